@@ -1,0 +1,90 @@
+"""Calls into an installed libfnft 0.5, named by FNFT_LIB, with results in our conventions."""
+
+import ctypes as C
+import os
+
+import numpy as np
+
+SCHEMES = {"MODAL": 0, "2SPLIT2A": 4, "2SPLIT2B": 5, "2SPLIT4B": 11, "4SPLIT4A": 20, "4SPLIT4B": 21}
+SIZE, ENUM = C.c_size_t, C.c_int
+
+
+class ForwardOptions(C.Structure):
+    _fields_ = (
+        *[("filtering", ENUM), ("localization", ENUM), ("niter", SIZE), ("tol", C.c_double)],
+        *[("Dsub", SIZE), ("discspec", ENUM), ("contspec", ENUM), ("normalization", C.c_int32)],
+        *[("discretization", ENUM), ("richardson", SIZE), ("box", C.c_double * 4)],
+    )
+
+
+class InverseOptions(C.Structure):
+    _fields_ = (
+        *[("discretization", ENUM), ("contspec", ENUM), ("method", ENUM), ("discspec", ENUM)],
+        *[("max_iter", SIZE), ("oversampling", SIZE)],
+    )
+
+
+def _pointer(array):
+    return None if array is None else array.ctypes.data_as(C.c_void_p)
+
+
+def _ends(grid):
+    return (C.c_double * 2)(grid[0], grid[-1])
+
+
+class Fnft:
+    """FNFT's kappa is our -s; xi, b / a and the eigenvalues are ours unchanged."""
+
+    def __init__(self, path):
+        self.lib = C.CDLL(path)
+        self.lib.fnft_nsev_default_opts.restype = ForwardOptions
+        self.lib.fnft_nsev_inverse_default_opts.restype = InverseOptions
+
+    @classmethod
+    def installed(cls):
+        return cls(os.environ["FNFT_LIB"]) if os.environ.get("FNFT_LIB") else None
+
+    def _nsev(self, q, t, lam, s, scheme, richardson, bound_states=None, norming=None, **settings):
+        options = self.lib.fnft_nsev_default_opts()
+        options.discretization, options.richardson = SCHEMES[scheme], richardson
+        for name, value in settings.items():
+            setattr(options, name, value)
+        q = np.ascontiguousarray(q, complex)
+        qhat = None if lam is None else np.zeros(lam.size, complex)
+        count = SIZE(0 if bound_states is None else bound_states.size)
+        status = self.lib.fnft_nsev(
+            *(SIZE(q.size), _pointer(q), _ends(t), SIZE(0 if lam is None else lam.size)),
+            *(_pointer(qhat), None if lam is None else _ends(lam), C.byref(count)),
+            *(_pointer(bound_states), _pointer(norming), -s, C.byref(options)),
+        )
+        if status:
+            raise RuntimeError(f"fnft_nsev returned {status}")
+        return qhat, count.value
+
+    def forward(self, q, t, lam, s, scheme, richardson=False):
+        return self._nsev(q, t, lam, s, scheme, richardson)[0]
+
+    def modes(self, q, t, scheme, richardson=False, **settings):
+        """Eigenvalues, tallest first, and their b."""
+        found, b = np.zeros((2, 8 * t.size), complex)
+        count = self._nsev(q, t, None, -1, scheme, richardson, found, b, **settings)[1]
+        order = np.argsort(-found[:count].imag)
+        return found[order], b[order]
+
+    def inverse_grid(self, t, size):
+        """The only lambda grid that FNFT's inverse accepts."""
+        ends = (C.c_double * 2)()
+        self.lib.fnft_nsev_inverse_XI(SIZE(t.size), _ends(t), SIZE(size), ends, SCHEMES["2SPLIT2A"])
+        return np.linspace(*ends, size)
+
+    def inverse(self, qhat, lam, t, s, scheme):
+        options = self.lib.fnft_nsev_inverse_default_opts()
+        options.discretization = SCHEMES[scheme]
+        q, qhat = np.zeros(t.size, complex), np.array(qhat, complex)  # it overwrites qhat
+        status = self.lib.fnft_nsev_inverse(
+            *(SIZE(lam.size), _pointer(qhat), _ends(lam), SIZE(0), None, None, SIZE(t.size)),
+            *(_pointer(q), _ends(t), -s, C.byref(options)),
+        )
+        if status:
+            raise RuntimeError(f"fnft_nsev_inverse returned {status}")
+        return q

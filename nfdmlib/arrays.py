@@ -1,0 +1,45 @@
+"""Array types, the compiler settings and the warning that the whole library shares."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Real = NDArray[np.floating[Any]]
+Complex = NDArray[np.complexfloating[Any, Any]]
+
+
+class AccuracyWarning(UserWarning):
+    """A result is less accurate than it looks. The message names the remedy."""
+
+
+def warn(message: str) -> None:
+    """Issue an AccuracyWarning."""
+    warnings.warn(message, AccuracyWarning, stacklevel=3)
+
+
+def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile with numba. Multiply-adds may fuse, but NaN and the order of sums are kept."""
+    options: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # no writable folder for the cache
+        return numba.njit(**options)(function)
+
+
+def abs2(x: NDArray[Any]) -> Real:
+    """|x|² without the square root."""
+    return x.real**2 + x.imag**2
+
+
+def decibels(ratio: Any) -> Any:
+    """10 log10 of a power ratio; an exact zero gives -400 dB."""
+    return 10 * np.log10(np.maximum(ratio, 1e-40))
+
+
+def relative_error(x: NDArray[Any], reference: NDArray[Any]) -> float:
+    """Relative L2 error over all elements."""
+    return float(np.sqrt(abs2(x - reference).sum() / max(float(abs2(reference).sum()), 1e-300)))

@@ -1,0 +1,1 @@
+"""Forward and inverse NFT in normalised units. Knows nothing of fibres."""

@@ -1,0 +1,140 @@
+"""Checks on the arguments of a transform."""
+
+from collections.abc import Collection
+from numbers import Real as RealNumber
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import fft
+
+from nfdmlib.arrays import Complex, Real, abs2, warn
+
+NEGLIGIBLE = 1e-4  # a relative amplitude above this at the edge of a grid earns a warning
+MAX_SAMPLES = 2**26  # of an internal grid: 1 GiB per array
+
+
+class Grid(NamedTuple):
+    """A uniform grid: `start + step * arange(size)`."""
+
+    start: float
+    step: float
+    size: int
+
+    @property
+    def last(self) -> float:
+        return self.start + self.step * (self.size - 1)
+
+    @property
+    def points(self) -> Real:
+        return self.start + self.step * np.arange(self.size)
+
+    @property
+    def length(self) -> float:
+        """Extent of the cells centred on the points."""
+        return self.step * self.size
+
+
+def finite(values: ArrayLike, name: str) -> Complex:
+    """`values` as a complex array, refusing NaN, infinity and what is not a number."""
+    try:
+        array = np.asarray(values, dtype=complex)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be an array of numbers ({error})") from None
+    if not np.isfinite(array).all():
+        where = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0].tolist()
+        raise ValueError(f"{name} holds NaN or infinity, first at {where}; replace those values")
+    return array
+
+
+def uniform(values: ArrayLike, name: str, at_least: int = 2) -> Grid:
+    """The increasing uniform grid that `values` lists."""
+    x = np.atleast_1d(values)
+    if x.dtype.kind not in "fiu" or not np.isfinite(x).all():
+        finite(x, name)
+        raise ValueError(f"{name} must hold real numbers, not {x.dtype}")
+    if x.ndim != 1 or x.size < at_least:
+        raise ValueError(f"{name} must be 1-D with {at_least} or more points, not {x.shape}")
+    if x.size == 1:
+        return Grid(float(x[0]), 1.0, 1)
+    grid = Grid(float(x[0]), (float(x[-1]) - float(x[0])) / (x.size - 1), x.size)
+    if grid.step <= 0:
+        raise ValueError(f"{name} must be an increasing uniform grid; sort it")
+    rounding = np.finfo(x.dtype if x.dtype.kind == "f" else float).eps
+    offset = np.abs(x - grid.points)
+    if offset.max() > 1e-6 * grid.step + 4 * rounding * max(abs(grid.start), abs(grid.last)):
+        raise ValueError(
+            f"{name} is not uniform: point {offset.argmax()} is {offset.max() / grid.step:.2g} "
+            "steps out of place; interpolate onto a uniform grid"
+        )
+    return grid
+
+
+def samples(values: ArrayLike, name: str, grid: Grid, grid_name: str) -> Complex:
+    """Finite samples on `grid`, shape (..., grid.size)."""
+    array = finite(values, name)
+    if array.ndim == 0 or array.shape[-1] != grid.size or array.size == 0:
+        raise ValueError(
+            f"{name} has shape {array.shape} but {grid_name} has {grid.size} points; "
+            f"the last axis of {name} must match the length of {grid_name}"
+        )
+    return array
+
+
+def regime(s: int) -> None:
+    if not isinstance(s, RealNumber) or s not in (1, -1):
+        raise ValueError(f"s must be +1 (defocusing) or -1 (focusing), not {s!r}")
+
+
+def choice(value: str, name: str, options: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in options:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}")
+
+
+def tolerance(tol: float) -> None:
+    if not isinstance(tol, RealNumber) or not 0 < tol < 1:
+        raise ValueError(f"tol is a relative error between 0 and 1, not {tol!r}")
+
+
+def affordable(size: float, remedy: str) -> None:
+    if size > MAX_SAMPLES:
+        raise ValueError(f"this needs an internal grid of {size:.3g} samples; {remedy}")
+
+
+def share(part: Complex, whole: Complex) -> float:
+    """The largest, over rows, L2 norm of `part` relative to that of `whole`."""
+    return float(np.sqrt(abs2(part).sum(-1) / (abs2(whole).sum(-1) + 1e-300)).max())
+
+
+def row_error(x: Complex, other: Complex) -> float:
+    """The largest, over rows, L2 distance of `other` from `x`, relative to `x`."""
+    return share(x - other, x)
+
+
+def nyquist_level(q: Complex) -> float:
+    """The largest, over rows, share of the norm in the outer tenth of the band."""
+    spectrum, n = fft.fft(q), q.shape[-1]
+    return share(spectrum[..., round(0.45 * n) : round(0.55 * n) + 1], spectrum)
+
+
+def edge_level(x: Complex) -> float:
+    """The largest, over rows, end sample relative to the peak."""
+    return float(np.sqrt(abs2(x[..., [0, -1]]).max(-1) / (abs2(x).max(-1) + 1e-300)).max())
+
+
+def sampling(q: Complex, name: str = "q") -> float:
+    """Warn if `q` is cut by its window or under-sampled; return the larger of the two levels."""
+    n = q.shape[-1]
+    cut = edge_level(q)
+    if cut > NEGLIGIBLE:
+        warn(
+            f"{name} is cut by its window: it ends at {cut:.1e} of its peak. "
+            "Widen the window t until the signal has decayed at both ends."
+        )
+    aliased = nyquist_level(q)
+    if aliased > max(NEGLIGIBLE, 3 * cut / np.sqrt(n)):  # a cut leaks this much by itself
+        warn(
+            f"{name} is under-sampled: {aliased:.1e} of its norm lies next to the Nyquist "
+            "frequency. Use more samples, with a finer step in t."
+        )
+    return max(cut, aliased)

@@ -1,0 +1,86 @@
+"""Step 1 of the inverse NFT: from qhat, b or U to the pair (a, b), by Eqs. 15-17 and 47."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from nfdmlib.arrays import Complex, Real, abs2, compiled
+from nfdmlib.transform.checks import Grid
+
+
+class Data(NamedTuple):
+    """A continuous spectrum in a form that loses nothing as |qhat| nears 1; rows on `lam`."""
+
+    lam: Grid
+    log_a: Real  # log |a|
+    b: Complex  # has the modulus of b
+    lacks_phase: bool  # whether `b` is qhat |a|, still without the phase of a
+
+    def crop(self, keep: slice) -> "Data":
+        lam = Grid(self.lam.start + keep.start * self.lam.step, self.lam.step, keep.stop - keep.start)
+        return Data(lam, self.log_a[:, keep], self.b[:, keep], self.lacks_phase)
+
+    def energy(self, s: int) -> Real:
+        """Parseval's identity, Eq. 10."""
+        return 2 * s / np.pi * self.lam.step * self.log_a.sum(-1)
+
+
+def from_qhat(qhat: Complex, lam: Grid, s: int) -> Data:
+    power = abs2(qhat)
+    if s > 0 and power.max() >= 1:
+        raise ValueError(
+            f"|qhat| must be < 1 when defocusing (Eq. 10) but reaches {np.sqrt(power.max()):.6g}. "
+            "Scale it down or, if a strong signal rounded it to 1, pass b with given='b'."
+        )
+    return Data(lam, -0.5 * np.log1p(-s * power), qhat / np.sqrt(1 - s * power), True)
+
+
+def from_b(b: Complex, lam: Grid, s: int) -> Data:
+    power = abs2(b)
+    if s < 0 and power.max() >= 1:
+        raise ValueError(
+            f"|b| must be < 1 when focusing (Eq. 15) but reaches {np.sqrt(power.max()):.6g}; "
+            "scale it down"
+        )
+    return Data(lam, 0.5 * np.log1p(s * power), b, False)
+
+
+def from_u(U: Complex, lam: Grid, s: int) -> Data:
+    """Eq. 47 without passing through qhat: |a|² = exp(s |U|² / 2)."""
+    power = abs2(U) + 1e-300
+    return Data(lam, s * power / 4, U * np.sqrt(s * np.expm1(s * power / 2) / power), True)
+
+
+def to_u(a: Complex, b: Complex, s: int) -> Complex:
+    """Eq. 42, from whichever of b and qhat has an unbounded modulus in this regime."""
+    direction = b * a.conj()
+    power = 2 * np.log1p(abs2(b) if s > 0 else abs2(b) / abs2(a))
+    return direction * np.sqrt(power / (abs2(direction) + 1e-300))
+
+
+def cepstrum(log_a: Real, size: int) -> Complex:
+    """Coefficients of log |A| in w^m, m >= 0, with log |a| padded to `size` points."""
+    return fft.rfft(log_a, size)
+
+
+@compiled
+def _pair(log_a: Real, phase: Real, b: Complex, lacks_phase: bool) -> Complex:
+    ab = np.zeros((2, *phase.shape), np.complex128)
+    for row in range(phase.shape[0]):
+        for m in range(phase.shape[1]):
+            ab[0, row, m] = turn = complex(np.cos(phase[row, m]), np.sin(phase[row, m]))
+            if m < b.shape[1]:
+                ab[0, row, m] *= np.exp(log_a[row, m])
+                ab[1, row, m] = b[row, m] * turn if lacks_phase else b[row, m]
+    return ab
+
+
+def factorise(data: Data, size: int) -> Complex:
+    """(a, b), shape (2, rows, size), on one period of `size` points from the start of `data.lam`.
+
+    The phase of a is the periodic Hilbert transform of log |a| (Eq. 17), so a has no zeros above
+    the real axis: no solitons.
+    """
+    phase = fft.irfft(-1j * cepstrum(data.log_a, size), size)
+    return _pair(data.log_a, phase, data.b, data.lacks_phase)

@@ -1,0 +1,213 @@
+"""The forward NFT: the continuous spectrum of Definition 1."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import fft
+
+from nfdmlib.arrays import Complex, Real, abs2, compiled, warn
+from nfdmlib.transform import ablowitz_ladik as al
+from nfdmlib.transform import boffetta_osborne as bo
+from nfdmlib.transform import checks, richardson
+from nfdmlib.transform.checks import Grid
+from nfdmlib.transform.fourier import TAPS, Series, upsample
+
+METHODS = ("adaptive", *richardson.FIXED_ORDER, "bo")
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """The nonlinear Fourier coefficients `a` and `b` (Eq. 8), shape (..., M), at `lam`, (M,).
+
+    `error` estimates their relative L2 error; it is None unless `estimate_error` was set.
+    """
+
+    lam: Real | Complex
+    a: Complex
+    b: Complex
+    error: float | None = None
+
+    @property
+    def qhat(self) -> Complex:
+        """The continuous spectrum b / a."""
+        if not self.a.all():
+            raise ValueError("a(lambda) is zero on this grid, so qhat is infinite; use a and b")
+        return self.b / self.a
+
+
+def nft(
+    q: ArrayLike,
+    t: ArrayLike,
+    lam: ArrayLike | None = None,
+    s: int = +1,
+    *,
+    method: str = "adaptive",
+    tol: float = 1e-9,
+    estimate_error: bool = False,
+    check: bool = True,
+) -> Spectrum:
+    """The nonlinear Fourier transform of Eqs. 6-8, in normalised units.
+
+    q: samples, shape (..., N); leading axes are a batch.
+    t: their uniform times, shape (N,). The signal is zero outside the cells centred on them.
+    lam: a uniform real grid, or complex points in any order. Default: N points spaced pi / T.
+    s: +1 defocusing, -1 focusing.
+    method: "adaptive" raises the order until the relative error is under `tol`; "al4", "al6" and
+        "al8" have fixed orders; "al" and "bo" are the paper's second-order schemes.
+    estimate_error: fill in `Spectrum.error`.
+    check: issue an AccuracyWarning for a signal that is cut, under-sampled or holds solitons.
+    """
+    time = checks.uniform(t, "t")
+    signal = checks.samples(q, "q", time, "t")
+    checks.regime(s)
+    checks.choice(method, "method", METHODS)
+    checks.tolerance(tol)
+    rows = np.ascontiguousarray(signal.reshape(-1, time.size))
+    where = _lambdas(lam, time)
+    points = where.points if isinstance(where, Grid) else where
+
+    with np.errstate(over="ignore", invalid="ignore"):
+        if method == "bo":
+            ab, error = bo.scatter(rows, time, points + 0j, s), 0.0
+        else:
+            ab, error = scatter(rows, time, where, s, method, tol)
+    if not np.isfinite(ab).all():
+        raise ValueError(
+            "a or b overflows: the signal is too strong, or lam too far from the real axis. "
+            "Check that q and t are in normalised units."
+        )
+    if check:
+        error_of_samples = checks.sampling(rows)
+        richardson.report(error, tol, "Check that the samples resolve the signal, or raise tol.")
+        if method == "al":
+            al.check_conditions(rows * time.step, s)
+        if method in richardson.FIXED_ORDER and abs(points.real).max() * time.step > 1.5709:
+            warn("lam exceeds pi / (2 eps), where this scheme repeats. Use a finer step in t.")
+        if s < 0 and isinstance(where, Grid):
+            _check_solitons(rows, time)
+        if estimate_error:
+            error = max(error, error_of_samples)
+    if estimate_error and method != "adaptive":
+        reference, reference_error = scatter(rows, time, where, s, "adaptive", tol)
+        error = max(error, distance(reference, ab) + reference_error)
+    a, b = ab.reshape(2, *signal.shape[:-1], -1)
+    return Spectrum(points, a, b, error if estimate_error else None)
+
+
+def natural_grid(t: Grid) -> Grid:
+    """The paper's lambda mesh for `t`: M = N, mu = pi / T, centred on zero."""
+    mu = np.pi / t.length
+    return Grid(-mu * (t.size // 2), mu, t.size)
+
+
+def _lambdas(lam: ArrayLike | None, t: Grid) -> Grid | Complex:
+    if lam is None:
+        return natural_grid(t)
+    if not np.iscomplexobj(lam):
+        return checks.uniform(lam, "lam", at_least=1)
+    points = np.atleast_1d(checks.finite(lam, "lam"))
+    if points.ndim != 1 or points.size == 0:
+        raise ValueError(f"lam must be 1-D with 1 or more points, not {points.shape}")
+    return points
+
+
+@compiled
+def distance(ab: Complex, other: Complex) -> float:
+    """The worst row's L2 distance in a and in b, relative to them, each lambda scaled by its size."""
+    worst = 0.0
+    for row in range(ab.shape[1]):
+        in_a, in_b, size_b = 0.0, 0.0, 1e-300
+        for m in range(ab.shape[2]):
+            a, b = ab[0, row, m], ab[1, row, m]
+            da, db = a - other[0, row, m], b - other[1, row, m]
+            b2 = b.real**2 + b.imag**2
+            weight = 1 / (a.real**2 + a.imag**2 + b2 + 1e-300)
+            in_a += weight * (da.real**2 + da.imag**2)
+            in_b += weight * (db.real**2 + db.imag**2)
+            size_b += weight * b2
+        # Where b is nothing but rounding, its relative error means nothing.
+        worst = max(worst, in_a / ab.shape[2], in_b / (size_b + 1e-10 * ab.shape[2]))
+    return np.sqrt(worst)
+
+
+def cells(t: Grid, size: int) -> Grid:
+    """The centres of `size` equal cells over the window of `t`."""
+    eps = t.length / size
+    return Grid(t.start + (eps - t.step) / 2, eps, size)
+
+
+def band(series: Series, t: Grid) -> tuple[float, float]:
+    """The range of lambda = -omega / 2 that the harmonics of a signal cover."""
+    return -np.pi * series.harmonics[-1] / t.length, -np.pi * series.harmonics[0] / t.length
+
+
+def coarsest(series: Series, t: Grid, peak: float, low: float, high: float) -> int:
+    """Half the fewest cells from which extrapolation converges, for lambda in [low, high].
+
+    The scheme replaces 1 / x by eps cot(eps x), x being the distance from lambda to the signal's
+    band; its series in eps converges for eps x < pi.
+    """
+    first, last = band(series, t)
+    size = max(series.harmonics.size, t.length * max(high - first, last - low, 6 * peak) / 2.2, 8)
+    checks.affordable(8 * size, "narrow lam, or check that q and t are in normalised units")
+    return fft.next_fast_len(int(np.ceil(size / 2)), real=True)
+
+
+def scatter(
+    q: Complex, t: Grid, lam: Grid | Complex, s: int, method: str, tol: float
+) -> tuple[Complex, float]:
+    """(a, b), shape (2, rows, M), by extrapolated Ablowitz-Ladik, and the adaptive error."""
+    if method != "adaptive":
+        al.require_unit_disc(q * t.step, s)
+    if method == "al":
+        return al.scatter(q, t, lam, s), 0.0
+    if isinstance(lam, Grid) and lam.size > al.FEW_POINTS:
+        # a and b vary no faster than the window allows, so a finer grid is only interpolation.
+        factor = min(int(np.pi / (2 * t.length * lam.step)), lam.size // TAPS)
+        if factor > 1:
+            return _scatter_sparsely(q, t, lam, s, method, tol, factor)
+    adaptive = method == "adaptive"
+    series, unit = Series(q, tol * richardson.DROPPED if adaptive else 0.0), t.size
+    if adaptive:
+        ends = (lam.start, lam.last) if isinstance(lam, Grid) else (lam.real.min(), lam.real.max())
+        unit = coarsest(series, t, np.sqrt(abs2(q).max()), *ends)
+
+    def solve(n: int) -> Complex:
+        return al.scatter(series.resample(n * unit), cells(t, n * unit), lam, s)
+
+    if adaptive:
+        return richardson.extrapolate(solve, richardson.BULIRSCH, distance, tol)
+    return richardson.extrapolate(solve, richardson.FIXED_ORDER[method])[0], 0.0
+
+
+def _scatter_sparsely(
+    q: Complex, t: Grid, lam: Grid, s: int, method: str, tol: float, factor: int
+) -> tuple[Complex, float]:
+    mu = factor * lam.step
+    sparse = Grid(lam.start - (TAPS // 2 - 1) * mu, mu, lam.size // factor + TAPS)
+    (a, b), error = scatter(q, t, sparse, s, method, tol)
+    ab = upsample(a, factor, t.length * mu), upsample(b, factor, -(t.start + t.last) * mu)
+    return np.stack(ab)[..., : lam.size], error
+
+
+def _check_solitons(q: Complex, t: Grid) -> None:
+    """Warn of zeros of a on or above the real axis, seen from the turns of A round the circle."""
+    q = q[np.abs(q).sum(-1) * t.step > 1.5]  # a has no zero while the area is under pi / 2
+    if not q.size:
+        return
+    series = Series(q, 1e-6)
+    size = 8 * coarsest(series, t, np.abs(q).max(), *band(series, t))
+    A = al.polynomials(series.resample(size) * (t.length / size), -1)[0]
+    a = fft.ifft(A, 8 * size, norm="forward")
+    turns = np.angle(np.roll(a, -1, -1) * a.conj())
+    if np.abs(turns).max() > 1:
+        warn(
+            "a(lambda) has a zero on or next to the real axis, where qhat = b / a is singular. "
+            "Work with a and b, or change the amplitude slightly."
+        )
+    if (count := round(turns.sum(-1).max() / (2 * np.pi))) > 0:
+        warn(
+            f"the signal holds {count} soliton(s), which an inverse from qhat alone would drop. "
+            "Find them with discrete_spectrum and pass them to inft as discrete=."
+        )

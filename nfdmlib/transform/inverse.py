@@ -1,0 +1,124 @@
+"""The inverse NFT."""
+
+from typing import Literal, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nfdmlib.arrays import Complex, abs2, warn
+from nfdmlib.transform import ablowitz_ladik as al
+from nfdmlib.transform import boffetta_osborne as bo
+from nfdmlib.transform import checks, darboux, factorisation, richardson, synthesis
+from nfdmlib.transform.checks import Grid
+from nfdmlib.transform.discrete import DiscreteSpectrum
+from nfdmlib.transform.factorisation import Data
+from nfdmlib.transform.forward import METHODS
+
+Solitons = DiscreteSpectrum | tuple[ArrayLike, ArrayLike] | None
+
+
+@overload
+def inft(
+    qhat: ArrayLike, lam: ArrayLike, t: ArrayLike, s: int = ..., *, method: str = ...,
+    given: str = ..., discrete: Solitons = ..., tol: float = ...,
+    return_error: Literal[False] = ..., check: bool = ...,
+) -> Complex: ...  # fmt: skip
+@overload
+def inft(
+    qhat: ArrayLike, lam: ArrayLike, t: ArrayLike, s: int = ..., *, method: str = ...,
+    given: str = ..., discrete: Solitons = ..., tol: float = ...,
+    return_error: Literal[True], check: bool = ...,
+) -> tuple[Complex, float]: ...  # fmt: skip
+def inft(
+    qhat: ArrayLike,
+    lam: ArrayLike,
+    t: ArrayLike,
+    s: int = +1,
+    *,
+    method: str = "adaptive",
+    given: str = "qhat",
+    discrete: Solitons = None,
+    tol: float = 1e-9,
+    return_error: bool = False,
+    check: bool = True,
+) -> Complex | tuple[Complex, float]:
+    """The signal q(t), shape (..., N), with a given nonlinear spectrum, in normalised units.
+
+    qhat: the continuous spectrum, shape (..., M), on the uniform grid `lam` and zero outside it.
+    t: uniform times, shape (N,).
+    s: +1 defocusing, -1 focusing.
+    method, tol: as for `nft`. "al" is the paper's Algorithm 1; "bo" its first-order Eq. 24.
+    given: "b" if the first argument is b(lambda), which keeps its digits as |qhat| nears 1.
+    discrete: solitons to add when focusing: a DiscreteSpectrum, or (eigenvalues, b).
+    return_error: return (q, an estimate of its relative L2 error).
+    check: issue an AccuracyWarning when either grid cuts or under-samples the signal.
+    """
+    grid, time = checks.uniform(lam, "lam"), checks.uniform(t, "t")
+    checks.choice(given, "given", ("qhat", "b"))
+    spectrum = checks.samples(qhat, given, grid, "lam")
+    checks.regime(s)
+    checks.choice(method, "method", METHODS)
+    checks.tolerance(tol)
+    eigenvalues, norming = darboux.solitons(discrete, s)
+    rows = spectrum.reshape(-1, grid.size)
+
+    if given == "b":
+        data = synthesis.refine_b(factorisation.from_b(rows, grid, s), time, s, tol)
+    else:
+        seed = rows * darboux.blaschke(eigenvalues, grid.points) if eigenvalues.size else rows
+        data = factorisation.from_qhat(seed, grid, s)
+
+    def solve(scheme: str) -> tuple[Complex, float]:
+        q, error = _radiation(data, time, s, scheme, tol)
+        if not np.isfinite(q).all():
+            raise ValueError(
+                f"method={scheme!r} broke down on this spectrum; use the default method, a finer "
+                "lam grid, or a weaker spectrum"
+            )
+        q, soliton_error = darboux.add_solitons(q, time, eigenvalues, norming, tol)
+        return q, max(error, soliton_error)
+
+    q, error = solve(method)
+    if check:
+        richardson.report(error, tol, "Use a finer or wider lam grid, a weaker spectrum, or raise tol.")
+        energy = data.energy(s) + 4 * eigenvalues.imag.sum()
+        error = max(error, _check(q, time, data, energy, method))
+        if method == "al":
+            al.check_conditions(q * time.step, s)
+    if return_error and method != "adaptive":
+        reference, reference_error = solve("adaptive")
+        error = max(error, checks.row_error(reference, q) + reference_error)
+    q = q.reshape(*spectrum.shape[:-1], -1)
+    return (q, error) if return_error else q
+
+
+def _radiation(data: Data, t: Grid, s: int, method: str, tol: float) -> tuple[Complex, float]:
+    if method != "bo":
+        return synthesis.synthesise(data, t, s, method, tol)
+    if data.lacks_phase:
+        return bo.invert(data.b * np.exp(-data.log_a), data.lam, t, s), 0.0
+    a, b = factorisation.factorise(data, 16 * data.lam.size)[..., : data.lam.size]
+    return bo.invert(b / a, data.lam, t, s), 0.0
+
+
+def _check(q: Complex, t: Grid, data: Data, energy: np.ndarray, method: str) -> float:
+    """Warn of what the grids hide; return the size of the largest such effect."""
+    level = checks.sampling(q, "the result")
+    coarse = synthesis.unresolved(data)
+    period = np.pi / data.lam.step
+    if period < 0.99 * t.length:
+        end = synthesis.period_end(data.lam, t)
+        seam = np.abs(np.abs(t.points - (end - period / 2)) - period / 2) < 2 * t.step
+        coarse = max(coarse, float((abs(q[:, seam]).max(-1) / (abs(q).max(-1) + 1e-300)).max()))
+    if coarse > checks.NEGLIGIBLE:
+        warn(
+            f"the spectrum is under-sampled (at the level {coarse:.1e}). Use a finer step in lam: "
+            "pi / step should be several times the duration of the signal."
+        )
+    lost = float(np.max(np.abs(abs2(q).sum(-1) * t.step - energy) / (energy + 1e-300)))
+    if lost > (1e-4 if method == "adaptive" else 0.05) and max(level, coarse) <= checks.NEGLIGIBLE:
+        warn(
+            f"the result's energy differs from the spectrum's (Eq. 10) by {lost:.1e} of it. "
+            "Widen the window t or refine its step; for a strong spectrum use the default method."
+        )
+    return max(level, coarse, lost / 2)

@@ -1,0 +1,48 @@
+"""Richardson extrapolation to zero step, for schemes whose error is a series in step²."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from nfdmlib.arrays import Complex, warn
+
+BULIRSCH = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48)  # refinements: slow growth, small weights
+DROPPED = 0.01  # the part of the tolerance spent on cutting the tails of a spectrum
+FIXED_ORDER = {"al": (1,), "al4": (1, 2), "al6": (1, 2, 3), "al8": (1, 2, 3, 4)}
+
+
+def extrapolate(
+    solve: Callable[[int], Complex],
+    refinements: Sequence[int],
+    distance: Callable[[Complex, Complex], float] | None = None,
+    tol: float = 0.0,
+) -> tuple[Complex, float]:
+    """Neville's scheme on `solve(n)`, whose step is proportional to 1 / n.
+
+    Each level adds two to the order. With `distance`, it stops when the two highest orders agree
+    to `tol`, or when rounding keeps them from getting closer. Returns the result and that last
+    distance, which estimates the error of the lower order and so errs on the safe side.
+    """
+    row: list[Complex] = []
+    best, error, stalled = None, np.inf, 0
+    for i, n in enumerate(refinements):
+        previous, row = row, [solve(n)]
+        for k, coarse in enumerate(previous):
+            step = row[k] - coarse
+            step *= 1 / ((n / refinements[i - k - 1]) ** 2 - 1)
+            step += row[k]
+            row.append(step)
+        if distance is not None and i > 0:
+            change = distance(row[-1], row[-2])
+            stalled = stalled + 1 if change > error / 2 and i > 3 else 0
+            if change < error:
+                best, error = row[-1], change
+            if error <= tol or stalled == 2:
+                break
+    return (row[-1] if best is None else best), float(error) + 2 * DROPPED * tol
+
+
+def report(error: float, tol: float, remedy: str) -> None:
+    """Warn of an error far above `tol`; a near miss is usually rounding."""
+    if error > min(1000 * tol, max(tol, 1e-3)):
+        warn(f"the error estimate stalls at {error:.1e}, above tol={tol:.0e}. {remedy}")

@@ -1,0 +1,138 @@
+"""Steps 2 and 3 of the inverse NFT: layer peeling on a ladder of grids, extrapolated.
+
+The lambda grid is never interpolated from qhat. Padding it to K points fixes the time step
+eps = pi / (K mu); the caller's grid is reached at the end, through the signal's Fourier series.
+"""
+
+import numpy as np
+from scipy import fft
+
+from nfdmlib.arrays import Complex, abs2
+from nfdmlib.transform import checks, factorisation, layer_peeling, richardson
+from nfdmlib.transform.checks import Grid
+from nfdmlib.transform.factorisation import Data
+from nfdmlib.transform.fourier import polyval, ramp, support
+
+ROUNDING = 1e-15
+MAX_LOG_A = 33.0  # beyond this, rounding alone exceeds the signal
+PROBES = 16
+
+
+def period_end(lam: Grid, t: Grid) -> float:
+    """Samples of a spectrum fix the time only modulo pi / mu. The end of the period we take.
+
+    It is centred on the window or, if shorter than that, lies inside it and as near 0 as it can.
+    """
+    period = np.pi / lam.step
+    centre, slack = (t.start + t.last) / 2, max(t.length - period, 0) / 2
+    end = float(np.clip(0, centre - slack, centre + slack)) + period / 2
+    edge = t.last + t.step / 2
+    return edge + t.step * round((end - edge) / t.step)
+
+
+def coefficients(data: Data, size: int, end: float) -> Complex:
+    """A_m and B_m (Eq. 33) of `size` cells that stop at `end`, with data.lam.start taken as 0."""
+    ab = factorisation.factorise(data, size)
+    last = end - np.pi / (2 * size * data.lam.step)
+    ab[1, :, : data.lam.size] *= ramp(data.lam.size, 0, 2 * last * data.lam.step)
+    return fft.fft(ab, norm="forward", overwrite_x=True)
+
+
+def _probes(data: Data, size: int) -> Complex:
+    """exp(j lam eps) at the largest |a| in each of PROBES parts of the band."""
+    parts = np.array_split(np.arange(data.lam.size), min(PROBES, data.lam.size))
+    peaks = np.stack([part[data.log_a[:, part].argmax(-1)] for part in parts], -1)
+    return np.exp(1j * np.pi * peaks / size)
+
+
+def _ladder(data: Data, t: Grid, method: str, tol: float) -> tuple[Data, int, tuple[int, ...]]:
+    """The part of the spectrum to use, and the cell counts as a unit and its multiples."""
+    adaptive = method == "adaptive"
+    data = data.crop(support(np.abs(data.log_a), tol * richardson.DROPPED if adaptive else ROUNDING))
+    if adaptive:
+        peak = np.sqrt(2 * np.abs(data.log_a)).sum(-1).max()  # about max |q| x period
+        unit = fft.next_fast_len(int(max(0.75 * data.lam.size, min(peak, data.lam.size), 8)), True)
+        return data, unit, richardson.BULIRSCH
+    unit = max(2, int(np.ceil(np.pi / (data.lam.step * t.step) - 1e-6)))
+    if unit < data.lam.size:
+        first = int(np.clip(round(-data.lam.start / data.lam.step) - unit // 2, 0, data.lam.size - unit))
+        data = data.crop(slice(first, first + unit))
+    return data, unit, richardson.FIXED_ORDER[method]
+
+
+def synthesise(data: Data, t: Grid, s: int, method: str, tol: float) -> tuple[Complex, float]:
+    """The soliton-free signal on `t`, shape (rows, N), and the adaptive method's error estimate."""
+    if (strength := float(np.abs(data.log_a).max())) > MAX_LOG_A and s > 0:
+        raise ValueError(
+            f"|a| reaches 1e{strength / np.log(10):.0f}, too strong for double precision, which "
+            f"ends near 1e{MAX_LOG_A / np.log(10):.0f}; lower the spectrum's peak"
+        )
+    growth = np.exp(strength) if s > 0 else 1.0
+    data, unit, refinements = _ladder(data, t, method, tol)
+    checks.affordable(unit * refinements[:5][-1], "use a coarser step in lam")
+    cell, end = np.pi / (data.lam.step * unit), period_end(data.lam, t)
+
+    # B occupies the same times as q, so only that stretch needs peeling.
+    lowest = refinements[0]
+    first = coefficients(data, lowest * unit, end)
+    used = support(abs2(first[1]), max(tol / growth**2, 10 * ROUNDING))
+    count = min(unit, fft.next_fast_len((used.stop - used.start) // lowest + 4, real=True))
+    skip = int(np.clip((used.start + used.stop) // (2 * lowest) - count // 2, 0, unit - count))
+    kept = count * min(refinements[-1], 4)  # harmonics carried through the extrapolation
+    harmonics = np.arange(kept) - kept // 2 - round(count * (data.lam.size - 1) / (2 * unit))
+
+    def solve(n: int) -> Complex:
+        AB = first if n == lowest else coefficients(data, n * unit, end)
+        size = n * count
+        AB = np.stack([AB[0, :, :size], AB[1, :, n * skip : n * skip + size]])
+        if ROUNDING * growth**2 > tol / 100:
+            Q = layer_peeling.peel_both_ends(AB, s, _probes(data, n * unit))
+        else:
+            Q = layer_peeling.peel(AB, s)
+        own = slice(max(0, kept // 2 - size // 2), kept // 2 + (size + 1) // 2)
+        k = harmonics[own]
+        series = np.zeros((len(Q), kept), complex)
+        series[:, own] = fft.fft(Q)[:, k % size] * ramp(k.size, -np.pi * k[0] / size, -np.pi / size)
+        return series
+
+    adaptive = method == "adaptive"
+    distance = checks.row_error if adaptive else None
+    series, error = richardson.extrapolate(solve, refinements, distance, tol)
+    length = count * cell
+    q = _evaluate(series / length, harmonics[0], end - skip * cell - length, length, t)
+    q *= ramp(t.size, -2 * data.lam.start * t.start, -2 * data.lam.start * t.step)
+    return q, error if adaptive else 0.0
+
+
+def _evaluate(series: Complex, lowest: int, start: float, length: float, t: Grid) -> Complex:
+    """A Fourier series over [start, start + length), from harmonic `lowest`, at `t`; 0 outside."""
+    q = np.zeros((len(series), t.size), complex)
+    first, stop = np.clip(np.ceil((np.array([0, length]) + start - t.start) / t.step), 0, t.size)
+    if (size := int(stop - first)) > 0:
+        angle, step = 2 * np.pi / length * np.array([t.start + first * t.step - start, t.step])
+        values = polyval(series, angle, step, size)
+        q[:, int(first) : int(stop)] = values * ramp(size, lowest * angle, lowest * step)
+    return q
+
+
+def unresolved(data: Data) -> float:
+    """How much of log |a| varies too fast for the lambda grid, relative to all of it."""
+    c = factorisation.cepstrum(data.log_a, fft.next_fast_len(data.lam.size, real=True))
+    return checks.share(c[:, int(0.9 * c.shape[1]) :], c)
+
+
+def refine_b(data: Data, t: Grid, s: int, tol: float) -> Data:
+    """Interpolate b until the grid resolves log |a| too. Exact, since b is limited in time."""
+    lam, b = data.lam, data.b
+    centre = period_end(lam, t) - np.pi / (2 * lam.step)
+    for factor in (2, 4, 8, 16):
+        # Interpolation rounds relative to max |b|, which would swamp a strong spectrum's skirts.
+        if unresolved(data) < max(tol, 10 * ROUNDING * np.abs(b).max()):
+            break
+        size, step = factor * lam.size, lam.step / factor
+        series = fft.fft(b * ramp(lam.size, 0, 2 * centre * lam.step), norm="forward")
+        padded = np.zeros((len(b), size), complex)
+        padded[:, np.round(fft.fftfreq(lam.size) * lam.size).astype(int)] = series
+        finer = fft.ifft(padded, norm="forward") * ramp(size, 0, -2 * centre * step)
+        data = factorisation.from_b(finer, Grid(lam.start, step, size), s)
+    return data

@@ -1,0 +1,98 @@
+"""All zeros of an analytic function in a rectangle, by the argument principle and Newton."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from nfdmlib.arrays import Complex
+
+Function = Callable[[Complex], Complex]
+
+
+class ZeroOnContour(ArithmeticError):
+    """A zero lies on the contour, or two zeros cannot be told apart."""
+
+
+def with_slope(f: Function, z: Complex, h: float) -> tuple[Complex, Complex]:
+    """f and f' at z; four points on a circle of radius h give f' to O(h⁴)."""
+    circle = np.array([1, 1j, -1, -1j])
+    values = f((z + h * np.append(0, circle)[:, None]).ravel()).reshape(5, -1)
+    return values[0], (values[1:] / circle[:, None]).sum(0) / (4 * h)
+
+
+def moments(f: Function, low: complex, high: complex, scale: float) -> tuple[int, complex]:
+    """The number of zeros in the rectangle with these corners, and roughly their sum.
+
+    Points are added until log f and its slope change little between neighbours. `scale` is the
+    shortest distance over which f varies away from its zeros.
+    """
+    corners = [low, complex(high.real, low.imag), high, complex(low.real, high.imag), low]
+    sides = [np.linspace(p, q, 16, endpoint=False) for p, q in zip(corners, corners[1:])]  # noqa: B905, RUF007
+    h = 1e-6 * scale
+
+    def probe(z: Complex) -> tuple[Complex, Complex]:
+        value, nearby = f(np.concatenate([z, z + h])).reshape(2, -1)
+        return value, np.abs(nearby / value - 1) / h
+
+    z = np.append(sides, low)
+    with np.errstate(all="ignore"):
+        value, rate = probe(z)
+        while True:
+            gap, change = np.abs(np.diff(z)), np.log(value[1:] / value[:-1])
+            smooth = (np.abs(change) < 0.7) & (np.maximum(rate[1:], rate[:-1]).real * gap < 0.7)
+            # Next to the real axis, f can ripple on the finest scale.
+            smooth &= gap < 4 * np.maximum(scale, np.minimum(z[1:].imag, z[:-1].imag))
+            split = np.flatnonzero(~smooth)
+            if not split.size:
+                break
+            if gap[split].min() < h:
+                raise ZeroOnContour
+            middle = (z[split] + z[split + 1]) / 2
+            old = zip((z, value, rate), (middle, *probe(middle)), strict=True)
+            z, value, rate = (np.insert(x, split + 1, new) for x, new in old)
+    total = ((z[1:] + z[:-1]) / 2 * change).sum() / (2j * np.pi)
+    return round(change.imag.sum() / (2 * np.pi)), total
+
+
+def _newton(f: Function, z: complex, low: complex, high: complex, scale: float) -> complex | None:
+    """The zero reached from z without leaving the rectangle, if any."""
+    for _ in range(20):
+        if not (low.real <= z.real <= high.real and low.imag <= z.imag <= high.imag):
+            return None
+        value, slope = with_slope(f, np.array([z]), 1e-2 * scale)
+        step = complex(value[0] / slope[0])
+        z -= step
+        if abs(step) < 1e-7 * scale:
+            return z
+    return None
+
+
+def find(f: Function, low: complex, high: complex, scale: float) -> list[complex]:
+    """Halve the rectangle until each part holds one zero that Newton's method reaches."""
+    found, pending = [], [(low, high, *moments(f, low, high, scale))]
+    while pending:
+        low, high, count, total = pending.pop()
+        if count == 1 and (zero := _newton(f, total, low, high, scale)) is not None:
+            found.append(zero)
+        elif count > 0:
+            pending += _halves(f, low, high, count, scale)
+    return found
+
+
+def _halves(
+    f: Function, low: complex, high: complex, count: int, scale: float
+) -> list[tuple[complex, complex, int, complex]]:
+    size = high - low
+    for fraction in (0.4871, 0.5713, 0.3947):  # off centre, since symmetric signals put zeros there
+        cut = low + fraction * size
+        if size.real > size.imag:
+            parts = (low, complex(cut.real, high.imag)), (complex(cut.real, low.imag), high)
+        else:
+            parts = (low, complex(high.real, cut.imag)), (complex(low.real, cut.imag), high)
+        try:
+            halves = [(p, q, *moments(f, p, q, scale)) for p, q in parts]
+        except ZeroOnContour:
+            continue
+        if halves[0][2] + halves[1][2] == count and abs(size) > 1e-4 * scale:
+            return halves
+    raise ZeroOnContour

@@ -1,0 +1,1 @@
+"""The link: scenario and units, modulation, transceivers and fibre."""

@@ -1,0 +1,202 @@
+"""The stochastic NLS equation by the symmetric split-step Fourier method.
+
+In normalised units, q_z = -j q_tt + delta q_ttt + 2 j s g(z) |q|² q + noise: Eq. 1 when delta = 0
+and g = 1. With lumped amplifiers, q is scaled to constant power and g(z) is the true power over
+its path average. A route is a list of `marks` in z; each leg between two has its own even steps.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from numbers import Real as RealNumber
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nfdmlib.arrays import Complex, Real, relative_error
+from nfdmlib.link.fields import Field, Integers
+from nfdmlib.link.settings import whole_number
+from nfdmlib.transform import checks, richardson
+
+MAX_STEPS = 2**16  # per leg
+
+
+@dataclass(frozen=True)
+class Medium:
+    """s, delta and, with `spans` lumped amplifiers over 0 <= z <= 1, the total loss alpha L."""
+
+    s: int
+    third_order: float = 0.0
+    spans: int = 0
+    attenuation: float = 0.0
+
+    def phase_rate(self, omega: Real) -> Real:
+        """The phase that a weak exp(j omega t) gains per unit of z."""
+        return omega * omega * (1 - self.third_order * omega)
+
+    def filter(self, lam: Real, z: float) -> Complex:
+        """H of Eq. 9. It is exp(-4j lam² z) in both regimes; the printed exp(4j s lam² z) is not."""
+        return np.exp(-1j * z * self.phase_rate(-2 * lam))
+
+    def effective_length(self, z: Real) -> Real:
+        """The integral of g from 0 to z."""
+        if not self.spans:
+            return z
+        whole, part = np.divmod(z * self.spans, 1)
+        loss = self.attenuation / self.spans
+        return (whole + np.expm1(-loss * part) / np.expm1(-loss)) / self.spans
+
+    def leg(self, field: Field, start: float, stop: float, steps: int) -> Field:
+        """Advance `field` in place; stop < start is back-propagation."""
+        kerr = 2 * self.s * np.diff(self.effective_length(np.linspace(start, stop, steps + 1)))
+        field.advance(np.exp(0.5j * (stop - start) / steps * self.phase_rate(field.omega)), kerr)
+        return field
+
+    def travel(
+        self,
+        field: Field,
+        marks: Real,
+        steps: Sequence[int],
+        at_mark: Callable[[Field, float], None] | None = None,
+    ) -> Field:
+        """Advance `field` in place along a route, calling `at_mark` at each mark but the first."""
+        for (start, stop), count in zip(pairwise(marks), steps, strict=True):
+            self.leg(field, start, stop, count)
+            if at_mark:
+                at_mark(field, stop)
+        return field
+
+    def choose_steps(self, field: Field, marks: Real, tol: float) -> tuple[int, ...]:
+        """Steps per leg that keep the relative error of the final field under `tol`.
+
+        A leg's error is c / steps², so steps in proportion to c^(1/3) cost least. Step doubling
+        measures each c, and then the error of the whole route.
+        """
+        constants, here, count = [], field, 1
+        for start, stop in pairwise(marks):
+            count = max(1, count // 2)
+            fine = self.leg(here.copy(), start, stop, count)
+            while True:
+                coarse, fine = fine, self.leg(here.copy(), start, stop, _allowed(2 * count))
+                if (error := _gap(coarse, fine)) < tol:
+                    break
+                count *= 2
+            constants.append(error * count**2 + 1e-30)
+            here = fine
+        weights = np.cbrt(constants)
+        scale = np.sqrt(np.linalg.norm(weights) / tol)
+        while True:
+            steps = tuple(_allowed(int(n)) for n in np.ceil(scale * weights))
+            runs = (self.travel(field.copy(), marks, [k * n for n in steps]) for k in (1, 2))
+            if (error := _gap(*runs)) < tol:
+                return steps
+            scale *= min(1.1 * np.sqrt(error / tol), 4)
+
+
+def _gap(coarse: Field, fine: Field) -> float:
+    """The error of `coarse`, judged from a run with twice the steps."""
+    with np.errstate(all="ignore"):
+        error = 4 / 3 * relative_error(coarse.state, fine.state)
+    return error if np.isfinite(error) else np.inf
+
+
+def _allowed(steps: int) -> int:
+    if steps > MAX_STEPS:
+        raise ValueError(
+            "the split-step method does not converge; lower the power or the distance, "
+            "and check that the signal is in normalised units"
+        )
+    return steps
+
+
+@dataclass(frozen=True)
+class Noise:
+    """White circular Gaussian noise on some `harmonics` of the window, for `rows` signals."""
+
+    rng: np.random.Generator
+    harmonics: Integers
+    rows: int
+
+    @staticmethod
+    def band(t: checks.Grid, bandwidth: float, centre: float = 0.0) -> Integers:
+        """The harmonics within `bandwidth` about the frequency `centre`."""
+        count = min(round(bandwidth * t.length), t.size)
+        return np.arange(count) + round(centre * t.length) - count // 2
+
+    def add(self, field: Field, density: float) -> None:
+        """Add noise of this power per unit bandwidth, half of it in each of I and Q."""
+        if density > 0:
+            parts = self.rng.standard_normal((self.harmonics.size, 2, self.rows), np.float32)
+            parts *= float(np.sqrt(density / (2 * field.t.length)))
+            field.add(self.harmonics, parts)
+
+
+def noise_shares(marks: Real) -> Real:
+    """The length of fibre whose distributed noise is added at each mark: the trapezoid rule."""
+    return np.convolve(np.abs(np.diff(marks)), [0.5, 0.5])
+
+
+def propagate(
+    q: ArrayLike,
+    t: ArrayLike,
+    z: float = 1.0,
+    s: int = +1,
+    *,
+    steps: int | None = None,
+    tol: float = 1e-8,
+    noise_density: float = 0.0,
+    noise_bandwidth: float | None = None,
+    seed: int | np.random.Generator | None = None,
+    check: bool = True,
+) -> Complex:
+    """Solve j q_z = q_tt - 2 s |q|² q + n (Eq. 1) over the distance `z`, in normalised units.
+
+    q: samples, shape (..., N), on the uniform grid `t`, whose window is taken as periodic.
+    z: negative for back-propagation.
+    steps: that many equal second-order steps. By default steps are chosen and extrapolated
+        until the relative error is under `tol` (with noise: under 1e-4, for the signal alone).
+    noise_density: noise power per unit bandwidth and unit z, over `noise_bandwidth` (default: the
+        sampling rate). Each sample gains the variance density x bandwidth x |z|.
+    check: issue an AccuracyWarning if the noise-free signal outgrows the window or the sampling.
+    """
+    time = checks.uniform(t, "t")
+    signal = checks.samples(q, "q", time, "t")
+    checks.regime(s)
+    checks.tolerance(tol)
+    if not isinstance(z, RealNumber) or not np.isfinite(z):
+        raise ValueError(f"z must be a finite real distance, not {z!r}")
+    if not 0 <= noise_density < np.inf:
+        raise ValueError(f"noise_density must be finite and not negative, not {noise_density!r}")
+    bandwidth = 1 / time.step if noise_bandwidth is None else noise_bandwidth
+    if not 1 / time.length <= bandwidth <= (1 + 1e-9) / time.step:
+        raise ValueError(
+            f"noise_bandwidth must be from 1 / window to the sampling rate, {1 / time.length:.3g} "
+            f"to {1 / time.step:.6g}, not {bandwidth!r}"
+        )
+    medium, field = Medium(s), Field(signal.reshape(-1, time.size), time)
+    if steps is None:
+        marks = np.linspace(0, z, 33)
+        counts = medium.choose_steps(field, marks, 1e-4 if noise_density else max(tol, 1e-3))
+    else:
+        marks, counts = np.linspace(0, z, whole_number(steps, "steps", 1) + 1), (1,) * steps
+
+    def solve(n: int) -> Complex:
+        return medium.travel(field.copy(), marks, [n * count for count in counts]).samples()
+
+    if noise_density:
+        noise = Noise(np.random.default_rng(seed), Noise.band(time, bandwidth), len(field.state))
+        shares = iter(noise_density * noise_shares(marks))
+        noisy = field.copy()
+        noise.add(noisy, next(shares))
+        result = medium.travel(noisy, marks, counts, lambda f, _: noise.add(f, next(shares))).samples()
+    elif steps is None:
+        ladder = (1, *richardson.BULIRSCH)
+        result, error = richardson.extrapolate(solve, ladder, checks.row_error, tol)
+        if check:
+            richardson.report(error, tol, "Use a finer step in t, or raise tol.")
+    else:
+        result = solve(1)
+    # A signal that already fills its window is meant to be periodic.
+    if check and checks.edge_level(signal) < 100 * checks.NEGLIGIBLE:
+        checks.sampling(solve(1) if noise_density else result, "the propagated signal")
+    return result.reshape(signal.shape)

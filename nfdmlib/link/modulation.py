@@ -1,0 +1,85 @@
+"""Symbols to U(lambda) and back (Eqs. 43-46 and 50): the part that NFDM and WDM share."""
+
+import numpy as np
+from scipy import fft
+
+from nfdmlib.arrays import Complex, Real
+from nfdmlib.link.scenario import Scenario, Units
+from nfdmlib.transform.checks import Grid
+from nfdmlib.transform.fourier import polyval, ramp
+
+
+def ring_radii(peak_radius: float, rings: int) -> Real:
+    """Uniformly spaced rings up to the paper's b."""
+    return peak_radius * np.arange(1, rings + 1) / rings
+
+
+def draw_symbols(rng: np.random.Generator, bursts: int, scenario: Scenario, radius: float) -> Complex:
+    """Uniform on rings and phases; shape (bursts, users, symbols)."""
+    shape, phases = (bursts, scenario.users, scenario.symbols), scenario.transceiver.phases
+    moduli = ring_radii(radius, scenario.rings)[rng.integers(scenario.rings, size=shape)]
+    return moduli * np.exp(2j * np.pi * rng.integers(phases, size=shape) / phases)
+
+
+def root_raised_cosine(x: Real, r: float) -> Real:
+    """The unit-energy pulse at `x` symbol periods, for the roll-off r. No special points."""
+    edges = sum(np.cos(np.pi * (x + k)) * np.sinc(r * x + k) for k in (0.25, -0.25))
+    return (1 - r) * np.sinc((1 - r) * x) + r * edges
+
+
+def root_raised_cosine_spectrum(f: Real, r: float) -> Real:
+    """Its Fourier transform at `f` symbol rates."""
+    return np.cos(np.pi / 2 * np.clip((np.abs(f) - (1 - r) / 2) / r, 0, 1))
+
+
+class Modulator:
+    """The grid of users and symbols in the nonlinear frequency lambda and the nonlinear time tau.
+
+    tau is about 2 t, so the nonlinear bandwidth is W = B / 2. Pulses are tapered to zero at
+    `span` symbols from their centre; that keeps U smooth, which a strong inverse NFT needs.
+    """
+
+    def __init__(self, scenario: Scenario, span: float) -> None:
+        self.r = scenario.transceiver.roll_off
+        self.W0 = Units(scenario).bandwidth / 2 / scenario.users
+        self.T0 = (1 + self.r) / self.W0
+        self.span = span
+        self.centre = scenario.users // 2
+        self.carriers = 2 * np.pi * self.W0 * (np.arange(scenario.users) - self.centre)
+        self.delays = self.T0 * (np.arange(scenario.symbols) - scenario.symbols // 2)
+        self.half_slot = np.pi * self.W0
+        self.band = self.carriers[0] - self.half_slot, self.carriers[-1] + self.half_slot
+        self.extent = self.delays[0] - span * self.T0, self.delays[-1] + span * self.T0
+
+    def grid(self, period: float) -> Grid:
+        """Multiples of pi / period that cover all users, with a margin for the taper's leakage."""
+        mu = np.pi / period
+        first, last = (int(np.ceil((abs(edge) + self.half_slot) / mu)) for edge in self.band)
+        return Grid(-first * mu, mu, first + last + 1)
+
+    def slot(self, period: float) -> Grid:
+        """The multiples of pi / period that the centre user's drop filter passes."""
+        mu = np.pi / period
+        half = int(self.half_slot / mu)
+        return Grid(-half * mu, mu, 2 * half + 1)
+
+    def modulate(self, symbols: Complex, lam: Grid) -> Complex:
+        """U(lam), shape (bursts, M), of symbols (bursts, users, symbols); `lam` is from `grid`."""
+        step = 2 * np.pi / (lam.step * fft.next_fast_len(lam.size, real=True))
+        tau = np.arange(*self.extent, step)
+        u = np.zeros((len(symbols), tau.size), complex)
+        carriers = np.array([ramp(tau.size, c * tau[0], c * step) for c in self.carriers])
+        for delay, column in zip(self.delays, symbols.transpose(2, 0, 1), strict=True):
+            x = (tau - delay) / self.T0
+            near = slice(*np.searchsorted(x, [-self.span, self.span]))
+            taper = np.cos(np.pi * np.maximum(np.abs(x[near]) / self.span - 0.5, 0)) ** 2
+            pulse = root_raised_cosine(x[near], self.r) * taper / np.sqrt(self.T0)
+            u[:, near] += (column @ carriers[:, near]) * pulse
+        U = polyval(u.conj(), lam.start * step, lam.step * step, lam.size).conj()
+        return U * step * ramp(lam.size, -lam.start * tau[0], -lam.step * tau[0])
+
+    def demodulate(self, U: Complex, lam: Grid, user: int | None = None) -> Complex:
+        """The matched filter of Eq. 50 for one user, by default the centre one: (bursts, symbols)."""
+        offset = lam.points - self.carriers[self.centre if user is None else user]
+        pulse = np.sqrt(self.T0) * root_raised_cosine_spectrum(offset * self.T0 / (2 * np.pi), self.r)
+        return (U * pulse) @ np.exp(1j * np.outer(offset, self.delays)) * lam.step / (2 * np.pi)

@@ -1,0 +1,116 @@
+"""Choosing a link's grids and steps from a few pilot bursts."""
+
+from dataclasses import replace
+
+import numpy as np
+import psutil
+
+from nfdmlib.arrays import Complex, abs2
+from nfdmlib.link.fields import fast_size
+from nfdmlib.link.simd import WIDTH
+from nfdmlib.link.system import Link, Plan
+from nfdmlib.transform import checks
+from nfdmlib.transform.checks import Grid
+from nfdmlib.transform.fourier import Series, support
+
+TAIL = 1e-3  # the relative amplitude of the pilots that may fall outside the grids
+PILOT_SEED = 2016  # fixed, so that the grids do not depend on the user's seed
+BYTES_PER_SAMPLE = 16 * 100  # at the peak of an NFDM trial: about 100 complex arrays
+
+
+def pilots(link: Link, bursts: int = WIDTH) -> Complex:
+    return link.draw(np.random.default_rng(PILOT_SEED), bursts)
+
+
+def _spread(link: Link, z: float) -> Complex:
+    """The earliest and latest delay of the band over the distance z."""
+    omega = -2 * np.linspace(*link.modulator.band, 9)
+    delay = -z * (2 * omega - 3 * link.medium.third_order * omega**2)
+    return np.array([delay.min(), delay.max()])
+
+
+def _grid(start: float, stop: float, rate: float) -> Grid:
+    size = fast_size((stop - start) * rate)
+    return Grid(start, (stop - start) / size, size)
+
+
+def _width(link: Link) -> float:
+    """Twice the largest frequency in the band; more than B if the users are even in number."""
+    return 2 * max(np.abs(link.modulator.band)) / np.pi
+
+
+def require_memory(link: Link, workers: int) -> None:
+    """Refuse at once a link whose smallest possible grid would not fit this machine."""
+    window = np.ptp(link.modulator.extent) / 2 + np.ptp(_spread(link, 1)) * link.numerics.window
+    _require(2 * _width(link) * link.numerics.samples * window, workers)
+
+
+def _require(samples: float, workers: int = 1) -> None:
+    needed, present = samples * WIDTH * BYTES_PER_SAMPLE * workers, psutil.virtual_memory().total
+    if needed > present:
+        raise ValueError(
+            f"this needs about {needed / 2**30:,.0f} GiB ({samples:,.0f} samples per burst, "
+            f"{workers} worker(s)) but the machine has {present / 2**30:,.0f} GiB. Lower "
+            "bandwidth_ghz (memory grows as its square), length_km, symbols or workers."
+        )
+
+
+def plan_launch(link: Link, symbols: Complex) -> Plan:
+    """Grids that hold the launched bursts; NFDM's lengthen and widen with their energy."""
+    extent = np.array(link.modulator.extent) / 2 + _spread(link, -link.precompensation)
+    period, rate, previous = 2.5 * float(np.abs(extent).max()), 2 * _width(link), np.inf
+    while True:
+        t = _grid(-period, period, rate)
+        _require(t.size)
+        q = link.transmit(symbols, Plan(t, 2 * period))
+        harmonics = Series(q, TAIL).harmonics
+        needed = 2.4 * np.abs(harmonics).max() / t.length
+        if needed > t.size / t.length and rate < 16 * _width(link):
+            rate *= 1.5
+            continue
+        change = checks.row_error(q, link.transmit(symbols, Plan(t, period)))
+        if change < TAIL or (change > 0.7 * previous and period > 20 * np.abs(extent).max()):
+            break
+        period, previous = 2 * period, change
+    occupied = t.points[support(abs2(q), TAIL)][[0, -1]]
+    # Among thousands of bursts some outgrow the pilots, and always towards earlier times.
+    occupied[0] -= max(extent[0] - occupied[0], 0) / 2 + np.ptp(occupied) / 20
+    rate = max(rate, min(needed, 1.2 * rate))
+    return Plan(_grid(*occupied, rate), (2 if link.scenario.symbols > 1 else 1.5) * period)
+
+
+def plan(link: Link, bursts: int = WIDTH) -> Plan:
+    """Everything a simulation of `link` needs, with `link.numerics` applied."""
+    numerics, symbols = link.numerics, pilots(link, bursts)
+    launch = plan_launch(link, symbols[0])
+    p, t = link.precompensation, launch.t
+    before = _spread(link, -p)
+    growth = np.maximum(np.abs(_spread(link, 1 - p)) - np.abs(before), 0)
+    start, stop = t.start - growth[0], t.last + growth[1]
+    if numerics.window != 1:  # the pulses' tails have been scaled already
+        extra = (numerics.window - 1) * (stop - start - t.length / numerics.window) / 2
+        start, stop = start - extra, stop + extra
+    rate = min(1 / t.step, max(2 * _width(link), 0.8 / t.step))
+    for _ in range(6):
+        grids = Plan(_grid(start, stop, rate), launch.period)
+        steps, aliased = _steps(link, symbols, grids)
+        if aliased < 10 * TAIL:
+            break
+        rate *= 1.5
+    t = _grid(start, stop, grids.t.size / (stop - start) * numerics.samples * (1 - 1e-9))
+    _require(t.size)
+    return replace(grids, t=t, steps=tuple(tuple(numerics.steps * n for n in leg) for leg in steps))
+
+
+def _steps(link: Link, symbols: Complex, grids: Plan) -> tuple[list[tuple[int, ...]], float]:
+    """The steps of each stretch, and how much of the received pilots lies near Nyquist."""
+    steps, t, tol = [], grids.t, link.numerics.fibre_tol
+    _require(t.size)
+    q = link.transmit(symbols[0], grids)
+    for i, marks in enumerate(stretches := link.stretches()):
+        field = link.field(link.add_drop(q, symbols[i], t) if i else q, t)
+        steps.append(link.medium.choose_steps(field, marks, tol / np.sqrt(len(stretches))))
+        q = link.medium.travel(field, marks, steps[-1]).samples()
+    if link.scheme.back_propagates:
+        steps.append(link.medium.choose_steps(link.dropped(q, t), link.marks[::-1], tol / 3))
+    return steps, checks.nyquist_level(q)

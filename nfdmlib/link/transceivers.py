@@ -1,0 +1,62 @@
+"""NFDM and WDM: two ways between the modulated spectrum U(lambda) and the waveform q(t)."""
+
+from typing import Protocol
+
+import numpy as np
+
+from nfdmlib.arrays import Complex
+from nfdmlib.transform import factorisation, forward, synthesis
+from nfdmlib.transform.checks import Grid
+from nfdmlib.transform.fourier import polyval, ramp
+
+
+class Scheme(Protocol):
+    """A multiplexing scheme. Arrays have one row per burst."""
+
+    back_propagates: bool  # equalises by back-propagation, and not by the filter of Eq. 49
+
+    def synthesise(self, U: Complex, lam: Grid, t: Grid) -> Complex: ...
+
+    def analyse(self, q: Complex, t: Grid, lam: Grid) -> Complex: ...
+
+
+class Wdm:
+    """The ordinary Fourier transform, scaled to be the limit of NFDM at low power."""
+
+    back_propagates = True
+
+    def __init__(self, s: int, mapping: str, tol: float) -> None:
+        self.s = s
+
+    def synthesise(self, U: Complex, lam: Grid, t: Grid) -> Complex:
+        q = polyval(U, 2 * lam.step * t.start, 2 * lam.step * t.step, t.size)
+        q *= ramp(t.size, 2 * lam.start * t.start, 2 * lam.start * t.step)
+        return q.conj() * (self.s * lam.step / (np.pi * np.sqrt(2)))
+
+    def analyse(self, q: Complex, t: Grid, lam: Grid) -> Complex:
+        U = polyval(q, 2 * t.step * lam.start, 2 * t.step * lam.step, lam.size)
+        U *= ramp(lam.size, 2 * t.start * lam.start, 2 * t.start * lam.step)
+        return U.conj() * (self.s * t.step * np.sqrt(2))
+
+
+class Nfdm:
+    """The NFT, with U tied to qhat by Eqs. 42 and 47 ("u") or equal to sqrt(2) b ("b")."""
+
+    back_propagates = False
+
+    def __init__(self, s: int, mapping: str, tol: float) -> None:
+        self.s, self.mapping, self.tol = s, mapping, tol
+
+    def synthesise(self, U: Complex, lam: Grid, t: Grid) -> Complex:
+        if self.mapping == "u":
+            data = factorisation.from_u(U, lam, self.s)
+        else:
+            data = factorisation.from_b(U / np.sqrt(2), lam, self.s)
+        return synthesis.synthesise(data, t, self.s, "adaptive", self.tol)[0]
+
+    def analyse(self, q: Complex, t: Grid, lam: Grid) -> Complex:
+        a, b = forward.scatter(q, t, lam, self.s, "adaptive", self.tol)[0]
+        return factorisation.to_u(a, b, self.s) if self.mapping == "u" else np.sqrt(2) * b
+
+
+SCHEMES = {"nfdm": Nfdm, "wdm": Wdm}

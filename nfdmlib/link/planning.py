@@ -1,11 +1,12 @@
 """Choosing a link's grids and steps from a few pilot bursts."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import psutil
 
-from nfdmlib.arrays import Complex, abs2
+from nfdmlib.arrays import Complex, Real, abs2
 from nfdmlib.link.fields import fast_size
 from nfdmlib.link.simd import WIDTH
 from nfdmlib.link.system import Link, Plan
@@ -15,14 +16,15 @@ from nfdmlib.transform.fourier import Series, support
 
 TAIL = 1e-3  # the relative amplitude of the pilots that may fall outside the grids
 PILOT_SEED = 2016  # fixed, so that the grids do not depend on the user's seed
+TOO_STRONG = "bursts this strong are beyond double precision; lower peak_radius"
 BYTES_PER_SAMPLE = 16 * 100  # at the peak of an NFDM trial: about 100 complex arrays
 
 
-def pilots(link: Link, bursts: int = WIDTH) -> Complex:
+def pilots(link: Link, bursts: int) -> Complex:
     return link.draw(np.random.default_rng(PILOT_SEED), bursts)
 
 
-def _spread(link: Link, z: float) -> Complex:
+def _spread(link: Link, z: float) -> Real:
     """The earliest and latest delay of the band over the distance z."""
     omega = -2 * np.linspace(*link.modulator.band, 9)
     delay = -z * (2 * omega - 3 * link.medium.third_order * omega**2)
@@ -40,7 +42,7 @@ def _width(link: Link) -> float:
 
 
 def require_memory(link: Link, workers: int) -> None:
-    """Refuse at once a link whose smallest possible grid would not fit this machine."""
+    """Refuse at once a link whose smallest possible grid would not fit the machine."""
     window = np.ptp(link.modulator.extent) / 2 + np.ptp(_spread(link, 1)) * link.numerics.window
     _require(2 * _width(link) * link.numerics.samples * window, workers)
 
@@ -55,33 +57,36 @@ def _require(samples: float, workers: int = 1) -> None:
         )
 
 
-def plan_launch(link: Link, symbols: Complex) -> Plan:
-    """Grids that hold the launched bursts; NFDM's lengthen and widen with their energy."""
+def plan_launch(link: Link, symbols: Complex, tail: float = TAIL) -> Plan:
+    """Grids that hold the launched bursts; NFDM's lengthen and widen with their energy.
+
+    The period is doubled until that changes the bursts by less than `tail`.
+    """
     extent = np.array(link.modulator.extent) / 2 + _spread(link, -link.precompensation)
-    period, rate, previous = 2.5 * float(np.abs(extent).max()), 2 * _width(link), np.inf
+    shortest = 2.5 * float(np.abs(extent).max())
+    _require(2 * _width(link) * shortest)
+    t = _grid(-shortest / 2, shortest / 2, 12 * _width(link))
+    q, change = link.transmit(symbols, Plan(t, t.length)), np.inf
     while True:
-        t = _grid(-period, period, rate)
-        _require(t.size)
-        q = link.transmit(symbols, Plan(t, 2 * period))
-        harmonics = Series(q, TAIL).harmonics
-        needed = 2.4 * np.abs(harmonics).max() / t.length
-        if needed > t.size / t.length and rate < 16 * _width(link):
-            rate *= 1.5
-            continue
-        change = checks.row_error(q, link.transmit(symbols, Plan(t, period)))
-        if change < TAIL or (change > 0.7 * previous and period > 20 * np.abs(extent).max()):
+        coarse, previous = np.pad(q, [(0, 0), (t.size // 2, t.size // 2)]), change
+        t = Grid(2 * t.start, t.step, 2 * t.size)
+        _require(t.size / 16)
+        q = link.transmit(symbols, Plan(t, t.length))
+        change = checks.row_error(q, coarse)
+        if change < tail or (change > 0.7 * previous and t.length > 10 * shortest):
             break
-        period, previous = 2 * period, change
-    occupied = t.points[support(abs2(q), TAIL)][[0, -1]]
+    if not (change < 0.1 and abs2(q).sum(-1).all()):
+        raise ValueError(TOO_STRONG)
+    occupied = t.points[support(abs2(q), tail)][[0, -1]]
     # Among thousands of bursts some outgrow the pilots, and always towards earlier times.
     occupied[0] -= max(extent[0] - occupied[0], 0) / 2 + np.ptp(occupied) / 20
-    rate = max(rate, min(needed, 1.2 * rate))
-    return Plan(_grid(*occupied, rate), (2 if link.scenario.symbols > 1 else 1.5) * period)
+    rate = max(2 * _width(link), 2.4 * np.abs(Series(q, tail).harmonics).max() / t.length)
+    return Plan(_grid(occupied[0], occupied[1], rate), 0.75 * t.length)
 
 
-def plan(link: Link, bursts: int = WIDTH) -> Plan:
+def plan(link: Link) -> Plan:
     """Everything a simulation of `link` needs, with `link.numerics` applied."""
-    numerics, symbols = link.numerics, pilots(link, bursts)
+    numerics, symbols = link.numerics, pilots(link, WIDTH if link.scenario.symbols == 1 else 8)
     launch = plan_launch(link, symbols[0])
     p, t = link.precompensation, launch.t
     before = _spread(link, -p)
@@ -99,7 +104,18 @@ def plan(link: Link, bursts: int = WIDTH) -> Plan:
         rate *= 1.5
     t = _grid(start, stop, grids.t.size / (stop - start) * numerics.samples * (1 - 1e-9))
     _require(t.size)
-    return replace(grids, t=t, steps=tuple(tuple(numerics.steps * n for n in leg) for leg in steps))
+    return replace(grids, t=t, steps=_times(numerics.steps, steps))
+
+
+def refined(coarse: Plan) -> Plan:
+    """A wider window, a higher sampling rate and twice the steps, to check `coarse` against."""
+    t = coarse.t
+    finer = _grid(t.start - t.length / 6, t.last + t.length / 6, 1.4 / t.step)
+    return Plan(finer, 1.5 * coarse.period, _times(2, coarse.steps))
+
+
+def _times(factor: int, steps: Sequence[Sequence[int]]) -> tuple[tuple[int, ...], ...]:
+    return tuple(tuple(factor * n for n in stretch) for stretch in steps)
 
 
 def _steps(link: Link, symbols: Complex, grids: Plan) -> tuple[list[tuple[int, ...]], float]:
@@ -108,7 +124,7 @@ def _steps(link: Link, symbols: Complex, grids: Plan) -> tuple[list[tuple[int, .
     _require(t.size)
     q = link.transmit(symbols[0], grids)
     for i, marks in enumerate(stretches := link.stretches()):
-        field = link.field(link.add_drop(q, symbols[i], t) if i else q, t)
+        field = link.field(link.add_drop(q, symbols[i], grids) if i else q, t)
         steps.append(link.medium.choose_steps(field, marks, tol / np.sqrt(len(stretches))))
         q = link.medium.travel(field, marks, steps[-1]).samples()
     if link.scheme.back_propagates:

@@ -68,6 +68,11 @@ class Link:
         self.nodes = np.linspace(0, 1, scenario.add_drops + 2)
         self.marks, self.noise_at = self._route()
 
+    @property
+    def keeps_energy(self) -> bool:
+        """Whether a burst's energy is that of its symbols (Eq. 48); b-modulation's is not."""
+        return self.scheme.back_propagates or self.scenario.transceiver.mapping == "u"
+
     def _route(self) -> tuple[Real, dict[float, float]]:
         """Marks, closer where bursts are short and intense, and the noise density added at each."""
         spread = 4 * np.pi * self.units.bandwidth  # of a burst, per unit of z
@@ -122,7 +127,7 @@ class Link:
                 watch(field, z)
 
         for i, marks in enumerate(self.stretches()):
-            field = self.field(self.add_drop(q, fresh[i - 1], plan.t) if i else q, plan.t)
+            field = self.field(self.add_drop(q, fresh[i - 1], plan) if i else q, plan.t)
             if not i:
                 at_mark(field, 0.0)
             q = self.medium.travel(field, marks, plan.steps[i], at_mark).samples()
@@ -130,9 +135,11 @@ class Link:
                 raise ValueError("a burst outran the split steps; raise Numerics.steps")
         return q
 
-    def add_drop(self, q: Complex, symbols: Complex, t: Grid) -> Complex:
+    def add_drop(self, q: Complex, symbols: Complex, plan: Plan) -> Complex:
         """Keep the centre user's slot, noise and all, and fill the others with `symbols`."""
-        lam, slot = self.modulator.grid(t.length), self.modulator.slot(t.length)
+        t = plan.t
+        period = t.length if self.scheme.back_propagates else max(2 * t.length, plan.period)
+        lam, slot = self.modulator.grid(period), self.modulator.slot(period)
         neighbours = symbols.copy()
         neighbours[:, self.modulator.centre] = 0
         U, first = self.spectrum(neighbours, lam), round((slot.start - lam.start) / lam.step)

@@ -1,0 +1,1 @@
+"""Monte Carlo over the link, and what each notebook computes."""

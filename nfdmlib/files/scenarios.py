@@ -1,0 +1,61 @@
+"""Scenario files: TOML whose keys and tables are the fields of `Scenario`."""
+
+import os
+import tomllib
+from dataclasses import fields, is_dataclass
+from pathlib import Path
+from typing import Any
+
+from nfdmlib.files import text
+from nfdmlib.link.scenario import Scenario
+from nfdmlib.link.settings import nearest
+
+FORMAT = 1
+MAX_BYTES = 2**20
+_GROUPS = {f.name: type(f.default) for f in fields(Scenario) if is_dataclass(f.default)}
+_KEYS = [f.name for f in fields(Scenario)]
+_KEYS += [f"{group}.{f.name}" for group, kind in _GROUPS.items() for f in fields(kind)]  # type: ignore[arg-type]
+
+
+def read_scenario(path: str | os.PathLike[str]) -> Scenario:
+    """The scenario in a TOML file. A key that is left out keeps its value from Table I."""
+    file = Path(path)
+    text.require_file(file, MAX_BYTES)
+    try:
+        return _scenario(_parse(text.decode(file.read_bytes())))
+    except ValueError as error:
+        raise ValueError(f"{file}: {error}") from None
+
+
+def _parse(content: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(content)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise ValueError(
+            f"not valid TOML: {error}. Write one `key = value` per line, each key once, numbers "
+            'with a decimal point and no unit, and words in "straight quotes".'
+        ) from None
+
+
+def _scenario(table: dict[str, Any]) -> Scenario:
+    if (version := table.pop("format", FORMAT)) != FORMAT:
+        raise ValueError(f"format = {version!r} is unknown here, where it is {FORMAT}; update nfdmlib")
+    for key, value in table.items():
+        _require_known(key if "." not in key else f'"{key}"')
+        if key in _GROUPS:
+            if not isinstance(value, dict):
+                raise ValueError(f"{key} must be a table: write [{key}], and its keys below it")
+            for inner in value:
+                _require_known(f"{key}.{inner}")
+            table[key] = _GROUPS[key](**value)
+    return Scenario(**table)
+
+
+def _require_known(key: str) -> None:
+    if key in _KEYS:
+        return
+    homes = {name: group for group, _, name in (known.rpartition(".") for known in _KEYS)}
+    name = nearest(key.rpartition(".")[2], homes)
+    place = f"under [{homes[name]}]" if homes[name] else "above the first [table]"
+    hint = f"[{name}]" if name in _GROUPS else f"{name}, {place}"
+    raise ValueError(f"unknown key {key!r}; the nearest valid name is {hint}")

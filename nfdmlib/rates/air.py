@@ -1,0 +1,83 @@
+"""The achievable information rate R of Sec. VII, as a lower bound on the mutual information.
+
+For any guess P(s | ŝ), the mean of log2 P(s | ŝ) / p(s) is at most I(s; ŝ) (Arnold et al., IEEE
+Trans. Inf. Theory 52, 2006). The guess, and the input distribution, are fitted to some bursts and
+scored on the others, so that a good fit to noise cannot raise the rate.
+"""
+
+import numpy as np
+from scipy import optimize
+from scipy.special import softmax
+
+from nfdmlib.arrays import Complex, Real
+from nfdmlib.rates import auxiliary
+
+FOLDS = 4
+DOUBT = 1e-3  # the weight of "ŝ tells nothing"; caps an outlier's cost at 10 bits
+RESAMPLES = 400
+BLOCK = 1024  # samples scored at once, to bound the memory
+
+
+class _Scores:
+    """Likelihoods of each sample under its own symbol and under each ring, on a common scale."""
+
+    def __init__(self, log_own: Real, log_rings: Real, ring: np.ndarray) -> None:
+        top = log_rings.max(1)
+        self.own, self.rings, self.ring = np.exp(log_own - top), np.exp(log_rings.T - top), ring
+
+    def information(self, p: Real) -> tuple[Real, Real]:
+        """Bits per sample for ring probabilities p, and the weight that makes its ring so likely."""
+        ratio = self.own / (p @ self.rings + 1e-300)
+        return np.log2((1 - DOUBT) * ratio + DOUBT), p[self.ring]
+
+
+def ring_probabilities(radii: Real, shape: Real) -> Real:
+    """p ∝ r^shape[0] exp(shape[1] r - nu r²), with nu set to keep the uniform input's energy."""
+    base, energy = shape[0] * np.log(radii) + shape[1] * radii, radii**2
+    if radii.size == 1:
+        return np.ones(1)
+    nu = optimize.brentq(lambda x: softmax(base - x * energy) @ energy - energy.mean(), -200, 200)
+    return softmax(base - nu * energy)
+
+
+def _best_input(scores: _Scores, radii: Real, train: np.ndarray) -> Real:
+    def loss(shape: Real) -> float:
+        bits, weights = scores.information(ring_probabilities(radii, shape))
+        penalty = 2 * (shape @ shape) / train.sum()  # few trials cannot support much shaping
+        return float(penalty - np.average(bits[train], weights=weights[train]))
+
+    limits, stop = [(-1, 4), (-12, 12)], {"ftol": 1e-6}
+    best = optimize.minimize(loss, np.zeros(2), method="L-BFGS-B", bounds=limits, options=stop)
+    return ring_probabilities(radii, best.x)
+
+
+def estimate(sent: Complex, received: Complex, radii: Real, phases: int) -> dict[str, float]:
+    """The rate from symbols of shape (bursts, symbols), sent uniformly on `radii` x `phases`.
+
+    Returns bits per symbol: `air_bits`, maximised over ring probabilities, `air_uniform_bits`, and
+    `air_stderr_bits`, from resampling whole bursts, whose symbols need not be independent.
+    """
+    bursts, symbols = sent.shape
+    if bursts < 2 * FOLDS:
+        raise ValueError(f"a rate needs at least {2 * FOLDS} bursts, not {bursts}")
+    place = np.tile((2 * np.arange(symbols) + 1) / symbols - 1, bursts)
+    data = auxiliary.Samples(sent.ravel() / radii[-1], received.ravel() / radii[-1], place)
+    radii = radii / radii[-1]
+    ring = np.abs(np.abs(data.sent)[:, None] - radii).argmin(1)
+    fold = np.repeat(np.arange(bursts) % FOLDS, symbols)
+    bits, weights = np.empty((2, 2, sent.size))  # first axis: shaped, uniform
+    for test in fold == np.arange(FOLDS)[:, None]:
+        model = auxiliary.fit(data.take(~test))
+        blocks = (data.take(slice(i, i + BLOCK)) for i in range(0, sent.size, BLOCK))
+        log_rings = np.concatenate([model.log_ring_density(x, radii, phases) for x in blocks])
+        scores = _Scores(model.log_density(data), log_rings, ring)
+        inputs = _best_input(scores, radii, ~test), np.full(radii.size, 1 / radii.size)
+        for i, p in enumerate(inputs):
+            bits[i, test], weights[i, test] = (x[test] for x in scores.information(p))
+    total, weight = (x.reshape(2, bursts, symbols).sum(-1) for x in (bits * weights, weights))
+    shaped, uniform = np.maximum(total.sum(1) / weight.sum(1), 0)
+    rng = np.random.default_rng(0)
+    draws = (rng.integers(bursts, size=bursts) for _ in range(RESAMPLES))
+    spread = np.std([total[:, i].sum(1) / weight[:, i].sum(1) for i in draws], axis=0, ddof=1)
+    best, stderr = max(shaped, uniform), spread.max()
+    return {"air_bits": best, "air_uniform_bits": uniform, "air_stderr_bits": stderr}

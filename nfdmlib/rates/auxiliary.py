@@ -1,0 +1,116 @@
+"""A fitted model of the channel s -> ŝ. Decoding with any model achieves a rate (`air`).
+
+In polar form, |ŝ| is Rice and its phase von Mises, which is exact for additive Gaussian noise.
+To that the model adds what a fibre does: a gain and a rotation, phase noise, a phase that follows
+the radius, and heavy tails as a mixture of three widths. All vary smoothly with the ring and with
+the symbol's place in its burst.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import i0e
+
+from nfdmlib.arrays import Complex, Real, abs2
+
+PARAMETERS = 22
+NEIGHBOURS = 15  # phases summed one by one when the noise is narrower than their spacing
+PRIOR = 0.5  # a weak pull towards the Gaussian channel, which steadies fits to few trials
+
+
+class Samples(NamedTuple):
+    """Flat arrays: symbols scaled to a peak radius of 1, and `place` in the burst, -1 to 1."""
+
+    sent: Complex
+    received: Complex
+    place: Real
+
+    def take(self, keep: np.ndarray | slice) -> "Samples":
+        return Samples(self.sent[keep], self.received[keep], self.place[keep])
+
+
+@dataclass(frozen=True)
+class Model:
+    """A Gaussian channel (complex `gain`, `sigma` per quadrature) and departures `x` from it."""
+
+    gain: complex
+    sigma: float
+    x: Real
+
+    def _terms(self, u: Real, rho: Real, place: Real) -> tuple[Real, Real, Real]:
+        """Log radial density and von Mises kappa, per width (first axis), and the mean phase."""
+        x, edge = self.x, place**2 - 1 / 3
+        mu = u * abs(self.gain) + 3 * self.sigma * u * (x[0] + x[1] * u**2)
+        mu = np.abs(mu) + 1e-9
+        log_sigma = np.log(self.sigma) + x[2] * place + x[3] * edge
+        radial = np.exp(2 * (log_sigma + x[4] + x[5] * u + x[6] * u**2))
+        tangential = np.exp(2 * (log_sigma + x[7] + x[8] * u + x[9] * u**2))
+        jitter = np.exp(2 * (log_sigma + x[10] - 1 + x[11] * u))
+        spread = tangential / (rho * mu) + jitter
+        drift = 3 * self.sigma * (x[12] + x[13] * u**2 + x[14] * place + x[15] * edge)
+        phase = np.angle(self.gain) + drift + (x[16] + x[17] * u) * (rho - mu)
+        shape = (3,) + (1,) * np.ndim(spread)
+        widths = np.exp(np.cumsum([0, 1 + x[18], 1.5 + x[19]])).reshape(shape)
+        weights = np.exp([0, x[20] - 2, x[21] - 5]).reshape(shape)
+        v = radial * widths
+        log_rice = np.log(weights / weights.sum() * rho / v * i0e(rho * mu / v))
+        return log_rice - (rho - mu) ** 2 / (2 * v), 1 / (spread * widths), phase
+
+    def log_density(self, data: Samples) -> Real:
+        """log q(ŝ | s) in polar coordinates, less log(1 / 2 pi); shape (n,)."""
+        log_radial, kappa, phase = self._terms(abs(data.sent), _radius(data), data.place)
+        miss = np.angle(data.received * data.sent.conj()) - phase
+        return np.logaddexp.reduce(log_radial + _log_von_mises(miss, kappa))
+
+    def log_ring_density(self, data: Samples, radii: Real, phases: int) -> Real:
+        """The same averaged over each ring's equally spaced phases; shape (n, rings)."""
+        log_density, kappa, phase = self._terms(radii, _radius(data)[:, None], data.place[:, None])
+        matters = log_density > log_density.max((0, 2), keepdims=True) - 60
+        # Noise wider than the spacing of the phases averages to a uniform density.
+        narrow = matters & ((kappa > phases**2 / 40) | (phases <= NEIGHBOURS))
+        spacing, count = 2 * np.pi / phases, min(phases, NEIGHBOURS)
+        miss = np.broadcast_to(np.angle(data.received)[:, None] - phase, kappa.shape)[narrow]
+        miss -= spacing * np.round(miss / spacing)
+        kappa = kappa[narrow]
+        others = sum(
+            np.exp(kappa * (np.cos(miss + spacing * k) - np.cos(miss)))
+            for k in np.arange(count) - count // 2
+        )
+        log_density[narrow] += _log_von_mises(miss, kappa) + np.log(others / phases)
+        return np.logaddexp.reduce(log_density)
+
+
+def _radius(data: Samples) -> Real:
+    return np.abs(data.received) + 1e-12
+
+
+def _log_von_mises(angle: Real, kappa: Real) -> Real:
+    return kappa * (np.cos(angle) - 1) - np.log(i0e(kappa))
+
+
+def fit(data: Samples) -> Model:
+    """Maximum likelihood, by damped steps with the scores' outer product as the curvature."""
+    gain = complex(np.vdot(data.sent, data.received) / abs2(data.sent).sum())
+    sigma = np.sqrt(np.median(abs2(data.received - gain * data.sent)) / np.log(4)) + 1e-9
+
+    def terms(x: Real) -> Real:
+        with np.errstate(all="ignore"):  # a wild step scores NaN, and is refused
+            return Model(gain, sigma, x).log_density(data)
+
+    x, unit, damping = np.zeros(PARAMETERS), np.eye(PARAMETERS), 10.0
+    here = terms(x)
+    for _ in range(30):
+        scores = np.array([terms(x + 1e-6 * e) - here for e in unit]) * 1e6
+        slope, curvature = scores.sum(1) - 2 * PRIOR * x, scores @ scores.T + 2 * PRIOR * unit
+        while damping < 1e9:
+            moved = x + np.linalg.solve(curvature + damping * unit, slope)
+            there = terms(moved)
+            gained = (there - here).sum() - PRIOR * (moved @ moved - x @ x)
+            if gained > 0:
+                x, here, damping = moved, there, damping / 4
+                break
+            damping = 8 * damping + 1
+        if not gained > 2e-4 * here.size:
+            break
+    return Model(gain, sigma, x)

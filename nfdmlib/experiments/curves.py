@@ -10,7 +10,7 @@ import pandas as pd
 import psutil
 from numpy.typing import ArrayLike
 
-from nfdmlib.arrays import Real, abs2, decibels, warn
+from nfdmlib.arrays import Complex, Real, abs2, decibels, warn
 from nfdmlib.experiments import power, trials
 from nfdmlib.experiments.runner import Runner
 from nfdmlib.experiments.store import Arrays, Task
@@ -112,7 +112,7 @@ def simulate(requests: Sequence[Request], seed: int, runner: Runner) -> list[Arr
     """For each request, the joined results of `trials.simulate` and `trials.control`."""
     _check(requests, seed, runner)
     planned = [Task(trials.make_plan, (replace(p, centre=None),), p.radius) for p, _ in requests]
-    plans = map(trials.read_plan, runner.run(planned, "choosing grids"))
+    plans = [trials.read_plan(x) for x in runner.run(planned, "choosing grids")]
     tasks, owners = [], []
     for i, ((point, count), plan) in enumerate(zip(requests, plans, strict=True)):
         batches, work = range(-(-count // BATCH)), _work(point, plan)
@@ -125,9 +125,9 @@ def simulate(requests: Sequence[Request], seed: int, runner: Runner) -> list[Arr
     for i, result in zip(owners, runner.run(tasks, "simulating"), strict=True):
         for name, x in result.items():
             parts[i].setdefault(name, []).append(x)
-    runs = [{name: np.concatenate(x) for name, x in part.items()} for part in parts]
-    for run, (_, count) in zip(runs, requests, strict=True):
-        run.update(_numerical_error(run))
+    runs: list[Arrays] = [{name: np.concatenate(x) for name, x in part.items()} for part in parts]
+    for run, plan, (_, count) in zip(runs, plans, requests, strict=True):
+        run.update(_numerical_error(run), plan=plan)
         run.update({name: run[name][:count] for name in ("sent", "received", "launch")})
     return runs
 
@@ -146,12 +146,13 @@ def _numerical_error(run: Arrays) -> Arrays:
 def measure(requests: Sequence[Request], seed: int, runner: Runner) -> pd.DataFrame:
     """A detailed row for each request."""
     runs, points = simulate(requests, seed, runner), [point for point, _ in requests]
-    tasks = [
-        Task(air.estimate, (x["sent"], x["received"], _radii(p), p.scenario.transceiver.phases))
-        for p, x in zip(points, runs, strict=True)
-    ]
+    tasks = [rate_task(p, x["sent"], x["received"]) for p, x in zip(points, runs, strict=True)]
     rates = runner.run(tasks, "estimating rates")
     return pd.DataFrame([_row(*x) | {"seed": seed} for x in zip(points, runs, rates, strict=True)])
+
+
+def rate_task(point: Point, sent: Complex, received: Complex) -> Task:
+    return Task(air.estimate, (sent, received, _radii(point), point.scenario.transceiver.phases))
 
 
 def _radii(point: Point) -> Real:

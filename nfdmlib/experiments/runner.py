@@ -16,8 +16,13 @@ from nfdmlib.experiments.progress import Progress
 from nfdmlib.experiments.store import Arrays, Store, Task
 from nfdmlib.link.settings import whole_number
 
-# glibc would otherwise return each large array to the system, and page it in again for the next.
-_WORKER_ENVIRONMENT = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**28)}
+# glibc would otherwise return each large array to the system, and page it in again for the next;
+# and loky would take the memory so kept for a leak.
+_WORKER_ENVIRONMENT = {
+    "MALLOC_MMAP_THRESHOLD_": str(2**25),
+    "MALLOC_TRIM_THRESHOLD_": str(2**28),
+    "LOKY_MAX_MEMORY_LEAK_SIZE": "1e11",
+}
 _thread_pools = cache(ThreadpoolController)
 
 

@@ -84,9 +84,11 @@ def plan_launch(link: Link, symbols: Complex, tail: float = TAIL) -> Plan:
     return Plan(_grid(occupied[0], occupied[1], rate), 0.75 * t.length)
 
 
-def plan(link: Link) -> Plan:
-    """Everything a simulation of `link` needs, with `link.numerics` applied."""
-    numerics, symbols = link.numerics, pilots(link, WIDTH if link.scenario.symbols == 1 else 8)
+def plan(link: Link, symbols: Complex | None = None) -> Plan:
+    """Everything needed to send `symbols`, or bursts like the pilots; `link.numerics` is applied."""
+    numerics = link.numerics
+    if symbols is None:
+        symbols = pilots(link, WIDTH if link.scenario.symbols == 1 else 8)
     launch = plan_launch(link, symbols[0])
     p, t = link.precompensation, launch.t
     before = _spread(link, -p)

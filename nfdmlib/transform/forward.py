@@ -191,16 +191,21 @@ def _scatter_sparsely(
     return np.stack(ab)[..., : lam.size], error
 
 
-def _check_solitons(q: Complex, t: Grid) -> None:
-    """Warn of zeros of a on or above the real axis, seen from the turns of A round the circle."""
-    q = q[np.abs(q).sum(-1) * t.step > 1.5]  # a has no zero while the area is under pi / 2
-    if not q.size:
-        return
+def phase_steps(q: Complex, t: Grid) -> Real:
+    """The steps of arg a along the real axis, when focusing. A row sums to 2 pi per soliton."""
     series = Series(q, 1e-6)
     size = 8 * coarsest(series, t, np.abs(q).max(), *band(series, t))
     A = al.polynomials(series.resample(size) * (t.length / size), -1)[0]
     a = fft.ifft(A, 8 * size, norm="forward")
-    turns = np.angle(np.roll(a, -1, -1) * a.conj())
+    return np.angle(np.roll(a, -1, -1) * a.conj())
+
+
+def _check_solitons(q: Complex, t: Grid) -> None:
+    """Warn of zeros of a on or above the real axis."""
+    q = q[np.abs(q).sum(-1) * t.step > 1.5]  # a has no zero while the area is under pi / 2
+    if not q.size:
+        return
+    turns = phase_steps(q, t)
     if np.abs(turns).max() > 1:
         warn(
             "a(lambda) has a zero on or next to the real axis, where qhat = b / a is singular. "

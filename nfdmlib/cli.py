@@ -1,0 +1,117 @@
+"""The `nfdm` command. The Makefile calls it, and it needs no make."""
+
+import argparse
+import shutil
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+from nfdmlib.experiments import own_signal
+from nfdmlib.files import bundle
+from nfdmlib.files.scenarios import read_scenario
+from nfdmlib.files.writing import versions
+from nfdmlib.link.settings import whole_number
+from nfdmlib.workflow import claims, execute, profiles, report, spectrum
+
+
+def _add_run_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--profile", choices=profiles.PROFILES, default="paper", help="the scale (default: paper)")
+    add("--scenario", type=Path, metavar="TOML", help="run the link notebooks on your own link")
+    add("--out", type=Path, metavar="DIR", help="default: here for the paper's run, else under build/")
+    add("--set", nargs="+", action="extend", default=[], metavar="NAME=VALUE", help="notebook parameters, such as trials=500")
+    add("--only", nargs="+", action="extend", default=[], metavar="NN", help="just these notebooks, such as 03")
+    add("--notebooks", type=Path, metavar="DIR", help="run your own copies, from `nfdm init`")
+    add("--workers", type=int, metavar="N", help="local processes (default: one per core)")
+    add("--scheduler", metavar="ADDRESS", help="a dask scheduler, such as tcp://host:8786")
+    add("--store", type=Path, metavar="DIR", help="where trials are kept (default: OUT/build/store)")
+
+
+def _parser() -> argparse.ArgumentParser:
+    about = 'Reproduce "Linear and Nonlinear Frequency-Division Multiplexing", and go beyond it.'
+    start = "Start with: nfdm figures --profile quick --out results"
+    parser = argparse.ArgumentParser(prog="nfdm", description=about, epilog=start)
+    parser.add_argument("--version", action="version", version=versions()["nfdmlib"])
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, text: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=text, description=text, allow_abbrev=False)
+
+    _add_run_options(command("figures", "regenerate the paper's figures and tables"))
+    _add_run_options(command("extensions", "answer the paper's open questions: long bursts, real fibre"))
+    _add_run_options(command("report", "write a run's results as one HTML page; runs `figures` if there are none"))
+    add = command("spectrum", "plot and save the nonlinear spectrum of a waveform").add_argument
+    add("file", type=Path, help="CSV, TSV, .mat, .npy or .npz: time, real, imaginary, or time, complex")
+    add("--regime", choices=own_signal.REGIMES, help="for a file in normalised units (default: defocusing)")
+    add("--scenario", type=Path, metavar="TOML", help="the fibre, for a file in physical units")
+    add("--time-unit", choices=own_signal.SECONDS, help="with --scenario (default: the header's, or s)")
+    add("--power-unit", choices=own_signal.WATTS, help="of |q|^2, with --scenario (default: W)")
+    add("--out", type=Path, default=Path(), metavar="DIR", help="default: here")
+    command("init", "copy out the notebooks and example scenarios to work on").add_argument("dir", type=Path)
+    return parser
+
+
+def _job(args: argparse.Namespace) -> execute.Job:
+    for setting in args.set:
+        if "=" not in setting:
+            raise ValueError(f"write a parameter as NAME=VALUE, without spaces, not {setting!r}")
+    labels = [args.scenario.stem] if args.scenario else []
+    labels += ["quick"] * (args.profile == "quick") + ["custom"] * bool(args.set)
+    folder = Path("build", "scenarios" if args.scenario else "", "-".join(labels)) if labels else Path()
+    return execute.Job(
+        suite="extensions" if args.command == "extensions" else "figures",
+        out=args.out or folder,
+        profile=args.profile,
+        notebooks=args.notebooks or bundle.ROOT / "notebooks",
+        scenario=args.scenario,
+        scheduler=args.scheduler,
+        workers=None if args.workers is None else whole_number(args.workers, "workers", 1),
+        store=args.store,
+        only=tuple(args.only),
+        overrides=dict(setting.split("=", 1) for setting in args.set),
+    )
+
+
+def _init(folder: Path) -> None:
+    for pattern in ("notebooks/*.ipynb", "data/scenarios/*.toml"):
+        for source in sorted(bundle.ROOT.glob(pattern)):
+            target = folder / source.relative_to(bundle.ROOT)
+            if target.exists():
+                print(f"kept your {target}")
+            else:
+                target.parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(source, target)  # not its mode: the install may be read-only
+    print(f"In {folder}, run `jupyter lab notebooks` or `nfdm figures --notebooks notebooks`.")
+
+
+def _dispatch(args: argparse.Namespace) -> None:
+    if args.command == "init":
+        _init(args.dir)
+    elif args.command == "spectrum":
+        scenario = read_scenario(args.scenario) if args.scenario else None
+        scale = own_signal.Scale(args.regime, scenario, args.time_unit, args.power_unit)
+        print(*spectrum.save(args.file, scale, args.out), sep="\n")
+    else:
+        job = _job(args)
+        if args.command != "report" or not report.records(job.out):
+            execute.run(job)
+            claims.update(job.out)
+            print(f"Figures are in {job.out / 'figures'}, tables in {job.out / 'data' / 'results'}")
+        if args.command == "report":
+            print(f"Wrote {report.write(job.out, job.notebooks)}")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    args = _parser().parse_args(argv)
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_: print(f"nfdm: warning: {message}", file=sys.stderr)  # type: ignore[assignment]
+        try:
+            _dispatch(args)
+        except (ValueError, OSError, RuntimeError) as error:
+            print(f"nfdm: {error}", file=sys.stderr)
+            return 1
+        except KeyboardInterrupt:
+            print("nfdm: interrupted; the same command resumes", file=sys.stderr)
+            return 130
+    return 0

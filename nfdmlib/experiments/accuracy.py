@@ -1,0 +1,97 @@
+"""Notebook 01: the schemes against closed forms. Errors are relative, in L2; s = +1."""
+
+import timeit
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from nfdmlib.arrays import Complex, Real, relative_error
+from nfdmlib.transform.closed_forms import sech, sech_spectrum
+from nfdmlib.transform.forward import nft
+from nfdmlib.transform.inverse import inft
+
+FLOOR = 1e-10  # errors under this are rounding, and are left out of a fitted order
+FIXED = ("bo", "al", "al4", "al6")
+BO_MAX_SIZE = 4096  # it is O(N M)
+
+
+def mesh(length: float, size: int) -> Real:
+    """`size` points on [-length / 2, length / 2)."""
+    return np.linspace(-length / 2, length / 2, size, endpoint=False)
+
+
+def round_trips(amplitudes: Sequence[float], length: float, size: int) -> pd.DataFrame:
+    """Fig. 3: Gaussians through the forward and inverse NFT, with T = L = length, N = M = size."""
+    t = lam = mesh(length, size)
+    tables = []
+    for amplitude in amplitudes:
+        q = amplitude * np.exp(-(t**2))
+        columns = {"amplitude": amplitude, "t": t, "q": q}
+        for method in ("bo", "al"):
+            qhat = nft(q, t, lam, method=method, check=False).qhat
+            back = inft(qhat, lam, t, method=method, check=False)
+            columns |= {method: np.abs(back), f"{method}_miss": np.abs(back - q)}
+        tables.append(pd.DataFrame(columns)[np.abs(t) <= 8])
+    return pd.concat(tables, ignore_index=True)
+
+
+def round_trip_errors(trips: pd.DataFrame) -> pd.DataFrame:
+    """Each scheme's error, and its worst miss where the pulse has ended and not yet begun."""
+    rows = []
+    for amplitude, x in trips.groupby("amplitude"):
+        for method in ("bo", "al"):
+            miss = x[f"{method}_miss"]
+            tails = {"late_error": miss[x.t > 5].max(), "early_error": miss[x.t < -5].max()}
+            error = np.linalg.norm(miss) / np.linalg.norm(x.q)
+            rows.append({"amplitude": amplitude, "method": method, "error": error, **tails})
+    return pd.DataFrame(rows)
+
+
+def _problem(
+    direction: str, amplitude: float, size: int, method: str, tol: float = 1e-9
+) -> tuple[Callable[[], Complex], Complex]:
+    """A transform of amplitude x sech t on [-32, 32), ready to call, and its exact result."""
+    t, lam = mesh(64, size), mesh(8 if direction == "forward" else 20, 1024)
+    q, (a, b) = sech(t, amplitude) + 0j, sech_spectrum(lam, amplitude, +1)
+    if direction == "forward":
+        return lambda: nft(q, t, lam, method=method, tol=tol, check=False).qhat, b / a
+    return partial(inft, b / a, lam, t, method=method, tol=tol, check=False), q
+
+
+def _error(direction: str, amplitude: float, size: int, method: str) -> dict[str, object]:
+    solve, exact = _problem(direction, amplitude, size, method)
+    case = {"direction": direction, "method": method, "amplitude": amplitude, "size": size}
+    return case | {"error": relative_error(solve(), exact)}
+
+
+def by_amplitude(amplitudes: Sequence[float], size: int) -> pd.DataFrame:
+    cases = [(x, method) for method in ("bo", "al", "adaptive") for x in amplitudes]
+    return pd.DataFrame([_error("inverse", x, size, method) for x, method in cases])
+
+
+def by_size(amplitude: float, sizes: Sequence[int]) -> pd.DataFrame:
+    cases = [(d, m, n) for d in ("forward", "inverse") for m in FIXED for n in sizes]
+    return pd.DataFrame([_error(d, amplitude, n, m) for d, m, n in cases])
+
+
+def orders(errors: pd.DataFrame) -> pd.DataFrame:
+    """The slope of log error against log N."""
+    groups = errors[errors.error > FLOOR].groupby(["direction", "method"], sort=False)
+    slopes = {key: np.polyfit(np.log(x["size"]), -np.log(x.error), 1)[0] for key, x in groups if len(x) > 1}
+    return pd.DataFrame([(*key, x) for key, x in slopes.items()], columns=["direction", "method", "order"])
+
+
+def timings(amplitude: float, sizes: Sequence[int]) -> pd.DataFrame:
+    """Error and best time of three: fixed orders over `sizes`, the adaptive one over `tol`."""
+    cases = [(m, n, 1e-9) for m in FIXED for n in sizes if m != "bo" or n <= BO_MAX_SIZE]
+    cases += [("adaptive", 512, tol) for tol in (1e-1, 1e-3, 1e-5, 1e-7, 1e-9, 1e-11)]
+    rows = []
+    for direction in ("forward", "inverse"):
+        for method, size, tol in cases:
+            solve, exact = _problem(direction, amplitude, size, method, tol)
+            error = relative_error(solve(), exact)
+            seconds = min(timeit.repeat(solve, number=1, repeat=3))
+            rows.append((direction, method, size, error, 1e3 * seconds))
+    return pd.DataFrame(rows, columns=["direction", "method", "size", "error", "milliseconds"])

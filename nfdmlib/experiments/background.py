@@ -1,0 +1,45 @@
+"""Notebook 00: the NFT over the complex plane, and the fibre as a filter."""
+
+import numpy as np
+import pandas as pd
+
+from nfdmlib.arrays import Complex, relative_error
+from nfdmlib.link.fibre import Medium, propagate
+from nfdmlib.transform.closed_forms import sech
+from nfdmlib.transform.forward import nft
+
+
+def surface(amplitude: float) -> pd.DataFrame:
+    """|b / a| of a focusing sech pulse, cut to |t| < 2 so that b exists off the real axis."""
+    t = (np.arange(400) - 199.5) / 100
+    lam = (np.linspace(-3, 3, 61) + 1j * np.linspace(0, 2.4, 49)[:, None]).ravel()
+    # Ending the pulse at t = 0 keeps b from growing with Im(lambda).
+    qhat = nft(sech(t, amplitude), t + 2, lam, s=-1, method="bo", check=False).qhat
+    return pd.DataFrame({"lam_real": lam.real, "lam_imag": lam.imag, "modulus": np.abs(qhat)})
+
+
+def channel(amplitude: float, z: float) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A Gaussian pulse before and after defocusing fibre: in time, and in both kinds of spectrum."""
+    t, lam = np.linspace(-40, 40, 1024, endpoint=False), np.linspace(-3, 3, 241)
+    q = amplitude * np.exp(-(t**2))
+    pair = np.array([q, propagate(q, t, z)])
+    qhat = nft(pair, t, lam).qhat
+    linear: Complex = pair.conj() @ np.exp(-2j * np.outer(t, lam)) * (t[1] - t[0])
+    signal = pd.DataFrame({"t": t, "sent": abs(pair[0]), "received": abs(pair[1])})
+    spectra = {"lam": lam, "linear_sent": abs(linear[0]), "linear_received": abs(linear[1])}
+    spectra |= {"nonlinear_sent": abs(qhat[0]), "nonlinear_received": abs(qhat[1])}
+    spectra |= {"phase": np.angle(qhat[1] / qhat[0]), "filter_phase": np.angle(Medium(+1).filter(lam, z))}
+    return signal, pd.DataFrame(spectra)
+
+
+def filter_errors(amplitude: float, z: float) -> pd.DataFrame:
+    """How well each form of Eq. 9 predicts the spectrum after the fibre, in each regime."""
+    t, lam = np.linspace(-80, 80, 2048, endpoint=False), np.linspace(-3, 3, 241)
+    q, rows = amplitude * np.exp(-(t**2)), []
+    for s in (+1, -1):
+        before, after = nft([q, propagate(q, t, z, s, tol=1e-6)], t, lam, s).qhat
+        filters = {"corrected": Medium(s).filter(lam, z), "as printed": np.exp(4j * s * lam**2 * z)}
+        for name, H in filters.items():
+            error = relative_error(H * before, after)
+            rows.append({"s": s, "filter": name, "error": error, "holds": error < 1e-5})
+    return pd.DataFrame(rows)

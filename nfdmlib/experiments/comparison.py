@@ -1,0 +1,107 @@
+"""Notebooks 03 and 04: Table I, Fig. 5 with its checks, and the spectral efficiencies."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+
+import numpy as np
+import pandas as pd
+
+from nfdmlib.experiments.study import COMPARED, Curve, Study
+from nfdmlib.files import bundle
+from nfdmlib.link.system import Numerics
+
+CONVERGED_BITS = 0.05
+REFINEMENTS = {
+    "none": Numerics(),
+    "window x 2": Numerics(window=2),
+    "samples x 2": Numerics(samples=2),
+    "steps x 2": Numerics(steps=2),
+    "noise points x 2": Numerics(noise_points=2),
+}
+SAME_NOISE = ("none", "samples x 2", "steps x 2")
+
+
+def parameters(study: Study) -> pd.DataFrame:
+    """The scenario's settings, then the scales and normalised values that follow from them."""
+    settings, units = pd.json_normalize(asdict(study.scenario)).iloc[0].to_dict(), study.units
+    derived = {
+        "beta2_ps2_km": units.beta2_ps2_km,
+        "noise_w_km_hz": units.noise_w_hz / study.scenario.length_km,
+        "time_unit_ps": units.time_ps,
+        "power_unit_mw": units.power_mw,
+        "normalised_bandwidth": units.bandwidth,
+        "normalised_noise_density": units.noise_density,
+    }
+    rows = [(k, f"{x:.5g}" if isinstance(x, float) else str(x)) for k, x in (settings | derived).items()]
+    return pd.DataFrame(rows, columns=["name", "value"])
+
+
+def air_curves(study: Study, radii: Sequence[float], trials: int) -> pd.DataFrame:
+    scaled = study.scale * np.array(radii)
+    return study.sweep([Curve({}, study.scenario, x, scaled, trials) for x in COMPARED])
+
+
+def finer_rings(study: Study, radii: Sequence[float], trials: int) -> pd.DataFrame:
+    """NFDM with twice the rings, at the three largest radii."""
+    scenario = replace(study.scenario, rings=min(2 * study.scenario.rings, 256))
+    return study.sweep([Curve({}, scenario, "nfdm", study.scale * np.sort(radii)[-3:], trials)])
+
+
+def convergence(study: Study, radius: float, trials: int) -> pd.DataFrame:
+    """The change in AIR on finer grids: under 0.05 bit on the same noise, else 2 standard errors."""
+    wanted = [
+        Curve({"refinement": name}, study.scenario, scheme, [study.scale * radius], trials, numerics)
+        for scheme in COMPARED
+        for name, numerics in REFINEMENTS.items()
+    ]
+    table = study.sweep(wanted)
+    base = table.groupby("scheme")[["air_bits", "air_stderr_bits"]].transform("first")
+    same, change = table.refinement.isin(SAME_NOISE), table.air_bits - base.air_bits
+    allowed = np.where(same, CONVERGED_BITS, 2 * np.hypot(table.air_stderr_bits, base.air_stderr_bits))
+    checks = {"same_noise": same, "change_bits": change, "allowed_bits": allowed, "converged": change.abs() <= allowed}
+    return table[["scheme", "refinement", "peak_radius", "trials", "air_bits", "air_stderr_bits", "numerical_error_db", "seed"]].assign(**checks)
+
+
+def bound_readings(study: Study, curves: pd.DataFrame) -> pd.DataFrame:
+    """How far the published bound lies above each way of computing it, at its own powers."""
+    published = bundle.published("fig05").query("curve == 'bound'")
+    scenario, values, linear = study.scenario, bundle.published_values(), curves.query("scheme == 'wdm'")
+    watts, N0, B = 1e-3 * 10 ** (published.power_dbm / 10), study.units.noise_w_hz, 1e9 * scenario.bandwidth_ghz
+    symbols = scenario.users * scenario.symbols
+    per_symbol = watts * 1e-9 * linear.duration_ns.mean() / symbols / N0
+    their_duration = watts / (values["eta_wdm"] * B) / N0
+    peak_to_mean = 6 * scenario.rings**2 / ((scenario.rings + 1) * (2 * scenario.rings + 1))
+    readings = {
+        "as printed, P / (sigma0² B L)": watts / (N0 * B),
+        "per symbol (ours)": per_symbol,
+        "per symbol, half the noise": 2 * per_symbol,
+        "per symbol, the duration implied by the paper's eta": their_duration,
+        "per symbol, that duration and half the noise": 2 * their_duration,
+        "per symbol, the outer ring's energy": peak_to_mean * per_symbol,
+        "all users' power over one user's noise": watts / (N0 * B / scenario.users),
+    }
+    offsets = {name: published.air_bits - np.log2(1 + snr) for name, snr in readings.items()}
+    rows = [(name, x.mean(), x.min(), x.max()) for name, x in offsets.items()]
+    return pd.DataFrame(rows, columns=["reading", "mean_offset_bits", "least_bits", "most_bits"])
+
+
+def efficiencies(study: Study, power_dbm: float | None, trials: int) -> pd.DataFrame:
+    """Both schemes at one power, by default the paper's."""
+    radii = study.equal_power(power_dbm, bundle.published_values()["power_dbm"])
+    return study.sweep([Curve({}, study.scenario, x, [b], trials) for x, b in radii.items()])
+
+
+def beside_paper(study: Study, table: pd.DataFrame) -> pd.DataFrame:
+    """One row per quantity: ours, its standard error and, at the paper's power, the paper's."""
+    rows = table.set_index("scheme")
+    columns = {"air": ("air_bits", "air_stderr_bits")}
+    columns |= {x: (x, f"{x}_stderr") for x in ("eta", "rho", "eta_guard", "rho_guard")}
+    ours = {f"{name}_{x}": tuple(rows.loc[x, list(pair)]) for name, pair in columns.items() for x in COMPARED}
+    for suffix in ("", "_guard"):
+        (top, d_top), (bottom, d_bottom) = (ours[f"rho{suffix}_{x}"] for x in COMPARED)
+        ratio = top / bottom if bottom else np.inf  # WDM's rate can vanish
+        ours[f"gain{suffix}"] = ratio, np.hypot(d_top, ratio * d_bottom) / max(bottom, 1e-300)
+    paper = bundle.published_values()
+    comparable = study.is_paper and abs(table.power_dbm.mean() - paper["power_dbm"]) < 0.5
+    found = [(name, *x, paper.get(name, np.nan) if comparable else np.nan) for name, x in ours.items()]
+    return pd.DataFrame(found, columns=["quantity", "ours", "stderr", "published"])

@@ -1,0 +1,95 @@
+"""What the live explorer shows: a few bursts of each scheme, followed along the fibre."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nfdmlib.arrays import Complex, Real, abs2, decibels
+from nfdmlib.experiments.interference import linear_spectrum
+from nfdmlib.experiments.study import radius_scale
+from nfdmlib.link import planning
+from nfdmlib.link.fields import Field
+from nfdmlib.link.scenario import Scenario, Transceiver
+from nfdmlib.link.system import Link, Numerics
+from nfdmlib.rates import extent
+from nfdmlib.transform import forward
+
+COARSE = Numerics(fibre_tol=0.02, transform_tol=0.03)  # enough for pictures
+STRONGEST = 1.4  # NFDM's largest radius, on Table I: near the stall, and still quick
+GHZ_PER_USER = 4.0
+
+
+class View(NamedTuple):
+    """The first burst at launch and at the receiver (first axis), and all bursts' symbols."""
+
+    scheme: str
+    power_dbm: float
+    error_db: float
+    time_ns: Real
+    distance_km: Real
+    power_mw: Real  # (distances, times)
+    frequency_ghz: Real
+    linear: Real
+    lam: Real
+    nonlinear: Real
+    sent: Complex
+    received: Complex
+
+
+def _power_dbm(link: Link, q: Complex, step: float) -> float:
+    return link.units.dbm(abs2(q).sum() * step / extent.duration(q, step).sum())
+
+
+def _view(name: str, link: Link, symbols: Complex, seed: int) -> View:
+    plan, units, along = planning.plan(link, symbols[:, :2]), link.units, []
+
+    def watch(field: Field, z: float) -> None:
+        along.append(field.samples()[0])
+
+    t, q = plan.t, link.transmit(symbols[0], plan)
+    end = link.channel(q, symbols[1:], plan, np.random.default_rng(seed), watch)
+    pair, lam = np.array([q[0], end[0]]), link.modulator.grid(t.length / 2)
+    a, b = forward.scatter(pair, t, lam, units.s, "adaptive", 0.01)[0]
+    sent, received = symbols[0, :, link.modulator.centre], link.receive(end, plan)
+    return View(
+        name,
+        _power_dbm(link, q, t.step),
+        float(decibels(abs2(received - sent).sum() / abs2(sent).sum())),
+        t.points * units.time_ns,
+        link.marks * link.scenario.length_km,
+        abs2(np.array(along)) * units.power_mw,
+        *linear_spectrum(link, pair, t),
+        lam.points,
+        np.abs(b / a),
+        sent.ravel(),
+        received.ravel(),
+    )
+
+
+def views(
+    power_dbm: float, users: int, symbols: int, length_km: float, regime: str, seed: int = 0
+) -> list[View]:
+    """NFDM at `power_dbm`, or at the most it can launch, and WDM at that same power."""
+    scenario = Scenario(
+        users=users,
+        symbols=symbols,
+        bandwidth_ghz=GHZ_PER_USER * users,
+        length_km=length_km,
+        dispersion_ps_nm_km={"defocusing": -17, "focusing": 17}[regime],
+        rings=2,
+        transceiver=Transceiver(phases=8),
+    )
+    nfdm, wdm = (Link(scenario, scheme, 1.0, COARSE) for scheme in ("nfdm", "wdm"))
+    unit = wdm.draw(np.random.default_rng(seed), max(16 // symbols, 4))
+    limit = STRONGEST * radius_scale(scenario) * 0.75  # two rings carry more energy than 32
+    launch = planning.plan_launch(nfdm, limit * unit[0, :2], tail=0.03)
+
+    def launched(link: Link, radius: float) -> float:
+        return _power_dbm(link, link.transmit(radius * unit[0], launch), launch.t.step)
+
+    linear = launched(wdm, 1.0)
+    radius = min(10 ** ((power_dbm - linear) / 20), limit)
+    for _ in range(3):
+        radius = min(radius * 10 ** ((power_dbm - launched(nfdm, radius)) / 16), limit)
+    first = _view("nfdm", nfdm, radius * unit, seed)
+    return [first, _view("wdm", wdm, 10 ** ((first.power_dbm - linear) / 20) * unit, seed)]

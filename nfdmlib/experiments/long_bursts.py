@@ -1,0 +1,73 @@
+"""Notebook 05: more than one symbol per user."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nfdmlib.experiments import bursts
+from nfdmlib.experiments.store import Task
+from nfdmlib.experiments.study import Curve, Study, best, radius_scale, varied
+
+MIN_BURSTS = 16
+SPLIT = {"precompensation": 0.5}
+VARIANTS: dict[str, tuple[str, dict[str, Any]]] = {
+    "NFDM": ("nfdm", {}),
+    "NFDM, b-modulation": ("nfdm", {"mapping": "b"}),
+    "NFDM, split": ("nfdm", SPLIT),
+    "NFDM, b-modulation, split": ("nfdm", {"mapping": "b", **SPLIT}),
+    "WDM": ("wdm", {}),
+    "WDM, common phase removed": ("wdm", {"remove_common_phase": True}),
+    "WDM, split": ("wdm", SPLIT),
+}
+
+
+def sweep(study: Study, symbols: Sequence[int], powers: int, samples: int) -> pd.DataFrame:
+    """Every variant and burst length at `powers` radii, with about `samples` symbols at each."""
+    wanted = []
+    for name, (scheme, options) in VARIANTS.items():
+        for count in symbols:
+            scenario = replace(varied(study.scenario, "transceiver", **options), symbols=count)
+            unit = radius_scale(scenario)
+            if scheme == "wdm":  # its best radius falls more slowly with the length
+                span, unit = (0.28, 1.2), radius_scale(replace(scenario, symbols=1)) * count**-0.25
+            elif scenario.transceiver.mapping == "b" and study.units.s > 0:
+                span = (1.0, 6.0)
+            else:
+                span = (0.45, 2.0)
+            radii, trials = unit * np.geomspace(*span, powers), max(samples // count, MIN_BURSTS)
+            wanted.append(Curve({"variant": name, "symbols": count}, scenario, scheme, radii, trials))
+    return study.sweep(wanted)
+
+
+def optima(table: pd.DataFrame) -> pd.DataFrame:
+    """For each variant, length and figure of merit, the point at which that figure is largest."""
+    errors = {"air_bits": "air_stderr_bits", "rho": "rho_stderr", "rho_guard": "rho_guard_stderr"}
+    kept = ["variant", "symbols", "peak_radius", "power_dbm", "trials", "at_edge", "limited_by_numerics"]
+    parts = []
+    for merit, error in errors.items():
+        rows = best(table, ["variant", "symbols"], merit)
+        parts.append(rows[kept].assign(merit=merit, value=rows[merit], stderr=rows[error]))
+    return pd.concat(parts, ignore_index=True)
+
+
+def at_length(optimum: pd.DataFrame, symbols: int) -> pd.DataFrame:
+    """The best values at one length, a row per variant."""
+    rows = optimum[optimum.symbols == symbols]
+    return rows.pivot_table("value", "variant", "merit", sort=False).reset_index()
+
+
+def stall(study: Study, symbols: Sequence[int], strengths: Sequence[float], count: int) -> pd.DataFrame:
+    """Duration and power of `count` launched bursts under the U map, as their energy grows."""
+    plain = varied(study.scenario, "transceiver", mapping="u", precompensation=0.0)
+    cases = [(replace(plain, symbols=n), x) for n in symbols for x in strengths]
+    tasks = [
+        Task(bursts.lengthening, (s, x * radius_scale(s), study.seed, count), s.symbols * x**4)
+        for s, x in cases
+    ]
+    rows = [{name: x.item() for name, x in row.items()} for row in study.runner.run(tasks, "launching")]
+    table = pd.DataFrame(rows).assign(bursts=count, seed=study.seed)
+    table.insert(0, "symbols", [s.symbols for s, _ in cases])
+    return table.assign(limited_by_numerics=(table.error_db > -30) | (table.shaken_change > 1e-3))

@@ -1,0 +1,89 @@
+"""The nonlinear spectrum of a user's waveform, in normalised or physical units."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from nfdmlib.arrays import Complex, Real, abs2, warn
+from nfdmlib.files.waveforms import Waveform
+from nfdmlib.link.scenario import Scenario, Units
+from nfdmlib.transform import checks, forward
+from nfdmlib.transform.discrete import discrete_spectrum
+from nfdmlib.transform.fourier import Series
+
+REGIMES = {"defocusing": +1, "focusing": -1}
+SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12, "fs": 1e-15}
+WATTS = {"W": 1.0, "mW": 1e-3}
+MAX_AREA = 1e5  # of |q| over t; a signal in the wrong units lies far above
+MAX_SEARCH = 2e5  # area x harmonics, beyond which the search for eigenvalues takes minutes
+
+
+@dataclass(frozen=True)
+class Scale:
+    """How to read a file: normalised, in a `regime`; or physical, on a `scenario`'s fibre."""
+
+    regime: str | None = None
+    scenario: Scenario | None = None
+    time_unit: str | None = None
+    power_unit: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.scenario and self.regime:
+            raise ValueError("the scenario's dispersion sets the regime; leave out --regime")
+        if not self.scenario and (self.time_unit or self.power_unit):
+            raise ValueError("physical units need a fibre; add --scenario")
+
+    @property
+    def s(self) -> int:
+        return Units(self.scenario).s if self.scenario else REGIMES[self.regime or "defocusing"]
+
+    def normalise(self, waveform: Waveform) -> tuple[Real, Complex]:
+        words = re.findall("[a-z]+", re.sub("[µμ]", "u", waveform.time_label.lower()))
+        stated = next((word for word in words if word in SECONDS), None)
+        if not self.scenario:
+            if stated:
+                warn(f"the file's times are in {stated} but are read as normalised; add --scenario")
+            return waveform.t, waveform.q
+        units, unit = Units(self.scenario), self.time_unit or stated or "s"
+        t = waveform.t * SECONDS[unit] / (units.time_ps * 1e-12)
+        q = waveform.q * np.sqrt(WATTS[self.power_unit or "W"] / (units.power_mw * 1e-3))
+        return t, q if units.s > 0 else q.conj()
+
+
+def analyse(waveform: Waveform, scale: Scale) -> dict[str, pd.DataFrame]:
+    """The tables "signal", "spectrum" and, when focusing, "eigenvalues"."""
+    t, q = scale.normalise(waveform)
+    grid, s = checks.uniform(t, "t"), scale.s
+    if (area := np.abs(q).sum() * grid.step) > MAX_AREA:
+        raise ValueError(
+            f"the signal's normalised area is {area:.1e}, too strong to transform. Check its "
+            "units: --scenario, --time-unit and --power-unit."
+        )
+    series = Series(q, 1e-4)
+    low, high = forward.band(series, grid)
+    margin = min(0.1 * (high - low) + np.abs(q).max(), np.pi / grid.step) + np.pi / grid.length
+    lam = np.linspace(low - margin, high + margin, max(1001, 2 * series.harmonics.size))
+    found = forward.nft(q, t, lam, s, tol=1e-8)
+    tables = {
+        "signal": pd.DataFrame({"t": t, "power": abs2(q)}),
+        "spectrum": pd.DataFrame({"lam": lam} | _parts(qhat=found.qhat, a=found.a, b=found.b)),
+    }
+    if s < 0 and area * series.harmonics.size > MAX_SEARCH:
+        warn("the signal is too long to search for eigenvalues; cut out one burst to get them")
+    elif s < 0:
+        modes = discrete_spectrum(q, t, check=False)
+        parts = _parts(lam=modes.eigenvalues, b=modes.b, amplitude=modes.amplitudes)
+        tables["eigenvalues"] = pd.DataFrame(parts)
+    if scale.scenario:
+        units = Units(scale.scenario)
+        tables["signal"] = pd.DataFrame({"time_ns": t * units.time_ns, "power_mw": abs2(q) * units.power_mw})
+        for name, column in (("spectrum", "lam"), ("eigenvalues", "lam_real")):
+            if name in tables:
+                tables[name].insert(0, "frequency_ghz", -s * tables[name][column] / (np.pi * units.time_ns))
+    return tables
+
+
+def _parts(**values: Complex) -> dict[str, Real]:
+    return {f"{name}_{part}": getattr(x, part) for name, x in values.items() for part in ("real", "imag")}

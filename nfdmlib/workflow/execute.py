@@ -1,0 +1,187 @@
+"""Running notebooks through papermill, and skipping those that are up to date.
+
+A notebook writes into a scratch folder. Its files move into place only once it has finished, and
+its stamp is written last, so an interrupted run never looks complete.
+"""
+
+import hashlib
+import json
+import os
+import sys
+import tempfile
+import time
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import papermill
+from IPython.core.inputtransformer2 import TransformerManager
+from jupyter_client.kernelspec import KernelSpec
+from jupyter_client.manager import AsyncKernelManager
+
+from nfdmlib import sources
+from nfdmlib.experiments import cluster, progress
+from nfdmlib.files import bundle
+from nfdmlib.files.scenarios import read_scenario
+from nfdmlib.files.writing import FORMAT, versions, write_atomically
+from nfdmlib.link.scenario import Scenario
+from nfdmlib.workflow import display, parameters, profiles
+
+PLACES = ("out", "store", "scheduler", "workers", "scenario")  # parameters with their own options
+
+
+class _ThisPython(AsyncKernelManager):
+    """Starts the interpreter that runs nfdm, whatever kernels the user has registered."""
+
+    @property
+    def kernel_spec(self) -> KernelSpec:
+        argv = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+        return KernelSpec(argv=[*argv, "--IPKernelApp.log_level=ERROR"], language="python")
+
+
+@dataclass(frozen=True)
+class Job:
+    """One command's settings. `overrides` holds parameters as typed."""
+
+    suite: str
+    out: Path
+    profile: str = "paper"
+    notebooks: Path = bundle.ROOT / "notebooks"
+    scenario: Path | None = None
+    scheduler: str | None = None
+    workers: int | None = None
+    store: Path | None = None
+    only: tuple[str, ...] = ()
+    overrides: dict[str, str] = field(default_factory=dict)
+
+
+def _select(job: Job) -> dict[str, dict[str, Any]]:
+    """The notebooks to run, each with the parameters that decide its results."""
+    names = [name for name, entry in profiles.NOTEBOOKS.items() if entry.suite == job.suite]
+    for start in job.only:
+        if not any(name.startswith(start) for name in names):
+            raise ValueError(f"--only {start} matches none of {', '.join(names)}")
+    names = [name for name in names if name.startswith(job.only or "")]
+    kinds = {name: parameters.declared(job.notebooks / f"{name}.ipynb") for name in names}
+    kinds = {name: x for name, x in kinds.items() if "scenario" in x or not job.scenario}
+    if not kinds:
+        raise ValueError("those notebooks simulate no link; leave out --scenario or --only")
+    for typed in job.overrides:
+        if typed in PLACES:
+            raise ValueError(f"give {typed} with --{typed}, or as {typed.upper()}= to make")
+        parameters.require_known(typed, {x for kind in kinds.values() for x in kind} - set(PLACES))
+    selected = {}
+    for name, kind in kinds.items():
+        values = dict(getattr(profiles.NOTEBOOKS[name], job.profile))
+        for key in values:
+            parameters.require_known(key, set(kind))
+        given = {key: text for key, text in job.overrides.items() if key in kind}
+        selected[name] = values | {key: parameters.parse(key, x, kind[key]) for key, x in given.items()}
+    return selected
+
+
+def _record(notebook: Path, job: Job, values: dict[str, Any], scenario: Scenario) -> dict[str, Any]:
+    """All that a notebook's results depend on."""
+    cells = parameters.cells(notebook)
+    to_python = TransformerManager().transform_cell  # type: ignore[no-untyped-call]
+    code = [to_python(cell["source"]) for cell in cells if cell["cell_type"] == "code"]
+    try:
+        library = sources.fingerprint(*sorted(set().union(*map(sources.imports, code))))
+    except SyntaxError as error:
+        raise ValueError(f"{notebook} has a syntax error: {error}") from None
+    data = [x.read_text(encoding="utf-8") for x in sorted((bundle.ROOT / "data/published").glob("*.csv"))]
+    return {
+        "format": FORMAT,
+        "notebook": notebook.stem,
+        "profile": job.profile,
+        "parameters": parameters.defaults(notebook, PLACES) | values,
+        "scenario": asdict(scenario) if "scenario" in parameters.declared(notebook) else None,
+        "code": _digest("\n".join([*code, library, *data]).encode()),
+        "versions": versions(),
+    }
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]
+
+
+def _stamp(out: Path, name: str) -> Path:
+    """Kept apart from the results, so that a fresh clone recomputes those that are committed."""
+    return out / "build" / "stamps" / f"{name}.json"
+
+
+def _up_to_date(out: Path, record: dict[str, Any]) -> bool:
+    try:
+        stamp = json.loads(_stamp(out, record["notebook"]).read_bytes())
+        intact = all(_digest((out / x).read_bytes()) == digest for x, digest in stamp["files"].items())
+        return intact and stamp["record"] == record
+    except (OSError, ValueError, KeyError):
+        return False
+
+
+def _publish(scratch: Path, out: Path, record: dict[str, Any]) -> None:
+    name = record["notebook"]
+    made = sorted(x for folder in ("figures", "data") for x in (scratch / folder).rglob("*.*"))
+    files = {x.relative_to(scratch).as_posix(): x.read_bytes() for x in made}
+    listed = record | {"files": list(files)}
+    files[f"data/results/{name}.json"] = (json.dumps(listed, indent=1) + "\n").encode()
+    _stamp(out, name).unlink(missing_ok=True)
+    for file, content in files.items():
+        write_atomically(out / file, content)
+    write_atomically(out / "build" / "notebooks" / f"{name}.ipynb", (scratch / "run.ipynb").read_bytes())
+    stamp = {"record": record, "files": {file: _digest(x) for file, x in files.items()}}
+    write_atomically(_stamp(out, name), json.dumps(stamp).encode())
+
+
+def _execute(notebook: Path, job: Job, values: dict[str, Any], scratch: Path) -> None:
+    places = {
+        "out": str(scratch),
+        "store": str((job.store or job.out / "build" / "store").resolve()),
+        "scheduler": job.scheduler or "",
+        "workers": job.workers,
+        "scenario": str(job.scenario.resolve()) if job.scenario else "",
+    }
+    values = values | {x: places[x] for x in PLACES if x in parameters.declared(notebook)}
+    os.environ[progress.FILE_VARIABLE] = str(scratch / "progress")
+    try:
+        papermill.execute_notebook(
+            str(notebook.resolve()),
+            str(scratch / "run.ipynb"),
+            values,
+            progress_bar=False,
+            request_save_on_cell_execute=False,
+            cwd=str(scratch),
+            kernel_name="python3",
+            kernel_manager_class=_ThisPython,
+        )
+    except papermill.PapermillExecutionError as error:
+        failed = job.out / "build" / "notebooks" / f"{notebook.stem}.failed.ipynb"
+        write_atomically(failed, (scratch / "run.ipynb").read_bytes())
+        raise RuntimeError(f"{notebook.stem}: {error.ename}: {error.evalue}\nSee {failed}") from None
+    finally:
+        del os.environ[progress.FILE_VARIABLE]
+
+
+def run(job: Job) -> None:
+    """Bring the suite's figures and tables under `job.out` up to date."""
+    scenario = read_scenario(job.scenario) if job.scenario else Scenario()
+    selected, stale = _select(job), {}
+    for name, values in selected.items():
+        record = _record(job.notebooks / f"{name}.ipynb", job, values, scenario)
+        if _up_to_date(job.out, record):
+            print(f"{name} is up to date")
+        else:
+            stale[name] = record
+    if stale and job.scheduler:
+        with cluster.connect(job.scheduler) as (_, threads):
+            print(f"{threads} worker thread(s) at {job.scheduler}")
+    expected = [profiles.NOTEBOOKS[x].seconds[profiles.PROFILES.index(job.profile)] for x in stale]
+    for i, (name, record) in enumerate(stale.items()):
+        (job.out / "build").mkdir(parents=True, exist_ok=True)
+        start = time.monotonic()
+        with tempfile.TemporaryDirectory(prefix="scratch-", dir=job.out / "build", ignore_cleanup_errors=True) as folder:
+            scratch = Path(folder).resolve()
+            with display.live(name, scratch / "progress", expected[i], sum(expected[i + 1 :])):
+                _execute(job.notebooks / f"{name}.ipynb", job, selected[name], scratch)
+            _publish(scratch, job.out, record)
+        print(f"{name} done in {progress.clock(time.monotonic() - start)}", flush=True)

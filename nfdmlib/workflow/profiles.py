@@ -1,0 +1,48 @@
+"""Which notebooks make up each suite, and their parameters at each scale.
+
+A notebook's own defaults are the smallest scale, the one that the tests run.
+"""
+
+from typing import Any, NamedTuple
+
+PROFILES = ("paper", "quick")
+
+
+class Entry(NamedTuple):
+    """`seconds`: rough times on two cores, by profile, to begin the estimate of time left."""
+
+    suite: str
+    seconds: tuple[float, float]
+    paper: dict[str, Any]
+    quick: dict[str, Any]
+
+
+_FIG5 = [0.07, 0.14, 0.25, 0.35, 0.5, 0.8, 1.2, 1.6]
+NOTEBOOKS = {
+    "00_background": Entry("figures", (15, 15), {}, {}),
+    "01_inverse_nft_accuracy": Entry(
+        "figures", (25, 15), {"sizes": [256, 512, 1024, 2048, 4096, 8192]}, {}
+    ),
+    "02_interference_example": Entry(
+        "figures", (50, 15), {"radii": [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9]}, {}
+    ),
+    "03_air_curves": Entry(
+        "figures",
+        (200, 40),
+        {"trials": 4000, "radii": _FIG5, "check_trials": 2000, "cloud_trials": 1000},
+        {"trials": 320, "radii": _FIG5, "check_trials": 64, "cloud_trials": 128},
+    ),
+    "04_spectral_efficiency": Entry("figures", (25, 10), {"trials": 4000}, {"trials": 320}),
+    "05_longer_bursts": Entry(
+        "extensions",
+        (600, 60),
+        {"samples": 4000, "symbols": [1, 2, 4, 8, 15, 32], "powers": 6, "stall_bursts": 32},
+        {"samples": 256, "symbols": [1, 4, 15], "powers": 3},
+    ),
+    "06_real_fibre": Entry(
+        "extensions",
+        (600, 60),
+        {"trials": 2000, "powers": 7, "add_drops": [0, 1, 2, 4, 8], "large_trials": 128},
+        {"trials": 128, "powers": 4, "add_drops": [0, 1, 2]},
+    ),
+}

@@ -15,7 +15,6 @@ from pathlib import Path
 from typing import Any
 
 import papermill
-from IPython.core.inputtransformer2 import TransformerManager
 from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import AsyncKernelManager
 
@@ -83,8 +82,7 @@ def _select(job: Job) -> dict[str, dict[str, Any]]:
 def _record(notebook: Path, job: Job, values: dict[str, Any], scenario: Scenario) -> dict[str, Any]:
     """All that a notebook's results depend on."""
     cells = parameters.cells(notebook)
-    to_python = TransformerManager().transform_cell  # type: ignore[no-untyped-call]
-    code = [to_python(cell["source"]) for cell in cells if cell["cell_type"] == "code"]
+    code = [parameters.python(cell["source"]) for cell in cells if cell["cell_type"] == "code"]
     try:
         library = sources.fingerprint(*sorted(set().union(*map(sources.imports, code))))
     except SyntaxError as error:

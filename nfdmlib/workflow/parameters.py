@@ -7,6 +7,8 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
+from IPython.core.inputtransformer2 import TransformerManager
+
 from nfdmlib.link.settings import nearest
 
 
@@ -17,6 +19,11 @@ def cells(notebook: Path) -> list[dict[str, Any]]:
     except (ValueError, KeyError) as error:
         raise ValueError(f"{notebook} is not a notebook ({error}); restore it") from None
     return [cell | {"source": "".join(cell["source"])} for cell in found]
+
+
+def python(source: str) -> str:
+    """A code cell as plain Python, without IPython's magics."""
+    return TransformerManager().transform_cell(source)
 
 
 def _assignments(notebook: Path) -> dict[str, ast.AnnAssign]:

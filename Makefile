@@ -1,0 +1,64 @@
+# Every target sets up .venv first. The work itself is done by the `nfdm` command.
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/ready
+
+# Values reach the shell through the environment, so spaces and quotes in them stay text.
+# Only those given to make count: OUT or PROFILE may mean something else in your shell.
+option = $(if $(and $(filter command,$(origin $1)),$(value $1)),--$2 "$$$1")
+OPTIONS = $(call option,PROFILE,profile) $(call option,SCENARIO,scenario) $(call option,OUT,out) \
+	$(call option,ONLY,only) $(call option,PARAMS,set) $(call option,WORKERS,workers) \
+	$(call option,SCHEDULER,scheduler)
+
+.PHONY: help figures extensions report lab test test-browser bench notebooks clean
+
+help: ## show this list
+	@sed -n 's/^\([a-z-]*\):.*## /\1:/p' Makefile | awk -F: '{printf "  make %-13s %s\n", $$1, $$2}'
+	@echo
+	@echo "figures, extensions and report take:"
+	@echo "  PROFILE=quick              fewer trials, written under build/"
+	@echo "  SCENARIO=my_link.toml      your own link, written under build/scenarios/"
+	@echo "  PARAMS='trials=500 seed=1' notebook parameters, written under build/"
+	@echo "  ONLY='03 04'               just these notebooks"
+	@echo "  OUT=folder                 where to write"
+	@echo "  WORKERS=4                  local processes (default: one per core)"
+	@echo "  SCHEDULER=tcp://host:8786  a dask cluster instead"
+
+figures: $(READY) ## regenerate the paper's figures and tables
+	@$(BIN)/python -m nfdmlib figures $(OPTIONS)
+
+extensions: $(READY) ## answer the paper's open questions (long bursts, real fibre)
+	@$(BIN)/python -m nfdmlib extensions $(OPTIONS)
+
+report: $(READY) ## write the results as one HTML page
+	@$(BIN)/python -m nfdmlib report $(OPTIONS)
+
+lab: $(READY) ## open the notebooks in JupyterLab
+	PATH="$$PWD/$(BIN):$$PATH" jupyter lab notebooks
+
+test: $(READY) ## run ruff, mypy, the unit tests and nbval
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/python -m mypy
+	$(BIN)/python -m pytest -q --nbval --nbval-current-env notebooks tests
+
+test-browser: $(READY) ## test the explorer and the report in Chromium (needs chromedriver)
+	$(BIN)/python -m pytest -q -m browser
+
+bench: $(READY) ## time the library, beside FNFT (FNFT_LIB) and OptiCommPy if installed
+	$(BIN)/python -m benchmarks
+
+notebooks: $(READY) ## refresh the small-scale outputs that nbval compares with
+	PATH="$$PWD/$(BIN):$$PATH" jupyter nbconvert --to notebook --execute --inplace \
+		--ExecutePreprocessor.record_timing=False --ExecutePreprocessor.store_widget_state=False \
+		notebooks/*.ipynb
+
+clean: ## delete build/, with its stored trials
+	rm -rf build
+
+$(READY): pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
+		"nfdmlib needs Python 3.11 or later; name one with PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e ".[dev]"
+	@touch $@

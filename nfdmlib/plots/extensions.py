@@ -1,0 +1,124 @@
+"""Notebooks 05 and 06: longer bursts, and real fibre."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from nfdmlib.plots import style
+from nfdmlib.plots.rates import both_schemes
+from nfdmlib.plots.style import AIR, POWER, Figure, panels, points, styled
+
+MERITS = {
+    "air_bits": ("air_stderr_bits", AIR),
+    "rho": ("rho_stderr", "$\\rho$ (bit / s / Hz)"),
+    "rho_guard": ("rho_guard_stderr", "$\\rho$ with guard time (bit / s / Hz)"),
+}
+_VARIANTS = {
+    "NFDM": (style.BLUE, "o", "-"),
+    "NFDM, b-modulation": (style.GREEN, "^", "-"),
+    "NFDM, split": (style.SKY, "v", "--"),
+    "NFDM, b-modulation, split": ("black", "*", "--"),
+    "WDM": (style.RED, "s", "-"),
+    "WDM, common phase removed": (style.ORANGE, "D", ":"),
+    "WDM, split": (style.PURPLE, "P", "--"),
+}
+
+
+def _variant(name: str) -> dict[str, Any]:
+    return dict(zip(("color", "marker", "ls"), _VARIANTS[name], strict=True)) | {"label": name}
+
+
+def _counts(ax: Axes, values: pd.Series, label: str) -> None:
+    ax.set_xticks(values.unique(), values.unique().astype(str))
+    ax.minorticks_off()
+    ax.set_xlabel(label)
+
+
+@styled
+def against_length(optima: pd.DataFrame, variants: Sequence[str]) -> Figure:
+    """Each figure of merit at its own best power."""
+    figure, axes = panels(1, 3, 3)
+    for ax, (merit, (_, label)) in zip(axes, MERITS.items(), strict=True):
+        for name in variants:
+            rows = optima[(optima.merit == merit) & (optima.variant == name)]
+            points(ax, rows, "symbols", "value", "stderr", **_variant(name))
+            if len(edge := rows[rows.at_edge]):
+                look = {"mfc": "none", "ms": 8, "mew": 0.5, "label": "best at an end of the sweep"}
+                ax.plot(edge.symbols, edge.value, "ko", **look)
+        ax.set(xscale="log", ylabel=label)
+        _counts(ax, optima.symbols, "symbols per user $N_s$")
+    style.legend(figure, 4)
+    return figure
+
+
+@styled
+def against_power(table: pd.DataFrame, title: str) -> Figure:
+    """The three figures of merit of every variant in `table`."""
+    figure, axes = panels(1, 3, 3.1)
+    for ax, (merit, (error, label)) in zip(axes, MERITS.items(), strict=True):
+        for name, rows in table.groupby("variant", sort=False):
+            points(ax, rows, "power_dbm", merit, error, **_variant(name))
+        ax.set(xlabel=POWER, ylabel=label)
+    figure.suptitle(title, size=8)
+    style.legend(figure, 4)
+    return figure
+
+
+@styled
+def stall(table: pd.DataFrame) -> Figure:
+    figure, (length, power) = panels(1, 2, 2.9)
+    for i, (symbols, rows) in enumerate(table.groupby("symbols")):
+        look = style.series(i, f"$N_s$ = {symbols}")
+        points(length, rows, "energy_pj", "duration_ns", "duration_stderr_ns", **look)
+        length.plot(rows.energy_pj, rows.delay_ns, "k:", lw=0.8, label="largest group delay of $a$")
+        points(power, rows, "energy_pj", "power_dbm", "power_stderr_db", **look)
+    length.set(xscale="log", yscale="log", xlabel="burst energy (pJ)", ylabel="99 % duration (ns)")
+    length.set_ylim(bottom=0.4 * table.duration_ns.min())
+    power.set(xscale="log", xlabel="burst energy (pJ)", ylabel=POWER)
+    style.legend(figure, 6)
+    return figure
+
+
+@styled
+def fibres(table: pd.DataFrame) -> Figure:
+    """A panel for each case, over the first case in grey."""
+    (_, base), *cases = table.groupby("case", sort=False)
+    figure, axes = panels(2, 3, 4.6, sharex=True, sharey=True)
+    columns = "power_dbm", "air_bits", "air_stderr_bits"
+    for ax, (name, rows) in zip(axes.flat, cases, strict=True):
+        for _, x in base.groupby("scheme"):
+            points(ax, x, *columns, color="0.7", lw=0.8, label="unchanged link")
+        both_schemes(ax, rows, *columns)
+        ax.set(title=name, xlabel=POWER, ylabel=AIR)
+        ax.label_outer()
+    style.legend(figure, 4)
+    return figure
+
+
+@styled
+def focusing_drop(table: pd.DataFrame) -> Figure:
+    figure, (rate, noise, solitons) = panels(1, 3, 2.8)
+    for i, (name, rows) in enumerate(table.groupby("case", sort=False)):
+        look = style.series(i, name) | {"ls": "--" if i else "-", "mfc": "none" if i else None}
+        if name != "faint noise":
+            points(rate, rows, "peak_radius", "air_bits", "air_stderr_bits", **look)
+        points(noise, rows, "peak_radius", "distortion_n0", "distortion_stderr_n0", **look)
+    shares, look = table.dropna(subset="soliton_share"), style.series(0, "as it is")
+    points(solitons, shares, "peak_radius", "soliton_share", "soliton_share_stderr", **look)
+    rate.set(xlabel="peak radius $b$", ylabel=AIR)
+    noise.set(xlabel="peak radius $b$", ylabel="$E|\\hat s - s|^2 / N_0$", yscale="log")
+    solitons.set(xlabel="peak radius $b$", ylabel="share of bursts with a soliton")
+    style.legend(figure, 5)
+    return figure
+
+
+@styled
+def networks(optima: pd.DataFrame) -> Figure:
+    figure, ax = panels()
+    both_schemes(ax, optima, "add_drops", "air_bits", "air_stderr_bits")
+    ax.set(ylabel=AIR, title="Each scheme at its best power")
+    _counts(ax, optima.add_drops, "add-drop multiplexers")
+    ax.legend()
+    return figure

@@ -1,0 +1,103 @@
+"""Notebooks 03 and 04: Figs. 5, 8 and 9, and the spectral efficiencies."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from nfdmlib.link.modulation import ring_radii
+from nfdmlib.link.scenario import Scenario
+from nfdmlib.plots import style
+from nfdmlib.plots.style import AIR, POWER, SCHEMES, Figure, panels, points, styled
+
+
+def both_schemes(ax: Axes, table: pd.DataFrame, x: str, y: str, error: str) -> None:
+    for scheme, rows in table.groupby("scheme", sort=False):
+        points(ax, rows, x, y, error, **SCHEMES[scheme])
+
+
+@styled
+def air_curves(table: pd.DataFrame, published: pd.DataFrame | None) -> Figure:
+    """Fig. 5."""
+    figure, ax = panels(height=3.4)
+    both_schemes(ax, table, "power_dbm", "air_bits", "air_stderr_bits")
+    linear = table[table.scheme == "wdm"]
+    ax.errorbar(linear.power_dbm, linear.bound_bits, fmt="k--", label="bound")
+    looks = SCHEMES | {"bound": {"color": "k", "marker": "^", "label": "bound"}}
+    for curve, x in [] if published is None else published.groupby("curve"):
+        look = looks[curve] | {"label": f"{looks[curve]['label']}, published"}
+        ax.plot(x.power_dbm, x.air_bits, ":", mfc="w", lw=0.7, mew=0.7, zorder=1, **look)
+    ax.set(xlabel=POWER, ylabel=AIR)
+    style.legend(figure, 2)
+    return figure
+
+
+@styled
+def entropy(entropies: pd.DataFrame, densities: pd.DataFrame) -> Figure:
+    """Fig. 8."""
+    figure, (left, right) = panels(1, 2)
+    both_schemes(left, entropies, "power_dbm", "entropy_bits", "entropy_stderr_bits")
+    left.axhline(entropies.noise_entropy_bits.iloc[0], color="k", ls="--", label="noise alone")
+    left.set(xlabel=POWER, ylabel="$h(\\hat s \\mid s)$ (bit)", title="(a) Conditional entropy")
+    for i, (sent, x) in enumerate(densities.groupby("sent")):
+        look = style.series(i + 2, f"$s$ = {sent:.3g}")
+        points(right, x, "modulus", "density", "stderr", ms=2, **look)
+    right.set(xlabel="$|\\hat s|$ (normalised)", ylabel="$p(|\\hat s| \\mid s)$", title="(b) NFDM")
+    right.margins(y=0.15)
+    right.set_ylim(bottom=0)
+    left.legend()
+    right.legend(ncols=3, loc="upper center")
+    return figure
+
+
+@styled
+def clouds(cloud: pd.DataFrame, scenario: Scenario) -> Figure:
+    """Fig. 9."""
+    figure, axes = panels(1, 3, 2.6, sharex=True, sharey=True)
+    radii = ring_radii(cloud.sent[cloud.scheme == "nfdm"].max(), scenario.rings)
+    turns = np.linspace(0, 2 * np.pi, scenario.transceiver.phases, endpoint=False)
+    grid = np.outer(radii, np.exp(1j * turns)).ravel()
+    axes[0].plot(grid.real, grid.imag, "k.", ms=1.3, mew=0, rasterized=True)
+    for ax, (_, rows) in zip(axes[1:], cloud.groupby("scheme"), strict=True):
+        for colour, (sent, x) in zip(style.COLOURS, rows.groupby("sent"), strict=False):
+            ax.plot(x.real, x.imag, ".", color=colour, ms=2, mew=0, alpha=0.6, rasterized=True)
+            ax.plot(sent, 0, "k|", ms=14, mew=0.5, zorder=1.9)
+    for ax, title in zip(axes, ("(a) Constellation", "(b) NFDM", "(c) WDM"), strict=True):
+        ax.set(title=title, xlabel="real part (normalised)", aspect="equal")
+    axes[0].set_ylabel("imaginary part")
+    axes[1].legend(axes[1].lines[1:2], ["sent"], loc="lower left")
+    return figure
+
+
+@styled
+def rotation(entropies: pd.DataFrame) -> Figure:
+    figure, ax = panels()
+    both_schemes(ax, entropies, "power_dbm", "rotation_rad", "rotation_stderr_rad")
+    linear = entropies[entropies.scheme == "wdm"]
+    ax.plot(linear.power_dbm, linear.gamma_l_p, "k--", label="$\\gamma L P$")
+    ax.set(xlabel=POWER, ylabel="mean rotation (rad)")
+    ax.legend()
+    return figure
+
+
+@styled
+def efficiencies(beside: pd.DataFrame) -> Figure:
+    figure, axes = panels(1, 3, 2.5)
+    rows = beside.set_index("quantity")
+    labels = {"air": AIR, "eta": "modulation efficiency $\\eta$", "rho": "$\\rho$ (bit / s / Hz)"}
+    for ax, (name, label) in zip(axes, labels.items(), strict=True):
+        for shift, scheme, hatch in ((-0.2, "nfdm", ""), (0.2, "wdm", "///")):
+            row = rows.loc[f"{name}_{scheme}"]
+            bars = {"published": (row.published, np.nan)} if pd.notna(row.published) else {}
+            bars["ours"] = row.ours, row.stderr
+            if name != "air":
+                bars["ours, with\nguard time"] = tuple(rows.loc[f"{name}_guard_{scheme}"])[:2]
+            places, (values, errors) = np.arange(len(bars)) + shift, np.transpose([*bars.values()])
+            look = {key: SCHEMES[scheme][key] for key in ("color", "label")}
+            ax.bar(places, values, 0.38, yerr=errors, hatch=hatch, ec="w", **look)
+            for x, y in zip(places, values, strict=True):
+                style.label(ax, x, y, f"{y:.3g}" if y > 0.1 else f"{y:.2g}")
+        ax.set_xticks(range(len(bars)), list(bars), size=7)
+        ax.set_ylabel(label)
+        ax.grid(False, axis="x")
+    style.legend(figure, 2)
+    return figure

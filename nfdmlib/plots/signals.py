@@ -1,0 +1,130 @@
+"""Single bursts: Figs. 6 and 7, the explorer's picture, and a user's own waveform."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+from nfdmlib.experiments.explorer import View
+from nfdmlib.experiments.interference import RECOVERED_DB, Example
+from nfdmlib.plots import style
+from nfdmlib.plots.style import LAMBDA, SCHEMES, TIME, Figure, panels, styled
+
+FREQUENCY = "frequency (GHz)"
+
+
+def _pair(ax: Axes, x: ArrayLike, sent: ArrayLike, received: ArrayLike) -> None:
+    ax.plot(x, sent, color=style.SKY, lw=2, label="sent")
+    ax.plot(x, received, color="k", lw=0.7, label="received")
+
+
+@styled
+def interference(example: Example) -> Figure:
+    """Fig. 6: all users above, the centre user after equalisation below."""
+    figure, axes = panels(2, 2, 4.4, sharey="row")
+    titles = {
+        "nfdm": ("(a) NFDM before equalisation", "NFDM, centre user, after the filter"),
+        "wdm": ("(b) WDM before equalisation", "(c) WDM, centre user, after back-propagation"),
+    }
+    for (scheme, (above, below)), (top, bottom) in zip(titles.items(), axes.T, strict=True):
+        band, slot = (x[x.scheme == scheme] for x in (example.band, example.slot))
+        _pair(top, band.lam, band.sent, band.received)
+        part = "real" if slot.sent_real.abs().max() > slot.sent_imag.abs().max() else "imag"
+        _pair(bottom, slot.lam, slot[f"sent_{part}"], slot[f"equalised_{part}"])
+        top.set(title=above, xlabel=LAMBDA, ylabel="$|U(\\lambda)|$")
+        bottom.set(title=below, xlabel=LAMBDA, ylabel=f"{part[:2].capitalize()} $U(\\lambda)$")
+    style.legend(figure, 2)
+    return figure
+
+
+@styled
+def extents(example: Example) -> Figure:
+    """Fig. 7: at launch above, at the receiver below."""
+    figure, axes = panels(2, 2, 4.2)
+    for scheme, dashes in (("nfdm", "-"), ("wdm", "--")):
+        look = SCHEMES[scheme] | {"marker": "", "ls": dashes, "lw": 0.9}
+        spectra, waves = (x[x.scheme == scheme] for x in (example.spectra, example.waveforms))
+        for (left, right), end in zip(axes, ("sent", "received"), strict=True):
+            left.plot(spectra.frequency_ghz, spectra[f"{end}_fj_ghz"], **look)
+            right.plot(waves.time_ns, waves[f"{end}_mw"], **look)
+            left.set(xlabel=FREQUENCY, ylabel="energy (fJ / GHz)", title=f"(a) Spectrum {end}")
+            right.set(xlabel="time (ns)", ylabel="power (mW)", title=f"(b) Burst {end}")
+    for ax, column in zip(axes[:, 1], ("duration_ns", "received_duration_ns"), strict=True):
+        ax.set_xlim(np.array([-0.8, 0.8]) * example.summary[column].max())
+    style.legend(figure, 2)
+    return figure
+
+
+@styled
+def recovery(table: pd.DataFrame) -> Figure:
+    figure, ax = panels(height=2.3)
+    ax.plot(table.peak_radius, table.error_db, **SCHEMES["nfdm"])
+    ax.axhline(RECOVERED_DB, color="k", ls="--", lw=0.8, label=f"{RECOVERED_DB} dB")
+    if len(failed := table[table.error_db.isna()]):
+        ax.plot(failed.peak_radius, np.zeros(len(failed)), "kx", label="refused as too strong")
+    for x in table.dropna(subset="error_db").itertuples():
+        style.label(ax, x.peak_radius, x.error_db, f"{x.power_dbm:.1f}")
+    ax.set(xlabel="peak radius $b$ (labels: power in dBm)", ylabel="noise-free symbol error (dB)")
+    ax.margins(0.08, 0.12)
+    ax.legend()
+    return figure
+
+
+@styled
+def explorer(views: Sequence[View]) -> Figure:
+    """A row of five panels per scheme. The layout is fixed, which is much faster to draw."""
+    figure = Figure((12, 5))
+    margins = {"left": 0.05, "right": 0.99, "top": 0.92, "bottom": 0.09}
+    axes = figure.subplots(2, 5, gridspec_kw={"wspace": 0.33, "hspace": 0.5, **margins})
+    for view, (wave, linear, nonlinear, fibre, symbols) in zip(views, axes, strict=True):
+        name, mw = SCHEMES[view.scheme]["label"], view.power_mw
+        _pair(wave, view.time_ns, mw[0], mw[-1])
+        wave.set(xlabel="time (ns)", ylabel="power (mW)", xlim=_span(view.time_ns, mw[0]))
+        wave.set_title(f"{name} at {view.power_dbm:.1f} dBm", weight="bold")
+        _pair(linear, view.frequency_ghz, *view.linear)
+        linear.set(xlabel=FREQUENCY, ylabel="fJ / GHz", title="linear spectrum")
+        linear.set_xlim(_span(view.frequency_ghz, view.linear[0]))
+        _pair(nonlinear, view.lam, *view.nonlinear)
+        nonlinear.set(xlabel=LAMBDA, ylabel="$|\\hat q|$", title="nonlinear spectrum")
+        level = 10 * np.log10(mw / mw.max() + 1e-9)
+        fibre.pcolorfast(_edges(view.time_ns), _edges(view.distance_km), level, vmin=-40, vmax=0)
+        fibre.set(xlabel="time (ns)", ylabel="distance (km)", title="power (dark: -40 dB)")
+        fibre.grid(False)
+        symbols.plot(view.sent.real, view.sent.imag, "o", color=style.SKY, ms=6)
+        symbols.plot(view.received.real, view.received.imag, "k.")
+        symbols.set(xlabel="Re $s$", ylabel="Im $s$", title=f"symbols: {view.error_db:.0f} dB error")
+        symbols.set_aspect("equal", "datalim")
+    for ax in axes.flat:
+        ax.locator_params(nbins=3)
+    axes[0, 0].legend()
+    return figure
+
+
+def _span(x: np.ndarray, power: np.ndarray) -> np.ndarray:
+    seen = x[power > 3e-3 * power.max()][[0, -1]]
+    return seen + np.ptp(seen) * np.array([-0.2, 0.2])
+
+
+def _edges(centres: np.ndarray) -> np.ndarray:
+    return np.concatenate([centres[:1], (centres[1:] + centres[:-1]) / 2, centres[-1:]])
+
+
+@styled
+def own_signal(tables: dict[str, pd.DataFrame]) -> Figure:
+    signal, spectrum, modes = tables["signal"], tables["spectrum"], tables.get("eigenvalues")
+    figure, axes = panels(1, 2 if modes is None else 3, 2.4)
+    physical = "time_ns" in signal
+    axes[0].plot(*signal.to_numpy().T, color=style.BLUE)
+    labels = ("time (ns)", "power (mW)") if physical else (TIME, "$|q|^2$")
+    axes[0].set(xlabel=labels[0], ylabel=labels[1], title="Signal")
+    modulus = np.hypot(spectrum.qhat_real, spectrum.qhat_imag)
+    axes[1].plot(spectrum.iloc[:, 0], modulus, color=style.BLUE)
+    across = f"nonlinear {FREQUENCY}" if physical else LAMBDA
+    axes[1].set(xlabel=across, ylabel="$|\\hat q|$", title="Continuous spectrum")
+    if modes is not None:
+        axes[2].plot(modes.iloc[:, 0], modes.lam_imag, "o", color=style.RED)
+        axes[2].set(xlabel=across, ylabel="Im $\\lambda$", title=f"Eigenvalues: {len(modes)}")
+        axes[2].set(xlim=axes[1].get_xlim(), ylim=(0, 1.15 * max([0.1, *modes.lam_imag])))
+    return figure

@@ -1,0 +1,103 @@
+"""Notebooks 00 and 01: what the NFT does, and how accurately we compute it."""
+
+import pandas as pd
+
+from nfdmlib.plots import style
+from nfdmlib.plots.style import LAMBDA, TIME, Figure, panels, styled
+
+ERROR = "relative error"
+_NAMES = {"bo": "BO", "al": "AL", "al4": "AL, order 4", "al6": "AL, order 6", "adaptive": "default"}
+_METHODS = {key: style.series(i, name) for i, (key, name) in enumerate(_NAMES.items())}
+
+
+@styled
+def published_bounds(table: pd.DataFrame) -> Figure:
+    """Fig. 2(b)."""
+    figure, ax = panels()
+    looks = (("--", "k"), ("-.", style.BLUE), ("s-", style.RED))
+    for (name, x), (line, colour) in zip(table.groupby("curve", sort=False), looks, strict=True):
+        ax.plot(x.snr_db, x.air_bits, line, color=colour, label=name)
+    ax.set(xlabel="SNR (dB)", ylabel=style.AIR, title="Published data, not computed here")
+    ax.legend()
+    return figure
+
+
+@styled
+def surface(table: pd.DataFrame) -> Figure:
+    """Fig. 2(c)."""
+    figure, ax = panels(height=3, subplot_kw={"projection": "3d"})
+    x, y, z = (table[name].to_numpy().reshape(table.lam_imag.nunique(), -1) for name in table)
+    ax.plot_surface(x, y, z.clip(max=8), cmap="viridis", rstride=1, cstride=1, rasterized=True)
+    ax.set(xlabel="Re $\\lambda$", ylabel="Im $\\lambda$", zlabel="$|b / a|$, cut at 8")
+    ax.set_title("The NFT of a focusing pulse (normalised units)")
+    ax.view_init(28, -35)
+    ax.set_box_aspect(None, zoom=0.85)
+    return figure
+
+
+@styled
+def channel(signal: pd.DataFrame, spectra: pd.DataFrame) -> Figure:
+    figure, ((time, linear), (nonlinear, phase)) = panels(2, 2, 4.2)
+    shown = ((time, signal, "t", ""), (linear, spectra, "lam", "linear_"))
+    for ax, table, x, kind in (*shown, (nonlinear, spectra, "lam", "nonlinear_")):
+        ax.plot(table[x], table[f"{kind}sent"], color=style.SKY, lw=2.5, label="sent")
+        ax.plot(table[x], table[f"{kind}received"], "k--", label="received")
+    time.set(xlabel=TIME, ylabel="$|q|$", xlim=(-15, 15), title="(a) The pulse spreads")
+    linear.set(xlabel=LAMBDA, ylabel="modulus", title="(b) Its Fourier spectrum changes")
+    nonlinear.set(xlabel=LAMBDA, ylabel="$|\\hat q|$", title="(c) Its nonlinear spectrum does not")
+    phase.plot(spectra.lam, spectra.filter_phase, color=style.ORANGE, label="$\\arg H$")
+    phase.plot(spectra.lam, spectra.phase, "k.", ms=2, label="phase gained")
+    phase.set(xlabel=LAMBDA, ylabel="phase (rad)", title="(d) except in phase", xlim=(-2, 2))
+    style.legend(figure, 4)
+    return figure
+
+
+@styled
+def round_trip(trips: pd.DataFrame, method: str) -> Figure:
+    """Fig. 3(b, c), and under it the miss of both schemes."""
+    figure, axes = panels(2, trips.amplitude.nunique(), 4, sharex=True, squeeze=False)
+    for (amplitude, x), (top, bottom) in zip(trips.groupby("amplitude"), axes.T, strict=True):
+        top.plot(x.t, x.q, color=style.SKY, lw=2.5, label="$q(t)$")
+        top.plot(x.t, x[method], "k--", label=f"$|q_r(t)|$ by {_NAMES[method]}")
+        top.set(title=f"$q = {amplitude:g}\\,e^{{-t^2}}$", ylabel="amplitude")
+        for name, dashes in (("bo", "-"), ("al", "-.")):
+            look = _METHODS[name] | {"marker": "", "ls": dashes}
+            bottom.semilogy(x.t, x[f"{name}_miss"].clip(lower=1e-16), **look)
+        bottom.set(xlabel=TIME, ylabel="$|q_r - q|$", ylim=(1e-16, 1))
+    style.legend(figure, 4)
+    return figure
+
+
+@styled
+def by_amplitude(table: pd.DataFrame) -> Figure:
+    figure, ax = panels()
+    for method, x in table.groupby("method", sort=False):
+        ax.semilogy(x.amplitude, x.error, **_METHODS[method])
+    title = f"Inverse NFT, $N$ = {table['size'].iloc[0]}"
+    ax.set(xlabel="amplitude $A$ of $A\\,$sech$\\,t$", ylabel=ERROR, title=title)
+    style.legend(figure, 3)
+    return figure
+
+
+@styled
+def errors_against(table: pd.DataFrame, column: str) -> Figure:
+    """Forward and inverse errors against "size" or "milliseconds"."""
+    figure, axes = panels(1, 2, 2.9, sharey=True)
+    label = {"size": "samples $N$", "milliseconds": "time (ms)"}[column]
+    for ax, (direction, rows) in zip(axes, table.groupby("direction"), strict=True):
+        for method, x in rows.groupby("method", sort=False):
+            ax.loglog(x[column], x.error, **_METHODS[method])
+        ax.set(xlabel=label, title=f"{direction.capitalize()} NFT")
+    axes[0].set_ylabel(ERROR)
+    style.legend(figure, 5)
+    return figure
+
+
+@styled
+def solitons(signals: pd.DataFrame) -> Figure:
+    figure, ax = panels(height=2.2)
+    ax.plot(signals.t, signals.sent, color=style.BLUE, label="sent")
+    ax.plot(signals.t, signals.received, "--", color=style.RED, label="received")
+    ax.set(xlabel=TIME, ylabel="$|q|$", title="Five solitons on radiation")
+    ax.legend()
+    return figure

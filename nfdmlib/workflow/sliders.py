@@ -1,0 +1,39 @@
+"""The explorer's controls."""
+
+import ipywidgets as widgets
+
+from nfdmlib.experiments import explorer
+from nfdmlib.plots import signals, style
+
+
+def explore(
+    power_dbm: float, users: int, symbols: int, length_km: float, regime: str, seed: int
+) -> widgets.VBox:
+    """Sliders that start at these values, over a picture that follows them."""
+    look = {"continuous_update": False, "style": {"description_width": "7em"}}
+    controls = {
+        "power_dbm": widgets.FloatSlider(power_dbm, min=-25, max=3, step=1, description="power (dBm)", readout_format=".0f", **look),
+        "users": widgets.IntSlider(users, min=1, max=15, description="users", **look),
+        "symbols": widgets.IntSlider(symbols, min=1, max=8, description="symbols", **look),
+        "length_km": widgets.FloatSlider(length_km, min=200, max=4000, step=200, description="distance (km)", readout_format=".0f", **look),
+        "regime": widgets.SelectionSlider(options=["defocusing", "focusing"], value=regime, description="regime", **look),
+    }
+    picture, status = widgets.Image(format="png", layout={"max_width": "100%"}), widgets.Label()
+
+    def redraw(_: object = None) -> None:
+        status.value = "Simulating..."
+        values = {name: control.value for name, control in controls.items()}
+        try:
+            views = explorer.views(**values, seed=seed)
+        except ValueError as error:
+            status.value = f"Not redrawn: {error}"
+            return
+        picture.value = style.render(signals.explorer(views), "png", dpi=100)
+        stalled = views[0].power_dbm < values["power_dbm"] - 0.5
+        status.value = f"Held at {views[0].power_dbm:.1f} dBm, near NFDM's stall." if stalled else ""
+
+    for control in controls.values():
+        control.observe(redraw, "value")
+    redraw()
+    row = widgets.HBox(list(controls.values()), layout={"flex_flow": "row wrap"})
+    return widgets.VBox([row, status, picture])

@@ -1,0 +1,24 @@
+"""Signals with known spectra, and seeded random ones."""
+
+import numpy as np
+
+from nfdmlib.transform.closed_forms import sech, sech_spectrum
+
+
+def mesh(length, size, centre=0.0):
+    return centre + np.linspace(-length / 2, length / 2, size, endpoint=False)
+
+
+def shifted_sech(t, lam, amplitude, s, delay=1.3, offset=0.4, phase=0.7):
+    """q, a and b of a sech moved in time, frequency and phase."""
+    q = sech(t - delay, amplitude) * np.exp(1j * (phase - 2 * offset * (t - delay)))
+    a, b = sech_spectrum(lam - offset, amplitude, s)
+    return q, a, b * np.exp(-1j * (phase + 2 * lam * delay))
+
+
+def random_pulse(seed, t, area):
+    """Three chirped Gaussians; under an area of pi / 2 there is no soliton."""
+    rng = np.random.default_rng(seed)
+    delay, tone, chirp, phase = rng.uniform(-1, 1, (4, 3, 1))
+    q = np.exp(-(1 + 0.5j * chirp) * (t - 2 * delay) ** 2 + 2j * tone * t + 3j * phase).sum(0)
+    return q * area / (np.abs(q).sum() * (t[1] - t[0]))

@@ -1,0 +1,126 @@
+import numpy as np
+import pytest
+from scipy.constants import Planck
+from signals import mesh, random_pulse
+
+import nfdmlib as nl
+from nfdmlib.arrays import relative_error
+from nfdmlib.link.fibre import Medium
+from nfdmlib.link.fields import FastField, Field
+from nfdmlib.link.scenario import Units
+from nfdmlib.link.system import Link, Plan
+from nfdmlib.transform.checks import Grid
+from nfdmlib.transform.closed_forms import sech
+
+GRID = Grid(-48.0, 0.125, 768)
+T = GRID.points
+LUMPED = nl.Amplifiers(span_km=80, noise_figure_db=5)
+
+
+def through(scenario, q, steps=8, rng=None):
+    """Rows of q through the fibre that the Monte Carlo uses."""
+    link = Link(scenario, "wdm", 1.0, nl.Numerics())
+    plan = Plan(GRID, GRID.length, ((steps,) * (link.marks.size - 1),))
+    return link.channel(np.atleast_2d(q) + 0j, None, plan, rng)
+
+
+def rms_width(q):
+    weight = abs(q) ** 2 / (abs(q) ** 2).sum()
+    return np.sqrt((weight * T**2).sum() - (weight * T).sum() ** 2)
+
+
+def test_table_one_in_normalised_units():
+    units = Units(nl.Scenario())
+    found = units.beta2_ps2_km, units.time_ps, units.power_mw, units.bandwidth, units.noise_density
+    assert found == pytest.approx((21.65, 147.15, 0.7874, 8.829, 1.120e-4), rel=3e-3)
+    assert units.noise_w_hz / 2000 == pytest.approx(6.48e-21, rel=3e-3, abs=0)
+
+
+def test_fundamental_soliton():
+    exact = sech(T, 1) * np.exp(-1j)
+    assert relative_error(nl.propagate(sech(T, 1), T, 1.0, -1), exact) < 1e-8
+    assert relative_error(through(nl.Scenario(dispersion_ps_nm_km=17), sech(T, 1)), exact) < 1e-4
+
+
+def test_soliton_in_physical_units_survives_short_spans():
+    """Its peak is |beta2| / (gamma T0²), times G ln G / (G - 1) to make up for the loss."""
+    scenario = nl.Scenario(dispersion_ps_nm_km=17, amplifiers=nl.Amplifiers(span_km=50))
+    units, gain, width_ps = Units(scenario), 10.0, 120.0
+    peak_mw = 1e3 * 21.65 / (1.27 * width_ps**2) * gain * np.log(gain) / (gain - 1)
+    q = sech(T * units.time_ps / width_ps, np.sqrt(peak_mw / units.power_mw))
+    assert relative_error(abs(through(scenario, q)), q) < 2e-3
+
+
+def test_attenuation_sets_where_the_kerr_phase_is_gathered():
+    units = Units(nl.Scenario(amplifiers=LUMPED))
+    medium, alpha, mw = Medium(+1, 0, units.spans, units.attenuation), 0.2 * np.log(10) / 10, 2.0
+    for km, whole_spans, rest in [(30, 0, 30), (80, 1, 0), (200, 2, 40)]:
+        field = Field(np.full((1, T.size), np.sqrt(mw / units.power_mw)), GRID)
+        effective_km = (whole_spans * (1 - np.exp(-alpha * 80)) + 1 - np.exp(-alpha * rest)) / alpha
+        phase = np.angle(medium.leg(field, 0, km / 2000, 3).samples())
+        np.testing.assert_allclose(phase, 1.27e-3 * mw * effective_km, rtol=1e-9)
+
+
+@pytest.mark.parametrize("beta3", [0.0, 10.0])
+def test_gaussian_broadening(beta3):
+    """Agrawal's formula for second- and third-order dispersion together."""
+    scenario = nl.Scenario(dispersion_ps_nm_km=-0.2, fibre=nl.Fibre(beta3_ps3_km=beta3))
+    units, q = Units(scenario), 1e-4 * np.exp(-(T**2) / 2)
+    sigma = rms_width(q) * units.time_ps
+    second, third = units.beta2_ps2_km * 2000 / (2 * sigma**2), beta3 * 2000 / (4 * sigma**3)
+    out = through(scenario, q)
+    assert rms_width(out) / rms_width(q) == pytest.approx(np.sqrt(1 + second**2 + third**2 / 2), rel=1e-3)
+    delay_ps = (abs(out) ** 2 * T).sum() / (abs(out) ** 2).sum() * units.time_ps
+    assert delay_ps == pytest.approx(beta3 * 2000 / (8 * sigma**2), abs=0.01)
+
+
+@pytest.mark.parametrize("s", [+1, -1])
+def test_second_order_steps_conserve_energy_and_reverse(s):
+    q = random_pulse(0, T, 3.0)
+    exact, coarse, fine = (nl.propagate(q, T, 0.5, s, steps=n) for n in (None, 50, 100))
+    assert relative_error(coarse, exact) / relative_error(fine, exact) == pytest.approx(4, rel=0.05)
+    assert np.linalg.norm(coarse) == pytest.approx(np.linalg.norm(q), rel=1e-12)
+    assert relative_error(nl.propagate(coarse, T, -0.5, s, steps=50), q) < 1e-11
+
+
+@pytest.mark.parametrize("size", [16, 48, 144, 864, 2048])
+def test_single_precision_kernel_matches_scipy(size):
+    t = Grid(-8.0, 16 / size, size)
+    q = np.array([random_pulse(seed, t.points, 2.0) for seed in range(5)])
+    fast, plain = (Medium(-1, 0.01).leg(kind(q, t), 0, 0.2, 20).samples() for kind in (FastField, Field))
+    assert relative_error(fast, plain) < 1e-5
+
+
+@pytest.mark.parametrize("steps", [1, 7, 100, None])
+def test_noise_variance_for_any_number_of_steps(steps):
+    noise = {"noise_density": 1e-6, "noise_bandwidth": 4.0, "seed": 1}
+    n = nl.propagate(np.zeros((64, T.size)), T, 0.5, steps=steps, **noise)
+    assert (n.real.var(), n.imag.var()) == pytest.approx((1e-6, 1e-6), rel=0.03)
+    assert abs((n.real * n.imag).mean()) < 0.03e-6
+    assert abs(np.fft.fft(n))[:, abs(np.fft.fftfreq(T.size, GRID.step)) > 2.02].max() < 1e-5
+
+
+@pytest.mark.parametrize(
+    ("amplifiers", "photons"),
+    [(nl.Amplifiers(), 1.1 * 0.04605 * 2000), (LUMPED, 25 * (10**1.6 * 10**0.5 - 1) / 2)],
+)
+@pytest.mark.parametrize("steps", [1, 5])
+def test_amplifier_noise_in_watts(amplifiers, photons, steps):
+    scenario, rng = nl.Scenario(bandwidth_ghz=40, amplifiers=amplifiers), np.random.default_rng(0)
+    n = np.array([through(scenario, np.zeros((16, T.size)), steps, rng) for _ in range(4)])
+    watts = np.array([n.real.var(), n.imag.var()]) * Units(scenario).power_mw * 1e-3
+    np.testing.assert_allclose(watts, photons * Planck * 193.55e12 * 40e9 / 2, rtol=0.03)
+
+
+def test_a_pulse_that_outgrows_its_window_is_reported():
+    with pytest.warns(nl.AccuracyWarning, match="cut by its window"):
+        nl.propagate(0.1 * np.exp(-(T**2)), T, 10.0)
+
+
+@pytest.mark.parametrize(
+    ("bad", "message"),
+    [({"z": np.nan}, "z must"), ({"steps": 0}, "steps must"), ({"t": mesh(1, 5)}, "must match")],
+)
+def test_bad_arguments(bad, message):
+    with pytest.raises(ValueError, match=message):
+        nl.propagate(**{"q": sech(T, 1), "t": T} | bad)

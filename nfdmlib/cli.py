@@ -19,13 +19,34 @@ def _add_run_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--profile", choices=profiles.PROFILES, default="paper", help="the scale (default: paper)")
     add("--scenario", type=Path, metavar="TOML", help="run the link notebooks on your own link")
-    add("--out", type=Path, metavar="DIR", help="default: here for the paper's run, else under build/")
-    add("--set", nargs="+", action="extend", default=[], metavar="NAME=VALUE", help="notebook parameters, such as trials=500")
-    add("--only", nargs="+", action="extend", default=[], metavar="NN", help="just these notebooks, such as 03")
+    add(
+        "--out",
+        type=Path,
+        metavar="DIR",
+        help="default: here for the paper's run, else under build/",
+    )
+    add(
+        "--set",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="NAME=VALUE",
+        help="notebook parameters, such as trials=500",
+    )
+    add(
+        "--only",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="NN",
+        help="just these notebooks, such as 03",
+    )
     add("--notebooks", type=Path, metavar="DIR", help="run your own copies, from `nfdm init`")
     add("--workers", type=int, metavar="N", help="local processes (default: one per core)")
     add("--scheduler", metavar="ADDRESS", help="a dask scheduler, such as tcp://host:8786")
-    add("--store", type=Path, metavar="DIR", help="where trials are kept (default: OUT/build/store)")
+    add(
+        "--store", type=Path, metavar="DIR", help="where trials are kept (default: OUT/build/store)"
+    )
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -39,16 +60,36 @@ def _parser() -> argparse.ArgumentParser:
         return commands.add_parser(name, help=text, description=text, allow_abbrev=False)
 
     _add_run_options(command("figures", "regenerate the paper's figures and tables"))
-    _add_run_options(command("extensions", "answer the paper's open questions: long bursts, real fibre"))
-    _add_run_options(command("report", "write a run's results as one HTML page; runs `figures` if there are none"))
+    _add_run_options(
+        command("extensions", "answer the paper's open questions: long bursts, real fibre")
+    )
+    _add_run_options(
+        command(
+            "report", "write a run's results as one HTML page; runs `figures` if there are none"
+        )
+    )
     add = command("spectrum", "plot and save the nonlinear spectrum of a waveform").add_argument
-    add("file", type=Path, help="CSV, TSV, .mat, .npy or .npz: time, real, imaginary, or time, complex")
-    add("--regime", choices=own_signal.REGIMES, help="for a file in normalised units (default: defocusing)")
+    add(
+        "file",
+        type=Path,
+        help="CSV, TSV, .mat, .npy or .npz: time, real, imaginary, or time, complex",
+    )
+    add(
+        "--regime",
+        choices=own_signal.REGIMES,
+        help="for a file in normalised units (default: defocusing)",
+    )
     add("--scenario", type=Path, metavar="TOML", help="the fibre, for a file in physical units")
-    add("--time-unit", choices=own_signal.SECONDS, help="with --scenario (default: the header's, or s)")
+    add(
+        "--time-unit",
+        choices=own_signal.SECONDS,
+        help="with --scenario (default: the header's, or s)",
+    )
     add("--power-unit", choices=own_signal.WATTS, help="of |q|^2, with --scenario (default: W)")
     add("--out", type=Path, default=Path(), metavar="DIR", help="default: here")
-    command("init", "copy out the notebooks and example scenarios to work on").add_argument("dir", type=Path)
+    command("init", "copy out the notebooks and example scenarios to work on").add_argument(
+        "dir", type=Path
+    )
     return parser
 
 
@@ -58,7 +99,9 @@ def _job(args: argparse.Namespace) -> execute.Job:
             raise ValueError(f"write a parameter as NAME=VALUE, without spaces, not {setting!r}")
     labels = [args.scenario.stem] if args.scenario else []
     labels += ["quick"] * (args.profile == "quick") + ["custom"] * bool(args.set)
-    folder = Path("build", "scenarios" if args.scenario else "", "-".join(labels)) if labels else Path()
+    folder = (
+        Path("build", "scenarios" if args.scenario else "", "-".join(labels)) if labels else Path()
+    )
     return execute.Job(
         suite="extensions" if args.command == "extensions" else "figures",
         out=args.out or folder,
@@ -105,7 +148,9 @@ def _dispatch(args: argparse.Namespace) -> None:
 def main(argv: Sequence[str] | None = None) -> int:
     args = _parser().parse_args(argv)
     with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_: print(f"nfdm: warning: {message}", file=sys.stderr)  # type: ignore[assignment]
+        warnings.showwarning = lambda message, *_: print(
+            f"nfdm: warning: {message}", file=sys.stderr
+        )  # type: ignore[assignment]
         try:
             _dispatch(args)
         except (ValueError, OSError, RuntimeError) as error:

@@ -39,7 +39,9 @@ def _parsed(module: str) -> tuple[str, set[str]]:
     """A module's code without comments, docstrings or layout, and its imports."""
     tree = ast.parse(_TEXT[module])
     for node in ast.walk(tree):
-        if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef) and ast.get_docstring(node):
+        if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef) and ast.get_docstring(
+            node
+        ):
             node.body[0] = ast.Pass()
     return ast.unparse(tree), imports(_TEXT[module])
 

@@ -69,7 +69,9 @@ def test_gaussian_broadening(beta3):
     sigma = rms_width(q) * units.time_ps
     second, third = units.beta2_ps2_km * 2000 / (2 * sigma**2), beta3 * 2000 / (4 * sigma**3)
     out = through(scenario, q)
-    assert rms_width(out) / rms_width(q) == pytest.approx(np.sqrt(1 + second**2 + third**2 / 2), rel=1e-3)
+    assert rms_width(out) / rms_width(q) == pytest.approx(
+        np.sqrt(1 + second**2 + third**2 / 2), rel=1e-3
+    )
     delay_ps = (abs(out) ** 2 * T).sum() / (abs(out) ** 2).sum() * units.time_ps
     assert delay_ps == pytest.approx(beta3 * 2000 / (8 * sigma**2), abs=0.01)
 
@@ -87,7 +89,9 @@ def test_second_order_steps_conserve_energy_and_reverse(s):
 def test_single_precision_kernel_matches_scipy(size):
     t = Grid(-8.0, 16 / size, size)
     q = np.array([random_pulse(seed, t.points, 2.0) for seed in range(5)])
-    fast, plain = (Medium(-1, 0.01).leg(kind(q, t), 0, 0.2, 20).samples() for kind in (FastField, Field))
+    fast, plain = (
+        Medium(-1, 0.01).leg(kind(q, t), 0, 0.2, 20).samples() for kind in (FastField, Field)
+    )
     assert relative_error(fast, plain) < 1e-5
 
 

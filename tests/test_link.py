@@ -31,7 +31,14 @@ def noise_free_error_db(scenario, scheme, radius):
         ({"users": 2, "symbols": 6, "bandwidth_ghz": 10}, 0.5),
         ({"users": 5, "bandwidth_ghz": 20, "dispersion_ps_nm_km": 17}, 1.0),
         ({"users": 5, "bandwidth_ghz": 20, "add_drops": 2}, 1.0),
-        ({"users": 5, "bandwidth_ghz": 20, "transceiver": nl.Transceiver(mapping="b", precompensation=0.5)}, 2.0),
+        (
+            {
+                "users": 5,
+                "bandwidth_ghz": 20,
+                "transceiver": nl.Transceiver(mapping="b", precompensation=0.5),
+            },
+            2.0,
+        ),
     ],
 )
 def test_nfdm_has_no_interference(changes, radius):
@@ -75,7 +82,9 @@ def test_columns_seeds_and_effects_that_are_off():
 @pytest.mark.parametrize("scheme", ["nfdm", "wdm"])
 def test_finer_numerics_change_nothing_on_the_same_noise(scheme, finer):
     plain, fine = (
-        nl.air_curve(SMALL, scheme, 1.0, trials=96, workers=1, numerics=nl.Numerics(**x)).air_bits[0]
+        nl.air_curve(SMALL, scheme, 1.0, trials=96, workers=1, numerics=nl.Numerics(**x)).air_bits[
+            0
+        ]
         for x in ({}, finer)
     )
     assert fine == pytest.approx(plain, abs=0.05)
@@ -83,7 +92,9 @@ def test_finer_numerics_change_nothing_on_the_same_noise(scheme, finer):
 
 def test_removing_the_common_phase_helps_wdm():
     plain, helped = (
-        nl.air_curve(nl.Scenario(**vars(SMALL) | {"transceiver": x}), "wdm", 1.2, trials=128, workers=1)
+        nl.air_curve(
+            nl.Scenario(**vars(SMALL) | {"transceiver": x}), "wdm", 1.2, trials=128, workers=1
+        )
         for x in (nl.Transceiver(), nl.Transceiver(remove_common_phase=True))
     )
     assert helped.air_bits[0] > plain.air_bits[0] + 0.3
@@ -92,7 +103,14 @@ def test_removing_the_common_phase_helps_wdm():
 def test_coarse_numerics_are_reported():
     quiet = nl.Scenario(**vars(SMALL) | {"amplifiers": nl.Amplifiers(n_sp=0.001)})
     with pytest.warns(nl.AccuracyWarning, match="numerical error"):
-        nl.air_curve(quiet, "nfdm", 1.0, trials=16, workers=1, numerics=nl.Numerics(window=0.25, fibre_tol=0.1))
+        nl.air_curve(
+            quiet,
+            "nfdm",
+            1.0,
+            trials=16,
+            workers=1,
+            numerics=nl.Numerics(window=0.25, fibre_tol=0.1),
+        )
 
 
 @pytest.mark.parametrize("scheme", ["nfdm", "wdm"])
@@ -109,7 +127,9 @@ def test_an_unreachable_power_states_the_highest():
 def test_errata_of_table_one():
     """A roll-off near the printed 0.25 % gives bursts far longer than the paper's 1.5 ns."""
     sharp = nl.Scenario(transceiver=nl.Transceiver(roll_off=0.01))
-    ours, printed = (power.launch(x, "wdm", 1.0)[1] * Units(x).time_ns for x in (nl.Scenario(), sharp))
+    ours, printed = (
+        power.launch(x, "wdm", 1.0)[1] * Units(x).time_ns for x in (nl.Scenario(), sharp)
+    )
     assert 1.1 < ours < 1.5 < 3 < printed
 
 
@@ -125,7 +145,10 @@ def test_errata_of_table_one():
         (lambda: nl.air_curve(SMALL, "wdm", [np.nan]), "peak_radius must be"),
         (lambda: nl.air_curve(SMALL, "wdm", 1, trials=2), "trials must be"),
         (lambda: nl.air_curve(SMALL, "nfdm", 50, workers=1), "double precision"),
-        (lambda: nl.air_curve(nl.Scenario(bandwidth_ghz=9000), "wdm", 1), "GiB.*Lower bandwidth_ghz"),
+        (
+            lambda: nl.air_curve(nl.Scenario(bandwidth_ghz=9000), "wdm", 1),
+            "GiB.*Lower bandwidth_ghz",
+        ),
         (lambda: nl.air_curve(SMALL, "wdm", 1, trials=10**12), "GiB; lower trials"),
     ],
 )

@@ -17,7 +17,10 @@ def gaussian(rng, variance, shape):
 def awgn_information(variance):
     """Of the uniform input, by Gauss-Hermite quadrature; one point stands for its ring."""
     x, w = np.polynomial.hermite.hermgauss(12)
-    noise, weight = np.sqrt(variance) * (x[:, None] + 1j * x).ravel(), np.outer(w, w).ravel() / np.pi
+    noise, weight = (
+        np.sqrt(variance) * (x[:, None] + 1j * x).ravel(),
+        np.outer(w, w).ravel() / np.pi,
+    )
     gaps = (abs(r + noise[:, None] - POINTS.ravel()) ** 2 - abs(noise[:, None]) ** 2 for r in RADII)
     lost = np.mean([weight @ logsumexp(-gap / variance, 1) for gap in gaps])
     return np.log2(POINTS.size) - lost / np.log(2)
@@ -29,7 +32,11 @@ def test_awgn_channel(snr_db):
     variance, sent = np.mean(RADII**2) / snr, rng.choice(POINTS.ravel(), (6000, 1))
     rate = air.estimate(sent, sent + gaussian(rng, variance, sent.shape), RADII, PHASES)
     assert rate["air_uniform_bits"] == pytest.approx(awgn_information(variance), abs=0.1)
-    assert rate["air_uniform_bits"] <= rate["air_bits"] < np.log2(1 + snr) + 2 * rate["air_stderr_bits"]
+    assert (
+        rate["air_uniform_bits"]
+        <= rate["air_bits"]
+        < np.log2(1 + snr) + 2 * rate["air_stderr_bits"]
+    )
 
 
 def test_noise_alone_carries_nothing():
@@ -43,7 +50,9 @@ def test_error_bars_resample_whole_bursts():
     rng = np.random.default_rng(0)
     sent = rng.choice(POINTS.ravel(), (400, 1))
     pair = np.array([sent, sent + gaussian(rng, 0.01, sent.shape)])
-    once, copied = (air.estimate(*np.tile(pair, n), RADII, PHASES)["air_stderr_bits"] for n in (1, 8))
+    once, copied = (
+        air.estimate(*np.tile(pair, n), RADII, PHASES)["air_stderr_bits"] for n in (1, 8)
+    )
     assert copied == pytest.approx(once, rel=0.3)
     assert 0.7 < once / (np.log2(np.e) / np.sqrt(400)) < 1.5
 

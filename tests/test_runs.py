@@ -64,7 +64,10 @@ def computed(monkeypatch):
 @pytest.fixture(scope="module")
 def scheduler():
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    with LocalCluster(n_workers=2, **options) as local, Client(local, set_as_default=False) as client:
+    with (
+        LocalCluster(n_workers=2, **options) as local,
+        Client(local, set_as_default=False) as client,
+    ):
         yield client
 
 
@@ -125,7 +128,8 @@ def test_more_trials_extend_a_run(tmp_path, computed):
 
 
 @pytest.mark.parametrize(
-    "damage", [lambda x: x[: len(x) // 2], lambda x: b"", lambda x: x[:-1500] + b"\1\2\3" + x[-1497:]]
+    "damage",
+    [lambda x: x[: len(x) // 2], lambda x: b"", lambda x: x[:-1500] + b"\1\2\3" + x[-1497:]],
 )
 def test_a_damaged_chunk_is_recomputed(tmp_path, computed, damage):
     first, (chunk,) = study(64, workers=1, store=tmp_path), chunks(tmp_path)

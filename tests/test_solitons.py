@@ -13,7 +13,9 @@ T, LAM = mesh(64, 1025), mesh(20, 2048)
 @pytest.mark.parametrize("amplitude", [0.3, 0.49, 0.55, 1.0, 3.2, 6.3])
 def test_eigenvalues_of_a_shifted_sech(amplitude):
     q = sech(T - 1.5, amplitude) * np.exp(-0.8j * T + 1j)
-    np.testing.assert_allclose(nl.discrete_spectrum(q, T).eigenvalues, 0.4 + sech_eigenvalues(amplitude), atol=1e-9)
+    np.testing.assert_allclose(
+        nl.discrete_spectrum(q, T).eigenvalues, 0.4 + sech_eigenvalues(amplitude), atol=1e-9
+    )
 
 
 def test_b_and_amplitudes_of_a_two_soliton():

@@ -17,7 +17,9 @@ def order(errors, sizes):
 
 @REGIMES
 @pytest.mark.parametrize("sizes", [(384, 576), (385, 577)])
-@pytest.mark.parametrize(("method", "expected"), [("bo", 2), ("al", 2), ("al4", 4), ("al6", 6), ("al8", 8)])
+@pytest.mark.parametrize(
+    ("method", "expected"), [("bo", 2), ("al", 2), ("al4", 4), ("al6", 6), ("al8", 8)]
+)
 def test_forward_order(s, amplitude, sizes, method, expected):
     errors, lam = [], mesh(6, 333, 0.3)
     for size in sizes:
@@ -114,7 +116,10 @@ def test_error_estimates_cover_the_error(method):
     q, a, b = shifted_sech(T, LAM, 0.8, +1)
     spectrum = nl.nft(q, T, LAM, method=method, tol=1e-7, estimate_error=True)
     back, estimate = nl.inft(b / a, LAM, T, method=method, tol=1e-7, return_error=True)
-    for said, true in [(spectrum.error, relative_error(spectrum.b, b)), (estimate, relative_error(back, q))]:
+    for said, true in [
+        (spectrum.error, relative_error(spectrum.b, b)),
+        (estimate, relative_error(back, q)),
+    ]:
         assert true / 2 < said < max(3 * true, 1e-6)
 
 

@@ -79,8 +79,14 @@ def by_size(amplitude: float, sizes: Sequence[int]) -> pd.DataFrame:
 def orders(errors: pd.DataFrame) -> pd.DataFrame:
     """The slope of log error against log N."""
     groups = errors[errors.error > FLOOR].groupby(["direction", "method"], sort=False)
-    slopes = {key: np.polyfit(np.log(x["size"]), -np.log(x.error), 1)[0] for key, x in groups if len(x) > 1}
-    return pd.DataFrame([(*key, x) for key, x in slopes.items()], columns=["direction", "method", "order"])
+    slopes = {
+        key: np.polyfit(np.log(x["size"]), -np.log(x.error), 1)[0]
+        for key, x in groups
+        if len(x) > 1
+    }
+    return pd.DataFrame(
+        [(*key, x) for key, x in slopes.items()], columns=["direction", "method", "order"]
+    )
 
 
 def timings(amplitude: float, sizes: Sequence[int]) -> pd.DataFrame:

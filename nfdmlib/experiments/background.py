@@ -28,7 +28,10 @@ def channel(amplitude: float, z: float) -> tuple[pd.DataFrame, pd.DataFrame]:
     signal = pd.DataFrame({"t": t, "sent": abs(pair[0]), "received": abs(pair[1])})
     spectra = {"lam": lam, "linear_sent": abs(linear[0]), "linear_received": abs(linear[1])}
     spectra |= {"nonlinear_sent": abs(qhat[0]), "nonlinear_received": abs(qhat[1])}
-    spectra |= {"phase": np.angle(qhat[1] / qhat[0]), "filter_phase": np.angle(Medium(+1).filter(lam, z))}
+    spectra |= {
+        "phase": np.angle(qhat[1] / qhat[0]),
+        "filter_phase": np.angle(Medium(+1).filter(lam, z)),
+    }
     return signal, pd.DataFrame(spectra)
 
 

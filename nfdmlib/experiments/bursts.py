@@ -17,7 +17,9 @@ from nfdmlib.transform.checks import Grid
 def spectrum(link: Link, q: Complex, t: Grid, z: float) -> tuple[Grid, Complex]:
     """U(lambda) of all users at the distance z, equalised by the filter of Eq. 49."""
     lam = link.modulator.grid(t.length)
-    return lam, link.scheme.analyse(q, t, lam) * link.medium.filter(lam.points, link.precompensation - z)
+    return lam, link.scheme.analyse(q, t, lam) * link.medium.filter(
+        lam.points, link.precompensation - z
+    )
 
 
 def _all_users(link: Link, q: Complex, t: Grid, z: float) -> Complex:
@@ -64,7 +66,10 @@ def lengthening(scenario: Scenario, radius: float, seed: int, bursts: int) -> di
     U = link.spectrum(symbols[:4], lam)
     shaken = link.scheme.synthesise(U * (1 + 1e-14 * rng.standard_normal(U.shape)), lam, t)
     # The group delay d(arg a) / d(lambda), arg a being the Hilbert transform of log |a|.
-    log_a, size = factorisation.from_u(link.spectrum(symbols, lam), lam, units.s).log_a, 2 * lam.size
+    log_a, size = (
+        factorisation.from_u(link.spectrum(symbols, lam), lam, units.s).log_a,
+        2 * lam.size,
+    )
     rate = 2 * np.pi * fft.rfftfreq(size, lam.step)
     delay = np.abs(fft.irfft(rate * factorisation.cepstrum(log_a, size), size)).max(-1)
     balance = energy / energy.mean() - duration / duration.mean()

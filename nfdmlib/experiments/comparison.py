@@ -32,7 +32,9 @@ def parameters(study: Study) -> pd.DataFrame:
         "normalised_bandwidth": units.bandwidth,
         "normalised_noise_density": units.noise_density,
     }
-    rows = [(k, f"{x:.5g}" if isinstance(x, float) else str(x)) for k, x in (settings | derived).items()]
+    rows = [
+        (k, f"{x:.5g}" if isinstance(x, float) else str(x)) for k, x in (settings | derived).items()
+    ]
     return pd.DataFrame(rows, columns=["name", "value"])
 
 
@@ -50,23 +52,51 @@ def finer_rings(study: Study, radii: Sequence[float], trials: int) -> pd.DataFra
 def convergence(study: Study, radius: float, trials: int) -> pd.DataFrame:
     """The change in AIR on finer grids: under 0.05 bit on the same noise, else 2 standard errors."""
     wanted = [
-        Curve({"refinement": name}, study.scenario, scheme, [study.scale * radius], trials, numerics)
+        Curve(
+            {"refinement": name}, study.scenario, scheme, [study.scale * radius], trials, numerics
+        )
         for scheme in COMPARED
         for name, numerics in REFINEMENTS.items()
     ]
     table = study.sweep(wanted)
     base = table.groupby("scheme")[["air_bits", "air_stderr_bits"]].transform("first")
     same, change = table.refinement.isin(SAME_NOISE), table.air_bits - base.air_bits
-    allowed = np.where(same, CONVERGED_BITS, 2 * np.hypot(table.air_stderr_bits, base.air_stderr_bits))
-    checks = {"same_noise": same, "change_bits": change, "allowed_bits": allowed, "converged": change.abs() <= allowed}
-    return table[["scheme", "refinement", "peak_radius", "trials", "air_bits", "air_stderr_bits", "numerical_error_db", "seed"]].assign(**checks)
+    allowed = np.where(
+        same, CONVERGED_BITS, 2 * np.hypot(table.air_stderr_bits, base.air_stderr_bits)
+    )
+    checks = {
+        "same_noise": same,
+        "change_bits": change,
+        "allowed_bits": allowed,
+        "converged": change.abs() <= allowed,
+    }
+    return table[
+        [
+            "scheme",
+            "refinement",
+            "peak_radius",
+            "trials",
+            "air_bits",
+            "air_stderr_bits",
+            "numerical_error_db",
+            "seed",
+        ]
+    ].assign(**checks)
 
 
 def bound_readings(study: Study, curves: pd.DataFrame) -> pd.DataFrame:
     """How far the published bound lies above each way of computing it, at its own powers."""
     published = bundle.published("fig05").query("curve == 'bound'")
-    scenario, values, linear = study.scenario, bundle.published_values(), curves.query("scheme == 'wdm'")
-    watts, N0, B = 1e-3 * 10 ** (published.power_dbm / 10), study.units.noise_w_hz, 1e9 * scenario.bandwidth_ghz
+    scenario, values, linear = (
+        study.scenario,
+        bundle.published_values(),
+        curves.query("scheme == 'wdm'"),
+    )
+    watts, N0, B = (
+        1e-3 * 10 ** (published.power_dbm / 10),
+        study.units.noise_w_hz,
+        1e9 * scenario.bandwidth_ghz,
+    )
     symbols = scenario.users * scenario.symbols
     per_symbol = watts * 1e-9 * linear.duration_ns.mean() / symbols / N0
     their_duration = watts / (values["eta_wdm"] * B) / N0
@@ -96,12 +126,18 @@ def beside_paper(study: Study, table: pd.DataFrame) -> pd.DataFrame:
     rows = table.set_index("scheme")
     columns = {"air": ("air_bits", "air_stderr_bits")}
     columns |= {x: (x, f"{x}_stderr") for x in ("eta", "rho", "eta_guard", "rho_guard")}
-    ours = {f"{name}_{x}": tuple(rows.loc[x, list(pair)]) for name, pair in columns.items() for x in COMPARED}
+    ours = {
+        f"{name}_{x}": tuple(rows.loc[x, list(pair)])
+        for name, pair in columns.items()
+        for x in COMPARED
+    }
     for suffix in ("", "_guard"):
         (top, d_top), (bottom, d_bottom) = (ours[f"rho{suffix}_{x}"] for x in COMPARED)
         ratio = top / bottom if bottom else np.inf  # WDM's rate can vanish
         ours[f"gain{suffix}"] = ratio, np.hypot(d_top, ratio * d_bottom) / max(bottom, 1e-300)
     paper = bundle.published_values()
     comparable = study.is_paper and abs(table.power_dbm.mean() - paper["power_dbm"]) < 0.5
-    found = [(name, *x, paper.get(name, np.nan) if comparable else np.nan) for name, x in ours.items()]
+    found = [
+        (name, *x, paper.get(name, np.nan) if comparable else np.nan) for name, x in ours.items()
+    ]
     return pd.DataFrame(found, columns=["quantity", "ours", "stderr", "published"])

@@ -34,7 +34,9 @@ def entropies(study: Study, air_curves: pd.DataFrame, trials: int) -> pd.DataFra
     table = table.join(pd.DataFrame(rows, table.index, names))
     gamma_l_p = 2 * 10 ** (table.power_dbm / 10) / study.units.power_mw
     noise = np.log2(np.pi * np.e * study.units.noise_density)
-    return table.assign(gamma_l_p=gamma_l_p, noise_entropy_bits=noise, trials=trials, seed=study.seed)
+    return table.assign(
+        gamma_l_p=gamma_l_p, noise_entropy_bits=noise, trials=trials, seed=study.seed
+    )
 
 
 def clouds(study: Study, radius: float, trials: int) -> pd.DataFrame:
@@ -44,7 +46,10 @@ def clouds(study: Study, radius: float, trials: int) -> pd.DataFrame:
     radii = dict(zip(COMPARED, [b, *curves.radii_for([target], study.runner)], strict=True))
     chosen = bundle.published("fig09")
     shares = chosen.symbol / chosen.groupby("scheme").symbol.transform("max")
-    points = [Point(study.scenario, x, radii[x], centre=share * radii[x]) for x, share in zip(chosen.scheme, shares, strict=True)]
+    points = [
+        Point(study.scenario, x, radii[x], centre=share * radii[x])
+        for x, share in zip(chosen.scheme, shares, strict=True)
+    ]
     tables = [
         pd.DataFrame({"scheme": p.scheme, "sent": p.centre, "real": z.real, "imag": z.imag})
         for p, z in zip(points, _received(study, points, trials), strict=True)
@@ -67,5 +72,7 @@ def densities(cloud: pd.DataFrame, which: Sequence[int] = (0, 2, 3)) -> pd.DataF
     groups, tables = list(cloud.query("scheme == 'nfdm'").groupby("sent")), []
     for sent, x in (groups[i] for i in which):
         modulus, density, stderr = entropy.density(np.hypot(x.real, x.imag).to_numpy(), BINS)
-        tables.append(pd.DataFrame({"sent": sent, "modulus": modulus, "density": density, "stderr": stderr}))
+        tables.append(
+            pd.DataFrame({"sent": sent, "modulus": modulus, "density": density, "stderr": stderr})
+        )
     return pd.concat(tables, ignore_index=True)

@@ -79,8 +79,15 @@ def air_curve(
 
 def _numbers(values: Any, name: str, low: float, high: float) -> list[float]:
     x = np.atleast_1d(values)
-    if x.dtype.kind not in "fiu" or x.ndim != 1 or not x.size or not ((low <= x) & (x <= high)).all():
-        raise ValueError(f"{name} must be one or more numbers from {low:g} to {high:g}, not {values!r}")
+    if (
+        x.dtype.kind not in "fiu"
+        or x.ndim != 1
+        or not x.size
+        or not ((low <= x) & (x <= high)).all()
+    ):
+        raise ValueError(
+            f"{name} must be one or more numbers from {low:g} to {high:g}, not {values!r}"
+        )
     return [float(value) for value in x]
 
 
@@ -93,7 +100,9 @@ def _check(requests: Sequence[Request], seed: int, runner: Runner) -> None:
             planning.require_memory(link, runner.workers)
         needed = count * scenario.symbols * (40 * scenario.rings + 1000)
         if needed > psutil.virtual_memory().total:
-            raise ValueError(f"a rate from so many symbols needs {needed / 2**30:,.0f} GiB; lower trials")
+            raise ValueError(
+                f"a rate from so many symbols needs {needed / 2**30:,.0f} GiB; lower trials"
+            )
 
 
 def radii_for(targets: Sequence[tuple[Scenario, str, float]], runner: Runner) -> list[float]:
@@ -168,11 +177,15 @@ def _row(point: Point, run: Arrays, rate: Arrays) -> dict[str, Any]:
     scenario, units = point.scenario, Units(point.scenario)
     energy, duration, bandwidth = run["launch"].T
     symbols = scenario.users * scenario.symbols
-    symbol_energy = abs2(_radii(point)).mean() if point.link().keeps_energy else energy.mean() / symbols
+    symbol_energy = (
+        abs2(_radii(point)).mean() if point.link().keeps_energy else energy.mean() / symbols
+    )
     T_z, W_z = run["along"].transpose(1, 0, 2)  # each (control bursts, marks)
     W = bandwidth.mean() * W_z.mean(0).max() / W_z[:, 0].mean()
     longest = T_z.mean(0).argmax()
-    dispersed = T_z[:, longest] if T_z[:, longest].mean() > duration.mean() and longest else duration
+    dispersed = (
+        T_z[:, longest] if T_z[:, longest].mean() > duration.mean() and longest else duration
+    )
     R, stderr = float(rate["air_bits"]), float(rate["air_stderr_bits"])
     distortion = abs2(run["received"] - run["sent"]).mean(-1)
     row = {
@@ -185,10 +198,13 @@ def _row(point: Point, run: Arrays, rate: Arrays) -> dict[str, Any]:
         "bound_bits": np.log2(1 + symbol_energy / units.noise_density),
         "duration_ns": duration.mean() * units.time_ns,
         "bandwidth_ghz": W / units.time_ns,
-        "power_stderr_db": 4.343 * relative_stderr(1 + energy / energy.mean() - duration / duration.mean()),
+        "power_stderr_db": 4.343
+        * relative_stderr(1 + energy / energy.mean() - duration / duration.mean()),
         "dispersed_duration_ns": dispersed.mean() * units.time_ns,
         "distortion_n0": distortion.mean() / units.noise_density,
-        "distortion_stderr_n0": distortion.mean() / units.noise_density * relative_stderr(distortion),
+        "distortion_stderr_n0": distortion.mean()
+        / units.noise_density
+        * relative_stderr(distortion),
     }
     for name, T in (("", duration), ("_guard", dispersed)):
         eta = symbols / (T.mean() * W)

@@ -34,7 +34,11 @@ def _appendix_a(s: int, seed: int) -> list[Check]:
     c = np.exp(al.log_gain(Q, s))
     (lowest, monitor), (highest, _) = (layer_peeling.algorithm1(A, B, s, x) for x in (37, 41))
     return [
-        ("App. A, Eq. 52", relative_error(np.array([A[0], B[0]]), c * np.array([1, s * Q[-1].conj()])), 1e-11),
+        (
+            "App. A, Eq. 52",
+            relative_error(np.array([A[0], B[0]]), c * np.array([1, s * Q[-1].conj()])),
+            1e-11,
+        ),
         ("App. A, Q from Eq. 37", relative_error(lowest, Q), 1e-11),
         ("App. A, Q from Eq. 41", relative_error(highest, Q), 1e-9),
         ("Eq. 35 at every step of Algorithm 1", monitor.max(), 1e-11),
@@ -50,7 +54,11 @@ def _appendix_b(s: int) -> list[Check]:
     tail = nft(sech(t, amplitude), t, [far], s).a - 1
     return [
         ("App. B, arg a from |a| (Eq. 17)", relative_error(rebuilt, a), 1e-5),
-        ("App. B, a - 1 tends to j s E / (2 lambda)", relative_error(tail, 1j * s * amplitude**2 / np.array([far])), 1e-3),
+        (
+            "App. B, a - 1 tends to j s E / (2 lambda)",
+            relative_error(tail, 1j * s * amplitude**2 / np.array([far])),
+            1e-3,
+        ),
     ]
 
 

@@ -56,15 +56,22 @@ def _tables(link: Link, plan: Plan, symbols: Complex) -> list[pd.DataFrame]:
     (T0, T1), (W0, W1) = extent.duration(pair, t.step), extent.bandwidth(pair, t.step)
     own = symbols[0, :, modulator.centre]
     error = decibels(abs2(link.receive(received, plan) - own).sum() / abs2(own).sum())
-    summary = {"power_dbm": units.dbm(_power(sent, t)[0]), "error_db": error, "recovered": error < RECOVERED_DB}
+    summary = {
+        "power_dbm": units.dbm(_power(sent, t)[0]),
+        "error_db": error,
+        "recovered": error < RECOVERED_DB,
+    }
     summary |= {"duration_ns": T0 * units.time_ns, "received_duration_ns": T1 * units.time_ns}
     summary |= {"bandwidth_ghz": W0 / units.time_ns, "received_bandwidth_ghz": W1 / units.time_ns}
     mw = abs2(pair) * units.power_mw
-    spectra = pd.DataFrame({"frequency_ghz": f, "sent_fj_ghz": density[0], "received_fj_ghz": density[1]})
+    spectra = pd.DataFrame(
+        {"frequency_ghz": f, "sent_fj_ghz": density[0], "received_fj_ghz": density[1]}
+    )
     return [
         pd.DataFrame({"lam": lam.points, "sent": abs(U_sent), "received": abs(U[0])}),
-        pd.DataFrame({"lam": slot.points, "sent_real": in_slot.real, "sent_imag": in_slot.imag})
-        .assign(equalised_real=U_e.real, equalised_imag=U_e.imag),
+        pd.DataFrame(
+            {"lam": slot.points, "sent_real": in_slot.real, "sent_imag": in_slot.imag}
+        ).assign(equalised_real=U_e.real, equalised_imag=U_e.imag),
         pd.DataFrame({"time_ns": t.points * units.time_ns, "sent_mw": mw[0], "received_mw": mw[1]}),
         spectra[np.abs(f) < 0.8 * link.scenario.bandwidth_ghz],
         pd.DataFrame([summary]),
@@ -73,7 +80,10 @@ def _tables(link: Link, plan: Plan, symbols: Complex) -> list[pd.DataFrame]:
 
 def example(study: Study, power_dbm: float | None) -> Example:
     """The same symbols in both schemes, scaled to the same power, on a link without add-drops."""
-    scenario, radius = replace(study.scenario, add_drops=0), study.equal_power(power_dbm, 0.0)["nfdm"]
+    scenario, radius = (
+        replace(study.scenario, add_drops=0),
+        study.equal_power(power_dbm, 0.0)["nfdm"],
+    )
     nfdm, wdm = (Link(scenario, scheme, radius, Numerics()) for scheme in ("nfdm", "wdm"))
     # Bursts differ in power; take the one nearest the mean.
     drawn = nfdm.draw(np.random.default_rng(study.seed), max(CANDIDATES // scenario.symbols, 2))
@@ -87,7 +97,10 @@ def example(study: Study, power_dbm: float | None) -> Example:
         name: _tables(link, planning.plan(link, x), x)
         for name, link, x in (("nfdm", nfdm, symbols), ("wdm", wdm, scaled))
     }
-    joined = (pd.concat(dict(zip(tables, pair, strict=True)), names=["scheme"]) for pair in zip(*tables.values(), strict=True))
+    joined = (
+        pd.concat(dict(zip(tables, pair, strict=True)), names=["scheme"])
+        for pair in zip(*tables.values(), strict=True)
+    )
     return Example(*(x.reset_index(level=0).reset_index(drop=True) for x in joined))
 
 
@@ -96,7 +109,9 @@ def recovery(study: Study, radii: Sequence[float], symbols: int) -> pd.DataFrame
     scenario = replace(study.scenario, symbols=symbols, add_drops=0)
     scale = radius_scale(scenario) / radius_scale(Scenario(symbols=symbols))
     tasks = [Task(bursts.recover, (scenario, x * scale, study.seed), x**4) for x in radii]
-    rows = [{name: x.item() for name, x in row.items()} for row in study.runner.run(tasks, "recovering")]
+    rows = [
+        {name: x.item() for name, x in row.items()} for row in study.runner.run(tasks, "recovering")
+    ]
     columns = ["peak_radius", "power_dbm", "duration_ns", "peak_u2", "error_db", "failure"]
     table = pd.DataFrame(rows, columns=columns)
     return table.assign(recovered=table.error_db <= RECOVERED_DB)

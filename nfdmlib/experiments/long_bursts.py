@@ -38,14 +38,24 @@ def sweep(study: Study, symbols: Sequence[int], powers: int, samples: int) -> pd
             else:
                 span = (0.45, 2.0)
             radii, trials = unit * np.geomspace(*span, powers), max(samples // count, MIN_BURSTS)
-            wanted.append(Curve({"variant": name, "symbols": count}, scenario, scheme, radii, trials))
+            wanted.append(
+                Curve({"variant": name, "symbols": count}, scenario, scheme, radii, trials)
+            )
     return study.sweep(wanted)
 
 
 def optima(table: pd.DataFrame) -> pd.DataFrame:
     """For each variant, length and figure of merit, the point at which that figure is largest."""
     errors = {"air_bits": "air_stderr_bits", "rho": "rho_stderr", "rho_guard": "rho_guard_stderr"}
-    kept = ["variant", "symbols", "peak_radius", "power_dbm", "trials", "at_edge", "limited_by_numerics"]
+    kept = [
+        "variant",
+        "symbols",
+        "peak_radius",
+        "power_dbm",
+        "trials",
+        "at_edge",
+        "limited_by_numerics",
+    ]
     parts = []
     for merit, error in errors.items():
         rows = best(table, ["variant", "symbols"], merit)
@@ -59,7 +69,9 @@ def at_length(optimum: pd.DataFrame, symbols: int) -> pd.DataFrame:
     return rows.pivot_table("value", "variant", "merit", sort=False).reset_index()
 
 
-def stall(study: Study, symbols: Sequence[int], strengths: Sequence[float], count: int) -> pd.DataFrame:
+def stall(
+    study: Study, symbols: Sequence[int], strengths: Sequence[float], count: int
+) -> pd.DataFrame:
     """Duration and power of `count` launched bursts under the U map, as their energy grows."""
     plain = varied(study.scenario, "transceiver", mapping="u", precompensation=0.0)
     cases = [(replace(plain, symbols=n), x) for n in symbols for x in strengths]
@@ -67,7 +79,9 @@ def stall(study: Study, symbols: Sequence[int], strengths: Sequence[float], coun
         Task(bursts.lengthening, (s, x * radius_scale(s), study.seed, count), s.symbols * x**4)
         for s, x in cases
     ]
-    rows = [{name: x.item() for name, x in row.items()} for row in study.runner.run(tasks, "launching")]
+    rows = [
+        {name: x.item() for name, x in row.items()} for row in study.runner.run(tasks, "launching")
+    ]
     table = pd.DataFrame(rows).assign(bursts=count, seed=study.seed)
     table.insert(0, "symbols", [s.symbols for s, _ in cases])
     return table.assign(limited_by_numerics=(table.error_db > -30) | (table.shaken_change > 1e-3))

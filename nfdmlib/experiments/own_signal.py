@@ -78,12 +78,20 @@ def analyse(waveform: Waveform, scale: Scale) -> dict[str, pd.DataFrame]:
         tables["eigenvalues"] = pd.DataFrame(parts)
     if scale.scenario:
         units = Units(scale.scenario)
-        tables["signal"] = pd.DataFrame({"time_ns": t * units.time_ns, "power_mw": abs2(q) * units.power_mw})
+        tables["signal"] = pd.DataFrame(
+            {"time_ns": t * units.time_ns, "power_mw": abs2(q) * units.power_mw}
+        )
         for name, column in (("spectrum", "lam"), ("eigenvalues", "lam_real")):
             if name in tables:
-                tables[name].insert(0, "frequency_ghz", -s * tables[name][column] / (np.pi * units.time_ns))
+                tables[name].insert(
+                    0, "frequency_ghz", -s * tables[name][column] / (np.pi * units.time_ns)
+                )
     return tables
 
 
 def _parts(**values: Complex) -> dict[str, Real]:
-    return {f"{name}_{part}": getattr(x, part) for name, x in values.items() for part in ("real", "imag")}
+    return {
+        f"{name}_{part}": getattr(x, part)
+        for name, x in values.items()
+        for part in ("real", "imag")
+    }

@@ -73,7 +73,9 @@ class Runner:
             yield from _as_completed(pool, tasks, 2 * self.workers)
 
 
-def _as_completed(executor: Executor, tasks: list[Task], ahead: int) -> Iterator[tuple[int, Arrays]]:
+def _as_completed(
+    executor: Executor, tasks: list[Task], ahead: int
+) -> Iterator[tuple[int, Arrays]]:
     """Keep only `ahead` tasks submitted, so that memory does not grow with their number."""
     waiting = enumerate(tasks)
     running: dict[Future[Arrays], int] = {}

@@ -81,7 +81,9 @@ class Study:
         """
         if power_dbm is None and not self.is_paper:
             power_dbm = round(power.launch(self.scenario, "nfdm", 0.8 * self.scale)[0] - 0.1, 1)
-        targets = [(self.scenario, x, table_one_dbm if power_dbm is None else power_dbm) for x in COMPARED]
+        targets = [
+            (self.scenario, x, table_one_dbm if power_dbm is None else power_dbm) for x in COMPARED
+        ]
         return dict(zip(COMPARED, curves.radii_for(targets, self.runner), strict=True))
 
 
@@ -89,5 +91,7 @@ def best(table: pd.DataFrame, by: list[str], column: str) -> pd.DataFrame:
     """The row with the largest `column` in each group; `at_edge` if at its first or last radius."""
     groups = table.groupby(by, sort=False)
     radius = groups.peak_radius
-    edge = (table.peak_radius == radius.transform("min")) | (table.peak_radius == radius.transform("max"))
+    edge = (table.peak_radius == radius.transform("min")) | (
+        table.peak_radius == radius.transform("max")
+    )
     return table.assign(at_edge=edge).loc[groups[column].idxmax()].reset_index(drop=True)

@@ -27,7 +27,9 @@ def read_columns(path: Path, head: bytes, limit: int) -> tuple[list[str], Comple
         raise ValueError(f"it is damaged or cut short ({error}); save it again") from None
     except ValueError as error:
         if "object" in str(error).lower():
-            raise ValueError(f"it holds Python objects, which are never unpickled; {_HOW}") from None
+            raise ValueError(
+                f"it holds Python objects, which are never unpickled; {_HOW}"
+            ) from None
         raise
     return _columns(_flatten(variables))
 
@@ -35,7 +37,9 @@ def read_columns(path: Path, head: bytes, limit: int) -> tuple[list[str], Comple
 def _load(path: Path, head: bytes, limit: int) -> dict[str, Any]:
     def require(size: int) -> None:
         if size > limit:
-            raise ValueError(f"it unpacks to more than {limit >> 20} MiB; save a part of the signal")
+            raise ValueError(
+                f"it unpacks to more than {limit >> 20} MiB; save a part of the signal"
+            )
 
     if head.startswith(b"\x93NUMPY"):
         return {"": np.array(np.load(path, mmap_mode="r", allow_pickle=False))}
@@ -61,7 +65,10 @@ def _flatten(variables: dict[str, Any]) -> dict[str, Any]:
             x = {field: x[field] for field in x.dtype.names}
         if isinstance(x, dict):
             inner = _flatten(x)
-            found |= {f"{name}.{key}" if key in found or key in variables else key: inner[key] for key in inner}
+            found |= {
+                f"{name}.{key}" if key in found or key in variables else key: inner[key]
+                for key in inner
+            }
         elif isinstance(x, np.ndarray) and x.dtype.kind in "fiuc" and x.size > 1:
             found[name] = x.squeeze()
     return found
@@ -77,4 +84,6 @@ def _columns(arrays: dict[str, Any]) -> tuple[list[str], Complex]:
     if len(arrays) in (2, 3) and len(shapes) == 1 and len(shapes.pop()) == 1:
         return list(arrays), np.array(list(arrays.values()), complex)
     listing = ", ".join(f"{name or 'an array'} {x.shape}" for name, x in arrays.items())
-    raise ValueError(f"cannot tell times and samples from {listing or 'no arrays'}; {_HOW}, of one length")
+    raise ValueError(
+        f"cannot tell times and samples from {listing or 'no arrays'}; {_HOW}, of one length"
+    )

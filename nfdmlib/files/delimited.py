@@ -74,7 +74,9 @@ def _header(titles: list[tuple[int, str]], delimiter: str, width: int) -> list[s
     if rows and rows[-1][1] and _is_number(rows[-1][1][0]) and len(rows[-1][1]) >= width - 1 > 0:
         number, fields = rows[-1]
         if len(fields) > 1:
-            raise ValueError(f"line {number} starts like a sample but is not all numbers; correct it")
+            raise ValueError(
+                f"line {number} starts like a sample but is not all numbers; correct it"
+            )
     # Oscilloscopes put a row of units under the names.
     named = [_split(line.lstrip("#% "), delimiter) for _, line in titles[-2:]]
     named = [names for names in named if len(names) == width]
@@ -99,7 +101,9 @@ def read_columns(content: str) -> tuple[list[str], Complex]:
             try:
                 value = _number(field)
             except ValueError:
-                raise ValueError(f"line {number}: {field[:40]!r} is not a number; correct it") from None
+                raise ValueError(
+                    f"line {number}: {field[:40]!r} is not a number; correct it"
+                ) from None
             if value - value != 0:
                 raise ValueError(f"line {number}: {field[:40]!r} is not finite; correct it")
             values.extend((value.real, value.imag))

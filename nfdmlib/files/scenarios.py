@@ -39,7 +39,9 @@ def _parse(content: str) -> dict[str, Any]:
 
 def _scenario(table: dict[str, Any]) -> Scenario:
     if (version := table.pop("format", FORMAT)) != FORMAT:
-        raise ValueError(f"format = {version!r} is unknown here, where it is {FORMAT}; update nfdmlib")
+        raise ValueError(
+            f"format = {version!r} is unknown here, where it is {FORMAT}; update nfdmlib"
+        )
     for key, value in table.items():
         _require_known(key if "." not in key else f'"{key}"')
         if key in _GROUPS:

@@ -39,6 +39,12 @@ def decode(data: bytes) -> str:
     if "\0" in text:
         raise ValueError("it is not text; save it again as UTF-8")
     # Word processors and web pages swap in these for a space and a minus.
-    for odd, plain in (("\r\n", "\n"), ("\r", "\n"), ("\xa0", " "), ("\u2212", "-"), ("\ufeff", "")):
+    for odd, plain in (
+        ("\r\n", "\n"),
+        ("\r", "\n"),
+        ("\xa0", " "),
+        ("\u2212", "-"),
+        ("\ufeff", ""),
+    ):
         text = text.replace(odd, plain)
     return text

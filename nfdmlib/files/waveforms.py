@@ -51,7 +51,9 @@ def read(path: Path) -> Waveform:
             names, columns = binary.read_columns(path, head, MAX_BYTES)
         else:
             names, columns = delimited.read_columns(text.decode(path.read_bytes()))
-        return _waveform(names or [""] * len(columns), checks.finite(columns, "the data"), bool(names))
+        return _waveform(
+            names or [""] * len(columns), checks.finite(columns, "the data"), bool(names)
+        )
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 
@@ -76,7 +78,9 @@ def _waveform(names: list[str], columns: Complex, named: bool) -> Waveform:
         raise ValueError(f"it has {len(kept)} columns (decimal commas need semicolons); {_LAYOUT}")
     for i in kept:
         if roles[i] in ("polar", "frequency"):
-            raise ValueError(f"the column {names[i]!r} is not a time or a part of the field; {_LAYOUT}")
+            raise ValueError(
+                f"the column {names[i]!r} is not a time or a part of the field; {_LAYOUT}"
+            )
     time, *parts = sorted(kept, key=lambda i: roles[i] != "time")
     if roles[time] in ("real", "imaginary"):
         raise ValueError(f"no column is named as the time; {_LAYOUT}")
@@ -84,8 +88,15 @@ def _waveform(names: list[str], columns: Complex, named: bool) -> Waveform:
         parts.reverse()
     if columns[time].imag.any() or (len(parts) == 2 and columns[parts].imag.any()):
         raise ValueError(f"a complex number stands where a real one belongs; {_LAYOUT}")
-    if len(parts) == 2 and counts[time] and roles[time] != "time" and (np.diff(columns[parts[0]].real) > 0).all():
-        raise ValueError("either of the first two columns could be the time; add a header, or drop the index")
+    if (
+        len(parts) == 2
+        and counts[time]
+        and roles[time] != "time"
+        and (np.diff(columns[parts[0]].real) > 0).all()
+    ):
+        raise ValueError(
+            "either of the first two columns could be the time; add a header, or drop the index"
+        )
     q = columns[parts[0]] + (1j * columns[parts[1]] if len(parts) == 2 else 0)
     return Waveform(_uniform_times(columns[time].real), q, names[time])
 

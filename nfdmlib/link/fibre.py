@@ -188,7 +188,9 @@ def propagate(
         shares = iter(noise_density * noise_shares(marks))
         noisy = field.copy()
         noise.add(noisy, next(shares))
-        result = medium.travel(noisy, marks, counts, lambda f, _: noise.add(f, next(shares))).samples()
+        result = medium.travel(
+            noisy, marks, counts, lambda f, _: noise.add(f, next(shares))
+        ).samples()
     elif steps is None:
         ladder = (1, *richardson.BULIRSCH)
         result, error = richardson.extrapolate(solve, ladder, checks.row_error, tol)

@@ -173,7 +173,9 @@ def _advance(x: Real, passes: Integers, twiddles: Complex, half_step: Complex, k
             # Taylor series: exact to rounding up to 1 rad, far more than an accurate step turns.
             phase = power(load(x, i)) * kerr[step]
             p = phase * phase
-            cos = 1 + p * (-1 / 2 + p * (1 / 24 + p * (-1 / 720 + p * (1 / 40320 - p * (1 / 3628800)))))
+            cos = 1 + p * (
+                -1 / 2 + p * (1 / 24 + p * (-1 / 720 + p * (1 / 40320 - p * (1 / 3628800))))
+            )
             sin = phase * (1 + p * (-1 / 6 + p * (1 / 120 + p * (-1 / 5040 + p * (1 / 362880)))))
             store(x, i, load(x, i) * (cos + sin * 1j))
         transform(x, passes, twiddles, False)

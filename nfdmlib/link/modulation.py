@@ -14,7 +14,9 @@ def ring_radii(peak_radius: float, rings: int) -> Real:
     return peak_radius * np.arange(1, rings + 1) / rings
 
 
-def draw_symbols(rng: np.random.Generator, bursts: int, scenario: Scenario, radius: float) -> Complex:
+def draw_symbols(
+    rng: np.random.Generator, bursts: int, scenario: Scenario, radius: float
+) -> Complex:
     """Uniform on rings and phases; shape (bursts, users, symbols)."""
     shape, phases = (bursts, scenario.users, scenario.symbols), scenario.transceiver.phases
     moduli = ring_radii(radius, scenario.rings)[rng.integers(scenario.rings, size=shape)]
@@ -81,5 +83,7 @@ class Modulator:
     def demodulate(self, U: Complex, lam: Grid, user: int | None = None) -> Complex:
         """The matched filter of Eq. 50 for one user, by default the centre one: (bursts, symbols)."""
         offset = lam.points - self.carriers[self.centre if user is None else user]
-        pulse = np.sqrt(self.T0) * root_raised_cosine_spectrum(offset * self.T0 / (2 * np.pi), self.r)
+        pulse = np.sqrt(self.T0) * root_raised_cosine_spectrum(
+            offset * self.T0 / (2 * np.pi), self.r
+        )
         return (U * pulse) @ np.exp(1j * np.outer(offset, self.delays)) * lam.step / (2 * np.pi)

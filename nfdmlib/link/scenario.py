@@ -62,9 +62,9 @@ class Scenario(Settings):
     dispersion_ps_nm_km: float = ranged(-17.0, -300, 300)
     rings: int = ranged(32, 1, 256)
     add_drops: int = ranged(0, 0, 100)
-    fibre: Fibre = Fibre()  # noqa: RUF009 (frozen, so safe to share)
-    amplifiers: Amplifiers = Amplifiers()  # noqa: RUF009
-    transceiver: Transceiver = Transceiver()  # noqa: RUF009
+    fibre: Fibre = Fibre()
+    amplifiers: Amplifiers = Amplifiers()
+    transceiver: Transceiver = Transceiver()
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -96,7 +96,9 @@ class Units:
         if self.spans:
             loss = self.attenuation / self.spans
             path_average = -math.expm1(-loss) / loss
-            photons = self.spans * (math.exp(loss) * 10 ** (amplifiers.noise_figure_db / 10) - 1) / 2
+            photons = (
+                self.spans * (math.exp(loss) * 10 ** (amplifiers.noise_figure_db / 10) - 1) / 2
+            )
         else:
             path_average, photons = 1.0, amplifiers.n_sp * self.attenuation
         self.noise_w_hz = photons * Planck * carrier

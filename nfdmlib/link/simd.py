@@ -43,7 +43,9 @@ def _unpack(context: Any, builder: Any, value: Any, kind: Any) -> list[Any]:
         return [builder.extract_value(value, i) for i in (0, 1)]
     number = context.cast(builder, value, kind, types.complex64)
     index, empty = ir.IntType(32), _VECTOR(ir.Undefined)
-    firsts = [builder.insert_element(empty, builder.extract_value(number, i), index(0)) for i in (0, 1)]
+    firsts = [
+        builder.insert_element(empty, builder.extract_value(number, i), index(0)) for i in (0, 1)
+    ]
     return [builder.shuffle_vector(x, empty, ir.VectorType(index, WIDTH)(None)) for x in firsts]
 
 
@@ -77,7 +79,9 @@ def power(_: Any, value: Any) -> Any:
     """|value|²."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        squares = [builder.fmul(x, x, flags=_FLAGS) for x in _unpack(context, builder, args[0], lanes)]
+        squares = [
+            builder.fmul(x, x, flags=_FLAGS) for x in _unpack(context, builder, args[0], lanes)
+        ]
         return _pack(builder, builder.fadd(*squares, flags=_FLAGS), _VECTOR(None))
 
     return lanes(lanes), generate
@@ -92,7 +96,9 @@ def _define(symbol: Any, formula: Callable[..., tuple[Any, Any]]) -> None:
             def op(name: str, x: Any, y: Any) -> Any:
                 return getattr(builder, "f" + name)(x, y, flags=_FLAGS)
 
-            parts = _unpack(context, builder, args[0], left) + _unpack(context, builder, args[1], right)
+            parts = _unpack(context, builder, args[0], left) + _unpack(
+                context, builder, args[1], right
+            )
             return _pack(builder, *formula(op, *parts))
 
         return lanes(left, right), generate

@@ -60,7 +60,9 @@ class Link:
         self.scenario, self.radius, self.numerics = scenario, radius, numerics
         self.units = units = Units(scenario)
         self.medium = Medium(units.s, units.third_order, units.spans, units.attenuation)
-        self.scheme: Scheme = SCHEMES[scheme](units.s, scenario.transceiver.mapping, numerics.transform_tol)
+        self.scheme: Scheme = SCHEMES[scheme](
+            units.s, scenario.transceiver.mapping, numerics.transform_tol
+        )
         # A pulse's tail starts at 1 / r symbols; 6 / r of it keeps the ISI under -55 dB.
         span = (3 if scenario.symbols == 1 else 6) / scenario.transceiver.roll_off
         self.modulator = Modulator(scenario, max(span, 8) * numerics.window)
@@ -86,16 +88,22 @@ class Link:
         amplifiers = np.linspace(0, 1, self.units.spans + 1)[1:].round(12)
         self.nodes = self.nodes.round(12)
         marks = np.unique(np.concatenate([graded.round(12), self.nodes, amplifiers]))
-        shares = np.isin(marks, amplifiers) / amplifiers.size if amplifiers.size else noise_shares(marks)
+        shares = (
+            np.isin(marks, amplifiers) / amplifiers.size if amplifiers.size else noise_shares(marks)
+        )
         return marks, dict(zip(marks, self.units.noise_density * shares, strict=True))
 
     def draw(self, rng: np.random.Generator, bursts: int) -> Complex:
         """Symbols for the transmitter and each add-drop: (1 + add_drops, bursts, users, symbols)."""
-        return np.array([draw_symbols(rng, bursts, self.scenario, self.radius) for _ in self.nodes[1:]])
+        return np.array(
+            [draw_symbols(rng, bursts, self.scenario, self.radius) for _ in self.nodes[1:]]
+        )
 
     def spectrum(self, symbols: Complex, lam: Grid) -> Complex:
         """U(lambda) as launched."""
-        return self.modulator.modulate(symbols, lam) * self.medium.filter(lam.points, -self.precompensation)
+        return self.modulator.modulate(symbols, lam) * self.medium.filter(
+            lam.points, -self.precompensation
+        )
 
     def transmit(self, symbols: Complex, plan: Plan) -> Complex:
         lam = self.modulator.grid(plan.t.length if self.scheme.back_propagates else plan.period)
@@ -151,7 +159,9 @@ class Link:
         slot = self.modulator.slot(t.length)
         size = min(t.size, fast_size(8 * slot.size * self.numerics.samples))
         narrow = Grid(t.start, t.length / size, size)
-        return self.field(self.scheme.synthesise(self.scheme.analyse(q, t, slot), slot, narrow), narrow)
+        return self.field(
+            self.scheme.synthesise(self.scheme.analyse(q, t, slot), slot, narrow), narrow
+        )
 
     def equalise(self, q: Complex, plan: Plan) -> Complex:
         """U_e of Eq. 49 in the centre user's slot."""

@@ -94,7 +94,9 @@ def explorer(views: Sequence[View]) -> Figure:
         fibre.grid(False)
         symbols.plot(view.sent.real, view.sent.imag, "o", color=style.SKY, ms=6)
         symbols.plot(view.received.real, view.received.imag, "k.")
-        symbols.set(xlabel="Re $s$", ylabel="Im $s$", title=f"symbols: {view.error_db:.0f} dB error")
+        symbols.set(
+            xlabel="Re $s$", ylabel="Im $s$", title=f"symbols: {view.error_db:.0f} dB error"
+        )
         symbols.set_aspect("equal", "datalim")
     for ax in axes.flat:
         ax.locator_params(nbins=3)

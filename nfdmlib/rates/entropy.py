@@ -18,7 +18,9 @@ def differential_entropy(z: Complex) -> tuple[float, float]:
     scale = np.linalg.cholesky(np.cov(points))
     white = np.linalg.solve(scale, points).T
     terms = 2 * np.log(KDTree(white).query(white, NEIGHBOUR + 1)[0][:, -1])
-    nats = terms.mean() + digamma(z.size) - digamma(NEIGHBOUR) + np.log(np.pi * np.linalg.det(scale))
+    nats = (
+        terms.mean() + digamma(z.size) - digamma(NEIGHBOUR) + np.log(np.pi * np.linalg.det(scale))
+    )
     return float(nats / np.log(2)), float(terms.std(ddof=1) / np.sqrt(z.size) / np.log(2))
 
 

@@ -15,7 +15,9 @@ def solitons(
     discrete: DiscreteSpectrum | tuple[ArrayLike, ArrayLike] | None, s: int
 ) -> tuple[Complex, Complex]:
     """Checked eigenvalues and their b, each of shape (K,)."""
-    pair = (discrete.eigenvalues, discrete.b) if isinstance(discrete, DiscreteSpectrum) else discrete
+    pair = (
+        (discrete.eigenvalues, discrete.b) if isinstance(discrete, DiscreteSpectrum) else discrete
+    )
     pair = ([], []) if pair is None else pair
     if not isinstance(pair, tuple | list) or len(pair) != 2:
         raise ValueError("discrete must be a DiscreteSpectrum or a pair (eigenvalues, b)")

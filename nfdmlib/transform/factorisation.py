@@ -18,7 +18,9 @@ class Data(NamedTuple):
     lacks_phase: bool  # whether `b` is qhat |a|, still without the phase of a
 
     def crop(self, keep: slice) -> "Data":
-        lam = Grid(self.lam.start + keep.start * self.lam.step, self.lam.step, keep.stop - keep.start)
+        lam = Grid(
+            self.lam.start + keep.start * self.lam.step, self.lam.step, keep.stop - keep.start
+        )
         return Data(lam, self.log_a[:, keep], self.b[:, keep], self.lacks_phase)
 
     def energy(self, s: int) -> Real:

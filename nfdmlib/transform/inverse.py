@@ -80,7 +80,9 @@ def inft(
 
     q, error = solve(method)
     if check:
-        richardson.report(error, tol, "Use a finer or wider lam grid, a weaker spectrum, or raise tol.")
+        richardson.report(
+            error, tol, "Use a finer or wider lam grid, a weaker spectrum, or raise tol."
+        )
         energy = data.energy(s) + 4 * eigenvalues.imag.sum()
         error = max(error, _check(q, time, data, energy, method))
         if method == "al":

@@ -48,14 +48,18 @@ def _probes(data: Data, size: int) -> Complex:
 def _ladder(data: Data, t: Grid, method: str, tol: float) -> tuple[Data, int, tuple[int, ...]]:
     """The part of the spectrum to use, and the cell counts as a unit and its multiples."""
     adaptive = method == "adaptive"
-    data = data.crop(support(np.abs(data.log_a), tol * richardson.DROPPED if adaptive else ROUNDING))
+    data = data.crop(
+        support(np.abs(data.log_a), tol * richardson.DROPPED if adaptive else ROUNDING)
+    )
     if adaptive:
         peak = np.sqrt(2 * np.abs(data.log_a)).sum(-1).max()  # about max |q| x period
         unit = fft.next_fast_len(int(max(0.75 * data.lam.size, min(peak, data.lam.size), 8)), True)
         return data, unit, richardson.BULIRSCH
     unit = max(2, int(np.ceil(np.pi / (data.lam.step * t.step) - 1e-6)))
     if unit < data.lam.size:
-        first = int(np.clip(round(-data.lam.start / data.lam.step) - unit // 2, 0, data.lam.size - unit))
+        first = int(
+            np.clip(round(-data.lam.start / data.lam.step) - unit // 2, 0, data.lam.size - unit)
+        )
         data = data.crop(slice(first, first + unit))
     return data, unit, richardson.FIXED_ORDER[method]
 

@@ -21,7 +21,9 @@ class Chapter:
         """Save `table`, and show the columns that `show` lists, separated by spaces."""
         if self.out:
             (folder := self.out / "data" / "results").mkdir(parents=True, exist_ok=True)
-            table.to_csv(folder / f"{name}.csv", index=False, float_format="%.6g", lineterminator="\n")
+            table.to_csv(
+                folder / f"{name}.csv", index=False, float_format="%.6g", lineterminator="\n"
+            )
         if show:
             with pd.option_context("display.max_rows", 200, "display.max_colwidth", 120):
                 display(rounded(table, show))

@@ -18,7 +18,12 @@ def live(title: str, file: Path, expected: float, later: float) -> Iterator[None
 
     def show(line: str) -> None:
         width = shutil.get_terminal_size().columns - 1
-        print(line[:width].ljust(width) if terminal else line, end="\r" if terminal else "\n", file=sys.stderr, flush=True)
+        print(
+            line[:width].ljust(width) if terminal else line,
+            end="\r" if terminal else "\n",
+            file=sys.stderr,
+            flush=True,
+        )
 
     def watch() -> None:
         while not stop.wait(0.5 if terminal else 10):
@@ -26,7 +31,10 @@ def live(title: str, file: Path, expected: float, later: float) -> Iterator[None
             with suppress(OSError):
                 detail = file.read_text(encoding="utf-8")
             left = later + max(expected - elapsed, 0.1 * max(expected, elapsed))
-            show(f"{title} {clock(elapsed)}, about {clock(left)} left in all" + (detail and f": {detail}"))
+            show(
+                f"{title} {clock(elapsed)}, about {clock(left)} left in all"
+                + (detail and f": {detail}")
+            )
 
     thread = threading.Thread(target=watch, daemon=True)
     thread.start()

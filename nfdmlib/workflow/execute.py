@@ -75,7 +75,9 @@ def _select(job: Job) -> dict[str, dict[str, Any]]:
         for key in values:
             parameters.require_known(key, set(kind))
         given = {key: text for key, text in job.overrides.items() if key in kind}
-        selected[name] = values | {key: parameters.parse(key, x, kind[key]) for key, x in given.items()}
+        selected[name] = values | {
+            key: parameters.parse(key, x, kind[key]) for key, x in given.items()
+        }
     return selected
 
 
@@ -87,7 +89,10 @@ def _record(notebook: Path, job: Job, values: dict[str, Any], scenario: Scenario
         library = sources.fingerprint(*sorted(set().union(*map(sources.imports, code))))
     except SyntaxError as error:
         raise ValueError(f"{notebook} has a syntax error: {error}") from None
-    data = [x.read_text(encoding="utf-8") for x in sorted((bundle.ROOT / "data/published").glob("*.csv"))]
+    data = [
+        x.read_text(encoding="utf-8")
+        for x in sorted((bundle.ROOT / "data/published").glob("*.csv"))
+    ]
     return {
         "format": FORMAT,
         "notebook": notebook.stem,
@@ -111,7 +116,9 @@ def _stamp(out: Path, name: str) -> Path:
 def _up_to_date(out: Path, record: dict[str, Any]) -> bool:
     try:
         stamp = json.loads(_stamp(out, record["notebook"]).read_bytes())
-        intact = all(_digest((out / x).read_bytes()) == digest for x, digest in stamp["files"].items())
+        intact = all(
+            _digest((out / x).read_bytes()) == digest for x, digest in stamp["files"].items()
+        )
         return intact and stamp["record"] == record
     except (OSError, ValueError, KeyError):
         return False
@@ -126,7 +133,9 @@ def _publish(scratch: Path, out: Path, record: dict[str, Any]) -> None:
     _stamp(out, name).unlink(missing_ok=True)
     for file, content in files.items():
         write_atomically(out / file, content)
-    write_atomically(out / "build" / "notebooks" / f"{name}.ipynb", (scratch / "run.ipynb").read_bytes())
+    write_atomically(
+        out / "build" / "notebooks" / f"{name}.ipynb", (scratch / "run.ipynb").read_bytes()
+    )
     stamp = {"record": record, "files": {file: _digest(x) for file, x in files.items()}}
     write_atomically(_stamp(out, name), json.dumps(stamp).encode())
 
@@ -155,7 +164,9 @@ def _execute(notebook: Path, job: Job, values: dict[str, Any], scratch: Path) ->
     except papermill.PapermillExecutionError as error:
         failed = job.out / "build" / "notebooks" / f"{notebook.stem}.failed.ipynb"
         write_atomically(failed, (scratch / "run.ipynb").read_bytes())
-        raise RuntimeError(f"{notebook.stem}: {error.ename}: {error.evalue}\nSee {failed}") from None
+        raise RuntimeError(
+            f"{notebook.stem}: {error.ename}: {error.evalue}\nSee {failed}"
+        ) from None
     finally:
         del os.environ[progress.FILE_VARIABLE]
 
@@ -177,7 +188,9 @@ def run(job: Job) -> None:
     for i, (name, record) in enumerate(stale.items()):
         (job.out / "build").mkdir(parents=True, exist_ok=True)
         start = time.monotonic()
-        with tempfile.TemporaryDirectory(prefix="scratch-", dir=job.out / "build", ignore_cleanup_errors=True) as folder:
+        with tempfile.TemporaryDirectory(
+            prefix="scratch-", dir=job.out / "build", ignore_cleanup_errors=True
+        ) as folder:
             scratch = Path(folder).resolve()
             with display.live(name, scratch / "progress", expected[i], sum(expected[i + 1 :])):
                 _execute(job.notebooks / f"{name}.ipynb", job, selected[name], scratch)

@@ -57,7 +57,9 @@ def _outputs(source: str, out: Path, files: list[str]) -> list[str]:
                 if (file := f"figures/{name}.png") in files:
                     data = base64.b64encode((out / file).read_bytes()).decode()
                     shown.append(f'<img alt="{escape(name)}" src="data:image/png;base64,{data}">')
-            case ast.Call(ast.Attribute(attr="table"), [ast.Constant(str(name)), _, ast.Constant(str(show))]):
+            case ast.Call(
+                ast.Attribute(attr="table"), [ast.Constant(str(name)), _, ast.Constant(str(show))]
+            ):
                 if (file := f"data/results/{name}.csv") in files:
                     shown.append(_table(chapter.rounded(pd.read_csv(out / file), show)))
     return shown

@@ -12,11 +12,29 @@ def explore(
     """Sliders that start at these values, over a picture that follows them."""
     look = {"continuous_update": False, "style": {"description_width": "7em"}}
     controls = {
-        "power_dbm": widgets.FloatSlider(power_dbm, min=-25, max=3, step=1, description="power (dBm)", readout_format=".0f", **look),
+        "power_dbm": widgets.FloatSlider(
+            power_dbm,
+            min=-25,
+            max=3,
+            step=1,
+            description="power (dBm)",
+            readout_format=".0f",
+            **look,
+        ),
         "users": widgets.IntSlider(users, min=1, max=15, description="users", **look),
         "symbols": widgets.IntSlider(symbols, min=1, max=8, description="symbols", **look),
-        "length_km": widgets.FloatSlider(length_km, min=200, max=4000, step=200, description="distance (km)", readout_format=".0f", **look),
-        "regime": widgets.SelectionSlider(options=["defocusing", "focusing"], value=regime, description="regime", **look),
+        "length_km": widgets.FloatSlider(
+            length_km,
+            min=200,
+            max=4000,
+            step=200,
+            description="distance (km)",
+            readout_format=".0f",
+            **look,
+        ),
+        "regime": widgets.SelectionSlider(
+            options=["defocusing", "focusing"], value=regime, description="regime", **look
+        ),
     }
     picture, status = widgets.Image(format="png", layout={"max_width": "100%"}), widgets.Label()
 
@@ -30,7 +48,9 @@ def explore(
             return
         picture.value = style.render(signals.explorer(views), "png", dpi=100)
         stalled = views[0].power_dbm < values["power_dbm"] - 0.5
-        status.value = f"Held at {views[0].power_dbm:.1f} dBm, near NFDM's stall." if stalled else ""
+        status.value = (
+            f"Held at {views[0].power_dbm:.1f} dBm, near NFDM's stall." if stalled else ""
+        )
 
     for control in controls.values():
         control.observe(redraw, "value")

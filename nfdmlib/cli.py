@@ -1,11 +1,13 @@
 """The `nfdm` command. The Makefile calls it, and it needs no make."""
 
 import argparse
+import re
 import shutil
 import sys
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from nfdmlib.experiments import own_signal
 from nfdmlib.files import bundle
@@ -94,9 +96,11 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _job(args: argparse.Namespace) -> execute.Job:
-    for setting in args.set:
+    # make hands over all parameters as one word; a list may hold spaces of its own.
+    settings = re.split(r"\s+(?=\w+=)", " ".join(args.set).strip()) if args.set else []
+    for setting in settings:
         if "=" not in setting:
-            raise ValueError(f"write a parameter as NAME=VALUE, without spaces, not {setting!r}")
+            raise ValueError(f"write a parameter as NAME=VALUE, not {setting!r}")
     labels = [args.scenario.stem] if args.scenario else []
     labels += ["quick"] * (args.profile == "quick") + ["custom"] * bool(args.set)
     folder = (
@@ -111,8 +115,8 @@ def _job(args: argparse.Namespace) -> execute.Job:
         scheduler=args.scheduler,
         workers=None if args.workers is None else whole_number(args.workers, "workers", 1),
         store=args.store,
-        only=tuple(args.only),
-        overrides=dict(setting.split("=", 1) for setting in args.set),
+        only=tuple(" ".join(args.only).split()),
+        overrides=dict(setting.split("=", 1) for setting in settings),
     )
 
 
@@ -145,12 +149,14 @@ def _dispatch(args: argparse.Namespace) -> None:
             print(f"Wrote {report.write(job.out, job.notebooks)}")
 
 
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"nfdm: warning: {message}", file=sys.stderr)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     args = _parser().parse_args(argv)
     with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_: print(
-            f"nfdm: warning: {message}", file=sys.stderr
-        )  # type: ignore[assignment]
+        warnings.showwarning = _show_warning
         try:
             _dispatch(args)
         except (ValueError, OSError, RuntimeError) as error:

@@ -44,11 +44,16 @@ def test_fundamental_soliton():
 
 def test_soliton_in_physical_units_survives_short_spans():
     """Its peak is |beta2| / (gamma T0²), times G ln G / (G - 1) to make up for the loss."""
-    scenario = nl.Scenario(dispersion_ps_nm_km=17, amplifiers=nl.Amplifiers(span_km=50))
-    units, gain, width_ps = Units(scenario), 10.0, 120.0
-    peak_mw = 1e3 * 21.65 / (1.27 * width_ps**2) * gain * np.log(gain) / (gain - 1)
-    q = sech(T * units.time_ps / width_ps, np.sqrt(peak_mw / units.power_mw))
-    assert relative_error(abs(through(scenario, q)), q) < 2e-3
+    errors = []
+    for span_km in (50, 25):
+        scenario = nl.Scenario(dispersion_ps_nm_km=17, amplifiers=nl.Amplifiers(span_km=span_km))
+        units, gain, width_ps = Units(scenario), 10 ** (0.02 * span_km), 120.0
+        peak_mw = 1e3 * 21.65 / (1.27 * width_ps**2) * gain * np.log(gain) / (gain - 1)
+        q = sech(T * units.time_ps / width_ps, np.sqrt(peak_mw / units.power_mw))
+        errors.append(relative_error(abs(through(scenario, q)), q))
+    # The path average holds to the square of the span, over which the loss also acts.
+    assert errors[0] < 0.01
+    assert errors[1] < errors[0] / 3
 
 
 def test_attenuation_sets_where_the_kerr_phase_is_gathered():

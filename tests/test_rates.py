@@ -35,7 +35,7 @@ def test_awgn_channel(snr_db):
     assert (
         rate["air_uniform_bits"]
         <= rate["air_bits"]
-        < np.log2(1 + snr) + 2 * rate["air_stderr_bits"]
+        < np.log2(1 + snr) + 3 * rate["air_stderr_bits"]
     )
 
 

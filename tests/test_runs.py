@@ -63,7 +63,7 @@ def computed(monkeypatch):
 
 @pytest.fixture(scope="module")
 def scheduler():
-    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
     with (
         LocalCluster(n_workers=2, **options) as local,
         Client(local, set_as_default=False) as client,
@@ -107,7 +107,7 @@ def test_workers_with_other_code_are_refused(scheduler, monkeypatch):
 
 
 def test_unreachable_scheduler(monkeypatch):
-    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as stopped:
+    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as stopped:
         address = stopped.scheduler_address
         monkeypatch.setattr(cluster, "WORKER_SECONDS", 0.2)
         with pytest.raises(ConnectionError, match="has no workers"):

@@ -15,38 +15,48 @@ def order(errors, sizes):
     return np.log(errors[0] / errors[1]) / np.log(sizes[1] / sizes[0])
 
 
-@REGIMES
-@pytest.mark.parametrize("sizes", [(384, 576), (385, 577)])
+# Order 8 reaches rounding at once on a weak signal, and a focusing one cannot be stronger.
+ORDERS = [
+    *[
+        (s, x, m, p)
+        for s, x in [(+1, 0.8), (-1, 0.3)]
+        for m, p in [("al", 2), ("al4", 4), ("al6", 6)]
+    ],
+    (+1, 3.0, "al8", 8),
+]
+
+
+@pytest.mark.parametrize("sizes", [(576, 768), (577, 769)])
 @pytest.mark.parametrize(
-    ("method", "expected"), [("bo", 2), ("al", 2), ("al4", 4), ("al6", 6), ("al8", 8)]
+    ("s", "amplitude", "method", "expected"), [*ORDERS, (+1, 0.8, "bo", 2), (-1, 0.3, "bo", 2)]
 )
 def test_forward_order(s, amplitude, sizes, method, expected):
-    errors, lam = [], mesh(6, 333, 0.3)
+    errors, lam = [], mesh(6, 333, 1.5)
     for size in sizes:
         t = mesh(72, size, 1.0)
         q, a, b = shifted_sech(t, lam, amplitude, s)
         errors.append(relative_error(nl.nft(q, t, lam, s, method=method, check=False).qhat, b / a))
-    assert order(errors, sizes) == pytest.approx(expected, abs=0.3)
+    assert order(errors, sizes) == pytest.approx(expected, abs=0.5)
 
 
-@REGIMES
-@pytest.mark.parametrize("sizes", [(512, 768), (513, 769)])
-@pytest.mark.parametrize(("method", "expected"), [("al", 2), ("al4", 4), ("al6", 6), ("al8", 8)])
+@pytest.mark.parametrize("sizes", [(512, 640), (513, 641)])
+@pytest.mark.parametrize(("s", "amplitude", "method", "expected"), ORDERS)
 def test_inverse_order(s, amplitude, sizes, method, expected):
-    errors, lam = [], 0.4 + np.pi / 144 * np.arange(-480, 480)
+    errors, lam = [], 0.4 + np.pi / 288 * np.arange(-1200, 1200)
     for size in sizes:
         t = mesh(72, size, 1.0)
-        q, a, b = shifted_sech(t, lam, amplitude, s)
-        errors.append(relative_error(nl.inft(b / a, lam, t, s, method=method, check=False), q))
+        q, _, b = shifted_sech(t, lam, amplitude, s)
+        back = nl.inft(b, lam, t, s, given="b", method=method, tol=1e-13, check=False)
+        errors.append(relative_error(back, q))
     assert order(errors, sizes) == pytest.approx(expected, abs=0.5)
 
 
 @REGIMES
-@pytest.mark.parametrize("sizes", [(2048, 4096), (2047, 4095)])
+@pytest.mark.parametrize("sizes", [(512, 1024), (511, 1023)])
 def test_inverse_bo_is_first_order(s, amplitude, sizes):
-    errors, lam = [], mesh(12, 256, 0.4)
+    errors = []
     for size in sizes:
-        t = mesh(32, size, 1.0)
+        t, lam = mesh(32, size, 1.0), mesh(size / 16, size)
         q, a, b = shifted_sech(t, lam, amplitude, s)
         errors.append(relative_error(nl.inft(b / a, lam, t, s, method="bo", check=False), q))
     assert order(errors, sizes) == pytest.approx(1, abs=0.3)

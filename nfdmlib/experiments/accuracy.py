@@ -54,6 +54,8 @@ def _problem(
 ) -> tuple[Callable[[], Complex], Complex]:
     """A transform of amplitude x sech t on [-32, 32), ready to call, and its exact result."""
     t, lam = mesh(64, size), mesh(8 if direction == "forward" else 20, 1024)
+    if (direction, method) == ("inverse", "bo"):  # Eq. 24 converges only if L grows with N
+        lam = mesh(size / 32, size)
     q, (a, b) = sech(t, amplitude) + 0j, sech_spectrum(lam, amplitude, +1)
     if direction == "forward":
         return lambda: nft(q, t, lam, method=method, tol=tol, check=False).qhat, b / a

@@ -19,7 +19,7 @@ def surface(amplitude: float) -> pd.DataFrame:
 
 
 def channel(amplitude: float, z: float) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """A Gaussian pulse before and after defocusing fibre: in time, and in both kinds of spectrum."""
+    """A Gaussian pulse before and after defocusing fibre, in time and in both spectra."""
     t, lam = np.linspace(-40, 40, 1024, endpoint=False), np.linspace(-3, 3, 241)
     q = amplitude * np.exp(-(t**2))
     pair = np.array([q, propagate(q, t, z)])

@@ -38,7 +38,7 @@ def connect(address: str) -> Iterator[tuple[Executor, int]]:
             client.wait_for_workers(1, timeout=WORKER_SECONDS)
         except TimeoutError:
             raise ConnectionError(
-                f"the scheduler at {address} has no workers; start some with `dask worker {address}`"
+                f"the scheduler at {address} has no workers; run `dask worker {address}`"
             ) from None
         ours = sources.fingerprint(*SIMULATOR)
         codes = client.run(remote_code, SIMULATOR, on_error="ignore")

@@ -50,7 +50,7 @@ def finer_rings(study: Study, radii: Sequence[float], trials: int) -> pd.DataFra
 
 
 def convergence(study: Study, radius: float, trials: int) -> pd.DataFrame:
-    """The change in AIR on finer grids: under 0.05 bit on the same noise, else 2 standard errors."""
+    """The change in AIR on finer grids. Allowed: 0.05 bit on the same noise, else 2 sigma."""
     wanted = [
         Curve(
             {"refinement": name}, study.scenario, scheme, [study.scale * radius], trials, numerics

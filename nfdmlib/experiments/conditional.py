@@ -1,5 +1,6 @@
 """Notebook 03: what is received when the centre user repeats one symbol (Figs. 8 and 9)."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -33,7 +34,7 @@ def entropies(study: Study, air_curves: pd.DataFrame, trials: int) -> pd.DataFra
     names = ["entropy_bits", "entropy_stderr_bits", "rotation_rad", "rotation_stderr_rad"]
     table = table.join(pd.DataFrame(rows, table.index, names))
     gamma_l_p = 2 * 10 ** (table.power_dbm / 10) / study.units.power_mw
-    noise = np.log2(np.pi * np.e * study.units.noise_density)
+    noise = np.log2(np.pi * math.e * study.units.noise_density)
     return table.assign(
         gamma_l_p=gamma_l_p, noise_entropy_bits=noise, trials=trials, seed=study.seed
     )

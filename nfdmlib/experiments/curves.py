@@ -71,8 +71,8 @@ def air_curve(
     table = measure([(replace(probe, radius=b), trials) for b in radii], seed, runner)
     if limited := table.peak_radius[table.limited_by_numerics].tolist():
         warn(
-            f"at peak_radius {limited} the numerical error is not {MARGIN_DB} dB under the noise, so "
-            "the rate is too low. Pass numerics=Numerics(window=2, samples=2, steps=2)."
+            f"at peak_radius {limited} the numerical error is not {MARGIN_DB} dB under the noise, "
+            "so the rate is too low. Pass numerics=Numerics(window=2, samples=2, steps=2)."
         )
     return table if details else table[COLUMNS]
 
@@ -122,7 +122,8 @@ def simulate(requests: Sequence[Request], seed: int, runner: Runner) -> list[Arr
     _check(requests, seed, runner)
     planned = [Task(trials.make_plan, (replace(p, centre=None),), p.radius) for p, _ in requests]
     plans = [trials.read_plan(x) for x in runner.run(planned, "choosing grids")]
-    tasks, owners = [], []
+    tasks: list[Task] = []
+    owners: list[int] = []
     for i, ((point, count), plan) in enumerate(zip(requests, plans, strict=True)):
         batches, work = range(-(-count // BATCH)), _work(point, plan)
         size, common = 4 if work < CHEAP else 1, (point, plan, int(seed))

@@ -103,7 +103,7 @@ def large(
 def focusing_drop(
     study: Study, scenario: Scenario, radii: Sequence[float], count: int
 ) -> pd.DataFrame:
-    """NFDM's rate and distortion as they are, on finer grids, in faint noise and without solitons."""
+    """NFDM's rate and distortion: as is, on finer grids, in faint noise and without solitons."""
     scaled = radius_scale(scenario) * np.array(radii)
     faint = varied(
         scenario, "amplifiers", span_km=None, n_sp=max(FAINT * scenario.amplifiers.n_sp, 0.001)

@@ -15,11 +15,16 @@ MAGIC = (b"\x93NUMPY", b"PK\x03\x04", b"MATLAB", b"\x89HDF")
 _HOW = "save two vectors named t and q"
 
 
+class _Refusal(ValueError):
+    """Ours, as opposed to NumPy's and SciPy's complaints about a damaged file."""
+
+
 def read_columns(path: Path, head: bytes, limit: int) -> tuple[list[str], Complex]:
     """The variables' names, if they have any, and the values, shape (columns, rows)."""
     if head.startswith((b"MATLAB 7.3", b"\x89HDF")):
         raise ValueError(
-            "MATLAB v7.3 (HDF5) files are not read; in MATLAB, run save('signal.mat', 't', 'q', '-v7')"
+            "MATLAB v7.3 (HDF5) files are not read; in MATLAB, run "
+            "save('signal.mat', 't', 'q', '-v7')"
         )
     try:
         variables = _load(path, head, limit)
@@ -30,16 +35,16 @@ def read_columns(path: Path, head: bytes, limit: int) -> tuple[list[str], Comple
             raise ValueError(
                 f"it holds Python objects, which are never unpickled; {_HOW}"
             ) from None
-        raise
+        if isinstance(error, _Refusal):
+            raise
+        raise ValueError(f"it is damaged or cut short ({error}); save it again") from None
     return _columns(_flatten(variables))
 
 
 def _load(path: Path, head: bytes, limit: int) -> dict[str, Any]:
     def require(size: int) -> None:
         if size > limit:
-            raise ValueError(
-                f"it unpacks to more than {limit >> 20} MiB; save a part of the signal"
-            )
+            raise _Refusal(f"it unpacks to more than {limit >> 20} MiB; save a part of the signal")
 
     if head.startswith(b"\x93NUMPY"):
         return {"": np.array(np.load(path, mmap_mode="r", allow_pickle=False))}
@@ -52,14 +57,14 @@ def _load(path: Path, head: bytes, limit: int) -> dict[str, Any]:
     with zipfile.ZipFile(path) as archive:
         require(sum(member.file_size for member in archive.infolist()))
         if not all(name.endswith(".npy") for name in archive.namelist()):
-            raise ValueError("it is a workbook or an archive; save the samples as CSV")
+            raise _Refusal("it is a workbook or an archive; save the samples as CSV")
     with np.load(path, allow_pickle=False) as file:
         return dict(file)
 
 
 def _flatten(variables: dict[str, Any]) -> dict[str, Any]:
     """The numeric arrays, with those inside structs; scalars and text are left out."""
-    found = {}
+    found: dict[str, Any] = {}
     for name, x in variables.items():
         if isinstance(x, np.ndarray) and x.dtype.names:
             x = {field: x[field] for field in x.dtype.names}

@@ -12,9 +12,11 @@ from nfdmlib.link.settings import nearest
 
 FORMAT = 1
 MAX_BYTES = 2**20
-_GROUPS = {f.name: type(f.default) for f in fields(Scenario) if is_dataclass(f.default)}
+_GROUPS: dict[str, Any] = {
+    f.name: type(f.default) for f in fields(Scenario) if is_dataclass(f.default)
+}
 _KEYS = [f.name for f in fields(Scenario)]
-_KEYS += [f"{group}.{f.name}" for group, kind in _GROUPS.items() for f in fields(kind)]  # type: ignore[arg-type]
+_KEYS += [f"{group}.{f.name}" for group, kind in _GROUPS.items() for f in fields(kind)]
 
 
 def read_scenario(path: str | os.PathLike[str]) -> Scenario:

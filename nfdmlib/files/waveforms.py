@@ -106,8 +106,8 @@ def _uniform_times(t: Real) -> Real:
     gaps = np.diff(t)
     if gaps.min() <= 0:
         raise ValueError(
-            f"time does not increase at sample {int((gaps <= 0).argmax()) + 2}; put it in the first "
-            "column, in order, with enough digits to tell the samples apart"
+            f"time does not increase at sample {int((gaps <= 0).argmax()) + 2}; put it in the "
+            "first column, in order, with enough digits to tell the samples apart"
         )
     k = np.arange(t.size) - (t.size - 1) / 2
     step = (k @ t) / (k @ k)
@@ -117,7 +117,7 @@ def _uniform_times(t: Real) -> Real:
         return t.copy()
     if offset > max(_last_digit(t), 1e-6 * step) or np.abs(gaps / step - 1).max() > 0.6:
         raise ValueError(
-            f"times are not uniform near sample {int(np.abs(gaps - np.median(gaps)).argmax()) + 2}; "
+            f"times are not uniform at sample {int(np.abs(gaps - np.median(gaps)).argmax()) + 2}; "
             "restore missing samples, print more digits, or interpolate onto a uniform grid"
         )
     return grid

@@ -35,7 +35,7 @@ class Medium:
         return omega * omega * (1 - self.third_order * omega)
 
     def filter(self, lam: Real, z: float) -> Complex:
-        """H of Eq. 9. It is exp(-4j lam² z) in both regimes; the printed exp(4j s lam² z) is not."""
+        """H of Eq. 9: exp(-4j lam² z) in both regimes, not the printed exp(4j s lam² z)."""
         return np.exp(-1j * z * self.phase_rate(-2 * lam))
 
     def effective_length(self, z: Real) -> Real:

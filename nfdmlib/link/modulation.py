@@ -20,7 +20,8 @@ def draw_symbols(
     """Uniform on rings and phases; shape (bursts, users, symbols)."""
     shape, phases = (bursts, scenario.users, scenario.symbols), scenario.transceiver.phases
     moduli = ring_radii(radius, scenario.rings)[rng.integers(scenario.rings, size=shape)]
-    return moduli * np.exp(2j * np.pi * rng.integers(phases, size=shape) / phases)
+    turns: Complex = np.exp(2j * np.pi * rng.integers(phases, size=shape) / phases)
+    return turns * moduli
 
 
 def root_raised_cosine(x: Real, r: float) -> Real:
@@ -81,7 +82,7 @@ class Modulator:
         return U * step * ramp(lam.size, -lam.start * tau[0], -lam.step * tau[0])
 
     def demodulate(self, U: Complex, lam: Grid, user: int | None = None) -> Complex:
-        """The matched filter of Eq. 50 for one user, by default the centre one: (bursts, symbols)."""
+        """The matched filter (Eq. 50) of one user, by default the centre one: (bursts, symbols)."""
         offset = lam.points - self.carriers[self.centre if user is None else user]
         pulse = np.sqrt(self.T0) * root_raised_cosine_spectrum(
             offset * self.T0 / (2 * np.pi), self.r

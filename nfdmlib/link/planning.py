@@ -85,7 +85,7 @@ def plan_launch(link: Link, symbols: Complex, tail: float = TAIL) -> Plan:
 
 
 def plan(link: Link, symbols: Complex | None = None) -> Plan:
-    """Everything needed to send `symbols`, or bursts like the pilots; `link.numerics` is applied."""
+    """The grids for `symbols`, or for bursts like the pilots, scaled by `link.numerics`."""
     numerics = link.numerics
     if symbols is None:
         symbols = pilots(link, WIDTH if link.scenario.symbols == 1 else 8)

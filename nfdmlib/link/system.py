@@ -12,7 +12,7 @@ from nfdmlib.link.fields import FastField, Field, fast_size
 from nfdmlib.link.modulation import Modulator, draw_symbols
 from nfdmlib.link.scenario import Scenario, Units
 from nfdmlib.link.settings import Settings, one_of, ranged
-from nfdmlib.link.transceivers import SCHEMES, Scheme
+from nfdmlib.link.transceivers import SCHEMES
 from nfdmlib.transform import checks
 from nfdmlib.transform.checks import Grid
 
@@ -60,9 +60,7 @@ class Link:
         self.scenario, self.radius, self.numerics = scenario, radius, numerics
         self.units = units = Units(scenario)
         self.medium = Medium(units.s, units.third_order, units.spans, units.attenuation)
-        self.scheme: Scheme = SCHEMES[scheme](
-            units.s, scenario.transceiver.mapping, numerics.transform_tol
-        )
+        self.scheme = SCHEMES[scheme](units.s, scenario.transceiver.mapping, numerics.transform_tol)
         # A pulse's tail starts at 1 / r symbols; 6 / r of it keeps the ISI under -55 dB.
         span = (3 if scenario.symbols == 1 else 6) / scenario.transceiver.roll_off
         self.modulator = Modulator(scenario, max(span, 8) * numerics.window)
@@ -94,7 +92,7 @@ class Link:
         return marks, dict(zip(marks, self.units.noise_density * shares, strict=True))
 
     def draw(self, rng: np.random.Generator, bursts: int) -> Complex:
-        """Symbols for the transmitter and each add-drop: (1 + add_drops, bursts, users, symbols)."""
+        """Symbols of the transmitter and add-drops: (1 + add_drops, bursts, users, symbols)."""
         return np.array(
             [draw_symbols(rng, bursts, self.scenario, self.radius) for _ in self.nodes[1:]]
         )

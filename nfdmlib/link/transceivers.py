@@ -1,5 +1,6 @@
 """NFDM and WDM: two ways between the modulated spectrum U(lambda) and the waveform q(t)."""
 
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
@@ -59,4 +60,4 @@ class Nfdm:
         return factorisation.to_u(a, b, self.s) if self.mapping == "u" else np.sqrt(2) * b
 
 
-SCHEMES = {"nfdm": Nfdm, "wdm": Wdm}
+SCHEMES: dict[str, Callable[[int, str, float], Scheme]] = {"nfdm": Nfdm, "wdm": Wdm}

@@ -26,7 +26,7 @@ class _Scores:
         self.own, self.rings, self.ring = np.exp(log_own - top), np.exp(log_rings.T - top), ring
 
     def information(self, p: Real) -> tuple[Real, Real]:
-        """Bits per sample for ring probabilities p, and the weight that makes its ring so likely."""
+        """Bits per sample for ring probabilities p, and each sample's importance weight."""
         ratio = self.own / (p @ self.rings + 1e-300)
         return np.log2((1 - DOUBT) * ratio + DOUBT), p[self.ring]
 

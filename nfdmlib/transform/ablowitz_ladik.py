@@ -92,7 +92,7 @@ def _iterate(Q: Complex, w: Complex, s: int) -> Complex:
 
 @compiled
 def trajectory(Q: Complex, w: complex, s: int) -> Complex:
-    """v exp(j lam t) of one signal at its N + 1 cell edges, shape (2, N + 1); w = exp(j lam eps)."""
+    """v exp(j lam t) of one signal at its cell edges, shape (2, N + 1); w = exp(j lam eps)."""
     out = np.empty((2, Q.size + 1), np.complex128)
     a, b = 1 + 0j, 0j
     out[0, 0], out[1, 0] = a, b

@@ -1,4 +1,4 @@
-"""Adding solitons to a signal by the Darboux transformation (Lin, Acta Math. Appl. Sin. 6, 1990)."""
+"""Adding solitons by the Darboux transformation (Lin, Acta Math. Appl. Sin. 6, 1990)."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,7 +21,8 @@ def solitons(
     pair = ([], []) if pair is None else pair
     if not isinstance(pair, tuple | list) or len(pair) != 2:
         raise ValueError("discrete must be a DiscreteSpectrum or a pair (eigenvalues, b)")
-    eigenvalues, b = (np.atleast_1d(checks.finite(x, "discrete")) for x in pair)
+    eigenvalues = np.atleast_1d(checks.finite(pair[0], "discrete"))
+    b = np.atleast_1d(checks.finite(pair[1], "discrete"))
     if eigenvalues.ndim != 1 or eigenvalues.shape != b.shape:
         raise ValueError(f"discrete has {eigenvalues.shape} eigenvalues but {b.shape} values of b")
     if eigenvalues.size and s > 0:

@@ -136,6 +136,6 @@ def _check_energy(signal: _Signal, q: Complex, eigenvalues: Complex) -> None:
         if (missing := abs(1 - (radiation + 4 * eigenvalues.imag.sum()) / energy)) < 1e-4:
             return
     warn(
-        f"the spectrum misses the signal's energy by {missing:.1e} of it, so the eigenvalues may be "
-        "incomplete. Use a wider window and a finer step in t."
+        f"the spectrum misses the signal's energy by {missing:.1e} of it, so the eigenvalues may "
+        "be incomplete. Use a wider window and a finer step in t."
     )

@@ -51,7 +51,8 @@ def from_b(b: Complex, lam: Grid, s: int) -> Data:
 def from_u(U: Complex, lam: Grid, s: int) -> Data:
     """Eq. 47 without passing through qhat: |a|² = exp(s |U|² / 2)."""
     power = abs2(U) + 1e-300
-    return Data(lam, s * power / 4, U * np.sqrt(s * np.expm1(s * power / 2) / power), True)
+    with np.errstate(over="ignore", invalid="ignore"):  # `synthesise` refuses what is that strong
+        return Data(lam, s * power / 4, U * np.sqrt(s * np.expm1(s * power / 2) / power), True)
 
 
 def to_u(a: Complex, b: Complex, s: int) -> Complex:

@@ -114,7 +114,7 @@ def _lambdas(lam: ArrayLike | None, t: Grid) -> Grid | Complex:
 
 @compiled
 def distance(ab: Complex, other: Complex) -> float:
-    """The worst row's L2 distance in a and in b, relative to them, each lambda scaled by its size."""
+    """The worst row's relative L2 distance in a and in b, each lambda scaled by its size."""
     worst = 0.0
     for row in range(ab.shape[1]):
         in_a, in_b, size_b = 0.0, 0.0, 1e-300

@@ -123,4 +123,5 @@ def _check(q: Complex, t: Grid, data: Data, energy: np.ndarray, method: str) -> 
             f"the result's energy differs from the spectrum's (Eq. 10) by {lost:.1e} of it. "
             "Widen the window t or refine its step; for a strong spectrum use the default method."
         )
-    return max(level, coarse, lost / 2)
+    # A fixed order is compared with the adaptive result, which is sharper than its energy.
+    return max(level, coarse, lost / 2 if method == "adaptive" else 0.0)

@@ -1,10 +1,11 @@
 """All zeros of an analytic function in a rectangle, by the argument principle and Newton."""
 
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 
-from nfdmlib.arrays import Complex
+from nfdmlib.arrays import Complex, Real
 
 Function = Callable[[Complex], Complex]
 
@@ -27,10 +28,10 @@ def moments(f: Function, low: complex, high: complex, scale: float) -> tuple[int
     shortest distance over which f varies away from its zeros.
     """
     corners = [low, complex(high.real, low.imag), high, complex(low.real, high.imag), low]
-    sides = [np.linspace(p, q, 16, endpoint=False) for p, q in zip(corners, corners[1:])]  # noqa: B905, RUF007
+    sides = [np.linspace(p, q, 16, endpoint=False) for p, q in pairwise(corners)]
     h = 1e-6 * scale
 
-    def probe(z: Complex) -> tuple[Complex, Complex]:
+    def probe(z: Complex) -> tuple[Complex, Real]:
         value, nearby = f(np.concatenate([z, z + h])).reshape(2, -1)
         return value, np.abs(nearby / value - 1) / h
 

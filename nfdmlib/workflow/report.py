@@ -97,8 +97,8 @@ def write(out: Path, notebooks: Path) -> Path:
         parts += [f"<p>{escape(claims.RULE)}</p>", _table(claims.verdicts(out))]
     else:
         parts.append(
-            "<p>This run is on another link than the paper's, so it passes no verdicts. Its figures "
-            "and tables are below; the text around them describes the paper's link.</p>"
+            "<p>This run is on another link than the paper's, so it passes no verdicts. Its "
+            "figures and tables are below; the text around them describes the paper's link.</p>"
         )
     for record in found:
         for cell in parameters.cells(notebooks / f"{record['notebook']}.ipynb"):

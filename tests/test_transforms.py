@@ -22,7 +22,7 @@ ORDERS = [
         for s, x in [(+1, 0.8), (-1, 0.3)]
         for m, p in [("al", 2), ("al4", 4), ("al6", 6)]
     ],
-    (+1, 3.0, "al8", 8),
+    (+1, 2.0, "al8", 8),
 ]
 
 
@@ -39,14 +39,14 @@ def test_forward_order(s, amplitude, sizes, method, expected):
     assert order(errors, sizes) == pytest.approx(expected, abs=0.5)
 
 
-@pytest.mark.parametrize("sizes", [(512, 640), (513, 641)])
+@pytest.mark.parametrize("sizes", [(456, 496), (457, 497)])
 @pytest.mark.parametrize(("s", "amplitude", "method", "expected"), ORDERS)
 def test_inverse_order(s, amplitude, sizes, method, expected):
     errors, lam = [], 0.4 + np.pi / 288 * np.arange(-1200, 1200)
     for size in sizes:
         t = mesh(72, size, 1.0)
-        q, _, b = shifted_sech(t, lam, amplitude, s)
-        back = nl.inft(b, lam, t, s, given="b", method=method, tol=1e-13, check=False)
+        q, a, b = shifted_sech(t, lam, amplitude, s)
+        back = nl.inft(b / a, lam, t, s, method=method, tol=1e-13, check=False)
         errors.append(relative_error(back, q))
     assert order(errors, sizes) == pytest.approx(expected, abs=0.5)
 
@@ -127,7 +127,7 @@ def test_error_estimates_cover_the_error(method):
     spectrum = nl.nft(q, T, LAM, method=method, tol=1e-7, estimate_error=True)
     back, estimate = nl.inft(b / a, LAM, T, method=method, tol=1e-7, return_error=True)
     for said, true in [
-        (spectrum.error, relative_error(spectrum.b, b)),
+        (spectrum.error, max(relative_error(spectrum.a, a), relative_error(spectrum.b, b))),
         (estimate, relative_error(back, q)),
     ]:
         assert true / 2 < said < max(3 * true, 1e-6)

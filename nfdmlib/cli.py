@@ -14,7 +14,7 @@ from nfdmlib.files import bundle
 from nfdmlib.files.scenarios import read_scenario
 from nfdmlib.files.writing import versions
 from nfdmlib.link.settings import whole_number
-from nfdmlib.workflow import claims, execute, profiles, report, spectrum
+from nfdmlib.workflow import execute, profiles, report, results, spectrum
 
 
 def _add_run_options(parser: argparse.ArgumentParser) -> None:
@@ -141,9 +141,9 @@ def _dispatch(args: argparse.Namespace) -> None:
         print(*spectrum.save(args.file, scale, args.out), sep="\n")
     else:
         job = _job(args)
-        if args.command != "report" or not report.records(job.out):
+        if args.command != "report" or not results.records(job.out):
             execute.run(job)
-            claims.update(job.out)
+            results.summarise(job.out)
             print(f"Figures are in {job.out / 'figures'}, tables in {job.out / 'data' / 'results'}")
         if args.command == "report":
             print(f"Wrote {report.write(job.out, job.notebooks)}")

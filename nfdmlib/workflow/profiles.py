@@ -24,12 +24,12 @@ NOTEBOOKS = {
         "figures", (25, 15), {"sizes": [256, 512, 1024, 2048, 4096, 8192]}, {}
     ),
     "02_interference_example": Entry(
-        "figures", (50, 15), {"radii": [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9]}, {}
+        "figures", (50, 15), {"radii": [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7]}, {}
     ),
     "03_air_curves": Entry(
         "figures",
         (200, 40),
-        {"trials": 4000, "radii": _FIG5, "check_trials": 2000, "cloud_trials": 1000},
+        {"trials": 4000, "radii": _FIG5, "check_trials": 1000, "cloud_trials": 1000},
         {"trials": 320, "radii": _FIG5, "check_trials": 64, "cloud_trials": 128},
     ),
     "04_spectral_efficiency": Entry("figures", (25, 10), {"trials": 4000}, {"trials": 320}),

@@ -12,8 +12,8 @@ import mistune
 import pandas as pd
 from latex2mathml.converter import convert_to_element
 
-from nfdmlib.files.writing import FORMAT, write_atomically
-from nfdmlib.workflow import chapter, claims, parameters
+from nfdmlib.files.writing import write_atomically
+from nfdmlib.workflow import chapter, claims, parameters, results
 
 _HEAD = """<!doctype html>
 <html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">
@@ -81,19 +81,11 @@ def _settings(found: list[dict[str, Any]]) -> list[str]:
     return ["<h1>How this was run</h1>", "<h2>Seeds and trials</h2>", _table(table), *parts]
 
 
-def records(out: Path) -> list[dict[str, Any]]:
-    """What each finished notebook under `out` was run with, and which files it wrote."""
-    found = [json.loads(x.read_bytes()) for x in sorted(out.glob("data/results/[0-9][0-9]_*.json"))]
-    if any(x.get("format") != FORMAT for x in found):
-        raise ValueError(f"the results in {out} have a format newer than {FORMAT}; update nfdmlib")
-    return found
-
-
 def write(out: Path, notebooks: Path) -> Path:
-    found = records(out)
+    found = results.records(out)
     markdown = mistune.create_markdown(renderer=_Renderer(escape=True), plugins=["math", "table"])
     parts = [_HEAD, "<h1>The paper's claims</h1>"]
-    if claims.applies(found):
+    if results.on_paper_link(found):
         parts += [f"<p>{escape(claims.RULE)}</p>", _table(claims.verdicts(out))]
     else:
         parts.append(

@@ -1,0 +1,68 @@
+"""What a finished run holds, and the tables that the docs quote from it."""
+
+import json
+import re
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from nfdmlib.files.writing import FORMAT, write_atomically
+from nfdmlib.link.scenario import Scenario
+from nfdmlib.workflow import chapter, claims
+
+# <!-- table: NAME COLUMN COLUMN±ERROR ... --> quotes data/results/NAME.csv, up to <!-- end -->.
+_BLOCK = re.compile(r"(<!-- table: (\w+) (.*?) -->\n).*?(<!-- end -->)", re.DOTALL)
+
+
+def records(out: Path) -> list[dict[str, Any]]:
+    """What each finished notebook under `out` was run with, and which files it wrote."""
+    found = [json.loads(x.read_bytes()) for x in sorted(out.glob("data/results/[0-9][0-9]_*.json"))]
+    if any(x.get("format") != FORMAT for x in found):
+        raise ValueError(f"the results in {out} have a format newer than {FORMAT}; update nfdmlib")
+    return found
+
+
+def on_paper_link(found: list[dict[str, Any]]) -> bool:
+    return all(x["scenario"] in (None, asdict(Scenario())) for x in found)
+
+
+def _markdown(table: pd.DataFrame, columns: list[str]) -> str:
+    cells = {}
+    for name, _, error in (column.partition("±") for column in columns):
+        if error:
+            cells[name] = list(map(claims.with_error, table[name], table[error]))
+        else:
+            cells[name] = list(chapter.rounded(table, name)[name].str.replace("|", "\\|"))
+    rows = [list(cells), ["---"] * len(cells), *zip(*cells.values(), strict=True)]
+    return "".join(f"| {' | '.join(row)} |\n" for row in rows)
+
+
+def filled(text: str, out: Path) -> str:
+    """A page with its quoted tables brought up to date."""
+
+    def quote(block: re.Match[str]) -> str:
+        file = out / "data" / "results" / f"{block[2]}.csv"
+        if not file.exists():
+            return block[0]
+        return block[1] + _markdown(pd.read_csv(file), block[3].split()) + block[4]
+
+    return _BLOCK.sub(quote, text)
+
+
+def summarise(out: Path) -> None:
+    """Write the verdicts, and refresh the pages in `out`/docs that quote results."""
+    file = out / "data" / "results" / "claims.csv"
+    if not on_paper_link(records(out)):
+        file.unlink(missing_ok=True)
+        return
+    _update(file, claims.verdicts(out).to_csv(index=False, lineterminator="\n"))
+    for page in (out / "docs" / name for name in ("reproduction.md", "extensions.md")):
+        if page.exists():
+            _update(page, filled(page.read_text(encoding="utf-8"), out))
+
+
+def _update(path: Path, text: str) -> None:
+    if not path.exists() or path.read_text(encoding="utf-8") != text:
+        write_atomically(path, text.encode())

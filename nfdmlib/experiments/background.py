@@ -5,16 +5,15 @@ import pandas as pd
 
 from nfdmlib.arrays import Complex, relative_error
 from nfdmlib.link.fibre import Medium, propagate
-from nfdmlib.transform.closed_forms import sech
 from nfdmlib.transform.forward import nft
 
 
 def surface(amplitude: float) -> pd.DataFrame:
-    """|b / a| of a focusing sech pulse, cut to |t| < 2 so that b exists off the real axis."""
-    t = (np.arange(400) - 199.5) / 100
-    lam = (np.linspace(-3, 3, 61) + 1j * np.linspace(0, 2.4, 49)[:, None]).ravel()
-    # Ending the pulse at t = 0 keeps b from growing with Im(lambda).
-    qhat = nft(sech(t, amplitude), t + 2, lam, s=-1, method="bo", check=False).qhat
+    """|b / a| of a focusing rectangle of width 1. It ends, so b exists off the real axis too."""
+    t = (np.arange(8) - 3.5) / 8
+    lam = (np.linspace(-8, 8, 81) + 1j * np.linspace(0, 6, 61)[:, None]).ravel()
+    # Most of the pulse lies before t = 0, which keeps b from growing with Im(lambda).
+    qhat = nft(np.full(8, amplitude), t - 0.4, lam, s=-1, method="bo", check=False).qhat
     return pd.DataFrame({"lam_real": lam.real, "lam_imag": lam.imag, "modulus": np.abs(qhat)})
 
 

@@ -13,7 +13,7 @@ from nfdmlib.files import bundle
 from nfdmlib.rates import entropy
 
 PROBE = 0.2  # the symbol of Fig. 8(a)
-BINS = 24
+BINS = 16
 
 
 def _received(study: Study, points: list[Point], trials: int) -> list[np.ndarray]:

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
-from matplotlib.axes import Axes
 
 from nfdmlib.plots import style
 from nfdmlib.plots.rates import both_schemes
@@ -30,12 +29,6 @@ def _variant(name: str) -> dict[str, Any]:
     return dict(zip(("color", "marker", "ls"), _VARIANTS[name], strict=True)) | {"label": name}
 
 
-def _counts(ax: Axes, values: pd.Series, label: str) -> None:
-    ax.set_xticks(values.unique(), values.unique().astype(str))
-    ax.minorticks_off()
-    ax.set_xlabel(label)
-
-
 @styled
 def against_length(optima: pd.DataFrame, variants: Sequence[str]) -> Figure:
     """Each figure of merit at its own best power."""
@@ -48,7 +41,8 @@ def against_length(optima: pd.DataFrame, variants: Sequence[str]) -> Figure:
                 look = {"mfc": "none", "ms": 8, "mew": 0.5, "label": "best at an end of the sweep"}
                 ax.plot(edge.symbols, edge.value, "ko", **look)
         ax.set(xscale="log", ylabel=label)
-        _counts(ax, optima.symbols, "symbols per user $N_s$")
+        ax.set_xlabel("symbols per user $N_s$")
+        style.counts(ax, optima.symbols)
     style.legend(figure, 4)
     return figure
 
@@ -119,6 +113,7 @@ def networks(optima: pd.DataFrame) -> Figure:
     figure, ax = panels()
     both_schemes(ax, optima, "add_drops", "air_bits", "air_stderr_bits")
     ax.set(ylabel=AIR, title="Each scheme at its best power")
-    _counts(ax, optima.add_drops, "add-drop multiplexers")
+    ax.set_xlabel("add-drop multiplexers")
+    style.counts(ax, optima.add_drops)
     ax.legend()
     return figure

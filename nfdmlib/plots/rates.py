@@ -40,8 +40,12 @@ def entropy(entropies: pd.DataFrame, densities: pd.DataFrame) -> Figure:
     left.set(xlabel=POWER, ylabel="$h(\\hat s \\mid s)$ (bit)", title="(a) Conditional entropy")
     for i, (sent, x) in enumerate(densities.groupby("sent")):
         look = style.series(i + 2, f"$s$ = {sent:.3g}")
-        points(right, x, "modulus", "density", "stderr", ms=2, **look)
-    right.set(xlabel="$|\\hat s|$ (normalised)", ylabel="$p(|\\hat s| \\mid s)$", title="(b) NFDM")
+        points(
+            right, x.assign(shifted=x.modulus - sent), "shifted", "density", "stderr", ms=2, **look
+        )
+    right.set(
+        xlabel="$|\\hat s| - s$ (normalised)", ylabel="$p(|\\hat s| \\mid s)$", title="(b) NFDM"
+    )
     right.margins(y=0.15)
     right.set_ylim(bottom=0)
     left.legend()
@@ -52,7 +56,9 @@ def entropy(entropies: pd.DataFrame, densities: pd.DataFrame) -> Figure:
 @styled
 def clouds(cloud: pd.DataFrame, scenario: Scenario) -> Figure:
     """Fig. 9."""
-    figure, axes = panels(1, 3, 2.6, sharex=True, sharey=True)
+    figure, axes = panels(1, 3, 2.6)
+    axes[2].sharex(axes[1])
+    axes[2].sharey(axes[1])
     radii = ring_radii(cloud.sent[cloud.scheme == "nfdm"].max(), scenario.rings)
     turns = np.linspace(0, 2 * np.pi, scenario.transceiver.phases, endpoint=False)
     grid = np.outer(radii, np.exp(1j * turns)).ravel()
@@ -95,9 +101,10 @@ def efficiencies(beside: pd.DataFrame) -> Figure:
             look = {key: SCHEMES[scheme][key] for key in ("color", "label")}
             ax.bar(places, values, 0.38, yerr=errors, hatch=hatch, ec="w", **look)
             for x, y in zip(places, values, strict=True):
-                style.label(ax, x, y, f"{y:.3g}" if y > 0.1 else f"{y:.2g}")
+                style.label(ax, x, y, f"{y:.3g}" if y > 1 else f"{y:.2g}")
         ax.set_xticks(range(len(bars)), list(bars), size=7)
         ax.set_ylabel(label)
+        ax.margins(0.02, 0.1)
         ax.grid(False, axis="x")
     style.legend(figure, 2)
     return figure

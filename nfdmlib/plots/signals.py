@@ -15,9 +15,9 @@ from nfdmlib.plots.style import LAMBDA, SCHEMES, TIME, Figure, panels, styled
 FREQUENCY = "frequency (GHz)"
 
 
-def _pair(ax: Axes, x: ArrayLike, sent: ArrayLike, received: ArrayLike) -> None:
-    ax.plot(x, sent, color=style.SKY, lw=2, label="sent")
-    ax.plot(x, received, color="k", lw=0.7, label="received")
+def _pair(ax: Axes, x: ArrayLike, sent: ArrayLike, received: ArrayLike, dashes: str = "-") -> None:
+    ax.plot(x, sent, dashes, color=style.SKY, lw=2, label="sent")
+    ax.plot(x, received, dashes, color="k", lw=0.7, label="received")
 
 
 @styled
@@ -31,10 +31,10 @@ def interference(example: Example) -> Figure:
     for (scheme, (above, below)), (top, bottom) in zip(titles.items(), axes.T, strict=True):
         band, slot = (x[x.scheme == scheme] for x in (example.band, example.slot))
         _pair(top, band.lam, band.sent, band.received)
-        part = "real" if slot.sent_real.abs().max() > slot.sent_imag.abs().max() else "imag"
-        _pair(bottom, slot.lam, slot[f"sent_{part}"], slot[f"equalised_{part}"])
+        for part, dashes in (("imag", "--"), ("real", "-")):
+            _pair(bottom, slot.lam, slot[f"sent_{part}"], slot[f"equalised_{part}"], dashes)
         top.set(title=above, xlabel=LAMBDA, ylabel="$|U(\\lambda)|$")
-        bottom.set(title=below, xlabel=LAMBDA, ylabel=f"{part[:2].capitalize()} $U(\\lambda)$")
+        bottom.set(title=below, xlabel=LAMBDA, ylabel="Re $U$ (solid), Im $U$ (dashed)")
     style.legend(figure, 2)
     return figure
 

@@ -71,9 +71,15 @@ def points(ax: Axes, table: pd.DataFrame, x: str, y: str, error: str, **style: A
         ax.plot(limited[x], limited[y], "kx", ms=7, mew=0.8, label="limited by numerics", zorder=5)
 
 
+def counts(ax: Axes, values: pd.Series) -> None:
+    """Ticks at just these whole numbers."""
+    ax.set_xticks(values.unique(), values.unique().astype(str))
+    ax.minorticks_off()
+
+
 def label(ax: Axes, x: float, y: float, text: str) -> None:
     """Small text just above a point."""
-    ax.annotate(text, (x, y), (0, 4), textcoords="offset points", ha="center", size=6)
+    ax.annotate(text, (x, y), (0, 4), textcoords="offset points", ha="center", size=5.5)
 
 
 def legend(figure: Figure, columns: int) -> None:

@@ -27,10 +27,11 @@ def surface(table: pd.DataFrame) -> Figure:
     """Fig. 2(c)."""
     figure, ax = panels(height=3, subplot_kw={"projection": "3d"})
     x, y, z = (table[name].to_numpy().reshape(table.lam_imag.nunique(), -1) for name in table)
-    ax.plot_surface(x, y, z.clip(max=8), cmap="viridis", rstride=1, cstride=1, rasterized=True)
-    ax.set(xlabel="Re $\\lambda$", ylabel="Im $\\lambda$", zlabel="$|b / a|$, cut at 8")
-    ax.set_title("The NFT of a focusing pulse (normalised units)")
-    ax.view_init(28, -35)
+    ax.plot_surface(x, y, z.clip(max=3), cmap="viridis", rstride=1, cstride=1, rasterized=True)
+    ax.set(xlabel="Re $\\lambda$", ylabel="Im $\\lambda$", zlabel="$|b / a|$, cut at 3")
+    ax.set_title("The NFT of a focusing rectangle (normalised units)")
+    ax.locator_params(nbins=4)
+    ax.view_init(30, -55)
     ax.set_box_aspect(None, zoom=0.85)
     return figure
 
@@ -87,6 +88,8 @@ def errors_against(table: pd.DataFrame, column: str) -> Figure:
     for ax, (direction, rows) in zip(axes, table.groupby("direction"), strict=True):
         for method, x in rows.groupby("method", sort=False):
             ax.loglog(x[column], x.error, **_METHODS[method])
+        if column == "size":
+            style.counts(ax, rows[column])
         ax.set(xlabel=label, title=f"{direction.capitalize()} NFT")
     axes[0].set_ylabel(ERROR)
     style.legend(figure, 5)

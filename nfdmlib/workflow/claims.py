@@ -18,6 +18,7 @@ RULE = (
 )
 OFFSET = "The published powers buy more SNR than Table I's noise allows; see the bound's offset."
 SHORTER = "Our 99 % durations are shorter; the paper does not say where its interval lies."
+STEEP = "Not established. WDM loses about 0.6 bit per dB here, so the definition of power matters."
 
 Tables = Callable[[str], pd.DataFrame]
 
@@ -89,7 +90,7 @@ def _transforms(table: Tables) -> Iterator[Claim]:
 def _example(table: Tables) -> Iterator[Claim]:
     paper, rows = bundle.published_values(), table("example_summary").set_index("scheme")
     nfdm, wdm = rows.loc["nfdm"], rows.loc["wdm"]
-    ours = f"errors {nfdm.error_db:.0f} dB and {wdm.error_db:.0f} dB"
+    ours = f"errors {nfdm.error_db:.0f} dB and {wdm.error_db:z.0f} dB"
     claim = "No interference (under -45 dB) in NFDM, but some in WDM"
     yield _statement("Fig. 6", claim, "yes", ours, nfdm.recovered and not wdm.recovered)
     for scheme, x in rows.iterrows():
@@ -137,7 +138,7 @@ def _figure_five(table: Tables) -> Iterator[Claim]:
             value = float(PchipInterpolator(rows.power_dbm, values)(x.power_dbm))
             stderr = 0 if bound else np.interp(x.power_dbm, rows.power_dbm, rows.air_stderr_bits)
             claim = f"{'Bound' if bound else x.curve.upper()} at {x.power_dbm:g} dBm (bit)"
-            why = OFFSET if bound or x.curve == "nfdm" or x.power_dbm < said else SHORTER
+            why = OFFSET if bound or x.curve == "nfdm" or x.power_dbm < said else STEEP
             yield _number("Fig. 5", claim, x.air_bits, value, stderr, why)
 
 
@@ -172,6 +173,7 @@ def _efficiencies(table: Tables) -> Iterator[Claim]:
     names = {"air": "R (bit)", "eta": "η", "rho": "ρ (bit/s/Hz)", "gain": "Gain in ρ"}
     reasons = {
         "air_nfdm": "The paper's own Fig. 5 has 11.29 at a lower power.",
+        "air_wdm": STEEP,
         "gain": "It follows from the rates and efficiencies above.",
     }
     rows = table("efficiencies_beside_paper").dropna(subset="published")

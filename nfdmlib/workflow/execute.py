@@ -6,6 +6,7 @@ its stamp is written last, so an interrupted run never looks complete.
 
 import hashlib
 import json
+import logging
 import os
 import sys
 import tempfile
@@ -149,6 +150,8 @@ def _execute(notebook: Path, job: Job, values: dict[str, Any], scratch: Path) ->
         "scenario": str(job.scenario.resolve()) if job.scenario else "",
     }
     values = values | {x: places[x] for x in PLACES if x in parameters.declared(notebook)}
+    # papermill takes a parameter annotated with a union for an unknown one; `_select` has checked.
+    logging.getLogger("papermill").setLevel(logging.ERROR)
     os.environ[progress.FILE_VARIABLE] = str(scratch / "progress")
     try:
         papermill.execute_notebook(

@@ -144,6 +144,15 @@ def test_errata_of_table_one():
         (lambda: nl.air_curve(SMALL, "wdm"), "either peak_radius or power_dbm"),
         (lambda: nl.air_curve(SMALL, "wdm", [np.nan]), "peak_radius must be"),
         (lambda: nl.air_curve(SMALL, "wdm", 1, trials=2), "trials must be"),
+        (
+            lambda: nl.air_curve(
+                nl.Scenario(dispersion_ps_nm_km=17),
+                "nfdm",
+                1.6,
+                numerics=nl.Numerics(fibre_tol=1e-4),
+            ),
+            "rounding keeps",
+        ),
         (lambda: nl.air_curve(SMALL, "nfdm", 50, workers=1), "double precision"),
         (
             lambda: nl.air_curve(nl.Scenario(bandwidth_ghz=9000), "wdm", 1),

@@ -111,7 +111,7 @@ def focusing_drop(
     cases = {
         "as it is": (scenario, Numerics()),
         "finer grids": (scenario, FINE),
-        "faint noise": (faint, Numerics(fibre_tol=2e-4, transform_tol=1e-4)),
+        "faint noise": (faint, Numerics(fibre_tol=5e-4, transform_tol=1e-4)),
     }
     table = study.sweep(
         [

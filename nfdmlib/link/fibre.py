@@ -84,12 +84,18 @@ class Medium:
             constants.append(error * count**2 + 1e-30)
             here = fine
         weights = np.cbrt(constants)
-        scale = np.sqrt(np.linalg.norm(weights) / tol)
+        scale, errors = np.sqrt(np.linalg.norm(weights) / tol), []
         while True:
             steps = tuple(_allowed(int(n)) for n in np.ceil(scale * weights))
             runs = (self.travel(field.copy(), marks, [k * n for n in steps]) for k in (1, 2))
             if (error := _gap(*runs)) < tol:
                 return steps
+            errors.append(error)
+            if len(errors) > 2 and errors[-3] < errors[-2] < error < 10 * tol:
+                raise ValueError(
+                    f"rounding keeps the split steps' error above {tol:.1e}; raise "
+                    "Numerics.fibre_tol, or set Numerics.precision to 'double'"
+                )
             scale *= min(1.1 * np.sqrt(error / tol), 4)
 
 

@@ -1,0 +1,1 @@
+"""Speed, memory and agreement with peers. Run with `make bench`."""

@@ -1,0 +1,38 @@
+"""Print the tables of docs/performance.md. Name sections to run only those."""
+
+import os
+import platform
+import sys
+
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"):
+    os.environ[variable] = "1"  # before NumPy loads
+
+from benchmarks import link, opticommpy, scaling, transforms  # noqa: E402
+from benchmarks.fnft import Fnft  # noqa: E402
+from nfdmlib.files.writing import versions  # noqa: E402
+
+SECTIONS = {
+    "transforms": (transforms.rows, "Work", "FNFT", "nfdmlib", "Ratio", "Target"),
+    "link": (link.rows, "Work", "Peers", "nfdmlib", "Ratio", "Target"),
+    "agreement": (link.agreement, "Noise-free field against OptiCommPy's", "Difference"),
+    "scaling": (scaling.rows, "Growth", "From", "To", "Ratio", "Target"),
+}
+
+
+def main(names: list[str]) -> None:
+    if unknown := set(names) - SECTIONS.keys():
+        sys.exit(f"no section {', '.join(unknown)}; choose from {', '.join(SECTIONS)}")
+    print(f"{platform.machine()}, {os.cpu_count()} cores, {versions()}")
+    if not Fnft.installed():
+        print("FNFT is absent, so it is not compared. Set FNFT_LIB to the path of libfnft 0.5.")
+    if not opticommpy.installed():
+        print("OptiCommPy is absent, so it is not compared. Install it beside nfdmlib.")
+    for name in names or SECTIONS:
+        rows, *header = SECTIONS[name]
+        print(f"\n| {' | '.join(header)} |\n|{'---|' * len(header)}")
+        for row in rows():
+            print(f"| {' | '.join(row)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,191 @@
+"""One NFDM trial at Table I and b = 1.6, beside one built from FNFT and OptiCommPy."""
+
+import cProfile
+import pstats
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy import signal
+
+import nfdmlib as nl
+from benchmarks import opticommpy
+from benchmarks.fnft import Fnft
+from benchmarks.timing import Result, best_time, fastest, milliseconds, ratio
+from nfdmlib.arrays import Complex, abs2, relative_error
+from nfdmlib.experiments import trials
+from nfdmlib.link import planning
+from nfdmlib.link.system import Link, Plan
+from nfdmlib.transform import factorisation
+from nfdmlib.transform.checks import Grid
+from nfdmlib.transform.fourier import polyval, ramp
+
+POINT = trials.Point(nl.Scenario(), "nfdm", 1.6)
+BURSTS = 4  # on which the peers are tuned and timed
+SYMBOL_ERROR, FIELD_ERROR = 10 ** (-45 / 20), 10 ** (-55 / 20)
+STEPS = [round(2 ** (k / 4)) for k in range(28, 52)]
+Row = tuple[str, ...]
+
+
+def _db(error: float) -> str:
+    return f"{20 * np.log10(error):.0f} dB"
+
+
+def _each(call: Callable[..., Complex], rows: Complex, *args: object) -> Complex:
+    return np.array([call(row, *args) for row in rows])
+
+
+def _inverse(
+    symbols: Complex, fnft: Fnft, link: Link, t: Grid, window: float, size: int
+) -> Complex:
+    """FNFT's inverse on its own grid, interpolated onto the fibre's."""
+    own = Grid(-window / 2, window / size, size)
+    xi, lam = fnft.inverse_grid(own.points, size), link.modulator.grid(window)
+    U, qhat = link.spectrum(symbols[None], lam)[0], np.zeros(size, complex)
+    first = round((lam.start - xi[0]) / lam.step)
+    qhat[first : first + lam.size] = np.sqrt(-np.expm1(-abs2(U) / 2)) * np.exp(1j * np.angle(U))
+    series = np.fft.fftshift(np.fft.fft(fnft.inverse(qhat, xi, own.points, +1, "MODAL"))) / size
+    angle, step = 2 * np.pi / window * np.array([t.start - own.start, t.step])
+    q = polyval(series, angle, step, t.size) * ramp(t.size, -size / 2 * angle, -size / 2 * step)
+    return q * (np.abs(t.points) < window / 2)
+
+
+def _forward(
+    q: Complex, fnft: Fnft, link: Link, t: Grid, scheme: str, extra: bool, size: int
+) -> Complex:
+    slot, fine = link.modulator.slot(t.length), Grid(t.start, t.length / size, size)
+    qhat = fnft.forward(signal.resample(q, size), fine.points, slot.points, +1, scheme, extra)
+    a = 1 / np.sqrt(1 - abs2(qhat))
+    U = factorisation.to_u(a, qhat * a, +1) * link.medium.filter(slot.points, -1)
+    return link.modulator.demodulate(U, slot)
+
+
+def _fibre(q: Complex, t: Grid, legs: int, steps: int, single: bool) -> Complex:
+    """Its steps are equal, so grading them takes one call per leg, each twice as long."""
+    lengths = 2.0 ** np.arange(legs)
+    for z in lengths / lengths.sum():
+        q = opticommpy.fibre(q, t.step, POINT.scenario, z, steps // legs, single)
+    return q
+
+
+def _tune_fibre(q: Complex, t: Grid, error: Callable[[Complex], float], allowed: float) -> Result:
+    ladders = [
+        [
+            (
+                f"{n} {'graded' if legs > 1 else 'equal'} steps",
+                partial(_each, _fibre, q, t, legs, n, single),
+            )
+            for n in STEPS
+        ]
+        for legs in (1, 6, 8)
+        for single in (False, True)
+    ]
+    return fastest(ladders, error, allowed)
+
+
+def _peer_trial(fnft: Fnft, link: Link, plan: Plan, symbols: Complex) -> tuple[float, str]:
+    """Each stage at its fastest setting that adds an error of -49 dB at most."""
+    t, share, q = plan.t, 10 ** (-49 / 20), link.transmit(symbols, plan)
+    error = partial(relative_error, y=symbols[:, link.modulator.centre])
+
+    def channel(x: Complex) -> Complex:
+        return link.channel(x, symbols[:0], plan)
+
+    def at_receiver(x: Complex) -> float:
+        return error(link.receive(x, plan))
+
+    sizes = [2**k for k in range(11, 17)]
+    ladders = [
+        [(f"N = {n}", partial(_each, _inverse, symbols, fnft, link, t, window, n)) for n in sizes]
+        for window in (32, 48, 64, 96)
+    ]
+    inverse = fastest(ladders, lambda x: at_receiver(channel(x)), share)
+    fibre, received = _tune_fibre(q, t, at_receiver, share), channel(q)
+    ladders = [
+        [
+            (f"N = {n}, {x}", partial(_each, _forward, received, fnft, link, t, x, extra, n))
+            for n in sizes
+        ]
+        for x in ("MODAL", "2SPLIT4B", "4SPLIT4B")
+        for extra in (False, True)
+    ]
+    forward, x = fastest(ladders, error, share), symbols
+    for stage in (stages := (inverse, fibre, forward)):
+        function, _, *settings = stage.call.args
+        x = _each(function, x, *settings)
+    if error(x) > SYMBOL_ERROR:
+        raise RuntimeError(f"the peers' chain reaches only {_db(error(x))}")
+    parts = " + ".join(f"{milliseconds(x.seconds / BURSTS)} ({x.label})" for x in stages)
+    return sum(x.seconds for x in stages) / BURSTS, f"{parts}, error {_db(error(x))}"
+
+
+def _shares(call: Callable[[], object]) -> str:
+    """Of the time: SciPy's FFTs, and the fibre kernel, whose FFTs are fused with its products."""
+    with cProfile.Profile() as profile:
+        call()
+    functions = pstats.Stats(profile).stats.items()
+    total = sum(times[2] for _, times in functions)
+    ffts = sum(x[2] for (_, _, name), x in functions if "fft" in name and "built-in" in name)
+    kernel = sum(x[3] for (file, _, name), x in functions if name == "advance" and "fields" in file)
+    return (
+        f"{ffts / total:.0%} in library FFTs, {kernel / total:.0%} in the fused split-step kernel"
+    )
+
+
+def rows() -> Iterator[Row]:
+    link, fnft = POINT.link(), Fnft.installed()
+    plan, symbols = planning.plan(link), trials.draw(POINT, link, 0, 0)[0][0]
+    q, run = link.transmit(symbols, plan), partial(trials.simulate, POINT, plan, 0, range(4))
+    received = link.receive(link.channel(q, symbols[:0], plan), plan)
+    seconds = best_time(run, 2) / (4 * trials.BATCH)
+    error = relative_error(received, symbols[:, link.modulator.centre])
+    ours = f"{milliseconds(seconds)}, error {_db(error)}"
+    if fnft and opticommpy.installed():
+        theirs, text = _peer_trial(fnft, link, plan, symbols[:BURSTS])
+        yield "One trial, symbols to -45 dB", text, ours, *ratio(theirs / seconds, 15)
+    else:
+        yield "One trial, symbols to -45 dB", "absent", ours, "", ""
+    yield "Where that time goes", "", _shares(run), "", ""
+
+    exact = nl.propagate(q[:BURSTS], plan.t.points, tol=1e-6, check=False)
+
+    def field_error(x: Complex) -> float:
+        return relative_error(x[:BURSTS], exact)
+
+    def settings() -> Iterator[tuple[str, Callable[[], Complex]]]:
+        for tol in 4e-3 * 0.8 ** np.arange(10):
+            steps = link.medium.choose_steps(link.field(q, plan.t), link.marks, tol)
+            yield (
+                f"{sum(steps)} steps",
+                partial(link.channel, q, symbols[:0], replace(plan, steps=(steps,))),
+            )
+
+    def text(x: Result, bursts: int) -> str:
+        return f"{milliseconds(x.seconds / bursts)} ({x.label}), error {_db(x.error)}"
+
+    mine, work = fastest([settings()], field_error, FIELD_ERROR), "The fibre alone, field to -55 dB"
+    if opticommpy.installed():
+        peer = _tune_fibre(q[:BURSTS], plan.t, field_error, FIELD_ERROR)
+        gain = peer.seconds / BURSTS / (mine.seconds / len(q))
+        yield work, text(peer, BURSTS), text(mine, len(q)), *ratio(gain, 20)
+    else:
+        yield work, "absent", text(mine, len(q)), "", ""
+
+
+def agreement() -> Iterator[Row]:
+    """A WDM burst with b = 1 through our fibre, at its default accuracy, and through theirs."""
+    lumped = nl.Amplifiers(span_km=80)
+    cases = {
+        "Table I": nl.Scenario(),
+        "80 km spans, D = -17": nl.Scenario(amplifiers=lumped),
+        "80 km spans, D = +17": nl.Scenario(amplifiers=lumped, dispersion_ps_nm_km=17),
+    }
+    for name, scenario in cases.items() if opticommpy.installed() else ():
+        link = Link(scenario, "wdm", 1.0, nl.Numerics())
+        plan, symbols = planning.plan(link), link.draw(np.random.default_rng(0), 1)
+        q = link.transmit(symbols[0], plan)
+        theirs = opticommpy.fibre(
+            q[0], plan.t.step, scenario, 1, 20_000 // max(link.units.spans, 1)
+        )
+        yield name, _db(relative_error(link.channel(q, symbols[1:], plan)[0], theirs))

@@ -1,0 +1,33 @@
+"""Calls into an installed OptiCommPy, with fields in our normalised units."""
+
+from importlib.util import find_spec
+
+import numpy as np
+
+from nfdmlib import Scenario
+from nfdmlib.arrays import Complex
+from nfdmlib.link.scenario import Units
+
+
+def installed() -> bool:
+    return find_spec("optic") is not None
+
+
+def fibre(
+    q: Complex, step: float, scenario: Scenario, z: float, steps: int, single: bool = False
+) -> Complex:
+    """One noise-free burst over the share `z` of the link, with `steps` per span."""
+    from optic.models.channels import ssfm
+    from optic.utils import parameters
+
+    units, p = Units(scenario), parameters()
+    p.Ltotal = z * scenario.length_km
+    p.Lspan = p.Ltotal / max(units.spans, 1)
+    p.hz = p.Lspan / steps * (1 - 1e-12)  # it rounds the number of steps down
+    p.alpha, p.amp = (scenario.fibre.loss_db_km, "ideal") if units.spans else (0, None)
+    p.D, p.gamma = scenario.dispersion_ps_nm_km, scenario.fibre.gamma_per_w_km
+    p.Fc, p.Fs = 1e12 * scenario.fibre.carrier_thz, 1e12 / (step * units.time_ps)
+    p.prec, p.prgsBar = np.complex64 if single else np.complex128, False
+    root_watt = np.sqrt(units.power_mw * 1e-3)
+    field = ssfm(((q if units.s > 0 else q.conj()) * root_watt).astype(p.prec), p) / root_watt
+    return field if units.s > 0 else field.conj()

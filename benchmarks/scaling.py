@@ -1,0 +1,99 @@
+"""How time and memory grow with the samples, the cores and the trials."""
+
+import threading
+import time
+import tracemalloc
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+import psutil
+
+import nfdmlib as nl
+from benchmarks.timing import best_time, milliseconds, ratio
+from benchmarks.transforms import qhat, signal
+
+Row = tuple[str, ...]
+
+
+def _allocated(call: Callable[[], object]) -> int:
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def _mib(size: float) -> str:
+    return f"{size / 2**20:.0f} MiB"
+
+
+def _transforms() -> Iterator[Row]:
+    for method, name in (("adaptive", "default"), ("al", "AL")):
+        calls: dict[str, list[Callable[[], object]]] = {"forward": [], "inverse": []}
+        for size in (2**16, 2**20):
+            (q, t), lam = signal(size), np.linspace(-8, 8, size)
+            natural = np.pi / 64 * (np.arange(size) - size // 2)
+            calls["forward"].append(partial(nl.nft, q, t, lam, method=method))
+            calls["inverse"].append(
+                partial(nl.inft, qhat(natural), natural, t, method=method, tol=1e-6)
+            )
+        for direction, pair in calls.items():
+            work = f"N = M from 2^16 to 2^20, {name} {direction}"
+            small, large = map(best_time, pair)
+            yield (
+                f"{work}: time",
+                milliseconds(small),
+                milliseconds(large),
+                *ratio(large / small, 30, True),
+            )
+            small, large = map(_allocated, pair)
+            yield f"{work}: memory", _mib(small), _mib(large), *ratio(large / small, 20, True)
+
+
+def _study(trials: int, workers: int) -> tuple[float, int]:
+    """Seconds for a whole point of Fig. 5, and the peak resident memory of all its processes."""
+    me, peak, done = psutil.Process(), [0], threading.Event()
+
+    def watch() -> None:
+        while not done.wait(0.1):
+            with suppress(psutil.NoSuchProcess):
+                peak.append(sum(x.memory_info().rss for x in [me, *me.children()]))
+
+    watcher, start = threading.Thread(target=watch), time.perf_counter()
+    watcher.start()
+    nl.air_curve(nl.Scenario(), "nfdm", 1.6, trials=trials, workers=workers)
+    done.set()
+    watcher.join()
+    return time.perf_counter() - start, max(peak)
+
+
+def _monte_carlo() -> Iterator[Row]:
+    _study(256, 1)  # these two short runs load the compiled code
+    one = _study(4000, 1)[0]
+    _study(256, 2)
+    (two, memory), (long, more) = _study(4000, 2), _study(40_000, 2)
+    yield (
+        "One core to two, 4000 trials: speed",
+        f"{one:.1f} s",
+        f"{two:.1f} s",
+        *ratio(one / two, 1.8),
+    )
+    yield (
+        "4000 to 40,000 trials: time",
+        f"{two:.1f} s",
+        f"{long:.1f} s",
+        *ratio(long / two, 10, True),
+    )
+    yield (
+        "4000 to 40,000 trials: memory",
+        _mib(memory),
+        _mib(more),
+        *ratio(more / memory, 1.2, True),
+    )
+
+
+def rows() -> Iterator[Row]:
+    yield from _monte_carlo()
+    yield from _transforms()

@@ -1,0 +1,53 @@
+"""Timing a call, and finding the fastest of several settings that is accurate enough."""
+
+import time
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+Setting = tuple[str, Callable[[], Any]]
+
+
+class Result(NamedTuple):
+    seconds: float
+    error: float
+    label: str
+    call: Callable[[], Any]
+
+    def __str__(self) -> str:
+        return f"{milliseconds(self.seconds)}, error {self.error:.1e} ({self.label})"
+
+
+def milliseconds(seconds: float) -> str:
+    return f"{1e3 * seconds:.{0 if seconds > 0.01 else 1 if seconds > 0.001 else 2}f} ms"
+
+
+def best_time(call: Callable[[], Any], budget: float = 0.5) -> float:
+    """The least of at least three runs, after one that compiles."""
+    call()
+    times: list[float] = []
+    while len(times) < 3 or sum(times) < budget:
+        start = time.perf_counter()
+        call()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def fastest(
+    ladders: Iterable[Iterable[Setting]], error: Callable[[Any], float], allowed: float
+) -> Result:
+    """Climb each ladder of settings to its first rung within `allowed`; keep the fastest."""
+    found = []
+    for ladder in ladders:
+        for label, call in ladder:
+            if (value := error(call())) <= allowed:
+                found.append(Result(best_time(call), value, label, call))
+                break
+    if not found:
+        raise RuntimeError(f"no setting reaches the error {allowed:.1e}")
+    return min(found, key=lambda result: result.seconds)
+
+
+def ratio(value: float, target: float, at_most: bool = False) -> tuple[str, str]:
+    """A table's last two cells."""
+    met = value <= target if at_most else value >= target
+    return f"{value:.3g}×", f"{'≤ ' * at_most}{target:g}×, {'met' if met else 'missed'}"

@@ -1,0 +1,121 @@
+"""The transforms beside FNFT's, on 1.2 sech t over [-32, 32), defocusing, lambda in [-8, 8]."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+import nfdmlib as nl
+from benchmarks.fnft import Fnft
+from benchmarks.timing import Result, Setting, fastest, ratio
+from nfdmlib.arrays import Complex, Real, relative_error
+from nfdmlib.experiments.accuracy import mesh
+from nfdmlib.transform.closed_forms import sech, sech_spectrum
+
+AMPLITUDE = 1.2
+TOLERANCES = 10.0 ** -np.arange(2, 13)
+SIZES = (256, 384, 512, 768, 1024, 1536, 2048, 4096)
+Row = tuple[str, ...]
+
+
+def qhat(lam: Real) -> Complex:
+    inside = np.abs(lam) <= 8
+    a, b = sech_spectrum(lam * inside, AMPLITUDE, +1)
+    return b / a * inside
+
+
+def signal(size: int, amplitude: float = AMPLITUDE) -> tuple[Complex, Real]:
+    return sech(mesh(64, size), amplitude) + 0j, mesh(64, size)
+
+
+def _row(work: str, theirs: Result | None, ours: Result, target: float) -> Row:
+    if theirs is None:
+        return work, "absent", str(ours), "", ""
+    return work, str(theirs), str(ours), *ratio(theirs.seconds / ours.seconds, target)
+
+
+def _our_forward(size: int, lam: Real) -> list[Setting]:
+    q, t = signal(size)
+    return [
+        (f"N = {size}, tol {tol:.0e}", lambda tol=tol: nl.nft(q, t, lam, tol=tol).qhat)
+        for tol in TOLERANCES
+    ]
+
+
+def _forward(fnft: Fnft | None) -> Iterator[Row]:
+    lam = np.linspace(-8, 8, 16384)
+    error, theirs = partial(relative_error, y=qhat(lam)), None
+    if fnft:
+        call = partial(fnft.forward, *signal(16384), lam, +1)
+        schemes = ("MODAL", "2SPLIT2A", "2SPLIT2B", "2SPLIT4B")
+        theirs = fastest([[(x, partial(call, x))] for x in schemes], error, 5e-6)
+    ours = fastest([_our_forward(16384, lam)], error, theirs.error if theirs else 4e-6)
+    yield _row("Forward, N = M = 16384, second-order error", theirs, ours, 10)
+
+    lam = np.linspace(-8, 8, 4096)
+    error = partial(relative_error, y=qhat(lam))
+    if fnft:
+        ladders = [
+            [
+                (
+                    f"N = {n}, {x}{', Richardson' * extra}",
+                    partial(fnft.forward, *signal(n), lam, 1, x, extra),
+                )
+                for n in SIZES
+            ]
+            for x in ("2SPLIT4B", "4SPLIT4A", "4SPLIT4B")
+            for extra in (False, True)
+        ]
+        theirs = fastest(ladders, error, 1e-9)
+    ours = fastest([_our_forward(512, lam)], error, 1e-9)
+    yield _row("Forward to 1e-9, M = 4096", theirs, ours, 5)
+
+
+def _inverse(fnft: Fnft | None) -> Iterator[Row]:
+    for size in (16384, 65536, 4096):
+        q, t = signal(size)
+        lam = fnft.inverse_grid(t, size) if fnft else np.pi / 64 * mesh(size, size)
+        error, spectrum, theirs = partial(relative_error, y=q), qhat(lam), None
+        if fnft:
+            call = partial(fnft.inverse, spectrum, lam, t, +1)
+            theirs = fastest([[(x, partial(call, x))] for x in ("MODAL", "2SPLIT2A")], error, 1e-2)
+        if size == 4096:
+            lam = np.linspace(-8, 8, size)
+            ours = fastest([[("defaults", partial(nl.inft, qhat(lam), lam, t))]], error, 1)
+            verdict = f"1e-8, {'met' if ours.error <= 1e-8 else 'missed'}"
+            yield "Inverse error, N = M = 4096", str(theirs or "absent"), str(ours), "", verdict
+        else:
+            ladder = [
+                (f"tol {x:.0e}", partial(nl.inft, spectrum, lam, t, tol=x)) for x in TOLERANCES
+            ]
+            ours = fastest([ladder], error, theirs.error if theirs else 1e-5)
+            yield _row(f"Inverse, N = M = {size}, second-order error", theirs, ours, 3)
+
+
+def _eigenvalues(fnft: Fnft | None) -> Row:
+    exact, (q, t), theirs = 1j * np.array([2.7, 1.7, 0.7]), signal(4096, 3.2), None
+
+    def error(found: Complex) -> float:
+        return float(np.abs(found - exact).max()) if found.shape == exact.shape else np.inf
+
+    if fnft:
+        ladders = [
+            [
+                (
+                    f"{x}{', Richardson' * extra}",
+                    lambda x=x, extra=extra: fnft.modes(q, t, x, extra)[0],
+                )
+            ]
+            for x in ("2SPLIT4B", "4SPLIT4A", "4SPLIT4B")
+            for extra in (False, True)
+        ]
+        theirs = fastest(ladders, error, 1e-9)
+    ours = fastest([[("defaults", lambda: nl.discrete_spectrum(q, t).eigenvalues)]], error, 1e-9)
+    return _row("Eigenvalues of 3.2 sech t to 1e-9, N = 4096", theirs, ours, 10)
+
+
+def rows() -> Iterator[Row]:
+    fnft = Fnft.installed()
+    yield from _forward(fnft)
+    yield from _inverse(fnft)
+    yield _eigenvalues(fnft)

@@ -87,7 +87,7 @@ def _tune_fibre(q: Complex, t: Grid, error: Callable[[Complex], float], allowed:
 def _peer_trial(fnft: Fnft, link: Link, plan: Plan, symbols: Complex) -> tuple[float, str]:
     """Each stage at its fastest setting that adds an error of -49 dB at most."""
     t, share, q = plan.t, 10 ** (-49 / 20), link.transmit(symbols, plan)
-    error = partial(relative_error, y=symbols[:, link.modulator.centre])
+    error = partial(relative_error, reference=symbols[:, link.modulator.centre])
 
     def channel(x: Complex) -> Complex:
         return link.channel(x, symbols[:0], plan)

@@ -1,0 +1,48 @@
+"""The wheel, run outside the checkout. It borrows the other packages from this environment."""
+
+import json
+import os
+import subprocess
+import sys
+import sysconfig
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+
+
+def test_wheel_read_only_in_a_path_with_spaces_beside_a_foreign_kernel(tmp_path):
+    home, work = tmp_path / "my env", tmp_path / "my work"
+    (kernel := tmp_path / "jupyter" / "kernels" / "python3").mkdir(parents=True)
+    spec = {"argv": ["no-such-python"], "display_name": "Other", "language": "python"}
+    (kernel / "kernel.json").write_text(json.dumps(spec))
+    environment = {k: x for k, x in os.environ.items() if k != "PYTHONPATH"}
+    environment["JUPYTER_PATH"] = str(tmp_path / "jupyter")
+    work.mkdir()
+
+    def run(*args):
+        done = subprocess.run(args, cwd=work, env=environment, capture_output=True, text=True)
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout
+
+    run(sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, ROOT)
+    venv.create(home)
+    paths = sysconfig.get_paths("venv", vars={"base": str(home), "platbase": str(home)})
+    site, scripts = Path(paths["purelib"]), Path(paths["scripts"])
+    pip = sys.executable, "-m", "pip", "--python", scripts / "python"
+    run(*pip, "install", "--no-deps", "--no-index", *tmp_path.glob("*.whl"))
+    (site / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    for path in site.rglob("*"):
+        path.chmod(path.stat().st_mode & ~0o222)
+
+    assert str(site) in run(scripts / "python", "-c", "import nfdmlib; print(nfdmlib.__file__)")
+    run(scripts / "nfdm", "figures", "--profile", "quick", "--only", "00", "--out", "a run")
+    assert (work / "a run" / "figures" / "fig02b_published_bounds.pdf").exists()
+    assert ",holds," in (work / "a run" / "data" / "results" / "claims.csv").read_text("utf-8")
+
+    run(scripts / "nfdm", "init", "mine")
+    notebook = work / "mine" / "notebooks" / "03_air_curves.ipynb"
+    assert notebook.stat().st_mode & 0o200
+    notebook.write_text("my edits")
+    assert "kept your" in run(scripts / "nfdm", "init", "mine")
+    assert notebook.read_text() == "my edits"

@@ -16,7 +16,7 @@ def connect(address: str) -> Iterator[tuple[Executor, int]]:
     try:
         from distributed import Client
     except ImportError:
-        raise RuntimeError("a scheduler needs dask: install the extra nfdmlib[cluster]") from None
+        raise RuntimeError("a scheduler needs dask; run `pip install distributed`") from None
 
     def remote_code(modules: tuple[str, ...]) -> str:  # nested, so that it travels by value
         try:

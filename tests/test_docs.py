@@ -1,0 +1,101 @@
+"""Every snippet of the README and the docs, run in the order in which a reader meets it."""
+
+import os
+import re
+import shlex
+import shutil
+import socket
+import subprocess
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+import psutil
+import pytest
+
+import nfdmlib as nl
+from nfdmlib.cli import main
+from nfdmlib.link import transceivers
+from nfdmlib.workflow import claims, execute, results
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda x: x.name)
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return str(probe.getsockname()[1])
+
+
+def stop(server):
+    for process in [*server.children(recursive=True), server]:
+        process.kill()
+
+
+def nfdm(args):
+    try:
+        assert main(args) == 0
+    except SystemExit as helped:
+        status = helped.code
+    else:
+        status = 0
+    assert status == 0
+
+
+def shell(line, servers):
+    """make and pip say what they would do; dask and nfdm do it."""
+    program, *args = shlex.split(line, comments=True)
+    if program == "nfdm":
+        nfdm(args)
+    elif program == "dask":
+        servers.callback(stop, psutil.Popen([sys.executable, "-m", "dask", *args]))
+    elif program == "make":
+        plain = {k: x for k, x in os.environ.items() if not k.startswith("MAKE")}
+        recipe = subprocess.check_output(["make", "-n", *args], cwd=ROOT, env=plain, text=True)
+        values = dict(x.split("=", 1) for x in args[1:])
+        for command in re.findall("-m nfdmlib (.*)", recipe):
+            nfdm([values[x[1:]] if x[0] == "$" else x for x in shlex.split(command)])
+    else:
+        assert [program, *args[:3]] == ["python", "-m", "pip", "install"]
+        offline = ["--dry-run", "--no-index", "--no-build-isolation", "--quiet"]
+        subprocess.run([sys.executable, *args, *offline], cwd=ROOT, check=True)
+
+
+@each_page
+def test_snippets(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setitem(transceivers.SCHEMES, "cheap", None)  # so that the snippet's is removed
+    # nbval runs the notebooks; here their options and parameters are checked.
+    monkeypatch.setattr(execute, "_execute", lambda *x: (x[-1] / "run.ipynb").write_text("{}"))
+    shutil.copytree(ROOT / "data" / "scenarios", "data/scenarios")
+    text = page.read_text(encoding="utf-8").replace("8786", free_port()).replace("8787", "0")
+    names = {}
+    with ExitStack() as servers:
+        for kind, code in re.findall(r"^```([\w ]*)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+            if kind == "python":
+                exec(code, names)
+            elif kind == "python untested":
+                compile(code, page, "exec")
+            elif kind == "toml":
+                Path("my_link.toml").write_text(code)
+                assert nl.read_scenario("my_link.toml") != nl.Scenario()
+            else:
+                assert kind == "sh"
+                for line in code.splitlines():
+                    shell(line, servers)
+
+
+@each_page
+def test_links_and_quoted_tables(page):
+    text = page.read_text(encoding="utf-8")
+    for target in re.findall(r"\]\(([^)#]+)", text):
+        assert (page.parent / target).exists()
+    for name in re.findall(r"<!-- table: (\w+)", text):
+        assert (ROOT / "data" / "results" / f"{name}.csv").exists()
+    assert results.filled(text, ROOT) == text
+
+
+def test_committed_verdicts_follow_from_the_committed_tables():
+    stored = (ROOT / "data" / "results" / "claims.csv").read_text(encoding="utf-8")
+    assert claims.verdicts(ROOT).to_csv(index=False, lineterminator="\n") == stored

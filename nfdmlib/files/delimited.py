@@ -13,6 +13,8 @@ from nfdmlib.arrays import Complex
 DELIMITERS = (";", "\t", ",", "|", " ")
 MAX_TITLE_LINES = 1000
 _DECIMAL_COMMA = re.compile(r",(?=\d)")
+# What stands in for a number in a damaged first sample, as opposed to the words of a title.
+_SPOILT = re.compile(r"|[-?]+|n/?a|null|none|#\S+|.*(?<![a-z])\d.*", re.IGNORECASE)
 _SPACED_SIGN = re.compile(r"(?<=[\d.]) *([+-]) *(?=[\d.+-])")
 
 
@@ -62,21 +64,25 @@ def _first_row(lines: Iterator[tuple[int, str]]) -> tuple[list[str], str, tuple[
         for delimiter in DELIMITERS:
             fields = _split(line, delimiter)
             if len(fields) > 1 and all(map(_is_number, fields)):
-                return _header(titles, delimiter, len(fields)), delimiter, (number, line)
+                return _header(titles, delimiter, line), delimiter, (number, line)
         titles.append((number, line))
         if len(titles) > MAX_TITLE_LINES:
             break
-    raise ValueError("no row of numbers found; save columns time, real, imaginary or time, complex")
+    raise ValueError(
+        "no row of numbers found; save the columns time, real, imaginary, or time, complex, "
+        "and no column of text"
+    )
 
 
-def _header(titles: list[tuple[int, str]], delimiter: str, width: int) -> list[str]:
-    rows = [(number, _split(line, delimiter)) for number, line in titles]
-    if rows and rows[-1][1] and _is_number(rows[-1][1][0]) and len(rows[-1][1]) >= width - 1 > 0:
-        number, fields = rows[-1]
-        if len(fields) > 1:
-            raise ValueError(
-                f"line {number} starts like a sample but is not all numbers; correct it"
-            )
+def _header(titles: list[tuple[int, str]], delimiter: str, row: str) -> list[str]:
+    width = len(_split(row, delimiter))
+    for number, line in titles[-1:]:
+        first, *rest = _split(line, delimiter)
+        spoilt = _SPOILT.fullmatch(first) and len(rest) == width - 1 and all(map(_is_number, rest))
+        if rest and (spoilt or (_is_number(first) and len(rest) >= width - 2)):
+            raise ValueError(f"line {number} is like a sample but is not all numbers; correct it")
+        if len(rest) >= width and delimiter != " " and row.rstrip(" ").endswith(delimiter):
+            raise ValueError(f"the column {rest[width - 1]!r} is empty; fill it or remove its name")
     # Oscilloscopes put a row of units under the names.
     named = [_split(line.lstrip("#% "), delimiter) for _, line in titles[-2:]]
     named = [names for names in named if len(names) == width]

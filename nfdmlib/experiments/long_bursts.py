@@ -25,7 +25,10 @@ VARIANTS: dict[str, tuple[str, dict[str, Any]]] = {
 
 
 def sweep(study: Study, symbols: Sequence[int], powers: int, samples: int) -> pd.DataFrame:
-    """Every variant and burst length at `powers` radii, with about `samples` symbols at each."""
+    """Every variant and burst length at `powers` radii, which bracket its best.
+
+    Each point has about `samples` symbols; bursts of one symbol, the costliest, have half as many.
+    """
     wanted = []
     for name, (scheme, options) in VARIANTS.items():
         for count in symbols:
@@ -34,10 +37,13 @@ def sweep(study: Study, symbols: Sequence[int], powers: int, samples: int) -> pd
             if scheme == "wdm":  # its best radius falls more slowly with the length
                 span, unit = (0.28, 1.2), radius_scale(replace(scenario, symbols=1)) * count**-0.25
             elif scenario.transceiver.mapping == "b" and study.units.s > 0:
-                span = (1.0, 6.0)
+                span, unit = (1.0, 6.0), unit * count**-0.1
             else:
-                span = (0.45, 2.0)
-            radii, trials = unit * np.geomspace(*span, powers), max(samples // count, MIN_BURSTS)
+                span, unit = (0.45, 2.0), unit * count**-0.15
+            radii, trials = (
+                unit * np.geomspace(*span, powers),
+                max(samples // max(count, 2), MIN_BURSTS),
+            )
             wanted.append(
                 Curve({"variant": name, "symbols": count}, scenario, scheme, radii, trials)
             )

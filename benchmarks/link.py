@@ -5,6 +5,7 @@ import pstats
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import product
 
 import numpy as np
 from scipy import signal
@@ -12,9 +13,9 @@ from scipy import signal
 import nfdmlib as nl
 from benchmarks import opticommpy
 from benchmarks.fnft import Fnft
-from benchmarks.timing import Result, best_time, fastest, milliseconds, ratio
+from benchmarks.timing import Result, best_time, fastest, milliseconds, ratio, retimed
 from nfdmlib.arrays import Complex, abs2, relative_error
-from nfdmlib.experiments import trials
+from nfdmlib.experiments import runner, trials
 from nfdmlib.link import planning
 from nfdmlib.link.system import Link, Plan
 from nfdmlib.transform import factorisation
@@ -24,7 +25,7 @@ from nfdmlib.transform.fourier import polyval, ramp
 POINT = trials.Point(nl.Scenario(), "nfdm", 1.6)
 BURSTS = 4  # on which the peers are tuned and timed
 SYMBOL_ERROR, FIELD_ERROR = 10 ** (-45 / 20), 10 ** (-55 / 20)
-STEPS = [round(2 ** (k / 4)) for k in range(28, 52)]
+STEPS = [round(2 ** (k / 4)) for k in range(22, 48)]
 Row = tuple[str, ...]
 
 
@@ -56,7 +57,7 @@ def _forward(
 ) -> Complex:
     slot, fine = link.modulator.slot(t.length), Grid(t.start, t.length / size, size)
     qhat = fnft.forward(signal.resample(q, size), fine.points, slot.points, +1, scheme, extra)
-    a = 1 / np.sqrt(1 - abs2(qhat))
+    a = 1 / np.sqrt(np.abs(1 - abs2(qhat)))  # a coarse setting can overshoot 1
     U = factorisation.to_u(a, qhat * a, +1) * link.medium.filter(slot.points, -1)
     return link.modulator.demodulate(U, slot)
 
@@ -84,8 +85,8 @@ def _tune_fibre(q: Complex, t: Grid, error: Callable[[Complex], float], allowed:
     return fastest(ladders, error, allowed)
 
 
-def _peer_trial(fnft: Fnft, link: Link, plan: Plan, symbols: Complex) -> tuple[float, str]:
-    """Each stage at its fastest setting that adds an error of -49 dB at most."""
+def _peer_trial(fnft: Fnft, link: Link, plan: Plan, symbols: Complex) -> list[Result]:
+    """Each stage at its fastest setting that adds -49 dB at most, with the chain's error."""
     t, share, q = plan.t, 10 ** (-49 / 20), link.transmit(symbols, plan)
     error = partial(relative_error, reference=symbols[:, link.modulator.centre])
 
@@ -95,7 +96,7 @@ def _peer_trial(fnft: Fnft, link: Link, plan: Plan, symbols: Complex) -> tuple[f
     def at_receiver(x: Complex) -> float:
         return error(link.receive(x, plan))
 
-    sizes = [2**k for k in range(11, 17)]
+    sizes = [2**k for k in range(10, 17)]
     ladders = [
         [(f"N = {n}", partial(_each, _inverse, symbols, fnft, link, t, window, n)) for n in sizes]
         for window in (32, 48, 64, 96)
@@ -116,8 +117,31 @@ def _peer_trial(fnft: Fnft, link: Link, plan: Plan, symbols: Complex) -> tuple[f
         x = _each(function, x, *settings)
     if error(x) > SYMBOL_ERROR:
         raise RuntimeError(f"the peers' chain reaches only {_db(error(x))}")
-    parts = " + ".join(f"{milliseconds(x.seconds / BURSTS)} ({x.label})" for x in stages)
-    return sum(x.seconds for x in stages) / BURSTS, f"{parts}, error {_db(error(x))}"
+    return [stage._replace(error=error(x)) for stage in stages]
+
+
+def _our_trial(label: str, **settings: float) -> Result:
+    """A batch of whole trials, with noise, durations and bandwidths; its error is without noise."""
+    point = replace(POINT, numerics=nl.Numerics(**settings))
+    link = point.link()
+    plan, symbols = planning.plan(link), trials.draw(point, link, 0, 0)[0]
+    q = link.channel(link.transmit(symbols[0], plan), symbols[1:], plan)
+    error = relative_error(link.receive(q, plan), symbols[0, :, link.modulator.centre])
+    run = partial(trials.simulate, point, plan, 0, range(1))
+    return Result(best_time(run), error, label, run)
+
+
+def _text(results: list[Result], bursts: int) -> str:
+    parts = " + ".join(f"{milliseconds(x.seconds / bursts)} ({x.label})" for x in results)
+    return f"{parts}, error {_db(results[0].error)}"
+
+
+def _row(work: str, theirs: list[Result], ours: Result, target: float) -> Row:
+    if not theirs:
+        return work, "absent", _text([ours], trials.BATCH), "", ""
+    ours, *theirs = retimed(ours, *theirs)
+    gain = sum(x.seconds for x in theirs) / BURSTS / (ours.seconds / trials.BATCH)
+    return work, _text(theirs, BURSTS), _text([ours], trials.BATCH), *ratio(gain, target)
 
 
 def _shares(call: Callable[[], object]) -> str:
@@ -136,17 +160,23 @@ def _shares(call: Callable[[], object]) -> str:
 def rows() -> Iterator[Row]:
     link, fnft = POINT.link(), Fnft.installed()
     plan, symbols = planning.plan(link), trials.draw(POINT, link, 0, 0)[0][0]
-    q, run = link.transmit(symbols, plan), partial(trials.simulate, POINT, plan, 0, range(4))
-    received = link.receive(link.channel(q, symbols[:0], plan), plan)
-    seconds = best_time(run, 2) / (4 * trials.BATCH)
-    error = relative_error(received, symbols[:, link.modulator.centre])
-    ours = f"{milliseconds(seconds)}, error {_db(error)}"
-    if fnft and opticommpy.installed():
-        theirs, text = _peer_trial(fnft, link, plan, symbols[:BURSTS])
-        yield "One trial, symbols to -45 dB", text, ours, *ratio(theirs / seconds, 15)
-    else:
-        yield "One trial, symbols to -45 dB", "absent", ours, "", ""
-    yield "Where that time goes", "", _shares(run), "", ""
+    runner.keep_memory()  # as in every Monte Carlo run
+    q, present = link.transmit(symbols, plan), fnft and opticommpy.installed()
+    peers = _peer_trial(fnft, link, plan, symbols[:BURSTS]) if present else []
+    default = _our_trial("defaults")
+    loose = [
+        _our_trial(
+            f"fibre_tol {x}, transform_tol {y}, samples {n}",
+            fibre_tol=x,
+            transform_tol=y,
+            samples=n,
+        )
+        for x, y, n in product((0.02, 0.03), (0.03, 0.1), (0.5, 0.75))
+    ]
+    tuned = min((x for x in [default, *loose] if x.error <= SYMBOL_ERROR), key=lambda x: x.seconds)
+    yield _row("One trial, symbols to -45 dB", peers, tuned, 15)
+    yield _row("The same, ours as `make figures` runs it", peers, default, 15)
+    yield "Where that time goes", "", _shares(default.call), "", ""
 
     exact = nl.propagate(q[:BURSTS], plan.t.points, tol=1e-6, check=False)
 
@@ -154,23 +184,17 @@ def rows() -> Iterator[Row]:
         return relative_error(x[:BURSTS], exact)
 
     def settings() -> Iterator[tuple[str, Callable[[], Complex]]]:
-        for tol in 4e-3 * 0.8 ** np.arange(10):
+        for tol in 0.012 * 0.85 ** np.arange(16):
             steps = link.medium.choose_steps(link.field(q, plan.t), link.marks, tol)
             yield (
                 f"{sum(steps)} steps",
                 partial(link.channel, q, symbols[:0], replace(plan, steps=(steps,))),
             )
 
-    def text(x: Result, bursts: int) -> str:
-        return f"{milliseconds(x.seconds / bursts)} ({x.label}), error {_db(x.error)}"
-
-    mine, work = fastest([settings()], field_error, FIELD_ERROR), "The fibre alone, field to -55 dB"
-    if opticommpy.installed():
-        peer = _tune_fibre(q[:BURSTS], plan.t, field_error, FIELD_ERROR)
-        gain = peer.seconds / BURSTS / (mine.seconds / len(q))
-        yield work, text(peer, BURSTS), text(mine, len(q)), *ratio(gain, 20)
-    else:
-        yield work, "absent", text(mine, len(q)), "", ""
+    present = opticommpy.installed()
+    peers = [_tune_fibre(q[:BURSTS], plan.t, field_error, FIELD_ERROR)] if present else []
+    ours = fastest([settings()], field_error, FIELD_ERROR)
+    yield _row("The fibre alone, field to -55 dB", peers, ours, 20)
 
 
 def agreement() -> Iterator[Row]:

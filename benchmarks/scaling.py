@@ -11,7 +11,7 @@ import numpy as np
 import psutil
 
 import nfdmlib as nl
-from benchmarks.timing import best_time, milliseconds, ratio
+from benchmarks.timing import in_turns, milliseconds, ratio
 from benchmarks.transforms import qhat, signal
 
 Row = tuple[str, ...]
@@ -41,7 +41,7 @@ def _transforms() -> Iterator[Row]:
             )
         for direction, pair in calls.items():
             work = f"N = M from 2^16 to 2^20, {name} {direction}"
-            small, large = map(best_time, pair)
+            small, large = in_turns(*pair)
             yield (
                 f"{work}: time",
                 milliseconds(small),

@@ -32,6 +32,17 @@ def best_time(call: Callable[[], Any], budget: float = 0.5) -> float:
     return min(times)
 
 
+def in_turns(*calls: Callable[[], Any]) -> list[float]:
+    """Each call's best time over five rounds, so that a slow spell of the machine hits them all."""
+    rounds = [[best_time(call, 0.2) for call in calls] for _ in range(5)]
+    return [min(times) for times in zip(*rounds, strict=True)]
+
+
+def retimed(*results: Result) -> list[Result]:
+    times = in_turns(*(x.call for x in results))
+    return [x._replace(seconds=seconds) for x, seconds in zip(results, times, strict=True)]
+
+
 def fastest(
     ladders: Iterable[Iterable[Setting]], error: Callable[[Any], float], allowed: float
 ) -> Result:

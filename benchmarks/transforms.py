@@ -7,7 +7,7 @@ import numpy as np
 
 import nfdmlib as nl
 from benchmarks.fnft import Fnft
-from benchmarks.timing import Result, Setting, fastest, ratio
+from benchmarks.timing import Result, Setting, fastest, ratio, retimed
 from nfdmlib.arrays import Complex, Real, relative_error
 from nfdmlib.experiments.accuracy import mesh
 from nfdmlib.transform.closed_forms import sech, sech_spectrum
@@ -31,6 +31,7 @@ def signal(size: int, amplitude: float = AMPLITUDE) -> tuple[Complex, Real]:
 def _row(work: str, theirs: Result | None, ours: Result, target: float) -> Row:
     if theirs is None:
         return work, "absent", str(ours), "", ""
+    theirs, ours = retimed(theirs, ours)
     return work, str(theirs), str(ours), *ratio(theirs.seconds / ours.seconds, target)
 
 

@@ -26,11 +26,18 @@ _WORKER_ENVIRONMENT = {
 _thread_pools = cache(ThreadpoolController)
 
 
+@cache
+def keep_memory() -> None:
+    """Much of that effect in a running process: glibc keeps blocks as large as any it has freed."""
+    np.empty(2**25 - 2**16, np.uint8)
+
+
 def _execute(task: Task, code: str) -> Arrays:
     if task.code != code:
         raise RuntimeError(
             "a worker runs another version of nfdmlib. If you edited the library, restart Python."
         )
+    keep_memory()
     with _thread_pools().limit(limits=1):  # threads would change the order of sums
         return {name: np.asarray(x) for name, x in task.function(*task.args).items()}
 

@@ -13,7 +13,7 @@ from nfdmlib.transform.checks import Grid
 from nfdmlib.transform.fourier import polyval, ramp
 
 LEAF = 256  # up to this length, vectorised O(N²) loops beat FFTs
-FEW_POINTS = 300  # up to this many lambdas, iterating Eq. 29 for each beats the polynomials
+FEW_POINTS = 750  # up to this many lambdas, iterating Eq. 29 for each beats the polynomials
 MAX_GROWTH = 1e3  # FFTs round relative to max |A|, so stronger blocks are joined lambda by lambda
 P_MAX, Q_MAX = 10.0, 0.1  # our readings of "moderate" in Eq. 38 and of "<< 1" in Eq. 40
 

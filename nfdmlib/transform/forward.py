@@ -162,7 +162,7 @@ def scatter(
         al.require_unit_disc(q * t.step, s)
     if method == "al":
         return al.scatter(q, t, lam, s), 0.0
-    if isinstance(lam, Grid) and lam.size > al.FEW_POINTS:
+    if isinstance(lam, Grid) and lam.size > 8 * TAPS:
         # a and b vary no faster than the window allows, so a finer grid is only interpolation.
         factor = min(int(np.pi / (2 * t.length * lam.step)), lam.size // TAPS)
         if factor > 1:

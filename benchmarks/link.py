@@ -70,7 +70,13 @@ def _fibre(q: Complex, t: Grid, legs: int, steps: int, single: bool) -> Complex:
     return q
 
 
-def _tune_fibre(q: Complex, t: Grid, error: Callable[[Complex], float], allowed: float) -> Result:
+def _tune_fibre(
+    q: Complex,
+    t: Grid,
+    error: Callable[[Complex], float],
+    allowed: float,
+    grades: tuple[int, ...] = (1, 6, 8),
+) -> Result:
     ladders = [
         [
             (
@@ -79,14 +85,14 @@ def _tune_fibre(q: Complex, t: Grid, error: Callable[[Complex], float], allowed:
             )
             for n in STEPS
         ]
-        for legs in (1, 6, 8)
+        for legs in grades
         for single in (False, True)
     ]
     return fastest(ladders, error, allowed)
 
 
-def _peer_trial(fnft: Fnft, link: Link, plan: Plan, symbols: Complex) -> list[Result]:
-    """Each stage at its fastest setting that adds -49 dB at most, with the chain's error."""
+def _peer_trial(fnft: Fnft, link: Link, plan: Plan, symbols: Complex) -> list[list[Result]]:
+    """Chains with equal and with graded steps; each stage is the fastest that adds under -49 dB."""
     t, share, q = plan.t, 10 ** (-49 / 20), link.transmit(symbols, plan)
     error = partial(relative_error, reference=symbols[:, link.modulator.centre])
 
@@ -102,7 +108,8 @@ def _peer_trial(fnft: Fnft, link: Link, plan: Plan, symbols: Complex) -> list[Re
         for window in (32, 48, 64, 96)
     ]
     inverse = fastest(ladders, lambda x: at_receiver(channel(x)), share)
-    fibre, received = _tune_fibre(q, t, at_receiver, share), channel(q)
+    fibres = [_tune_fibre(q, t, at_receiver, share, grades) for grades in ((1,), (6, 8))]
+    received = channel(q)
     ladders = [
         [
             (f"N = {n}, {x}", partial(_each, _forward, received, fnft, link, t, x, extra, n))
@@ -111,8 +118,13 @@ def _peer_trial(fnft: Fnft, link: Link, plan: Plan, symbols: Complex) -> list[Re
         for x in ("MODAL", "2SPLIT4B", "4SPLIT4B")
         for extra in (False, True)
     ]
-    forward, x = fastest(ladders, error, share), symbols
-    for stage in (stages := (inverse, fibre, forward)):
+    forward = fastest(ladders, error, share)
+    return [_chained([inverse, fibre, forward], symbols, error) for fibre in fibres]
+
+
+def _chained(stages: list[Result], x: Complex, error: Callable[[Complex], float]) -> list[Result]:
+    """The stages, with the error that they make together."""
+    for stage in stages:
         function, _, *settings = stage.call.args
         x = _each(function, x, *settings)
     if error(x) > SYMBOL_ERROR:
@@ -162,7 +174,7 @@ def rows() -> Iterator[Row]:
     plan, symbols = planning.plan(link), trials.draw(POINT, link, 0, 0)[0][0]
     runner.keep_memory()  # as in every Monte Carlo run
     q, present = link.transmit(symbols, plan), fnft and opticommpy.installed()
-    peers = _peer_trial(fnft, link, plan, symbols[:BURSTS]) if present else []
+    equal, graded = _peer_trial(fnft, link, plan, symbols[:BURSTS]) if present else ([], [])
     default = _our_trial("defaults")
     loose = [
         _our_trial(
@@ -174,8 +186,9 @@ def rows() -> Iterator[Row]:
         for x, y, n in product((0.02, 0.03), (0.03, 0.1), (0.5, 0.75))
     ]
     tuned = min((x for x in [default, *loose] if x.error <= SYMBOL_ERROR), key=lambda x: x.seconds)
-    yield _row("One trial, symbols to -45 dB", peers, tuned, 15)
-    yield _row("The same, ours as `make figures` runs it", peers, default, 15)
+    yield _row("One trial, symbols to -45 dB", equal, tuned, 15)
+    yield _row("The same, with OptiCommPy's steps graded by hand", graded, tuned, 15)
+    yield _row("The same, ours as `make figures` runs it", graded, default, 15)
     yield "Where that time goes", "", _shares(default.call), "", ""
 
     exact = nl.propagate(q[:BURSTS], plan.t.points, tol=1e-6, check=False)

@@ -11,7 +11,7 @@ from nfdmlib.transform import ablowitz_ladik as al
 from nfdmlib.transform import boffetta_osborne as bo
 from nfdmlib.transform import checks, richardson
 from nfdmlib.transform.checks import Grid
-from nfdmlib.transform.fourier import TAPS, Series, upsample
+from nfdmlib.transform.fourier import TAPS, Series, support, upsample
 
 METHODS = ("adaptive", *richardson.FIXED_ORDER, "bo")
 
@@ -162,6 +162,8 @@ def scatter(
         al.require_unit_disc(q * t.step, s)
     if method == "al":
         return al.scatter(q, t, lam, s), 0.0
+    if method == "adaptive" and isinstance(lam, Grid):
+        q, t = _trimmed(q, t, tol * richardson.DROPPED / 10)
     if isinstance(lam, Grid) and lam.size > 8 * TAPS:
         # a and b vary no faster than the window allows, so a finer grid is only interpolation.
         factor = min(int(np.pi / (2 * t.length * lam.step)), lam.size // TAPS)
@@ -179,6 +181,16 @@ def scatter(
     if adaptive:
         return richardson.extrapolate(solve, richardson.BULIRSCH, distance, tol)
     return richardson.extrapolate(solve, richardson.FIXED_ORDER[method])[0], 0.0
+
+
+def _trimmed(q: Complex, t: Grid, level: float) -> tuple[Complex, Grid]:
+    """The signal without its silent ends, which cost as much as any other part."""
+    used = support(abs2(q), level)
+    size = fft.next_fast_len(max(used.stop - used.start, 16), real=True)
+    if size > 0.9 * t.size:
+        return q, t
+    first = int(np.clip((used.start + used.stop - size) // 2, 0, t.size - size))
+    return q[:, first : first + size], Grid(t.start + first * t.step, t.step, size)
 
 
 def _scatter_sparsely(

@@ -27,7 +27,7 @@ VARIANTS: dict[str, tuple[str, dict[str, Any]]] = {
 def sweep(study: Study, symbols: Sequence[int], powers: int, samples: int) -> pd.DataFrame:
     """Every variant and burst length at `powers` radii, which bracket its best.
 
-    Each point has about `samples` symbols; bursts of one symbol, the costliest, have half as many.
+    Each point has about `samples` symbols; the shortest bursts, which cost most, have fewer.
     """
     wanted = []
     for name, (scheme, options) in VARIANTS.items():
@@ -42,7 +42,7 @@ def sweep(study: Study, symbols: Sequence[int], powers: int, samples: int) -> pd
                 span, unit = (0.45, 2.0), unit * count**-0.15
             radii, trials = (
                 unit * np.geomspace(*span, powers),
-                max(samples // max(count, 2), MIN_BURSTS),
+                max(samples // max(count, 3), MIN_BURSTS),
             )
             wanted.append(
                 Curve({"variant": name, "symbols": count}, scenario, scheme, radii, trials)
@@ -69,10 +69,26 @@ def optima(table: pd.DataFrame) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
+def _side_by_side(rows: pd.DataFrame, index: str, columns: str) -> pd.DataFrame:
+    """A column for each value in `columns`, followed by those of their standard errors."""
+    value, stderr = (rows.pivot_table(x, index, columns, sort=False) for x in ("value", "stderr"))
+    return value.join(stderr.add_suffix("_stderr")).reset_index()
+
+
+def rates(optimum: pd.DataFrame) -> pd.DataFrame:
+    """The best AIR of the plain schemes, a row per length."""
+    names = {
+        "NFDM": "nfdm_bits",
+        "WDM": "wdm_bits",
+        "WDM, common phase removed": "wdm_tracked_bits",
+    }
+    rows = optimum[optimum.merit == "air_bits"]
+    return _side_by_side(rows.assign(name=rows.variant.map(names)), "symbols", "name")
+
+
 def at_length(optimum: pd.DataFrame, symbols: int) -> pd.DataFrame:
-    """The best values at one length, a row per variant."""
-    rows = optimum[optimum.symbols == symbols]
-    return rows.pivot_table("value", "variant", "merit", sort=False).reset_index()
+    """The best value of each figure of merit at one length, a row per variant."""
+    return _side_by_side(optimum[optimum.symbols == symbols], "variant", "merit")
 
 
 def stall(

@@ -97,7 +97,9 @@ def large(
         "WDM": (plain, "wdm", np.geomspace(0.2, 0.8, powers)),
         "WDM, common phase removed": (helped, "wdm", np.geomspace(0.2, 0.8, powers)),
     }
-    return study.sweep([Curve({"variant": name}, *case, count) for name, case in cases.items()])
+    return study.sweep(
+        [Curve({"variant": name, "symbols": symbols}, *case, count) for name, case in cases.items()]
+    )
 
 
 def focusing_drop(

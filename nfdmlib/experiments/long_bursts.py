@@ -24,10 +24,13 @@ VARIANTS: dict[str, tuple[str, dict[str, Any]]] = {
 }
 
 
-def sweep(study: Study, symbols: Sequence[int], powers: int, samples: int) -> pd.DataFrame:
+def sweep(
+    study: Study, symbols: Sequence[int], powers: int, samples: int, past_stall: bool
+) -> pd.DataFrame:
     """Every variant and burst length at `powers` radii, which bracket its best.
 
     Each point has about `samples` symbols; the shortest bursts, which cost most, have fewer.
+    `past_stall` adds a slow point under the U map, where |a| nears the end of double precision.
     """
     wanted = []
     for name, (scheme, options) in VARIANTS.items():
@@ -44,6 +47,8 @@ def sweep(study: Study, symbols: Sequence[int], powers: int, samples: int) -> pd
                 unit * np.geomspace(*span, powers),
                 max(samples // max(count, 3), MIN_BURSTS),
             )
+            if past_stall and scheme == "nfdm" and scenario.transceiver.mapping == "u":
+                radii = np.append(radii, 2.6 * count**-0.1 * radius_scale(scenario))
             wanted.append(
                 Curve({"variant": name, "symbols": count}, scenario, scheme, radii, trials)
             )

@@ -207,7 +207,7 @@ def _dispersion(table: Tables) -> Iterator[Claim]:
     pair = rows.loc[["unchanged", "D = -4.6"]]
     ours = " and ".join(map(with_error, pair.air_bits, pair.air_stderr_bits))
     claim = "D matters little to NFDM (best AIR at -17 and -4.6 within 3 %)"
-    why = "With less dispersion the burst stays intense, and amplifies more noise."
+    why = "At equal power the rates are close, but with less dispersion the power stalls sooner."
     same = abs(pair.air_bits.iloc[1] / pair.air_bits.iloc[0] - 1) <= 0.03
     yield _statement("Sec. VII", claim, "yes", ours, same, why)
 

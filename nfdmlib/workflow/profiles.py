@@ -40,6 +40,7 @@ NOTEBOOKS = {
             "samples": 1024,
             "symbols": [1, 2, 4, 8, 15, 32],
             "powers": 6,
+            "past_stall": True,
             "stall_bursts": 16,
             "stall_symbols": [1, 4, 15],
             "strengths": [0.25, 0.5, 1.0, 1.5, 2.0, 2.5],

@@ -16,7 +16,6 @@ from nfdmlib.rates import extent
 
 # The peaks of U to try: 0.1 is linear in every scheme, and the rest rise by 2.3 dB.
 LADDER = np.append(0.1, 1.3 ** np.arange(14))
-STALLED_DB = 0.6  # a rung that adds less power than this ends the search
 
 
 def launch(scenario: Scenario, scheme: str, radius: float) -> tuple[float, float]:
@@ -35,7 +34,7 @@ def launch(scenario: Scenario, scheme: str, radius: float) -> tuple[float, float
 def solve_radius(scenario: Scenario, scheme: str, power_dbm: float) -> dict[str, Any]:
     """The smallest peak radius that launches `power_dbm`.
 
-    The search ends where the power stalls: where added energy goes into duration instead.
+    The search ends where the power stalls: where added energy raises the duration the more.
     """
     measured = cache(lambda radius: launch(scenario, scheme, radius))
 
@@ -55,8 +54,8 @@ def solve_radius(scenario: Scenario, scheme: str, power_dbm: float) -> dict[str,
             reason = f"beyond it, {error}"
             break
         best = max(best, high, key=excess)
-        if excess(high) - excess(low) < STALLED_DB:
-            reason = "beyond it, energy mostly lengthens the burst"
+        if excess(high) - excess(low) < 10 * np.log10(measured(high)[1] / measured(low)[1]):
+            reason = "a larger peak_radius mostly lengthens the burst, for a last dB or so"
             break
     highest = np.floor(10 * measured(best)[0]) / 10
     raise ValueError(

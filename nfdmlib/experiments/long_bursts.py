@@ -30,7 +30,7 @@ def sweep(
     """Every variant and burst length at `powers` radii, which bracket its best.
 
     Each point has about `samples` symbols; the shortest bursts, which cost most, have fewer.
-    `past_stall` adds a slow point under the U map, where |a| nears the end of double precision.
+    `past_stall` adds a slow point for plain NFDM, where |a| nears the end of double precision.
     """
     wanted = []
     for name, (scheme, options) in VARIANTS.items():
@@ -47,7 +47,7 @@ def sweep(
                 unit * np.geomspace(*span, powers),
                 max(samples // max(count, 3), MIN_BURSTS),
             )
-            if past_stall and scheme == "nfdm" and scenario.transceiver.mapping == "u":
+            if past_stall and name == "NFDM" and scenario.transceiver.mapping == "u":
                 radii = np.append(radii, 2.6 * count**-0.1 * radius_scale(scenario))
             wanted.append(
                 Curve({"variant": name, "symbols": count}, scenario, scheme, radii, trials)

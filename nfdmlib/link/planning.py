@@ -60,7 +60,7 @@ def _require(samples: float, workers: int = 1) -> None:
 def plan_launch(link: Link, symbols: Complex, tail: float = TAIL) -> Plan:
     """Grids that hold the launched bursts; NFDM's lengthen and widen with their energy.
 
-    The period is doubled until that changes the bursts by less than `tail`.
+    The period is doubled, five times at most, until that changes the bursts by less than `tail`.
     """
     extent = np.array(link.modulator.extent) / 2 + _spread(link, -link.precompensation)
     shortest = 2.5 * float(np.abs(extent).max())
@@ -73,10 +73,12 @@ def plan_launch(link: Link, symbols: Complex, tail: float = TAIL) -> Plan:
         _require(t.size / 16)
         q = link.transmit(symbols, Plan(t, t.length))
         change = checks.row_error(q, coarse)
-        if change < tail or (change > 0.7 * previous and t.length > 10 * shortest):
+        stalled = change > 0.7 * previous and t.length > 10 * shortest
+        if change < tail or stalled or t.length > 30 * shortest:
             break
     if not (change < 0.1 and abs2(q).sum(-1).all()):
         raise ValueError(TOO_STRONG)
+    tail = max(tail, change)  # what lies under that is error, and would fill the whole period
     occupied = t.points[support(abs2(q), tail)][[0, -1]]
     # Among thousands of bursts some outgrow the pilots, and always towards earlier times.
     occupied[0] -= max(extent[0] - occupied[0], 0) / 2 + np.ptp(occupied) / 20

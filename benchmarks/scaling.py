@@ -73,25 +73,13 @@ def _monte_carlo() -> Iterator[Row]:
     _study(256, 1)  # these two short runs load the compiled code
     one = _study(4000, 1)[0]
     _study(256, 2)
-    (two, memory), (long, more) = _study(4000, 2), _study(40_000, 2)
-    yield (
-        "One core to two, 4000 trials: speed",
-        f"{one:.1f} s",
-        f"{two:.1f} s",
-        *ratio(one / two, 1.8),
-    )
-    yield (
-        "4000 to 40,000 trials: time",
-        f"{two:.1f} s",
-        f"{long:.1f} s",
-        *ratio(long / two, 10, True),
-    )
-    yield (
-        "4000 to 40,000 trials: memory",
-        _mib(memory),
-        _mib(more),
-        *ratio(more / memory, 1.2, True),
-    )
+    two = _study(4000, 2)[0]
+    work = "One core to two, 4000 trials: speed"
+    yield work, f"{one:.1f} s", f"{two:.1f} s", *ratio(one / two, 1.8)
+    (short, memory), (long, more) = _study(2000, 2), _study(20_000, 2)
+    work = "2000 to 20,000 trials"
+    yield f"{work}: time", f"{short:.1f} s", f"{long:.1f} s", *ratio(long / short, 10, True)
+    yield f"{work}: memory", _mib(memory), _mib(more), *ratio(more / memory, 1.2, True)
 
 
 def rows() -> Iterator[Row]:

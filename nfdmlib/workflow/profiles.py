@@ -21,14 +21,14 @@ _FIG5 = [0.07, 0.14, 0.25, 0.35, 0.5, 0.8, 1.2, 1.6]
 NOTEBOOKS = {
     "00_background": Entry("figures", (15, 15), {}, {}),
     "01_inverse_nft_accuracy": Entry(
-        "figures", (25, 15), {"sizes": [256, 512, 1024, 2048, 4096, 8192]}, {}
+        "figures", (30, 15), {"sizes": [256, 512, 1024, 2048, 4096, 8192]}, {}
     ),
     "02_interference_example": Entry(
-        "figures", (50, 15), {"radii": [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7]}, {}
+        "figures", (35, 15), {"radii": [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7]}, {}
     ),
     "03_air_curves": Entry(
         "figures",
-        (200, 40),
+        (250, 60),
         {"trials": 4000, "radii": _FIG5, "check_trials": 1000, "cloud_trials": 1000},
         {"trials": 320, "radii": _FIG5, "check_trials": 64, "cloud_trials": 128},
     ),

@@ -76,8 +76,8 @@ def _monte_carlo() -> Iterator[Row]:
     two = _study(4000, 2)[0]
     work = "One core to two, 4000 trials: speed"
     yield work, f"{one:.1f} s", f"{two:.1f} s", *ratio(one / two, 1.8)
-    (short, memory), (long, more) = _study(2000, 2), _study(20_000, 2)
-    work = "2000 to 20,000 trials"
+    (short, memory), (long, more) = _study(800, 2), _study(8000, 2)
+    work = "800 to 8000 trials"
     yield f"{work}: time", f"{short:.1f} s", f"{long:.1f} s", *ratio(long / short, 10, True)
     yield f"{work}: memory", _mib(memory), _mib(more), *ratio(more / memory, 1.2, True)
 

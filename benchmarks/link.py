@@ -15,9 +15,9 @@ from benchmarks import opticommpy
 from benchmarks.fnft import Fnft
 from benchmarks.timing import Result, best_time, fastest, milliseconds, ratio, retimed
 from nfdmlib.arrays import Complex, abs2, relative_error
-from nfdmlib.experiments import runner, trials
 from nfdmlib.link import planning
 from nfdmlib.link.system import Link, Plan
+from nfdmlib.montecarlo import runner, trials
 from nfdmlib.transform import factorisation
 from nfdmlib.transform.checks import Grid
 from nfdmlib.transform.fourier import polyval, ramp

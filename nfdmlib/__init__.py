@@ -5,12 +5,12 @@ equation numbers the docstrings use. The names below are the public interface.
 """
 
 from nfdmlib.arrays import AccuracyWarning
-from nfdmlib.experiments.curves import air_curve
 from nfdmlib.files.scenarios import read_scenario
 from nfdmlib.files.waveforms import read_waveform
 from nfdmlib.link.fibre import propagate
 from nfdmlib.link.scenario import Amplifiers, Fibre, Scenario, Transceiver
 from nfdmlib.link.system import Numerics
+from nfdmlib.montecarlo.curves import air_curve
 from nfdmlib.transform.discrete import DiscreteSpectrum, discrete_spectrum
 from nfdmlib.transform.forward import Spectrum, nft
 from nfdmlib.transform.inverse import inft

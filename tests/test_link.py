@@ -6,10 +6,10 @@ import pytest
 
 import nfdmlib as nl
 from nfdmlib.arrays import abs2, decibels
-from nfdmlib.experiments import curves, power
-from nfdmlib.link import planning
+from nfdmlib.link import planning, power
 from nfdmlib.link.scenario import Units
 from nfdmlib.link.system import Link
+from nfdmlib.montecarlo import curves
 
 SMALL = nl.Scenario(users=3, bandwidth_ghz=12, length_km=1000, rings=8)
 

@@ -17,8 +17,8 @@ from distributed import Client, LocalCluster
 
 import nfdmlib as nl
 from nfdmlib import sources
-from nfdmlib.experiments import cluster, runner
-from nfdmlib.experiments.store import Store
+from nfdmlib.montecarlo import cluster, runner
+from nfdmlib.montecarlo.store import Store
 
 LINK = {"users": 5, "bandwidth_ghz": 20, "rings": 8}
 TRIALS, CHUNKS = 1280, 20
@@ -148,9 +148,9 @@ def test_other_settings_or_code_never_reuse_trials(tmp_path, monkeypatch):
 
 
 def test_the_fingerprint_covers_the_simulator_and_no_plot():
-    modules = sources.closure(["nfdmlib.experiments.trials"])
+    modules = sources.closure(["nfdmlib.montecarlo.trials"])
     assert {"nfdmlib.link.simd", "nfdmlib.transform.layer_peeling"} <= set(modules)
-    assert not [x for x in sources.closure(["nfdmlib.experiments.curves"]) if ".plots" in x]
+    assert not [x for x in sources.closure(["nfdmlib.montecarlo.curves"]) if ".plots" in x]
 
 
 def test_chunks_carry_their_format_and_provenance(tmp_path):

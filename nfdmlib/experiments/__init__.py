@@ -1,1 +1,1 @@
-"""Monte Carlo over the link, and what each notebook computes."""
+"""The sweeps and tables behind each notebook of this paper."""

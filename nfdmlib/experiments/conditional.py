@@ -6,10 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from nfdmlib.experiments import curves, power
 from nfdmlib.experiments.study import COMPARED, Study
-from nfdmlib.experiments.trials import Point
 from nfdmlib.files import bundle
+from nfdmlib.link import power
+from nfdmlib.montecarlo import curves
+from nfdmlib.montecarlo.trials import Point
 from nfdmlib.rates import entropy
 
 PROBE = 0.2  # the symbol of Fig. 8(a)

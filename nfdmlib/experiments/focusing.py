@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from nfdmlib.experiments import trials
 from nfdmlib.link.system import Plan
+from nfdmlib.montecarlo import trials
 from nfdmlib.transform import forward
 
 

@@ -9,12 +9,12 @@ import pandas as pd
 from scipy import fft
 
 from nfdmlib.arrays import Complex, abs2, decibels
-from nfdmlib.experiments import bursts, power
-from nfdmlib.experiments.store import Task
+from nfdmlib.experiments import bursts
 from nfdmlib.experiments.study import Study, radius_scale
-from nfdmlib.link import planning
+from nfdmlib.link import planning, power
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.system import Link, Numerics, Plan
+from nfdmlib.montecarlo.store import Task
 from nfdmlib.rates import extent
 from nfdmlib.transform.checks import Grid
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from nfdmlib.experiments import bursts
-from nfdmlib.experiments.store import Task
 from nfdmlib.experiments.study import Curve, Study, best, radius_scale, varied
+from nfdmlib.montecarlo.store import Task
 
 MIN_BURSTS = 16
 SPLIT = {"precompensation": 0.5}

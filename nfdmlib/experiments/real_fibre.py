@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from nfdmlib.arrays import abs2
-from nfdmlib.experiments import curves, focusing, trials
-from nfdmlib.experiments.store import Task
+from nfdmlib.experiments import focusing
 from nfdmlib.experiments.study import COMPARED, Curve, Study, radius_scale, varied
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.system import Numerics
+from nfdmlib.montecarlo import curves, trials
+from nfdmlib.montecarlo.store import Task
 
 SPANS = {"nfdm": (0.3, 1.8), "wdm": (0.2, 0.9)}  # of the peak radius, on Table I
 FINE = Numerics(samples=2, steps=2, transform_tol=1e-5)

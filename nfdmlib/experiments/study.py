@@ -7,14 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from nfdmlib.experiments import curves, power
-from nfdmlib.experiments.runner import Runner
-from nfdmlib.experiments.trials import Point
 from nfdmlib.files import bundle
 from nfdmlib.files.scenarios import read_scenario
+from nfdmlib.link import power
 from nfdmlib.link.modulation import Modulator
 from nfdmlib.link.scenario import Scenario, Units
 from nfdmlib.link.system import Numerics
+from nfdmlib.montecarlo import curves
+from nfdmlib.montecarlo.runner import Runner
+from nfdmlib.montecarlo.trials import Point
 
 COMPARED = ("nfdm", "wdm")
 

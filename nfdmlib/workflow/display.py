@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from nfdmlib.experiments.progress import clock
+from nfdmlib.montecarlo.progress import clock
 
 
 @contextmanager

@@ -20,11 +20,11 @@ from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import AsyncKernelManager
 
 from nfdmlib import sources
-from nfdmlib.experiments import cluster, progress
 from nfdmlib.files import bundle
 from nfdmlib.files.scenarios import read_scenario
 from nfdmlib.files.writing import FORMAT, versions, write_atomically
 from nfdmlib.link.scenario import Scenario
+from nfdmlib.montecarlo import cluster, progress
 from nfdmlib.workflow import display, parameters, profiles
 
 PLACES = ("out", "store", "scheduler", "workers", "scenario")  # parameters with their own options

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from nfdmlib import sources
 
 CONNECT_SECONDS, WORKER_SECONDS = 5, 15
-SIMULATOR = ("nfdmlib.experiments.curves",)
+SIMULATOR = ("nfdmlib.montecarlo.curves",)
 
 
 @contextmanager

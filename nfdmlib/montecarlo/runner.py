@@ -11,24 +11,19 @@ import loky
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from nfdmlib.experiments import cluster
-from nfdmlib.experiments.progress import Progress
-from nfdmlib.experiments.store import Arrays, Store, Task
 from nfdmlib.link.settings import whole_number
+from nfdmlib.montecarlo import cluster
+from nfdmlib.montecarlo.progress import Progress
+from nfdmlib.montecarlo.store import Arrays, Store, Task
 
-# glibc would otherwise return each large array to the system, and page it in again for the next;
-# and loky would take the memory so kept for a leak.
-_WORKER_ENVIRONMENT = {
-    "MALLOC_MMAP_THRESHOLD_": str(2**25),
-    "MALLOC_TRIM_THRESHOLD_": str(2**28),
-    "LOKY_MAX_MEMORY_LEAK_SIZE": "1e11",
-}
+# loky would take the memory that `keep_memory` holds for a leak.
+_WORKER_ENVIRONMENT = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e11"}
 _thread_pools = cache(ThreadpoolController)
 
 
 @cache
 def keep_memory() -> None:
-    """Much of that effect in a running process: glibc keeps blocks as large as any it has freed."""
+    """Spare paging in each large array anew: glibc keeps blocks as large as any it has freed."""
     np.empty(2**25 - 2**16, np.uint8)
 
 

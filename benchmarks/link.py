@@ -13,24 +13,28 @@ from scipy import signal
 import nfdmlib as nl
 from benchmarks import opticommpy
 from benchmarks.fnft import Fnft
-from benchmarks.timing import Result, best_time, fastest, milliseconds, ratio, retimed
+from benchmarks.timing import Result, Row, best_time, fastest, milliseconds, ratio, retimed
 from nfdmlib.arrays import Complex, abs2, relative_error
 from nfdmlib.link import planning
-from nfdmlib.link.system import Link, Plan
+from nfdmlib.link.chain import Chain
+from nfdmlib.link.numerics import Plan
 from nfdmlib.montecarlo import runner, trials
-from nfdmlib.transform import factorisation
+from nfdmlib.transform import factorisation, synthesis
 from nfdmlib.transform.checks import Grid
-from nfdmlib.transform.fourier import polyval, ramp
 
 POINT = trials.Point(nl.Scenario(), "nfdm", 1.6)
 BURSTS = 4  # on which the peers are tuned and timed
 SYMBOL_ERROR, FIELD_ERROR = 10 ** (-45 / 20), 10 ** (-55 / 20)
 STEPS = [round(2 ** (k / 4)) for k in range(22, 48)]
-Row = tuple[str, ...]
 
 
 def _db(error: float) -> str:
     return f"{20 * np.log10(error):.0f} dB"
+
+
+def _symbols(link: Chain) -> Complex:
+    """Those of the Monte Carlo's first batch."""
+    return link.draw(np.random.default_rng([0, 0]), trials.BATCH)
 
 
 def _each(call: Callable[..., Complex], rows: Complex, *args: object) -> Complex:
@@ -38,27 +42,26 @@ def _each(call: Callable[..., Complex], rows: Complex, *args: object) -> Complex
 
 
 def _inverse(
-    symbols: Complex, fnft: Fnft, link: Link, t: Grid, window: float, size: int
+    symbols: Complex, fnft: Fnft, link: Chain, t: Grid, window: float, size: int
 ) -> Complex:
     """FNFT's inverse on its own grid, interpolated onto the fibre's."""
     own = Grid(-window / 2, window / size, size)
     xi, lam = fnft.inverse_grid(own.points, size), link.modulator.grid(window)
     U, qhat = link.spectrum(symbols[None], lam)[0], np.zeros(size, complex)
     first = round((lam.start - xi[0]) / lam.step)
-    qhat[first : first + lam.size] = np.sqrt(-np.expm1(-abs2(U) / 2)) * np.exp(1j * np.angle(U))
+    data = factorisation.from_u(U, lam, +1)
+    qhat[first : first + lam.size] = data.b * np.exp(-data.log_a)
     series = np.fft.fftshift(np.fft.fft(fnft.inverse(qhat, xi, own.points, +1, "MODAL"))) / size
-    angle, step = 2 * np.pi / window * np.array([t.start - own.start, t.step])
-    q = polyval(series, angle, step, t.size) * ramp(t.size, -size / 2 * angle, -size / 2 * step)
-    return q * (np.abs(t.points) < window / 2)
+    return synthesis.evaluate(series[None], -size // 2, own.start, window, t)[0]
 
 
 def _forward(
-    q: Complex, fnft: Fnft, link: Link, t: Grid, scheme: str, extra: bool, size: int
+    q: Complex, fnft: Fnft, link: Chain, t: Grid, scheme: str, extra: bool, size: int
 ) -> Complex:
     slot, fine = link.modulator.slot(t.length), Grid(t.start, t.length / size, size)
     qhat = fnft.forward(signal.resample(q, size), fine.points, slot.points, +1, scheme, extra)
     a = 1 / np.sqrt(np.abs(1 - abs2(qhat)))  # a coarse setting can overshoot 1
-    U = factorisation.to_u(a, qhat * a, +1) * link.medium.filter(slot.points, -1)
+    U = factorisation.to_u(a, qhat * a, +1) * link.route.medium.filter(slot.points, -1)
     return link.modulator.demodulate(U, slot)
 
 
@@ -91,7 +94,7 @@ def _tune_fibre(
     return fastest(ladders, error, allowed)
 
 
-def _peer_trial(fnft: Fnft, link: Link, plan: Plan, symbols: Complex) -> list[list[Result]]:
+def _peer_trial(fnft: Fnft, link: Chain, plan: Plan, symbols: Complex) -> list[list[Result]]:
     """Chains with equal and with graded steps; each stage is the fastest that adds under -49 dB."""
     t, share, q = plan.t, 10 ** (-49 / 20), link.transmit(symbols, plan)
     error = partial(relative_error, reference=symbols[:, link.modulator.centre])
@@ -112,7 +115,10 @@ def _peer_trial(fnft: Fnft, link: Link, plan: Plan, symbols: Complex) -> list[li
     received = channel(q)
     ladders = [
         [
-            (f"N = {n}, {x}", partial(_each, _forward, received, fnft, link, t, x, extra, n))
+            (
+                f"N = {n}, {x}{', Richardson' * extra}",
+                partial(_each, _forward, received, fnft, link, t, x, extra, n),
+            )
             for n in sizes
         ]
         for x in ("MODAL", "2SPLIT4B", "4SPLIT4B")
@@ -135,8 +141,8 @@ def _chained(stages: list[Result], x: Complex, error: Callable[[Complex], float]
 def _our_trial(label: str, **settings: float) -> Result:
     """A batch of whole trials, with noise, durations and bandwidths; its error is without noise."""
     point = replace(POINT, numerics=nl.Numerics(**settings))
-    link = point.link()
-    plan, symbols = planning.plan(link), trials.draw(point, link, 0, 0)[0]
+    link = point.chain()
+    plan, symbols = planning.plan(link), _symbols(link)
     q = link.channel(link.transmit(symbols[0], plan), symbols[1:], plan)
     error = relative_error(link.receive(q, plan), symbols[0, :, link.modulator.centre])
     run = partial(trials.simulate, point, plan, 0, range(1))
@@ -170,8 +176,8 @@ def _shares(call: Callable[[], object]) -> str:
 
 
 def rows() -> Iterator[Row]:
-    link, fnft = POINT.link(), Fnft.installed()
-    plan, symbols = planning.plan(link), trials.draw(POINT, link, 0, 0)[0][0]
+    link, fnft = POINT.chain(), Fnft.installed()
+    plan, symbols = planning.plan(link), _symbols(link)[0]
     runner.keep_memory()  # as in every Monte Carlo run
     q, present = link.transmit(symbols, plan), fnft and opticommpy.installed()
     equal, graded = _peer_trial(fnft, link, plan, symbols[:BURSTS]) if present else ([], [])
@@ -198,7 +204,9 @@ def rows() -> Iterator[Row]:
 
     def settings() -> Iterator[tuple[str, Callable[[], Complex]]]:
         for tol in 0.012 * 0.85 ** np.arange(16):
-            steps = link.medium.choose_steps(link.field(q, plan.t), link.marks, tol)
+            steps = link.route.medium.choose_steps(
+                link.route.field(q, plan.t), link.route.marks, tol
+            )
             yield (
                 f"{sum(steps)} steps",
                 partial(link.channel, q, symbols[:0], replace(plan, steps=(steps,))),
@@ -219,7 +227,7 @@ def agreement() -> Iterator[Row]:
         "80 km spans, D = +17": nl.Scenario(amplifiers=lumped, dispersion_ps_nm_km=17),
     }
     for name, scenario in cases.items() if opticommpy.installed() else ():
-        link = Link(scenario, "wdm", 1.0, nl.Numerics())
+        link = Chain(scenario, "wdm", 1.0, nl.Numerics())
         plan, symbols = planning.plan(link), link.draw(np.random.default_rng(0), 1)
         q = link.transmit(symbols[0], plan)
         theirs = opticommpy.fibre(

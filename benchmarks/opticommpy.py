@@ -6,7 +6,7 @@ import numpy as np
 
 from nfdmlib import Scenario
 from nfdmlib.arrays import Complex
-from nfdmlib.link.scenario import Units
+from nfdmlib.link.units import Units, from_field, to_field
 
 
 def installed() -> bool:
@@ -28,6 +28,4 @@ def fibre(
     p.D, p.gamma = scenario.dispersion_ps_nm_km, scenario.fibre.gamma_per_w_km
     p.Fc, p.Fs = 1e12 * scenario.fibre.carrier_thz, 1e12 / (step * units.time_ps)
     p.prec, p.prgsBar = np.complex64 if single else np.complex128, False
-    root_watt = np.sqrt(units.power_mw * 1e-3)
-    field = ssfm(((q if units.s > 0 else q.conj()) * root_watt).astype(p.prec), p) / root_watt
-    return field if units.s > 0 else field.conj()
+    return from_field(units, ssfm(to_field(units, q).astype(p.prec), p))

@@ -11,10 +11,8 @@ import numpy as np
 import psutil
 
 import nfdmlib as nl
-from benchmarks.timing import in_turns, milliseconds, ratio
+from benchmarks.timing import Row, in_turns, milliseconds, ratio
 from benchmarks.transforms import qhat, signal
-
-Row = tuple[str, ...]
 
 
 def _allocated(call: Callable[[], object]) -> int:

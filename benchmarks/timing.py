@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
+Row = tuple[str, ...]
 Setting = tuple[str, Callable[[], Any]]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 import nfdmlib as nl
 from benchmarks.fnft import Fnft
-from benchmarks.timing import Result, Setting, fastest, ratio, retimed
+from benchmarks.timing import Result, Row, Setting, fastest, ratio, retimed
 from nfdmlib.arrays import Complex, Real, relative_error
 from nfdmlib.experiments.accuracy import mesh
 from nfdmlib.transform.closed_forms import sech, sech_spectrum
@@ -15,7 +15,6 @@ from nfdmlib.transform.closed_forms import sech, sech_spectrum
 AMPLITUDE = 1.2
 TOLERANCES = 10.0 ** -np.arange(2, 13)
 SIZES = (256, 384, 512, 768, 1024, 1536, 2048, 4096)
-Row = tuple[str, ...]
 
 
 def qhat(lam: Real) -> Complex:

@@ -4,31 +4,58 @@ After M. Yousefi and X. Yangzhang, "Linear and Nonlinear Frequency-Division Mult
 equation numbers the docstrings use. The names below are the public interface.
 """
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from nfdmlib.arrays import AccuracyWarning
 from nfdmlib.files.scenarios import read_scenario
 from nfdmlib.files.waveforms import read_waveform
+from nfdmlib.link.blocks import Link
 from nfdmlib.link.fibre import propagate
+from nfdmlib.link.numerics import Numerics
+from nfdmlib.link.physical import propagate_fibre
 from nfdmlib.link.scenario import Amplifiers, Fibre, Scenario, Transceiver
-from nfdmlib.link.system import Numerics
+from nfdmlib.link.schemes import Scheme
+from nfdmlib.link.units import Units
 from nfdmlib.montecarlo.curves import air_curve
+from nfdmlib.montecarlo.runs import Run, simulate
+from nfdmlib.rates.score import Score, score
 from nfdmlib.transform.discrete import DiscreteSpectrum, discrete_spectrum
 from nfdmlib.transform.forward import Spectrum, nft
 from nfdmlib.transform.inverse import inft
+
+if TYPE_CHECKING:
+    from nfdmlib import plot
 
 __all__ = [
     "AccuracyWarning",
     "Amplifiers",
     "DiscreteSpectrum",
     "Fibre",
+    "Link",
     "Numerics",
+    "Run",
     "Scenario",
+    "Scheme",
+    "Score",
     "Spectrum",
     "Transceiver",
+    "Units",
     "air_curve",
     "discrete_spectrum",
     "inft",
     "nft",
+    "plot",
     "propagate",
+    "propagate_fibre",
     "read_scenario",
     "read_waveform",
+    "score",
+    "simulate",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "plot":  # on first use, so that workers never load matplotlib
+        return import_module("nfdmlib.plot")
+    raise AttributeError(f"module 'nfdmlib' has no attribute {name!r}")

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 Real = NDArray[np.floating[Any]]
 Complex = NDArray[np.complexfloating[Any, Any]]
+DB_PER_E = 10 / np.log(10)  # turns a small relative error of a power into decibels
 
 
 class AccuracyWarning(UserWarning):
@@ -43,3 +44,8 @@ def decibels(ratio: Any) -> Any:
 def relative_error(x: NDArray[Any], reference: NDArray[Any]) -> float:
     """Relative L2 error over all elements."""
     return float(np.sqrt(abs2(x - reference).sum() / max(float(abs2(reference).sum()), 1e-300)))
+
+
+def stderr_of_mean(x: Real) -> float:
+    """Of independent values, shape (n,)."""
+    return float(x.std(ddof=1) / np.sqrt(x.size))

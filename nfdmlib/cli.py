@@ -14,7 +14,8 @@ from nfdmlib.files import bundle
 from nfdmlib.files.scenarios import read_scenario
 from nfdmlib.files.writing import versions
 from nfdmlib.link.settings import whole_number
-from nfdmlib.workflow import execute, profiles, report, results, spectrum
+from nfdmlib.workflow import profiles
+from nfdmlib.workflow.profiles import Job
 
 
 def _add_run_options(parser: argparse.ArgumentParser) -> None:
@@ -95,7 +96,7 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _job(args: argparse.Namespace) -> execute.Job:
+def _job(args: argparse.Namespace) -> Job:
     # make hands over all parameters as one word; a list may hold spaces of its own.
     settings = re.split(r"\s+(?=\w+=)", " ".join(args.set).strip()) if args.set else []
     for setting in settings:
@@ -106,7 +107,7 @@ def _job(args: argparse.Namespace) -> execute.Job:
     folder = (
         Path("build", "scenarios" if args.scenario else "", "-".join(labels)) if labels else Path()
     )
-    return execute.Job(
+    return Job(
         suite="extensions" if args.command == "extensions" else "figures",
         out=args.out or folder,
         profile=args.profile,
@@ -133,6 +134,9 @@ def _init(folder: Path) -> None:
 
 
 def _dispatch(args: argparse.Namespace) -> None:
+    # Here, so that --help need not load papermill and matplotlib.
+    from nfdmlib.workflow import execute, report, results, spectrum
+
     if args.command == "init":
         _init(args.dir)
     elif args.command == "spectrum":

@@ -2,11 +2,8 @@
 
 import numpy as np
 
+from nfdmlib.experiments.accuracy import mesh as mesh
 from nfdmlib.transform.closed_forms import sech, sech_spectrum
-
-
-def mesh(length, size, centre=0.0):
-    return centre + np.linspace(-length / 2, length / 2, size, endpoint=False)
 
 
 def shifted_sech(t, lam, amplitude, s, delay=1.3, offset=0.4, phase=0.7):

@@ -5,10 +5,11 @@ from signals import mesh, random_pulse
 
 import nfdmlib as nl
 from nfdmlib.arrays import relative_error
+from nfdmlib.link.chain import Chain
 from nfdmlib.link.fibre import Medium
 from nfdmlib.link.fields import FastField, Field
-from nfdmlib.link.scenario import Units
-from nfdmlib.link.system import Link, Plan
+from nfdmlib.link.numerics import Plan
+from nfdmlib.link.units import Units
 from nfdmlib.transform.checks import Grid
 from nfdmlib.transform.closed_forms import sech
 
@@ -19,9 +20,9 @@ LUMPED = nl.Amplifiers(span_km=80, noise_figure_db=5)
 
 def through(scenario, q, steps=8, rng=None):
     """Rows of q through the fibre that the Monte Carlo uses."""
-    link = Link(scenario, "wdm", 1.0, nl.Numerics())
-    plan = Plan(GRID, GRID.length, ((steps,) * (link.marks.size - 1),))
-    return link.channel(np.atleast_2d(q) + 0j, None, plan, rng)
+    chain = Chain(scenario, "wdm", 1.0, nl.Numerics())
+    plan = Plan(GRID, GRID.length, ((steps,) * (chain.route.marks.size - 1),))
+    return chain.channel(np.atleast_2d(q) + 0j, None, plan, rng)
 
 
 def rms_width(q):

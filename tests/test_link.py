@@ -6,19 +6,17 @@ import pytest
 
 import nfdmlib as nl
 from nfdmlib.arrays import abs2, decibels
-from nfdmlib.link import planning, power
-from nfdmlib.link.scenario import Units
-from nfdmlib.link.system import Link
+from nfdmlib.link import power
+from nfdmlib.link.units import Units
 from nfdmlib.montecarlo import curves
 
 SMALL = nl.Scenario(users=3, bandwidth_ghz=12, length_km=1000, rings=8)
 
 
 def noise_free_error_db(scenario, scheme, radius):
-    link = Link(scenario, scheme, radius, nl.Numerics())
-    symbols = link.draw(np.random.default_rng(5), 8)
-    plan, sent = planning.plan(link), symbols[0, :, link.modulator.centre]
-    received = link.receive(link.channel(link.transmit(symbols[0], plan), symbols[1:], plan), plan)
+    link = nl.Link(scenario, scheme, radius)
+    x = link.draw(8, seed=5)
+    sent, received = x[:, link.centre], link.receive(link.channel(link.transmit(x), 6, noise=False))
     return decibels(abs2(received - sent).sum() / abs2(sent).sum())
 
 
@@ -52,10 +50,10 @@ def test_back_propagation_undoes_one_weak_user_but_not_its_neighbours():
 
 @pytest.mark.parametrize("scheme", ["nfdm", "wdm"])
 def test_a_burst_has_the_energy_of_its_symbols(scheme):
-    link = Link(nl.Scenario(users=4, symbols=2, bandwidth_ghz=16), scheme, 0.8, nl.Numerics())
-    symbols = link.draw(np.random.default_rng(0), 4)[0]
-    plan = planning.plan_launch(link, symbols)
-    energy = abs2(link.transmit(symbols, plan)).sum(-1) * plan.t.step
+    link = nl.Link(nl.Scenario(users=4, symbols=2, bandwidth_ghz=16), scheme, 0.8)
+    symbols = link.draw(4, seed=0)
+    q, t = link.units.to_normalised(link.transmit(symbols), link.t)
+    energy = abs2(q).sum(-1) * (t[1] - t[0])
     np.testing.assert_allclose(energy, abs2(symbols).sum((1, 2)), rtol=2e-3)
 
 

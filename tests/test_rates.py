@@ -3,8 +3,8 @@ import pytest
 from scipy.special import logsumexp
 from scipy.stats import norm
 
-from nfdmlib.link.modulation import ring_radii
 from nfdmlib.rates import air, entropy, extent
+from nfdmlib.rates.constellations import ring_radii
 
 RADII, PHASES = ring_radii(1.0, 32), 128
 POINTS = np.outer(RADII, np.exp(2j * np.pi * np.arange(PHASES) / PHASES))

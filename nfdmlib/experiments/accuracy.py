@@ -17,9 +17,9 @@ FIXED = ("bo", "al", "al4", "al6")
 BO_MAX_SIZE = 4096  # it is O(N M)
 
 
-def mesh(length: float, size: int) -> Real:
-    """`size` points on [-length / 2, length / 2)."""
-    return np.linspace(-length / 2, length / 2, size, endpoint=False)
+def mesh(length: float, size: int, centre: float = 0.0) -> Real:
+    """`size` points on `centre` + [-length / 2, length / 2)."""
+    return centre + np.linspace(-length / 2, length / 2, size, endpoint=False)
 
 
 def round_trips(amplitudes: Sequence[float], length: float, size: int) -> pd.DataFrame:

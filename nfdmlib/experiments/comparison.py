@@ -8,7 +8,9 @@ import pandas as pd
 
 from nfdmlib.experiments.study import COMPARED, Curve, Study
 from nfdmlib.files import bundle
-from nfdmlib.link.system import Numerics
+from nfdmlib.link import power
+from nfdmlib.link.numerics import Numerics
+from nfdmlib.link.scenario import Scenario
 
 CONVERGED_BITS = 0.05
 REFINEMENTS = {
@@ -43,10 +45,36 @@ def air_curves(study: Study, radii: Sequence[float], trials: int) -> pd.DataFram
     return study.sweep([Curve({}, study.scenario, x, scaled, trials) for x in COMPARED])
 
 
+def _doubled(scenario: Scenario) -> Scenario:
+    return replace(scenario, rings=min(2 * scenario.rings, 256))
+
+
 def finer_rings(study: Study, radii: Sequence[float], trials: int) -> pd.DataFrame:
     """NFDM with twice the rings, at the three largest radii."""
-    scenario = replace(study.scenario, rings=min(2 * study.scenario.rings, 256))
+    scenario = _doubled(study.scenario)
     return study.sweep([Curve({}, scenario, "nfdm", study.scale * np.sort(radii)[-3:], trials)])
+
+
+def choose_rings(
+    study: Study, curves: pd.DataFrame, radii: Sequence[float]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """`curves` with twice the rings wherever they add two standard errors, and the points tried.
+
+    Those are NFDM's three strongest and WDM's best; elsewhere noise is wider than a ring's step.
+    """
+    peak = curves.loc[curves.air_bits.where(curves.scheme == "wdm").idxmax()]
+    rival = Curve({}, _doubled(study.scenario), "wdm", [peak.peak_radius], peak.trials)
+    finer = pd.concat([finer_rings(study, radii, peak.trials), study.sweep([rival])])
+    keys = ["scheme", "peak_radius"]
+    chosen = curves.assign(peak_radius=curves.peak_radius.map(power.rounded)).set_index(keys)
+    chosen, finer = (x[~x.index.duplicated()] for x in (chosen, finer.set_index(keys)))
+    before = chosen.loc[finer.index]
+    gain = finer.air_bits - before.air_bits
+    stderr = np.hypot(finer.air_stderr_bits, before.air_stderr_bits)
+    better = finer[gain > 2 * stderr]
+    chosen.loc[better.index] = better
+    tried = finer.assign(gain_bits=gain, gain_stderr_bits=stderr, used=gain > 2 * stderr)
+    return chosen.reset_index(), tried.reset_index()
 
 
 def convergence(study: Study, radius: float, trials: int) -> pd.DataFrame:
@@ -121,6 +149,22 @@ def efficiencies(study: Study, power_dbm: float | None, trials: int) -> pd.DataF
     return study.sweep([Curve({}, study.scenario, x, [b], trials) for x, b in radii.items()])
 
 
+def with_finer_rings(study: Study, table: pd.DataFrame) -> pd.DataFrame:
+    """The points of `efficiencies` with twice the rings, and in NFDM's row its `gain` in rho."""
+    scenario = _doubled(study.scenario)
+    finer = study.sweep(
+        [Curve({}, scenario, x.scheme, [x.peak_radius], x.trials) for x in table.itertuples()]
+    )
+    gain, stderr = _gain(*finer[["rho", "rho_stderr"]].itertuples(index=False))
+    return finer.assign(gain=[gain, np.nan], gain_stderr=[stderr, np.nan])
+
+
+def _gain(nfdm: Sequence[float], wdm: Sequence[float]) -> tuple[float, float]:
+    """The ratio of two (value, standard error), and its error."""
+    ratio = nfdm[0] / wdm[0] if wdm[0] else np.inf  # WDM's rate can vanish
+    return ratio, np.hypot(nfdm[1], ratio * wdm[1]) / max(wdm[0], 1e-300)
+
+
 def beside_paper(study: Study, table: pd.DataFrame) -> pd.DataFrame:
     """One row per quantity: ours, its standard error and, at the paper's power, the paper's."""
     rows = table.set_index("scheme")
@@ -132,9 +176,7 @@ def beside_paper(study: Study, table: pd.DataFrame) -> pd.DataFrame:
         for x in COMPARED
     }
     for suffix in ("", "_guard"):
-        (top, d_top), (bottom, d_bottom) = (ours[f"rho{suffix}_{x}"] for x in COMPARED)
-        ratio = top / bottom if bottom else np.inf  # WDM's rate can vanish
-        ours[f"gain{suffix}"] = ratio, np.hypot(d_top, ratio * d_bottom) / max(bottom, 1e-300)
+        ours[f"gain{suffix}"] = _gain(*(ours[f"rho{suffix}_{x}"] for x in COMPARED))
     paper = bundle.published_values()
     comparable = study.is_paper and abs(table.power_dbm.mean() - paper["power_dbm"]) < 0.5
     found = [

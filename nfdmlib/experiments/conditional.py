@@ -9,7 +9,7 @@ import pandas as pd
 from nfdmlib.experiments.study import COMPARED, Study
 from nfdmlib.files import bundle
 from nfdmlib.link import power
-from nfdmlib.montecarlo import curves
+from nfdmlib.montecarlo import curves, runs
 from nfdmlib.montecarlo.trials import Point
 from nfdmlib.rates import entropy
 
@@ -18,8 +18,8 @@ BINS = 16
 
 
 def _received(study: Study, points: list[Point], trials: int) -> list[np.ndarray]:
-    runs = curves.simulate([(point, trials) for point in points], study.seed, study.runner)
-    return [run["received"][:, study.scenario.symbols // 2] for run in runs]
+    found = runs.collect([(point, trials) for point in points], study.seed, study.runner)
+    return [run["received"][:, study.scenario.symbols // 2] for run in found]
 
 
 def entropies(study: Study, air_curves: pd.DataFrame, trials: int) -> pd.DataFrame:
@@ -45,7 +45,7 @@ def clouds(study: Study, radius: float, trials: int) -> pd.DataFrame:
     """ŝ for the paper's four symbols per scheme: NFDM at `radius`, and WDM at the same power."""
     b = radius * study.scale
     target = study.scenario, "wdm", power.launch(study.scenario, "nfdm", b)[0]
-    radii = dict(zip(COMPARED, [b, *curves.radii_for([target], study.runner)], strict=True))
+    radii = dict(zip(COMPARED, [b, *runs.radii_for([target], study.runner)], strict=True))
     chosen = bundle.published("fig09")
     shares = chosen.symbol / chosen.groupby("scheme").symbol.transform("max")
     points = [

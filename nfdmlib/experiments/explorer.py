@@ -8,9 +8,10 @@ from nfdmlib.arrays import Complex, Real, abs2, decibels
 from nfdmlib.experiments.interference import linear_spectrum
 from nfdmlib.experiments.study import radius_scale
 from nfdmlib.link import planning
+from nfdmlib.link.chain import Chain
 from nfdmlib.link.fields import Field
+from nfdmlib.link.numerics import Numerics
 from nfdmlib.link.scenario import Scenario, Transceiver
-from nfdmlib.link.system import Link, Numerics
 from nfdmlib.rates import extent
 from nfdmlib.transform import forward
 
@@ -36,29 +37,29 @@ class View(NamedTuple):
     received: Complex
 
 
-def _power_dbm(link: Link, q: Complex, step: float) -> float:
-    return link.units.dbm(abs2(q).sum() * step / extent.duration(q, step).sum())
+def _power_dbm(chain: Chain, q: Complex, step: float) -> float:
+    return chain.units.dbm(abs2(q).sum() * step / extent.duration(q, step).sum())
 
 
-def _view(name: str, link: Link, symbols: Complex, seed: int) -> View:
-    plan, units, along = planning.plan(link, symbols[:, :2]), link.units, []
+def _view(name: str, chain: Chain, symbols: Complex, seed: int) -> View:
+    plan, units, along = planning.plan(chain, symbols[:, :2]), chain.units, []
 
     def watch(field: Field, z: float) -> None:
         along.append(field.samples()[0])
 
-    t, q = plan.t, link.transmit(symbols[0], plan)
-    end = link.channel(q, symbols[1:], plan, np.random.default_rng(seed), watch)
-    pair, lam = np.array([q[0], end[0]]), link.modulator.grid(t.length / 2)
+    t, q = plan.t, chain.transmit(symbols[0], plan)
+    end = chain.channel(q, symbols[1:], plan, np.random.default_rng(seed), watch)
+    pair, lam = np.array([q[0], end[0]]), chain.modulator.grid(t.length / 2)
     a, b = forward.scatter(pair, t, lam, units.s, "adaptive", 0.01)[0]
-    sent, received = symbols[0, :, link.modulator.centre], link.receive(end, plan)
+    sent, received = symbols[0, :, chain.modulator.centre], chain.receive(end, plan)
     return View(
         name,
-        _power_dbm(link, q, t.step),
+        _power_dbm(chain, q, t.step),
         float(decibels(abs2(received - sent).sum() / abs2(sent).sum())),
         t.points * units.time_ns,
-        link.marks * link.scenario.length_km,
+        chain.route.marks * chain.scenario.length_km,
         abs2(np.array(along)) * units.power_mw,
-        *linear_spectrum(link, pair, t),
+        *linear_spectrum(chain, pair, t),
         lam.points,
         np.abs(b / a),
         sent.ravel(),
@@ -79,13 +80,13 @@ def views(
         rings=2,
         transceiver=Transceiver(phases=8),
     )
-    nfdm, wdm = (Link(scenario, scheme, 1.0, COARSE) for scheme in ("nfdm", "wdm"))
+    nfdm, wdm = (Chain(scenario, scheme, 1.0, COARSE) for scheme in ("nfdm", "wdm"))
     unit = wdm.draw(np.random.default_rng(seed), max(16 // symbols, 4))
     limit = STRONGEST * radius_scale(scenario) * 0.75  # two rings carry more energy than 32
     launch = planning.plan_launch(nfdm, limit * unit[0, :2], tail=0.03)
 
-    def launched(link: Link, radius: float) -> float:
-        return _power_dbm(link, link.transmit(radius * unit[0], launch), launch.t.step)
+    def launched(chain: Chain, radius: float) -> float:
+        return _power_dbm(chain, chain.transmit(radius * unit[0], launch), launch.t.step)
 
     linear = launched(wdm, 1.0)
     radius = min(10 ** ((power_dbm - linear) / 20), limit)

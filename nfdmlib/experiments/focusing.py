@@ -4,14 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from nfdmlib.link.system import Plan
+from nfdmlib.link.numerics import Plan
+from nfdmlib.link.units import from_field
 from nfdmlib.montecarlo import trials
 from nfdmlib.transform import forward
 
 
 def count_solitons(point: trials.Point, plan: Plan, seed: int, batch: int) -> dict[str, Any]:
     """In each received burst of a batch, with the same noise as in `trials.simulate`."""
-    link = point.link()
-    symbols, rng = trials.draw(point, link, seed, batch)
-    q = link.channel(link.transmit(symbols[0], plan), symbols[1:], plan, rng)
+    link = point.link(plan)
+    x, rng = trials.draw(point, link, seed, batch)
+    q = from_field(link.units, link.channel(link.transmit(x, check=False), rng, check=False))
     return {"solitons": np.round(forward.phase_steps(q, plan.t).sum(-1) / (2 * np.pi))}

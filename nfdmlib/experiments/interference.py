@@ -12,10 +12,14 @@ from nfdmlib.arrays import Complex, abs2, decibels
 from nfdmlib.experiments import bursts
 from nfdmlib.experiments.study import Study, radius_scale
 from nfdmlib.link import planning, power
+from nfdmlib.link.chain import Chain
+from nfdmlib.link.modulation import Modulator
+from nfdmlib.link.numerics import Numerics, Plan
 from nfdmlib.link.scenario import Scenario
-from nfdmlib.link.system import Link, Numerics, Plan
 from nfdmlib.montecarlo.store import Task
 from nfdmlib.rates import extent
+from nfdmlib.rates.constellations import ring_radii
+from nfdmlib.transform import factorisation
 from nfdmlib.transform.checks import Grid
 
 RECOVERED_DB = -45
@@ -36,26 +40,26 @@ def _power(q: Complex, t: Grid) -> np.ndarray:
     return abs2(q).sum(-1) * t.step / extent.duration(q, t.step)
 
 
-def linear_spectrum(link: Link, q: Complex, t: Grid) -> tuple[np.ndarray, np.ndarray]:
+def linear_spectrum(chain: Chain, q: Complex, t: Grid) -> tuple[np.ndarray, np.ndarray]:
     """Optical frequencies in GHz, increasing, and the energy density of rows of q in fJ / GHz."""
-    units = link.units
+    units = chain.units
     field = q if units.s > 0 else q.conj()
     density = abs2(fft.fft(field) * t.step) * units.power_mw * units.time_ns**2 * 1e3
     return fft.fftshift(fft.fftfreq(t.size, t.step)) / units.time_ns, fft.fftshift(density, -1)
 
 
-def _tables(link: Link, plan: Plan, symbols: Complex) -> list[pd.DataFrame]:
-    t, units, modulator = plan.t, link.units, link.modulator
-    sent = link.transmit(symbols[0], plan)
-    received = link.channel(sent, symbols[1:], plan)
+def _tables(chain: Chain, plan: Plan, symbols: Complex) -> list[pd.DataFrame]:
+    t, units, modulator = plan.t, chain.units, chain.modulator
+    sent = chain.transmit(symbols[0], plan)
+    received = chain.channel(sent, symbols[1:], plan)
     pair, slot = np.concatenate([sent, received]), modulator.slot(t.length)
-    lam, U = bursts.spectrum(link, received, t, 1)
-    U_sent, U_e = modulator.modulate(symbols[0], lam)[0], link.equalise(received, plan)[0]
+    lam, U = bursts.spectrum(chain, received, t, 1)
+    U_sent, U_e = modulator.modulate(symbols[0], lam)[0], chain.equalise(received, plan)[0]
     in_slot = U_sent[round((slot.start - lam.start) / lam.step) :][: slot.size]
-    f, density = linear_spectrum(link, pair, t)
+    f, density = linear_spectrum(chain, pair, t)
     (T0, T1), (W0, W1) = extent.duration(pair, t.step), extent.bandwidth(pair, t.step)
     own = symbols[0, :, modulator.centre]
-    error = decibels(abs2(link.receive(received, plan) - own).sum() / abs2(own).sum())
+    error = decibels(abs2(chain.receive(received, plan) - own).sum() / abs2(own).sum())
     summary = {
         "power_dbm": units.dbm(_power(sent, t)[0]),
         "error_db": error,
@@ -73,7 +77,7 @@ def _tables(link: Link, plan: Plan, symbols: Complex) -> list[pd.DataFrame]:
             {"lam": slot.points, "sent_real": in_slot.real, "sent_imag": in_slot.imag}
         ).assign(equalised_real=U_e.real, equalised_imag=U_e.imag),
         pd.DataFrame({"time_ns": t.points * units.time_ns, "sent_mw": mw[0], "received_mw": mw[1]}),
-        spectra[np.abs(f) < 0.8 * link.scenario.bandwidth_ghz],
+        spectra[np.abs(f) < 0.8 * chain.scenario.bandwidth_ghz],
         pd.DataFrame([summary]),
     ]
 
@@ -84,7 +88,7 @@ def example(study: Study, power_dbm: float | None) -> Example:
         replace(study.scenario, add_drops=0),
         study.equal_power(power_dbm, 0.0)["nfdm"],
     )
-    nfdm, wdm = (Link(scenario, scheme, radius, Numerics()) for scheme in ("nfdm", "wdm"))
+    nfdm, wdm = (Chain(scenario, scheme, radius, Numerics()) for scheme in ("nfdm", "wdm"))
     # Bursts differ in power; take the one nearest the mean.
     drawn = nfdm.draw(np.random.default_rng(study.seed), max(CANDIDATES // scenario.symbols, 2))
     launch = planning.plan_launch(nfdm, drawn[0, :8])
@@ -94,8 +98,8 @@ def example(study: Study, power_dbm: float | None) -> Example:
     symbols = drawn[:, chosen : chosen + 1]
     scaled = symbols * np.sqrt(powers[chosen] / _power(wdm.transmit(symbols[0], launch), launch.t))
     tables = {
-        name: _tables(link, planning.plan(link, x), x)
-        for name, link, x in (("nfdm", nfdm, symbols), ("wdm", wdm, scaled))
+        name: _tables(chain, planning.plan(chain, x), x)
+        for name, chain, x in (("nfdm", nfdm, symbols), ("wdm", wdm, scaled))
     }
     joined = (
         pd.concat(dict(zip(tables, pair, strict=True)), names=["scheme"])
@@ -104,14 +108,22 @@ def example(study: Study, power_dbm: float | None) -> Example:
     return Example(*(x.reset_index(level=0).reset_index(drop=True) for x in joined))
 
 
+def squeezed_rings(peak_radius: float) -> pd.DataFrame:
+    """|qhat| of Table I's rings: by Eq. 51, and in the middle of a slot, where |U| = |s| √T0."""
+    scenario = Scenario()
+    radii = ring_radii(peak_radius, scenario.rings)
+    U = np.outer([1, np.sqrt(Modulator(scenario, 1).T0)], radii)
+    data = factorisation.from_u(U + 0j, Grid(0, 1, radii.size), +1)
+    printed, launched = np.abs(data.b) * np.exp(-data.log_a)
+    return pd.DataFrame({"radius": radii, "eq51": printed, "slot_centre": launched})
+
+
 def recovery(study: Study, radii: Sequence[float], symbols: int) -> pd.DataFrame:
     """The noise-free error over all users of one NFDM burst of `symbols` each, by radius."""
     scenario = replace(study.scenario, symbols=symbols, add_drops=0)
     scale = radius_scale(scenario) / radius_scale(Scenario(symbols=symbols))
     tasks = [Task(bursts.recover, (scenario, x * scale, study.seed), x**4) for x in radii]
-    rows = [
-        {name: x.item() for name, x in row.items()} for row in study.runner.run(tasks, "recovering")
-    ]
+    rows = study.runner.rows(tasks, "recovering")
     columns = ["peak_radius", "power_dbm", "duration_ns", "peak_u2", "error_db", "failure"]
     table = pd.DataFrame(rows, columns=columns)
     return table.assign(recovered=table.error_db <= RECOVERED_DB)

@@ -2,62 +2,83 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from nfdmlib.arrays import Real
 from nfdmlib.experiments import bursts
-from nfdmlib.experiments.study import Curve, Study, best, radius_scale, varied
+from nfdmlib.experiments.study import MERITS, Curve, Study, best, radius_scale, varied
+from nfdmlib.link.scenario import Scenario
 from nfdmlib.montecarlo.store import Task
 
 MIN_BURSTS = 16
-SPLIT = {"precompensation": 0.5}
-VARIANTS: dict[str, tuple[str, dict[str, Any]]] = {
-    "NFDM": ("nfdm", {}),
-    "NFDM, b-modulation": ("nfdm", {"mapping": "b"}),
-    "NFDM, split": ("nfdm", SPLIT),
-    "NFDM, b-modulation, split": ("nfdm", {"mapping": "b", **SPLIT}),
-    "WDM": ("wdm", {}),
-    "WDM, common phase removed": ("wdm", {"remove_common_phase": True}),
-    "WDM, split": ("wdm", SPLIT),
+SPLIT: dict[str, Any] = {"precompensation": 0.5}
+
+
+class Reach(NamedTuple):
+    """Radii from `low` to `high` times `radius_scale` times N_s to the `exponent`."""
+
+    low: float
+    high: float
+    exponent: float
+
+    def radii(self, scenario: Scenario, count: int) -> Real:
+        unit = radius_scale(scenario) * scenario.symbols**self.exponent
+        return unit * np.geomspace(self.low, self.high, count)
+
+
+class Variant(NamedTuple):
+    """A scheme and its transceiver, with radii that bracket its best when defocusing.
+
+    `past_stall` is a slow point where |a| nears the end of double precision.
+    """
+
+    scheme: str
+    options: dict[str, Any]
+    reach: Reach
+    focusing_reach: Reach
+    past_stall: Reach | None = None
+
+
+_BY_U, _BY_B = Reach(0.45, 2.0, -0.15), Reach(1.0, 6.0, -0.1)
+_LINEAR = Reach(0.28, 1.2, 0.25)  # WDM's best radius falls more slowly with the length
+_U, _B = {"mapping": "u"}, {"mapping": "b"}
+VARIANTS = {
+    "NFDM": Variant("nfdm", _U, _BY_U, _BY_U, past_stall=Reach(2.6, 2.6, -0.1)),
+    "NFDM, b-modulation": Variant("nfdm", _B, _BY_B, _BY_U),
+    "NFDM, split": Variant("nfdm", _U | SPLIT, _BY_U, _BY_U),
+    "NFDM, b-modulation, split": Variant("nfdm", _B | SPLIT, _BY_B, _BY_U),
+    "WDM": Variant("wdm", _U, _LINEAR, _LINEAR),
+    "WDM, common phase removed": Variant(
+        "wdm", {**_U, "remove_common_phase": True}, _LINEAR, _LINEAR
+    ),
+    "WDM, split": Variant("wdm", _U | SPLIT, _LINEAR, _LINEAR),
 }
 
 
 def sweep(
     study: Study, symbols: Sequence[int], powers: int, samples: int, past_stall: bool
 ) -> pd.DataFrame:
-    """Every variant and burst length at `powers` radii, which bracket its best.
+    """Every variant and burst length at `powers` radii, and with `past_stall` at that one too.
 
     Each point has about `samples` symbols; the shortest bursts, which cost most, have fewer.
-    `past_stall` adds a slow point for plain NFDM, where |a| nears the end of double precision.
     """
     wanted = []
-    for name, (scheme, options) in VARIANTS.items():
-        for count in symbols:
-            scenario = replace(varied(study.scenario, "transceiver", **options), symbols=count)
-            unit = radius_scale(scenario)
-            if scheme == "wdm":  # its best radius falls more slowly with the length
-                span, unit = (0.28, 1.2), radius_scale(replace(scenario, symbols=1)) * count**-0.25
-            elif scenario.transceiver.mapping == "b" and study.units.s > 0:
-                span, unit = (1.0, 6.0), unit * count**-0.1
-            else:
-                span, unit = (0.45, 2.0), unit * count**-0.15
-            radii, trials = (
-                unit * np.geomspace(*span, powers),
-                max(samples // max(count, 3), MIN_BURSTS),
-            )
-            if past_stall and name == "NFDM" and scenario.transceiver.mapping == "u":
-                radii = np.append(radii, 2.6 * count**-0.1 * radius_scale(scenario))
-            wanted.append(
-                Curve({"variant": name, "symbols": count}, scenario, scheme, radii, trials)
-            )
+    for (name, x), count in product(VARIANTS.items(), symbols):
+        scenario = replace(varied(study.scenario, "transceiver", **x.options), symbols=count)
+        radii = (x.reach if study.units.s > 0 else x.focusing_reach).radii(scenario, powers)
+        if past_stall and x.past_stall:
+            radii = np.append(radii, x.past_stall.radii(scenario, 1))
+        trials = max(samples // max(count, 3), MIN_BURSTS)
+        wanted.append(Curve({"variant": name, "symbols": count}, scenario, x.scheme, radii, trials))
     return study.sweep(wanted)
 
 
 def optima(table: pd.DataFrame) -> pd.DataFrame:
     """For each variant, length and figure of merit, the point at which that figure is largest."""
-    errors = {"air_bits": "air_stderr_bits", "rho": "rho_stderr", "rho_guard": "rho_guard_stderr"}
     kept = [
         "variant",
         "symbols",
@@ -68,7 +89,7 @@ def optima(table: pd.DataFrame) -> pd.DataFrame:
         "limited_by_numerics",
     ]
     parts = []
-    for merit, error in errors.items():
+    for merit, error in MERITS.items():
         rows = best(table, ["variant", "symbols"], merit)
         parts.append(rows[kept].assign(merit=merit, value=rows[merit], stderr=rows[error]))
     return pd.concat(parts, ignore_index=True)
@@ -106,9 +127,8 @@ def stall(
         Task(bursts.lengthening, (s, x * radius_scale(s), study.seed, count), s.symbols * x**4)
         for s, x in cases
     ]
-    rows = [
-        {name: x.item() for name, x in row.items()} for row in study.runner.run(tasks, "launching")
-    ]
-    table = pd.DataFrame(rows).assign(bursts=count, seed=study.seed)
+    table = pd.DataFrame(study.runner.rows(tasks, "launching")).assign(
+        bursts=count, seed=study.seed
+    )
     table.insert(0, "symbols", [s.symbols for s, _ in cases])
     return table.assign(limited_by_numerics=(table.error_db > -30) | (table.shaken_change > 1e-3))

@@ -8,7 +8,8 @@ import pandas as pd
 
 from nfdmlib.arrays import Complex, Real, abs2, warn
 from nfdmlib.files.waveforms import Waveform
-from nfdmlib.link.scenario import Scenario, Units
+from nfdmlib.link.scenario import Scenario
+from nfdmlib.link.units import Units, from_field
 from nfdmlib.transform import checks, forward
 from nfdmlib.transform.discrete import discrete_spectrum
 from nfdmlib.transform.fourier import Series
@@ -48,8 +49,7 @@ class Scale:
             return waveform.t, waveform.q
         units, unit = Units(self.scenario), self.time_unit or stated or "s"
         t = waveform.t * SECONDS[unit] / (units.time_ps * 1e-12)
-        q = waveform.q * np.sqrt(WATTS[self.power_unit or "W"] / (units.power_mw * 1e-3))
-        return t, q if units.s > 0 else q.conj()
+        return t, from_field(units, waveform.q * np.sqrt(WATTS[self.power_unit or "W"]))
 
 
 def analyse(waveform: Waveform, scale: Scale) -> dict[str, pd.DataFrame]:

@@ -9,9 +9,9 @@ import pandas as pd
 from nfdmlib.arrays import abs2
 from nfdmlib.experiments import focusing
 from nfdmlib.experiments.study import COMPARED, Curve, Study, radius_scale, varied
+from nfdmlib.link.numerics import Numerics
 from nfdmlib.link.scenario import Scenario
-from nfdmlib.link.system import Numerics
-from nfdmlib.montecarlo import curves, trials
+from nfdmlib.montecarlo import curves, runs, trials
 from nfdmlib.montecarlo.store import Task
 
 SPANS = {"nfdm": (0.3, 1.8), "wdm": (0.2, 0.9)}  # of the peak radius, on Table I
@@ -145,7 +145,7 @@ def focusing_drop(
 
 
 def _without_solitons(study: Study, point: trials.Point, count: int) -> dict[str, float]:
-    (run,) = curves.simulate([(point, count)], study.seed, study.runner)
+    (run,) = runs.collect([(point, count)], study.seed, study.runner)
     tasks = [
         Task(focusing.count_solitons, (point, run["plan"], study.seed, k))
         for k in range(-(-count // trials.BATCH))
@@ -165,8 +165,8 @@ def _without_solitons(study: Study, point: trials.Point, count: int) -> dict[str
     if free.sum() < trials.BATCH:
         return row
     sent, received = run["sent"][free], run["received"][free]
-    distortion = abs2(received - sent).mean(-1) / point.link().units.noise_density
-    (rate,) = study.runner.run([curves.rate_task(point, sent, received)], "estimating")
+    distortion = abs2(received - sent).mean(-1) / point.chain().units.noise_density
+    (rate,) = study.runner.rows([curves.rate_task(point, sent, received)], "estimating")
     row |= {"trials": free.sum(), "distortion_n0": distortion.mean()}
     row["distortion_stderr_n0"] = distortion.mean() * curves.relative_stderr(distortion)
-    return row | {name: float(x) for name, x in rate.items()}
+    return row | rate

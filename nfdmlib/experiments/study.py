@@ -11,13 +11,16 @@ from nfdmlib.files import bundle
 from nfdmlib.files.scenarios import read_scenario
 from nfdmlib.link import power
 from nfdmlib.link.modulation import Modulator
-from nfdmlib.link.scenario import Scenario, Units
-from nfdmlib.link.system import Numerics
-from nfdmlib.montecarlo import curves
+from nfdmlib.link.numerics import Numerics
+from nfdmlib.link.scenario import Scenario
+from nfdmlib.link.units import Units
+from nfdmlib.montecarlo import curves, runs
 from nfdmlib.montecarlo.runner import Runner
 from nfdmlib.montecarlo.trials import Point
 
 COMPARED = ("nfdm", "wdm")
+# The figures of merit that are optimised, and the columns of their standard errors.
+MERITS = {"air_bits": "air_stderr_bits", "rho": "rho_stderr", "rho_guard": "rho_guard_stderr"}
 
 
 class Curve(NamedTuple):
@@ -47,7 +50,11 @@ def varied(scenario: Scenario, group: str, **changes: Any) -> Scenario:
 
 
 class Study:
-    """`scenario` is a Scenario, the name of a TOML file, or empty for Table I."""
+    """`scenario` is a Scenario, the name of a TOML file, or empty for Table I.
+
+    `scale` turns a radius for Table I into one for this link, and `run_options` are the keywords
+    of `air_curve` and `simulate` that say where and how to run.
+    """
 
     def __init__(
         self,
@@ -60,7 +67,9 @@ class Study:
         if isinstance(scenario, str):
             scenario = read_scenario(scenario) if scenario else Scenario()
         self.scenario, self.seed = scenario, seed
-        self.runner = Runner(workers, scheduler or None, store or None)
+        places = {"scheduler": scheduler or None, "store": store or None}
+        self.runner = Runner(workers, **places)
+        self.run_options = {"seed": seed, "workers": workers, **places}
         self.units, self.scale = Units(scenario), radius_scale(scenario)
         self.is_paper = scenario == Scenario()
 
@@ -70,7 +79,7 @@ class Study:
 
     def sweep(self, wanted: Sequence[Curve]) -> pd.DataFrame:
         """A labelled, detailed row for each point of each curve."""
-        pairs = [(x, float(f"{radius:.5g}")) for x in wanted for radius in x.radii]
+        pairs = [(x, power.rounded(radius)) for x in wanted for radius in x.radii]
         requests = [(Point(x.scenario, x.scheme, b, x.numerics), x.trials) for x, b in pairs]
         labels = pd.DataFrame([x.labels for x, _ in pairs])
         return pd.concat([labels, curves.measure(requests, self.seed, self.runner)], axis=1)
@@ -85,7 +94,7 @@ class Study:
         targets = [
             (self.scenario, x, table_one_dbm if power_dbm is None else power_dbm) for x in COMPARED
         ]
-        return dict(zip(COMPARED, curves.radii_for(targets, self.runner), strict=True))
+        return dict(zip(COMPARED, runs.radii_for(targets, self.runner), strict=True))
 
 
 def best(table: pd.DataFrame, by: list[str], column: str) -> pd.DataFrame:

@@ -24,7 +24,7 @@ def read_scenario(path: str | os.PathLike[str]) -> Scenario:
     file = Path(path)
     text.require_file(file, MAX_BYTES)
     try:
-        return _scenario(_parse(text.decode(file.read_bytes())))
+        return scenario_from(_parse(text.decode(file.read_bytes())))
     except ValueError as error:
         raise ValueError(f"{file}: {error}") from None
 
@@ -39,7 +39,9 @@ def _parse(content: str) -> dict[str, Any]:
         ) from None
 
 
-def _scenario(table: dict[str, Any]) -> Scenario:
+def scenario_from(settings: dict[str, Any]) -> Scenario:
+    """The scenario with these settings, nested as in a file."""
+    table = dict(settings)
     if (version := table.pop("format", FORMAT)) != FORMAT:
         raise ValueError(
             f"format = {version!r} is unknown here, where it is {FORMAT}; update nfdmlib"

@@ -78,7 +78,7 @@ class Medium:
             fine = self.leg(here.copy(), start, stop, count)
             while True:
                 coarse, fine = fine, self.leg(here.copy(), start, stop, _allowed(2 * count))
-                if (error := _gap(coarse, fine)) < tol:
+                if (error := gap(coarse, fine)) < tol:
                     break
                 count *= 2
             constants.append(error * count**2 + 1e-30)
@@ -88,7 +88,7 @@ class Medium:
         while True:
             steps = tuple(_allowed(int(n)) for n in np.ceil(scale * weights))
             runs = (self.travel(field.copy(), marks, [k * n for n in steps]) for k in (1, 2))
-            if (error := _gap(*runs)) < tol:
+            if (error := gap(*runs)) < tol:
                 return steps
             errors.append(error)
             if len(errors) > 2 and errors[-3] < errors[-2] < error < 10 * tol:
@@ -99,7 +99,7 @@ class Medium:
             scale *= min(1.1 * np.sqrt(error / tol), 4)
 
 
-def _gap(coarse: Field, fine: Field) -> float:
+def gap(coarse: Field, fine: Field) -> float:
     """The error of `coarse`, judged from a run with twice the steps."""
     with np.errstate(all="ignore"):
         error = 4 / 3 * relative_error(coarse.state, fine.state)

@@ -4,24 +4,10 @@ import numpy as np
 from scipy import fft
 
 from nfdmlib.arrays import Complex, Real
-from nfdmlib.link.scenario import Scenario, Units
+from nfdmlib.link.scenario import Scenario
+from nfdmlib.link.units import Units
 from nfdmlib.transform.checks import Grid
 from nfdmlib.transform.fourier import polyval, ramp
-
-
-def ring_radii(peak_radius: float, rings: int) -> Real:
-    """Uniformly spaced rings up to the paper's b."""
-    return peak_radius * np.arange(1, rings + 1) / rings
-
-
-def draw_symbols(
-    rng: np.random.Generator, bursts: int, scenario: Scenario, radius: float
-) -> Complex:
-    """Uniform on rings and phases; shape (bursts, users, symbols)."""
-    shape, phases = (bursts, scenario.users, scenario.symbols), scenario.transceiver.phases
-    moduli = ring_radii(radius, scenario.rings)[rng.integers(scenario.rings, size=shape)]
-    turns: Complex = np.exp(2j * np.pi * rng.integers(phases, size=shape) / phases)
-    return turns * moduli
 
 
 def root_raised_cosine(x: Real, r: float) -> Real:
@@ -60,11 +46,11 @@ class Modulator:
         first, last = (int(np.ceil((abs(edge) + self.half_slot) / mu)) for edge in self.band)
         return Grid(-first * mu, mu, first + last + 1)
 
-    def slot(self, period: float) -> Grid:
-        """The multiples of pi / period that the centre user's drop filter passes."""
-        mu = np.pi / period
-        half = int(self.half_slot / mu)
-        return Grid(-half * mu, mu, 2 * half + 1)
+    def slot(self, period: float, user: int | None = None) -> Grid:
+        """The multiples of pi / period in a user's drop filter; by default the centre one's."""
+        mu, carrier = np.pi / period, self.carriers[self.centre if user is None else user]
+        first, last = np.ceil((carrier - self.half_slot) / mu), (carrier + self.half_slot) // mu
+        return Grid(float(first * mu), mu, int(last - first) + 1)
 
     def modulate(self, symbols: Complex, lam: Grid) -> Complex:
         """U(lam), shape (bursts, M), of symbols (bursts, users, symbols); `lam` is from `grid`."""

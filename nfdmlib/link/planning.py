@@ -7,9 +7,10 @@ import numpy as np
 import psutil
 
 from nfdmlib.arrays import Complex, Real, abs2
+from nfdmlib.link.chain import Chain
 from nfdmlib.link.fields import fast_size
+from nfdmlib.link.numerics import Plan
 from nfdmlib.link.simd import WIDTH
-from nfdmlib.link.system import Link, Plan
 from nfdmlib.transform import checks
 from nfdmlib.transform.checks import Grid
 from nfdmlib.transform.fourier import Series, support
@@ -20,14 +21,14 @@ TOO_STRONG = "bursts this strong are beyond double precision; lower peak_radius"
 BYTES_PER_SAMPLE = 16 * 100  # at the peak of an NFDM trial: about 100 complex arrays
 
 
-def pilots(link: Link, bursts: int) -> Complex:
-    return link.draw(np.random.default_rng(PILOT_SEED), bursts)
+def pilots(chain: Chain, bursts: int) -> Complex:
+    return chain.draw(np.random.default_rng(PILOT_SEED), bursts)
 
 
-def _spread(link: Link, z: float) -> Real:
+def _spread(chain: Chain, z: float) -> Real:
     """The earliest and latest delay of the band over the distance z."""
-    omega = -2 * np.linspace(*link.modulator.band, 9)
-    delay = -z * (2 * omega - 3 * link.medium.third_order * omega**2)
+    omega = -2 * np.linspace(*chain.modulator.band, 9)
+    delay = -z * (2 * omega - 3 * chain.route.medium.third_order * omega**2)
     return np.array([delay.min(), delay.max()])
 
 
@@ -36,15 +37,15 @@ def _grid(start: float, stop: float, rate: float) -> Grid:
     return Grid(start, (stop - start) / size, size)
 
 
-def _width(link: Link) -> float:
+def _width(chain: Chain) -> float:
     """Twice the largest frequency in the band; more than B if the users are even in number."""
-    return 2 * max(np.abs(link.modulator.band)) / np.pi
+    return 2 * max(np.abs(chain.modulator.band)) / np.pi
 
 
-def require_memory(link: Link, workers: int) -> None:
+def require_memory(chain: Chain, workers: int) -> None:
     """Refuse at once a link whose smallest possible grid would not fit the machine."""
-    window = np.ptp(link.modulator.extent) / 2 + np.ptp(_spread(link, 1)) * link.numerics.window
-    _require(2 * _width(link) * link.numerics.samples * window, workers)
+    window = np.ptp(chain.modulator.extent) / 2 + np.ptp(_spread(chain, 1)) * chain.numerics.window
+    _require(2 * _width(chain) * chain.numerics.samples * window, workers)
 
 
 def _require(samples: float, workers: int = 1) -> None:
@@ -57,52 +58,51 @@ def _require(samples: float, workers: int = 1) -> None:
         )
 
 
-def plan_launch(link: Link, symbols: Complex, tail: float = TAIL) -> Plan:
+def plan_launch(chain: Chain, symbols: Complex, tail: float = TAIL) -> Plan:
     """Grids that hold the launched bursts; NFDM's lengthen and widen with their energy.
 
-    The period is doubled, five times at most, until that changes the bursts by less than `tail`.
+    The period is doubled until that changes the bursts by less than `tail`, or is several times
+    their group delay, beyond which only rounding changes them.
     """
-    extent = np.array(link.modulator.extent) / 2 + _spread(link, -link.precompensation)
+    extent = np.array(chain.modulator.extent) / 2 + _spread(chain, -chain.precompensation)
     shortest = 2.5 * float(np.abs(extent).max())
-    _require(2 * _width(link) * shortest)
-    t = _grid(-shortest / 2, shortest / 2, 12 * _width(link))
-    q, change = link.transmit(symbols, Plan(t, t.length)), np.inf
-    while True:
-        coarse, previous = np.pad(q, [(0, 0), (t.size // 2, t.size // 2)]), change
+    _require(2 * _width(chain) * shortest)
+    t = _grid(-shortest / 2, shortest / 2, 12 * _width(chain))
+    q, change = chain.transmit(symbols, Plan(t, t.length)), np.inf
+    longest = min(1.9 * shortest + 8 * chain.delay(symbols, 8 * shortest), 30 * shortest)
+    while change >= tail and t.length < longest:
+        coarse = np.pad(q, [(0, 0), (t.size // 2, t.size // 2)])
         t = Grid(2 * t.start, t.step, 2 * t.size)
         _require(t.size / 16)
-        q = link.transmit(symbols, Plan(t, t.length))
+        q = chain.transmit(symbols, Plan(t, t.length))
         change = checks.row_error(q, coarse)
-        stalled = change > 0.7 * previous and t.length > 10 * shortest
-        if change < tail or stalled or t.length > 30 * shortest:
-            break
     if not (change < 0.1 and abs2(q).sum(-1).all()):
         raise ValueError(TOO_STRONG)
     tail = max(tail, change)  # what lies under that is error, and would fill the whole period
     occupied = t.points[support(abs2(q), tail)][[0, -1]]
     # Among thousands of bursts some outgrow the pilots, and always towards earlier times.
     occupied[0] -= max(extent[0] - occupied[0], 0) / 2 + np.ptp(occupied) / 20
-    rate = max(2 * _width(link), 2.4 * np.abs(Series(q, tail).harmonics).max() / t.length)
+    rate = max(2 * _width(chain), 2.4 * np.abs(Series(q, tail).harmonics).max() / t.length)
     return Plan(_grid(occupied[0], occupied[1], rate), 0.75 * t.length)
 
 
-def plan(link: Link, symbols: Complex | None = None) -> Plan:
-    """The grids for `symbols`, or for bursts like the pilots, scaled by `link.numerics`."""
-    numerics = link.numerics
+def plan(chain: Chain, symbols: Complex | None = None) -> Plan:
+    """The grids for `symbols`, or for bursts like the pilots, scaled by `chain.numerics`."""
+    numerics = chain.numerics
     if symbols is None:
-        symbols = pilots(link, WIDTH if link.scenario.symbols == 1 else 8)
-    launch = plan_launch(link, symbols[0])
-    p, t = link.precompensation, launch.t
-    before = _spread(link, -p)
-    growth = np.maximum(np.abs(_spread(link, 1 - p)) - np.abs(before), 0)
+        symbols = pilots(chain, WIDTH if chain.scenario.symbols == 1 else 8)
+    launch = plan_launch(chain, symbols[0])
+    p, t = chain.precompensation, launch.t
+    before = _spread(chain, -p)
+    growth = np.maximum(np.abs(_spread(chain, 1 - p)) - np.abs(before), 0)
     start, stop = t.start - growth[0], t.last + growth[1]
     if numerics.window != 1:  # the pulses' tails have been scaled already
         extra = (numerics.window - 1) * (stop - start - t.length / numerics.window) / 2
         start, stop = start - extra, stop + extra
-    rate = min(1 / t.step, max(2 * _width(link), 0.8 / t.step))
+    rate = min(1 / t.step, max(2 * _width(chain), 0.8 / t.step))
     for _ in range(6):
         grids = Plan(_grid(start, stop, rate), launch.period)
-        steps, aliased = _steps(link, symbols, grids)
+        steps, aliased = _steps(chain, symbols, grids)
         if aliased < 10 * TAIL:
             break
         rate *= 1.5
@@ -122,15 +122,17 @@ def _times(factor: int, steps: Sequence[Sequence[int]]) -> tuple[tuple[int, ...]
     return tuple(tuple(factor * n for n in stretch) for stretch in steps)
 
 
-def _steps(link: Link, symbols: Complex, grids: Plan) -> tuple[list[tuple[int, ...]], float]:
+def _steps(chain: Chain, symbols: Complex, grids: Plan) -> tuple[list[tuple[int, ...]], float]:
     """The steps of each stretch, and how much of the received pilots lies near Nyquist."""
-    steps, t, tol = [], grids.t, link.numerics.fibre_tol
+    steps, t, tol = [], grids.t, chain.numerics.fibre_tol
     _require(t.size)
-    q = link.transmit(symbols[0], grids)
-    for i, marks in enumerate(stretches := link.stretches()):
-        field = link.field(link.add_drop(q, symbols[i], grids) if i else q, t)
-        steps.append(link.medium.choose_steps(field, marks, tol / np.sqrt(len(stretches))))
-        q = link.medium.travel(field, marks, steps[-1]).samples()
-    if link.scheme.back_propagates:
-        steps.append(link.medium.choose_steps(link.dropped(q, t), link.marks[::-1], tol / 3))
+    q = chain.transmit(symbols[0], grids)
+    for i, marks in enumerate(chain.route.stretches):
+        field = chain.route.field(chain.add_drop(q, symbols[i], grids) if i else q, t)
+        steps.append(chain.route.medium.choose_steps(field, marks, chain.stretch_tol))
+        q = chain.route.medium.travel(field, marks, steps[-1]).samples()
+    if chain.scheme.back_propagates:
+        steps.append(
+            chain.route.medium.choose_steps(chain.dropped(q, t), chain.route.marks[::-1], tol / 3)
+        )
     return steps, checks.nyquist_level(q)

@@ -1,11 +1,9 @@
-"""What is simulated, in physical units, and its conversion to the units of Eq. 1."""
+"""What is simulated, in physical units."""
 
-import math
 from dataclasses import dataclass
 
-from scipy.constants import Planck, speed_of_light
-
 from nfdmlib.link.settings import Settings, one_of, ranged
+from nfdmlib.rates.constellations import NAMES, Constellation
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,6 +33,9 @@ class Amplifiers(Settings):
 class Transceiver(Settings):
     """Options of both ends.
 
+    constellation: "rings" (`Scenario.rings` of `phases` points), "gaussian", "qpsk", "8psk", or
+        square Gray "16qam", "64qam", "256qam" or "1024qam".
+    roll_off: of the root-raised-cosine pulse.
     mapping: NFDM modulates "u" (Eq. 47) or "b", b(lambda) itself. WDM ignores it.
     precompensation: the share of the link's dispersion that the transmitter undoes.
     remove_common_phase: the receiver is told each burst's noise-free common phase, and removes it.
@@ -45,6 +46,7 @@ class Transceiver(Settings):
     mapping: str = one_of("u", "b")
     precompensation: float = ranged(0.0, 0, 1)
     remove_common_phase: bool = one_of(False, True)
+    constellation: str = one_of(*NAMES)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,43 +77,6 @@ class Scenario(Settings):
             )
 
 
-class Units:
-    """A scenario's scales (`time_ps`, `power_mw`; distance in link lengths) and normalised values.
-
-    s: +1 defocusing, -1 focusing.
-    bandwidth: B.
-    noise_density: N0, the noise gathered over the link per unit bandwidth.
-    spans, attenuation: the count of lumped spans (0: lossless) and the power loss alpha L.
-    third_order: delta in q_z = delta q_ttt + ...
-    """
-
-    def __init__(self, scenario: Scenario) -> None:
-        fibre, amplifiers, length = scenario.fibre, scenario.amplifiers, scenario.length_km
-        carrier = fibre.carrier_thz * 1e12
-        dispersion = scenario.dispersion_ps_nm_km * 1e-6  # s/m²
-        self.beta2_ps2_km = -dispersion * speed_of_light / (2 * math.pi * carrier**2) * 1e27
-        self.s = +1 if self.beta2_ps2_km > 0 else -1
-        self.attenuation = fibre.loss_db_km * math.log(10) / 10 * length
-        self.spans = math.ceil(length / amplifiers.span_km - 1e-9) if amplifiers.span_km else 0
-        if self.spans:
-            loss = self.attenuation / self.spans
-            path_average = -math.expm1(-loss) / loss
-            photons = (
-                self.spans * (math.exp(loss) * 10 ** (amplifiers.noise_figure_db / 10) - 1) / 2
-            )
-        else:
-            path_average, photons = 1.0, amplifiers.n_sp * self.attenuation
-        self.noise_w_hz = photons * Planck * carrier
-        self.time_ps = math.sqrt(abs(self.beta2_ps2_km) * length / 2)
-        self.power_mw = 2e3 / (fibre.gamma_per_w_km * path_average * length)
-        self.bandwidth = scenario.bandwidth_ghz * self.time_ps * 1e-3
-        self.noise_density = self.noise_w_hz / (self.power_mw * self.time_ps * 1e-15)
-        self.third_order = fibre.beta3_ps3_km * length / (6 * self.time_ps**3)
-
-    @property
-    def time_ns(self) -> float:
-        return self.time_ps * 1e-3
-
-    def dbm(self, power: float) -> float:
-        """A normalised power in dBm."""
-        return 10 * math.log10(power * self.power_mw)
+def constellation_of(scenario: Scenario) -> Constellation:
+    transceiver = scenario.transceiver
+    return Constellation(transceiver.constellation, scenario.rings, transceiver.phases)

@@ -32,6 +32,26 @@ def whole_number(value: Any, name: str, low: int) -> int:
     return int(value)
 
 
+def require_type(value: Any, name: str, kind: type) -> None:
+    if not isinstance(value, kind):
+        raise ValueError(f"{name} must be a {kind.__name__}(...), not {value!r}")
+
+
+def numbers(values: Any, name: str, low: float, high: float) -> list[float]:
+    """One number or several, each within the range."""
+    x = np.atleast_1d(values)
+    if (
+        x.dtype.kind not in "fiu"
+        or x.ndim != 1
+        or not x.size
+        or not ((low <= x) & (x <= high)).all()
+    ):
+        raise ValueError(
+            f"{name} must be one or more numbers from {low:g} to {high:g}, not {values!r}"
+        )
+    return [float(value) for value in x]
+
+
 @dataclasses.dataclass(frozen=True)
 class Settings:
     """Checks each field on construction, and stores numbers as plain int or float."""
@@ -50,8 +70,7 @@ def _checked(field: dataclasses.Field[Any], value: Any) -> Any:
             raise ValueError(f"{name} must be {' or '.join(map(repr, options))}, not {value!r}")
         return value
     if "range" not in field.metadata:
-        if type(value) is not type(default):
-            raise ValueError(f"{name} must be a {type(default).__name__}(...), not {value!r}")
+        require_type(value, name, type(default))
         return value
     if value is None and default is None:
         return None

@@ -11,8 +11,8 @@ from nfdmlib.transform.checks import Grid
 from nfdmlib.transform.fourier import polyval, ramp
 
 
-class Scheme(Protocol):
-    """A multiplexing scheme. Arrays have one row per burst."""
+class Transforms(Protocol):
+    """A scheme's two directions. Arrays have one row per burst."""
 
     back_propagates: bool  # equalises by back-propagation, and not by the filter of Eq. 49
 
@@ -48,16 +48,17 @@ class Nfdm:
     def __init__(self, s: int, mapping: str, tol: float) -> None:
         self.s, self.mapping, self.tol = s, mapping, tol
 
-    def synthesise(self, U: Complex, lam: Grid, t: Grid) -> Complex:
+    def data(self, U: Complex, lam: Grid) -> factorisation.Data:
         if self.mapping == "u":
-            data = factorisation.from_u(U, lam, self.s)
-        else:
-            data = factorisation.from_b(U / np.sqrt(2), lam, self.s)
-        return synthesis.synthesise(data, t, self.s, "adaptive", self.tol)[0]
+            return factorisation.from_u(U, lam, self.s)
+        return factorisation.from_b(U / np.sqrt(2), lam, self.s)
+
+    def synthesise(self, U: Complex, lam: Grid, t: Grid) -> Complex:
+        return synthesis.synthesise(self.data(U, lam), t, self.s, "adaptive", self.tol)[0]
 
     def analyse(self, q: Complex, t: Grid, lam: Grid) -> Complex:
         a, b = forward.scatter(q, t, lam, self.s, "adaptive", self.tol)[0]
         return factorisation.to_u(a, b, self.s) if self.mapping == "u" else np.sqrt(2) * b
 
 
-SCHEMES: dict[str, Callable[[int, str, float], Scheme]] = {"nfdm": Nfdm, "wdm": Wdm}
+SCHEMES: dict[str, Callable[[int, str, float], Transforms]] = {"nfdm": Nfdm, "wdm": Wdm}

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from nfdmlib import sources
 
 CONNECT_SECONDS, WORKER_SECONDS = 5, 15
-SIMULATOR = ("nfdmlib.montecarlo.curves",)
+SIMULATOR = ("nfdmlib.montecarlo.curves", "nfdmlib.transform.inverse")  # users' schemes call inft
 
 
 @contextmanager

@@ -6,6 +6,7 @@ from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import closing
 from functools import cache
 from itertools import islice
+from typing import Any
 
 import loky
 import numpy as np
@@ -63,6 +64,10 @@ class Runner:
                     self.store.save(task, arrays)
                 progress.advance(task.cost)
         return [results[i] for i in range(len(tasks))]
+
+    def rows(self, tasks: Sequence[Task], label: str) -> list[dict[str, Any]]:
+        """The same for tasks that return single values, as plain Python ones."""
+        return [{name: x.item() for name, x in row.items()} for row in self.run(tasks, label)]
 
     def _compute(self, tasks: list[Task]) -> Iterator[tuple[int, Arrays]]:
         if tasks and self.scheduler:

@@ -5,14 +5,15 @@ from typing import Any
 
 import pandas as pd
 
+from nfdmlib.experiments.study import MERITS
 from nfdmlib.plots import style
 from nfdmlib.plots.rates import both_schemes
 from nfdmlib.plots.style import AIR, POWER, Figure, panels, points, styled
 
-MERITS = {
-    "air_bits": ("air_stderr_bits", AIR),
-    "rho": ("rho_stderr", "$\\rho$ (bit / s / Hz)"),
-    "rho_guard": ("rho_guard_stderr", "$\\rho$ with guard time (bit / s / Hz)"),
+_LABELS = {
+    "air_bits": AIR,
+    "rho": "$\\rho$ (bit / s / Hz)",
+    "rho_guard": "$\\rho$ with guard time (bit / s / Hz)",
 }
 _VARIANTS = {
     "NFDM": (style.BLUE, "o", "-"),
@@ -33,7 +34,7 @@ def _variant(name: str) -> dict[str, Any]:
 def against_length(optima: pd.DataFrame, variants: Sequence[str]) -> Figure:
     """Each figure of merit at its own best power."""
     figure, axes = panels(1, 3, 3)
-    for ax, (merit, (_, label)) in zip(axes, MERITS.items(), strict=True):
+    for ax, (merit, label) in zip(axes, _LABELS.items(), strict=True):
         for name in variants:
             rows = optima[(optima.merit == merit) & (optima.variant == name)]
             points(ax, rows, "symbols", "value", "stderr", **_variant(name))
@@ -51,9 +52,9 @@ def against_length(optima: pd.DataFrame, variants: Sequence[str]) -> Figure:
 def against_power(table: pd.DataFrame, title: str) -> Figure:
     """The three figures of merit of every variant in `table`."""
     figure, axes = panels(1, 3, 3.1)
-    for ax, (merit, (error, label)) in zip(axes, MERITS.items(), strict=True):
+    for ax, (merit, label) in zip(axes, _LABELS.items(), strict=True):
         for name, rows in table.groupby("variant", sort=False):
-            points(ax, rows, "power_dbm", merit, error, **_variant(name))
+            points(ax, rows, "power_dbm", merit, MERITS[merit], **_variant(name))
         ax.set(xlabel=POWER, ylabel=label)
     figure.suptitle(title, size=8)
     style.legend(figure, 4)

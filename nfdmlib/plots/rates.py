@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from nfdmlib.link.modulation import ring_radii
-from nfdmlib.link.scenario import Scenario
+from nfdmlib.link.scenario import Scenario, constellation_of
 from nfdmlib.plots import style
 from nfdmlib.plots.style import AIR, POWER, SCHEMES, Figure, panels, points, styled
 
@@ -20,6 +19,9 @@ def air_curves(table: pd.DataFrame, published: pd.DataFrame | None) -> Figure:
     """Fig. 5."""
     figure, ax = panels(height=3.4)
     both_schemes(ax, table, "power_dbm", "air_bits", "air_stderr_bits")
+    if len(finer := table[table.rings > table.rings.min()]):
+        ring = {"mfc": "none", "ms": 7.5, "mew": 0.6, "label": f"with {finer.rings.max()} rings"}
+        ax.plot(finer.power_dbm, finer.air_bits, "ko", **ring)
     linear = table[table.scheme == "wdm"]
     ax.errorbar(linear.power_dbm, linear.bound_bits, fmt="k--", label="bound")
     looks = SCHEMES | {"bound": {"color": "k", "marker": "^", "label": "bound"}}
@@ -56,21 +58,36 @@ def entropy(entropies: pd.DataFrame, densities: pd.DataFrame) -> Figure:
 @styled
 def clouds(cloud: pd.DataFrame, scenario: Scenario) -> Figure:
     """Fig. 9."""
-    figure, axes = panels(1, 3, 2.6)
-    axes[2].sharex(axes[1])
-    axes[2].sharey(axes[1])
-    radii = ring_radii(cloud.sent[cloud.scheme == "nfdm"].max(), scenario.rings)
-    turns = np.linspace(0, 2 * np.pi, scenario.transceiver.phases, endpoint=False)
-    grid = np.outer(radii, np.exp(1j * turns)).ravel()
-    axes[0].plot(grid.real, grid.imag, "k.", ms=1.3, mew=0, rasterized=True)
-    for ax, (_, rows) in zip(axes[1:], cloud.groupby("scheme"), strict=True):
-        for colour, (sent, x) in zip(style.COLOURS, rows.groupby("sent"), strict=False):
+    figure = Figure((style.PAGE, 2.7), layout="constrained")
+    cells = figure.add_gridspec(1, 3)
+    left, middle, right = (figure.add_subfigure(cells[i]) for i in range(3))
+    for part, title in (
+        (left, "(a) Constellation"),
+        (middle, "(b) NFDM, magnified"),
+        (right, "(c) WDM"),
+    ):
+        part.suptitle(title, size=8)
+    nfdm, wdm = (cloud[cloud.scheme == x] for x in ("nfdm", "wdm"))
+    whole, zooms, smeared = left.subplots(), middle.subplots(2, 2, sharey=True), right.subplots()
+    kind = constellation_of(scenario)
+    grid = nfdm.sent.max() * (
+        kind.points if kind.points.size else kind.draw(np.random.default_rng(0), (4096,))
+    )
+    whole.plot(grid.real, grid.imag, "k.", ms=1.3 if grid.size > 256 else 3, mew=0, rasterized=True)
+    for axes, rows in ((zooms.flat, nfdm), ([smeared] * 4, wdm)):
+        for ax, colour, (sent, x) in zip(axes, style.COLOURS, rows.groupby("sent"), strict=False):
             ax.plot(x.real, x.imag, ".", color=colour, ms=2, mew=0, alpha=0.6, rasterized=True)
-            ax.plot(sent, 0, "k|", ms=14, mew=0.5, zorder=1.9)
-    for ax, title in zip(axes, ("(a) Constellation", "(b) NFDM", "(c) WDM"), strict=True):
-        ax.set(title=title, xlabel="real part (normalised)", aspect="equal")
-    axes[0].set_ylabel("imaginary part")
-    axes[1].legend(axes[1].lines[1:2], ["sent"], loc="lower left")
+            ax.plot(sent, 0, "k+", ms=6, mew=0.7)
+    reach = 1.1 * np.quantile(np.hypot(nfdm.real - nfdm.sent, nfdm.imag), 0.999)
+    for ax, sent in zip(zooms.flat, np.unique(nfdm.sent), strict=True):
+        ax.set(xlim=(sent - reach, sent + reach), ylim=(-reach, reach), aspect="equal")
+        ax.locator_params(nbins=3)
+        ax.tick_params(labelsize=6)
+    middle.supxlabel("real part (normalised)", size=8)
+    for ax in (whole, smeared):
+        ax.set(xlabel="real part (normalised)", ylabel="imaginary part")
+        ax.set_aspect("equal", "datalim")
+    smeared.legend(smeared.lines[1:2], ["sent"], loc="upper left")
     return figure
 
 

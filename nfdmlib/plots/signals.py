@@ -58,6 +58,25 @@ def extents(example: Example) -> Figure:
 
 
 @styled
+def exponential_constellation(rings: pd.DataFrame) -> Figure:
+    """Eq. 51: the rings as qhat has them, and the gaps between neighbours."""
+    figure, (*planes, gaps) = panels(1, 3, 2.5)
+    titles = {"eq51": "(a) Eq. 51", "slot_centre": "(b) In the middle of a slot"}
+    circle = np.exp(2j * np.pi * np.linspace(0, 1, 129))
+    for i, (ax, (column, title)) in enumerate(zip(planes, titles.items(), strict=True)):
+        points, look = np.outer(circle, rings[column]), style.series(2 * i, title[:3])
+        ax.plot(points.real, points.imag, color=look["color"], lw=0.4)
+        ax.plot(circle.real, circle.imag, "k--", lw=0.7)
+        ax.set(title=title, xlabel="Re $\\hat q$", ylabel="Im $\\hat q$", aspect="equal")
+        ax.locator_params(nbins=4)
+        gaps.semilogy(rings.radius, np.diff(rings[column], prepend=0), ms=2.5, **look)
+    gaps.set(title="(c) Gap to the ring within", xlabel="ring radius $|s|$ (normalised)")
+    gaps.set_ylabel("gap in $|\\hat q|$")
+    gaps.legend()
+    return figure
+
+
+@styled
 def recovery(table: pd.DataFrame) -> Figure:
     figure, ax = panels(height=2.3)
     ax.plot(table.peak_radius, table.error_db, **SCHEMES["nfdm"])

@@ -4,7 +4,7 @@ import io
 from collections.abc import Callable
 from functools import wraps
 from pathlib import Path
-from typing import Any, ParamSpec
+from typing import Any, ParamSpec, TypeVar
 
 import matplotlib as mpl
 import pandas as pd
@@ -38,13 +38,14 @@ _RC: Any = {
     "pdf.fonttype": 42,
 }
 _P = ParamSpec("_P")
+_Drawn = TypeVar("_Drawn", Figure, Axes)
 
 
-def styled(draw: Callable[_P, Figure]) -> Callable[_P, Figure]:
+def styled(draw: Callable[_P, _Drawn]) -> Callable[_P, _Drawn]:
     """Draw in our style, leaving the user's own settings as they were."""
 
     @wraps(draw)
-    def wrapper(*args: _P.args, **kwargs: _P.kwargs) -> Figure:
+    def wrapper(*args: _P.args, **kwargs: _P.kwargs) -> _Drawn:
         with mpl.rc_context(_RC):
             return draw(*args, **kwargs)
 

@@ -5,14 +5,19 @@ Trans. Inf. Theory 52, 2006). The guess, and the input distribution, are fitted 
 scored on the others, so that a good fit to noise cannot raise the rate.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import optimize
 from scipy.special import softmax
 
-from nfdmlib.arrays import Complex, Real
+from nfdmlib.arrays import Complex, Real, stderr_of_mean
 from nfdmlib.rates import auxiliary
+from nfdmlib.rates.constellations import GAUSSIAN_RMS, Constellation, ring_radii
 
 FOLDS = 4
+MIN_BURSTS = 2 * FOLDS
+MAX_FITTED = 2**14  # samples; more would not improve the model's few parameters
 DOUBT = 1e-3  # the weight of "ŝ tells nothing"; caps an outlier's cost at 10 bits
 RESAMPLES = 400
 BLOCK = 1024  # samples scored at once, to bound the memory
@@ -51,6 +56,65 @@ def _best_input(scores: _Scores, radii: Real, train: np.ndarray) -> Real:
     return ring_probabilities(radii, best.x)
 
 
+def folds(shape: tuple[int, ...]) -> np.ndarray:
+    """Masks (FOLDS, bursts x symbols) of the samples that each fold scores: whole bursts."""
+    bursts, symbols = shape
+    if bursts < MIN_BURSTS:
+        raise ValueError(f"a rate needs at least {MIN_BURSTS} bursts, not {bursts}")
+    return np.repeat(np.arange(bursts) % FOLDS, symbols) == np.arange(FOLDS)[:, None]
+
+
+def blocks(mask: np.ndarray) -> Iterator[np.ndarray]:
+    """The indices that `mask` selects, BLOCK at a time."""
+    index = np.flatnonzero(mask)
+    return (index[i : i + BLOCK] for i in range(0, index.size, BLOCK))
+
+
+def mean(bits: Real) -> tuple[float, float]:
+    """The rate from each symbol's bits, shape (bursts, symbols), and its standard error.
+
+    Where all symbols are certain they do not scatter, but a rare error may have gone unseen; so
+    the standard error is at least what one such symbol would cost.
+    """
+    return max(float(bits.mean()), 0.0), max(stderr_of_mean(bits.mean(1)), 2 / bits.size)
+
+
+def _samples(sent: Complex, received: Complex, radius: float) -> auxiliary.Samples:
+    bursts, symbols = sent.shape
+    place = np.tile((2 * np.arange(symbols) + 1) / symbols - 1, bursts)
+    return auxiliary.Samples(sent.ravel() / radius, received.ravel() / radius, place)
+
+
+def _fit(data: auxiliary.Samples, train: np.ndarray) -> auxiliary.Model:
+    index = np.flatnonzero(train)
+    if index.size > MAX_FITTED:
+        index = np.random.default_rng(0).choice(index, MAX_FITTED, replace=False)
+    return auxiliary.fit(data.take(index))
+
+
+def rate(
+    sent: Complex, received: Complex, constellation: Constellation, radius: float
+) -> dict[str, float]:
+    """As `estimate`, for any constellation at the peak radius `radius`. Only rings are shaped."""
+    if constellation.name == "rings":
+        radii = ring_radii(radius, constellation.rings)
+        return estimate(sent, received, radii, constellation.phases)
+    data, bits = _samples(sent, received, radius), np.empty(sent.size)
+    doubt = min(DOUBT, 0.1 / sent.size)  # small beside the error bar, even where the rate saturates
+    for test in folds(sent.shape):
+        model = _fit(data, ~test)
+        for rows in blocks(test):
+            part = data.take(rows)
+            if constellation.name == "gaussian":
+                log_mean = model.log_gaussian_density(part, GAUSSIAN_RMS)
+            else:
+                log_mean = model.log_mean_density(part, constellation.points)
+            log_ratio = np.log1p(-doubt) + model.log_density(part) - log_mean
+            bits[rows] = np.logaddexp(log_ratio, np.log(doubt)) / np.log(2)
+    value, stderr = mean(bits.reshape(sent.shape))
+    return {"air_bits": value, "air_uniform_bits": value, "air_stderr_bits": stderr}
+
+
 def estimate(sent: Complex, received: Complex, radii: Real, phases: int) -> dict[str, float]:
     """The rate from symbols of shape (bursts, symbols), sent uniformly on `radii` x `phases`.
 
@@ -58,18 +122,12 @@ def estimate(sent: Complex, received: Complex, radii: Real, phases: int) -> dict
     `air_stderr_bits`, from resampling whole bursts, whose symbols need not be independent.
     """
     bursts, symbols = sent.shape
-    if bursts < 2 * FOLDS:
-        raise ValueError(f"a rate needs at least {2 * FOLDS} bursts, not {bursts}")
-    place = np.tile((2 * np.arange(symbols) + 1) / symbols - 1, bursts)
-    data = auxiliary.Samples(sent.ravel() / radii[-1], received.ravel() / radii[-1], place)
-    radii = radii / radii[-1]
+    data, radii = _samples(sent, received, radii[-1]), radii / radii[-1]
     ring = np.abs(np.abs(data.sent)[:, None] - radii).argmin(1)
-    fold = np.repeat(np.arange(bursts) % FOLDS, symbols)
     bits, weights = np.empty((2, 2, sent.size))  # first axis: shaped, uniform
-    for test in fold == np.arange(FOLDS)[:, None]:
-        model = auxiliary.fit(data.take(~test))
-        blocks = (data.take(slice(i, i + BLOCK)) for i in range(0, sent.size, BLOCK))
-        log_rings = np.concatenate([model.log_ring_density(x, radii, phases) for x in blocks])
+    for test in folds(sent.shape):
+        model, parts = _fit(data, ~test), map(data.take, blocks(np.ones(sent.size, bool)))
+        log_rings = np.concatenate([model.log_ring_density(x, radii, phases) for x in parts])
         scores = _Scores(model.log_density(data), log_rings, ring)
         inputs = _best_input(scores, radii, ~test), np.full(radii.size, 1 / radii.size)
         for i, p in enumerate(inputs):

@@ -16,6 +16,7 @@ from nfdmlib.arrays import Complex, Real, abs2
 
 PARAMETERS = 22
 NEIGHBOURS = 15  # phases summed one by one when the noise is narrower than their spacing
+NODES = 96  # of the integral over a Gaussian symbol's modulus
 PRIOR = 0.5  # a weak pull towards the Gaussian channel, which steadies fits to few trials
 
 
@@ -80,6 +81,34 @@ class Model:
         log_density[narrow] += _log_von_mises(miss, kappa) + np.log(others / phases)
         return np.logaddexp.reduce(log_density)
 
+    def log_mean_density(self, data: Samples, points: Complex) -> Real:
+        """The same averaged over any `points`; shape (n,)."""
+        radii, ring = np.unique(np.abs(points).round(12), return_inverse=True)
+        log_radial, kappa, phase = self._terms(radii, _radius(data)[:, None], data.place[:, None])
+        log_peak = log_radial + _log_von_mises(np.zeros(1), kappa)
+        miss = np.angle(data.received)[:, None] - np.angle(points) - phase[:, ring]
+        terms = log_peak[..., ring] + kappa[..., ring] * (np.cos(miss) - 1)
+        return _log_sum(terms) - np.log(points.size)
+
+    def log_gaussian_density(self, data: Samples, rms: float) -> Real:
+        """The same averaged over circular Gaussian symbols; shape (n,).
+
+        The nodes in |s| crowd about |ŝ|, where the integrand is as narrow as the noise.
+        """
+        gain, top = abs(self.gain) + 1e-9, 6 * rms
+        centre, width = np.minimum(_radius(data) / gain, top)[:, None], min(self.sigma / gain, rms)
+        low, high = np.arcsinh(-centre / width), np.arcsinh((top - centre) / width)
+        x = low + (high - low) * (np.arange(NODES) + 0.5) / NODES
+        u, du = centre + width * np.sinh(x), width * np.cosh(x) * (high - low) / NODES
+        log_radial = self._terms(u, _radius(data)[:, None], data.place[:, None])[0]
+        return _log_sum(log_radial + np.log(2 * u * du / rms**2) - (u / rms) ** 2)
+
+
+def _log_sum(terms: Real) -> Real:
+    """log of the sum of exp over the first and last of three axes."""
+    top = terms.max((0, 2))
+    return top + np.log(np.exp(terms - top[:, None]).sum((0, 2)))
+
 
 def _radius(data: Samples) -> Real:
     return np.abs(data.received) + 1e-12
@@ -89,9 +118,14 @@ def _log_von_mises(angle: Real, kappa: Real) -> Real:
     return kappa * (np.cos(angle) - 1) - np.log(i0e(kappa))
 
 
+def complex_gain(sent: Complex, received: Complex) -> complex:
+    """The g that brings g x sent nearest to received."""
+    return complex(np.vdot(sent, received) / abs2(sent).sum())
+
+
 def fit(data: Samples) -> Model:
     """Maximum likelihood, by damped steps with the scores' outer product as the curvature."""
-    gain = complex(np.vdot(data.sent, data.received) / abs2(data.sent).sum())
+    gain = complex_gain(data.sent, data.received)
     sigma = np.sqrt(np.median(abs2(data.received - gain * data.sent)) / np.log(4)) + 1e-9
 
     def terms(x: Real) -> Real:

@@ -67,6 +67,13 @@ def cepstrum(log_a: Real, size: int) -> Complex:
     return fft.rfft(log_a, size)
 
 
+def group_delay(data: Data) -> Real:
+    """Each row's largest |d(arg a) / d(lambda)|, arg a being the Hilbert transform of log |a|."""
+    size = 2 * data.lam.size
+    rate = 2 * np.pi * fft.rfftfreq(size, data.lam.step)
+    return np.abs(fft.irfft(rate * cepstrum(data.log_a, size), size)).max(-1)
+
+
 @compiled
 def _pair(log_a: Real, phase: Real, b: Complex, lacks_phase: bool) -> Complex:
     ab = np.zeros((2, *phase.shape), np.complex128)

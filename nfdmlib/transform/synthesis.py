@@ -103,12 +103,12 @@ def synthesise(data: Data, t: Grid, s: int, method: str, tol: float) -> tuple[Co
     distance = checks.row_error if adaptive else None
     series, error = richardson.extrapolate(solve, refinements, distance, tol)
     length = count * cell
-    q = _evaluate(series / length, harmonics[0], end - skip * cell - length, length, t)
+    q = evaluate(series / length, harmonics[0], end - skip * cell - length, length, t)
     q *= ramp(t.size, -2 * data.lam.start * t.start, -2 * data.lam.start * t.step)
     return q, error if adaptive else 0.0
 
 
-def _evaluate(series: Complex, lowest: int, start: float, length: float, t: Grid) -> Complex:
+def evaluate(series: Complex, lowest: int, start: float, length: float, t: Grid) -> Complex:
     """A Fourier series over [start, start + length), from harmonic `lowest`, at `t`; 0 outside."""
     q = np.zeros((len(series), t.size), complex)
     first, stop = np.clip(np.ceil((np.array([0, length]) + start - t.start) / t.step), 0, t.size)

@@ -1,14 +1,12 @@
 """How a notebook shows its tables and figures, and saves them."""
 
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 from IPython.display import Image, display
 
 from nfdmlib.plots import style
-
-ROUNDING = 1e-11  # errors under this differ from one processor to the next
+from nfdmlib.workflow.formatting import rounded
 
 
 class Chapter:
@@ -32,22 +30,3 @@ class Chapter:
         if self.out:
             style.save(figure, self.out / "figures", name)
         display(Image(style.render(figure, "png", dpi=100)))
-
-
-def rounded(table: pd.DataFrame, columns: str) -> pd.DataFrame:
-    """Text with the digits that every processor agrees on, so that nbval can compare it."""
-    return pd.DataFrame({name: [_text(name, x) for x in table[name]] for name in columns.split()})
-
-
-def _text(column: str, x: Any) -> str:
-    if pd.isna(x):
-        return ""
-    if not isinstance(x, float):
-        return str(x)
-    if column.endswith("error"):
-        return f"{x:.0e}" if x > ROUNDING else f"< {ROUNDING:.0e}"
-    if column.endswith("_db"):
-        return str(round(x))
-    if column.endswith(("_dbm", "_bits", "_ns", "_ghz", "order")) and "stderr" not in column:
-        return f"{x:z.1f}"
-    return f"{float(f'{x:.1g}' if 'stderr' in column else f'{x:.2g}'):g}"

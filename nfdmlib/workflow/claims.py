@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.interpolate import PchipInterpolator
 
 from nfdmlib.files import bundle
+from nfdmlib.workflow.formatting import with_error
 
 RULE = (
     "A number holds if ours is within 3 % or two standard errors of it, is close within 15 %, and "
@@ -43,14 +44,6 @@ def _number(where: str, claim: str, said: float, ours: float, stderr: float, why
     return Claim(
         where, claim, f"{said:.4g}", with_error(ours, stderr), verdict, "" if holds else why
     )
-
-
-def with_error(value: float, stderr: float) -> str:
-    """Such as "8.52 ± 0.02", with the digits that the error supports."""
-    if not stderr > 0:
-        return f"{value:.3g}"
-    digits = max(0, -int(np.floor(np.log10(stderr))))
-    return f"{value:.{digits}f} ± {stderr:.{digits}f}"
 
 
 def _theory(table: Tables) -> Iterator[Claim]:

@@ -11,7 +11,7 @@ import os
 import sys
 import tempfile
 import time
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +25,9 @@ from nfdmlib.files.scenarios import read_scenario
 from nfdmlib.files.writing import FORMAT, versions, write_atomically
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.montecarlo import cluster, progress
-from nfdmlib.workflow import display, parameters, profiles
+from nfdmlib.workflow import display, outputs, parameters, profiles, results
+from nfdmlib.workflow.parameters import Notebook
+from nfdmlib.workflow.profiles import Job
 
 PLACES = ("out", "store", "scheduler", "workers", "scenario")  # parameters with their own options
 
@@ -39,31 +41,15 @@ class _ThisPython(AsyncKernelManager):
         return KernelSpec(argv=[*argv, "--IPKernelApp.log_level=ERROR"], language="python")
 
 
-@dataclass(frozen=True)
-class Job:
-    """One command's settings. `overrides` holds parameters as typed."""
-
-    suite: str
-    out: Path
-    profile: str = "paper"
-    notebooks: Path = bundle.ROOT / "notebooks"
-    scenario: Path | None = None
-    scheduler: str | None = None
-    workers: int | None = None
-    store: Path | None = None
-    only: tuple[str, ...] = ()
-    overrides: dict[str, str] = field(default_factory=dict)
-
-
-def _select(job: Job) -> dict[str, dict[str, Any]]:
+def _select(job: Job) -> dict[str, tuple[Notebook, dict[str, Any]]]:
     """The notebooks to run, each with the parameters that decide its results."""
     names = [name for name, entry in profiles.NOTEBOOKS.items() if entry.suite == job.suite]
     for start in job.only:
         if not any(name.startswith(start) for name in names):
             raise ValueError(f"--only {start} matches none of {', '.join(names)}")
     names = [name for name in names if name.startswith(job.only or "")]
-    kinds = {name: parameters.declared(job.notebooks / f"{name}.ipynb") for name in names}
-    kinds = {name: x for name, x in kinds.items() if "scenario" in x or not job.scenario}
+    read = {name: Notebook(job.notebooks / f"{name}.ipynb") for name in names}
+    kinds = {k: x.declared for k, x in read.items() if "scenario" in x.declared or not job.scenario}
     if not kinds:
         raise ValueError("those notebooks simulate no link; leave out --scenario or --only")
     for typed in job.overrides:
@@ -76,30 +62,26 @@ def _select(job: Job) -> dict[str, dict[str, Any]]:
         for key in values:
             parameters.require_known(key, set(kind))
         given = {key: text for key, text in job.overrides.items() if key in kind}
-        selected[name] = values | {
-            key: parameters.parse(key, x, kind[key]) for key, x in given.items()
-        }
+        values |= {key: parameters.parse(key, x, kind[key]) for key, x in given.items()}
+        selected[name] = read[name], values
     return selected
 
 
-def _record(notebook: Path, job: Job, values: dict[str, Any], scenario: Scenario) -> dict[str, Any]:
-    """All that a notebook's results depend on."""
-    cells = parameters.cells(notebook)
-    code = [parameters.python(cell["source"]) for cell in cells if cell["cell_type"] == "code"]
+def _record(
+    notebook: Notebook, job: Job, values: dict[str, Any], scenario: Scenario, data: list[str]
+) -> dict[str, Any]:
+    """All that a notebook's results depend on; `data` is the text of the published tables."""
+    code = [parameters.python(cell["source"]) for cell in notebook.code_cells]
     try:
         library = sources.fingerprint(*sorted(set().union(*map(sources.imports, code))))
     except SyntaxError as error:
-        raise ValueError(f"{notebook} has a syntax error: {error}") from None
-    data = [
-        x.read_text(encoding="utf-8")
-        for x in sorted((bundle.ROOT / "data/published").glob("*.csv"))
-    ]
+        raise ValueError(f"{notebook.path} has a syntax error: {error}") from None
     return {
         "format": FORMAT,
-        "notebook": notebook.stem,
+        "notebook": notebook.path.stem,
         "profile": job.profile,
-        "parameters": parameters.defaults(notebook, PLACES) | values,
-        "scenario": asdict(scenario) if "scenario" in parameters.declared(notebook) else None,
+        "parameters": notebook.defaults(PLACES) | values,
+        "scenario": asdict(scenario) if "scenario" in notebook.declared else None,
         "code": _digest("\n".join([*code, library, *data]).encode()),
         "versions": versions(),
     }
@@ -134,14 +116,12 @@ def _publish(scratch: Path, out: Path, record: dict[str, Any]) -> None:
     _stamp(out, name).unlink(missing_ok=True)
     for file, content in files.items():
         write_atomically(out / file, content)
-    write_atomically(
-        out / "build" / "notebooks" / f"{name}.ipynb", (scratch / "run.ipynb").read_bytes()
-    )
+    write_atomically(results.executed(out, name), (scratch / "run.ipynb").read_bytes())
     stamp = {"record": record, "files": {file: _digest(x) for file, x in files.items()}}
     write_atomically(_stamp(out, name), json.dumps(stamp).encode())
 
 
-def _execute(notebook: Path, job: Job, values: dict[str, Any], scratch: Path) -> None:
+def _execute(notebook: Notebook, job: Job, values: dict[str, Any], scratch: Path) -> None:
     places = {
         "out": str(scratch),
         "store": str((job.store or job.out / "build" / "store").resolve()),
@@ -149,13 +129,13 @@ def _execute(notebook: Path, job: Job, values: dict[str, Any], scratch: Path) ->
         "workers": job.workers,
         "scenario": str(job.scenario.resolve()) if job.scenario else "",
     }
-    values = values | {x: places[x] for x in PLACES if x in parameters.declared(notebook)}
+    values = values | {x: places[x] for x in PLACES if x in notebook.declared}
     # papermill takes a parameter annotated with a union for an unknown one; `_select` has checked.
     logging.getLogger("papermill").setLevel(logging.ERROR)
     os.environ[progress.FILE_VARIABLE] = str(scratch / "progress")
     try:
         papermill.execute_notebook(
-            str(notebook.resolve()),
+            str(notebook.path.resolve()),
             str(scratch / "run.ipynb"),
             values,
             progress_bar=False,
@@ -165,10 +145,10 @@ def _execute(notebook: Path, job: Job, values: dict[str, Any], scratch: Path) ->
             kernel_manager_class=_ThisPython,
         )
     except papermill.PapermillExecutionError as error:
-        failed = job.out / "build" / "notebooks" / f"{notebook.stem}.failed.ipynb"
+        failed = job.out / "build" / "notebooks" / f"{notebook.path.stem}.failed.ipynb"
         write_atomically(failed, (scratch / "run.ipynb").read_bytes())
         raise RuntimeError(
-            f"{notebook.stem}: {error.ename}: {error.evalue}\nSee {failed}"
+            f"{notebook.path.stem}: {error.ename}: {error.evalue}\nSee {failed}"
         ) from None
     finally:
         del os.environ[progress.FILE_VARIABLE]
@@ -178,8 +158,10 @@ def run(job: Job) -> None:
     """Bring the suite's figures and tables under `job.out` up to date."""
     scenario = read_scenario(job.scenario) if job.scenario else Scenario()
     selected, stale = _select(job), {}
-    for name, values in selected.items():
-        record = _record(job.notebooks / f"{name}.ipynb", job, values, scenario)
+    published = sorted((bundle.ROOT / "data" / "published").glob("*.csv"))
+    data = [x.read_text(encoding="utf-8") for x in published]
+    for name, (notebook, values) in selected.items():
+        record = _record(notebook, job, values, scenario, data)
         if _up_to_date(job.out, record):
             print(f"{name} is up to date")
         else:
@@ -196,6 +178,15 @@ def run(job: Job) -> None:
         ) as folder:
             scratch = Path(folder).resolve()
             with display.live(name, scratch / "progress", expected[i], sum(expected[i + 1 :])):
-                _execute(job.notebooks / f"{name}.ipynb", job, selected[name], scratch)
+                _execute(selected[name][0], job, selected[name][1], scratch)
             _publish(scratch, job.out, record)
         print(f"{name} done in {progress.clock(time.monotonic() - start)}", flush=True)
+    if _renews_the_checkout(job):
+        for name, (notebook, values) in selected.items():
+            outputs.keep(results.executed(job.out, name), notebook, job.suite, values)
+
+
+def _renews_the_checkout(job: Job) -> bool:
+    """Whether this is the paper's own run, in the folder whose notebooks describe it."""
+    folders = job.out.resolve(), job.notebooks.resolve().parent, bundle.ROOT.resolve()
+    return len(set(folders)) == 1 and job.profile == "paper" and not (job.scenario or job.overrides)

@@ -11,14 +11,7 @@ from IPython.core.inputtransformer2 import TransformerManager
 
 from nfdmlib.link.settings import nearest
 
-
-def cells(notebook: Path) -> list[dict[str, Any]]:
-    """A notebook's cells, each `source` joined into one string."""
-    try:
-        found = json.loads(notebook.read_text(encoding="utf-8"))["cells"]
-    except (ValueError, KeyError) as error:
-        raise ValueError(f"{notebook} is not a notebook ({error}); restore it") from None
-    return [cell | {"source": "".join(cell["source"])} for cell in found]
+Cell = dict[str, Any]
 
 
 def python(source: str) -> str:
@@ -26,21 +19,36 @@ def python(source: str) -> str:
     return TransformerManager().transform_cell(source)
 
 
-def _assignments(notebook: Path) -> dict[str, ast.AnnAssign]:
-    tagged = [x["source"] for x in cells(notebook) if "parameters" in x["metadata"].get("tags", ())]
-    nodes = [x for x in ast.parse("\n".join(tagged)).body if isinstance(x, ast.AnnAssign)]
-    return {ast.unparse(node.target): node for node in nodes}
+def is_parameters(cell: Cell, tag: str = "parameters") -> bool:
+    return tag in cell["metadata"].get("tags", ())
 
 
-def declared(notebook: Path) -> dict[str, str]:
-    """Each parameter's annotation, such as "list[float]"."""
-    return {name: ast.unparse(node.annotation) for name, node in _assignments(notebook).items()}
+class Notebook:
+    """A notebook, read once.
 
+    cells: each with its `source` joined into one string. code_cells: those that its author wrote,
+    without the one that papermill adds. declared: each parameter's annotation, such as "int".
+    """
 
-def defaults(notebook: Path, skip: Collection[str]) -> dict[str, Any]:
-    """The values in the cell, which must be literals."""
-    nodes = _assignments(notebook).items()
-    return {name: ast.literal_eval(x.value) for name, x in nodes if x.value and name not in skip}
+    def __init__(self, path: Path) -> None:
+        try:
+            found = json.loads(path.read_text(encoding="utf-8"))["cells"]
+        except (ValueError, KeyError) as error:
+            raise ValueError(f"{path} is not a notebook ({error}); restore it") from None
+        own = [cell for cell in found if not is_parameters(cell, "injected-parameters")]
+        self.path, self.cells = path, [cell | {"source": "".join(cell["source"])} for cell in own]
+        self.code_cells = [cell for cell in self.cells if cell["cell_type"] == "code"]
+        tagged = "\n".join(cell["source"] for cell in self.cells if is_parameters(cell))
+        nodes = [x for x in ast.parse(tagged).body if isinstance(x, ast.AnnAssign)]
+        self._assignments = {ast.unparse(node.target): node for node in nodes}
+        self.declared = {name: ast.unparse(x.annotation) for name, x in self._assignments.items()}
+
+    def defaults(self, skip: Collection[str]) -> dict[str, Any]:
+        """The values in the parameters cell, which must be literals."""
+        nodes = self._assignments.items()
+        return {
+            name: ast.literal_eval(x.value) for name, x in nodes if x.value and name not in skip
+        }
 
 
 def _fits(value: Any, annotation: str) -> bool:

@@ -3,9 +3,29 @@
 A notebook's own defaults are the smallest scale, the one that the tests run.
 """
 
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, NamedTuple
 
+from nfdmlib.files import bundle
+
 PROFILES = ("paper", "quick")
+
+
+@dataclass(frozen=True)
+class Job:
+    """One command's settings. `overrides` holds parameters as typed."""
+
+    suite: str
+    out: Path
+    profile: str = "paper"
+    notebooks: Path = bundle.ROOT / "notebooks"
+    scenario: Path | None = None
+    scheduler: str | None = None
+    workers: int | None = None
+    store: Path | None = None
+    only: tuple[str, ...] = ()
+    overrides: dict[str, str] = field(default_factory=dict)
 
 
 class Entry(NamedTuple):

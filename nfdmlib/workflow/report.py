@@ -3,6 +3,7 @@
 import ast
 import base64
 import json
+import re
 from html import escape, unescape
 from pathlib import Path
 from typing import Any
@@ -13,8 +14,11 @@ import pandas as pd
 from latex2mathml.converter import convert_to_element
 
 from nfdmlib.files.writing import write_atomically
-from nfdmlib.workflow import chapter, claims, parameters, results
+from nfdmlib.workflow import claims, parameters, results, summary
+from nfdmlib.workflow.formatting import rounded
+from nfdmlib.workflow.parameters import Cell, Notebook
 
+_FIG5 = "figures/fig05_air_curves.png"
 _HEAD = """<!doctype html>
 <html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">
 <title>Linear and nonlinear frequency-division multiplexing</title>
@@ -24,6 +28,9 @@ h1 { margin-top: 3rem; line-height: 1.2 }
 img { display: block; max-width: 100%; margin: 1rem auto; zoom: 0.6 }
 table { font: 13px/1.35 sans-serif; border-collapse: collapse; display: block; overflow-x: auto }
 th, td { text-align: left; vertical-align: top; padding: 3px 8px; border-bottom: 1px solid #ddd }
+pre { font-size: 13px; overflow-x: auto; padding: 0.5rem 0.8rem; margin: 0.6rem 0 }
+pre.code { background: #f4f6f8 }
+img.output { zoom: 1 }
 math[display=block] { margin: 1rem 0 }
 </style>
 <h1>Linear and nonlinear frequency-division multiplexing</h1>
@@ -48,21 +55,62 @@ def _table(table: pd.DataFrame) -> str:
     return table.to_html(index=False, border=0, na_rep="")
 
 
-def _outputs(source: str, out: Path, files: list[str]) -> list[str]:
+def _image(name: str, data: str, kind: str = "figure") -> str:
+    return f'<img class="{kind}" alt="{escape(name)}" src="data:image/png;base64,{escape(data)}">'
+
+
+def _figure(file: Path) -> str:
+    return _image(file.stem, base64.b64encode(file.read_bytes()).decode())
+
+
+def _saved(source: str, out: Path, unshown: list[str]) -> list[str]:
     """What a code cell's calls to its Chapter show, read from the run's files."""
     shown = []
     for call in ast.walk(ast.parse(parameters.python(source))):
         match call:
             case ast.Call(ast.Attribute(attr="figure"), [ast.Constant(str(name)), *_]):
-                if (file := f"figures/{name}.png") in files:
-                    data = base64.b64encode((out / file).read_bytes()).decode()
-                    shown.append(f'<img alt="{escape(name)}" src="data:image/png;base64,{data}">')
+                if (file := f"figures/{name}.png") in unshown:
+                    shown.append(_figure(out / file))
+                    unshown.remove(file)
             case ast.Call(
                 ast.Attribute(attr="table"), [ast.Constant(str(name)), _, ast.Constant(str(show))]
             ):
-                if (file := f"data/results/{name}.csv") in files:
-                    shown.append(_table(chapter.rounded(pd.read_csv(out / file), show)))
+                if (file := f"data/results/{name}.csv") in unshown:
+                    table = pd.read_csv(out / file)  # an older run's may lack a column
+                    columns = " ".join(x for x in show.split() if x in table)
+                    shown.append(_table(rounded(table, columns)))
     return shown
+
+
+def _lesson(cell: Cell) -> list[str]:
+    """A cell of public calls, with what it printed and drew."""
+    parts = [f'<pre class="code">{escape(cell["source"])}</pre>']
+    for output in cell["outputs"]:
+        data = output.get("data", {})
+        if "image/png" in data:
+            parts.append(_image("the plot of the code above", "".join(data["image/png"]), "output"))
+        elif text := "".join(output.get("text", data.get("text/plain", ""))):
+            parts.append(f"<pre>{escape(text)}</pre>")
+    return parts
+
+
+def _chapter(record: dict[str, Any], out: Path, notebooks: Path) -> list[str]:
+    """A notebook's text around its results; if its code has changed since, the text that ran."""
+    name, unshown, parts = record["notebook"], list(record["files"]), []
+    markdown = mistune.create_markdown(renderer=_Renderer(escape=True), plugins=["math", "table"])
+    notebook = Notebook(notebooks / f"{name}.ipynb")
+    if (file := results.executed(out, name)).exists() and (run := Notebook(file)).code_cells:
+        if [x["source"] for x in run.code_cells] != [x["source"] for x in notebook.code_cells]:
+            notebook = run
+        for cell, done in zip(notebook.code_cells, run.code_cells, strict=True):
+            cell["outputs"] = done["outputs"]
+    for cell in notebook.cells:
+        if cell["cell_type"] == "markdown":
+            parts.append(str(markdown(cell["source"])))
+        elif cell["cell_type"] == "code" and not parameters.is_parameters(cell):
+            saves = re.search(r"\b[Cc]hapter\b", cell["source"])
+            parts += _saved(cell["source"], out, unshown) if saves else _lesson(cell)
+    return parts + [_figure(out / x) for x in unshown if x.endswith(".png")]
 
 
 def _settings(found: list[dict[str, Any]]) -> list[str]:
@@ -78,26 +126,43 @@ def _settings(found: list[dict[str, Any]]) -> list[str]:
         for x in found
     ]
     table = pd.DataFrame(rows, columns=["notebook", "profile", "parameters"])
-    return ["<h1>How this was run</h1>", "<h2>Seeds and trials</h2>", _table(table), *parts]
+    return ["<h2>Seeds and trials</h2>", _table(table), *parts]
+
+
+def _opening(out: Path, found: list[dict[str, Any]]) -> tuple[list[str], list[str]]:
+    """The answer with Fig. 5, and the section on the claims."""
+    sentences, section = summary.answer(out), []
+    if results.on_paper_link(found):
+        verdicts = claims.verdicts(out)
+        sentences += [f"Of the paper's claims, {summary.tally(verdicts.verdict)}."] * bool(
+            len(verdicts)
+        )
+        rule = f"{claims.RULE} data/results/claims.csv has a row for each point of Fig. 5."
+        section = [f"<p>{escape(rule)}</p>", _table(summary.folded(verdicts))]
+    else:
+        sentences.append(
+            "This run is on another link than the paper's, so it passes no verdicts. Its figures "
+            "and tables are below; the text around them describes the paper's link."
+        )
+    first, *rest = map(escape, sentences or ["This run does not compare the schemes."])
+    figures = [_figure(out / _FIG5) for x in found if _FIG5 in x["files"]]
+    return [f"<p><strong>{first}</strong> {' '.join(rest)}</p>", *figures], section
 
 
 def write(out: Path, notebooks: Path) -> Path:
     found = results.records(out)
-    markdown = mistune.create_markdown(renderer=_Renderer(escape=True), plugins=["math", "table"])
-    parts = [_HEAD, "<h1>The paper's claims</h1>"]
-    if results.on_paper_link(found):
-        parts += [f"<p>{escape(claims.RULE)}</p>", _table(claims.verdicts(out))]
-    else:
-        parts.append(
-            "<p>This run is on another link than the paper's, so it passes no verdicts. Its "
-            "figures and tables are below; the text around them describes the paper's link.</p>"
-        )
-    for record in found:
-        for cell in parameters.cells(notebooks / f"{record['notebook']}.ipynb"):
-            if cell["cell_type"] == "markdown":
-                parts.append(str(markdown(cell["source"])))
-            elif cell["cell_type"] == "code":
-                parts += _outputs(cell["source"], out, record["files"])
+    opening, verdicts = _opening(out, found)
+    parts = [x for record in found for x in _chapter(record, out, notebooks)]
+    parts += ["<h1>The paper's claims</h1>", *verdicts] * bool(verdicts)
+    titles: list[str] = []
+
+    def anchored(heading: re.Match[str]) -> str:
+        titles.append(f'<li><a href="#part{len(titles)}">{heading[1]}</a></li>')
+        return f'<h1 id="part{len(titles) - 1}">{heading[1]}</h1>'
+
+    body = "\n".join([*parts, "<h1>How this was run</h1>", *_settings(found)])
+    body = re.sub("<h1>(.*?)</h1>", anchored, body)
+    contents = ["<nav><h2>Contents</h2><ul>", *titles, "</ul></nav>"]
     page = out / "build" / "report.html"
-    write_atomically(page, "\n".join([*parts, *_settings(found), "</html>\n"]).encode())
+    write_atomically(page, "\n".join([_HEAD, *opening, *contents, body, "</html>\n"]).encode())
     return page

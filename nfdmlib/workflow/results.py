@@ -2,18 +2,21 @@
 
 import json
 import re
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from nfdmlib.files.scenarios import scenario_from
 from nfdmlib.files.writing import FORMAT, write_atomically
 from nfdmlib.link.scenario import Scenario
-from nfdmlib.workflow import chapter, claims
+from nfdmlib.workflow import claims, summary
+from nfdmlib.workflow.formatting import rounded, with_error
 
 # <!-- table: NAME COLUMN COLUMN±ERROR ... --> quotes data/results/NAME.csv, up to <!-- end -->.
 _BLOCK = re.compile(r"(<!-- table: (\w+) (.*?) -->\n).*?(<!-- end -->)", re.DOTALL)
+# <!-- claims --> does the same for the verdicts, folded, under their rule.
+_CLAIMS = re.compile(r"(<!-- claims -->\n).*?(<!-- end -->)", re.DOTALL)
 
 
 def records(out: Path) -> list[dict[str, Any]]:
@@ -24,17 +27,23 @@ def records(out: Path) -> list[dict[str, Any]]:
     return found
 
 
+def executed(out: Path, name: str) -> Path:
+    """Where a run leaves a notebook with its outputs."""
+    return out / "build" / "notebooks" / f"{name}.ipynb"
+
+
 def on_paper_link(found: list[dict[str, Any]]) -> bool:
-    return all(x["scenario"] in (None, asdict(Scenario())) for x in found)
+    """A setting that a record's release did not have yet counts as at its default."""
+    return all(scenario_from(x["scenario"] or {}) == Scenario() for x in found)
 
 
 def _markdown(table: pd.DataFrame, columns: list[str]) -> str:
     cells = {}
     for name, _, error in (column.partition("±") for column in columns):
         if error:
-            cells[name] = list(map(claims.with_error, table[name], table[error]))
+            cells[name] = list(map(with_error, table[name], table[error]))
         else:
-            cells[name] = list(chapter.rounded(table, name)[name].str.replace("|", "\\|"))
+            cells[name] = list(rounded(table, name)[name].str.replace("|", "\\|"))
     rows = [list(cells), ["---"] * len(cells), *zip(*cells.values(), strict=True)]
     return "".join(f"| {' | '.join(row)} |\n" for row in rows)
 
@@ -48,7 +57,11 @@ def filled(text: str, out: Path) -> str:
             return block[0]
         return block[1] + _markdown(pd.read_csv(file), block[3].split()) + block[4]
 
-    return _BLOCK.sub(quote, text)
+    def judge(block: re.Match[str]) -> str:
+        table = summary.folded(claims.verdicts(out))
+        return f"{block[1]}{claims.RULE}\n\n{_markdown(table, list(table))}{block[2]}"
+
+    return _CLAIMS.sub(judge, _BLOCK.sub(quote, text))
 
 
 def summarise(out: Path) -> None:

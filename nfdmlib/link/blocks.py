@@ -1,0 +1,213 @@
+"""The link that users hold: its blocks in physical units, for any number of bursts."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nfdmlib.arrays import Complex, Real, abs2, warn
+from nfdmlib.link import guards, planning, power, schemes
+from nfdmlib.link.chain import Chain
+from nfdmlib.link.guards import Seed
+from nfdmlib.link.numerics import Numerics, Plan
+from nfdmlib.link.scenario import Scenario
+from nfdmlib.link.schemes import SchemeLike
+from nfdmlib.link.settings import require_type, whole_number
+from nfdmlib.link.simd import WIDTH
+from nfdmlib.link.units import from_field, to_field
+from nfdmlib.transform import checks
+
+SYMBOLS, NOISE = 0, 1  # the random streams of a seed
+FAR = 200  # a ratio of energies that no experiment needs, and every slip of units exceeds
+_WIDER = "Centre it in link.t, or build the Link with its own power or Numerics(window=2)"
+_FINER = "Build the Link with its own power, or with Numerics(samples=2)"
+
+
+def groups(bursts: int) -> Iterator[slice]:
+    """The rows that the fibre carries at once."""
+    return (slice(i, i + WIDTH) for i in range(0, bursts, WIDTH))
+
+
+class Link:
+    """A link from symbols to symbols, in four blocks: `draw`, `transmit`, `channel`, `receive`.
+
+    Fields are in √W at the times `t`, in seconds. Symbols are normalised: a burst's normalised
+    energy is the sum of their squares (Eq. 48). Leading axes are a batch. Alter whatever passes
+    between the blocks. Each tests its input's units, and whether the window, the sampling and the
+    steps suffice for it; `check=False` skips that, and is about three times as fast.
+
+    scheme: "nfdm", "wdm", or a `Scheme` of your own.
+    peak_radius: the outermost point of the constellation, the paper's b; for Gaussian symbols,
+        twice their RMS. Or power_dbm: the launch power to find it for.
+    numerics: scales the grids, which follow from the scenario and that power.
+
+    Attributes:
+    scenario, peak_radius: as given or found.
+    units: the scenario's `Units`.
+    centre: the index of the centre user, `users // 2`.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        scheme: SchemeLike,
+        peak_radius: float | None = None,
+        *,
+        power_dbm: float | None = None,
+        numerics: Numerics | None = None,
+    ) -> None:
+        numerics = Numerics() if numerics is None else numerics
+        require_type(scenario, "scenario", Scenario)
+        require_type(numerics, "numerics", Numerics)
+        self._scheme, radius = schemes.checked(scheme), power.level(peak_radius, power_dbm)
+        if power_dbm is not None:
+            radius = power.solve_radius(scenario, self._scheme, radius)
+        self._chain = Chain(scenario, self._scheme, radius, numerics)
+        self.scenario, self.peak_radius = scenario, radius
+        self.units, self.centre = self._chain.units, self._chain.modulator.centre
+
+    def __repr__(self) -> str:
+        return (
+            f"<Link: {schemes.name_of(self._scheme)}, {self.scenario.users} users over "
+            f"{self.scenario.length_km:g} km, peak_radius={self.peak_radius:g}>"
+        )
+
+    @cached_property
+    def _plan(self) -> Plan:
+        planning.require_memory(self._chain, 1)
+        return planning.plan(self._chain)
+
+    @property
+    def t(self) -> Real:
+        """The fields' times in seconds, shape (N,). The window holds the dispersed burst."""
+        return self._plan.t.points * (self.units.time_ps * 1e-12)
+
+    @cached_property
+    def power_dbm(self) -> float:
+        """The launch power of drawn symbols, to about 0.2 dB: energy over 99 % duration."""
+        return power.launch(self.scenario, self._scheme, self.peak_radius)[0]
+
+    def draw(self, bursts: int = 1, seed: Seed = None) -> Complex:
+        """Random symbols of the scenario's constellation, shape (bursts, users, symbols)."""
+        rng = guards.generator(seed, SYMBOLS)
+        return self._chain.draw(rng, whole_number(bursts, "bursts", 1), 1)[0]
+
+    def transmit(self, x: ArrayLike, *, check: bool = True) -> Complex:
+        """The launched field A, shape (..., N), from symbols x, (..., users, symbols): Eqs. 43-47.
+
+        x may hold any complex numbers on about the scale of `peak_radius`.
+        """
+        symbols, shape = checks.finite(x, "x"), (self.scenario.users, self.scenario.symbols)
+        if symbols.shape[-2:] != shape or not symbols.size:
+            raise ValueError(
+                f"x has shape {symbols.shape}, but this link takes (bursts, users, symbols) = "
+                f"(bursts, {shape[0]}, {shape[1]}); reshape it, or change the scenario"
+            )
+        rows, chain = symbols.reshape(-1, *shape), self._chain
+        if check and abs2(rows).mean() > FAR * self.peak_radius**2:
+            raise ValueError(
+                f"x reaches {np.abs(rows).max():.3g}, but this link's grids suit peak_radius="
+                f"{self.peak_radius:g}. Scale x to that, or build the Link with x's own."
+            )
+        q = np.concatenate([chain.transmit(rows[i], self._plan) for i in groups(len(rows))])
+        if not np.isfinite(q).all():
+            raise ValueError(planning.TOO_STRONG)
+        if check:
+            self._check_launch(rows, q)
+        return to_field(self.units, q).reshape(*symbols.shape[:-2], -1)
+
+    def channel(
+        self, A: ArrayLike, seed: Seed = None, *, noise: bool = True, check: bool = True
+    ) -> Complex:
+        """The field after the fibre, its amplifiers and its add-drops; shape (..., N), as A.
+
+        seed: fixes the noise, and the symbols that add-drops give the neighbours.
+        noise: False for none.
+
+        With `remove_common_phase`, each burst also comes turned back by the centre user's
+        noise-free common phase, as by a local oscillator that knew it.
+        """
+        q, shape = self._field(A, "A", check)
+        chain, plan, rng = self._chain, self._plan, guards.generator(seed, NOISE)
+        fresh = chain.draw(rng, len(q), self.scenario.add_drops)
+        overflow = guards.Overflow() if check else None
+        for i in groups(len(q)):
+            end = chain.channel(q[i], fresh[:, i], plan, rng if noise else None, overflow=overflow)
+            if self.scenario.transceiver.remove_common_phase:
+                end /= chain.common_phase(q[i], fresh[:, i], plan)
+            q[i] = end
+        if overflow:
+            overflow.report("in the fibre, A", _WIDER, _FINER)
+        return to_field(self.units, q).reshape(shape)
+
+    def receive(self, B: ArrayLike, user: int | None = None, *, check: bool = True) -> Complex:
+        """One user's symbols, shape (..., symbols), from the field B, (..., N): Eqs. 49 and 50.
+
+        user: its index in x, from 0; by default `centre`.
+        """
+        q, shape = self._field(B, "B", check)
+        if user is not None and whole_number(user, "user", 0) >= self.scenario.users:
+            raise ValueError(f"user must be from 0 to {self.scenario.users - 1}, not {user}")
+        if self.scenario.add_drops and user not in (None, self.centre):
+            raise ValueError(
+                f"add-drops replace all users but the centre one, {self.centre}; receive that one, "
+                "or set add_drops=0"
+            )
+        if check:
+            self._check_grid(q, "B")
+        y = np.concatenate(
+            [self._chain.receive(q[i], self._plan, user, check) for i in groups(len(q))]
+        )
+        if not np.isfinite(y).all():
+            raise ValueError("B is too strong for the receiver; check that it is in √W")
+        return y.reshape(*shape[:-1], -1)
+
+    def _field(self, values: ArrayLike, name: str, check: bool) -> tuple[Complex, tuple[int, ...]]:
+        """Rows of q from a field in √W, and its shape."""
+        t, units = self._plan.t, self.units
+        field = checks.samples(values, name, t, "link.t")
+        q = from_field(units, field.reshape(-1, t.size))
+        if check and q.any():
+            ratio = abs2(q).sum(-1).mean() * t.step / self._energy
+            noise = units.noise_density * units.bandwidth * t.length / self._energy
+            cause = (
+                f"{name} has {ratio:.2g} times the energy of this link's bursts. It must be in √W: "
+                "divide √mW by √1000, and convert a normalised q with link.units.to_physical. If "
+                "the power is meant, build the Link with it, or pass check=False."
+            )
+            if ratio > FAR + 10 * noise:
+                raise ValueError(cause)
+            if ratio < 1 / (3 * FAR):
+                warn(cause)
+        return q, field.shape
+
+    @cached_property
+    def _energy(self) -> float:
+        """The mean normalised energy of a launched burst."""
+        q = self._chain.transmit(planning.pilots(self._chain, 8)[0], self._plan)
+        return float(abs2(q).sum(-1).mean() * self._plan.t.step)
+
+    def _check_grid(self, q: Complex, subject: str) -> None:
+        overflow = guards.Overflow()
+        for i in groups(len(q)):
+            overflow.see(q[i])
+        overflow.report(subject, _WIDER, _FINER)
+
+    def _check_launch(self, symbols: Complex, q: Complex) -> None:
+        """Try the strongest bursts on a finer lambda grid, since the plan saw only pilots."""
+        self._check_grid(q, "the launched field")
+        chain, plan = self._chain, self._plan
+        if chain.linear:
+            return
+        lam = chain.modulator.grid(float(np.ptp(chain.modulator.extent)))
+        strongest = np.argsort(abs2(chain.spectrum(symbols, lam)).max(-1))[-2:]
+        finer = replace(plan, period=2 * max(plan.period, plan.t.length))
+        if (
+            change := checks.row_error(chain.transmit(symbols[strongest], finer), q[strongest])
+        ) > 0.02:
+            warn(
+                f"x is too strong for this link's grids: its waveform is off by {change:.2g}. "
+                "Build the Link with a larger peak_radius, or scale x down."
+            )

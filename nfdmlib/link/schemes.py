@@ -1,0 +1,111 @@
+"""A multiplexing scheme of the user's own."""
+
+import copy
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from nfdmlib.arrays import Complex, Real
+from nfdmlib.link.numerics import Numerics
+from nfdmlib.link.scenario import Scenario
+from nfdmlib.link.transceivers import SCHEMES, Transforms
+from nfdmlib.link.units import Units
+from nfdmlib.transform import checks
+from nfdmlib.transform.checks import Grid
+
+
+class Scheme:
+    """Subclass this for a scheme of your own, and pass it, or an instance, in place of "nfdm".
+
+    A scheme goes between the users' spectrum U(lambda) of Eq. 43 and the waveform q(t), in
+    normalised units. The link does the rest: symbols, pulses, fibre, drop filter, equaliser and
+    matched filter. Override either method or both; `super()` gives those of `base`. Add-drop
+    multiplexers call them too.
+
+    base: "nfdm" or "wdm": whose methods are inherited.
+    back_propagates: True to equalise by back-propagation before `analyse`, False to divide by the
+        filter of Eq. 9 after it. By default as `base` does.
+    name: for tables and legends; by default the class's.
+
+    The link works on a copy, and gives it `s` (+1 defocusing, -1 focusing), `scenario` and
+    `numerics`. Results must depend only on the arguments and the attributes, never on earlier
+    calls or unseeded random numbers.
+    """
+
+    base: str = "nfdm"
+    back_propagates: bool | None = None
+    name: str = ""
+    s: int
+    scenario: Scenario
+    numerics: Numerics
+
+    def synthesise(self, U: Complex, lam: Real, t: Real) -> Complex:
+        """The waveforms q, shape (bursts, N), at the times t, from U, (bursts, M), at lam.
+
+        Both grids are uniform. For weak signals `U = √2 s ∫ q* exp(-2j lam t) dt` should hold,
+        roughly, since the link places its window and its noise by that.
+        """
+        transforms = built_in(self.base, self.scenario, self.numerics)
+        return transforms.synthesise(U, checks.uniform(lam, "lam"), checks.uniform(t, "t"))
+
+    def analyse(self, q: Complex, t: Real, lam: Real) -> Complex:
+        """U, shape (bursts, M), at lam, which spans one user's slot, from q, (bursts, N), at t."""
+        transforms = built_in(self.base, self.scenario, self.numerics)
+        return transforms.analyse(q, checks.uniform(t, "t"), checks.uniform(lam, "lam"))
+
+
+SchemeLike = str | Scheme | type[Scheme]
+
+
+def built_in(name: str, scenario: Scenario, numerics: Numerics) -> Transforms:
+    return SCHEMES[name](Units(scenario).s, scenario.transceiver.mapping, numerics.transform_tol)
+
+
+def checked(scheme: Any) -> str | Scheme:
+    """The name of a built-in scheme, or an instance of the user's."""
+    if isinstance(scheme, type) and issubclass(scheme, Scheme):
+        try:
+            scheme = scheme()
+        except TypeError as error:
+            raise ValueError(f"{error}; pass an instance, {scheme.__name__}(...)") from None
+    if isinstance(scheme, Scheme):
+        checks.choice(scheme.base, "a scheme's base", ("nfdm", "wdm"))
+    elif not isinstance(scheme, str) or scheme not in SCHEMES:
+        raise ValueError(
+            f"scheme must be one of {', '.join(map(repr, SCHEMES))}, or a subclass of "
+            f"nfdmlib.Scheme, not {scheme!r}"
+        )
+    return scheme
+
+
+def name_of(scheme: str | Scheme) -> str:
+    return scheme if isinstance(scheme, str) else str(scheme.name or type(scheme).__name__)
+
+
+class Own:
+    """A user's Scheme as the link calls it, with what it returns checked."""
+
+    def __init__(self, scheme: Scheme, scenario: Scenario, numerics: Numerics) -> None:
+        self.scheme = copy.copy(scheme)
+        vars(self.scheme).update(s=Units(scenario).s, scenario=scenario, numerics=numerics)
+        chosen = scheme.back_propagates
+        self.back_propagates = scheme.base == "wdm" if chosen is None else bool(chosen)
+
+    def synthesise(self, U: Complex, lam: Grid, t: Grid) -> Complex:
+        return self._call("synthesise", U, lam, t)
+
+    def analyse(self, q: Complex, t: Grid, lam: Grid) -> Complex:
+        return self._call("analyse", q, t, lam)
+
+    def _call(self, method: str, rows: Complex, given: Grid, wanted: Grid) -> Complex:
+        function: Callable[..., Any] = getattr(self.scheme, method)
+        result = function(rows.copy(), given.points, wanted.points)  # it may work in place
+        subject, shape = f"{name_of(self.scheme)}.{method}", (len(rows), wanted.size)
+        if np.shape(result) != shape:
+            found = "None" if result is None else f"shape {np.shape(result)}"
+            raise ValueError(
+                f"{subject} returned {found}; return shape {shape}: a row per burst, at the "
+                "points of its last argument"
+            )
+        return np.array(checks.finite(result, f"the result of {subject}"), order="C")

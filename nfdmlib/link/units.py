@@ -1,0 +1,87 @@
+"""Between physical units and those of Eq. 1."""
+
+import math
+from numbers import Real as RealNumber
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.constants import Planck, speed_of_light
+
+from nfdmlib.arrays import Complex, Real
+from nfdmlib.link import guards
+from nfdmlib.link.scenario import Scenario
+from nfdmlib.link.settings import require_type
+from nfdmlib.transform import checks
+
+
+class Units:
+    """The scales that turn a scenario's fibre into Eq. 1, `j q_z = q_tt - 2 s |q|² q + n`.
+
+    With the time unit T, the unit of distance is `2 T² / |beta2|` and that of power
+    `|beta2| / (gamma T²)`; with lumped amplifiers, gamma is the path average. q is the field over
+    the root of that power, and is conjugated when focusing.
+
+    time_ps: T. By default `sqrt(|beta2| L / 2)`, on which the link is z = 1.
+
+    Attributes:
+    s: +1 defocusing, -1 focusing.
+    z: the link's normalised length.
+    time_ps, time_ns, power_mw: the units of time and power.
+    beta2_ps2_km: the fibre's dispersion.
+    bandwidth: B, normalised.
+    noise_w_hz, noise_density: the noise gathered over the link per unit bandwidth, and N0, the
+        same normalised.
+    """
+
+    def __init__(self, scenario: Scenario, time_ps: float | None = None) -> None:
+        require_type(scenario, "scenario", Scenario)
+        if time_ps is not None and not (isinstance(time_ps, RealNumber) and 1e-3 <= time_ps <= 1e6):
+            raise ValueError(
+                f"time_ps must be a number from 0.001 to 1e6, not {time_ps!r}; check its unit"
+            )
+        fibre, amplifiers, length = scenario.fibre, scenario.amplifiers, scenario.length_km
+        carrier = fibre.carrier_thz * 1e12
+        dispersion = scenario.dispersion_ps_nm_km * 1e-6  # s/m²
+        self.beta2_ps2_km = -dispersion * speed_of_light / (2 * math.pi * carrier**2) * 1e27
+        self.s = +1 if self.beta2_ps2_km > 0 else -1
+        self.attenuation = fibre.loss_db_km * math.log(10) / 10 * length  # alpha L
+        self.spans = math.ceil(length / amplifiers.span_km - 1e-9) if amplifiers.span_km else 0
+        if self.spans:
+            loss = self.attenuation / self.spans
+            path_average = -math.expm1(-loss) / loss
+            factor = 10 ** (amplifiers.noise_figure_db / 10)
+            photons = self.spans * (math.exp(loss) * factor - 1) / 2
+        else:
+            path_average, photons = 1.0, amplifiers.n_sp * self.attenuation
+        self.noise_w_hz = photons * Planck * carrier
+        natural = math.sqrt(abs(self.beta2_ps2_km) * length / 2)
+        self.time_ps = natural if time_ps is None else float(time_ps)
+        self.time_ns = self.time_ps * 1e-3
+        self.z = (natural / self.time_ps) ** 2
+        self.power_mw = 2e3 * self.z / (fibre.gamma_per_w_km * path_average * length)
+        self.bandwidth = scenario.bandwidth_ghz * self.time_ps * 1e-3
+        self.noise_density = self.noise_w_hz / (self.power_mw * self.time_ps * 1e-15)
+        # delta in q_z = delta q_ttt + ...
+        self.third_order = fibre.beta3_ps3_km * length / (6 * self.z * self.time_ps**3)
+
+    def to_physical(self, q: ArrayLike, t: ArrayLike) -> tuple[Complex, Real]:
+        """The field A in √W and its times in seconds, from q, shape (..., N), and t, (N,)."""
+        samples = checks.samples(q, "q", checks.uniform(t, "t"), "t")
+        return to_field(self, samples), np.asarray(t, float) * (self.time_ps * 1e-12)
+
+    def to_normalised(self, A: ArrayLike, t: ArrayLike) -> tuple[Complex, Real]:
+        """q and its normalised times, from A in √W, shape (..., N), and t in seconds, (N,)."""
+        samples = checks.samples(A, "A", guards.seconds(t), "t")
+        return from_field(self, samples), np.asarray(t, float) / (self.time_ps * 1e-12)
+
+    def dbm(self, power: float) -> float:
+        """A normalised power in dBm."""
+        return 10 * math.log10(power * self.power_mw)
+
+
+def to_field(units: Units, q: Complex) -> Complex:
+    return (q if units.s > 0 else q.conj()) * math.sqrt(units.power_mw * 1e-3)
+
+
+def from_field(units: Units, A: Complex) -> Complex:
+    return (A if units.s > 0 else A.conj()) / math.sqrt(units.power_mw * 1e-3)

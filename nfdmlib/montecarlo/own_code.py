@@ -1,0 +1,135 @@
+"""A fingerprint of a user's objects: their values, their code, and all that this code refers to."""
+
+import hashlib
+import inspect
+import sys
+import sysconfig
+import uuid
+from collections.abc import Iterator
+from functools import cache, cached_property
+from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+import numpy as np
+
+from nfdmlib import sources
+
+_PLAIN = (type(None), type(...), bool, int, float, complex, str, bytes, range, slice, np.generic)
+# What Python and its tools add to a class, and what does not bear on a result.
+_BOOKKEEPING = {"__module__", "__doc__", "__dict__", "__weakref__", "__firstlineno__", "_abc_impl"}
+_BOOKKEEPING |= {"__annotations__", "__annotate_func__", "__annotations_cache__", "__slotnames__"}
+_BOOKKEEPING |= {"__dataclass_fields__", "__dataclass_params__", "__repr__"}
+
+
+@cache
+def _libraries() -> tuple[Path, ...]:
+    folders = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")]
+    return tuple(Path(x).resolve() for x in folders)
+
+
+def _is_own(module: str | None) -> bool:
+    """Whether a module is a notebook, a script or a file beside them, and not an installed one."""
+    found = sys.modules.get(module or "")
+    if found is None or module == "__main__":
+        return True
+    if found.__name__.partition(".")[0] == "nfdmlib" or not getattr(found, "__file__", None):
+        return False
+    path = Path(str(found.__file__)).resolve()
+    installed = "site-packages" in path.parts or any(map(path.is_relative_to, _libraries()))
+    return path.suffix == ".py" and not installed
+
+
+def _names(code: CodeType) -> set[str]:
+    """The globals and attributes that code, and any code nested in it, mentions."""
+    return set(code.co_names).union(*(_names(x) for x in code.co_consts if isinstance(x, CodeType)))
+
+
+class Fingerprint:
+    """`digest` of an object, and the user's `modules` that it draws on.
+
+    Comments, docstrings, line numbers and file names do not count. An installed package counts by
+    its version. A file that the code opens as it runs is not seen.
+    """
+
+    def __init__(self, root: Any) -> None:
+        self.modules: set[ModuleType] = set()
+        self._seen: dict[Any, tuple[int, Any]] = {}  # holds each object, so that ids stay unique
+        self.digest = hashlib.sha256("\0".join(self._walk(root, set())).encode()).hexdigest()
+
+    def _walk(self, x: Any, names: set[str]) -> Iterator[str]:
+        """Words that describe x. `names` are the attributes that the code at hand may read."""
+        if isinstance(x, _PLAIN):
+            yield repr(x)
+        elif isinstance(x, np.ndarray) and not x.dtype.hasobject:
+            yield f"{x.dtype}{x.shape}{hashlib.sha256(x.tobytes()).hexdigest()}"
+        elif type(x) in (set, frozenset):  # their order changes from run to run
+            yield from sorted("\0".join(self._walk(item, names)) for item in x)
+        elif type(x) is tuple:
+            yield f"({len(x)}"
+            for item in x:
+                yield from self._walk(item, names)
+        elif (key := (id(x), frozenset(names if inspect.ismodule(x) else ()))) in self._seen:
+            yield f"again {self._seen[key][0]}"
+        else:
+            self._seen[key] = len(self._seen), x
+            yield type(x).__name__
+            yield from self._walk(self._parts(x, names), names)
+
+    def _parts(self, x: Any, names: set[str]) -> tuple[Any, ...]:
+        if type(x) in (list, dict):
+            return tuple(x.items() if isinstance(x, dict) else x)
+        if isinstance(x, CodeType):
+            return x.co_code, x.co_names, x.co_varnames, x.co_exceptiontable, x.co_consts
+        if isinstance(x, ModuleType):
+            if not (self._note(x.__name__) or x.__name__.startswith("nfdmlib")):
+                return x.__name__, _version(x.__name__)
+            return tuple((name, vars(x)[name]) for name in sorted(names & vars(x).keys()))
+        if isinstance(x, FunctionType) and self._note(x.__globals__.get("__name__")):
+            return self._function(x)
+        if isinstance(x, type) and self._note(x.__module__):
+            members = sorted((k, v) for k, v in vars(x).items() if k not in _BOOKKEEPING)
+            return x.__name__, x.__bases__, *members
+        if isinstance(x, property):
+            return x.fget, x.fset
+        if isinstance(x, cached_property):
+            return (x.func,)
+        if hasattr(x, "__wrapped__"):  # static and class methods, caches, numba's functions
+            return (x.__wrapped__,)
+        if isinstance(x, FunctionType | type):
+            cells = (
+                getattr(x, "__closure__", None) or ()
+            )  # may hold the user's code, as a decorator's
+            held = (c.cell_contents for c in cells if isinstance(c.cell_contents, FunctionType))
+            return x.__module__, x.__qualname__, _version(x.__module__), *held
+        try:
+            recipe = x.__reduce_ex__(4)
+        except Exception:  # nothing is known of it, so nothing stored may be trusted
+            return (uuid.uuid4().hex,)
+        if isinstance(recipe, str):
+            return (recipe,)
+        return tuple(tuple(part) if isinstance(part, Iterator) else part for part in recipe)
+
+    def _function(self, function: FunctionType) -> tuple[Any, ...]:
+        code, names = function.__code__, _names(function.__code__)
+        if function.__doc__ and code.co_consts[:1] == (function.__doc__,):
+            code = code.replace(co_consts=(None, *code.co_consts[1:]))
+        scope = function.__globals__
+        used = [(name, scope[name]) for name in sorted(names & scope.keys())]
+        # A module that the function imports as it runs is among its names, but not its globals.
+        imported = sorted(x for x in (names - scope.keys()) & sys.modules.keys() if _is_own(x))
+        cells = tuple(cell.cell_contents for cell in function.__closure__ or ())
+        parts = code, function.__defaults__, function.__kwdefaults__, cells, *used
+        return tuple(self._walk((*parts, *map(sys.modules.get, imported)), names))
+
+    def _note(self, module: str | None) -> bool:
+        if (own := _is_own(module)) and module != "__main__" and module in sys.modules:
+            self.modules.add(sys.modules[module])
+        return own
+
+
+def _version(module: str) -> str:
+    package = module.partition(".")[0]
+    if package == "nfdmlib":
+        return sources.fingerprint(*sorted(sources.imports(f"import {module}")))
+    return str(getattr(sys.modules.get(package), "__version__", ""))

@@ -1,0 +1,52 @@
+"""A user's scheme, wrapped so that it travels to workers and names its stored trials."""
+
+import copy
+import pickle
+from weakref import WeakValueDictionary
+
+import cloudpickle
+
+from nfdmlib.link import schemes
+from nfdmlib.link.schemes import Scheme, SchemeLike
+from nfdmlib.montecarlo.own_code import Fingerprint
+
+# Unpickling a class where it was defined would cut its methods off from the user's globals.
+_MADE_HERE: WeakValueDictionary[str, Scheme] = WeakValueDictionary()
+
+
+class Parcel:
+    """Its repr holds the fingerprint of the scheme's code, and so enters the store's keys."""
+
+    def __init__(self, scheme: Scheme) -> None:
+        fingerprint = Fingerprint(scheme)
+        self.name, self.code = schemes.name_of(scheme), fingerprint.digest
+        self.pickled, self.fault = b"", ""
+        self._kept = _MADE_HERE[self.code] = copy.copy(scheme)
+        # By value, since workers may lack the user's files or have imported an older text.
+        registered = cloudpickle.list_registry_pickle_by_value()
+        modules = [x for x in fingerprint.modules if x.__name__ not in registered]
+        for module in modules:
+            cloudpickle.register_pickle_by_value(module)
+        try:
+            self.pickled = cloudpickle.dumps(scheme)
+        except (pickle.PicklingError, TypeError, AttributeError) as error:
+            self.fault = str(error)
+        finally:
+            for module in modules:
+                cloudpickle.unregister_pickle_by_value(module)
+
+    def __repr__(self) -> str:
+        return f"Scheme({self.name!r}, code={self.code[:32]})"
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: x for name, x in vars(self).items() if name != "_kept"}
+
+    def open(self) -> Scheme:
+        scheme = vars(self).get("_kept", _MADE_HERE.get(self.code))
+        return pickle.loads(self.pickled) if scheme is None else scheme
+
+
+def wrapped(scheme: SchemeLike) -> str | Parcel:
+    """A built-in scheme's name as it is, and any other in a Parcel."""
+    checked = schemes.checked(scheme)
+    return checked if isinstance(checked, str) else Parcel(checked)

@@ -1,0 +1,230 @@
+"""Error rates, signal quality and information rates of received symbols, with their errors."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.stats import norm
+
+from nfdmlib.arrays import DB_PER_E, Complex, Real, abs2, decibels, stderr_of_mean
+from nfdmlib.rates import air, gmi, recognition
+from nfdmlib.rates.auxiliary import complex_gain
+from nfdmlib.rates.constellations import NAMES, Constellation
+from nfdmlib.transform import checks
+
+CONFIDENCE = 0.95  # of the limit given when no error is seen
+FIGURES = ("ber", "ser", "q_db", "evm", "snr_db", "gmi_bits", "air_bits")
+_SPLIT = "send more bursts or, if the symbols are independent, pass sent and received as 1-D arrays"
+
+
+class _Estimate(NamedTuple):
+    value: float
+    stderr: float | None  # None for a single burst
+    limit: str = ""  # "<" or ">" if the value is a limit
+
+
+def _value(figure: str) -> Any:
+    return property(lambda self: self._estimate(figure).value)
+
+
+def _stderr(figure: str) -> Any:
+    def get(self: "Score") -> float:
+        if (stderr := self._estimate(figure).stderr) is None:
+            raise ValueError(f"a standard error needs two or more bursts; {_SPLIT}")
+        return stderr
+
+    return property(get)
+
+
+class Score:
+    """What `score` returns. Print it to see everything; each figure is computed when first read.
+
+    ber, ser: bit and symbol error rates of nearest-point decisions, after one complex gain is
+        divided out. With no errors they are 95 % upper limits, for independent errors.
+    bit_errors, symbol_errors: the counts behind them; 0 marks a limit.
+    q_db: 20 log10 Q, where the Gaussian tail beyond Q is `ber`. A lower limit if that is a limit.
+    evm: RMS of `received - sent` over the RMS of `sent`, with no gain fitted.
+    snr_db: signal over error power, after fitting one complex gain.
+    gmi_bits: per symbol, for Gray labels and a demapper that assumes Gaussian noise.
+    air_bits: per symbol; the lower bound on the mutual information that `air_curve` gives.
+    ber_stderr, ser_stderr, q_stderr_db, evm_stderr, snr_stderr_db, gmi_stderr_bits,
+        air_stderr_bits: one standard error, from the scatter of whole bursts.
+
+    Reading a figure that has no meaning, such as the BER of Gaussian symbols, raises a ValueError
+    that says why. Rings have no bit labels; the two rates need 8 or more bursts of evenly drawn
+    symbols.
+    """
+
+    ber, ber_stderr = _value("ber"), _stderr("ber")
+    ser, ser_stderr = _value("ser"), _stderr("ser")
+    q_db, q_stderr_db = _value("q_db"), _stderr("q_db")
+    evm, evm_stderr = _value("evm"), _stderr("evm")
+    snr_db, snr_stderr_db = _value("snr_db"), _stderr("snr_db")
+    gmi_bits, gmi_stderr_bits = _value("gmi_bits"), _stderr("gmi_bits")
+    air_bits, air_stderr_bits = _value("air_bits"), _stderr("air_bits")
+
+    def __init__(self, sent: Complex, received: Complex, constellation: Constellation) -> None:
+        radius = recognition.peak_radius(sent, constellation)
+        self._sent, self._received = sent / radius, received / radius
+        self._constellation, self._gain = constellation, complex_gain(sent, received)
+        self._known: dict[str, _Estimate] = {}
+
+    @property
+    def bit_errors(self) -> int:
+        return int(self._wrong_bits("bit_errors").sum())
+
+    @property
+    def symbol_errors(self) -> int:
+        return int(self._wrong_symbols("symbol_errors").sum())
+
+    def table(self) -> pd.DataFrame:
+        """A row per figure: `value`, `stderr`, and a `note` on a limit or on a gap."""
+        rows: list[tuple[float | None, float | None, str]] = []
+        for figure in FIGURES:
+            try:
+                value, stderr, limit = self._estimate(figure)
+            except ValueError as error:
+                rows.append((None, None, str(error)))
+            else:
+                side = {"": "", "<": "an upper", ">": "a lower"}[limit]
+                rows.append((value, stderr, side and f"{side} limit, since no error was seen"))
+        return pd.DataFrame(rows, pd.Index(FIGURES), ["value", "stderr", "note"])
+
+    def __repr__(self) -> str:
+        lines = []
+        for figure, row in self.table().iterrows():
+            if pd.isna(row.value):
+                text = row.note
+            elif row.note:
+                text = f"{self._known[figure].limit} {row.value:.3g}: {row.note}"
+            else:
+                text = f"{row.value:.3g}" + ("" if pd.isna(row.stderr) else f" ± {row.stderr:.1g}")
+            lines.append(f"{figure:9} {text}")
+        return "\n".join(lines)
+
+    def _estimate(self, figure: str) -> _Estimate:
+        if figure not in self._known:
+            self._known[figure] = getattr(self, f"_{figure}")()
+        return self._known[figure]
+
+    def _spread(self, x: Real) -> float | None:
+        """The standard error of the mean of a value that each symbol has."""
+        return stderr_of_mean(x.mean(1)) if len(x) > 1 else None
+
+    @cached_property
+    def _labels(self) -> np.ndarray:
+        return recognition.nearest(self._sent, self._constellation.points)
+
+    @cached_property
+    def _decided(self) -> np.ndarray:
+        return recognition.nearest(self._received / (self._gain or 1), self._constellation.points)
+
+    def _require_points(self, figure: str) -> None:
+        if not self._constellation.points.size:
+            raise ValueError(
+                f"{figure} has no meaning for Gaussian symbols, which have no points or bits to "
+                "decide on; use snr_db or air_bits"
+            )
+
+    def _require_bits(self, figure: str) -> None:
+        self._require_points(figure)
+        if not self._constellation.bits:
+            raise ValueError(
+                f"{figure} has no meaning for rings, which have no bit labels; use ser or air_bits"
+            )
+
+    def _require_rate(self, figure: str) -> None:
+        if len(self._sent) < air.MIN_BURSTS:
+            raise ValueError(f"{figure} needs {air.MIN_BURSTS} or more bursts; {_SPLIT}")
+        if not recognition.drawn_evenly(self._sent, self._constellation):
+            raise ValueError(
+                f"{figure} holds for symbols drawn evenly from {self._constellation.name!r}, and "
+                "these are not; draw them with Link.draw, or use snr_db"
+            )
+
+    def _wrong_symbols(self, figure: str) -> np.ndarray:
+        self._require_points(figure)
+        return self._labels != self._decided
+
+    def _wrong_bits(self, figure: str) -> np.ndarray:
+        self._require_bits(figure)
+        return np.bitwise_count(self._labels ^ self._decided)
+
+    def _error_rate(self, wrong: np.ndarray, chances: int) -> _Estimate:
+        trials = wrong.size * chances
+        if not wrong.any():
+            return _Estimate(float(-np.expm1(np.log(1 - CONFIDENCE) / trials)), 1 / trials, "<")
+        return _Estimate(int(wrong.sum()) / trials, self._spread(wrong / chances))
+
+    def _ser(self) -> _Estimate:
+        return self._error_rate(self._wrong_symbols("ser"), 1)
+
+    def _ber(self) -> _Estimate:
+        return self._error_rate(self._wrong_bits("ber"), self._constellation.bits)
+
+    def _q_db(self) -> _Estimate:
+        self._require_bits("q_db")
+        ber, stderr, limit = self._estimate("ber")
+        if ber >= 0.5:
+            raise ValueError("q_db has no meaning at a BER of one half or more; use ber")
+        Q = float(norm.isf(ber))
+        slope = 2 * DB_PER_E / (Q * float(norm.pdf(Q)))
+        return _Estimate(float(decibels(Q**2)), stderr and slope * stderr, limit and ">")
+
+    def _error_power(self, error: Real, convert: Callable[[float], tuple[Any, Any]]) -> _Estimate:
+        """A function, given with its slope, of the mean of `error` over the symbols' energy."""
+        energy = abs2(self._sent)
+        ratio = float(error.mean() / energy.mean())
+        stderr = self._spread((error - ratio * energy) / energy.mean())
+        value, slope = convert(max(ratio, 1e-40))
+        return _Estimate(float(value), stderr and float(slope * stderr))
+
+    def _evm(self) -> _Estimate:
+        return self._error_power(abs2(self._received - self._sent), lambda x: (x**0.5, x**-0.5 / 2))
+
+    def _snr_db(self) -> _Estimate:
+        if (count := self._sent.size) < 2 or not self._gain:
+            raise ValueError("snr_db needs two or more symbols, and some signal in received")
+        # The fitted gain absorbs the noise of one symbol. Its own error is in the second term.
+        error = self._received / self._gain - self._sent
+        power = abs2(error) * count / (count - 1)
+        ratio = power.mean() / abs2(self._sent).mean()
+        power = power - 2 * ratio * (error * self._sent.conj()).real
+        return self._error_power(power, lambda x: (-decibels(x), DB_PER_E / x))
+
+    def _gmi_bits(self) -> _Estimate:
+        self._require_bits("gmi_bits")
+        self._require_rate("gmi_bits")
+        return _Estimate(
+            *air.mean(gmi.information(self._labels, self._received, self._constellation))
+        )
+
+    def _air_bits(self) -> _Estimate:
+        self._require_rate("air_bits")
+        rate = air.rate(self._sent, self._received, self._constellation, 1.0)
+        return _Estimate(float(rate["air_bits"]), float(rate["air_stderr_bits"]))
+
+
+def score(sent: ArrayLike, received: ArrayLike, constellation: str) -> Score:
+    """BER, SER, Q factor, EVM, SNR, GMI and AIR of received symbols, with standard errors.
+
+    sent, received: one user's symbols, both of shape (bursts, symbols). Bursts must be independent;
+        the symbols within one need not be. In 1-D arrays every symbol counts as a burst.
+    constellation: "rings", "gaussian", "qpsk", "8psk", "16qam", "64qam", "256qam" or "1024qam".
+        Its scale, and the numbers of rings and phases, are found from `sent`.
+    """
+    checks.choice(constellation, "constellation", NAMES)
+    x, y = (np.atleast_1d(checks.finite(*z)) for z in ((sent, "sent"), (received, "received")))
+    if x.shape != y.shape or not x.size:
+        raise ValueError(
+            f"sent has shape {x.shape} and received {y.shape}, but both must be (bursts, symbols), "
+            "and not empty. Of all users' symbols x, pass the centre user's: x[:, link.centre]."
+        )
+    if not x.any():
+        raise ValueError("sent is all zeros; pass the symbols that were sent")
+    x, y = x.reshape(len(x), -1), y.reshape(len(y), -1)
+    kind = recognition.rings_of(x) if constellation == "rings" else Constellation(constellation)
+    return Score(x, y, kind)

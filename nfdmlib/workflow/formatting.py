@@ -1,0 +1,35 @@
+"""Numbers as the notebooks, the docs and the report print them."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+ROUNDING = 1e-11  # errors under this differ from one processor to the next
+
+
+def with_error(value: float, stderr: float) -> str:
+    """Such as "8.52 ± 0.02", with the digits that the error supports."""
+    if not stderr > 0:
+        return f"{value:.3g}"
+    digits = max(0, -int(np.floor(np.log10(stderr))))
+    return f"{value:.{digits}f} ± {stderr:.{digits}f}"
+
+
+def rounded(table: pd.DataFrame, columns: str) -> pd.DataFrame:
+    """Text with the digits that every processor agrees on, so that nbval can compare it."""
+    return pd.DataFrame({name: [_text(name, x) for x in table[name]] for name in columns.split()})
+
+
+def _text(column: str, x: Any) -> str:
+    if pd.isna(x):
+        return ""
+    if not isinstance(x, float):
+        return str(x)
+    if column.endswith("error"):
+        return f"{x:.0e}" if x > ROUNDING else f"< {ROUNDING:.0e}"
+    if column.endswith("_db"):
+        return str(round(x))
+    if column.endswith(("_dbm", "_bits", "_ns", "_ghz", "order")) and "stderr" not in column:
+        return f"{x:z.1f}"
+    return f"{float(f'{x:.1g}' if 'stderr' in column else f'{x:.2g}'):g}"

@@ -10,7 +10,7 @@ OPTIONS = $(call option,PROFILE,profile) $(call option,SCENARIO,scenario) $(call
 	$(call option,ONLY,only) $(call option,PARAMS,set) $(call option,WORKERS,workers) \
 	$(call option,SCHEDULER,scheduler)
 
-.PHONY: help figures extensions report lab test test-browser bench notebooks clean
+.PHONY: help figures extensions report lab test test-browser bench notebooks docs clean
 
 help: ## show this list
 	@sed -n 's/^\([a-z-]*\):.*## /\1:/p' Makefile | awk -F: '{printf "  make %-13s %s\n", $$1, $$2}'
@@ -40,7 +40,7 @@ test: $(READY) ## run ruff, mypy, the unit tests and nbval
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/python -m mypy
-	$(BIN)/python -m pytest -q --nbval --nbval-current-env notebooks tests
+	$(BIN)/python -m pytest -q -n 2 --dist loadfile --nbval --nbval-current-env notebooks tests
 
 test-browser: $(READY) ## test the explorer and the report in Chromium (needs chromedriver)
 	$(BIN)/python -m pytest -q -m browser
@@ -49,9 +49,13 @@ bench: $(READY) ## time the library, beside FNFT (FNFT_LIB) and OptiCommPy if in
 	$(BIN)/python -m benchmarks
 
 notebooks: $(READY) ## refresh the small-scale outputs that nbval compares with
+	$(BIN)/python -m pytest -q --nbval --nbval-current-env --renew-outputs notebooks
 	PATH="$$PWD/$(BIN):$$PATH" jupyter nbconvert --to notebook --execute --inplace \
 		--ExecutePreprocessor.record_timing=False --ExecutePreprocessor.store_widget_state=False \
-		notebooks/*.ipynb
+		notebooks/tutorial.ipynb notebooks/explore.ipynb
+
+docs: $(READY) ## rewrite docs/reference.md from the docstrings
+	$(BIN)/python docs/reference.py
 
 clean: ## delete build/, with its stored trials
 	rm -rf build

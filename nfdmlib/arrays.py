@@ -1,5 +1,6 @@
 """Array types, the compiler settings and the warning that the whole library shares."""
 
+import inspect
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -18,8 +19,11 @@ class AccuracyWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    """Issue an AccuracyWarning."""
-    warnings.warn(message, AccuracyWarning, stacklevel=3)
+    """Issue an AccuracyWarning, at the line that called the library."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith("nfdmlib."):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, AccuracyWarning, stacklevel=level)
 
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -225,8 +225,9 @@ PULSE = 0.03 * np.exp(-((T / 30e-12) ** 2))
     ],
 )
 def test_warnings_name_their_remedy(link, call, message):
-    with pytest.warns(nl.AccuracyWarning, match=message):
+    with pytest.warns(nl.AccuracyWarning, match=message) as caught:
         call(link)
+    assert {x.filename for x in caught} == {__file__}
 
 
 @pytest.mark.parametrize(

@@ -88,7 +88,10 @@ def test_the_report_opens_offline(browser, tmp_path):
     browser.set_network_conditions(offline=True, latency=0, throughput=0)
     browser.get(report.write(tmp_path, ROOT / "notebooks").as_uri())
     widths = browser.execute_script("return [...document.images].map(x => x.naturalWidth)")
-    assert len(widths) == len(list((ROOT / "figures").glob("*.png")))
+    names = browser.execute_script(
+        "return [...document.querySelectorAll('.figure')].map(x => x.alt)"
+    )
+    assert set(names) == {x.stem for x in (ROOT / "figures").glob("*.png")}
     assert min(widths) > 0
     assert browser.find_element("css selector", "mfrac").size["height"] > 20
     assert not browser.execute_script("return performance.getEntriesByType('resource')")

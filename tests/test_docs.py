@@ -2,6 +2,7 @@
 
 import os
 import re
+import runpy
 import shlex
 import shutil
 import socket
@@ -12,10 +13,10 @@ from pathlib import Path
 
 import psutil
 import pytest
+from matplotlib import pyplot
 
 import nfdmlib as nl
 from nfdmlib.cli import main
-from nfdmlib.link import transceivers
 from nfdmlib.workflow import claims, execute, results
 
 ROOT = Path(__file__).parents[1]
@@ -65,7 +66,6 @@ def shell(line, servers):
 @each_page
 def test_snippets(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setitem(transceivers.SCHEMES, "cheap", None)  # so that the snippet's is removed
     # nbval runs the notebooks; here their options and parameters are checked.
     monkeypatch.setattr(execute, "_execute", lambda *x: (x[-1] / "run.ipynb").write_text("{}"))
     shutil.copytree(ROOT / "data" / "scenarios", "data/scenarios")
@@ -80,10 +80,11 @@ def test_snippets(page, tmp_path, monkeypatch):
             elif kind == "toml":
                 Path("my_link.toml").write_text(code)
                 assert nl.read_scenario("my_link.toml") != nl.Scenario()
-            else:
+            elif kind != "text":
                 assert kind == "sh"
                 for line in code.splitlines():
                     shell(line, servers)
+    pyplot.close("all")
 
 
 @each_page
@@ -99,3 +100,9 @@ def test_links_and_quoted_tables(page):
 def test_committed_verdicts_follow_from_the_committed_tables():
     stored = (ROOT / "data" / "results" / "claims.csv").read_text(encoding="utf-8")
     assert claims.verdicts(ROOT).to_csv(index=False, lineterminator="\n") == stored
+
+
+def test_the_reference_is_made_from_todays_docstrings():
+    text = runpy.run_path(ROOT / "docs" / "reference.py")["page"]()
+    assert text == (ROOT / "docs" / "reference.md").read_text(encoding="utf-8"), "run `make docs`"
+    assert all(f"## `nl.{name}" in text for name in nl.__all__)

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import psutil
 import pytest
-from distributed import Client, LocalCluster
+from distributed import LocalCluster
 
 import nfdmlib as nl
 from nfdmlib import sources
@@ -59,16 +59,6 @@ def computed(monkeypatch):
 
     monkeypatch.setattr(runner, "_execute", spy)
     return names
-
-
-@pytest.fixture(scope="module")
-def scheduler():
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
-    with (
-        LocalCluster(n_workers=2, **options) as local,
-        Client(local, set_as_default=False) as client,
-    ):
-        yield client
 
 
 def test_two_workers(expected):

@@ -1,6 +1,7 @@
 """`nfdm figures` and `nfdm report` on small stand-ins for the notebooks."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -10,7 +11,9 @@ import pytest
 
 from nfdmlib import sources
 from nfdmlib.cli import main
-from nfdmlib.workflow import claims, parameters, profiles, results
+from nfdmlib.formatting import rounded
+from nfdmlib.workflow import claims, execute, outputs, profiles, report, results, summary
+from nfdmlib.workflow.parameters import Notebook
 
 ROOT = Path(__file__).parents[1]
 NAME = "04_spectral_efficiency"
@@ -123,18 +126,65 @@ def test_verdicts_follow_the_results(tmp_path):
     curves["scheme"] = curves.scheme.map({"nfdm": "wdm", "wdm": "nfdm"})
     curves.to_csv(folder / "air_curves.csv", index=False)
     assert verdict() == "differs"
+    assert "WDM leads" in summary.answer(tmp_path)[0]
 
 
-@pytest.mark.parametrize("name", [*profiles.NOTEBOOKS, "explore"])
-def test_notebooks_store_outputs_for_nbval_to_compare(name):
-    notebook = ROOT / "notebooks" / f"{name}.ipynb"
-    cells = [x for x in parameters.cells(notebook) if x["cell_type"] == "code"]
-    showing = [x for x in cells if "chapter.figure" in x["source"] or "explore(" in x["source"]]
+@pytest.mark.parametrize("file", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda x: x.stem)
+def test_notebooks_store_their_outputs(file):
+    notebook = Notebook(file)
+    cells = notebook.code_cells
+    showing = [x for x in cells if re.search(r"chapter\.figure|nl\.plot|explore\(", x["source"])]
     assert showing
     assert all(x["outputs"] for x in showing)
     assert all(x["execution_count"] for x in cells)
     assert "stderr" not in [x.get("name") for cell in cells for x in cell["outputs"]]
-    assert parameters.declared(notebook)
+    assert notebook.declared
+
+
+@pytest.mark.parametrize("name", profiles.NOTEBOOKS)
+def test_a_chapter_shows_the_committed_results(name):
+    entry, cells = (
+        profiles.NOTEBOOKS[name],
+        Notebook(ROOT / "notebooks" / f"{name}.ipynb").code_cells,
+    )
+    if entry.paper:
+        assert "".join(cells[0]["outputs"][0]["text"]) == outputs.note(entry.suite, entry.paper)
+    compared = 0
+    for cell in cells:
+        shown = "".join(y for x in cell["outputs"] for y in x.get("data", {}).get("text/html", ""))
+        for table, columns in re.findall(r'table\(\s*"(\w+)",[^"]*,\s*"([\w ]+)"', cell["source"]):
+            rows = rounded(pd.read_csv(ROOT / "data" / "results" / f"{table}.csv"), columns)
+            assert rows.to_html().partition("<tbody>")[2].partition("</tbody>")[0] in shown
+            compared += 1
+    assert compared
+
+
+def test_the_papers_own_run_leaves_its_outputs_in_the_notebook(nfdm, tmp_path, monkeypatch):
+    def cells():
+        return Notebook(tmp_path / f"{NAME}.ipynb").code_cells
+
+    nfdm("figures")
+    assert not cells()[1]["outputs"]  # a user's copy is left alone
+    monkeypatch.setattr(execute, "_renews_the_checkout", lambda _: True)
+    assert "up to date" in nfdm("figures")
+    assert [x["source"] for x in cells()] == [PARAMETERS, CODE]
+    assert "trials = 4000" in "".join(cells()[0]["outputs"][0]["text"])
+    assert "4000" in "".join(cells()[1]["outputs"][0]["data"]["text/plain"])
+
+
+def test_the_report_opens_with_the_answer_and_folds_figure_five(tmp_path):
+    for folder in ("figures", "data/results"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    page = report.write(tmp_path, ROOT / "notebooks").read_text(encoding="utf-8")
+    order = ["NFDM leads by", 'alt="fig05_air_curves"', "<nav>", "<table"]
+    assert sorted(order, key=page.index) == order
+    links = re.findall('href="#(part.*?)"', page)
+    assert links == re.findall('<h1 id="(.*?)"', page)
+    assert len(links) == len(profiles.NOTEBOOKS) + 2
+    verdicts = claims.verdicts(tmp_path)
+    assert len(verdicts) - len(summary.folded(verdicts)) == 21 - 3
+    assert page.count("dBm (bit)") == 3
+    assert "link.transmit(x)" in page
 
 
 @pytest.mark.parametrize("name", profiles.NOTEBOOKS)

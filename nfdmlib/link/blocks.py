@@ -40,7 +40,8 @@ class Link:
 
     scheme: "nfdm", "wdm", or a `Scheme` of your own.
     peak_radius: the outermost point of the constellation, the paper's b; for Gaussian symbols,
-        twice their RMS. Or power_dbm: the launch power to find it for.
+        twice their RMS.
+    power_dbm: instead, the launch power to find it for.
     numerics: scales the grids, which follow from the scenario and that power.
 
     Attributes:

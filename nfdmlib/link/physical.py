@@ -38,7 +38,8 @@ def propagate_fibre(
     t: uniform times in seconds, shape (N,). The window is periodic.
     scenario: gives the fibre and the amplifiers. Noise is white over its `bandwidth_ghz`: about
         the carrier or, if `users` is even, half a slot off it, as the users are.
-    seed: fixes the noise. noise: False for none.
+    seed: fixes the noise.
+    noise: False for none.
     tol: about the relative error of the steps. From 1e-3 up, and for N = 2^a 3^b with b <= 3, the
         fibre runs in single precision, which is many times faster.
     check: test the units, and warn of a field that outgrows the window, the sampling or the noise.

@@ -44,11 +44,13 @@ def air_curve(
     """The centre user's achievable information rate (Fig. 5), one row per point.
 
     scheme: "nfdm", "wdm", or a `Scheme` of your own.
-    peak_radius: one or more values of b, the constellation's outermost point. Or power_dbm: the
-        launch powers to find them for.
-    trials: bursts per point. seed: fixes symbols and noise, wherever the trials run.
+    peak_radius: one or more values of b, the constellation's outermost point.
+    power_dbm: instead, the launch powers to find them for.
+    trials: bursts per point.
+    seed: fixes symbols and noise, wherever the trials run.
     numerics: scales the grids.
-    workers: local processes, by default one per core. scheduler: a dask address to use instead.
+    workers: local processes, by default one per core.
+    scheduler: a dask address to use instead.
     store: a folder that keeps finished trials, so that a run resumes or extends.
     details: add the efficiencies, more error bars and the numerical error (docs/scenarios.md).
     """
@@ -73,7 +75,7 @@ def measure(requests: Sequence[Request], seed: int, runner: Runner) -> pd.DataFr
     found, points = runs.collect(requests, seed, runner), [point for point, _ in requests]
     tasks = [rate_task(p, x["sent"], x["received"]) for p, x in zip(points, found, strict=True)]
     rates = runner.rows(tasks, "estimating rates")
-    return pd.DataFrame([_row(*x) | {"seed": seed} for x in zip(points, found, rates, strict=True)])
+    return pd.DataFrame([_row(*x, seed) for x in zip(points, found, rates, strict=True)])
 
 
 def rate_task(point: Point, sent: Complex, received: Complex) -> Task:
@@ -90,7 +92,7 @@ def power_stderr_db(energy: Real, duration: Real) -> float:
     return DB_PER_E * stderr_of_mean(energy / energy.mean() - duration / duration.mean())
 
 
-def _row(point: Point, run: Arrays, rate: dict[str, float]) -> dict[str, Any]:
+def _row(point: Point, run: Arrays, rate: dict[str, float], seed: int) -> dict[str, Any]:
     scenario, chain = point.scenario, point.chain()
     units, constellation = chain.units, chain.constellation
     energy, duration, bandwidth = run["launch"].T
@@ -127,4 +129,4 @@ def _row(point: Point, run: Arrays, rate: dict[str, float]) -> dict[str, Any]:
         row |= {f"eta{name}": eta, f"eta{name}_stderr": eta * spread, f"rho{name}": eta * R}
         row[f"rho{name}_stderr"] = eta * np.hypot(stderr, R * spread)
     row |= {x: run[x] for x in ("numerical_error_db", "noise_db", "limited_by_numerics")}
-    return row | {"constellation": constellation.name}
+    return row | {"seed": seed, "constellation": constellation.name}

@@ -28,7 +28,7 @@ def _libraries() -> tuple[Path, ...]:
     return tuple(Path(x).resolve() for x in folders)
 
 
-def _is_own(module: str | None) -> bool:
+def is_own(module: str | None) -> bool:
     """Whether a module is a notebook, a script or a file beside them, and not an installed one."""
     found = sys.modules.get(module or "")
     if found is None or module == "__main__":
@@ -117,13 +117,13 @@ class Fingerprint:
         scope = function.__globals__
         used = [(name, scope[name]) for name in sorted(names & scope.keys())]
         # A module that the function imports as it runs is among its names, but not its globals.
-        imported = sorted(x for x in (names - scope.keys()) & sys.modules.keys() if _is_own(x))
+        imported = sorted(x for x in (names - scope.keys()) & sys.modules.keys() if is_own(x))
         cells = tuple(cell.cell_contents for cell in function.__closure__ or ())
         parts = code, function.__defaults__, function.__kwdefaults__, cells, *used
         return tuple(self._walk((*parts, *map(sys.modules.get, imported)), names))
 
     def _note(self, module: str | None) -> bool:
-        if (own := _is_own(module)) and module != "__main__" and module in sys.modules:
+        if (own := is_own(module)) and module != "__main__" and module in sys.modules:
             self.modules.add(sys.modules[module])
         return own
 

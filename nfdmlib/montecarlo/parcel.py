@@ -1,17 +1,40 @@
 """A user's scheme, wrapped so that it travels to workers and names its stored trials."""
 
 import copy
+import functools
+import io
 import pickle
+from collections.abc import Callable
+from typing import Any
 from weakref import WeakValueDictionary
 
 import cloudpickle
 
 from nfdmlib.link import schemes
 from nfdmlib.link.schemes import Scheme, SchemeLike
-from nfdmlib.montecarlo.own_code import Fingerprint
+from nfdmlib.montecarlo.own_code import Fingerprint, is_own
 
 # Unpickling a class where it was defined would cut its methods off from the user's globals.
 _MADE_HERE: WeakValueDictionary[str, Scheme] = WeakValueDictionary()
+
+
+def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Callable[..., Any]:
+    return functools.lru_cache(**options)(function)
+
+
+def _pickled(scheme: Scheme) -> bytes:
+    pickler = cloudpickle.Pickler(buffer := io.BytesIO())
+    usual = pickler.reducer_override
+
+    def by_value(x: Any) -> Any:
+        """cloudpickle would send a function under `functools.cache` by its name."""
+        if isinstance(x, functools._lru_cache_wrapper) and is_own(x.__module__):
+            return _cached, (x.__wrapped__, x.cache_parameters())
+        return usual(x)
+
+    pickler.reducer_override = by_value
+    pickler.dump(scheme)
+    return buffer.getvalue()
 
 
 class Parcel:
@@ -28,7 +51,7 @@ class Parcel:
         for module in modules:
             cloudpickle.register_pickle_by_value(module)
         try:
-            self.pickled = cloudpickle.dumps(scheme)
+            self.pickled = _pickled(scheme)
         except (pickle.PicklingError, TypeError, AttributeError) as error:
             self.fault = str(error)
         finally:

@@ -74,7 +74,8 @@ def spectrum(
 ) -> Axes:
     """|qhat| against real lambda, for the first four of a batch, and eigenvalues at (Re, Im).
 
-    spectrum: from `nft`; None for the eigenvalues alone. modes: from `discrete_spectrum`.
+    spectrum: from `nft`; None for the eigenvalues alone.
+    modes: from `discrete_spectrum`.
     """
     if spectrum is not None or modes is None:
         require_type(spectrum, "spectrum", Spectrum)

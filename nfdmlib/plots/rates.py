@@ -81,13 +81,14 @@ def clouds(cloud: pd.DataFrame, scenario: Scenario) -> Figure:
     reach = 1.1 * np.quantile(np.hypot(nfdm.real - nfdm.sent, nfdm.imag), 0.999)
     for ax, sent in zip(zooms.flat, np.unique(nfdm.sent), strict=True):
         ax.set(xlim=(sent - reach, sent + reach), ylim=(-reach, reach), aspect="equal")
-        ax.locator_params(nbins=3)
+        ax.set_xticks([sent], [f"{sent:.3g}"])
+        ax.locator_params("y", nbins=3)
         ax.tick_params(labelsize=6)
     middle.supxlabel("real part (normalised)", size=8)
     for ax in (whole, smeared):
         ax.set(xlabel="real part (normalised)", ylabel="imaginary part")
         ax.set_aspect("equal", "datalim")
-    smeared.legend(smeared.lines[1:2], ["sent"], loc="upper left")
+    smeared.legend(smeared.lines[1:2], ["sent"], loc="lower right", frameon=True)
     return figure
 
 

@@ -46,8 +46,13 @@ def styled(draw: Callable[_P, _Drawn]) -> Callable[_P, _Drawn]:
 
     @wraps(draw)
     def wrapper(*args: _P.args, **kwargs: _P.kwargs) -> _Drawn:
-        with mpl.rc_context(_RC):
+        # rc_context would also undo what pyplot sets on first use, and no later figure would show.
+        own: Any = {key: mpl.rcParams[key] for key in _RC}
+        mpl.rcParams.update(_RC)
+        try:
             return draw(*args, **kwargs)
+        finally:
+            mpl.rcParams.update(own)
 
     return wrapper
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.stats import norm
 
 from nfdmlib.arrays import DB_PER_E, Complex, Real, abs2, decibels, stderr_of_mean
+from nfdmlib.formatting import with_error
 from nfdmlib.rates import air, gmi, recognition
 from nfdmlib.rates.auxiliary import complex_gain
 from nfdmlib.rates.constellations import NAMES, Constellation
@@ -101,7 +102,7 @@ class Score:
             elif row.note:
                 text = f"{self._known[figure].limit} {row.value:.3g}: {row.note}"
             else:
-                text = f"{row.value:.3g}" + ("" if pd.isna(row.stderr) else f" ± {row.stderr:.1g}")
+                text = with_error(row.value, 0 if pd.isna(row.stderr) else row.stderr)
             lines.append(f"{figure:9} {text}")
         return "\n".join(lines)
 

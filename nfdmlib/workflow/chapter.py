@@ -5,8 +5,8 @@ from pathlib import Path
 import pandas as pd
 from IPython.display import Image, display
 
+from nfdmlib.formatting import rounded
 from nfdmlib.plots import style
-from nfdmlib.workflow.formatting import rounded
 
 
 class Chapter:

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.interpolate import PchipInterpolator
 
 from nfdmlib.files import bundle
-from nfdmlib.workflow.formatting import with_error
+from nfdmlib.formatting import with_error
 
 RULE = (
     "A number holds if ours is within 3 % or two standard errors of it, is close within 15 %, and "

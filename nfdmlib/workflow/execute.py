@@ -183,7 +183,8 @@ def run(job: Job) -> None:
         print(f"{name} done in {progress.clock(time.monotonic() - start)}", flush=True)
     if _renews_the_checkout(job):
         for name, (notebook, values) in selected.items():
-            outputs.keep(results.executed(job.out, name), notebook, job.suite, values)
+            if executed := results.executed_notebook(job.out, name):
+                outputs.keep(executed, notebook, job.suite, values)
 
 
 def _renews_the_checkout(job: Job) -> bool:

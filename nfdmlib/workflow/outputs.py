@@ -1,6 +1,5 @@
 """Keeping a full-scale run's outputs in its notebook, for readers who do not run it."""
 
-from pathlib import Path
 from typing import Any
 
 import nbformat
@@ -18,11 +17,9 @@ def note(suite: str, values: dict[str, Any]) -> str:
     )
 
 
-def keep(executed: Path, notebook: Notebook, suite: str, values: dict[str, Any]) -> None:
+def keep(executed: Notebook, notebook: Notebook, suite: str, values: dict[str, Any]) -> None:
     """Copy the outputs of `executed` into the notebook, if their code is the same."""
-    if not executed.exists():
-        return
-    run = Notebook(executed).code_cells
+    run = executed.code_cells
     text = notebook.path.read_text(encoding="utf-8")  # anew: it may have been edited during the run
     document = nbformat.reads(text, 4)
     cells = [cell for cell in document.cells if cell.cell_type == "code"]

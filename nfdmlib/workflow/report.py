@@ -14,8 +14,8 @@ import pandas as pd
 from latex2mathml.converter import convert_to_element
 
 from nfdmlib.files.writing import write_atomically
+from nfdmlib.formatting import rounded
 from nfdmlib.workflow import claims, parameters, results, summary
-from nfdmlib.workflow.formatting import rounded
 from nfdmlib.workflow.parameters import Cell, Notebook
 
 _FIG5 = "figures/fig05_air_curves.png"
@@ -99,7 +99,7 @@ def _chapter(record: dict[str, Any], out: Path, notebooks: Path) -> list[str]:
     name, unshown, parts = record["notebook"], list(record["files"]), []
     markdown = mistune.create_markdown(renderer=_Renderer(escape=True), plugins=["math", "table"])
     notebook = Notebook(notebooks / f"{name}.ipynb")
-    if (file := results.executed(out, name)).exists() and (run := Notebook(file)).code_cells:
+    if run := results.executed_notebook(out, name):
         if [x["source"] for x in run.code_cells] != [x["source"] for x in notebook.code_cells]:
             notebook = run
         for cell, done in zip(notebook.code_cells, run.code_cells, strict=True):

@@ -9,9 +9,10 @@ import pandas as pd
 
 from nfdmlib.files.scenarios import scenario_from
 from nfdmlib.files.writing import FORMAT, write_atomically
+from nfdmlib.formatting import rounded, with_error
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.workflow import claims, summary
-from nfdmlib.workflow.formatting import rounded, with_error
+from nfdmlib.workflow.parameters import Notebook
 
 # <!-- table: NAME COLUMN COLUMN±ERROR ... --> quotes data/results/NAME.csv, up to <!-- end -->.
 _BLOCK = re.compile(r"(<!-- table: (\w+) (.*?) -->\n).*?(<!-- end -->)", re.DOTALL)
@@ -30,6 +31,14 @@ def records(out: Path) -> list[dict[str, Any]]:
 def executed(out: Path, name: str) -> Path:
     """Where a run leaves a notebook with its outputs."""
     return out / "build" / "notebooks" / f"{name}.ipynb"
+
+
+def executed_notebook(out: Path, name: str) -> Notebook | None:
+    """That notebook; None if it is gone or damaged, since `build` is only a cache."""
+    try:
+        return Notebook(executed(out, name))
+    except (OSError, ValueError):
+        return None
 
 
 def on_paper_link(found: list[dict[str, Any]]) -> bool:

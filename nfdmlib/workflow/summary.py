@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from nfdmlib.workflow.formatting import with_error
+from nfdmlib.formatting import with_error
 
 _POINT = r"^(Bound|NFDM|WDM) at (\S+) dBm \(bit\)$"
 _PLURALS = {"holds": "hold", "close": "close", "differs": "differ"}

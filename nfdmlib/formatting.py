@@ -1,4 +1,4 @@
-"""Numbers as the notebooks, the docs and the report print them."""
+"""Numbers as scores, the notebooks, the docs and the report print them."""
 
 from typing import Any
 
@@ -13,6 +13,8 @@ def with_error(value: float, stderr: float) -> str:
     if not stderr > 0:
         return f"{value:.3g}"
     digits = max(0, -int(np.floor(np.log10(stderr))))
+    if digits > 6:
+        return f"{value:.3g} ± {stderr:.0e}"
     return f"{value:.{digits}f} ± {stderr:.{digits}f}"
 
 

@@ -1,0 +1,85 @@
+"""Write reference.md, beside this file, from the docstrings of the public interface."""
+
+import dataclasses
+import inspect
+import re
+import textwrap
+from pathlib import Path
+
+import nfdmlib as nl
+
+SECTIONS = {
+    "Scenarios": "Scenario Fibre Amplifiers Transceiver Numerics Units read_scenario",
+    "The link": "Link Scheme propagate_fibre",
+    "Trials and scores": "simulate Run score Score air_curve",
+    "Transforms": "nft Spectrum inft discrete_spectrum DiscreteSpectrum propagate AccuracyWarning",
+    "Files and pictures": "read_waveform plot",
+}
+HEAD = """# Reference
+
+Everything that `import nfdmlib as nl` gives. `make docs` writes this page from the docstrings, so
+`help(nl.Link)` says the same. Equation numbers are the paper's. Bad arguments raise `ValueError`.
+"""
+ITEM = re.compile(r"(\w+(?:, \w+)*):(?: |$)")
+
+
+def call(name, function):
+    """A signature without annotations."""
+    signature = inspect.signature(function)
+    kept = [
+        x.replace(annotation=x.empty) for x in signature.parameters.values() if x.name != "self"
+    ]
+    text = str(signature.replace(parameters=kept, return_annotation=signature.empty))
+    for x in kept:
+        if dataclasses.is_dataclass(x.default):
+            text = text.replace(repr(x.default), f"{type(x.default).__name__}()")
+    wrapped = textwrap.fill(name + text, 96, subsequent_indent="    ", break_long_words=False)
+    return f"```text\n{wrapped}\n```"
+
+
+def prose(thing):
+    """A docstring as Markdown; a paragraph of `name: meaning` lines becomes a list."""
+    paragraphs = []
+    for paragraph in inspect.getdoc(thing).split("\n\n"):
+        lines = re.sub(r"\n +", " ", paragraph).splitlines()
+        if ITEM.match(lines[0]):
+            lines = [
+                ITEM.sub(r"- `\1`: ", x, 1) if ITEM.match(x) and x[-1] != ":" else f"{x}\n"
+                for x in lines
+            ]
+        paragraphs.append("\n".join(lines))
+    return "\n\n".join(paragraphs)
+
+
+def entry(name, thing, level=3):
+    parts = [f"{'#' * level} `{name}`"]
+    is_result = name.rpartition(".")[2] in ("Run", "Score", "Scheme", "AccuracyWarning")
+    if callable(thing) and not is_result:
+        parts.append(call(name, thing))
+    parts.append(prose(thing))
+    if inspect.ismodule(thing):
+        members = {key: getattr(thing, key) for key in thing.__all__}
+    else:
+        members = vars(thing) if inspect.isclass(thing) else {}
+    for key, member in members.items():
+        own_words = callable(member) or inspect.isdatadescriptor(member) or hasattr(member, "func")
+        if not key.startswith("_") and own_words and member.__doc__:
+            parts += entry(f"{name}.{key}", member, level + 1)
+    return parts
+
+
+def page():
+    parts = [HEAD.rstrip()]
+    rows = [
+        f"| [{title}](#{title.lower().replace(' ', '-')}) | {', '.join(f'`{x}`' for x in names.split())} |"
+        for title, names in SECTIONS.items()
+    ]
+    parts.append("\n".join(["| Topic | Names |", "|---|---|", *rows]))
+    for title, names in SECTIONS.items():
+        parts.append(f"## {title}")
+        parts += [part for name in names.split() for part in entry(f"nl.{name}", getattr(nl, name))]
+    return "\n\n".join(parts) + "\n"
+
+
+if __name__ == "__main__":
+    Path(__file__).with_suffix(".md").write_text(page(), encoding="utf-8")

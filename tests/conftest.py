@@ -1,0 +1,13 @@
+import pytest
+from distributed import Client, LocalCluster
+
+
+@pytest.fixture(scope="module")
+def scheduler():
+    """A client of a dask cluster of two processes on this machine."""
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    with (
+        LocalCluster(n_workers=2, **options) as local,
+        Client(local, set_as_default=False) as client,
+    ):
+        yield client

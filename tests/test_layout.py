@@ -1,0 +1,48 @@
+"""Each folder imports only from those before it, and the toolkit stands without the paper."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import nfdmlib
+from nfdmlib import sources
+
+PACKAGE = Path(nfdmlib.__file__).parent
+SHARED = ["arrays", "formatting", "sources"]
+TOOLKIT = ["transform", "rates", "link", "files", "montecarlo"]
+ORDER = [
+    *SHARED,
+    *TOOLKIT,
+    "experiments",
+    "plots",
+    "plot",
+    "__init__",
+    "workflow",
+    "cli",
+    "__main__",
+]
+FILES = sorted(x.relative_to(PACKAGE) for x in PACKAGE.rglob("*.py"))
+
+
+@pytest.mark.parametrize("folder", sorted({x.with_suffix("").parts[0] for x in FILES}))
+def test_imports_run_one_way(folder):
+    for file in (x for x in FILES if x.with_suffix("").parts[0] == folder):
+        code = (PACKAGE / file).read_text(encoding="utf-8")
+        imported = {name.split(".")[1] for name in sources.imports(code)}
+        assert imported <= set(ORDER[: ORDER.index(folder) + 1]), file
+        assert folder == "plots" or not any(
+            f"{x} matplotlib" in code for x in ("import", "from")
+        ), file
+        assert "from ." not in code  # `sources` follows absolute imports only
+
+
+def test_the_public_interface_loads_none_of_the_papers_scripts():
+    code = (
+        "import sys, nfdmlib as nl; assert 'matplotlib' not in sys.modules; nl.plot.rates; "
+        "print(*sys.modules)"
+    )
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "nfdmlib.plots.public" in loaded
+    assert not [x for x in loaded if x.startswith(("nfdmlib.experiments", "nfdmlib.workflow"))]

@@ -71,7 +71,7 @@ def entry(name, thing, level=3):
 def page():
     parts = [HEAD.rstrip()]
     rows = [
-        f"| [{title}](#{title.lower().replace(' ', '-')}) | {', '.join(f'`{x}`' for x in names.split())} |"
+        f"| [{title}](#{title.lower().replace(' ', '-')}) | `{names.replace(' ', '`, `')}` |"
         for title, names in SECTIONS.items()
     ]
     parts.append("\n".join(["| Topic | Names |", "|---|---|", *rows]))

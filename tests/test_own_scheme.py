@@ -20,11 +20,12 @@ SMALL = nl.Scenario(users=3, symbols=2, bandwidth_ghz=12, length_km=1000, rings=
 TUTORIAL = Notebook(Path(__file__).parents[1] / "notebooks" / "tutorial.ipynb")
 CELL = """
 import functools
+from numpy import sqrt as root
 GAIN, TAPS = 1.0, np.ones(3)
 
 @functools.cache
 def factor(x=1.0):
-    return x * GAIN * TAPS[0] * len({"a", "b", "c"} & {"a"})
+    return x * GAIN * root(1) * TAPS[0] * len({"a", "b", "c"} & {"a"})
 
 class Mine(nl.Scheme):
     '''A docstring.'''
@@ -105,6 +106,7 @@ def test_wdm_with_only_its_dispersion_undone_at_a_given_power():
         ("= 1.0, np", "= 0.5, np", True),
         ("np.ones(3)", "np.arange(1.0, 4)", True),
         ("x * GAIN", "x + GAIN", True),
+        ("import sqrt", "import cbrt", True),
         ("return 1.0", "return 1.1", True),
         ('"wdm"', '"nfdm"', True),
         ('in "1"', 'in "12"', True),

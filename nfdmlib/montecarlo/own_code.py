@@ -1,5 +1,6 @@
 """A fingerprint of a user's objects: their values, their code, and all that this code refers to."""
 
+import copyreg
 import hashlib
 import inspect
 import sys
@@ -103,7 +104,8 @@ class Fingerprint:
             held = (c.cell_contents for c in cells if isinstance(c.cell_contents, FunctionType))
             return x.__module__, x.__qualname__, _version(x.__module__), *held
         try:
-            recipe = x.__reduce_ex__(4)
+            reduce = copyreg.dispatch_table.get(type(x))  # NumPy's functions are entered there
+            recipe = reduce(x) if reduce else x.__reduce_ex__(4)
         except Exception:  # nothing is known of it, so nothing stored may be trusted
             return (uuid.uuid4().hex,)
         if isinstance(recipe, str):

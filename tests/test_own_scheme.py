@@ -189,6 +189,7 @@ def test_a_scheme_entered_by_name_as_the_first_release_taught(monkeypatch):
             {"analyse": lambda self, q, t, lam: np.nan * np.outer(q[:, 0], lam)},
             "Bad.analyse holds NaN",
         ),
+        ({"synthesise": lambda self, U, lam, t: 0 * np.outer(U[:, 0], t)}, "waveform is zero"),
         ({"base": "ofdm"}, "base must be one of"),
         ({"__init__": lambda self, level: None}, "pass an instance"),
         ({"lock": threading.Lock()}, "cannot be sent to workers.*workers=1"),

@@ -18,6 +18,10 @@ from nfdmlib.transform.fourier import Series, support
 TAIL = 1e-3  # the relative amplitude of the pilots that may fall outside the grids
 PILOT_SEED = 2016  # fixed, so that the grids do not depend on the user's seed
 TOO_STRONG = "bursts this strong are beyond double precision; lower peak_radius"
+UNSETTLED = (
+    "the scheme's waveform is zero, or keeps changing as lam gets finer. Check that `synthesise` "
+    "scales with lam's step and draws no random numbers, or lower peak_radius."
+)
 BYTES_PER_SAMPLE = 16 * 100  # at the peak of an NFDM trial: about 100 complex arrays
 
 
@@ -77,7 +81,7 @@ def plan_launch(chain: Chain, symbols: Complex, tail: float = TAIL) -> Plan:
         q = chain.transmit(symbols, Plan(t, t.length))
         change = checks.row_error(q, coarse)
     if not (change < 0.1 and abs2(q).sum(-1).all()):
-        raise ValueError(TOO_STRONG)
+        raise ValueError(UNSETTLED if chain.own else TOO_STRONG)
     tail = max(tail, change)  # what lies under that is error, and would fill the whole period
     occupied = t.points[support(abs2(q), tail)][[0, -1]]
     # Among thousands of bursts some outgrow the pilots, and always towards earlier times.

@@ -10,6 +10,7 @@ from nfdmlib.formatting import ROUNDING
 MIME = "application/vnd.nfdmlib.plotted+json"
 KEPT = 16  # values of a series that are kept as they are; a longer one is projected on so many
 TOLERANCE = 0.01  # of a series' RMS, or in decades on a logarithmic axis
+BAR_TOLERANCE = 0.1  # error bars from 16 trials differ by 4 % between processors
 CLOCKS = {"time (ms)"}  # axes that show how long something took on this machine
 
 
@@ -72,7 +73,7 @@ def differences(found, expected):
     for (name, size, scale, old), (*_, new) in zip(expected, found, strict=True):
         change = np.abs(np.subtract(new, old))
         change = np.sqrt(np.mean(change**2)) if size > KEPT else change.max(initial=0)
-        if not change <= TOLERANCE * scale + 1e-9:
+        if not change <= (BAR_TOLERANCE if name.endswith("bars") else TOLERANCE) * scale + 1e-9:
             lines.append(f"{name} moved by {change:.3g}, on a scale of {scale:.3g}")
     return lines
 

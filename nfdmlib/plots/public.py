@@ -127,7 +127,7 @@ def constellation(
 
 @styled
 def rates(table: pd.DataFrame, *, ax: Axes | None = None, by: str = "scheme") -> Axes:
-    """AIR against launch power, with bars of one standard error, and the linear channel's bound.
+    """AIR against launch power, with bars of one standard error, and the first curve's bound.
 
     table: one or more tables of `air_curve`, joined by `pandas.concat`.
     by: the column whose values each get a curve.
@@ -144,8 +144,10 @@ def rates(table: pd.DataFrame, *, ax: Axes | None = None, by: str = "scheme") ->
         others = sum(x not in ("NFDM", "WDM") for x in drawn)
         look = style.SCHEMES.get(name) or style.series(2 + others, str(name).replace("$", r"\$"))
         style.points(ax, rows.sort_values("power_dbm"), *columns, **look)
-    if "bound_bits" in table and "bound" not in ax.get_legend_handles_labels()[1]:
-        # At one power, the bound grows with a burst's duration; the first curve's is drawn.
+    labels = ax.get_legend_handles_labels()[1]
+    if "bound_bits" in table and not any(x.startswith("bound for ") for x in labels):
+        # At one power, a longer burst has more energy and a higher bound; so say whose it is.
         first = table[table[by] == table[by].iloc[0]].sort_values("power_dbm")
-        ax.plot(first.power_dbm, first.bound_bits, "k--", lw=0.8, label="bound")
+        name = ax.containers[-table[by].nunique()].get_label()
+        ax.plot(first.power_dbm, first.bound_bits, "k--", lw=0.8, label=f"bound for {name}")
     return _finish(ax, xlabel=style.POWER, ylabel=style.AIR)

@@ -29,7 +29,7 @@ def folded(claims: pd.DataFrame) -> pd.DataFrame:
     for curve, own in points.groupby(0):
         rows, (low, high) = claims.loc[own.index], own[1].iloc[[0, -1]]
         table.loc[own.index[0], ["claim", "published", "ours", "verdict", "reason"]] = [
-            f"{curve} at {len(rows)} power(s), {low} to {high} dBm (bit)",
+            f"{curve} at {len(rows)} powers, {low} to {high} dBm (bit)",
             *(" to ".join(rows[name].iloc[[0, -1]]) for name in ("published", "ours")),
             tally(rows.verdict),
             " ".join(filter(None, rows.reason.fillna("").unique())),

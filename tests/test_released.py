@@ -144,6 +144,7 @@ def test_a_results_folder_opens_whole(tmp_path):
     for figure in (out / "figures").glob("*.png"):
         assert f'alt="{figure.stem}"' in page
     assert "trials = 64" in page
+    assert "full-scale run, which this is not" in page
     assert "passes no verdicts" not in page
     results.summarise(out)  # the same verdicts, from the same tables
     assert contents(RELEASED / "run").items() <= contents(out).items()

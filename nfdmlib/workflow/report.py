@@ -134,9 +134,13 @@ def _opening(out: Path, found: list[dict[str, Any]]) -> tuple[list[str], list[st
     sentences, section = summary.answer(out), []
     if results.on_paper_link(found):
         verdicts = claims.verdicts(out)
-        sentences += [f"Of the paper's claims, {summary.tally(verdicts.verdict)}."] * bool(
-            len(verdicts)
-        )
+        if len(verdicts):
+            counts = summary.tally(verdicts.verdict)
+            sentences.append(
+                f"Of the paper's {len(verdicts)} statements and numbers here, {counts}."
+            )
+        if not results.at_full_scale(found):
+            sentences.append("The text below describes the full-scale run, which this is not.")
         rule = f"{claims.RULE} data/results/claims.csv has a row for each point of Fig. 5."
         section = [f"<p>{escape(rule)}</p>", _table(summary.folded(verdicts))]
     else:

@@ -13,6 +13,7 @@ from nfdmlib.formatting import rounded, with_error
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.workflow import claims, summary
 from nfdmlib.workflow.parameters import Notebook
+from nfdmlib.workflow.profiles import NOTEBOOKS
 
 # <!-- table: NAME COLUMN COLUMN±ERROR ... --> quotes data/results/NAME.csv, up to <!-- end -->.
 _BLOCK = re.compile(r"(<!-- table: (\w+) (.*?) -->\n).*?(<!-- end -->)", re.DOTALL)
@@ -39,6 +40,11 @@ def executed_notebook(out: Path, name: str) -> Notebook | None:
         return Notebook(executed(out, name))
     except (OSError, ValueError):
         return None
+
+
+def at_full_scale(found: list[dict[str, Any]]) -> bool:
+    """Whether every notebook had the parameters of the paper's profile."""
+    return all(NOTEBOOKS[x["notebook"]].paper.items() <= x["parameters"].items() for x in found)
 
 
 def on_paper_link(found: list[dict[str, Any]]) -> bool:

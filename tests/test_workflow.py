@@ -153,7 +153,8 @@ def test_a_chapter_shows_the_committed_results(name):
     for cell in cells:
         shown = "".join(y for x in cell["outputs"] for y in x.get("data", {}).get("text/html", ""))
         for table, columns in re.findall(r'table\(\s*"(\w+)",[^"]*,\s*"([\w ]+)"', cell["source"]):
-            rows = rounded(pd.read_csv(ROOT / "data" / "results" / f"{table}.csv"), columns)
+            file = ROOT / "data" / "results" / f"{table}.csv"  # in it, "None" is a word
+            rows = rounded(pd.read_csv(file, keep_default_na=False, na_values=[""]), columns)
             assert rows.to_html().partition("<tbody>")[2].partition("</tbody>")[0] in shown
             compared += 1
     assert compared

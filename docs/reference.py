@@ -13,7 +13,7 @@ SECTIONS = {
     "The link": "Link Scheme propagate_fibre",
     "Trials and scores": "simulate Run score Score air_curve",
     "Transforms": "nft Spectrum inft discrete_spectrum DiscreteSpectrum propagate AccuracyWarning",
-    "Files and pictures": "read_waveform plot",
+    "Files and pictures": "read_waveform write_waveform plot",
 }
 HEAD = """# Reference
 

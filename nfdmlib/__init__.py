@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from nfdmlib.arrays import AccuracyWarning
+from nfdmlib.files.export import write_waveform
 from nfdmlib.files.scenarios import read_scenario
 from nfdmlib.files.waveforms import read_waveform
 from nfdmlib.link.blocks import Link
@@ -52,6 +53,7 @@ __all__ = [
     "read_waveform",
     "score",
     "simulate",
+    "write_waveform",
 ]
 
 

@@ -11,9 +11,10 @@ from typing import Any
 
 from nfdmlib.experiments import own_signal
 from nfdmlib.files import bundle
+from nfdmlib.files.axis import SECONDS
 from nfdmlib.files.scenarios import read_scenario
 from nfdmlib.files.writing import versions
-from nfdmlib.link.settings import whole_number
+from nfdmlib.link.settings import worker_count
 from nfdmlib.workflow import profiles
 from nfdmlib.workflow.profiles import Job
 
@@ -52,6 +53,29 @@ def _add_run_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _add_spectrum_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", type=Path, nargs="+", help="CSV, TSV, .mat, .h5, .npy or .npz; or two, as I and Q")
+    add("--columns", nargs="+", metavar="NAME", help="the signal, or I and Q; by name or from 0")
+    add("--variable", metavar="NAME", help="in a .mat, .h5 or .npz file, such as run.rx.field")
+    add("--sample-rate", type=float, metavar="HZ", help="for a file without times, such as 80e9")
+    add("--window", type=float, nargs=2, metavar=("START", "STOP"), help="in the file's times")
+    add(
+        "--regime",
+        choices=own_signal.REGIMES,
+        help="for a file in normalised units (default: defocusing)",
+    )
+    add("--scenario", type=Path, metavar="TOML", help="the fibre, for a file in physical units")
+    add(
+        "--time-unit",
+        choices=SECONDS,
+        help="with --scenario (default: the header's, or s)",
+    )
+    add("--power-unit", choices=own_signal.WATTS, help="of |q|^2, with --scenario (default: W)")
+    add("--power-dbm", type=float, metavar="DBM", help="the whole file's mean, with --scenario")
+    add("--out", type=Path, default=Path(), metavar="DIR", help="default: here")
+
+
 def _parser() -> argparse.ArgumentParser:
     about = 'Reproduce "Linear and Nonlinear Frequency-Division Multiplexing", and go beyond it.'
     start = "Start with: nfdm figures --profile quick --out results"
@@ -71,25 +95,7 @@ def _parser() -> argparse.ArgumentParser:
             "report", "write a run's results as one HTML page; runs `figures` if there are none"
         )
     )
-    add = command("spectrum", "plot and save the nonlinear spectrum of a waveform").add_argument
-    add(
-        "file",
-        type=Path,
-        help="CSV, TSV, .mat, .npy or .npz: time, real, imaginary, or time, complex",
-    )
-    add(
-        "--regime",
-        choices=own_signal.REGIMES,
-        help="for a file in normalised units (default: defocusing)",
-    )
-    add("--scenario", type=Path, metavar="TOML", help="the fibre, for a file in physical units")
-    add(
-        "--time-unit",
-        choices=own_signal.SECONDS,
-        help="with --scenario (default: the header's, or s)",
-    )
-    add("--power-unit", choices=own_signal.WATTS, help="of |q|^2, with --scenario (default: W)")
-    add("--out", type=Path, default=Path(), metavar="DIR", help="default: here")
+    _add_spectrum_options(command("spectrum", "plot and save the nonlinear spectrum of a waveform"))
     command("init", "copy out the notebooks and example scenarios to work on").add_argument(
         "dir", type=Path
     )
@@ -114,7 +120,7 @@ def _job(args: argparse.Namespace) -> Job:
         notebooks=args.notebooks or bundle.ROOT / "notebooks",
         scenario=args.scenario,
         scheduler=args.scheduler,
-        workers=None if args.workers is None else whole_number(args.workers, "workers", 1),
+        workers=None if args.workers is None else worker_count(args.workers),
         store=args.store,
         only=tuple(" ".join(args.only).split()),
         overrides=dict(setting.split("=", 1) for setting in settings),
@@ -141,8 +147,11 @@ def _dispatch(args: argparse.Namespace) -> None:
         _init(args.dir)
     elif args.command == "spectrum":
         scenario = read_scenario(args.scenario) if args.scenario else None
-        scale = own_signal.Scale(args.regime, scenario, args.time_unit, args.power_unit)
-        print(*spectrum.save(args.file, scale, args.out), sep="\n")
+        units = args.time_unit, args.power_unit, args.power_dbm
+        scale = own_signal.Scale(args.regime, scenario, *units, args.window)
+        columns = args.columns and [x.strip() for x in ",".join(args.columns).split(",")]
+        options = {"columns": columns, "variable": args.variable, "sample_rate": args.sample_rate}
+        print(*spectrum.save(args.file, options, scale, args.out), sep="\n")
     else:
         job = _job(args)
         if args.command != "report" or not results.records(job.out):
@@ -158,13 +167,18 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    args = _parser().parse_args(argv)
+    # argparse takes -3e-10 for an option, unless it holds a space.
+    words = sys.argv[1:] if argv is None else argv
+    args = _parser().parse_args([re.sub(r"^(?=-[\d.]+[eE][-+]?\d+$)", " ", x) for x in words])
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:
             _dispatch(args)
         except (ValueError, OSError, RuntimeError) as error:
             print(f"nfdm: {error}", file=sys.stderr)
+            return 1
+        except MemoryError:
+            print("nfdm: out of memory; use fewer workers, or a shorter --window", file=sys.stderr)
             return 1
         except KeyboardInterrupt:
             print("nfdm: interrupted; the same command resumes", file=sys.stderr)

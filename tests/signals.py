@@ -19,3 +19,8 @@ def random_pulse(seed, t, area):
     delay, tone, chirp, phase = rng.uniform(-1, 1, (4, 3, 1))
     q = np.exp(-(1 + 0.5j * chirp) * (t - 2 * delay) ** 2 + 2j * tone * t + 3j * phase).sum(0)
     return q * area / (np.abs(q).sum() * (t[1] - t[0]))
+
+
+# The pulse in the files of waveforms/, in seconds and volts.
+CAPTURE_T = -300e-12 + 12.5e-12 * np.arange(48)
+CAPTURE_Q = 0.03 / np.cosh(CAPTURE_T / 60e-12) * np.exp(2j * np.pi * 3e9 * CAPTURE_T)

@@ -88,10 +88,10 @@ def test_times_rounded_in_print(tmp_path, digits):
         ("t,re,im\n0,1,\n1,1,\n", "'im' is empty"),
         (THREE + "5.75,0,0\n", "not uniform"),
         (THREE + "5.0,0,0\n", "does not increase"),
-        (THREE.replace(".", ","), "decimal commas need semicolons|line"),
+        (THREE.replace(".", ","), "decimal commas|line"),
         (THREE.replace(",", ";") + "5,25;0;0\n", "decimal comma but"),
         ("time,magnitude,phase\n" + THREE, "'magnitude' is not"),
-        ("MATLAB 7.3 MAT-file", "-v7"),
+        ("MATLAB 7.3 MAT-file", "cut short"),
     ],
 )
 def test_ambiguous_files_are_refused(tmp_path, content, message):
@@ -164,3 +164,25 @@ def test_scenario_errors(tmp_path, content, message):
     (file := tmp_path / "x.toml").write_text(content)
     with pytest.raises(ValueError, match=message):
         nl.read_scenario(file)
+
+
+def test_a_scenario_just_over_the_limit(tmp_path):
+    (file := tmp_path / "x.toml").write_text("#" * 1_200_000)
+    with pytest.raises(ValueError, match="1,200,000 bytes, over the limit of 1,048,576"):
+        nl.read_scenario(file)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda x: nl.Scenario(users=x),
+        lambda x: nl.Scenario(length_km=-x),
+        lambda x: nl.nft([x, 0], [0, 1], [0]),
+        lambda x: nl.propagate(Q, T, x),
+        lambda x: nl.propagate(Q, T, 1, noise_density=x),
+        lambda x: nl.air_curve(nl.Scenario(), "wdm", 0.1, workers=x),
+    ],
+)
+def test_a_number_too_large_for_a_float(call):
+    with pytest.raises(ValueError, match="must"):
+        call(10**400)

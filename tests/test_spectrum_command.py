@@ -44,3 +44,50 @@ def test_a_slip_of_units_is_named(capsys):
     Path("smf.toml").write_text("dispersion_ps_nm_km = 17")
     assert main(["spectrum", "x.csv", "--scenario", "smf.toml"]) == 1
     assert "--time-unit" in capsys.readouterr().err
+
+
+def test_from_a_capture_in_volts_to_the_soliton_of_one_burst(capsys):
+    """Four bursts, a file per channel. The power makes each a fundamental soliton, 50 ps wide."""
+    seconds = 50e-12 * (T[0] + (T[1] - T[0]) * np.arange(4 * T.size))
+    volts = np.tile(sech(T, 0.25) * np.exp(2j * np.pi * 5e9 * 50e-12 * T), 4)
+    volts[T.size :] = volts[T.size :].conj()  # the later ones lie below the carrier
+    for name, part in (("i.csv", volts.real), ("q.csv", volts.imag)):
+        np.savetxt(name, np.c_[seconds, part], delimiter=",", header="Second,Volt")
+    dbm = 10 * np.log10(1e3 * 21.65 / (1.27 * 50**2) * 2 / 48)
+    Path("smf.toml").write_text("dispersion_ps_nm_km = 17")
+    command = f"spectrum i.csv q.csv --scenario smf.toml --power-dbm {dbm} --window".split()
+    for window, ghz in ((["-1.2e-9", "1.195e-9"], 5), (["1.2e-9", "3.595e-9"], -5)):
+        assert main([*command, *window]) == 0
+        (mode,) = pd.read_csv("i_eigenvalues.csv").itertuples()
+        assert (mode.frequency_ghz, mode.lam_imag) == pytest.approx((ghz, 147.15 / 100), rel=2e-3)
+    out, err = capsys.readouterr()
+    assert all(Path(line).exists() for line in out.splitlines())
+    assert "Q: 'Volt' of 'q.csv'" in err
+    assert f"{dbm:.2f} dBm" in err
+    assert "warning" not in err
+
+
+FILES = Path(__file__).parent / "waveforms"
+
+
+@pytest.mark.filterwarnings("default::nfdmlib.AccuracyWarning")
+@pytest.mark.parametrize(
+    ("line", "status", "said"),
+    [
+        ("start_and_increment.csv", 0, "I: 'CH1 Volt'\n  Q: 'CH2 Volt'"),
+        ("start_and_increment.csv --scenario smf.toml", 0, "in volts"),
+        ("four_channels.csv", 1, "--columns"),
+        ("four_channels.csv --columns CH3 CH4", 0, "Q: 'CH4 Volt'"),
+        ("four_channels.csv --columns 3,4", 0, "Q: 'CH4 Volt'"),
+        ("nested.mat --variable run.rx.field --sample-rate 80e9", 0, "q: 'run.rx.field'"),
+        ("remark_column.csv --power-dbm 0", 1, "add --scenario"),
+        ("remark_column.csv --power-dbm nan --scenario smf.toml", 1, "from -100 to 60"),
+        ("remark_column.csv --window 1 2", 1, "run from -3e-10 to 2.875e-10"),
+        ("remark_column.csv --window 2 1", 1, "later stop"),
+    ],
+)
+def test_it_says_how_it_read_the_file(capsys, line, status, said):
+    Path("smf.toml").write_text("dispersion_ps_nm_km = 17")
+    name, *options = line.split()
+    assert main(["spectrum", str(FILES / name), *options]) == status
+    assert said in capsys.readouterr().err

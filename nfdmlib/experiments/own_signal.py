@@ -1,55 +1,91 @@
 """The nonlinear spectrum of a user's waveform, in normalised or physical units."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from nfdmlib.arrays import Complex, Real, abs2, warn
+from nfdmlib.files.axis import SECONDS, unit_in
 from nfdmlib.files.waveforms import Waveform
 from nfdmlib.link.scenario import Scenario
+from nfdmlib.link.settings import numbers
 from nfdmlib.link.units import Units, from_field
 from nfdmlib.transform import checks, forward
 from nfdmlib.transform.discrete import discrete_spectrum
 from nfdmlib.transform.fourier import Series
 
 REGIMES = {"defocusing": +1, "focusing": -1}
-SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12, "fs": 1e-15}
 WATTS = {"W": 1.0, "mW": 1e-3}
 MAX_AREA = 1e5  # of |q| over t; a signal in the wrong units lies far above
 MAX_SEARCH = 2e5  # area x harmonics, beyond which the search for eigenvalues takes minutes
+_VOLTS = re.compile(r"\b(?:[Vv]olt(?:age|s)?|m?V)\b|CH\dV\b")
 
 
 @dataclass(frozen=True)
 class Scale:
-    """How to read a file: normalised, in a `regime`; or physical, on a `scenario`'s fibre."""
+    """How to read a file: normalised, in a `regime`; or physical, on a `scenario`'s fibre.
+
+    power_dbm: the mean power of the whole file. window: (start, stop), in the file's times.
+    """
 
     regime: str | None = None
     scenario: Scenario | None = None
     time_unit: str | None = None
     power_unit: str | None = None
+    power_dbm: float | None = None
+    window: Sequence[float] | None = None
 
     def __post_init__(self) -> None:
         if self.scenario and self.regime:
             raise ValueError("the scenario's dispersion sets the regime; leave out --regime")
-        if not self.scenario and (self.time_unit or self.power_unit):
+        if not self.scenario and (self.time_unit or self.power_unit or self.power_dbm is not None):
             raise ValueError("physical units need a fibre; add --scenario")
+        if self.power_dbm is not None:
+            numbers(self.power_dbm, "--power-dbm", -100, 60)
+            if self.power_unit:
+                raise ValueError("--power-dbm sets the power in any unit; leave out --power-unit")
+        if self.window and not self.window[0] < self.window[1]:
+            raise ValueError("--window takes a start and then a later stop")
 
     @property
     def s(self) -> int:
         return Units(self.scenario).s if self.scenario else REGIMES[self.regime or "defocusing"]
 
     def normalise(self, waveform: Waveform) -> tuple[Real, Complex]:
-        words = re.findall("[a-z]+", re.sub("[µμ]", "u", waveform.time_label.lower()))
-        stated = next((word for word in words if word in SECONDS), None)
+        """The times and samples within the window."""
+        stated, kept = unit_in(waveform.time_label), self._within(waveform.t)
         if not self.scenario:
             if stated:
                 warn(f"the file's times are in {stated} but are read as normalised; add --scenario")
-            return waveform.t, waveform.q
+            return waveform.t[kept], waveform.q[kept]
         units, unit = Units(self.scenario), self.time_unit or stated or "s"
-        t = waveform.t * SECONDS[unit] / (units.time_ps * 1e-12)
-        return t, from_field(units, waveform.q * np.sqrt(WATTS[self.power_unit or "W"]))
+        t = waveform.t[kept] * SECONDS[unit] / (units.time_ps * 1e-12)
+        return t, from_field(units, waveform.q[kept] * np.sqrt(self._watts(waveform)))
+
+    def _within(self, t: Real) -> slice:
+        if not self.window:
+            return slice(None)
+        (start, stop), slack = self.window, 1e-6 * (t[1] - t[0])
+        first, end = np.searchsorted(t, [start - slack, stop + slack])
+        if end - first < 2:
+            raise ValueError(
+                f"--window {start:g} {stop:g} holds under two samples; the file's times run from "
+                f"{t[0]:g} to {t[-1]:g} in steps of {t[1] - t[0]:g}"
+            )
+        return slice(first, end)
+
+    def _watts(self, waveform: Waveform) -> float:
+        """The power of a sample of modulus 1."""
+        if self.power_dbm is None:
+            if not self.power_unit and _VOLTS.search(" ".join(waveform.sources.values())):
+                warn("the file's values are in volts but are read as √W; set --power-dbm")
+            return WATTS[self.power_unit or "W"]
+        if not (mean := float(abs2(waveform.q).mean())):
+            raise ValueError("the signal is zero, so it has no power to set; check --columns")
+        return 1e-3 * 10 ** (self.power_dbm / 10) / mean
 
 
 def analyse(waveform: Waveform, scale: Scale) -> dict[str, pd.DataFrame]:
@@ -59,7 +95,7 @@ def analyse(waveform: Waveform, scale: Scale) -> dict[str, pd.DataFrame]:
     if (area := np.abs(q).sum() * grid.step) > MAX_AREA:
         raise ValueError(
             f"the signal's normalised area is {area:.1e}, too strong to transform. Check its "
-            "units: --scenario, --time-unit and --power-unit."
+            "units: --scenario, --time-unit, and --power-dbm or --power-unit."
         )
     series = Series(q, 1e-4)
     low, high = forward.band(series, grid)
@@ -71,7 +107,7 @@ def analyse(waveform: Waveform, scale: Scale) -> dict[str, pd.DataFrame]:
         "spectrum": pd.DataFrame({"lam": lam} | _parts(qhat=found.qhat, a=found.a, b=found.b)),
     }
     if s < 0 and area * series.harmonics.size > MAX_SEARCH:
-        warn("the signal is too long to search for eigenvalues; cut out one burst to get them")
+        warn("the signal is too long to search for eigenvalues; pick one burst with --window")
     elif s < 0:
         modes = discrete_spectrum(q, t, check=False)
         parts = _parts(lam=modes.eigenvalues, b=modes.b, amplitude=modes.amplitudes)

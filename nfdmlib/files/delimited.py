@@ -1,125 +1,142 @@
 """Columns of numbers in text, as spreadsheets, instruments and scripts save them."""
 
-import csv
 import re
 from array import array
 from collections.abc import Iterator
-from itertools import chain
+from itertools import islice
 
 import numpy as np
 
-from nfdmlib.arrays import Complex
+from nfdmlib.arrays import warn
+from nfdmlib.files import cells, layout
+from nfdmlib.files.export import HEADER
+from nfdmlib.files.layout import Layout, Line
+from nfdmlib.files.table import Column, Table, role_of
 
-DELIMITERS = (";", "\t", ",", "|", " ")
-MAX_TITLE_LINES = 1000
-_DECIMAL_COMMA = re.compile(r",(?=\d)")
-# What stands in for a number in a damaged first sample, as opposed to the words of a title.
-_SPOILT = re.compile(r"|[-?]+|n/?a|null|none|#\S+|.*(?<![a-z])\d.*", re.IGNORECASE)
-_SPACED_SIGN = re.compile(r"(?<=[\d.]) *([+-]) *(?=[\d.+-])")
-
-
-def _number(field: str) -> complex:
-    try:
-        if "_" in field or len(field) == 1:
-            return float(field.replace("_", "?"))  # Python would take 1_0 for 10, and j for 1j
-        return complex(field)
-    except ValueError:
-        field = _SPACED_SIGN.sub(r"\1", _DECIMAL_COMMA.sub(".", field)).replace("+-", "-")
-        return complex(re.sub(r"(?<=[\d.]) ?\*?[iI](?=\)?$)", "j", field.replace("_", "?")) + " ")
+BLOCK = 2**18  # characters
+# Two whole numbers that only a decimal comma explains: 0,05 or -0,5 or 3,2e-4.
+_SPLIT_NUMBER = re.compile(r"^ *(?:-0,\d|-?\d+,(?:0\d|\d+[eE]))", re.MULTILINE)
 
 
-def _is_number(field: str) -> bool:
-    try:
-        _number(field)
-    except ValueError:
-        return False
-    return field not in "jJ"
-
-
-def _split(line: str, delimiter: str) -> list[str]:
-    if '"' in line:
-        fields = next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
-    elif delimiter == " ":
-        fields = re.sub(r" +([+-]) +", r"\1", line).split()
-    else:
-        fields = line.split(delimiter)
-    fields = [field.strip() for field in fields]
-    while fields and not fields[-1]:
-        fields.pop()
-    return fields
-
-
-def _lines(content: str) -> Iterator[tuple[int, str]]:
-    for number, match in enumerate(re.finditer(r"^.*$", content, re.MULTILINE), 1):
+def _lines(content: str, first: int = 1) -> Iterator[Line]:
+    for number, match in enumerate(re.finditer(r"^.*$", content, re.MULTILINE), first):
         if match[0].strip(' \t,;|"\x1a'):
             if len(match[0]) > 10_000:
                 raise ValueError(f"line {number} is very long; save one sample per line")
             yield number, match[0]
 
 
-def _first_row(lines: Iterator[tuple[int, str]]) -> tuple[list[str], str, tuple[int, str]]:
-    """Skip titles. Returns the header's names (maybe none), the delimiter and the first row."""
-    titles: list[tuple[int, str]] = []
-    for number, line in lines:
-        for delimiter in DELIMITERS:
-            fields = _split(line, delimiter)
-            if len(fields) > 1 and all(map(_is_number, fields)):
-                return _header(titles, delimiter, line), delimiter, (number, line)
-        titles.append((number, line))
-        if len(titles) > MAX_TITLE_LINES:
-            break
-    raise ValueError(
-        "no row of numbers found; save the columns time, real, imaginary, or time, complex, "
-        "and no column of text"
-    )
+def _blocks(content: str) -> Iterator[Line]:
+    """Whole lines, many at a time, with the number of the first."""
+    start, number = 0, 1
+    while start < len(content):
+        stop = content.find("\n", start + BLOCK) + 1 or len(content)
+        yield number, content[start:stop]
+        start, number = stop, number + content.count("\n", start, stop)
 
 
-def _header(titles: list[tuple[int, str]], delimiter: str, row: str) -> list[str]:
-    width = len(_split(row, delimiter))
-    for number, line in titles[-1:]:
-        first, *rest = _split(line, delimiter)
-        spoilt = _SPOILT.fullmatch(first) and len(rest) == width - 1 and all(map(_is_number, rest))
-        if rest and (spoilt or (_is_number(first) and len(rest) >= width - 2)):
-            raise ValueError(f"line {number} is like a sample but is not all numbers; correct it")
-        if len(rest) >= width and delimiter != " " and row.rstrip(" ").endswith(delimiter):
-            raise ValueError(f"the column {rest[width - 1]!r} is empty; fill it or remove its name")
-    # Oscilloscopes put a row of units under the names.
-    named = [_split(line.lstrip("#% "), delimiter) for _, line in titles[-2:]]
-    named = [names for names in named if len(names) == width]
-    return [" ".join(names).strip() for names in zip(*named, strict=True)]
+class _Rows:
+    """The numbers read so far; each column's first fault; the last line with each decimal mark."""
 
+    def __init__(self, found: Layout) -> None:
+        self.shape, self.first = found.shape, found.first[0]
+        self.values = array("d")
+        self.faults: dict[int, str] = {}
+        self.marks: dict[str, int] = {}
 
-def read_columns(content: str) -> tuple[list[str], Complex]:
-    """The header's names, if there is a header, and the values, shape (columns, rows)."""
-    lines = _lines(content)
-    names, delimiter, first = _first_row(lines)
-    width, values, marks = len(_split(first[1], delimiter)), array("d"), {}
-    for number, line in chain([first], lines):
-        if line.lstrip().startswith(("#", "%")):
-            continue
-        fields = _split(line, delimiter)
-        if len(fields) != width:
-            raise ValueError(
-                f"line {number} has {len(fields)} value(s) but line {first[0]} has {width}; "
-                "correct or remove it"
+    def add_plain(self, number: int, block: str) -> bool:
+        """Add a block at once, several times faster, if it holds plain numbers and nothing else."""
+        delimiter, places = self.shape.delimiter, self.shape.places
+        spaced = block.replace(delimiter, " ")
+        if not spaced.strip() or spaced.encode().translate(None, b"0123456789.eE+- \n"):
+            return False
+        try:
+            x = np.loadtxt(
+                block.split("\n"), delimiter=delimiter.strip(" ") or None, usecols=places
             )
-        for field in fields:
+        except ValueError:
+            return False
+        if x.size != len(spaced.split()) or not np.isfinite(x).all():
+            return False
+        self.values.frombytes(x.astype(complex).tobytes())
+        if "." in block:
+            self.marks["."] = number + block.count("\n", 0, block.rfind("."))
+        return True
+
+    def add(self, number: int, row: list[str]) -> None:
+        places = self.shape.places
+        if len(row) <= places[-1] or (len(row) > places[-1] + 1 and self.shape.overruns(row)):
+            raise ValueError(
+                f"line {number} has {len(row) - places[0]} value(s) but line {self.first} has "
+                f"{places[-1] + 1 - places[0]}; correct or remove it"
+            )
+        for place in places:
+            cell, fault = row[place], ""
             try:
-                value = _number(field)
+                value = cells.number(cell)
             except ValueError:
-                raise ValueError(
-                    f"line {number}: {field[:40]!r} is not a number; correct it"
-                ) from None
+                value, fault = 0, "not a number"
             if value - value != 0:
-                raise ValueError(f"line {number}: {field[:40]!r} is not finite; correct it")
-            values.extend((value.real, value.imag))
-            if "," in field:
-                marks[","] = number
-            if "." in field:
-                marks["."] = number
-    if len(marks) > 1:
+                value, fault = 0, "not finite"
+            self.values.extend((value.real, value.imag))
+            if fault:
+                self.faults.setdefault(place, f"line {number}: {cell[:40]!r} is {fault}")
+            elif "." in cell:
+                self.marks["."] = number
+            if "," in cell and not fault:
+                self.marks[","] = number
+
+
+def _is_padding(line: str, found: Layout) -> bool:
+    """A time with all its channels blank, as Keysight writes past the end of a record."""
+    delimiter, width = found.shape.delimiter, len(found.shape.places)
+    timed = found.names and re.search(r"(?i)\b(time|seconds?)\b", found.names[0])
+    return bool(timed) and 1 <= width - 1 <= line.count(delimiter)
+
+
+def _read_rows(content: str, found: Layout) -> _Rows:
+    rows = _Rows(found)
+    padding: list[tuple[int, list[str]]] = []
+    for start, block in _blocks(content):
+        if start > rows.first and not padding and rows.add_plain(start, block):
+            continue
+        for number, line in _lines(block, start):
+            if number < rows.first or cells.is_comment(line):
+                continue
+            row = cells.split(line, found.shape.delimiter)
+            if len(row) == 1 and _is_padding(line, found):
+                padding.append((number, row))
+            else:
+                rows.add(*(padding[0] if padding else (number, row)))  # a gap within is refused
+    if padding:
+        warn(f"from line {padding[0][0]} on there are times but no values; they are left out")
+    return rows
+
+
+def read_table(content: str) -> Table:
+    found = layout.find(list(islice(_lines(content), layout.HEAD_LINES)))
+    rows, shape = _read_rows(content, found), found.shape
+    if len(rows.marks) > 1:
         raise ValueError(
-            f"line {marks[',']} has a decimal comma but line {marks['.']} has a decimal point; "
-            "use one of them, and no thousands separator"
+            f"line {rows.marks[',']} has a decimal comma but line {rows.marks['.']} has a decimal "
+            "point; use one of them, and no thousands separator"
         )
-    return names, np.frombuffer(values, complex).reshape(-1, width).T
+    values = np.frombuffer(rows.values, complex).reshape(-1, len(shape.places)).T
+    faults = [rows.faults.get(place) for place in shape.places]
+    columns = [
+        Column(
+            found.names[i] if found.names else "",
+            x,
+            role_of(found.names[i]) if found.names else "other",
+            found.clock,
+            f"{faults[i]}; correct it" if faults[i] else "",
+        )
+        for i, x in enumerate(values)
+    ]
+    cut = shape.delimiter == "," and not rows.marks and _SPLIT_NUMBER.search(content)
+    if cut and not (np.diff(values.real) > 0).all(axis=1).any():
+        raise ValueError(
+            "its commas seem to be decimal commas; save it with decimal points, or with a "
+            "semicolon after each value"
+        )
+    return Table(columns, found.doubt, counted=found.counted, exact=found.names == HEADER)

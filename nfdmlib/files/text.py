@@ -3,6 +3,8 @@
 import codecs
 from pathlib import Path
 
+MAX_WAVEFORM_BYTES = 2**29
+
 
 def require_file(path: Path, limit: int) -> None:
     """Refuse what is not a file of 1 to `limit` bytes, without reading it."""
@@ -12,11 +14,15 @@ def require_file(path: Path, limit: int) -> None:
         raise ValueError(f"{path} is not a file; give the name of a file")
     if (size := path.stat().st_size) > limit:
         raise ValueError(
-            f"{path} has {size / 2**20:,.0f} MiB, over the limit of {limit / 2**20:,.0f} MiB; "
+            f"{path} has {size:,} bytes, over the limit of {limit:,} ({limit >> 20} MiB); "
             "check that it is the right file, or save a part of it"
         )
     if not size:
         raise ValueError(f"{path} is empty; save it again")
+
+
+class NotText(ValueError):
+    """The bytes are no text in any encoding."""
 
 
 def decode(data: bytes) -> str:
@@ -34,10 +40,10 @@ def decode(data: bytes) -> str:
         text = data.decode(encoding)
     except UnicodeDecodeError:
         if encoding != "utf-8-sig":
-            raise ValueError("it is cut short, or is not text; save it again as UTF-8") from None
+            raise NotText("it is cut short, or is not text; save it again as UTF-8") from None
         text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
     if "\0" in text:
-        raise ValueError("it is not text; save it again as UTF-8")
+        raise NotText("it is not text; save it again as UTF-8")
     # Word processors and web pages swap in these for a space and a minus.
     for odd, plain in (
         ("\r\n", "\n"),

@@ -1,133 +1,153 @@
-"""A user's waveform: which column is which, and the uniform grid behind rounded times."""
+"""A user's waveform, from one file or from a pair that holds I and Q."""
 
 import os
-import re
+from collections.abc import Sequence
+from numbers import Integral
+from numbers import Real as RealNumber
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from nfdmlib.arrays import Complex, Real
-from nfdmlib.files import binary, delimited, text
-from nfdmlib.transform import checks
+from nfdmlib.files import axis, binary, choosing, delimited, text, variables
+from nfdmlib.files.choosing import Key
+from nfdmlib.files.table import USE_COLUMNS, Table
+from nfdmlib.transform.checks import MAX_SAMPLES
 
-MAX_BYTES = 2**29
-_LAYOUT = "save the columns time, real, imaginary, or time and one complex column"
-_WORDS = {  # the first role that a name's words match is its role
-    "imaginary": {"im", "imag", "imaginary", "quadrature"},
-    "real": {"re", "real", "inphase"},
-    "polar": {"phase", "angle", "arg", "mag", "magnitude", "abs", "power", "intensity", "dbm"},
-    "time": {"time", "times", "seconds"},
-}
-_FIRST_WORDS = {
-    "time": {"t", "tau"},
-    "real": {"i"},
-    "imaginary": {"q"},
-    "index": {"", "index", "idx", "sample", "n", "no", "unnamed"},
-    "frequency": {"f", "freq", "frequency", "lam", "lambda", "wavelength"},
-}
+MAX_BYTES = text.MAX_WAVEFORM_BYTES
+File = str | os.PathLike[str]
 
 
 class Waveform(NamedTuple):
+    """time_label: may hold the unit. sources: in words, where each of t, and q or I and Q, lay."""
+
     t: Real
     q: Complex
-    time_label: str  # the time column's name, which may hold its unit
+    time_label: str
+    sources: dict[str, str]
+
+    def __str__(self) -> str:
+        unit = f" {axis.unit_in(self.time_label) or ''}".rstrip()
+        lines = [f"{self.t.size} samples, from {self.t[0]:.6g} to {self.t[-1]:.6g}{unit}"]
+        return "\n".join(lines + [f"  {name}: {source}" for name, source in self.sources.items()])
 
 
-def read_waveform(path: str | os.PathLike[str]) -> tuple[Real, Complex]:
+def read_waveform(
+    path: File | Sequence[File],
+    *,
+    columns: Key | Sequence[Key] | None = None,
+    variable: str | None = None,
+    sample_rate: float | None = None,
+) -> tuple[Real, Complex]:
     """Uniform times t and samples q, each (N,), in the file's own units.
 
-    Reads CSV, TSV, .npy, .npz and MATLAB .mat up to 512 MiB; docs/signals.md lists the layouts.
+    path: a CSV, TSV, .npy, .npz, .mat or HDF5 file of up to 512 MiB, or two files that hold I and
+        Q. docs/signals.md lists the layouts. Two channels in one file are taken as I + jQ.
+    columns: the signal's one column, or I and Q, by name or by number from 0; the time may stand
+        before them. With two files: one column for both, or one for each.
+    variable: the vector, matrix or struct to read, such as "run.rx.field".
+    sample_rate: for a file without times, in Hz for times in seconds. They then start at 0.
     """
-    return read(Path(path))[:2]
+    return read(path, columns, variable, sample_rate)[:2]
 
 
-def read(path: Path) -> Waveform:
-    text.require_file(path, MAX_BYTES)
-    with path.open("rb") as file:
-        head = file.read(16)
-    try:
-        if head.startswith(binary.MAGIC) or (path.suffix.lower() == ".mat" and b"\0" in head):
-            names, columns = binary.read_columns(path, head, MAX_BYTES)
-        else:
-            names, columns = delimited.read_columns(text.decode(path.read_bytes()))
-        return _waveform(
-            names or [""] * len(columns), checks.finite(columns, "the data"), bool(names)
+def read(
+    path: File | Sequence[File],
+    columns: Key | Sequence[Key] | None = None,
+    variable: str | None = None,
+    sample_rate: float | None = None,
+) -> Waveform:
+    files, keys = _files(path), _keys(columns)
+    if not (variable is None or (isinstance(variable, str) and variable)):
+        raise ValueError(f"variable must be one name, not {variable!r}; for I and Q use columns")
+    if sample_rate is not None and (
+        isinstance(sample_rate, bool)
+        or not isinstance(sample_rate, RealNumber)
+        or not 1e-100 < sample_rate < 1e100
+    ):
+        raise ValueError(f"sample_rate must be a positive number, as 80e9, not {sample_rate!r}")
+    rate = None if sample_rate is None else float(sample_rate)
+    if len(files) == 1:
+        return _read(files[0], keys, variable, rate)
+    if keys and len(keys) > 2:
+        raise ValueError(f"two files take one column for both, or one for each, not {columns!r}")
+    each = [keys and keys[:1], keys and keys[-1:]]
+    return _joined(files, [_read(*x, variable, rate) for x in zip(files, each, strict=True)])
+
+
+def _files(path: File | Sequence[File]) -> list[Path]:
+    given = list(path) if isinstance(path, list | tuple) else [path]
+    files = [Path(x) for x in given if isinstance(x, str | os.PathLike)]
+    if len(files) != len(given) or len(files) not in (1, 2):
+        raise ValueError(f"give the name of one file, or of two that hold I and Q, not {path!r}")
+    return files
+
+
+def _keys(columns: Key | Sequence[Key] | None) -> list[Key] | None:
+    if columns is None:
+        return None
+    keys = list(columns) if isinstance(columns, list | tuple | range | np.ndarray) else [columns]
+    valid = all(isinstance(x, str | Integral) and not isinstance(x, bool) for x in keys)
+    if not valid or not 1 <= len(keys) <= 3:
+        raise ValueError(
+            "columns must list names or numbers: the signal's, or I and Q, with the time before "
+            f"them if need be; not {columns!r}"
         )
+    return [x if isinstance(x, str) else int(str(x)) for x in keys]
+
+
+def _table(path: Path, variable: str | None, every: bool) -> Table:
+    if (found := binary.read_variables(path, MAX_BYTES)) is not None:
+        return variables.table(found, variable, every)
+    try:
+        content = text.decode(path.read_bytes())
+    except text.NotText:
+        raise ValueError(
+            "it is not text, nor a whole .mat, .npy, .npz or HDF5 file; save it from the "
+            "instrument as CSV or MAT"
+        ) from None
+    if variable:
+        raise ValueError(f"it is text and has no variables; choose with {USE_COLUMNS}")
+    return delimited.read_table(content)
+
+
+def _read(path: Path, keys: list[Key] | None, variable: str | None, rate: float | None) -> Waveform:
+    text.require_file(path, MAX_BYTES)
+    try:
+        table = _table(path, variable, every=bool(keys))
+        if (size := max(x.values.size for x in table.columns)) > MAX_SAMPLES:
+            raise ValueError(f"it has {size:,} samples, over {MAX_SAMPLES:,}; save a part of it")
+        choice = choosing.choose(table, keys, rate is not None)
+        t, label, source = axis.times_of(table, choice, rate, by_hand=bool(keys))
+        q = np.array(choice.parts[0].values, complex)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
+    except MemoryError:
+        raise ValueError(
+            f"{path} does not fit in the memory that is free; save a part of it"
+        ) from None
+    names = [x.name for x in choice.parts]
+    if len(names) == 2:
+        q.imag = choice.parts[1].values.real
+        return Waveform(t, q, label, {"t": source, "I": names[0], "Q": names[1]})
+    kind = "complex" if q.imag.any() else "real"
+    return Waveform(t, q, label, {"t": source, "q": f"{names[0]}, which is {kind}"})
 
 
-def _role(name: str) -> str:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()
-    words = re.findall("[a-z]+", re.sub("in.?phase", "inphase", spaced)) or [""]
-    roles = [role for role, known in _WORDS.items() if known.intersection(words)]
-    roles += [role for role, known in _FIRST_WORDS.items() if words[0] in known]
-    return roles[0] if roles else "other"
-
-
-def _waveform(names: list[str], columns: Complex, named: bool) -> Waveform:
-    if columns.shape[1] < 2:
-        raise ValueError("it holds one sample; a waveform needs two or more")
-    roles = [_role(name) if named else "other" for name in names]
-    counts = [(np.diff(x) == 1).all() for x in columns]
-    kept = [i for i, role in enumerate(roles) if not (role == "index" and counts[i])]
-    if len(kept) < 2 or (len(kept) == 2 and {roles[i] for i in kept} == {"real", "imaginary"}):
-        kept = list(range(len(roles)))  # the count is the only time there is
-    if len(kept) not in (2, 3):
-        raise ValueError(f"it has {len(kept)} columns (decimal commas need semicolons); {_LAYOUT}")
-    for i in kept:
-        if roles[i] in ("polar", "frequency"):
+def _joined(files: list[Path], parts: list[Waveform]) -> Waveform:
+    for file, part in zip(files, parts, strict=True):
+        if "q" not in part.sources or part.q.imag.any():
             raise ValueError(
-                f"the column {names[i]!r} is not a time or a part of the field; {_LAYOUT}"
+                f"{file} holds both I and Q; read it alone, or choose one with {USE_COLUMNS}"
             )
-    time, *parts = sorted(kept, key=lambda i: roles[i] != "time")
-    if roles[time] in ("real", "imaginary"):
-        raise ValueError(f"no column is named as the time; {_LAYOUT}")
-    if [roles[i] for i in parts] == ["imaginary", "real"]:
-        parts.reverse()
-    if columns[time].imag.any() or (len(parts) == 2 and columns[parts].imag.any()):
-        raise ValueError(f"a complex number stands where a real one belongs; {_LAYOUT}")
-    if (
-        len(parts) == 2
-        and counts[time]
-        and roles[time] != "time"
-        and (np.diff(columns[parts[0]].real) > 0).all()
-    ):
-        raise ValueError(
-            "either of the first two columns could be the time; add a header, or drop the index"
-        )
-    q = columns[parts[0]] + (1j * columns[parts[1]] if len(parts) == 2 else 0)
-    return Waveform(_uniform_times(columns[time].real), q, names[time])
-
-
-def _uniform_times(t: Real) -> Real:
-    """The uniform grid that `t` is a rounded print of."""
-    gaps = np.diff(t)
-    if gaps.min() <= 0:
-        raise ValueError(
-            f"time does not increase at sample {int((gaps <= 0).argmax()) + 2}; put it in the "
-            "first column, in order, with enough digits to tell the samples apart"
-        )
-    k = np.arange(t.size) - (t.size - 1) / 2
-    step = (k @ t) / (k @ k)
-    grid = t.mean() + step * k
-    offset = np.abs(t - grid).max()
-    if offset < 1e-9 * step:
-        return t.copy()
-    if offset > max(_last_digit(t), 1e-6 * step) or np.abs(gaps / step - 1).max() > 0.6:
-        raise ValueError(
-            f"times are not uniform at sample {int(np.abs(gaps - np.median(gaps)).argmax()) + 2}; "
-            "restore missing samples, print more digits, or interpolate onto a uniform grid"
-        )
-    return grid
-
-
-def _last_digit(t: Real) -> float:
-    """The coarsest decimal place to which the largest times are rounded, or else float32's."""
-    largest = np.abs(t).max()
-    decade = 10 ** np.floor(np.log10(largest))
-    top = t[np.abs(t) >= decade * (1 - 1e-12)]
-    places = decade * 10.0 ** -np.arange(12)
-    printed = [x for x in places if np.abs(top / x - np.round(top / x)).max() < 1e-3]
-    return float(max([*printed, 2e-7 * largest if (t == t.astype(np.float32)).all() else 0]))
+    first, second = parts
+    if len({axis.unit_in(x.time_label) for x in parts} - {None}) > 1:
+        raise ValueError(f"{files[0]} and {files[1]} have different units of time; convert one")
+    axis.require_same(first.t, second.t, f"{files[0]} and {files[1]}")
+    first.q.imag = second.q.real
+    sources = {
+        name: f"{part.sources['q'].removesuffix(', which is real')} of {file.name!r}"
+        for name, part, file in zip("IQ", parts, files, strict=True)
+    }
+    return first._replace(sources={"t": first.sources["t"]} | sources)

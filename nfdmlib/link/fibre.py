@@ -169,9 +169,9 @@ def propagate(
     signal = checks.samples(q, "q", time, "t")
     checks.regime(s)
     checks.tolerance(tol)
-    if not isinstance(z, RealNumber) or not np.isfinite(z):
+    if not isinstance(z, RealNumber) or not abs(z) < 1e300:
         raise ValueError(f"z must be a finite real distance, not {z!r}")
-    if not 0 <= noise_density < np.inf:
+    if not 0 <= noise_density < 1e300:
         raise ValueError(f"noise_density must be finite and not negative, not {noise_density!r}")
     bandwidth = 1 / time.step if noise_bandwidth is None else noise_bandwidth
     if not 1 / time.length <= bandwidth <= (1 + 1e-9) / time.step:

@@ -1,6 +1,7 @@
 """Frozen settings whose fields know their own ranges."""
 
 import dataclasses
+import math
 from collections.abc import Iterable
 from difflib import get_close_matches
 from numbers import Integral, Real
@@ -26,10 +27,22 @@ def nearest(name: str, names: Iterable[str]) -> str:
     return get_close_matches(typed, extended or names, 1, 0)[0]
 
 
+def brief(value: Any) -> str:
+    """repr, which would fill the screen with a huge integer, or refuse it."""
+    huge = isinstance(value, int) and abs(value) > 10**30
+    return f"about {'-' * (value < 0)}1e{math.log10(abs(value)):.0f}" if huge else repr(value)
+
+
 def whole_number(value: Any, name: str, low: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < low:
         raise ValueError(f"{name} must be a whole number of at least {low}, not {value!r}")
     return int(value)
+
+
+def worker_count(value: Any) -> int:
+    if (count := whole_number(value, "workers", 1)) > 2**16:
+        raise ValueError(f"workers must be about the number of cores, not {brief(count)}")
+    return count
 
 
 def require_type(value: Any, name: str, kind: type) -> None:
@@ -76,10 +89,10 @@ def _checked(field: dataclasses.Field[Any], value: Any) -> Any:
         return None
     low, high = field.metadata["range"]
     kind = "a whole number" if isinstance(default, int) else "a number"
-    rule = f"{name} must be {kind} from {low:g} to {high:g}, not {value!r}"
+    rule = f"{name} must be {kind} from {low:g} to {high:g}, not {brief(value)}"
     if isinstance(value, bool) or not isinstance(value, Real):
         raise ValueError(rule)
-    if not low <= float(value) <= high:
+    if not low <= value <= high:
         raise ValueError(rule + ("" if isinstance(default, int) else "; check its unit"))
     if isinstance(default, int) and not float(value).is_integer():
         raise ValueError(rule)

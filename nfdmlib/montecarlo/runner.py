@@ -12,7 +12,7 @@ import loky
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from nfdmlib.link.settings import whole_number
+from nfdmlib.link.settings import worker_count
 from nfdmlib.montecarlo import cluster
 from nfdmlib.montecarlo.progress import Progress
 from nfdmlib.montecarlo.store import Arrays, Store, Task
@@ -47,7 +47,7 @@ class Runner:
         scheduler: str | None = None,
         store: str | os.PathLike[str] | None = None,
     ) -> None:
-        self.workers = loky.cpu_count() if workers is None else whole_number(workers, "workers", 1)
+        self.workers = loky.cpu_count() if workers is None else worker_count(workers)
         self.scheduler = scheduler
         self.store = Store(store) if store else None
 

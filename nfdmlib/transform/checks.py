@@ -39,7 +39,7 @@ def finite(values: ArrayLike, name: str) -> Complex:
     """`values` as a complex array, refusing NaN, infinity and what is not a number."""
     try:
         array = np.asarray(values, dtype=complex)
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, OverflowError) as error:
         raise ValueError(f"{name} must be an array of numbers ({error})") from None
     if not np.isfinite(array).all():
         where = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0].tolist()

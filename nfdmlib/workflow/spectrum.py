@@ -1,24 +1,45 @@
 """What `nfdm spectrum` writes."""
 
 import json
+import sys
 import warnings
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
-from nfdmlib.arrays import AccuracyWarning
+from nfdmlib.arrays import AccuracyWarning, decibels
 from nfdmlib.experiments import own_signal
 from nfdmlib.files import waveforms
 from nfdmlib.files.writing import provenance, write_atomically
 from nfdmlib.plots import signals, style
 
 
-def save(file: Path, scale: own_signal.Scale, out: Path) -> list[Path]:
-    """Write the tables, the figure and a record of the settings; return their paths."""
+def save(
+    files: list[Path], options: dict[str, Any], scale: own_signal.Scale, out: Path
+) -> list[Path]:
+    """Write the tables, the figure and a record of the settings; return their paths.
+
+    options: those of `read_waveform`. How it read goes to stderr, so that stdout holds only paths.
+    """
+    waveform, file = waveforms.read(files, **options), files[0]
+    print(f"Read {waveform}", file=sys.stderr)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "the signal holds .* soliton", AccuracyWarning)
-        tables = own_signal.analyse(waveforms.read(file), scale)
+        tables = own_signal.analyse(waveform, scale)
+    signal = tables["signal"]
+    if scale.scenario:
+        print(
+            f"Transformed {len(signal)} samples, from {signal.time_ns.min():.6g} to "
+            f"{signal.time_ns.max():.6g} ns, of mean power "
+            f"{decibels(signal.power_mw.mean()):.2f} dBm",
+            file=sys.stderr,
+        )
+    elif scale.window:
+        print(f"Transformed the {len(signal)} samples in the window", file=sys.stderr)
     figure = signals.own_signal(tables)
-    record = provenance(file=file.name, s=scale.s, **asdict(scale))
+    record = provenance(
+        file=file.name, s=scale.s, **asdict(scale), **options, read=waveform.sources
+    )
     contents = {f"spectrum.{kind}": style.render(figure, kind) for kind in ("png", "pdf")}
     contents["spectrum.json"] = json.dumps(record, indent=1).encode()
     for name in ("spectrum", "eigenvalues"):

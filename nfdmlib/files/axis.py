@@ -1,0 +1,100 @@
+"""A waveform's time axis: from a column, from the instrument's settings, or from the user."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from nfdmlib.arrays import Real, warn
+from nfdmlib.files import times
+from nfdmlib.files.choosing import Choice, real
+from nfdmlib.files.clocks import Clock
+from nfdmlib.files.table import USE_RATE, Column, Table, listing
+
+SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12, "fs": 1e-15}
+SAME_RATE = 1e-3  # relative; more than the rounding of a printed rate
+
+
+class Axis(NamedTuple):
+    """label: may hold the unit. source: where the times came from, in words."""
+
+    t: Real
+    label: str
+    source: str
+
+
+def unit_in(label: str) -> str | None:
+    """The unit of time that a column's name states."""
+    words = re.findall("[a-z]+", re.sub("[µμ]", "u", label.lower()))
+    spelt = "s" if {"second", "seconds"} & set(words) else None
+    return next((word for word in words if word in SECONDS), spelt)
+
+
+def require_same(t: Real, other: Real, names: str) -> None:
+    """Refuse I and Q that were not sampled together."""
+    if t.size != other.size or (skew := np.abs(t - other).max() / (t[1] - t[0])) > 0.5:
+        spans = [f"{x.size} samples from {x[0]:.6g} to {x[-1]:.6g}" for x in (t, other)]
+        raise ValueError(
+            f"{names} have different times ({' and '.join(spans)}); save both from one capture"
+        )
+    if skew > 0.01:
+        warn(f"{names} are {skew:.2f} of a sample apart, which is ignored; deskew the channels")
+
+
+def times_of(table: Table, choice: Choice, rate: float | None, by_hand: bool) -> Axis:
+    """by_hand: the user chose the columns."""
+    column, clock = choice.time, choice.parts[0].clock
+    if column is None:
+        count = np.arange(choice.parts[0].values.size, dtype=float)
+    elif not times.is_count(count := real(column)):
+        return _from_column(column, table, clock, rate)
+    elif rate is None and not table.counted and not (clock and by_hand and column.role != "time"):
+        if clock and clock.step != 1 and column.role != "time":
+            warn(
+                f"the times are the counts in {column.name}. For the file's {clock.source!r}, "
+                f"pass sample_rate={1 / clock.step:.10g}."
+            )
+        return Axis(count.copy(), column.name, column.name)
+    if rate is None and clock is None:
+        held = listing([x.name for x in choice.parts])
+        raise ValueError(f"it has samples ({held}) but no times; give the rate with {USE_RATE}")
+    counted = f", counted by {column.name}" if column else ""
+    if clock is None or rate is not None:
+        return _from_rate(count, clock, rate or 1.0, counted)
+    t = clock.start + clock.step * count
+    if (other := choice.parts[-1].clock) and other != clock:
+        names = " and ".join(x.name for x in choice.parts)
+        require_same(t, other.start + other.step * count, names)
+    return Axis(t, clock.unit, f"steps of {clock.step:.6g} from {clock.source!r}{counted}")
+
+
+def _from_rate(count: Real, clock: Clock | None, rate: float, counted: str) -> Axis:
+    if clock and abs(clock.step * rate - 1) > SAME_RATE:
+        warn(
+            f"sample_rate={rate:.6g} is used, though the file's {clock.source!r} gives "
+            f"{1 / clock.step:.6g}; leave it out to use that"
+        )
+        clock = None
+    t = count / rate + (clock.start if clock else 0)
+    return Axis(t, clock.unit if clock else "", f"the sample rate, {rate:.6g}{counted}")
+
+
+def _from_column(column: Column, table: Table, clock: Clock | None, rate: float | None) -> Axis:
+    printed, unit = real(column), SECONDS[unit_in(column.name) or "s"]
+    if table.counted:
+        raise ValueError(
+            f"the count in {column.name} skips at sample "
+            f"{int((np.diff(printed) != 1).argmax()) + 2}; restore the missing samples"
+        )
+    if table.exact and times.are_exact(printed):
+        t = printed.copy()
+    else:
+        t = times.uniform(printed, 1 / (rate * unit) if rate else clock and clock.step / unit)
+    step = (t[-1] - t[0]) / (t.size - 1)
+    if rate and min(abs(step * x * rate - 1) for x in (1, unit)) > SAME_RATE:
+        raise ValueError(
+            f"the times in {column.name} give a rate of {1 / (step * unit):.6g}, not {rate:.6g}; "
+            "leave out sample_rate"
+        )
+    restored = np.abs(t - printed).max() > 0.01 * step
+    return Axis(t, column.name, column.name + ", restored to a uniform grid" * bool(restored))

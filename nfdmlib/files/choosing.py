@@ -1,0 +1,155 @@
+"""Which column of a table is the time, and which hold the signal."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from nfdmlib.arrays import Real
+from nfdmlib.files import times
+from nfdmlib.files.table import USE_COLUMNS, Column, Table, listing, matches
+
+Key = str | int
+_IN_SECONDS = re.compile(r"(?i)^'second\b|[(\[][mnpu]?s[)\]]|\bin s\b")
+_LAYOUT = "save the columns time, real, imaginary, or time and one complex column"
+
+
+class Choice(NamedTuple):
+    """time: None if the table has none. parts: one real or complex column, or I and Q."""
+
+    time: Column | None
+    parts: list[Column]
+
+
+def real(column: Column) -> Real:
+    return np.asarray(column.values.real, float)
+
+
+def is_complex(column: Column) -> bool:
+    return column.values.dtype.kind == "c" and bool(column.values.imag.any())
+
+
+def _is_count(column: Column) -> bool:
+    return not is_complex(column) and times.is_count(real(column))
+
+
+def _may_be_time(column: Column) -> bool:
+    return column.role == "time" or (
+        column.role not in ("real", "imaginary")
+        and not is_complex(column)
+        and bool(_IN_SECONDS.search(column.name) or times.look_like_times(real(column)))
+    )
+
+
+def _sound(columns: Sequence[Column]) -> None:
+    for column in columns:
+        if column.fault:
+            raise ValueError(column.fault)
+        if column.values.size < 2:
+            raise ValueError("it holds one sample; a waveform needs two or more")
+        if not (finite := np.isfinite(column.values)).all():
+            raise ValueError(
+                f"{column.name} holds NaN or infinity, first at sample {finite.argmin() + 1}; "
+                "replace those values"
+            )
+
+
+def choose(table: Table, keys: Sequence[Key] | None, has_rate: bool) -> Choice:
+    """The columns that `keys` name, or else those of the only way to read the table."""
+    named = [x._replace(name=repr(x.name) if x.name else "") for x in table.columns]
+    shown = [x._replace(name=x.name or f"column {i}") for i, x in enumerate(named)]
+    places = [_place(table, key) for key in keys] if keys else None
+    table = table._replace(columns=shown)
+    choice = _by_hand(table, places, has_rate) if places else _unaided(table)
+    if (choice.time and is_complex(choice.time)) or (
+        len(choice.parts) == 2 and any(map(is_complex, choice.parts))
+    ):
+        raise ValueError(
+            f"a complex number stands where a real one belongs. {_ambiguous(table, 'It')}"
+        )
+    return choice
+
+
+def _ambiguous(table: Table, subject: str = "it") -> str:
+    items = [
+        x.name if x.name == f"column {i}" else f"{x.name} (column {i})"
+        for i, x in enumerate(table.columns)
+    ]
+    return f"{subject} holds {listing(items)}; choose the signal with {table.choice}"
+
+
+def _place(table: Table, key: Key) -> int:
+    names = [x.name for x in table.columns]
+    found = matches(key, names) if isinstance(key, str) else []
+    if not found and str(key).isdecimal() and int(key) < len(names):
+        found = [int(key)]
+    if len(found) != 1:
+        items = [f"{i}" + (f" ({x!r})" if x else "") for i, x in enumerate(names)]
+        raise ValueError(
+            f"{'more than one' if found else 'no'} column fits {key!r}; give a name or a number "
+            f"from {listing(items)}"
+        )
+    return found[0]
+
+
+def _by_hand(table: Table, places: list[int], has_rate: bool) -> Choice:
+    chosen = [table.columns[i] for i in places]
+    _sound(chosen)
+    if len(set(places)) < len(places) or len({x.values.size for x in chosen}) > 1:
+        sizes = listing([f"{x.name} ({x.values.size} samples)" for x in chosen])
+        raise ValueError(f"the columns must be different ones of one length, not {sizes}")
+    first, size = chosen[0], chosen[0].values.size
+    rest = [x for i, x in enumerate(table.columns) if i not in places and x.values.size == size]
+    # A time that is not named as one stands first, or after a count.
+    likely = [x for x in rest if x.role == "time"]
+    likely += [x for x in table.columns[:2] if any(x is y for y in rest) and _may_be_time(x)]
+    time = next((x for x in likely if x.role == "time" or not _is_count(x)), None)
+    leads = len(chosen) == 2 and places[0] < 2 and not (time or has_rate) and _may_be_time(first)
+    leads = leads and not (table.counted and places[0])
+    if len(chosen) == 3 or leads or (len(chosen) == 2 and first.role == "time"):
+        time, chosen = first, chosen[1:]
+    if table.counted and places[0]:
+        time = table.columns[0]
+    for column in chosen:
+        if column.role == "time":
+            raise ValueError(f"{column.name} is a time; name it first, or name the signal alone")
+    time = time or next(iter(likely), None)
+    _sound([time] if time else [])
+    return Choice(time, chosen)
+
+
+def _unaided(table: Table) -> Choice:
+    if table.doubt:
+        joint = ", or" if ";" in table.doubt else ";"
+        raise ValueError(f"{table.doubt}{joint} choose the signal with {table.choice}")
+    _sound(table.columns)
+    counts = [x for x in table.columns if x.role == "index" and _is_count(x)]
+    kept = [x for x in table.columns if not any(x is count for count in counts)]
+    if len(kept) < 2:  # the count is the only time there is
+        kept, counts = list(table.columns), []
+    kept.sort(key=lambda x: x.role != "time")
+    if len(kept) > 1 and (table.counted or _may_be_time(kept[0])):
+        time, *parts = kept
+    elif counts:
+        time, parts = counts[0], kept
+    else:
+        time, parts = None, table.columns
+    if time and len(parts) > 2:  # some oscilloscopes repeat the time beside each channel
+        parts = [x for x in parts if not np.array_equal(x.values, time.values)]
+    if len(parts) not in (1, 2) or (len(parts) == 2 and any(map(is_complex, parts))):
+        raise ValueError(_ambiguous(table))
+    for column in [time, *parts] if time else parts:
+        if column.role in ("polar", "frequency"):
+            raise ValueError(
+                f"the column {column.name} is not a time or a part of the field; {_LAYOUT}, or "
+                f"choose the signal with {USE_COLUMNS}"
+            )
+    if not time and parts[0].role == "time":
+        raise ValueError(f"it holds times but no samples; {_LAYOUT}")
+    if [x.role for x in parts] == ["imaginary", "real"]:
+        parts = parts[::-1]
+    unsure = time and time.role != "time" and len(parts) == 2 and not table.counted
+    if time and unsure and _is_count(time) and (np.diff(real(parts[0])) > 0).all():
+        raise ValueError(f"either of the first two columns could be the time: {_ambiguous(table)}")
+    return Choice(time, parts)

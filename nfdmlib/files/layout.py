@@ -1,0 +1,177 @@
+"""Where the samples stand in a text file: under which titles, and in which cells of a row."""
+
+import re
+from collections import Counter
+from itertools import pairwise
+from typing import NamedTuple
+
+from nfdmlib.files import clocks
+from nfdmlib.files.cells import DELIMITERS, is_comment, is_number, number, split
+from nfdmlib.files.clocks import Clock
+from nfdmlib.files.table import role_of
+
+Line = tuple[int, str]  # with its number
+HEAD_LINES = 1200  # from which the layout is judged
+# What stands in for a number in a damaged sample, as opposed to the words of a title or a remark.
+_PLACEHOLDER = r"[-?]+|n/?a|null|none|#\S+"
+_SPOILT = re.compile(rf"|{_PLACEHOLDER}|.*(?<![a-z])\d.*", re.IGNORECASE)
+_MANGLED = re.compile(rf"{_PLACEHOLDER}|[-+(]?[\d.][^:/]*", re.IGNORECASE)
+_REMARK = re.compile(r"remark|comment|note|label|status|flag|marker|event|=", re.IGNORECASE)
+
+
+class Shape(NamedTuple):
+    """places: the cells that hold numbers. labelled: text stands before them. plain: no other."""
+
+    delimiter: str
+    places: tuple[int, ...]
+    labelled: bool
+    plain: bool
+
+    def fits(self, line: str) -> bool:
+        cells = split(line, self.delimiter)
+        if is_comment(line) or len(cells) <= self.places[-1]:
+            return False
+        if self.places[0] == 1 and cells[0] and not self.labelled:
+            return False  # a setting, with a value for each channel
+        return all(is_number(cells[i]) for i in self.places) and not self.overruns(cells)
+
+    def overruns(self, cells: list[str]) -> bool:
+        """Whether a number follows the last one expected."""
+        return is_number(next(filter(None, cells[self.places[-1] + 1 :]), ""))
+
+
+class Layout(NamedTuple):
+    """first: the first sample's line. The rest is as in `Table` and `Column`."""
+
+    shape: Shape
+    first: Line
+    names: list[str]
+    clock: Clock | None
+    counted: bool
+    doubt: str
+
+
+def _shape(line: str) -> Shape:
+    found = []
+    for delimiter in DELIMITERS:
+        cells = split(line, delimiter)
+        numeric = [*map(is_number, cells), False]
+        places = [i for i in range(len(cells)) if numeric[i]]
+        if len(places) == len(cells) > 1:
+            return Shape(delimiter, tuple(places), False, True)
+        if delimiter in line.strip(" "):
+            # Tektronix puts a setting and its value to the left of the samples.
+            beside = [i for i in places[:-1] if i and cells[i - 1] and not numeric[i - 1]]
+            places = [i for i in places if i not in beside or numeric[i + 1]]
+            labelled = bool(places) and any(cells[: places[0]])
+            found.append(Shape(delimiter, tuple(places), labelled, len(places) == len(cells)))
+    if is_number(line.strip(' "')):
+        return Shape(",", (0,), False, True)
+    # With decimal commas, a split at commas finds as many numbers as the true one, or more.
+    found = [x for x in found if x.places]
+    return found[0] if found else Shape(",", (), False, False)
+
+
+def _usual_shape(head: list[Line]) -> Shape:
+    shapes = [_shape(line) for _, line in head[-200:] if not is_comment(line)]
+    shapes = shapes or [_shape(line) for _, line in head if not is_comment(line)]
+    if shapes[1:] and shapes[-1] == shapes[-2] and shapes[-1].plain and shapes[-1].places[1:]:
+        return shapes[-1]
+    votes = Counter(x for x in shapes for _ in range(1 if x.labelled else 10) if x.places)
+    if not votes:
+        raise ValueError("no row of numbers found; save one sample per line, as numbers alone")
+    return votes.most_common(1)[0][0]
+
+
+def _first_row(head: list[Line], shape: Shape) -> int:
+    fitting = [shape.fits(line) for _, line in head]
+    widths = [len(split(line, shape.delimiter)) for _, line in head]
+    if not any(fitting):
+        raise ValueError("no row of numbers found; save one sample per line, as numbers alone")
+    # Among plain rows, one with a remark is a sample only if it adjoins them.
+    strict = (i for i, x in enumerate(widths) if fitting[i] and x == len(shape.places))
+    first = next(strict, 0) if shape.plain else fitting.index(True)
+    while first and fitting[first - 1]:
+        first -= 1
+    return first
+
+
+def _is_damaged_sample(line: str, shape: Shape) -> bool:
+    """Whether the last title is rather the first sample, which must not be lost unseen."""
+    cells, width = split(line, shape.delimiter), len(shape.places)
+    if shape.places[0]:
+        taken = [is_number(cells[i]) for i in shape.places if i < len(cells)]
+        return any(taken) and not all(taken)
+    first, *rest = cells or [""]
+    if not rest:
+        return width == 1 and " " not in first and bool(_MANGLED.fullmatch(first))
+    numbers = len(rest) >= width - 1 and all(map(is_number, rest[: width - 1]))
+    spoilt = _SPOILT.fullmatch(first) and numbers and (len(rest) < width or not shape.plain)
+    return bool(spoilt or (is_number(first) and len(rest) >= width - 2))
+
+
+def _start_and_increment(header: list[list[str]]) -> Clock | None:
+    """Rigol's two last columns, which hold one value each, in the row of units."""
+    for names, values in pairwise(header):
+        named = [x.lower() for x in names[-2:]] == ["start", "increment"]
+        if named and len(values) == len(names) and all(map(is_number, values[-2:])):
+            start, step = (number(x).real for x in values[-2:])
+            return clocks.stated({"t0": start, "Increment": step})
+    return None
+
+
+def _doubt(names: list[str], rows: list[list[str]], shape: Shape) -> str:
+    """Why a column without numbers may be a lost part of the signal, and not a remark."""
+    beside = shape.places[0] > 1 or len(shape.places) > 3  # settings, and spaces between channels
+    for i in sorted({*range(max(len(names), len(rows[-1])))} - {*shape.places}):
+        name = names[i] if i < len(names) else ""
+        held = [x for row in rows for x in row[i : i + 1] if x]
+        if _REMARK.search(name) or (beside and i < shape.places[-1]) or not (i or held):
+            continue
+        title = repr(name) if name else f"at place {i + 1}"
+        if not held and (name or i < shape.places[-1]):
+            return f"the column {title} is empty; fill it or remove it"
+        needed = name and role_of(name) in ("time", "real", "imaginary")
+        if held and (needed or any(map(is_number, held)) or all(map(_MANGLED.fullmatch, held))):
+            return f"the column {title} holds {held[0][:40]!r}, which is not a number; correct it"
+    return ""
+
+
+def find(head: list[Line]) -> Layout:
+    """The layout of a file that begins with these lines, blank ones left out."""
+    shape = _usual_shape(head)
+    first, delimiter = _first_row(head, shape), shape.delimiter
+    titles, (_, row) = head[:first], head[first]
+    if titles and _is_damaged_sample(titles[-1][1], shape):
+        raise ValueError(
+            f"line {titles[-1][0]} is like a sample but is not all numbers; correct it"
+        )
+    rows = [split(line, delimiter) for _, line in head[first:] if not is_comment(line)]
+    # Oscilloscopes put a row of units under the names.
+    header = [split(line.lstrip("#% "), delimiter) for _, line in titles[-2:]]
+    header = [x for x in header if not (x[1:] and clocks.is_setting(x[0]) and is_number(x[1]))]
+    width = shape.places[-1] + 1
+    ragged = any(len(x) > width for x in rows)
+    ragged |= delimiter != " " and row.rstrip(" ").endswith(delimiter)
+    if clock := _start_and_increment(header):
+        header = [x[:-2] for x in header]
+    if header and ragged and len(header[-1]) > width:
+        header = [x for x in header if len(x) in (width, len(header[-1]))]
+    else:
+        header = [x for x in header if len(x) == width]
+    if shape.places[0] == 1:  # where the first cell names a setting, only one row names channels
+        every = (split(line, delimiter) for _, line in titles)
+        header = [x for x in every if x and re.fullmatch("(?i)trace ?name", x[0])] or header[-1:]
+    names = [
+        " ".join(x[i] for x in header if i < len(x)).strip()
+        for i in range(max(map(len, header), default=0))
+    ]
+    settings = [line for _, line in (head[: first + 40] if shape.places[0] > 1 else titles)]
+    return Layout(
+        shape,
+        head[first],
+        [names[i] for i in shape.places] if names else [],
+        clock or clocks.stated(clocks.settings_in(settings, delimiter)),
+        bool(clock) and ragged,
+        _doubt(names, rows, shape),
+    )

@@ -1,0 +1,79 @@
+"""What every kind of waveform file is reduced to: named columns, and what their names mean."""
+
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
+
+from nfdmlib.files.clocks import Clock
+
+_WORDS = {  # the first role that a name's words match is its role
+    "imaginary": {"im", "imag", "imaginary", "quadrature"},
+    "real": {"re", "real", "inphase"},
+    "polar": {"phase", "angle", "arg", "mag", "magnitude", "abs", "power", "intensity", "dbm"},
+    "time": {"time", "times", "seconds"},
+}
+_FIRST_WORDS = {
+    "time": {"t", "tau"},
+    "real": {"i"},
+    "imaginary": {"q"},
+    "index": {"", "index", "idx", "sample", "n", "no", "unnamed"},
+    "frequency": {"f", "freq", "frequency", "lam", "lambda", "wavelength"},
+}
+USE_COLUMNS = "columns=[...] (--columns)"
+USE_VARIABLE = "variable=... (--variable)"
+USE_RATE = "sample_rate=... (--sample-rate)"
+
+
+class Column(NamedTuple):
+    """name: as messages show it. role: from `role_of`. fault: why it cannot be used, if so."""
+
+    name: str
+    values: NDArray[Any]
+    role: str = "other"
+    clock: Clock | None = None
+    fault: str = ""
+
+
+class Table(NamedTuple):
+    """doubt: why the columns must be chosen by hand, if so. choice: the option that chooses.
+
+    counted: the layout says that the first column counts the steps of its clock.
+    exact: `write_waveform` wrote it, so its times need no restoring.
+    """
+
+    columns: list[Column]
+    doubt: str = ""
+    choice: str = USE_COLUMNS
+    counted: bool = False
+    exact: bool = False
+
+
+def role_of(name: str) -> str:
+    """One of time, real, imaginary, index, polar, frequency and other."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()
+    words = re.findall("[a-z]+", re.sub("in.?phase", "inphase", spaced)) or [""]
+    roles = [role for role, known in _WORDS.items() if known.intersection(words)]
+    roles += [role for role, known in _FIRST_WORDS.items() if words[0] in known]
+    return roles[0] if roles else "other"
+
+
+def matches(typed: str, names: Sequence[str]) -> list[int]:
+    """The names that `typed` fits best: CH1 finds "ch 1 (V)", and not "CH12"."""
+
+    def words(text: str) -> str:
+        return "".join(f" {word} " for word in re.findall(r"[^\W\d_]+|\d+", text.casefold()))
+
+    wanted, known = words(typed), [words(name) for name in names]
+    fits = [[name == typed for name in names]]
+    if wanted:
+        fits += [[x == wanted for x in known], [x.startswith(wanted) for x in known]]
+    if wanted and not typed.isdecimal():
+        fits += [[x.endswith(wanted) for x in known], [wanted in x for x in known]]
+    return next(([i for i, x in enumerate(fit) if x] for fit in fits if any(fit)), [])
+
+
+def listing(items: Sequence[str], most: int = 12) -> str:
+    more = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + more

@@ -1,0 +1,142 @@
+"""From the variables of a binary file, however nested, to the columns that may be its signal."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nfdmlib.files import clocks
+from nfdmlib.files.clocks import Clock
+from nfdmlib.files.export import MARK
+from nfdmlib.files.table import USE_COLUMNS, USE_VARIABLE, Column, Table, listing, matches, role_of
+
+MAX_COLUMNS = 4096
+
+
+class Array(NamedTuple):
+    """path: as in MATLAB, such as run.rx{2}.field. parent: the path of its struct.
+
+    gain: (factor, offset) from an oscilloscope's codes to volts. listed: it lies within a cell.
+    """
+
+    path: str
+    parent: str
+    values: NDArray[Any]
+    clock: Clock | None
+    gain: tuple[float, float] | None = None
+    listed: bool = False
+
+    def within(self, path: str) -> bool:
+        return not path or f"{self.path}.".startswith((f"{path}.", f"{path}{{"))
+
+    def columns(self, name: str) -> Iterator[Column]:
+        """A matrix has its samples along its longer axis."""
+        x = self.values * self.gain[0] + self.gain[1] if self.gain else self.values
+        if x.ndim == 1:
+            yield Column(self.path, x, role_of(name) if name else "other", self.clock)
+        elif x.ndim == 2 and min(x.shape) <= MAX_COLUMNS:
+            for i, part in enumerate(x.T if x.shape[0] >= x.shape[1] else x):
+                yield Column(self.path and f"{self.path}[{i}]", part, "other", self.clock)
+
+
+def _is_numeric(x: Any) -> bool:
+    return (
+        isinstance(x, np.ndarray | np.number | int | float) and np.asarray(x).dtype.kind in "fiuc"
+    )
+
+
+def _arrays(struct: dict[str, Any], parent: str = "") -> dict[str, Array]:
+    """The numeric arrays, each under the shortest name that is still free."""
+    numeric = {name: np.asarray(x) for name, x in struct.items() if _is_numeric(x)}
+    settings = {name: float(x.real.item()) for name, x in numeric.items() if x.size == 1}
+    clock = clocks.stated(settings)
+    # Keysight saves a struct for each channel: one vector of codes, and its scales.
+    is_channel = "XInc" in settings and sum(x.size > 1 for x in numeric.values()) == 1
+    found: dict[str, Array] = {}
+    for name, x in struct.items():
+        path, inner = f"{parent}.{name}" if parent else name, {}
+        if name in numeric and numeric[name].size > 1:
+            array = Array(path, parent, x.squeeze(), clock)
+            if is_channel and "YInc" in settings:
+                gain = np.float64(settings["YInc"]), settings.get("YOrg", 0.0)
+                array = array._replace(gain=gain)
+            found[name] = array
+        elif isinstance(x, dict):
+            inner = _arrays(x, path)
+        elif isinstance(x, np.ndarray) and x.dtype.names:
+            inner = _arrays({field: x[field] for field in x.dtype.names}, path)
+        elif isinstance(x, list) or (isinstance(x, np.ndarray) and x.dtype == object):
+            items = x if isinstance(x, list) else x.ravel("F")
+            cell = _arrays({f"{path}{{{i}}}": item for i, item in enumerate(items, 1)})
+            found |= {y.path: y._replace(listed=True) for y in cell.values()}
+        found |= {
+            f"{name}.{key}" if key in found or key in struct else key: y for key, y in inner.items()
+        }
+    return found
+
+
+def _contents(arrays: dict[str, Array]) -> str:
+    shown = [f"{x.path!r} {x.values.shape}".removeprefix("'' ") for x in arrays.values()]
+    return listing(shown) or "no numeric array"
+
+
+def _chosen(arrays: dict[str, Array], variable: str) -> dict[str, Array]:
+    """What lies at or under that path, and the nearest times of its length."""
+    paths = list(dict.fromkeys(y for x in arrays.values() for y in (x.path, x.parent)))
+    fitting = [paths[i] for i in matches(variable, paths)]
+    path = variable if any(x.within(variable) for x in arrays.values()) else None
+    if path is None and len(fitting) != 1:
+        many = "more than one" if fitting else "no"
+        raise ValueError(f"{many} variable fits {variable!r}; it holds {_contents(arrays)}")
+    inside = [x for x in arrays.values() if x.within(path or fitting[0])]
+    length = max(inside[0].values.shape)
+    around = [x for x in arrays.values() if inside[0].within(x.parent) and _is_time(x)]
+    around = [x for x in around if x.values.shape == (length,)]
+    if around and not any(map(_is_time, inside)):
+        inside.insert(0, max(around, key=lambda x: len(x.parent)))
+    leaves = [_leaf(x) for x in inside]
+    return {
+        leaf if leaves.count(leaf) == 1 else x.path: x._replace(listed=False)
+        for leaf, x in zip(leaves, inside, strict=True)
+    }
+
+
+def _leaf(array: Array) -> str:
+    return array.path.rpartition(".")[2]
+
+
+def _is_time(array: Array) -> bool:
+    return role_of(_leaf(array)) == "time"
+
+
+def _likely(arrays: dict[str, Array]) -> dict[str, Array]:
+    """Where the user names none: t and q if they are there, or else all that lie in no cell."""
+    arrays = {name: x for name, x in arrays.items() if not x.listed} or arrays
+    lowered = {name.lower(): x for name, x in arrays.items()}
+    if len(lowered) == len(arrays) and {"t", "q"} <= lowered.keys() and "i" not in lowered:
+        return {name: lowered[name] for name in "tq"}
+    return arrays
+
+
+def table(variables: dict[str, Any], variable: str | None, every: bool) -> Table:
+    """The columns under `variable`, or in the whole file. every: leave none out as unlikely."""
+    everything = _arrays(variables)
+    arrays = _chosen(everything, variable) if variable else everything
+    arrays = arrays if every else _likely(arrays)
+    columns = [column for name, x in arrays.items() for column in x.columns(name)]
+    if not columns:
+        raise ValueError(f"it holds {_contents(arrays)}; save two vectors named t and q")
+    # Vectors from several structs are I and Q only as an oscilloscope's channels, or with one time.
+    timed = (
+        any(x.role == "time" for x in columns) or (np.diff(columns[0].values.real + 0.0) > 0).all()
+    )
+    channels = all(x.clock and x.clock.source == "XInc" for x in columns)
+    scattered = len({x.parent for x in arrays.values()}) > 1 and not channels
+    scattered = scattered and not (timed and len(columns) <= 3)
+    unlike = len({x.values.size for x in columns}) > 1 or any(
+        x.values.ndim > 2 for x in arrays.values()
+    )
+    choice = f"{USE_VARIABLE} or {USE_COLUMNS}" if len(arrays) > 1 else USE_COLUMNS
+    doubt = f"it holds {_contents(arrays)}" if unlike or scattered else ""
+    return Table(columns, doubt, choice, exact=MARK in variables)

@@ -3,9 +3,14 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
 
-# Values reach the shell through the environment, so spaces and quotes in them stay text.
-# Only those given to make count: OUT or PROFILE may mean something else in your shell.
-option = $(if $(and $(filter command,$(origin $1)),$(value $1)),--$2 "$$$1")
+# What is given to make stays text: make does not expand it, and the shell gets it through the
+# environment. Nothing else counts, since OUT or PROFILE may mean something else in your shell.
+# PYTHON alone is a command.
+GIVEN := $(filter-out PYTHON,$(foreach name,$(.VARIABLES), \
+	$(if $(filter command,$(origin $(name))),$(name))))
+$(foreach name,$(GIVEN),$(eval override export $(name) := $$(value $(name))))
+unexport PYTHON
+option = $(if $(and $(filter $1,$(GIVEN)),$(value $1)),--$2="$$$1")
 OPTIONS = $(call option,PROFILE,profile) $(call option,SCENARIO,scenario) $(call option,OUT,out) \
 	$(call option,ONLY,only) $(call option,PARAMS,set) $(call option,WORKERS,workers) \
 	$(call option,SCHEDULER,scheduler)

@@ -18,7 +18,7 @@ from nfdmlib.arrays import Complex, abs2, relative_error
 from nfdmlib.link import planning
 from nfdmlib.link.chain import Chain
 from nfdmlib.link.numerics import Plan
-from nfdmlib.montecarlo import runner, trials
+from nfdmlib.montecarlo import pool, trials
 from nfdmlib.transform import factorisation, synthesis
 from nfdmlib.transform.checks import Grid
 
@@ -178,7 +178,7 @@ def _shares(call: Callable[[], object]) -> str:
 def rows() -> Iterator[Row]:
     link, fnft = POINT.chain(), Fnft.installed()
     plan, symbols = planning.plan(link), _symbols(link)[0]
-    runner.keep_memory()  # as in every Monte Carlo run
+    pool.keep_memory()  # as in every Monte Carlo run
     q, present = link.transmit(symbols, plan), fnft and opticommpy.installed()
     equal, graded = _peer_trial(fnft, link, plan, symbols[:BURSTS]) if present else ([], [])
     default = _our_trial("defaults")

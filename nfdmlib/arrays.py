@@ -1,11 +1,9 @@
-"""Array types, the compiler settings and the warning that the whole library shares."""
+"""Array types, and the warning that the whole library shares."""
 
 import inspect
 import warnings
-from collections.abc import Callable
 from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -24,15 +22,6 @@ def warn(message: str) -> None:
     while frame and frame.f_globals.get("__name__", "").startswith("nfdmlib."):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, AccuracyWarning, stacklevel=level)
-
-
-def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile with numba. Multiply-adds may fuse, but NaN and the order of sums are kept."""
-    options: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # no writable folder for the cache
-        return numba.njit(**options)(function)
 
 
 def abs2(x: NDArray[Any]) -> Real:

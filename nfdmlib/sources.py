@@ -2,7 +2,7 @@
 
 import ast
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cache
 from pathlib import Path
 
@@ -34,16 +34,35 @@ def _exports() -> dict[str, str]:
     return {alias.name: node.module or "" for node in nodes for alias in node.names}
 
 
+def _words(x: object) -> Iterator[str]:
+    """A syntax tree, alike in every version of Python, as `ast.unparse` and `ast.dump` are not."""
+    if isinstance(x, ast.Constant):
+        yield ascii(x.value)
+    elif isinstance(x, ast.AST):
+        fields = dict(ast.iter_fields(x))
+        if isinstance(x, ast.Module | ast.ClassDef | ast.FunctionDef) and ast.get_docstring(x):
+            fields["body"] = x.body[1:]
+        if isinstance(x, ast.JoinedStr):  # some versions pad a format with empty strings
+            fields["values"] = [y for y in x.values if getattr(y, "value", None) != ""]
+        yield f"{type(x).__name__}("
+        for name, value in fields.items():
+            if value is not None and value != []:  # later versions add optional fields
+                yield from (name, *_words(value))
+        yield ")"
+    elif isinstance(x, list):
+        yield from ("[", *(word for item in x for word in _words(item)), "]")
+    else:
+        yield ascii(x)
+
+
+def digest(code: str | bytes) -> str:
+    """A hash of code without its comments, docstrings or layout."""
+    return hashlib.sha256(" ".join(_words(ast.parse(code))).encode()).hexdigest()
+
+
 @cache
 def _parsed(module: str) -> tuple[str, set[str]]:
-    """A module's code without comments, docstrings or layout, and its imports."""
-    tree = ast.parse(_TEXT[module])
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef) and ast.get_docstring(
-            node
-        ):
-            node.body[0] = ast.Pass()
-    return ast.unparse(tree), imports(_TEXT[module])
+    return digest(_TEXT[module]), imports(_TEXT[module])
 
 
 def closure(modules: Iterable[str]) -> list[str]:
@@ -58,4 +77,9 @@ def closure(modules: Iterable[str]) -> list[str]:
 @cache
 def fingerprint(*modules: str) -> str:
     """A hash of the code of `modules` and of all that they import."""
-    return hashlib.sha256("\n".join(_parsed(m)[0] for m in closure(modules)).encode()).hexdigest()
+    return own_fingerprint(closure(modules))
+
+
+def own_fingerprint(modules: Iterable[str]) -> str:
+    """The same, leaving out what they import."""
+    return hashlib.sha256("".join(_parsed(x)[0] for x in modules).encode()).hexdigest()

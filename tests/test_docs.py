@@ -10,6 +10,7 @@ import subprocess
 import sys
 from contextlib import ExitStack
 from pathlib import Path
+from string import Template
 
 import psutil
 import pytest
@@ -56,7 +57,7 @@ def shell(line, servers):
         recipe = subprocess.check_output(["make", "-n", *args], cwd=ROOT, env=plain, text=True)
         values = dict(x.split("=", 1) for x in args[1:])
         for command in re.findall("-m nfdmlib (.*)", recipe):
-            nfdm([values[x[1:]] if x[0] == "$" else x for x in shlex.split(command)])
+            nfdm([Template(x).substitute(values) for x in shlex.split(command)])
     else:
         assert [program, *args[:3]] == ["python", "-m", "pip", "install"]
         offline = ["--dry-run", "--no-index", "--no-build-isolation", "--quiet"]

@@ -1,5 +1,6 @@
 """The wheel, run outside the checkout. It borrows the other packages from this environment."""
 
+import ctypes
 import json
 import os
 import subprocess
@@ -9,6 +10,12 @@ import venv
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
+
+
+def obey_permissions():
+    """Root writes anywhere, unless it gives up CAP_DAC_OVERRIDE (1) by PR_CAPBSET_DROP (24)."""
+    if os.geteuid() == 0:
+        ctypes.CDLL(None).prctl(24, 1, 0, 0, 0)
 
 
 def test_wheel_read_only_in_a_path_with_spaces_beside_a_foreign_kernel(tmp_path):
@@ -21,7 +28,9 @@ def test_wheel_read_only_in_a_path_with_spaces_beside_a_foreign_kernel(tmp_path)
     work.mkdir()
 
     def run(*args):
-        done = subprocess.run(args, cwd=work, env=environment, capture_output=True, text=True)
+        options = {"capture_output": True, "text": True, "preexec_fn": obey_permissions}
+        done = subprocess.run(args, cwd=work, env=environment, **options)
+        assert "KeyboardInterrupt" not in done.stderr
         assert done.returncode == 0, done.stdout + done.stderr
         return done.stdout
 
@@ -32,8 +41,13 @@ def test_wheel_read_only_in_a_path_with_spaces_beside_a_foreign_kernel(tmp_path)
     pip = sys.executable, "-m", "pip", "--python", scripts / "python"
     run(*pip, "install", "--no-deps", "--no-index", *tmp_path.glob("*.whl"))
     (site / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
-    for path in site.rglob("*"):
+    for path in [site, *site.rglob("*")]:
         path.chmod(path.stat().st_mode & ~0o222)
+    environment["XDG_CACHE_HOME"] = str(tmp_path / "cache")
+    before = sorted(site.rglob("*"))
+    attempt = f"import os; print(os.system('touch \"{site}/x\" 2> /dev/null'))"
+    assert run(scripts / "python", "-c", attempt) != "0\n"  # or nothing below would be tested
+    run(scripts / "python", "-c", "import nfdmlib as nl; nl.nft([0, 0], [0, 1], [0])")
 
     assert str(site) in run(scripts / "python", "-c", "import nfdmlib; print(nfdmlib.__file__)")
     run(scripts / "nfdm", "figures", "--profile", "quick", "--only", "00", "--out", "a run")
@@ -46,3 +60,4 @@ def test_wheel_read_only_in_a_path_with_spaces_beside_a_foreign_kernel(tmp_path)
     notebook.write_text("my edits")
     assert "kept your" in run(scripts / "nfdm", "init", "mine")
     assert notebook.read_text() == "my edits"
+    assert sorted(site.rglob("*")) == before

@@ -164,6 +164,15 @@ def test_the_users_rate_overrules_the_settings_aloud(read):
         check(read(LAYOUTS["Keysight VSA"], sample_rate=RATE / 2), 2 * (T - T[0]))
 
 
+def test_settings_beside_the_data_between_tabs(read):
+    check(read(PAIR[0].read_text().replace(",", "\t")), q=Q.real)
+
+
+def test_an_accountants_brackets_do_not_pass_unseen(read):
+    with pytest.warns(nl.AccuracyWarning, match="minus sign"):
+        read("0,0.5\n1,(0.5)\n")
+
+
 def test_one_column(read):
     check(read("CH1\n" + rows("{i}"), sample_rate=RATE), T - T[0], Q.real)
     check(read(rows("{i}{q:+}i"), sample_rate=RATE), T - T[0], Q)
@@ -190,6 +199,7 @@ def test_a_clipped_channel_matters_only_if_it_is_chosen(read):
         ("time,a,b\n" + rows("12:00:{k},{i},{q}"), "'time' holds"),
         ("Second,Volt\n" + rows("0.001,{i}"), "does not increase"),
         (rows("{i:.6f}").replace(".", ","), "decimal commas"),
+        ("0.1,\n" + rows("{i},{q}"), "line 1 lacks"),
         ("n/a\n" + rows("{i}"), "line 1"),
         ("t,a,b,remark\nn/a,0,0,ok\n" + rows("{t},{i},{q},ok"), "line 2"),
         ("Record Length,48,,oops,0\n" + rows(",,,{t},{i}"), "line 1"),
@@ -204,9 +214,11 @@ def test_no_part_of_a_signal_is_dropped_or_made_up(read, content, message):
 
 def test_coarse_times():
     t, q = nl.read_waveform(FOLDER / "coarse_times.csv")
-    np.testing.assert_allclose(t, 20e-9 + T / 2, rtol=0, atol=0.05 * STEP)
+    printed = np.loadtxt(FOLDER / "coarse_times.csv", delimiter=",", skiprows=1)[:, 0]
+    np.testing.assert_allclose(t, printed, rtol=0, atol=5e-12)
     np.testing.assert_allclose(q, Q, rtol=0, atol=1e-8)
     assert np.ptp(np.diff(t)) < 1e-9 * STEP
+    check(nl.read_waveform(FOLDER / "coarse_times.csv", sample_rate=2 * RATE), 20e-9 + T / 2)
 
 
 @pytest.mark.parametrize("seed", range(12))

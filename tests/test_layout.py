@@ -10,7 +10,7 @@ import nfdmlib
 from nfdmlib import sources
 
 PACKAGE = Path(nfdmlib.__file__).parent
-SHARED = ["arrays", "formatting", "sources"]
+SHARED = ["arrays", "compiler", "formatting", "sources"]
 TOOLKIT = ["transform", "rates", "link", "files", "montecarlo"]
 ORDER = [
     *SHARED,

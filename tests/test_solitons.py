@@ -48,3 +48,11 @@ def test_round_trip_of_the_whole_spectrum(seed):
 
 def test_five_solitons_on_radiation_survive_the_fibre():
     assert identities.solitons(z=0.5)[1].error.max() < 1e-5
+
+
+@pytest.mark.parametrize("given", ["qhat", "b"])
+def test_solitons_alone_need_no_continuous_spectrum(given):
+    q = nl.inft([], [], T, s=-1, given=given, discrete=([0.5j, 1.5j], [1, -1]))
+    np.testing.assert_allclose(np.abs(q), sech(T, 2.0), atol=1e-12)
+    with pytest.raises(ValueError, match="lam"):
+        nl.inft([], [], T, s=-1)

@@ -1,18 +1,38 @@
 """`nfdm figures` and `nfdm report` on small stand-ins for the notebooks."""
 
 import json
+import os
 import re
 import shutil
+import signal
+import subprocess
+import sys
+import time
 from pathlib import Path
+from unittest.mock import AsyncMock
 
 import nbformat
+import numpy as np
 import pandas as pd
+import psutil
 import pytest
+from jupyter_client.provisioning import LocalProvisioner
 
 from nfdmlib import sources
 from nfdmlib.cli import main
+from nfdmlib.experiments import explorer
 from nfdmlib.formatting import rounded
-from nfdmlib.workflow import claims, execute, outputs, profiles, report, results, summary
+from nfdmlib.workflow import (
+    claims,
+    estimate,
+    execute,
+    outputs,
+    profiles,
+    report,
+    results,
+    sliders,
+    summary,
+)
 from nfdmlib.workflow.parameters import Notebook
 
 ROOT = Path(__file__).parents[1]
@@ -195,3 +215,104 @@ def test_committed_results_come_from_the_paper_profile(name):
     assert profiles.NOTEBOOKS[name].paper.items() <= record["parameters"].items()
     assert results.on_paper_link([record])
     assert all((ROOT / file).exists() for file in record["files"])
+
+
+@pytest.mark.parametrize(
+    ("line", "said"),
+    [
+        ("import sys; sys.exit()", "sys.exit"),
+        ("import os; os._exit(0)", "Python died"),
+        ("%nosuch", "`%nosuch` not found"),
+    ],
+)
+def test_a_notebook_that_ends_early_fails_in_one_line(nfdm, tmp_path, line, said):
+    write_notebook(tmp_path, f"{line}\n{CODE}")
+    (message,) = nfdm("figures", status=1).splitlines()
+    assert f"{NAME}, code cell 2" in message
+    assert said in message
+    assert not Path("data").exists()
+    assert not Path("build/stamps").exists()
+
+
+def test_a_folder_with_braces_and_no_false_alarm(nfdm, monkeypatch):
+    """The alarm is a race, so this looks for its cause: a signal to a kernel that has finished."""
+    signals = []
+    monkeypatch.setattr(LocalProvisioner, "send_signal", AsyncMock(side_effect=signals.append))
+    nfdm("figures", "--out", "run{a}")
+    assert counts("run{a}") == 4000
+    assert not signals
+
+
+def test_ctrl_c(tmp_path):
+    write_notebook(tmp_path, "import time\nopen('../../busy', 'w').close()\ntime.sleep(600)")
+    command = [sys.executable, "-m", "nfdmlib", "figures", "--notebooks", ".", "--only", "04"]
+    options = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL), "text": True}
+    with psutil.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, **options) as process:
+        while not (tmp_path / "busy").exists() and process.poll() is None:
+            time.sleep(0.05)
+        kernels = process.children()
+        process.send_signal(signal.SIGINT)
+        lines = [x for x in process.communicate()[1].splitlines() if "left in all" not in x]
+    assert (process.returncode, lines) == (130, ["nfdm: interrupted; the same command resumes"])
+    assert not psutil.wait_procs(kernels, 10)[1]
+
+
+@pytest.mark.parametrize(
+    "option", ["PROFILE", "SCENARIO", "OUT", "ONLY", "PARAMS", "WORKERS", "SCHEDULER"]
+)
+@pytest.mark.parametrize("value", ["$(shell touch x).toml", '-`touch x` "$HOME" #\'; touch x'])
+def test_makes_options_stay_text(tmp_path, option, value):
+    (python := tmp_path / ".venv" / "bin" / "python").parent.mkdir(parents=True)
+    python.write_text('#!/bin/sh\nprintf "%s\\n" "$@"')
+    python.chmod(0o755)
+    plain = {k: x for k, x in os.environ.items() if not k.startswith("MAKE")} | {"OUT": "other"}
+    command = [
+        "make",
+        "-sf",
+        ROOT / "Makefile",
+        "-o",
+        ".venv/ready",
+        "figures",
+        f"{option}={value}",
+    ]
+    _, _, _, given = subprocess.check_output(
+        command, cwd=tmp_path, env=plain, text=True
+    ).splitlines()
+    assert given.partition("=")[2] == value
+    assert not (tmp_path / "x").exists()
+
+
+@pytest.mark.parametrize("suite", ["figures", "extensions"])
+@pytest.mark.parametrize(("slower", "workers"), [(0.3, 2), (3, 2), (10, 1), (1, 16)])
+def test_the_time_left_follows_the_machine(suite, slower, workers):
+    """Each cell takes its own multiple of the time expected, and reports no progress."""
+    expected = [
+        seconds
+        for name, entry in profiles.NOTEBOOKS.items()
+        if entry.suite == suite
+        for seconds in estimate.cell_seconds(
+            Notebook(ROOT / "notebooks" / f"{name}.ipynb"), entry.seconds[0], workers
+        )
+    ]
+    taken = slower * np.array(expected) * np.random.default_rng(0).uniform(0.8, 1.25, len(expected))
+    now, total = 0.0, taken.sum()
+    pace = estimate.Estimate(expected, lambda: now)
+    for end, seconds in zip(taken.cumsum(), taken, strict=True):
+        pace.next_cell()
+        for now in np.linspace(end - seconds, end, 9):
+            assert not 0.25 < now / total < 0.97 or 0.5 < pace.left() / (total - now) < 2
+
+
+def test_the_sliders_reach_the_values_given(monkeypatch):
+    asked = []
+
+    def views(**values):
+        asked.append(values)
+        raise ValueError("not simulated")
+
+    monkeypatch.setattr(explorer, "views", views)
+    wanted = {"power_dbm": -40, "users": 31, "symbols": 12, "length_km": 8000}
+    sliders.explore(**wanted, regime="focusing", seed=0)
+    assert wanted.items() < asked[0].items()
+    with pytest.raises(ValueError, match="users must be"):
+        sliders.explore(-6, 0, 1, 2000, "focusing", 0)

@@ -13,11 +13,12 @@ from nfdmlib.link.fields import Field
 from nfdmlib.link.numerics import Numerics
 from nfdmlib.link.scenario import Scenario, Transceiver
 from nfdmlib.rates import extent
-from nfdmlib.transform import forward
+from nfdmlib.transform import checks, forward
 
 COARSE = Numerics(fibre_tol=0.02, transform_tol=0.03)  # enough for pictures
 STRONGEST = 1.4  # NFDM's largest radius, on Table I: near the stall, and still quick
 GHZ_PER_USER = 4.0
+DISPERSIONS = {"defocusing": -17, "focusing": 17}
 
 
 class View(NamedTuple):
@@ -67,19 +68,25 @@ def _view(name: str, chain: Chain, symbols: Complex, seed: int) -> View:
     )
 
 
-def views(
-    power_dbm: float, users: int, symbols: int, length_km: float, regime: str, seed: int = 0
-) -> list[View]:
-    """NFDM at `power_dbm`, or at the most it can launch, and WDM at that same power."""
-    scenario = Scenario(
+def link(users: int, symbols: int, length_km: float, regime: str) -> Scenario:
+    """Table I with these settings, and few enough points to tell apart in a picture."""
+    checks.choice(regime, "regime", DISPERSIONS)
+    return Scenario(
         users=users,
         symbols=symbols,
         bandwidth_ghz=GHZ_PER_USER * users,
         length_km=length_km,
-        dispersion_ps_nm_km={"defocusing": -17, "focusing": 17}[regime],
+        dispersion_ps_nm_km=DISPERSIONS[regime],
         rings=2,
         transceiver=Transceiver(phases=8),
     )
+
+
+def views(
+    power_dbm: float, users: int, symbols: int, length_km: float, regime: str, seed: int = 0
+) -> list[View]:
+    """NFDM at `power_dbm`, or at the most it can launch, and WDM at that same power."""
+    scenario = link(users, symbols, length_km, regime)
     nfdm, wdm = (Chain(scenario, scheme, 1.0, COARSE) for scheme in ("nfdm", "wdm"))
     unit = wdm.draw(np.random.default_rng(seed), max(16 // symbols, 4))
     limit = STRONGEST * radius_scale(scenario) * 0.75  # two rings carry more energy than 32

@@ -45,6 +45,8 @@ def times_of(table: Table, choice: Choice, rate: float | None, by_hand: bool) ->
     """by_hand: the user chose the columns."""
     column, clock = choice.time, choice.parts[0].clock
     if column is None:
+        if table.short_row:
+            raise ValueError(table.short_row)
         count = np.arange(choice.parts[0].values.size, dtype=float)
     elif not times.is_count(count := real(column)):
         return _from_column(column, table, clock, rate)

@@ -36,13 +36,14 @@ def _blocks(content: str) -> Iterator[Line]:
 
 
 class _Rows:
-    """The numbers read so far; each column's first fault; the last line with each decimal mark."""
+    """The numbers so far; each column's first fault; the last line with each decimal mark."""
 
     def __init__(self, found: Layout) -> None:
         self.shape, self.first = found.shape, found.first[0]
         self.values = array("d")
         self.faults: dict[int, str] = {}
         self.marks: dict[str, int] = {}
+        self.bracketed = ""
 
     def add_plain(self, number: int, block: str) -> bool:
         """Add a block at once, several times faster, if it holds plain numbers and nothing else."""
@@ -67,8 +68,8 @@ class _Rows:
         places = self.shape.places
         if len(row) <= places[-1] or (len(row) > places[-1] + 1 and self.shape.overruns(row)):
             raise ValueError(
-                f"line {number} has {len(row) - places[0]} value(s) but line {self.first} has "
-                f"{places[-1] + 1 - places[0]}; correct or remove it"
+                f"line {number} has {max(len(row) - places[0], 0)} value(s) but line "
+                f"{self.first} has {places[-1] + 1 - places[0]}; correct or remove it"
             )
         for place in places:
             cell, fault = row[place], ""
@@ -79,6 +80,8 @@ class _Rows:
             if value - value != 0:
                 value, fault = 0, "not finite"
             self.values.extend((value.real, value.imag))
+            if cell[:1] == "(" and cell[-2:-1].isdigit():
+                self.bracketed = self.bracketed or f"line {number}: {cell[:40]!r}"
             if fault:
                 self.faults.setdefault(place, f"line {number}: {cell[:40]!r} is {fault}")
             elif "." in cell:
@@ -110,6 +113,8 @@ def _read_rows(content: str, found: Layout) -> _Rows:
                 rows.add(*(padding[0] if padding else (number, row)))  # a gap within is refused
     if padding:
         warn(f"from line {padding[0][0]} on there are times but no values; they are left out")
+    if rows.bracketed:
+        warn(f"{rows.bracketed} is read as positive; if it is negative, save it with a minus sign")
     return rows
 
 
@@ -139,4 +144,10 @@ def read_table(content: str) -> Table:
             "its commas seem to be decimal commas; save it with decimal points, or with a "
             "semicolon after each value"
         )
-    return Table(columns, found.doubt, counted=found.counted, exact=found.names == HEADER)
+    return Table(
+        columns,
+        found.doubt,
+        counted=found.counted,
+        exact=found.names == HEADER,
+        short_row=found.short_row,
+    )

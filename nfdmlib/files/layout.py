@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterable
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -49,11 +50,12 @@ class Layout(NamedTuple):
     clock: Clock | None
     counted: bool
     doubt: str
+    short_row: str
 
 
-def _shape(line: str) -> Shape:
+def _shape(line: str, delimiters: Iterable[str] = DELIMITERS) -> Shape:
     found = []
-    for delimiter in DELIMITERS:
+    for delimiter in delimiters:
         cells = split(line, delimiter)
         numeric = [*map(is_number, cells), False]
         places = [i for i in range(len(cells)) if numeric[i]]
@@ -73,6 +75,11 @@ def _shape(line: str) -> Shape:
 
 
 def _usual_shape(head: list[Line]) -> Shape:
+    tabbed = _shape(head[-1][1], "\t") if head else None
+    if tabbed and min(tabbed.places, default=0) > 1:  # its tabs may be empty cells, or just space
+        beside = tabbed._replace(labelled=True)
+        if any(_shape(line, "\t") == beside for _, line in head):
+            return tabbed
     shapes = [_shape(line) for _, line in head[-200:] if not is_comment(line)]
     shapes = shapes or [_shape(line) for _, line in head if not is_comment(line)]
     if shapes[1:] and shapes[-1] == shapes[-2] and shapes[-1].plain and shapes[-1].places[1:]:
@@ -120,6 +127,12 @@ def _start_and_increment(header: list[list[str]]) -> Clock | None:
     return None
 
 
+def _rises(cells: list[str]) -> bool:
+    return all(map(is_number, cells)) and all(
+        number(a).real < number(b).real for a, b in pairwise(cells)
+    )
+
+
 def _doubt(names: list[str], rows: list[list[str]], shape: Shape) -> str:
     """Why a column without numbers may be a lost part of the signal, and not a remark."""
     beside = shape.places[0] > 1 or len(shape.places) > 3  # settings, and spaces between channels
@@ -149,7 +162,8 @@ def find(head: list[Line]) -> Layout:
     rows = [split(line, delimiter) for _, line in head[first:] if not is_comment(line)]
     # Oscilloscopes put a row of units under the names.
     header = [split(line.lstrip("#% "), delimiter) for _, line in titles[-2:]]
-    header = [x for x in header if not (x[1:] and clocks.is_setting(x[0]) and is_number(x[1]))]
+    if not _rises([x[0] for x in rows[:50] if x]):  # then a stated clock matters, and is no name
+        header = [x for x in header if not (x[1:] and clocks.is_setting(x[0]) and is_number(x[1]))]
     width = shape.places[-1] + 1
     ragged = any(len(x) > width for x in rows)
     ragged |= delimiter != " " and row.rstrip(" ").endswith(delimiter)
@@ -167,6 +181,9 @@ def find(head: list[Line]) -> Layout:
         for i in range(max(map(len, header), default=0))
     ]
     settings = [line for _, line in (head[: first + 40] if shape.places[0] > 1 else titles)]
+    short = (
+        titles and delimiter in titles[-1][1] and is_number(titles[-1][1].strip(delimiter + " "))
+    )
     return Layout(
         shape,
         head[first],
@@ -174,4 +191,5 @@ def find(head: list[Line]) -> Layout:
         clock or clocks.stated(clocks.settings_in(settings, delimiter)),
         bool(clock) and ragged,
         _doubt(names, rows, shape),
+        f"line {titles[-1][0]} lacks a value; correct or remove it" if short else "",
     )

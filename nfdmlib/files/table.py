@@ -41,6 +41,7 @@ class Table(NamedTuple):
 
     counted: the layout says that the first column counts the steps of its clock.
     exact: `write_waveform` wrote it, so its times need no restoring.
+    short_row: a fault of the line above the samples, unless that line is a time without values.
     """
 
     columns: list[Column]
@@ -48,6 +49,7 @@ class Table(NamedTuple):
     choice: str = USE_COLUMNS
     counted: bool = False
     exact: bool = False
+    short_row: str = ""
 
 
 def role_of(name: str) -> str:

@@ -2,6 +2,7 @@
 
 import os
 import platform
+import sys
 import uuid
 from datetime import UTC, datetime
 from functools import cache
@@ -34,8 +35,10 @@ def versions() -> dict[str, str]:
     """Of Python and the packages that compute results."""
     found = {"python": platform.python_version()}
     for package in ("nfdmlib", "numpy", "scipy", "numba", "pandas", "matplotlib"):
+        # What is running, if it is loaded: another may have been installed since.
+        loaded = getattr(sys.modules.get(package), "__version__", None)
         try:
-            found[package] = metadata.version(package)
+            found[package] = loaded or metadata.version(package)
         except metadata.PackageNotFoundError:  # run from a folder, without installing
             found[package] = "not installed"
     return found

@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from nfdmlib.arrays import Complex, Real, abs2, compiled
+from nfdmlib.arrays import Complex, Real, abs2
+from nfdmlib.compiler import compiled
 from nfdmlib.link.simd import WIDTH, load, power, store
 from nfdmlib.transform.checks import Grid
 

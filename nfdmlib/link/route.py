@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from nfdmlib import compiler
 from nfdmlib.arrays import Complex, Real
 from nfdmlib.link import guards
 from nfdmlib.link.fibre import Medium, Noise, gap, noise_shares
@@ -46,7 +47,7 @@ class Route:
         self.noise_at = dict(zip(marks, units.noise_density * shares, strict=True))
 
     def field(self, q: Complex, t: Grid) -> Field:
-        fast = self.precision == "single" and t.size == fast_size(t.size)
+        fast = compiler.ENABLED and self.precision == "single" and t.size == fast_size(t.size)
         return (FastField if fast else Field)(q, t)
 
     def noise_band(self, t: Grid) -> np.ndarray:

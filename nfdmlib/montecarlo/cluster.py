@@ -1,31 +1,79 @@
-"""Connecting to a dask.distributed scheduler."""
+"""Connecting to a dask.distributed scheduler, and noticing when it or its workers are gone."""
 
+import time
 from collections.abc import Iterator
-from concurrent.futures import Executor
+from concurrent.futures import CancelledError, Executor
 from contextlib import contextmanager
+from typing import Any
 
 from nfdmlib import sources
+from nfdmlib.montecarlo.store import Setup, differences, setup
 
 CONNECT_SECONDS, WORKER_SECONDS = 5, 15
 SIMULATOR = ("nfdmlib.montecarlo.curves", "nfdmlib.transform.inverse")  # users' schemes call inft
 
 
+def simulator() -> Setup:
+    """Workers call this by its name, since code sent by value suits one version of Python only."""
+    return setup(sources.fingerprint(*SIMULATOR))
+
+
+class _Lost(Exception):
+    """What has gone, as a sentence."""
+
+
+class Workers:
+    def __init__(self, client: Any) -> None:
+        self.client, self.seen = client, time.monotonic()
+        self.executor: Executor = client.get_executor(pure=False)
+        self.threads: int = sum(client.nthreads().values())
+
+    def require_any(self) -> None:
+        """A nanny is given some time to restart the last worker."""
+        try:
+            present = self.client.status == "running" and self.client.nthreads()
+        except (OSError, RuntimeError, AttributeError):  # the client is closing
+            present = False
+        if present:
+            self.seen = time.monotonic()
+        elif self.client.status != "running":
+            raise CancelledError
+        elif time.monotonic() > self.seen + WORKER_SECONDS:
+            raise _Lost(f"has had no workers for {WORKER_SECONDS:g} s; start some.")
+
+
+def _as_raised(error: BaseException) -> str:
+    return str(error) if type(error) is Exception else repr(error)  # dask wraps its text in one
+
+
+def _require_same(client: Any) -> None:
+    ours, faults = simulator(), {}
+    for worker, theirs in sorted(client.run(simulator, on_error="return").items()):
+        if isinstance(theirs, OSError) and worker not in client.nthreads():
+            continue  # it has just left
+        if isinstance(theirs, BaseException):
+            faults[worker] = f"cannot load this nfdmlib: {_as_raised(theirs)}"
+        elif unlike := differences(theirs, ours):
+            faults[worker] = f"has {unlike}"
+    if faults:
+        (worker, fault), others = next(iter(faults.items())), len(faults) - 1
+        raise RuntimeError(
+            f"the worker {worker} {fault}{f', and {others} more are unfit' * bool(others)}. "
+            "Install the same versions there as here, and restart the workers."
+        )
+
+
 @contextmanager
-def connect(address: str) -> Iterator[tuple[Executor, int]]:
-    """An executor on the scheduler's workers, once they are seen to run our code; their threads."""
+def connect(address: str, way_on: str = "") -> Iterator[Workers]:
+    """The scheduler's workers, once they are seen to compute as we do.
+
+    way_on: what to tell the user if the cluster is lost during the run.
+    """
     try:
-        from distributed import Client
+        from distributed import Client, KilledWorker
+        from distributed.comm.core import CommClosedError
     except ImportError:
         raise RuntimeError("a scheduler needs dask; run `pip install distributed`") from None
-
-    def remote_code(modules: tuple[str, ...]) -> str:  # nested, so that it travels by value
-        try:
-            from nfdmlib.sources import fingerprint
-
-            return fingerprint(*modules)
-        except (ImportError, KeyError):
-            return "absent"
-
     try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -33,18 +81,18 @@ def connect(address: str) -> Iterator[tuple[Executor, int]]:
             f"cannot reach a dask scheduler at {address!r} ({error}). Start one with "
             "`dask scheduler`, or leave the scheduler out to use this machine's cores."
         ) from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=WORKER_SECONDS)
-        except TimeoutError:
-            raise ConnectionError(
-                f"the scheduler at {address} has no workers; run `dask worker {address}`"
-            ) from None
-        ours = sources.fingerprint(*SIMULATOR)
-        codes = client.run(remote_code, SIMULATOR, on_error="ignore")
-        if others := sorted(worker for worker, code in codes.items() if code != ours):
-            raise RuntimeError(
-                f"workers {', '.join(others)} have another version of nfdmlib, or none. "
-                "Install this version there and restart them."
-            )
-        yield client.get_executor(pure=False), sum(client.nthreads().values())
+    try:
+        with client:
+            try:
+                client.wait_for_workers(1, timeout=WORKER_SECONDS)
+            except TimeoutError:
+                raise ConnectionError(
+                    f"the scheduler at {address} has no workers; run `dask worker {address}`"
+                ) from None
+            _require_same(client)
+            yield Workers(client)
+    except (_Lost, KilledWorker, CancelledError, CommClosedError) as error:
+        what = str(error) if isinstance(error, _Lost) else "was lost during the run; restart it."
+        if isinstance(error, KilledWorker):
+            what = "lost several workers to one task; give them more memory."
+        raise ConnectionError(f"the scheduler at {address} {what} {way_on}".strip()) from None

@@ -4,6 +4,7 @@ import copy
 import functools
 import io
 import pickle
+import sys
 from collections.abc import Callable
 from typing import Any
 from weakref import WeakValueDictionary
@@ -16,6 +17,7 @@ from nfdmlib.montecarlo.own_code import Fingerprint, is_own
 
 # Unpickling a class where it was defined would cut its methods off from the user's globals.
 _MADE_HERE: WeakValueDictionary[str, Scheme] = WeakValueDictionary()
+_PYTHON = "{}.{}".format(*sys.version_info)
 
 
 def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Callable[..., Any]:
@@ -43,7 +45,7 @@ class Parcel:
     def __init__(self, scheme: Scheme) -> None:
         fingerprint = Fingerprint(scheme)
         self.name, self.code = schemes.name_of(scheme), fingerprint.digest
-        self.pickled, self.fault = b"", ""
+        self.pickled, self.fault, self.python = b"", "", _PYTHON
         self._kept = _MADE_HERE[self.code] = copy.copy(scheme)
         # By value, since workers may lack the user's files or have imported an older text.
         registered = cloudpickle.list_registry_pickle_by_value()
@@ -66,6 +68,11 @@ class Parcel:
 
     def open(self) -> Scheme:
         scheme = vars(self).get("_kept", _MADE_HERE.get(self.code))
+        if scheme is None and self.python != _PYTHON:  # its bytecode would crash this process
+            raise RuntimeError(
+                f"{self.name} was written in Python {self.python} and cannot run on a worker with "
+                f"{_PYTHON}; a scheme of your own needs the same version on both"
+            )
         return pickle.loads(self.pickled) if scheme is None else scheme
 
 

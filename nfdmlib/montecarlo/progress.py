@@ -1,37 +1,48 @@
-"""How far a batch of tasks has come: shown on a terminal, or left in a file for `nfdm` to show."""
+"""How far a batch of tasks has come: shown on stderr, or left in a file for `nfdm` to show."""
 
 import os
+import re
 import sys
 import time
 from contextlib import suppress
 from pathlib import Path
 
 FILE_VARIABLE = "NFDM_PROGRESS_FILE"
+LINE_SECONDS = 5.0  # between the first lines of a log; later ones are rarer
 
 
 def clock(seconds: float) -> str:
     return "{}:{:02}".format(*divmod(round(seconds), 60))
 
 
+def seconds_to_go(text: str) -> int:
+    """As a line from `Progress` states them, or else 0."""
+    match = re.search(r"(\d+):(\d\d) to go", text)
+    return 60 * int(match[1]) + int(match[2]) if match else 0
+
+
 class Progress:
     def __init__(self, label: str, total: float) -> None:
         self.label, self.total, self.done = label, total, 0.0
         self.start = self.shown = time.monotonic()
+        self.file = os.environ.get(FILE_VARIABLE)
+        self.logged = not self.file and not (sys.stderr and sys.stderr.isatty())
 
     def advance(self, cost: float) -> None:
         self.done += cost
-        if (now := time.monotonic()) > self.shown + 0.5:
+        elapsed = (now := time.monotonic()) - self.start
+        if now >= self.shown + (max(LINE_SECONDS, elapsed / 10) if self.logged else 0.5):
             self.shown, share = now, self.done / self.total
-            left = clock((now - self.start) * max(1 / share - 1, 0))
-            self._show(f"{self.label} {share:.0%} ({left} to go)")
+            self._show(f"{self.label} {share:.0%} ({clock(elapsed * max(1 / share - 1, 0))} to go)")
 
     def close(self) -> None:
-        if self.shown > self.start:
+        if self.shown > self.start and not self.logged:
             self._show("")
 
     def _show(self, text: str) -> None:
-        if file := os.environ.get(FILE_VARIABLE):
-            with suppress(OSError):  # a full disk is reported by whoever saves results
-                Path(file).write_text(text, encoding="utf-8")
-        elif sys.stderr and sys.stderr.isatty():
-            print(f"{text:50}", end="\r", file=sys.stderr, flush=True)
+        with suppress(OSError):  # a closed pipe loses nothing, and the store reports a full disk
+            if self.file:
+                Path(self.file).write_text(text, encoding="utf-8")
+            elif sys.stderr:
+                line = f"{text}\n" if self.logged else f"{text:50}\r"
+                print(line, end="", file=sys.stderr, flush=True)

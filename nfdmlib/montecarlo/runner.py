@@ -1,41 +1,33 @@
 """Running tasks here, on all cores or on a cluster, with the same results."""
 
 import os
-from collections.abc import Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from contextlib import closing
-from functools import cache
 from itertools import islice
 from typing import Any
 
 import loky
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
+from nfdmlib.files.writing import versions
 from nfdmlib.link.settings import worker_count
-from nfdmlib.montecarlo import cluster
+from nfdmlib.montecarlo import cluster, pool
 from nfdmlib.montecarlo.progress import Progress
-from nfdmlib.montecarlo.store import Arrays, Store, Task
+from nfdmlib.montecarlo.store import Arrays, Setup, Store, Task, differences, setup
 
-# loky would take the memory that `keep_memory` holds for a leak.
-_WORKER_ENVIRONMENT = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e11"}
-_thread_pools = cache(ThreadpoolController)
+Result = tuple[Arrays, dict[str, str]]  # with the versions of the process that computed it
 
 
-@cache
-def keep_memory() -> None:
-    """Spare paging in each large array anew: glibc keeps blocks as large as any it has freed."""
-    np.empty(2**25 - 2**16, np.uint8)
-
-
-def _execute(task: Task, code: str) -> Arrays:
-    if task.code != code:
+def _execute(task: Task, expected: Setup) -> Result:
+    if unlike := differences(setup(task.code), expected):  # a worker may have joined late
         raise RuntimeError(
-            "a worker runs another version of nfdmlib. If you edited the library, restart Python."
+            f"a worker has {unlike}. Install the same there; if you edited or upgraded anything "
+            "here, restart Python."
         )
-    keep_memory()
-    with _thread_pools().limit(limits=1):  # threads would change the order of sums
-        return {name: np.asarray(x) for name, x in task.function(*task.args).items()}
+    pool.keep_memory()
+    with pool.one_thread():
+        return {name: np.asarray(x) for name, x in task.function(*task.args).items()}, versions()
 
 
 class Runner:
@@ -47,7 +39,8 @@ class Runner:
         scheduler: str | None = None,
         store: str | os.PathLike[str] | None = None,
     ) -> None:
-        self.workers = loky.cpu_count() if workers is None else worker_count(workers)
+        wanted = loky.cpu_count() if workers is None else worker_count(workers)
+        self.workers = wanted if pool.is_possible() else 1
         self.scheduler = scheduler
         self.store = Store(store) if store else None
 
@@ -58,42 +51,65 @@ class Runner:
         missing = [i for i in range(len(tasks)) if i not in results]
         missing.sort(key=lambda i: -tasks[i].cost)  # short tasks last, so no core idles at the end
         with closing(Progress(label, sum(tasks[i].cost for i in missing))) as progress:
-            for k, arrays in self._compute([tasks[i] for i in missing]):
-                results[missing[k]], task = arrays, tasks[missing[k]]
+            for i, (arrays, made_with) in self._compute({i: tasks[i] for i in missing}):
+                results[i] = arrays
                 if self.store:
-                    self.store.save(task, arrays)
-                progress.advance(task.cost)
+                    self.store.save(tasks[i], arrays, made_with)
+                progress.advance(tasks[i].cost)
         return [results[i] for i in range(len(tasks))]
 
     def rows(self, tasks: Sequence[Task], label: str) -> list[dict[str, Any]]:
         """The same for tasks that return single values, as plain Python ones."""
         return [{name: x.item() for name, x in row.items()} for row in self.run(tasks, label)]
 
-    def _compute(self, tasks: list[Task]) -> Iterator[tuple[int, Arrays]]:
+    def _compute(self, tasks: dict[int, Task]) -> Iterator[tuple[int, Result]]:
         if tasks and self.scheduler:
-            with cluster.connect(self.scheduler) as (executor, threads):
-                yield from _as_completed(executor, tasks, 4 * threads + 16)
+            with cluster.connect(self.scheduler, self._way_on()) as workers:
+                ahead = 4 * workers.threads + 16
+                yield from _as_completed(workers.executor, tasks, ahead, workers.require_any)
         elif self.workers == 1 or len(tasks) < 2:
-            yield from enumerate(_execute(task, task.code) for task in tasks)
+            yield from ((i, _execute(task, setup(task.code))) for i, task in tasks.items())
         else:
-            pool = loky.get_reusable_executor(self.workers, timeout=20, env=_WORKER_ENVIRONMENT)
-            yield from _as_completed(pool, tasks, 2 * self.workers)
+            for _ in range(2):
+                try:
+                    yield from _as_completed(pool.executor(self.workers), tasks, 2 * self.workers)
+                except BrokenExecutor as error:
+                    cause = error
+                else:
+                    return
+            raise RuntimeError(
+                "a worker process died, and again on the retry. Memory may have run out: use "
+                f"fewer workers. {self._way_on()}"
+            ) from cause
+
+    def _way_on(self) -> str:
+        if self.store:
+            return "Finished trials are stored, so a rerun resumes."
+        return "With store=FOLDER, a rerun resumes where a run stopped."
 
 
 def _as_completed(
-    executor: Executor, tasks: list[Task], ahead: int
-) -> Iterator[tuple[int, Arrays]]:
-    """Keep only `ahead` tasks submitted, so that memory does not grow with their number."""
-    waiting = enumerate(tasks)
-    running: dict[Future[Arrays], int] = {}
+    executor: Executor, tasks: dict[int, Task], ahead: int, idle: Callable[[], None] = lambda: None
+) -> Iterator[tuple[int, Result]]:
+    """Remove each task as it finishes, and call `idle` after each second in which none does.
+
+    Only `ahead` tasks are submitted at a time, so that memory does not grow with their number.
+    """
+    waiting = iter(list(tasks.items()))
+    running: dict[Future[Result], int] = {}
     try:
-        while True:
+        while tasks:
             for i, task in islice(waiting, ahead - len(running)):
-                running[executor.submit(_execute, task, task.code)] = i
-            if not running:
-                return
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                yield running.pop(future), future.result()
+                running[executor.submit(_execute, task, setup(task.code))] = i
+            wait(running, 1, FIRST_COMPLETED)
+            # Not wait's own list, which leaves out a future that was cancelled from outside.
+            done = sorted((x for x in running if x.done()), key=lambda x: x.cancelled())
+            for future in done:
+                result, i = future.result(), running.pop(future)
+                del tasks[i]
+                yield i, result
+            if not done:
+                idle()
     finally:
         for future in running:
             future.cancel()

@@ -11,10 +11,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nfdmlib import sources
+from nfdmlib import compiler, sources
 from nfdmlib.files.writing import FORMAT, provenance, versions, write_atomically
 
 Arrays = dict[str, Any]
+Setup = dict[str, str]
+
+
+def setup(code: str) -> Setup:
+    """All that decides a result in this process, given the fingerprint of the library's code."""
+    found = {name: versions()[name] for name in ("numpy", "scipy", "numba")}
+    found["numba"] += "" if compiler.ENABLED else " (disabled)"
+    return found | {"code": code}
+
+
+def differences(theirs: Setup, ours: Setup) -> str:
+    """In words; empty if there are none."""
+    return " and ".join(
+        "another version of nfdmlib" if name == "code" else f"{name} {theirs.get(name)}, not {x}"
+        for name, x in ours.items()
+        if theirs.get(name) != x
+    )
 
 
 class Task(NamedTuple):
@@ -44,21 +61,29 @@ class Store:
         self.folder = Path(folder)
 
     def path(self, task: Task) -> Path:
-        libraries = [versions()[name] for name in ("numpy", "scipy", "numba")]
-        key = hashlib.sha256(f"{task.describe()}{task.code}{libraries}".encode()).hexdigest()
+        key = hashlib.sha256(f"{task.describe()}{setup(task.code)}".encode()).hexdigest()
         return self.folder / f"v{FORMAT}" / task.function.__name__ / f"{key[:32]}.npz"
 
     def load(self, task: Task) -> Arrays | None:
-        """The stored result; None if it is absent, or damaged (zip files carry checksums)."""
+        """The stored result; None if it is absent or damaged."""
         try:
-            with np.load(io.BytesIO(self.path(task).read_bytes()), allow_pickle=False) as file:
-                names = json.loads(file["provenance"].item())["arrays"]
-                return {name: file[name] for name in names}
-        except (OSError, EOFError, ValueError, KeyError, RuntimeError, zipfile.BadZipFile):
+            with zipfile.ZipFile(io.BytesIO(self.path(task).read_bytes())) as archive:
+
+                def read(
+                    name: str,
+                ) -> Any:  # whole, so that its checksum is tested before its header
+                    return np.load(io.BytesIO(archive.read(f"{name}.npy")), allow_pickle=False)
+
+                return {
+                    name: read(name) for name in json.loads(read("provenance").item())["arrays"]
+                }
+        except Exception:  # a damaged directory can raise almost anything
             return None
 
-    def save(self, task: Task, arrays: Arrays) -> None:
+    def save(self, task: Task, arrays: Arrays, made_with: dict[str, str]) -> None:
+        """made_with: the versions where it was computed."""
         record = provenance(task=task.describe(), code=task.code, arrays=list(arrays))
+        record["versions"] = made_with
         buffer = io.BytesIO()
         np.savez(buffer, provenance=np.bytes_(json.dumps(record)), **arrays)
         write_atomically(self.path(task), buffer.getvalue())

@@ -8,7 +8,8 @@ import numpy as np
 from numba import uint64
 from scipy import fft
 
-from nfdmlib.arrays import Complex, Real, abs2, compiled, warn
+from nfdmlib.arrays import Complex, Real, abs2, warn
+from nfdmlib.compiler import compiled
 from nfdmlib.transform.checks import Grid
 from nfdmlib.transform.fourier import polyval, ramp
 

@@ -5,7 +5,8 @@ Both directions update the ratio r = v2 / v1 = qhat exp(2j lam t), in which larg
 
 import numpy as np
 
-from nfdmlib.arrays import Complex, compiled
+from nfdmlib.arrays import Complex
+from nfdmlib.compiler import compiled
 from nfdmlib.transform.checks import Grid
 
 

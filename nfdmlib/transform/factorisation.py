@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from nfdmlib.arrays import Complex, Real, abs2, compiled
+from nfdmlib.arrays import Complex, Real, abs2
+from nfdmlib.compiler import compiled
 from nfdmlib.transform.checks import Grid
 
 

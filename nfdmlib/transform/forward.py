@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from nfdmlib.arrays import Complex, Real, abs2, compiled, warn
+from nfdmlib.arrays import Complex, Real, abs2, warn
+from nfdmlib.compiler import compiled
 from nfdmlib.transform import ablowitz_ladik as al
 from nfdmlib.transform import boffetta_osborne as bo
 from nfdmlib.transform import checks, richardson

@@ -4,7 +4,8 @@ import numpy as np
 from scipy import fft
 from scipy.special import i0
 
-from nfdmlib.arrays import Complex, Real, abs2, compiled
+from nfdmlib.arrays import Complex, Real, abs2
+from nfdmlib.compiler import compiled
 
 
 @compiled

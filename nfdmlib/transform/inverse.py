@@ -45,6 +45,7 @@ def inft(
     """The signal q(t), shape (..., N), with a given nonlinear spectrum, in normalised units.
 
     qhat: the continuous spectrum, shape (..., M), on the uniform grid `lam` and zero outside it.
+        For solitons alone, both may be empty.
     t: uniform times, shape (N,).
     s: +1 defocusing, -1 focusing.
     method, tol: as for `nft`. "al" is the paper's Algorithm 1; "bo" its first-order Eq. 24.
@@ -53,8 +54,13 @@ def inft(
     return_error: return (q, an estimate of its relative L2 error).
     check: issue an AccuracyWarning when either grid cuts or under-samples the signal.
     """
-    grid, time = checks.uniform(lam, "lam"), checks.uniform(t, "t")
+    time = checks.uniform(t, "t")
     checks.choice(given, "given", ("qhat", "b"))
+    if discrete is not None and not np.size(lam) and np.shape(qhat)[-1:] == (0,):
+        # Any grid will do for a spectrum of zeros; this one's period exceeds the window.
+        lam = np.pi / (4 * time.length) * np.arange(-8, 8)
+        qhat = np.zeros((*np.shape(qhat)[:-1], lam.size))
+    grid = checks.uniform(lam, "lam")
     spectrum = checks.samples(qhat, given, grid, "lam")
     checks.regime(s)
     checks.choice(method, "method", METHODS)

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import fft
 
-from nfdmlib.arrays import Complex, Real, abs2, compiled
+from nfdmlib.arrays import Complex, Real, abs2
+from nfdmlib.compiler import compiled
 from nfdmlib.transform import ablowitz_ladik as al
 from nfdmlib.transform import checks
 

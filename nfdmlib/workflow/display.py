@@ -4,16 +4,19 @@ import shutil
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from nfdmlib.montecarlo.progress import clock
+from nfdmlib.montecarlo.progress import clock, seconds_to_go
 
 
 @contextmanager
-def live(title: str, file: Path, expected: float, later: float) -> Iterator[None]:
-    """Show the time taken, what the notebook last wrote to `file`, and the time left in all."""
+def live(title: str, file: Path, left: Callable[[float], float]) -> Iterator[None]:
+    """Show the time taken, what the notebook last wrote to `file`, and the time left in all.
+
+    left: gives that time, from the least that the running cell still needs.
+    """
     terminal, stop, start = sys.stderr.isatty(), threading.Event(), time.monotonic()
 
     def show(line: str) -> None:
@@ -30,11 +33,8 @@ def live(title: str, file: Path, expected: float, later: float) -> Iterator[None
             elapsed, detail = time.monotonic() - start, ""
             with suppress(OSError):
                 detail = file.read_text(encoding="utf-8")
-            left = later + max(expected - elapsed, 0.1 * max(expected, elapsed))
-            show(
-                f"{title} {clock(elapsed)}, about {clock(left)} left in all"
-                + (detail and f": {detail}")
-            )
+            rest = clock(left(seconds_to_go(detail)))
+            show(f"{title} {clock(elapsed)}, about {rest} left in all" + (detail and f": {detail}"))
 
     thread = threading.Thread(target=watch, daemon=True)
     thread.start()

@@ -6,18 +6,15 @@ its stamp is written last, so an interrupted run never looks complete.
 
 import hashlib
 import json
-import logging
 import os
-import sys
 import tempfile
 import time
+from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-import papermill
-from jupyter_client.kernelspec import KernelSpec
-from jupyter_client.manager import AsyncKernelManager
+import loky
 
 from nfdmlib import sources
 from nfdmlib.files import bundle
@@ -25,20 +22,11 @@ from nfdmlib.files.scenarios import read_scenario
 from nfdmlib.files.writing import FORMAT, versions, write_atomically
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.montecarlo import cluster, progress
-from nfdmlib.workflow import display, outputs, parameters, profiles, results
+from nfdmlib.workflow import display, estimate, kernel, outputs, parameters, profiles, results
 from nfdmlib.workflow.parameters import Notebook
 from nfdmlib.workflow.profiles import Job
 
 PLACES = ("out", "store", "scheduler", "workers", "scenario")  # parameters with their own options
-
-
-class _ThisPython(AsyncKernelManager):
-    """Starts the interpreter that runs nfdm, whatever kernels the user has registered."""
-
-    @property
-    def kernel_spec(self) -> KernelSpec:
-        argv = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
-        return KernelSpec(argv=[*argv, "--IPKernelApp.log_level=ERROR"], language="python")
 
 
 def _select(job: Job) -> dict[str, tuple[Notebook, dict[str, Any]]]:
@@ -121,7 +109,9 @@ def _publish(scratch: Path, out: Path, record: dict[str, Any]) -> None:
     write_atomically(_stamp(out, name), json.dumps(stamp).encode())
 
 
-def _execute(notebook: Notebook, job: Job, values: dict[str, Any], scratch: Path) -> None:
+def _execute(
+    notebook: Notebook, job: Job, values: dict[str, Any], on_cell: Callable[[], None], scratch: Path
+) -> None:
     places = {
         "out": str(scratch),
         "store": str((job.store or job.out / "build" / "store").resolve()),
@@ -130,26 +120,15 @@ def _execute(notebook: Notebook, job: Job, values: dict[str, Any], scratch: Path
         "scenario": str(job.scenario.resolve()) if job.scenario else "",
     }
     values = values | {x: places[x] for x in PLACES if x in notebook.declared}
-    # papermill takes a parameter annotated with a union for an unknown one; `_select` has checked.
-    logging.getLogger("papermill").setLevel(logging.ERROR)
     os.environ[progress.FILE_VARIABLE] = str(scratch / "progress")
     try:
-        papermill.execute_notebook(
-            str(notebook.path.resolve()),
-            str(scratch / "run.ipynb"),
-            values,
-            progress_bar=False,
-            request_save_on_cell_execute=False,
-            cwd=str(scratch),
-            kernel_name="python3",
-            kernel_manager_class=_ThisPython,
-        )
-    except papermill.PapermillExecutionError as error:
+        kernel.run(notebook.path, scratch / "run.ipynb", values, on_cell)
+    except kernel.Stopped as error:
+        if not (scratch / "run.ipynb").exists():
+            raise
         failed = job.out / "build" / "notebooks" / f"{notebook.path.stem}.failed.ipynb"
         write_atomically(failed, (scratch / "run.ipynb").read_bytes())
-        raise RuntimeError(
-            f"{notebook.path.stem}: {error.ename}: {error.evalue}\nSee {failed}"
-        ) from None
+        raise RuntimeError(f"{error} (see {failed})") from None
     finally:
         del os.environ[progress.FILE_VARIABLE]
 
@@ -166,19 +145,23 @@ def run(job: Job) -> None:
             print(f"{name} is up to date")
         else:
             stale[name] = record
+    workers = min(job.workers or loky.cpu_count(), loky.cpu_count())
     if stale and job.scheduler:
-        with cluster.connect(job.scheduler) as (_, threads):
-            print(f"{threads} worker thread(s) at {job.scheduler}")
-    expected = [profiles.NOTEBOOKS[x].seconds[profiles.PROFILES.index(job.profile)] for x in stale]
-    for i, (name, record) in enumerate(stale.items()):
+        with cluster.connect(job.scheduler) as found:
+            print(f"{(workers := found.threads)} worker thread(s) at {job.scheduler}")
+    totals = {x: profiles.NOTEBOOKS[x].seconds[profiles.PROFILES.index(job.profile)] for x in stale}
+    pace = estimate.Estimate(
+        x for name in stale for x in estimate.cell_seconds(selected[name][0], totals[name], workers)
+    )
+    for name, record in stale.items():
         (job.out / "build").mkdir(parents=True, exist_ok=True)
         start = time.monotonic()
         with tempfile.TemporaryDirectory(
             prefix="scratch-", dir=job.out / "build", ignore_cleanup_errors=True
         ) as folder:
             scratch = Path(folder).resolve()
-            with display.live(name, scratch / "progress", expected[i], sum(expected[i + 1 :])):
-                _execute(selected[name][0], job, selected[name][1], scratch)
+            with display.live(name, scratch / "progress", pace.left):
+                _execute(selected[name][0], job, selected[name][1], pace.next_cell, scratch)
             _publish(scratch, job.out, record)
         print(f"{name} done in {progress.clock(time.monotonic() - start)}", flush=True)
     if _renews_the_checkout(job):

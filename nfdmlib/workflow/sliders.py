@@ -9,24 +9,27 @@ from nfdmlib.plots import signals, style
 def explore(
     power_dbm: float, users: int, symbols: int, length_km: float, regime: str, seed: int
 ) -> widgets.VBox:
-    """Sliders that start at these values, over a picture that follows them."""
+    """Sliders that start at these values and reach at least as far, over a picture that follows."""
+    explorer.link(users, symbols, length_km, regime)  # a slider would bend a bad value, unseen
     look = {"continuous_update": False, "style": {"description_width": "7em"}}
     controls = {
         "power_dbm": widgets.FloatSlider(
             power_dbm,
-            min=-25,
-            max=3,
+            min=min(-25, power_dbm),
+            max=max(3, power_dbm),
             step=1,
             description="power (dBm)",
             readout_format=".0f",
             **look,
         ),
-        "users": widgets.IntSlider(users, min=1, max=15, description="users", **look),
-        "symbols": widgets.IntSlider(symbols, min=1, max=8, description="symbols", **look),
+        "users": widgets.IntSlider(users, min=1, max=max(15, users), description="users", **look),
+        "symbols": widgets.IntSlider(
+            symbols, min=1, max=max(8, symbols), description="symbols", **look
+        ),
         "length_km": widgets.FloatSlider(
             length_km,
-            min=200,
-            max=4000,
+            min=min(200, length_km),
+            max=max(4000, length_km),
             step=200,
             description="distance (km)",
             readout_format=".0f",

@@ -1,0 +1,90 @@
+"""Running one notebook through papermill, and saying in one line why it stopped."""
+
+import logging
+import sys
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import papermill
+from jupyter_client.kernelspec import KernelSpec
+from jupyter_client.manager import AsyncKernelManager
+from nbclient.exceptions import DeadKernelError
+
+from nfdmlib.workflow.parameters import is_parameters
+
+_BUSY = threading.Event()  # a cell is running
+
+
+class Stopped(RuntimeError):
+    """A notebook did not reach its end."""
+
+
+class _ThisPython(AsyncKernelManager):
+    """Starts the interpreter that runs nfdm, whatever kernels the user has registered."""
+
+    @property
+    def kernel_spec(self) -> KernelSpec:
+        argv = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+        return KernelSpec(argv=[*argv, "--IPKernelApp.log_level=ERROR"], language="python")
+
+    async def _async_shutdown_kernel(self, now: bool = False, restart: bool = False) -> None:
+        """A kernel in the middle of a cell would not hear a polite request."""
+        await super()._async_shutdown_kernel(now or _BUSY.is_set(), restart)
+
+    shutdown_kernel = _async_shutdown_kernel
+
+    async def _async_interrupt_kernel(self) -> None:
+        """Jupyter interrupts before it shuts down, and an idle kernel reports that as an error."""
+
+
+def _literal(path: Path) -> str:
+    """papermill takes a path for a format string."""
+    return str(path.resolve()).replace("{", "{{").replace("}", "}}")
+
+
+def run(notebook: Path, output: Path, values: dict[str, Any], on_cell: Callable[[], None]) -> None:
+    """Run in the folder of `output`; call `on_cell` as each of the author's code cells starts."""
+    started, faults = 0, []
+
+    def on_cell_start(cell: Any, **_: Any) -> None:
+        nonlocal started
+        if cell.cell_type == "code" and not is_parameters(cell, "injected-parameters"):
+            started += 1
+            on_cell()
+
+    def on_cell_error(execute_reply: Any, **_: Any) -> None:
+        # papermill passes over sys.exit(), and loses the text of an unknown magic.
+        name, text = (execute_reply["content"].get(x, "") for x in ("ename", "evalue"))
+        faults.append(
+            "it calls sys.exit" if name == "SystemExit" else f"{name}: {text}".rstrip(": ")
+        )
+
+    # papermill takes a parameter annotated with a union for an unknown one; we have checked them.
+    # It logs a dead kernel too, which is reported below.
+    logging.getLogger("papermill").setLevel(logging.CRITICAL)
+    try:
+        papermill.execute_notebook(
+            _literal(notebook),
+            _literal(output),
+            values,
+            progress_bar=False,
+            request_save_on_cell_execute=False,
+            cwd=str(output.parent),
+            kernel_name="python3",
+            kernel_manager_class=_ThisPython,
+            on_cell_start=on_cell_start,
+            on_cell_execute=lambda **_: _BUSY.set(),
+            on_cell_executed=lambda **_: _BUSY.clear(),
+            on_cell_error=on_cell_error,
+        )
+    except papermill.PapermillExecutionError as error:
+        faults.append(f"{error.ename}: {error.evalue}")
+    except DeadKernelError:
+        faults.append("Python died or was told to exit; if memory ran out, use fewer workers")
+    except RuntimeError as error:
+        faults.append(f"Python did not start ({error})")
+    if faults:
+        cell = f", code cell {started}" if started else ""
+        raise Stopped(f"{notebook.stem}{cell}: {' '.join(faults[0].split())}")

@@ -1,0 +1,68 @@
+"""The compiler's cache may be damaged or full, and the compiler may be switched off."""
+
+import errno
+import json
+import os
+import subprocess
+import sys
+
+import numba
+import pytest
+from numba.core import caching
+
+from nfdmlib.compiler import compiled
+
+
+def triple(x):
+    return 3 * x
+
+
+@pytest.fixture
+def cache(tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    return tmp_path
+
+
+def loads_from_the_cache():
+    function = compiled(triple)
+    assert function(5) == 15
+    return bool(function.stats.cache_hits)
+
+
+@pytest.mark.parametrize("kind", ["nbi", "nbc"])
+@pytest.mark.parametrize(
+    "damage", [lambda x: b"", lambda x: x[: len(x) // 2], lambda x: x[:200] + bytes(400) + x[600:]]
+)
+def test_a_damaged_cache_is_renewed(cache, kind, damage):
+    assert not loads_from_the_cache()
+    (file,) = cache.rglob(f"*.{kind}")
+    file.write_bytes(damage(file.read_bytes()))
+    assert not loads_from_the_cache()
+    assert loads_from_the_cache()
+
+
+def test_a_full_disk_costs_only_time(cache, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(caching.IndexDataCacheFile, "_save_data", full)
+        assert not loads_from_the_cache()
+        assert not loads_from_the_cache()
+    assert not loads_from_the_cache()
+    assert loads_from_the_cache()
+
+
+def test_the_plain_path_gives_the_same_results():
+    code = """import numpy as np, nfdmlib as nl
+t = np.linspace(-12, 12, 64)
+b = nl.nft(0.3 / np.cosh(t), t, [0.0, 0.5], tol=1e-4, check=False).b
+table = nl.air_curve(nl.Scenario(users=2, bandwidth_ghz=8), "wdm", 0.5, trials=32, workers=1)
+print([*abs(b).tolist(), table.air_bits.item()])"""
+    plain, usual = (
+        subprocess.check_output(
+            [sys.executable, "-c", code], env=os.environ | {"NUMBA_DISABLE_JIT": x}
+        )
+        for x in "10"
+    )
+    assert json.loads(plain) == pytest.approx(json.loads(usual), rel=1e-3)

@@ -1,32 +1,34 @@
 """Running notebooks through papermill, and skipping those that are up to date.
 
-A notebook writes into a scratch folder. Its files move into place only once it has finished, and
-its stamp is written last, so an interrupted run never looks complete.
+A notebook writes into a scratch folder, and its files move into place only once it has finished.
 """
 
-import hashlib
-import json
 import os
 import tempfile
 import time
 from collections.abc import Callable
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import loky
 
-from nfdmlib import sources
 from nfdmlib.files import bundle
 from nfdmlib.files.scenarios import read_scenario
-from nfdmlib.files.writing import FORMAT, versions, write_atomically
+from nfdmlib.files.writing import write_atomically
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.montecarlo import cluster, progress
-from nfdmlib.workflow import display, estimate, kernel, outputs, parameters, profiles, results
-from nfdmlib.workflow.parameters import Notebook
+from nfdmlib.workflow import (
+    display,
+    estimate,
+    kernel,
+    outputs,
+    parameters,
+    profiles,
+    publishing,
+    results,
+)
+from nfdmlib.workflow.parameters import PLACES, Notebook
 from nfdmlib.workflow.profiles import Job
-
-PLACES = ("out", "store", "scheduler", "workers", "scenario")  # parameters with their own options
 
 
 def _select(job: Job) -> dict[str, tuple[Notebook, dict[str, Any]]]:
@@ -53,60 +55,6 @@ def _select(job: Job) -> dict[str, tuple[Notebook, dict[str, Any]]]:
         values |= {key: parameters.parse(key, x, kind[key]) for key, x in given.items()}
         selected[name] = read[name], values
     return selected
-
-
-def _record(
-    notebook: Notebook, job: Job, values: dict[str, Any], scenario: Scenario, data: list[str]
-) -> dict[str, Any]:
-    """All that a notebook's results depend on; `data` is the text of the published tables."""
-    code = [parameters.python(cell["source"]) for cell in notebook.code_cells]
-    try:
-        library = sources.fingerprint(*sorted(set().union(*map(sources.imports, code))))
-    except SyntaxError as error:
-        raise ValueError(f"{notebook.path} has a syntax error: {error}") from None
-    return {
-        "format": FORMAT,
-        "notebook": notebook.path.stem,
-        "profile": job.profile,
-        "parameters": notebook.defaults(PLACES) | values,
-        "scenario": asdict(scenario) if "scenario" in notebook.declared else None,
-        "code": _digest("\n".join([*code, library, *data]).encode()),
-        "versions": versions(),
-    }
-
-
-def _digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:16]
-
-
-def _stamp(out: Path, name: str) -> Path:
-    """Kept apart from the results, so that a fresh clone recomputes those that are committed."""
-    return out / "build" / "stamps" / f"{name}.json"
-
-
-def _up_to_date(out: Path, record: dict[str, Any]) -> bool:
-    try:
-        stamp = json.loads(_stamp(out, record["notebook"]).read_bytes())
-        intact = all(
-            _digest((out / x).read_bytes()) == digest for x, digest in stamp["files"].items()
-        )
-        return intact and stamp["record"] == record
-    except (OSError, ValueError, KeyError):
-        return False
-
-
-def _publish(scratch: Path, out: Path, record: dict[str, Any]) -> None:
-    name = record["notebook"]
-    made = sorted(x for folder in ("figures", "data") for x in (scratch / folder).rglob("*.*"))
-    files = {x.relative_to(scratch).as_posix(): x.read_bytes() for x in made}
-    listed = record | {"files": list(files)}
-    files[f"data/results/{name}.json"] = (json.dumps(listed, indent=1) + "\n").encode()
-    _stamp(out, name).unlink(missing_ok=True)
-    for file, content in files.items():
-        write_atomically(out / file, content)
-    write_atomically(results.executed(out, name), (scratch / "run.ipynb").read_bytes())
-    stamp = {"record": record, "files": {file: _digest(x) for file, x in files.items()}}
-    write_atomically(_stamp(out, name), json.dumps(stamp).encode())
 
 
 def _execute(
@@ -137,11 +85,10 @@ def run(job: Job) -> None:
     """Bring the suite's figures and tables under `job.out` up to date."""
     scenario = read_scenario(job.scenario) if job.scenario else Scenario()
     selected, stale = _select(job), {}
-    published = sorted((bundle.ROOT / "data" / "published").glob("*.csv"))
-    data = [x.read_text(encoding="utf-8") for x in published]
     for name, (notebook, values) in selected.items():
-        record = _record(notebook, job, values, scenario, data)
-        if _up_to_date(job.out, record):
+        record = publishing.record_of(notebook, job.profile, values, scenario)
+        if publishing.up_to_date(job.out, record):
+            _keep_outputs(job, notebook, values, replaced=False)
             print(f"{name} is up to date")
         else:
             stale[name] = record
@@ -162,12 +109,18 @@ def run(job: Job) -> None:
             scratch = Path(folder).resolve()
             with display.live(name, scratch / "progress", pace.left):
                 _execute(selected[name][0], job, selected[name][1], pace.next_cell, scratch)
-            _publish(scratch, job.out, record)
-        print(f"{name} done in {progress.clock(time.monotonic() - start)}", flush=True)
-    if _renews_the_checkout(job):
-        for name, (notebook, values) in selected.items():
-            if executed := results.executed_notebook(job.out, name):
-                outputs.keep(executed, notebook, job.suite, values)
+            replaced = publishing.publish(scratch, job.out, record)
+        _keep_outputs(job, *selected[name], replaced)
+        same = "" if replaced else ", with the results that were there"
+        print(f"{name} done in {progress.clock(time.monotonic() - start)}{same}", flush=True)
+
+
+def _keep_outputs(job: Job, notebook: Notebook, values: dict[str, Any], replaced: bool) -> None:
+    wanted = _renews_the_checkout(job) and (
+        replaced or not outputs.are_kept(notebook, job.suite, values)
+    )
+    if wanted and (executed := results.executed_notebook(job.out, notebook.path.stem)):
+        outputs.keep(executed, notebook, job.suite, values)
 
 
 def _renews_the_checkout(job: Job) -> bool:

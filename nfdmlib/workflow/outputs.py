@@ -17,6 +17,13 @@ def note(suite: str, values: dict[str, Any]) -> str:
     )
 
 
+def are_kept(notebook: Notebook, suite: str, values: dict[str, Any]) -> bool:
+    """Whether the notebook stores the outputs of a run with these values."""
+    cells = notebook.code_cells
+    shown = ["".join(x.get("text", "")) for cell in cells for x in cell["outputs"]]
+    return all(x["execution_count"] for x in cells) and (not values or note(suite, values) in shown)
+
+
 def keep(executed: Notebook, notebook: Notebook, suite: str, values: dict[str, Any]) -> None:
     """Copy the outputs of `executed` into the notebook, if their code is the same."""
     run = executed.code_cells

@@ -12,6 +12,7 @@ from IPython.core.inputtransformer2 import TransformerManager
 from nfdmlib.link.settings import nearest
 
 Cell = dict[str, Any]
+PLACES = ("out", "store", "scheduler", "workers", "scenario")  # parameters with their own options
 
 
 def python(source: str) -> str:

@@ -60,6 +60,7 @@ def test_from_a_capture_in_volts_to_the_soliton_of_one_burst(capsys):
         assert main([*command, *window]) == 0
         (mode,) = pd.read_csv("i_eigenvalues.csv").itertuples()
         assert (mode.frequency_ghz, mode.lam_imag) == pytest.approx((ghz, 147.15 / 100), rel=2e-3)
+        assert np.hypot(mode.b_real, mode.b_imag) == pytest.approx(1, rel=0.1)  # it is centred
     out, err = capsys.readouterr()
     assert all(Path(line).exists() for line in out.splitlines())
     assert "Q: 'Volt' of 'q.csv'" in err
@@ -91,3 +92,11 @@ def test_it_says_how_it_read_the_file(capsys, line, status, said):
     name, *options = line.split()
     assert main(["spectrum", str(FILES / name), *options]) == status
     assert said in capsys.readouterr().err
+
+
+def test_a_soliton_far_from_the_trigger(capsys):
+    save(T + 1e4, sech(T, 1.0))
+    assert main(["spectrum", "x.csv", "--regime", "focusing"]) == 1
+    assert "--window" in capsys.readouterr().err
+    assert main(["spectrum", "x.csv", "--regime", "focusing", "--window", "0", "inf"]) == 0
+    assert pd.read_csv("x_eigenvalues.csv").lam_imag.item() == pytest.approx(0.5)

@@ -18,16 +18,18 @@ import psutil
 import pytest
 from jupyter_client.provisioning import LocalProvisioner
 
-from nfdmlib import sources
+from nfdmlib import Scenario, sources
 from nfdmlib.cli import main
 from nfdmlib.experiments import explorer
 from nfdmlib.formatting import rounded
 from nfdmlib.workflow import (
+    agreement,
     claims,
     estimate,
     execute,
     outputs,
     profiles,
+    publishing,
     report,
     results,
     sliders,
@@ -316,3 +318,61 @@ def test_the_sliders_reach_the_values_given(monkeypatch):
     assert wanted.items() < asked[0].items()
     with pytest.raises(ValueError, match="users must be"):
         sliders.explore(-6, 0, 1, 2000, "focusing", 0)
+
+
+NOISY = """import os, time, pandas as pd
+from matplotlib.figure import Figure
+from nfdmlib.workflow.chapter import Chapter
+table = pd.DataFrame({"air_bits": [float(os.environ["AIR"])], "milliseconds": time.time() % 1})
+Chapter(out).table("rates", table, "milliseconds")
+(figure := Figure()).suptitle(str(time.time()))
+Chapter(out).figure("rates", figure)"""
+
+
+def test_a_run_that_only_confirms_the_results_changes_no_file(nfdm, tmp_path, monkeypatch):
+    def after_a_fresh_run(air):
+        monkeypatch.setenv("AIR", air)
+        shutil.rmtree("build", ignore_errors=True)
+        assert "done" in nfdm("figures")
+        return {x: x.read_bytes() for x in Path().rglob("*.*") if x.parts[0] != "build"}
+
+    monkeypatch.setattr(execute, "_renews_the_checkout", lambda _: True)
+    write_notebook(tmp_path, NOISY)
+    first, picture = after_a_fresh_run("8.6100"), Path("figures/rates.png")
+    assert after_a_fresh_run("8.6101") == first
+    assert "up to date" in nfdm("figures")
+    second = after_a_fresh_run("8.62")
+    assert [x for x in first if first[x] == second[x]] == [Path("data/results/claims.csv")]
+    write_notebook(tmp_path, NOISY.replace("suptitle", "supxlabel"))
+    assert after_a_fresh_run("8.62")[picture] != second[picture]
+
+
+@pytest.mark.parametrize(
+    ("column", "old", "noise", "change"),
+    [
+        ("air_bits", "11.31", "11.3101", "11.32"),
+        ("gain_bits", "0.00244463", "0.00244405", "0.003"),
+        ("error", "5e-15", "1e-14", "1e-9"),
+        ("error_db", "-69.06", "-68.71", "-65"),
+        ("error_db", "-20", "-20.0001", "-20.1"),
+        ("trials", "40000", "40000", "40001"),
+        ("verdict", "holds", "holds", "differs"),
+        ("rho", "inf", "inf", "2.2"),
+        ("rho", "", "", "2.2"),
+    ],
+)
+def test_rounding_is_told_from_a_change(column, old, noise, change):
+    old, noise, change = (f"row,{column}\na,{x}\n".encode() for x in (old, noise, change))
+    assert agreement.tables_agree(old, noise)
+    assert not agreement.tables_agree(old, change)
+    assert not agreement.tables_agree(old, old + b"b,1\n")
+
+
+@pytest.mark.parametrize("name", profiles.NOTEBOOKS)
+def test_a_fresh_run_can_confirm_the_committed_results(name):
+    entry, notebook = profiles.NOTEBOOKS[name], Notebook(ROOT / "notebooks" / f"{name}.ipynb")
+    record = json.loads((ROOT / "data" / "results" / f"{name}.json").read_bytes())
+    today = publishing.record_of(notebook, "paper", entry.paper, Scenario())
+    remedy = f"run `make {entry.suite}`, and commit what it changes"
+    assert all(record[x] == today[x] for x in publishing._SAME_QUESTION), remedy
+    assert publishing._intact(ROOT, record["digests"]), remedy

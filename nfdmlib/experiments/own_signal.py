@@ -90,7 +90,9 @@ class Scale:
 
 def analyse(waveform: Waveform, scale: Scale) -> dict[str, pd.DataFrame]:
     """The tables "signal", "spectrum" and, when focusing, "eigenvalues"."""
-    t, q = scale.normalise(waveform)
+    shown, q = scale.normalise(waveform)
+    # A soliton's b grows exponentially with its distance from t = 0, and captures are long.
+    t = shown - (shown[0] + shown[-1]) / 2 if scale.window else shown
     grid, s = checks.uniform(t, "t"), scale.s
     if (area := np.abs(q).sum() * grid.step) > MAX_AREA:
         raise ValueError(
@@ -98,24 +100,28 @@ def analyse(waveform: Waveform, scale: Scale) -> dict[str, pd.DataFrame]:
             "units: --scenario, --time-unit, and --power-dbm or --power-unit."
         )
     series = Series(q, 1e-4)
+    if too_long := s < 0 and area * series.harmonics.size > MAX_SEARCH:
+        warn("the signal is too long to search for eigenvalues; pick one burst with --window")
     low, high = forward.band(series, grid)
     margin = min(0.1 * (high - low) + np.abs(q).max(), np.pi / grid.step) + np.pi / grid.length
     lam = np.linspace(low - margin, high + margin, max(1001, 2 * series.harmonics.size))
     found = forward.nft(q, t, lam, s, tol=1e-8)
     tables = {
-        "signal": pd.DataFrame({"t": t, "power": abs2(q)}),
+        "signal": pd.DataFrame({"t": shown, "power": abs2(q)}),
         "spectrum": pd.DataFrame({"lam": lam} | _parts(qhat=found.qhat, a=found.a, b=found.b)),
     }
-    if s < 0 and area * series.harmonics.size > MAX_SEARCH:
-        warn("the signal is too long to search for eigenvalues; pick one burst with --window")
-    elif s < 0:
-        modes = discrete_spectrum(q, t, check=False)
+    if s < 0 and not too_long:
+        try:
+            modes = discrete_spectrum(q, t, check=False)
+        except ValueError as error:
+            remedy = "pick the burst with --window, whose middle is then taken for t = 0"
+            raise ValueError(re.sub("shift t .*", remedy, str(error))) from None
         parts = _parts(lam=modes.eigenvalues, b=modes.b, amplitude=modes.amplitudes)
         tables["eigenvalues"] = pd.DataFrame(parts)
     if scale.scenario:
         units = Units(scale.scenario)
         tables["signal"] = pd.DataFrame(
-            {"time_ns": t * units.time_ns, "power_mw": abs2(q) * units.power_mw}
+            {"time_ns": shown * units.time_ns, "power_mw": abs2(q) * units.power_mw}
         )
         for name, column in (("spectrum", "lam"), ("eigenvalues", "lam_real")):
             if name in tables:

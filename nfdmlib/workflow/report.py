@@ -76,7 +76,8 @@ def _saved(source: str, out: Path, unshown: list[str]) -> list[str]:
                 ast.Attribute(attr="table"), [ast.Constant(str(name)), _, ast.Constant(str(show))]
             ):
                 if (file := f"data/results/{name}.csv") in unshown:
-                    table = pd.read_csv(out / file)  # an older run's may lack a column
+                    # "None" is a word here, and an older run's table may lack a column.
+                    table = pd.read_csv(out / file, keep_default_na=False, na_values=[""])
                     columns = " ".join(x for x in show.split() if x in table)
                     shown.append(_table(rounded(table, columns)))
     return shown

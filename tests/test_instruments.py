@@ -287,3 +287,19 @@ def test_a_refused_waveform_leaves_the_old_file(tmp_path, name, t, q, message):
     with pytest.raises(ValueError, match=message):
         nl.write_waveform(file, t, q)
     assert file.read_text() == "mine"
+
+
+def test_a_time_is_never_taken_for_i_nor_a_rising_signal_for_the_time(read):
+    options = {"columns": ["Second", "CH2"], "sample_rate": RATE}
+    check(nl.read_waveform(FOLDER / "four_channels.csv", **options), q=Q.imag)
+    rising = np.exp(np.arange(48) / 4) * 1e-6
+    content = "".join(f"{i},{q}\n" for i, q in zip(rising, Q.imag, strict=True))
+    check(read("XInc,1.25e-11\n" + content), T - T[0], rising + 1j * Q.imag)
+    check(read(content, columns=[0, 1], sample_rate=RATE), T - T[0], rising + 1j * Q.imag)
+
+
+def test_channels_with_times_of_their_own(read):
+    content = "t1,A,t2,B\n" + rows("{t},{i},{k}e-9,{q}")
+    with pytest.raises(ValueError, match="several times"):
+        read(content, columns="B")
+    check(read(content, columns=["t2", "B"]), 1e-9 * np.arange(48), Q.imag)

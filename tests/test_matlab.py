@@ -205,3 +205,10 @@ def test_an_instruments_own_binary_format(tmp_path):
     (tmp_path / "x.wfm").write_bytes(np.random.default_rng(0).bytes(4000))
     with pytest.raises(ValueError, match="from the instrument as CSV"):
         nl.read_waveform(tmp_path / "x.wfm")
+
+
+@pytest.mark.parametrize("name", ["time_domain", "rx_power", "f"])
+def test_a_signal_with_a_misleading_name(file, name):
+    savemat(file, {"t": T, name: Q, "other": Q})
+    check(nl.read_waveform(file, variable=name))
+    check(nl.read_waveform(file, columns=name))

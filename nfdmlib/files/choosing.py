@@ -34,12 +34,18 @@ def _is_count(column: Column) -> bool:
     return not is_complex(column) and times.is_count(real(column))
 
 
-def _may_be_time(column: Column) -> bool:
-    return column.role == "time" or (
-        column.role not in ("real", "imaginary")
-        and not is_complex(column)
-        and bool(_IN_SECONDS.search(column.name) or times.look_like_times(real(column)))
-    )
+def _is_ramp(column: Column) -> bool:
+    return not is_complex(column) and times.look_like_times(real(column))
+
+
+def _may_be_time(column: Column, has_rate: bool = False) -> bool:
+    """Where nothing else gives the times, any rising column is taken for them."""
+    if column.role in ("time", "real", "imaginary"):
+        return column.role == "time"
+    if _IN_SECONDS.search(column.name) or _is_ramp(column):
+        return True
+    x = column.values.real
+    return not (has_rate or column.clock or is_complex(column)) and bool((x[1:] > x[:-1]).all())
 
 
 def _sound(columns: Sequence[Column]) -> None:
@@ -99,24 +105,29 @@ def _by_hand(table: Table, places: list[int], has_rate: bool) -> Choice:
     if len(set(places)) < len(places) or len({x.values.size for x in chosen}) > 1:
         sizes = listing([f"{x.name} ({x.values.size} samples)" for x in chosen])
         raise ValueError(f"the columns must be different ones of one length, not {sizes}")
-    first, size = chosen[0], chosen[0].values.size
-    rest = [x for i, x in enumerate(table.columns) if i not in places and x.values.size == size]
-    # A time that is not named as one stands first, or after a count.
-    likely = [x for x in rest if x.role == "time"]
-    likely += [x for x in table.columns[:2] if any(x is y for y in rest) and _may_be_time(x)]
-    time = next((x for x in likely if x.role == "time" or not _is_count(x)), None)
-    leads = len(chosen) == 2 and places[0] < 2 and not (time or has_rate) and _may_be_time(first)
-    leads = leads and not (table.counted and places[0])
-    if len(chosen) == 3 or leads or (len(chosen) == 2 and first.role == "time"):
-        time, chosen = first, chosen[1:]
-    if table.counted and places[0]:
-        time = table.columns[0]
+    first = chosen[0]
+    others = {i: x for i, x in enumerate(table.columns) if i not in places}
+    others = {i: x for i, x in others.items() if x.values.size == first.values.size}
+    likely = [x for x in others.values() if x.role == "time" and not is_complex(x)]
+    if table.counted and 0 in others:
+        likely = [others[0]]
+    elif not likely:  # a time that is not named as one stands first, or after a count
+        unnamed = [x for i, x in others.items() if i < 2 and _may_be_time(x, has_rate)]
+        likely = sorted(unnamed, key=_is_count)[:1]
+    could_lead = places[0] < 2 and not table.counted and all(map(_is_count, likely))
+    leads = first.role == "time" or (
+        (could_lead or not places[0]) and _may_be_time(first, has_rate)
+    )
+    if len(chosen) == 3 or (len(chosen) == 2 and leads):
+        likely, chosen = [first], chosen[1:]
     for column in chosen:
-        if column.role == "time":
+        if column.role == "time" and _is_ramp(column):
             raise ValueError(f"{column.name} is a time; name it first, or name the signal alone")
-    time = time or next(iter(likely), None)
-    _sound([time] if time else [])
-    return Choice(time, chosen)
+    if any(not np.array_equal(x.values, likely[0].values) for x in likely[1:]):
+        names = listing([x.name for x in likely])
+        raise ValueError(f"it has several times ({names}); name one before the signal's columns")
+    _sound(likely[:1])
+    return Choice(likely[0] if likely else None, chosen)
 
 
 def _unaided(table: Table) -> Choice:
@@ -140,12 +151,12 @@ def _unaided(table: Table) -> Choice:
     if len(parts) not in (1, 2) or (len(parts) == 2 and any(map(is_complex, parts))):
         raise ValueError(_ambiguous(table))
     for column in [time, *parts] if time else parts:
-        if column.role in ("polar", "frequency"):
+        if column.role in ("polar", "frequency") and not is_complex(column):
             raise ValueError(
                 f"the column {column.name} is not a time or a part of the field; {_LAYOUT}, or "
                 f"choose the signal with {USE_COLUMNS}"
             )
-    if not time and parts[0].role == "time":
+    if not time and parts[0].role == "time" and _is_ramp(parts[0]):
         raise ValueError(f"it holds times but no samples; {_LAYOUT}")
     if [x.role for x in parts] == ["imaginary", "real"]:
         parts = parts[::-1]

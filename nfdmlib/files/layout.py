@@ -69,7 +69,7 @@ def _shape(line: str, delimiters: Iterable[str] = DELIMITERS) -> Shape:
             found.append(Shape(delimiter, tuple(places), labelled, len(places) == len(cells)))
     if is_number(line.strip(' "')):
         return Shape(",", (0,), False, True)
-    # With decimal commas, a split at commas finds as many numbers as the true one, or more.
+    # The first, not the richest: decimal commas would make a split at commas look better.
     found = [x for x in found if x.places]
     return found[0] if found else Shape(",", (), False, False)
 
@@ -150,6 +150,22 @@ def _doubt(names: list[str], rows: list[list[str]], shape: Shape) -> str:
     return ""
 
 
+def _names(header: list[list[str]], titles: list[Line], shape: Shape, ragged: bool) -> list[str]:
+    """Of each cell of a row. ragged: rows go on past their numbers, so the header may too."""
+    width, delimiter = shape.places[-1] + 1, shape.delimiter
+    if header and ragged and len(header[-1]) > width:
+        header = [x for x in header if len(x) in (width, len(header[-1]))]
+    else:
+        header = [x for x in header if len(x) == width]
+    if shape.places[0] == 1:  # where the first cell names a setting, only one row names channels
+        every = (split(line, delimiter) for _, line in titles)
+        header = [x for x in every if x and re.fullmatch("(?i)trace ?name", x[0])] or header[-1:]
+    return [
+        " ".join(x[i] for x in header if i < len(x)).strip()
+        for i in range(max(map(len, header), default=0))
+    ]
+
+
 def find(head: list[Line]) -> Layout:
     """The layout of a file that begins with these lines, blank ones left out."""
     shape = _usual_shape(head)
@@ -164,22 +180,11 @@ def find(head: list[Line]) -> Layout:
     header = [split(line.lstrip("#% "), delimiter) for _, line in titles[-2:]]
     if not _rises([x[0] for x in rows[:50] if x]):  # then a stated clock matters, and is no name
         header = [x for x in header if not (x[1:] and clocks.is_setting(x[0]) and is_number(x[1]))]
-    width = shape.places[-1] + 1
-    ragged = any(len(x) > width for x in rows)
+    ragged = any(len(x) > shape.places[-1] + 1 for x in rows)
     ragged |= delimiter != " " and row.rstrip(" ").endswith(delimiter)
     if clock := _start_and_increment(header):
         header = [x[:-2] for x in header]
-    if header and ragged and len(header[-1]) > width:
-        header = [x for x in header if len(x) in (width, len(header[-1]))]
-    else:
-        header = [x for x in header if len(x) == width]
-    if shape.places[0] == 1:  # where the first cell names a setting, only one row names channels
-        every = (split(line, delimiter) for _, line in titles)
-        header = [x for x in every if x and re.fullmatch("(?i)trace ?name", x[0])] or header[-1:]
-    names = [
-        " ".join(x[i] for x in header if i < len(x)).strip()
-        for i in range(max(map(len, header), default=0))
-    ]
+    names = _names(header, titles, shape, ragged)
     settings = [line for _, line in (head[: first + 40] if shape.places[0] > 1 else titles)]
     short = (
         titles and delimiter in titles[-1][1] and is_number(titles[-1][1].strip(delimiter + " "))

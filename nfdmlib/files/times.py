@@ -14,10 +14,11 @@ def is_count(x: Real) -> bool:
 
 
 def look_like_times(x: Real) -> bool:
-    """Whether an unnamed column is a time, perhaps a damaged one, and not a signal."""
+    """Whether an unnamed column is a uniform time, perhaps coarse or damaged, and not a signal."""
+    x = np.where(np.isfinite(x), x, 0)
     gaps = np.diff(x)
-    usual = np.median(gaps)
-    if (gaps > 0).all() or np.mean(np.abs(gaps - usual) < 0.01 * abs(usual)) > 0.8:
+    usual, mean = np.median(gaps), gaps.mean()
+    if np.mean(np.abs(gaps - usual) < 0.01 * abs(usual)) > 0.8 or 0 < 0.3 * mean < gaps.min():
         return True
     return bool(np.ptp(x) > 0 and abs(np.corrcoef(x / np.ptp(x), np.arange(x.size))[0, 1]) > 0.99)
 

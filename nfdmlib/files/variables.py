@@ -92,8 +92,8 @@ def _chosen(arrays: dict[str, Array], variable: str) -> dict[str, Array]:
     inside = [x for x in arrays.values() if x.within(path or fitting[0])]
     length = max(inside[0].values.shape)
     around = [x for x in arrays.values() if inside[0].within(x.parent) and _is_time(x)]
-    around = [x for x in around if x.values.shape == (length,)]
-    if around and not any(map(_is_time, inside)):
+    around = [x for x in around if x.values.shape == (length,) and x is not inside[0]]
+    if around and (len(inside) == 1 or not any(map(_is_time, inside))):
         inside.insert(0, max(around, key=lambda x: len(x.parent)))
     leaves = [_leaf(x) for x in inside]
     return {
@@ -119,6 +119,16 @@ def _likely(arrays: dict[str, Array]) -> dict[str, Array]:
     return arrays
 
 
+def _belong_together(arrays: dict[str, Array], columns: list[Column]) -> bool:
+    """Vectors from several structs do only as an oscilloscope's channels, or around one time."""
+    if len({x.values.size for x in columns}) > 1 or any(x.values.ndim > 2 for x in arrays.values()):
+        return False
+    first = columns[0].values.real
+    timed = any(x.role == "time" for x in columns) or bool((first[1:] > first[:-1]).all())
+    channels = all(x.clock and x.clock.source == "XInc" for x in columns)
+    return len({x.parent for x in arrays.values()}) == 1 or channels or (timed and len(columns) < 4)
+
+
 def table(variables: dict[str, Any], variable: str | None, every: bool) -> Table:
     """The columns under `variable`, or in the whole file. every: leave none out as unlikely."""
     everything = _arrays(variables)
@@ -127,16 +137,6 @@ def table(variables: dict[str, Any], variable: str | None, every: bool) -> Table
     columns = [column for name, x in arrays.items() for column in x.columns(name)]
     if not columns:
         raise ValueError(f"it holds {_contents(arrays)}; save two vectors named t and q")
-    # Vectors from several structs are I and Q only as an oscilloscope's channels, or with one time.
-    timed = (
-        any(x.role == "time" for x in columns) or (np.diff(columns[0].values.real + 0.0) > 0).all()
-    )
-    channels = all(x.clock and x.clock.source == "XInc" for x in columns)
-    scattered = len({x.parent for x in arrays.values()}) > 1 and not channels
-    scattered = scattered and not (timed and len(columns) <= 3)
-    unlike = len({x.values.size for x in columns}) > 1 or any(
-        x.values.ndim > 2 for x in arrays.values()
-    )
     choice = f"{USE_VARIABLE} or {USE_COLUMNS}" if len(arrays) > 1 else USE_COLUMNS
-    doubt = f"it holds {_contents(arrays)}" if unlike or scattered else ""
+    doubt = f"it holds {_contents(arrays)}" if not _belong_together(arrays, columns) else ""
     return Table(columns, doubt, choice, exact=MARK in variables)

@@ -1,5 +1,7 @@
 """Connecting to a dask.distributed scheduler, and noticing when it or its workers are gone."""
 
+import asyncio
+import logging
 import time
 from collections.abc import Iterator
 from concurrent.futures import CancelledError, Executor
@@ -63,6 +65,11 @@ def _require_same(client: Any) -> None:
         )
 
 
+def _is_news(record: logging.LogRecord) -> bool:
+    """dask logs a traceback when we close a client that is trying to reconnect."""
+    return not (record.exc_info and isinstance(record.exc_info[1], asyncio.CancelledError))
+
+
 @contextmanager
 def connect(address: str, way_on: str = "") -> Iterator[Workers]:
     """The scheduler's workers, once they are seen to compute as we do.
@@ -81,6 +88,7 @@ def connect(address: str, way_on: str = "") -> Iterator[Workers]:
             f"cannot reach a dask scheduler at {address!r} ({error}). Start one with "
             "`dask scheduler`, or leave the scheduler out to use this machine's cores."
         ) from None
+    logging.getLogger("distributed.client").addFilter(_is_news)
     try:
         with client:
             try:

@@ -30,6 +30,8 @@ class Progress:
 
     def advance(self, cost: float) -> None:
         self.done += cost
+        if self.logged and self.shown == self.start and self.done >= self.total * (1 - 1e-9):
+            return  # the end of a stage that was never announced
         elapsed = (now := time.monotonic()) - self.start
         if now >= self.shown + (max(LINE_SECONDS, elapsed / 10) if self.logged else 0.5):
             self.shown, share = now, self.done / self.total

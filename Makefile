@@ -55,7 +55,8 @@ bench: $(READY) ## time the library, beside FNFT (FNFT_LIB) and OptiCommPy if in
 
 notebooks: $(READY) ## refresh the small-scale outputs that nbval compares with
 	$(BIN)/python -m pytest -q --nbval --nbval-current-env --renew-outputs notebooks
-	PATH="$$PWD/$(BIN):$$PATH" jupyter nbconvert --to notebook --execute --inplace \
+	PATH="$$PWD/$(BIN):$$PATH" NFDM_PROGRESS_FILE=/dev/null \
+		jupyter nbconvert --to notebook --execute --inplace \
 		--ExecutePreprocessor.record_timing=False --ExecutePreprocessor.store_widget_state=False \
 		notebooks/tutorial.ipynb notebooks/explore.ipynb
 

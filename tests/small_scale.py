@@ -15,6 +15,8 @@ from nbval.plugin import IPyNbCell
 
 FOLDER = Path(__file__).parent / "outputs"
 WATCH = f"import sys; sys.path.append({str(FOLDER.parent)!r}); __import__('plotted').watch()\n"
+# Progress lines would depend on the machine's speed.
+WATCH += "import os; os.environ['NFDM_PROGRESS_FILE'] = os.devnull\n"
 _renewed = defaultdict(dict)
 
 

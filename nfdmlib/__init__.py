@@ -7,26 +7,27 @@ equation numbers the docstrings use. The names below are the public interface.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from nfdmlib.arrays import AccuracyWarning
-from nfdmlib.files.export import write_waveform
-from nfdmlib.files.scenarios import read_scenario
-from nfdmlib.files.waveforms import read_waveform
-from nfdmlib.link.blocks import Link
-from nfdmlib.link.fibre import propagate
-from nfdmlib.link.numerics import Numerics
-from nfdmlib.link.physical import propagate_fibre
-from nfdmlib.link.scenario import Amplifiers, Fibre, Scenario, Transceiver
-from nfdmlib.link.schemes import Scheme
-from nfdmlib.link.units import Units
-from nfdmlib.montecarlo.curves import air_curve
-from nfdmlib.montecarlo.runs import Run, simulate
-from nfdmlib.rates.score import Score, score
-from nfdmlib.transform.discrete import DiscreteSpectrum, discrete_spectrum
-from nfdmlib.transform.forward import Spectrum, nft
-from nfdmlib.transform.inverse import inft
+from nfdmlib import sources
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # `__getattr__` follows these lines, on each name's first use
     from nfdmlib import plot
+    from nfdmlib.arrays import AccuracyWarning
+    from nfdmlib.files.export import write_waveform
+    from nfdmlib.files.scenarios import read_scenario
+    from nfdmlib.files.waveforms import read_waveform
+    from nfdmlib.link.blocks import Link
+    from nfdmlib.link.fibre import propagate
+    from nfdmlib.link.numerics import Numerics
+    from nfdmlib.link.physical import propagate_fibre
+    from nfdmlib.link.scenario import Amplifiers, Fibre, Scenario, Transceiver
+    from nfdmlib.link.schemes import Scheme
+    from nfdmlib.link.units import Units
+    from nfdmlib.montecarlo.curves import air_curve
+    from nfdmlib.montecarlo.runs import Run, simulate
+    from nfdmlib.rates.score import Score, score
+    from nfdmlib.transform.discrete import DiscreteSpectrum, discrete_spectrum
+    from nfdmlib.transform.forward import Spectrum, nft
+    from nfdmlib.transform.inverse import inft
 
 __all__ = [
     "AccuracyWarning",
@@ -58,6 +59,13 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name == "plot":  # on first use, so that workers never load matplotlib
+    if name == "plot":
         return import_module("nfdmlib.plot")
-    raise AttributeError(f"module 'nfdmlib' has no attribute {name!r}")
+    if name not in __all__:
+        raise AttributeError(f"module 'nfdmlib' has no attribute {name!r}")
+    globals()[name] = getattr(import_module(sources.exports()[name]), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -2,26 +2,26 @@
 
 import argparse
 import re
-import shutil
 import sys
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from nfdmlib.experiments import own_signal
-from nfdmlib.files import bundle
-from nfdmlib.files.axis import SECONDS
-from nfdmlib.files.scenarios import read_scenario
-from nfdmlib.files.writing import versions
-from nfdmlib.link.settings import worker_count
-from nfdmlib.workflow import profiles
-from nfdmlib.workflow.profiles import Job
+from nfdmlib.choices import PROFILES, REGIMES, SECONDS, WATTS
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        from nfdmlib.files.writing import versions
+
+        print(versions()["nfdmlib"])
+        parser.exit()
 
 
 def _add_run_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--profile", choices=profiles.PROFILES, default="paper", help="the scale (default: paper)")
+    add("--profile", choices=PROFILES, default="paper", help="the scale (default: paper)")
     add("--scenario", type=Path, metavar="TOML", help="run the link notebooks on your own link")
     add(
         "--out",
@@ -62,7 +62,7 @@ def _add_spectrum_options(parser: argparse.ArgumentParser) -> None:
     add("--window", type=float, nargs=2, metavar=("START", "STOP"), help="in the file's times")
     add(
         "--regime",
-        choices=own_signal.REGIMES,
+        choices=REGIMES,
         help="for a file in normalised units (default: defocusing)",
     )
     add("--scenario", type=Path, metavar="TOML", help="the fibre, for a file in physical units")
@@ -71,7 +71,7 @@ def _add_spectrum_options(parser: argparse.ArgumentParser) -> None:
         choices=SECONDS,
         help="with --scenario (default: the header's, or s)",
     )
-    add("--power-unit", choices=own_signal.WATTS, help="of |q|^2, with --scenario (default: W)")
+    add("--power-unit", choices=WATTS, help="of |q|^2, with --scenario (default: W)")
     add("--power-dbm", type=float, metavar="DBM", help="the whole file's mean, with --scenario")
     add("--out", type=Path, default=Path(), metavar="DIR", help="default: here")
 
@@ -80,7 +80,7 @@ def _parser() -> argparse.ArgumentParser:
     about = 'Reproduce "Linear and Nonlinear Frequency-Division Multiplexing", and go beyond it.'
     start = "Start with: nfdm figures --profile quick --out results"
     parser = argparse.ArgumentParser(prog="nfdm", description=about, epilog=start)
-    parser.add_argument("--version", action="version", version=versions()["nfdmlib"])
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, text: str) -> argparse.ArgumentParser:
@@ -102,66 +102,6 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _job(args: argparse.Namespace) -> Job:
-    # make hands over all parameters as one word; a list may hold spaces of its own.
-    settings = re.split(r"\s+(?=\w+=)", " ".join(args.set).strip()) if args.set else []
-    for setting in settings:
-        if "=" not in setting:
-            raise ValueError(f"write a parameter as NAME=VALUE, not {setting!r}")
-    labels = [args.scenario.stem] if args.scenario else []
-    labels += ["quick"] * (args.profile == "quick") + ["custom"] * bool(args.set)
-    folder = (
-        Path("build", "scenarios" if args.scenario else "", "-".join(labels)) if labels else Path()
-    )
-    return Job(
-        suite="extensions" if args.command == "extensions" else "figures",
-        out=args.out or folder,
-        profile=args.profile,
-        notebooks=args.notebooks or bundle.ROOT / "notebooks",
-        scenario=args.scenario,
-        scheduler=args.scheduler,
-        workers=None if args.workers is None else worker_count(args.workers),
-        store=args.store,
-        only=tuple(" ".join(args.only).split()),
-        overrides=dict(setting.split("=", 1) for setting in settings),
-    )
-
-
-def _init(folder: Path) -> None:
-    for pattern in ("notebooks/*.ipynb", "data/scenarios/*.toml"):
-        for source in sorted(bundle.ROOT.glob(pattern)):
-            target = folder / source.relative_to(bundle.ROOT)
-            if target.exists():
-                print(f"kept your {target}")
-            else:
-                target.parent.mkdir(parents=True, exist_ok=True)
-                shutil.copyfile(source, target)  # not its mode: the install may be read-only
-    print(f"In {folder}, run `jupyter lab notebooks` or `nfdm figures --notebooks notebooks`.")
-
-
-def _dispatch(args: argparse.Namespace) -> None:
-    # Here, so that --help need not load papermill and matplotlib.
-    from nfdmlib.workflow import execute, report, results, spectrum
-
-    if args.command == "init":
-        _init(args.dir)
-    elif args.command == "spectrum":
-        scenario = read_scenario(args.scenario) if args.scenario else None
-        units = args.time_unit, args.power_unit, args.power_dbm
-        scale = own_signal.Scale(args.regime, scenario, *units, args.window)
-        columns = args.columns and [x.strip() for x in ",".join(args.columns).split(",")]
-        options = {"columns": columns, "variable": args.variable, "sample_rate": args.sample_rate}
-        print(*spectrum.save(args.file, options, scale, args.out), sep="\n")
-    else:
-        job = _job(args)
-        if args.command != "report" or not results.records(job.out):
-            execute.run(job)
-            results.summarise(job.out)
-            print(f"Figures are in {job.out / 'figures'}, tables in {job.out / 'data' / 'results'}")
-        if args.command == "report":
-            print(f"Wrote {report.write(job.out, job.notebooks)}")
-
-
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     print(f"nfdm: warning: {message}", file=sys.stderr)
 
@@ -173,7 +113,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:
-            _dispatch(args)
+            # Here, so that --help needs none of it, and Ctrl-C is heard while it loads.
+            from nfdmlib.workflow import commands
+
+            commands.dispatch(args)
         except (ValueError, OSError, RuntimeError) as error:
             print(f"nfdm: {error}", file=sys.stderr)
             return 1

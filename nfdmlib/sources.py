@@ -3,6 +3,7 @@
 import ast
 import hashlib
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -23,14 +24,16 @@ def imports(code: str | bytes) -> set[str]:
         elif isinstance(node, ast.ImportFrom):
             for alias in node.names:
                 child, parent = f"{node.module}.{alias.name}", node.module or ""
-                exported = _exports().get(alias.name, parent) if parent == "nfdmlib" else parent
+                exported = exports().get(alias.name, parent) if parent == "nfdmlib" else parent
                 found.add(child if child in _TEXT else exported)
     return {name if name in _TEXT else f"{name}.__init__" for name in found} & _TEXT.keys()
 
 
 @cache
-def _exports() -> dict[str, str]:
-    nodes = [x for x in ast.parse(_TEXT["nfdmlib.__init__"]).body if isinstance(x, ast.ImportFrom)]
+def exports() -> dict[str, str]:
+    """The module of each public name."""
+    tree = ast.parse(_TEXT["nfdmlib.__init__"])
+    nodes = [x for x in ast.walk(tree) if isinstance(x, ast.ImportFrom)]
     return {alias.name: node.module or "" for node in nodes for alias in node.names}
 
 
@@ -62,7 +65,11 @@ def digest(code: str | bytes) -> str:
 
 @cache
 def _parsed(module: str) -> tuple[str, set[str]]:
-    return digest(_TEXT[module]), imports(_TEXT[module])
+    text, now = _TEXT[module], _TEXT[module]
+    with suppress(OSError):
+        now = _ROOT.joinpath(*module.split(".")[1:]).with_suffix(".py").read_bytes()
+    # Modules load on first use, so after an edit either text may be the one that runs.
+    return digest(text) + (now != text) * hashlib.sha256(now).hexdigest(), imports(text)
 
 
 def closure(modules: Iterable[str]) -> list[str]:

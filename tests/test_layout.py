@@ -10,7 +10,7 @@ import nfdmlib
 from nfdmlib import sources
 
 PACKAGE = Path(nfdmlib.__file__).parent
-SHARED = ["arrays", "compiler", "formatting", "sources"]
+SHARED = ["arrays", "choices", "compiler", "formatting", "sources"]
 TOOLKIT = ["transform", "rates", "link", "files", "montecarlo"]
 ORDER = [
     *SHARED,
@@ -46,3 +46,16 @@ def test_the_public_interface_loads_none_of_the_papers_scripts():
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "nfdmlib.plots.public" in loaded
     assert not [x for x in loaded if x.startswith(("nfdmlib.experiments", "nfdmlib.workflow"))]
+
+
+def test_nfdm_can_hear_ctrl_c_before_it_loads_anything_slow():
+    code = "import sys, nfdmlib.cli; assert not {'numpy', 'numba', 'pandas'} & sys.modules.keys()"
+    subprocess.run([sys.executable, "-c", code], check=True)
+    assert set(nfdmlib.__all__) <= set(dir(nfdmlib))
+
+
+def test_a_module_edited_before_its_first_use_gets_a_fingerprint_of_its_own(monkeypatch):
+    module, parsed = "nfdmlib.link.units", sources._parsed.__wrapped__
+    on_disk = parsed(module)[0]
+    monkeypatch.setitem(sources._TEXT, module, b"x = 1")
+    assert parsed(module)[0] not in (on_disk, sources.digest("x = 1"))

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from nfdmlib.arrays import Complex, Real, abs2, warn
-from nfdmlib.files.axis import SECONDS, unit_in
+from nfdmlib.choices import REGIMES, SECONDS, WATTS
+from nfdmlib.files.axis import unit_in
 from nfdmlib.files.waveforms import Waveform
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.settings import numbers
@@ -17,8 +18,6 @@ from nfdmlib.transform import checks, forward
 from nfdmlib.transform.discrete import discrete_spectrum
 from nfdmlib.transform.fourier import Series
 
-REGIMES = {"defocusing": +1, "focusing": -1}
-WATTS = {"W": 1.0, "mW": 1e-3}
 MAX_AREA = 1e5  # of |q| over t; a signal in the wrong units lies far above
 MAX_SEARCH = 2e5  # area x harmonics, beyond which the search for eigenvalues takes minutes
 _VOLTS = re.compile(r"\b(?:[Vv]olt(?:age|s)?|m?V)\b|CH\dV\b")

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from nfdmlib.arrays import Real, warn
+from nfdmlib.choices import SECONDS
 from nfdmlib.files import times
 from nfdmlib.files.choosing import Choice, real
 from nfdmlib.files.clocks import Clock
 from nfdmlib.files.table import USE_RATE, Column, Table, listing
 
-SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12, "fs": 1e-15}
 SAME_RATE = 1e-3  # relative; more than the rounding of a printed rate
 
 

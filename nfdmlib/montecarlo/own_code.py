@@ -85,7 +85,9 @@ class Fingerprint:
         if isinstance(x, ModuleType):
             if not (self._note(x.__name__) or x.__name__.startswith("nfdmlib")):
                 return x.__name__, _version(x.__name__)
-            return tuple((name, vars(x)[name]) for name in sorted(names & vars(x).keys()))
+            # The library's own names load on first use, so its `vars` change as a program runs.
+            known = set(x.__all__) - {"plot"} if x.__name__ == "nfdmlib" else vars(x).keys()
+            return tuple((name, getattr(x, name)) for name in sorted(names & known))
         if isinstance(x, FunctionType) and self._note(x.__globals__.get("__name__")):
             return self._function(x)
         if isinstance(x, type) and self._note(x.__module__):

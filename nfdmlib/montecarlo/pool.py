@@ -2,12 +2,13 @@
 
 import multiprocessing
 import os
+import sys
 import threading
 import time
 from collections.abc import Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
-from functools import cache
+from functools import cache, lru_cache
 
 import loky
 import numpy as np
@@ -16,9 +17,18 @@ from threadpoolctl import ThreadpoolController
 
 # loky would take the memory that `keep_memory` holds for a leak.
 _ENVIRONMENT = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e11"}
-_thread_pools = cache(ThreadpoolController)
 _lock, _held, _tasks = threading.Lock(), ExitStack(), 0
 _owners: set[int] = set()  # the process that started the workers
+
+
+@lru_cache(1)
+def _controller(_: int) -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def _thread_pools() -> ThreadpoolController:
+    """Slow to find, so found again only when an import may have added one."""
+    return _controller(len(sys.modules))
 
 
 @cache

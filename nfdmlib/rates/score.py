@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.stats import norm
+from scipy.special import ndtri
 
 from nfdmlib.arrays import DB_PER_E, Complex, Real, abs2, decibels, stderr_of_mean
 from nfdmlib.formatting import with_error
@@ -171,8 +171,8 @@ class Score:
         ber, stderr, limit = self._estimate("ber")
         if ber >= 0.5:
             raise ValueError("q_db has no meaning at a BER of one half or more; use ber")
-        Q = float(norm.isf(ber))
-        slope = 2 * DB_PER_E / (Q * float(norm.pdf(Q)))
+        Q = float(-ndtri(ber))
+        slope = 2 * DB_PER_E / (Q * float(np.exp(-(Q**2) / 2) / np.sqrt(2 * np.pi)))
         return _Estimate(float(decibels(Q**2)), stderr and slope * stderr, limit and ">")
 
     def _error_power(self, error: Real, convert: Callable[[float], tuple[Any, Any]]) -> _Estimate:

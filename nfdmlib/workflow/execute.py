@@ -12,6 +12,7 @@ from typing import Any
 
 import loky
 
+from nfdmlib.choices import PROFILES
 from nfdmlib.files import bundle
 from nfdmlib.files.scenarios import read_scenario
 from nfdmlib.files.writing import write_atomically
@@ -96,7 +97,7 @@ def run(job: Job) -> None:
     if stale and job.scheduler:
         with cluster.connect(job.scheduler) as found:
             print(f"{(workers := found.threads)} worker thread(s) at {job.scheduler}")
-    totals = {x: profiles.NOTEBOOKS[x].seconds[profiles.PROFILES.index(job.profile)] for x in stale}
+    totals = {x: profiles.NOTEBOOKS[x].seconds[PROFILES.index(job.profile)] for x in stale}
     pace = estimate.Estimate(
         x for name in stale for x in estimate.cell_seconds(selected[name][0], totals[name], workers)
     )

@@ -9,8 +9,6 @@ from typing import Any, NamedTuple
 
 from nfdmlib.files import bundle
 
-PROFILES = ("paper", "quick")
-
 
 @dataclass(frozen=True)
 class Job:

@@ -1,0 +1,70 @@
+"""What each of `nfdm`'s commands does."""
+
+import argparse
+import re
+import shutil
+from pathlib import Path
+
+from nfdmlib.experiments import own_signal
+from nfdmlib.files import bundle
+from nfdmlib.files.scenarios import read_scenario
+from nfdmlib.link.settings import worker_count
+from nfdmlib.workflow import execute, report, results, spectrum
+from nfdmlib.workflow.profiles import Job
+
+
+def _job(args: argparse.Namespace) -> Job:
+    # make hands over all parameters as one word; a list may hold spaces of its own.
+    settings = re.split(r"\s+(?=\w+=)", " ".join(args.set).strip()) if args.set else []
+    for setting in settings:
+        if "=" not in setting:
+            raise ValueError(f"write a parameter as NAME=VALUE, not {setting!r}")
+    labels = [args.scenario.stem] if args.scenario else []
+    labels += ["quick"] * (args.profile == "quick") + ["custom"] * bool(args.set)
+    folder = (
+        Path("build", "scenarios" if args.scenario else "", "-".join(labels)) if labels else Path()
+    )
+    return Job(
+        suite="extensions" if args.command == "extensions" else "figures",
+        out=args.out or folder,
+        profile=args.profile,
+        notebooks=args.notebooks or bundle.ROOT / "notebooks",
+        scenario=args.scenario,
+        scheduler=args.scheduler,
+        workers=None if args.workers is None else worker_count(args.workers),
+        store=args.store,
+        only=tuple(" ".join(args.only).split()),
+        overrides=dict(setting.split("=", 1) for setting in settings),
+    )
+
+
+def _init(folder: Path) -> None:
+    for pattern in ("notebooks/*.ipynb", "data/scenarios/*.toml"):
+        for source in sorted(bundle.ROOT.glob(pattern)):
+            target = folder / source.relative_to(bundle.ROOT)
+            if target.exists():
+                print(f"kept your {target}")
+            else:
+                target.parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(source, target)  # not its mode: the install may be read-only
+    print(f"In {folder}, run `jupyter lab notebooks` or `nfdm figures --notebooks notebooks`.")
+
+
+def dispatch(args: argparse.Namespace) -> None:
+    if args.command == "init":
+        _init(args.dir)
+    elif args.command == "spectrum":
+        scenario = read_scenario(args.scenario) if args.scenario else None
+        units = args.time_unit, args.power_unit, args.power_dbm
+        scale = own_signal.Scale(args.regime, scenario, *units, args.window)
+        columns = args.columns and [x.strip() for x in ",".join(args.columns).split(",")]
+        options = {"columns": columns, "variable": args.variable, "sample_rate": args.sample_rate}
+        print(*spectrum.save(args.file, options, scale, args.out), sep="\n")
+    else:
+        job = _job(args)
+        if args.command != "report" or not results.records(job.out):
+            execute.run(job)
+            results.summarise(job.out)
+            print(f"Figures are in {job.out / 'figures'}, tables in {job.out / 'data' / 'results'}")
+        if args.command == "report":
+            print(f"Wrote {report.write(job.out, job.notebooks)}")

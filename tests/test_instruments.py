@@ -204,6 +204,7 @@ def test_a_clipped_channel_matters_only_if_it_is_chosen(read):
         ("t,a,b,remark\nn/a,0,0,ok\n" + rows("{t},{i},{q},ok"), "line 2"),
         ("Record Length,48,,oops,0\n" + rows(",,,{t},{i}"), "line 1"),
         ("Time,A,B\n" + rows("{t},{i},{q}").replace("\n", "\n0,,\n", 1), "line 3 has 1"),
+        ("in s,C1 in V\n" + rows("{k}e-3,{i}\n{k}e-3,0.1"), "peak detect"),
         (rows("{t},{i}") * 2, "does not increase at sample 49"),
     ],
 )

@@ -49,6 +49,7 @@ def times_of(table: Table, choice: Choice, rate: float | None, by_hand: bool) ->
             raise ValueError(table.short_row)
         count = np.arange(choice.parts[0].values.size, dtype=float)
     elif not times.is_count(count := real(column)):
+        _refuse_envelope(count, choice.parts)
         return _from_column(column, table, clock, rate)
     elif rate is None and not table.counted and not (clock and by_hand and column.role != "time"):
         if clock and clock.step != 1 and column.role != "time":
@@ -68,6 +69,17 @@ def times_of(table: Table, choice: Choice, rate: float | None, by_hand: bool) ->
         names = " and ".join(x.name for x in choice.parts)
         require_same(t, other.start + other.step * count, names)
     return Axis(t, clock.unit, f"steps of {clock.step:.6g} from {clock.source!r}{counted}")
+
+
+def _refuse_envelope(t: Real, parts: list[Column]) -> None:
+    """A least and a greatest value for each time could pass for times that are printed coarsely."""
+    if t.size >= 16 and np.array_equal(t[::2], t[1::2]) and t[-1] > t[0]:
+        pairs = [real(x).reshape(-1, 2).T for x in parts]
+        if all((a <= b).all() or (a >= b).all() for a, b in pairs) and np.diff(pairs[0].T).any():
+            raise ValueError(
+                "each time stands twice, with a least and a greatest value; capture in sample "
+                "mode, not peak detect"
+            )
 
 
 def _from_rate(count: Real, clock: Clock | None, rate: float, counted: str) -> Axis:

@@ -7,12 +7,13 @@ import sys
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"):
     os.environ[variable] = "1"  # before NumPy loads
 
-from benchmarks import link, opticommpy, scaling, transforms  # noqa: E402
+from benchmarks import link, opticommpy, scaling, solitons, transforms  # noqa: E402
 from benchmarks.fnft import Fnft  # noqa: E402
 from nfdmlib.files.writing import versions  # noqa: E402
 
 SECTIONS = {
     "transforms": (transforms.rows, "Work", "FNFT", "nfdmlib", "Ratio", "Target"),
+    "solitons": (solitons.rows, "Work", "FNFT", "nfdmlib", "Ratio"),
     "link": (link.rows, "Work", "Peers", "nfdmlib", "Ratio", "Target"),
     "agreement": (link.agreement, "Noise-free field against OptiCommPy's", "Difference"),
     "scaling": (scaling.rows, "Growth", "From", "To", "Ratio", "Target"),

@@ -6,6 +6,8 @@ import os
 import numpy as np
 
 SCHEMES = {"MODAL": 0, "2SPLIT2A": 4, "2SPLIT2B": 5, "2SPLIT4B": 11, "4SPLIT4A": 20, "4SPLIT4B": 21}
+SCHEMES |= {"BO": 1, "CF4_2": 22, "ES4": 26, "TES4": 27}  # for Newton's method only
+NEWTON = 1
 SIZE, ENUM = C.c_size_t, C.c_int
 
 
@@ -37,6 +39,7 @@ class Fnft:
 
     def __init__(self, path):
         self.lib = C.CDLL(path)
+        self.lib.fnft_errwarn_setprintf(None)  # it warns whenever Newton is stopped early
         self.lib.fnft_nsev_default_opts.restype = ForwardOptions
         self.lib.fnft_nsev_inverse_default_opts.restype = InverseOptions
 
@@ -70,6 +73,14 @@ class Fnft:
         count = self._nsev(q, t, None, -1, scheme, richardson, found, b, **settings)[1]
         order = np.argsort(-found[:count].imag)
         return found[order], b[order]
+
+    def refine(self, q, t, guess, scheme, rounds):
+        """Eigenvalues and their b, by at most so many of Newton's steps from `guess`."""
+        found, b = np.array(guess, complex), np.zeros(len(guess), complex)
+        count = self._nsev(
+            q, t, None, -1, scheme, False, found, b, localization=NEWTON, niter=rounds
+        )[1]
+        return found[:count], b[:count]
 
     def inverse_grid(self, t, size):
         """The only lambda grid that FNFT's inverse accepts."""

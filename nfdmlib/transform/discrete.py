@@ -1,21 +1,25 @@
 """The discrete spectrum of Definition 1: the zeros of a(lambda) above the real axis."""
 
 from dataclasses import dataclass
-from functools import cache
+from itertools import chain
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from nfdmlib.arrays import Complex, abs2, warn
-from nfdmlib.transform import ablowitz_ladik as al
-from nfdmlib.transform import checks, forward, richardson, zeros
+from nfdmlib.arrays import Complex, Real, abs2, warn
+from nfdmlib.transform import checks, richardson, search, zeros
 from nfdmlib.transform.checks import Grid
-from nfdmlib.transform.fourier import Series
+from nfdmlib.transform.jost import Signals
+
+MARGIN = 1e-3  # in 1 / T: a zero any nearer to the real axis is taken to lie on it
+CHUNK = 2**15  # samples of a batch that are worked on at a time
 
 
 @dataclass(frozen=True, eq=False)
 class DiscreteSpectrum:
     """`eigenvalues`, tallest first, with their `b` and `amplitudes` b / a'; each of shape (K,).
+
+    With a `guess`, they have its order and the batch's leading axes.
 
     `error` estimates the largest absolute error of an eigenvalue.
     """
@@ -26,114 +30,172 @@ class DiscreteSpectrum:
     error: float = 0.0
 
 
-class _Signal:
-    """One focusing signal, resampled on a ladder of grids."""
-
-    def __init__(self, q: Complex, t: Grid, tol: float) -> None:
-        self.t, self.tol, self.series = t, tol, Series(q[None], tol * richardson.DROPPED)
-        self.peak = float(np.abs(self.series.resample(2 * t.size)).max())
-        low, high = forward.band(self.series, t)
-        margin = 0.05 * (high - low) + self.peak / 2
-        self.low, self.high = low - margin, high + margin
-        self.unit = forward.coarsest(self.series, t, self.peak, self.low, self.high)
-        self.samples = cache(self._samples)
-
-    def _samples(self, n: int) -> tuple[Complex, float]:
-        eps = self.t.length / (n * self.unit)
-        return self.series.resample(n * self.unit) * eps, eps
-
-    def a(self, lam: Complex, levels: int = 4) -> Complex:
-        def solve(n: int) -> Complex:
-            return al.values(*self.samples(n), lam, -1)[0, 0]
-
-        return richardson.extrapolate(solve, richardson.BULIRSCH[:levels])[0]
-
-    def b(self, lam: complex) -> complex:
-        """The ratio of the solutions from the two ends, taken where the eigenfunction peaks.
-
-        Integrating right across would bury the decaying solution under the growing one.
-        """
-
-        def both(n: int) -> tuple[Complex, Complex]:
-            (Q,), eps = self.samples(n)
-            w = np.exp(1j * lam * eps)
-            right = al.trajectory(Q[::-1].conj(), w, -1)[::-1, ::-1]
-            return al.trajectory(Q, w, -1)[:, ::n], right[:, ::n]
-
-        ladder = richardson.BULIRSCH[:7]
-        left, right = richardson.extrapolate(lambda n: np.array(both(n)), ladder)[0]
-        k = int(np.argmax(abs2(left).sum(0) * abs2(right).sum(0)))
-        time = self.t.start - self.t.step / 2 + k * self.t.length / self.unit
-        ratio = np.vdot(right[:, k], left[:, k]) / abs2(right[:, k]).sum()
-        with np.errstate(over="ignore", invalid="ignore"):
-            return complex(ratio * np.exp(-2j * lam * time))
-
-
 def discrete_spectrum(
-    q: ArrayLike, t: ArrayLike, *, tol: float = 1e-10, check: bool = True
+    q: ArrayLike,
+    t: ArrayLike,
+    *,
+    guess: ArrayLike | None = None,
+    tol: float = 1e-10,
+    check: bool = True,
 ) -> DiscreteSpectrum:
-    """All eigenvalues of one focusing (s = -1) signal `q`, shape (N,), on the uniform grid `t`.
+    """The eigenvalues of a focusing (s = -1) signal `q`, shape (N,), on the uniform grid `t`.
 
-    No guess is needed: the argument principle counts the zeros of a in the rectangle that must
-    hold them, and each is then isolated and polished. `tol` is the share of the signal that may
-    be dropped to coarsen the grid. With `check`, the count is also tested on the energy balance.
+    By default all are found: the argument principle counts them, so none is missed.
+
+    guess: the K eigenvalues expected, as at a receiver, which is several times faster. `q` may
+        then be a batch (..., N), with one guess for all or one for each; the results, (..., K), are
+        in its order. Where a signal has too few eigenvalues, they are NaN, with a warning.
+    tol: the relative error allowed. A noisy signal seldom needs less than 1e-3.
+    check: warn of a signal that is cut or under-sampled; without a guess, also test the count on
+        the energy balance.
     """
     time = checks.uniform(t, "t")
     samples = checks.samples(q, "q", time, "t")
     checks.tolerance(tol)
-    if samples.ndim != 1:
-        raise ValueError(f"q must be one signal of shape (N,), not {samples.shape}; loop over rows")
+    if guess is None and samples.ndim != 1:
+        raise ValueError(
+            f"q must be one signal of shape (N,), not {samples.shape}; loop over rows, or pass "
+            "guess="
+        )
+    expected = None if guess is None else _guesses(guess, samples.shape[:-1])
     if check:
         checks.sampling(samples)
-    none = np.zeros(0, complex)
-    if np.abs(samples).sum() * time.step < 1.5:  # a has no zero while the area is under pi / 2
-        return DiscreteSpectrum(none, none, none)
-
-    signal, scale = _Signal(samples, time, tol), 1 / time.length
-    lam, on_axis = _locate(signal, scale)
-    error, slope = 0.0, none
-    for levels in (6, 6, 7, 8) if lam.size else ():
-        value, slope = zeros.with_slope(lambda z, n=levels: signal.a(z, n), lam, 1e-2 * scale)  # type: ignore[misc]
-        lam, error = lam - value / slope, float(np.abs(value / slope).max())
-    lam = lam[order := np.lexsort((lam.real, -lam.imag.round(7)))]
-    b = np.array([signal.b(zero) for zero in lam], complex)
+    with np.errstate(all="ignore"):  # a point that strays is caught by `_sound`
+        if expected is None:
+            found = _all(samples, time, tol, check)
+        else:
+            found = _near(samples, time, expected, tol)
+    b = found.b if expected is None else found.b[np.isfinite(found.eigenvalues)]
     if not (np.isfinite(b).all() and b.all()):
         raise ValueError("b is out of floating-point range; shift t so that the signal is near 0")
+    return found
+
+
+def _guesses(guess: ArrayLike, batch: tuple[int, ...]) -> Complex:
+    lam = np.atleast_1d(checks.finite(guess, "guess"))
+    if not lam.size or (lam.imag <= 0).any() or not np.diff(np.sort(lam)).all():
+        raise ValueError("guess must hold one or more distinct points above the real axis, as 0.5j")
+    try:
+        return np.broadcast_to(lam, (*batch, lam.shape[-1]))
+    except ValueError:
+        raise ValueError(
+            f"guess has shape {lam.shape} but q is a batch of shape {batch}; give (K,), or one row "
+            "for each signal"
+        ) from None
+
+
+def _polished(signals: Signals, lam: Complex, tol: float) -> tuple[Complex, Complex, Complex, Real]:
+    """Eigenvalues, b, amplitudes, and a bound on each eigenvalue's error."""
+    within = richardson.DROPPED * tol * max(signals.peak, 1 / signals.t.length)
+    # Each of Newton's steps doubles the digits, so only the last two need them all.
+    for enough in (np.sqrt(within) / 100, within) if tol < 1e-5 else ():
+        lam = lam - np.divide(*signals.a(lam, within=enough))
+    for _ in range(4):
+        a, slope, b = signals.at_zeros(lam, within)
+        lam, error = lam - a / slope, np.abs(a / slope)
+        if not (error > 10 * within).any():
+            break
+    return lam, b, b / slope, np.maximum(error, within)
+
+
+def _sound(lam: Complex, error: Real, scale: float, tol: float) -> NDArray[np.bool_]:
+    """For each row, whether its points are distinct zeros above the real axis."""
+    apart = np.abs(lam[..., :, None] - lam[..., None, :])
+    apart[..., np.eye(lam.shape[-1], dtype=bool)] = np.inf
+    settled = error <= max(1e-6, tol) * np.maximum(lam.imag.max(-1, keepdims=True), scale)
+    return (
+        settled & (lam.imag > MARGIN * scale) & (apart.min(-1) > 1e-4 * scale + 10 * error)
+    ).all(-1)
+
+
+def _all(q: Complex, t: Grid, tol: float, check: bool) -> DiscreteSpectrum:
+    none = np.zeros(0, complex)
+    if np.abs(q).sum() * t.step < 1.5:  # a has no zero while the area is under pi / 2
+        return DiscreteSpectrum(none, none, none)
+    signal, scale, on_axis = Signals(q[None], t, tol), 1 / t.length, False
+    axis = search.real_axis(signal, 4, 1e-3 if check else 0.03)
+    lam, found = search.seeds(signal, axis, MARGIN * scale), None
+    if lam is not None and lam.size:
+        found = _polished(signal, search.approach(signal, lam[None], 20 + 2 * lam.size), tol)
+    if lam is None or (found and not _sound(found[0], found[3], scale, tol).all()):
+        lam, on_axis = _locate(signal, scale)
+        found = _polished(signal, lam[None], tol) if lam.size else None
+    lam, b, amplitudes, error = (x[0] for x in found) if found else (none, none, none, none.real)
     if check and on_axis:
         warn(
             "a(lambda) has a zero on or next to the real axis; it is not counted as an eigenvalue. "
             "Change the amplitude slightly to move it off."
         )
     elif check:
-        _check_energy(signal, samples, lam)
-    return DiscreteSpectrum(lam, b, b / slope[order], error)
+        _check_energy(signal, axis, lam)
+    order = np.lexsort((lam.real, -lam.imag.round(7)))
+    return DiscreteSpectrum(lam[order], b[order], amplitudes[order], float(error.max(initial=0)))
 
 
-def _locate(signal: _Signal, scale: float) -> tuple[Complex, bool]:
-    """Zeros above the real axis, and whether one is too near it to say on which side it lies."""
-    margin = 1e-3 * scale
+def _near(q: Complex, t: Grid, guess: Complex, tol: float) -> DiscreteSpectrum:
+    rows, wanted = q.reshape(-1, t.size), guess.reshape(-1, guess.shape[-1])
+    found, worst = np.empty((3, *wanted.shape), complex), 0.0
+    for start in range(0, len(rows), count := max(1, CHUNK // t.size)):
+        part = slice(start, start + count)
+        signals = Signals(rows[part], t, tol)
+        *modes, errors = _polished(signals, search.approach(signals, wanted[part], 7), tol)
+        found[:, part] = modes
+        sound = _sound(modes[0], errors, 1 / t.length, tol)
+        nearest = np.abs(wanted[part, :, None] - modes[0][:, None]).argmin(-1)
+        worst = max(worst, errors[sound].max(initial=0))
+        for k in np.flatnonzero(~sound | (nearest != np.arange(nearest.shape[1])).any(-1)):
+            row = found[:, start + k]
+            if sound[k]:
+                row[:] = _matched(row, wanted[start + k])
+            else:
+                every = _all(rows[start + k], t, tol, check=False)
+                row[:] = _matched(
+                    np.array([every.eigenvalues, every.b, every.amplitudes]), wanted[start + k]
+                )
+                worst = max(worst, every.error)
+    if (short := np.flatnonzero(np.isnan(found[0]).any(-1))).size:
+        warn(
+            f"{short.size} signal(s), first number {short[0]}, have fewer eigenvalues than the "
+            "guess; the missing ones are NaN. Check the signal's power and units."
+        )
+    lam, b, amplitudes = found.reshape(3, *guess.shape)
+    return DiscreteSpectrum(lam, b, amplitudes, float(worst))
+
+
+def _matched(modes: Complex, guess: Complex) -> Complex:
+    """Columns of (eigenvalue, b, amplitude), paired with the guesses at the least distance."""
+    from scipy.optimize import linear_sum_assignment  # slow to import, and seldom needed
+
+    matched = np.full((3, guess.size), complex(np.nan, np.nan))
+    wanted, taken = linear_sum_assignment(abs2(guess[:, None] - modes[0]))
+    matched[:, wanted] = modes[:, taken]
+    return matched
+
+
+def _locate(signal: Signals, scale: float) -> tuple[Complex, bool]:
+    """The slow way: zeros above the real axis, and whether one is too near it to tell its side."""
+    margin = MARGIN * scale
+    corner = complex(signal.high, 1.1 * signal.peak + scale)
     for floor in (-margin, -3 * margin, 3 * margin):
         try:
-            corner = complex(signal.high, 1.1 * signal.peak + scale)
-            lam = np.array(zeros.find(signal.a, complex(signal.low, floor), corner, scale), complex)
+            found = zeros.find(
+                lambda z: signal.a(z[None], 4)[:, 0], complex(signal.low, floor), corner, scale
+            )
         except zeros.ZeroOnContour:
             continue
+        lam = np.array(found, complex)
         return lam[lam.imag > margin], floor != -margin or bool((lam.imag <= margin).any())
     raise ValueError(
         "a(lambda) has a multiple zero, which Definition 1 excludes; perturb the signal slightly"
     )
 
 
-def _check_energy(signal: _Signal, q: Complex, eigenvalues: Complex) -> None:
+def _check_energy(signal: Signals, axis: search.Axis, eigenvalues: Complex) -> None:
     """Energy = 4 sum Im(lambda) + that of the continuous spectrum (Eq. 10)."""
-    t = signal.t
-    energy = abs2(q).sum() * t.step
-    for density in (2, 16, 128, 1024):  # a zero near the axis makes log |a| sharp
-        mu = np.pi / (density * t.length)
-        grid = Grid(signal.low, mu, int((signal.high - signal.low) / mu) + 1)
-        a = forward.scatter(q[None], t, grid, -1, "adaptive", 1e-6)[0][0, 0]
-        radiation = -np.log(abs2(a) + 1e-300).sum() * mu / np.pi
-        if (missing := abs(1 - (radiation + 4 * eigenvalues.imag.sum()) / energy)) < 1e-4:
+    energy = abs2(signal.q).sum() * signal.t.step
+    finer = (search.real_axis(signal, x, 1e-6) for x in (16, 128, 1024))
+    for x in chain([axis], finer):  # a zero near the axis makes log |a| sharp
+        if (missing := abs(1 - (x.radiation + 4 * eigenvalues.imag.sum()) / energy)) < 1e-4:
             return
     warn(
         f"the spectrum misses the signal's energy by {missing:.1e} of it, so the eigenvalues may "

@@ -1,4 +1,4 @@
-"""All zeros of an analytic function in a rectangle, by the argument principle and Newton."""
+"""All zeros of an analytic function in a rectangle: slow but sure, for when `search` fails."""
 
 from collections.abc import Callable
 from itertools import pairwise
@@ -7,18 +7,11 @@ import numpy as np
 
 from nfdmlib.arrays import Complex, Real
 
-Function = Callable[[Complex], Complex]
+Function = Callable[[Complex], Complex]  # from points (M,) to its values and slopes (2, M)
 
 
 class ZeroOnContour(ArithmeticError):
     """A zero lies on the contour, or two zeros cannot be told apart."""
-
-
-def with_slope(f: Function, z: Complex, h: float) -> tuple[Complex, Complex]:
-    """f and f' at z; four points on a circle of radius h give f' to O(h⁴)."""
-    circle = np.array([1, 1j, -1, -1j])
-    values = f((z + h * np.append(0, circle)[:, None]).ravel()).reshape(5, -1)
-    return values[0], (values[1:] / circle[:, None]).sum(0) / (4 * h)
 
 
 def moments(f: Function, low: complex, high: complex, scale: float) -> tuple[int, complex]:
@@ -32,8 +25,8 @@ def moments(f: Function, low: complex, high: complex, scale: float) -> tuple[int
     h = 1e-6 * scale
 
     def probe(z: Complex) -> tuple[Complex, Real]:
-        value, nearby = f(np.concatenate([z, z + h])).reshape(2, -1)
-        return value, np.abs(nearby / value - 1) / h
+        value, slope = f(z)
+        return value, np.abs(slope / value)
 
     z = np.append(sides, low)
     with np.errstate(all="ignore"):
@@ -60,7 +53,7 @@ def _newton(f: Function, z: complex, low: complex, high: complex, scale: float) 
     for _ in range(20):
         if not (low.real <= z.real <= high.real and low.imag <= z.imag <= high.imag):
             return None
-        value, slope = with_slope(f, np.array([z]), 1e-2 * scale)
+        value, slope = f(np.array([z]))
         step = complex(value[0] / slope[0])
         z -= step
         if abs(step) < 1e-7 * scale:

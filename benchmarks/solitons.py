@@ -1,0 +1,98 @@
+"""The discrete spectrum beside FNFT's: noisy blocks as a receiver sees them, and a tall pulse."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+import nfdmlib as nl
+from benchmarks.fnft import Fnft
+from benchmarks.timing import Result, Row, Setting, fastest, retimed
+from nfdmlib.arrays import Complex, Real
+from nfdmlib.experiments.accuracy import mesh
+from nfdmlib.transform.closed_forms import sech, sech_eigenvalues
+
+# After Bülow, Aref and Idler (ECOC 2016), as NFDMLab sets it: 2 ns, in units of 45.473 ps.
+SENT = np.linspace(-0.6, 0.6, 7) + 1j * np.resize([0.45, 0.3], 7)
+LOG_AMPLITUDES = np.array([11.85, 7.06, 7.69, 3.81, 1.93, -0.62, -5.43])
+WINDOW, SNR_DB, BATCH = 2000 / 45.473, 17, 32
+TOLERANCES = 10.0 ** -np.arange(2, 11)
+Modes = tuple[Complex, Complex]  # eigenvalues and b
+
+
+def blocks(count: int) -> tuple[Complex, Real]:
+    """Seven solitons that carry QPSK, under white noise that fills the band of 1024 samples."""
+    rng, t = np.random.default_rng(0), mesh(WINDOW, 1024)
+    slopes = ((SENT[:, None] - SENT + np.eye(7)) / (SENT[:, None] - SENT.conj())).prod(1)
+    b = np.exp(LOG_AMPLITUDES) * slopes * 1j ** rng.integers(4, size=(count, 7))
+    q = np.array([nl.inft([], [], t, s=-1, discrete=(SENT, x), check=False) for x in b])
+    sigma = np.sqrt(np.mean(np.abs(q) ** 2) / 2) * 10 ** (-SNR_DB / 20)
+    return q + sigma * (rng.normal(size=(*q.shape, 2)) @ [1, 1j]), t
+
+
+def _error(found: Modes, exact: Modes) -> float:
+    """The worst of the eigenvalues' absolute errors and b's relative ones; extras do not count."""
+    if found[0].size < exact[0].size:
+        return np.inf
+    nearest = np.abs(exact[0][:, None] - found[0]).argmin(1)
+    lam, b = found[0][nearest], found[1][nearest]
+    return float(max(np.abs(lam - exact[0]).max(), np.abs(b / exact[1] - 1).max()))
+
+
+def _modes(*args: object, **options: object) -> Modes:
+    found = nl.discrete_spectrum(*args, **options)
+    return found.eigenvalues, found.b
+
+
+def _row(
+    work: str, theirs: list[list[Setting]], ours: Callable, error: Callable, allowed: float
+) -> Row:
+    ladder = [(f"tol {x:.0e}", partial(ours, tol=x)) for x in TOLERANCES]
+    mine: Result = fastest([ladder], error, allowed)
+    if not theirs:
+        return work, "absent", str(mine), ""
+    rival, mine = retimed(fastest(theirs, error, allowed), mine)
+    return work, str(rival), str(mine), f"{rival.seconds / mine.seconds:.3g}×"
+
+
+def _searches(fnft: Fnft | None, q: Complex, t: Real) -> list[list[Setting]]:
+    schemes = ("MODAL", "2SPLIT2A", "2SPLIT2B", "2SPLIT4B", "4SPLIT4B") if fnft else ()
+    return [[(x, partial(fnft.modes, q, t, x))] for x in schemes]
+
+
+def rows() -> Iterator[Row]:
+    fnft, (q, t) = Fnft.installed(), blocks(BATCH)
+    warnings.simplefilter("ignore", nl.AccuracyWarning)  # the checks run, but need not print
+    exact = list(zip(*_modes(q, t, guess=SENT), strict=True))
+    yield _row(
+        "One noisy block, no guess",
+        _searches(fnft, q[0], t),
+        partial(_modes, q[0], t),
+        partial(_error, exact=exact[0]),
+        1e-2,
+    )
+    ladders = [
+        [
+            (f"{x}, {n} steps", lambda x=x, n=n: [fnft.refine(row, t, SENT, x, n) for row in q])
+            for n in range(1, 11)
+        ]
+        for x in (("MODAL", "BO", "CF4_2", "ES4", "TES4") if fnft else ())
+    ]
+    yield _row(
+        f"{BATCH} noisy blocks, from the eigenvalues sent",
+        ladders,
+        lambda tol: list(zip(*_modes(q, t, guess=SENT, tol=tol), strict=True)),
+        lambda found: max(map(_error, found, exact)),
+        1e-2,
+    )
+    t = mesh(32, 4096)
+    tall = sech(t, 50.2) + 0j
+    closed_form = sech_eigenvalues(50.2), (-1.0) ** np.arange(1, 51)
+    yield _row(
+        "The 50 eigenvalues of 50.2 sech t, N = 4096",
+        _searches(fnft, tall, t),
+        partial(_modes, tall, t),
+        partial(_error, exact=closed_form),
+        1e-2,
+    )

@@ -1,0 +1,128 @@
+"""a(lambda), its slope and a soliton's b at complex points, for rows of focusing signals."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nfdmlib.arrays import Complex, abs2
+from nfdmlib.compiler import compiled
+from nfdmlib.transform import forward, richardson
+from nfdmlib.transform.checks import Grid
+from nfdmlib.transform.fourier import Series
+
+LEVELS = 8
+LANES = 8  # points that go through the signal side by side
+# Where each quantity starts in the state of `_sweep`: its real parts, then its imaginary parts.
+A, B, DA, DB, W = range(0, 10 * LANES, 2 * LANES)
+
+
+@compiled
+def _sweep(Q: Complex, w: Complex, stride: int) -> Complex:
+    """Eq. 29 when focusing, for each row of Q at its own points w = exp(2j lam eps), (rows, M).
+
+    Returns A, B and w dA/dw at the start and after every `stride` cells: (3, rows, M, marks).
+    """
+    rows, size = w.shape
+    marks = Q.shape[1] // stride
+    out = np.empty((3, rows, size, marks + 1), np.complex128)
+    for row in range(rows):
+        for start in range(0, size, LANES):
+            # One array with fixed offsets, so that the compiler sees no overlap and vectorises.
+            s, used, gain = np.zeros(10 * LANES), min(LANES, size - start), 1.0
+            for i in range(used):
+                s[A + i] = 1.0
+                s[W + i], s[W + LANES + i] = w[row, start + i].real, w[row, start + i].imag
+            for mark in range(marks + 1):
+                c = 1 / np.sqrt(gain)
+                for part in range(3):
+                    for i in range(used):
+                        at = 2 * LANES * part + i
+                        out[part, row, start + i, mark] = complex(c * s[at], c * s[at + LANES])
+                for k in range(mark * stride, min(mark + 1, marks) * stride):
+                    x, y = Q[row, k].real, Q[row, k].imag
+                    gain *= 1 + x * x + y * y
+                    for i in range(LANES):
+                        j = i + LANES
+                        z, zi = s[W + i], s[W + j]
+                        u, ui, b, bi = s[A + i], s[A + j], s[B + i], s[B + j]
+                        v, vi = z * b - zi * bi, z * bi + zi * b
+                        s[A + i], s[A + j] = u + x * v - y * vi, ui + x * vi + y * v
+                        s[B + i], s[B + j] = v - x * u - y * ui, vi - x * ui + y * u
+                        u, ui, b, bi = s[DA + i], s[DA + j], s[DB + i], s[DB + j]
+                        v, vi = v + z * b - zi * bi, vi + z * bi + zi * b
+                        s[DA + i], s[DA + j] = u + x * v - y * vi, ui + x * vi + y * v
+                        s[DB + i], s[DB + j] = v - x * u - y * ui, vi - x * ui + y * u
+    return out
+
+
+def _shift(new: Complex, old: Complex) -> float:
+    """How far a zero moves between two estimates of (a, a', ...)."""
+    return float(np.abs((new[0] - old[0]) / new[1]).max())
+
+
+class Signals:
+    """Rows of focusing signals on a ladder of grids. Points `lam` have shape (rows, M).
+
+    low, high: the real parts between which eigenvalues lie. peak: their greatest height.
+    """
+
+    def __init__(self, q: Complex, t: Grid, tol: float) -> None:
+        self.q, self.t, self.series = q, t, Series(q, tol * richardson.DROPPED)
+        self.peak = float(np.sqrt(abs2(self.series.resample(2 * t.size)).max()))
+        low, high = forward.band(self.series, t)
+        margin = 0.05 * (high - low) + self.peak / 2
+        self.low, self.high = low - margin, high + margin
+        # Each soliton adds its own relative error to a, so many of them need finer grids.
+        crowding = np.sqrt(max(np.abs(q).sum(-1).max() * t.step / 30, 1))
+        self.unit = forward.coarsest(self.series, t, crowding * self.peak, self.low, self.high)
+        self.crowded = bool(crowding > 1)
+        self._grids: dict[int, tuple[Complex, float]] = {}
+
+    def _cells(self, n: int) -> tuple[Complex, float]:
+        if n not in self._grids:
+            eps = self.t.length / (n * self.unit)
+            self._grids[n] = self.series.resample(n * self.unit) * eps, eps
+        return self._grids[n]
+
+    def a(self, lam: Complex, levels: int = LEVELS, within: float = 0.0) -> Complex:
+        """a and its slope, (2, rows, M), to the order 2 `levels`, or until a / a' is `within`."""
+
+        def solve(n: int) -> Complex:
+            Q, eps = self._cells(n)
+            a, _, slope = _sweep(Q, np.exp(2j * eps * lam), Q.shape[1])[..., 1]
+            return np.array([a, 2j * eps * slope])
+
+        return richardson.extrapolate(
+            solve, richardson.BULIRSCH[:levels], _shift if within else None, within
+        )[0]
+
+    def at_zeros(self, lam: Complex, within: float) -> tuple[Complex, Complex, Complex]:
+        """a, its slope and b, to an order at which a / a' has settled `within`.
+
+        b is the ratio of the solutions from the two ends, taken where the eigenfunction peaks:
+        integrating right across would bury the decaying solution under the growing one.
+        """
+        marks = next(x for x in range(self._marks(), self.unit + 1) if self.unit % x == 0)
+        meeting: list[NDArray[np.intp]] = []
+
+        def solve(n: int) -> Complex:
+            Q, eps = self._cells(n)
+            w, stride = np.exp(1j * eps * lam), Q.shape[1] // marks
+            left = _sweep(Q, w * w, stride)
+            right = _sweep(Q[:, ::-1].conj(), w * w, stride)[1::-1, ..., ::-1]
+            if not meeting:
+                meeting.append((abs2(left[:2]).sum(0) * abs2(right).sum(0)).argmax(-1))
+            here = (slice(2), *np.indices(lam.shape, sparse=True), meeting[0])
+            (u, v), (x, y) = left[here], right[here]
+            # B lies half a cell behind A.
+            return np.array([left[0, ..., -1], 2j * eps * left[2, ..., -1], u, w * v, w * x, y])
+
+        (a, slope, u, v, x, y), _ = richardson.extrapolate(
+            solve, richardson.BULIRSCH[:LEVELS], _shift, within
+        )
+        time = self.t.start - self.t.step / 2 + meeting[0] * self.t.length / marks
+        b = (x.conj() * u + y.conj() * v) / (abs2(x) + abs2(y)) * np.exp(-2j * lam * time)
+        return a, slope, b
+
+    def _marks(self) -> int:
+        """Enough places to meet at, such that no solution grows by more than e between two."""
+        return int(np.clip(self.peak * self.t.length, 1, self.unit))

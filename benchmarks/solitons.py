@@ -1,5 +1,6 @@
 """The discrete spectrum beside FNFT's: noisy blocks as a receiver sees them, and a tall pulse."""
 
+import timeit
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -8,7 +9,7 @@ import numpy as np
 
 import nfdmlib as nl
 from benchmarks.fnft import Fnft
-from benchmarks.timing import Result, Row, Setting, fastest, retimed
+from benchmarks.timing import Result, Row, Setting, fastest, milliseconds, retimed
 from nfdmlib.arrays import Complex, Real
 from nfdmlib.experiments.accuracy import mesh
 from nfdmlib.transform.closed_forms import sech, sech_eigenvalues
@@ -86,13 +87,31 @@ def rows() -> Iterator[Row]:
         lambda found: max(map(_error, found, exact)),
         1e-2,
     )
+    t = mesh(64, 4096)
+    smooth = sech(t, 3.2) + 0j
+    schemes = ("2SPLIT4B", "4SPLIT4A", "4SPLIT4B") if fnft else ()
+    yield _row(
+        "The eigenvalues of 3.2 sech t to 1e-9, N = 4096",
+        [
+            [(x + ", Richardson" * extra, partial(fnft.modes, smooth, t, x, extra))]
+            for x in schemes
+            for extra in (False, True)
+        ],
+        partial(_modes, smooth, t),
+        lambda found: _error((found[0], 1 + 0 * found[0]), (sech_eigenvalues(3.2), 1)),
+        1e-9,
+    )
     t = mesh(32, 4096)
     tall = sech(t, 50.2) + 0j
     closed_form = sech_eigenvalues(50.2), (-1.0) ** np.arange(1, 51)
-    yield _row(
-        "The 50 eigenvalues of 50.2 sech t, N = 4096",
-        _searches(fnft, tall, t),
-        partial(_modes, tall, t),
-        partial(_error, exact=closed_form),
-        1e-2,
-    )
+    error = partial(_error, exact=closed_form)
+    mine = fastest([[("defaults", partial(_modes, tall, t))]], error, 1e-9)
+    work = "The 50 eigenvalues of 50.2 sech t, N = 4096"
+    if not fnft:
+        yield work, "absent", str(mine), ""
+        return
+    # None of its schemes finds them all, so this is its quickest attempt.
+    attempt = partial(fnft.modes, tall, t, "MODAL")
+    theirs, ours = (min(timeit.repeat(x, number=1, repeat=3)) for x in (attempt, mine.call))
+    rival = f"{milliseconds(theirs)}, finds {attempt()[0].size} (MODAL)"
+    yield work, rival, str(mine._replace(seconds=ours)), f"{theirs / ours:.3g}×"

@@ -23,8 +23,8 @@ def qhat(lam: Real) -> Complex:
     return b / a * inside
 
 
-def signal(size: int, amplitude: float = AMPLITUDE) -> tuple[Complex, Real]:
-    return sech(mesh(64, size), amplitude) + 0j, mesh(64, size)
+def signal(size: int) -> tuple[Complex, Real]:
+    return sech(mesh(64, size), AMPLITUDE) + 0j, mesh(64, size)
 
 
 def _row(work: str, theirs: Result | None, ours: Result, target: float) -> Row:
@@ -92,30 +92,7 @@ def _inverse(fnft: Fnft | None) -> Iterator[Row]:
             yield _row(f"Inverse, N = M = {size}, second-order error", theirs, ours, 3)
 
 
-def _eigenvalues(fnft: Fnft | None) -> Row:
-    exact, (q, t), theirs = 1j * np.array([2.7, 1.7, 0.7]), signal(4096, 3.2), None
-
-    def error(found: Complex) -> float:
-        return float(np.abs(found - exact).max()) if found.shape == exact.shape else np.inf
-
-    if fnft:
-        ladders = [
-            [
-                (
-                    f"{x}{', Richardson' * extra}",
-                    lambda x=x, extra=extra: fnft.modes(q, t, x, extra)[0],
-                )
-            ]
-            for x in ("2SPLIT4B", "4SPLIT4A", "4SPLIT4B")
-            for extra in (False, True)
-        ]
-        theirs = fastest(ladders, error, 1e-9)
-    ours = fastest([[("defaults", lambda: nl.discrete_spectrum(q, t).eigenvalues)]], error, 1e-9)
-    return _row("Eigenvalues of 3.2 sech t to 1e-9, N = 4096", theirs, ours, 10)
-
-
 def rows() -> Iterator[Row]:
     fnft = Fnft.installed()
     yield from _forward(fnft)
     yield from _inverse(fnft)
-    yield _eigenvalues(fnft)

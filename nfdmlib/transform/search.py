@@ -97,6 +97,7 @@ def approach(signals: Signals, lam: Complex, rounds: int) -> Complex:
     """
     scale, own = 1 / signals.t.length, np.eye(lam.shape[-1], dtype=bool)
     floor, top, rng = scale / 1000, signals.peak + scale, np.random.default_rng(0)
+    levels = 1 if signals.crowded else 2  # a crowd has far to go, and sets out on one grid
     for done in range(rounds):
         lost = ~np.isfinite(lam)  # two points have met in a corner
         if done % 8 == 7:  # a zero just under the axis, or a symmetry, may hold a point at an edge
@@ -108,12 +109,15 @@ def approach(signals: Signals, lam: Complex, rounds: int) -> Complex:
             )
         height = np.clip(lam.imag, floor, top)
         lam = np.clip(lam.real, signals.low, signals.high) + 1j * height
-        a, slope = signals.a(lam, 2)
+        a, slope = signals.a(lam, levels)
         others = 1 / (lam[..., None] - lam[:, None]) - 1 / (lam[..., None] - lam[:, None].conj())
         mu = 2j * a / (slope - a * np.where(own, 0, others).sum(-1))
         m = mu.imag / (2 * height)
         eta = (mu.real + np.hypot(mu.real, 2 * height * np.hypot(1, m))) / (2 * (1 + m * m))
         lam, before = lam.real + eta * (1j - m), lam
-        if (np.abs(lam - before) < 0.05 * np.minimum(height, 10 * scale)).all():
+        settled = (np.abs(lam - before) < 0.05 * np.minimum(height, 10 * scale)).all()
+        if settled and levels == 2:
             break
+        if settled or done > rounds // 2:
+            levels = 2
     return lam

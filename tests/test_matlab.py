@@ -173,9 +173,10 @@ def test_the_limit_counts_what_lies_within_structs(file, monkeypatch):
 @pytest.mark.skipif(sys.platform != "linux", reason="caps the address space")
 def test_a_file_that_outgrows_the_memory(tmp_path):
     np.save(tmp_path / "x.npy", np.arange(2**23, dtype=np.int8))
-    code = """import resource, sys, psutil, nfdmlib as nl
+    code = """import resource, sys, psutil
+from nfdmlib import read_waveform
 resource.setrlimit(resource.RLIMIT_AS, [psutil.Process().memory_info().vms + 2**26] * 2)
-nl.read_waveform(sys.argv[1], sample_rate=1)"""
+read_waveform(sys.argv[1], sample_rate=1)"""
     done = subprocess.run([sys.executable, "-c", code, tmp_path / "x.npy"], capture_output=True)
     assert b"ValueError" in done.stderr.splitlines()[-1]
     assert b"does not fit in the memory" in done.stderr

@@ -110,11 +110,7 @@ def analyse(waveform: Waveform, scale: Scale) -> dict[str, pd.DataFrame]:
         "spectrum": pd.DataFrame({"lam": lam} | _parts(qhat=found.qhat, a=found.a, b=found.b)),
     }
     if s < 0 and not too_long:
-        try:
-            modes = discrete_spectrum(q, t, check=False)
-        except ValueError as error:
-            remedy = "pick the burst with --window, whose middle is then taken for t = 0"
-            raise ValueError(re.sub("shift t .*", remedy, str(error))) from None
+        modes = discrete_spectrum(q, t, check=False)
         parts = _parts(lam=modes.eigenvalues, b=modes.b, amplitude=modes.amplitudes)
         tables["eigenvalues"] = pd.DataFrame(parts)
     if scale.scenario:

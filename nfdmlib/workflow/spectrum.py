@@ -1,6 +1,7 @@
 """What `nfdm spectrum` writes."""
 
 import json
+import re
 import sys
 import warnings
 from dataclasses import asdict
@@ -25,7 +26,11 @@ def save(
     print(f"Read {waveform}", file=sys.stderr)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "the signal holds .* soliton", AccuracyWarning)
-        tables = own_signal.analyse(waveform, scale)
+        try:
+            tables = own_signal.analyse(waveform, scale)
+        except ValueError as error:  # the transforms' remedies, as the command offers them
+            remedy = "pick one burst with --window, whose middle is then taken for t = 0"
+            raise ValueError(re.sub("narrow lam|shift t .*", remedy, str(error))) from None
     signal = tables["signal"]
     if scale.scenario:
         print(

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nfdmlib.arrays import Complex, Real, abs2, decibels
+from nfdmlib.choices import REGIMES
 from nfdmlib.experiments.interference import linear_spectrum
 from nfdmlib.experiments.study import radius_scale
 from nfdmlib.link import planning
@@ -18,7 +19,6 @@ from nfdmlib.transform import checks, forward
 COARSE = Numerics(fibre_tol=0.02, transform_tol=0.03)  # enough for pictures
 STRONGEST = 1.4  # NFDM's largest radius, on Table I: near the stall, and still quick
 GHZ_PER_USER = 4.0
-DISPERSIONS = {"defocusing": -17, "focusing": 17}
 
 
 class View(NamedTuple):
@@ -70,13 +70,13 @@ def _view(name: str, chain: Chain, symbols: Complex, seed: int) -> View:
 
 def link(users: int, symbols: int, length_km: float, regime: str) -> Scenario:
     """Table I with these settings, and few enough points to tell apart in a picture."""
-    checks.choice(regime, "regime", DISPERSIONS)
+    checks.choice(regime, "regime", REGIMES)
     return Scenario(
         users=users,
         symbols=symbols,
         bandwidth_ghz=GHZ_PER_USER * users,
         length_km=length_km,
-        dispersion_ps_nm_km=DISPERSIONS[regime],
+        dispersion_ps_nm_km=-17 * REGIMES[regime],
         rings=2,
         transceiver=Transceiver(phases=8),
     )

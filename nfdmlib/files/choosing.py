@@ -63,8 +63,10 @@ def _sound(columns: Sequence[Column]) -> None:
 
 def choose(table: Table, keys: Sequence[Key] | None, has_rate: bool) -> Choice:
     """The columns that `keys` name, or else those of the only way to read the table."""
-    named = [x._replace(name=repr(x.name) if x.name else "") for x in table.columns]
-    shown = [x._replace(name=x.name or f"column {i}") for i, x in enumerate(named)]
+    shown = [
+        x._replace(name=repr(x.name) if x.name else f"column {i}")
+        for i, x in enumerate(table.columns)
+    ]
     places = [_place(table, key) for key in keys] if keys else None
     table = table._replace(columns=shown)
     choice = _by_hand(table, places, has_rate) if places else _unaided(table)

@@ -54,6 +54,11 @@ class Task(NamedTuple):
         return f"{self.function.__name__}({', '.join(map(text, self.args))})"
 
 
+def _member(archive: zipfile.ZipFile, name: str) -> Any:
+    """Read whole, so that its checksum is tested before its header is believed."""
+    return np.load(io.BytesIO(archive.read(f"{name}.npy")), allow_pickle=False)
+
+
 class Store:
     """A folder that any number of runs may share. Delete any part of it at any time."""
 
@@ -68,15 +73,8 @@ class Store:
         """The stored result; None if it is absent or damaged."""
         try:
             with zipfile.ZipFile(io.BytesIO(self.path(task).read_bytes())) as archive:
-
-                def read(
-                    name: str,
-                ) -> Any:  # whole, so that its checksum is tested before its header
-                    return np.load(io.BytesIO(archive.read(f"{name}.npy")), allow_pickle=False)
-
-                return {
-                    name: read(name) for name in json.loads(read("provenance").item())["arrays"]
-                }
+                names = json.loads(_member(archive, "provenance").item())["arrays"]
+                return {name: _member(archive, name) for name in names}
         except Exception:  # a damaged directory can raise almost anything
             return None
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 Real = NDArray[np.floating[Any]]
 Complex = NDArray[np.complexfloating[Any, Any]]
+Integers = NDArray[np.intp]
 DB_PER_E = 10 / np.log(10)  # turns a small relative error of a power into decibels
 
 

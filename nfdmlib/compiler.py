@@ -4,6 +4,7 @@ import hashlib
 import pickle
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,13 @@ import numba
 from numba.core import caching, serialize
 
 ENABLED: bool = not vars(numba.config)["DISABLE_JIT"]
+
+
+@cache
+def _shared_code() -> str:
+    """A hash of what kernels call outside their own file, which is all that numba watches."""
+    files = sorted(Path(__file__).parent.glob("transform/lane*.py"))
+    return hashlib.sha256(b"".join(x.read_bytes() for x in files)).hexdigest()
 
 
 class _CheckedFiles:
@@ -39,6 +47,9 @@ class _Cache(caching.FunctionCache):
         self._index = Path(self._cache_file._index_path)
         self._cache_file: Any = _CheckedFiles(self._cache_file)
 
+    def _index_key(self, *args: Any) -> Any:
+        return super()._index_key(*args), _shared_code()
+
     def _attempt(self, action: Callable[..., Any], *args: Any) -> Any:
         try:
             return action(*args)
@@ -56,7 +67,8 @@ class _Cache(caching.FunctionCache):
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile on first use. Multiply-adds may fuse, but NaN and the order of sums are kept."""
-    result: Any = numba.njit(nogil=True, fastmath={"contract"}, error_model="numpy")(function)
+    options: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+    result: Any = numba.njit(nogil=True, fastmath={"contract"}, **options)(function)
     if ENABLED:
         with suppress(RuntimeError, OSError, LookupError, AttributeError):  # nowhere to cache
             result._cache = _Cache(function)

@@ -139,7 +139,7 @@ def test_other_settings_or_code_never_reuse_trials(tmp_path, monkeypatch):
 
 def test_the_fingerprint_covers_the_simulator_and_no_plot():
     modules = sources.closure(["nfdmlib.montecarlo.trials"])
-    assert {"nfdmlib.link.simd", "nfdmlib.transform.layer_peeling"} <= set(modules)
+    assert {"nfdmlib.transform.lanes", "nfdmlib.transform.layer_peeling"} <= set(modules)
     assert not [x for x in sources.closure(["nfdmlib.montecarlo.curves"]) if ".plots" in x]
 
 

@@ -7,7 +7,7 @@ from nfdmlib.arrays import abs2, relative_error
 from nfdmlib.experiments.accuracy import mesh
 from nfdmlib.link.fibre import Medium, propagate
 from nfdmlib.transform import ablowitz_ladik as al
-from nfdmlib.transform import checks, factorisation, layer_peeling
+from nfdmlib.transform import checks, factorisation, layer_peeling, polynomials
 from nfdmlib.transform.closed_forms import sech, sech_spectrum
 from nfdmlib.transform.discrete import discrete_spectrum
 from nfdmlib.transform.forward import nft
@@ -30,7 +30,7 @@ def _parseval(s: int) -> list[Check]:
 def _appendix_a(s: int, seed: int) -> list[Check]:
     rng = np.random.default_rng(seed)
     Q = rng.uniform(0.05, 0.15, 16) * np.exp(2j * np.pi * rng.random(16))
-    A, B = al.polynomials(Q[None], s)[:, 0]
+    A, B = polynomials.coefficients(Q[None], s)[:, 0]
     c = np.exp(al.log_gain(Q, s))
     (lowest, monitor), (highest, _) = (layer_peeling.algorithm1(A, B, s, x) for x in (37, 41))
     return [

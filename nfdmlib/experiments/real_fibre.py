@@ -118,7 +118,7 @@ def focusing_drop(
     }
     table = study.sweep(
         [
-            Curve({"case": name}, x, "nfdm", scaled, count, numerics)
+            Curve({"case": name}, x, "nfdm", scaled, count, numerics, name == "as it is")
             for name, (x, numerics) in cases.items()
         ]
     )
@@ -147,7 +147,7 @@ def focusing_drop(
 def _without_solitons(study: Study, point: trials.Point, count: int) -> dict[str, float]:
     (run,) = runs.collect([(point, count)], study.seed, study.runner)
     tasks = [
-        Task(focusing.count_solitons, (point, run["plan"], study.seed, k))
+        Task(focusing.count_solitons, (*run["planned"], study.seed, k))
         for k in range(-(-count // trials.BATCH))
     ]
     free = (

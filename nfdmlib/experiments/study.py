@@ -32,6 +32,7 @@ class Curve(NamedTuple):
     radii: Iterable[float]
     trials: int
     numerics: Numerics = Numerics()
+    economical: bool = True
 
 
 def radius_scale(scenario: Scenario) -> float:
@@ -80,7 +81,10 @@ class Study:
     def sweep(self, wanted: Sequence[Curve]) -> pd.DataFrame:
         """A labelled, detailed row for each point of each curve."""
         pairs = [(x, power.rounded(radius)) for x in wanted for radius in x.radii]
-        requests = [(Point(x.scenario, x.scheme, b, x.numerics), x.trials) for x, b in pairs]
+        requests = [
+            (Point(x.scenario, x.scheme, b, x.numerics, None, x.economical), x.trials)
+            for x, b in pairs
+        ]
         labels = pd.DataFrame([x.labels for x, _ in pairs])
         return pd.concat([labels, curves.measure(requests, self.seed, self.runner)], axis=1)
 

@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 from nfdmlib.arrays import Complex, Real, abs2, warn
 from nfdmlib.link import guards, planning, power, schemes
 from nfdmlib.link.chain import Chain
+from nfdmlib.link.fields import WIDTH
 from nfdmlib.link.guards import Seed
 from nfdmlib.link.numerics import Numerics, Plan
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.schemes import SchemeLike
 from nfdmlib.link.settings import require_type, whole_number
-from nfdmlib.link.simd import WIDTH
 from nfdmlib.link.units import from_field, to_field
 from nfdmlib.transform import checks
 

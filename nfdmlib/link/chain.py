@@ -4,7 +4,7 @@ import numpy as np
 
 from nfdmlib.arrays import Complex
 from nfdmlib.link import guards, schemes
-from nfdmlib.link.fields import Field, fast_size
+from nfdmlib.link.fields import Field
 from nfdmlib.link.modulation import Modulator
 from nfdmlib.link.numerics import Numerics, Plan
 from nfdmlib.link.route import Route, Watcher
@@ -13,6 +13,7 @@ from nfdmlib.link.schemes import Own, Scheme
 from nfdmlib.link.transceivers import Nfdm, Transforms, Wdm
 from nfdmlib.transform import factorisation
 from nfdmlib.transform.checks import Grid
+from nfdmlib.transform.lane_fft import fast_size
 
 
 class Chain:
@@ -21,7 +22,7 @@ class Chain:
     def __init__(
         self, scenario: Scenario, scheme: str | Scheme, radius: float, numerics: Numerics
     ) -> None:
-        self.scenario, self.radius, self.numerics = scenario, radius, numerics
+        self.scenario, self.given, self.radius, self.numerics = scenario, scheme, radius, numerics
         self.route, self.constellation = Route(scenario, numerics), constellation_of(scenario)
         self.units, self.own = self.route.units, not isinstance(scheme, str)
         self.scheme: Transforms = (
@@ -37,6 +38,9 @@ class Chain:
         self.modulator = Modulator(scenario, max(span, 8) * numerics.window)
         self.precompensation = scenario.transceiver.precompensation
         self.stretch_tol = numerics.fibre_tol / np.sqrt(len(self.route.stretches))
+
+    def with_numerics(self, numerics: Numerics) -> "Chain":
+        return Chain(self.scenario, self.given, self.radius, numerics)
 
     def draw(self, rng: np.random.Generator, bursts: int, sets: int | None = None) -> Complex:
         """Shape (sets, bursts, users, symbols); by default, the transmitter's and add-drops'."""
@@ -130,6 +134,11 @@ class Chain:
         """A user's symbols, by default the centre one's; shape (bursts, symbols)."""
         slot = self.modulator.slot(plan.t.length, user)
         return self.modulator.demodulate(self.equalise(q, plan, user, vet), slot, user)
+
+    def noise_free(self, symbols: Complex, plan: Plan, watch: Watcher | None = None) -> Complex:
+        """The centre user's received symbols, from all that `draw` gives."""
+        q = self.channel(self.transmit(symbols[0], plan), symbols[1:], plan, watch=watch)
+        return self.receive(q, plan)
 
     def common_phase(self, q: Complex, fresh: Complex, plan: Plan) -> Complex:
         """How the noise-free channel turns the centre user's q: a factor, shape (bursts, 1)."""

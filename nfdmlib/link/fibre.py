@@ -14,9 +14,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nfdmlib.arrays import Complex, Real, relative_error
-from nfdmlib.link.fields import Field, Integers
+from nfdmlib.link.fields import Field, fastest_field
+from nfdmlib.link.noise import Noise, noise_shares
 from nfdmlib.link.settings import whole_number
 from nfdmlib.transform import checks, richardson
+from nfdmlib.transform.fourier import cis
 
 MAX_STEPS = 2**16  # per leg
 
@@ -48,8 +50,10 @@ class Medium:
 
     def leg(self, field: Field, start: float, stop: float, steps: int) -> Field:
         """Advance `field` in place; stop < start is back-propagation."""
-        kerr = 2 * self.s * np.diff(self.effective_length(np.linspace(start, stop, steps + 1)))
-        field.advance(np.exp(0.5j * (stop - start) / steps * self.phase_rate(field.omega)), kerr)
+        step = (stop - start) / steps
+        ends = self.effective_length(start + step * np.arange(steps + 1))
+        half_step = cis(step / 2 * self.phase_rate(field.omega))
+        field.advance(half_step, 2 * self.s * (ends[1:] - ends[:-1]))
         return field
 
     def travel(
@@ -115,33 +119,6 @@ def _allowed(steps: int) -> int:
     return steps
 
 
-@dataclass(frozen=True)
-class Noise:
-    """White circular Gaussian noise on some `harmonics` of the window, for `rows` signals."""
-
-    rng: np.random.Generator
-    harmonics: Integers
-    rows: int
-
-    @staticmethod
-    def band(t: checks.Grid, bandwidth: float, centre: float = 0.0) -> Integers:
-        """The harmonics within `bandwidth` about the frequency `centre`."""
-        count = min(round(bandwidth * t.length), t.size)
-        return np.arange(count) + round(centre * t.length) - count // 2
-
-    def add(self, field: Field, density: float) -> None:
-        """Add noise of this power per unit bandwidth, half of it in each of I and Q."""
-        if density > 0:
-            parts = self.rng.standard_normal((self.harmonics.size, 2, self.rows), np.float32)
-            parts *= float(np.sqrt(density / (2 * field.t.length)))
-            field.add(self.harmonics, parts)
-
-
-def noise_shares(marks: Real) -> Real:
-    """The length of fibre whose distributed noise is added at each mark: the trapezoid rule."""
-    return np.convolve(np.abs(np.diff(marks)), [0.5, 0.5])
-
-
 def propagate(
     q: ArrayLike,
     t: ArrayLike,
@@ -179,18 +156,20 @@ def propagate(
             f"noise_bandwidth must be from 1 / window to the sampling rate, {1 / time.length:.3g} "
             f"to {1 / time.step:.6g}, not {bandwidth!r}"
         )
-    medium, field = Medium(s), Field(signal.reshape(-1, time.size), time)
+    medium, field = Medium(s), fastest_field(signal.reshape(-1, time.size), time, False)
     if steps is None:
         marks = np.linspace(0, z, 33)
         counts = medium.choose_steps(field, marks, 1e-4 if noise_density else max(tol, 1e-3))
+    elif whole_number(steps, "steps", 1) and noise_density:
+        marks, counts = np.linspace(0, z, steps + 1), (1,) * steps
     else:
-        marks, counts = np.linspace(0, z, whole_number(steps, "steps", 1) + 1), (1,) * steps
+        marks, counts = np.array([0.0, z]), (steps,)
 
     def solve(n: int) -> Complex:
         return medium.travel(field.copy(), marks, [n * count for count in counts]).samples()
 
     if noise_density:
-        noise = Noise(np.random.default_rng(seed), Noise.band(time, bandwidth), len(field.state))
+        noise = Noise(np.random.default_rng(seed), Noise.band(time, bandwidth))
         shares = iter(noise_density * noise_shares(marks))
         noisy = field.copy()
         noise.add(noisy, next(shares))

@@ -1,34 +1,36 @@
 """The state of a split-step simulation: the Fourier coefficients of a batch of signals.
 
-`Field` is the plain form: double precision, any size. `FastField` runs 16 signals side by side in
-single precision. Its FFT is our own because a library's would reorder the data twice per step and
-could not keep it in vector lanes; the spectrum simply stays in digit-reversed order.
+`Field` is the plain form: double precision, any size. `FastField` runs its rows side by side in
+vector lanes, 8 in single precision or 4 in double.
 """
 
 import copy
-from functools import cache
+from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from nfdmlib.arrays import Complex, Real, abs2
+from nfdmlib import compiler
+from nfdmlib.arrays import Complex, Integers, Real
 from nfdmlib.compiler import compiled
-from nfdmlib.link.simd import WIDTH, load, power, store
+from nfdmlib.transform import lane_fft, lanes
 from nfdmlib.transform.checks import Grid
+from nfdmlib.transform.lane_fft import backward, forward
+from nfdmlib.transform.lane_trig import cos_sin, small_cos_sin
+from nfdmlib.transform.lanes import load, plus_j, power, store
 
-Integers = NDArray[np.intp]
-CACHE_BLOCK = 192  # samples of 16 signals that stay in a level-1 cache
+WIDTH = 16  # the bursts that a link carries at once
 
 
 class Field:
     """Rows of samples on `t`, periodic over its window."""
 
     def __init__(self, q: Complex, t: Grid) -> None:
-        self.t = t
+        self.t, self.rows = t, len(q)
         self.omega = 2 * np.pi * fft.fftfreq(t.size, t.step)
-        self.state: NDArray[Any] = fft.fft(q, norm="forward")
+        self.state: NDArray[Any] = np.ascontiguousarray(fft.fft(q, norm="forward"))
 
     def copy(self) -> Self:
         twin = copy.copy(self)
@@ -39,144 +41,106 @@ class Field:
         return fft.ifft(self.state, norm="forward")
 
     def add(self, harmonics: Integers, parts: Real) -> None:
-        """Add to some Fourier coefficients; `parts` has shape (harmonics, 2: I and Q, rows)."""
-        self.state[:, harmonics] += (parts[:, 0] + 1j * parts[:, 1]).T
+        """Add to some Fourier coefficients; `parts` has shape (2: I and Q, harmonics, rows)."""
+        self.state[:, harmonics] += (parts[0] + 1j * parts[1]).T
 
     def advance(self, half_step: Complex, kerr: Real) -> None:
         """Strang steps: filter by `half_step`, turn the phase by kerr |q|², filter again."""
-        for strength in kerr:
-            q = fft.ifft(self.state * half_step, norm="forward", overwrite_x=True)
-            q *= np.exp(1j * strength * abs2(q))
-            self.state = fft.fft(q, norm="forward", overwrite_x=True) * half_step
+        x, last = self.state, half_step / self.t.size
+        between = half_step * last
+        x *= half_step
+        for k, strength in enumerate(kerr, 1):
+            x = fft.ifft(x, norm="forward", overwrite_x=True)
+            _turn(x.reshape(-1).view(float), strength)
+            x = fft.fft(x, overwrite_x=True)
+            x *= between if k < kerr.size else last
+        self.state = x
 
 
 class FastField(Field):
-    """The same for up to 16 rows, with a size from `fast_size`."""
+    """The same for a size from `fast_size`; `like` is `lanes.SINGLE` or `lanes.DOUBLE`."""
 
-    def __init__(self, q: Complex, t: Grid) -> None:
+    def __init__(self, q: Complex, t: Grid, like: Real = lanes.SINGLE) -> None:
         self.t, self.rows = t, len(q)
-        self.passes, self.twiddles, order = _plan(t.size)
+        self.plan = lane_fft.plan(t.size, np.result_type(like, np.complex64))
+        order, self.position = _order(t.size)
         self.omega = 2 * np.pi * fft.fftfreq(t.size, t.step)[order]
-        self.position = np.argsort(order)
-        self.state = _aligned(t.size)
-        self.state[:, 0, : self.rows], self.state[:, 1, : self.rows] = q.real.T, q.imag.T
-        transform(self.state, self.passes, self.twiddles, False)
+        self.state = lanes.pack(np.ascontiguousarray(q, complex), like)
+        for at in range(0, len(self.state), t.size):
+            forward(self.state, at, *self.plan)
         self.state /= t.size
 
     def copy(self) -> Self:
         twin = copy.copy(self)
-        twin.state = _aligned(self.t.size)
+        twin.state = lanes.empty(len(self.state), self.state)
         twin.state[:] = self.state
         return twin
 
     def samples(self) -> Complex:
         x = self.copy().state
-        transform(x, self.passes, self.twiddles, True)
-        q = np.empty((self.rows, self.t.size), complex)
-        q.real, q.imag = x[:, 0, : self.rows].T, x[:, 1, : self.rows].T
-        return q
+        for at in range(0, len(x), self.t.size):
+            backward(x, at, *self.plan)
+        return lanes.unpack(x, self.t.size, self.rows)
 
     def add(self, harmonics: Integers, parts: Real) -> None:
-        self.state[self.position[harmonics], :, : self.rows] += parts
+        _add(self.state, self.t.size, self.position[harmonics], parts)
 
     def advance(self, half_step: Complex, kerr: Real) -> None:
-        _advance(self.state, self.passes, self.twiddles, half_step, kerr)
+        last = half_step / self.t.size
+        filters = np.array([half_step, half_step * last, last], self.plan[1].dtype)
+        _advance(self.state, filters, kerr.astype(self.state.dtype), *self.plan)
 
 
-def fast_size(at_least: float) -> int:
-    """The smallest 2^a 3^b, b <= 3, that is large enough."""
-    return min(odd << max(4, int(np.ceil(np.log2(at_least / odd)))) for odd in (1, 3, 9, 27))
+def fastest_field(q: Complex, t: Grid, single: bool) -> Field:
+    """Lanes pay off from two rows on, or from one in single precision, where that is allowed."""
+    if compiler.ENABLED and t.size == lane_fft.fast_size(t.size) and (single or len(q) > 1):
+        return FastField(q, t, lanes.SINGLE if single else lanes.DOUBLE)
+    return Field(q, t)
 
 
-def _aligned(size: int) -> NDArray[np.float32]:
-    """Zeros of shape (size, 2, WIDTH) that start on a cache line."""
-    raw = np.zeros((2 * size + 1) * WIDTH, np.float32)
-    skip = -raw.ctypes.data % 64 // 4
-    return raw[skip : skip + 2 * size * WIDTH].reshape(size, 2, WIDTH)
-
-
-@cache
-def _plan(size: int) -> tuple[Integers, Complex, Integers]:
-    """The passes (start, stop, span, radix), depth first; twiddles; each position's harmonic."""
-    if size != fast_size(size):
-        raise ValueError(f"{size} is not a size from fast_size")
-
-    def radix(span: int) -> int:
-        return next(r for r in (3, 4, 2) if span % r == 0)
-
-    def passes(start: int, stop: int, span: int) -> list[tuple[int, int, int, int]]:
-        if span == 1:
-            return []
-        part = span // radix(span)
-        block = part if span > CACHE_BLOCK else stop - start
-        rest = [p for i in range(start, stop, block) for p in passes(i, i + block, part)]
-        return [(start, stop, span, radix(span)), *rest]
-
-    def order(span: int) -> Integers:
-        if span == 1:
-            return np.zeros(1, np.intp)
-        return (np.arange(radix(span))[:, None] + radix(span) * order(span // radix(span))).ravel()
-
-    twiddles = np.exp(-2j * np.pi * np.arange(size) / size).astype(np.complex64)
-    return np.array(passes(0, size, size)), twiddles, order(size)
+@lru_cache(16)
+def _order(size: int) -> tuple[Integers, Integers]:
+    """The harmonic at each position, and the position of each harmonic."""
+    order = lane_fft.harmonics(size)
+    return order, np.argsort(order)
 
 
 @compiled
-def transform(x: Real, passes: Integers, twiddles: Complex, inverse: bool) -> None:
-    """Unscaled FFT in place: decimation in frequency forwards, and the same passes undone."""
-    for p in range(len(passes)):
-        row = len(passes) - 1 - p if inverse else p
-        start, stop, span, radix = passes[row, 0], passes[row, 1], passes[row, 2], passes[row, 3]
-        m, stride = span // radix, len(x) // span
-        for base in range(start, stop, span):
-            for j in range(m):
-                i, k = base + j, np.uint64(j * stride)
-                w, w2, w3 = twiddles[k], twiddles[k + k], twiddles[k + k + k if radix == 4 else k]
-                a, b = load(x, i), load(x, i + m)
-                c = load(x, i + 2 * m) if radix > 2 else a
-                d = load(x, i + 3 * m) if radix > 3 else a
-                if inverse and j:
-                    b, c, d = b * np.conj(w), c * np.conj(w2), d * np.conj(w3)
-                if radix == 4:
-                    even, odd = a - c, (b - d) * 1j
-                    a, c = (a + c) + (b + d), (a + c) - (b + d)
-                    b, d = (even + odd, even - odd) if inverse else (even - odd, even + odd)
-                elif radix == 3:
-                    even, odd = a - (b + c) * 0.5, (b - c) * 0.8660254037844386j
-                    a = a + (b + c)
-                    b, c = (even + odd, even - odd) if inverse else (even - odd, even + odd)
-                else:
-                    a, b = a + b, a - b
-                if not inverse and j:
-                    b, c, d = b * w, c * w2, d * w3
-                store(x, i, a)
-                store(x, i + m, b)
-                if radix > 2:
-                    store(x, i + 2 * m, c)
-                if radix > 3:
-                    store(x, i + 3 * m, d)
+def _turn(x: Real, strength: float) -> None:
+    """q exp(j strength |q|²) in place, with the real and imaginary parts of q in turn in x."""
+    for i in range(x.size // 2):
+        re, im = x[2 * i], x[2 * i + 1]
+        cos, sin = cos_sin(strength * (re * re + im * im))
+        x[2 * i], x[2 * i + 1] = re * cos - im * sin, re * sin + im * cos
 
 
 @compiled
-def _advance(x: Real, passes: Integers, twiddles: Complex, half_step: Complex, kerr: Real) -> None:
-    size = len(x)
-    first = half_step.astype(np.complex64)
-    between = (half_step * half_step / size).astype(np.complex64)
-    last = (half_step / size).astype(np.complex64)
-    for step in range(kerr.size + 1):
-        factor = first if step == 0 else between if step < kerr.size else last
-        for i in range(size):
-            store(x, i, load(x, i) * factor[i])
-        if step == kerr.size:
-            return
-        transform(x, passes, twiddles, True)
-        for i in range(size):
-            # Taylor series: exact to rounding up to 1 rad, far more than an accurate step turns.
-            phase = power(load(x, i)) * kerr[step]
-            p = phase * phase
-            cos = 1 + p * (
-                -1 / 2 + p * (1 / 24 + p * (-1 / 720 + p * (1 / 40320 - p * (1 / 3628800))))
-            )
-            sin = phase * (1 + p * (-1 / 6 + p * (1 / 120 + p * (-1 / 5040 + p * (1 / 362880)))))
-            store(x, i, load(x, i) * (cos + sin * 1j))
-        transform(x, passes, twiddles, False)
+def _add(x: Real, size: int, positions: Integers, parts: Real) -> None:
+    width = x.shape[2]
+    for first in range(0, parts.shape[2], width):
+        at, used = first // width * size, min(width, parts.shape[2] - first)
+        for k in range(positions.size):
+            i = np.uint64(at + positions[k])
+            for lane in range(np.uint64(used)):
+                x[i, 0, lane] += parts[0, k, np.uint64(first) + lane]
+                x[i, 1, lane] += parts[1, k, np.uint64(first) + lane]
+
+
+@compiled
+def _advance(x: Real, filters: Complex, kerr: Real, passes: Integers, twiddles: Complex) -> None:
+    """In single precision a turn beyond 2 rad is wrong, but far more than an accurate step's."""
+    size = filters.shape[1]
+    for at in range(0, len(x), size):
+        for step in range(kerr.size + 1):
+            factor = filters[0 if step == 0 else 1 if step < kerr.size else 2]
+            for i in range(np.uint64(size)):
+                store(x, np.uint64(at) + i, load(x, np.uint64(at) + i) * factor[i])
+            if step == kerr.size:
+                break
+            backward(x, at, passes, twiddles)
+            strength, exact = kerr[step], x.itemsize == 8
+            for i in range(at, at + size):
+                phase = power(load(x, i)) * strength
+                cos, sin = cos_sin(phase) if exact else small_cos_sin(phase)
+                store(x, i, load(x, i) * plus_j(cos, sin))
+            forward(x, at, passes, twiddles)

@@ -8,12 +8,12 @@ import psutil
 
 from nfdmlib.arrays import Complex, Real, abs2
 from nfdmlib.link.chain import Chain
-from nfdmlib.link.fields import fast_size
-from nfdmlib.link.numerics import Plan
-from nfdmlib.link.simd import WIDTH
+from nfdmlib.link.fields import WIDTH
+from nfdmlib.link.numerics import Numerics, Plan
 from nfdmlib.transform import checks
 from nfdmlib.transform.checks import Grid
 from nfdmlib.transform.fourier import Series, support
+from nfdmlib.transform.lane_fft import fast_size
 
 TAIL = 1e-3  # the relative amplitude of the pilots that may fall outside the grids
 PILOT_SEED = 2016  # fixed, so that the grids do not depend on the user's seed
@@ -29,6 +29,10 @@ def pilots(chain: Chain, bursts: int) -> Complex:
     return chain.draw(np.random.default_rng(PILOT_SEED), bursts)
 
 
+def usual_pilots(chain: Chain) -> Complex:
+    return pilots(chain, WIDTH if chain.scenario.symbols == 1 else 8)
+
+
 def _spread(chain: Chain, z: float) -> Real:
     """The earliest and latest delay of the band over the distance z."""
     omega = -2 * np.linspace(*chain.modulator.band, 9)
@@ -41,7 +45,7 @@ def _grid(start: float, stop: float, rate: float) -> Grid:
     return Grid(start, (stop - start) / size, size)
 
 
-def _width(chain: Chain) -> float:
+def width(chain: Chain) -> float:
     """Twice the largest frequency in the band; more than B if the users are even in number."""
     return 2 * max(np.abs(chain.modulator.band)) / np.pi
 
@@ -49,7 +53,7 @@ def _width(chain: Chain) -> float:
 def require_memory(chain: Chain, workers: int) -> None:
     """Refuse at once a link whose smallest possible grid would not fit the machine."""
     window = np.ptp(chain.modulator.extent) / 2 + np.ptp(_spread(chain, 1)) * chain.numerics.window
-    _require(2 * _width(chain) * chain.numerics.samples * window, workers)
+    _require(2 * width(chain) * chain.numerics.samples * window, workers)
 
 
 def _require(samples: float, workers: int = 1) -> None:
@@ -70,8 +74,8 @@ def plan_launch(chain: Chain, symbols: Complex, tail: float = TAIL) -> Plan:
     """
     extent = np.array(chain.modulator.extent) / 2 + _spread(chain, -chain.precompensation)
     shortest = 2.5 * float(np.abs(extent).max())
-    _require(2 * _width(chain) * shortest)
-    t = _grid(-shortest / 2, shortest / 2, 12 * _width(chain))
+    _require(2 * width(chain) * shortest)
+    t = _grid(-shortest / 2, shortest / 2, 12 * width(chain))
     q, change = chain.transmit(symbols, Plan(t, t.length)), np.inf
     longest = min(1.9 * shortest + 8 * chain.delay(symbols, 8 * shortest), 30 * shortest)
     while change >= tail and t.length < longest:
@@ -86,44 +90,57 @@ def plan_launch(chain: Chain, symbols: Complex, tail: float = TAIL) -> Plan:
     occupied = t.points[support(abs2(q), tail)][[0, -1]]
     # Among thousands of bursts some outgrow the pilots, and always towards earlier times.
     occupied[0] -= max(extent[0] - occupied[0], 0) / 2 + np.ptp(occupied) / 20
-    rate = max(2 * _width(chain), 2.4 * np.abs(Series(q, tail).harmonics).max() / t.length)
+    rate = max(2 * width(chain), 2.4 * np.abs(Series(q, tail).harmonics).max() / t.length)
     return Plan(_grid(occupied[0], occupied[1], rate), 0.75 * t.length)
 
 
 def plan(chain: Chain, symbols: Complex | None = None) -> Plan:
     """The grids for `symbols`, or for bursts like the pilots, scaled by `chain.numerics`."""
-    numerics = chain.numerics
-    if symbols is None:
-        symbols = pilots(chain, WIDTH if chain.scenario.symbols == 1 else 8)
-    launch = plan_launch(chain, symbols[0])
-    p, t = chain.precompensation, launch.t
+    symbols = usual_pilots(chain) if symbols is None else symbols
+    return scaled(unscaled(chain, symbols, plan_launch(chain, symbols[0])), chain.numerics)
+
+
+def unscaled(chain: Chain, symbols: Complex, launch: Plan) -> Plan:
+    """The grids from launch to receiver, before `scaled`."""
+    numerics, p, t = chain.numerics, chain.precompensation, launch.t
     before = _spread(chain, -p)
     growth = np.maximum(np.abs(_spread(chain, 1 - p)) - np.abs(before), 0)
     start, stop = t.start - growth[0], t.last + growth[1]
     if numerics.window != 1:  # the pulses' tails have been scaled already
         extra = (numerics.window - 1) * (stop - start - t.length / numerics.window) / 2
         start, stop = start - extra, stop + extra
-    rate = min(1 / t.step, max(2 * _width(chain), 0.8 / t.step))
+    rate = min(1 / t.step, max(2 * width(chain), 0.8 / t.step))
     for _ in range(6):
         grids = Plan(_grid(start, stop, rate), launch.period)
         steps, aliased = _steps(chain, symbols, grids)
         if aliased < 10 * TAIL:
             break
         rate *= 1.5
-    t = _grid(start, stop, grids.t.size / (stop - start) * numerics.samples * (1 - 1e-9))
-    _require(t.size)
-    return replace(grids, t=t, steps=_times(numerics.steps, steps))
+    return replace(grids, steps=tuple(steps))
+
+
+def scaled(grids: Plan, numerics: Numerics) -> Plan:
+    """With the sampling rate and the steps multiplied as `numerics` asks."""
+    grids = resampled(grids, numerics.samples * (1 - 1e-9) / grids.t.step)
+    _require(grids.t.size)
+    return replace(grids, steps=times(numerics.steps, grids.steps))
+
+
+def resampled(grids: Plan, rate: float) -> Plan:
+    """The same window, sampled at `rate` or the next fast size."""
+    size = fast_size(grids.t.length * rate)
+    return replace(grids, t=Grid(grids.t.start, grids.t.length / size, size))
 
 
 def refined(coarse: Plan) -> Plan:
     """A wider window, a higher sampling rate and twice the steps, to check `coarse` against."""
     t = coarse.t
     finer = _grid(t.start - t.length / 6, t.last + t.length / 6, 1.4 / t.step)
-    return Plan(finer, 1.5 * coarse.period, _times(2, coarse.steps))
+    return Plan(finer, 1.5 * coarse.period, times(2, coarse.steps))
 
 
-def _times(factor: int, steps: Sequence[Sequence[int]]) -> tuple[tuple[int, ...], ...]:
-    return tuple(tuple(factor * n for n in stretch) for stretch in steps)
+def times(factor: float, steps: Sequence[Sequence[int]]) -> tuple[tuple[int, ...], ...]:
+    return tuple(tuple(max(round(factor * n), 1) for n in stretch) for stretch in steps)
 
 
 def _steps(chain: Chain, symbols: Complex, grids: Plan) -> tuple[list[tuple[int, ...]], float]:

@@ -5,12 +5,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from nfdmlib import compiler
 from nfdmlib.arrays import Complex, Real
 from nfdmlib.link import guards
-from nfdmlib.link.fibre import Medium, Noise, gap, noise_shares
-from nfdmlib.link.fields import FastField, Field, fast_size
+from nfdmlib.link.fibre import Medium, gap
+from nfdmlib.link.fields import Field, fastest_field
 from nfdmlib.link.modulation import Modulator
+from nfdmlib.link.noise import Noise, noise_shares
 from nfdmlib.link.numerics import Numerics
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.units import Units
@@ -47,8 +47,7 @@ class Route:
         self.noise_at = dict(zip(marks, units.noise_density * shares, strict=True))
 
     def field(self, q: Complex, t: Grid) -> Field:
-        fast = compiler.ENABLED and self.precision == "single" and t.size == fast_size(t.size)
-        return (FastField if fast else Field)(q, t)
+        return fastest_field(q, t, self.precision == "single")
 
     def noise_band(self, t: Grid) -> np.ndarray:
         """The harmonics of the window that the users fill, and the noise with them."""
@@ -64,7 +63,7 @@ class Route:
         watch: Watcher | None = None,
     ) -> Complex:
         """Rows of q after one stretch between add-drops. Noise needs `rng`."""
-        noise = rng and Noise(rng, self.noise_band(t), len(q))
+        noise = rng and Noise(rng, self.noise_band(t))
 
         def at_mark(field: Field, z: float) -> None:
             if noise:

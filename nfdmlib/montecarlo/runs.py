@@ -81,10 +81,10 @@ def prepare(
     runner: Runner,
 ) -> list[Request]:
     """A user's arguments, checked, as a request for each level: a peak radius, or a power."""
-    numerics = Numerics() if numerics is None else numerics
+    economical, numerics = numerics is None, Numerics() if numerics is None else numerics
     require_type(scenario, "scenario", Scenario)
     require_type(numerics, "numerics", Numerics)
-    probe = Point(scenario, parcel.wrapped(scheme), 1.0, numerics)
+    probe = Point(scenario, parcel.wrapped(scheme), 1.0, numerics, economical=economical)
     _check([(probe, count)], seed, runner)
     radii = radii_for([(scenario, probe.scheme, x) for x in levels], runner) if in_dbm else levels
     return [(replace(probe, radius=b), count) for b in radii]
@@ -127,10 +127,11 @@ def collect(requests: Sequence[Request], seed: int, runner: Runner) -> list[Arra
     """For each request, the joined results of `trials.simulate` and `trials.control`."""
     _check(requests, seed, runner)
     planned = [Task(trials.make_plan, (replace(p, centre=None),), p.radius) for p, _ in requests]
-    plans = [trials.read_plan(x) for x in runner.run(planned, "choosing grids")]
+    stored = runner.run(planned, "choosing grids")
+    plans = [trials.read_plan(p, x) for (p, _), x in zip(requests, stored, strict=True)]
     tasks: list[Task] = []
     owners: list[int] = []
-    for i, ((point, count), plan) in enumerate(zip(requests, plans, strict=True)):
+    for i, ((_, count), (point, plan)) in enumerate(zip(requests, plans, strict=True)):
         batches, work = range(-(-count // BATCH)), _work(point, plan)
         size, common = 4 if work < CHEAP else 1, (point, plan, int(seed))
         chunks = [batches[k : k + size] for k in batches[::size]]
@@ -142,8 +143,8 @@ def collect(requests: Sequence[Request], seed: int, runner: Runner) -> list[Arra
         for name, x in result.items():
             parts[i].setdefault(name, []).append(x)
     runs: list[Arrays] = [{name: np.concatenate(x) for name, x in part.items()} for part in parts]
-    for run, plan, (_, count) in zip(runs, plans, requests, strict=True):
-        run.update(_numerical_error(run), plan=plan)
+    for run, planned_point, (_, count) in zip(runs, plans, requests, strict=True):
+        run.update(_numerical_error(run), planned=planned_point)
         run.update({name: run[name][:count] for name in ("sent", "received", "launch")})
     return runs
 

@@ -1,21 +1,20 @@
 """The tasks of a Monte Carlo run. A trial is one burst; trials come in seeded batches of 16."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from nfdmlib.arrays import Complex, abs2
-from nfdmlib.link import planning, power
+from nfdmlib.link import economy, planning, power
 from nfdmlib.link.blocks import Link
 from nfdmlib.link.chain import Chain
 from nfdmlib.link.fibre import Medium
-from nfdmlib.link.fields import Field
+from nfdmlib.link.fields import WIDTH, Field
 from nfdmlib.link.numerics import Numerics, Plan
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.schemes import Scheme
-from nfdmlib.link.simd import WIDTH
 from nfdmlib.link.units import from_field
 from nfdmlib.montecarlo.parcel import Parcel
 from nfdmlib.rates import extent
@@ -30,13 +29,17 @@ def _opened(scheme: str | Parcel) -> str | Scheme:
 
 @dataclass(frozen=True)
 class Point:
-    """What a trial depends on, apart from the seed. `centre` fixes the centre user's symbols."""
+    """What a trial depends on, apart from the seed.
+
+    `centre` fixes the centre user's symbols. `economical` lets the noise decide how fine is enough.
+    """
 
     scenario: Scenario
     scheme: str | Parcel
     radius: float
     numerics: Numerics = Numerics()  # noqa: RUF009 (frozen, so safe to share)
     centre: float | None = None
+    economical: bool = True
 
     def chain(self) -> Chain:
         return Chain(self.scenario, _opened(self.scheme), self.radius, self.numerics)
@@ -53,13 +56,19 @@ def find_radius(scenario: Scenario, scheme: str | Parcel, power_dbm: float) -> d
 
 
 def make_plan(point: Point) -> dict[str, Any]:
-    plan = planning.plan(point.chain())
-    return {"plan": json.dumps([plan.t, plan.period, plan.steps])}
+    chain = point.chain()
+    numerics, plan = (
+        economy.plan(chain) if point.economical else (point.numerics, planning.plan(chain))
+    )
+    tolerances = {"fibre_tol": numerics.fibre_tol, "transform_tol": numerics.transform_tol}
+    return {"plan": json.dumps([plan.t, plan.period, plan.steps, tolerances])}
 
 
-def read_plan(stored: dict[str, Any]) -> Plan:
-    t, period, steps = json.loads(str(stored["plan"]))
-    return Plan(Grid(*t), period, tuple(map(tuple, steps)))
+def read_plan(point: Point, stored: dict[str, Any]) -> tuple[Point, Plan]:
+    """The point with the tolerances that its plan needs, and the plan."""
+    t, period, steps, tolerances = json.loads(str(stored["plan"]))
+    settled = replace(point, numerics=replace(point.numerics, **tolerances))
+    return settled, Plan(Grid(*t), period, tuple(map(tuple, steps)))
 
 
 def draw(point: Point, link: Link, seed: int, batch: int) -> tuple[Complex, np.random.Generator]:
@@ -97,27 +106,25 @@ def control(point: Point, plan: Plan, seed: int, batch: int) -> dict[str, Any]:
     NFDM on the ideal fibre must return the symbols sent. Where physics or a user's scheme distorts
     them too, the error is the change on finer grids.
     """
-    link, chain, along = point.link(plan), point.chain(), []
+    link, along = point.link(plan), []
+    chain = link._chain
     x, rng = draw(point, link, seed, batch)
-    fresh = chain.draw(rng, BATCH, point.scenario.add_drops)
+    symbols = np.concatenate([x[None], chain.draw(rng, BATCH, point.scenario.add_drops)])
 
     def watch(field: Field, z: float) -> None:
         along.append(_extents(field.samples(), plan.t))
 
-    def noise_free(grids: Plan, **options: Any) -> Complex:
-        return chain.receive(
-            chain.channel(chain.transmit(x, grids), fresh, grids, **options), grids
-        )
-
-    clean, errors = noise_free(plan, watch=watch), []
+    clean, errors = chain.noise_free(symbols, plan, watch), []
     nfdm, ideal = (
         not (chain.linear or chain.own),
         not (chain.units.spans or chain.units.third_order),
     )
     if not (nfdm and ideal):
-        errors.append(clean - noise_free(planning.refined(plan)))
+        tol = min(point.numerics.transform_tol, Numerics().transform_tol)
+        finer = chain.with_numerics(replace(point.numerics, transform_tol=tol))
+        errors.append(clean - finer.noise_free(symbols, planning.refined(plan)))
     if nfdm:
         chain.route.medium = Medium(chain.units.s)
-        errors.append((clean if ideal else noise_free(plan)) - x[:, link.centre])
+        errors.append((clean if ideal else chain.noise_free(symbols, plan)) - x[:, link.centre])
     error = max(abs2(miss).mean() for miss in errors)
     return {"clean": clean, "error": [error], "along": np.transpose(along, (2, 1, 0))}

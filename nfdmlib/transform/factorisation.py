@@ -6,8 +6,8 @@ import numpy as np
 from scipy import fft
 
 from nfdmlib.arrays import Complex, Real, abs2
-from nfdmlib.compiler import compiled
 from nfdmlib.transform.checks import Grid
+from nfdmlib.transform.fourier import cis
 
 
 class Data(NamedTuple):
@@ -75,18 +75,6 @@ def group_delay(data: Data) -> Real:
     return np.abs(fft.irfft(rate * cepstrum(data.log_a, size), size)).max(-1)
 
 
-@compiled
-def _pair(log_a: Real, phase: Real, b: Complex, lacks_phase: bool) -> Complex:
-    ab = np.zeros((2, *phase.shape), np.complex128)
-    for row in range(phase.shape[0]):
-        for m in range(phase.shape[1]):
-            ab[0, row, m] = turn = complex(np.cos(phase[row, m]), np.sin(phase[row, m]))
-            if m < b.shape[1]:
-                ab[0, row, m] *= np.exp(log_a[row, m])
-                ab[1, row, m] = b[row, m] * turn if lacks_phase else b[row, m]
-    return ab
-
-
 def factorise(data: Data, size: int) -> Complex:
     """(a, b), shape (2, rows, size), on one period of `size` points from the start of `data.lam`.
 
@@ -94,4 +82,8 @@ def factorise(data: Data, size: int) -> Complex:
     the real axis: no solitons.
     """
     phase = fft.irfft(-1j * cepstrum(data.log_a, size), size)
-    return _pair(data.log_a, phase, data.b, data.lacks_phase)
+    ab, used = np.zeros((2, *phase.shape), complex), slice(data.lam.size)
+    ab[0] = turn = cis(phase.ravel()).reshape(phase.shape)
+    ab[0, :, used] *= np.exp(data.log_a)
+    ab[1, :, used] = data.b * turn[:, used] if data.lacks_phase else data.b
+    return ab

@@ -10,7 +10,7 @@ from nfdmlib.arrays import Complex, Real, abs2, warn
 from nfdmlib.compiler import compiled
 from nfdmlib.transform import ablowitz_ladik as al
 from nfdmlib.transform import boffetta_osborne as bo
-from nfdmlib.transform import checks, richardson
+from nfdmlib.transform import checks, polynomials, richardson
 from nfdmlib.transform.checks import Grid
 from nfdmlib.transform.fourier import TAPS, Series, support, upsample
 
@@ -208,7 +208,7 @@ def phase_steps(q: Complex, t: Grid) -> Real:
     """The steps of arg a along the real axis, when focusing. A row sums to 2 pi per soliton."""
     series = Series(q, 1e-6)
     size = 8 * coarsest(series, t, np.abs(q).max(), *band(series, t))
-    A = al.polynomials(series.resample(size) * (t.length / size), -1)[0]
+    A = polynomials.coefficients(series.resample(size) * (t.length / size), -1)[0]
     a = fft.ifft(A, 8 * size, norm="forward")
     return np.angle(np.roll(a, -1, -1) * a.conj())
 

@@ -6,21 +6,25 @@ from scipy.special import i0
 
 from nfdmlib.arrays import Complex, Real, abs2
 from nfdmlib.compiler import compiled
+from nfdmlib.transform.lane_trig import cos_sin
+
+
+@compiled
+def cis(angles: Real) -> Complex:
+    """exp(j angles), shape (n,), several times as fast as NumPy's."""
+    out = np.empty(2 * angles.size)
+    for m in range(angles.size):
+        out[2 * m], out[2 * m + 1] = cos_sin(angles[m])
+    return out.view(np.complex128)
 
 
 @compiled
 def chirp(size: int, c0: float, c1: float, c2: float) -> Complex:
-    """exp(j (c0 + c1 m + c2 m²)) for m < size, by a recurrence restarted every 32 terms."""
-    out = np.empty(size, np.complex128)
-    turn = np.exp(2j * c2)
-    for start in range(0, size, 32):
-        value = np.exp(1j * (c0 + (c1 + c2 * start) * start))
-        ratio = np.exp(1j * (c1 + c2 * (2 * start + 1)))
-        for m in range(start, min(start + 32, size)):
-            out[m] = value
-            value *= ratio
-            ratio *= turn
-    return out
+    """exp(j (c0 + c1 m + c2 m²)) for m < size."""
+    angles = np.empty(size)
+    for m in range(size):
+        angles[m] = c0 + (c1 + c2 * np.int32(m)) * np.int32(m)  # 32 bits convert in vectors
+    return cis(angles)
 
 
 def ramp(size: int, first: float, step: float) -> Complex:

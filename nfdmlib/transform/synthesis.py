@@ -39,10 +39,10 @@ def coefficients(data: Data, size: int, end: float) -> Complex:
 
 
 def _probes(data: Data, size: int) -> Complex:
-    """exp(j lam eps) at the largest |a| in each of PROBES parts of the band."""
+    """exp(2j lam eps) at the largest |a| in each of PROBES parts of the band."""
     parts = np.array_split(np.arange(data.lam.size), min(PROBES, data.lam.size))
     peaks = np.stack([part[data.log_a[:, part].argmax(-1)] for part in parts], -1)
-    return np.exp(1j * np.pi * peaks / size)
+    return np.exp(2j * np.pi * peaks / size)
 
 
 def _ladder(data: Data, t: Grid, method: str, tol: float) -> tuple[Data, int, tuple[int, ...]]:
@@ -85,12 +85,14 @@ def synthesise(data: Data, t: Grid, s: int, method: str, tol: float) -> tuple[Co
     kept = count * min(refinements[-1], 4)  # harmonics carried through the extrapolation
     harmonics = np.arange(kept) - kept // 2 - round(count * (data.lam.size - 1) / (2 * unit))
 
+    both_ends = layer_peeling.BothEnds(s)
+
     def solve(n: int) -> Complex:
         AB = first if n == lowest else coefficients(data, n * unit, end)
         size = n * count
         AB = np.stack([AB[0, :, :size], AB[1, :, n * skip : n * skip + size]])
         if ROUNDING * growth**2 > tol / 100:
-            Q = layer_peeling.peel_both_ends(AB, s, _probes(data, n * unit))
+            Q = both_ends.peel(AB, _probes(data, n * unit))
         else:
             Q = layer_peeling.peel(AB, s)
         own = slice(max(0, kept // 2 - size // 2), kept // 2 + (size + 1) // 2)

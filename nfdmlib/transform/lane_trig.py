@@ -1,0 +1,31 @@
+"""Cosines and sines that vectorise, for numbers and lanes in compiled code."""
+
+import math
+from typing import Any
+
+from numba.extending import register_jitable
+
+_ROUNDER = 1.5 * 2.0**52  # adding it drops the fraction
+
+
+@register_jitable(fastmath={"contract"})
+def small_cos_sin(x: Any) -> tuple[Any, Any]:
+    """Taylor series: exact to double precision up to pi / 8, and to single up to 2."""
+    p = x * x
+    p2 = p * p  # in this order the products do not wait for each other
+    cos = 1 / 40320 - p * (1 / 3628800) + p2 * (1 / 479001600)
+    sin = 1 / 362880 - p * (1 / 39916800) + p2 * (1 / 6227020800)
+    return (
+        1 - p * (1 / 2) + p2 * (1 / 24 - p * (1 / 720) + p2 * cos),
+        x * (1 - p * (1 / 6) + p2 * (1 / 120 - p * (1 / 5040) + p2 * sin)),
+    )
+
+
+@register_jitable(fastmath={"contract"})
+def cos_sin(x: Any) -> tuple[Any, Any]:
+    """Of any angle, in double precision."""
+    turns = x * (0.5 / math.pi)
+    cos, sin = small_cos_sin((turns - ((turns + _ROUNDER) - _ROUNDER)) * (math.pi / 4))
+    cos, sin = 1 - 2 * sin * sin, 2 * sin * cos
+    cos, sin = 1 - 2 * sin * sin, 2 * sin * cos
+    return 1 - 2 * sin * sin, 2 * sin * cos

@@ -1,0 +1,185 @@
+"""The polynomials A and B of Eq. 30 in O(N log² N), as a tree of products, and their values.
+
+A block of n samples has the transfer matrix [[A, s w^n B*], [B, w^n A*]]. An array of lanes holds
+blocks one after another, each as n coefficients of A and then n of B.
+"""
+
+import math
+
+import numpy as np
+
+from nfdmlib.arrays import Complex, Integers, Real
+from nfdmlib.compiler import compiled
+from nfdmlib.transform import lane_fft, lanes
+from nfdmlib.transform.checks import Grid
+from nfdmlib.transform.fourier import chirp
+from nfdmlib.transform.lane_fft import backward, forward, pad
+from nfdmlib.transform.lanes import DOUBLES, conj, empty, load, power, root, store
+
+LEAF = 72  # up to this length, O(n²) loops beat FFTs
+MAX_GROWTH = 1e3  # FFTs round relative to max |A|, so stronger blocks are joined lambda by lambda
+
+
+def tree_shape(n: int, leaf: int = LEAF) -> tuple[int, int]:
+    """A fast leaf length and a power-of-two count of leaves that cover n samples."""
+    count = 1 << max(0, math.ceil(math.log2(n / leaf)))
+    return (lane_fft.fast_size(n / count, 0) if count > 1 else n), count
+
+
+@compiled
+def leaves(Q: Real, n: int, s: float) -> Real:
+    """The blocks of each n samples, by Eq. 29."""
+    AB = empty(2 * len(Q), Q)
+    for first in range(0, len(Q), n):
+        A, B = 2 * first, 2 * first + n
+        for i in range(A, B + n):
+            store(AB, i, 0.0)
+        c = 1 - s * power(load(Q, first))
+        for k in range(1, n):
+            c = c * (1 - s * power(load(Q, first + k)))
+        store(AB, A, 1 / root(c))
+        for k in range(n):
+            x, shift = load(Q, first + k), 2 * n - 1 - k
+            y = s * conj(x)
+            for i in range(A, A + k + 1):
+                a, b = load(AB, i), load(AB, i + shift)
+                store(AB, i, a + x * b)
+                store(AB, i + shift, b + y * a)
+    return AB
+
+
+@compiled
+def join(
+    early: Real, late: Real, stride: int, n: int, s: float, passes: Integers, twiddles: Complex
+) -> Real:
+    """Blocks of 2n samples from blocks of n, which start `stride` apart in `early` and `late`."""
+    size, count = 2 * n, -(-len(late) // stride)
+    AB, x = empty(2 * size * count, late), empty(2 * size, late)
+    for k in range(count):
+        A, B = 2 * size * k, 2 * size * k + size
+        for half in range(2):  # B of the early block is delayed, for the factor w^n
+            pad(AB, A + half * size, size, early, k * stride + half * n, n, half * n)
+            forward(AB, A + half * size, passes, twiddles)
+            pad(x, half * size, size, late, k * stride + half * n, n, np.intp(0))
+            forward(x, half * size, passes, twiddles)
+        for i in range(size):
+            a1, b1 = load(AB, A + i) * (1 / size), load(AB, B + i) * (1 / size)
+            a2, b2 = load(x, i), load(x, size + i)
+            store(AB, A + i, a2 * a1 + s * conj(b2) * b1)
+            store(AB, B + i, b2 * a1 + conj(a2) * b1)
+        backward(AB, A, passes, twiddles)
+        backward(AB, B, passes, twiddles)
+    return AB
+
+
+@compiled
+def _too_strong(AB: Real, n: int) -> bool:
+    """Whether the root-mean-square |A| of any block passes MAX_GROWTH."""
+    sums = empty(1, AB)
+    for A in range(0, len(AB), 2 * n):
+        total = power(load(AB, A))
+        for i in range(A + 1, A + n):
+            total = total + power(load(AB, i))
+        store(sums, 0, total)
+        for lane in range(DOUBLES):
+            if not sums[0, 0, lane] < MAX_GROWTH**2:
+                return True
+    return False
+
+
+def _tree(Q: Complex, s: int, guarded: bool, parts: int) -> tuple[Real, int]:
+    """The longest blocks, and their length, with each row cut into `parts` lanes.
+
+    Zeros are put before the signal, where they change neither A nor B.
+    """
+    (rows, size), leaf = Q.shape, LEAF
+    while True:
+        n, count = tree_shape(-(-size // parts), leaf)
+        padded = np.zeros((rows, parts * count * n), complex)
+        padded[:, parts * count * n - size :] = Q
+        AB = leaves(lanes.pack(padded.reshape(rows * parts, -1), lanes.DOUBLE), n, float(s))
+        if leaf <= 9 or not (guarded and _too_strong(AB, n)):
+            break
+        leaf //= 4
+    for _ in range(count.bit_length() - 1):
+        joined = join(AB, AB[2 * n :], 4 * n, n, float(s), *lane_fft.plan(2 * n))
+        if guarded and _too_strong(joined, 2 * n):
+            break
+        AB, n = joined, 2 * n
+    return AB, n
+
+
+def coefficients(Q: Complex, s: int) -> Complex:
+    """A_m[N] and B_m[N], shape (2, rows, N), from Q = eps q, (rows, N)."""
+    AB, n = _tree(Q, s, False, 1)
+    rows = lanes.unpack(AB, 2 * n, len(Q)).reshape(len(Q), 2, n)
+    return rows.transpose(1, 0, 2)[..., : Q.shape[1]]
+
+
+@compiled
+def _evaluate(
+    AB: Real,
+    n: int,
+    rows: int,
+    s: float,
+    square: Complex,
+    before: Complex,
+    delays: tuple[Complex, Complex, Complex],
+    passes: Integers,
+    twiddles: Complex,
+) -> Complex:
+    """The chirp z-transform of each block, and their product along each lane and then across."""
+    (block_delay, lane_delay, last), length = delays, passes[0, 1]
+    size, count = last.size, len(AB) // (2 * n * rows)
+    ab = np.empty((2, rows, size), np.complex128)
+    kernel, x = empty(length, AB), empty(2 * length, AB)
+    total = empty(2 * size, AB) if count > 1 else x
+    for i in range(length):
+        m = i if i < size else length - i
+        store(kernel, i, square[m].conjugate() / length if m < square.size else 0j)
+    forward(kernel, np.intp(0), passes, twiddles)
+    for block in range(rows * count):
+        for half in range(2):
+            at, first = half * length, (2 * block + half) * n
+            for i in range(n):
+                store(x, at + i, load(AB, first + i) * before[i])
+            for i in range(at + n, at + length):
+                store(x, i, 0.0)
+            forward(x, at, passes, twiddles)
+            for i in range(length):
+                store(x, at + i, load(x, at + i) * load(kernel, i))
+            backward(x, at, passes, twiddles)
+        B = size if count > 1 else length
+        for m in range(size):
+            a, b = load(x, m) * square[m], load(x, length + m) * square[m]
+            if block % count:
+                a1, b1 = load(total, m), load(total, B + m) * block_delay[m]
+                a, b = a * a1 + s * conj(b) * b1, b * a1 + conj(a) * b1
+            store(total, m, a)
+            store(total, B + m, b)
+        if block % count < count - 1:
+            continue
+        for m in range(size):
+            u, v = 1 + 0j, 0j
+            for lane in range(DOUBLES):
+                u2 = complex(total[m, 0, lane], total[m, 1, lane])
+                v2 = complex(total[B + m, 0, lane], total[B + m, 1, lane])
+                v *= lane_delay[m]
+                u, v = u2 * u + s * v2.conjugate() * v, v2 * u + u2.conjugate() * v
+            ab[0, block // count, m], ab[1, block // count, m] = u, v * last[m]
+    return ab
+
+
+def scatter(Q: Complex, t: Grid, lam: Grid, s: int) -> Complex:
+    """(a, b), shape (2, rows, M), from Q = eps q, (rows, N)."""
+    AB, n = _tree(Q, s, s > 0, DOUBLES)  # |A| is at most 1 when focusing
+    first, step, lane = 2 * t.step * lam.start, 2 * t.step * lam.step, len(AB) // (2 * len(Q))
+    lane_delay = chirp(lam.size, lane * first, lane * step, 0.0)
+    delays = (
+        chirp(lam.size, n * first, n * step, 0.0) if n < lane else lane_delay,
+        lane_delay,
+        chirp(lam.size, -2 * t.last * lam.start, -2 * t.last * lam.step, 0.0),
+    )
+    square, before = chirp(max(n, lam.size), 0.0, 0.0, step / 2), chirp(n, 0.0, first, step / 2)
+    plan = lane_fft.plan(lane_fft.fast_size(n + lam.size - 1))
+    return _evaluate(AB, n, len(Q), float(s), square, before, delays, *plan)

@@ -7,16 +7,17 @@ import sys
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"):
     os.environ[variable] = "1"  # before NumPy loads
 
-from benchmarks import link, opticommpy, scaling, solitons, transforms  # noqa: E402
+from benchmarks import bursts, link, opticommpy, scaling, solitons, transforms  # noqa: E402
 from benchmarks.fnft import Fnft  # noqa: E402
 from nfdmlib.files.writing import versions  # noqa: E402
 
 SECTIONS = {
-    "transforms": (transforms.rows, "Work", "FNFT", "nfdmlib", "Ratio", "Target"),
+    "bursts": (bursts.rows, "Forward to 1e-3", "FNFT", "nfdmlib", "Ratio"),
+    "transforms": (transforms.rows, "Work", "FNFT", "nfdmlib", "Ratio"),
     "solitons": (solitons.rows, "Work", "FNFT", "nfdmlib", "Ratio"),
-    "link": (link.rows, "Work", "Peers", "nfdmlib", "Ratio", "Target"),
+    "link": (link.rows, "Work", "Peers", "nfdmlib", "Ratio"),
     "agreement": (link.agreement, "Noise-free field against OptiCommPy's", "Difference"),
-    "scaling": (scaling.rows, "Growth", "From", "To", "Ratio", "Target"),
+    "scaling": (scaling.rows, "Growth", "From", "To", "Ratio"),
 }
 
 

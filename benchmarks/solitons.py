@@ -1,7 +1,6 @@
 """The discrete spectrum beside FNFT's: noisy blocks as a receiver sees them, and a tall pulse."""
 
 import timeit
-import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -9,7 +8,7 @@ import numpy as np
 
 import nfdmlib as nl
 from benchmarks.fnft import Fnft
-from benchmarks.timing import Result, Row, Setting, fastest, milliseconds, retimed
+from benchmarks.timing import Result, Row, Setting, compared, fastest, milliseconds, ratio
 from nfdmlib.arrays import Complex, Real
 from nfdmlib.experiments.accuracy import mesh
 from nfdmlib.transform.closed_forms import sech, sech_eigenvalues
@@ -51,10 +50,7 @@ def _row(
 ) -> Row:
     ladder = [(f"tol {x:.0e}", partial(ours, tol=x)) for x in TOLERANCES]
     mine: Result = fastest([ladder], error, allowed)
-    if not theirs:
-        return work, "absent", str(mine), ""
-    rival, mine = retimed(fastest(theirs, error, allowed), mine)
-    return work, str(rival), str(mine), f"{rival.seconds / mine.seconds:.3g}×"
+    return compared(work, fastest(theirs, error, allowed) if theirs else None, mine)
 
 
 def _searches(fnft: Fnft | None, q: Complex, t: Real) -> list[list[Setting]]:
@@ -64,7 +60,6 @@ def _searches(fnft: Fnft | None, q: Complex, t: Real) -> list[list[Setting]]:
 
 def rows() -> Iterator[Row]:
     fnft, (q, t) = Fnft.installed(), blocks(BATCH)
-    warnings.simplefilter("ignore", nl.AccuracyWarning)  # the checks run, but need not print
     exact = list(zip(*_modes(q, t, guess=SENT), strict=True))
     yield _row(
         "One noisy block, no guess",
@@ -114,4 +109,4 @@ def rows() -> Iterator[Row]:
     attempt = partial(fnft.modes, tall, t, "MODAL")
     theirs, ours = (min(timeit.repeat(x, number=1, repeat=3)) for x in (attempt, mine.call))
     rival = f"{milliseconds(theirs)}, finds {attempt()[0].size} (MODAL)"
-    yield work, rival, str(mine._replace(seconds=ours)), f"{theirs / ours:.3g}×"
+    yield work, rival, str(mine._replace(seconds=ours)), ratio(theirs / ours)

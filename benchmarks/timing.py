@@ -59,7 +59,13 @@ def fastest(
     return min(found, key=lambda result: result.seconds)
 
 
-def ratio(value: float, target: float, at_most: bool = False) -> tuple[str, str]:
-    """A table's last two cells."""
-    met = value <= target if at_most else value >= target
-    return f"{value:.3g}×", f"{'≤ ' * at_most}{target:g}×, {'met' if met else 'missed'}"
+def ratio(value: float) -> str:
+    return f"{value:.3g}×"
+
+
+def compared(work: str, theirs: Result | None, ours: Result) -> Row:
+    """A table's row, with both timed again in turns."""
+    if theirs is None:
+        return work, "absent", str(ours), ""
+    theirs, ours = retimed(theirs, ours)
+    return work, str(theirs), str(ours), ratio(theirs.seconds / ours.seconds)

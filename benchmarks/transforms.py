@@ -7,7 +7,7 @@ import numpy as np
 
 import nfdmlib as nl
 from benchmarks.fnft import Fnft
-from benchmarks.timing import Result, Row, Setting, fastest, ratio, retimed
+from benchmarks.timing import Row, Setting, compared, fastest
 from nfdmlib.arrays import Complex, Real, relative_error
 from nfdmlib.experiments.accuracy import mesh
 from nfdmlib.transform.closed_forms import sech, sech_spectrum
@@ -27,13 +27,6 @@ def signal(size: int) -> tuple[Complex, Real]:
     return sech(mesh(64, size), AMPLITUDE) + 0j, mesh(64, size)
 
 
-def _row(work: str, theirs: Result | None, ours: Result, target: float) -> Row:
-    if theirs is None:
-        return work, "absent", str(ours), "", ""
-    theirs, ours = retimed(theirs, ours)
-    return work, str(theirs), str(ours), *ratio(theirs.seconds / ours.seconds, target)
-
-
 def _our_forward(size: int, lam: Real) -> list[Setting]:
     q, t = signal(size)
     return [
@@ -50,7 +43,11 @@ def _forward(fnft: Fnft | None) -> Iterator[Row]:
         schemes = ("MODAL", "2SPLIT2A", "2SPLIT2B", "2SPLIT4B")
         theirs = fastest([[(x, partial(call, x))] for x in schemes], error, 5e-6)
     ours = fastest([_our_forward(16384, lam)], error, theirs.error if theirs else 4e-6)
-    yield _row("Forward, N = M = 16384, second-order error", theirs, ours, 10)
+    yield compared("Forward, N = M = 16384, second-order error", theirs, ours)
+
+    q, t = signal(16384)
+    ours = fastest([[("al", lambda: nl.nft(q, t, lam, method="al").qhat)]], error, 5e-6)
+    yield compared('The same with `method="al"`', theirs, ours)
 
     lam = np.linspace(-8, 8, 4096)
     error = partial(relative_error, reference=qhat(lam))
@@ -68,7 +65,7 @@ def _forward(fnft: Fnft | None) -> Iterator[Row]:
         ]
         theirs = fastest(ladders, error, 1e-9)
     ours = fastest([_our_forward(512, lam)], error, 1e-9)
-    yield _row("Forward to 1e-9, M = 4096", theirs, ours, 5)
+    yield compared("Forward to 1e-9, M = 4096", theirs, ours)
 
 
 def _inverse(fnft: Fnft | None) -> Iterator[Row]:
@@ -82,14 +79,13 @@ def _inverse(fnft: Fnft | None) -> Iterator[Row]:
         if size == 4096:
             lam = np.linspace(-8, 8, size)
             ours = fastest([[("defaults", partial(nl.inft, qhat(lam), lam, t))]], error, 1)
-            verdict = f"1e-8, {'met' if ours.error <= 1e-8 else 'missed'}"
-            yield "Inverse error, N = M = 4096", str(theirs or "absent"), str(ours), "", verdict
+            yield "Inverse error, N = M = 4096", str(theirs or "absent"), str(ours), ""
         else:
             ladder = [
                 (f"tol {x:.0e}", partial(nl.inft, spectrum, lam, t, tol=x)) for x in TOLERANCES
             ]
             ours = fastest([ladder], error, theirs.error if theirs else 1e-5)
-            yield _row(f"Inverse, N = M = {size}, second-order error", theirs, ours, 3)
+            yield compared(f"Inverse, N = M = {size}, second-order error", theirs, ours)
 
 
 def rows() -> Iterator[Row]:

@@ -10,10 +10,10 @@ from nfdmlib.link import planning
 from nfdmlib.link.chain import Chain
 from nfdmlib.link.numerics import Numerics, Plan
 
-MARGIN_DB = 21  # by which the pilots' numerical error stays under the noise that is added
+MARGIN_DB = 20  # by which the pilots' numerical error stays under the noise that is added
 FIELD_PER_SYMBOL = 8  # the field's relative error over the symbols': most of it is out of band
 MAX_FIELD_ERROR = 0.02
-TRANSFORMS = ((0.1, 2 / 3), (0.02, 2 / 3), (0.0, 1.0))  # tolerances, and factors on the period
+TRANSFORM_TOLS = (0.1, 0.02)
 STEPS = (0.75, 0.55)  # factors on the steps
 RATES = (1.8, 1.55, 1.3, 1.15)  # sampling rates, in widths of the band
 
@@ -51,9 +51,12 @@ def _cheapest(
     def last_that_passes(best: Plan, coarser: list[Plan]) -> Plan:
         return [best, *takewhile(passes, dict.fromkeys(x for x in coarser if x != best))][-1]
 
-    for tol, factor in TRANSFORMS[-1:] if chain.linear else TRANSFORMS:
+    # Some bursts far outlast the pilots, and too short a period would ruin them.
+    shorter = np.clip(12 * chain.delay(symbols[0], grids.period), grids.period / 1.5, grids.period)
+    choices = [] if chain.linear else [(tol, float(shorter)) for tol in TRANSFORM_TOLS]
+    for tol, period in (*choices, (0.0, grids.period)):
         chain = chain.with_numerics(replace(strict, transform_tol=max(tol, strict.transform_tol)))
-        if passes(best := replace(grids, period=factor * grids.period)):
+        if passes(best := replace(grids, period=period)):
             break
     else:
         return None

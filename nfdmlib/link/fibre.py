@@ -18,7 +18,7 @@ from nfdmlib.link.fields import Field, fastest_field
 from nfdmlib.link.noise import Noise, noise_shares
 from nfdmlib.link.settings import whole_number
 from nfdmlib.transform import checks, richardson
-from nfdmlib.transform.fourier import cis
+from nfdmlib.transform.lane_trig import cis
 
 MAX_STEPS = 2**16  # per leg
 

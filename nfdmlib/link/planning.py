@@ -76,8 +76,12 @@ def plan_launch(chain: Chain, symbols: Complex, tail: float = TAIL) -> Plan:
     shortest = 2.5 * float(np.abs(extent).max())
     _require(2 * width(chain) * shortest)
     t = _grid(-shortest / 2, shortest / 2, 12 * width(chain))
+    delay = chain.delay(symbols, 8 * shortest)
+    longest = min(1.9 * shortest + 8 * delay, 30 * shortest)
+    while not chain.own and t.length < min(3 * delay, longest / 2):  # these would fail, and slowly
+        t = Grid(2 * t.start, t.step, 2 * t.size)
+    _require(t.size / 16)
     q, change = chain.transmit(symbols, Plan(t, t.length)), np.inf
-    longest = min(1.9 * shortest + 8 * chain.delay(symbols, 8 * shortest), 30 * shortest)
     while change >= tail and t.length < longest:
         coarse = np.pad(q, [(0, 0), (t.size // 2, t.size // 2)])
         t = Grid(2 * t.start, t.step, 2 * t.size)
@@ -87,7 +91,7 @@ def plan_launch(chain: Chain, symbols: Complex, tail: float = TAIL) -> Plan:
     if not (change < 0.1 and abs2(q).sum(-1).all()):
         raise ValueError(UNSETTLED if chain.own else TOO_STRONG)
     tail = max(tail, change)  # what lies under that is error, and would fill the whole period
-    occupied = t.points[support(abs2(q), tail)][[0, -1]]
+    occupied = t.points[support(q, tail)[0]][[0, -1]]
     # Among thousands of bursts some outgrow the pilots, and always towards earlier times.
     occupied[0] -= max(extent[0] - occupied[0], 0) / 2 + np.ptp(occupied) / 20
     rate = max(2 * width(chain), 2.4 * np.abs(Series(q, tail).harmonics).max() / t.length)

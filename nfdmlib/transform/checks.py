@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 from scipy import fft
 
 from nfdmlib.arrays import Complex, Real, abs2, warn
+from nfdmlib.compiler import compiled
+from nfdmlib.transform import noise_floor
 
 NEGLIGIBLE = 1e-4  # a relative amplitude above this at the edge of a grid earns a warning
 MAX_SAMPLES = 2**26  # of an internal grid: 1 GiB per array
@@ -47,8 +49,24 @@ def finite(values: ArrayLike, name: str) -> Complex:
     return array
 
 
+@compiled
+def _plainly_uniform(x: Real) -> tuple[float, float]:
+    """The start and the step; a step of 0 leaves the verdict to `uniform`."""
+    if x.size < 2:
+        return 0.0, 0.0
+    step = (x[-1] - x[0]) / (x.size - 1)
+    for i in range(x.size):
+        if not abs(x[i] - (x[0] + step * i)) < 1e-7 * step:
+            return 0.0, 0.0
+    return x[0], step
+
+
 def uniform(values: ArrayLike, name: str, at_least: int = 2) -> Grid:
     """The increasing uniform grid that `values` lists."""
+    if type(values) is np.ndarray and values.dtype == float and values.ndim == 1:
+        start, step = _plainly_uniform(np.ascontiguousarray(values))
+        if step > 0 and values.size >= at_least:
+            return Grid(start, step, values.size)
     x = np.atleast_1d(values)
     if x.dtype.kind not in "fiu" or not np.isfinite(x).all():
         finite(x, name)
@@ -111,30 +129,59 @@ def row_error(x: Complex, other: Complex) -> float:
     return share(x - other, x)
 
 
+@compiled
+def _levels(q: Complex, spectrum: Complex) -> Real:
+    """Of each row: the larger end over the peak, the norm's share near Nyquist, and the power."""
+    rows, n = q.shape
+    levels = np.empty((3, rows))
+    for row in range(rows):
+        peak, end, total, outer = 1e-300, 0.0, 1e-300, 0.0
+        for i in range(n):
+            here = q[row, i].real ** 2 + q[row, i].imag ** 2
+            peak, total = max(peak, here), total + here
+            if i == 0 or i == n - 1:
+                end = max(end, here)
+        for i in range(int(0.45 * n + 0.5), min(int(0.55 * n + 1.5), n)):
+            outer += spectrum[row, i].real ** 2 + spectrum[row, i].imag ** 2
+        levels[0, row], levels[1, row] = np.sqrt(end / peak), np.sqrt(outer / (n * total))
+        levels[2, row] = total / n
+    return levels
+
+
+def _rows(q: Complex) -> Complex:
+    return np.ascontiguousarray(q.reshape(-1, q.shape[-1]))
+
+
 def nyquist_level(q: Complex) -> float:
     """The largest, over rows, share of the norm in the outer tenth of the band."""
-    spectrum, n = fft.fft(q), q.shape[-1]
-    return share(spectrum[..., round(0.45 * n) : round(0.55 * n) + 1], spectrum)
+    return float(_levels(rows := _rows(q), fft.fft(rows))[1].max())
 
 
 def edge_level(x: Complex) -> float:
     """The largest, over rows, end sample relative to the peak."""
-    return float(np.sqrt(abs2(x[..., [0, -1]]).max(-1) / (abs2(x).max(-1) + 1e-300)).max())
+    return float(_levels(rows := _rows(x), rows)[0].max())
 
 
 def sampling(q: Complex, name: str = "q") -> float:
-    """Warn if `q` is cut by its window or under-sampled; return the larger of the two levels."""
-    n = q.shape[-1]
-    cut = edge_level(q)
-    if cut > NEGLIGIBLE:
+    """Warn if `q` is cut by its window or under-sampled; return the larger of the two levels.
+
+    A floor of noise earns no warning, but counts in the level.
+    """
+    rows, n = _rows(q), q.shape[-1]
+    levels = _levels(rows, fft.fft(rows))
+    if (largest := float(levels[:2].max())) <= NEGLIGIBLE:
+        return largest
+    ends, outer, power = levels
+    in_time, in_band = noise_floor.explains(rows, 10 * outer**2 * power)
+    if (cut := ends[~in_time].max(initial=0)) > NEGLIGIBLE:
         warn(
             f"{name} is cut by its window: it ends at {cut:.1e} of its peak. "
             "Widen the window t until the signal has decayed at both ends."
         )
-    aliased = nyquist_level(q)
-    if aliased > max(NEGLIGIBLE, 3 * cut / np.sqrt(n)):  # a cut leaks this much by itself
+    aliased = outer[~in_band].max(initial=0)
+    if aliased > max(NEGLIGIBLE, 3 * ends.max() / np.sqrt(n)):  # a cut leaks this much by itself
         warn(
             f"{name} is under-sampled: {aliased:.1e} of its norm lies next to the Nyquist "
             "frequency. Use more samples, with a finer step in t."
         )
-    return max(cut, aliased)
+    return largest

@@ -7,7 +7,7 @@ from scipy import fft
 
 from nfdmlib.arrays import Complex, Real, abs2
 from nfdmlib.transform.checks import Grid
-from nfdmlib.transform.fourier import cis
+from nfdmlib.transform.lane_trig import cis
 
 
 class Data(NamedTuple):

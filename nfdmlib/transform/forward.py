@@ -1,12 +1,13 @@
 """The forward NFT: the continuous spectrum of Definition 1."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from nfdmlib.arrays import Complex, Real, abs2, warn
+from nfdmlib.arrays import Complex, Real, warn
 from nfdmlib.compiler import compiled
 from nfdmlib.transform import ablowitz_ladik as al
 from nfdmlib.transform import boffetta_osborne as bo
@@ -140,7 +141,8 @@ def cells(t: Grid, size: int) -> Grid:
 
 def band(series: Series, t: Grid) -> tuple[float, float]:
     """The range of lambda = -omega / 2 that the harmonics of a signal cover."""
-    return -np.pi * series.harmonics[-1] / t.length, -np.pi * series.harmonics[0] / t.length
+    mu = np.pi / t.length
+    return -mu * (series.lowest + series.count - 1), -mu * series.lowest
 
 
 def coarsest(series: Series, t: Grid, peak: float, low: float, high: float) -> int:
@@ -150,9 +152,9 @@ def coarsest(series: Series, t: Grid, peak: float, low: float, high: float) -> i
     band; its series in eps converges for eps x < pi.
     """
     first, last = band(series, t)
-    size = max(series.harmonics.size, t.length * max(high - first, last - low, 6 * peak) / 2.2, 8)
+    size = max(series.count, t.length * max(high - first, last - low, 6 * peak) / 2.2, 8)
     checks.affordable(8 * size, "narrow lam, or check that q and t are in normalised units")
-    return fft.next_fast_len(int(np.ceil(size / 2)), real=True)
+    return fft.next_fast_len(math.ceil(size / 2), real=True)
 
 
 def scatter(
@@ -163,8 +165,9 @@ def scatter(
         al.require_unit_disc(q * t.step, s)
     if method == "al":
         return al.scatter(q, t, lam, s), 0.0
+    used, peak = support(q, tol * richardson.DROPPED / 10)
     if method == "adaptive" and isinstance(lam, Grid):
-        q, t = _trimmed(q, t, tol * richardson.DROPPED / 10)
+        q, t = _trimmed(q, t, used)
     if isinstance(lam, Grid) and lam.size > 8 * TAPS:
         # a and b vary no faster than the window allows, so a finer grid is only interpolation.
         factor = min(int(np.pi / (2 * t.length * lam.step)), lam.size // TAPS)
@@ -174,7 +177,7 @@ def scatter(
     series, unit = Series(q, tol * richardson.DROPPED if adaptive else 0.0), t.size
     if adaptive:
         ends = (lam.start, lam.last) if isinstance(lam, Grid) else (lam.real.min(), lam.real.max())
-        unit = coarsest(series, t, np.sqrt(abs2(q).max()), *ends)
+        unit = coarsest(series, t, peak, *ends)
 
     def solve(n: int) -> Complex:
         return al.scatter(series.resample(n * unit), cells(t, n * unit), lam, s)
@@ -184,13 +187,12 @@ def scatter(
     return richardson.extrapolate(solve, richardson.FIXED_ORDER[method])[0], 0.0
 
 
-def _trimmed(q: Complex, t: Grid, level: float) -> tuple[Complex, Grid]:
+def _trimmed(q: Complex, t: Grid, used: slice) -> tuple[Complex, Grid]:
     """The signal without its silent ends, which cost as much as any other part."""
-    used = support(abs2(q), level)
     size = fft.next_fast_len(max(used.stop - used.start, 16), real=True)
     if size > 0.9 * t.size:
         return q, t
-    first = int(np.clip((used.start + used.stop - size) // 2, 0, t.size - size))
+    first = min(max((used.start + used.stop - size) // 2, 0), t.size - size)
     return q[:, first : first + size], Grid(t.start + first * t.step, t.step, size)
 
 

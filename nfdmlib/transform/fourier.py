@@ -4,27 +4,9 @@ import numpy as np
 from scipy import fft
 from scipy.special import i0
 
-from nfdmlib.arrays import Complex, Real, abs2
+from nfdmlib.arrays import Complex, Integers
 from nfdmlib.compiler import compiled
-from nfdmlib.transform.lane_trig import cos_sin
-
-
-@compiled
-def cis(angles: Real) -> Complex:
-    """exp(j angles), shape (n,), several times as fast as NumPy's."""
-    out = np.empty(2 * angles.size)
-    for m in range(angles.size):
-        out[2 * m], out[2 * m + 1] = cos_sin(angles[m])
-    return out.view(np.complex128)
-
-
-@compiled
-def chirp(size: int, c0: float, c1: float, c2: float) -> Complex:
-    """exp(j (c0 + c1 m + c2 m²)) for m < size."""
-    angles = np.empty(size)
-    for m in range(size):
-        angles[m] = c0 + (c1 + c2 * np.int32(m)) * np.int32(m)  # 32 bits convert in vectors
-    return cis(angles)
+from nfdmlib.transform.lane_trig import chirp
 
 
 def ramp(size: int, first: float, step: float) -> Complex:
@@ -68,23 +50,64 @@ def upsample(x: Complex, factor: int, carrier: float) -> Complex:
     return (neighbours @ kernel).reshape(*x.shape[:-1], -1)
 
 
-def support(energy: Real, level: float) -> slice:
-    """The range of the last axis that leaves `level`² of each row's energy on either side."""
-    total = (energy / (energy.sum(-1, keepdims=True) + 1e-300)).reshape(-1, energy.shape[-1]).max(0)
-    first = int(np.searchsorted(np.cumsum(total), level**2))
-    stop = total.size - int(np.searchsorted(np.cumsum(total[::-1]), level**2))
-    return slice(first, stop) if first < stop else slice(total.size // 2, total.size // 2 + 1)
+@compiled
+def _support(x: Complex, roll: int, level: float) -> tuple[int, int, float]:
+    """As `support`, with x rolled to the right first; and the largest modulus."""
+    rows, n = x.shape
+    shares, energy, peak = np.zeros(n), np.empty(n), 0.0
+    for row in range(rows):
+        total = 1e-300
+        for i in range(n):
+            energy[i] = x[row, i - roll].real ** 2 + x[row, i - roll].imag ** 2
+            total, peak = total + energy[i], max(peak, energy[i])
+        for i in range(n):
+            shares[i] = max(shares[i], energy[i] * (1 / total))
+    first, stop, before, after = 0, n, shares[0], shares[n - 1]
+    while before < level * level and first < n - 1:
+        first += 1
+        before += shares[first]
+    while after < level * level and stop > 1:
+        stop -= 1
+        after += shares[stop - 1]
+    if first >= stop:
+        first, stop = n // 2, n // 2 + 1
+    return first, stop, np.sqrt(peak)
+
+
+def support(x: Complex, level: float) -> tuple[slice, float]:
+    """The range of x, (rows, n), with `level` of each row's norm on either side; and max |x|."""
+    first, stop, peak = _support(np.ascontiguousarray(x, complex), 0, float(level))
+    return slice(first, stop), peak
+
+
+@compiled
+def _placed(spectrum: Complex, lowest: int, count: int, size: int, angle: float) -> Complex:
+    """Harmonics from `lowest` on, each turned by `angle` times its number, among `size`."""
+    placed = np.zeros((len(spectrum), size), np.complex128)
+    turns, n = chirp(count, angle * lowest, angle, 0.0), spectrum.shape[1]
+    for row in range(len(spectrum)):
+        at = lowest % size
+        for k in range(count):
+            placed[row, at] = spectrum[row, lowest + k] * turns[k] * (1 / n)
+            at = at + 1 if at + 1 < size else 0
+    return placed
 
 
 class Series:
-    """The trigonometric interpolant of rows of samples, less the harmonics below `level`."""
+    """The trigonometric interpolant of rows of samples, less the harmonics below `level`.
+
+    It keeps `count` harmonics, from `lowest` on.
+    """
 
     def __init__(self, q: Complex, level: float = 0.0) -> None:
-        self.size = q.shape[-1]
-        spectrum = fft.fftshift(fft.fft(q, norm="forward"), -1)
-        keep = support(abs2(spectrum), level)
-        self.harmonics = np.arange(keep.start, keep.stop) - self.size // 2
-        self.coefficients = spectrum[..., keep]
+        self.shape, self.size = q.shape[:-1], q.shape[-1]
+        self.spectrum = np.ascontiguousarray(fft.fft(q.reshape(-1, self.size)), complex)
+        first, stop, _ = _support(self.spectrum, self.size // 2, float(level))
+        self.lowest, self.count = first - self.size // 2, stop - first
+
+    @property
+    def harmonics(self) -> Integers:
+        return self.lowest + np.arange(self.count)
 
     def resample(self, size: int, shift: float = 0.0) -> Complex:
         """Values at the centres of `size` equal cells over the same window.
@@ -92,7 +115,5 @@ class Series:
         `shift` moves them by that many of the original steps. `size` must hold the harmonics.
         """
         angle = np.pi * (1 / size - (1 - 2 * shift) / self.size)
-        phases = ramp(self.harmonics.size, angle * self.harmonics[0], angle)
-        spectrum = np.zeros((*self.coefficients.shape[:-1], size), complex)
-        spectrum[..., self.harmonics % size] = self.coefficients * phases
-        return fft.ifft(spectrum, norm="forward", overwrite_x=True)
+        placed = _placed(self.spectrum, self.lowest, self.count, size, angle)
+        return fft.ifft(placed, norm="forward", overwrite_x=True).reshape(*self.shape, size)

@@ -17,6 +17,7 @@ from nfdmlib.transform.lanes import load, minus_j, plus_j, store
 CACHE_BLOCK = 384  # elements that stay in a level-1 cache
 
 
+@lru_cache(256)
 def fast_size(at_least: float, twos: int = 4) -> int:
     """The smallest 2^a 3^b, with a >= twos and b <= 3, that is large enough."""
     return min(odd << max(twos, math.ceil(math.log2(at_least / odd))) for odd in (1, 3, 9, 27))

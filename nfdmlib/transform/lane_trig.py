@@ -1,9 +1,13 @@
-"""Cosines and sines that vectorise, for numbers and lanes in compiled code."""
+"""Cosines and sines that vectorise, for lanes and for arrays."""
 
 import math
 from typing import Any
 
+import numpy as np
 from numba.extending import register_jitable
+
+from nfdmlib.arrays import Complex, Real
+from nfdmlib.compiler import compiled
 
 _ROUNDER = 1.5 * 2.0**52  # adding it drops the fraction
 
@@ -29,3 +33,21 @@ def cos_sin(x: Any) -> tuple[Any, Any]:
     cos, sin = 1 - 2 * sin * sin, 2 * sin * cos
     cos, sin = 1 - 2 * sin * sin, 2 * sin * cos
     return 1 - 2 * sin * sin, 2 * sin * cos
+
+
+@compiled
+def cis(angles: Real) -> Complex:
+    """exp(j angles), shape (n,), several times as fast as NumPy's."""
+    out = np.empty(2 * angles.size)
+    for m in range(angles.size):
+        out[2 * m], out[2 * m + 1] = cos_sin(angles[m])
+    return out.view(np.complex128)
+
+
+@compiled
+def chirp(size: int, c0: float, c1: float, c2: float) -> Complex:
+    """exp(j (c0 + c1 m + c2 m²)) for m < size."""
+    angles = np.empty(size)
+    for m in range(size):
+        angles[m] = c0 + (c1 + c2 * np.int32(m)) * np.int32(m)  # 32 bits convert in vectors
+    return cis(angles)

@@ -5,6 +5,7 @@ blocks one after another, each as n coefficients of A and then n of B.
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -12,14 +13,15 @@ from nfdmlib.arrays import Complex, Integers, Real
 from nfdmlib.compiler import compiled
 from nfdmlib.transform import lane_fft, lanes
 from nfdmlib.transform.checks import Grid
-from nfdmlib.transform.fourier import chirp
 from nfdmlib.transform.lane_fft import backward, forward, pad
+from nfdmlib.transform.lane_trig import chirp
 from nfdmlib.transform.lanes import DOUBLES, conj, empty, load, power, root, store
 
 LEAF = 72  # up to this length, O(n²) loops beat FFTs
 MAX_GROWTH = 1e3  # FFTs round relative to max |A|, so stronger blocks are joined lambda by lambda
 
 
+@lru_cache(256)
 def tree_shape(n: int, leaf: int = LEAF) -> tuple[int, int]:
     """A fast leaf length and a power-of-two count of leaves that cover n samples."""
     count = 1 << max(0, math.ceil(math.log2(n / leaf)))
@@ -122,15 +124,20 @@ def _evaluate(
     n: int,
     rows: int,
     s: float,
-    square: Complex,
-    before: Complex,
-    delays: tuple[Complex, Complex, Complex],
+    size: int,
+    angles: Real,
     passes: Integers,
     twiddles: Complex,
 ) -> Complex:
-    """The chirp z-transform of each block, and their product along each lane and then across."""
-    (block_delay, lane_delay, last), length = delays, passes[0, 1]
-    size, count = last.size, len(AB) // (2 * n * rows)
+    """The chirp z-transform of each block, and their product along each lane and then across.
+
+    angles: the first and the step of arg w, and the same for the phase that turns B into b.
+    """
+    first, step, length, count = angles[0], angles[1], passes[0, 1], len(AB) // (2 * n * rows)
+    square, before = chirp(max(n, size), 0.0, 0.0, step / 2), chirp(n, 0.0, first, step / 2)
+    lane_delay = chirp(size, count * n * first, count * n * step, 0.0)
+    block_delay = chirp(size, n * first, n * step, 0.0) if count > 1 else lane_delay
+    last = chirp(size, angles[2], angles[3], 0.0)
     ab = np.empty((2, rows, size), np.complex128)
     kernel, x = empty(length, AB), empty(2 * length, AB)
     total = empty(2 * size, AB) if count > 1 else x
@@ -140,9 +147,9 @@ def _evaluate(
     forward(kernel, np.intp(0), passes, twiddles)
     for block in range(rows * count):
         for half in range(2):
-            at, first = half * length, (2 * block + half) * n
+            at, source = half * length, (2 * block + half) * n
             for i in range(n):
-                store(x, at + i, load(AB, first + i) * before[i])
+                store(x, at + i, load(AB, source + i) * before[i])
             for i in range(at + n, at + length):
                 store(x, i, 0.0)
             forward(x, at, passes, twiddles)
@@ -173,13 +180,7 @@ def _evaluate(
 def scatter(Q: Complex, t: Grid, lam: Grid, s: int) -> Complex:
     """(a, b), shape (2, rows, M), from Q = eps q, (rows, N)."""
     AB, n = _tree(Q, s, s > 0, DOUBLES)  # |A| is at most 1 when focusing
-    first, step, lane = 2 * t.step * lam.start, 2 * t.step * lam.step, len(AB) // (2 * len(Q))
-    lane_delay = chirp(lam.size, lane * first, lane * step, 0.0)
-    delays = (
-        chirp(lam.size, n * first, n * step, 0.0) if n < lane else lane_delay,
-        lane_delay,
-        chirp(lam.size, -2 * t.last * lam.start, -2 * t.last * lam.step, 0.0),
-    )
-    square, before = chirp(max(n, lam.size), 0.0, 0.0, step / 2), chirp(n, 0.0, first, step / 2)
+    angles = 2 * t.step * lam.start, 2 * t.step * lam.step
+    turn = -2 * t.last * lam.start, -2 * t.last * lam.step
     plan = lane_fft.plan(lane_fft.fast_size(n + lam.size - 1))
-    return _evaluate(AB, n, len(Q), float(s), square, before, delays, *plan)
+    return _evaluate(AB, n, len(Q), float(s), lam.size, np.array(angles + turn), *plan)

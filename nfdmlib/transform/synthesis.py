@@ -7,7 +7,7 @@ eps = pi / (K mu); the caller's grid is reached at the end, through the signal's
 import numpy as np
 from scipy import fft
 
-from nfdmlib.arrays import Complex, abs2
+from nfdmlib.arrays import Complex
 from nfdmlib.transform import checks, factorisation, layer_peeling, richardson
 from nfdmlib.transform.checks import Grid
 from nfdmlib.transform.factorisation import Data
@@ -48,9 +48,8 @@ def _probes(data: Data, size: int) -> Complex:
 def _ladder(data: Data, t: Grid, method: str, tol: float) -> tuple[Data, int, tuple[int, ...]]:
     """The part of the spectrum to use, and the cell counts as a unit and its multiples."""
     adaptive = method == "adaptive"
-    data = data.crop(
-        support(np.abs(data.log_a), tol * richardson.DROPPED if adaptive else ROUNDING)
-    )
+    level = tol * richardson.DROPPED if adaptive else ROUNDING
+    data = data.crop(support(np.sqrt(np.abs(data.log_a)) + 0j, level)[0])
     if adaptive:
         peak = np.sqrt(2 * np.abs(data.log_a)).sum(-1).max()  # about max |q| x period
         unit = fft.next_fast_len(int(max(0.75 * data.lam.size, min(peak, data.lam.size), 8)), True)
@@ -79,7 +78,7 @@ def synthesise(data: Data, t: Grid, s: int, method: str, tol: float) -> tuple[Co
     # B occupies the same times as q, so only that stretch needs peeling.
     lowest = refinements[0]
     first = coefficients(data, lowest * unit, end)
-    used = support(abs2(first[1]), max(tol / growth**2, 10 * ROUNDING))
+    used, _ = support(first[1], max(tol / growth**2, 10 * ROUNDING))
     count = min(unit, fft.next_fast_len((used.stop - used.start) // lowest + 4, real=True))
     skip = int(np.clip((used.start + used.stop) // (2 * lowest) - count // 2, 0, unit - count))
     kept = count * min(refinements[-1], 4)  # harmonics carried through the extrapolation

@@ -1,0 +1,63 @@
+"""The forward transform of short random bursts that fill much of their band, beside FNFT's."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+from scipy import signal
+
+import nfdmlib as nl
+from benchmarks.fnft import Fnft
+from benchmarks.timing import Row, compared, fastest
+from nfdmlib.arrays import Complex, Real, relative_error
+
+ERROR = 1e-3
+TOLERANCES = (0.1, 0.03, 0.01, 3e-3, 1e-3)
+SCHEMES = ("MODAL", "2SPLIT2A", "2SPLIT2B", "2SPLIT4B", "4SPLIT4A", "4SPLIT4B")
+
+
+def burst(size: int, share: float) -> tuple[Complex, Real, Real]:
+    """q, t and as many lambdas over its band: QPSK on the carriers in `share` of the sampled band.
+
+    Its ends are tapered, and the root-mean-square of its linear spectrum is 0.7.
+    """
+    rng, t, carriers = np.random.default_rng(size), np.arange(size) - size / 2, int(share * size)
+    spectrum = np.zeros(size, complex)
+    spectrum[np.arange(carriers) - carriers // 2] = 1j ** rng.integers(4, size=carriers)
+    q = np.fft.ifft(spectrum) * np.exp(-((t / (0.39 * size)) ** 10))
+    q *= 0.7 * np.sqrt(share) / np.linalg.norm(q)
+    return q, t, np.pi * share * np.linspace(-0.5, 0.5, size)
+
+
+def _theirs(fnft: Fnft, q: Complex, t: Real, lam: Real, factor: int, *settings: object) -> Complex:
+    """It cannot refine its grid, so a second-order scheme may need the samples interpolated."""
+    if factor > 1:
+        q, t = signal.resample(q, factor * q.size, t)
+    return fnft.forward(q, t, lam, +1, *settings)
+
+
+def rows() -> Iterator[Row]:
+    fnft = Fnft.installed()
+    for share, name in ((0.25, "a quarter"), (0.5, "half")):
+        for size in (128, 256, 1024):
+            q, t, lam = case = burst(size, share)
+            error = partial(relative_error, reference=nl.nft(q, t, lam).qhat)
+            ladders = [
+                [
+                    (
+                        f"{x}{', Richardson' * extra}" + f", {n} N" * (n > 1),
+                        partial(_theirs, fnft, *case, n, x, extra),
+                    )
+                    for n in (1, 2, 4, 8)
+                ]
+                for x in SCHEMES
+                for extra in (False, True)
+            ]
+            ours = [
+                (f"tol {x:g}", lambda x=x, case=case: nl.nft(*case, tol=x).qhat) for x in TOLERANCES
+            ]
+            yield compared(
+                f"N = M = {size}, {name} of the band",
+                fastest(ladders, error, ERROR) if fnft else None,
+                fastest([ours], error, ERROR),
+            )

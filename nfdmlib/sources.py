@@ -2,12 +2,13 @@
 
 import ast
 import hashlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
 _ROOT = Path(__file__).parent
+_DOCUMENTED = ast.Module, ast.ClassDef, ast.FunctionDef
 # Read on import, so that a fingerprint describes the running code even after an edit on disk.
 _TEXT = {
     ".".join(("nfdmlib", *path.relative_to(_ROOT).with_suffix("").parts)): path.read_bytes()
@@ -37,30 +38,35 @@ def exports() -> dict[str, str]:
     return {alias.name: node.module or "" for node in nodes for alias in node.names}
 
 
-def _words(x: object) -> Iterator[str]:
+def _words(x: object, words: list[str]) -> list[str]:
     """A syntax tree, alike in every version of Python, as `ast.unparse` and `ast.dump` are not."""
     if isinstance(x, ast.Constant):
-        yield ascii(x.value)
+        words.append(ascii(x.value))
     elif isinstance(x, ast.AST):
-        fields = dict(ast.iter_fields(x))
-        if isinstance(x, ast.Module | ast.ClassDef | ast.FunctionDef) and ast.get_docstring(x):
-            fields["body"] = x.body[1:]
-        if isinstance(x, ast.JoinedStr):  # some versions pad a format with empty strings
-            fields["values"] = [y for y in x.values if getattr(y, "value", None) != ""]
-        yield f"{type(x).__name__}("
-        for name, value in fields.items():
+        words.append(f"{type(x).__name__}(")
+        for name in x._fields:
+            value = getattr(x, name, None)
+            if name == "body" and isinstance(x, _DOCUMENTED) and ast.get_docstring(x):
+                value = x.body[1:]
+            if name == "values" and isinstance(x, ast.JoinedStr):  # some versions pad with ""
+                value = [y for y in x.values if getattr(y, "value", None) != ""]
             if value is not None and value != []:  # later versions add optional fields
-                yield from (name, *_words(value))
-        yield ")"
+                words.append(name)
+                _words(value, words)
+        words.append(")")
     elif isinstance(x, list):
-        yield from ("[", *(word for item in x for word in _words(item)), "]")
+        words.append("[")
+        for item in x:
+            _words(item, words)
+        words.append("]")
     else:
-        yield ascii(x)
+        words.append(ascii(x))
+    return words
 
 
 def digest(code: str | bytes) -> str:
     """A hash of code without its comments, docstrings or layout."""
-    return hashlib.sha256(" ".join(_words(ast.parse(code))).encode()).hexdigest()
+    return hashlib.sha256(" ".join(_words(ast.parse(code), [])).encode()).hexdigest()
 
 
 @cache

@@ -157,12 +157,17 @@ def test_a_link_at_a_power_in_watts():
 @pytest.mark.parametrize("scheme", ["nfdm", "wdm"])
 def test_the_monte_carlo_is_this_link(scheme):
     scenario = replace(SMALL, add_drops=1)
-    run = nl.simulate(scenario, scheme, 0.6, trials=5, seed=3, workers=1)
+    run, quick = (
+        nl.simulate(scenario, scheme, 0.6, trials=5, seed=3, workers=1, numerics=x)
+        for x in (nl.Numerics(), None)
+    )
     link, rng = nl.Link(scenario, scheme, 0.6), np.random.default_rng([3, 0])
     x = link.draw(16, rng)
     y = link.receive(link.channel(link.transmit(x), rng))
     np.testing.assert_array_equal(run.sent, x[:5, 1])
     np.testing.assert_allclose(run.received, y[:5], atol=1e-6)
+    # On grids that suit the noise, the same noise gives the same symbols to 15 dB under it.
+    assert np.mean(abs(quick.received - y[:5]) ** 2) < 10**-1.5 * link.units.noise_density
 
 
 @pytest.mark.parametrize("name", ["rings", "gaussian", "qpsk", "8psk", "64qam"])

@@ -34,27 +34,26 @@ def circular(source: np.random.SFC64, count: int, variance: float) -> Real:
 
     Unlike `standard_normal` it vectorises. Its 31 bits reach 6.6 standard deviations.
     """
-    bits = source.random_raw(count).view(np.int32).reshape(2, count)
-    uniform = np.empty(count, np.float32)
-    _uniform(bits[0], uniform)
-    return _polar(np.log(uniform, out=uniform), bits[1], variance)
+    return _box_muller(source.random_raw(count).view(np.int32).reshape(2, count), variance)
 
 
 @compiled
-def _uniform(bits: Integers, out: Real) -> None:
-    for i in range(bits.size):
-        out[i] = (np.float32(np.int32(bits[i] & 0x7FFFFFFF)) + np.float32(0.5)) * np.float32(
-            2.0**-31
-        )
-
-
-@compiled
-def _polar(logs: Real, bits: Integers, variance: float) -> Real:
-    parts = np.empty((2, logs.size), np.float32)
-    for i in range(logs.size):
-        cos, sin = small_cos_sin(bits[i] * (np.pi / 2**32))  # of half the angle
-        radius = np.sqrt(-logs[i]) * np.sqrt(variance)
-        parts[0, i], parts[1, i] = radius * (cos * cos - sin * sin), radius * 2 * cos * sin
+def _box_muller(bits: Integers, variance: float) -> Real:
+    parts, one = np.empty((2, bits.shape[1]), np.float32), np.float32(1)
+    for i in range(bits.shape[1]):
+        # u = 2^31 x a uniform number = 2^e m, with m near 1; log m is a series in z.
+        u = np.float32(np.float32(np.int32(bits[0, i] & 0x7FFFFFFF)) + np.float32(0.5))
+        e = np.int32(np.int32(u.view(np.int32) - 0x3F3504F3) >> 23)
+        m = np.int32(u.view(np.int32) - (e << 23)).view(np.float32)
+        z = (m - one) / (m + one)
+        p = z * z
+        series = one + p * (np.float32(1 / 3) + p * (np.float32(1 / 5) + p * np.float32(1 / 7)))
+        log = np.float32(np.int32(31 - e)) * np.float32(np.log(2)) - (z + z) * series
+        parts[0, i] = np.sqrt(log)
+    for i in range(bits.shape[1]):
+        cos, sin = small_cos_sin(bits[1, i] * (np.pi / 2**32))  # of half the angle
+        radius = parts[0, i] * np.sqrt(variance)
+        parts[0, i], parts[1, i] = radius * (1 - 2 * sin * sin), radius * 2 * cos * sin
     return parts
 
 

@@ -135,7 +135,9 @@ def estimate(sent: Complex, received: Complex, radii: Real, phases: int) -> dict
     total, weight = (x.reshape(2, bursts, symbols).sum(-1) for x in (bits * weights, weights))
     shaped, uniform = np.maximum(total.sum(1) / weight.sum(1), 0)
     rng = np.random.default_rng(0)
-    draws = (rng.integers(bursts, size=bursts) for _ in range(RESAMPLES))
-    spread = np.std([total[:, i].sum(1) / weight[:, i].sum(1) for i in draws], axis=0, ddof=1)
+    draws = (
+        np.bincount(rng.integers(bursts, size=bursts), minlength=bursts) for _ in range(RESAMPLES)
+    )
+    spread = np.std([total @ counts / (weight @ counts) for counts in draws], axis=0, ddof=1)
     best, stderr = max(shaped, uniform), spread.max()
     return {"air_bits": best, "air_uniform_bits": uniform, "air_stderr_bits": stderr}

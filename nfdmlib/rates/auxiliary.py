@@ -6,17 +6,18 @@ the radius, and heavy tails as a mixture of three widths. All vary smoothly with
 the symbol's place in its burst.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import i0e
+from scipy.special import i0e, softmax
 
 from nfdmlib.arrays import Complex, Real, abs2
 
 PARAMETERS = 22
 NEIGHBOURS = 15  # phases summed one by one when the noise is narrower than their spacing
 NODES = 96  # of the integral over a Gaussian symbol's modulus
+STEP = 1e-6  # of finite differences
 PRIOR = 0.5  # a weak pull towards the Gaussian channel, which steadies fits to few trials
 
 
@@ -31,6 +32,16 @@ class Samples(NamedTuple):
         return Samples(self.sent[keep], self.received[keep], self.place[keep])
 
 
+class Shape(NamedTuple):
+    """The mixture's weights, the Rice mean and variances, the von Mises kappas and mean phase."""
+
+    weights: Real
+    mu: Real
+    v: Real
+    kappa: Real
+    phase: Real
+
+
 @dataclass(frozen=True)
 class Model:
     """A Gaussian channel (complex `gain`, `sigma` per quadrature) and departures `x` from it."""
@@ -39,8 +50,7 @@ class Model:
     sigma: float
     x: Real
 
-    def _terms(self, u: Real, rho: Real, place: Real) -> tuple[Real, Real, Real]:
-        """Log radial density and von Mises kappa, per width (first axis), and the mean phase."""
+    def _shape(self, u: Real, rho: Real, place: Real) -> Shape:
         x, edge = self.x, place**2 - 1 / 3
         mu = u * abs(self.gain) + 3 * self.sigma * u * (x[0] + x[1] * u**2)
         mu = np.abs(mu) + 1e-9
@@ -54,32 +64,62 @@ class Model:
         shape = (3,) + (1,) * np.ndim(spread)
         widths = np.exp(np.cumsum([0, 1 + x[18], 1.5 + x[19]])).reshape(shape)
         weights = np.exp([0, x[20] - 2, x[21] - 5]).reshape(shape)
-        v = radial * widths
-        log_rice = np.log(weights / weights.sum() * rho / v * i0e(rho * mu / v))
-        return log_rice - (rho - mu) ** 2 / (2 * v), 1 / (spread * widths), phase
+        return Shape(weights / weights.sum(), mu, radial * widths, 1 / (spread * widths), phase)
+
+    def _terms(self, u: Real, rho: Real, place: Real) -> tuple[Real, Real, Real]:
+        """Log radial density and von Mises kappa, per width (first axis), and the mean phase."""
+        weights, mu, v, kappa, phase = self._shape(u, rho, place)
+        return np.log(weights) + _log_rice(rho, mu, v), kappa, phase
 
     def log_density(self, data: Samples) -> Real:
         """log q(ŝ | s) in polar coordinates, less log(1 / 2 pi); shape (n,)."""
         log_radial, kappa, phase = self._terms(abs(data.sent), _radius(data), data.place)
-        miss = np.angle(data.received * data.sent.conj()) - phase
-        return np.logaddexp.reduce(log_radial + _log_von_mises(miss, kappa))
+        return _log_sum((log_radial + _log_von_mises(_turn(data) - phase, kappa))[..., None])
+
+    def scores(self, data: Samples) -> Real:
+        """The slopes of `log_density` in x, shape (PARAMETERS, n).
+
+        By the chain rule through the Shape, which is far cheaper to vary than the Bessel functions.
+        """
+        where = abs(data.sent), _radius(data), data.place
+        here, rho = self._shape(*where), where[1]
+        weights, mu, v, kappa, phase = here
+        miss, z = _turn(data) - phase, rho * mu / v
+        rice, von_mises = _log_rice(rho, mu, v), _log_von_mises(miss, kappa)
+        shares = softmax(np.log(weights) + rice + von_mises, 0)
+        bessel = np.log(i0e(z * (1 + STEP)) / i0e(z)) / STEP  # the slope in log z
+        slopes = (
+            shares / weights,
+            (shares * (bessel / mu + (rho - mu) / v)).sum(0),
+            shares * ((rho - mu) ** 2 / (2 * v) - 1 - bessel) / v,
+            shares * (_log_von_mises(miss, kappa * (1 + STEP)) - von_mises) / (STEP * kappa),
+            (shares * kappa).sum(0) * np.sin(miss),
+        )
+        scores = np.zeros((PARAMETERS, rho.size))
+        for score, step in zip(scores, STEP * np.eye(PARAMETERS), strict=True):
+            there = replace(self, x=self.x + step)._shape(*where)
+            for slope, new, old in zip(slopes, there, here, strict=True):
+                score += np.atleast_2d(slope * (new - old)).sum(0)
+        return scores / STEP
 
     def log_ring_density(self, data: Samples, radii: Real, phases: int) -> Real:
-        """The same averaged over each ring's equally spaced phases; shape (n, rings)."""
-        log_density, kappa, phase = self._terms(radii, _radius(data)[:, None], data.place[:, None])
-        matters = log_density > log_density.max((0, 2), keepdims=True) - 60
-        # Noise wider than the spacing of the phases averages to a uniform density.
-        narrow = matters & ((kappa > phases**2 / 40) | (phases <= NEIGHBOURS))
-        spacing, count = 2 * np.pi / phases, min(phases, NEIGHBOURS)
-        miss = np.broadcast_to(np.angle(data.received)[:, None] - phase, kappa.shape)[narrow]
-        miss -= spacing * np.round(miss / spacing)
-        kappa = kappa[narrow]
-        others = sum(
-            np.exp(kappa * (np.cos(miss + spacing * k) - np.cos(miss)))
-            for k in np.arange(count) - count // 2
+        """`log_density` averaged over each ring's equally spaced phases; shape (n, rings)."""
+        rho = _radius(data)[:, None]
+        weights, mu, v, kappa, phase = self._shape(radii, rho, data.place[:, None])
+        rough = np.log(weights) - (rho - mu) ** 2 / (2 * v)
+        matters = rough > rough.max((0, 2), keepdims=True) - 60
+        miss = np.angle(data.received)[:, None] - phase
+        weights, rho, mu, v, kappa, miss = (
+            np.broadcast_to(x, v.shape)[matters] for x in (weights, rho, mu, v, kappa, miss)
         )
-        log_density[narrow] += _log_von_mises(miss, kappa) + np.log(others / phases)
-        return np.logaddexp.reduce(log_density)
+        terms = np.log(weights) + _log_rice(rho, mu, v)
+        # Noise wider than the spacing of the phases averages to a uniform density.
+        narrow = (kappa > phases**2 / 40) | (phases <= NEIGHBOURS)
+        terms[narrow] += _log_mean_von_mises(miss[narrow], kappa[narrow], phases)
+        density = np.full(rough.shape, -1e300)
+        density[matters] = terms
+        top = density.max(0)
+        return top + np.log(np.exp(density - top).sum(0))
 
     def log_mean_density(self, data: Samples, points: Complex) -> Real:
         """The same averaged over any `points`; shape (n,)."""
@@ -114,6 +154,25 @@ def _radius(data: Samples) -> Real:
     return np.abs(data.received) + 1e-12
 
 
+def _turn(data: Samples) -> Real:
+    return np.angle(data.received * data.sent.conj())
+
+
+def _log_rice(rho: Real, mu: Real, v: Real) -> Real:
+    return np.log(rho / v * i0e(rho * mu / v)) - (rho - mu) ** 2 / (2 * v)
+
+
+def _log_mean_von_mises(angle: Real, kappa: Real, phases: int) -> Real:
+    """The mean over `phases` equal turns of `angle`, of which the nearest few count."""
+    spacing, count = 2 * np.pi / phases, min(phases, NEIGHBOURS)
+    angle = angle - spacing * np.round(angle / spacing)
+    total, nearest = np.ones(angle.size), np.cos(angle)
+    for k in (x for x in np.arange(count) - count // 2 if x):
+        felt = np.flatnonzero(kappa * (np.cos(spacing / 2) - np.cos(spacing * (abs(k) - 0.5))) < 20)
+        total[felt] += np.exp(kappa[felt] * (np.cos(angle[felt] + spacing * k) - nearest[felt]))
+    return _log_von_mises(angle, kappa) + np.log(total / phases)
+
+
 def _log_von_mises(angle: Real, kappa: Real) -> Real:
     return kappa * (np.cos(angle) - 1) - np.log(i0e(kappa))
 
@@ -135,7 +194,8 @@ def fit(data: Samples) -> Model:
     x, unit, damping = np.zeros(PARAMETERS), np.eye(PARAMETERS), 10.0
     here = terms(x)
     for _ in range(30):
-        scores = np.array([terms(x + 1e-6 * e) - here for e in unit]) * 1e6
+        with np.errstate(all="ignore"):
+            scores = Model(gain, sigma, x).scores(data)
         slope, curvature = scores.sum(1) - 2 * PRIOR * x, scores @ scores.T + 2 * PRIOR * unit
         while damping < 1e9:
             moved = x + np.linalg.solve(curvature + damping * unit, slope)

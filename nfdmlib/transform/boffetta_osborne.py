@@ -3,55 +3,85 @@
 Both directions update the ratio r = v2 / v1 = qhat exp(2j lam t), in which large numbers cancel.
 """
 
+from typing import Any
+
 import numpy as np
+from numba.extending import register_jitable
 
-from nfdmlib.arrays import Complex
+from nfdmlib.arrays import Complex, Real, abs2
 from nfdmlib.compiler import compiled
+from nfdmlib.transform import lanes
 from nfdmlib.transform.checks import Grid
+from nfdmlib.transform.lane_trig import cos_sinc
+from nfdmlib.transform.lanes import DOUBLES, conj, load, minus_j, plus_j, power, store
+
+
+@register_jitable(fastmath={"contract"})
+def _halvings(size: float) -> tuple[int, float]:
+    """How often to halve a cell with |D eps|² up to `size` for `cos_sinc`; and 4 to minus that."""
+    count, scale = 0, 1.0
+    while size * scale > 0.15 and count < 60:
+        count, scale = count + 1, scale / 4
+    return count, scale
+
+
+@register_jitable(fastmath={"contract"})
+def _cell(p: Any, halvings: int) -> tuple[Any, Any]:
+    """cos(D eps) and sin(D eps) / (D eps) of Eqs. 13 and 14, from (D eps)² of the halved cell."""
+    cos, sinc = cos_sinc(p)
+    for _ in range(halvings):
+        cos, sinc, p = 1 - 2 * p * sinc * sinc, cos * sinc, 4 * p
+    return cos, sinc
 
 
 @compiled
-def _cell(q: complex, lam: complex, eps: float, s: int) -> tuple[complex, complex]:
-    """cos(D eps) and sin(D eps) / D of Eqs. 13 and 14."""
-    D = np.sqrt(lam * lam - s * (q.real**2 + q.imag**2) + 0j)
-    if abs(D) * eps < 1e-8:
-        return 1 + 0j, eps + 0j
-    return np.cos(D * eps), np.sin(D * eps) / D
+def _forward(Q: Complex, x: Real, turn: Real, top: float, s: int, a: Real, r: Real) -> None:
+    """Carry a and r through Q = eps q, at lanes x = eps lam with |x|² up to `top`."""
+    for sample in Q:
+        level = sample.real**2 + sample.imag**2
+        halvings, scale = _halvings(top + level)
+        for m in range(len(x)):
+            lam, ratio = load(x, m), load(r, m)
+            cos, sinc = _cell((lam * lam - s * level) * scale, halvings)
+            gain = cos + sinc * minus_j(ratio * sample, lam)
+            ratio = cos * ratio + sinc * plus_j(s * sample.conjugate(), lam * ratio)
+            store(r, m, ratio * conj(gain) * (1 / power(gain)))
+            store(a, m, load(a, m) * gain * load(turn, m))
 
 
 @compiled
-def _forward(q: Complex, eps: float, lam: Complex, s: int) -> Complex:
-    out = np.empty((2, q.shape[0], lam.size), np.complex128)
-    for row in range(q.shape[0]):
-        for m in range(lam.size):
-            a, r, turn = 1 + 0j, 0j, np.exp(1j * lam[m] * eps)
-            for sample in q[row]:
-                cos, sinc = _cell(sample, lam[m], eps, s)
-                gain = cos + sinc * (sample * r - 1j * lam[m])
-                r = (cos * r + sinc * (s * np.conj(sample) + 1j * lam[m] * r)) / gain
-                a *= gain * turn
-            out[0, row, m], out[1, row, m] = a, a * r
-    return out
+def _backward(r: Real, x: Real, weights: Real, top: float, s: int, Q: Complex) -> None:
+    """Fill Q from its end."""
+    sums = lanes.empty(1, x)
+    for k in range(Q.size - 1, -1, -1):
+        store(sums, 0, 0.0)
+        for m in range(len(x)):
+            store(sums, 0, load(sums, 0) + load(r, m) * load(weights, m))
+        sample = 0j
+        for lane in range(DOUBLES):
+            sample += complex(sums[0, 0, lane], -sums[0, 1, lane])  # Eq. 24
+        Q[k], level = sample, sample.real**2 + sample.imag**2
+        halvings, scale = _halvings(top + level)
+        for m in range(len(x)):
+            lam, ratio = load(x, m), load(r, m)
+            cos, sinc = _cell((lam * lam - s * level) * scale, halvings)
+            bottom = cos - sinc * minus_j(ratio * sample, lam)
+            ratio = cos * ratio - sinc * plus_j(s * sample.conjugate(), lam * ratio)
+            store(r, m, ratio * conj(bottom) * (1 / power(bottom)))
 
 
-@compiled
-def _backward(r: Complex, lam: Complex, mu: float, eps: float, size: int, s: int) -> Complex:
-    q = np.empty((r.shape[0], size), np.complex128)
-    for row in range(r.shape[0]):
-        for k in range(size - 1, -1, -1):
-            q[row, k] = sample = np.conj(2 * s / np.pi * mu * r[row].sum())  # Eq. 24
-            for m in range(lam.size):
-                cos, sinc = _cell(sample, lam[m], eps, s)
-                top = cos * r[row, m] - sinc * (s * np.conj(sample) + 1j * lam[m] * r[row, m])
-                bottom = cos - sinc * (sample * r[row, m] - 1j * lam[m])
-                r[row, m] = top / bottom if bottom != 0 else np.nan
-    return q
+def _lanes(values: Complex) -> Real:
+    return lanes.pack(np.array(values, complex)[:, None], lanes.DOUBLE)
 
 
 def scatter(q: Complex, t: Grid, lam: Complex, s: int) -> Complex:
     """(a, b), shape (2, rows, M), at real or complex `lam` by Eq. 12. Second order, O(N M)."""
-    ab = _forward(q, t.step, lam, s)
-    ab[1] *= np.exp(-2j * lam * (t.last + t.step / 2))
+    ab, x = np.empty((2, len(q), lam.size), complex), lam * t.step
+    for row, Q in enumerate(q * t.step):
+        state = _lanes(np.ones_like(x)), _lanes(np.zeros_like(x))
+        _forward(Q, _lanes(x), _lanes(np.exp(1j * x)), abs2(x).max(), s, *state)
+        ab[:, row] = [lanes.unpack(part, 1, lam.size)[:, 0] for part in state]
+    ab[1] *= ab[0] * np.exp(-2j * lam * (t.last + t.step / 2))
     return ab
 
 
@@ -61,5 +91,10 @@ def invert(qhat: Complex, lam: Grid, t: Grid, s: int) -> Complex:
     # We stop at 1 / eps, which is also the edge of the paper's mesh in Fig. 3.
     inside = np.abs(lam.points) * t.step < 1 + 1e-9
     points = lam.points[inside] + 0j
-    r = np.ascontiguousarray(qhat[:, inside] * np.exp(2j * points * (t.last + t.step / 2)))
-    return _backward(r, points, lam.step, t.step, t.size, s)
+    r, x = qhat[:, inside] * np.exp(2j * points * (t.last + t.step / 2)), points * t.step
+    weights = _lanes(np.full_like(x, 2 * s / np.pi * lam.step * t.step))
+    Q = np.empty((len(r), t.size), complex)
+    for start, found in zip(r, Q, strict=True):
+        _backward(_lanes(start), _lanes(x), weights, abs2(x).max(initial=0), s, found)
+    Q /= t.step
+    return Q

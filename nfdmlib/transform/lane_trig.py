@@ -13,16 +13,21 @@ _ROUNDER = 1.5 * 2.0**52  # adding it drops the fraction
 
 
 @register_jitable(fastmath={"contract"})
-def small_cos_sin(x: Any) -> tuple[Any, Any]:
-    """Taylor series: exact to double precision up to pi / 8, and to single up to 2."""
-    p = x * x
+def cos_sinc(p: Any) -> tuple[Any, Any]:
+    """cos x and sin(x) / x from p = x². Exact up to |x| = pi / 8; in single precision, up to 2."""
     p2 = p * p  # in this order the products do not wait for each other
     cos = 1 / 40320 - p * (1 / 3628800) + p2 * (1 / 479001600)
-    sin = 1 / 362880 - p * (1 / 39916800) + p2 * (1 / 6227020800)
+    sinc = 1 / 362880 - p * (1 / 39916800) + p2 * (1 / 6227020800)
     return (
         1 - p * (1 / 2) + p2 * (1 / 24 - p * (1 / 720) + p2 * cos),
-        x * (1 - p * (1 / 6) + p2 * (1 / 120 - p * (1 / 5040) + p2 * sin)),
+        1 - p * (1 / 6) + p2 * (1 / 120 - p * (1 / 5040) + p2 * sinc),
     )
+
+
+@register_jitable(fastmath={"contract"})
+def small_cos_sin(x: Any) -> tuple[Any, Any]:
+    cos, sinc = cos_sinc(x * x)
+    return cos, x * sinc
 
 
 @register_jitable(fastmath={"contract"})

@@ -71,4 +71,5 @@ $(READY): pyproject.toml constraints.txt
 		"nfdmlib needs Python 3.11 or later; name one with PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e ".[dev]"
+	$(BIN)/python -m nfdmlib.workflow.warm_up
 	@touch $@

@@ -92,11 +92,23 @@ def recovery(table: pd.DataFrame) -> Figure:
 
 
 @styled
-def explorer(views: Sequence[View]) -> Figure:
-    """A row of five panels per scheme. The layout is fixed, which is much faster to draw."""
-    figure = Figure((12, 5))
-    margins = {"left": 0.05, "right": 0.99, "top": 0.92, "bottom": 0.09}
-    axes = figure.subplots(2, 5, gridspec_kw={"wspace": 0.33, "hspace": 0.5, **margins})
+def explorer(views: Sequence[View], figure: Figure | None = None) -> Figure:
+    """A row of five panels per scheme; `figure` is an earlier result, to draw on again.
+
+    That, and a fixed layout, make it much faster.
+    """
+    if figure is None:
+        figure, margins = (
+            Figure((12, 5)),
+            {"left": 0.05, "right": 0.99, "top": 0.92, "bottom": 0.09},
+        )
+        figure.subplots(2, 5, gridspec_kw={"wspace": 0.33, "hspace": 0.5, **margins})
+    for ax in figure.axes:
+        for artist in (*ax.lines, *ax.images):
+            artist.remove()
+        ax.relim()
+        ax.autoscale()
+    axes = np.array(figure.axes).reshape(2, 5)
     for view, (wave, linear, nonlinear, fibre, symbols) in zip(views, axes, strict=True):
         name, mw = SCHEMES[view.scheme]["label"], view.power_mw
         _pair(wave, view.time_ns, mw[0], mw[-1])
@@ -119,7 +131,8 @@ def explorer(views: Sequence[View]) -> Figure:
         symbols.set_aspect("equal", "datalim")
     for ax in axes.flat:
         ax.locator_params(nbins=3)
-    axes[0, 0].legend()
+        ax.set_title(ax.get_title(), y=1, weight=ax.title.get_fontweight())  # spares a search
+    axes[0, 0].legend(loc="upper left")
     return figure
 
 

@@ -107,3 +107,4 @@ def save(figure: Figure, folder: Path, name: str) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     for kind in ("pdf", "png"):
         (folder / f"{name}.{kind}").write_bytes(render(figure, kind))
+        figure.set_layout_engine("none")  # laying out costs more than drawing, so do it once

@@ -41,7 +41,10 @@ def explore(
     }
     picture, status = widgets.Image(format="png", layout={"max_width": "100%"}), widgets.Label()
 
+    figure = None
+
     def redraw(_: object = None) -> None:
+        nonlocal figure
         status.value = "Simulating..."
         values = {name: control.value for name, control in controls.items()}
         try:
@@ -49,7 +52,8 @@ def explore(
         except ValueError as error:
             status.value = f"Not redrawn: {error}"
             return
-        picture.value = style.render(signals.explorer(views), "png", dpi=100)
+        figure = signals.explorer(views, figure)
+        picture.value = style.render(figure, "png", dpi=100)
         stalled = views[0].power_dbm < values["power_dbm"] - 0.5
         status.value = (
             f"Held at {views[0].power_dbm:.1f} dBm, near NFDM's stall." if stalled else ""

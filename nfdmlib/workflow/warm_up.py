@@ -1,0 +1,41 @@
+"""Compile the kernels ahead of their first use: `python -m nfdmlib.workflow.warm_up`."""
+
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+
+from nfdmlib.link.blocks import Link
+from nfdmlib.link.fibre import propagate
+from nfdmlib.link.scenario import Scenario
+from nfdmlib.transform.discrete import discrete_spectrum
+from nfdmlib.transform.forward import nft
+from nfdmlib.transform.inverse import inft
+
+T, LAM = np.linspace(-24, 24, 384), np.linspace(-8, 8, 512)
+
+
+def _transforms() -> None:
+    for method in ("adaptive", "bo"):
+        b = nft(2 / np.cosh(T), T, LAM, method=method).b
+        inft(b, LAM, T, given="b", method=method, check=False)
+    inft([], [], T, -1, discrete=discrete_spectrum(2.2 / np.cosh(T), T))
+
+
+def _fibre() -> None:
+    for rows in (1, 2):
+        propagate(np.ones((rows, 1)) / np.cosh(T), T, 0.1, steps=1, noise_density=1e-6, seed=0)
+    link = Link(Scenario(), "wdm", 0.1)
+    link.channel(link.transmit(link.draw(seed=0)), seed=0)
+
+
+def main() -> None:
+    with ProcessPoolExecutor(1) as other:
+        fibre = other.submit(_fibre)
+        _transforms()
+        fibre.result()
+    link = Link(Scenario(), "nfdm", 0.1)
+    link.receive(link.transmit(link.draw(4, seed=0)))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import stats
 from scipy.constants import Planck
 from signals import mesh, random_pulse
 
@@ -7,9 +8,11 @@ import nfdmlib as nl
 from nfdmlib.arrays import relative_error
 from nfdmlib.link.chain import Chain
 from nfdmlib.link.fibre import Medium
-from nfdmlib.link.fields import FastField, Field
+from nfdmlib.link.fields import FastField, Field, LongField
+from nfdmlib.link.noise import Noise, circular
 from nfdmlib.link.numerics import Plan
 from nfdmlib.link.units import Units
+from nfdmlib.transform import lanes
 from nfdmlib.transform.checks import Grid
 from nfdmlib.transform.closed_forms import sech
 
@@ -92,13 +95,41 @@ def test_second_order_steps_conserve_energy_and_reverse(s):
 
 
 @pytest.mark.parametrize("size", [16, 48, 144, 864, 2048])
-def test_single_precision_kernel_matches_scipy(size):
+@pytest.mark.parametrize("kind", [FastField, LongField])
+@pytest.mark.parametrize(("like", "error"), [(lanes.SINGLE, 1e-5), (lanes.DOUBLE, 1e-13)])
+def test_the_kernels_match_a_plain_split_step(size, kind, like, error):
     t = Grid(-8.0, 16 / size, size)
-    q = np.array([random_pulse(seed, t.points, 2.0) for seed in range(5)])
-    fast, plain = (
-        Medium(-1, 0.01).leg(kind(q, t), 0, 0.2, 20).samples() for kind in (FastField, Field)
+    q = exact = np.array([random_pulse(seed, t.points, 2.0) for seed in range(11)])
+    omega = 2 * np.pi * np.fft.fftfreq(size, t.step)
+    half = np.exp(0.005j * omega**2 * (1 - 0.01 * omega))
+    for _ in range(20):
+        exact = np.fft.ifft(np.fft.fft(exact) * half)
+        exact = np.fft.ifft(np.fft.fft(exact * np.exp(-0.02j * abs(exact) ** 2)) * half)
+    for field in (kind(q, t, like), Field(q, t)):
+        assert relative_error(Medium(-1, 0.01).leg(field, 0, 0.2, 20).samples(), exact) < error
+
+
+@pytest.mark.parametrize("rows", [1, 3, 8, 11])
+def test_a_seed_gives_every_kind_of_field_the_same_noise(rows):
+    found, q = [], np.zeros((rows, T.size), complex)
+    kinds = [
+        kind(q, GRID, x) for kind in (FastField, LongField) for x in (lanes.SINGLE, lanes.DOUBLE)
+    ]
+    for field in (Field(q, GRID), *kinds):
+        Noise(np.random.default_rng(0), Noise.band(GRID, 3.0)).add(field, 1.0)
+        found.append(field.samples())
+    assert max(relative_error(x, found[0]) for x in found) < 1e-6
+    assert abs(np.corrcoef(found[0]) - np.eye(rows)).max() < 0.25
+
+
+def test_the_noise_is_box_and_mullers_and_gaussian():
+    parts = circular(np.random.SFC64(1), 200_000, 2.0)
+    u, angle = np.random.SFC64(1).random_raw(200_000).view(np.int32).reshape(2, -1)
+    exact = np.sqrt(-2 * np.log(((u & 2**31 - 1) + 0.5) / 2**31)) * np.exp(
+        1j * np.pi * angle / 2**31
     )
-    assert relative_error(fast, plain) < 1e-5
+    assert relative_error(parts[0] + 1j * parts[1], exact) < 1e-6
+    assert stats.kstest(parts.ravel(), "norm").pvalue > 0.01
 
 
 @pytest.mark.parametrize("steps", [1, 7, 100, None])

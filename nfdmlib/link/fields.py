@@ -1,7 +1,7 @@
 """The state of a split-step simulation: the Fourier coefficients of a batch of signals.
 
-`Field` is the plain form: double precision, any size. `FastField` runs its rows side by side in
-vector lanes, 8 in single precision or 4 in double.
+`Field` is the plain form: double precision, any size. The others run in vector lanes, 8 in single
+precision or 4 in double.
 """
 
 import copy
@@ -14,12 +14,10 @@ from scipy import fft
 
 from nfdmlib import compiler
 from nfdmlib.arrays import Complex, Integers, Real
-from nfdmlib.compiler import compiled
+from nfdmlib.link import kernels
 from nfdmlib.transform import lane_fft, lanes
 from nfdmlib.transform.checks import Grid
 from nfdmlib.transform.lane_fft import backward, forward
-from nfdmlib.transform.lane_trig import cos_sin, small_cos_sin
-from nfdmlib.transform.lanes import load, plus_j, power, store
 
 WIDTH = 16  # the bursts that a link carries at once
 
@@ -41,8 +39,8 @@ class Field:
         return fft.ifft(self.state, norm="forward")
 
     def add(self, harmonics: Integers, parts: Real) -> None:
-        """Add to some Fourier coefficients; `parts` has shape (2: I and Q, harmonics, rows)."""
-        self.state[:, harmonics] += (parts[0] + 1j * parts[1]).T
+        """Add to some Fourier coefficients; `parts` is (groups of 8 rows, harmonics, 2, rows)."""
+        self.state[:, harmonics] += _rows(parts)[: self.rows]
 
     def advance(self, half_step: Complex, kerr: Real) -> None:
         """Strang steps: filter by `half_step`, turn the phase by kerr |q|², filter again."""
@@ -51,14 +49,14 @@ class Field:
         x *= half_step
         for k, strength in enumerate(kerr, 1):
             x = fft.ifft(x, norm="forward", overwrite_x=True)
-            _turn(x.reshape(-1).view(float), strength)
+            kernels.turn(x.reshape(-1).view(float), strength)
             x = fft.fft(x, overwrite_x=True)
             x *= between if k < kerr.size else last
         self.state = x
 
 
 class FastField(Field):
-    """The same for a size from `fast_size`; `like` is `lanes.SINGLE` or `lanes.DOUBLE`."""
+    """Rows side by side, of a size from `fast_size`; `like` is `lanes.SINGLE` or `DOUBLE`."""
 
     def __init__(self, q: Complex, t: Grid, like: Real = lanes.SINGLE) -> None:
         self.t, self.rows = t, len(q)
@@ -83,19 +81,65 @@ class FastField(Field):
         return lanes.unpack(x, self.t.size, self.rows)
 
     def add(self, harmonics: Integers, parts: Real) -> None:
-        _add(self.state, self.t.size, self.position[harmonics], parts)
+        if parts.shape[2:] != self.state.shape[1:] or parts.dtype != self.state.dtype:
+            x = lanes.pack(np.ascontiguousarray(_rows(parts)[: self.rows], complex), self.state)
+            parts = x.reshape(-1, harmonics.size, *x.shape[1:])
+        kernels.add(self.state, self.t.size, self.position[harmonics], parts)
 
     def advance(self, half_step: Complex, kerr: Real) -> None:
         last = half_step / self.t.size
         filters = np.array([half_step, half_step * last, last], self.plan[1].dtype)
-        _advance(self.state, filters, kerr.astype(self.state.dtype), *self.plan)
+        kernels.advance(self.state, filters, kerr.astype(self.state.dtype), *self.plan)
+
+
+class LongField(Field):
+    """The same for few rows: each fills the lanes by itself, sample after sample."""
+
+    def __init__(self, q: Complex, t: Grid, like: Real = lanes.SINGLE) -> None:
+        super().__init__(q, t)
+        self.like = like
+
+    def advance(self, half_step: Complex, kerr: Real) -> None:
+        like, last = self.like, half_step / self.t.size
+        order, turns, matrix, plan = _across(self.t.size, like.shape[2])
+        m, filters = order.shape[1], np.array([half_step, half_step * last, last])
+        x, filters = (
+            lanes.pack(y.take(order, 1).reshape(-1, m), like) for y in (self.state, filters)
+        )
+        kernels.advance_long(x, filters, kerr.astype(like.dtype), turns, matrix, *plan)
+        self.state[:, order] = lanes.unpack(x, m, self.rows * len(order)).reshape(-1, *order.shape)
 
 
 def fastest_field(q: Complex, t: Grid, single: bool) -> Field:
-    """Lanes pay off from two rows on, or from one in single precision, where that is allowed."""
-    if compiler.ENABLED and t.size == lane_fft.fast_size(t.size) and (single or len(q) > 1):
-        return FastField(q, t, lanes.SINGLE if single else lanes.DOUBLE)
-    return Field(q, t)
+    """`single` allows single precision."""
+    if not compiler.ENABLED or t.size < 64 or t.size != lane_fft.fast_size(t.size):
+        return Field(q, t)
+    like = lanes.SINGLE if single else lanes.DOUBLE
+    return (FastField if len(q) > like.shape[2] // 2 else LongField)(q, t, like)
+
+
+@lru_cache(8)
+def _across(size: int, width: int) -> tuple[Integers, Real, Real, tuple[Integers, Complex]]:
+    """What completes FFTs along the lanes to one of `size`: harmonics, twiddles, a DFT across."""
+    like, m, lane = (
+        lanes.DOUBLE if width == lanes.DOUBLES else lanes.SINGLE,
+        size // width,
+        np.arange(width),
+    )
+    k = lane_fft.harmonics(m)
+    turns, matrix = (
+        lanes.pack(np.exp(-2j * np.pi * np.outer(lane, x)), like) for x in (k / size, lane / width)
+    )
+    return (
+        k + m * lane[:, None],
+        turns,
+        matrix,
+        lane_fft.plan(m, np.result_type(like, np.complex64)),
+    )
+
+
+def _rows(parts: Real) -> Complex:
+    return (parts[:, :, 0] + 1j * parts[:, :, 1]).swapaxes(1, 2).reshape(-1, parts.shape[1])
 
 
 @lru_cache(16)
@@ -103,44 +147,3 @@ def _order(size: int) -> tuple[Integers, Integers]:
     """The harmonic at each position, and the position of each harmonic."""
     order = lane_fft.harmonics(size)
     return order, np.argsort(order)
-
-
-@compiled
-def _turn(x: Real, strength: float) -> None:
-    """q exp(j strength |q|²) in place, with the real and imaginary parts of q in turn in x."""
-    for i in range(x.size // 2):
-        re, im = x[2 * i], x[2 * i + 1]
-        cos, sin = cos_sin(strength * (re * re + im * im))
-        x[2 * i], x[2 * i + 1] = re * cos - im * sin, re * sin + im * cos
-
-
-@compiled
-def _add(x: Real, size: int, positions: Integers, parts: Real) -> None:
-    width = x.shape[2]
-    for first in range(0, parts.shape[2], width):
-        at, used = first // width * size, min(width, parts.shape[2] - first)
-        for k in range(positions.size):
-            i = np.uint64(at + positions[k])
-            for lane in range(np.uint64(used)):
-                x[i, 0, lane] += parts[0, k, np.uint64(first) + lane]
-                x[i, 1, lane] += parts[1, k, np.uint64(first) + lane]
-
-
-@compiled
-def _advance(x: Real, filters: Complex, kerr: Real, passes: Integers, twiddles: Complex) -> None:
-    """In single precision a turn beyond 2 rad is wrong, but far more than an accurate step's."""
-    size = filters.shape[1]
-    for at in range(0, len(x), size):
-        for step in range(kerr.size + 1):
-            factor = filters[0 if step == 0 else 1 if step < kerr.size else 2]
-            for i in range(np.uint64(size)):
-                store(x, np.uint64(at) + i, load(x, np.uint64(at) + i) * factor[i])
-            if step == kerr.size:
-                break
-            backward(x, at, passes, twiddles)
-            strength, exact = kerr[step], x.itemsize == 8
-            for i in range(at, at + size):
-                phase = power(load(x, i)) * strength
-                cos, sin = cos_sin(phase) if exact else small_cos_sin(phase)
-                store(x, i, load(x, i) * plus_j(cos, sin))
-            forward(x, at, passes, twiddles)

@@ -1,10 +1,13 @@
 """White Gaussian noise for the fibre."""
 
+import math
+
 import numpy as np
 
 from nfdmlib.arrays import Integers, Real
 from nfdmlib.compiler import compiled
 from nfdmlib.link.fields import Field
+from nfdmlib.transform import lanes
 from nfdmlib.transform.checks import Grid
 from nfdmlib.transform.lane_trig import small_cos_sin
 
@@ -25,8 +28,12 @@ class Noise:
     def add(self, field: Field, density: float) -> None:
         """Add noise of this power per unit bandwidth, half of it in each of I and Q."""
         if density > 0:
-            parts = circular(self.bits, self.harmonics.size * field.rows, density / field.t.length)
-            field.add(self.harmonics, parts.reshape(2, self.harmonics.size, field.rows))
+            width = min(field.rows, lanes.SINGLE.shape[2])
+            shape = -(-field.rows // width), self.harmonics.size, 2, width
+            parts = circular(self.bits, math.prod(shape) // 2, density / field.t.length)
+            field.add(
+                self.harmonics, parts.reshape(shape)
+            )  # all are independent, so any order does
 
 
 def circular(source: np.random.SFC64, count: int, variance: float) -> Real:

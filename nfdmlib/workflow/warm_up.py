@@ -7,6 +7,7 @@ import numpy as np
 from nfdmlib.link.blocks import Link
 from nfdmlib.link.fibre import propagate
 from nfdmlib.link.scenario import Scenario
+from nfdmlib.montecarlo.runs import simulate
 from nfdmlib.transform.discrete import discrete_spectrum
 from nfdmlib.transform.forward import nft
 from nfdmlib.transform.inverse import inft
@@ -22,10 +23,11 @@ def _transforms() -> None:
 
 
 def _fibre() -> None:
-    for rows in (1, 2):
+    for rows in (1, 4):
         propagate(np.ones((rows, 1)) / np.cosh(T), T, 0.1, steps=1, noise_density=1e-6, seed=0)
     link = Link(Scenario(), "wdm", 0.1)
-    link.channel(link.transmit(link.draw(seed=0)), seed=0)
+    for bursts in (1, 8):
+        link.channel(link.transmit(link.draw(bursts, seed=0)), seed=0)
 
 
 def main() -> None:
@@ -33,8 +35,7 @@ def main() -> None:
         fibre = other.submit(_fibre)
         _transforms()
         fibre.result()
-    link = Link(Scenario(), "nfdm", 0.1)
-    link.receive(link.transmit(link.draw(4, seed=0)))
+    simulate(Scenario(), "nfdm", 0.1, trials=1, workers=1)
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ from nfdmlib.link.modulation import Modulator
 from nfdmlib.link.numerics import Numerics
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.units import Units
-from nfdmlib.montecarlo import curves, runs
+from nfdmlib.montecarlo import curves, runs, trials
 from nfdmlib.montecarlo.runner import Runner
 from nfdmlib.montecarlo.trials import Point
 
@@ -70,6 +70,7 @@ class Study:
         self.scenario, self.seed = scenario, seed
         places = {"scheduler": scheduler or None, "store": store or None}
         self.runner = Runner(workers, **places)
+        self.runner.start(trials.simulate)
         self.run_options = {"seed": seed, "workers": workers, **places}
         self.units, self.scale = Units(scenario), radius_scale(scenario)
         self.is_paper = scenario == Scenario()

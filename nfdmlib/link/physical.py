@@ -41,7 +41,7 @@ def propagate_fibre(
     seed: fixes the noise.
     noise: False for none.
     tol: about the relative error of the steps. From 1e-3 up, and for N = 2^a 3^b with b <= 3, the
-        fibre runs in single precision, which is many times faster.
+        fibre runs in single precision, which is twice as fast.
     check: test the units, and warn of a field that outgrows the window, the sampling or the noise.
     """
     require_type(scenario, "scenario", Scenario)

@@ -48,7 +48,7 @@ def air_curve(
     power_dbm: instead, the launch powers to find them for.
     trials: bursts per point.
     seed: fixes symbols and noise, wherever the trials run.
-    numerics: scales the grids.
+    numerics: sets how finely to simulate; by default, as finely as the noise calls for.
     workers: local processes, by default one per core.
     scheduler: a dask address to use instead.
     store: a folder that keeps finished trials, so that a run resumes or extends.

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
-from contextlib import closing
+from contextlib import closing, suppress
 from itertools import islice
 from typing import Any
 
@@ -30,6 +30,10 @@ def _execute(task: Task, expected: Setup) -> Result:
         return {name: np.asarray(x) for name, x in task.function(*task.args).items()}, versions()
 
 
+def _load(task: Task) -> None:
+    setup(task.code)
+
+
 class Runner:
     """workers: local processes (default: all cores). scheduler: a dask address. store: a folder."""
 
@@ -43,6 +47,13 @@ class Runner:
         self.workers = wanted if pool.is_possible() else 1
         self.scheduler = scheduler
         self.store = Store(store) if store else None
+
+    def start(self, function: Callable[..., Arrays]) -> None:
+        """Have local workers load `function`'s code meanwhile, ahead of its first tasks."""
+        if self.workers > 1 and not self.scheduler:
+            with suppress(BrokenExecutor):  # `run` replaces them
+                for _ in range(self.workers):
+                    pool.executor(self.workers).submit(_load, Task(function, ()))
 
     def run(self, tasks: Sequence[Task], label: str) -> list[Arrays]:
         """The results in order. Those not in the store are computed, and stored as they finish."""

@@ -170,7 +170,7 @@ def scatter(
         q, t = _trimmed(q, t, used)
     if isinstance(lam, Grid) and lam.size > 8 * TAPS:
         # a and b vary no faster than the window allows, so a finer grid is only interpolation.
-        factor = min(int(np.pi / (2 * t.length * lam.step)), lam.size // TAPS)
+        factor = min(int(np.pi / (2 * t.length * lam.step) + 1e-9), lam.size // TAPS)
         if factor > 1:
             return _scatter_sparsely(q, t, lam, s, method, tol, factor)
     adaptive = method == "adaptive"

@@ -1,10 +1,12 @@
 """Fourier series: evaluation on any uniform grid, and resampling."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import fft
 from scipy.special import i0
 
-from nfdmlib.arrays import Complex, Integers
+from nfdmlib.arrays import Complex, Integers, Real
 from nfdmlib.compiler import compiled
 from nfdmlib.transform.lane_trig import chirp
 
@@ -37,15 +39,20 @@ def polyval(c: Complex, first: float, step: float, size: int) -> Complex:
 TAPS = 40  # of a Kaiser-windowed sinc that interpolates twice-oversampled data to 1e-14
 
 
+@lru_cache(8)
+def _windowed_sinc(factor: int) -> tuple[Real, Real]:
+    lag = np.arange(factor) / factor - np.arange(1 - TAPS // 2, 1 + TAPS // 2)[:, None]
+    beta = np.pi * TAPS / 4
+    return lag, np.sinc(lag) * i0(beta * np.sqrt(1 - (2 * lag / TAPS) ** 2)) / i0(beta)
+
+
 def upsample(x: Complex, factor: int, carrier: float) -> Complex:
     """Interpolate the last axis by `factor`, from its sample TAPS / 2 - 1 to the same from its end.
 
     `x` must hold only frequencies within pi / 2 per sample of `carrier`.
     """
-    lag = np.arange(factor) / factor - np.arange(1 - TAPS // 2, 1 + TAPS // 2)[:, None]
-    beta = np.pi * TAPS / 4
-    window = i0(beta * np.sqrt(1 - (2 * lag / TAPS) ** 2)) / i0(beta)
-    kernel = np.sinc(lag) * window * np.exp(1j * carrier * lag)
+    lag, weights = _windowed_sinc(factor)
+    kernel = weights * np.exp(1j * carrier * lag)
     neighbours = np.ascontiguousarray(np.lib.stride_tricks.sliding_window_view(x, TAPS, -1))
     return (neighbours @ kernel).reshape(*x.shape[:-1], -1)
 

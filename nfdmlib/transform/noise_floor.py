@@ -1,5 +1,7 @@
 """Telling noise, which never decays, from a signal that its window or its sampling cuts."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import fdtri
@@ -11,6 +13,7 @@ SHORTEST, SHORTEST_FILTERED = 64, 512  # samples; fewer say too little about the
 AFTER_ONE, AFTER_TWO = 0.03, 1e-3
 
 
+@lru_cache(64)
 def _limit(count: float, other: float, chance: float) -> float:
     """How far the mean power of `count` samples of noise exceeds that of `other` by `chance`."""
     return float(fdtri(2 * count, 2 * other, 1 - chance))

@@ -166,14 +166,21 @@ def _evaluate(
             store(total, B + m, b)
         if block % count < count - 1:
             continue
+        a_row, b_row = ab[0, block // count], ab[1, block // count]
         for m in range(size):
-            u, v = 1 + 0j, 0j
-            for lane in range(DOUBLES):
+            a_row[m] = complex(total[m, 0, 0], total[m, 1, 0])
+            b_row[m] = complex(total[B + m, 0, 0], total[B + m, 1, 0])
+        for lane in range(1, DOUBLES):
+            for m in range(np.uint64(size)):
                 u2 = complex(total[m, 0, lane], total[m, 1, lane])
-                v2 = complex(total[B + m, 0, lane], total[B + m, 1, lane])
-                v *= lane_delay[m]
-                u, v = u2 * u + s * v2.conjugate() * v, v2 * u + u2.conjugate() * v
-            ab[0, block // count, m], ab[1, block // count, m] = u, v * last[m]
+                v2 = complex(total[np.uint64(B) + m, 0, lane], total[np.uint64(B) + m, 1, lane])
+                u, v = a_row[m], b_row[m] * lane_delay[m]
+                a_row[m], b_row[m] = (
+                    u2 * u + v2.conjugate() * complex(s * v.real, s * v.imag),
+                    v2 * u + u2.conjugate() * v,
+                )
+        for m in range(size):
+            b_row[m] *= last[m]
     return ab
 
 

@@ -7,7 +7,16 @@ import sys
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"):
     os.environ[variable] = "1"  # before NumPy loads
 
-from benchmarks import bursts, link, opticommpy, scaling, solitons, transforms  # noqa: E402
+from benchmarks import (  # noqa: E402
+    bursts,
+    link,
+    opticommpy,
+    overheads,
+    release,
+    scaling,
+    solitons,
+    transforms,
+)
 from benchmarks.fnft import Fnft  # noqa: E402
 from nfdmlib.files.writing import versions  # noqa: E402
 
@@ -17,6 +26,9 @@ SECTIONS = {
     "solitons": (solitons.rows, "Work", "FNFT", "nfdmlib", "Ratio"),
     "link": (link.rows, "Work", "Peers", "nfdmlib", "Ratio"),
     "agreement": (link.agreement, "Noise-free field against OptiCommPy's", "Difference"),
+    "overheads": (overheads.rows, "Work", "Yardstick", "nfdmlib", "Time over the yardstick's"),
+    "curves": (release.curves, "Work", release.RELEASE, "nfdmlib", "Ratio"),
+    "figures": (release.figures, "Work", release.RELEASE, "nfdmlib", "Ratio"),
     "scaling": (scaling.rows, "Growth", "From", "To", "Ratio"),
 }
 

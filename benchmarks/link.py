@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 from scipy import signal
@@ -25,6 +26,12 @@ from nfdmlib.transform.checks import Grid
 POINT = trials.Point(nl.Scenario(), "nfdm", 1.6)
 BURSTS = 4  # on which the peers are tuned and timed
 SYMBOL_ERROR, FIELD_ERROR = 10 ** (-45 / 20), 10 ** (-55 / 20)
+STAGES = {
+    "inverse NFT": ("transceivers", "synthesise"),
+    "split steps": ("fibre", "leg"),
+    "noise": ("noise", "add"),
+    "forward NFT": ("transceivers", "analyse"),
+}
 STEPS = [round(2 ** (k / 4)) for k in range(22, 48)]
 
 
@@ -140,11 +147,11 @@ def _chained(stages: list[Result], x: Complex, error: Callable[[Complex], float]
 
 def _our_trial(label: str, **settings: float) -> Result:
     """A batch of whole trials, with noise, durations and bandwidths; its error is without noise."""
-    point = replace(POINT, numerics=nl.Numerics(**settings))
+    point = replace(POINT, numerics=nl.Numerics(**settings), economical=not settings)
+    point, plan = trials.read_plan(point, trials.make_plan(point))
     link = point.chain()
-    plan, symbols = planning.plan(link), _symbols(link)
-    q = link.channel(link.transmit(symbols[0], plan), symbols[1:], plan)
-    error = relative_error(link.receive(q, plan), symbols[0, :, link.modulator.centre])
+    symbols = _symbols(link)
+    error = relative_error(link.noise_free(symbols, plan), symbols[0, :, link.modulator.centre])
     run = partial(trials.simulate, point, plan, 0, range(1))
     return Result(best_time(run), error, label, run)
 
@@ -154,25 +161,22 @@ def _text(results: list[Result], bursts: int) -> str:
     return f"{parts}, error {_db(results[0].error)}"
 
 
-def _row(work: str, theirs: list[Result], ours: Result, target: float) -> Row:
+def _row(work: str, theirs: list[Result], ours: Result) -> Row:
     if not theirs:
-        return work, "absent", _text([ours], trials.BATCH), "", ""
+        return work, "absent", _text([ours], trials.BATCH), ""
     ours, *theirs = retimed(ours, *theirs)
     gain = sum(x.seconds for x in theirs) / BURSTS / (ours.seconds / trials.BATCH)
-    return work, _text(theirs, BURSTS), _text([ours], trials.BATCH), *ratio(gain, target)
+    return work, _text(theirs, BURSTS), _text([ours], trials.BATCH), ratio(gain)
 
 
 def _shares(call: Callable[[], object]) -> str:
-    """Of the time: SciPy's FFTs, and the fibre kernel, whose FFTs are fused with its products."""
     with cProfile.Profile() as profile:
         call()
-    functions = pstats.Stats(profile).stats.items()
-    total = sum(times[2] for _, times in functions)
-    ffts = sum(x[2] for (_, _, name), x in functions if "fft" in name and "built-in" in name)
-    kernel = sum(x[3] for (file, _, name), x in functions if name == "advance" and "fields" in file)
-    return (
-        f"{ffts / total:.0%} in library FFTs, {kernel / total:.0%} in the fused split-step kernel"
-    )
+    times = {
+        (Path(file).stem, name): x[3] for (file, _, name), x in pstats.Stats(profile).stats.items()
+    }
+    total = times["trials", "simulate"]
+    return ", ".join(f"{times[key] / total:.0%} {name}" for name, key in STAGES.items())
 
 
 def rows() -> Iterator[Row]:
@@ -192,10 +196,10 @@ def rows() -> Iterator[Row]:
         for x, y, n in product((0.02, 0.03), (0.03, 0.1), (0.5, 0.75))
     ]
     tuned = min((x for x in [default, *loose] if x.error <= SYMBOL_ERROR), key=lambda x: x.seconds)
-    yield _row("One trial, symbols to -45 dB", equal, tuned, 15)
-    yield _row("The same, with OptiCommPy's steps graded by hand", graded, tuned, 15)
-    yield _row("The same, ours as `make figures` runs it", graded, default, 15)
-    yield "Where that time goes", "", _shares(default.call), "", ""
+    yield _row("One trial, symbols to -45 dB", equal, tuned)
+    yield _row("The same, with OptiCommPy's steps graded by hand", graded, tuned)
+    yield _row("The same, ours as `make figures` runs it", graded, default)
+    yield "Where that time goes", "", _shares(default.call), ""
 
     exact = nl.propagate(q[:BURSTS], plan.t.points, tol=1e-6, check=False)
 
@@ -215,7 +219,7 @@ def rows() -> Iterator[Row]:
     present = opticommpy.installed()
     peers = [_tune_fibre(q[:BURSTS], plan.t, field_error, FIELD_ERROR)] if present else []
     ours = fastest([settings()], field_error, FIELD_ERROR)
-    yield _row("The fibre alone, field to -55 dB", peers, ours, 20)
+    yield _row("The fibre alone, field to -55 dB", peers, ours)
 
 
 def agreement() -> Iterator[Row]:

@@ -44,10 +44,10 @@ def _transforms() -> Iterator[Row]:
                 f"{work}: time",
                 milliseconds(small),
                 milliseconds(large),
-                *ratio(large / small, 30, True),
+                ratio(large / small),
             )
             small, large = map(_allocated, pair)
-            yield f"{work}: memory", _mib(small), _mib(large), *ratio(large / small, 20, True)
+            yield f"{work}: memory", _mib(small), _mib(large), ratio(large / small)
 
 
 def _study(trials: int, workers: int) -> tuple[float, int]:
@@ -73,11 +73,11 @@ def _monte_carlo() -> Iterator[Row]:
     _study(256, 2)
     two = _study(4000, 2)[0]
     work = "One core to two, 4000 trials: speed"
-    yield work, f"{one:.1f} s", f"{two:.1f} s", *ratio(one / two, 1.8)
-    (short, memory), (long, more) = _study(800, 2), _study(8000, 2)
-    work = "800 to 8000 trials"
-    yield f"{work}: time", f"{short:.1f} s", f"{long:.1f} s", *ratio(long / short, 10, True)
-    yield f"{work}: memory", _mib(memory), _mib(more), *ratio(more / memory, 1.2, True)
+    yield work, f"{one:.1f} s", f"{two:.1f} s", ratio(one / two)
+    (short, memory), (long, more) = _study(4000, 2), _study(40_000, 2)
+    work = "4000 to 40,000 trials"
+    yield f"{work}: time", f"{short:.1f} s", f"{long:.1f} s", ratio(long / short)
+    yield f"{work}: memory", _mib(memory), _mib(more), ratio(more / memory)
 
 
 def rows() -> Iterator[Row]:

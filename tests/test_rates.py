@@ -3,7 +3,7 @@ import pytest
 from scipy.special import logsumexp
 from scipy.stats import norm
 
-from nfdmlib.rates import air, entropy, extent
+from nfdmlib.rates import air, auxiliary, entropy, extent
 from nfdmlib.rates.constellations import ring_radii
 
 RADII, PHASES = ring_radii(1.0, 32), 128
@@ -72,3 +72,16 @@ def test_duration_and_bandwidth_of_a_gaussian():
     q, width = np.exp(-(t[None] ** 2) / 4), 2 * norm.ppf(0.995)
     assert extent.duration(q, 0.025) == pytest.approx(width, rel=1e-3)
     assert extent.bandwidth(q, 0.025) == pytest.approx(width / (4 * np.pi), rel=1e-3)
+
+
+def test_the_models_scores_are_the_slopes_of_its_density():
+    rng = np.random.default_rng(0)
+    sent = rng.uniform(0.1, 1, 200) * np.exp(7j * rng.random(200))
+    received = sent + 0.05 * rng.normal(size=(200, 2)) @ [1, 1j]
+    data, x = auxiliary.Samples(sent, received, rng.uniform(-1, 1, 200)), rng.normal(0, 0.2, 22)
+    ahead, behind = (
+        np.array([auxiliary.Model(1, 0.05, x + e).log_density(data) for e in step * np.eye(22)])
+        for step in (1e-5, -1e-5)
+    )
+    found = auxiliary.Model(1, 0.05, x).scores(data)
+    np.testing.assert_allclose(found, (ahead - behind) / 2e-5, rtol=1e-3, atol=1e-4)

@@ -22,6 +22,7 @@ from nfdmlib import Scenario, sources
 from nfdmlib.cli import main
 from nfdmlib.experiments import explorer
 from nfdmlib.formatting import rounded
+from nfdmlib.plots import signals, style
 from nfdmlib.workflow import (
     agreement,
     claims,
@@ -376,3 +377,9 @@ def test_a_fresh_run_can_confirm_the_committed_results(name):
     remedy = f"run `make {entry.suite}`, and commit what it changes"
     assert all(record[x] == today[x] for x in publishing._SAME_QUESTION), remedy
     assert publishing._intact(ROOT, record["digests"]), remedy
+
+
+def test_a_redrawn_explorer_is_the_picture_drawn_afresh():
+    first, second = (explorer.views(x, n, 1, 1000, "defocusing") for x, n in ((-6, 5), (-15, 2)))
+    again = signals.explorer(second, signals.explorer(first))
+    assert style.render(again, "png", 50) == style.render(signals.explorer(second), "png", 50)

@@ -30,7 +30,7 @@ def explains(q: Complex, nyquist: Real) -> tuple[NDArray[np.bool_], NDArray[np.b
 
     nyquist: each row's power per sample, if its whole band were like its outer tenth.
 
-    An end is noise if it is random, and either as strong as white noise would be or level.
+    The ends are noise if both are random, and either as strong as white noise would be or level.
     """
     rows, size = q.shape
     if size < SHORTEST:
@@ -47,4 +47,5 @@ def explains(q: Complex, nyquist: Real) -> tuple[NDArray[np.bool_], NDArray[np.b
     level = np.maximum(inner, outer[::-1]) < _limit(n / 2, n / 2, 1e-4 / rows) * outer
     filtered = level & (after_one > AFTER_ONE * outer) & (size >= SHORTEST_FILTERED)
     in_band = random & (nyquist < _limit(bins, n, 1e-6) * outer)
-    return (random & (white | filtered)).all(0), in_band[outer.argmin(0), range(rows)]
+    in_time = random.all(0) & (white.all(0) | filtered.all(0))
+    return in_time, in_band[outer.argmin(0), range(rows)]

@@ -1,0 +1,63 @@
+"""Monte Carlo grids suit the noise: coarse where it hides the error, and fine where it does not."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import nfdmlib as nl
+from nfdmlib.files import bundle
+from nfdmlib.link import economy, planning
+from nfdmlib.link.chain import Chain
+
+SMALL = nl.Scenario(users=5, bandwidth_ghz=20)
+
+
+def work(plan):
+    return plan.t.size * sum(map(sum, plan.steps))
+
+
+@pytest.mark.parametrize(
+    ("scheme", "radius", "changes"),
+    [
+        ("nfdm", 0.2, {}),
+        ("nfdm", 1.4, {}),
+        ("wdm", 1.4, {}),
+        ("nfdm", 0.5, {"symbols": 4, "add_drops": 1}),
+        ("nfdm", 0.6, {"dispersion_ps_nm_km": 17, "amplifiers": nl.Amplifiers(span_km=80)}),
+    ],
+)
+def test_other_bursts_than_the_pilots_stay_15_db_under_the_noise(scheme, radius, changes):
+    chain = Chain(replace(SMALL, **changes), scheme, radius, nl.Numerics())
+    numerics, plan = economy.plan(chain)
+    strict, x = planning.plan(chain), chain.draw(np.random.default_rng(1), 16)
+    miss = chain.with_numerics(numerics).noise_free(x, plan) - chain.noise_free(x, strict)
+    assert np.mean(abs(miss) ** 2) < 10**-1.5 * chain.units.noise_density
+    assert work(plan) < 0.8 * work(strict)
+
+
+def test_faint_noise_gets_the_strict_grids():
+    chain = Chain(replace(SMALL, amplifiers=nl.Amplifiers(n_sp=0.001)), "nfdm", 1.4, nl.Numerics())
+    numerics, plan = economy.plan(chain)
+    assert numerics.fibre_tol == nl.Numerics().fibre_tol
+    assert work(plan) >= 0.5 * work(planning.plan(chain))
+
+
+def test_grids_that_no_saving_passes_are_the_strict_ones(monkeypatch):
+    monkeypatch.setattr(economy, "MARGIN_DB", 200)
+    chain = Chain(SMALL, "nfdm", 0.5, nl.Numerics())
+    assert economy.plan(chain) == (nl.Numerics(), planning.plan(chain))
+
+
+def test_refinements_scale_what_the_noise_chose():
+    plain, finer = (
+        economy.plan(Chain(SMALL, "nfdm", 0.5, x))[1]
+        for x in (nl.Numerics(), nl.Numerics(samples=2, steps=2))
+    )
+    assert (finer.t.length, work(finer)) == (pytest.approx(plain.t.length), 4 * work(plain))
+
+
+def test_fig_5_is_15_db_under_its_noise():
+    table = pd.read_csv(bundle.ROOT / "data" / "results" / "air_curves_details.csv")
+    assert (table.noise_db - table.numerical_error_db).min() > 15

@@ -10,6 +10,8 @@ import nfdmlib as nl
 from nfdmlib.files import bundle
 from nfdmlib.link import economy, planning
 from nfdmlib.link.chain import Chain
+from nfdmlib.link.numerics import Plan
+from nfdmlib.transform.checks import Grid
 
 SMALL = nl.Scenario(users=5, bandwidth_ghz=20)
 
@@ -35,6 +37,26 @@ def test_other_bursts_than_the_pilots_stay_15_db_under_the_noise(scheme, radius,
     miss = chain.with_numerics(numerics).noise_free(x, plan) - chain.noise_free(x, strict)
     assert np.mean(abs(miss) ** 2) < 10**-1.5 * chain.units.noise_density
     assert work(plan) < 0.8 * work(strict)
+
+
+@pytest.mark.parametrize("radius", [0.1, 0.8])
+def test_power_and_efficiency_are_those_of_the_strict_grids(radius):
+    quick, strict = (
+        nl.air_curve(SMALL, "nfdm", radius, trials=64, workers=1, numerics=x, details=True).iloc[0]
+        for x in (None, nl.Numerics())
+    )
+    assert quick.power_dbm == pytest.approx(strict.power_dbm, abs=0.02)
+    assert (quick.eta, quick.eta_guard) == pytest.approx((strict.eta, strict.eta_guard), rel=5e-3)
+    assert quick.air_bits == pytest.approx(strict.air_bits, abs=0.03)
+
+
+def test_a_loose_tolerance_still_inverts_the_strongest_bursts():
+    loose = nl.Numerics(transform_tol=0.1)
+    chain = Chain(nl.Scenario(symbols=2), "nfdm", 1.7154, loose)
+    x = chain.draw(np.random.default_rng([0, 20]), 16)[0, 8:12]  # |a| reaches 1e5
+    plan = Plan(Grid(-147.0, 0.0517, 4608), 630.0)
+    energy = (abs(chain.transmit(x, plan)) ** 2).sum(-1) * plan.t.step
+    np.testing.assert_allclose(energy, (abs(x) ** 2).sum((1, 2)), rtol=0.05)
 
 
 def test_faint_noise_gets_the_strict_grids():

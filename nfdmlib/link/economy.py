@@ -5,12 +5,14 @@ from itertools import takewhile
 
 import numpy as np
 
-from nfdmlib.arrays import Complex, abs2
+from nfdmlib.arrays import Complex, Real, abs2
 from nfdmlib.link import planning
 from nfdmlib.link.chain import Chain
 from nfdmlib.link.numerics import Numerics, Plan
+from nfdmlib.rates import extent
 
-MARGIN_DB = 20  # by which the pilots' numerical error stays under the noise that is added
+MARGIN_DB = 23  # by which the pilots' numerical error stays under the noise that is added
+EXTENT_ERROR = 2e-3  # relative; about the standard error of 4000 trials
 FIELD_PER_SYMBOL = 8  # the field's relative error over the symbols': most of it is out of band
 MAX_FIELD_ERROR = 0.02
 TRANSFORM_TOLS = (0.1, 0.02)
@@ -27,26 +29,39 @@ def plan(chain: Chain) -> tuple[Numerics, Plan]:
     strict, symbols = chain.numerics, planning.usual_pilots(chain)
     allowed = chain.units.noise_density * 10 ** (-MARGIN_DB / 10)
     relative = float(np.sqrt(allowed / abs2(symbols).mean()))
-    fibre_tol = max(min(FIELD_PER_SYMBOL * relative, MAX_FIELD_ERROR), strict.fibre_tol)
-    loose = chain.with_numerics(replace(strict, fibre_tol=fibre_tol))
+    loosest = min(FIELD_PER_SYMBOL * relative, MAX_FIELD_ERROR)
     launch = planning.plan_launch(chain, symbols[0])
     few = symbols[:, : 4 if chain.scenario.symbols >= 4 else None]
-    found = _cheapest(loose, planning.unscaled(loose, symbols, launch), few, allowed)
-    numerics, grids = found or (strict, planning.unscaled(chain, symbols, launch))
+    for tol in dict.fromkeys(max(x, strict.fibre_tol) for x in (loosest, loosest / 2, 0)):
+        loose = chain.with_numerics(replace(strict, fibre_tol=tol))
+        grids = planning.unscaled(loose, symbols, launch)
+        if found := _cheapest(loose, grids, few, allowed):
+            break
+    numerics, grids = found or (strict, grids)
     return numerics, planning.scaled(grids, strict)
+
+
+def _extents(q: Complex, grids: Plan) -> Real:
+    """The mean duration and bandwidth, which give the power and the spectral efficiency."""
+    return np.mean([extent.duration(q, grids.t.step), extent.bandwidth(q, grids.t.step)], -1)
 
 
 def _cheapest(
     chain: Chain, grids: Plan, symbols: Complex, allowed: float
 ) -> tuple[Numerics, Plan] | None:
-    """None if even the finest choice misses the mean square error `allowed`."""
+    """None if even the finest choice alters the launch, or errs by more than `allowed`."""
     reference, strict = chain.noise_free(symbols, planning.refined(grids)), chain.numerics
+    extents = _extents(chain.transmit(symbols[0], grids), grids)
 
     def passes(candidate: Plan) -> bool:
+        q = chain.transmit(symbols[0], candidate)
+        if not np.abs(_extents(q, candidate) / extents - 1).max() < EXTENT_ERROR:
+            return False
         try:
-            return bool(abs2(chain.noise_free(symbols, candidate) - reference).mean() < allowed)
+            received = chain.receive(chain.channel(q, symbols[1:], candidate), candidate)
         except ValueError:  # a burst outran these steps
             return False
+        return bool(abs2(received - reference).mean() < allowed)
 
     def last_that_passes(best: Plan, coarser: list[Plan]) -> Plan:
         return [best, *takewhile(passes, dict.fromkeys(x for x in coarser if x != best))][-1]
@@ -60,9 +75,7 @@ def _cheapest(
             break
     else:
         return None
-    rates = [
-        x * planning.width(chain) for x in RATES if x * planning.width(chain) < 1 / best.t.step
-    ]
-    best = last_that_passes(best, [planning.resampled(best, rate) for rate in rates])
+    sparser = [planning.resampled(best, x * planning.width(chain)) for x in RATES]
+    best = last_that_passes(best, [x for x in sparser if x.t.size < best.t.size])
     fewer = [replace(best, steps=planning.times(x, best.steps)) for x in STEPS]
     return chain.numerics, last_that_passes(best, fewer)

@@ -160,10 +160,10 @@ def propagate(
     if steps is None:
         marks = np.linspace(0, z, 33)
         counts = medium.choose_steps(field, marks, 1e-4 if noise_density else max(tol, 1e-3))
-    elif whole_number(steps, "steps", 1) and noise_density:
-        marks, counts = np.linspace(0, z, steps + 1), (1,) * steps
     else:
-        marks, counts = np.array([0.0, z]), (steps,)
+        count = whole_number(steps, "steps", 1)
+        legs = count if noise_density else 1  # noise is added between legs
+        marks, counts = np.linspace(0, z, legs + 1), (count // legs,) * legs
 
     def solve(n: int) -> Complex:
         return medium.travel(field.copy(), marks, [n * count for count in counts]).samples()

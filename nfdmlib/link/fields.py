@@ -121,21 +121,13 @@ def fastest_field(q: Complex, t: Grid, single: bool) -> Field:
 @lru_cache(8)
 def _across(size: int, width: int) -> tuple[Integers, Real, Real, tuple[Integers, Complex]]:
     """What completes FFTs along the lanes to one of `size`: harmonics, twiddles, a DFT across."""
-    like, m, lane = (
-        lanes.DOUBLE if width == lanes.DOUBLES else lanes.SINGLE,
-        size // width,
-        np.arange(width),
-    )
-    k = lane_fft.harmonics(m)
+    like = lanes.DOUBLE if width == lanes.DOUBLES else lanes.SINGLE
+    m, lane = size // width, np.arange(width)
+    k, plan = lane_fft.harmonics(m), lane_fft.plan(m, np.result_type(like, np.complex64))
     turns, matrix = (
         lanes.pack(np.exp(-2j * np.pi * np.outer(lane, x)), like) for x in (k / size, lane / width)
     )
-    return (
-        k + m * lane[:, None],
-        turns,
-        matrix,
-        lane_fft.plan(m, np.result_type(like, np.complex64)),
-    )
+    return k + m * lane[:, None], turns, matrix, plan
 
 
 def _rows(parts: Real) -> Complex:

@@ -11,7 +11,7 @@ class Numerics(Settings):
     """How finely to simulate. Grids follow from the scenario; these only scale them.
 
     Given none, `simulate` and `air_curve` loosen the tolerances and the sampling for as long as
-    pilot bursts keep their numerical error 20 dB under the noise. Given one, they follow it.
+    pilot bursts keep their numerical error 23 dB under the noise. Given one, they follow it.
 
     window, samples, steps: multiply the time window (and the pulses' tails), the sampling rate
         and the split steps.

@@ -86,11 +86,11 @@ def simulate(point: Point, plan: Plan, seed: int, batches: range) -> dict[str, A
     for batch in batches:
         x, rng = draw(point, link, seed, batch)
         A = link.transmit(x, check=False)  # the controls do the checking
-        y = link.receive(link.channel(A, rng, check=False), check=False)
         q = from_field(link.units, A)
         energy = abs2(q).sum(-1) * plan.t.step
         if link._chain.keeps_energy and np.abs(energy / abs2(x).sum((1, 2)) - 1).max() > 0.25:
             raise ValueError(f"at peak_radius={point.radius:g}, {planning.TOO_STRONG}")
+        y = link.receive(link.channel(A, rng, check=False), check=False)
         rows.append((x[:, link.centre], y, np.transpose([energy, *_extents(q, plan.t)])))
     columns = map(np.concatenate, zip(*rows, strict=True))
     return dict(zip(("sent", "received", "launch"), columns, strict=True))

@@ -15,6 +15,7 @@ from nfdmlib.transform.fourier import polyval, ramp, support
 
 ROUNDING = 1e-15
 MAX_LOG_A = 33.0  # beyond this, rounding alone exceeds the signal
+MAX_CUT = 3e-3  # of the norm, at either end in time; more would shorten the 99 % duration
 PROBES = 16
 
 
@@ -45,10 +46,13 @@ def _probes(data: Data, size: int) -> Complex:
     return np.exp(2j * np.pi * peaks / size)
 
 
-def _ladder(data: Data, t: Grid, method: str, tol: float) -> tuple[Data, int, tuple[int, ...]]:
+def _ladder(
+    data: Data, t: Grid, method: str, tol: float, growth: float
+) -> tuple[Data, int, tuple[int, ...]]:
     """The part of the spectrum to use, and the cell counts as a unit and its multiples."""
     adaptive = method == "adaptive"
-    level = tol * richardson.DROPPED if adaptive else ROUNDING
+    # A cut edge rings in time, and peeling amplifies that by |a|.
+    level = richardson.DROPPED * min(tol, 1 / growth) if adaptive else ROUNDING
     data = data.crop(support(np.sqrt(np.abs(data.log_a)) + 0j, level)[0])
     if adaptive:
         peak = np.sqrt(2 * np.abs(data.log_a)).sum(-1).max()  # about max |q| x period
@@ -71,14 +75,14 @@ def synthesise(data: Data, t: Grid, s: int, method: str, tol: float) -> tuple[Co
             f"ends near 1e{MAX_LOG_A / np.log(10):.0f}; lower the spectrum's peak"
         )
     growth = np.exp(strength) if s > 0 else 1.0
-    data, unit, refinements = _ladder(data, t, method, tol)
+    data, unit, refinements = _ladder(data, t, method, tol, growth)
     checks.affordable(unit * refinements[:5][-1], "use a coarser step in lam")
     cell, end = np.pi / (data.lam.step * unit), period_end(data.lam, t)
 
     # B occupies the same times as q, so only that stretch needs peeling.
     lowest = refinements[0]
     first = coefficients(data, lowest * unit, end)
-    used, _ = support(first[1], max(tol / growth**2, 10 * ROUNDING))
+    used, _ = support(first[1], max(min(tol, MAX_CUT) / growth**2, 10 * ROUNDING))
     count = min(unit, fft.next_fast_len((used.stop - used.start) // lowest + 4, real=True))
     skip = int(np.clip((used.start + used.stop) // (2 * lowest) - count // 2, 0, unit - count))
     kept = count * min(refinements[-1], 4)  # harmonics carried through the extrapolation

@@ -11,6 +11,7 @@ from nfdmlib.files import bundle
 from nfdmlib.link import economy, planning
 from nfdmlib.link.chain import Chain
 from nfdmlib.link.numerics import Plan
+from nfdmlib.montecarlo import runs
 from nfdmlib.transform.checks import Grid
 
 SMALL = nl.Scenario(users=5, bandwidth_ghz=20)
@@ -70,6 +71,29 @@ def test_grids_that_no_saving_passes_are_the_strict_ones(monkeypatch):
     monkeypatch.setattr(economy, "MARGIN_DB", 200)
     chain = Chain(SMALL, "nfdm", 0.5, nl.Numerics())
     assert economy.plan(chain) == (nl.Numerics(), planning.plan(chain))
+
+
+def test_a_point_whose_pilots_were_too_hopeful_runs_again_on_the_strict_grids(monkeypatch):
+    def curve(numerics=None):
+        quiet = replace(SMALL, amplifiers=nl.Amplifiers(n_sp=0.03))
+        return nl.air_curve(
+            quiet, "nfdm", 1.4, trials=32, workers=1, numerics=numerics, details=True
+        )
+
+    monkeypatch.setattr(economy, "MARGIN_DB", 0)
+    pd.testing.assert_frame_equal(curve(), curve(nl.Numerics()))
+    monkeypatch.setattr(runs, "ECONOMY_DB", -100)
+    monkeypatch.setattr(runs, "MARGIN_DB", -100)
+    assert (curve().numerical_error_db > curve(nl.Numerics()).numerical_error_db + 5).all()
+
+
+def test_pilots_that_just_miss_a_tolerance_do_not_vouch_for_it():
+    scenario = nl.Scenario(symbols=4, transceiver=nl.Transceiver(mapping="b"))
+    chain = Chain(scenario, "nfdm", 1.8251, nl.Numerics())
+    numerics, plan = economy.plan(chain)
+    x = chain.draw(np.random.default_rng([0, 0]), 16)
+    miss = chain.with_numerics(numerics).noise_free(x, plan) - x[0, :, 7]
+    assert np.mean(abs(miss) ** 2) < 10**-1.5 * chain.units.noise_density
 
 
 def test_refinements_scale_what_the_noise_chose():

@@ -70,7 +70,12 @@ def _cheapest(
     shorter = np.clip(12 * chain.delay(symbols[0], grids.period), grids.period / 1.5, grids.period)
     choices = [] if chain.linear else [(tol, float(shorter)) for tol in TRANSFORM_TOLS]
     for tol, period in (*choices, (0.0, grids.period)):
-        chain = chain.with_numerics(replace(strict, transform_tol=max(tol, strict.transform_tol)))
+        # Pilots that just miss a tolerance get a finer grid than bursts that just meet it, so
+        # they must pass at twice the one used.
+        used, tried = (
+            replace(strict, transform_tol=max(x * tol, strict.transform_tol)) for x in (1, 2)
+        )
+        chain = chain.with_numerics(tried)
         if passes(best := replace(grids, period=period)):
             break
     else:
@@ -78,4 +83,4 @@ def _cheapest(
     sparser = [planning.resampled(best, x * planning.width(chain)) for x in RATES]
     best = last_that_passes(best, [x for x in sparser if x.t.size < best.t.size])
     fewer = [replace(best, steps=planning.times(x, best.steps)) for x in STEPS]
-    return chain.numerics, last_that_passes(best, fewer)
+    return used, last_that_passes(best, fewer)

@@ -25,7 +25,7 @@ class Numerics(Settings):
     steps: int = ranged(1, 1, 64)
     noise_points: int = ranged(1, 1, 64)
     fibre_tol: float = ranged(1.5e-3, 1e-4, 0.1)
-    transform_tol: float = ranged(3e-3, 1e-10, 0.1)
+    transform_tol: float = ranged(3e-3, 1e-10, 0.2)
     precision: str = one_of("single", "double")
 
 

@@ -22,6 +22,7 @@ from nfdmlib.montecarlo.store import Arrays, Task
 from nfdmlib.montecarlo.trials import BATCH, Point
 
 MARGIN_DB = 10  # by which the numerical error must lie under the noise
+ECONOMY_DB = 15  # the same, for grids that were loosened to be kept
 CONTROL_EVERY = 32  # batches, for each that is also run without noise
 CHEAP = 4e6  # samples x steps under which a stored chunk holds four batches, not one
 
@@ -124,8 +125,24 @@ def _work(point: Point, plan: Plan) -> float:
 
 
 def collect(requests: Sequence[Request], seed: int, runner: Runner) -> list[Arrays]:
-    """For each request, the joined results of `trials.simulate` and `trials.control`."""
+    """For each request, the joined results of `trials.simulate` and `trials.control`.
+
+    A point whose controls show that its pilots were too hopeful runs again on the strict grids.
+    """
     _check(requests, seed, runner)
+    runs = _collect(requests, seed, runner)
+    again = {
+        i: (replace(point, economical=False), count)
+        for i, ((point, count), run) in enumerate(zip(requests, runs, strict=True))
+        if point.economical and run["numerical_error_db"] > run["noise_db"] - ECONOMY_DB
+    }
+    if again:
+        for i, run in zip(again, _collect([*again.values()], seed, runner), strict=True):
+            runs[i] = run
+    return runs
+
+
+def _collect(requests: Sequence[Request], seed: int, runner: Runner) -> list[Arrays]:
     planned = [Task(trials.make_plan, (replace(p, centre=None),), p.radius) for p, _ in requests]
     stored = runner.run(planned, "choosing grids")
     plans = [trials.read_plan(p, x) for (p, _), x in zip(requests, stored, strict=True)]

@@ -67,7 +67,7 @@ def make_plan(point: Point) -> dict[str, Any]:
 def read_plan(point: Point, stored: dict[str, Any]) -> tuple[Point, Plan]:
     """The point with the tolerances that its plan needs, and the plan."""
     t, period, steps, tolerances = json.loads(str(stored["plan"]))
-    settled = replace(point, numerics=replace(point.numerics, **tolerances))
+    settled = replace(point, numerics=replace(point.numerics, **tolerances), economical=False)
     return settled, Plan(Grid(*t), period, tuple(map(tuple, steps)))
 
 

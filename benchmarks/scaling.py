@@ -71,12 +71,12 @@ def _monte_carlo() -> Iterator[Row]:
     _study(256, 1)  # these two short runs load the compiled code
     one = _study(4000, 1)[0]
     _study(256, 2)
-    two = _study(4000, 2)[0]
+    two, memory = _study(4000, 2)
     work = "One core to two, 4000 trials: speed"
     yield work, f"{one:.1f} s", f"{two:.1f} s", ratio(one / two)
-    (short, memory), (long, more) = _study(4000, 2), _study(40_000, 2)
+    long, more = _study(40_000, 2)
     work = "4000 to 40,000 trials"
-    yield f"{work}: time", f"{short:.1f} s", f"{long:.1f} s", ratio(long / short)
+    yield f"{work}: time", f"{two:.1f} s", f"{long:.1f} s", ratio(long / two)
     yield f"{work}: memory", _mib(memory), _mib(more), ratio(more / memory)
 
 

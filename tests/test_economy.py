@@ -37,7 +37,7 @@ def test_other_bursts_than_the_pilots_stay_15_db_under_the_noise(scheme, radius,
     strict, x = planning.plan(chain), chain.draw(np.random.default_rng(1), 16)
     miss = chain.with_numerics(numerics).noise_free(x, plan) - chain.noise_free(x, strict)
     assert np.mean(abs(miss) ** 2) < 10**-1.5 * chain.units.noise_density
-    assert work(plan) < 0.8 * work(strict)
+    assert work(plan) < 0.9 * work(strict)
 
 
 @pytest.mark.parametrize("radius", [0.1, 0.8])

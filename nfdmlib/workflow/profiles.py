@@ -39,21 +39,21 @@ _FIG5 = [0.07, 0.14, 0.25, 0.35, 0.5, 0.8, 1.2, 1.6]
 NOTEBOOKS = {
     "00_background": Entry("figures", (10, 10), {}, {}),
     "01_inverse_nft_accuracy": Entry(
-        "figures", (30, 15), {"sizes": [256, 512, 1024, 2048, 4096, 8192]}, {}
+        "figures", (15, 10), {"sizes": [256, 512, 1024, 2048, 4096, 8192]}, {}
     ),
     "02_interference_example": Entry(
-        "figures", (60, 25), {"radii": [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 1.0]}, {}
+        "figures", (30, 15), {"radii": [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 1.0]}, {}
     ),
     "03_air_curves": Entry(
         "figures",
-        (340, 70),
+        (160, 45),
         {"trials": 4000, "radii": _FIG5, "check_trials": 1000, "cloud_trials": 1000},
         {"trials": 320, "radii": _FIG5, "check_trials": 64, "cloud_trials": 128},
     ),
-    "04_spectral_efficiency": Entry("figures", (80, 20), {"trials": 4000}, {"trials": 320}),
+    "04_spectral_efficiency": Entry("figures", (40, 15), {"trials": 4000}, {"trials": 320}),
     "05_longer_bursts": Entry(
         "extensions",
-        (900, 150),
+        (340, 80),
         {
             "samples": 1024,
             "symbols": [1, 2, 4, 8, 15, 32],
@@ -67,7 +67,7 @@ NOTEBOOKS = {
     ),
     "06_real_fibre": Entry(
         "extensions",
-        (900, 150),
+        (440, 100),
         {
             "trials": 640,
             "powers": 6,

@@ -15,6 +15,8 @@ from nbclient.exceptions import DeadKernelError
 from nfdmlib.workflow.parameters import is_parameters
 
 _BUSY = threading.Event()  # a cell is running
+# ipykernel 7 may close its output while another thread still flushes it, and then hangs on exit.
+_LINGER = "__import__('atexit').register(__import__('time').sleep, 0.1)"
 
 
 class Stopped(RuntimeError):
@@ -27,7 +29,8 @@ class _ThisPython(AsyncKernelManager):
     @property
     def kernel_spec(self) -> KernelSpec:
         argv = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
-        return KernelSpec(argv=[*argv, "--IPKernelApp.log_level=ERROR"], language="python")
+        options = ["--IPKernelApp.log_level=ERROR", f"--IPKernelApp.exec_lines={_LINGER}"]
+        return KernelSpec(argv=[*argv, *options], language="python")
 
     async def _async_shutdown_kernel(self, now: bool = False, restart: bool = False) -> None:
         """A kernel in the middle of a cell would not hear a polite request."""

@@ -15,7 +15,7 @@ def with_error(value: float, stderr: float) -> str:
     digits = max(0, -int(np.floor(np.log10(stderr))))
     if digits > 6:
         return f"{value:.3g} ± {stderr:.0e}"
-    return f"{value:.{digits}f} ± {stderr:.{digits}f}"
+    return f"{value:z.{digits}f} ± {stderr:.{digits}f}"
 
 
 def rounded(table: pd.DataFrame, columns: str) -> pd.DataFrame:

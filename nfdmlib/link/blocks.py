@@ -36,7 +36,7 @@ class Link:
     Fields are in √W at the times `t`, in seconds. Symbols are normalised: a burst's normalised
     energy is the sum of their squares (Eq. 48). Leading axes are a batch. Alter whatever passes
     between the blocks. Each tests its input's units, and whether the window, the sampling and the
-    steps suffice for it; `check=False` skips that, and is two to seven times as fast.
+    steps suffice for it; `check=False` skips that, and is up to six times as fast.
 
     scheme: "nfdm", "wdm", or a `Scheme` of your own.
     peak_radius: the outermost point of the constellation, the paper's b; for Gaussian symbols,

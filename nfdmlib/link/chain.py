@@ -1,8 +1,10 @@
 """A link's steps in normalised units: symbols -> waveform -> fibre -> drop filter -> symbols."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from nfdmlib.arrays import Complex
+from nfdmlib.arrays import Complex, abs2
 from nfdmlib.link import guards, schemes
 from nfdmlib.link.fields import Field
 from nfdmlib.link.modulation import Modulator
@@ -90,8 +92,12 @@ class Chain:
             q = route.cross(q, t, i, steps, rng, watch)
         return q
 
-    def add_drop(self, q: Complex, symbols: Complex, plan: Plan) -> Complex:
-        """Keep the centre user's slot, noise and all, and fill the others with `symbols`."""
+    def add_drop(self, q: Complex, symbols: Complex, plan: Plan, retries: int = 3) -> Complex:
+        """Keep the centre user's slot, noise and all, and fill the others with `symbols`.
+
+        Noise can give a strong burst a tail that outlasts the period. The inverse NFT then breaks
+        down, which shows in its energy, and that burst is done again with twice the period.
+        """
         t = plan.t
         period = t.length if self.linear else max(2 * t.length, plan.period)
         lam, slot = self.modulator.grid(period), self.modulator.slot(period)
@@ -99,7 +105,13 @@ class Chain:
         neighbours[:, self.modulator.centre] = 0
         U, first = self.spectrum(neighbours, lam), round((slot.start - lam.start) / lam.step)
         U[:, first : first + slot.size] += self.scheme.analyse(q, t, slot)
-        return self.scheme.synthesise(U, lam, t)
+        mixed = self.scheme.synthesise(U, lam, t)
+        if retries and isinstance(self.scheme, Nfdm):
+            energy = self.scheme.data(U, lam).energy(self.units.s)
+            if (broken := abs2(mixed).sum(-1) * t.step > 1.02 * energy).any():
+                longer = replace(plan, period=2 * period)
+                mixed[broken] = self.add_drop(q[broken], symbols[broken], longer, retries - 1)
+        return mixed
 
     def dropped(self, q: Complex, t: Grid, user: int | None = None) -> Field:
         """One user alone, by a linear filter, on a grid just fine enough to back-propagate it."""

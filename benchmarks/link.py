@@ -5,7 +5,6 @@ import pstats
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -145,15 +144,14 @@ def _chained(stages: list[Result], x: Complex, error: Callable[[Complex], float]
     return [stage._replace(error=error(x)) for stage in stages]
 
 
-def _our_trial(label: str, **settings: float) -> Result:
+def _our_trial() -> Result:
     """A batch of whole trials, with noise, durations and bandwidths; its error is without noise."""
-    point = replace(POINT, numerics=nl.Numerics(**settings), economical=not settings)
-    point, plan = trials.read_plan(point, trials.make_plan(point))
+    point, plan = trials.read_plan(POINT, trials.make_plan(POINT))
     link = point.chain()
     symbols = _symbols(link)
     error = relative_error(link.noise_free(symbols, plan), symbols[0, :, link.modulator.centre])
     run = partial(trials.simulate, point, plan, 0, range(1))
-    return Result(best_time(run), error, label, run)
+    return Result(best_time(run), error, "defaults", run)
 
 
 def _text(results: list[Result], bursts: int) -> str:
@@ -185,21 +183,10 @@ def rows() -> Iterator[Row]:
     pool.keep_memory()  # as in every Monte Carlo run
     q, present = link.transmit(symbols, plan), fnft and opticommpy.installed()
     equal, graded = _peer_trial(fnft, link, plan, symbols[:BURSTS]) if present else ([], [])
-    default = _our_trial("defaults")
-    loose = [
-        _our_trial(
-            f"fibre_tol {x}, transform_tol {y}, samples {n}",
-            fibre_tol=x,
-            transform_tol=y,
-            samples=n,
-        )
-        for x, y, n in product((0.02, 0.03), (0.03, 0.1), (0.5, 0.75))
-    ]
-    tuned = min((x for x in [default, *loose] if x.error <= SYMBOL_ERROR), key=lambda x: x.seconds)
-    yield _row("One trial, symbols to -45 dB", equal, tuned)
-    yield _row("The same, with OptiCommPy's steps graded by hand", graded, tuned)
-    yield _row("The same, ours as `make figures` runs it", graded, default)
-    yield "Where that time goes", "", _shares(default.call), ""
+    trial = _our_trial()
+    yield _row("One trial, symbols to -45 dB", equal, trial)
+    yield _row("The same, with OptiCommPy's steps graded by hand", graded, trial)
+    yield "Where that time goes", "", _shares(trial.call), ""
 
     exact = nl.propagate(q[:BURSTS], plan.t.points, tol=1e-6, check=False)
 

@@ -58,9 +58,9 @@ def test_every_way_to_a_and_b_gives_the_recursions(s, rows, size, points, band, 
 
 
 @pytest.mark.parametrize("s", [+1, -1])
-@pytest.mark.parametrize(("rows", "size"), [(1, 1), (2, 72), (5, 73), (3, 1000)])
+@pytest.mark.parametrize(("rows", "size"), [(1, 1), (2, 72), (5, 73), (3, 1000), (1, 17000)])
 def test_peeling_undoes_the_polynomials_from_one_end_or_both(s, rows, size):
-    Q = 0.02 * random(rows, size)
+    Q = min(0.02, 0.7 / size**0.5) * random(rows, size)
     AB = polynomials.coefficients(Q, s)
     assert relative_error(layer_peeling.peel(AB, s), Q) < 1e-12
     both, probes = layer_peeling.BothEnds(s), np.exp(1j * random(rows, 4).real)

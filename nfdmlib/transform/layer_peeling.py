@@ -12,6 +12,8 @@ from nfdmlib.transform import checks, lane_fft, lanes, polynomials
 from nfdmlib.transform.lane_fft import backward, forward, pad
 from nfdmlib.transform.lanes import conj, empty, if_positive, load, power, store
 
+LONG = 4096  # samples; from here on, SciPy's FFT of one row beats ours of four
+
 
 def unimodularity(A: Complex, B: Complex, s: int) -> float:
     """The largest departure from |A|² - s |B|² = 1 on the unit circle (Eq. 35)."""
@@ -98,6 +100,26 @@ def _peel(AB: Real, stride: int, Q: Real, s: float, wanted: bool) -> Real:
     return polynomials.join(early, late, n, half, s, *plan) if wanted else AB
 
 
+def _peel_rows(AB: Complex, Q: Complex, s: int, wanted: bool) -> Complex:
+    """The same on plain arrays. A lone long signal is halved here, where no lanes lie idle."""
+    (_, rows, n), half = AB.shape, AB.shape[-1] // 2
+    if rows == 1 and n > LONG:
+        late = fft.fft(_peel_rows(AB[..., :half], Q[:, half:], s, True), n)
+        (a2, b2), (a, b) = late, fft.fft(AB)
+        A, B = fft.ifft(a2.conj() * a - s * b2.conj() * b), fft.ifft(a2 * b - b2 * a)
+        early = _peel_rows(np.stack([A[:, :half], B[:, half:]]), Q[:, :half], s, wanted)
+        if not wanted:
+            return AB
+        a, b = fft.fft(early, n)
+        b[:, 1::2] *= -1  # a delay by half
+        return fft.ifft([a2 * a + s * b2.conj() * b, b2 * a + a2.conj() * b])
+    blocks = lanes.pack(np.concatenate(AB, 1), lanes.DOUBLE)
+    found = np.empty((len(blocks) // (2 * n), n, *blocks.shape[1:]))
+    block = _peel(blocks, n, found, float(s), wanted)
+    Q[:] = lanes.unpack(found.reshape(-1, *blocks.shape[1:]), n, rows)
+    return np.stack(np.split(lanes.unpack(block, 2 * n, rows), 2, 1)) if wanted else AB
+
+
 def peel(AB: Complex, s: int) -> Complex:
     """Q, shape (rows, N), from coefficients (2, rows, N), last sample first, in O(N log² N).
 
@@ -105,13 +127,11 @@ def peel(AB: Complex, s: int) -> Complex:
     """
     _, rows, size = AB.shape
     n = math.prod(polynomials.tree_shape(size))
-    padded = np.zeros((rows, 2, n), complex)
-    padded[:, 0, :size], padded[:, 1, :size] = AB
-    blocks = lanes.pack(padded.reshape(rows, -1), lanes.DOUBLE)
-    Q = np.empty((len(blocks) // (2 * n), n, *blocks.shape[1:]))
+    padded, Q = np.zeros((2, rows, n), complex), np.empty((rows, n), complex)
+    padded[..., :size] = AB
     with np.errstate(all="ignore"):
-        _peel(blocks, n, Q, float(s), False)
-    return lanes.unpack(Q.reshape(-1, *blocks.shape[1:]), n, rows)[:, -size:]
+        _peel_rows(padded, Q, s, False)
+    return Q[:, -size:]
 
 
 class BothEnds:

@@ -24,6 +24,7 @@ if TYPE_CHECKING:  # `__getattr__` follows these lines, on each name's first use
     from nfdmlib.link.units import Units
     from nfdmlib.montecarlo.curves import air_curve
     from nfdmlib.montecarlo.runs import Run, simulate
+    from nfdmlib.montecarlo.streams import stream_curve
     from nfdmlib.rates.score import Score, score
     from nfdmlib.transform.discrete import DiscreteSpectrum, discrete_spectrum
     from nfdmlib.transform.forward import Spectrum, nft
@@ -54,6 +55,7 @@ __all__ = [
     "read_waveform",
     "score",
     "simulate",
+    "stream_curve",
     "write_waveform",
 ]
 

@@ -46,7 +46,7 @@ class Chain:
 
     def draw(self, rng: np.random.Generator, bursts: int, sets: int | None = None) -> Complex:
         """Shape (sets, bursts, users, symbols); by default, the transmitter's and add-drops'."""
-        shape = bursts, self.scenario.users, self.scenario.symbols
+        shape = bursts, self.scenario.users, self.modulator.delays.size
         sets = len(self.route.stretches) if sets is None else sets
         drawn = [self.constellation.draw(rng, shape) for _ in range(sets)]
         return self.radius * np.array(drawn, complex).reshape(sets, *shape)

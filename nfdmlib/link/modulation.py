@@ -28,14 +28,15 @@ class Modulator:
     `span` symbols from their centre; that keeps U smooth, which a strong inverse NFT needs.
     """
 
-    def __init__(self, scenario: Scenario, span: float) -> None:
+    def __init__(self, scenario: Scenario, span: float, symbols: int | None = None) -> None:
+        symbols = symbols or scenario.symbols
         self.r = scenario.transceiver.roll_off
         self.W0 = Units(scenario).bandwidth / 2 / scenario.users
         self.T0 = (1 + self.r) / self.W0
         self.span = span
         self.centre = scenario.users // 2
         self.carriers = 2 * np.pi * self.W0 * (np.arange(scenario.users) - self.centre)
-        self.delays = self.T0 * (np.arange(scenario.symbols) - scenario.symbols // 2)
+        self.delays = self.T0 * (np.arange(symbols) - symbols // 2)
         self.half_slot = np.pi * self.W0
         self.band = self.carriers[0] - self.half_slot, self.carriers[-1] + self.half_slot
         self.extent = self.delays[0] - span * self.T0, self.delays[-1] + span * self.T0
@@ -59,10 +60,10 @@ class Modulator:
         u = np.zeros((len(symbols), tau.size), complex)
         carriers = np.array([ramp(tau.size, c * tau[0], c * step) for c in self.carriers])
         for delay, column in zip(self.delays, symbols.transpose(2, 0, 1), strict=True):
-            x = (tau - delay) / self.T0
-            near = slice(*np.searchsorted(x, [-self.span, self.span]))
-            taper = np.cos(np.pi * np.maximum(np.abs(x[near]) / self.span - 0.5, 0)) ** 2
-            pulse = root_raised_cosine(x[near], self.r) * taper / np.sqrt(self.T0)
+            near = slice(*np.searchsorted(tau, delay + self.span * self.T0 * np.array([-1, 1])))
+            x = (tau[near] - delay) / self.T0
+            taper = np.cos(np.pi * np.maximum(np.abs(x) / self.span - 0.5, 0)) ** 2
+            pulse = root_raised_cosine(x, self.r) * taper / np.sqrt(self.T0)
             u[:, near] += (column @ carriers[:, near]) * pulse
         U = polyval(u.conj(), lam.start * step, lam.step * step, lam.size).conj()
         return U * step * ramp(lam.size, -lam.start * tau[0], -lam.step * tau[0])
@@ -73,4 +74,6 @@ class Modulator:
         pulse = np.sqrt(self.T0) * root_raised_cosine_spectrum(
             offset * self.T0 / (2 * np.pi), self.r
         )
-        return (U * pulse) @ np.exp(1j * np.outer(offset, self.delays)) * lam.step / (2 * np.pi)
+        delays = self.delays
+        sums = polyval(U * pulse, lam.step * delays[0], lam.step * self.T0, delays.size)
+        return sums * np.exp(1j * offset[0] * delays) * (lam.step / (2 * np.pi))

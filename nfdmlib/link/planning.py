@@ -25,6 +25,10 @@ UNSETTLED = (
 BYTES_PER_SAMPLE = 16 * 100  # at the peak of an NFDM trial: about 100 complex arrays
 
 
+class TooLarge(ValueError):
+    """For this machine's memory; another might manage."""
+
+
 def pilots(chain: Chain, bursts: int) -> Complex:
     return chain.draw(np.random.default_rng(PILOT_SEED), bursts)
 
@@ -53,13 +57,13 @@ def width(chain: Chain) -> float:
 def require_memory(chain: Chain, workers: int) -> None:
     """Refuse at once a link whose smallest possible grid would not fit the machine."""
     window = np.ptp(chain.modulator.extent) / 2 + np.ptp(_spread(chain, 1)) * chain.numerics.window
-    _require(2 * width(chain) * chain.numerics.samples * window, workers)
+    require_samples(2 * width(chain) * chain.numerics.samples * window, workers)
 
 
-def _require(samples: float, workers: int = 1) -> None:
+def require_samples(samples: float, workers: int = 1) -> None:
     needed, present = samples * WIDTH * BYTES_PER_SAMPLE * workers, psutil.virtual_memory().total
     if needed > present:
-        raise ValueError(
+        raise TooLarge(
             f"this needs about {needed / 2**30:,.0f} GiB ({samples:,.0f} samples per burst, "
             f"{workers} worker(s)) but the machine has {present / 2**30:,.0f} GiB. Lower "
             "bandwidth_ghz (memory grows as its square), length_km, symbols or workers."
@@ -74,18 +78,18 @@ def plan_launch(chain: Chain, symbols: Complex, tail: float = TAIL) -> Plan:
     """
     extent = np.array(chain.modulator.extent) / 2 + _spread(chain, -chain.precompensation)
     shortest = 2.5 * float(np.abs(extent).max())
-    _require(2 * width(chain) * shortest)
+    require_samples(2 * width(chain) * shortest)
     t = _grid(-shortest / 2, shortest / 2, 12 * width(chain))
     delay = chain.delay(symbols, 8 * shortest)
     longest = min(1.9 * shortest + 8 * delay, 30 * shortest)
     while not chain.own and t.length < min(3 * delay, longest / 2):  # these would fail, and slowly
         t = Grid(2 * t.start, t.step, 2 * t.size)
-    _require(t.size / 16)
+    require_samples(t.size / 16)
     q, change = chain.transmit(symbols, Plan(t, t.length)), np.inf
     while change >= tail and t.length < longest:
         coarse = np.pad(q, [(0, 0), (t.size // 2, t.size // 2)])
         t = Grid(2 * t.start, t.step, 2 * t.size)
-        _require(t.size / 16)
+        require_samples(t.size / 16)
         q = chain.transmit(symbols, Plan(t, t.length))
         change = checks.row_error(q, coarse)
     if not (change < 0.1 and abs2(q).sum(-1).all()):
@@ -126,7 +130,7 @@ def unscaled(chain: Chain, symbols: Complex, launch: Plan) -> Plan:
 def scaled(grids: Plan, numerics: Numerics) -> Plan:
     """With the sampling rate and the steps multiplied as `numerics` asks."""
     grids = resampled(grids, numerics.samples * (1 - 1e-9) / grids.t.step)
-    _require(grids.t.size)
+    require_samples(grids.t.size)
     return replace(grids, steps=times(numerics.steps, grids.steps))
 
 
@@ -150,7 +154,7 @@ def times(factor: float, steps: Sequence[Sequence[int]]) -> tuple[tuple[int, ...
 def _steps(chain: Chain, symbols: Complex, grids: Plan) -> tuple[list[tuple[int, ...]], float]:
     """The steps of each stretch, and how much of the received pilots lies near Nyquist."""
     steps, t, tol = [], grids.t, chain.numerics.fibre_tol
-    _require(t.size)
+    require_samples(t.size)
     q = chain.transmit(symbols[0], grids)
     for i, marks in enumerate(chain.route.stretches):
         field = chain.route.field(chain.add_drop(q, symbols[i], grids) if i else q, t)

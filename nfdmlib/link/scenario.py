@@ -1,6 +1,6 @@
 """What is simulated, in physical units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from nfdmlib.link.settings import Settings, one_of, ranged
 from nfdmlib.rates.constellations import NAMES, Constellation
@@ -39,6 +39,11 @@ class Transceiver(Settings):
     mapping: NFDM modulates "u" (Eq. 47) or "b", b(lambda) itself. WDM ignores it.
     precompensation: the share of the link's dispersion that the transmitter undoes.
     remove_common_phase: the receiver is told each burst's noise-free common phase, and removes it.
+        No receiver could know that, so it gives an upper limit.
+    phase_tracking: the decoder follows the phase from the symbols that it has decoded.
+    receiver: "memoryless" decodes each symbol alone; "correlated" also predicts its noise from that
+        of the others. This and `phase_tracking` act on the rates of `air_curve` and
+        `stream_curve`; `Link.receive` and `simulate` give the symbols that reach the decoder.
     """
 
     phases: int = ranged(128, 1, 1024)
@@ -47,6 +52,8 @@ class Transceiver(Settings):
     precompensation: float = ranged(0.0, 0, 1)
     remove_common_phase: bool = one_of(False, True)
     constellation: str = one_of(*NAMES)
+    phase_tracking: bool = one_of(False, True)
+    receiver: str = one_of("memoryless", "correlated")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,6 +82,12 @@ class Scenario(Settings):
                 "dispersion_ps_nm_km must be from 0.01 to 300 in size, of either sign, not "
                 f"{self.dispersion_ps_nm_km!r}, since Eq. 1 is scaled by it; check its unit"
             )
+
+
+def before_decoding(scenario: Scenario) -> Scenario:
+    """Without the decoder's settings, so that all decoders share their trials."""
+    plain = replace(scenario.transceiver, phase_tracking=False, receiver="memoryless")
+    return replace(scenario, transceiver=plain)
 
 
 def constellation_of(scenario: Scenario) -> Constellation:

@@ -19,7 +19,7 @@ from nfdmlib.montecarlo.runner import Runner
 from nfdmlib.montecarlo.runs import Request
 from nfdmlib.montecarlo.store import Arrays, Task
 from nfdmlib.montecarlo.trials import Point
-from nfdmlib.rates import air
+from nfdmlib.rates import air, decoding
 
 COLUMNS = [
     *("scheme", "peak_radius", "rings", "trials", "power_dbm", "air_bits", "air_uniform_bits"),
@@ -64,7 +64,7 @@ def air_curve(
 
 def _require_rate(scenario: Scenario, trials: int) -> None:
     require_type(scenario, "scenario", Scenario)
-    count = whole_number(trials, "trials", air.MIN_BURSTS)
+    count = whole_number(trials, "trials", air.MIN_BURSTS + 2 * any(decoder_of(scenario)))
     runs.require_room(count, scenario.symbols * (40 * scenario.rings + 1000))
 
 
@@ -79,7 +79,15 @@ def measure(requests: Sequence[Request], seed: int, runner: Runner) -> pd.DataFr
 
 
 def rate_task(point: Point, sent: Complex, received: Complex) -> Task:
-    return Task(air.rate, (sent, received, constellation_of(point.scenario), point.radius))
+    given = sent, received, constellation_of(point.scenario), point.radius
+    if any(decoder := decoder_of(point.scenario)):
+        return Task(decoding.rate, (*given, decoding.training_count(*sent.shape), *decoder))
+    return Task(air.rate, given)
+
+
+def decoder_of(scenario: Scenario) -> tuple[bool, bool]:
+    """Whether it tracks the phase, and whether it models the noise's correlation."""
+    return scenario.transceiver.phase_tracking, scenario.transceiver.receiver == "correlated"
 
 
 def relative_stderr(x: Real) -> float:
@@ -114,7 +122,7 @@ def _row(point: Point, run: Arrays, rate: dict[str, float], seed: int) -> dict[s
         "rings": constellation.radii.size,
         "trials": len(energy),
         "power_dbm": runs.launched_dbm(point, run),
-        **rate,
+        **{name: x for name, x in rate.items() if name in COLUMNS},
         "bound_bits": np.log2(1 + symbol_energy / units.noise_density),
         "duration_ns": duration.mean() * units.time_ns,
         "bandwidth_ghz": W / units.time_ns,

@@ -11,7 +11,7 @@ import psutil
 from nfdmlib.arrays import Complex, abs2, decibels, warn
 from nfdmlib.link import planning, power
 from nfdmlib.link.numerics import Numerics, Plan
-from nfdmlib.link.scenario import Scenario
+from nfdmlib.link.scenario import Scenario, before_decoding
 from nfdmlib.link.schemes import SchemeLike
 from nfdmlib.link.settings import require_type, whole_number
 from nfdmlib.link.units import Units
@@ -97,17 +97,20 @@ def _check(requests: Sequence[Request], seed: int, runner: Runner) -> None:
         require_room(whole_number(count, "trials", 1), 100 * point.scenario.symbols + 500)
         if not runner.scheduler:
             planning.require_memory(point.chain(), runner.workers)
-        travels = runner.scheduler or runner.workers > 1
-        if travels and isinstance(point.scheme, Parcel) and point.scheme.fault:
-            raise ValueError(
-                f"{point.scheme.name} cannot be sent to workers ({point.scheme.fault}). Keep open "
-                "files, locks and the like out of it and of the globals it uses, or pass workers=1."
-            )
+        require_portable(point.scheme, runner)
 
 
-def require_room(count: int, bytes_each: int) -> None:
+def require_portable(scheme: str | Parcel, runner: Runner) -> None:
+    if (runner.scheduler or runner.workers > 1) and isinstance(scheme, Parcel) and scheme.fault:
+        raise ValueError(
+            f"{scheme.name} cannot be sent to workers ({scheme.fault}). Keep open files, locks and "
+            "the like out of it and of the globals it uses, or pass workers=1."
+        )
+
+
+def require_room(count: int, bytes_each: int, name: str = "trials") -> None:
     if (needed := count * bytes_each) > psutil.virtual_memory().total:
-        raise ValueError(f"so many symbols need {needed // 2**30:,} GiB; lower trials")
+        raise ValueError(f"so many symbols need {needed // 2**30:,} GiB; lower {name}")
 
 
 def radii_for(
@@ -143,6 +146,7 @@ def collect(requests: Sequence[Request], seed: int, runner: Runner) -> list[Arra
 
 
 def _collect(requests: Sequence[Request], seed: int, runner: Runner) -> list[Arrays]:
+    requests = [(replace(p, scenario=before_decoding(p.scenario)), n) for p, n in requests]
     planned = [Task(trials.make_plan, (replace(p, centre=None),), p.radius) for p, _ in requests]
     stored = runner.run(planned, "choosing grids")
     plans = [trials.read_plan(p, x) for (p, _), x in zip(requests, stored, strict=True)]

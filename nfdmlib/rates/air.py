@@ -5,6 +5,7 @@ Trans. Inf. Theory 52, 2006). The guess, and the input distribution, are fitted 
 scored on the others, so that a good fit to noise cannot raise the rate.
 """
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -58,7 +59,7 @@ def _best_input(scores: _Scores, radii: Real, train: np.ndarray) -> Real:
 
 def folds(shape: tuple[int, ...]) -> np.ndarray:
     """Masks (FOLDS, bursts x symbols) of the samples that each fold scores: whole bursts."""
-    bursts, symbols = shape
+    bursts, symbols = shape[0], math.prod(shape[1:])
     if bursts < MIN_BURSTS:
         raise ValueError(f"a rate needs at least {MIN_BURSTS} bursts, not {bursts}")
     return np.repeat(np.arange(bursts) % FOLDS, symbols) == np.arange(FOLDS)[:, None]
@@ -79,10 +80,16 @@ def mean(bits: Real) -> tuple[float, float]:
     return max(float(bits.mean()), 0.0), max(stderr_of_mean(bits.mean(1)), 2 / bits.size)
 
 
-def _samples(sent: Complex, received: Complex, radius: float) -> auxiliary.Samples:
-    bursts, symbols = sent.shape
-    place = np.tile((2 * np.arange(symbols) + 1) / symbols - 1, bursts)
-    return auxiliary.Samples(sent.ravel() / radius, received.ravel() / radius, place)
+def places(shape: tuple[int, ...]) -> Real:
+    """Of symbols along the last axis, from -1 to 1."""
+    return np.broadcast_to((2 * np.arange(shape[-1]) + 1) / shape[-1] - 1, shape)
+
+
+def _samples(
+    sent: Complex, received: Complex, radius: float, place: Real | None = None
+) -> auxiliary.Samples:
+    place = places(sent.shape) if place is None else place
+    return auxiliary.Samples(sent.ravel() / radius, received.ravel() / radius, place.ravel())
 
 
 def _fit(data: auxiliary.Samples, train: np.ndarray) -> auxiliary.Model:
@@ -93,13 +100,17 @@ def _fit(data: auxiliary.Samples, train: np.ndarray) -> auxiliary.Model:
 
 
 def rate(
-    sent: Complex, received: Complex, constellation: Constellation, radius: float
+    sent: Complex,
+    received: Complex,
+    constellation: Constellation,
+    radius: float,
+    place: Real | None = None,
 ) -> dict[str, float]:
     """As `estimate`, for any constellation at the peak radius `radius`. Only rings are shaped."""
     if constellation.name == "rings":
         radii = ring_radii(radius, constellation.rings)
-        return estimate(sent, received, radii, constellation.phases)
-    data, bits = _samples(sent, received, radius), np.empty(sent.size)
+        return estimate(sent, received, radii, constellation.phases, place)
+    data, bits = _samples(sent, received, radius, place), np.empty(sent.size)
     doubt = min(DOUBT, 0.1 / sent.size)  # small beside the error bar, even where the rate saturates
     for test in folds(sent.shape):
         model = _fit(data, ~test)
@@ -111,18 +122,23 @@ def rate(
                 log_mean = model.log_mean_density(part, constellation.points)
             log_ratio = np.log1p(-doubt) + model.log_density(part) - log_mean
             bits[rows] = np.logaddexp(log_ratio, np.log(doubt)) / np.log(2)
-    value, stderr = mean(bits.reshape(sent.shape))
+    value, stderr = mean(bits.reshape(len(sent), -1))
     return {"air_bits": value, "air_uniform_bits": value, "air_stderr_bits": stderr}
 
 
-def estimate(sent: Complex, received: Complex, radii: Real, phases: int) -> dict[str, float]:
+def estimate(
+    sent: Complex, received: Complex, radii: Real, phases: int, place: Real | None = None
+) -> dict[str, float]:
     """The rate from symbols of shape (bursts, symbols), sent uniformly on `radii` x `phases`.
 
     Returns bits per symbol: `air_bits`, maximised over ring probabilities, `air_uniform_bits`, and
-    `air_stderr_bits`, from resampling whole bursts, whose symbols need not be independent.
+    `air_stderr_bits`, from resampling whole bursts, whose symbols need not be independent. Bursts
+    that meet each other go together, as (windows, bursts, symbols), and count as one.
+
+    place: what each symbol's noise may depend on; by default its place in its burst.
     """
-    bursts, symbols = sent.shape
-    data, radii = _samples(sent, received, radii[-1]), radii / radii[-1]
+    bursts = len(sent)
+    data, radii = _samples(sent, received, radii[-1], place), radii / radii[-1]
     ring = np.abs(np.abs(data.sent)[:, None] - radii).argmin(1)
     bits, weights = np.empty((2, 2, sent.size))  # first axis: shaped, uniform
     for test in folds(sent.shape):
@@ -132,7 +148,7 @@ def estimate(sent: Complex, received: Complex, radii: Real, phases: int) -> dict
         inputs = _best_input(scores, radii, ~test), np.full(radii.size, 1 / radii.size)
         for i, p in enumerate(inputs):
             bits[i, test], weights[i, test] = (x[test] for x in scores.information(p))
-    total, weight = (x.reshape(2, bursts, symbols).sum(-1) for x in (bits * weights, weights))
+    total, weight = (x.reshape(2, bursts, -1).sum(-1) for x in (bits * weights, weights))
     shaped, uniform = np.maximum(total.sum(1) / weight.sum(1), 0)
     rng = np.random.default_rng(0)
     draws = (

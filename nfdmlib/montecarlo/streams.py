@@ -1,0 +1,223 @@
+"""Rates of traffic that never stops."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from nfdmlib.arrays import decibels, warn
+from nfdmlib.link import traffic, traffic_planning
+from nfdmlib.link.numerics import Numerics
+from nfdmlib.link.scenario import Scenario, before_decoding, constellation_of
+from nfdmlib.link.schemes import SchemeLike
+from nfdmlib.link.settings import numbers, require_type, whole_number
+from nfdmlib.link.units import Units
+from nfdmlib.montecarlo import climbing, curves, parcel, runs, windows
+from nfdmlib.montecarlo.climbing import Place
+from nfdmlib.montecarlo.runner import Runner
+from nfdmlib.montecarlo.store import Arrays, Task
+from nfdmlib.montecarlo.windows import Point
+from nfdmlib.rates import air, decoding
+
+COLUMNS = [
+    *("scheme", "power_dbm", "snr_db", "air_bits", "air_stderr_bits", "guard_ns", "rho"),
+    *("rho_stderr", "symbols"),
+]
+SCORED, SEARCHED = 0, 1  # the random streams of a seed
+SEARCH_SYMBOLS = 1024
+FIRST_GUARDS = (-8, -4, -1, 2)  # as `guard_at` numbers them; the rate may peak at more than one
+
+
+def stream_curve(
+    scenario: Scenario,
+    scheme: SchemeLike,
+    power_dbm: ArrayLike,
+    *,
+    symbols: int = 8192,
+    guard_ns: float | None = None,
+    seed: int = 0,
+    numerics: Numerics | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    store: str | os.PathLike[str] | None = None,
+    details: bool = False,
+) -> pd.DataFrame:
+    """The centre user's rate when traffic never stops, one row per power (docs/streams.md).
+
+    `rho` is in bit/s/Hz, over the user's whole slot and with the guard included.
+
+    scheme: "wdm" sends a stream without guards. "nfdm", or a `Scheme` of your own, sends bursts of
+        `scenario.symbols`, which meet their neighbours in the fibre.
+    power_dbm: one or more powers of all users together, averaged over time, guards included.
+    symbols: of the centre user to score at each power; rounded up to whole windows, at least 8.
+    guard_ns: the time between one burst's symbol periods and the next's. By default the best one
+        found at each power, on other trials than those scored.
+    seed, numerics, workers, scheduler, store: as in `air_curve`.
+    details: add the radius, the window, more error bars and the numerical error.
+    """
+    runner, levels = Runner(workers, scheduler, store), numbers(power_dbm, "power_dbm", -100, 40)
+    require_type(scenario, "scenario", Scenario)
+    if numerics is not None:
+        require_type(numerics, "numerics", Numerics)
+    wrapped, guard = parcel.wrapped(scheme), 0.0
+    if guard_ns is not None:
+        guard, *others = numbers(guard_ns, "guard_ns", 0, 1e4)
+        if others:
+            raise ValueError("give one guard_ns and loop over several, or None for the best")
+        if 0 < guard < 1e-5:
+            raise ValueError(f"guard_ns is in nanoseconds, so {guard:g} is nothing; check its unit")
+    if wrapped == "wdm" and guard:
+        raise ValueError(
+            "WDM's stream has no guard; leave out guard_ns, or use air_curve for bursts"
+        )
+    points = [Point(scenario, wrapped, x, guard, numerics) for x in levels]
+    _check(points, symbols, seed, runner)
+    if guard_ns is None and wrapped != "wdm":
+        points = _best_guards(points, min(symbols, SEARCH_SYMBOLS), seed, runner)
+    table = measure(points, symbols, (seed, SCORED), runner)
+    for row in table[table.fault != ""].itertuples():
+        raise ValueError(
+            f"{row.scheme} cannot send {row.power_dbm:g} dBm with a guard of {row.guard_ns:g} ns "
+            f"({row.fault}). Lower power_dbm, the guard or scenario.symbols, or change the mapping."
+        )
+    if limited := table.power_dbm[table.limited_by_numerics].tolist():
+        warn(
+            f"at {limited} dBm the numerical error is not {runs.MARGIN_DB} dB under the noise, so "
+            "the rate is too low. Pass numerics=Numerics(window=2, samples=2, steps=2)."
+        )
+    return table.drop(columns="fault") if details else table[COLUMNS]
+
+
+def _check(points: Sequence[Point], symbols: int, seed: int, runner: Runner) -> None:
+    whole_number(seed, "seed", 0)
+    whole_number(symbols, "symbols", 1)
+    for point in points:
+        if point.scenario.transceiver.remove_common_phase:
+            raise ValueError(
+                "remove_common_phase is told the answer, and is for lone bursts; for traffic, set "
+                "phase_tracking instead"
+            )
+        runs.require_room(symbols, 40 * point.scenario.rings + 1000, "symbols")
+        runs.require_portable(point.scheme, runner)
+        if not runner.scheduler:
+            traffic_planning.require_memory(point.traffic(), runner.workers)
+
+
+def guard_at(scenario: Scenario, rung: int) -> float:
+    """In ns, rising by √2 a rung; rung 0 keeps weak bursts apart. Under half a symbol, it is 0."""
+    stretch, p = 1 / (scenario.add_drops + 1), scenario.transceiver.precompensation
+    period = traffic.symbol_period(scenario)
+    guard = (traffic.memory(scenario) * max(p, stretch - p) + 2 * period) * 2 ** (rung / 2)
+    return float(f"{guard * Units(scenario).time_ns:.3g}") if guard > period / 2 else 0.0
+
+
+def _best_guards(points: list[Point], symbols: int, seed: int, runner: Runner) -> list[Point]:
+    def at(i: int, place: Place) -> Point:
+        return replace(points[i], guard_ns=guard_at(points[i].scenario, *place))
+
+    def values(wanted: list[tuple[int, Place]]) -> pd.Series:
+        return measure([at(*x) for x in wanted], symbols, (seed, SEARCHED), runner).rho
+
+    starts = [[(rung,) for rung in FIRST_GUARDS]] * len(points)
+    tried = climbing.climb(starts, lambda _, x: [(x[0] - 1,), (x[0] + 1,)], values)
+    return [at(i, climbing.summit(x)) for i, x in enumerate(tried)]
+
+
+def measure(
+    points: Sequence[Point], symbols: int, seed: tuple[int, int], runner: Runner
+) -> pd.DataFrame:
+    """A detailed row for each point. One that cannot be sent has a `fault`, and `rho` 0."""
+    sent = [_as_sent(x) for x in points]
+    found = _collect([*dict.fromkeys(sent)], symbols, seed, runner)
+    tasks = {
+        point: _rate_task(point, run)
+        for point, run in zip(points, map(found.get, sent), strict=True)
+        if run and "fault" not in run
+    }
+    rates = dict(zip(tasks, runner.rows([*tasks.values()], "estimating rates"), strict=True))
+    rows = [_row(x, found[key], rates.get(x, {})) for x, key in zip(points, sent, strict=True)]
+    return pd.DataFrame(rows).assign(seed=seed[0])
+
+
+def _as_sent(point: Point) -> Point:
+    """Without the settings that alter no received symbol, so that their trials are shared."""
+    scenario = before_decoding(point.scenario)
+    if point.scheme == "wdm":
+        scenario = replace(
+            scenario, symbols=1, transceiver=replace(scenario.transceiver, mapping="u")
+        )
+    return replace(point, scenario=scenario)
+
+
+def _collect(
+    points: list[Point], symbols: int, seed: tuple[int, int], runner: Runner
+) -> dict[Point, Arrays]:
+    """Each point's plan and its windows, of which the first `training` are not to be scored."""
+    layouts = {x: x.traffic() for x in points}
+    planned = [
+        Task(windows.make_plan, (point,), x.bursts * x.slot * x.units.bandwidth**3)
+        for point, x in layouts.items()
+    ]
+    found = dict(zip(points, runner.run(planned, "choosing grids"), strict=True))
+    tasks: list[Task] = []
+    owners: list[Point] = []
+    for point, run in found.items():
+        if "fault" not in run:
+            radius, tol, plan = windows.read_plan(run)
+            scored = max(-(-symbols // layouts[point].symbols), air.MIN_BURSTS)
+            training = decoding.training_count(scored, layouts[point].symbols)
+            run.update(training=training, windows=training + scored)
+            size, given = windows.batch_size(plan), (point, radius, tol, plan)
+            cost = size * plan.t.size * (sum(map(sum, plan.steps)) + 400)
+            for batch in range(-(-run["windows"] // size)):
+                tasks.append(Task(windows.simulate_windows, (*given, (*seed, batch)), cost))
+                owners.append(point)
+    parts: dict[Point, list[Arrays]] = {}
+    for point, part in zip(owners, runner.run(tasks, "simulating"), strict=True):
+        parts.setdefault(point, []).append(part)
+    for point, own in parts.items():
+        run, faults = found[point], [x for x in own if "fault" in x]
+        run |= (
+            faults[0]
+            if faults
+            else {name: np.concatenate([x[name] for x in own])[: run["windows"]] for name in own[0]}
+        )
+    return found
+
+
+def _rate_task(point: Point, run: Arrays) -> Task:
+    given = run["sent"], run["received"], constellation_of(point.scenario), float(run["radius"])
+    decoder = curves.decoder_of(point.scenario)
+    return Task(decoding.rate, (*given, run["training"], *decoder), run["sent"].size)
+
+
+def _row(point: Point, run: Arrays, rate: dict[str, float]) -> dict[str, Any]:
+    name = point.scheme if isinstance(point.scheme, str) else point.scheme.name
+    row = {"scheme": name, "power_dbm": point.power_dbm, "guard_ns": point.guard_ns}
+    if "fault" in run:
+        return row | {"rho": 0.0, "limited_by_numerics": False, "fault": str(run["fault"])}
+    layout, scored = point.traffic(), run["sent"][run["training"] :]
+    units, window = layout.units, layout.bursts * layout.slot
+    eta = layout.symbols * point.scenario.users / (window * units.bandwidth)
+    error_db, noise_db = decibels(run["error"]), decibels(run["noise"])
+    return row | {
+        **rate,
+        "rho": eta * rate["air_bits"],
+        "rho_stderr": eta * rate["air_stderr_bits"],
+        "symbols": scored.size,
+        "eta": eta,
+        "bound_bits": np.log2(1 + point.power / (eta * units.bandwidth * units.noise_density)),
+        "peak_radius": float(run["radius"]),
+        "launched_dbm": units.dbm(run["power"].mean()),
+        "windows": len(scored),
+        "window_ns": window * units.time_ns,
+        "memory_ns": traffic.memory(point.scenario) * units.time_ns,
+        "numerical_error_db": error_db,
+        "noise_db": noise_db,
+        "limited_by_numerics": bool(error_db > noise_db - runs.MARGIN_DB),
+        "fault": "",
+    }

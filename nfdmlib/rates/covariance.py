@@ -1,0 +1,154 @@
+"""A Gaussian model of the errors e = y - x along a row of symbols, and what it predicts.
+
+Part of e is added noise, of any spectrum. The rest is the signal itself through a random filter,
+e_k = Σ h_l(k) x_(k - l), which turns the phase of its spectrum or scales its modulus. That is what
+a fibre does: cross-phase modulation is a short filter that drifts, and NFDM's noise a long one that
+lasts for a burst. The covariance is a sum of such terms, and only their weights are fitted.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft, linalg
+
+from nfdmlib.arrays import Complex, Real, abs2
+
+BLOCK = 128  # symbols modelled together; longer rows go in blocks that overlap by half
+FIT_BLOCK, FIT_SYMBOLS = 64, 2048
+ORDER = 8  # of the autoregression that gives the added noise its spectrum
+ITERATIONS = 40
+PHASE, MODULUS, STEADY = -1, +1, np.inf
+
+
+class Filter(NamedTuple):
+    """Taps that fade over `reach` symbols, and are forgotten over `memory` symbols."""
+
+    kind: int
+    reach: float
+    memory: float
+
+
+FILTERS = (
+    *(Filter(PHASE, 0, memory) for memory in (2, 8, 64, STEADY)),
+    *(Filter(kind, 0.7, memory) for kind in (PHASE, MODULUS) for memory in (8, 64)),
+    *(Filter(kind, reach, STEADY) for kind in (PHASE, MODULUS) for reach in (2, 12, 100)),
+    Filter(PHASE, 3, 64),
+    Filter(MODULUS, 0, STEADY),
+)
+ADDED = 3  # terms: white, coloured, and at the ends of a row
+LAGS = 64  # the longest tap
+
+
+class Block(NamedTuple):
+    """Symbols `start` to `stop` of a row, of which those before `first` are only context."""
+
+    start: int
+    first: int
+    stop: int
+
+    def steadied(self, row: Complex, phases: Real) -> Complex:
+        """The row turned back by the mean of the phases tracked up to the first new symbol."""
+        return row * np.exp(-1j * np.angle(np.exp(1j * phases[self.start : self.first + 1]).sum()))
+
+
+def blocks(length: int, size: int = BLOCK) -> Iterator[Block]:
+    first, stop = 0, min(size, length)
+    while first < length:
+        yield Block(max(stop - size, 0), first, stop)
+        first, stop = stop, min(stop + size // 2, length)
+
+
+def _real(K: Complex, C: Complex) -> Real:
+    """The covariance of (Re e_0, Im e_0, Re e_1, ...), from K = E[e e^H] and C = E[e e^T]."""
+    R = np.empty((2 * len(K), 2 * len(K)))
+    R[::2, ::2], R[::2, 1::2] = K.real + C.real, C.imag - K.imag
+    R[1::2, ::2], R[1::2, 1::2] = C.imag + K.imag, K.real - C.real
+    return R / 2
+
+
+def _autocorrelation(errors: Complex) -> Complex:
+    """At lags from 0 to BLOCK - 1, of the autoregression that fits rows of `errors`."""
+    length, grid = errors.shape[1], 32 * BLOCK
+    order = min(ORDER, length - 1)
+    if not order:
+        return np.eye(1, BLOCK, dtype=complex)[0]
+    rows = sliding_window_view(errors, order + 1, 1).reshape(-1, order + 1)[:, ::-1]
+    taps = np.linalg.lstsq(rows[:, 1:], rows[:, 0])[0]
+    r = fft.ifft(1 / (abs2(fft.fft(np.append(1, -taps), grid)) + 1e-9))[:BLOCK]
+    return r / r[0].real
+
+
+class Model(NamedTuple):
+    """For symbols of unit mean energy. `weights` are those of the added terms, then of FILTERS."""
+
+    weights: Real
+    autocorrelation: Complex
+
+    def covariance(self, row: Complex, block: Block) -> Real:
+        """Of a block's errors, shape (2 n, 2 n), where the whole row's symbols are about `row`."""
+        place, lags = np.arange(block.start, block.stop), min(LAGS, row.size - 1)
+        apart = np.abs(place - place[:, None])
+        (white, coloured, at_ends), rest = self.weights[:ADDED], self.weights[ADDED:]
+        ends = np.exp(-np.minimum(place, row.size - 1 - place) / 1.5)
+        K = coloured * linalg.toeplitz(self.autocorrelation[: place.size])
+        K, C = K + np.diag(white + at_ends * ends), np.zeros_like(K)
+        shifted = sliding_window_view(np.pad(row, lags), 2 * lags + 1)[place]
+        for memory in {x.memory for x, weight in zip(FILTERS, rest, strict=True) if weight}:
+            taps = np.zeros((2, 2 * lags + 1))
+            for x, weight in zip(FILTERS, rest, strict=True):
+                if x.memory == memory and weight:
+                    shape = np.exp(-np.abs(np.arange(-lags, lags + 1)) / (x.reach + 1e-9))
+                    taps += np.outer([1, x.kind], weight * shape / shape.sum())
+            used = taps[0] > 1e-4 * taps[0].max()
+            near, fade = shifted[:, used], np.exp(-np.arange(place.size) / memory)[apart]
+            K += fade * ((near * taps[0, used]) @ near.conj().T)
+            C += fade * ((near * taps[1, used]) @ near[:, ::-1].T)
+        return _real(K, C)
+
+    def estimates(self, sent: Complex, received: Complex, block: Block) -> tuple[Complex, Real]:
+        """A block's new symbols and their variances, from all of y and the x before each.
+
+        With Gaussian symbols the posterior is Gaussian, and its Cholesky factor is the chain rule:
+        decision feedback that loses no information (Cioffi et al., IEEE Trans. Commun. 43, 1995).
+        """
+        x, y = (np.array(z[block.start : block.stop]).view(float) for z in (sent, received))
+        unit = np.eye(x.size)
+        gain = linalg.inv(unit + 2 * self.covariance(received, block))
+        mean, factor = gain @ y, linalg.cholesky((unit * (1 + 1e-12) - gain) / 2, lower=True)
+        surprise = linalg.solve_triangular(factor, x - mean, lower=True)
+        symbol = np.arange(x.size) // 2
+        earlier = np.where(symbol[:, None] > symbol, factor, 0)
+        doubt = ((factor - earlier) ** 2).sum(1).reshape(-1, 2).sum(1)
+        new, known = slice(block.first - block.start, None), np.maximum(1 - doubt, 1e-6)
+        return ((mean + earlier @ surprise).view(complex) / known)[new], (doubt / known)[new]
+
+
+def fit(sent: Complex, received: Complex, phases: Real) -> Model:
+    """The most likely weights, from rows of training symbols and the phases tracked on them.
+
+    Each step multiplies a weight by a ratio that is 1 at the maximum, so none turns negative.
+    """
+    autocorrelation = _autocorrelation(received * np.exp(-1j * phases) - sent)
+    every = [(i, x) for i in range(len(sent)) for x in blocks(sent.shape[1], FIT_BLOCK)]
+    size = every[0][1].stop
+    chosen = every[:: -(-len(every) * size // FIT_SYMBOLS)]
+    errors = np.array(
+        [(x.steadied(received[i], phases[i]) - sent[i])[x.start : x.stop] for i, x in chosen]
+    ).view(float)
+    count = ADDED + len(FILTERS)
+    terms = np.array(
+        [
+            [Model(weights, autocorrelation).covariance(sent[i], x) for i, x in chosen]
+            for weights in np.eye(count)
+        ]
+    ).reshape(count, -1)
+    power = 2 * np.mean(errors**2) + 1e-20
+    weights = np.full(count, power / count)
+    for _ in range(ITERATIONS):
+        inverse = np.linalg.inv((weights @ terms).reshape(-1, 2 * size, 2 * size))
+        z = inverse @ errors[..., None]
+        weights *= (terms @ (z * z.swapaxes(1, 2)).ravel()) / (terms @ inverse.ravel())
+        weights = np.maximum(weights, 1e-9 * power)
+    return Model(weights, autocorrelation)

@@ -1,0 +1,66 @@
+"""Rates of receivers that decode a row of symbols in turn, and learn from those decoded.
+
+For independent symbols I(x; y) = Σ I(x_k; y | x_1 ... x_(k-1)). So each y_k may be improved with
+all of y and the symbols before it, and the rate of `air` is still a lower bound. A code for each
+place k, spread over many rows, makes those symbols known without error.
+"""
+
+import numpy as np
+
+from nfdmlib.arrays import Complex, Real, abs2
+from nfdmlib.rates import air, covariance, tracking
+from nfdmlib.rates.auxiliary import complex_gain
+from nfdmlib.rates.constellations import Constellation
+from nfdmlib.rates.score import Score
+
+TRAINING_SYMBOLS = 2048
+
+
+def training_count(scored: int, symbols: int) -> int:
+    """How many bursts or windows of so many symbols train a receiver, beside those scored."""
+    return max(min(scored // 4, -(-TRAINING_SYMBOLS // symbols)), 1)
+
+
+def improved(
+    sent: Complex, received: Complex, training: int, tracks: bool, correlated: bool
+) -> tuple[Complex, Real]:
+    """`received[training:]` as the decoder sees it, and the `place` of each for `air.rate`.
+
+    Both arrays have shape (independent trials, ..., symbols), and each row is decoded by itself.
+    The receiver is fitted to the first `training` trials.
+    """
+    shape, length = sent[training:].shape, sent.shape[-1]
+    if not (tracks or correlated):
+        return received[training:], air.places(shape)
+    rms, split = np.sqrt(abs2(sent[:training]).mean()), sent[:training].size // length
+    x, y = sent.reshape(-1, length) / rms, received.reshape(-1, length) / rms
+    phases = tracking.fit(x[:split], y[:split]).phases(x, y) if tracks else np.zeros(x.shape)
+    turned = y * np.exp(-1j * phases)
+    if not correlated:
+        return rms * turned[split:].reshape(shape), air.places(shape)
+    y = y / (complex_gain(x[:split], turned[:split]) or 1)
+    model = covariance.fit(x[:split], y[:split], phases[:split])
+    parts = [
+        model.estimates(x[i], block.steadied(y[i], phases[i]), block)
+        for i in range(split, len(x))
+        for block in covariance.blocks(length)
+    ]
+    estimates, variances = (np.concatenate(z).reshape(shape) for z in zip(*parts, strict=True))
+    # What matters of a symbol's place is how much noise is left there.
+    return rms * estimates, np.log(variances / np.median(variances)) / 2
+
+
+def rate(
+    sent: Complex,
+    received: Complex,
+    constellation: Constellation,
+    radius: float,
+    training: int,
+    tracks: bool,
+    correlated: bool,
+) -> dict[str, float]:
+    """`air.rate` and the SNR of the trials after the first `training`."""
+    x, (y, place) = sent[training:], improved(sent, received, training, tracks, correlated)
+    score = Score(x.reshape(len(x), -1), y.reshape(len(x), -1), constellation)
+    snr = {"snr_db": score.snr_db, "snr_stderr_db": score.snr_stderr_db}
+    return snr | air.rate(x, y, constellation, radius, place)

@@ -9,6 +9,7 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS")
 
 from benchmarks import (  # noqa: E402
     bursts,
+    experiments,
     link,
     opticommpy,
     overheads,
@@ -26,6 +27,7 @@ SECTIONS = {
     "solitons": (solitons.rows, "Work", "FNFT", "nfdmlib", "Ratio"),
     "link": (link.rows, "Work", "Peers", "nfdmlib", "Ratio"),
     "agreement": (link.agreement, "Noise-free field against OptiCommPy's", "Difference"),
+    "experiments": (experiments.rows, "A block of", "NFDMLab", "nfdmlib", "Ratio"),
     "overheads": (overheads.rows, "Work", "Yardstick", "nfdmlib", "Time over the yardstick's"),
     "curves": (release.curves, "Work", release.RELEASE, "nfdmlib", "Ratio"),
     "figures": (release.figures, "Work", release.RELEASE, "nfdmlib", "Ratio"),
@@ -41,6 +43,8 @@ def main(names: list[str]) -> None:
         print("FNFT is absent, so it is not compared. Set FNFT_LIB to the path of libfnft 0.5.")
     if not opticommpy.installed():
         print("OptiCommPy is absent, so it is not compared. Install it beside nfdmlib.")
+    if not experiments.python():
+        print("NFDMLab is absent, so it is not compared. Set NFDMLAB_PYTHON to a Python with it.")
     for name in names or SECTIONS:
         rows, *header = SECTIONS[name]
         print(f"\n| {' | '.join(header)} |\n|{'---|' * len(header)}")

@@ -88,7 +88,7 @@ def _parser() -> argparse.ArgumentParser:
 
     _add_run_options(command("figures", "regenerate the paper's figures and tables"))
     _add_run_options(
-        command("extensions", "answer the paper's open questions: long bursts, real fibre")
+        command("extensions", "answer the paper's open questions: long bursts, real fibre, streams")
     )
     _add_run_options(
         command(

@@ -119,6 +119,8 @@ def test_copied_notebooks_run(copies, tmp_path, monkeypatch):
     for suite in ("figures", "extensions"):
         for profile in ("paper", "quick"):
             assert main([suite, *options, "--profile", profile]) == 0
+    # Later chapters must not give a released parameter another type.
+    assert main(["extensions", "--out", str(tmp_path), "--set", "symbols=[1,2]", "powers=2"]) == 0
 
 
 def test_scenario_files():

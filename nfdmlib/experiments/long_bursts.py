@@ -45,11 +45,12 @@ class Variant(NamedTuple):
 
 _BY_U, _BY_B = Reach(0.45, 2.0, -0.15), Reach(1.0, 6.0, -0.1)
 _LINEAR = Reach(0.28, 1.2, 0.25)  # WDM's best radius falls more slowly with the length
+_PAST = Reach(2.6, 2.6, -0.1)
 _U, _B = {"mapping": "u"}, {"mapping": "b"}
 VARIANTS = {
-    "NFDM": Variant("nfdm", _U, _BY_U, _BY_U, past_stall=Reach(2.6, 2.6, -0.1)),
+    "NFDM": Variant("nfdm", _U, _BY_U, _BY_U, past_stall=_PAST),
     "NFDM, b-modulation": Variant("nfdm", _B, _BY_B, _BY_U),
-    "NFDM, split": Variant("nfdm", _U | SPLIT, _BY_U, _BY_U),
+    "NFDM, split": Variant("nfdm", _U | SPLIT, _BY_U, _BY_U, past_stall=_PAST),
     "NFDM, b-modulation, split": Variant("nfdm", _B | SPLIT, _BY_B, _BY_U),
     "WDM": Variant("wdm", _U, _LINEAR, _LINEAR),
     "WDM, common phase removed": Variant(
@@ -93,6 +94,23 @@ def optima(table: pd.DataFrame) -> pd.DataFrame:
         rows = best(table, ["variant", "symbols"], merit)
         parts.append(rows[kept].assign(merit=merit, value=rows[merit], stderr=rows[error]))
     return pd.concat(parts, ignore_index=True)
+
+
+def edges(table: pd.DataFrame) -> pd.DataFrame:
+    """For each curve whose best rate is its last: what the last step in energy did."""
+    rows = []
+    for (variant, symbols), own in table.groupby(["variant", "symbols"], sort=False):
+        if len(own) > 1 and own.air_bits.idxmax() == own.index[-1]:
+            before, last = own.iloc[-2], own.iloc[-1]
+            rows.append(
+                (
+                    *(variant, symbols, 2 * np.log2(last.peak_radius / before.peak_radius)),
+                    last.air_bits - before.air_bits,
+                    np.hypot(last.air_stderr_bits, before.air_stderr_bits),
+                )
+            )
+    columns = "variant", "symbols", "linear_gain_bits", "gain_bits", "gain_stderr_bits"
+    return pd.DataFrame(rows, columns=columns)
 
 
 def _side_by_side(rows: pd.DataFrame, index: str, columns: str) -> pd.DataFrame:

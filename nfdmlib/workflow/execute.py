@@ -39,6 +39,11 @@ def _select(job: Job) -> dict[str, tuple[Notebook, dict[str, Any]]]:
         if not any(name.startswith(start) for name in names):
             raise ValueError(f"--only {start} matches none of {', '.join(names)}")
     names = [name for name in names if name.startswith(job.only or "")]
+    if not job.only:
+        for name in [x for x in names if x in profiles.LATER]:
+            if not (job.notebooks / f"{name}.ipynb").exists():
+                print(f"{name} is not in {job.notebooks}; `nfdm init` copies it out")
+                names.remove(name)
     read = {name: Notebook(job.notebooks / f"{name}.ipynb") for name in names}
     kinds = {k: x.declared for k, x in read.items() if "scenario" in x.declared or not job.scenario}
     if not kinds:

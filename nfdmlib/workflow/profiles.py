@@ -35,6 +35,7 @@ class Entry(NamedTuple):
     quick: dict[str, Any]
 
 
+LATER = ("07_streams", "08_published_experiments")  # which a user's older copies lack
 _FIG5 = [0.07, 0.14, 0.25, 0.35, 0.5, 0.8, 1.2, 1.6]
 NOTEBOOKS = {
     "00_background": Entry("figures", (10, 10), {}, {}),
@@ -79,5 +80,31 @@ NOTEBOOKS = {
             "large_trials": 48,
         },
         {"trials": 64, "powers": 4, "focusing_radii": [0.8, 1.2, 1.6], "network_trials": 32},
+    ),
+    "07_streams": Entry(
+        "extensions",
+        (1600, 400),
+        {
+            "scored_symbols": 8192,
+            "search_symbols": 2048,
+            "users": 0,
+            "bandwidths": [15.0, 30.0, 60.0],
+            "other_bandwidths": [15.0, 60.0],
+            "wide_ghz": 0.0,
+            "powers_dbm": [-19.0, -15.0, -11.0, -9.0, -7.0, -5.0, -3.0],
+            "reach": 2,
+        },
+        {"scored_symbols": 2048, "users": 0, "bandwidths": [15.0, 60.0]},
+    ),
+    "08_published_experiments": Entry(
+        "extensions",
+        (90, 20),
+        {
+            "blocks": 512,
+            "spans": [4, 8, 12, 16, 20, 22, 24, 26],
+            "energies": [0.5, 1.0, 2.0, 4.0, 6.0, 8.0],
+            "sizes": [0.3, 0.5, 0.8, 1.2, 2.0, 3.0, 4.0],
+        },
+        {"blocks": 64},
     ),
 }

@@ -11,6 +11,7 @@ from typing import Any
 
 from nfdmlib import sources
 from nfdmlib.files import bundle
+from nfdmlib.files.scenarios import scenario_from
 from nfdmlib.files.writing import FORMAT, versions, write_atomically
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.workflow import agreement, parameters, results
@@ -32,8 +33,10 @@ def record_of(notebook: Notebook, profile: str, values: Record, scenario: Scenar
         cells = [sources.digest(x) for x in code]
     except SyntaxError as error:
         raise ValueError(f"{notebook.path} has a syntax error: {error}") from None
-    published = sorted((bundle.ROOT / "data" / "published").glob("*.csv"))
-    data = [x.read_text(encoding="utf-8") for x in published]
+    data, peers = (  # only the paper's numbers are drawn
+        [x.read_text(encoding="utf-8") for x in sorted(bundle.ROOT.glob(f"data/published/{where}"))]
+        for where in ("*.csv", "*/*.csv")
+    )
     plots = sources.own_fingerprint(x for x in modules if x.startswith("nfdmlib.plots."))
     return {
         "format": FORMAT,
@@ -41,7 +44,7 @@ def record_of(notebook: Notebook, profile: str, values: Record, scenario: Scenar
         "profile": profile,
         "parameters": notebook.defaults(parameters.PLACES) | values,
         "scenario": asdict(scenario) if "scenario" in notebook.declared else None,
-        "code": _digest("\n".join([*code, sources.fingerprint(*modules), *data]).encode()),
+        "code": _digest("\n".join([*code, sources.fingerprint(*modules), *data, *peers]).encode()),
         "drawing": _digest("\n".join([*cells, plots, *data]).encode()),
         "versions": versions(),
     }
@@ -68,6 +71,8 @@ def _confirms(out: Path, listing: str, record: Record, files: dict[str, bytes]) 
     """Whether `out` holds these results already, but for rounding and timings."""
     try:
         old = json.loads((out / listing).read_bytes())
+        if old["scenario"]:  # a setting that its release lacked counts as at its default
+            old["scenario"] = asdict(scenario_from(old["scenario"]))
         same = all(old[x] == record[x] for x in _SAME_QUESTION) and old["files"] == list(files)
         tables = [x for x in files if not x.startswith("figures/")]
         return (

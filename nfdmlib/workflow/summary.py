@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from nfdmlib.formatting import with_error
+from nfdmlib.link.scenario import Scenario
 
 _POINT = r"^(Bound|NFDM|WDM) at (\S+) dBm \(bit\)$"
 _PLURALS = {"holds": "hold", "close": "close", "differs": "differ"}
@@ -45,6 +46,19 @@ def _comparison(nfdm: tuple[float, float], wdm: tuple[float, float]) -> str:
     return f"{'NFDM' if lead > 0 else 'WDM'} leads by {with_error(abs(lead), error)} bit per symbol"
 
 
+def _streams(links: pd.DataFrame) -> list[str]:
+    """When traffic never stops: on the unchanged link nearest the paper's 60 GHz, and on all."""
+    own = links[links.link == "unchanged"]
+    x = own.loc[(own.bandwidth_ghz - Scenario().bandwidth_ghz).abs().idxmin()]
+    nfdm, wdm = (with_error(x[f"{name}_rho"], x[f"{name}_rho_stderr"]) for name in ("nfdm", "wdm"))
+    wins = int((links.ratio - 2 * links.ratio_stderr > 1).sum())
+    return [
+        f"When traffic never stops, in {x.bandwidth_ghz:g} GHz and with the guard included, NFDM "
+        f"carries {nfdm} bit/s/Hz and WDM {wdm}.",
+        f"NFDM is ahead on {wins or 'none'} of the {len(links)} such links tried.",
+    ]
+
+
 def answer(out: Path) -> list[str]:
     """Sentences on which scheme carries more, from those tables under `out` that exist."""
     folder, sentences = out / "data" / "results", []
@@ -63,4 +77,6 @@ def answer(out: Path) -> list[str]:
         x = pd.read_csv(file).sort_values("symbols").iloc[-1]
         verdict = _comparison((x.nfdm_bits, x.nfdm_bits_stderr), (x.wdm_bits, x.wdm_bits_stderr))
         sentences.append(f"In bursts of {x.symbols:.0f} symbols per user, {verdict}.")
+    if (file := folder / "streams_ratios.csv").exists():
+        sentences += _streams(pd.read_csv(file))
     return sentences

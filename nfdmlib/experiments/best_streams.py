@@ -1,0 +1,215 @@
+"""Notebook 07: each scheme at its best when traffic never stops."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from nfdmlib.experiments.study import Study, varied
+from nfdmlib.link import traffic
+from nfdmlib.link.numerics import Numerics
+from nfdmlib.link.scenario import Scenario
+from nfdmlib.link.units import Units
+from nfdmlib.montecarlo import climbing, streams
+from nfdmlib.montecarlo.climbing import Place
+from nfdmlib.montecarlo.windows import Point
+
+POWER_STEP_DB = 1.5
+RECEIVERS = {
+    "memoryless": {"phase_tracking": False, "receiver": "memoryless"},
+    "tracking": {"phase_tracking": True, "receiver": "memoryless"},
+    "correlated": {"phase_tracking": True, "receiver": "correlated"},
+}
+KNOBS = ("power_dbm", "precompensation", "burst_symbols", "guard_ns")  # a Place's axes
+LIMITS = ((-66, 26), (0, 4), (0, 12), (0, 20))
+Links = Sequence[tuple[dict[str, Any], Scenario]]
+
+
+class Search(NamedTuple):
+    """One scheme on one link.
+
+    A place counts steps of power and quarters of precompensation and, for NFDM, doublings of the
+    burst and of the guard. The guards are 0, half a symbol period, one, two and so on.
+    """
+
+    labels: dict[str, Any]
+    scenario: Scenario
+    scheme: str
+
+    def point(self, place: Place, receiver: str) -> Point:
+        (power, split, *burst), options = place, RECEIVERS[receiver]
+        scenario = varied(self.scenario, "transceiver", precompensation=split / 4, **options)
+        if not burst:
+            return Point(scenario, self.scheme, POWER_STEP_DB * power)
+        period = traffic.symbol_period(scenario) * Units(scenario).time_ns
+        guard = float(f"{period * 2 ** burst[1] / 4:.4g}") if burst[1] else 0.0
+        scenario = replace(scenario, symbols=2 ** burst[0])
+        return Point(scenario, self.scheme, POWER_STEP_DB * power, guard)
+
+    def starts(self) -> list[Place]:
+        """Rough guesses; for NFDM, one with a short guard and one that keeps the bursts apart."""
+        scenario, units = self.scenario, Units(self.scenario)
+        spread = traffic.memory(scenario) / traffic.symbol_period(scenario)
+        balance = np.cbrt(units.noise_density * units.bandwidth * (2 + spread) / 8)
+        power = round(units.dbm(balance) / POWER_STEP_DB)
+        if self.scheme == "wdm":
+            return [(power, 2)]
+        by_u = scenario.transceiver.mapping == "u"
+        length = round(np.log2(8 + 3 * np.sqrt(spread))) - by_u
+        short, apart = (round(np.log2(4 + x * spread)) for x in (1 / scenario.users, 2))
+        return [(power - 2 - by_u, 2, length, short), (power - 5, 2, length, apart)]
+
+    def neighbours(self, place: Place) -> Iterator[Place]:
+        """A step of each knob, and of length against power, along which the best form a ridge."""
+        ridge = [[-1, 0, 1, 0]] if len(place) > 2 else []
+        for step in np.eye(len(place), dtype=int).tolist() + ridge:
+            yield from along(place, step, (-1, 1))
+
+
+def along(place: Place, step: Sequence[int], counts: Iterable[int]) -> Iterator[Place]:
+    """The places so many steps away, as far as the knobs go."""
+    for count in counts:
+        there = tuple(x + count * dx for x, dx in zip(place, step, strict=True))
+        if all(low <= x <= high for x, (low, high) in zip(there, LIMITS, strict=False)):
+            yield there
+
+
+def links(base: Scenario, bandwidths: Sequence[float], others: Sequence[float]) -> Links:
+    """`base` at `bandwidths`, and four changes to it at `others`; the slow add-drops at one."""
+    opposite = replace(base, dispersion_ps_nm_km=-base.dispersion_ps_nm_km)
+    name, quarter = f"D = {opposite.dispersion_ps_nm_km:+g}", base.length_km / 4
+    changed = {
+        f"{quarter:g} km": replace(base, length_km=quarter),
+        name: opposite,
+        f"{name}, 80 km spans": varied(opposite, "amplifiers", span_km=80.0),
+    }
+    cases = [("unchanged", base, x) for x in bandwidths]
+    cases += [(name, link, x) for name, link in changed.items() for x in others]
+    cases += [("4 add-drops", replace(base, add_drops=4), x) for x in others[-1:]]
+    return [
+        ({"link": name, "bandwidth_ghz": x}, replace(link, bandwidth_ghz=x))
+        for name, link, x in cases
+    ]
+
+
+def searches(given: Links, mappings: str = "") -> list[Search]:
+    """WDM and NFDM on each link. `mappings` is such as "bu", and by default "b".
+
+    When focusing it is "u", since no power keeps Gaussian symbols within |b| < 1.
+    """
+    found = []
+    for labels, link in given:
+        found.append(Search(labels | {"variant": "WDM"}, link, "wdm"))
+        for mapping in (mappings or "b") if Units(link).s > 0 else "u":
+            name = "NFDM, b-modulation" if mapping == "b" else "NFDM"
+            scenario = varied(link, "transceiver", mapping=mapping)
+            found.append(Search(labels | {"variant": name}, scenario, "nfdm"))
+    return found
+
+
+def _table(
+    study: Study, rows: Sequence[tuple[Search, Place, str]], symbols: int, stream: int
+) -> pd.DataFrame:
+    """A labelled row for each search at a place, with a receiver."""
+    points = [x.point(place, receiver) for x, place, receiver in rows]
+    settings = [
+        x.labels
+        | {"receiver": receiver, "precompensation": point.scenario.transceiver.precompensation}
+        | {"burst_symbols": 0 if x.scheme == "wdm" else point.scenario.symbols}
+        for (x, _, receiver), point in zip(rows, points, strict=True)
+    ]
+    found = streams.measure(points, symbols, (study.seed, stream), study.runner)
+    return pd.concat([pd.DataFrame(settings), found], axis=1)
+
+
+class Best(NamedTuple):
+    """`blocked` if a step from `place` cannot be sent, so that it may not be a peak."""
+
+    search: Search
+    place: Place
+    receiver: str
+    blocked: bool
+
+
+def tune(study: Study, wanted: Sequence[Search], symbols: int) -> list[Best]:
+    """Climb until no step of any knob gains, and then choose the receiver."""
+
+    def values(places: list[tuple[int, Place]]) -> pd.Series:
+        rows = [(wanted[i], place, "correlated") for i, place in places]
+        return _table(study, rows, symbols, streams.SEARCHED).rho
+
+    tried = climbing.climb(
+        [x.starts() for x in wanted], lambda i, x: wanted[i].neighbours(x), values
+    )
+    places = [climbing.summit(x) for x in tried]
+    rows = [(x, place, name) for x, place in zip(wanted, places, strict=True) for name in RECEIVERS]
+    chosen = _table(study, rows, symbols, streams.SEARCHED).rho.to_numpy().reshape(len(wanted), -1)
+    return [
+        Best(x, place, list(RECEIVERS)[rho.argmax()], not all(seen[y] for y in x.neighbours(place)))
+        for x, place, seen, rho in zip(wanted, places, tried, chosen, strict=True)
+    ]
+
+
+def scored(study: Study, found: Sequence[Best], symbols: int) -> pd.DataFrame:
+    """The best points on fresh trials, since the luck that chose them would flatter them."""
+    table = _table(study, [x[:3] for x in found], symbols, streams.SCORED)
+    return table.drop(columns="fault").assign(blocked=[x.blocked for x in found])
+
+
+def slices(study: Study, found: Sequence[Best], reach: int, symbols: int) -> pd.DataFrame:
+    """Each knob turned by up to `reach` steps from its best, the guard twice as far upwards."""
+    rows: list[tuple[Search, Place, str]] = []
+    knobs: list[str] = []
+    for x in found:
+        for knob, step in zip(KNOBS, np.eye(len(x.place), dtype=int).tolist(), strict=False):
+            counts = range(-reach, reach * (2 if knob == "guard_ns" else 1) + 1)
+            rows += [(x.search, there, x.receiver) for there in along(x.place, step, counts)]
+            knobs += [knob] * (len(rows) - len(knobs))
+    table = _table(study, rows, symbols, streams.SCORED).assign(knob=knobs)
+    return table[table.fault == ""].drop(columns="fault")
+
+
+def receivers(study: Study, found: Sequence[Best], symbols: int) -> pd.DataFrame:
+    """Each receiver at the best points."""
+    rows = [(x.search, x.place, name) for x in found for name in RECEIVERS]
+    return _table(study, rows, symbols, streams.SCORED).drop(columns="fault")
+
+
+def convergence(study: Study, found: Sequence[Best], symbols: int) -> pd.DataFrame:
+    """The best points with the window, the samples or the steps doubled."""
+    finer: dict[str, dict[str, Any]] = {"none": {}} | {
+        f"{x} x 2": {x: 2} for x in ("window", "samples", "steps")
+    }
+    cases = [(x, name) for x in found for name in finer]
+    points = [
+        replace(x.search.point(x.place, x.receiver), numerics=Numerics(**finer[name]))
+        for x, name in cases
+    ]
+    table = streams.measure(points, symbols, (study.seed, streams.SCORED), study.runner)
+    table.insert(0, "variant", [x.search.labels["variant"] for x, _ in cases])
+    table.insert(1, "refinement", [name for _, name in cases])
+    first = table.groupby("variant").air_bits.transform("first")
+    return table.drop(columns="fault").assign(change=table.air_bits - first)
+
+
+def ratios(table: pd.DataFrame) -> pd.DataFrame:
+    """A row per link: NFDM's best mapping beside WDM, and where their ratio comes from.
+
+    The ratio is `time_share`, which the guard leaves, times the ratio of the rates.
+    """
+    rows = []
+    for (link, ghz), own in table.groupby(["link", "bandwidth_ghz"], sort=False):
+        wdm, bursts = own[own.scheme == "wdm"].iloc[0], own[own.scheme == "nfdm"]
+        nfdm = bursts.loc[bursts.rho.idxmax()]
+        row = {"link": link, "bandwidth_ghz": ghz, "ratio": nfdm.rho / wdm.rho}
+        spread = np.hypot(nfdm.rho_stderr / nfdm.rho, wdm.rho_stderr / wdm.rho)
+        row |= {"ratio_stderr": row["ratio"] * spread, "time_share": nfdm.eta / wdm.eta}
+        for name, x in (("nfdm", nfdm), ("wdm", wdm)):
+            kept = "rho", "rho_stderr", "air_bits", "air_stderr_bits", "power_dbm", "receiver"
+            row |= {f"{name}_{column}": x[column] for column in (*kept, "precompensation")}
+        row["mapping"] = "b" if "b-mod" in nfdm.variant else "u"
+        row |= {x: nfdm[x] for x in ("burst_symbols", "guard_ns", "memory_ns", "blocked")}
+        rows.append(row | {"limited_by_numerics": own.limited_by_numerics.any()})
+    return pd.DataFrame(rows)

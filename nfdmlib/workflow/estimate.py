@@ -37,6 +37,6 @@ class Estimate:
         (cell, began), now = self.current, self.clock() - self.start
         done, own = sum(self.expected[:cell]), self.expected[cell]
         spent, pace = now - began, (began + PRIOR) / (done + PRIOR)
-        in_cell = max(pace * own - spent, at_least, 0.2 * spent)
+        in_cell = max(pace * own - spent, at_least, 0.07 * spent)
         pace = (now + in_cell + PRIOR) / (done + own + PRIOR)
         return in_cell + pace * sum(self.expected[cell + 1 :])

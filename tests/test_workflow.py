@@ -376,7 +376,7 @@ def test_a_fresh_run_can_confirm_the_committed_results(name):
     record = json.loads((ROOT / "data" / "results" / f"{name}.json").read_bytes())
     today = publishing.record_of(notebook, "paper", entry.paper, Scenario())
     remedy = f"run `make {entry.suite}`, and commit what it changes"
-    assert all(record[x] == today[x] for x in publishing._SAME_QUESTION), remedy
+    assert publishing.same_question(record, today), remedy
     assert publishing._intact(ROOT, record["digests"]), remedy
 
 

@@ -67,13 +67,17 @@ def up_to_date(out: Path, record: Record) -> bool:
         return False
 
 
+def same_question(old: Record, new: Record) -> bool:
+    """A setting that the old record's release did not have yet counts as at its default."""
+    old = old | {"scenario": old["scenario"] and asdict(scenario_from(old["scenario"]))}
+    return all(old[x] == new[x] for x in _SAME_QUESTION)
+
+
 def _confirms(out: Path, listing: str, record: Record, files: dict[str, bytes]) -> bool:
     """Whether `out` holds these results already, but for rounding and timings."""
     try:
         old = json.loads((out / listing).read_bytes())
-        if old["scenario"]:  # a setting that its release lacked counts as at its default
-            old["scenario"] = asdict(scenario_from(old["scenario"]))
-        same = all(old[x] == record[x] for x in _SAME_QUESTION) and old["files"] == list(files)
+        same = same_question(old, record) and old["files"] == list(files)
         tables = [x for x in files if not x.startswith("figures/")]
         return (
             same

@@ -7,6 +7,9 @@ import pandas as pd
 import pytest
 
 import nfdmlib as nl
+from nfdmlib.experiments import best_streams
+from nfdmlib.experiments.best_streams import Best
+from nfdmlib.experiments.study import Study
 from nfdmlib.link import traffic_planning
 from nfdmlib.montecarlo import climbing, windows
 
@@ -202,3 +205,13 @@ def test_a_climb_ends_on_a_place_that_beats_its_neighbours():
     assert set(around(1, (3, -2))) <= set(tried[1])
     with pytest.raises(RuntimeError, match="still climbing"):
         climbing.climb([[(0, 0)]], around, lambda wanted: [x for _, (x, _) in wanted])
+
+
+def test_on_a_focusing_link_b_modulation_is_tried_as_far_as_it_can_be_sent():
+    link = replace(SMALL, dispersion_ps_nm_km=17)
+    (wdm, by_u), study = best_streams.searches([({}, link)]), Study(link, workers=1)
+    found = [Best(wdm, (-8, 2), "tracking", False), Best(by_u, (-7, 4, 2, 2), "tracking", False)]
+    (by_b,) = best_streams.bounded(study, found, 64)
+    assert by_b.search.scenario.transceiver.mapping == "b"
+    assert best_streams.scored(study, [by_b], 64).rho.item() > 2
+    assert not best_streams.bounded(study, [found[1]._replace(place=(4, 4, 2, 2))], 64)

@@ -14,6 +14,7 @@ from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.units import Units
 from nfdmlib.montecarlo import climbing, streams
 from nfdmlib.montecarlo.climbing import Place
+from nfdmlib.montecarlo.streams import SCORED, SEARCHED
 from nfdmlib.montecarlo.windows import Point
 
 POWER_STEP_DB = 1.5
@@ -43,8 +44,7 @@ class Search(NamedTuple):
         scenario = varied(self.scenario, "transceiver", precompensation=split / 4, **options)
         if not burst:
             return Point(scenario, self.scheme, POWER_STEP_DB * power)
-        period = traffic.symbol_period(scenario) * Units(scenario).time_ns
-        guard = float(f"{period * 2 ** burst[1] / 4:.4g}") if burst[1] else 0.0
+        guard = streams.guard_at(scenario, 2 * burst[1])
         scenario = replace(scenario, symbols=2 ** burst[0])
         return Point(scenario, self.scheme, POWER_STEP_DB * power, guard)
 
@@ -57,9 +57,9 @@ class Search(NamedTuple):
         if self.scheme == "wdm":
             return [(power, 2)]
         by_u = scenario.transceiver.mapping == "u"
-        length = round(np.log2(8 + 3 * np.sqrt(spread))) - by_u
+        length, split = round(np.log2(8 + 3 * np.sqrt(spread))) - 2 * by_u, 2 + 2 * by_u
         short, apart = (round(np.log2(4 + x * spread)) for x in (1 / scenario.users, 2))
-        return [(power - 2 - by_u, 2, length, short), (power - 5, 2, length, apart)]
+        return [(power - 2, split, length, short - by_u), (power - 5, 2, length, apart)]
 
     def neighbours(self, place: Place) -> Iterator[Place]:
         """A step of each knob, and of length against power, along which the best form a ridge."""
@@ -77,17 +77,17 @@ def along(place: Place, step: Sequence[int], counts: Iterable[int]) -> Iterator[
 
 
 def links(base: Scenario, bandwidths: Sequence[float], others: Sequence[float]) -> Links:
-    """`base` at `bandwidths`, and four changes to it at `others`; the slow add-drops at one."""
+    """`base` at `bandwidths` but for its own, and four changes to it at `others`."""
     opposite = replace(base, dispersion_ps_nm_km=-base.dispersion_ps_nm_km)
     name, quarter = f"D = {opposite.dispersion_ps_nm_km:+g}", base.length_km / 4
     changed = {
         f"{quarter:g} km": replace(base, length_km=quarter),
         name: opposite,
         f"{name}, 80 km spans": varied(opposite, "amplifiers", span_km=80.0),
+        "4 add-drops": replace(base, add_drops=4),
     }
-    cases = [("unchanged", base, x) for x in bandwidths]
+    cases = [("unchanged", base, x) for x in bandwidths if x != base.bandwidth_ghz]
     cases += [(name, link, x) for name, link in changed.items() for x in others]
-    cases += [("4 add-drops", replace(base, add_drops=4), x) for x in others[-1:]]
     return [
         ({"link": name, "bandwidth_ghz": x}, replace(link, bandwidth_ghz=x))
         for name, link, x in cases
@@ -117,6 +117,7 @@ def _table(
     settings = [
         x.labels
         | {"receiver": receiver, "precompensation": point.scenario.transceiver.precompensation}
+        | {"mapping": "" if x.scheme == "wdm" else point.scenario.transceiver.mapping}
         | {"burst_symbols": 0 if x.scheme == "wdm" else point.scenario.symbols}
         for (x, _, receiver), point in zip(rows, points, strict=True)
     ]
@@ -135,26 +136,47 @@ class Best(NamedTuple):
 
 def tune(study: Study, wanted: Sequence[Search], symbols: int) -> list[Best]:
     """Climb until no step of any knob gains, and then choose the receiver."""
+    if not wanted:
+        return []
 
     def values(places: list[tuple[int, Place]]) -> pd.Series:
         rows = [(wanted[i], place, "correlated") for i, place in places]
-        return _table(study, rows, symbols, streams.SEARCHED).rho
+        return _table(study, rows, symbols, SEARCHED).rho
 
     tried = climbing.climb(
         [x.starts() for x in wanted], lambda i, x: wanted[i].neighbours(x), values
     )
     places = [climbing.summit(x) for x in tried]
     rows = [(x, place, name) for x, place in zip(wanted, places, strict=True) for name in RECEIVERS]
-    chosen = _table(study, rows, symbols, streams.SEARCHED).rho.to_numpy().reshape(len(wanted), -1)
+    chosen = _table(study, rows, symbols, SEARCHED).rho.to_numpy().reshape(len(wanted), -1)
     return [
         Best(x, place, list(RECEIVERS)[rho.argmax()], not all(seen[y] for y in x.neighbours(place)))
         for x, place, seen, rho in zip(wanted, places, tried, chosen, strict=True)
     ]
 
 
+def bounded(study: Study, found: Sequence[Best], symbols: int) -> list[Best]:
+    """On the focusing links of `found`, b-modulation of rings, whose peaks are lower.
+
+    |b| < 1 leaves no peak to climb to, so a block of places about the U map's best is tried. The
+    best that can be sent is chosen on the scored trials themselves, which can only flatter it.
+    """
+    others = []
+    for (labels, link, scheme), place, *_ in found:
+        if scheme == "nfdm" and Units(link).s < 0:
+            link = varied(link, "transceiver", mapping="b", constellation="rings")
+            search = Search(labels | {"variant": "NFDM, b-modulation"}, link, scheme)
+            lengths = along(place, (0, 0, 1, 0), (-1, 0, 1))
+            places = [y for x in lengths for y in along(x, (1, 0, 0, 0), range(-4, 1))]
+            rho = _table(study, [(search, x, "correlated") for x in places], symbols, SCORED).rho
+            if rho.any():
+                others.append(Best(search, places[rho.argmax()], "correlated", True))
+    return others
+
+
 def scored(study: Study, found: Sequence[Best], symbols: int) -> pd.DataFrame:
     """The best points on fresh trials, since the luck that chose them would flatter them."""
-    table = _table(study, [x[:3] for x in found], symbols, streams.SCORED)
+    table = _table(study, [x[:3] for x in found], symbols, SCORED)
     return table.drop(columns="fault").assign(blocked=[x.blocked for x in found])
 
 
@@ -167,14 +189,14 @@ def slices(study: Study, found: Sequence[Best], reach: int, symbols: int) -> pd.
             counts = range(-reach, reach * (2 if knob == "guard_ns" else 1) + 1)
             rows += [(x.search, there, x.receiver) for there in along(x.place, step, counts)]
             knobs += [knob] * (len(rows) - len(knobs))
-    table = _table(study, rows, symbols, streams.SCORED).assign(knob=knobs)
+    table = _table(study, rows, symbols, SCORED).assign(knob=knobs)
     return table[table.fault == ""].drop(columns="fault")
 
 
 def receivers(study: Study, found: Sequence[Best], symbols: int) -> pd.DataFrame:
     """Each receiver at the best points."""
     rows = [(x.search, x.place, name) for x in found for name in RECEIVERS]
-    return _table(study, rows, symbols, streams.SCORED).drop(columns="fault")
+    return _table(study, rows, symbols, SCORED).drop(columns="fault")
 
 
 def convergence(study: Study, found: Sequence[Best], symbols: int) -> pd.DataFrame:
@@ -187,7 +209,7 @@ def convergence(study: Study, found: Sequence[Best], symbols: int) -> pd.DataFra
         replace(x.search.point(x.place, x.receiver), numerics=Numerics(**finer[name]))
         for x, name in cases
     ]
-    table = streams.measure(points, symbols, (study.seed, streams.SCORED), study.runner)
+    table = streams.measure(points, symbols, (study.seed, SCORED), study.runner)
     table.insert(0, "variant", [x.search.labels["variant"] for x, _ in cases])
     table.insert(1, "refinement", [name for _, name in cases])
     first = table.groupby("variant").air_bits.transform("first")
@@ -200,7 +222,8 @@ def ratios(table: pd.DataFrame) -> pd.DataFrame:
     The ratio is `time_share`, which the guard leaves, times the ratio of the rates.
     """
     rows = []
-    for (link, ghz), own in table.groupby(["link", "bandwidth_ghz"], sort=False):
+    names = pd.Categorical(table.link, table.link.unique())  # to keep their order
+    for (link, ghz), own in table.groupby([names, "bandwidth_ghz"], observed=True):
         wdm, bursts = own[own.scheme == "wdm"].iloc[0], own[own.scheme == "nfdm"]
         nfdm = bursts.loc[bursts.rho.idxmax()]
         row = {"link": link, "bandwidth_ghz": ghz, "ratio": nfdm.rho / wdm.rho}
@@ -209,7 +232,6 @@ def ratios(table: pd.DataFrame) -> pd.DataFrame:
         for name, x in (("nfdm", nfdm), ("wdm", wdm)):
             kept = "rho", "rho_stderr", "air_bits", "air_stderr_bits", "power_dbm", "receiver"
             row |= {f"{name}_{column}": x[column] for column in (*kept, "precompensation")}
-        row["mapping"] = "b" if "b-mod" in nfdm.variant else "u"
-        row |= {x: nfdm[x] for x in ("burst_symbols", "guard_ns", "memory_ns", "blocked")}
+        row |= dict(nfdm[["mapping", "burst_symbols", "guard_ns", "memory_ns", "blocked"]])
         rows.append(row | {"limited_by_numerics": own.limited_by_numerics.any()})
     return pd.DataFrame(rows)

@@ -20,6 +20,11 @@ STEPS = (0.75, 0.55)  # factors on the steps
 RATES = (1.8, 1.55, 1.3, 1.15)  # sampling rates, in widths of the band
 
 
+def radial_noise(noisy: Complex, clean: Complex) -> float:
+    """Twice the radial part of the noise: a strict measure, which phase noise cannot inflate."""
+    return float(2 * np.mean((np.abs(noisy) - np.abs(clean)) ** 2))
+
+
 def plan(chain: Chain) -> tuple[Numerics, Plan]:
     """Looser tolerances and coarser grids than `planning.plan`'s, where pilot bursts allow them.
 

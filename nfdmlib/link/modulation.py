@@ -31,7 +31,8 @@ class Modulator:
     def __init__(self, scenario: Scenario, span: float, symbols: int | None = None) -> None:
         symbols = symbols or scenario.symbols
         self.r = scenario.transceiver.roll_off
-        self.W0 = Units(scenario).bandwidth / 2 / scenario.users
+        self.units = Units(scenario)
+        self.W0 = self.units.bandwidth / 2 / scenario.users
         self.T0 = (1 + self.r) / self.W0
         self.span = span
         self.centre = scenario.users // 2
@@ -40,6 +41,12 @@ class Modulator:
         self.half_slot = np.pi * self.W0
         self.band = self.carriers[0] - self.half_slot, self.carriers[-1] + self.half_slot
         self.extent = self.delays[0] - span * self.T0, self.delays[-1] + span * self.T0
+
+    def spread(self, z: float) -> Real:
+        """The earliest and latest delay of the band over the distance z, in t."""
+        omega = -2 * np.linspace(*self.band, 9)
+        delay = -z * (2 * omega - 3 * self.units.third_order * omega**2)
+        return np.array([delay.min(), delay.max()])
 
     def grid(self, period: float) -> Grid:
         """Multiples of pi / period that cover all users, with a margin for the taper's leakage."""

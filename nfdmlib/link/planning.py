@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import psutil
 
-from nfdmlib.arrays import Complex, Real, abs2
+from nfdmlib.arrays import Complex, abs2
 from nfdmlib.link.chain import Chain
 from nfdmlib.link.fields import WIDTH
 from nfdmlib.link.numerics import Numerics, Plan
@@ -37,13 +37,6 @@ def usual_pilots(chain: Chain) -> Complex:
     return pilots(chain, WIDTH if chain.scenario.symbols == 1 else 8)
 
 
-def _spread(chain: Chain, z: float) -> Real:
-    """The earliest and latest delay of the band over the distance z."""
-    omega = -2 * np.linspace(*chain.modulator.band, 9)
-    delay = -z * (2 * omega - 3 * chain.route.medium.third_order * omega**2)
-    return np.array([delay.min(), delay.max()])
-
-
 def _grid(start: float, stop: float, rate: float) -> Grid:
     size = fast_size((stop - start) * rate)
     return Grid(start, (stop - start) / size, size)
@@ -56,7 +49,8 @@ def width(chain: Chain) -> float:
 
 def require_memory(chain: Chain, workers: int) -> None:
     """Refuse at once a link whose smallest possible grid would not fit the machine."""
-    window = np.ptp(chain.modulator.extent) / 2 + np.ptp(_spread(chain, 1)) * chain.numerics.window
+    modulator = chain.modulator
+    window = np.ptp(modulator.extent) / 2 + np.ptp(modulator.spread(1)) * chain.numerics.window
     require_samples(2 * width(chain) * chain.numerics.samples * window, workers)
 
 
@@ -76,7 +70,7 @@ def plan_launch(chain: Chain, symbols: Complex, tail: float = TAIL) -> Plan:
     The period is doubled until that changes the bursts by less than `tail`, or is several times
     their group delay, beyond which only rounding changes them.
     """
-    extent = np.array(chain.modulator.extent) / 2 + _spread(chain, -chain.precompensation)
+    extent = np.array(chain.modulator.extent) / 2 + chain.modulator.spread(-chain.precompensation)
     shortest = 2.5 * float(np.abs(extent).max())
     require_samples(2 * width(chain) * shortest)
     t = _grid(-shortest / 2, shortest / 2, 12 * width(chain))
@@ -111,8 +105,8 @@ def plan(chain: Chain, symbols: Complex | None = None) -> Plan:
 def unscaled(chain: Chain, symbols: Complex, launch: Plan) -> Plan:
     """The grids from launch to receiver, before `scaled`."""
     numerics, p, t = chain.numerics, chain.precompensation, launch.t
-    before = _spread(chain, -p)
-    growth = np.maximum(np.abs(_spread(chain, 1 - p)) - np.abs(before), 0)
+    before = chain.modulator.spread(-p)
+    growth = np.maximum(np.abs(chain.modulator.spread(1 - p)) - np.abs(before), 0)
     start, stop = t.start - growth[0], t.last + growth[1]
     if numerics.window != 1:  # the pulses' tails have been scaled already
         extra = (numerics.window - 1) * (stop - start - t.length / numerics.window) / 2

@@ -31,6 +31,10 @@ def levels(peak_radius: Any, power_dbm: Any) -> list[float]:
         raise ValueError("give either peak_radius or power_dbm")
     if power_dbm is None:
         return numbers(peak_radius, "peak_radius", 1e-6, 100)
+    return powers(power_dbm)
+
+
+def powers(power_dbm: Any) -> list[float]:
     return numbers(power_dbm, "power_dbm", -100, 40)
 
 

@@ -14,7 +14,6 @@ from nfdmlib.link.modulation import Modulator
 from nfdmlib.link.numerics import Numerics, Plan
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.schemes import Scheme
-from nfdmlib.link.units import Units
 from nfdmlib.transform.checks import Grid
 
 WINDOW = 1.25  # the shortest window, in memories of the channel
@@ -30,20 +29,18 @@ class WindowPlan(Plan):
 
 def symbol_period(scenario: Scenario) -> float:
     """Normalised."""
-    return (1 + scenario.transceiver.roll_off) * scenario.users / Units(scenario).bandwidth
+    return Modulator(scenario, 1).T0 / 2
 
 
 def memory(scenario: Scenario) -> float:
     """By how much the link delays one edge of the band against the other; normalised."""
-    units = Units(scenario)
-    omega = np.pi * units.bandwidth * np.linspace(-1, 1, 9)
-    return float(np.ptp(2 * omega - 3 * units.third_order * omega**2))
+    return float(np.ptp(Modulator(scenario, 1).spread(1)))
 
 
 class Stream(Chain):
     """WDM without guards. The tails of the pulses wrap round the window."""
 
-    bursts, guard = 1, 0.0
+    bursts = 1
 
     def __init__(self, scenario: Scenario, radius: float, numerics: Numerics) -> None:
         period = symbol_period(scenario)

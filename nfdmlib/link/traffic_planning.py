@@ -20,7 +20,7 @@ from nfdmlib.transform.lane_fft import fast_size
 RATE = 1.55  # in widths of the band; from 1.5 up, no mixing product folds back onto the centre
 TAIL = 0.01  # the relative amplitude of a burst that its own grid may leave out
 PILOT_SYMBOLS = 128  # received, at least
-ROUNDS = 4  # of refinement, each of which about doubles the cost
+ROUNDS = 4  # of refinement, each of which may double the cost
 MAX_KERR = 300  # rad of mean phase over the link; nothing gets through at a tenth of that
 LOOSE = 0.05  # the transforms' first tolerance
 
@@ -115,12 +115,14 @@ def _first(traffic: Traffic) -> WindowPlan:
 
 
 def _finer(traffic: Traffic, plan: WindowPlan) -> WindowPlan:
-    """In all but its steps."""
+    """In lambda and in t."""
+    return _sampled(traffic, replace(plan, period=1.5 * plan.period), 1.3 / plan.t.step)
+
+
+def _longer(plan: WindowPlan) -> WindowPlan:
+    """With more of each burst's tails, which add-drops lengthen."""
     start, stop = plan.extent
-    extent = start - (stop - start) / 6, stop + (stop - start) / 6
-    return _sampled(
-        traffic, replace(plan, period=1.5 * plan.period, extent=extent), 1.3 / plan.t.step
-    )
+    return replace(plan, extent=(start - (stop - start) / 2, stop + (stop - start) / 2))
 
 
 def _stepped(plan: WindowPlan, factor: int) -> WindowPlan:
@@ -147,17 +149,18 @@ def settle(traffic: Traffic, economical: bool) -> Settled:
     coarse = run(plan, tol)
     for left in reversed(range(ROUNDS)):
         tighter = min(tol, max(tol / 4, Numerics().transform_tol))
-        fine = run(_stepped(_finer(traffic, plan), 2), tighter)
-        # Twice the radial part: a strict measure, which phase noise cannot inflate.
-        noise = 2 * np.mean((np.abs(fine) - np.abs(complex_gain(sent, fine) * sent)) ** 2)
+        finer = _longer(_finer(traffic, plan))
+        fine = run(_stepped(finer, 2), tighter)
+        noise = economy.radial_noise(fine, complex_gain(sent, fine) * sent)
         gap = abs2(coarse - fine).mean()
         if (error := (4 / 3) ** 2 * gap) < noise * 10 ** (-economy.MARGIN_DB / 10) or not left:
             break
-        if abs2((coarse := run(_stepped(plan, 2), tol)) - fine).mean() < gap / 2:
-            plan = _stepped(plan, 2)
+        for cheap in (_stepped(plan, 2), _longer(plan)):
+            if cheap != plan and abs2((coarse := run(cheap, tol)) - fine).mean() < gap / 2:
+                plan = cheap
+                break
         else:
-            plan, tol = _finer(traffic, plan), tighter
-            coarse = run(plan, tol)
+            plan, tol, coarse = finer, tighter, run(finer, tighter)
     scaled = _stepped(_sampled(traffic, plan, numerics.samples / plan.t.step), numerics.steps)
     if numerics.samples < 1:
         error = abs2(run(scaled, tol) - fine).mean()

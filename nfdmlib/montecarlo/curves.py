@@ -14,7 +14,7 @@ from nfdmlib.link.numerics import Numerics
 from nfdmlib.link.scenario import Scenario, constellation_of
 from nfdmlib.link.schemes import SchemeLike
 from nfdmlib.link.settings import require_type, whole_number
-from nfdmlib.montecarlo import runs
+from nfdmlib.montecarlo import parcel, runs
 from nfdmlib.montecarlo.runner import Runner
 from nfdmlib.montecarlo.runs import Request
 from nfdmlib.montecarlo.store import Arrays, Task
@@ -58,7 +58,7 @@ def air_curve(
     _require_rate(scenario, trials)
     wanted = levels, power_dbm is not None, trials, seed, numerics
     table = measure(runs.prepare(scenario, scheme, *wanted, runner), seed, runner)
-    runs.warn_if_limited(table.peak_radius[table.limited_by_numerics].tolist())
+    runs.warn_if_limited("peak_radius", table.peak_radius[table.limited_by_numerics].tolist())
     return table if details else table[COLUMNS]
 
 
@@ -117,7 +117,7 @@ def _row(point: Point, run: Arrays, rate: dict[str, float], seed: int) -> dict[s
     R, stderr = rate["air_bits"], rate["air_stderr_bits"]
     distortion = abs2(run["received"] - run["sent"]).mean(-1)
     row = {
-        "scheme": point.scheme if isinstance(point.scheme, str) else point.scheme.name,
+        "scheme": parcel.name_of(point.scheme),
         "peak_radius": point.radius,
         "rings": constellation.radii.size,
         "trials": len(energy),

@@ -76,6 +76,14 @@ class Parcel:
         return pickle.loads(self.pickled) if scheme is None else scheme
 
 
+def opened(scheme: str | Parcel) -> str | Scheme:
+    return scheme if isinstance(scheme, str) else scheme.open()
+
+
+def name_of(scheme: str | Parcel) -> str:
+    return scheme if isinstance(scheme, str) else scheme.name
+
+
 def wrapped(scheme: SchemeLike) -> str | Parcel:
     """A built-in scheme's name as it is, and any other in a Parcel."""
     checked = schemes.checked(scheme)

@@ -73,6 +73,15 @@ class Runner:
         """The same for tasks that return single values, as plain Python ones."""
         return [{name: x.item() for name, x in row.items()} for row in self.run(tasks, label)]
 
+    def joined(self, groups: Sequence[Sequence[Task]], label: str) -> list[Arrays]:
+        """For each group of tasks, their arrays of one name joined along the first axis."""
+        results, found = iter(self.run([x for tasks in groups for x in tasks], label)), []
+        for tasks in groups:
+            parts = list(islice(results, len(tasks)))
+            names = dict.fromkeys(name for part in parts for name in part)
+            found.append({k: np.concatenate([x[k] for x in parts if k in x]) for k in names})
+        return found
+
     def _compute(self, tasks: dict[int, Task]) -> Iterator[tuple[int, Result]]:
         if tasks and self.scheduler:
             with cluster.connect(self.scheduler, self._way_on()) as workers:

@@ -3,13 +3,12 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import psutil
 
 from nfdmlib.arrays import Complex, abs2, decibels, warn
-from nfdmlib.link import planning, power
+from nfdmlib.link import economy, planning, power
 from nfdmlib.link.numerics import Numerics, Plan
 from nfdmlib.link.scenario import Scenario, before_decoding
 from nfdmlib.link.schemes import SchemeLike
@@ -66,7 +65,7 @@ def simulate(
     wanted = [level], power_dbm is not None, trials, seed, numerics
     requests = prepare(scenario, scheme, *wanted, runner)
     ((point, _),), (run,) = requests, collect(requests, seed, runner)
-    warn_if_limited([point.radius] if run["limited_by_numerics"] else [])
+    warn_if_limited("peak_radius", [point.radius] if run["limited_by_numerics"] else [])
     error_db = float(run["numerical_error_db"])
     return Run(run["sent"], run["received"], point.radius, launched_dbm(point, run), error_db)
 
@@ -150,20 +149,15 @@ def _collect(requests: Sequence[Request], seed: int, runner: Runner) -> list[Arr
     planned = [Task(trials.make_plan, (replace(p, centre=None),), p.radius) for p, _ in requests]
     stored = runner.run(planned, "choosing grids")
     plans = [trials.read_plan(p, x) for (p, _), x in zip(requests, stored, strict=True)]
-    tasks: list[Task] = []
-    owners: list[int] = []
-    for i, ((_, count), (point, plan)) in enumerate(zip(requests, plans, strict=True)):
+    groups = []
+    for (_, count), (point, plan) in zip(requests, plans, strict=True):
         batches, work = range(-(-count // BATCH)), _work(point, plan)
         size, common = 4 if work < CHEAP else 1, (point, plan, int(seed))
         chunks = [batches[k : k + size] for k in batches[::size]]
-        tasks += [Task(trials.simulate, (*common, chunk), work * len(chunk)) for chunk in chunks]
+        tasks = [Task(trials.simulate, (*common, chunk), work * len(chunk)) for chunk in chunks]
         tasks += [Task(trials.control, (*common, k), 3 * work) for k in batches[::CONTROL_EVERY]]
-        owners += [i] * (len(tasks) - len(owners))
-    parts: list[dict[str, list[Any]]] = [{} for _ in requests]
-    for i, result in zip(owners, runner.run(tasks, "simulating"), strict=True):
-        for name, x in result.items():
-            parts[i].setdefault(name, []).append(x)
-    runs: list[Arrays] = [{name: np.concatenate(x) for name, x in part.items()} for part in parts]
+        groups.append(tasks)
+    runs = runner.joined(groups, "simulating")
     for run, planned_point, (_, count) in zip(runs, plans, requests, strict=True):
         run.update(_numerical_error(run), planned=planned_point)
         run.update({name: run[name][:count] for name in ("sent", "received", "launch")})
@@ -174,8 +168,7 @@ def _numerical_error(run: Arrays) -> Arrays:
     """The controls' error and noise, in dB of the symbols' energy."""
     shape = (-1, BATCH, run["sent"].shape[1])
     noisy, clean = run["received"].reshape(shape)[::CONTROL_EVERY], run["clean"].reshape(shape)
-    # Twice the radial part: a strict measure, which phase noise cannot inflate.
-    noise = 2 * np.mean((np.abs(noisy) - np.abs(clean)) ** 2)
+    noise = economy.radial_noise(noisy, clean)
     error_db, noise_db = decibels(np.array([run["error"].mean(), noise]) / abs2(run["sent"]).mean())
     limited = bool(error_db > noise_db - MARGIN_DB)
     return {"numerical_error_db": error_db, "noise_db": noise_db, "limited_by_numerics": limited}
@@ -186,9 +179,9 @@ def launched_dbm(point: Point, run: Arrays) -> float:
     return Units(point.scenario).dbm(energy.mean() / duration.mean())
 
 
-def warn_if_limited(radii: list[float]) -> None:
-    if radii:
+def warn_if_limited(name: str, levels: list[float]) -> None:
+    if levels:
         warn(
-            f"at peak_radius {radii} the numerical error is not {MARGIN_DB} dB under the noise, "
+            f"at {name} {levels} the numerical error is not {MARGIN_DB} dB under the noise, "
             "so the rate is too low. Pass numerics=Numerics(window=2, samples=2, steps=2)."
         )

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from nfdmlib.arrays import decibels, warn
-from nfdmlib.link import traffic, traffic_planning
+from nfdmlib.arrays import decibels
+from nfdmlib.link import power, traffic, traffic_planning
 from nfdmlib.link.numerics import Numerics
 from nfdmlib.link.scenario import Scenario, before_decoding, constellation_of
 from nfdmlib.link.schemes import SchemeLike
@@ -29,7 +29,7 @@ COLUMNS = [
 ]
 SCORED, SEARCHED = 0, 1  # the random streams of a seed
 SEARCH_SYMBOLS = 1024
-FIRST_GUARDS = (-8, -4, -1, 2)  # as `guard_at` numbers them; the rate may peak at more than one
+FIRST_GUARDS = (-8, -4, -1, 2)  # in rungs; the rate may peak at more than one guard
 
 
 def stream_curve(
@@ -59,7 +59,7 @@ def stream_curve(
     seed, numerics, workers, scheduler, store: as in `air_curve`.
     details: add the radius, the window, more error bars and the numerical error.
     """
-    runner, levels = Runner(workers, scheduler, store), numbers(power_dbm, "power_dbm", -100, 40)
+    runner, levels = Runner(workers, scheduler, store), power.powers(power_dbm)
     require_type(scenario, "scenario", Scenario)
     if numerics is not None:
         require_type(numerics, "numerics", Numerics)
@@ -79,16 +79,12 @@ def stream_curve(
     if guard_ns is None and wrapped != "wdm":
         points = _best_guards(points, min(symbols, SEARCH_SYMBOLS), seed, runner)
     table = measure(points, symbols, (seed, SCORED), runner)
-    for row in table[table.fault != ""].itertuples():
+    if (row := next(table[table.fault != ""].itertuples(), None)) is not None:
         raise ValueError(
             f"{row.scheme} cannot send {row.power_dbm:g} dBm with a guard of {row.guard_ns:g} ns "
             f"({row.fault}). Lower power_dbm, the guard or scenario.symbols, or change the mapping."
         )
-    if limited := table.power_dbm[table.limited_by_numerics].tolist():
-        warn(
-            f"at {limited} dBm the numerical error is not {runs.MARGIN_DB} dB under the noise, so "
-            "the rate is too low. Pass numerics=Numerics(window=2, samples=2, steps=2)."
-        )
+    runs.warn_if_limited("power_dbm", table.power_dbm[table.limited_by_numerics].tolist())
     return table.drop(columns="fault") if details else table[COLUMNS]
 
 
@@ -108,11 +104,16 @@ def _check(points: Sequence[Point], symbols: int, seed: int, runner: Runner) -> 
 
 
 def guard_at(scenario: Scenario, rung: int) -> float:
-    """In ns, rising by √2 a rung; rung 0 keeps weak bursts apart. Under half a symbol, it is 0."""
+    """In ns: half a symbol period at rung 2, rising by √2 a rung. Under that it is 0."""
+    period = traffic.symbol_period(scenario) * Units(scenario).time_ns
+    return float(f"{period * 2 ** (rung / 2) / 4:.4g}") if rung > 1 else 0.0
+
+
+def _first_guards(scenario: Scenario) -> list[Place]:
+    """Rungs about the guard that keeps weak bursts apart."""
     stretch, p = 1 / (scenario.add_drops + 1), scenario.transceiver.precompensation
-    period = traffic.symbol_period(scenario)
-    guard = (traffic.memory(scenario) * max(p, stretch - p) + 2 * period) * 2 ** (rung / 2)
-    return float(f"{guard * Units(scenario).time_ns:.3g}") if guard > period / 2 else 0.0
+    periods = traffic.memory(scenario) * max(p, stretch - p) / traffic.symbol_period(scenario) + 2
+    return [(max(round(2 * np.log2(4 * periods)) + x, 1),) for x in FIRST_GUARDS]
 
 
 def _best_guards(points: list[Point], symbols: int, seed: int, runner: Runner) -> list[Point]:
@@ -122,7 +123,7 @@ def _best_guards(points: list[Point], symbols: int, seed: int, runner: Runner) -
     def values(wanted: list[tuple[int, Place]]) -> pd.Series:
         return measure([at(*x) for x in wanted], symbols, (seed, SEARCHED), runner).rho
 
-    starts = [[(rung,) for rung in FIRST_GUARDS]] * len(points)
+    starts = [_first_guards(x.scenario) for x in points]
     tried = climbing.climb(starts, lambda _, x: [(x[0] - 1,), (x[0] + 1,)], values)
     return [at(i, climbing.summit(x)) for i, x in enumerate(tried)]
 
@@ -163,8 +164,7 @@ def _collect(
         for point, x in layouts.items()
     ]
     found = dict(zip(points, runner.run(planned, "choosing grids"), strict=True))
-    tasks: list[Task] = []
-    owners: list[Point] = []
+    groups: dict[Point, list[Task]] = {}
     for point, run in found.items():
         if "fault" not in run:
             radius, tol, plan = windows.read_plan(run)
@@ -173,19 +173,12 @@ def _collect(
             run.update(training=training, windows=training + scored)
             size, given = windows.batch_size(plan), (point, radius, tol, plan)
             cost = size * plan.t.size * (sum(map(sum, plan.steps)) + 400)
-            for batch in range(-(-run["windows"] // size)):
-                tasks.append(Task(windows.simulate_windows, (*given, (*seed, batch)), cost))
-                owners.append(point)
-    parts: dict[Point, list[Arrays]] = {}
-    for point, part in zip(owners, runner.run(tasks, "simulating"), strict=True):
-        parts.setdefault(point, []).append(part)
-    for point, own in parts.items():
-        run, faults = found[point], [x for x in own if "fault" in x]
-        run |= (
-            faults[0]
-            if faults
-            else {name: np.concatenate([x[name] for x in own])[: run["windows"]] for name in own[0]}
-        )
+            groups[point] = [
+                Task(windows.simulate_windows, (*given, (*seed, batch)), cost)
+                for batch in range(-(-run["windows"] // size))
+            ]
+    for point, arrays in zip(groups, runner.joined([*groups.values()], "simulating"), strict=True):
+        found[point] |= {name: x[: found[point]["windows"]] for name, x in arrays.items()}
     return found
 
 
@@ -196,10 +189,10 @@ def _rate_task(point: Point, run: Arrays) -> Task:
 
 
 def _row(point: Point, run: Arrays, rate: dict[str, float]) -> dict[str, Any]:
-    name = point.scheme if isinstance(point.scheme, str) else point.scheme.name
+    name = parcel.name_of(point.scheme)
     row = {"scheme": name, "power_dbm": point.power_dbm, "guard_ns": point.guard_ns}
     if "fault" in run:
-        return row | {"rho": 0.0, "limited_by_numerics": False, "fault": str(run["fault"])}
+        return row | {"rho": 0.0, "limited_by_numerics": False, "fault": str(run["fault"][0])}
     layout, scored = point.traffic(), run["sent"][run["training"] :]
     units, window = layout.units, layout.bursts * layout.slot
     eta = layout.symbols * point.scenario.users / (window * units.bandwidth)

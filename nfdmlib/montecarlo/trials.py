@@ -14,17 +14,12 @@ from nfdmlib.link.fibre import Medium
 from nfdmlib.link.fields import WIDTH, Field
 from nfdmlib.link.numerics import Numerics, Plan
 from nfdmlib.link.scenario import Scenario
-from nfdmlib.link.schemes import Scheme
 from nfdmlib.link.units import from_field
-from nfdmlib.montecarlo.parcel import Parcel
+from nfdmlib.montecarlo.parcel import Parcel, opened
 from nfdmlib.rates import extent
 from nfdmlib.transform.checks import Grid
 
 BATCH = WIDTH
-
-
-def _opened(scheme: str | Parcel) -> str | Scheme:
-    return scheme if isinstance(scheme, str) else scheme.open()
 
 
 @dataclass(frozen=True)
@@ -42,17 +37,17 @@ class Point:
     economical: bool = True
 
     def chain(self) -> Chain:
-        return Chain(self.scenario, _opened(self.scheme), self.radius, self.numerics)
+        return Chain(self.scenario, opened(self.scheme), self.radius, self.numerics)
 
     def link(self, plan: Plan) -> Link:
         """The public link, spared the planning that the run has done once for all its tasks."""
-        link = Link(self.scenario, _opened(self.scheme), self.radius, numerics=self.numerics)
+        link = Link(self.scenario, opened(self.scheme), self.radius, numerics=self.numerics)
         link._plan = plan
         return link
 
 
 def find_radius(scenario: Scenario, scheme: str | Parcel, power_dbm: float) -> dict[str, Any]:
-    return {"radius": power.solve_radius(scenario, _opened(scheme), power_dbm)}
+    return {"radius": power.solve_radius(scenario, opened(scheme), power_dbm)}
 
 
 def make_plan(point: Point) -> dict[str, Any]:

@@ -15,10 +15,8 @@ from nfdmlib.link.numerics import Numerics
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.traffic import Stream, Traffic, Train, WindowPlan
 from nfdmlib.link.units import Units
-from nfdmlib.montecarlo.parcel import Parcel
+from nfdmlib.montecarlo.parcel import Parcel, opened
 from nfdmlib.transform.checks import Grid
-
-Arrays = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -36,9 +34,8 @@ class Point:
         numerics = replace(numerics, transform_tol=transform_tol or numerics.transform_tol)
         if self.scheme == "wdm":
             return Stream(self.scenario, radius, numerics)
-        scheme = self.scheme if isinstance(self.scheme, str) else self.scheme.open()
         guard = self.guard_ns / Units(self.scenario).time_ns
-        return Train(self.scenario, scheme, radius, numerics, guard)
+        return Train(self.scenario, opened(self.scheme), radius, numerics, guard)
 
     @property
     def power(self) -> float:
@@ -46,23 +43,23 @@ class Point:
         return float(10 ** (self.power_dbm / 10) / Units(self.scenario).power_mw)
 
 
-def _reporting(task: Callable[..., Arrays]) -> Callable[..., Arrays]:
+def _reporting(task: Callable[..., dict[str, Any]]) -> Callable[..., dict[str, Any]]:
     """A point that cannot be sent gives its `fault`, so that a search may pass it by."""
 
     @wraps(task)
-    def wrapper(*args: Any) -> Arrays:
+    def wrapper(*args: Any) -> dict[str, Any]:
         try:
             return task(*args)
         except planning.TooLarge:
             raise
         except ValueError as error:
-            return {"fault": str(error)}
+            return {"fault": [str(error)]}
 
     return wrapper
 
 
 @_reporting
-def make_plan(point: Point) -> Arrays:
+def make_plan(point: Point) -> dict[str, Any]:
     unit = point.traffic(1.0, traffic_planning.LOOSE)
     energy = point.power * unit.bursts * unit.slot / (unit.symbols * point.scenario.users)
     lone: Chain = unit.lone if isinstance(unit, Train) else unit
@@ -72,7 +69,7 @@ def make_plan(point: Point) -> Arrays:
     return {"plan": grids, "radius": radius, "error": error, "noise": noise}
 
 
-def read_plan(stored: Arrays) -> tuple[float, float, WindowPlan]:
+def read_plan(stored: dict[str, Any]) -> tuple[float, float, WindowPlan]:
     """The radius, the transforms' tolerance, and the grids."""
     t, period, steps, extent, tol = json.loads(str(stored["plan"]))
     plan = WindowPlan(Grid(*t), period, tuple(map(tuple, steps)), tuple(extent))
@@ -87,7 +84,7 @@ def batch_size(plan: WindowPlan) -> int:
 @_reporting
 def simulate_windows(
     point: Point, radius: float, tol: float, plan: WindowPlan, seed: tuple[int, ...]
-) -> Arrays:
+) -> dict[str, Any]:
     """A batch's centre symbols, (windows, bursts, symbols), and its mean powers at launch."""
     traffic, rng, count = point.traffic(radius, tol), np.random.default_rng(seed), batch_size(plan)
     x = traffic.draw(rng, count)

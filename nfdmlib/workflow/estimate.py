@@ -37,6 +37,7 @@ class Estimate:
         (cell, began), now = self.current, self.clock() - self.start
         done, own = sum(self.expected[:cell]), self.expected[cell]
         spent, pace = now - began, (began + PRIOR) / (done + PRIOR)
-        in_cell = max(pace * own - spent, at_least, 0.07 * spent)
+        # A cell that is overdue gets as long again as it has overrun.
+        in_cell = max(abs(pace * own - spent), at_least)
         pace = (now + in_cell + PRIOR) / (done + own + PRIOR)
         return in_cell + pace * sum(self.expected[cell + 1 :])

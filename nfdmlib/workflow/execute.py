@@ -40,7 +40,7 @@ def _select(job: Job) -> dict[str, tuple[Notebook, dict[str, Any]]]:
             raise ValueError(f"--only {start} matches none of {', '.join(names)}")
     names = [name for name in names if name.startswith(job.only or "")]
     if not job.only:
-        for name in [x for x in names if x in profiles.LATER]:
+        for name in [x for x in names if profiles.NOTEBOOKS[x].optional]:
             if not (job.notebooks / f"{name}.ipynb").exists():
                 print(f"{name} is not in {job.notebooks}; `nfdm init` copies it out")
                 names.remove(name)

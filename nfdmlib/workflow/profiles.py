@@ -27,15 +27,18 @@ class Job:
 
 
 class Entry(NamedTuple):
-    """`seconds`: rough times on two cores, by profile, to begin the estimate of time left."""
+    """`seconds`: rough times on two cores, by profile, to begin the estimate of time left.
+
+    `optional`: a user's older copy of the notebooks may lack it.
+    """
 
     suite: str
     seconds: tuple[float, float]
     paper: dict[str, Any]
     quick: dict[str, Any]
+    optional: bool = False
 
 
-LATER = ("07_streams", "08_published_experiments")  # which a user's older copies lack
 _FIG5 = [0.07, 0.14, 0.25, 0.35, 0.5, 0.8, 1.2, 1.6]
 NOTEBOOKS = {
     "00_background": Entry("figures", (10, 10), {}, {}),
@@ -88,13 +91,14 @@ NOTEBOOKS = {
             "scored_symbols": 8192,
             "search_symbols": 2048,
             "users": 0,
-            "bandwidths": [15.0, 30.0, 60.0],
-            "other_bandwidths": [15.0, 60.0],
-            "wide_ghz": 0.0,
+            "bandwidths": [15.0, 30.0, 120.0, 200.0],
+            "other_bandwidths": [15.0, 60.0, 200.0],
+            "wide_ghz": 200.0,
             "powers_dbm": [-19.0, -15.0, -11.0, -9.0, -7.0, -5.0, -3.0],
             "reach": 2,
         },
-        {"scored_symbols": 2048, "users": 0, "bandwidths": [15.0, 60.0]},
+        {"scored_symbols": 2048, "users": 0, "bandwidths": [15.0]},
+        optional=True,
     ),
     "08_published_experiments": Entry(
         "extensions",
@@ -106,5 +110,6 @@ NOTEBOOKS = {
             "sizes": [0.3, 0.5, 0.8, 1.2, 2.0, 3.0, 4.0],
         },
         {"blocks": 64},
+        optional=True,
     ),
 }

@@ -17,7 +17,7 @@ from nfdmlib.arrays import Complex, Real, relative_error
 from nfdmlib.link.fields import Field, fastest_field
 from nfdmlib.link.noise import Noise, noise_shares
 from nfdmlib.link.settings import whole_number
-from nfdmlib.transform import checks, richardson
+from nfdmlib.transform import checks, jones, richardson
 from nfdmlib.transform.lane_trig import cis
 
 MAX_STEPS = 2**16  # per leg
@@ -125,6 +125,7 @@ def propagate(
     z: float = 1.0,
     s: int = +1,
     *,
+    polarisations: int = 1,
     steps: int | None = None,
     tol: float = 1e-8,
     noise_density: float = 0.0,
@@ -136,6 +137,8 @@ def propagate(
 
     q: samples, shape (..., N), on the uniform grid `t`, whose window is taken as periodic.
     z: negative for back-propagation.
+    polarisations: 2 for the Manakov equation: q is (..., 2, N), |q|² is the sum over both, and each
+        gains the noise of one.
     steps: that many equal second-order steps. By default steps are chosen and extrapolated
         until the relative error is under `tol` (with noise: under 1e-4, for the signal alone).
     noise_density: noise power per unit bandwidth and unit z, over `noise_bandwidth` (default: the
@@ -143,7 +146,7 @@ def propagate(
     check: issue an AccuracyWarning if the noise-free signal outgrows the window or the sampling.
     """
     time = checks.uniform(t, "t")
-    signal = checks.samples(q, "q", time, "t")
+    signal, batch = checks.signals(q, "q", time, "t", polarisations)
     checks.regime(s)
     checks.tolerance(tol)
     if not isinstance(z, RealNumber) or not abs(z) < 1e300:
@@ -156,7 +159,7 @@ def propagate(
             f"noise_bandwidth must be from 1 / window to the sampling rate, {1 / time.length:.3g} "
             f"to {1 / time.step:.6g}, not {bandwidth!r}"
         )
-    medium, field = Medium(s), fastest_field(signal.reshape(-1, time.size), time, False)
+    medium, field = Medium(s), fastest_field(signal, time, False)
     if steps is None:
         marks = np.linspace(0, z, 33)
         counts = medium.choose_steps(field, marks, 1e-4 if noise_density else max(tol, 1e-3))
@@ -186,4 +189,4 @@ def propagate(
     # A signal that already fills its window is meant to be periodic.
     if check and checks.edge_level(signal) < 100 * checks.NEGLIGIBLE:
         checks.sampling(solve(1) if noise_density else result, "the propagated signal")
-    return result.reshape(signal.shape)
+    return jones.shaped(result, batch)

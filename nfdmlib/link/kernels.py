@@ -1,4 +1,9 @@
-"""The compiled loops of the split-step method. All work in place."""
+"""The compiled loops of the split-step method. All work in place.
+
+A second polarisation follows the first, `each` elements on.
+"""
+
+from typing import Any
 
 import numpy as np
 from numba.extending import register_jitable
@@ -20,6 +25,17 @@ def turn(x: Real, strength: float) -> None:
 
 
 @compiled
+def mix(x: Real, jones: Complex) -> None:
+    """Multiply the spectra of both polarisations by a matrix at each frequency, (2, 2, size)."""
+    size, half = jones.shape[2], len(x) // 2
+    for at in range(0, half, size):
+        for i in range(size):
+            u, v = load(x, at + i), load(x, half + at + i)
+            store(x, at + i, u * jones[0, 0, i] + v * jones[0, 1, i])
+            store(x, half + at + i, u * jones[1, 0, i] + v * jones[1, 1, i])
+
+
+@compiled
 def add(x: Real, size: int, positions: Integers, parts: Real) -> None:
     """Add `parts`, (groups of rows, positions, 2, lanes), to each group's `size` elements."""
     for group in range(len(parts)):
@@ -30,32 +46,47 @@ def add(x: Real, size: int, positions: Integers, parts: Real) -> None:
 
 
 @register_jitable(fastmath={"contract"})
-def _kerr(x: Real, start: int, stop: int, strength: float) -> None:
+def _turned(x: Real, phase: Any) -> Any:
     """In single precision a turn beyond 2 rad is wrong, but far more than an accurate step's."""
-    exact = x.itemsize == 8
-    for i in range(start, stop):
-        phase = power(load(x, i)) * strength
-        cos, sin = cos_sin(phase) if exact else small_cos_sin(phase)
-        store(x, i, load(x, i) * plus_j(cos, sin))
-
-
-@compiled
-def advance(x: Real, filters: Complex, kerr: Real, passes: Integers, twiddles: Complex) -> None:
-    """Split steps on spectra, one to a lane. `filters`: the first, those between, and the last."""
-    size = filters.shape[1]
-    for at in range(0, len(x), size):
-        for step in range(kerr.size + 1):
-            factor = filters[0 if step == 0 else 1 if step < kerr.size else 2]
-            for i in range(np.uint64(size)):
-                store(x, np.uint64(at) + i, load(x, np.uint64(at) + i) * factor[i])
-            if step < kerr.size:
-                backward(x, at, passes, twiddles)
-                _kerr(x, at, at + size, kerr[step])
-                forward(x, at, passes, twiddles)
+    cos, sin = cos_sin(phase) if x.itemsize == 8 else small_cos_sin(phase)
+    return plus_j(cos, sin)
 
 
 @register_jitable(fastmath={"contract"})
-def _mix(x: Real, start: int, stop: int, matrix: Real) -> None:
+def _kerr(x: Real, start: int, stop: int, each: int, strength: float) -> None:
+    if each == len(x):
+        for i in range(start, stop):
+            store(x, i, load(x, i) * _turned(x, power(load(x, i)) * strength))
+    else:
+        for i in range(start, stop):
+            u, v = load(x, i), load(x, each + i)
+            factor = _turned(x, (power(u) + power(v)) * strength)
+            store(x, i, u * factor)
+            store(x, each + i, v * factor)
+
+
+@compiled
+def advance(
+    x: Real, each: int, filters: Complex, kerr: Real, passes: Integers, twiddles: Complex
+) -> None:
+    """Split steps on spectra, one to a lane. `filters`: the first, those between, and the last."""
+    size = filters.shape[1]
+    for first in range(0, each, size):
+        for step in range(kerr.size + 1):
+            factor = filters[0 if step == 0 else 1 if step < kerr.size else 2]
+            for at in range(first, len(x), each):
+                if step:
+                    forward(x, at, passes, twiddles)
+                for i in range(np.uint64(size)):
+                    store(x, np.uint64(at) + i, load(x, np.uint64(at) + i) * factor[i])
+                if step < kerr.size:
+                    backward(x, at, passes, twiddles)
+            if step < kerr.size:
+                _kerr(x, first, first + size, each, kerr[step])
+
+
+@register_jitable(fastmath={"contract"})
+def _across(x: Real, start: int, stop: int, matrix: Real) -> None:
     """Multiply the lanes of each element by a matrix."""
     for i in range(np.uint64(start), np.uint64(stop)):
         total = load(matrix, 0) * complex(x[i, 0, 0], x[i, 1, 0])
@@ -67,6 +98,7 @@ def _mix(x: Real, start: int, stop: int, matrix: Real) -> None:
 @compiled
 def advance_long(
     x: Real,
+    each: int,
     filters: Real,
     kerr: Real,
     turns: Real,
@@ -76,18 +108,24 @@ def advance_long(
 ) -> None:
     """The same on spectra that span the lanes. The DFT across them is undone by conjugating."""
     size = len(turns)
-    for at in range(0, len(x), size):
-        for step in range(kerr.size):
-            for i in range(size):
-                store(x, at + i, conj(load(x, at + i) * load(filters, min(step, 1) * size + i)))
-            _mix(x, at, at + size, matrix)
-            for i in range(size):
-                store(x, at + i, conj(load(x, at + i) * load(turns, i)))
-            backward(x, at, passes, twiddles)
-            _kerr(x, at, at + size, kerr[step])
-            forward(x, at, passes, twiddles)
-            for i in range(size):
-                store(x, at + i, load(x, at + i) * load(turns, i))
-            _mix(x, at, at + size, matrix)
-        for i in range(size):
-            store(x, at + i, load(x, at + i) * load(filters, 2 * size + i))
+    for first in range(0, each, size):
+        for step in range(kerr.size + 1):
+            factor = size * (0 if step == 0 else 1 if step < kerr.size else 2)
+            for at in range(first, len(x), each):
+                if step:
+                    forward(x, at, passes, twiddles)
+                    for i in range(size):
+                        store(x, at + i, load(x, at + i) * load(turns, i))
+                    _across(x, at, at + size, matrix)
+                if step == kerr.size:
+                    for i in range(size):
+                        store(x, at + i, load(x, at + i) * load(filters, factor + i))
+                    continue
+                for i in range(size):
+                    store(x, at + i, conj(load(x, at + i) * load(filters, factor + i)))
+                _across(x, at, at + size, matrix)
+                for i in range(size):
+                    store(x, at + i, conj(load(x, at + i) * load(turns, i)))
+                backward(x, at, passes, twiddles)
+            if step < kerr.size:
+                _kerr(x, first, first + size, each, kerr[step])

@@ -26,14 +26,14 @@ class Noise:
         return np.arange(count) + round(centre * t.length) - count // 2
 
     def add(self, field: Field, density: float) -> None:
-        """Add noise of this power per unit bandwidth, half of it in each of I and Q."""
+        """Add this power per unit bandwidth to each polarisation, half of it in each of I and Q."""
         if density > 0:
             width = min(field.rows, lanes.SINGLE.shape[2])
             shape = -(-field.rows // width), self.harmonics.size, 2, width
-            parts = circular(self.bits, math.prod(shape) // 2, density / field.t.length)
-            field.add(
-                self.harmonics, parts.reshape(shape)
-            )  # all are independent, so any order does
+            for polarisation in range(field.polarisations):
+                # All are independent, so any order does.
+                parts = circular(self.bits, math.prod(shape) // 2, density / field.t.length)
+                field.add(self.harmonics, parts.reshape(shape), polarisation)
 
 
 def circular(source: np.random.SFC64, count: int, variance: float) -> Real:

@@ -1,7 +1,7 @@
 """The forward Ablowitz-Ladik scheme (Eqs. 26-30), with samples at the centres of their cells.
 
-Throughout, Q = eps q has shape (rows, N), w = 1/z = exp(2j lam eps), and a pair (A, B) is stacked
-on the first axis.
+Throughout, Q = eps q has rows as in `jones`, w = 1/z = exp(2j lam eps), and a pair (A, B) is
+stacked on the first axis.
 """
 
 import math
@@ -12,7 +12,7 @@ from numpy.polynomial.chebyshev import chebpts1, chebvander
 
 from nfdmlib.arrays import Complex, Real, abs2, warn
 from nfdmlib.compiler import compiled
-from nfdmlib.transform import lanes, polynomials
+from nfdmlib.transform import jones, lanes, polynomials, vector_sweep
 from nfdmlib.transform.checks import Grid
 from nfdmlib.transform.fourier import ramp
 from nfdmlib.transform.lanes import load, store
@@ -62,11 +62,14 @@ def trajectory(Q: Complex, w: complex, s: int) -> Complex:
 
 def log_gain(Q: Complex, s: int) -> Real:
     """P of Eq. 38, the logarithm of the product of the c_k, for each row."""
-    return -0.5 * np.log1p(-s * abs2(Q)).sum(-1)
+    return -0.5 * np.log1p(-s * jones.norm2(Q)).sum(-1)
 
 
 def values(Q: Complex, eps: float, lam: Complex, s: int) -> Complex:
-    """(A, B) at any real or complex `lam`, shape (2, rows, M), in O(N M)."""
+    """(A, B) at any real or complex `lam`, in O(N M)."""
+    if jones.count(Q) == 2:
+        each = np.broadcast_to(np.exp(2j * eps * lam), (Q.shape[1], lam.size))
+        return np.ascontiguousarray(vector_sweep.sweep(Q, each, s, Q.shape[2])[..., 1])
     w = lanes.pack(np.exp(2j * eps * lam)[:, None], lanes.DOUBLE)
     AB = _iterate(np.ascontiguousarray(Q), w, float(s))
     flat = lanes.unpack(AB, 1, len(AB) * lanes.DOUBLES).reshape(len(Q), 2, -1)
@@ -74,14 +77,14 @@ def values(Q: Complex, eps: float, lam: Complex, s: int) -> Complex:
 
 
 def scatter(q: Complex, t: Grid, lam: Grid | Complex, s: int) -> Complex:
-    """(a, b), shape (2, rows, M), on a real grid or at complex points. Second order in eps."""
+    """(a, b) on a real grid or at complex points. Second order in eps."""
     Q = q * t.step
     if not isinstance(lam, Grid) or lam.size <= FEW_POINTS:
         points = lam.points + 0j if isinstance(lam, Grid) else lam
         ab = values(Q, t.step, points, s)
-        ab[1] *= np.exp(-2j * t.last * points)
+        ab[1:] *= np.exp(-2j * t.last * points)
         return ab
-    narrow = lam.size**2 < 10 * t.size and Q.size > 4096
+    narrow = lam.size**2 < 10 * t.size and Q.size > 4096 and jones.count(Q) == 1
     found = _interpolated(Q, t, lam, s) if narrow else None
     return polynomials.scatter(Q, t, lam, s) if found is None else found
 
@@ -135,7 +138,7 @@ def _product(blocks: Complex, delay: Complex, s: int) -> Complex:
 
 def require_unit_disc(Q: Complex, s: int) -> None:
     """Eq. 39."""
-    if s > 0 and (peak := np.sqrt(abs2(Q).max())) >= 1:
+    if s > 0 and (peak := np.sqrt(jones.norm2(Q).max())) >= 1:
         raise ValueError(
             f"Ablowitz-Ladik needs |eps q| < 1 (Eq. 39) but it reaches {peak:.3g}; "
             "use a finer step in t, or the default method"
@@ -144,7 +147,7 @@ def require_unit_disc(Q: Complex, s: int) -> None:
 
 def check_conditions(Q: Complex, s: int) -> None:
     """Warn where Eq. 38 or Eq. 40 fails."""
-    peak, gain = np.sqrt(abs2(Q).max()), np.abs(log_gain(Q, s)).max()
+    peak, gain = np.sqrt(jones.norm2(Q).max()), np.abs(log_gain(Q, s)).max()
     if peak > Q_MAX or gain > P_MAX:
         warn(
             f"under-sampled for Ablowitz-Ladik: max |eps q| = {peak:.2g} (Eq. 40 wants under "

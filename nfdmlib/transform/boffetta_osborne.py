@@ -10,7 +10,7 @@ from numba.extending import register_jitable
 
 from nfdmlib.arrays import Complex, Real, abs2
 from nfdmlib.compiler import compiled
-from nfdmlib.transform import lanes
+from nfdmlib.transform import jones, lanes
 from nfdmlib.transform.checks import Grid
 from nfdmlib.transform.lane_trig import cos_sinc
 from nfdmlib.transform.lanes import DOUBLES, conj, load, minus_j, plus_j, power, store
@@ -70,31 +70,56 @@ def _backward(r: Real, x: Real, weights: Real, top: float, s: int, Q: Complex) -
             store(r, m, ratio * conj(bottom) * (1 / power(bottom)))
 
 
+def _vector_cell(Q: Complex, x: Complex, r: Complex, s: int) -> tuple[Complex, Complex]:
+    """The gain of v1, and the ratio r, (2, rows, M), after a cell Q, (2, rows, 1), at x = eps lam.
+
+    The part of r along Q^H goes as with one polarisation, and the rest as in an empty cell.
+    """
+    level, along, empty = jones.norm2(Q), (Q * r).sum(0), np.exp(1j * x)
+    angle = np.sqrt(x * x - s * level)
+    cos, sinc = np.cos(angle), np.sinc(angle / np.pi)
+    gain = cos + sinc * (along - 1j * x)
+    added = s * sinc + (cos + 1j * x * sinc - empty) * along / (level + 1e-300)
+    return gain, (empty * r + Q.conj() * added) / gain
+
+
 def _lanes(values: Complex) -> Real:
     return lanes.pack(np.array(values, complex)[:, None], lanes.DOUBLE)
 
 
 def scatter(q: Complex, t: Grid, lam: Complex, s: int) -> Complex:
-    """(a, b), shape (2, rows, M), at real or complex `lam` by Eq. 12. Second order, O(N M)."""
-    ab, x = np.empty((2, len(q), lam.size), complex), lam * t.step
-    for row, Q in enumerate(q * t.step):
-        state = _lanes(np.ones_like(x)), _lanes(np.zeros_like(x))
-        _forward(Q, _lanes(x), _lanes(np.exp(1j * x)), abs2(x).max(), s, *state)
-        ab[:, row] = [lanes.unpack(part, 1, lam.size)[:, 0] for part in state]
-    ab[1] *= ab[0] * np.exp(-2j * lam * (t.last + t.step / 2))
+    """(a, b) of rows, stacked, at real or complex `lam` by Eq. 12. Second order, O(N M)."""
+    ab, x = np.zeros((1 + jones.count(q), q.shape[-2], lam.size), complex), lam * t.step
+    if jones.count(q) == 2:
+        ab[0] = 1
+        for k in range(t.size):
+            gain, ab[1:] = _vector_cell(q[..., k, None] * t.step, x, ab[1:], s)
+            ab[0] *= gain * np.exp(1j * x)
+    else:
+        for row, Q in enumerate(q * t.step):
+            state = _lanes(np.ones_like(x)), _lanes(np.zeros_like(x))
+            _forward(Q, _lanes(x), _lanes(np.exp(1j * x)), abs2(x).max(), s, *state)
+            ab[:, row] = [lanes.unpack(part, 1, lam.size)[:, 0] for part in state]
+    ab[1:] *= ab[0] * np.exp(-2j * lam * (t.last + t.step / 2))
     return ab
 
 
 def invert(qhat: Complex, lam: Grid, t: Grid, s: int) -> Complex:
-    """q, shape (rows, N), by Eq. 24 and the backward ratio update. First order, O(N M)."""
+    """Rows of q by Eq. 24 and the backward ratio update. First order, O(N M)."""
     # The iteration diverges if Eq. 24 sums up to the cells' Nyquist frequency, pi / (2 eps).
     # We stop at 1 / eps, which is also the edge of the paper's mesh in Fig. 3.
     inside = np.abs(lam.points) * t.step < 1 + 1e-9
     points = lam.points[inside] + 0j
-    r, x = qhat[:, inside] * np.exp(2j * points * (t.last + t.step / 2)), points * t.step
-    weights = _lanes(np.full_like(x, 2 * s / np.pi * lam.step * t.step))
-    Q = np.empty((len(r), t.size), complex)
-    for start, found in zip(r, Q, strict=True):
-        _backward(_lanes(start), _lanes(x), weights, abs2(x).max(initial=0), s, found)
+    r, x = qhat[..., inside] * np.exp(2j * points * (t.last + t.step / 2)), points * t.step
+    weight, Q = 2 * s / np.pi * lam.step * t.step, np.empty((*r.shape[:-1], t.size), complex)
+    if jones.count(r) == 2:
+        for k in reversed(range(t.size)):
+            Q[..., k] = weight * r.sum(-1).conj()  # Eq. 24
+            with np.errstate(all="ignore"):  # `inft` refuses a breakdown
+                r = _vector_cell(-Q[..., k, None], -x, r, s)[1]
+    else:
+        weights = _lanes(np.full_like(x, weight))
+        for start, found in zip(r, Q, strict=True):
+            _backward(_lanes(start), _lanes(x), weights, abs2(x).max(initial=0), s, found)
     Q /= t.step
     return Q

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from nfdmlib.arrays import Complex, Real, abs2, warn
+from nfdmlib.arrays import Complex, Real, warn
 from nfdmlib.compiler import compiled
-from nfdmlib.transform import noise_floor
+from nfdmlib.transform import jones, noise_floor
 
 NEGLIGIBLE = 1e-4  # a relative amplitude above this at the edge of a grid earns a warning
 MAX_SAMPLES = 2**26  # of an internal grid: 1 GiB per array
@@ -99,6 +99,25 @@ def samples(values: ArrayLike, name: str, grid: Grid, grid_name: str) -> Complex
     return array
 
 
+def signals(
+    values: ArrayLike, name: str, grid: Grid, grid_name: str, polarisations: int
+) -> tuple[Complex, tuple[int, ...]]:
+    """The same as rows (`jones`), from (..., N) or (..., 2, N); and the shape of the batch."""
+    one_or_two(polarisations)
+    if polarisations == 2 and (shape := finite(values, name).shape)[-2:-1] != (2,):
+        raise ValueError(
+            f"{name} has shape {shape}, but two polarisations take (..., 2, {grid.size}); "
+            + ("transpose it" if shape[-1:] == (2,) else "join them with np.stack([x, y], -2)")
+        )
+    return jones.rows(samples(values, name, grid, grid_name), polarisations)
+
+
+def one_or_two(polarisations: int) -> None:
+    whole = type(polarisations) is int or isinstance(polarisations, np.integer)
+    if not whole or polarisations not in (1, 2):
+        raise ValueError(f"polarisations must be 1 or 2, not {polarisations!r}")
+
+
 def regime(s: int) -> None:
     if not isinstance(s, RealNumber) or s not in (1, -1):
         raise ValueError(f"s must be +1 (defocusing) or -1 (focusing), not {s!r}")
@@ -121,7 +140,7 @@ def affordable(size: float, remedy: str) -> None:
 
 def share(part: Complex, whole: Complex) -> float:
     """The largest, over rows, L2 norm of `part` relative to that of `whole`."""
-    return float(np.sqrt(abs2(part).sum(-1) / (abs2(whole).sum(-1) + 1e-300)).max())
+    return float(np.sqrt(jones.norm2(part).sum(-1) / (jones.norm2(whole).sum(-1) + 1e-300)).max())
 
 
 def row_error(x: Complex, other: Complex) -> float:
@@ -149,7 +168,7 @@ def _levels(q: Complex, spectrum: Complex) -> Real:
 
 
 def _rows(q: Complex) -> Complex:
-    return np.ascontiguousarray(q.reshape(-1, q.shape[-1]))
+    return np.ascontiguousarray(jones.balanced(q))
 
 
 def nyquist_level(q: Complex) -> float:
@@ -163,7 +182,7 @@ def edge_level(x: Complex) -> float:
 
 
 def sampling(q: Complex, name: str = "q") -> float:
-    """Warn if `q` is cut by its window or under-sampled; return the larger of the two levels.
+    """Warn if a row is cut by its window or under-sampled; return the larger of the two levels.
 
     A floor of noise earns no warning, but counts in the level.
     """

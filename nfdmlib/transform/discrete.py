@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from nfdmlib.arrays import Complex, Real, abs2, warn
-from nfdmlib.transform import checks, richardson, search, zeros
+from nfdmlib.transform import checks, jones, richardson, search, zeros
 from nfdmlib.transform.checks import Grid
 from nfdmlib.transform.jost import Signals
 
@@ -19,7 +19,8 @@ CHUNK = 2**15  # samples of a batch that are worked on at a time
 class DiscreteSpectrum:
     """`eigenvalues`, tallest first, with their `b` and `amplitudes` b / a'; each of shape (K,).
 
-    With a `guess`, they have its order and the batch's leading axes.
+    With a `guess`, they have its order and the batch's leading axes. With two polarisations, `b`
+    and `amplitudes` gain a last axis of 2.
 
     `error` estimates the largest absolute error of an eigenvalue.
     """
@@ -34,6 +35,7 @@ def discrete_spectrum(
     q: ArrayLike,
     t: ArrayLike,
     *,
+    polarisations: int = 1,
     guess: ArrayLike | None = None,
     tol: float = 1e-10,
     check: bool = True,
@@ -42,6 +44,7 @@ def discrete_spectrum(
 
     By default all are found: the argument principle counts them, so none is missed.
 
+    polarisations: 2 for the Manakov system, in which a signal has the shape (2, N).
     guess: the K eigenvalues expected, as at a receiver, which is several times faster. `q` may
         then be a batch (..., N), with one guess for all or one for each; the results, (..., K), are
         in its order. Where a signal has too few eigenvalues, they are NaN, with a warning.
@@ -50,25 +53,28 @@ def discrete_spectrum(
         the energy balance.
     """
     time = checks.uniform(t, "t")
-    samples = checks.samples(q, "q", time, "t")
+    rows, batch = checks.signals(q, "q", time, "t", polarisations)
     checks.tolerance(tol)
-    if guess is None and samples.ndim != 1:
+    if guess is None and batch:
+        two = ", or polarisations=2" * (batch == (2,) and polarisations == 1)
         raise ValueError(
-            f"q must be one signal of shape (N,), not {samples.shape}; loop over rows, or pass "
-            "guess="
+            f"q must be one signal of shape {'(2, N)' if polarisations == 2 else '(N,)'}, not "
+            f"{np.shape(q)}; loop over rows, or pass guess={two}"
         )
-    expected = None if guess is None else _guesses(guess, samples.shape[:-1])
+    expected = None if guess is None else _guesses(guess, batch)
     if check:
-        checks.sampling(samples)
+        checks.sampling(rows)
     with np.errstate(all="ignore"):  # a point that strays is caught by `_sound`
-        if expected is None:
-            found = _all(samples, time, tol, check)
-        else:
-            found = _near(samples, time, expected, tol)
-    b = found.b if expected is None else found.b[np.isfinite(found.eigenvalues)]
-    if not (np.isfinite(b).all() and b.all()):
+        modes, error = (
+            _all(rows, time, tol, check) if expected is None else _near(rows, time, expected, tol)
+        )
+    lam, b, amplitudes = modes[0], *np.split(np.moveaxis(modes[1:], 0, -1), 2, -1)
+    known = b if expected is None else b[np.isfinite(lam)]
+    if not (np.isfinite(known).all() and known.any(-1).all()):
         raise ValueError("b is out of floating-point range; shift t so that the signal is near 0")
-    return found
+    if polarisations == 1:
+        b, amplitudes = b[..., 0], amplitudes[..., 0]
+    return DiscreteSpectrum(lam, b, amplitudes, error)
 
 
 def _guesses(guess: ArrayLike, batch: tuple[int, ...]) -> Complex:
@@ -84,8 +90,11 @@ def _guesses(guess: ArrayLike, batch: tuple[int, ...]) -> Complex:
         ) from None
 
 
-def _polished(signals: Signals, lam: Complex, tol: float) -> tuple[Complex, Complex, Complex, Real]:
-    """Eigenvalues, b, amplitudes, and a bound on each eigenvalue's error."""
+def _polished(signals: Signals, lam: Complex, tol: float) -> tuple[Complex, Real]:
+    """The modes, and a bound on each eigenvalue's error.
+
+    Modes are stacked: the eigenvalues, b of each polarisation, and the amplitudes of each.
+    """
     within = richardson.DROPPED * tol * max(signals.peak, 1 / signals.t.length)
     # Each of Newton's steps doubles the digits, so only the last two need them all.
     for enough in (np.sqrt(within) / 100, within) if tol < 1e-5 else ():
@@ -95,7 +104,7 @@ def _polished(signals: Signals, lam: Complex, tol: float) -> tuple[Complex, Comp
         lam, error = lam - a / slope, np.abs(a / slope)
         if not (error > 10 * within).any():
             break
-    return lam, b, b / slope, np.maximum(error, within)
+    return np.concatenate([lam[None], b, b / slope]), np.maximum(error, within)
 
 
 def _sound(lam: Complex, error: Real, scale: float, tol: float) -> NDArray[np.bool_]:
@@ -108,19 +117,21 @@ def _sound(lam: Complex, error: Real, scale: float, tol: float) -> NDArray[np.bo
     ).all(-1)
 
 
-def _all(q: Complex, t: Grid, tol: float, check: bool) -> DiscreteSpectrum:
-    none = np.zeros(0, complex)
-    if np.abs(q).sum() * t.step < 1.5:  # a has no zero while the area is under pi / 2
-        return DiscreteSpectrum(none, none, none)
-    signal, scale, on_axis = Signals(q[None], t, tol), 1 / t.length, False
+def _all(q: Complex, t: Grid, tol: float, check: bool) -> tuple[Complex, float]:
+    """The modes of one row, and their error."""
+    none = np.zeros((1 + 2 * jones.count(q), 1, 0), complex), np.zeros((1, 0))
+    if jones.norm(q).sum() * t.step < 1.5:  # a has no zero while the area is under pi / 2
+        return none[0][:, 0], 0.0
+    signal, scale, on_axis = Signals(q, t, tol), 1 / t.length, False
     axis = search.real_axis(signal, 4, 1e-3 if check else 0.03)
     lam, found = search.seeds(signal, axis, MARGIN * scale), None
     if lam is not None and lam.size:
         found = _polished(signal, search.approach(signal, lam[None], 20 + 2 * lam.size), tol)
-    if lam is None or (found and not _sound(found[0], found[3], scale, tol).all()):
+    if lam is None or (found and not _sound(found[0][0], found[1], scale, tol).all()):
         lam, on_axis = _locate(signal, scale)
         found = _polished(signal, lam[None], tol) if lam.size else None
-    lam, b, amplitudes, error = (x[0] for x in found) if found else (none, none, none, none.real)
+    modes, error = found or none
+    lam = modes[0, 0]
     if check and on_axis:
         warn(
             "a(lambda) has a zero on or next to the real axis; it is not counted as an eigenvalue. "
@@ -129,44 +140,38 @@ def _all(q: Complex, t: Grid, tol: float, check: bool) -> DiscreteSpectrum:
     elif check:
         _check_energy(signal, axis, lam)
     order = np.lexsort((lam.real, -lam.imag.round(7)))
-    return DiscreteSpectrum(lam[order], b[order], amplitudes[order], float(error.max(initial=0)))
+    return modes[:, 0, order], float(error.max(initial=0))
 
 
-def _near(q: Complex, t: Grid, guess: Complex, tol: float) -> DiscreteSpectrum:
-    rows, wanted = q.reshape(-1, t.size), guess.reshape(-1, guess.shape[-1])
-    found, worst = np.empty((3, *wanted.shape), complex), 0.0
-    for start in range(0, len(rows), count := max(1, CHUNK // t.size)):
+def _near(rows: Complex, t: Grid, guess: Complex, tol: float) -> tuple[Complex, float]:
+    wanted = guess.reshape(-1, guess.shape[-1])
+    found, worst = np.empty((1 + 2 * jones.count(rows), *wanted.shape), complex), 0.0
+    for start in range(0, len(wanted), count := max(1, CHUNK // t.size)):
         part = slice(start, start + count)
-        signals = Signals(rows[part], t, tol)
-        *modes, errors = _polished(signals, search.approach(signals, wanted[part], 7), tol)
+        signals = Signals(rows[..., part, :], t, tol)
+        modes, errors = _polished(signals, search.approach(signals, wanted[part], 7), tol)
         found[:, part] = modes
         sound = _sound(modes[0], errors, 1 / t.length, tol)
         nearest = np.abs(wanted[part, :, None] - modes[0][:, None]).argmin(-1)
         worst = max(worst, errors[sound].max(initial=0))
         for k in np.flatnonzero(~sound | (nearest != np.arange(nearest.shape[1])).any(-1)):
-            row = found[:, start + k]
-            if sound[k]:
-                row[:] = _matched(row, wanted[start + k])
-            else:
-                every = _all(rows[start + k], t, tol, check=False)
-                row[:] = _matched(
-                    np.array([every.eigenvalues, every.b, every.amplitudes]), wanted[start + k]
-                )
-                worst = max(worst, every.error)
+            own, error = (
+                (modes[:, k], 0.0) if sound[k] else _all(rows[..., [start + k], :], t, tol, False)
+            )
+            found[:, start + k], worst = _matched(own, wanted[start + k]), max(worst, error)
     if (short := np.flatnonzero(np.isnan(found[0]).any(-1))).size:
         warn(
             f"{short.size} signal(s), first number {short[0]}, have fewer eigenvalues than the "
             "guess; the missing ones are NaN. Check the signal's power and units."
         )
-    lam, b, amplitudes = found.reshape(3, *guess.shape)
-    return DiscreteSpectrum(lam, b, amplitudes, float(worst))
+    return found.reshape(-1, *guess.shape), float(worst)
 
 
 def _matched(modes: Complex, guess: Complex) -> Complex:
-    """Columns of (eigenvalue, b, amplitude), paired with the guesses at the least distance."""
+    """Modes, paired with the guesses at the least distance."""
     from scipy.optimize import linear_sum_assignment  # slow to import, and seldom needed
 
-    matched = np.full((3, guess.size), complex(np.nan, np.nan))
+    matched = np.full((len(modes), guess.size), complex(np.nan, np.nan))
     wanted, taken = linear_sum_assignment(abs2(guess[:, None] - modes[0]))
     matched[:, wanted] = modes[:, taken]
     return matched
@@ -192,7 +197,7 @@ def _locate(signal: Signals, scale: float) -> tuple[Complex, bool]:
 
 def _check_energy(signal: Signals, axis: search.Axis, eigenvalues: Complex) -> None:
     """Energy = 4 sum Im(lambda) + that of the continuous spectrum (Eq. 10)."""
-    energy = abs2(signal.q).sum() * signal.t.step
+    energy = jones.norm2(signal.q).sum() * signal.t.step
     finer = (search.real_axis(signal, x, 1e-6) for x in (16, 128, 1024))
     for x in chain([axis], finer):  # a zero near the axis makes log |a| sharp
         if (missing := abs(1 - (x.radiation + 4 * eigenvalues.imag.sum()) / energy)) < 1e-4:

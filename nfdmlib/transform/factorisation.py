@@ -1,4 +1,7 @@
-"""Step 1 of the inverse NFT: from qhat, b or U to the pair (a, b), by Eqs. 15-17 and 47."""
+"""Step 1 of the inverse NFT: from qhat, b or U to the pair (a, b), by Eqs. 15-17 and 47.
+
+With two polarisations, the norm of b takes the place of its modulus.
+"""
 
 from typing import NamedTuple
 
@@ -6,7 +9,9 @@ import numpy as np
 from scipy import fft
 
 from nfdmlib.arrays import Complex, Real, abs2
+from nfdmlib.transform import jones
 from nfdmlib.transform.checks import Grid
+from nfdmlib.transform.jones import norm2
 from nfdmlib.transform.lane_trig import cis
 
 
@@ -22,7 +27,7 @@ class Data(NamedTuple):
         lam = Grid(
             self.lam.start + keep.start * self.lam.step, self.lam.step, keep.stop - keep.start
         )
-        return Data(lam, self.log_a[:, keep], self.b[:, keep], self.lacks_phase)
+        return Data(lam, self.log_a[:, keep], self.b[..., keep], self.lacks_phase)
 
     def energy(self, s: int) -> Real:
         """Parseval's identity, Eq. 10."""
@@ -30,7 +35,7 @@ class Data(NamedTuple):
 
 
 def from_qhat(qhat: Complex, lam: Grid, s: int) -> Data:
-    power = abs2(qhat)
+    power = norm2(qhat)
     if s > 0 and power.max() >= 1:
         raise ValueError(
             f"|qhat| must be < 1 when defocusing (Eq. 10) but reaches {np.sqrt(power.max()):.6g}. "
@@ -40,7 +45,7 @@ def from_qhat(qhat: Complex, lam: Grid, s: int) -> Data:
 
 
 def from_b(b: Complex, lam: Grid, s: int) -> Data:
-    power = abs2(b)
+    power = norm2(b)
     if s < 0 and power.max() >= 1:
         raise ValueError(
             f"|b| must be < 1 when focusing (Eq. 15) but reaches {np.sqrt(power.max()):.6g}; "
@@ -51,7 +56,7 @@ def from_b(b: Complex, lam: Grid, s: int) -> Data:
 
 def from_u(U: Complex, lam: Grid, s: int) -> Data:
     """Eq. 47 without passing through qhat: |a|² = exp(s |U|² / 2)."""
-    power = abs2(U) + 1e-300
+    power = norm2(U) + 1e-300
     with np.errstate(over="ignore", invalid="ignore"):  # `synthesise` refuses what is that strong
         return Data(lam, s * power / 4, U * np.sqrt(s * np.expm1(s * power / 2) / power), True)
 
@@ -59,8 +64,8 @@ def from_u(U: Complex, lam: Grid, s: int) -> Data:
 def to_u(a: Complex, b: Complex, s: int) -> Complex:
     """Eq. 42, from whichever of b and qhat has an unbounded modulus in this regime."""
     direction = b * a.conj()
-    power = 2 * np.log1p(abs2(b) if s > 0 else abs2(b) / abs2(a))
-    return direction * np.sqrt(power / (abs2(direction) + 1e-300))
+    power = 2 * np.log1p(norm2(b) if s > 0 else norm2(b) / abs2(a))
+    return direction * np.sqrt(power / (norm2(direction) + 1e-300))
 
 
 def cepstrum(log_a: Real, size: int) -> Complex:
@@ -76,14 +81,14 @@ def group_delay(data: Data) -> Real:
 
 
 def factorise(data: Data, size: int) -> Complex:
-    """(a, b), shape (2, rows, size), on one period of `size` points from the start of `data.lam`.
+    """(a, b), stacked, on one period of `size` points from the start of `data.lam`.
 
     The phase of a is the periodic Hilbert transform of log |a| (Eq. 17), so a has no zeros above
     the real axis: no solitons.
     """
     phase = fft.irfft(-1j * cepstrum(data.log_a, size), size)
-    ab, used = np.zeros((2, *phase.shape), complex), slice(data.lam.size)
+    ab, used = np.zeros((1 + jones.count(data.b), *phase.shape), complex), slice(data.lam.size)
     ab[0] = turn = cis(phase.ravel()).reshape(phase.shape)
     ab[0, :, used] *= np.exp(data.log_a)
-    ab[1, :, used] = data.b * turn[:, used] if data.lacks_phase else data.b
+    ab[1:, :, used] = data.b * turn[:, used] if data.lacks_phase else data.b
     return ab

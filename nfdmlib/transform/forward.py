@@ -11,7 +11,7 @@ from nfdmlib.arrays import Complex, Real, warn
 from nfdmlib.compiler import compiled
 from nfdmlib.transform import ablowitz_ladik as al
 from nfdmlib.transform import boffetta_osborne as bo
-from nfdmlib.transform import checks, polynomials, richardson
+from nfdmlib.transform import checks, jones, polynomials, richardson
 from nfdmlib.transform.checks import Grid
 from nfdmlib.transform.fourier import TAPS, Series, support, upsample
 
@@ -22,6 +22,7 @@ METHODS = ("adaptive", *richardson.FIXED_ORDER, "bo")
 class Spectrum:
     """The nonlinear Fourier coefficients `a` and `b` (Eq. 8), shape (..., M), at `lam`, (M,).
 
+    With two polarisations, `b` and `qhat` have the shape (..., 2, M).
     `error` estimates their relative L2 error; it is None unless `estimate_error` was set.
     """
 
@@ -35,7 +36,7 @@ class Spectrum:
         """The continuous spectrum b / a."""
         if not self.a.all():
             raise ValueError("a(lambda) is zero on this grid, so qhat is infinite; use a and b")
-        return self.b / self.a
+        return self.b / (self.a if self.b.ndim == self.a.ndim else self.a[..., None, :])
 
 
 def nft(
@@ -44,6 +45,7 @@ def nft(
     lam: ArrayLike | None = None,
     s: int = +1,
     *,
+    polarisations: int = 1,
     method: str = "adaptive",
     tol: float = 1e-9,
     estimate_error: bool = False,
@@ -55,17 +57,17 @@ def nft(
     t: their uniform times, shape (N,). The signal is zero outside the cells centred on them.
     lam: a uniform real grid, or complex points in any order. Default: N points spaced pi / T.
     s: +1 defocusing, -1 focusing.
+    polarisations: 2 for the Manakov system, in which q has the shape (..., 2, N).
     method: "adaptive" raises the order until the relative error is under `tol`; "al4", "al6" and
         "al8" have fixed orders; "al" and "bo" are the paper's second-order schemes.
     estimate_error: fill in `Spectrum.error`.
     check: issue an AccuracyWarning for a signal that is cut, under-sampled or holds solitons.
     """
     time = checks.uniform(t, "t")
-    signal = checks.samples(q, "q", time, "t")
+    rows, batch = checks.signals(q, "q", time, "t", polarisations)
     checks.regime(s)
     checks.choice(method, "method", METHODS)
     checks.tolerance(tol)
-    rows = np.ascontiguousarray(signal.reshape(-1, time.size))
     where = _lambdas(lam, time)
     points = where.points if isinstance(where, Grid) else where
 
@@ -93,8 +95,10 @@ def nft(
     if estimate_error and method != "adaptive":
         reference, reference_error = scatter(rows, time, where, s, "adaptive", tol)
         error = max(error, distance(reference, ab) + reference_error)
-    a, b = ab.reshape(2, *signal.shape[:-1], -1)
-    return Spectrum(points, a, b, error if estimate_error else None)
+    a, b = jones.split(ab)
+    return Spectrum(
+        points, jones.shaped(a, batch), jones.shaped(b, batch), error if estimate_error else None
+    )
 
 
 def natural_grid(t: Grid) -> Grid:
@@ -123,10 +127,13 @@ def distance(ab: Complex, other: Complex) -> float:
         for m in range(ab.shape[2]):
             a, b = ab[0, row, m], ab[1, row, m]
             da, db = a - other[0, row, m], b - other[1, row, m]
-            b2 = b.real**2 + b.imag**2
+            b2, db2 = b.real**2 + b.imag**2, db.real**2 + db.imag**2
+            if len(ab) == 3:
+                b, db = ab[2, row, m], ab[2, row, m] - other[2, row, m]
+                b2, db2 = b2 + b.real**2 + b.imag**2, db2 + db.real**2 + db.imag**2
             weight = 1 / (a.real**2 + a.imag**2 + b2 + 1e-300)
             in_a += weight * (da.real**2 + da.imag**2)
-            in_b += weight * (db.real**2 + db.imag**2)
+            in_b += weight * db2
             size_b += weight * b2
         # Where b is nothing but rounding, its relative error means nothing.
         worst = max(worst, in_a / ab.shape[2], in_b / (size_b + 1e-10 * ab.shape[2]))
@@ -160,7 +167,7 @@ def coarsest(series: Series, t: Grid, peak: float, low: float, high: float) -> i
 def scatter(
     q: Complex, t: Grid, lam: Grid | Complex, s: int, method: str, tol: float
 ) -> tuple[Complex, float]:
-    """(a, b), shape (2, rows, M), by extrapolated Ablowitz-Ladik, and the adaptive error."""
+    """(a, b) of rows, stacked, by extrapolated Ablowitz-Ladik, and the adaptive error."""
     if method != "adaptive":
         al.require_unit_disc(q * t.step, s)
     if method == "al":
@@ -193,7 +200,7 @@ def _trimmed(q: Complex, t: Grid, used: slice) -> tuple[Complex, Grid]:
     if size > 0.9 * t.size:
         return q, t
     first = min(max((used.start + used.stop - size) // 2, 0), t.size - size)
-    return q[:, first : first + size], Grid(t.start + first * t.step, t.step, size)
+    return q[..., first : first + size], Grid(t.start + first * t.step, t.step, size)
 
 
 def _scatter_sparsely(
@@ -201,15 +208,18 @@ def _scatter_sparsely(
 ) -> tuple[Complex, float]:
     mu = factor * lam.step
     sparse = Grid(lam.start - (TAPS // 2 - 1) * mu, mu, lam.size // factor + TAPS)
-    (a, b), error = scatter(q, t, sparse, s, method, tol)
-    ab = upsample(a, factor, t.length * mu), upsample(b, factor, -(t.start + t.last) * mu)
-    return np.stack(ab)[..., : lam.size], error
+    ab, error = scatter(q, t, sparse, s, method, tol)
+    a, b = (
+        upsample(ab[:1], factor, t.length * mu),
+        upsample(ab[1:], factor, -(t.start + t.last) * mu),
+    )
+    return np.concatenate([a, b])[..., : lam.size], error
 
 
 def phase_steps(q: Complex, t: Grid) -> Real:
     """The steps of arg a along the real axis, when focusing. A row sums to 2 pi per soliton."""
     series = Series(q, 1e-6)
-    size = 8 * coarsest(series, t, np.abs(q).max(), *band(series, t))
+    size = 8 * coarsest(series, t, jones.norm(q).max(), *band(series, t))
     A = polynomials.coefficients(series.resample(size) * (t.length / size), -1)[0]
     a = fft.ifft(A, 8 * size, norm="forward")
     return np.angle(np.roll(a, -1, -1) * a.conj())
@@ -217,7 +227,7 @@ def phase_steps(q: Complex, t: Grid) -> Real:
 
 def _check_solitons(q: Complex, t: Grid) -> None:
     """Warn of zeros of a on or above the real axis."""
-    q = q[np.abs(q).sum(-1) * t.step > 1.5]  # a has no zero while the area is under pi / 2
+    q = q[..., jones.norm(q).sum(-1) * t.step > 1.5, :]  # a has no zero at an area under pi / 2
     if not q.size:
         return
     turns = phase_steps(q, t)

@@ -8,6 +8,7 @@ from scipy.special import i0
 
 from nfdmlib.arrays import Complex, Integers, Real
 from nfdmlib.compiler import compiled
+from nfdmlib.transform import jones
 from nfdmlib.transform.lane_trig import chirp
 
 
@@ -81,9 +82,13 @@ def _support(x: Complex, roll: int, level: float) -> tuple[int, int, float]:
     return first, stop, np.sqrt(peak)
 
 
+def _plain(x: Complex) -> Complex:
+    return np.ascontiguousarray(x if jones.count(x) == 1 else jones.norm(x), complex)
+
+
 def support(x: Complex, level: float) -> tuple[slice, float]:
-    """The range of x, (rows, n), with `level` of each row's norm on either side; and max |x|."""
-    first, stop, peak = _support(np.ascontiguousarray(x, complex), 0, float(level))
+    """The range of rows x with `level` of each row's norm on either side; and max |x|."""
+    first, stop, peak = _support(_plain(x), 0, float(level))
     return slice(first, stop), peak
 
 
@@ -108,8 +113,9 @@ class Series:
 
     def __init__(self, q: Complex, level: float = 0.0) -> None:
         self.shape, self.size = q.shape[:-1], q.shape[-1]
-        self.spectrum = np.ascontiguousarray(fft.fft(q.reshape(-1, self.size)), complex)
-        first, stop, _ = _support(self.spectrum, self.size // 2, float(level))
+        spectrum = np.ascontiguousarray(fft.fft(np.atleast_2d(q)), complex)
+        self.spectrum = spectrum.reshape(-1, self.size)
+        first, stop, _ = _support(_plain(spectrum), self.size // 2, float(level))
         self.lowest, self.count = first - self.size // 2, stop - first
 
     @property

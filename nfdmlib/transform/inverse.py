@@ -5,10 +5,10 @@ from typing import Literal, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nfdmlib.arrays import Complex, abs2, warn
+from nfdmlib.arrays import Complex, warn
 from nfdmlib.transform import ablowitz_ladik as al
 from nfdmlib.transform import boffetta_osborne as bo
-from nfdmlib.transform import checks, darboux, factorisation, richardson, synthesis
+from nfdmlib.transform import checks, darboux, factorisation, jones, richardson, synthesis
 from nfdmlib.transform.checks import Grid
 from nfdmlib.transform.discrete import DiscreteSpectrum
 from nfdmlib.transform.factorisation import Data
@@ -19,14 +19,14 @@ Solitons = DiscreteSpectrum | tuple[ArrayLike, ArrayLike] | None
 
 @overload
 def inft(
-    qhat: ArrayLike, lam: ArrayLike, t: ArrayLike, s: int = ..., *, method: str = ...,
-    given: str = ..., discrete: Solitons = ..., tol: float = ...,
+    qhat: ArrayLike, lam: ArrayLike, t: ArrayLike, s: int = ..., *, polarisations: int = ...,
+    method: str = ..., given: str = ..., discrete: Solitons = ..., tol: float = ...,
     return_error: Literal[False] = ..., check: bool = ...,
 ) -> Complex: ...  # fmt: skip
 @overload
 def inft(
-    qhat: ArrayLike, lam: ArrayLike, t: ArrayLike, s: int = ..., *, method: str = ...,
-    given: str = ..., discrete: Solitons = ..., tol: float = ...,
+    qhat: ArrayLike, lam: ArrayLike, t: ArrayLike, s: int = ..., *, polarisations: int = ...,
+    method: str = ..., given: str = ..., discrete: Solitons = ..., tol: float = ...,
     return_error: Literal[True], check: bool = ...,
 ) -> tuple[Complex, float]: ...  # fmt: skip
 def inft(
@@ -35,6 +35,7 @@ def inft(
     t: ArrayLike,
     s: int = +1,
     *,
+    polarisations: int = 1,
     method: str = "adaptive",
     given: str = "qhat",
     discrete: Solitons = None,
@@ -48,6 +49,8 @@ def inft(
         For solitons alone, both may be empty.
     t: uniform times, shape (N,).
     s: +1 defocusing, -1 focusing.
+    polarisations: 2 for the Manakov system. Then qhat is (..., 2, M), q is (..., 2, N), and the
+        solitons' b is (K, 2).
     method, tol: as for `nft`. "al" is the paper's Algorithm 1; "bo" its first-order Eq. 24.
     given: "b" if the first argument is b(lambda), which keeps its digits as |qhat| nears 1.
     discrete: solitons to add when focusing: a DiscreteSpectrum, or (eigenvalues, b).
@@ -59,14 +62,13 @@ def inft(
     if discrete is not None and not np.size(lam) and np.shape(qhat)[-1:] == (0,):
         # Any grid will do for a spectrum of zeros; this one's period exceeds the window.
         lam = np.pi / (4 * time.length) * np.arange(-8, 8)
-        qhat = np.zeros((*np.shape(qhat)[:-1], lam.size))
+        qhat = np.zeros((*(np.shape(qhat)[:-1] or (2,) * (polarisations == 2)), lam.size))
     grid = checks.uniform(lam, "lam")
-    spectrum = checks.samples(qhat, given, grid, "lam")
+    rows, batch = checks.signals(qhat, given, grid, "lam", polarisations)
     checks.regime(s)
     checks.choice(method, "method", METHODS)
     checks.tolerance(tol)
-    eigenvalues, norming = darboux.solitons(discrete, s)
-    rows = spectrum.reshape(-1, grid.size)
+    eigenvalues, norming = darboux.solitons(discrete, s, polarisations)
 
     if given == "b":
         data = synthesis.refine_b(factorisation.from_b(rows, grid, s), time, s, tol)
@@ -96,7 +98,7 @@ def inft(
     if return_error and method != "adaptive":
         reference, reference_error = solve("adaptive")
         error = max(error, checks.row_error(reference, q) + reference_error)
-    q = q.reshape(*spectrum.shape[:-1], -1)
+    q = jones.shaped(q, batch)
     return (q, error) if return_error else q
 
 
@@ -105,7 +107,7 @@ def _radiation(data: Data, t: Grid, s: int, method: str, tol: float) -> tuple[Co
         return synthesis.synthesise(data, t, s, method, tol)
     if data.lacks_phase:
         return bo.invert(data.b * np.exp(-data.log_a), data.lam, t, s), 0.0
-    a, b = factorisation.factorise(data, 16 * data.lam.size)[..., : data.lam.size]
+    a, b = jones.split(factorisation.factorise(data, 16 * data.lam.size)[..., : data.lam.size])
     return bo.invert(b / a, data.lam, t, s), 0.0
 
 
@@ -117,13 +119,14 @@ def _check(q: Complex, t: Grid, data: Data, energy: np.ndarray, method: str) -> 
     if period < 0.99 * t.length:
         end = synthesis.period_end(data.lam, t)
         seam = np.abs(np.abs(t.points - (end - period / 2)) - period / 2) < 2 * t.step
-        coarse = max(coarse, float((abs(q[:, seam]).max(-1) / (abs(q).max(-1) + 1e-300)).max()))
+        size = jones.norm(q)
+        coarse = max(coarse, float((size[:, seam].max(-1) / (size.max(-1) + 1e-300)).max()))
     if coarse > checks.NEGLIGIBLE:
         warn(
             f"the spectrum is under-sampled (at the level {coarse:.1e}). Use a finer step in lam: "
             "pi / step should be several times the duration of the signal."
         )
-    lost = float(np.max(np.abs(abs2(q).sum(-1) * t.step - energy) / (energy + 1e-300)))
+    lost = float(np.max(np.abs(jones.norm2(q).sum(-1) * t.step - energy) / (energy + 1e-300)))
     if lost > (1e-4 if method == "adaptive" else 0.05) and max(level, coarse) <= checks.NEGLIGIBLE:
         warn(
             f"the result's energy differs from the spectrum's (Eq. 10) by {lost:.1e} of it. "

@@ -1,11 +1,13 @@
 """a(lambda), its slope and a soliton's b at complex points, for rows of focusing signals."""
 
+from itertools import chain
+
 import numpy as np
 from numpy.typing import NDArray
 
 from nfdmlib.arrays import Complex, abs2
 from nfdmlib.compiler import compiled
-from nfdmlib.transform import forward, richardson
+from nfdmlib.transform import forward, jones, richardson, vector_sweep
 from nfdmlib.transform.checks import Grid
 from nfdmlib.transform.fourier import Series
 
@@ -54,6 +56,25 @@ def _sweep(Q: Complex, w: Complex, stride: int) -> Complex:
     return out
 
 
+def _from_left(Q: Complex, w: Complex, stride: int) -> Complex:
+    """As `_sweep`, with a B for each polarisation."""
+    if jones.count(Q) == 1:
+        return _sweep(Q, w, stride)
+    return vector_sweep.sweep(Q, w, -1, stride, (1, 0, 0, 0, 0, 0))[:4]
+
+
+def _from_right(Q: Complex, w: Complex, stride: int) -> Complex:
+    """The solution that ends in each polarisation, (1 or 2, 2 or 3, rows, M, marks)."""
+    if jones.count(Q) == 1:
+        return _sweep(Q[:, ::-1].conj(), w, stride)[None, 1::-1, ..., ::-1]
+    return np.array([vector_sweep.sweep(Q, w, -1, stride, x, True) for x in np.eye(3)[1:]])
+
+
+def _span(right: Complex) -> Complex:
+    """A vector as long as the line or the area that the solutions from the right span."""
+    return right[0] if len(right) == 1 else np.cross(right[0], right[1], axis=0)
+
+
 def _shift(new: Complex, old: Complex) -> float:
     """How far a zero moves between two estimates of (a, a', ...)."""
     return float(np.abs((new[0] - old[0]) / new[1]).max())
@@ -67,12 +88,12 @@ class Signals:
 
     def __init__(self, q: Complex, t: Grid, tol: float) -> None:
         self.q, self.t, self.series = q, t, Series(q, tol * richardson.DROPPED)
-        self.peak = float(np.sqrt(abs2(self.series.resample(2 * t.size)).max()))
+        self.peak = float(np.sqrt(jones.norm2(self.series.resample(2 * t.size)).max()))
         low, high = forward.band(self.series, t)
         margin = 0.05 * (high - low) + self.peak / 2
         self.low, self.high = low - margin, high + margin
         # Each soliton adds its own relative error to a, so many of them need finer grids.
-        crowding = np.sqrt(max(np.abs(q).sum(-1).max() * t.step / 30, 1))
+        crowding = np.sqrt(max(jones.norm(q).sum(-1).max() * t.step / 30, 1))
         self.unit = forward.coarsest(self.series, t, crowding * self.peak, self.low, self.high)
         self.crowded = bool(crowding > 1)
         self._grids: dict[int, tuple[Complex, float]] = {}
@@ -88,7 +109,7 @@ class Signals:
 
         def solve(n: int) -> Complex:
             Q, eps = self._cells(n)
-            a, _, slope = _sweep(Q, np.exp(2j * eps * lam), Q.shape[1])[..., 1]
+            a, *_, slope = _from_left(Q, np.exp(2j * eps * lam), Q.shape[-1])[..., 1]
             return np.array([a, 2j * eps * slope])
 
         return richardson.extrapolate(
@@ -96,7 +117,7 @@ class Signals:
         )[0]
 
     def at_zeros(self, lam: Complex, within: float) -> tuple[Complex, Complex, Complex]:
-        """a, its slope and b, to an order at which a / a' has settled `within`.
+        """a, its slope and b, (polarisations, rows, M), to an order at which a / a' is `within`.
 
         b is the ratio of the solutions from the two ends, taken where the eigenfunction peaks:
         integrating right across would bury the decaying solution under the growing one.
@@ -106,22 +127,27 @@ class Signals:
 
         def solve(n: int) -> Complex:
             Q, eps = self._cells(n)
-            w, stride = np.exp(1j * eps * lam), Q.shape[1] // marks
-            left = _sweep(Q, w * w, stride)
-            right = _sweep(Q[:, ::-1].conj(), w * w, stride)[1::-1, ..., ::-1]
+            w, stride = np.exp(1j * eps * lam), Q.shape[-1] // marks
+            left, right = _from_left(Q, w * w, stride), _from_right(Q, w * w, stride)
             if not meeting:
-                meeting.append((abs2(left[:2]).sum(0) * abs2(right).sum(0)).argmax(-1))
-            here = (slice(2), *np.indices(lam.shape, sparse=True), meeting[0])
-            (u, v), (x, y) = left[here], right[here]
-            # B lies half a cell behind A.
-            return np.array([left[0, ..., -1], 2j * eps * left[2, ..., -1], u, w * v, w * x, y])
+                meeting.append((abs2(left[:-1]).sum(0) * abs2(_span(right)).sum(0)).argmax(-1))
+            here = (..., *np.indices(lam.shape, sparse=True), meeting[0])
+            u, v = left[:-1][here], right[here]
+            u[1:], v[:, 0] = w * u[1:], w * v[:, 0]  # which lie half a cell behind
+            return np.array([left[0, ..., -1], 2j * eps * left[-1, ..., -1], *u, *chain(*v)])
 
-        (a, slope, u, v, x, y), _ = richardson.extrapolate(
-            solve, richardson.BULIRSCH[:LEVELS], _shift, within
-        )
+        found, _ = richardson.extrapolate(solve, richardson.BULIRSCH[:LEVELS], _shift, within)
+        vectors = found[2:].reshape(1 + jones.count(self.q), -1, *lam.shape)
         time = self.t.start - self.t.step / 2 + meeting[0] * self.t.length / marks
-        b = (x.conj() * u + y.conj() * v) / (abs2(x) + abs2(y)) * np.exp(-2j * lam * time)
-        return a, slope, b
+        # Least squares for left = right b, by Cramer's rule.
+        left, right, span = vectors[0], vectors[1:], _span(vectors[1:])
+        parts = (
+            [left]
+            if len(right) == 1
+            else [_span(np.array(x)) for x in ((left, right[1]), (right[0], left))]
+        )
+        b = (span.conj() * parts).sum(1) / abs2(span).sum(0) * np.exp(-2j * lam * time)
+        return found[0], found[1], b
 
     def _marks(self) -> int:
         """Enough places to meet at, such that no solution grows by more than e between two."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from nfdmlib.arrays import Complex, Integers, Real
 from nfdmlib.compiler import compiled
-from nfdmlib.transform.lanes import load, minus_j, plus_j, store
+from nfdmlib.transform.lanes import empty, load, minus_j, plus_j, store
 
 CACHE_BLOCK = 384  # elements that stay in a level-1 cache
 
@@ -145,3 +145,39 @@ def pad(x: Real, at: int, size: int, source: Real, first: int, n: int, delay: in
         store(x, i, 0.0)
     for i in range(n):
         store(x, at + delay + i, load(source, first + i))
+
+
+@compiled
+def chirp_kernel(
+    square: Complex, size: int, like: Real, passes: Integers, twiddles: Complex
+) -> Real:
+    """The spectrum by which `chirp_z` finds `size` values; `square` is exp(j step m² / 2)."""
+    length = passes[0, 1]
+    kernel = empty(length, like)
+    for i in range(length):
+        m = i if i < size else length - i
+        store(kernel, i, square[m].conjugate() / length if m < square.size else 0j)
+    forward(kernel, np.intp(0), passes, twiddles)
+    return kernel
+
+
+@compiled
+def chirp_z(
+    x: Real,
+    at: int,
+    source: Real,
+    first: int,
+    before: Complex,
+    kernel: Real,
+    passes: Integers,
+    twiddles: Complex,
+) -> None:
+    """From x[at] on, a polynomial's values over `square`. `before` turns its coefficients."""
+    for i in range(before.size):
+        store(x, at + i, load(source, first + i) * before[i])
+    for i in range(at + before.size, at + len(kernel)):
+        store(x, i, 0.0)
+    forward(x, at, passes, twiddles)
+    for i in range(len(kernel)):
+        store(x, at + i, load(x, at + i) * load(kernel, i))
+    backward(x, at, passes, twiddles)

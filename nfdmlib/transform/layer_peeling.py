@@ -1,6 +1,7 @@
 """The inverse Ablowitz-Ladik scheme: from the coefficients of A and B back to Q = eps q."""
 
 import math
+from functools import partial
 
 import numpy as np
 from scipy import fft
@@ -8,7 +9,15 @@ from scipy import fft
 from nfdmlib.arrays import Complex, Integers, Real, abs2
 from nfdmlib.compiler import compiled
 from nfdmlib.transform import ablowitz_ladik as al
-from nfdmlib.transform import checks, lane_fft, lanes, polynomials
+from nfdmlib.transform import (
+    checks,
+    lane_fft,
+    lanes,
+    mirror,
+    polynomials,
+    vector_blocks,
+    vector_sweep,
+)
 from nfdmlib.transform.lane_fft import backward, forward, pad
 from nfdmlib.transform.lanes import conj, empty, if_positive, load, power, store
 
@@ -87,51 +96,74 @@ def _divide(
     return rest
 
 
-def _peel(AB: Real, stride: int, Q: Real, s: float, wanted: bool) -> Real:
-    """Fill Q by halves (McClary, Geophysics 48, 1983); return its block if `wanted`."""
-    n = Q.shape[1]
-    if n <= polynomials.LEAF:
-        found = _leaf(AB, stride, n, s)
-        Q[:] = found.reshape(Q.shape)
-        return polynomials.leaves(found, n, s) if wanted else AB
-    half, plan = n // 2, lane_fft.plan(n)
-    late = _peel(AB, stride, Q[:, half:], s, True)
-    early = _peel(_divide(AB, stride, late, s, *plan), half, Q[:, :half], s, wanted)
-    return polynomials.join(early, late, n, half, s, *plan) if wanted else AB
+class _LongBlock:
+    """`_divide` and `polynomials.join` for one long block, (2, 1, n), on plain arrays."""
 
+    def __init__(self, late: Complex, s: int) -> None:
+        self.n, self.s = late.shape[-1], s
+        self.a, self.b = fft.fft(late, 2 * self.n)
 
-def _peel_rows(AB: Complex, Q: Complex, s: int, wanted: bool) -> Complex:
-    """The same on plain arrays. A lone long signal is halved here, where no lanes lie idle."""
-    (_, rows, n), half = AB.shape, AB.shape[-1] // 2
-    if rows == 1 and n > LONG:
-        late = fft.fft(_peel_rows(AB[..., :half], Q[:, half:], s, True), n)
-        (a2, b2), (a, b) = late, fft.fft(AB)
-        A, B = fft.ifft(a2.conj() * a - s * b2.conj() * b), fft.ifft(a2 * b - b2 * a)
-        early = _peel_rows(np.stack([A[:, :half], B[:, half:]]), Q[:, :half], s, wanted)
-        if not wanted:
-            return AB
-        a, b = fft.fft(early, n)
+    def divide(self, AB: Complex) -> Complex:
+        a, b = fft.fft(AB)
+        A = fft.ifft(self.a.conj() * a - self.s * self.b.conj() * b)
+        return np.stack([A[:, : self.n], fft.ifft(self.a * b - self.b * a)[:, self.n :]])
+
+    def join(self, early: Complex) -> Complex:
+        a, b = fft.fft(early, 2 * self.n)
         b[:, 1::2] *= -1  # a delay by half
-        return fft.ifft([a2 * a + s * b2.conj() * b, b2 * a + a2.conj() * b])
-    blocks = lanes.pack(np.concatenate(AB, 1), lanes.DOUBLE)
-    found = np.empty((len(blocks) // (2 * n), n, *blocks.shape[1:]))
-    block = _peel(blocks, n, found, float(s), wanted)
-    Q[:] = lanes.unpack(found.reshape(-1, *blocks.shape[1:]), n, rows)
-    return np.stack(np.split(lanes.unpack(block, 2 * n, rows), 2, 1)) if wanted else AB
+        return fft.ifft([self.a * a + self.s * self.b.conj() * b, self.b * a + self.a.conj() * b])
 
 
-def peel(AB: Complex, s: int) -> Complex:
-    """Q, shape (rows, N), from coefficients (2, rows, N), last sample first, in O(N log² N).
+class _Peeler:
+    """Peels by halves (McClary, Geophysics 48, 1983). Fills Q; returns its block if `wanted`."""
+
+    def __init__(self, polarisations: int, columns: int, s: int) -> None:
+        self.s, self.blocks = s, polynomials.kernels(polarisations, columns)
+        scalar = polarisations == 1
+        self.leaf = _leaf if scalar else vector_blocks.peel_leaf
+        self.divide = _divide if scalar else partial(vector_blocks.divide, columns)
+        self.long = _LongBlock if scalar else vector_blocks.LongBlock
+
+    def lanes(self, AB: Real, stride: int, Q: Real, wanted: bool) -> Real:
+        n, s, blocks = Q.shape[1], float(self.s), self.blocks
+        if n <= blocks.leaf:
+            found = self.leaf(AB, stride, n, s)
+            Q[:] = found.reshape(Q.shape)
+            return blocks.leaves(found, n, s) if wanted else AB
+        half, plan = n // 2, lane_fft.plan(n)
+        late = self.lanes(AB, stride, Q[:, half:], True)
+        early = self.lanes(self.divide(AB, stride, late, s, *plan), half, Q[:, :half], wanted)
+        return blocks.join(early, late, blocks.width * half, half, s, *plan) if wanted else AB
+
+    def rows(self, AB: Complex, Q: Complex, wanted: bool) -> Complex:
+        """A lone long signal is halved on plain arrays, where no lanes lie idle."""
+        (parts, rows, n), half, width = AB.shape, AB.shape[-1] // 2, self.blocks.width
+        if rows == 1 and n > LONG:
+            late = self.long(self.rows(AB[..., :half], Q[..., half:], True), self.s)
+            early = self.rows(late.divide(AB), Q[..., :half], wanted)
+            return late.join(early) if wanted else AB
+        packed = lanes.pack(np.concatenate(AB, 1), lanes.DOUBLE)
+        found = np.empty((len(packed) // (parts * n) * len(Q), n, *packed.shape[1:]))
+        block = self.lanes(packed, n, found, wanted)
+        peeled = lanes.unpack(found.reshape(-1, *packed.shape[1:]), len(Q) * n, rows)
+        Q[:] = peeled.reshape(rows, -1, n).swapaxes(0, 1)
+        return np.stack(np.split(lanes.unpack(block, width * n, rows), width, 1)) if wanted else AB
+
+
+def peel(AB: Complex, s: int, columns: int = 3) -> Complex:
+    """Rows of Q from stacked coefficients, last sample first, in O(N log² N).
 
     Fewer coefficients give as many of the last samples. A breakdown shows in the energy.
+    columns: as in `vector_blocks`, for two polarisations.
     """
-    _, rows, size = AB.shape
-    n = math.prod(polynomials.tree_shape(size))
-    padded, Q = np.zeros((2, rows, n), complex), np.empty((rows, n), complex)
+    parts, rows, size = AB.shape
+    peeler = _Peeler(parts - 1, columns, s)
+    n = math.prod(polynomials.tree_shape(size, peeler.blocks.leaf))
+    padded, Q = np.zeros((parts, rows, n), complex), np.empty((parts - 1, rows, n), complex)
     padded[..., :size] = AB
     with np.errstate(all="ignore"):
-        _peel_rows(padded, Q, s, False)
-    return Q[:, -size:]
+        peeler.rows(padded, Q, False)
+    return Q[0, :, -size:] if parts == 2 else Q[..., -size:]
 
 
 class BothEnds:
@@ -145,21 +177,35 @@ class BothEnds:
         self.s = s
         self.shares: Real | None = None  # of each row's window, what is peeled from its start
 
-    def peel(self, AB: Complex, probes: Complex) -> Complex:
-        """`probes`, shape (rows, K), holds exp(2j lam eps) at the lambdas where |a| is largest."""
+    def peel(
+        self, AB: Complex, probes: Complex, factored: tuple[Complex, Complex] | None = None
+    ) -> Complex:
+        """`probes`, shape (rows, K), holds exp(2j lam eps) at the lambdas where |a| is largest.
+
+        factored: for two polarisations, what `mirror.factor` gives, the first as coefficients.
+        """
         (_, rows, size), s = AB.shape, self.s
         reach = 1.0 if self.shares is None else max(self.shares.max(), 1 - self.shares.min())
-        n = min(size, int(reach * size) + 2)
-        mirrored = np.stack([AB[0, :, :n], AB[1, :, ::-1][:, :n].conj()])
-        both = peel(np.concatenate([AB[..., :n], mirrored], 1), s)[:, ::-1].conj()
+        n, B = min(size, int(reach * size) + 2), factored[0] if factored else AB[1:]
+        mirrored = np.concatenate([AB[:1, :, :n], B[..., ::-1][..., :n].conj()])
+        both = peel(np.concatenate([AB[..., :n], mirrored], 1), s)[..., ::-1].conj()
         if self.shares is None:
-            growth = _running_growth(both, np.concatenate([probes, probes]), s)
+            running = _running_vector_growth if factored else _running_growth
+            growth = running(both, np.concatenate([probes, probes]), s)
             self.shares = (growth[rows:] < growth[:rows, ::-1]).sum(-1).clip(0, size) / size
-        Q = np.zeros((rows, size), complex)
-        Q[:, size - n :] = both[:rows, ::-1].conj()
-        for row, middle in enumerate(np.rint(self.shares * size).astype(int)):
-            Q[row, :middle] = both[rows + row, :middle]
-        return Q
+        early, late = np.zeros((2, *both.shape[:-2], rows, size), complex)
+        early[..., :n], late[..., size - n :] = both[..., rows:, :], both[..., :rows, ::-1].conj()
+        before = np.arange(size) < np.rint(self.shares * size)[:, None]
+        early, late = np.where(before, early, 0), np.where(before, 0, late)
+        return late + (mirror.aligned(early, late, factored[1], s) if factored else early)
+
+
+def _running_vector_growth(Q: Complex, probes: Complex, s: int) -> Real:
+    """As `_running_growth`, from some hundreds of places."""
+    stride = 1 + Q.shape[-1] // 512
+    with np.errstate(over="ignore", invalid="ignore"):
+        largest = abs2(vector_sweep.sweep(Q, probes, s, stride)[0]).max(1)
+    return np.fmax.accumulate(largest, -1)[:, np.arange(Q.shape[-1] + 1) // stride]
 
 
 @compiled

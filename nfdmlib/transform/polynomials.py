@@ -1,19 +1,22 @@
 """The polynomials A and B of Eq. 30 in O(N log² N), as a tree of products, and their values.
 
 A block of n samples has the transfer matrix [[A, s w^n B*], [B, w^n A*]]. An array of lanes holds
-blocks one after another, each as n coefficients of A and then n of B.
+blocks one after another, each as n coefficients of A and then n of B. `vector_blocks` has
+the kernels for two polarisations.
 """
 
 import math
-from functools import lru_cache
+from collections.abc import Callable
+from functools import cache, lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from nfdmlib.arrays import Complex, Integers, Real
 from nfdmlib.compiler import compiled
-from nfdmlib.transform import lane_fft, lanes
+from nfdmlib.transform import jones, lane_fft, lanes, vector_blocks
 from nfdmlib.transform.checks import Grid
-from nfdmlib.transform.lane_fft import backward, forward, pad
+from nfdmlib.transform.lane_fft import backward, chirp_kernel, chirp_z, forward, pad
 from nfdmlib.transform.lane_trig import chirp
 from nfdmlib.transform.lanes import DOUBLES, conj, empty, load, power, root, store
 
@@ -75,10 +78,10 @@ def join(
 
 
 @compiled
-def _too_strong(AB: Real, n: int) -> bool:
+def _too_strong(AB: Real, n: int, width: int) -> bool:
     """Whether the root-mean-square |A| of any block passes MAX_GROWTH."""
     sums = empty(1, AB)
-    for A in range(0, len(AB), 2 * n):
+    for A in range(0, len(AB), width * n):
         total = power(load(AB, A))
         for i in range(A + 1, A + n):
             total = total + power(load(AB, i))
@@ -87,35 +90,6 @@ def _too_strong(AB: Real, n: int) -> bool:
             if not sums[0, 0, lane] < MAX_GROWTH**2:
                 return True
     return False
-
-
-def _tree(Q: Complex, s: int, guarded: bool, parts: int) -> tuple[Real, int]:
-    """The longest blocks, and their length, with each row cut into `parts` lanes.
-
-    Zeros are put before the signal, where they change neither A nor B.
-    """
-    (rows, size), leaf = Q.shape, LEAF
-    while True:
-        n, count = tree_shape(-(-size // parts), leaf)
-        padded = np.zeros((rows, parts * count * n), complex)
-        padded[:, parts * count * n - size :] = Q
-        AB = leaves(lanes.pack(padded.reshape(rows * parts, -1), lanes.DOUBLE), n, float(s))
-        if leaf <= 9 or not (guarded and _too_strong(AB, n)):
-            break
-        leaf //= 4
-    for _ in range(count.bit_length() - 1):
-        joined = join(AB, AB[2 * n :], 4 * n, n, float(s), *lane_fft.plan(2 * n))
-        if guarded and _too_strong(joined, 2 * n):
-            break
-        AB, n = joined, 2 * n
-    return AB, n
-
-
-def coefficients(Q: Complex, s: int) -> Complex:
-    """A_m[N] and B_m[N], shape (2, rows, N), from Q = eps q, (rows, N)."""
-    AB, n = _tree(Q, s, False, 1)
-    rows = lanes.unpack(AB, 2 * n, len(Q)).reshape(len(Q), 2, n)
-    return rows.transpose(1, 0, 2)[..., : Q.shape[1]]
 
 
 @compiled
@@ -139,23 +113,11 @@ def _evaluate(
     block_delay = chirp(size, n * first, n * step, 0.0) if count > 1 else lane_delay
     last = chirp(size, angles[2], angles[3], 0.0)
     ab = np.empty((2, rows, size), np.complex128)
-    kernel, x = empty(length, AB), empty(2 * length, AB)
+    kernel, x = chirp_kernel(square, size, AB, passes, twiddles), empty(2 * length, AB)
     total = empty(2 * size, AB) if count > 1 else x
-    for i in range(length):
-        m = i if i < size else length - i
-        store(kernel, i, square[m].conjugate() / length if m < square.size else 0j)
-    forward(kernel, np.intp(0), passes, twiddles)
     for block in range(rows * count):
         for half in range(2):
-            at, source = half * length, (2 * block + half) * n
-            for i in range(n):
-                store(x, at + i, load(AB, source + i) * before[i])
-            for i in range(at + n, at + length):
-                store(x, i, 0.0)
-            forward(x, at, passes, twiddles)
-            for i in range(length):
-                store(x, at + i, load(x, at + i) * load(kernel, i))
-            backward(x, at, passes, twiddles)
+            chirp_z(x, half * length, AB, (2 * block + half) * n, before, kernel, passes, twiddles)
         B = size if count > 1 else length
         for m in range(size):
             a, b = load(x, m) * square[m], load(x, length + m) * square[m]
@@ -184,10 +146,60 @@ def _evaluate(
     return ab
 
 
+class Kernels(NamedTuple):
+    """`width`: the polynomials in a block. `leaf`: the longest that is not worth halving."""
+
+    width: int
+    leaf: int
+    leaves: Callable[..., Real]
+    join: Callable[..., Real]
+    evaluate: Callable[..., Complex]
+
+
+@cache
+def kernels(polarisations: int, columns: int = 2) -> Kernels:
+    if polarisations == 1:
+        return Kernels(2, LEAF, leaves, join, _evaluate)
+    own = partial(vector_blocks.leaves, columns), partial(vector_blocks.join, columns)
+    return Kernels(3 * columns, vector_blocks.LEAF, *own, vector_blocks.evaluate)
+
+
+def _tree(Q: Complex, s: int, guarded: bool, parts: int) -> tuple[Real, int]:
+    """The longest blocks, and their length, with each row cut into `parts` lanes.
+
+    Zeros are put before the signal, where they change neither A nor B.
+    """
+    (rows, size), (width, leaf, leaves, join, _) = Q.shape[-2:], kernels(jones.count(Q))
+    while True:
+        n, count = tree_shape(-(-size // parts), leaf)
+        padded = np.zeros((*Q.shape[:-1], parts * count * n), complex)
+        padded[..., parts * count * n - size :] = Q
+        if Q.ndim == 3:  # a leaf's two polarisations follow each other
+            padded = np.ascontiguousarray(padded.reshape(2, -1, n).swapaxes(0, 1))
+        AB = leaves(lanes.pack(padded.reshape(rows * parts, -1), lanes.DOUBLE), n, float(s))
+        if leaf <= 9 or not (guarded and _too_strong(AB, n, width)):
+            break
+        leaf //= 4
+    for _ in range(count.bit_length() - 1):
+        joined = join(AB, AB[width * n :], 2 * width * n, n, float(s), *lane_fft.plan(2 * n))
+        if guarded and _too_strong(joined, 2 * n, width):
+            break
+        AB, n = joined, 2 * n
+    return AB, n
+
+
+def coefficients(Q: Complex, s: int) -> Complex:
+    """A_m[N] and B_m[N], stacked, from rows of Q = eps q."""
+    (AB, n), (rows, size), polarisations = _tree(Q, s, False, 1), Q.shape[-2:], jones.count(Q)
+    blocks = lanes.unpack(AB, kernels(polarisations).width * n, rows).reshape(rows, -1, n)
+    return blocks.transpose(1, 0, 2)[: 1 + polarisations, :, :size]
+
+
 def scatter(Q: Complex, t: Grid, lam: Grid, s: int) -> Complex:
-    """(a, b), shape (2, rows, M), from Q = eps q, (rows, N)."""
+    """(a, b), stacked, from rows of Q = eps q."""
     AB, n = _tree(Q, s, s > 0, DOUBLES)  # |A| is at most 1 when focusing
     angles = 2 * t.step * lam.start, 2 * t.step * lam.step
     turn = -2 * t.last * lam.start, -2 * t.last * lam.step
     plan = lane_fft.plan(lane_fft.fast_size(n + lam.size - 1))
-    return _evaluate(AB, n, len(Q), float(s), lam.size, np.array(angles + turn), *plan)
+    evaluate = kernels(jones.count(Q)).evaluate
+    return evaluate(AB, n, Q.shape[-2], float(s), lam.size, np.array(angles + turn), *plan)

@@ -8,13 +8,14 @@ import numpy as np
 from scipy import fft
 
 from nfdmlib.arrays import Complex
-from nfdmlib.transform import checks, factorisation, layer_peeling, richardson
+from nfdmlib.transform import checks, factorisation, jones, layer_peeling, mirror, richardson
 from nfdmlib.transform.checks import Grid
 from nfdmlib.transform.factorisation import Data
 from nfdmlib.transform.fourier import polyval, ramp, support
 
 ROUNDING = 1e-15
-MAX_LOG_A = 33.0  # beyond this, rounding alone exceeds the signal
+MAX_LOG_A = {1: 33.0, 2: 25.0}  # by polarisations; beyond it, rounding alone exceeds the signal
+MIRROR_ROUNDING = 2e-13  # times |a|: an error that all grids share, so that their spread misses it
 MAX_CUT = 3e-3  # of the norm, at either end in time; more would shorten the 99 % duration
 PROBES = 16
 
@@ -31,12 +32,20 @@ def period_end(lam: Grid, t: Grid) -> float:
     return edge + t.step * round((end - edge) / t.step)
 
 
-def coefficients(data: Data, size: int, end: float) -> Complex:
-    """A_m and B_m (Eq. 33) of `size` cells that stop at `end`, with data.lam.start taken as 0."""
+def _circle(data: Data, size: int, end: float) -> Complex:
+    """A and B (Eq. 33) round the unit circle, for `size` cells that stop at `end`.
+
+    data.lam.start is taken as 0.
+    """
     ab = factorisation.factorise(data, size)
     last = end - np.pi / (2 * size * data.lam.step)
-    ab[1, :, : data.lam.size] *= ramp(data.lam.size, 0, 2 * last * data.lam.step)
-    return fft.fft(ab, norm="forward", overwrite_x=True)
+    ab[1:, :, : data.lam.size] *= ramp(data.lam.size, 0, 2 * last * data.lam.step)
+    return ab
+
+
+def coefficients(data: Data, size: int, end: float) -> Complex:
+    """Their A_m and B_m."""
+    return fft.fft(_circle(data, size, end), norm="forward", overwrite_x=True)
 
 
 def _probes(data: Data, size: int) -> Complex:
@@ -68,11 +77,12 @@ def _ladder(
 
 
 def synthesise(data: Data, t: Grid, s: int, method: str, tol: float) -> tuple[Complex, float]:
-    """The soliton-free signal on `t`, shape (rows, N), and the adaptive method's error estimate."""
-    if (strength := float(np.abs(data.log_a).max())) > MAX_LOG_A and s > 0:
+    """Rows of the soliton-free signal on `t`, and the adaptive method's error estimate."""
+    polarisations = jones.count(data.b)
+    if (strength := float(np.abs(data.log_a).max())) > (most := MAX_LOG_A[polarisations]) and s > 0:
         raise ValueError(
             f"|a| reaches 1e{strength / np.log(10):.0f}, too strong for double precision, which "
-            f"ends near 1e{MAX_LOG_A / np.log(10):.0f}; lower the spectrum's peak"
+            f"ends near 1e{most / np.log(10):.0f}; lower the spectrum's peak"
         )
     growth = np.exp(strength) if s > 0 else 1.0
     data, unit, refinements = _ladder(data, t, method, tol, growth)
@@ -82,7 +92,7 @@ def synthesise(data: Data, t: Grid, s: int, method: str, tol: float) -> tuple[Co
     # B occupies the same times as q, so only that stretch needs peeling.
     lowest = refinements[0]
     first = coefficients(data, lowest * unit, end)
-    used, _ = support(first[1], max(min(tol, MAX_CUT) / growth**2, 10 * ROUNDING))
+    used, _ = support(jones.split(first)[1], max(min(tol, MAX_CUT) / growth**2, 10 * ROUNDING))
     count = min(unit, fft.next_fast_len((used.stop - used.start) // lowest + 4, real=True))
     skip = int(np.clip((used.start + used.stop) // (2 * lowest) - count // 2, 0, unit - count))
     kept = count * min(refinements[-1], 4)  # harmonics carried through the extrapolation
@@ -92,21 +102,27 @@ def synthesise(data: Data, t: Grid, s: int, method: str, tol: float) -> tuple[Co
 
     def solve(n: int) -> Complex:
         AB = first if n == lowest else coefficients(data, n * unit, end)
-        size = n * count
-        AB = np.stack([AB[0, :, :size], AB[1, :, n * skip : n * skip + size]])
-        if ROUNDING * growth**2 > tol / 100:
+        size, window = n * count, slice(n * skip, n * (skip + count))
+        AB = np.concatenate([AB[:1, :, :size], AB[1:, :, window]])
+        if ROUNDING * growth**2 <= tol / 100:
+            Q = layer_peeling.peel(AB, s, 2 if ROUNDING * growth**3 < tol else 3)
+        elif polarisations == 1:
             Q = both_ends.peel(AB, _probes(data, n * unit))
         else:
-            Q = layer_peeling.peel(AB, s)
+            B, lower = mirror.factor(_circle(data, n * unit, end), s)
+            factored = fft.fft(B, norm="forward")[..., window], lower
+            Q = both_ends.peel(AB, _probes(data, n * unit), factored)
         own = slice(max(0, kept // 2 - size // 2), kept // 2 + (size + 1) // 2)
         k = harmonics[own]
-        series = np.zeros((len(Q), kept), complex)
-        series[:, own] = fft.fft(Q)[:, k % size] * ramp(k.size, -np.pi * k[0] / size, -np.pi / size)
+        series = np.zeros((*Q.shape[:-1], kept), complex)
+        turn = ramp(k.size, -np.pi * k[0] / size, -np.pi / size)
+        series[..., own] = fft.fft(Q)[..., k % size] * turn
         return series
 
     adaptive = method == "adaptive"
     distance = checks.row_error if adaptive else None
     series, error = richardson.extrapolate(solve, refinements, distance, tol)
+    error += MIRROR_ROUNDING * growth * (polarisations == 2)
     length = count * cell
     q = evaluate(series / length, harmonics[0], end - skip * cell - length, length, t)
     q *= ramp(t.size, -2 * data.lam.start * t.start, -2 * data.lam.start * t.step)
@@ -115,12 +131,12 @@ def synthesise(data: Data, t: Grid, s: int, method: str, tol: float) -> tuple[Co
 
 def evaluate(series: Complex, lowest: int, start: float, length: float, t: Grid) -> Complex:
     """A Fourier series over [start, start + length), from harmonic `lowest`, at `t`; 0 outside."""
-    q = np.zeros((len(series), t.size), complex)
+    q = np.zeros((*series.shape[:-1], t.size), complex)
     first, stop = np.clip(np.ceil((np.array([0, length]) + start - t.start) / t.step), 0, t.size)
     if (size := int(stop - first)) > 0:
         angle, step = 2 * np.pi / length * np.array([t.start + first * t.step - start, t.step])
         values = polyval(series, angle, step, size)
-        q[:, int(first) : int(stop)] = values * ramp(size, lowest * angle, lowest * step)
+        q[..., int(first) : int(stop)] = values * ramp(size, lowest * angle, lowest * step)
     return q
 
 
@@ -140,8 +156,8 @@ def refine_b(data: Data, t: Grid, s: int, tol: float) -> Data:
             break
         size, step = factor * lam.size, lam.step / factor
         series = fft.fft(b * ramp(lam.size, 0, 2 * centre * lam.step), norm="forward")
-        padded = np.zeros((len(b), size), complex)
-        padded[:, np.round(fft.fftfreq(lam.size) * lam.size).astype(int)] = series
+        padded = np.zeros((*b.shape[:-1], size), complex)
+        padded[..., np.round(fft.fftfreq(lam.size) * lam.size).astype(int)] = series
         finer = fft.ifft(padded, norm="forward") * ramp(size, 0, -2 * centre * step)
         data = factorisation.from_b(finer, Grid(lam.start, step, size), s)
     return data

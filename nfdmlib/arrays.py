@@ -37,9 +37,15 @@ def decibels(ratio: Any) -> Any:
 
 def relative_error(x: NDArray[Any], reference: NDArray[Any]) -> float:
     """Relative L2 error over all elements."""
-    return float(np.sqrt(abs2(x - reference).sum() / max(float(abs2(reference).sum()), 1e-300)))
+    miss, size = (float(abs2(y).sum()) for y in (x - reference, reference))
+    return float(np.sqrt(miss / max(size, 1e-300)))
 
 
 def stderr_of_mean(x: Real) -> float:
     """Of independent values, shape (n,)."""
     return float(x.std(ddof=1) / np.sqrt(x.size))
+
+
+def padded(x: Complex, before: int, after: int) -> Complex:
+    """With zeros at the ends of the last axis."""
+    return np.pad(x, [(0, 0)] * (x.ndim - 1) + [(before, after)])

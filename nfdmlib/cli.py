@@ -57,6 +57,12 @@ def _add_spectrum_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", type=Path, nargs="+", help="CSV, TSV, .mat, .h5, .npy or .npz; or two, as I and Q")
     add("--columns", nargs="+", metavar="NAME", help="the signal, or I and Q; by name or from 0")
+    add(
+        "--polarisations",
+        type=int,
+        choices=(1, 2),
+        help="2 reads four channels as XI, XQ, YI, YQ (default: the scenario's, or 1)",
+    )
     add("--variable", metavar="NAME", help="in a .mat, .h5 or .npz file, such as run.rx.field")
     add("--sample-rate", type=float, metavar="HZ", help="for a file without times, such as 80e9")
     add("--window", type=float, nargs=2, metavar=("START", "STOP"), help="in the file's times")

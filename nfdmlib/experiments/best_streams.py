@@ -53,7 +53,7 @@ class Search(NamedTuple):
         scenario, units = self.scenario, Units(self.scenario)
         spread = traffic.memory(scenario) / traffic.symbol_period(scenario)
         balance = np.cbrt(units.noise_density * units.bandwidth * (2 + spread) / 8)
-        power = round(units.dbm(balance) / POWER_STEP_DB)
+        power = round(units.dbm(balance * np.cbrt(scenario.polarisations)) / POWER_STEP_DB)
         if self.scheme == "wdm":
             return [(power, 2)]
         by_u = scenario.transceiver.mapping == "u"

@@ -59,10 +59,10 @@ class Scale:
         if not self.scenario:
             if stated:
                 warn(f"the file's times are in {stated} but are read as normalised; add --scenario")
-            return waveform.t[kept], waveform.q[kept]
+            return waveform.t[kept], waveform.q[..., kept]
         units, unit = Units(self.scenario), self.time_unit or stated or "s"
         t = waveform.t[kept] * SECONDS[unit] / (units.time_ps * 1e-12)
-        return t, from_field(units, waveform.q[kept] * np.sqrt(self._watts(waveform)))
+        return t, from_field(units, waveform.q[..., kept] * np.sqrt(self._watts(waveform)))
 
     def _within(self, t: Real) -> slice:
         if not self.window:
@@ -82,7 +82,7 @@ class Scale:
             if not self.power_unit and _VOLTS.search(" ".join(waveform.sources.values())):
                 warn("the file's values are in volts but are read as √W; set --power-dbm")
             return WATTS[self.power_unit or "W"]
-        if not (mean := float(abs2(waveform.q).mean())):
+        if not (mean := float(_power(waveform.q).mean())):
             raise ValueError("the signal is zero, so it has no power to set; check --columns")
         return 1e-3 * 10 ** (self.power_dbm / 10) / mean
 
@@ -92,31 +92,31 @@ def analyse(waveform: Waveform, scale: Scale) -> dict[str, pd.DataFrame]:
     shown, q = scale.normalise(waveform)
     # A soliton's b grows exponentially with its distance from t = 0, and captures are long.
     t = shown - (shown[0] + shown[-1]) / 2 if scale.window else shown
-    grid, s = checks.uniform(t, "t"), scale.s
-    if (area := np.abs(q).sum() * grid.step) > MAX_AREA:
+    grid, s, power = checks.uniform(t, "t"), scale.s, _power(q)
+    if (area := np.sqrt(power).sum() * grid.step) > MAX_AREA:
         raise ValueError(
             f"the signal's normalised area is {area:.1e}, too strong to transform. Check its "
             "units: --scenario, --time-unit, and --power-dbm or --power-unit."
         )
-    series = Series(q, 1e-4)
+    series = Series(q[..., None, :], 1e-4)
     if too_long := s < 0 and area * series.harmonics.size > MAX_SEARCH:
         warn("the signal is too long to search for eigenvalues; pick one burst with --window")
     low, high = forward.band(series, grid)
-    margin = min(0.1 * (high - low) + np.abs(q).max(), np.pi / grid.step) + np.pi / grid.length
+    margin = min(0.1 * (high - low) + np.sqrt(power.max()), np.pi / grid.step) + np.pi / grid.length
     lam = np.linspace(low - margin, high + margin, max(1001, 2 * series.harmonics.size))
-    found = forward.nft(q, t, lam, s, tol=1e-8)
+    found = forward.nft(q, t, lam, s, polarisations=q.ndim, tol=1e-8)
     tables = {
-        "signal": pd.DataFrame({"t": shown, "power": abs2(q)}),
+        "signal": pd.DataFrame({"t": shown, "power": power}),
         "spectrum": pd.DataFrame({"lam": lam} | _parts(qhat=found.qhat, a=found.a, b=found.b)),
     }
     if s < 0 and not too_long:
-        modes = discrete_spectrum(q, t, check=False)
-        parts = _parts(lam=modes.eigenvalues, b=modes.b, amplitude=modes.amplitudes)
+        modes = discrete_spectrum(q, t, polarisations=q.ndim, check=False)
+        parts = _parts(lam=modes.eigenvalues, b=modes.b.T, amplitude=modes.amplitudes.T)
         tables["eigenvalues"] = pd.DataFrame(parts)
     if scale.scenario:
         units = Units(scale.scenario)
         tables["signal"] = pd.DataFrame(
-            {"time_ns": shown * units.time_ns, "power_mw": abs2(q) * units.power_mw}
+            {"time_ns": shown * units.time_ns, "power_mw": power * units.power_mw}
         )
         for name, column in (("spectrum", "lam"), ("eigenvalues", "lam_real")):
             if name in tables:
@@ -126,9 +126,15 @@ def analyse(waveform: Waveform, scale: Scale) -> dict[str, pd.DataFrame]:
     return tables
 
 
+def _power(q: Complex) -> Real:
+    return abs2(np.atleast_2d(q)).sum(0)
+
+
 def _parts(**values: Complex) -> dict[str, Real]:
+    """Columns such as b_real or, of two polarisations, b_x_real."""
     return {
-        f"{name}_{part}": getattr(x, part)
+        f"{name}{polarisation}_{part}": getattr(row, part)
         for name, x in values.items()
+        for polarisation, row in ([("", x)] if x.ndim == 1 else zip(("_x", "_y"), x, strict=True))
         for part in ("real", "imag")
     }

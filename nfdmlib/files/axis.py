@@ -31,7 +31,7 @@ def unit_in(label: str) -> str | None:
 
 
 def require_same(t: Real, other: Real, names: str) -> None:
-    """Refuse I and Q that were not sampled together."""
+    """Refuse channels that were not sampled together."""
     if t.size != other.size or (skew := np.abs(t - other).max() / (t[1] - t[0])) > 0.5:
         spans = [f"{x.size} samples from {x[0]:.6g} to {x[-1]:.6g}" for x in (t, other)]
         raise ValueError(
@@ -65,9 +65,10 @@ def times_of(table: Table, choice: Choice, rate: float | None, by_hand: bool) ->
     if clock is None or rate is not None:
         return _from_rate(count, clock, rate or 1.0, counted)
     t = clock.start + clock.step * count
-    if (other := choice.parts[-1].clock) and other != clock:
-        names = " and ".join(x.name for x in choice.parts)
-        require_same(t, other.start + other.step * count, names)
+    for part in choice.parts[1:]:
+        if (other := part.clock) and other != clock:
+            names = f"{choice.parts[0].name} and {part.name}"
+            require_same(t, other.start + other.step * count, names)
     return Axis(t, clock.unit, f"steps of {clock.step:.6g} from {clock.source!r}{counted}")
 
 

@@ -8,15 +8,22 @@ import numpy as np
 
 from nfdmlib.arrays import Real
 from nfdmlib.files import times
-from nfdmlib.files.table import USE_COLUMNS, Column, Table, listing, matches
+from nfdmlib.files.table import USE_COLUMNS, USE_TWO, Column, Table, listing, matches
 
 Key = str | int
 _IN_SECONDS = re.compile(r"(?i)^'second\b|[(\[][mnpu]?s[)\]]|\bin s\b")
+# In a channel's name: the first polarisation, the second, I and Q.
+_MARKS = (
+    r"\b([iq]|e|re|im)?[xh][iq]?\b",
+    r"\b([iq]|e|re|im)?y[iq]?\b|\b[iq]v\b|\bv[iq]\b",
+    r"\b[xyhv]?(i|re|real)[xyhv]?\b",
+    r"\b[xyhv]?(q|im|imag)[xyhv]?\b",
+)
 _LAYOUT = "save the columns time, real, imaginary, or time and one complex column"
 
 
 class Choice(NamedTuple):
-    """time: None if the table has none. parts: one real or complex column, or I and Q."""
+    """time: None if the table has none. parts: for each polarisation, one column or I and Q."""
 
     time: Column | None
     parts: list[Column]
@@ -61,7 +68,7 @@ def _sound(columns: Sequence[Column]) -> None:
             )
 
 
-def choose(table: Table, keys: Sequence[Key] | None, has_rate: bool) -> Choice:
+def choose(table: Table, keys: Sequence[Key] | None, has_rate: bool, polarisations: int) -> Choice:
     """The columns that `keys` name, or else those of the only way to read the table."""
     shown = [
         x._replace(name=repr(x.name) if x.name else f"column {i}")
@@ -69,14 +76,35 @@ def choose(table: Table, keys: Sequence[Key] | None, has_rate: bool) -> Choice:
     ]
     places = [_place(table, key) for key in keys] if keys else None
     table = table._replace(columns=shown)
-    choice = _by_hand(table, places, has_rate) if places else _unaided(table)
-    if (choice.time and is_complex(choice.time)) or (
-        len(choice.parts) == 2 and any(map(is_complex, choice.parts))
+    choice = (
+        _by_hand(table, places, has_rate, polarisations)
+        if places
+        else _unaided(table, polarisations)
+    )
+    if polarisations == len(choice.parts) == 2 and not (
+        table.exact or any(map(is_complex, choice.parts))
     ):
+        raise ValueError(
+            "two real columns are the I and Q of one polarisation; give four, or two complex ones"
+        )
+    if (choice.time and is_complex(choice.time)) or _overfull(choice.parts, polarisations):
         raise ValueError(
             f"a complex number stands where a real one belongs. {_ambiguous(table, 'It')}"
         )
     return choice
+
+
+def _overfull(parts: list[Column], polarisations: int) -> bool:
+    return len(parts) == 2 * polarisations and any(map(is_complex, parts))
+
+
+def _in_order(parts: list[Column]) -> list[Column]:
+    """XI, XQ, YI, YQ if their names say which is which, or else as they stand."""
+    names = [re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", x.name).lower() for x in parts]
+    found = [[*map(bool, (re.search(x, name) for x in _MARKS))] for name in names]
+    if len({(y, q) for x, y, i, q in found if x != y and i != q}) < 4:
+        return parts
+    return [parts[k] for k in sorted(range(4), key=lambda k: found[k][1::2])]
 
 
 def _ambiguous(table: Table, subject: str = "it") -> str:
@@ -101,7 +129,7 @@ def _place(table: Table, key: Key) -> int:
     return found[0]
 
 
-def _by_hand(table: Table, places: list[int], has_rate: bool) -> Choice:
+def _by_hand(table: Table, places: list[int], has_rate: bool, polarisations: int) -> Choice:
     chosen = [table.columns[i] for i in places]
     _sound(chosen)
     if len(set(places)) < len(places) or len({x.values.size for x in chosen}) > 1:
@@ -120,7 +148,8 @@ def _by_hand(table: Table, places: list[int], has_rate: bool) -> Choice:
     leads = first.role == "time" or (
         (could_lead or not places[0]) and _may_be_time(first, has_rate)
     )
-    if len(chosen) == 3 or (len(chosen) == 2 and leads):
+    timed = len(chosen) in (3, 5) or (len(chosen) == 2 and leads and polarisations == 1)
+    if timed:
         likely, chosen = [first], chosen[1:]
     for column in chosen:
         if column.role == "time" and _is_ramp(column):
@@ -132,7 +161,7 @@ def _by_hand(table: Table, places: list[int], has_rate: bool) -> Choice:
     return Choice(likely[0] if likely else None, chosen)
 
 
-def _unaided(table: Table) -> Choice:
+def _unaided(table: Table, polarisations: int) -> Choice:
     if table.doubt:
         joint = ", or" if ";" in table.doubt else ";"
         raise ValueError(f"{table.doubt}{joint} choose the signal with {table.choice}")
@@ -150,8 +179,9 @@ def _unaided(table: Table) -> Choice:
         time, parts = None, table.columns
     if time and len(parts) > 2:  # some oscilloscopes repeat the time beside each channel
         parts = [x for x in parts if not np.array_equal(x.values, time.values)]
-    if len(parts) not in (1, 2) or (len(parts) == 2 and any(map(is_complex, parts))):
-        raise ValueError(_ambiguous(table))
+    if len(parts) not in (polarisations, 2 * polarisations) or _overfull(parts, polarisations):
+        two = polarisations == 1 and len(parts) in (2, 4)
+        raise ValueError(_ambiguous(table) + f", or read all with {USE_TWO}" * two)
     for column in [time, *parts] if time else parts:
         if column.role in ("polar", "frequency") and not is_complex(column):
             raise ValueError(
@@ -162,7 +192,8 @@ def _unaided(table: Table) -> Choice:
         raise ValueError(f"it holds times but no samples; {_LAYOUT}")
     if [x.role for x in parts] == ["imaginary", "real"]:
         parts = parts[::-1]
-    unsure = time and time.role != "time" and len(parts) == 2 and not table.counted
+    parts = _in_order(parts)
+    unsure = time and time.role != "time" and len(parts) == 2 * polarisations and not table.counted
     if time and unsure and _is_count(time) and (np.diff(real(parts[0])) > 0).all():
         raise ValueError(f"either of the first two columns could be the time: {_ambiguous(table)}")
     return Choice(time, parts)

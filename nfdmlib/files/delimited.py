@@ -9,7 +9,7 @@ import numpy as np
 
 from nfdmlib.arrays import warn
 from nfdmlib.files import cells, layout
-from nfdmlib.files.export import HEADER
+from nfdmlib.files.export import HEADERS
 from nfdmlib.files.layout import Layout, Line
 from nfdmlib.files.table import Column, Table, role_of
 
@@ -148,6 +148,6 @@ def read_table(content: str) -> Table:
         columns,
         found.doubt,
         counted=found.counted,
-        exact=found.names == HEADER,
+        exact=found.names in HEADERS,
         short_row=found.short_row,
     )

@@ -10,32 +10,42 @@ from scipy.io import savemat
 
 from nfdmlib.files.text import MAX_WAVEFORM_BYTES
 from nfdmlib.files.writing import FORMAT, write_atomically
-from nfdmlib.transform import checks
+from nfdmlib.transform import checks, jones
 
 # By these the reader knows that the times are exact, and leaves them as they are.
-HEADER = ["sample_time", "q_real", "q_imag"]
+HEADERS = (
+    ["sample_time", "q_real", "q_imag"],
+    ["sample_time", "x_real", "x_imag", "y_real", "y_imag"],
+)
 MARK = "nfdmlib_format"
 
 
-def write_waveform(path: str | os.PathLike[str], t: ArrayLike, q: ArrayLike) -> None:
+def write_waveform(
+    path: str | os.PathLike[str], t: ArrayLike, q: ArrayLike, *, polarisations: int = 1
+) -> None:
     """Save uniform times t and samples q, each (N,), so that `read_waveform` returns them exactly.
 
     path: ends in .csv (a header, then time, real and imaginary part), or in .npz or .mat (the
         vectors `t` and `q`). A file of that name is replaced.
+    polarisations: 2 for q of the shape (2, N). A CSV file then has the parts of x and of y, and in
+        the others `q` has a column for each.
     """
     file, grid = Path(path), checks.uniform(t, "t")
-    times, samples = np.asarray(t, float), checks.samples(q, "q", grid, "t")
-    if samples.ndim != 1:
-        raise ValueError(f"q has shape {samples.shape}; write one burst at a time, such as q[0]")
+    times, (rows, batch) = np.asarray(t, float), checks.signals(q, "q", grid, "t", polarisations)
+    if batch:
+        two = ", or pass polarisations=2" * (batch[-1] == 2 and polarisations == 1)
+        raise ValueError(f"q has shape {np.shape(q)}; write one burst at a time, such as q[0]{two}")
+    samples = jones.shaped(rows, ())
     buffer, kind = io.BytesIO(), file.suffix.lower()
     if kind == ".csv":
-        rows = zip(times.tolist(), samples.real.tolist(), samples.imag.tolist(), strict=True)
-        buffer.write(f"{','.join(HEADER)}\n".encode())
-        buffer.writelines(b"%r,%r,%r\n" % row for row in rows)
+        parts = [part.tolist() for x in np.atleast_2d(samples) for part in (x.real, x.imag)]
+        buffer.write(f"{','.join(HEADERS[polarisations - 1])}\n".encode())
+        line = b"%r" + b",%r" * len(parts) + b"\n"
+        buffer.writelines(line % row for row in zip(times.tolist(), *parts, strict=True))
     elif kind == ".npz":
-        np.savez(buffer, t=times, q=samples, nfdmlib_format=FORMAT)
+        np.savez(buffer, t=times, q=samples.T, nfdmlib_format=FORMAT)
     elif kind == ".mat":
-        savemat(buffer, {"t": times, "q": samples, MARK: FORMAT}, oned_as="column")
+        savemat(buffer, {"t": times, "q": samples.T, MARK: FORMAT}, oned_as="column")
     else:
         raise ValueError(f"{file} must end in .csv, .npz or .mat, which sets its format")
     if buffer.getbuffer().nbytes > MAX_WAVEFORM_BYTES:

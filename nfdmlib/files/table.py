@@ -23,6 +23,7 @@ _FIRST_WORDS = {
 }
 USE_COLUMNS = "columns=[...] (--columns)"
 USE_VARIABLE = "variable=... (--variable)"
+USE_TWO = "polarisations=2 (--polarisations 2)"
 USE_RATE = "sample_rate=... (--sample-rate)"
 
 

@@ -1,4 +1,4 @@
-"""A user's waveform, from one file or from a pair that holds I and Q."""
+"""A user's waveform, from one file or from several that hold a channel each."""
 
 import os
 from collections.abc import Sequence
@@ -12,15 +12,16 @@ import numpy as np
 from nfdmlib.arrays import Complex, Real
 from nfdmlib.files import axis, binary, choosing, delimited, text, variables
 from nfdmlib.files.choosing import Key
-from nfdmlib.files.table import USE_COLUMNS, Table
-from nfdmlib.transform.checks import MAX_SAMPLES
+from nfdmlib.files.table import USE_COLUMNS, USE_TWO, Table
+from nfdmlib.transform.checks import MAX_SAMPLES, one_or_two
 
 MAX_BYTES = text.MAX_WAVEFORM_BYTES
+CHANNELS = ["XI", "XQ", "YI", "YQ"]
 File = str | os.PathLike[str]
 
 
 class Waveform(NamedTuple):
-    """time_label: may hold the unit. sources: in words, where each of t, and q or I and Q, lay."""
+    """time_label: may hold the unit. sources: in words, where t and each channel lay."""
 
     t: Real
     q: Complex
@@ -39,6 +40,7 @@ def read_waveform(
     columns: Key | Sequence[Key] | None = None,
     variable: str | None = None,
     sample_rate: float | None = None,
+    polarisations: int = 1,
 ) -> tuple[Real, Complex]:
     """Uniform times t and samples q, each (N,), in the file's own units.
 
@@ -48,8 +50,10 @@ def read_waveform(
         before them. With two files: one column for both, or one for each.
     variable: the vector, matrix or struct to read, such as "run.rx.field".
     sample_rate: for a file without times, in Hz for times in seconds. They then start at 0.
+    polarisations: 2 reads q as (2, N), from four channels XI, XQ, YI, YQ or two complex ones. They
+        may lie in one file, in a file for each polarisation, or in four files.
     """
-    return read(path, columns, variable, sample_rate)[:2]
+    return read(path, columns, variable, sample_rate, polarisations)[:2]
 
 
 def read(
@@ -57,8 +61,10 @@ def read(
     columns: Key | Sequence[Key] | None = None,
     variable: str | None = None,
     sample_rate: float | None = None,
+    polarisations: int = 1,
 ) -> Waveform:
-    files, keys = _files(path), _keys(columns)
+    one_or_two(polarisations)
+    files, keys = _files(path, polarisations), _keys(columns, polarisations)
     if not (variable is None or (isinstance(variable, str) and variable)):
         raise ValueError(f"variable must be one name, not {variable!r}; for I and Q use columns")
     if sample_rate is not None and (
@@ -69,30 +75,43 @@ def read(
         raise ValueError(f"sample_rate must be a positive number, as 80e9, not {sample_rate!r}")
     rate = None if sample_rate is None else float(sample_rate)
     if len(files) == 1:
-        return _read(files[0], keys, variable, rate)
-    if keys and len(keys) > 2:
-        raise ValueError(f"two files take one column for both, or one for each, not {columns!r}")
-    each = [keys and keys[:1], keys and keys[-1:]]
-    return _joined(files, [_read(*x, variable, rate) for x in zip(files, each, strict=True)])
+        return _read(files[0], keys, variable, rate, polarisations)
+    if len(files) == polarisations:
+        if keys and len(keys) > 3:
+            raise ValueError(
+                f"a file for each polarisation takes the same I and Q, not {columns!r}"
+            )
+        return _both(files, [_read(x, keys, variable, rate) for x in files])
+    if keys and len(keys) not in (1, len(files)):
+        many, all_ = ("two", "both") if len(files) == 2 else ("four", "all")
+        raise ValueError(
+            f"{many} files take one column for {all_}, or one for each, not {columns!r}"
+        )
+    each = [_read(x, keys and [keys[i % len(keys)]], variable, rate) for i, x in enumerate(files)]
+    pairs = [_joined(files[i : i + 2], each[i : i + 2]) for i in range(0, len(files), 2)]
+    return pairs[0] if polarisations == 1 else _both(files[::2], pairs, named=True)
 
 
-def _files(path: File | Sequence[File]) -> list[Path]:
+def _files(path: File | Sequence[File], polarisations: int) -> list[Path]:
     given = list(path) if isinstance(path, list | tuple) else [path]
     files = [Path(x) for x in given if isinstance(x, str | os.PathLike)]
-    if len(files) != len(given) or len(files) not in (1, 2):
-        raise ValueError(f"give the name of one file, or of two that hold I and Q, not {path!r}")
+    if len(files) != len(given) or len(files) not in (1, 2, 2 * polarisations):
+        raise ValueError(
+            f"give the name of one file, or of two that hold I and Q, not {path!r}; with "
+            f"{USE_TWO}, two hold a polarisation each, and four XI, XQ, YI and YQ"
+        )
     return files
 
 
-def _keys(columns: Key | Sequence[Key] | None) -> list[Key] | None:
+def _keys(columns: Key | Sequence[Key] | None, polarisations: int) -> list[Key] | None:
     if columns is None:
         return None
     keys = list(columns) if isinstance(columns, list | tuple | range | np.ndarray) else [columns]
     valid = all(isinstance(x, str | Integral) and not isinstance(x, bool) for x in keys)
-    if not valid or not 1 <= len(keys) <= 3:
+    if not valid or not 1 <= len(keys) <= 1 + 2 * polarisations:
         raise ValueError(
             "columns must list names or numbers: the signal's, or I and Q, with the time before "
-            f"them if need be; not {columns!r}"
+            f"them if need be; not {columns!r}. Four channels need {USE_TWO}."
         )
     return [x if isinstance(x, str) else int(str(x)) for x in keys]
 
@@ -112,15 +131,24 @@ def _table(path: Path, variable: str | None, every: bool) -> Table:
     return delimited.read_table(content)
 
 
-def _read(path: Path, keys: list[Key] | None, variable: str | None, rate: float | None) -> Waveform:
+def _read(
+    path: Path,
+    keys: list[Key] | None,
+    variable: str | None,
+    rate: float | None,
+    polarisations: int = 1,
+) -> Waveform:
     text.require_file(path, MAX_BYTES)
     try:
         table = _table(path, variable, every=bool(keys))
         if (size := max(x.values.size for x in table.columns)) > MAX_SAMPLES:
             raise ValueError(f"it has {size:,} samples, over {MAX_SAMPLES:,}; save a part of it")
-        choice = choosing.choose(table, keys, rate is not None)
+        choice = choosing.choose(table, keys, rate is not None, polarisations)
+        if len(choice.parts) < polarisations:
+            raise ValueError("two polarisations need four columns, or two complex ones")
         t, label, source = axis.times_of(table, choice, rate, by_hand=bool(keys))
-        q = np.array(choice.parts[0].values, complex)
+        step = len(choice.parts) // polarisations
+        q = np.array([x.values for x in choice.parts[::step]], complex)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
     except MemoryError:
@@ -128,23 +156,48 @@ def _read(path: Path, keys: list[Key] | None, variable: str | None, rate: float 
             f"{path} does not fit in the memory that is free; save a part of it"
         ) from None
     names = [x.name for x in choice.parts]
-    if len(names) == 2:
-        q.imag = choice.parts[1].values.real
-        return Waveform(t, q, label, {"t": source, "I": names[0], "Q": names[1]})
+    for row, part in zip(q, choice.parts[1::2] if step == 2 else (), strict=False):
+        row.imag = part.values.real
+    q = q[0] if polarisations == 1 else q
+    if len(names) > 1:
+        roles = ["I", "Q"] if polarisations == 1 else ["X", "Y"] if step == 1 else CHANNELS
+        return Waveform(t, q, label, {"t": source} | dict(zip(roles, names, strict=True)))
     kind = "complex" if q.imag.any() else "real"
     return Waveform(t, q, label, {"t": source, "q": f"{names[0]}, which is {kind}"})
+
+
+def _require_same_times(files: list[Path], parts: list[Waveform]) -> None:
+    if len({axis.unit_in(x.time_label) for x in parts} - {None}) > 1:
+        raise ValueError(f"{files[0]} and {files[1]} have different units of time; convert one")
+    axis.require_same(parts[0].t, parts[1].t, f"{files[0]} and {files[1]}")
+
+
+def _both(files: list[Path], parts: list[Waveform], named: bool = False) -> Waveform:
+    """Two polarisations. `named`: their sources name their files already."""
+    if all("q" in x.sources and not x.q.imag.any() for x in parts):
+        raise ValueError(
+            f"{files[0]} and {files[1]} hold a real channel each; two polarisations need four"
+        )
+    _require_same_times(files, parts)
+    sources = {
+        axis_name + role.strip("q"): source + f" of {file.name!r}" * (not named)
+        for axis_name, part, file in zip("XY", parts, files, strict=True)
+        for role, source in part.sources.items()
+        if role != "t"
+    }
+    q = np.array([x.q for x in parts])
+    return parts[0]._replace(q=q, sources={"t": parts[0].sources["t"]} | sources)
 
 
 def _joined(files: list[Path], parts: list[Waveform]) -> Waveform:
     for file, part in zip(files, parts, strict=True):
         if "q" not in part.sources or part.q.imag.any():
             raise ValueError(
-                f"{file} holds both I and Q; read it alone, or choose one with {USE_COLUMNS}"
+                f"{file} holds both I and Q; read it alone, choose one with {USE_COLUMNS}, or "
+                f"read two such files with {USE_TWO}"
             )
     first, second = parts
-    if len({axis.unit_in(x.time_label) for x in parts} - {None}) > 1:
-        raise ValueError(f"{files[0]} and {files[1]} have different units of time; convert one")
-    axis.require_same(first.t, second.t, f"{files[0]} and {files[1]}")
+    _require_same_times(files, parts)
     first.q.imag = second.q.real
     sources = {
         name: f"{part.sources['q'].removesuffix(', which is real')} of {file.name!r}"

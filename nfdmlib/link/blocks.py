@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
+from types import EllipsisType
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +18,8 @@ from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.schemes import SchemeLike
 from nfdmlib.link.settings import require_type, whole_number
 from nfdmlib.link.units import from_field, to_field
-from nfdmlib.transform import checks
+from nfdmlib.transform import checks, jones
+from nfdmlib.transform.jones import norm2
 
 SYMBOLS, NOISE = 0, 1  # the random streams of a seed
 FAR = 200  # a ratio of energies that no experiment needs, and every slip of units exceeds
@@ -25,9 +27,9 @@ _WIDER = "Centre it in link.t, or build the Link with its own power or Numerics(
 _FINER = "Build the Link with its own power, or with Numerics(samples=2)"
 
 
-def groups(bursts: int) -> Iterator[slice]:
-    """The rows that the fibre carries at once."""
-    return (slice(i, i + WIDTH) for i in range(0, bursts, WIDTH))
+def groups(q: Complex) -> Iterator[tuple[EllipsisType, slice, slice]]:
+    """Indices of the rows that the fibre carries at once."""
+    return (np.s_[..., i : i + WIDTH, :] for i in range(0, q.shape[-2], WIDTH))
 
 
 class Link:
@@ -37,6 +39,8 @@ class Link:
     energy is the sum of their squares (Eq. 48). Leading axes are a batch. Alter whatever passes
     between the blocks. Each tests its input's units, and whether the window, the sampling and the
     steps suffice for it; `check=False` skips that, and is up to six times as fast.
+
+    With `Scenario(polarisations=2)`, symbols and fields gain an axis of 2 before their last.
 
     scheme: "nfdm", "wdm", or a `Scheme` of your own.
     peak_radius: the outermost point of the constellation, the paper's b; for Gaussian symbols,
@@ -100,11 +104,12 @@ class Link:
 
         x may hold any complex numbers on about the scale of `peak_radius`.
         """
-        symbols, shape = checks.finite(x, "x"), (self.scenario.users, self.scenario.symbols)
-        if symbols.shape[-2:] != shape or not symbols.size:
+        symbols, shape = checks.finite(x, "x"), self._chain.shape
+        if symbols.shape[-len(shape) :] != shape or not symbols.size:
+            axes = "users, symbols" if len(shape) == 2 else "users, polarisations, symbols"
             raise ValueError(
-                f"x has shape {symbols.shape}, but this link takes (bursts, users, symbols) = "
-                f"(bursts, {shape[0]}, {shape[1]}); reshape it, or change the scenario"
+                f"x has shape {symbols.shape}, but this link takes (bursts, {axes}) = "
+                f"(bursts, {str(shape)[1:]}; reshape it, or change the scenario"
             )
         rows, chain = symbols.reshape(-1, *shape), self._chain
         if check and abs2(rows).mean() > FAR * self.peak_radius**2:
@@ -112,12 +117,13 @@ class Link:
                 f"x reaches {np.abs(rows).max():.3g}, but this link's grids suit peak_radius="
                 f"{self.peak_radius:g}. Scale x to that, or build the Link with x's own."
             )
-        q = np.concatenate([chain.transmit(rows[i], self._plan) for i in groups(len(rows))])
+        parts = np.split(rows, range(WIDTH, len(rows), WIDTH))
+        q = np.concatenate([chain.transmit(part, self._plan) for part in parts], -2)
         if not np.isfinite(q).all():
             raise ValueError(planning.TOO_STRONG)
         if check:
             self._check_launch(rows, q)
-        return to_field(self.units, q).reshape(*symbols.shape[:-2], -1)
+        return jones.shaped(to_field(self.units, q), symbols.shape[: -len(shape)])
 
     def channel(
         self, A: ArrayLike, seed: Seed = None, *, noise: bool = True, check: bool = True
@@ -130,25 +136,26 @@ class Link:
         With `remove_common_phase`, each burst also comes turned back by the centre user's
         noise-free common phase, as by a local oscillator that knew it.
         """
-        q, shape = self._field(A, "A", check)
+        q, batch = self._field(A, "A", check)
         chain, plan, rng = self._chain, self._plan, guards.generator(seed, NOISE)
-        fresh = chain.draw(rng, len(q), self.scenario.add_drops)
+        fresh = chain.draw(rng, q.shape[-2], self.scenario.add_drops)
         overflow = guards.Overflow() if check else None
-        for i in groups(len(q)):
-            end = chain.channel(q[i], fresh[:, i], plan, rng if noise else None, overflow=overflow)
+        for i in groups(q):
+            own = fresh[:, i[1]]
+            end = chain.channel(q[i], own, plan, rng if noise else None, overflow=overflow)
             if self.scenario.transceiver.remove_common_phase:
-                end /= chain.common_phase(q[i], fresh[:, i], plan)
+                end /= chain.common_phase(q[i], own, plan)
             q[i] = end
         if overflow:
             overflow.report("in the fibre, A", _WIDER, _FINER)
-        return to_field(self.units, q).reshape(shape)
+        return jones.shaped(to_field(self.units, q), batch)
 
     def receive(self, B: ArrayLike, user: int | None = None, *, check: bool = True) -> Complex:
         """One user's symbols, shape (..., symbols), from the field B, (..., N): Eqs. 49 and 50.
 
         user: its index in x, from 0; by default `centre`.
         """
-        q, shape = self._field(B, "B", check)
+        q, batch = self._field(B, "B", check)
         if user is not None and whole_number(user, "user", 0) >= self.scenario.users:
             raise ValueError(f"user must be from 0 to {self.scenario.users - 1}, not {user}")
         if self.scenario.add_drops and user not in (None, self.centre):
@@ -158,20 +165,18 @@ class Link:
             )
         if check:
             self._check_grid(q, "B")
-        y = np.concatenate(
-            [self._chain.receive(q[i], self._plan, user, check) for i in groups(len(q))]
-        )
+        y = np.concatenate([self._chain.receive(q[i], self._plan, user, check) for i in groups(q)])
         if not np.isfinite(y).all():
             raise ValueError("B is too strong for the receiver; check that it is in √W")
-        return y.reshape(*shape[:-1], -1)
+        return y.reshape(*batch, *y.shape[1:])
 
     def _field(self, values: ArrayLike, name: str, check: bool) -> tuple[Complex, tuple[int, ...]]:
-        """Rows of q from a field in √W, and its shape."""
+        """Rows of q from a field in √W, and the shape of its batch."""
         t, units = self._plan.t, self.units
-        field = checks.samples(values, name, t, "link.t")
-        q = from_field(units, field.reshape(-1, t.size))
+        field, batch = checks.signals(values, name, t, "link.t", self.scenario.polarisations)
+        q = from_field(units, field)
         if check and q.any():
-            ratio = abs2(q).sum(-1).mean() * t.step / self._energy
+            ratio = norm2(q).sum(-1).mean() * t.step / self._energy
             noise = units.noise_density * units.bandwidth * t.length / self._energy
             cause = (
                 f"{name} has {ratio:.2g} times the energy of this link's bursts. It must be in √W: "
@@ -182,17 +187,17 @@ class Link:
                 raise ValueError(cause)
             if ratio < 1 / (3 * FAR):
                 warn(cause)
-        return q, field.shape
+        return q, batch
 
     @cached_property
     def _energy(self) -> float:
         """The mean normalised energy of a launched burst."""
         q = self._chain.transmit(planning.pilots(self._chain, 8)[0], self._plan)
-        return float(abs2(q).sum(-1).mean() * self._plan.t.step)
+        return float(norm2(q).sum(-1).mean() * self._plan.t.step)
 
     def _check_grid(self, q: Complex, subject: str) -> None:
         overflow = guards.Overflow()
-        for i in groups(len(q)):
+        for i in groups(q):
             overflow.see(q[i])
         overflow.report(subject, _WIDER, _FINER)
 
@@ -203,11 +208,10 @@ class Link:
         if chain.linear:
             return
         lam = chain.modulator.grid(float(np.ptp(chain.modulator.extent)))
-        strongest = np.argsort(abs2(chain.spectrum(symbols, lam)).max(-1))[-2:]
+        strongest = np.argsort(norm2(chain.spectrum(symbols, lam)).max(-1))[-2:]
         finer = replace(plan, period=2 * max(plan.period, plan.t.length))
-        if (
-            change := checks.row_error(chain.transmit(symbols[strongest], finer), q[strongest])
-        ) > 0.02:
+        again = chain.transmit(symbols[strongest], finer)
+        if (change := checks.row_error(again, q[..., strongest, :])) > 0.02:
             warn(
                 f"x is too strong for this link's grids: its waveform is off by {change:.2g}. "
                 "Build the Link with a larger peak_radius, or scale x down."

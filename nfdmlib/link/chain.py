@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from nfdmlib.arrays import Complex, abs2
+from nfdmlib.arrays import Complex
 from nfdmlib.link import guards, schemes
 from nfdmlib.link.fields import Field
 from nfdmlib.link.modulation import Modulator
@@ -15,11 +15,16 @@ from nfdmlib.link.schemes import Own, Scheme
 from nfdmlib.link.transceivers import Nfdm, Transforms, Wdm
 from nfdmlib.transform import factorisation
 from nfdmlib.transform.checks import Grid
+from nfdmlib.transform.jones import norm2
 from nfdmlib.transform.lane_fft import fast_size
 
 
 class Chain:
-    """What `Link` runs on given grids. Arrays have one row per burst, and 16 rows at most."""
+    """What `Link` runs on given grids. Arrays have one row per burst, and 16 rows at most.
+
+    A second polarisation leads the axes of waveforms and spectra (`jones`), but in symbols it comes
+    before the last, as users see it.
+    """
 
     def __init__(
         self, scenario: Scenario, scheme: str | Scheme, radius: float, numerics: Numerics
@@ -41,12 +46,18 @@ class Chain:
         self.precompensation = scenario.transceiver.precompensation
         self.stretch_tol = numerics.fibre_tol / np.sqrt(len(self.route.stretches))
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Of a burst's symbols."""
+        both = (2,) * (self.scenario.polarisations - 1)
+        return self.scenario.users, *both, self.modulator.delays.size
+
     def with_numerics(self, numerics: Numerics) -> "Chain":
         return Chain(self.scenario, self.given, self.radius, numerics)
 
     def draw(self, rng: np.random.Generator, bursts: int, sets: int | None = None) -> Complex:
-        """Shape (sets, bursts, users, symbols); by default, the transmitter's and add-drops'."""
-        shape = bursts, self.scenario.users, self.modulator.delays.size
+        """Shape (sets, bursts, *shape); by default, the transmitter's and the add-drops'."""
+        shape = bursts, *self.shape
         sets = len(self.route.stretches) if sets is None else sets
         drawn = [self.constellation.draw(rng, shape) for _ in range(sets)]
         return self.radius * np.array(drawn, complex).reshape(sets, *shape)
@@ -85,7 +96,7 @@ class Chain:
         """
         route, t = self.route, plan.t
         for i, marks in enumerate(route.stretches):
-            q = self.add_drop(q, fresh[i - 1], plan) if i else q
+            q = self.add_drop(route.without_pmd(q, t, i - 1), fresh[i - 1], plan) if i else q
             steps = plan.steps[i]
             if overflow:
                 steps = route.vet(route.field(q, t), marks, steps, self.stretch_tol, overflow)
@@ -104,13 +115,14 @@ class Chain:
         neighbours = symbols.copy()
         neighbours[:, self.modulator.centre] = 0
         U, first = self.spectrum(neighbours, lam), round((slot.start - lam.start) / lam.step)
-        U[:, first : first + slot.size] += self.scheme.analyse(q, t, slot)
+        U[..., first : first + slot.size] += self.scheme.analyse(q, t, slot)
         mixed = self.scheme.synthesise(U, lam, t)
         if retries and isinstance(self.scheme, Nfdm):
             energy = self.scheme.data(U, lam).energy(self.units.s)
-            if (broken := abs2(mixed).sum(-1) * t.step > 1.02 * energy).any():
+            if (broken := norm2(mixed).sum(-1) * t.step > 1.02 * energy).any():
                 longer = replace(plan, period=2 * period)
-                mixed[broken] = self.add_drop(q[broken], symbols[broken], longer, retries - 1)
+                again = q[..., broken, :], symbols[broken], longer, retries - 1
+                mixed[..., broken, :] = self.add_drop(*again)
         return mixed
 
     def dropped(self, q: Complex, t: Grid, user: int | None = None) -> Field:
@@ -143,7 +155,11 @@ class Chain:
     def receive(
         self, q: Complex, plan: Plan, user: int | None = None, vet: bool = False
     ) -> Complex:
-        """A user's symbols, by default the centre one's; shape (bursts, symbols)."""
+        """A user's symbols, by default the centre one's; shape (bursts, [2,] symbols)."""
+        return self.detect(self.route.without_pmd(q, plan.t, -1), plan, user, vet)
+
+    def detect(self, q: Complex, plan: Plan, user: int | None = None, vet: bool = False) -> Complex:
+        """The same once PMD is undone."""
         slot = self.modulator.slot(plan.t.length, user)
         return self.modulator.demodulate(self.equalise(q, plan, user, vet), slot, user)
 
@@ -158,4 +174,6 @@ class Chain:
         sent = self.modulator.demodulate(self.unwound(q, plan.t, slot, 0), slot)
         clean = self.receive(self.channel(q, fresh, plan), plan)
         # Symbols go with the conjugate of q.
-        return np.exp(1j * np.angle((sent * clean.conj()).sum(-1, keepdims=True)))
+        return np.exp(
+            1j * np.angle((sent * clean.conj()).reshape(len(sent), -1).sum(-1, keepdims=True))
+        )

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from nfdmlib.arrays import Complex, Real, abs2, warn
+from nfdmlib.arrays import Complex, Real, warn
 from nfdmlib.transform import checks
 from nfdmlib.transform.checks import Grid
+from nfdmlib.transform.jones import norm2
 
 Seed = int | np.random.Generator | None
 EDGE_LEVEL = 3e-3  # of the mean power; a field that ends above this is cut or wraps round
@@ -40,7 +41,7 @@ def seconds(t: ArrayLike) -> Grid:
 
 def _profiles(q: Complex) -> list[Real]:
     """Power against time and against frequency, over its mean; every row weighs the same."""
-    powers = abs2(q), fft.fftshift(abs2(fft.fft(q)), -1)
+    powers = norm2(q), fft.fftshift(norm2(fft.fft(q)), -1)
     return [(x / (x.mean(-1, keepdims=True) + 1e-300)).mean(0) for x in powers]
 
 

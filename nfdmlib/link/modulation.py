@@ -6,6 +6,7 @@ from scipy import fft
 from nfdmlib.arrays import Complex, Real
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.units import Units
+from nfdmlib.transform import jones
 from nfdmlib.transform.checks import Grid
 from nfdmlib.transform.fourier import polyval, ramp
 
@@ -61,7 +62,10 @@ class Modulator:
         return Grid(float(first * mu), mu, int(last - first) + 1)
 
     def modulate(self, symbols: Complex, lam: Grid) -> Complex:
-        """U(lam), shape (bursts, M), of symbols (bursts, users, symbols); `lam` is from `grid`."""
+        """Rows of U(lam) (`jones`), from (bursts, users, [2,] symbols); `lam` is from `grid`."""
+        if symbols.ndim == 4:
+            both = np.concatenate([symbols[:, :, 0], symbols[:, :, 1]])
+            return self.modulate(both, lam).reshape(2, len(symbols), -1)
         step = 2 * np.pi / (lam.step * fft.next_fast_len(lam.size, real=True))
         tau = np.arange(*self.extent, step)
         u = np.zeros((len(symbols), tau.size), complex)
@@ -76,11 +80,12 @@ class Modulator:
         return U * step * ramp(lam.size, -lam.start * tau[0], -lam.step * tau[0])
 
     def demodulate(self, U: Complex, lam: Grid, user: int | None = None) -> Complex:
-        """The matched filter (Eq. 50) of one user, by default the centre one: (bursts, symbols)."""
+        """The matched filter (Eq. 50) of a user, by default the centre: (bursts, [2,] symbols)."""
         offset = lam.points - self.carriers[self.centre if user is None else user]
         pulse = np.sqrt(self.T0) * root_raised_cosine_spectrum(
             offset * self.T0 / (2 * np.pi), self.r
         )
         delays = self.delays
         sums = polyval(U * pulse, lam.step * delays[0], lam.step * self.T0, delays.size)
-        return sums * np.exp(1j * offset[0] * delays) * (lam.step / (2 * np.pi))
+        y = sums * np.exp(1j * offset[0] * delays) * (lam.step / (2 * np.pi))
+        return jones.shaped(y, y.shape[-2:-1])

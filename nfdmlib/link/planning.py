@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 import psutil
 
-from nfdmlib.arrays import Complex, abs2
+from nfdmlib.arrays import Complex, padded
 from nfdmlib.link.chain import Chain
 from nfdmlib.link.fields import WIDTH
 from nfdmlib.link.numerics import Numerics, Plan
-from nfdmlib.transform import checks
+from nfdmlib.transform import checks, jones
 from nfdmlib.transform.checks import Grid
 from nfdmlib.transform.fourier import Series, support
 from nfdmlib.transform.lane_fft import fast_size
@@ -51,7 +51,8 @@ def require_memory(chain: Chain, workers: int) -> None:
     """Refuse at once a link whose smallest possible grid would not fit the machine."""
     modulator = chain.modulator
     window = np.ptp(modulator.extent) / 2 + np.ptp(modulator.spread(1)) * chain.numerics.window
-    require_samples(2 * width(chain) * chain.numerics.samples * window, workers)
+    rate = 2 * width(chain) * chain.numerics.samples * chain.scenario.polarisations
+    require_samples(rate * window, workers)
 
 
 def require_samples(samples: float, workers: int = 1) -> None:
@@ -81,12 +82,12 @@ def plan_launch(chain: Chain, symbols: Complex, tail: float = TAIL) -> Plan:
     require_samples(t.size / 16)
     q, change = chain.transmit(symbols, Plan(t, t.length)), np.inf
     while change >= tail and t.length < longest:
-        coarse = np.pad(q, [(0, 0), (t.size // 2, t.size // 2)])
+        coarse = padded(q, t.size // 2, t.size // 2)
         t = Grid(2 * t.start, t.step, 2 * t.size)
         require_samples(t.size / 16)
         q = chain.transmit(symbols, Plan(t, t.length))
         change = checks.row_error(q, coarse)
-    if not (change < 0.1 and abs2(q).sum(-1).all()):
+    if not (change < 0.1 and jones.norm2(q).sum(-1).all()):
         raise ValueError(UNSETTLED if chain.own else TOO_STRONG)
     tail = max(tail, change)  # what lies under that is error, and would fill the whole period
     occupied = t.points[support(q, tail)[0]][[0, -1]]

@@ -15,6 +15,7 @@ from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.schemes import Scheme, name_of
 from nfdmlib.link.settings import numbers
 from nfdmlib.rates import extent
+from nfdmlib.transform.jones import norm2
 
 # The peaks of U to try: 0.1 is linear in every scheme, and the rest rise by 2.3 dB.
 LADDER = np.append(0.1, 1.3 ** np.arange(14))
@@ -54,7 +55,7 @@ def launch(scenario: Scenario, scheme: str | Scheme, radius: float) -> tuple[flo
     plan = planning.plan_launch(chain, symbols[:8], tail=0.01)
     q = chain.transmit(symbols, plan)
     luck = abs2(symbols).mean() / (radius**2 * chain.constellation.energy)
-    energy = abs2(q).sum(-1).mean() * plan.t.step / luck
+    energy = norm2(q).sum(-1).mean() * plan.t.step / luck
     duration = float(extent.duration(q, plan.t.step).mean())
     return chain.units.dbm(energy / duration), duration
 

@@ -12,6 +12,7 @@ from nfdmlib.link.fields import Field, fastest_field
 from nfdmlib.link.modulation import Modulator
 from nfdmlib.link.noise import Noise, noise_shares
 from nfdmlib.link.numerics import Numerics
+from nfdmlib.link.pmd import Pmd
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.units import Units
 from nfdmlib.transform.checks import Grid
@@ -26,6 +27,7 @@ class Route:
     def __init__(self, scenario: Scenario, numerics: Numerics) -> None:
         self.units = units = Units(scenario)
         self.medium = Medium(units.s, units.third_order, units.spans, units.attenuation)
+        self.pmd: Pmd | None = Pmd(scenario) if scenario.fibre.pmd_ps_sqrt_km else None
         self.precision, slots = numerics.precision, Modulator(scenario, 1)
         self.noise_centre = -sum(slots.band) / (2 * np.pi)
         nodes = np.linspace(0, 1, scenario.add_drops + 2)
@@ -40,7 +42,8 @@ class Route:
         legs = (24 + 8 * scenario.add_drops) * numerics.noise_points
         graded = np.interp(np.linspace(0, position[-1], legs + 1), position, z).round(12)
         amplifiers, nodes = np.linspace(0, 1, units.spans + 1)[1:].round(12), nodes.round(12)
-        self.marks: Real = np.unique(np.concatenate([graded, nodes, amplifiers]))
+        sections = self.pmd.places if self.pmd else nodes[:0]
+        self.marks: Real = np.unique(np.concatenate([graded, nodes, amplifiers, sections]))
         marks = self.marks
         self.stretches = [marks[(a <= marks) & (marks <= b)] for a, b in pairwise(nodes)]
         shares = np.isin(marks, amplifiers) / units.spans if units.spans else noise_shares(marks)
@@ -66,6 +69,8 @@ class Route:
         noise = rng and Noise(rng, self.noise_band(t))
 
         def at_mark(field: Field, z: float) -> None:
+            if self.pmd and z in self.pmd.spins:
+                field.mix(self.pmd.section(z, field.omega))
             if noise:
                 noise.add(field, self.noise_at[z])
             if watch:
@@ -78,6 +83,14 @@ class Route:
         if not np.isfinite(q).all():
             raise ValueError("a burst outran the split steps; raise Numerics.steps")
         return q
+
+    def without_pmd(self, q: Complex, t: Grid, stretch: int) -> Complex:
+        """Rows at the end of a stretch, after the filter that undoes its linear PMD."""
+        if not self.pmd:
+            return q
+        field, marks = Field(q, t), self.stretches[stretch]
+        field.mix(self.pmd.between(marks[0], marks[-1], field.omega).conj().swapaxes(0, 1))
+        return field.samples()
 
     def vet(
         self,

@@ -8,12 +8,19 @@ from nfdmlib.rates.constellations import NAMES, Constellation
 
 @dataclass(frozen=True, kw_only=True)
 class Fibre(Settings):
-    """The glass, apart from its length and dispersion. `beta3_ps3_km` is third-order dispersion."""
+    """The glass, apart from its length and dispersion. `beta3_ps3_km` is third-order dispersion.
+
+    pmd_ps_sqrt_km: polarisation-mode dispersion, as the mean differential group delay over √length.
+        It needs `Scenario(polarisations=2)`. Receivers and add-drops undo its linear part.
+    pmd_seed: picks one of the fibres that have that mean. All trials go through the same one.
+    """
 
     gamma_per_w_km: float = ranged(1.27, 0.01, 100)
     loss_db_km: float = ranged(0.2, 0.001, 5)
     carrier_thz: float = ranged(193.55, 100, 500)
     beta3_ps3_km: float = ranged(0.0, -10, 10)
+    pmd_ps_sqrt_km: float = ranged(0.0, 0, 2)
+    pmd_seed: int = ranged(0, 0, 999_999)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,6 +69,9 @@ class Scenario(Settings):
 
     `symbols` is per user and burst. Negative dispersion is the defocusing regime. `add_drops`
     multiplexers, evenly spaced, replace the centre user's neighbours with fresh signals.
+
+    With `polarisations=2` the fibre obeys the Manakov equation, with 8/9 of its gamma. Each user
+    sends symbols in both. Rates and bounds are then per polarisation, and powers are the total.
     """
 
     users: int = ranged(15, 1, 1024)
@@ -71,6 +81,7 @@ class Scenario(Settings):
     dispersion_ps_nm_km: float = ranged(-17.0, -300, 300)
     rings: int = ranged(32, 1, 256)
     add_drops: int = ranged(0, 0, 100)
+    polarisations: int = ranged(1, 1, 2)
     fibre: Fibre = Fibre()
     amplifiers: Amplifiers = Amplifiers()
     transceiver: Transceiver = Transceiver()
@@ -82,6 +93,8 @@ class Scenario(Settings):
                 "dispersion_ps_nm_km must be from 0.01 to 300 in size, of either sign, not "
                 f"{self.dispersion_ps_nm_km!r}, since Eq. 1 is scaled by it; check its unit"
             )
+        if self.fibre.pmd_ps_sqrt_km and self.polarisations == 1:
+            raise ValueError("pmd_ps_sqrt_km acts between two polarisations; set polarisations=2")
 
 
 def before_decoding(scenario: Scenario) -> Scenario:

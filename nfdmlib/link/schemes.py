@@ -11,7 +11,7 @@ from nfdmlib.link.numerics import Numerics
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.transceivers import SCHEMES, Transforms
 from nfdmlib.link.units import Units
-from nfdmlib.transform import checks
+from nfdmlib.transform import checks, jones
 from nfdmlib.transform.checks import Grid
 
 
@@ -31,6 +31,9 @@ class Scheme:
     The link works on a copy, and gives it `s` (+1 defocusing, -1 focusing), `scenario` and
     `numerics`. Results must depend only on the arguments and the attributes, never on earlier
     calls or unseeded random numbers.
+
+    With two polarisations, U and q have the shape (bursts, 2, ...), and `super()` transforms the
+    two jointly. Given plain rows, it transforms each by itself.
     """
 
     base: str = "nfdm"
@@ -47,12 +50,19 @@ class Scheme:
         roughly, since the link places its window and its noise by that.
         """
         transforms = built_in(self.base, self.scenario, self.numerics)
-        return transforms.synthesise(U, checks.uniform(lam, "lam"), checks.uniform(t, "t"))
+        return _on_rows(
+            transforms.synthesise, U, checks.uniform(lam, "lam"), checks.uniform(t, "t")
+        )
 
     def analyse(self, q: Complex, t: Real, lam: Real) -> Complex:
         """U, shape (bursts, M), at lam, which spans one user's slot, from q, (bursts, N), at t."""
         transforms = built_in(self.base, self.scenario, self.numerics)
-        return transforms.analyse(q, checks.uniform(t, "t"), checks.uniform(lam, "lam"))
+        return _on_rows(transforms.analyse, q, checks.uniform(t, "t"), checks.uniform(lam, "lam"))
+
+
+def _on_rows(transform: Callable[..., Complex], x: Complex, given: Grid, wanted: Grid) -> Complex:
+    rows, batch = checks.signals(x, "a scheme's array", given, "its grid", 1 + (np.ndim(x) > 2))
+    return jones.shaped(transform(rows, given, wanted), batch)
 
 
 SchemeLike = str | Scheme | type[Scheme]
@@ -100,12 +110,14 @@ class Own:
 
     def _call(self, method: str, rows: Complex, given: Grid, wanted: Grid) -> Complex:
         function: Callable[..., Any] = getattr(self.scheme, method)
-        result = function(rows.copy(), given.points, wanted.points)  # it may work in place
-        subject, shape = f"{name_of(self.scheme)}.{method}", (len(rows), wanted.size)
+        own = jones.shaped(rows, rows.shape[-2:-1]).copy()  # it may work in place
+        result = function(own, given.points, wanted.points)
+        subject, shape = f"{name_of(self.scheme)}.{method}", (*own.shape[:-1], wanted.size)
         if np.shape(result) != shape:
             found = "None" if result is None else f"shape {np.shape(result)}"
             raise ValueError(
                 f"{subject} returned {found}; return shape {shape}: a row per burst, at the "
                 "points of its last argument"
             )
-        return np.array(checks.finite(result, f"the result of {subject}"), order="C")
+        checked = checks.finite(result, f"the result of {subject}").copy()
+        return jones.rows(checked, jones.count(rows))[0]

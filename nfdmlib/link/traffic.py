@@ -1,6 +1,7 @@
 """Traffic that never stops, on a periodic window: WDM's stream, and a train of bursts.
 
-Both are a `Chain` whose rows are windows. A train's symbols gain an axis: (..., bursts, symbols).
+Both are a `Chain` whose rows are windows. A train's symbols gain an axis: (..., bursts, symbols),
+or with two polarisations (..., bursts, 2, symbols).
 """
 
 import math
@@ -8,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nfdmlib.arrays import Complex
+from nfdmlib.arrays import Complex, padded
 from nfdmlib.link.chain import Chain
 from nfdmlib.link.modulation import Modulator
 from nfdmlib.link.numerics import Numerics, Plan
@@ -94,34 +95,36 @@ class Train(Chain):
         return Plan(Grid(t.start - before * t.step, t.step, size), plan.period), before
 
     def _rows(self, symbols: Complex) -> Complex:
-        return symbols.swapaxes(1, 2).reshape(-1, self.scenario.users, self.scenario.symbols)
+        return symbols.swapaxes(1, 2).reshape(-1, *self.shape)
 
     def _joined(self, bursts: Complex, before: int, t: Grid) -> Complex:
         """Windows in which each burst starts a slot after the last."""
         each = t.size // self.bursts
-        parts = np.pad(bursts, [(0, 0), (0, -bursts.shape[1] % each)])
-        parts = parts.reshape(len(bursts) // self.bursts, self.bursts, -1, each)
+        parts, both = padded(bursts, 0, -bursts.shape[-1] % each), bursts.shape[:-2]
+        parts = parts.reshape(-1, self.bursts, parts.shape[-1] // each, each)
         slots = np.sum([np.roll(parts[:, :, i], i, 1) for i in range(parts.shape[2])], 0)
-        return np.roll(slots.reshape(-1, t.size), -before, 1)
+        return np.roll(slots.reshape(*both, -1, t.size), -before, -1)
+
+    def _cut(self, q: Complex) -> Complex:
+        """A row for each slot."""
+        return q.reshape(*q.shape[:-2], -1, q.shape[-1] // self.bursts)
 
     def transmit(self, symbols: Complex, plan: Plan) -> Complex:
         lone, before = self._lone(plan)
         return self._joined(self.lone.transmit(self._rows(symbols), lone), before, plan.t)
 
     def add_drop(self, q: Complex, symbols: Complex, plan: Plan, retries: int = 3) -> Complex:
-        (lone, before), cut = self._lone(plan), q.reshape(len(q) * self.bursts, -1)
-        cut = np.pad(cut, [(0, 0), (before, lone.t.size - before - cut.shape[1])])
+        (lone, before), cut = self._lone(plan), self._cut(q)
+        cut = padded(cut, before, lone.t.size - before - cut.shape[-1])
         mixed = self.lone.add_drop(cut, self._rows(symbols), lone, retries)
         return self._joined(mixed, before, plan.t)
 
-    def receive(
-        self, q: Complex, plan: Plan, user: int | None = None, vet: bool = False
-    ) -> Complex:
-        """Shape (windows, bursts, symbols)."""
-        cut = q.reshape(len(q) * self.bursts, -1)
-        cut = np.concatenate([cut, 0 * cut], 1)  # or the pulses' tails would wrap round the slot
-        y = self.lone.receive(cut, replace(plan, t=plan.t._replace(size=cut.shape[1])), user)
-        return y.reshape(len(q), self.bursts, -1)
+    def detect(self, q: Complex, plan: Plan, user: int | None = None, vet: bool = False) -> Complex:
+        """Shape (windows, bursts, [2,] symbols)."""
+        cut = self._cut(q)
+        cut = padded(cut, 0, cut.shape[-1])  # or the pulses' tails would wrap round the slot
+        y = self.lone.detect(cut, replace(plan, t=plan.t._replace(size=cut.shape[-1])), user)
+        return y.reshape(-1, self.bursts, *y.shape[1:])
 
 
 Traffic = Stream | Train

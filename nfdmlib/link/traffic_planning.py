@@ -15,6 +15,7 @@ from nfdmlib.link.traffic import Traffic, Train, WindowPlan, memory, symbol_peri
 from nfdmlib.link.transceivers import Nfdm
 from nfdmlib.rates.auxiliary import complex_gain
 from nfdmlib.transform.checks import Grid
+from nfdmlib.transform.jones import norm2
 from nfdmlib.transform.lane_fft import fast_size
 
 RATE = 1.55  # in widths of the band; from 1.5 up, no mixing product folds back onto the centre
@@ -39,7 +40,7 @@ def radius_for(chain: Chain, energy: float) -> float:
     linear = math.sqrt(energy / chain.constellation.energy)
     if chain.keeps_energy:
         return power.rounded(linear)
-    each = chain.scenario.users * chain.scenario.symbols
+    each = math.prod(chain.shape)
     x = planning.pilots(chain, int(np.clip(2**13 // each, 2, 128)))[0]
     x *= math.sqrt(chain.constellation.energy / abs2(x).mean())
 
@@ -62,13 +63,15 @@ def _energy(chain: Chain, symbols: Complex) -> float:
         data = chain.scheme.data(chain.modulator.modulate(symbols, lam), lam)
         return float(data.energy(chain.units.s).mean())
     launch = planning.plan_launch(chain, symbols[:4], TAIL)
-    return float(abs2(chain.transmit(symbols, launch)).sum(-1).mean() * launch.t.step)
+    return float(norm2(chain.transmit(symbols, launch)).sum(-1).mean() * launch.t.step)
 
 
 def require_memory(traffic: Traffic, workers: int) -> None:
     """Refuse at once a window whose smallest possible grid would not fit the machine."""
     samples = RATE * planning.width(traffic) * traffic.bursts * traffic.slot
-    planning.require_samples(samples * traffic.numerics.samples / 4, workers)
+    planning.require_samples(
+        samples * traffic.numerics.samples * traffic.scenario.polarisations / 4, workers
+    )
 
 
 def _sampled(traffic: Traffic, plan: WindowPlan, rate: float) -> WindowPlan:
@@ -88,7 +91,7 @@ def _launch(train: Train) -> tuple[float, tuple[float, float], float]:
     chain, ts = train.lone, symbol_period(train.scenario)
     x = planning.pilots(chain, int(np.clip(64 // train.scenario.symbols, 2, 8)))[0]
     launch = planning.plan_launch(chain, x, TAIL)
-    t, gathered = launch.t, np.cumsum(abs2(chain.transmit(x, launch)).sum(0))
+    t, gathered = launch.t, np.cumsum(norm2(chain.transmit(x, launch)).sum(0))
     ends = t.points[np.searchsorted(gathered, np.array([0.01, 0.99]) * gathered[-1])]
     # Dispersion moves a band that is not centred, as that of an even number of users.
     drift = 2 * sum(chain.modulator.band)
@@ -100,8 +103,8 @@ def _launch(train: Train) -> tuple[float, tuple[float, float], float]:
 def _first(traffic: Traffic) -> WindowPlan:
     """Steps in which no mixing product turns by a whole cycle, and so none passes for matched."""
     length = traffic.bursts * traffic.slot
-    energy = traffic.radius**2 * traffic.constellation.energy * traffic.scenario.users
-    if (kerr := 2 * energy * traffic.symbols / length) > MAX_KERR and traffic.keeps_energy:
+    energy = traffic.radius**2 * traffic.constellation.energy * math.prod(traffic.shape)
+    if (kerr := 2 * energy / traffic.slot) > MAX_KERR and traffic.keeps_energy:
         raise ValueError(f"the fibre would turn it by {kerr:.0f} rad")
     period, extent, shift = _launch(traffic) if isinstance(traffic, Train) else (length, (0, 0), 0)
     start = float(traffic.modulator.delays.mean() / 2 + shift - traffic.slot / 2)

@@ -6,13 +6,13 @@ from typing import Protocol
 import numpy as np
 
 from nfdmlib.arrays import Complex
-from nfdmlib.transform import factorisation, forward, synthesis
+from nfdmlib.transform import factorisation, forward, jones, synthesis
 from nfdmlib.transform.checks import Grid
 from nfdmlib.transform.fourier import polyval, ramp
 
 
 class Transforms(Protocol):
-    """A scheme's two directions. Arrays have one row per burst."""
+    """A scheme's two directions. Arrays have one row per burst (`jones`)."""
 
     back_propagates: bool  # equalises by back-propagation, and not by the filter of Eq. 49
 
@@ -57,7 +57,7 @@ class Nfdm:
         return synthesis.synthesise(self.data(U, lam), t, self.s, "adaptive", self.tol)[0]
 
     def analyse(self, q: Complex, t: Grid, lam: Grid) -> Complex:
-        a, b = forward.scatter(q, t, lam, self.s, "adaptive", self.tol)[0]
+        a, b = jones.split(forward.scatter(q, t, lam, self.s, "adaptive", self.tol)[0])
         return factorisation.to_u(a, b, self.s) if self.mapping == "u" else np.sqrt(2) * b
 
 

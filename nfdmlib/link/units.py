@@ -18,8 +18,9 @@ class Units:
     """The scales that turn a scenario's fibre into Eq. 1, `j q_z = q_tt - 2 s |q|² q + n`.
 
     With the time unit T, the unit of distance is `2 T² / |beta2|` and that of power
-    `|beta2| / (gamma T²)`; with lumped amplifiers, gamma is the path average. q is the field over
-    the root of that power, and is conjugated when focusing.
+    `|beta2| / (gamma T²)`; with lumped amplifiers, gamma is the path average, and with two
+    polarisations 8/9 of it. q is the field over the root of that power, and is conjugated when
+    focusing.
 
     time_ps: T. By default `sqrt(|beta2| L / 2)`, on which the link is z = 1.
 
@@ -29,8 +30,8 @@ class Units:
     time_ps, time_ns, power_mw: the units of time and power.
     beta2_ps2_km: the fibre's dispersion.
     bandwidth: B, normalised.
-    noise_w_hz, noise_density: the noise gathered over the link per unit bandwidth, and N0, the
-        same normalised.
+    noise_w_hz, noise_density: the noise gathered over the link per unit bandwidth and
+        polarisation, and N0, the same normalised.
     """
 
     def __init__(self, scenario: Scenario, time_ps: float | None = None) -> None:
@@ -58,7 +59,8 @@ class Units:
         self.time_ps = natural if time_ps is None else float(time_ps)
         self.time_ns = self.time_ps * 1e-3
         self.z = (natural / self.time_ps) ** 2
-        self.power_mw = 2e3 * self.z / (fibre.gamma_per_w_km * path_average * length)
+        gamma = fibre.gamma_per_w_km * (8 / 9 if scenario.polarisations == 2 else 1)
+        self.power_mw = 2e3 * self.z / (gamma * path_average * length)
         self.bandwidth = scenario.bandwidth_ghz * self.time_ps * 1e-3
         self.noise_density = self.noise_w_hz / (self.power_mw * self.time_ps * 1e-15)
         # delta in q_z = delta q_ttt + ...

@@ -65,7 +65,9 @@ def air_curve(
 def _require_rate(scenario: Scenario, trials: int) -> None:
     require_type(scenario, "scenario", Scenario)
     count = whole_number(trials, "trials", air.MIN_BURSTS + 2 * any(decoder_of(scenario)))
-    runs.require_room(count, scenario.symbols * (40 * scenario.rings + 1000))
+    runs.require_room(
+        count, scenario.symbols * scenario.polarisations * (40 * scenario.rings + 1000)
+    )
 
 
 def measure(requests: Sequence[Request], seed: int, runner: Runner) -> pd.DataFrame:
@@ -81,7 +83,9 @@ def measure(requests: Sequence[Request], seed: int, runner: Runner) -> pd.DataFr
 def rate_task(point: Point, sent: Complex, received: Complex) -> Task:
     given = sent, received, constellation_of(point.scenario), point.radius
     if any(decoder := decoder_of(point.scenario)):
-        return Task(decoding.rate, (*given, decoding.training_count(*sent.shape), *decoder))
+        return Task(
+            decoding.rate, (*given, decoding.training_count(len(sent), sent[0].size), *decoder)
+        )
     return Task(air.rate, given)
 
 
@@ -105,9 +109,8 @@ def _row(point: Point, run: Arrays, rate: dict[str, float], seed: int) -> dict[s
     units, constellation = chain.units, chain.constellation
     energy, duration, bandwidth = run["launch"].T
     symbols = scenario.users * scenario.symbols
-    symbol_energy = (
-        point.radius**2 * constellation.energy if chain.keeps_energy else energy.mean() / symbols
-    )
+    measured = energy.mean() / (symbols * scenario.polarisations)
+    symbol_energy = point.radius**2 * constellation.energy if chain.keeps_energy else measured
     T_z, W_z = run["along"].transpose(1, 0, 2)  # each (control bursts, marks)
     W = bandwidth.mean() * W_z.mean(0).max() / W_z[:, 0].mean()
     longest = T_z.mean(0).argmax()
@@ -115,7 +118,7 @@ def _row(point: Point, run: Arrays, rate: dict[str, float], seed: int) -> dict[s
         T_z[:, longest] if T_z[:, longest].mean() > duration.mean() and longest else duration
     )
     R, stderr = rate["air_bits"], rate["air_stderr_bits"]
-    distortion = abs2(run["received"] - run["sent"]).mean(-1)
+    distortion = abs2(run["received"] - run["sent"]).reshape(len(energy), -1).mean(-1)
     row = {
         "scheme": parcel.name_of(point.scheme),
         "peak_radius": point.radius,

@@ -32,7 +32,8 @@ Request = tuple[Point, int]  # with its number of trials
 class Run:
     """What `simulate` returns.
 
-    sent, received: the centre user's symbols, shape (trials, symbols).
+    sent, received: the centre user's symbols, shape (trials, symbols) or, with two
+        polarisations, (trials, 2, symbols).
     peak_radius, power_dbm: as launched; the power is mean energy over mean 99 % duration.
     numerical_error_db: the error of noise-free control bursts, relative to the symbols' energy.
     """
@@ -93,7 +94,8 @@ def prepare(
 def _check(requests: Sequence[Request], seed: int, runner: Runner) -> None:
     whole_number(seed, "seed", 0)
     for point, count in requests:
-        require_room(whole_number(count, "trials", 1), 100 * point.scenario.symbols + 500)
+        each = point.scenario.symbols * point.scenario.polarisations
+        require_room(whole_number(count, "trials", 1), 100 * each + 500)
         if not runner.scheduler:
             planning.require_memory(point.chain(), runner.workers)
         require_portable(point.scheme, runner)
@@ -166,7 +168,7 @@ def _collect(requests: Sequence[Request], seed: int, runner: Runner) -> list[Arr
 
 def _numerical_error(run: Arrays) -> Arrays:
     """The controls' error and noise, in dB of the symbols' energy."""
-    shape = (-1, BATCH, run["sent"].shape[1])
+    shape = (-1, BATCH, *run["sent"].shape[1:])
     noisy, clean = run["received"].reshape(shape)[::CONTROL_EVERY], run["clean"].reshape(shape)
     noise = economy.radial_noise(noisy, clean)
     error_db, noise_db = decibels(np.array([run["error"].mean(), noise]) / abs2(run["sent"]).mean())

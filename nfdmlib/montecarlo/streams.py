@@ -48,7 +48,8 @@ def stream_curve(
 ) -> pd.DataFrame:
     """The centre user's rate when traffic never stops, one row per power (docs/streams.md).
 
-    `rho` is in bit/s/Hz, over the user's whole slot and with the guard included.
+    `rho` is in bit/s/Hz, over the user's whole slot and with the guard included. With two
+    polarisations it is per polarisation, and `symbols` counts those of both.
 
     scheme: "wdm" sends a stream without guards. "nfdm", or a `Scheme` of your own, sends bursts of
         `scenario.symbols`, which meet their neighbours in the fibre.
@@ -168,8 +169,9 @@ def _collect(
     for point, run in found.items():
         if "fault" not in run:
             radius, tol, plan = windows.read_plan(run)
-            scored = max(-(-symbols // layouts[point].symbols), air.MIN_BURSTS)
-            training = decoding.training_count(scored, layouts[point].symbols)
+            each = layouts[point].symbols * point.scenario.polarisations
+            scored = max(-(-symbols // each), air.MIN_BURSTS)
+            training = decoding.training_count(scored, each)
             run.update(training=training, windows=training + scored)
             size, given = windows.batch_size(plan), (point, radius, tol, plan)
             cost = size * plan.t.size * (sum(map(sum, plan.steps)) + 400)
@@ -196,6 +198,7 @@ def _row(point: Point, run: Arrays, rate: dict[str, float]) -> dict[str, Any]:
     layout, scored = point.traffic(), run["sent"][run["training"] :]
     units, window = layout.units, layout.bursts * layout.slot
     eta = layout.symbols * point.scenario.users / (window * units.bandwidth)
+    noise = units.noise_density * point.scenario.polarisations
     error_db, noise_db = decibels(run["error"]), decibels(run["noise"])
     return row | {
         **rate,
@@ -203,7 +206,7 @@ def _row(point: Point, run: Arrays, rate: dict[str, float]) -> dict[str, Any]:
         "rho_stderr": eta * rate["air_stderr_bits"],
         "symbols": scored.size,
         "eta": eta,
-        "bound_bits": np.log2(1 + point.power / (eta * units.bandwidth * units.noise_density)),
+        "bound_bits": np.log2(1 + point.power / (eta * units.bandwidth * noise)),
         "peak_radius": float(run["radius"]),
         "launched_dbm": units.dbm(run["power"].mean()),
         "windows": len(scored),

@@ -17,6 +17,7 @@ from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.units import from_field
 from nfdmlib.montecarlo.parcel import Parcel, opened
 from nfdmlib.rates import extent
+from nfdmlib.transform import jones
 from nfdmlib.transform.checks import Grid
 
 BATCH = WIDTH
@@ -81,9 +82,9 @@ def simulate(point: Point, plan: Plan, seed: int, batches: range) -> dict[str, A
     for batch in batches:
         x, rng = draw(point, link, seed, batch)
         A = link.transmit(x, check=False)  # the controls do the checking
-        q = from_field(link.units, A)
-        energy = abs2(q).sum(-1) * plan.t.step
-        if link._chain.keeps_energy and np.abs(energy / abs2(x).sum((1, 2)) - 1).max() > 0.25:
+        q = jones.rows(from_field(link.units, A), point.scenario.polarisations)[0]
+        energy, meant = jones.norm2(q).sum(-1) * plan.t.step, abs2(x).reshape(BATCH, -1).sum(-1)
+        if link._chain.keeps_energy and np.abs(energy / meant - 1).max() > 0.25:
             raise ValueError(f"at peak_radius={point.radius:g}, {planning.TOO_STRONG}")
         y = link.receive(link.channel(A, rng, check=False), check=False)
         rows.append((x[:, link.centre], y, np.transpose([energy, *_extents(q, plan.t)])))
@@ -112,14 +113,14 @@ def control(point: Point, plan: Plan, seed: int, batch: int) -> dict[str, Any]:
     clean, errors = chain.noise_free(symbols, plan, watch), []
     nfdm, ideal = (
         not (chain.linear or chain.own),
-        not (chain.units.spans or chain.units.third_order),
+        not (chain.units.spans or chain.units.third_order or chain.route.pmd),
     )
     if not (nfdm and ideal):
         tol = min(point.numerics.transform_tol, Numerics().transform_tol)
         finer = chain.with_numerics(replace(point.numerics, transform_tol=tol))
         errors.append(clean - finer.noise_free(symbols, planning.refined(plan)))
     if nfdm:
-        chain.route.medium = Medium(chain.units.s)
+        chain.route.medium, chain.route.pmd = Medium(chain.units.s), None
         errors.append((clean if ideal else chain.noise_free(symbols, plan)) - x[:, link.centre])
     error = max(abs2(miss).mean() for miss in errors)
     return {"clean": clean, "error": [error], "along": np.transpose(along, (2, 1, 0))}

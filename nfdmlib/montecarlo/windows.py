@@ -1,6 +1,7 @@
 """The tasks of a run on traffic. A trial is one periodic window, independent of the others."""
 
 import json
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import wraps
@@ -17,6 +18,7 @@ from nfdmlib.link.traffic import Stream, Traffic, Train, WindowPlan
 from nfdmlib.link.units import Units
 from nfdmlib.montecarlo.parcel import Parcel, opened
 from nfdmlib.transform.checks import Grid
+from nfdmlib.transform.jones import norm2
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,7 @@ def _reporting(task: Callable[..., dict[str, Any]]) -> Callable[..., dict[str, A
 @_reporting
 def make_plan(point: Point) -> dict[str, Any]:
     unit = point.traffic(1.0, traffic_planning.LOOSE)
-    energy = point.power * unit.bursts * unit.slot / (unit.symbols * point.scenario.users)
+    energy = point.power * unit.slot / math.prod(unit.shape)
     lone: Chain = unit.lone if isinstance(unit, Train) else unit
     radius = traffic_planning.radius_for(lone, energy)
     plan, tol, error, noise = traffic_planning.settle(point.traffic(radius), not point.numerics)
@@ -85,17 +87,17 @@ def batch_size(plan: WindowPlan) -> int:
 def simulate_windows(
     point: Point, radius: float, tol: float, plan: WindowPlan, seed: tuple[int, ...]
 ) -> dict[str, Any]:
-    """A batch's centre symbols, (windows, bursts, symbols), and its mean powers at launch."""
+    """A batch's centre symbols, (windows, rows, symbols), and its mean powers at launch."""
     traffic, rng, count = point.traffic(radius, tol), np.random.default_rng(seed), batch_size(plan)
     x = traffic.draw(rng, count)
     q = traffic.transmit(x[0], plan)
-    power, meant = abs2(q).mean(-1), abs2(x[0]).reshape(count, -1).sum(-1) / plan.t.length
+    power, meant = norm2(q).mean(-1), abs2(x[0]).reshape(count, -1).sum(-1) / plan.t.length
     if not np.isfinite(power).all() or (traffic.keeps_energy and (power > 2 * meant).any()):
         raise ValueError(planning.TOO_STRONG)
     y = traffic.receive(traffic.channel(q, x[1:], plan, rng), plan)
     if not np.isfinite(y).all():
         raise ValueError(planning.TOO_STRONG)
     sent, received = (
-        z.reshape(count, traffic.bursts, -1) for z in (x[0, :, traffic.modulator.centre], y)
+        z.reshape(count, -1, y.shape[-1]) for z in (x[0, :, traffic.modulator.centre], y)
     )
     return {"sent": sent, "received": received, "power": power}

@@ -13,7 +13,7 @@ from nfdmlib.link.guards import LONGEST_STEP
 from nfdmlib.link.settings import require_type
 from nfdmlib.plots import style
 from nfdmlib.plots.style import styled
-from nfdmlib.transform import checks
+from nfdmlib.transform import checks, jones
 from nfdmlib.transform.discrete import DiscreteSpectrum
 from nfdmlib.transform.forward import Spectrum
 
@@ -28,13 +28,15 @@ def _axes(ax: Axes | None, width: float = 5.4) -> Axes:
     )
 
 
-def _curves(ax: Axes, x: np.ndarray, y: np.ndarray, label: str | None) -> None:
+def _curves(ax: Axes, x: np.ndarray, y: np.ndarray, label: str | None, polarisations: int) -> None:
     """Rows of y, in the colours and dashes that follow those already on the axes."""
-    rows = y.reshape(-1, x.size)
+    rows, bursts = y.reshape(-1, x.size), y.size // (polarisations * x.size)
     for i, row in enumerate(rows[:MOST_CURVES]):
         k, name = len(ax.lines), label
-        if len(rows) > 1:
-            name = f"{label or 'burst'} {i + 1} of {len(rows)}"
+        if bursts > 1:
+            name = f"{label or 'burst'} {i // polarisations + 1} of {bursts}"
+        if polarisations == 2:
+            name = f"{name}, {'xy'[i % 2]}" if name else f"{'xy'[i % 2]} polarisation"
         colour = style.COLOURS[k % len(style.COLOURS)]
         ax.plot(x, row, ls=_DASHES[k % len(_DASHES)], color=colour, label=name)
 
@@ -48,19 +50,26 @@ def _finish(ax: Axes, **settings: Any) -> Axes:
 
 @styled
 def waveform(
-    t: ArrayLike, A: ArrayLike, *, ax: Axes | None = None, label: str | None = None
+    t: ArrayLike,
+    A: ArrayLike,
+    *,
+    polarisations: int = 1,
+    ax: Axes | None = None,
+    label: str | None = None,
 ) -> Axes:
     """Power against time, for the first four bursts of A, shape (..., N).
 
     A field in √W at times in seconds is drawn in mW and ns. If the step of t is over 1e-6, both
     are taken as normalised.
+
+    polarisations: 2 for A of the shape (..., 2, N), to draw both of the first two bursts.
     """
     time = checks.uniform(t, "t")
-    power, ax = abs2(checks.samples(A, "A", time, "t")), _axes(ax)
+    power, ax = abs2(jones.shaped(*checks.signals(A, "A", time, "t", polarisations))), _axes(ax)
     if time.step > LONGEST_STEP:
-        _curves(ax, time.points, power, label)
+        _curves(ax, time.points, power, label, polarisations)
         return _finish(ax, xlabel=style.TIME, ylabel="$|q|^2$ (normalised)")
-    _curves(ax, 1e9 * time.points, 1e3 * power, label)
+    _curves(ax, 1e9 * time.points, 1e3 * power, label, polarisations)
     return _finish(ax, xlabel="time (ns)", ylabel="power (mW)")
 
 
@@ -74,7 +83,7 @@ def spectrum(
 ) -> Axes:
     """|qhat| against real lambda, for the first four of a batch, and eigenvalues at (Re, Im).
 
-    spectrum: from `nft`; None for the eigenvalues alone.
+    spectrum: from `nft`; None for the eigenvalues alone. Two polarisations get a curve each.
     modes: from `discrete_spectrum`.
     """
     if spectrum is not None or modes is None:
@@ -85,7 +94,9 @@ def spectrum(
         raise ValueError("this spectrum lies off the real axis; give nft a real lam")
     ax, heights = _axes(ax), []
     if spectrum is not None:
-        _curves(ax, spectrum.lam.real, np.abs(spectrum.qhat), label)
+        _curves(
+            ax, spectrum.lam.real, np.abs(spectrum.qhat), label, spectrum.b.size // spectrum.a.size
+        )
         heights.append("$|\\hat q|$")
     if modes is not None:
         name = f"{label}: eigenvalues" if label else "eigenvalues"

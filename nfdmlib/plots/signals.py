@@ -153,8 +153,16 @@ def own_signal(tables: dict[str, pd.DataFrame]) -> Figure:
     axes[0].plot(*signal.to_numpy().T, color=style.BLUE)
     labels = ("time (ns)", "power (mW)") if physical else (TIME, "$|q|^2$")
     axes[0].set(xlabel=labels[0], ylabel=labels[1], title="Signal")
-    modulus = np.hypot(spectrum.qhat_real, spectrum.qhat_imag)
-    axes[1].plot(spectrum.iloc[:, 0], modulus, color=style.BLUE)
+    for name, colour, ls in (
+        ("", style.BLUE, "-"),
+        ("x", style.BLUE, "-"),
+        ("y", style.ORANGE, "--"),
+    ):
+        if len((parts := spectrum.filter(regex=f"^qhat_{name}_?(real|imag)")).columns):
+            modulus = np.linalg.norm(parts, axis=1)
+            axes[1].plot(spectrum.iloc[:, 0], modulus, color=colour, ls=ls, label=name)
+    if "qhat_x_real" in spectrum:
+        axes[1].legend(title="polarisation")
     across = f"nonlinear {FREQUENCY}" if physical else LAMBDA
     axes[1].set(xlabel=across, ylabel="$|\\hat q|$", title="Continuous spectrum")
     if modes is not None:

@@ -5,6 +5,7 @@ from scipy import fft
 
 from nfdmlib.arrays import Complex, Real
 from nfdmlib.compiler import compiled
+from nfdmlib.transform import jones
 
 TAIL = 0.005  # of the energy, left out on each side
 
@@ -30,12 +31,10 @@ def _width(x: Complex, roll: int) -> Real:
 
 
 def duration(q: Complex, step: float) -> Real:
-    """T of each row of q, shape (bursts, N), sampled every `step`."""
-    return _width(np.ascontiguousarray(q, complex), 0) * step
+    """T of each row of q (`jones`), sampled every `step`."""
+    return _width(jones.plain(q), 0) * step
 
 
 def bandwidth(q: Complex, step: float) -> Real:
     """W of each row."""
-    return _width(np.ascontiguousarray(fft.fft(q), complex), q.shape[-1] // 2) / (
-        step * q.shape[-1]
-    )
+    return _width(jones.plain(fft.fft(q)), q.shape[-1] // 2) / (step * q.shape[-1])

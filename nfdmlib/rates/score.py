@@ -212,8 +212,9 @@ class Score:
 def score(sent: ArrayLike, received: ArrayLike, constellation: str) -> Score:
     """BER, SER, Q factor, EVM, SNR, GMI and AIR of received symbols, with standard errors.
 
-    sent, received: one user's symbols, both of shape (bursts, symbols). Bursts must be independent;
-        the symbols within one need not be. In 1-D arrays every symbol counts as a burst.
+    sent, received: one user's symbols, both of shape (bursts, symbols) or (bursts, 2, symbols).
+        Bursts must be independent; the symbols within one need not be. In 1-D arrays every symbol
+        counts as a burst.
     constellation: "rings", "gaussian", "qpsk", "8psk", "16qam", "64qam", "256qam" or "1024qam".
         Its scale, and the numbers of rings and phases, are found from `sent`.
     """

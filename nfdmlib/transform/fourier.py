@@ -82,13 +82,9 @@ def _support(x: Complex, roll: int, level: float) -> tuple[int, int, float]:
     return first, stop, np.sqrt(peak)
 
 
-def _plain(x: Complex) -> Complex:
-    return np.ascontiguousarray(x if jones.count(x) == 1 else jones.norm(x), complex)
-
-
 def support(x: Complex, level: float) -> tuple[slice, float]:
     """The range of rows x with `level` of each row's norm on either side; and max |x|."""
-    first, stop, peak = _support(_plain(x), 0, float(level))
+    first, stop, peak = _support(jones.plain(x), 0, float(level))
     return slice(first, stop), peak
 
 
@@ -115,7 +111,7 @@ class Series:
         self.shape, self.size = q.shape[:-1], q.shape[-1]
         spectrum = np.ascontiguousarray(fft.fft(np.atleast_2d(q)), complex)
         self.spectrum = spectrum.reshape(-1, self.size)
-        first, stop, _ = _support(_plain(spectrum), self.size // 2, float(level))
+        first, stop, _ = _support(jones.plain(spectrum), self.size // 2, float(level))
         self.lowest, self.count = first - self.size // 2, stop - first
 
     @property

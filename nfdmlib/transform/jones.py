@@ -42,6 +42,11 @@ def norm(x: Complex) -> Real:
     return np.abs(x) if x.ndim < 3 else np.sqrt(norm2(x))
 
 
+def plain(x: Complex) -> Complex:
+    """Contiguous complex rows of the same power, for kernels that need nothing else."""
+    return np.ascontiguousarray(x if x.ndim < 3 else norm(x), complex)
+
+
 def balanced(x: Complex) -> Complex:
     """Plain rows, each with half of a signal, for checks that a dark polarisation would fool."""
     if count(x) == 1:

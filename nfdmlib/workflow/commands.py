@@ -3,6 +3,7 @@
 import argparse
 import re
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 from nfdmlib.experiments import own_signal
@@ -55,10 +56,14 @@ def dispatch(args: argparse.Namespace) -> None:
         _init(args.dir)
     elif args.command == "spectrum":
         scenario = read_scenario(args.scenario) if args.scenario else None
+        polarisations = args.polarisations or (scenario.polarisations if scenario else 1)
+        if scenario and polarisations == 2:  # which sets gamma to that of the Manakov equation
+            scenario = replace(scenario, polarisations=2)
         units = args.time_unit, args.power_unit, args.power_dbm
         scale = own_signal.Scale(args.regime, scenario, *units, args.window)
         columns = args.columns and [x.strip() for x in ",".join(args.columns).split(",")]
         options = {"columns": columns, "variable": args.variable, "sample_rate": args.sample_rate}
+        options["polarisations"] = polarisations
         print(*spectrum.save(args.file, options, scale, args.out), sep="\n")
     else:
         job = _job(args)

@@ -29,7 +29,7 @@ def record_of(notebook: Notebook, profile: str, values: Record, scenario: Scenar
     """All that a notebook's results depend on. `drawing`: what turns its tables into figures."""
     code = [parameters.python(cell["source"]) for cell in notebook.code_cells]
     try:
-        modules = sources.closure(set().union(*map(sources.imports, code)))
+        imported = set().union(*map(sources.imports, code))
         cells = [sources.digest(x) for x in code]
     except SyntaxError as error:
         raise ValueError(f"{notebook.path} has a syntax error: {error}") from None
@@ -37,7 +37,10 @@ def record_of(notebook: Notebook, profile: str, values: Record, scenario: Scenar
         [x.read_text(encoding="utf-8") for x in sorted(bundle.ROOT.glob(f"data/published/{where}"))]
         for where in ("*.csv", "*/*.csv")
     )
-    plots = sources.own_fingerprint(x for x in modules if x.startswith("nfdmlib.plots."))
+    # `import nfdmlib` brings `nl.plot` with it, but that draws nothing unless it is called.
+    unused = set() if any(".plot." in x for x in code) else {"nfdmlib.__init__"}
+    modules, drawing = sources.closure(imported), sources.closure(imported - unused)
+    plots = sources.own_fingerprint(x for x in drawing if x.startswith("nfdmlib.plots."))
     return {
         "format": FORMAT,
         "notebook": notebook.path.stem,

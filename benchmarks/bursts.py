@@ -16,12 +16,16 @@ TOLERANCES = (0.1, 0.03, 0.01, 3e-3, 1e-3)
 SCHEMES = ("MODAL", "2SPLIT2A", "2SPLIT2B", "2SPLIT4B", "4SPLIT4A", "4SPLIT4B")
 
 
-def burst(size: int, share: float) -> tuple[Complex, Real, Real]:
+def burst(size: int, share: float, seed: int = 0) -> tuple[Complex, Real, Real]:
     """q, t and as many lambdas over its band: QPSK on the carriers in `share` of the sampled band.
 
     Its ends are tapered, and the root-mean-square of its linear spectrum is 0.7.
     """
-    rng, t, carriers = np.random.default_rng(size), np.arange(size) - size / 2, int(share * size)
+    rng, t, carriers = (
+        np.random.default_rng(size + seed),
+        np.arange(size) - size / 2,
+        int(share * size),
+    )
     spectrum = np.zeros(size, complex)
     spectrum[np.arange(carriers) - carriers // 2] = 1j ** rng.integers(4, size=carriers)
     q = np.fft.ifft(spectrum) * np.exp(-((t / (0.39 * size)) ** 10))

@@ -7,6 +7,8 @@ import numpy as np
 
 SCHEMES = {"MODAL": 0, "2SPLIT2A": 4, "2SPLIT2B": 5, "2SPLIT4B": 11, "4SPLIT4A": 20, "4SPLIT4B": 21}
 SCHEMES |= {"BO": 1, "CF4_2": 22, "ES4": 26, "TES4": 27}  # for Newton's method only
+MANAKOV_SCHEMES = {"2SPLIT3A": 0, "2SPLIT3B": 1, "2SPLIT4A": 2, "2SPLIT4B": 3, "4SPLIT4A": 5}
+MANAKOV_SCHEMES |= {"4SPLIT4B": 6, "4SPLIT6B": 7, "FTES4_4A": 8, "FTES4_4B": 9, "FTES4_suzuki": 10}
 NEWTON = 1
 SIZE, ENUM = C.c_size_t, C.c_int
 
@@ -16,6 +18,14 @@ class ForwardOptions(C.Structure):
         *[("filtering", ENUM), ("localization", ENUM), ("niter", SIZE), ("tol", C.c_double)],
         *[("Dsub", SIZE), ("discspec", ENUM), ("contspec", ENUM), ("normalization", C.c_int32)],
         *[("discretization", ENUM), ("richardson", SIZE), ("box", C.c_double * 4)],
+    )
+
+
+class ManakovOptions(C.Structure):
+    _fields_ = (
+        *[("filtering", ENUM), ("localization", ENUM), ("niter", SIZE), ("Dsub", SIZE)],
+        *[("discspec", ENUM), ("contspec", ENUM), ("normalization", C.c_int32)],
+        *[("discretization", ENUM), ("richardson", SIZE)],
     )
 
 
@@ -41,6 +51,7 @@ class Fnft:
         self.lib = C.CDLL(path)
         self.lib.fnft_errwarn_setprintf(None)  # it warns whenever Newton is stopped early
         self.lib.fnft_nsev_default_opts.restype = ForwardOptions
+        self.lib.fnft_manakovv_default_opts.restype = ManakovOptions
         self.lib.fnft_nsev_inverse_default_opts.restype = InverseOptions
 
     @classmethod
@@ -66,6 +77,19 @@ class Fnft:
 
     def forward(self, q, t, lam, s, scheme, richardson=False):
         return self._nsev(q, t, lam, s, scheme, richardson)[0]
+
+    def manakov(self, q, t, lam, s, scheme, richardson=False):
+        """qhat, (2, M), of q, (2, N)."""
+        options = self.lib.fnft_manakovv_default_opts()
+        options.discretization, options.richardson = MANAKOV_SCHEMES[scheme], richardson
+        q, qhat = np.ascontiguousarray(q, complex), np.zeros((2, lam.size), complex)
+        status = self.lib.fnft_manakovv(
+            *(SIZE(t.size), _pointer(q[0]), _pointer(q[1]), _ends(t), SIZE(lam.size)),
+            *(_pointer(qhat), _ends(lam), None, None, None, -s, C.byref(options)),
+        )
+        if status:
+            raise RuntimeError(f"fnft_manakovv returned {status}")
+        return qhat
 
     def modes(self, q, t, scheme, richardson=False, **settings):
         """Eigenvalues, tallest first, and their b."""

@@ -217,11 +217,12 @@ def agreement() -> Iterator[Row]:
         "80 km spans, D = -17": nl.Scenario(amplifiers=lumped),
         "80 km spans, D = +17": nl.Scenario(amplifiers=lumped, dispersion_ps_nm_km=17),
     }
+    cases |= {f"{k}, two polarisations": replace(x, polarisations=2) for k, x in cases.items()}
     for name, scenario in cases.items() if opticommpy.installed() else ():
         link = Chain(scenario, "wdm", 1.0, nl.Numerics())
         plan, symbols = planning.plan(link), link.draw(np.random.default_rng(0), 1)
         q = link.transmit(symbols[0], plan)
         theirs = opticommpy.fibre(
-            q[0], plan.t.step, scenario, 1, 20_000 // max(link.units.spans, 1)
+            q[..., 0, :], plan.t.step, scenario, 1, 20_000 // max(link.units.spans, 1)
         )
-        yield name, _db(relative_error(link.channel(q, symbols[1:], plan)[0], theirs))
+        yield name, _db(relative_error(link.channel(q, symbols[1:], plan)[..., 0, :], theirs))

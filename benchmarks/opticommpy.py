@@ -16,8 +16,8 @@ def installed() -> bool:
 def fibre(
     q: Complex, step: float, scenario: Scenario, z: float, steps: int, single: bool = False
 ) -> Complex:
-    """One noise-free burst over the share `z` of the link, with `steps` per span."""
-    from optic.models.channels import ssfm
+    """One noise-free burst, (N,) or (2, N), over the share `z` of the link, with `steps` per span."""
+    from optic.models.channels import manakovSSF, ssfm
     from optic.utils import parameters
 
     units, p = Units(scenario), parameters()
@@ -28,4 +28,5 @@ def fibre(
     p.D, p.gamma = scenario.dispersion_ps_nm_km, scenario.fibre.gamma_per_w_km
     p.Fc, p.Fs = 1e12 * scenario.fibre.carrier_thz, 1e12 / (step * units.time_ps)
     p.prec, p.prgsBar = np.complex64 if single else np.complex128, False
-    return from_field(units, ssfm(to_field(units, q).astype(p.prec), p))
+    A, p.nlprMethod = to_field(units, q).astype(p.prec), False
+    return from_field(units, ssfm(A, p) if A.ndim == 1 else manakovSSF(A.T.copy(), p).T)

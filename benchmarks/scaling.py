@@ -3,7 +3,7 @@
 import threading
 import time
 import tracemalloc
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 
@@ -11,7 +11,7 @@ import numpy as np
 import psutil
 
 import nfdmlib as nl
-from benchmarks.timing import Row, in_turns, milliseconds, ratio
+from benchmarks.timing import Row, best_time, in_turns, milliseconds, ratio
 from benchmarks.transforms import qhat, signal
 
 
@@ -27,6 +27,14 @@ def _mib(size: float) -> str:
     return f"{size / 2**20:.0f} MiB"
 
 
+def grown(work: str, pair: Sequence[Callable[[], object]], once: bool = False) -> Iterator[Row]:
+    """The time and the memory of a small call and a large one. `once` is for slow calls."""
+    small, large = map(best_time, pair) if once else in_turns(*pair)
+    yield f"{work}: time", milliseconds(small), milliseconds(large), ratio(large / small)
+    small, large = map(_allocated, pair)
+    yield f"{work}: memory", _mib(small), _mib(large), ratio(large / small)
+
+
 def _transforms() -> Iterator[Row]:
     for method, name in (("adaptive", "default"), ("al", "AL")):
         calls: dict[str, list[Callable[[], object]]] = {"forward": [], "inverse": []}
@@ -38,16 +46,7 @@ def _transforms() -> Iterator[Row]:
                 partial(nl.inft, qhat(natural), natural, t, method=method, tol=1e-6)
             )
         for direction, pair in calls.items():
-            work = f"N = M from 2^16 to 2^20, {name} {direction}"
-            small, large = in_turns(*pair)
-            yield (
-                f"{work}: time",
-                milliseconds(small),
-                milliseconds(large),
-                ratio(large / small),
-            )
-            small, large = map(_allocated, pair)
-            yield f"{work}: memory", _mib(small), _mib(large), ratio(large / small)
+            yield from grown(f"N = M from 2^16 to 2^20, {name} {direction}", pair)
 
 
 def _study(trials: int, workers: int) -> tuple[float, int]:

@@ -135,9 +135,12 @@ class Best(NamedTuple):
 
 
 def tune(study: Study, wanted: Sequence[Search], symbols: int) -> list[Best]:
-    """Climb until no step of any knob gains, and then choose the receiver."""
-    if not wanted:
-        return []
+    """Climb until no step of any knob gains, and then choose the receiver.
+
+    With no `symbols` to try them on, each keeps its first guess.
+    """
+    if not (wanted and symbols):
+        return [Best(x, x.starts()[0], "tracking", False) for x in wanted]
 
     def values(places: list[tuple[int, Place]]) -> pd.Series:
         rows = [(wanted[i], place, "correlated") for i, place in places]

@@ -13,6 +13,7 @@ from nfdmlib.montecarlo.curves import power_stderr_db
 from nfdmlib.rates import extent
 from nfdmlib.transform import factorisation
 from nfdmlib.transform.checks import Grid
+from nfdmlib.transform.jones import norm2
 
 
 def spectrum(chain: Chain, q: Complex, t: Grid, z: float) -> tuple[Grid, Complex]:
@@ -33,7 +34,7 @@ def _summary(chain: Chain, symbols: Complex, q: Complex, t: Grid, back: Complex)
         "peak_radius": chain.radius,
         "power_dbm": chain.units.dbm(abs2(q).sum() * t.step / duration.sum()),
         "duration_ns": duration.mean() * chain.units.time_ns,
-        "peak_u2": abs2(chain.spectrum(symbols, lam)).max() / 2,
+        "peak_u2": norm2(chain.spectrum(symbols, lam)).max() / 2,
         "error_db": decibels(abs2(back - symbols).sum() / abs2(symbols).sum()),
     }
 
@@ -47,7 +48,8 @@ def recover(scenario: Scenario, radius: float, seed: int) -> dict[str, Any]:
     except ValueError as error:
         return {"peak_radius": radius, "failure": str(error)}
     q = chain.transmit(symbols[0], plan)
-    back = _all_users(chain, chain.channel(q, symbols[1:], plan), plan.t, 1)
+    received = chain.route.without_pmd(chain.channel(q, symbols[1:], plan), plan.t, -1)
+    back = _all_users(chain, received, plan.t, 1)
     return _summary(chain, symbols[0], q, plan.t, back) | {"failure": ""}
 
 
@@ -59,7 +61,7 @@ def lengthening(scenario: Scenario, radius: float, seed: int, bursts: int) -> di
     plan = planning.plan_launch(chain, symbols[:4], tail=5e-3)
     t, q = plan.t, chain.transmit(symbols, plan)
     row = _summary(chain, symbols, q, t, _all_users(chain, q, t, 0))
-    energy, duration = abs2(q).sum(-1) * t.step, extent.duration(q, t.step)
+    energy, duration = norm2(q).sum(-1) * t.step, extent.duration(q, t.step)
     # Errors a hundred times the rounding in U: if rounding set the length, these would change it.
     lam = chain.modulator.grid(plan.period)
     U = chain.spectrum(symbols[:4], lam)

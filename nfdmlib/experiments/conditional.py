@@ -19,7 +19,8 @@ BINS = 16
 
 def _received(study: Study, points: list[Point], trials: int) -> list[np.ndarray]:
     found = runs.collect([(point, trials) for point in points], study.seed, study.runner)
-    return [run["received"][:, study.scenario.symbols // 2] for run in found]
+    middle = study.scenario.symbols // 2  # of the first polarisation
+    return [run["received"].reshape(trials, -1)[:, middle] for run in found]
 
 
 def entropies(study: Study, air_curves: pd.DataFrame, trials: int) -> pd.DataFrame:

@@ -21,6 +21,7 @@ from nfdmlib.rates import extent
 from nfdmlib.rates.constellations import ring_radii
 from nfdmlib.transform import factorisation
 from nfdmlib.transform.checks import Grid
+from nfdmlib.transform.jones import norm2
 
 RECOVERED_DB = -45
 CANDIDATES = 64
@@ -37,14 +38,14 @@ class Example(NamedTuple):
 
 
 def _power(q: Complex, t: Grid) -> np.ndarray:
-    return abs2(q).sum(-1) * t.step / extent.duration(q, t.step)
+    return norm2(q).sum(-1) * t.step / extent.duration(q, t.step)
 
 
 def linear_spectrum(chain: Chain, q: Complex, t: Grid) -> tuple[np.ndarray, np.ndarray]:
     """Optical frequencies in GHz, increasing, and the energy density of rows of q in fJ / GHz."""
     units = chain.units
     field = q if units.s > 0 else q.conj()
-    density = abs2(fft.fft(field) * t.step) * units.power_mw * units.time_ns**2 * 1e3
+    density = norm2(fft.fft(field) * t.step) * units.power_mw * units.time_ns**2 * 1e3
     return fft.fftshift(fft.fftfreq(t.size, t.step)) / units.time_ns, fft.fftshift(density, -1)
 
 
@@ -52,9 +53,10 @@ def _tables(chain: Chain, plan: Plan, symbols: Complex) -> list[pd.DataFrame]:
     t, units, modulator = plan.t, chain.units, chain.modulator
     sent = chain.transmit(symbols[0], plan)
     received = chain.channel(sent, symbols[1:], plan)
-    pair, slot = np.concatenate([sent, received]), modulator.slot(t.length)
-    lam, U = bursts.spectrum(chain, received, t, 1)
-    U_sent, U_e = modulator.modulate(symbols[0], lam)[0], chain.equalise(received, plan)[0]
+    pair, slot = np.concatenate([sent, received], -2), modulator.slot(t.length)
+    lam, U = bursts.spectrum(chain, restored := chain.route.without_pmd(received, t, -1), t, 1)
+    spectra = U, modulator.modulate(symbols[0], lam), chain.equalise(restored, plan)
+    U, U_sent, U_e = (x.reshape(-1, x.shape[-1])[0] for x in spectra)  # the first polarisation
     in_slot = U_sent[round((slot.start - lam.start) / lam.step) :][: slot.size]
     f, density = linear_spectrum(chain, pair, t)
     (T0, T1), (W0, W1) = extent.duration(pair, t.step), extent.bandwidth(pair, t.step)
@@ -67,17 +69,17 @@ def _tables(chain: Chain, plan: Plan, symbols: Complex) -> list[pd.DataFrame]:
     }
     summary |= {"duration_ns": T0 * units.time_ns, "received_duration_ns": T1 * units.time_ns}
     summary |= {"bandwidth_ghz": W0 / units.time_ns, "received_bandwidth_ghz": W1 / units.time_ns}
-    mw = abs2(pair) * units.power_mw
-    spectra = pd.DataFrame(
+    mw = norm2(pair) * units.power_mw
+    linear = pd.DataFrame(
         {"frequency_ghz": f, "sent_fj_ghz": density[0], "received_fj_ghz": density[1]}
     )
     return [
-        pd.DataFrame({"lam": lam.points, "sent": abs(U_sent), "received": abs(U[0])}),
+        pd.DataFrame({"lam": lam.points, "sent": abs(U_sent), "received": abs(U)}),
         pd.DataFrame(
             {"lam": slot.points, "sent_real": in_slot.real, "sent_imag": in_slot.imag}
         ).assign(equalised_real=U_e.real, equalised_imag=U_e.imag),
         pd.DataFrame({"time_ns": t.points * units.time_ns, "sent_mw": mw[0], "received_mw": mw[1]}),
-        spectra[np.abs(f) < 0.8 * chain.scenario.bandwidth_ghz],
+        linear[np.abs(f) < 0.8 * chain.scenario.bandwidth_ghz],
         pd.DataFrame([summary]),
     ]
 

@@ -165,7 +165,9 @@ def _without_solitons(study: Study, point: trials.Point, count: int) -> dict[str
     if free.sum() < trials.BATCH:
         return row
     sent, received = run["sent"][free], run["received"][free]
-    distortion = abs2(received - sent).mean(-1) / point.chain().units.noise_density
+    distortion = (
+        abs2(received - sent).reshape(len(sent), -1).mean(-1) / point.chain().units.noise_density
+    )
     (rate,) = study.runner.rows([curves.rate_task(point, sent, received)], "estimating")
     row |= {"trials": free.sum(), "distortion_n0": distortion.mean()}
     row["distortion_stderr_n0"] = distortion.mean() * curves.relative_stderr(distortion)

@@ -112,4 +112,21 @@ NOTEBOOKS = {
         {"blocks": 64},
         optional=True,
     ),
+    "09_two_polarisations": Entry(
+        "extensions",
+        (560, 120),
+        {
+            "trials": 1024,
+            "radii": _FIG5,
+            "pmd": [0.0, 0.025, 0.05, 0.1, 0.2],
+            "pmd_radii": [0.5, 1.2],
+            "fibres": 4,
+            "scored_symbols": 8192,
+            "search_symbols": 2048,
+            "users": 0,
+            "other_lengths": [0.25],
+        },
+        {"trials": 128, "radii": _FIG5[1::2], "fibres": 2, "scored_symbols": 2048, "users": 0},
+        optional=True,
+    ),
 }

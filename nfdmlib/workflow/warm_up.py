@@ -22,6 +22,12 @@ def _transforms() -> None:
     inft([], [], T, -1, discrete=discrete_spectrum(2.2 / np.cosh(T), T))
 
 
+def _two_polarisations() -> None:
+    q = np.array([[1], [2j]]) / np.cosh(T)
+    inft(nft(q / 2, T, LAM, polarisations=2).qhat, LAM, T, polarisations=2, check=False)
+    discrete_spectrum(q, T, polarisations=2)
+
+
 def _fibre() -> None:
     for rows in (1, 4):
         propagate(np.ones((rows, 1)) / np.cosh(T), T, 0.1, steps=1, noise_density=1e-6, seed=0)
@@ -32,9 +38,10 @@ def _fibre() -> None:
 
 def main() -> None:
     with ProcessPoolExecutor(1) as other:
-        fibre = other.submit(_fibre)
+        rest = other.submit(_two_polarisations)
         _transforms()
-        fibre.result()
+        _fibre()
+        rest.result()
     simulate(Scenario(), "nfdm", 0.1, trials=1, workers=1)
 
 

@@ -1,0 +1,120 @@
+"""Two polarisations: beside FNFT's forward transform, and beside our own for one."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy import signal
+
+import nfdmlib as nl
+from benchmarks import bursts, scaling
+from benchmarks.fnft import MANAKOV_SCHEMES, Fnft
+from benchmarks.timing import Row, Setting, compared, fastest, in_turns, milliseconds, ratio
+from benchmarks.transforms import AMPLITUDE, SIZES, TOLERANCES
+from nfdmlib.arrays import Complex, Real, relative_error
+from nfdmlib.experiments.accuracy import mesh
+from nfdmlib.montecarlo import pool, trials
+from nfdmlib.transform.closed_forms import sech
+
+nft, inft = partial(nl.nft, polarisations=2), partial(nl.inft, polarisations=2)
+
+
+def smooth(size: int, amplitude: float = AMPLITUDE) -> tuple[Complex, Real]:
+    """A sech whose polarisation turns."""
+    t = mesh(64, size)
+    return sech(t, amplitude) * np.array([np.cos(t / 2), np.sin(t / 2) * np.exp(0.3j * t)]), t
+
+
+def burst(size: int) -> tuple[Complex, Real, Real]:
+    """Half of the sampled band is filled, with other symbols in each polarisation."""
+    (x, t, lam), y = bursts.burst(size, 0.5), bursts.burst(size, 0.5, seed=1)[0]
+    return np.array([x, y]) / np.sqrt(2), t, lam
+
+
+def _ours(q: Complex, t: Real, lam: Real) -> list[Setting]:
+    return [
+        (f"N = {t.size}, tol {x:g}", lambda x=x: nft(q, t, lam, tol=x).qhat)
+        for x in (*bursts.TOLERANCES[:2], *TOLERANCES)
+    ]
+
+
+def _resampled(fnft: Fnft, q: Complex, t: Real, lam: Real, n: int, *settings: object) -> Complex:
+    if n > 1:
+        q, t = signal.resample(q, n * t.size, t, axis=-1)
+    return fnft.manakov(q, t, lam, +1, *settings)
+
+
+def forward() -> Iterator[Row]:
+    fnft, lam = Fnft.installed(), np.linspace(-8, 8, 4096)
+    ways = [(f"{x}{', Richardson' * extra}", x, extra) for x in MANAKOV_SCHEMES for extra in (0, 1)]
+    error = partial(relative_error, reference=nft(*smooth(1024), lam, tol=1e-13).qhat)
+    for allowed in (1e-5, 1e-9):
+        ladders = [
+            [
+                (f"N = {n}, {name}", partial(_resampled, fnft, *smooth(n), lam, 1, *way))
+                for n in SIZES
+            ]
+            for name, *way in ways
+        ]
+        theirs = fastest(ladders, error, allowed) if fnft else None
+        ours = fastest([_ours(*smooth(512), lam)], error, allowed)
+        yield compared(f"Smooth, to {allowed:.0e}, M = 4096", theirs, ours)
+    for size in (256, 1024, 4096):
+        case = burst(size)
+        error = partial(relative_error, reference=nft(*case).qhat)
+        ladders = [
+            [
+                (name + f", {n} N" * (n > 1), partial(_resampled, fnft, *case, n, *way))
+                for n in (1, 2, 4)
+            ]
+            for name, *way in ways
+        ]
+        theirs = fastest(ladders, error, bursts.ERROR) if fnft else None
+        ours = fastest([_ours(*case)], error, bursts.ERROR)
+        yield compared(f"Random burst, to 1e-3, N = M = {size}", theirs, ours)
+
+
+def _inverses(one: Complex, two: Complex, t: Real, lam: Real, tol: float) -> list[partial]:
+    return [
+        partial(inverse, forward(q, t, lam, check=False).b, lam, t, given="b", tol=tol)
+        for q, forward, inverse in ((one, nl.nft, nl.inft), (two, nft, inft))
+    ]
+
+
+def _trials(point: trials.Point) -> list[partial]:
+    points = (replace(point, scenario=replace(point.scenario, polarisations=n)) for n in (1, 2))
+    planned = (trials.read_plan(x, trials.make_plan(x)) for x in points)
+    return [partial(trials.simulate, *x, 0, range(1)) for x in planned]
+
+
+def costs() -> Iterator[Row]:
+    """Inverses have the same energy in one polarisation as in two; trials, the same radius."""
+    pool.keep_memory()
+    cases, lam = {}, np.linspace(-12, 12, 4096)
+    for name, amplitude in (("smooth", AMPLITUDE), ("smooth and strong", 3.0)):
+        two, t = smooth(4096, amplitude)
+        cases[f"Inverse, {name}, N = M = 4096"] = _inverses(sech(t, amplitude), two, t, lam, 1e-9)
+    for size, rows in ((1024, 1), (1024, 16), (16384, 1)):
+        (two, t, _), lam = burst(size), np.pi * np.linspace(-0.5, 0.5, 8 * size)
+        one, two = (np.array(rows * [x]) for x in (np.sqrt(2) * two[0], two))
+        cases[f"Inverse, {rows} random burst(s), N = {size}"] = _inverses(one, two, t, lam, 1e-3)
+    for scheme, radius in (("nfdm", 0.5), ("nfdm", 1.2), ("nfdm", 1.6), ("wdm", 0.35)):
+        point = trials.Point(nl.Scenario(), scheme, radius)
+        cases[f"{trials.BATCH} trials, {scheme.upper()} at b = {radius}"] = _trials(point)
+    for work, calls in cases.items():
+        one, two = in_turns(*calls)
+        yield work, milliseconds(one), milliseconds(two), ratio(two / one)
+
+
+def growth() -> Iterator[Row]:
+    """On a burst that fills its band, which no method can thin out."""
+    calls: dict[str, list[partial]] = {"forward": [], "inverse": []}
+    for size in (2**16, 2**20):
+        q, t, _ = burst(size)
+        lam = np.pi * (np.arange(size) / size - 0.5)
+        calls["forward"].append(partial(nft, q, t, lam, method="al4", check=False))
+        qhat = nft(q / 2, t, lam, method="al", check=False).qhat
+        calls["inverse"].append(partial(inft, qhat, lam, t, method="al4", check=False))
+    for direction, pair in calls.items():
+        yield from scaling.grown(f"N = M from 2^16 to 2^20, {direction}", pair, once=True)

@@ -16,7 +16,7 @@ def installed() -> bool:
 def fibre(
     q: Complex, step: float, scenario: Scenario, z: float, steps: int, single: bool = False
 ) -> Complex:
-    """One noise-free burst, (N,) or (2, N), over the share `z` of the link, with `steps` per span."""
+    """A noise-free burst, (N,) or (2, N), over the share `z` of the link, in `steps` per span."""
     from optic.models.channels import manakovSSF, ssfm
     from optic.utils import parameters
 

@@ -1,7 +1,6 @@
 """Two polarisations: beside FNFT's forward transform, and beside our own for one."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -48,6 +47,7 @@ def _resampled(fnft: Fnft, q: Complex, t: Real, lam: Real, n: int, *settings: ob
 def forward() -> Iterator[Row]:
     fnft, lam = Fnft.installed(), np.linspace(-8, 8, 4096)
     ways = [(f"{x}{', Richardson' * extra}", x, extra) for x in MANAKOV_SCHEMES for extra in (0, 1)]
+    ways = [x for x in ways if not (x[2] and x[1].startswith("FTES"))]  # which FNFT refuses
     error = partial(relative_error, reference=nft(*smooth(1024), lam, tol=1e-13).qhat)
     for allowed in (1e-5, 1e-9):
         ladders = [
@@ -82,14 +82,14 @@ def _inverses(one: Complex, two: Complex, t: Real, lam: Real, tol: float) -> lis
     ]
 
 
-def _trials(point: trials.Point) -> list[partial]:
-    points = (replace(point, scenario=replace(point.scenario, polarisations=n)) for n in (1, 2))
+def _trials(scheme: str, *radii: float) -> list[partial]:
+    points = (trials.Point(nl.Scenario(polarisations=n), scheme, b) for n, b in enumerate(radii, 1))
     planned = (trials.read_plan(x, trials.make_plan(x)) for x in points)
     return [partial(trials.simulate, *x, 0, range(1)) for x in planned]
 
 
 def costs() -> Iterator[Row]:
-    """Inverses have the same energy in one polarisation as in two; trials, the same radius."""
+    """At equal total energy, but for the last trials, whose every symbol is as strong."""
     pool.keep_memory()
     cases, lam = {}, np.linspace(-12, 12, 4096)
     for name, amplitude in (("smooth", AMPLITUDE), ("smooth and strong", 3.0)):
@@ -99,9 +99,14 @@ def costs() -> Iterator[Row]:
         (two, t, _), lam = burst(size), np.pi * np.linspace(-0.5, 0.5, 8 * size)
         one, two = (np.array(rows * [x]) for x in (np.sqrt(2) * two[0], two))
         cases[f"Inverse, {rows} random burst(s), N = {size}"] = _inverses(one, two, t, lam, 1e-3)
-    for scheme, radius in (("nfdm", 0.5), ("nfdm", 1.2), ("nfdm", 1.6), ("wdm", 0.35)):
-        point = trials.Point(nl.Scenario(), scheme, radius)
-        cases[f"{trials.BATCH} trials, {scheme.upper()} at b = {radius}"] = _trials(point)
+    for scheme, *radii in (
+        ("wdm", 0.35, 0.25),
+        ("nfdm", 0.5, 0.35),
+        ("nfdm", 1.6, 1.13),
+        ("nfdm", 1.6, 1.6),
+    ):
+        work = f"{trials.BATCH} trials, {scheme.upper()}, b = {radii[0]} and {radii[1]}"
+        cases[work] = _trials(scheme, *radii)
     for work, calls in cases.items():
         one, two = in_turns(*calls)
         yield work, milliseconds(one), milliseconds(two), ratio(two / one)

@@ -6,6 +6,7 @@ import pytest
 from nfdmlib.arrays import relative_error
 from nfdmlib.transform import ablowitz_ladik as al
 from nfdmlib.transform import lane_fft, lanes, layer_peeling, polynomials
+from nfdmlib.transform.both_ends import BothEnds
 from nfdmlib.transform.checks import Grid
 from nfdmlib.transform.lane_trig import cis
 
@@ -63,7 +64,7 @@ def test_peeling_undoes_the_polynomials_from_one_end_or_both(s, rows, size):
     Q = min(0.02, 0.7 / size**0.5) * random(rows, size)
     AB = polynomials.coefficients(Q, s)
     assert relative_error(layer_peeling.peel(AB, s), Q) < 1e-12
-    both, probes = layer_peeling.BothEnds(s), np.exp(1j * random(rows, 4).real)
+    both, probes = BothEnds(s), np.exp(1j * random(rows, 4).real)
     for _ in range(2):  # the second stops where the first met
         assert relative_error(both.peel(AB, probes), Q) < 1e-12
 

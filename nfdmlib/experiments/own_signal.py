@@ -10,7 +10,7 @@ import pandas as pd
 from nfdmlib.arrays import Complex, Real, abs2, warn
 from nfdmlib.choices import REGIMES, SECONDS, WATTS
 from nfdmlib.files.axis import unit_in
-from nfdmlib.files.waveforms import Waveform
+from nfdmlib.files.joining import Waveform
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.settings import numbers
 from nfdmlib.link.units import Units, from_field

@@ -9,6 +9,7 @@ from scipy import fft
 
 from nfdmlib.arrays import Complex
 from nfdmlib.transform import checks, factorisation, jones, layer_peeling, mirror, richardson
+from nfdmlib.transform.both_ends import BothEnds
 from nfdmlib.transform.checks import Grid
 from nfdmlib.transform.factorisation import Data
 from nfdmlib.transform.fourier import polyval, ramp, support
@@ -98,7 +99,7 @@ def synthesise(data: Data, t: Grid, s: int, method: str, tol: float) -> tuple[Co
     kept = count * min(refinements[-1], 4)  # harmonics carried through the extrapolation
     harmonics = np.arange(kept) - kept // 2 - round(count * (data.lam.size - 1) / (2 * unit))
 
-    both_ends = layer_peeling.BothEnds(s)
+    both_ends = BothEnds(s)
 
     def solve(n: int) -> Complex:
         AB = first if n == lowest else coefficients(data, n * unit, end)

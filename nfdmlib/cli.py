@@ -94,7 +94,9 @@ def _parser() -> argparse.ArgumentParser:
 
     _add_run_options(command("figures", "regenerate the paper's figures and tables"))
     _add_run_options(
-        command("extensions", "answer the paper's open questions: long bursts, real fibre, streams")
+        command(
+            "extensions", "answer the paper's open questions: long bursts, streams, polarisations"
+        )
     )
     _add_run_options(
         command(

@@ -46,6 +46,7 @@ def test_what_is_written_is_read_exactly(tmp_path, kind, t, q):
         {"XI": "XI", "YI": "YI", "XQ": "XQ", "YQ": "YQ"},
         {"Qy": "YQ", "Iy": "YI", "Qx": "XQ", "Ix": "XI"},
         {"HI (V)": "XI", "VI (V)": "YI", "HQ (V)": "XQ", "VQ (V)": "YQ"},
+        {"I1": "XI", "I2": "YI", "Q1": "XQ", "Q2": "YQ"},
         {"re_x": "XI", "re_y": "YI", "im_x": "XQ", "im_y": "YQ"},
     ],
 )
@@ -92,7 +93,7 @@ def test_a_file_for_each_channel_or_for_each_polarisation(tmp_path):
         (4, {"columns": ["XI", "XQ"], **TWO}, "give four"),
         (4, {"columns": ["XI", "XQ", "YI"], **TWO}, "give four"),
         (4, {"columns": "XI", **TWO}, "need four"),
-        (3, TWO, "choose the signal"),
+        (3, TWO, "take four channels"),
         (2, TWO, "give four"),
         (4, {"polarisations": 4}, "1 or 2"),
     ],

@@ -99,12 +99,15 @@ def _overfull(parts: list[Column], polarisations: int) -> bool:
 
 
 def _in_order(parts: list[Column]) -> list[Column]:
-    """XI, XQ, YI, YQ if their names say which is which, or else as they stand."""
+    """I before Q, and X before Y, if their names say which is which, or else as they stand."""
     names = [re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", x.name).lower() for x in parts]
     found = [[*map(bool, (re.search(x, name) for x in _MARKS))] for name in names]
-    if len({(y, q) for x, y, i, q in found if x != y and i != q}) < 4:
-        return parts
-    return [parts[k] for k in sorted(range(4), key=lambda k: found[k][1::2])]
+    if len({(y, q) for x, y, i, q in found if x != y and i != q}) == 4:
+        return [parts[k] for k in sorted(range(4), key=lambda k: found[k][1::2])]
+    reals, imaginaries = ([x for x in parts if x.role == role] for role in ("real", "imaginary"))
+    if len(reals) == len(imaginaries) == len(parts) / 2:
+        return [x for pair in zip(reals, imaginaries, strict=True) for x in pair]
+    return parts
 
 
 def _ambiguous(table: Table, subject: str = "it") -> str:
@@ -181,7 +184,8 @@ def _unaided(table: Table, polarisations: int) -> Choice:
         parts = [x for x in parts if not np.array_equal(x.values, time.values)]
     if len(parts) not in (polarisations, 2 * polarisations) or _overfull(parts, polarisations):
         two = polarisations == 1 and len(parts) in (2, 4)
-        raise ValueError(_ambiguous(table) + f", or read all with {USE_TWO}" * two)
+        subject = "it" if polarisations == 1 else "two polarisations take four channels, but it"
+        raise ValueError(_ambiguous(table, subject) + f", or read all with {USE_TWO}" * two)
     for column in [time, *parts] if time else parts:
         if column.role in ("polar", "frequency") and not is_complex(column):
             raise ValueError(
@@ -190,8 +194,6 @@ def _unaided(table: Table, polarisations: int) -> Choice:
             )
     if not time and parts[0].role == "time" and _is_ramp(parts[0]):
         raise ValueError(f"it holds times but no samples; {_LAYOUT}")
-    if [x.role for x in parts] == ["imaginary", "real"]:
-        parts = parts[::-1]
     parts = _in_order(parts)
     unsure = time and time.role != "time" and len(parts) == 2 * polarisations and not table.counted
     if time and unsure and _is_count(time) and (np.diff(real(parts[0])) > 0).all():

@@ -15,7 +15,7 @@ from nfdmlib.transform.factorisation import Data
 from nfdmlib.transform.fourier import polyval, ramp, support
 
 ROUNDING = 1e-15
-MAX_LOG_A = {1: 33.0, 2: 25.0}  # by polarisations; beyond it, rounding alone exceeds the signal
+MAX_LOG_A = {1: 33.0, 2: 23.0}  # by polarisations; beyond it, rounding alone exceeds the signal
 MIRROR_ROUNDING = 2e-13  # times |a|: an error that all grids share, so that their spread misses it
 MAX_CUT = 3e-3  # of the norm, at either end in time; more would shorten the 99 % duration
 PROBES = 16

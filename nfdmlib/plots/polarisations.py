@@ -56,8 +56,9 @@ def pmd(bursts: pd.DataFrame, streams: pd.DataFrame) -> Figure:
         for i, (name, rows) in enumerate(table.groupby("case", sort=False)):
             look = style.SCHEMES["wdm"] if name.startswith("WDM") else style.series(2 * i, name)
             points(ax, rows, "pmd", *columns, **look | {"label": name})
-        ax.margins(y=0.25)
-        ax.set_xlabel(_PMD)
+        low, high = ax.get_ylim()  # with room for the legend
+        ax.set(xlabel=_PMD, ylim=(low - 0.45 * (high - low), high))
+        ax.locator_params("x", nbins=5)
         ax.legend(loc="lower left")
     axes[0].set(ylabel=_AIR, title="(a) One symbol per user")
     axes[1].set(

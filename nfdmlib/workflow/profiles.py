@@ -117,7 +117,7 @@ NOTEBOOKS = {
         (560, 120),
         {
             "trials": 1024,
-            "radii": _FIG5,
+            "radii": sorted([*_FIG5, 0.42]),  # where WDM peaks
             "pmd": [0.0, 0.025, 0.05, 0.1, 0.2],
             "pmd_radii": [0.5, 1.2],
             "fibres": 4,

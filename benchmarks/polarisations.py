@@ -60,7 +60,7 @@ def forward() -> Iterator[Row]:
         theirs = fastest(ladders, error, allowed) if fnft else None
         ours = fastest([_ours(*smooth(512), lam)], error, allowed)
         yield compared(f"Smooth, to {allowed:.0e}, M = 4096", theirs, ours)
-    for size in (256, 1024, 4096):
+    for size in (256, 1024):
         case = burst(size)
         error = partial(relative_error, reference=nft(*case).qhat)
         ladders = [
@@ -118,8 +118,8 @@ def growth() -> Iterator[Row]:
     for size in (2**16, 2**20):
         q, t, _ = burst(size)
         lam = np.pi * (np.arange(size) / size - 0.5)
-        calls["forward"].append(partial(nft, q, t, lam, method="al4", check=False))
+        calls["forward"].append(partial(nft, q, t, lam, method="al", check=False))
         qhat = nft(q / 2, t, lam, method="al", check=False).qhat
-        calls["inverse"].append(partial(inft, qhat, lam, t, method="al4", check=False))
+        calls["inverse"].append(partial(inft, qhat, lam, t, method="al", check=False))
     for direction, pair in calls.items():
         yield from scaling.grown(f"N = M from 2^16 to 2^20, {direction}", pair, once=True)

@@ -86,7 +86,7 @@ NOTEBOOKS = {
     ),
     "07_streams": Entry(
         "extensions",
-        (1600, 400),
+        (3600, 400),
         {
             "scored_symbols": 8192,
             "search_symbols": 2048,

@@ -93,7 +93,7 @@ NOTEBOOKS = {
             "users": 0,
             "bandwidths": [15.0, 30.0, 120.0, 200.0],
             "other_bandwidths": [15.0, 60.0],
-            "wide_ghz": 200.0,
+            "wide_ghz": 0.0,
             "powers_dbm": [-19.0, -15.0, -11.0, -9.0, -7.0, -5.0, -3.0],
             "reach": 2,
         },

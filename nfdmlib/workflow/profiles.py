@@ -91,7 +91,7 @@ NOTEBOOKS = {
             "scored_symbols": 8192,
             "search_symbols": 2048,
             "users": 0,
-            "bandwidths": [15.0, 30.0, 120.0, 200.0],
+            "bandwidths": [15.0, 30.0, 120.0],
             "other_bandwidths": [15.0, 60.0],
             "wide_ghz": 0.0,
             "powers_dbm": [-19.0, -15.0, -11.0, -9.0, -7.0, -5.0, -3.0],

@@ -86,7 +86,7 @@ NOTEBOOKS = {
     ),
     "07_streams": Entry(
         "extensions",
-        (3600, 400),
+        (2300, 400),
         {
             "scored_symbols": 8192,
             "search_symbols": 2048,

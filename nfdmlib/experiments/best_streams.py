@@ -49,22 +49,31 @@ class Search(NamedTuple):
         return Point(scenario, self.scheme, POWER_STEP_DB * power, guard)
 
     def starts(self) -> list[Place]:
-        """Rough guesses; for NFDM, one with a short guard and one that keeps the bursts apart."""
+        """Rough guesses, since the rate has more than one peak.
+
+        NFDM's are short bursts with all the dispersion undone in advance, longer ones with a short
+        guard, and bursts that are kept apart.
+        """
         scenario, units = self.scenario, Units(self.scenario)
         spread = traffic.memory(scenario) / traffic.symbol_period(scenario)
         balance = np.cbrt(units.noise_density * units.bandwidth * (2 + spread) / 8)
         power = round(units.dbm(balance * np.cbrt(scenario.polarisations)) / POWER_STEP_DB)
         if self.scheme == "wdm":
-            return [(power, 2)]
+            return [(power, 2), (power + 2, 2)]
         by_u = scenario.transceiver.mapping == "u"
+        lift = round(np.clip(np.log2(spread / 26), -2, 2))  # bursts that spread far bear more power
         length, split = round(np.log2(8 + 3 * np.sqrt(spread))) - 2 * by_u, 2 + 2 * by_u
         short, apart = (round(np.log2(4 + x * spread)) for x in (1 / scenario.users, 2))
-        return [(power - 2, split, length, short - by_u), (power - 5, 2, length, apart)]
+        return [
+            (power + lift - 3 * by_u, 4, 4 - by_u, 2),
+            (power - 2, split, length, short - by_u),
+            (power - 5, 2, length, apart),
+        ]
 
     def neighbours(self, place: Place) -> Iterator[Place]:
-        """A step of each knob, and of length against power, along which the best form a ridge."""
-        ridge = [[-1, 0, 1, 0]] if len(place) > 2 else []
-        for step in np.eye(len(place), dtype=int).tolist() + ridge:
+        """A step of each knob, and of length against power, along which the best form ridges."""
+        ridges = [[-1, 0, 1, 0], [-1, 0, 1, 1]] if len(place) > 2 else []
+        for step in np.eye(len(place), dtype=int).tolist() + ridges:
             yield from along(place, step, (-1, 1))
 
 

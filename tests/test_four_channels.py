@@ -125,6 +125,25 @@ def test_the_command_finds_a_vector_soliton_in_physical_units(tmp_path):
     assert peak == pytest.approx(0.8 * abs(np.sin(1.2 * np.pi)), rel=1e-3)
 
 
+def test_the_command_gives_one_polarisation_the_whole_of_gamma(tmp_path):
+    settings = "dispersion_ps_nm_km = 17\npolarisations = 2\n[fibre]\npmd_ps_sqrt_km = 0.1\n"
+    (fibre := tmp_path / "fibre.toml").write_text(settings)
+    A, t = nl.Units(nl.Scenario(dispersion_ps_nm_km=17)).to_physical(1.2 / np.cosh(T), T)
+    nl.write_waveform(file := tmp_path / "a.csv", t, A)
+    options = ["--polarisations", "1", "--scenario", str(fibre), "--out", str(tmp_path)]
+    assert cli.main(["spectrum", str(file), *options]) == 0
+    assert pd.read_csv(tmp_path / "a_eigenvalues.csv").lam_imag.item() == pytest.approx(0.7)
+
+
+def test_a_real_and_a_complex_column_are_not_offered_as_two_polarisations(tmp_path):
+    pd.DataFrame({"t": T, "monitor": abs(Q[0]), "field": Q[1]}).to_csv(
+        file := tmp_path / "a.csv", index=False
+    )
+    with pytest.raises(ValueError, match="columns") as refusal:
+        nl.read_waveform(file)
+    assert "polarisations=2" not in str(refusal.value)
+
+
 def test_plots_name_the_polarisations():
     first, second = Figure().subplots(2)
     nl.plot.waveform(T, [Q, Q / 2, Q], ax=first, **TWO)

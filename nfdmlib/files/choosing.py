@@ -183,7 +183,8 @@ def _unaided(table: Table, polarisations: int) -> Choice:
     if time and len(parts) > 2:  # some oscilloscopes repeat the time beside each channel
         parts = [x for x in parts if not np.array_equal(x.values, time.values)]
     if len(parts) not in (polarisations, 2 * polarisations) or _overfull(parts, polarisations):
-        two = polarisations == 1 and len(parts) in (2, 4)
+        kinds = [*map(is_complex, parts)]
+        two = polarisations == 1 and kinds in ([True] * 2, [False] * 4)
         subject = "it" if polarisations == 1 else "two polarisations take four channels, but it"
         raise ValueError(_ambiguous(table, subject) + f", or read all with {USE_TWO}" * two)
     for column in [time, *parts] if time else parts:

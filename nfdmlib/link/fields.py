@@ -48,7 +48,7 @@ class Field:
 
     def mix(self, matrices: Complex) -> None:
         """Multiply the two polarisations by a matrix at each `omega`, (2, 2, N)."""
-        self.state = matrices[:, :1] * self.state[0] + matrices[:, 1:] * self.state[1]
+        self.state = jones.product(matrices, self.state)
 
     def advance(self, half_step: Complex, kerr: Real) -> None:
         """Strang steps: filter by `half_step`, turn the phase by kerr |q|², filter again."""

@@ -11,6 +11,7 @@ import numpy as np
 from nfdmlib.arrays import Complex, Real
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.units import Units
+from nfdmlib.transform import jones
 from nfdmlib.transform.lane_trig import cis
 
 SECTIONS = 32, 1024  # the fewest and the most
@@ -44,6 +45,5 @@ class Pmd:
         """The same for all sections after `start`, up to `stop`."""
         total = np.eye(2, dtype=complex)[..., None]
         for z in self.places[(start < self.places) & (self.places <= stop)]:
-            last = self.section(z, omega)
-            total = last[:, :1] * total[0] + last[:, 1:] * total[1]
+            total = jones.product(self.section(z, omega), total)
         return total

@@ -10,10 +10,13 @@ SLACK = 1e-5  # of the peak radius; single precision passes
 MAX_RINGS, MAX_PHASES = 256, 1024
 
 
+def _pairs(z: Complex) -> Real:
+    return np.stack([z.real, z.imag], -1)
+
+
 def nearest(symbols: Complex, points: Complex) -> np.ndarray:
     """The index of the point nearest each symbol, in the symbols' shape."""
-    tree = KDTree(np.stack([points.real, points.imag], -1))
-    return tree.query(np.stack([symbols.real, symbols.imag], -1))[1]
+    return KDTree(_pairs(points)).query(_pairs(symbols))[1]
 
 
 def _divisions(shares: Real, most: int) -> int:
@@ -33,9 +36,9 @@ def peak_radius(sent: Complex, constellation: Constellation) -> float:
     """The scale at which `constellation` holds the symbols; its outer points may be unused."""
     if constellation.name == "gaussian":
         return float(np.sqrt(abs2(sent).mean()) / GAUSSIAN_RMS)
-    seen, points = np.unique(sent), constellation.points
+    seen, tree = np.unique(sent), KDTree(_pairs(constellation.points))
     for radius in np.abs(seen).max() / constellation.radii[::-1]:
-        if np.abs(seen / radius - points[nearest(seen / radius, points)]).max() < 10 * SLACK:
+        if np.isfinite(tree.query(_pairs(seen / radius), distance_upper_bound=10 * SLACK)[0]).all():
             return float(radius)
     raise ValueError(
         f"sent does not hold {constellation.name} symbols at any scale. Name the constellation "

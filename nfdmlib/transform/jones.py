@@ -42,6 +42,11 @@ def norm(x: Complex) -> Real:
     return np.abs(x) if x.ndim < 3 else np.sqrt(norm2(x))
 
 
+def product(matrices: Complex, x: Complex) -> Complex:
+    """`matrices @ x` over their first axes: (2, 2, N) times (2, columns, N)."""
+    return matrices[:, :1] * x[0] + matrices[:, 1:] * x[1]
+
+
 def plain(x: Complex) -> Complex:
     """Contiguous complex rows of the same power, for kernels that need nothing else."""
     return np.ascontiguousarray(x if x.ndim < 3 else norm(x), complex)

@@ -7,7 +7,8 @@ conjugated. With two it needs D, the factor of `D D^H = I + s b b^H` that is ana
 import numpy as np
 from scipy import fft
 
-from nfdmlib.arrays import Complex, abs2
+from nfdmlib.arrays import Complex
+from nfdmlib.compiler import compiled
 from nfdmlib.transform import jones
 
 ROUNDS = 60  # each halves what is left of |a| in D's weaker direction; then the digits double
@@ -19,28 +20,54 @@ def factor(ab: Complex, s: int) -> tuple[Complex, Complex]:
     The first takes the place of b for the mirror. It is Newton's iteration of Wilson (SIAM J. Appl.
     Math. 23, 1972), from D = a* I. A constant rotation of D is left open; see `aligned`.
     """
-    (a, b), size, change = jones.split(ab), ab.shape[-1], np.inf
-    negative = np.where(np.arange(size) > size / 2, 1.0, 0.0)
-    negative[0], negative[size // 2] = 0.5, 0.5 * (size % 2 == 0)
+    (a, b), size = jones.split(ab), ab.shape[-1]
+    # Added to a function on the circle, j times its Hilbert transform makes it analytic in 1 / w.
+    hilbert = np.sign(np.arange(size) - size / 2) * (np.arange(size) > 0) / size
     # D^-1 (I, b) is carried along, since forming it from D would cost the digits of |a|.
-    top, bottom = np.array([[a**0, 0 * a, b[0]], [0 * a, a**0, b[1]]]) / a.conj()
-    signs = np.array([1, 1, s])[:, None, None]
+    G, inverse = np.zeros((*a.shape, 2, 3), complex), 1 / a.conj()
+    G[..., 0, 0], G[..., 1, 1], G[..., 2] = inverse, inverse, np.moveaxis(b * inverse, 0, -1)
     whole = np.eye(2) * np.exp(np.log(np.abs(a)).mean(-1))[:, None, None]
+    miss = np.zeros((2, *a.shape), complex)
+    change = _step(G, miss, miss, s)
     for _ in range(ROUNDS):
-        first, second = ((signs * abs2(x)).sum(0) - 1 for x in (top, bottom))
-        miss = np.array([first, (signs * top * bottom.conj()).sum(0), second])
-        change, before = float(np.sqrt(abs2(miss).max())), change
+        series = fft.fft(miss)
+        diagonal, off = series[..., 0] / (2 * size)
+        mean = [[1 + diagonal.real, off], [off.conj(), 1 + diagonal.imag]]
+        whole = whole @ np.moveaxis(mean, -1, 0)
+        series *= hilbert
+        turned = fft.ifft(series, norm="forward", overwrite_x=True)
+        change, before = _step(G, miss, turned, s), change
         if not 1e-14 < change < (before / 2 if before < 0.01 else np.inf):
             break
-        series = fft.fft(miss, norm="forward", overwrite_x=True)
-        series = np.insert(series, 2, np.roll(series[1, :, ::-1], 1, -1).conj(), 0)  # Hermitian
-        series *= negative
-        series[::3, :, 0] += 1
-        whole = whole @ series[..., 0].T.reshape(-1, 2, 2)
-        step = fft.ifft(series, norm="forward", overwrite_x=True)
-        step *= 1 / (step[0] * step[3] - step[1] * step[2])
-        top, bottom = step[3] * top - step[1] * bottom, step[0] * bottom - step[2] * top
-    return a.conj() * np.array([top[2], bottom[2]]), whole
+    return a.conj() * np.moveaxis(G[..., 2], -1, 0), whole
+
+
+@compiled
+def _step(G: Complex, miss: Complex, turned: Complex, s: int) -> float:
+    """Divide G by `I + (miss + turned) / 2`, then renew `miss` and give its largest entry.
+
+    `miss` is the Hermitian `G diag(1, 1, s) G^H - I`, as (m00 + j m11, m01). `turned` is j times
+    its Hilbert transform, packed alike.
+    """
+    largest = 0.0
+    for row in range(G.shape[0]):
+        for k in range(G.shape[1]):
+            m, n, h, g = miss[0, row, k], miss[1, row, k], turned[0, row, k], turned[1, row, k]
+            p, q = complex(1 + m.real / 2, h.imag / 2), 0.5 * (n + g)
+            u, v = 0.5 * (n - g).conjugate(), complex(1 + m.imag / 2, -h.real / 2)
+            det = p * v - q * u
+            scale = det.conjugate() * (1 / (det.real**2 + det.imag**2))
+            first, second, n = -1.0, -1.0, 0j
+            for i in range(3):
+                x, y, sign = G[row, k, 0, i], G[row, k, 1, i], s if i == 2 else 1
+                x, y = scale * (v * x - q * y), scale * (p * y - u * x)
+                G[row, k, 0, i], G[row, k, 1, i] = x, y
+                first += sign * (x.real**2 + x.imag**2)
+                second += sign * (y.real**2 + y.imag**2)
+                n += sign * x * y.conjugate()
+            miss[0, row, k], miss[1, row, k] = complex(first, second), n
+            largest = max(largest, first**2, second**2, n.real**2 + n.imag**2)
+    return np.sqrt(largest)
 
 
 def _lower_blocks(Q: Complex, s: int) -> Complex:
@@ -49,7 +76,7 @@ def _lower_blocks(Q: Complex, s: int) -> Complex:
     L = np.eye(2)[:, :, None, None] + (s * c * c / (1 + c)) * Q.conj()[:, None] * Q
     while L.shape[-1] > 1:
         early, late, odd = L[..., :-1:2], L[..., 1::2], L[..., L.shape[-1] // 2 * 2 :]
-        L = np.concatenate([late[:, :1] * early[0] + late[:, 1:] * early[1], odd], -1)
+        L = np.concatenate([jones.product(late, early), odd], -1)
     return np.moveaxis(L[..., 0], -1, 0)
 
 

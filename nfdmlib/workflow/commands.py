@@ -57,8 +57,9 @@ def dispatch(args: argparse.Namespace) -> None:
     elif args.command == "spectrum":
         scenario = read_scenario(args.scenario) if args.scenario else None
         polarisations = args.polarisations or (scenario.polarisations if scenario else 1)
-        if scenario and polarisations == 2:  # which sets gamma to that of the Manakov equation
-            scenario = replace(scenario, polarisations=2)
+        if scenario:  # the count sets gamma; PMD plays no part here, and would need two
+            fibre = replace(scenario.fibre, pmd_ps_sqrt_km=0.0)
+            scenario = replace(scenario, polarisations=polarisations, fibre=fibre)
         units = args.time_unit, args.power_unit, args.power_dbm
         scale = own_signal.Scale(args.regime, scenario, *units, args.window)
         columns = args.columns and [x.strip() for x in ",".join(args.columns).split(",")]

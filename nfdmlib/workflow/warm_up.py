@@ -24,7 +24,7 @@ def _transforms() -> None:
 
 def _two_polarisations() -> None:
     q = np.array([[1], [2j]]) / np.cosh(T)
-    inft(nft(q / 2, T, LAM, polarisations=2).qhat, LAM, T, polarisations=2, check=False)
+    inft(nft(q, T, LAM, polarisations=2).b, LAM, T, given="b", polarisations=2, check=False)
     discrete_spectrum(q, T, polarisations=2)
 
 

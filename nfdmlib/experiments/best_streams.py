@@ -51,8 +51,8 @@ class Search(NamedTuple):
     def starts(self) -> list[Place]:
         """Rough guesses, since the rate has more than one peak.
 
-        NFDM's are short bursts with all the dispersion undone in advance, longer ones with a short
-        guard, and bursts that are kept apart.
+        NFDM's are bursts with a short guard, bursts that are kept apart, and short bursts that
+        come into focus only at the receiver. An add-drop would cut those while they are spread.
         """
         scenario, units = self.scenario, Units(self.scenario)
         spread = traffic.memory(scenario) / traffic.symbol_period(scenario)
@@ -64,11 +64,8 @@ class Search(NamedTuple):
         lift = round(np.clip(np.log2(spread / 26), -2, 2))  # bursts that spread far bear more power
         length, split = round(np.log2(8 + 3 * np.sqrt(spread))) - 2 * by_u, 2 + 2 * by_u
         short, apart = (round(np.log2(4 + x * spread)) for x in (1 / scenario.users, 2))
-        return [
-            (power + lift - 3 * by_u, 4, 4 - by_u, 2),
-            (power - 2, split, length, short - by_u),
-            (power - 5, 2, length, apart),
-        ]
+        starts = [(power - 2, split, length, short - by_u), (power - 5, 2, length, apart)]
+        return starts + [(power + lift - 3 * by_u, 4, 4 - by_u, 2)] * (not scenario.add_drops)
 
     def neighbours(self, place: Place) -> Iterator[Place]:
         """A step of each knob, and of length against power, along which the best form ridges."""
@@ -85,18 +82,25 @@ def along(place: Place, step: Sequence[int], counts: Iterable[int]) -> Iterator[
             yield there
 
 
-def links(base: Scenario, bandwidths: Sequence[float], others: Sequence[float]) -> Links:
-    """`base` at `bandwidths` but for its own, and four changes to it at `others`."""
+def links(
+    base: Scenario, bandwidths: Sequence[float], others: Sequence[float], wide: float = 0
+) -> Links:
+    """`base` at `bandwidths` but for its own, and four changes to it at `others`.
+
+    At `wide`, where a point takes minutes: the two changes that keep its fibre, and five users.
+    """
     opposite = replace(base, dispersion_ps_nm_km=-base.dispersion_ps_nm_km)
-    name, quarter = f"D = {opposite.dispersion_ps_nm_km:+g}", base.length_km / 4
+    name, shorter = f"D = {opposite.dispersion_ps_nm_km:+g}", f"{base.length_km / 4:g} km"
     changed = {
-        f"{quarter:g} km": replace(base, length_km=quarter),
+        shorter: replace(base, length_km=base.length_km / 4),
         name: opposite,
         f"{name}, 80 km spans": varied(opposite, "amplifiers", span_km=80.0),
         "4 add-drops": replace(base, add_drops=4),
     }
     cases = [("unchanged", base, x) for x in bandwidths if x != base.bandwidth_ghz]
     cases += [(name, link, x) for name, link in changed.items() for x in others]
+    changed["5 users"] = replace(base, users=5)
+    cases += [(name, changed[name], wide) for name in (shorter, "4 add-drops", "5 users") if wide]
     return [
         ({"link": name, "bandwidth_ghz": x}, replace(link, bandwidth_ghz=x))
         for name, link, x in cases
@@ -135,7 +139,7 @@ def _table(
 
 
 class Best(NamedTuple):
-    """`blocked` if a step from `place` cannot be sent, so that it may not be a peak."""
+    """`blocked` if a step from `place` was not or cannot be sent, so that it may not be a peak."""
 
     search: Search
     place: Place
@@ -149,7 +153,7 @@ def tune(study: Study, wanted: Sequence[Search], symbols: int) -> list[Best]:
     With no `symbols` to try them on, each keeps its first guess.
     """
     if not (wanted and symbols):
-        return [Best(x, x.starts()[0], "tracking", False) for x in wanted]
+        return [Best(x, x.starts()[0], "tracking", True) for x in wanted]
 
     def values(places: list[tuple[int, Place]]) -> pd.Series:
         rows = [(wanted[i], place, "correlated") for i, place in places]

@@ -87,7 +87,7 @@ def links(
 ) -> Links:
     """`base` at `bandwidths` but for its own, and four changes to it at `others`.
 
-    At `wide`, where a point takes minutes: the two changes that keep its fibre, and five users.
+    At `wide`, where a point takes minutes, only the shorter link.
     """
     opposite = replace(base, dispersion_ps_nm_km=-base.dispersion_ps_nm_km)
     name, shorter = f"D = {opposite.dispersion_ps_nm_km:+g}", f"{base.length_km / 4:g} km"
@@ -99,8 +99,7 @@ def links(
     }
     cases = [("unchanged", base, x) for x in bandwidths if x != base.bandwidth_ghz]
     cases += [(name, link, x) for name, link in changed.items() for x in others]
-    changed["5 users"] = replace(base, users=5)
-    cases += [(name, changed[name], wide) for name in (shorter, "4 add-drops", "5 users") if wide]
+    cases += [(shorter, changed[shorter], wide)] if wide else []
     return [
         ({"link": name, "bandwidth_ghz": x}, replace(link, bandwidth_ghz=x))
         for name, link, x in cases

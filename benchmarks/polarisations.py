@@ -1,5 +1,6 @@
 """Two polarisations: beside FNFT's forward transform, and beside our own for one."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
 
@@ -113,13 +114,17 @@ def costs() -> Iterator[Row]:
 
 
 def growth() -> Iterator[Row]:
-    """On a burst that fills its band, which no method can thin out."""
-    calls: dict[str, list[partial]] = {"forward": [], "inverse": []}
+    """The default on a smooth signal, and AL on a burst that fills its band."""
+    calls: dict[str, list[partial]] = defaultdict(list)
     for size in (2**16, 2**20):
+        (q, t), natural = smooth(size), np.pi / 64 * (np.arange(size) - size // 2)
+        calls["default forward"].append(partial(nft, q, t, np.linspace(-8, 8, size)))
+        qhat = nft(q, t, natural).qhat
+        calls["default inverse"].append(partial(inft, qhat, natural, t, tol=1e-6))
         q, t, _ = burst(size)
         lam = np.pi * (np.arange(size) / size - 0.5)
-        calls["forward"].append(partial(nft, q, t, lam, method="al", check=False))
+        calls["AL forward"].append(partial(nft, q, t, lam, method="al", check=False))
         qhat = nft(q / 2, t, lam, method="al", check=False).qhat
-        calls["inverse"].append(partial(inft, qhat, lam, t, method="al", check=False))
+        calls["AL inverse"].append(partial(inft, qhat, lam, t, method="al", check=False))
     for direction, pair in calls.items():
         yield from scaling.grown(f"N = M from 2^16 to 2^20, {direction}", pair, once=True)

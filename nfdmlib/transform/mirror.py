@@ -32,7 +32,7 @@ def factor(ab: Complex, s: int) -> tuple[Complex, Complex]:
     for _ in range(ROUNDS):
         series = fft.fft(miss)
         diagonal, off = series[..., 0] / (2 * size)
-        mean = [[1 + diagonal.real, off], [off.conj(), 1 + diagonal.imag]]
+        mean = np.array([[1 + diagonal.real, off], [off.conj(), 1 + diagonal.imag]])
         whole = whole @ np.moveaxis(mean, -1, 0)
         series *= hilbert
         turned = fft.ifft(series, norm="forward", overwrite_x=True)

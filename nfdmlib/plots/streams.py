@@ -49,7 +49,7 @@ def slices(table: pd.DataFrame) -> Figure:
     style.counts(axes[2], lengths[lengths.isin([1, 4, 16, 64, 256, 1024])])
     least = table.guard_ns[table.guard_ns > 0].min()
     axes[3].set_xscale("symlog", linthresh=least, linscale=0.4)
-    axes[3].set_xticks([0, 1, 10], ["0", "1", "10"])
+    axes[3].set_xticks([0, 0.3, 1, 3, 10], ["0", "0.3", "1", "3", "10"])
     axes[3].set_xlim(-least / 3, 1.5 * table.guard_ns.max())
     axes[3].minorticks_off()
     style.legend(figure, 5)

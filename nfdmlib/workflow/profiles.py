@@ -86,7 +86,7 @@ NOTEBOOKS = {
     ),
     "07_streams": Entry(
         "extensions",
-        (2300, 400),
+        (3300, 400),
         {
             "scored_symbols": 8192,
             "search_symbols": 2048,

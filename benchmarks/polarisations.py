@@ -48,7 +48,6 @@ def _resampled(fnft: Fnft, q: Complex, t: Real, lam: Real, n: int, *settings: ob
 def forward() -> Iterator[Row]:
     fnft, lam = Fnft.installed(), np.linspace(-8, 8, 4096)
     ways = [(f"{x}{', Richardson' * extra}", x, extra) for x in MANAKOV_SCHEMES for extra in (0, 1)]
-    ways = [x for x in ways if not (x[2] and x[1].startswith("FTES"))]  # which FNFT refuses
     error = partial(relative_error, reference=nft(*smooth(1024), lam, tol=1e-13).qhat)
     for allowed in (1e-5, 1e-9):
         ladders = [

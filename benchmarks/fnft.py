@@ -9,7 +9,7 @@ SCHEMES = {"MODAL": 0, "2SPLIT2A": 4, "2SPLIT2B": 5, "2SPLIT4B": 11, "4SPLIT4A":
 SCHEMES |= {"BO": 1, "CF4_2": 22, "ES4": 26, "TES4": 27}  # for Newton's method only
 # All its fast ones, but for FTES4_4B, which fnft_manakovv refuses.
 MANAKOV_SCHEMES = {"2SPLIT3A": 0, "2SPLIT3B": 1, "2SPLIT4A": 2, "2SPLIT4B": 3, "4SPLIT4A": 5}
-MANAKOV_SCHEMES |= {"4SPLIT4B": 6, "4SPLIT6B": 7, "FTES4_4A": 8, "FTES4_suzuki": 10}
+MANAKOV_SCHEMES |= {"2SPLIT6B": 4, "4SPLIT4B": 6, "4SPLIT6B": 7, "FTES4_4A": 8, "FTES4_suzuki": 10}
 NEWTON = 1
 SIZE, ENUM = C.c_size_t, C.c_int
 

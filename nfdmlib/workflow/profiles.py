@@ -114,7 +114,7 @@ NOTEBOOKS = {
     ),
     "09_two_polarisations": Entry(
         "extensions",
-        (560, 120),
+        (500, 120),
         {
             "trials": 1024,
             "radii": sorted([*_FIG5, 0.42]),  # where WDM peaks

@@ -177,7 +177,9 @@ def test_a_chapter_shows_the_committed_results(name):
         shown = "".join(y for x in cell["outputs"] for y in x.get("data", {}).get("text/html", ""))
         for table, columns in re.findall(r'table\(\s*"(\w+)",[^"]*,\s*"([\w ]+)"', cell["source"]):
             file = ROOT / "data" / "results" / f"{table}.csv"  # in it, "None" is a word
-            rows = rounded(pd.read_csv(file, keep_default_na=False, na_values=[""]), columns)
+            whole = {"bandwidth_ghz": float}  # which the file writes without a point
+            stored = pd.read_csv(file, keep_default_na=False, na_values=[""], dtype=whole)
+            rows = rounded(stored, columns)
             assert rows.to_html().partition("<tbody>")[2].partition("</tbody>")[0] in shown
             compared += 1
     assert compared

@@ -5,6 +5,7 @@ maps them to whatever the processor has. An array of lanes is contiguous, with t
 (n, 2: real and imaginary, width). Each function's Python body defines it, and runs without the JIT.
 """
 
+import mmap
 import operator
 from collections.abc import Callable
 from functools import partial
@@ -20,6 +21,7 @@ from nfdmlib.compiler import compiled
 
 BYTES = 32  # wider vectors would spill the registers of AVX2
 DOUBLES = BYTES // 8
+HUGE_PAGE = 1 << 21  # bytes
 Parts = tuple[Any, Any]  # the real and imaginary vectors; None stands for zero
 
 
@@ -194,10 +196,32 @@ extending.type_callable(load)(lambda _: lambda x, i: Lanes(x.dtype) if x.layout 
 extending.type_callable(store)(lambda _: lambda x, i, y: types.none if x.layout == "C" else None)
 
 
+def _ask_for_huge_pages(array: Real) -> None:
+    """NumPy does so by itself, and numba does not. It speeds up a long transform by about half."""
+
+
+@extending.overload(_ask_for_huge_pages)
+def _advise(array: Any) -> Callable[..., None]:
+    if (advice := getattr(mmap, "MADV_HUGEPAGE", None)) is None:  # only Linux has it
+        return lambda array: None
+    signature = types.intc(types.intp, types.intp, types.intc)
+    madvise: Any = types.ExternalFunction("madvise", signature)
+
+    def ask(array: Any) -> None:
+        if array.nbytes >= 2 * HUGE_PAGE:
+            start = np.intp(array.ctypes.data)
+            skipped = -start % HUGE_PAGE
+            madvise(start + skipped, array.nbytes - skipped, advice)
+
+    return ask
+
+
 @compiled
 def empty(size: int, like: Real) -> Real:
     """Unlike NumPy's, numba's arrays start on a multiple of BYTES."""
-    return np.empty((size, 2, like.shape[2]), like.dtype)
+    array = np.empty((size, 2, like.shape[2]), like.dtype)
+    _ask_for_huge_pages(array)
+    return array
 
 
 DOUBLE, SINGLE = np.empty((0, 2, DOUBLES)), np.empty((0, 2, 2 * DOUBLES), np.float32)

@@ -86,7 +86,7 @@ NOTEBOOKS = {
     ),
     "07_streams": Entry(
         "extensions",
-        (3300, 400),
+        (3300, 130),
         {
             "scored_symbols": 8192,
             "search_symbols": 2048,
@@ -114,7 +114,7 @@ NOTEBOOKS = {
     ),
     "09_two_polarisations": Entry(
         "extensions",
-        (500, 120),
+        (500, 40),
         {
             "trials": 1024,
             "radii": sorted([*_FIG5, 0.42]),  # where WDM peaks

@@ -202,8 +202,11 @@ def _ask_for_huge_pages(array: Real) -> None:
 
 @extending.overload(_ask_for_huge_pages)
 def _advise(array: Any) -> Callable[..., None]:
+    def do_nothing(array: Any) -> None:  # no lambda: numba compares the annotations too
+        pass
+
     if (advice := getattr(mmap, "MADV_HUGEPAGE", None)) is None:  # only Linux has it
-        return lambda array: None
+        return do_nothing
     signature = types.intc(types.intp, types.intp, types.intc)
     madvise: Any = types.ExternalFunction("madvise", signature)
 

@@ -1,9 +1,10 @@
-"""The two promises: what was written against the first release, or stored by it, still works."""
+"""The two promises: what was written against a release, or stored by it, still works."""
 
 import ast
 import dataclasses
 import inspect
 import json
+import operator
 import re
 import shutil
 from pathlib import Path
@@ -18,10 +19,23 @@ from nfdmlib.cli import main
 from nfdmlib.workflow import execute, results
 from nfdmlib.workflow.parameters import Notebook
 
-ROOT, RELEASED = Path(__file__).parents[1], Path(__file__).parent / "released"
+ROOT = Path(__file__).parents[1]
+FIRST = Path(__file__).parent / "released"
+SECOND = FIRST / "e283c8d"
+RELEASES = {"59c489f": FIRST, "e283c8d": SECOND}
 INTERFACE, NOTEBOOKS = (
-    json.loads((RELEASED / f"{x}.json").read_bytes()) for x in ("interface", "notebooks")
+    {name: json.loads((folder / f"{x}.json").read_bytes()) for name, folder in RELEASES.items()}
+    for x in ("interface", "notebooks")
 )
+each_release = pytest.mark.parametrize("release", RELEASES)
+each_notebook = pytest.mark.parametrize(
+    ("release", "name"), [(x, name) for x in RELEASES for name in NOTEBOOKS[x]]
+)
+
+
+def recorded(part):
+    """Each release with each name in that part of its interface."""
+    return [(release, name) for release in RELEASES for name in INTERFACE[release][part]]
 
 
 def described(parameter):
@@ -32,14 +46,16 @@ def described(parameter):
     return [parameter.name, parameter.kind.name, text]
 
 
-def test_names():
-    assert set(INTERFACE["names"]) <= set(nl.__all__)
+@each_release
+def test_names(release):
+    assert set(INTERFACE[release]["names"]) <= set(nl.__all__)
     assert all(hasattr(nl, name) for name in nl.__all__)
 
 
-@pytest.mark.parametrize(("name", "old"), INTERFACE["signatures"].items())
-def test_signatures_only_gain_optional_arguments(name, old):
-    new = [described(x) for x in inspect.signature(getattr(nl, name)).parameters.values()]
+@pytest.mark.parametrize(("release", "name"), recorded("signatures"))
+def test_signatures_only_gain_optional_arguments(release, name):
+    old, function = INTERFACE[release]["signatures"][name], operator.attrgetter(name)(nl)
+    new = [described(x) for x in inspect.signature(function).parameters.values()]
     positional = [x for x in old if x[1] != "KEYWORD_ONLY"]
     assert new[: len(positional)] == positional
     assert all(x in new for x in old)
@@ -49,69 +65,93 @@ def test_signatures_only_gain_optional_arguments(name, old):
 def test_columns():
     scenario = nl.Scenario(users=1, bandwidth_ghz=4)
     table = nl.air_curve(scenario, "wdm", 0.1, trials=16, workers=1, details=True)
-    assert list(table)[: len(INTERFACE["columns"])] == INTERFACE["columns"]
+    for old in INTERFACE.values():
+        assert list(table)[: len(old["columns"])] == old["columns"]
+    table = nl.stream_curve(scenario, "wdm", -20, symbols=1, workers=1, details=True)
+    old = INTERFACE["e283c8d"]["stream_columns"]
+    assert list(table)[: len(old)] == old
 
 
-@pytest.mark.parametrize(("command", "flags"), INTERFACE["commands"].items())
-def test_flags(command, flags, capsys):
+def test_attributes():
+    scenario, t = nl.Scenario(users=1, bandwidth_ghz=4), np.linspace(-16, 16, 128)
+    link = nl.Link(scenario, "wdm", 0.1)
+    run = nl.simulate(scenario, "wdm", 0.1, trials=16, workers=1)
+    objects = [link, link.units, run, nl.score(run.sent, run.received, "rings"), nl.Scheme()]
+    objects += [nl.nft(1 / np.cosh(t), t, [0.0]), nl.discrete_spectrum(1 / np.cosh(t), t)]
+    found = {type(x).__name__: set(dir(x)) for x in objects}
+    for name, old in INTERFACE["e283c8d"]["attributes"].items():
+        assert set(old) <= found[name]
+
+
+@pytest.mark.parametrize(("release", "command"), recorded("commands"))
+def test_flags(release, command, capsys):
+    flags = INTERFACE[release]["commands"][command]
     with pytest.raises(SystemExit):
         main([command, "--help"])
     assert set(flags) <= set(re.findall(r"-[\w-]+", capsys.readouterr().out))
 
 
-def test_make():
-    makefile = (ROOT / "Makefile").read_text(encoding="utf-8")
-    assert set(INTERFACE["make_targets"]) <= set(re.findall(r"^([a-z-]+):", makefile, re.MULTILINE))
-    assert set(INTERFACE["make_options"]) <= set(re.findall(r"call option,(\w+)", makefile))
+@each_release
+def test_make(release):
+    old, makefile = INTERFACE[release], (ROOT / "Makefile").read_text(encoding="utf-8")
+    assert set(old["make_targets"]) <= set(re.findall(r"^([a-z-]+):", makefile, re.MULTILINE))
+    assert set(old["make_options"]) <= set(re.findall(r"call option,(\w+)", makefile))
 
 
 @pytest.fixture(scope="module")
 def copies(tmp_path_factory):
-    """The first release's notebooks, as a user has them."""
+    """Each release's notebooks, as a user has them, in a folder of that release's name."""
     folder, new = tmp_path_factory.mktemp("copies"), nbformat.v4
-    for name, (first, *rest) in NOTEBOOKS.items():
-        cells = [
-            new.new_code_cell(first, metadata={"tags": ["parameters"]}),
-            *map(new.new_code_cell, rest),
-        ]
-        kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
-        nbformat.write(
-            new.new_notebook(cells=cells, metadata={"kernelspec": kernel}), folder / f"{name}.ipynb"
-        )
+    kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
+    for release, notebooks in NOTEBOOKS.items():
+        (folder / release).mkdir()
+        for name, (first, *rest) in notebooks.items():
+            cells = [
+                new.new_code_cell(first, metadata={"tags": ["parameters"]}),
+                *map(new.new_code_cell, rest),
+            ]
+            notebook = new.new_notebook(cells=cells, metadata={"kernelspec": kernel})
+            nbformat.write(notebook, folder / release / f"{name}.ipynb")
     return folder
 
 
-@pytest.mark.parametrize("name", NOTEBOOKS)
-def test_notebook_parameters(name, copies):
-    old, new = (Notebook(x / f"{name}.ipynb") for x in (copies, ROOT / "notebooks"))
+@each_notebook
+def test_notebook_parameters(release, name, copies):
+    old, new = (Notebook(x / f"{name}.ipynb") for x in (copies / release, ROOT / "notebooks"))
     assert old.declared.items() <= new.declared.items()
     assert old.defaults(()).items() <= new.defaults(()).items()
 
 
-@pytest.mark.parametrize("name", NOTEBOOKS)
-def test_all_that_a_copied_notebook_imports_and_calls_is_there(name):
-    parameters, setup, *cells = NOTEBOOKS[name]
+@each_notebook
+def test_all_that_a_copied_notebook_imports_and_calls_is_there(release, name):
+    parameters, setup, *cells = NOTEBOOKS[release][name]
     names, tree, calls = {}, ast.parse("\n".join([setup, *cells])), 0
     exec(parameters, names)
     exec(re.sub(r"(?m)^explore\(.*", "", setup), names)  # its imports, Chapter and Study
     for node in ast.walk(tree):
+        if isinstance(node, ast.Import | ast.ImportFrom):  # a later cell may import more
+            exec(ast.unparse(node), {})
         target = node.func if isinstance(node, ast.Call) else node
         root = target.value if isinstance(target, ast.Attribute) else target
         if isinstance(root, ast.Name) and root.id in names:
             found = eval(ast.unparse(target), names)
             if isinstance(node, ast.Call):
-                inspect.signature(found).bind(*node.args, **{x.arg: x for x in node.keywords})
+                keywords = {x.arg: x for x in node.keywords if x.arg}
+                plain = [x for x in node.args if not isinstance(x, ast.Starred)]
+                signature = inspect.signature(found)
+                # What `*args` or `**options` would add is not known here.
+                whole = len(plain) + len(keywords) == len(node.args) + len(node.keywords)
+                (signature.bind if whole else signature.bind_partial)(*plain, **keywords)
                 calls += 1
     assert calls
 
 
-def test_copied_notebooks_run(copies, tmp_path, monkeypatch):
+@each_release
+def test_copied_notebooks_run(release, copies, tmp_path, monkeypatch):
     """One runs in full; the others' parameters are checked against both profiles."""
-    options = ["--notebooks", str(copies), "--out", str(tmp_path)]
+    options = ["--notebooks", str(copies / release), "--out", str(tmp_path)]
     assert main(["report", *options, "--only", "04", "--set", "trials=32"]) == 0
-    old, new = (
-        pd.read_csv(x / "data/results/efficiencies.csv") for x in (RELEASED / "run", tmp_path)
-    )
+    old, new = (pd.read_csv(x / "data/results/efficiencies.csv") for x in (FIRST / "run", tmp_path))
     assert (
         abs(new.air_bits - old.air_bits) < 2 * np.hypot(new.air_stderr_bits, old.air_stderr_bits)
     ).all()
@@ -124,8 +164,8 @@ def test_copied_notebooks_run(copies, tmp_path, monkeypatch):
 
 
 def test_scenario_files():
-    assert nl.read_scenario(RELEASED / "paper.toml") == nl.Scenario()
-    assert nl.read_scenario(RELEASED / "standard_fibre.toml") == nl.Scenario(
+    assert nl.read_scenario(FIRST / "paper.toml") == nl.Scenario()
+    assert nl.read_scenario(FIRST / "standard_fibre.toml") == nl.Scenario(
         users=8,
         bandwidth_ghz=40,
         length_km=1000,
@@ -135,12 +175,28 @@ def test_scenario_files():
     )
 
 
+def test_the_second_releases_scenario_files():
+    for name, old in json.loads((SECOND / "scenarios.json").read_bytes()).items():
+        new = dataclasses.asdict(nl.read_scenario(SECOND / "scenarios" / name))
+        old, new = (pd.json_normalize(x).to_dict("records")[0] for x in (old, new))
+        assert old.items() <= new.items()
+
+
+@pytest.mark.parametrize("kind", ["csv", "npz", "mat"])
+def test_waveforms_that_the_second_release_wrote(kind):
+    both = np.arange(16).reshape(2, 8) * (0.25 + 0.5j)
+    for name, written in (("one", both[0]), ("two", both)):
+        t, q = nl.read_waveform(SECOND / f"waveforms/{name}.{kind}", polarisations=written.ndim)
+        assert np.array_equal(t, np.arange(8) * 12.5e-12)
+        assert np.array_equal(q, written)
+
+
 def contents(folder):
     return {x.relative_to(folder): x.read_bytes() for x in folder.rglob("*") if x.is_file()}
 
 
 def test_a_results_folder_opens_whole(tmp_path):
-    out = shutil.copytree(RELEASED / "run", tmp_path / "run")
+    out = shutil.copytree(FIRST / "run", tmp_path / "run")
     assert main(["report", "--out", str(out)]) == 0
     page = (out / "build" / "report.html").read_text(encoding="utf-8")
     for figure in (out / "figures").glob("*.png"):
@@ -149,13 +205,25 @@ def test_a_results_folder_opens_whole(tmp_path):
     assert "full-scale run, which this is not" in page
     assert "passes no verdicts" not in page
     results.summarise(out)  # the same verdicts, from the same tables
-    assert contents(RELEASED / "run").items() <= contents(out).items()
+    assert contents(FIRST / "run").items() <= contents(out).items()
 
 
-def test_stored_trials_are_kept_and_still_open(tmp_path):
-    store = shutil.copytree(RELEASED / "run" / "store", tmp_path / "store")
+def test_the_second_releases_streams_open_whole(tmp_path):
+    out = shutil.copytree(SECOND / "run", tmp_path / "run")
+    assert main(["report", "--out", str(out)]) == 0
+    page = (out / "build" / "report.html").read_text(encoding="utf-8")
+    for figure in (out / "figures").glob("*.png"):
+        assert f'alt="{figure.stem}"' in page
+    assert "When traffic never stops, in 12 GHz" in page
+    results.summarise(out)
+    assert contents(SECOND / "run").items() <= contents(out).items()
+
+
+@each_release
+def test_stored_trials_are_kept_and_still_open(release, tmp_path):
+    store = shutil.copytree(RELEASES[release] / "run" / "store", tmp_path / "store")
     nl.air_curve(nl.Scenario(), "wdm", 0.1, trials=16, workers=1, store=store)
-    old = contents(RELEASED / "run" / "store")
+    old = contents(RELEASES[release] / "run" / "store")
     assert old.items() < contents(store).items()
     for name in old:
         with np.load(store / name) as file:

@@ -204,7 +204,8 @@ def test_the_report_opens_with_the_answer_and_folds_figure_five(tmp_path):
     page = report.write(tmp_path, ROOT / "notebooks").read_text(encoding="utf-8")
     order = ["NFDM leads by", 'alt="fig05_air_curves"', "<nav>", "<table"]
     assert sorted(order, key=page.index) == order
-    assert "When traffic never stops, in 60 GHz" in page[: page.index("<nav>")]
+    for part in ("When traffic never stops, in 60 GHz", "lower bounds", "were not tried"):
+        assert part in page[: page.index("<nav>")]
     links = re.findall('href="#(part.*?)"', page)
     assert links == re.findall('<h1 id="(.*?)"', page)
     assert len(links) == len(profiles.NOTEBOOKS) + 2

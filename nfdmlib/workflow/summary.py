@@ -53,9 +53,11 @@ def _streams(links: pd.DataFrame) -> list[str]:
     nfdm, wdm = (with_error(x[f"{name}_rho"], x[f"{name}_rho_stderr"]) for name in ("nfdm", "wdm"))
     wins = int((links.ratio - 2 * links.ratio_stderr > 1).sum())
     return [
-        f"When traffic never stops, in {x.bandwidth_ghz:g} GHz and with the guard included, NFDM "
-        f"carries {nfdm} bit/s/Hz and WDM {wdm}.",
+        f"When traffic never stops, in {x.bandwidth_ghz:g} GHz and with the guard included, the "
+        f"best rate found is {nfdm} bit/s/Hz for NFDM and {wdm} for WDM.",
         f"NFDM is ahead on {wins or 'none'} of the {len(links)} such links tried.",
+        "Both rates are lower bounds, for root-raised-cosine pulses of one roll-off. Pulses that "
+        "end in time, which suit NFDM better, were not tried.",
     ]
 
 

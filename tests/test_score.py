@@ -123,7 +123,6 @@ def test_the_scale_is_found_without_the_corners_and_so_are_rings():
 
 
 X = qam(4, 20, (300, 2))[0]
-SHAPED = np.where(abs(X) > 4, X / 3, X)
 
 
 @pytest.mark.parametrize(
@@ -135,7 +134,9 @@ SHAPED = np.where(abs(X) > 4, X / 3, X)
         ],
         (abs(X.real), "rings", "ber", "no bit labels"),
         (X, "gaussian", "air_bits", "drawn evenly"),
-        (np.tile(SHAPED, (10, 1)), "16qam", "gmi_bits", "drawn evenly"),
+        (qam(8, 20, (64, 256))[0], "gaussian", "air_bits", "drawn evenly"),
+        (np.random.default_rng(0).normal(size=(64, 64)), "gaussian", "air_bits", "drawn evenly"),
+        (np.resize([0, 1, 2], (300, 2)), [0, 1, 2], "ber", "3 points, which have no bit labels"),
         (X[:4], "16qam", "air_bits", "8 or more bursts"),
     ],
 )
@@ -155,6 +156,10 @@ def test_what_has_no_meaning_says_so(sent, name, figure, message):
         (lambda: nl.score(X, X, "qpsk"), "does not hold qpsk"),
         (lambda: nl.score(X + 0.1, X, "rings"), "does not hold rings"),
         (lambda: nl.score(X, X, "QAM"), "must be one of"),
+        (lambda: nl.score(X, X, [1, 1j, 1]), "coincide"),
+        (lambda: nl.score(X, X, [[1, 1j], [-1, -1j]]), "1-D array"),
+        (lambda: nl.score(X, X, [1, -1]), "does not hold the constellation's"),
+        (lambda: nl.score(*[np.stack([X, 0 * X], 1)] * 2, "16qam"), "in one polarisation"),
         (lambda: nl.score(0 * X, X, "16qam"), "all zeros"),
         (lambda: nl.score(X[:1], X[:1] + 0.1, "16qam").evm_stderr, "two or more bursts"),
     ],

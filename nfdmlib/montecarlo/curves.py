@@ -82,11 +82,11 @@ def measure(requests: Sequence[Request], seed: int, runner: Runner) -> pd.DataFr
 
 def rate_task(point: Point, sent: Complex, received: Complex) -> Task:
     given = sent, received, constellation_of(point.scenario), point.radius
+    polarisations = point.scenario.polarisations
     if any(decoder := decoder_of(point.scenario)):
-        return Task(
-            decoding.rate, (*given, decoding.training_count(len(sent), sent[0].size), *decoder)
-        )
-    return Task(air.rate, given)
+        training = decoding.training_count(len(sent), sent[0].size)
+        return Task(decoding.rate, (*given, training, *decoder, polarisations))
+    return Task(air.rate, (*given, None, polarisations))
 
 
 def decoder_of(scenario: Scenario) -> tuple[bool, bool]:

@@ -10,10 +10,10 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy import optimize
-from scipy.special import softmax
+from scipy.special import logsumexp, softmax
 
 from nfdmlib.arrays import Complex, Real, stderr_of_mean
-from nfdmlib.rates import auxiliary
+from nfdmlib.rates import auxiliary, gain
 from nfdmlib.rates.constellations import GAUSSIAN_RMS, Constellation, ring_radii
 
 FOLDS = 4
@@ -21,7 +21,7 @@ MIN_BURSTS = 2 * FOLDS
 MAX_FITTED = 2**14  # samples; more would not improve the model's few parameters
 DOUBT = 1e-3  # the weight of "ŝ tells nothing"; caps an outlier's cost at 10 bits
 RESAMPLES = 400
-BLOCK = 1024  # samples scored at once, to bound the memory
+BLOCK = 1024  # samples scored at once, to bound the memory; fewer if the points outnumber them
 
 
 class _Scores:
@@ -47,6 +47,8 @@ def ring_probabilities(radii: Real, shape: Real) -> Real:
 
 
 def _best_input(scores: _Scores, radii: Real, train: np.ndarray) -> Real:
+    """Ring probabilities. The search starts from uniform ones, and leaves them only for a gain."""
+
     def loss(shape: Real) -> float:
         bits, weights = scores.information(ring_probabilities(radii, shape))
         penalty = 2 * (shape @ shape) / train.sum()  # few trials cannot support much shaping
@@ -65,10 +67,10 @@ def folds(shape: tuple[int, ...]) -> np.ndarray:
     return np.repeat(np.arange(bursts) % FOLDS, symbols) == np.arange(FOLDS)[:, None]
 
 
-def blocks(mask: np.ndarray) -> Iterator[np.ndarray]:
-    """The indices that `mask` selects, BLOCK at a time."""
-    index = np.flatnonzero(mask)
-    return (index[i : i + BLOCK] for i in range(0, index.size, BLOCK))
+def blocks(mask: np.ndarray, points: int = 1) -> Iterator[np.ndarray]:
+    """The indices that `mask` selects, a block at a time, to be compared with so many points."""
+    index, size = np.flatnonzero(mask), max(BLOCK**2 // max(points, BLOCK), 1)
+    return (index[i : i + size] for i in range(0, index.size, size))
 
 
 def mean(bits: Real) -> tuple[float, float]:
@@ -86,10 +88,12 @@ def places(shape: tuple[int, ...]) -> Real:
 
 
 def _samples(
-    sent: Complex, received: Complex, radius: float, place: Real | None = None
+    sent: Complex, received: Complex, place: Real | None, polarisations: int, train: np.ndarray
 ) -> auxiliary.Samples:
+    """As flat arrays, without the gain that the `train` samples show."""
     place = places(sent.shape) if place is None else place
-    return auxiliary.Samples(sent.ravel() / radius, received.ravel() / radius, place.ravel())
+    received = gain.levelled(sent, received, polarisations, train)
+    return auxiliary.Samples(sent.ravel(), received.ravel(), place.ravel())
 
 
 def _fit(data: auxiliary.Samples, train: np.ndarray) -> auxiliary.Model:
@@ -105,43 +109,74 @@ def rate(
     constellation: Constellation,
     radius: float,
     place: Real | None = None,
+    polarisations: int = 1,
+    probabilities: Real | None = None,
 ) -> dict[str, float]:
-    """As `estimate`, for any constellation at the peak radius `radius`. Only rings are shaped."""
-    if constellation.name == "rings":
+    """The rate of any constellation at the peak radius `radius`; the arguments are `estimate`'s.
+
+    probabilities: of each point, if they were not drawn evenly. Only for evenly drawn rings is the
+        rate maximised over the input.
+    """
+    if constellation.name == "rings" and probabilities is None:
         radii = ring_radii(radius, constellation.rings)
-        return estimate(sent, received, radii, constellation.phases, place)
-    data, bits = _samples(sent, received, radius, place), np.empty(sent.size)
+        return estimate(sent, received, radii, constellation.phases, place, polarisations)
+    bits = np.empty(sent.size)
     doubt = min(DOUBT, 0.1 / sent.size)  # small beside the error bar, even where the rate saturates
     for test in folds(sent.shape):
+        data = _samples(sent / radius, received, place, polarisations, ~test)
         model = _fit(data, ~test)
-        for rows in blocks(test):
+        for rows in blocks(test, constellation.points.size):
             part = data.take(rows)
-            if constellation.name == "gaussian":
-                log_mean = model.log_gaussian_density(part, GAUSSIAN_RMS)
-            else:
-                log_mean = model.log_mean_density(part, constellation.points)
+            log_mean = _log_output_density(model, part, constellation, probabilities)
             log_ratio = np.log1p(-doubt) + model.log_density(part) - log_mean
             bits[rows] = np.logaddexp(log_ratio, np.log(doubt)) / np.log(2)
     value, stderr = mean(bits.reshape(len(sent), -1))
     return {"air_bits": value, "air_uniform_bits": value, "air_stderr_bits": stderr}
 
 
+def _log_output_density(
+    model: auxiliary.Model, data: auxiliary.Samples, constellation: Constellation, p: Real | None
+) -> Real:
+    """log q(ŝ) = log Σ p(s) q(ŝ | s), shape (n,). No `p` means that all points are as likely."""
+    points = constellation.points
+    if constellation.name == "gaussian":
+        return model.log_gaussian_density(data, GAUSSIAN_RMS)
+    p = np.full(points.size, 1 / points.size) if p is None else p
+    if constellation.name == "rings":
+        by_ring = p.reshape(constellation.rings, constellation.phases)
+        if (by_ring == by_ring[:, :1]).all():  # then a ring's phases need not be summed one by one
+            used, radii = by_ring[:, 0] > 0, ring_radii(1, constellation.rings)
+            log_rings = model.log_ring_density(data, radii[used], constellation.phases)
+            return logsumexp(log_rings + np.log(by_ring[used].sum(1)), 1)
+    return model.log_mean_density(data, points[p > 0], p[p > 0])
+
+
 def estimate(
-    sent: Complex, received: Complex, radii: Real, phases: int, place: Real | None = None
+    sent: Complex,
+    received: Complex,
+    radii: Real,
+    phases: int,
+    place: Real | None = None,
+    polarisations: int = 1,
 ) -> dict[str, float]:
     """The rate from symbols of shape (bursts, symbols), sent uniformly on `radii` x `phases`.
 
-    Returns bits per symbol: `air_bits`, maximised over ring probabilities, `air_uniform_bits`, and
-    `air_stderr_bits`, from resampling whole bursts, whose symbols need not be independent. Bursts
-    that meet each other go together, as (windows, bursts, symbols), and count as one.
+    Returns bits per symbol: `air_bits`, `air_uniform_bits`, and `air_stderr_bits`, from resampling
+    whole bursts, whose symbols need not be independent. Bursts that meet each other go together, as
+    (windows, bursts, symbols), and count as one.
+
+    `air_bits` has the ring probabilities that do best on the fitting data. On the scored data they
+    may by chance do a little worse than uniform ones; taking the larger rate would bias it upwards.
 
     place: what each symbol's noise may depend on; by default its place in its burst.
+    polarisations: 2 if the rows of the last axis but one alternate between two, each with a gain.
     """
     bursts = len(sent)
-    data, radii = _samples(sent, received, radii[-1], place), radii / radii[-1]
-    ring = np.abs(np.abs(data.sent)[:, None] - radii).argmin(1)
+    sent, radii = sent / radii[-1], radii / radii[-1]
+    ring = np.abs(np.abs(sent).reshape(-1, 1) - radii).argmin(1)
     bits, weights = np.empty((2, 2, sent.size))  # first axis: shaped, uniform
     for test in folds(sent.shape):
+        data = _samples(sent, received, place, polarisations, ~test)
         model, parts = _fit(data, ~test), map(data.take, blocks(np.ones(sent.size, bool)))
         log_rings = np.concatenate([model.log_ring_density(x, radii, phases) for x in parts])
         scores = _Scores(model.log_density(data), log_rings, ring)
@@ -155,5 +190,4 @@ def estimate(
         np.bincount(rng.integers(bursts, size=bursts), minlength=bursts) for _ in range(RESAMPLES)
     )
     spread = np.std([total @ counts / (weight @ counts) for counts in draws], axis=0, ddof=1)
-    best, stderr = max(shaped, uniform), spread.max()
-    return {"air_bits": best, "air_uniform_bits": uniform, "air_stderr_bits": stderr}
+    return {"air_bits": shaped, "air_uniform_bits": uniform, "air_stderr_bits": spread.max()}

@@ -121,14 +121,14 @@ class Model:
         top = density.max(0)
         return top + np.log(np.exp(density - top).sum(0))
 
-    def log_mean_density(self, data: Samples, points: Complex) -> Real:
-        """The same averaged over any `points`; shape (n,)."""
+    def log_mean_density(self, data: Samples, points: Complex, p: Real) -> Real:
+        """`log_density` averaged over any `points`, which have the probabilities p; shape (n,)."""
         radii, ring = np.unique(np.abs(points).round(12), return_inverse=True)
         log_radial, kappa, phase = self._terms(radii, _radius(data)[:, None], data.place[:, None])
         log_peak = log_radial + _log_von_mises(np.zeros(1), kappa)
         miss = np.angle(data.received)[:, None] - np.angle(points) - phase[:, ring]
         terms = log_peak[..., ring] + kappa[..., ring] * (np.cos(miss) - 1)
-        return _log_sum(terms) - np.log(points.size)
+        return _log_sum(terms + np.log(p))
 
     def log_gaussian_density(self, data: Samples, rms: float) -> Real:
         """The same averaged over circular Gaussian symbols; shape (n,).

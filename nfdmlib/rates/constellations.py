@@ -1,6 +1,6 @@
 """The sets from which symbols are drawn, scaled to a peak radius of 1."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -24,15 +24,18 @@ def _gray_places(size: int) -> Real:
 
 @dataclass(frozen=True)
 class Constellation:
-    """One of NAMES. `rings` and `phases` describe "rings" alone."""
+    """One of NAMES, or the user's `given` points. `rings` and `phases` describe "rings" alone."""
 
     name: str
     rings: int = 32
     phases: int = 128
+    given: tuple[complex, ...] = field(default=(), repr=False)
 
     @cached_property
     def points(self) -> Complex:
         """Shape (M,); empty if Gaussian. The index of a PSK or QAM point is its Gray label."""
+        if self.given:
+            return np.array(self.given) / np.abs(self.given).max()
         if self.name == "gaussian":
             return np.zeros(0, complex)
         if self.name == "rings":
@@ -52,7 +55,8 @@ class Constellation:
     @property
     def bits(self) -> int:
         """In a point's label; 0 if the points have none."""
-        return 0 if self.name in ("rings", "gaussian") else self.points.size.bit_length() - 1
+        size = self.points.size
+        return size.bit_length() - 1 if self.name != "rings" and size.bit_count() == 1 else 0
 
     @property
     def energy(self) -> float:

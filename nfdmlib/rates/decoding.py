@@ -8,7 +8,7 @@ place k, spread over many rows, makes those symbols known without error.
 import numpy as np
 
 from nfdmlib.arrays import Complex, Real, abs2
-from nfdmlib.rates import air, covariance, tracking
+from nfdmlib.rates import air, covariance, gain, tracking
 from nfdmlib.rates.auxiliary import complex_gain
 from nfdmlib.rates.constellations import Constellation
 from nfdmlib.rates.score import Score
@@ -58,9 +58,14 @@ def rate(
     training: int,
     tracks: bool,
     correlated: bool,
+    polarisations: int = 1,
 ) -> dict[str, float]:
     """`air.rate` and the SNR of the trials after the first `training`."""
+    fitted = np.zeros(sent.shape, bool)
+    fitted[:training] = True
+    received = gain.levelled(sent, received, polarisations, fitted)
     x, (y, place) = sent[training:], improved(sent, received, training, tracks, correlated)
-    score = Score(x.reshape(len(x), -1), y.reshape(len(x), -1), constellation)
+    rows = len(x), -1, polarisations, x.shape[-1]
+    score = Score(x.reshape(rows), y.reshape(rows), constellation)
     snr = {"snr_db": score.snr_db, "snr_stderr_db": score.snr_stderr_db}
-    return snr | air.rate(x, y, constellation, radius, place)
+    return snr | air.rate(x, y, constellation, radius, place, polarisations)

@@ -3,27 +3,39 @@
 import numpy as np
 
 from nfdmlib.arrays import Complex, Real, abs2
-from nfdmlib.rates import air
+from nfdmlib.rates import air, gain
 from nfdmlib.rates.auxiliary import complex_gain
 from nfdmlib.rates.constellations import Constellation
 
 
-def information(labels: np.ndarray, received: Complex, constellation: Constellation) -> Real:
-    """Bits that each symbol contributes: the sum over its label of log2 2 P(bit | ŝ).
+def information(
+    labels: np.ndarray,
+    received: Complex,
+    constellation: Constellation,
+    polarisations: int = 1,
+    probabilities: Real | None = None,
+) -> Real:
+    """Bits that each symbol s contributes: -log2 p(s) + Σ log2 P(bit | ŝ), over its label's bits.
 
-    `labels` and `received`, at peak radius 1, have shape (bursts, symbols). The demapper's gain
-    and variance are fitted to other bursts than those scored.
+    Their mean is H(s) - Σ H(bit | ŝ), the rate of bit-metric decoding, with or without shaping. The
+    demapper's gain and variance are fitted to other bursts than those scored.
+
+    labels, received: of shape (bursts, ..., symbols). The result is (bursts, all their symbols).
+    probabilities: p of each point; by default all are as likely.
     """
-    points, y, index = constellation.points, received.ravel(), labels.ravel()
+    points, index = constellation.points, labels.ravel()
+    p = np.full(points.size, 1 / points.size) if probabilities is None else probabilities
+    used = np.flatnonzero(p)
     ones = (np.arange(points.size)[:, None] >> np.arange(constellation.bits) & 1).astype(float)
-    bits = np.empty(y.size)
+    bits = -np.log2(p[index])
     for test in air.folds(labels.shape):
+        y = gain.levelled(points[labels], received, polarisations, ~test).ravel()
         sent = points[index[~test]]
-        gain = complex_gain(sent, y[~test])
-        variance = abs2(y[~test] - gain * sent).mean() + 1e-20
-        for rows in air.blocks(test):
-            distance = abs2(y[rows, None] - gain * points)
-            likelihood = np.exp((distance.min(1, keepdims=True) - distance) / variance)
-            right = np.where(ones[index[rows]], likelihood @ ones, likelihood @ (1 - ones))
-            bits[rows] = np.log2(2 * right / likelihood.sum(1, keepdims=True) + 1e-300).sum(1)
-    return bits.reshape(labels.shape)
+        slope = complex_gain(sent, y[~test])
+        variance = abs2(y[~test] - slope * sent).mean() + 1e-20
+        for rows in air.blocks(test, points.size):
+            distance = abs2(y[rows, None] - slope * points[used])
+            joint = p[used] * np.exp((distance.min(1, keepdims=True) - distance) / variance)
+            right = np.where(ones[index[rows]], joint @ ones[used], joint @ (1 - ones[used]))
+            bits[rows] += np.log2(right / joint.sum(1, keepdims=True) + 1e-300).sum(1)
+    return bits.reshape(len(labels), -1)

@@ -1,13 +1,17 @@
-"""Telling from sent symbols alone their scale, and which point of a constellation each is."""
+"""Telling from sent symbols their scale, which point each is, and how likely each point is."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from nfdmlib.arrays import Complex, Real, abs2
 from nfdmlib.rates.constellations import GAUSSIAN_RMS, Constellation
+from nfdmlib.transform import checks
 
 SLACK = 1e-5  # of the peak radius; single precision passes
 MAX_RINGS, MAX_PHASES = 256, 1024
+MAX_POINTS = 2**14  # of a user's constellation; the rates cost symbols x points
+SIGMAS = 4.5  # chance exceeds so many standard deviations about once in 100,000 tries
 
 
 def _pairs(z: Complex) -> Real:
@@ -32,13 +36,36 @@ def rings_of(sent: Complex) -> Constellation:
     return Constellation("rings", rings, _divisions(np.angle(sent) / (2 * np.pi), MAX_PHASES))
 
 
+def of_points(values: ArrayLike) -> Constellation:
+    """A user's constellation, checked."""
+    points = checks.finite(values, "constellation")
+    if points.ndim != 1 or not 2 <= points.size <= MAX_POINTS:
+        raise ValueError(
+            f"constellation must be a name, or a 1-D array of 2 to {MAX_POINTS} complex points, "
+            f"not of shape {points.shape}"
+        )
+    if KDTree(_pairs(points)).query(_pairs(points), 2)[0][:, 1].min() <= SLACK * abs(points).max():
+        raise ValueError("two points of the constellation coincide; list each point once")
+    return Constellation("the constellation's", given=tuple(points.tolist()))
+
+
 def peak_radius(sent: Complex, constellation: Constellation) -> float:
     """The scale at which `constellation` holds the symbols; its outer points may be unused."""
     if constellation.name == "gaussian":
         return float(np.sqrt(abs2(sent).mean()) / GAUSSIAN_RMS)
     seen, tree = np.unique(sent), KDTree(_pairs(constellation.points))
-    for radius in np.abs(seen).max() / constellation.radii[::-1]:
-        if np.isfinite(tree.query(_pairs(seen / radius), distance_upper_bound=10 * SLACK)[0]).all():
+    moduli = np.abs(seen)
+    tried = moduli.max() / constellation.radii[constellation.radii > 0][::-1]
+    if constellation.name.endswith("qam") and np.ptp(moduli) > 10 * SLACK * moduli.max():
+        tried = tried[::-1]  # levels 1, 3, 5 also fit as 3, 9, 15, but shaping favours inner points
+    if constellation.given:  # where more than one scale fits, the user's own is meant
+        tried = np.append(np.abs(constellation.given).max(), tried)
+
+    def holds(symbols: Complex) -> bool:
+        return np.isfinite(tree.query(_pairs(symbols), distance_upper_bound=10 * SLACK)[0]).all()
+
+    for radius in tried:
+        if holds(seen[:: -(-seen.size // 16)] / radius) and holds(seen / radius):
             return float(radius)
     raise ValueError(
         f"sent does not hold {constellation.name} symbols at any scale. Name the constellation "
@@ -46,19 +73,45 @@ def peak_radius(sent: Complex, constellation: Constellation) -> float:
     )
 
 
-def drawn_evenly(sent: Complex, constellation: Constellation) -> bool:
-    """False if symbols (bursts, symbols), at peak radius 1, are plainly not `draw`'s.
+def looks_gaussian(sent: Complex) -> bool:
+    """False if symbols (bursts, ...) are plainly not circular Gaussian ones.
 
-    The limits allow for bursts whose symbols are all alike, so chance alone does not pass them.
+    A value that stands more than once in a burst counts once, since only bursts are independent.
     """
-    bursts, size = len(sent), constellation.points.size
-    if not size:
-        kurtosis = (abs2(sent) ** 2).mean() / abs2(sent).mean() ** 2
-        repeats = np.unique(sent[:, -1]).size < bursts / 2
-        return not repeats and abs(kurtosis - 2) < 0.1 + 20 / np.sqrt(bursts)
-    # Two symbols of different bursts are the same point more often under any uneven law.
-    index = nearest(sent, constellation.points)
-    within = np.unique(index + size * np.arange(bursts)[:, None], return_counts=True)[1]
-    alike = (np.bincount(index.ravel()) ** 2).sum() - (within**2).sum()
-    excess = size * alike / (sent.size * (sent.size - sent.shape[1])) - 1
-    return bool(excess < 0.02 + (10 * np.sqrt(2 * size) + 20 + 20 * size / bursts) / bursts)
+    x = np.concatenate([np.unique(burst) for burst in sent])
+    power = abs2(x) / abs2(x).mean()
+    # Each of these is 0 for Gaussian symbols, with a standard deviation of at most 2 / √n.
+    misses = (power**2).mean() - 2, (x**2).mean() / abs2(x).mean()
+    repeats = np.unique(x).size < x.size / 2
+    return not repeats and bool(np.abs(misses).max() < 0.1 + 2 * SIGMAS / np.sqrt(x.size))
+
+
+def probabilities(labels: np.ndarray, points: Complex) -> Real | None:
+    """How likely each point was to be sent, shape (M,); None if all may have been as likely.
+
+    Counts of each point would make a rate too low, by about M / (2 n ln 2) bit for n symbols. So
+    this gives the simplest law that the labels do not refute: an even one, one that is even on each
+    ring (as Maxwell-Boltzmann shaping is), or else those counts.
+    """
+    counts, energy = np.bincount(labels.ravel(), minlength=points.size), abs2(points)
+    # Shaping lowers the mean energy, which shows it from far fewer symbols than the counts do.
+    shift = abs(counts @ energy / labels.size - energy.mean())
+    plausible = shift <= SIGMAS * energy.std() / np.sqrt(labels.size) + SLACK
+    if plausible and _even_within(np.zeros(points.size, int), counts):
+        return None
+    ring = np.unique(np.abs(points).round(5), return_inverse=True)[1]
+    if _even_within(ring, counts):
+        return (np.bincount(ring, counts) / np.bincount(ring))[ring] / labels.size
+    return counts / labels.size
+
+
+def _even_within(group: np.ndarray, counts: np.ndarray) -> bool:
+    """Pearson's chi-squared test that the points of each group are as likely as each other."""
+    total, size = np.bincount(group, counts), np.bincount(group)
+    expected = (total / size)[group]
+    sent = expected > 0
+    chi2, freedom = ((counts - expected)[sent] ** 2 / expected[sent]).sum(), sent.sum()
+    freedom -= np.count_nonzero(total)
+    # With few symbols chi2 has a long tail, as each point that is drawn twice adds 2 / expected.
+    tail = 12 + 8 * (size / np.maximum(total, 1))[total > 1].max(initial=0)
+    return bool(chi2 < freedom + SIGMAS * np.sqrt(2 * freedom) + tail)

@@ -11,7 +11,7 @@ from scipy.special import ndtri
 
 from nfdmlib.arrays import DB_PER_E, Complex, Real, abs2, decibels, stderr_of_mean
 from nfdmlib.formatting import with_error
-from nfdmlib.rates import air, gmi, recognition
+from nfdmlib.rates import air, gain, gmi, recognition
 from nfdmlib.rates.auxiliary import complex_gain
 from nfdmlib.rates.constellations import NAMES, Constellation
 from nfdmlib.transform import checks
@@ -43,20 +43,24 @@ def _stderr(figure: str) -> Any:
 class Score:
     """What `score` returns. Print it to see everything; each figure is computed when first read.
 
-    ber, ser: bit and symbol error rates of nearest-point decisions, after one complex gain is
-        divided out. With no errors they are 95 % upper limits, for independent errors.
+    ber, ser: bit and symbol error rates of nearest-point decisions, after each polarisation's
+        complex gain is divided out. With no errors they are 95 % upper limits, for independent
+        errors.
     bit_errors, symbol_errors: the counts behind them; 0 marks a limit.
     q_db: 20 log10 Q, where the Gaussian tail beyond Q is `ber`. A lower limit if that is a limit.
     evm: RMS of `received - sent` over the RMS of `sent`, with no gain fitted.
-    snr_db: signal over error power, after fitting one complex gain.
-    gmi_bits: per symbol, for Gray labels and a demapper that assumes Gaussian noise.
+    snr_db: signal over error power, after fitting a complex gain to each polarisation.
+    gmi_bits: per symbol, the rate of bit-metric decoding, with a demapper that assumes circular
+        Gaussian noise. Named constellations have Gray labels.
     air_bits: per symbol; the lower bound on the mutual information that `air_curve` gives.
     ber_stderr, ser_stderr, q_stderr_db, evm_stderr, snr_stderr_db, gmi_stderr_bits,
         air_stderr_bits: one standard error, from the scatter of whole bursts.
 
     Reading a figure that has no meaning, such as the BER of Gaussian symbols, raises a ValueError
-    that says why. Rings have no bit labels; the two rates need 8 or more bursts of evenly drawn
-    symbols.
+    that says why. Rings have no bit labels; the two rates need 8 or more bursts.
+
+    Both rates allow for probabilistic shaping, which they find from how often each point was sent.
+    They take the symbols of a burst for independent draws. Only `evm` depends on the gain.
     """
 
     ber, ber_stderr = _value("ber"), _stderr("ber")
@@ -69,8 +73,9 @@ class Score:
 
     def __init__(self, sent: Complex, received: Complex, constellation: Constellation) -> None:
         radius = recognition.peak_radius(sent, constellation)
+        self._polarisations = 2 if sent.ndim > 2 and sent.shape[-2] == 2 else 1
         self._sent, self._received = sent / radius, received / radius
-        self._constellation, self._gain = constellation, complex_gain(sent, received)
+        self._constellation = constellation
         self._known: dict[str, _Estimate] = {}
 
     @property
@@ -113,15 +118,30 @@ class Score:
 
     def _spread(self, x: Real) -> float | None:
         """The standard error of the mean of a value that each symbol has."""
-        return stderr_of_mean(x.mean(1)) if len(x) > 1 else None
+        return stderr_of_mean(x.reshape(len(x), -1).mean(1)) if len(x) > 1 else None
 
     @cached_property
     def _labels(self) -> np.ndarray:
         return recognition.nearest(self._sent, self._constellation.points)
 
     @cached_property
+    def _probabilities(self) -> Real | None:
+        points = self._constellation.points
+        return recognition.probabilities(self._labels, points) if points.size else None
+
+    @cached_property
+    def _equalised(self) -> Complex:
+        """The received symbols over their polarisation's least-squares gain; 0 if that is 0."""
+        x, y = self._sent, gain.levelled(self._sent, self._received, self._polarisations)
+        polarisation = gain.polarisation_of(x.shape, self._polarisations)
+        for own in (polarisation == k for k in range(self._polarisations)):
+            slope = complex_gain(x[own], y[own])
+            y[own] = y[own] / slope if slope else 0
+        return y
+
+    @cached_property
     def _decided(self) -> np.ndarray:
-        return recognition.nearest(self._received / (self._gain or 1), self._constellation.points)
+        return recognition.nearest(self._equalised, self._constellation.points)
 
     def _require_points(self, figure: str) -> None:
         if not self._constellation.points.size:
@@ -133,17 +153,19 @@ class Score:
     def _require_bits(self, figure: str) -> None:
         self._require_points(figure)
         if not self._constellation.bits:
+            size = self._constellation.points.size
+            kind = "rings" if self._constellation.name == "rings" else f"{size} points"
             raise ValueError(
-                f"{figure} has no meaning for rings, which have no bit labels; use ser or air_bits"
+                f"{figure} has no meaning for {kind}, which have no bit labels; use ser or air_bits"
             )
 
     def _require_rate(self, figure: str) -> None:
         if len(self._sent) < air.MIN_BURSTS:
             raise ValueError(f"{figure} needs {air.MIN_BURSTS} or more bursts; {_SPLIT}")
-        if not recognition.drawn_evenly(self._sent, self._constellation):
+        if self._constellation.name == "gaussian" and not recognition.looks_gaussian(self._sent):
             raise ValueError(
-                f"{figure} holds for symbols drawn evenly from {self._constellation.name!r}, and "
-                "these are not; draw them with Link.draw, or use snr_db"
+                f"{figure} holds for symbols drawn evenly from 'gaussian', and these are not; name "
+                "their constellation, pass its points, or use snr_db"
             )
 
     def _wrong_symbols(self, figure: str) -> np.ndarray:
@@ -187,11 +209,16 @@ class Score:
         return self._error_power(abs2(self._received - self._sent), lambda x: (x**0.5, x**-0.5 / 2))
 
     def _snr_db(self) -> _Estimate:
-        if (count := self._sent.size) < 2 or not self._gain:
-            raise ValueError("snr_db needs two or more symbols, and some signal in received")
-        # The fitted gain absorbs the noise of one symbol. Its own error is in the second term.
-        error = self._received / self._gain - self._sent
-        power = abs2(error) * count / (count - 1)
+        count, gains = self._sent.size, self._polarisations
+        polarisation = gain.polarisation_of(self._sent.shape, gains)
+        heard = all(self._equalised[polarisation == k].any() for k in range(gains))
+        if count <= gains or not heard:
+            raise ValueError(
+                "snr_db needs two or more symbols, and some signal received, in each polarisation"
+            )
+        # Each fitted gain absorbs the noise of one symbol. Its own error is in the second term.
+        error = self._equalised - self._sent
+        power = abs2(error) * count / (count - gains)
         ratio = power.mean() / abs2(self._sent).mean()
         power = power - 2 * ratio * (error * self._sent.conj()).real
         return self._error_power(power, lambda x: (-decibels(x), DB_PER_E / x))
@@ -199,34 +226,42 @@ class Score:
     def _gmi_bits(self) -> _Estimate:
         self._require_bits("gmi_bits")
         self._require_rate("gmi_bits")
-        return _Estimate(
-            *air.mean(gmi.information(self._labels, self._received, self._constellation))
-        )
+        given = self._labels, self._received, self._constellation
+        bits = gmi.information(*given, self._polarisations, self._probabilities)
+        return _Estimate(*air.mean(bits))
 
     def _air_bits(self) -> _Estimate:
         self._require_rate("air_bits")
-        rate = air.rate(self._sent, self._received, self._constellation, 1.0)
+        given = self._sent, self._received, self._constellation, 1.0
+        rate = air.rate(*given, None, self._polarisations, self._probabilities)
         return _Estimate(float(rate["air_bits"]), float(rate["air_stderr_bits"]))
 
 
-def score(sent: ArrayLike, received: ArrayLike, constellation: str) -> Score:
+def score(sent: ArrayLike, received: ArrayLike, constellation: str | ArrayLike) -> Score:
     """BER, SER, Q factor, EVM, SNR, GMI and AIR of received symbols, with standard errors.
 
     sent, received: one user's symbols, both of shape (bursts, symbols) or (bursts, 2, symbols).
         Bursts must be independent; the symbols within one need not be. In 1-D arrays every symbol
-        counts as a burst.
+        counts as a burst. `received` may be in any units, such as a converter's counts.
     constellation: "rings", "gaussian", "qpsk", "8psk", "16qam", "64qam", "256qam" or "1024qam".
-        Its scale, and the numbers of rings and phases, are found from `sent`.
+        Its scale, and the numbers of rings and phases, are found from `sent`. Or a 1-D array of
+        points, at any scale. If there are 2^m, the index of each is its label of m bits.
     """
-    checks.choice(constellation, "constellation", NAMES)
+    if isinstance(constellation, str):
+        checks.choice(constellation, "constellation", NAMES)
+        kind = Constellation(constellation)
+    else:
+        kind = recognition.of_points(constellation)
     x, y = (np.atleast_1d(checks.finite(*z)) for z in ((sent, "sent"), (received, "received")))
     if x.shape != y.shape or not x.size:
         raise ValueError(
             f"sent has shape {x.shape} and received {y.shape}, but both must be (bursts, symbols), "
             "and not empty. Of all users' symbols x, pass the centre user's: x[:, link.centre]."
         )
-    if not x.any():
-        raise ValueError("sent is all zeros; pass the symbols that were sent")
-    x, y = x.reshape(len(x), -1), y.reshape(len(y), -1)
-    kind = recognition.rings_of(x) if constellation == "rings" else Constellation(constellation)
-    return Score(x, y, kind)
+    both = x.ndim > 2 and x.shape[-2] == 2
+    if not (x[..., 0, :].any() and x[..., 1, :].any() if both else x.any()):
+        where = " in one polarisation" * bool(x.any())
+        raise ValueError(f"sent is all zeros{where}; pass the symbols that were sent")
+    if not both:
+        x, y = x.reshape(len(x), -1), y.reshape(len(y), -1)
+    return Score(x, y, recognition.rings_of(x) if kind.name == "rings" else kind)

@@ -1,0 +1,31 @@
+"""Taking the receiver's gain out of its symbols, so that no rate depends on their units."""
+
+import numpy as np
+
+from nfdmlib.arrays import Complex, Integers, abs2
+
+
+def polarisation_of(shape: tuple[int, ...], polarisations: int) -> Integers:
+    """0 or 1 for each symbol of an array (..., rows, symbols), whose rows are x, y, x, y, ..."""
+    return (np.arange(np.prod(shape)) // shape[-1] % polarisations).reshape(shape)
+
+
+def levelled(
+    sent: Complex, received: Complex, polarisations: int, fitted: np.ndarray | None = None
+) -> Complex:
+    """`received`, with each polarisation turned to the phase of `sent` and scaled to its power.
+
+    Dividing by the least-squares gain would do as much, but that gain is 0 where the phase is lost.
+
+    sent, received: of one shape, (..., rows, symbols); with two polarisations the rows alternate.
+    fitted: a mask of the symbols from which phase and power are found; by default all.
+    """
+    result, own = received.astype(complex), polarisation_of(sent.shape, polarisations)
+    fitted = np.ones(sent.shape, bool) if fitted is None else fitted.reshape(sent.shape)
+    for polarisation in range(polarisations):
+        x, y = (z[fitted & (own == polarisation)] for z in (sent, received))
+        if x.any() and y.any():
+            peak = np.abs(y).max()  # so that no square overflows
+            scale = np.sqrt(abs2(x).sum() / abs2(y / peak).sum()) / peak
+            result[own == polarisation] *= scale * np.exp(-1j * np.angle(np.vdot(x, y / peak)))
+    return result

@@ -1,4 +1,4 @@
-"""Array types, and the warning that the whole library shares."""
+"""Array types, and the warning and the error that the whole library shares."""
 
 import inspect
 import warnings
@@ -15,6 +15,13 @@ DB_PER_E = 10 / np.log(10)  # turns a small relative error of a power into decib
 
 class AccuracyWarning(UserWarning):
     """A result is less accurate than it looks. The message names the remedy."""
+
+
+class CannotSend(ValueError):
+    """A signal is too strong: no waveform has its spectrum, or the numerics cannot follow it.
+
+    A search passes such a point by. Any other error, such as a mistake in a user's scheme, ends it.
+    """
 
 
 def warn(message: str) -> None:

@@ -1,3 +1,4 @@
+import re
 from dataclasses import FrozenInstanceError
 
 import numpy as np
@@ -179,3 +180,23 @@ def test_an_add_drop_survives_a_strong_burst_in_heavy_noise():
     launched = abs(chain.transmit(x[0], plan)).max()
     assert abs(chain.add_drop(q, x[1], plan, retries=0)).max() > 3 * launched
     assert abs(chain.add_drop(q, x[1], plan)).max() < 1.5 * launched
+
+
+FOCUSING_B = nl.Scenario(
+    users=1,
+    symbols=64,
+    bandwidth_ghz=32,
+    length_km=960,
+    dispersion_ps_nm_km=17,
+    amplifiers=nl.Amplifiers(span_km=80),
+    transceiver=nl.Transceiver(constellation="16qam", mapping="b"),
+)
+
+
+def test_focusing_b_modulation_reaches_the_powers_under_its_limit():
+    assert nl.Link(FOCUSING_B, "nfdm", power_dbm=-18).power_dbm == pytest.approx(-18, abs=0.05)
+    with pytest.raises(ValueError, match=r"\|b\| must be < 1") as caught:
+        nl.Link(FOCUSING_B, "nfdm", power_dbm=0)
+    highest = float(re.search(r"highest power is (\S+) dBm", str(caught.value))[1])
+    assert highest > nl.Link(FOCUSING_B, "nfdm", 0.09).power_dbm
+    assert nl.Link(FOCUSING_B, "nfdm", power_dbm=highest).peak_radius < 0.1

@@ -122,3 +122,10 @@ def test_fonts_sizes_and_colours_are_not_seen(draw, monkeypatch):
     monkeypatch.setitem(style.SCHEMES["nfdm"], "color", "pink")
     style.render(figure := draw(), "png")
     assert plotted.summary(figure) == before
+
+
+def test_a_batch_of_eigenvalues_has_one_entry_in_the_legend():
+    lam = np.array([[0.5j, 1.5j, 0.2 + 1j]] * 4)
+    ax = nl.plot.spectrum(None, nl.DiscreteSpectrum(lam, lam, lam))
+    assert [x.get_text() for x in ax.get_legend().get_texts()] == ["eigenvalues"]
+    assert ax.lines[0].get_xdata().size == 12

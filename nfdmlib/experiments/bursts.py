@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from nfdmlib.arrays import Complex, abs2, decibels, stderr_of_mean
+from nfdmlib.arrays import CannotSend, Complex, abs2, decibels, stderr_of_mean
 from nfdmlib.link import planning
 from nfdmlib.link.chain import Chain
 from nfdmlib.link.numerics import Numerics
@@ -45,7 +45,7 @@ def recover(scenario: Scenario, radius: float, seed: int) -> dict[str, Any]:
     symbols = chain.draw(np.random.default_rng(seed), 1)
     try:
         plan = planning.plan(chain, symbols)
-    except ValueError as error:
+    except (CannotSend, planning.TooLarge) as error:
         return {"peak_radius": radius, "failure": str(error)}
     q = chain.transmit(symbols[0], plan)
     received = chain.route.without_pmd(chain.channel(q, symbols[1:], plan), plan.t, -1)

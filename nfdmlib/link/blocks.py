@@ -8,7 +8,7 @@ from types import EllipsisType
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nfdmlib.arrays import Complex, Real, abs2, warn
+from nfdmlib.arrays import CannotSend, Complex, Real, abs2, warn
 from nfdmlib.link import guards, planning, power, schemes
 from nfdmlib.link.chain import Chain
 from nfdmlib.link.fields import WIDTH
@@ -120,7 +120,7 @@ class Link:
         parts = np.split(rows, range(WIDTH, len(rows), WIDTH))
         q = np.concatenate([chain.transmit(part, self._plan) for part in parts], -2)
         if not np.isfinite(q).all():
-            raise ValueError(planning.TOO_STRONG)
+            raise CannotSend(planning.TOO_STRONG)
         if check:
             self._check_launch(rows, q)
         return jones.shaped(to_field(self.units, q), symbols.shape[: -len(shape)])

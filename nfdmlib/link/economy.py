@@ -5,7 +5,7 @@ from itertools import takewhile
 
 import numpy as np
 
-from nfdmlib.arrays import Complex, Real, abs2
+from nfdmlib.arrays import CannotSend, Complex, Real, abs2
 from nfdmlib.link import planning
 from nfdmlib.link.chain import Chain
 from nfdmlib.link.numerics import Numerics, Plan
@@ -20,9 +20,22 @@ STEPS = (0.75, 0.55)  # factors on the steps
 RATES = (1.8, 1.55, 1.3, 1.15)  # sampling rates, in widths of the band
 
 
-def radial_noise(noisy: Complex, clean: Complex) -> float:
-    """Twice the radial part of the noise: a strict measure, which phase noise cannot inflate."""
-    return float(2 * np.mean((np.abs(noisy) - np.abs(clean)) ** 2))
+def radial_noise(noisy: Complex, clean: Complex, least: float = 0.0) -> float:
+    """Twice the radial part of the noise: a strict measure, which phase noise cannot inflate.
+
+    A user's scheme may carry its data in the phase alone, and leave no radial noise at all. So the
+    result is at least `least`, from `amplifier_noise`, if the whole noise is as strong as that.
+    """
+    radial = 2 * np.mean((np.abs(noisy) - np.abs(clean)) ** 2)
+    return float(max(radial, min(least, abs2(noisy - clean).mean())))
+
+
+def amplifier_noise(chain: Chain, received: Complex, launched: float) -> float:
+    """N0 on the scale of `received` symbols, each of which was `launched` with that energy.
+
+    It is 0 for the built-in schemes, whose radial noise needs no floor.
+    """
+    return chain.units.noise_density * float(abs2(received).mean()) / launched if chain.own else 0.0
 
 
 def plan(chain: Chain) -> tuple[Numerics, Plan]:
@@ -64,7 +77,7 @@ def _cheapest(
             return False
         try:
             received = chain.receive(chain.channel(q, symbols[1:], candidate), candidate)
-        except ValueError:  # a burst outran these steps
+        except CannotSend:  # a burst outran these steps
             return False
         return bool(abs2(received - reference).mean() < allowed)
 

@@ -13,7 +13,7 @@ from numbers import Real as RealNumber
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nfdmlib.arrays import Complex, Real, relative_error
+from nfdmlib.arrays import CannotSend, Complex, Real, relative_error
 from nfdmlib.link.fields import Field, fastest_field
 from nfdmlib.link.noise import Noise, noise_shares
 from nfdmlib.link.settings import whole_number
@@ -112,7 +112,7 @@ def gap(coarse: Field, fine: Field) -> float:
 
 def _allowed(steps: int) -> int:
     if steps > MAX_STEPS:
-        raise ValueError(
+        raise CannotSend(
             "the split-step method does not converge; lower the power or the distance, "
             "and check that the signal is in normalised units"
         )

@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 import psutil
 
-from nfdmlib.arrays import Complex, padded
+from nfdmlib.arrays import CannotSend, Complex, padded
 from nfdmlib.link.chain import Chain
 from nfdmlib.link.fields import WIDTH
 from nfdmlib.link.numerics import Numerics, Plan
+from nfdmlib.link.schemes import name_of
 from nfdmlib.transform import checks, jones
 from nfdmlib.transform.checks import Grid
 from nfdmlib.transform.fourier import Series, support
@@ -19,8 +20,8 @@ TAIL = 1e-3  # the relative amplitude of the pilots that may fall outside the gr
 PILOT_SEED = 2016  # fixed, so that the grids do not depend on the user's seed
 TOO_STRONG = "bursts this strong are beyond double precision; lower peak_radius"
 UNSETTLED = (
-    "the scheme's waveform is zero, or keeps changing as lam gets finer. Check that `synthesise` "
-    "scales with lam's step and draws no random numbers, or lower peak_radius."
+    "the scheme's waveform keeps changing as lam gets finer. Check that `synthesise` scales "
+    "with lam's step and draws no random numbers, or lower peak_radius."
 )
 BYTES_PER_SAMPLE = 16 * 100  # at the peak of an NFDM trial: about 100 complex arrays
 
@@ -87,8 +88,10 @@ def plan_launch(chain: Chain, symbols: Complex, tail: float = TAIL) -> Plan:
         require_samples(t.size / 16)
         q = chain.transmit(symbols, Plan(t, t.length))
         change = checks.row_error(q, coarse)
+    if chain.own and not q.any():
+        raise ValueError(f"{name_of(chain.given)}'s waveform is zero; check its `synthesise`")
     if not (change < 0.1 and jones.norm2(q).sum(-1).all()):
-        raise ValueError(UNSETTLED if chain.own else TOO_STRONG)
+        raise CannotSend(UNSETTLED if chain.own else TOO_STRONG)
     tail = max(tail, change)  # what lies under that is error, and would fill the whole period
     occupied = t.points[support(q, tail)[0]][[0, -1]]
     # Among thousands of bursts some outgrow the pilots, and always towards earlier times.

@@ -1,5 +1,6 @@
 """The launch power of a constellation, and the constellation that gives a launch power."""
 
+from collections.abc import Callable
 from functools import cache
 from itertools import pairwise
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from nfdmlib.arrays import abs2
+from nfdmlib.arrays import CannotSend, abs2
 from nfdmlib.link import planning
 from nfdmlib.link.chain import Chain
 from nfdmlib.link.numerics import Numerics
@@ -19,6 +20,11 @@ from nfdmlib.transform.jones import norm2
 
 # The peaks of U to try: 0.1 is linear in every scheme, and the rest rise by 2.3 dB.
 LADDER = np.append(0.1, 1.3 ** np.arange(14))
+SMALLEST = 1e-6  # of peak radii
+NOT_SCALED = (
+    "{} launches more than that power at every peak_radius. For power_dbm to set the power, the "
+    "waveform must shrink with U."
+)
 
 
 def rounded(radius: float) -> float:
@@ -31,7 +37,7 @@ def levels(peak_radius: Any, power_dbm: Any) -> list[float]:
     if (peak_radius is None) == (power_dbm is None):
         raise ValueError("give either peak_radius or power_dbm")
     if power_dbm is None:
-        return numbers(peak_radius, "peak_radius", 1e-6, 100)
+        return numbers(peak_radius, "peak_radius", SMALLEST, 100)
     return powers(power_dbm)
 
 
@@ -60,10 +66,44 @@ def launch(scenario: Scenario, scheme: str | Scheme, radius: float) -> tuple[flo
     return chain.units.dbm(energy / duration), duration
 
 
+def last_sendable(
+    excess: Callable[[float], float], low: float, high: float, within: float
+) -> tuple[float, ValueError | None]:
+    """`high` if it can be sent. Otherwise a level that can, and the reason why a higher one cannot.
+
+    Bisection from `low` ends at the first level whose `excess` power is positive, or `within` so
+    much of the limit. A limit such as |b| < 1 may lie anywhere between two rungs of a ladder.
+    """
+    tried, refusal = high, None
+    while True:
+        try:
+            if excess(tried) > 0 or not refusal:
+                return tried, refusal
+            low = tried
+        except (CannotSend, planning.TooLarge) as error:
+            high, refusal = tried, error
+        if high - low < within:
+            return low, refusal
+        tried = (low + high) / 2
+
+
+def _descend(excess: Callable[[float], float], radius: float, name: str) -> float:
+    """The radius under `radius` at which `excess` is 0, for a scheme that may not be linear."""
+    while radius > SMALLEST:
+        lower = max(radius * 10 ** (-excess(radius) / 20), SMALLEST)  # right if it is linear
+        if abs(excess(lower)) < 0.02:
+            return rounded(lower)
+        if excess(lower := lower / 2) < 0:
+            return rounded(optimize.brentq(excess, lower, radius, rtol=2e-3))
+        radius = lower
+    raise ValueError(NOT_SCALED.format(name))
+
+
 def solve_radius(scenario: Scenario, scheme: str | Scheme, power_dbm: float) -> float:
     """The smallest peak radius that launches `power_dbm`.
 
-    The search ends where the power stalls: where added energy raises the duration the more.
+    The search ends where bursts cannot be sent, or where the power stalls: where added energy
+    raises the duration the more.
     """
     measured = cache(lambda radius: launch(scenario, scheme, radius))
 
@@ -72,22 +112,24 @@ def solve_radius(scenario: Scenario, scheme: str | Scheme, power_dbm: float) -> 
 
     chain = Chain(scenario, scheme, 1.0, Numerics())
     radii = (LADDER / np.sqrt(chain.modulator.T0 * scenario.symbols)).tolist()
+    if chain.own and excess(radii[0]) > 0:
+        return _descend(excess, radii[0], name_of(scheme))
     if excess(radii[0]) > 0 or chain.linear:
         return rounded(radii[0] * 10 ** (-excess(radii[0]) / 20))
     best, reason = radii[0], "the search ends there"
-    for low, high in pairwise(radii):
-        try:
-            if excess(high) >= 0:
-                return rounded(optimize.brentq(excess, low, high, rtol=2e-3))
-        except ValueError as error:
-            reason = f"beyond it, {error}"
-            break
+    for low, rung in pairwise(radii):
+        high, refusal = last_sendable(excess, low, rung, 0.01 * rung)
+        if excess(high) >= 0:
+            return rounded(optimize.brentq(excess, low, high, rtol=2e-3))
         best = max(best, high, key=excess)
+        if refusal:
+            reason = f"beyond it, {refusal}"
+            break
         if excess(high) - excess(low) < 10 * np.log10(measured(high)[1] / measured(low)[1]):
             reason = "a larger peak_radius mostly lengthens the burst, for a last dB or so"
             break
     highest = np.floor(10 * measured(best)[0]) / 10
-    raise ValueError(
+    raise CannotSend(
         f"{name_of(scheme)} cannot reach {power_dbm:g} dBm on this link. Its highest power is "
         f"{highest:.1f} dBm, at peak_radius={best:.2g}; {reason}."
     )

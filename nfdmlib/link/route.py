@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from nfdmlib.arrays import Complex, Real
+from nfdmlib.arrays import CannotSend, Complex, Real
 from nfdmlib.link import guards
 from nfdmlib.link.fibre import Medium, gap
 from nfdmlib.link.fields import Field, fastest_field
@@ -81,7 +81,7 @@ class Route:
             at_mark(field, 0.0)
         q = self.medium.travel(field, self.stretches[stretch], steps, at_mark).samples()
         if not np.isfinite(q).all():
-            raise ValueError("a burst outran the split steps; raise Numerics.steps")
+            raise CannotSend("a burst outran the split steps; raise Numerics.steps")
         return q
 
     def without_pmd(self, q: Complex, t: Grid, stretch: int) -> Complex:

@@ -1,16 +1,19 @@
 """The radius, grids and steps of a stream or a train."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
 
-from nfdmlib.arrays import Complex, abs2
+from nfdmlib.arrays import CannotSend, Complex, abs2
 from nfdmlib.link import economy, planning, power
 from nfdmlib.link.chain import Chain
 from nfdmlib.link.numerics import Numerics
+from nfdmlib.link.schemes import name_of
 from nfdmlib.link.traffic import Traffic, Train, WindowPlan, memory, symbol_period
 from nfdmlib.link.transceivers import Nfdm
 from nfdmlib.rates.auxiliary import complex_gain
@@ -24,6 +27,7 @@ PILOT_SYMBOLS = 128  # received, at least
 ROUNDS = 4  # of refinement, each of which may double the cost
 MAX_KERR = 300  # rad of mean phase over the link; nothing gets through at a tenth of that
 LOOSE = 0.05  # the transforms' first tolerance
+MAX_DESCENT = 16  # factors of e by which the radius may lie under that of a linear scheme
 
 
 class Settled(NamedTuple):
@@ -44,16 +48,25 @@ def radius_for(chain: Chain, energy: float) -> float:
     x = planning.pilots(chain, int(np.clip(2**13 // each, 2, 128)))[0]
     x *= math.sqrt(chain.constellation.energy / abs2(x).mean())
 
+    @cache
     def excess(log_radius: float) -> float:
         return math.log(_energy(chain, math.exp(log_radius) * x) / each / energy)
 
     low = math.log(linear) - 1
-    while excess(low) > 0:
+    for _ in range(MAX_DESCENT):
+        with suppress(CannotSend):
+            if excess(low) <= 0:
+                break
         low -= 1
+    if excess(low) > 0:
+        raise ValueError(power.NOT_SCALED.format(name_of(chain.given)))
     for high in low + 0.25 * np.arange(1, 25):
-        if excess(high) > 0:
-            return power.rounded(math.exp(optimize.brentq(excess, high - 0.25, high, xtol=2e-3)))
-    raise ValueError(planning.TOO_STRONG)
+        reached, refusal = power.last_sendable(excess, high - 0.25, high, 0.01)
+        if excess(reached) > 0:
+            return power.rounded(math.exp(optimize.brentq(excess, high - 0.25, reached, xtol=2e-3)))
+        if refusal:
+            raise refusal
+    raise CannotSend(planning.TOO_STRONG)
 
 
 def _energy(chain: Chain, symbols: Complex) -> float:
@@ -105,7 +118,7 @@ def _first(traffic: Traffic) -> WindowPlan:
     length = traffic.bursts * traffic.slot
     energy = traffic.radius**2 * traffic.constellation.energy * math.prod(traffic.shape)
     if (kerr := 2 * energy / traffic.slot) > MAX_KERR and traffic.keeps_energy:
-        raise ValueError(f"the fibre would turn it by {kerr:.0f} rad")
+        raise CannotSend(f"the fibre would turn it by {kerr:.0f} rad")
     period, extent, shift = _launch(traffic) if isinstance(traffic, Train) else (length, (0, 0), 0)
     start = float(traffic.modulator.delays.mean() / 2 + shift - traffic.slot / 2)
     density, route = 0.8 * np.pi * traffic.units.bandwidth**2, traffic.route
@@ -149,12 +162,15 @@ def settle(traffic: Traffic, economical: bool) -> Settled:
 
     tol = LOOSE if economical else numerics.transform_tol
     plan = _first(traffic.with_numerics(replace(numerics, transform_tol=tol)))
-    coarse = run(plan, tol)
+    coarse, least = run(plan, tol), 0.0
+    if traffic.own:
+        launched = norm2(traffic.transmit(x[0], plan)).sum() * plan.t.step / x[0].size
+        least = economy.amplifier_noise(traffic, coarse, launched)
     for left in reversed(range(ROUNDS)):
         tighter = min(tol, max(tol / 4, Numerics().transform_tol))
         finer = _longer(_finer(traffic, plan))
         fine = run(_stepped(finer, 2), tighter)
-        noise = economy.radial_noise(fine, complex_gain(sent, fine) * sent)
+        noise = economy.radial_noise(fine, complex_gain(sent, fine) * sent, least)
         gap = abs2(coarse - fine).mean()
         if (error := (4 / 3) ** 2 * gap) < noise * 10 ** (-economy.MARGIN_DB / 10) or not left:
             break

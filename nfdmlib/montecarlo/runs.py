@@ -9,6 +9,7 @@ import psutil
 
 from nfdmlib.arrays import Complex, abs2, decibels, warn
 from nfdmlib.link import economy, planning, power
+from nfdmlib.link.chain import Chain
 from nfdmlib.link.numerics import Numerics, Plan
 from nfdmlib.link.scenario import Scenario, before_decoding
 from nfdmlib.link.schemes import SchemeLike
@@ -160,17 +161,18 @@ def _collect(requests: Sequence[Request], seed: int, runner: Runner) -> list[Arr
         tasks += [Task(trials.control, (*common, k), 3 * work) for k in batches[::CONTROL_EVERY]]
         groups.append(tasks)
     runs = runner.joined(groups, "simulating")
-    for run, planned_point, (_, count) in zip(runs, plans, requests, strict=True):
-        run.update(_numerical_error(run), planned=planned_point)
+    for run, planned_point, (point, count) in zip(runs, plans, requests, strict=True):
+        run.update(_numerical_error(point.chain(), run), planned=planned_point)
         run.update({name: run[name][:count] for name in ("sent", "received", "launch")})
     return runs
 
 
-def _numerical_error(run: Arrays) -> Arrays:
+def _numerical_error(chain: Chain, run: Arrays) -> Arrays:
     """The controls' error and noise, in dB of the symbols' energy."""
     shape = (-1, BATCH, *run["sent"].shape[1:])
     noisy, clean = run["received"].reshape(shape)[::CONTROL_EVERY], run["clean"].reshape(shape)
-    noise = economy.radial_noise(noisy, clean)
+    launched = run["launch"][:, 0].mean() / np.prod(chain.shape)
+    noise = economy.radial_noise(noisy, clean, economy.amplifier_noise(chain, clean, launched))
     error_db, noise_db = decibels(np.array([run["error"].mean(), noise]) / abs2(run["sent"]).mean())
     limited = bool(error_db > noise_db - MARGIN_DB)
     return {"numerical_error_db": error_db, "noise_db": noise_db, "limited_by_numerics": limited}

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from nfdmlib.arrays import decibels
+from nfdmlib.arrays import CannotSend, decibels
 from nfdmlib.link import power, traffic, traffic_planning
 from nfdmlib.link.numerics import Numerics
 from nfdmlib.link.scenario import Scenario, before_decoding, constellation_of
@@ -81,7 +81,7 @@ def stream_curve(
         points = _best_guards(points, min(symbols, SEARCH_SYMBOLS), seed, runner)
     table = measure(points, symbols, (seed, SCORED), runner)
     if (row := next(table[table.fault != ""].itertuples(), None)) is not None:
-        raise ValueError(
+        raise CannotSend(
             f"{row.scheme} cannot send {row.power_dbm:g} dBm with a guard of {row.guard_ns:g} ns "
             f"({row.fault}). Lower power_dbm, the guard or scenario.symbols, or change the mapping."
         )
@@ -186,8 +186,8 @@ def _collect(
 
 def _rate_task(point: Point, run: Arrays) -> Task:
     given = run["sent"], run["received"], constellation_of(point.scenario), float(run["radius"])
-    decoder = curves.decoder_of(point.scenario)
-    return Task(decoding.rate, (*given, run["training"], *decoder), run["sent"].size)
+    decoder = run["training"], *curves.decoder_of(point.scenario), point.scenario.polarisations
+    return Task(decoding.rate, (*given, *decoder), run["sent"].size)
 
 
 def _row(point: Point, run: Arrays, rate: dict[str, float]) -> dict[str, Any]:

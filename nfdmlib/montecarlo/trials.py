@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from nfdmlib.arrays import Complex, abs2
+from nfdmlib.arrays import CannotSend, Complex, abs2
 from nfdmlib.link import economy, planning, power
 from nfdmlib.link.blocks import Link
 from nfdmlib.link.chain import Chain
@@ -85,7 +85,7 @@ def simulate(point: Point, plan: Plan, seed: int, batches: range) -> dict[str, A
         q = jones.rows(from_field(link.units, A), point.scenario.polarisations)[0]
         energy, meant = jones.norm2(q).sum(-1) * plan.t.step, abs2(x).reshape(BATCH, -1).sum(-1)
         if link._chain.keeps_energy and np.abs(energy / meant - 1).max() > 0.25:
-            raise ValueError(f"at peak_radius={point.radius:g}, {planning.TOO_STRONG}")
+            raise CannotSend(f"at peak_radius={point.radius:g}, {planning.TOO_STRONG}")
         y = link.receive(link.channel(A, rng, check=False), check=False)
         rows.append((x[:, link.centre], y, np.transpose([energy, *_extents(q, plan.t)])))
     columns = map(np.concatenate, zip(*rows, strict=True))

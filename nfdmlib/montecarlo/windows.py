@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from nfdmlib.arrays import abs2
+from nfdmlib.arrays import CannotSend, abs2
 from nfdmlib.link import planning, traffic_planning
 from nfdmlib.link.chain import Chain
 from nfdmlib.link.numerics import Numerics
@@ -52,9 +52,7 @@ def _reporting(task: Callable[..., dict[str, Any]]) -> Callable[..., dict[str, A
     def wrapper(*args: Any) -> dict[str, Any]:
         try:
             return task(*args)
-        except planning.TooLarge:
-            raise
-        except ValueError as error:
+        except CannotSend as error:
             return {"fault": [str(error)]}
 
     return wrapper
@@ -93,10 +91,10 @@ def simulate_windows(
     q = traffic.transmit(x[0], plan)
     power, meant = norm2(q).mean(-1), abs2(x[0]).reshape(count, -1).sum(-1) / plan.t.length
     if not np.isfinite(power).all() or (traffic.keeps_energy and (power > 2 * meant).any()):
-        raise ValueError(planning.TOO_STRONG)
+        raise CannotSend(planning.TOO_STRONG)
     y = traffic.receive(traffic.channel(q, x[1:], plan, rng), plan)
     if not np.isfinite(y).all():
-        raise ValueError(planning.TOO_STRONG)
+        raise CannotSend(planning.TOO_STRONG)
     sent, received = (
         z.reshape(count, -1, y.shape[-1]) for z in (x[0, :, traffic.modulator.centre], y)
     )

@@ -101,7 +101,8 @@ def spectrum(
     if modes is not None:
         name = f"{label}: eigenvalues" if label else "eigenvalues"
         look = style.series(len(ax.lines), name)
-        ax.plot(modes.eigenvalues.real, modes.eigenvalues.imag, ls="", ms=6, mfc="none", **look)
+        lam = np.ravel(modes.eigenvalues)  # a batch is one cloud, with one entry in the legend
+        ax.plot(lam.real, lam.imag, ls="", ms=6, mfc="none", **look)
         heights.append("Im $\\lambda$ of eigenvalues")
     return _finish(ax, xlabel=f"Re {style.LAMBDA}", ylabel=", and ".join(heights))
 

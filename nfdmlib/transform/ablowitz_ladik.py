@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebvander
 
-from nfdmlib.arrays import Complex, Real, abs2, warn
+from nfdmlib.arrays import CannotSend, Complex, Real, abs2, warn
 from nfdmlib.compiler import compiled
 from nfdmlib.transform import jones, lanes, polynomials, vector_sweep
 from nfdmlib.transform.checks import Grid
@@ -139,7 +139,7 @@ def _product(blocks: Complex, delay: Complex, s: int) -> Complex:
 def require_unit_disc(Q: Complex, s: int) -> None:
     """Eq. 39."""
     if s > 0 and (peak := np.sqrt(jones.norm2(Q).max())) >= 1:
-        raise ValueError(
+        raise CannotSend(
             f"Ablowitz-Ladik needs |eps q| < 1 (Eq. 39) but it reaches {peak:.3g}; "
             "use a finer step in t, or the default method"
         )

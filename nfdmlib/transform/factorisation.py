@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from nfdmlib.arrays import Complex, Real, abs2
+from nfdmlib.arrays import CannotSend, Complex, Real, abs2
 from nfdmlib.transform import jones
 from nfdmlib.transform.checks import Grid
 from nfdmlib.transform.jones import norm2
@@ -37,7 +37,7 @@ class Data(NamedTuple):
 def from_qhat(qhat: Complex, lam: Grid, s: int) -> Data:
     power = norm2(qhat)
     if s > 0 and power.max() >= 1:
-        raise ValueError(
+        raise CannotSend(
             f"|qhat| must be < 1 when defocusing (Eq. 10) but reaches {np.sqrt(power.max()):.6g}. "
             "Scale it down or, if a strong signal rounded it to 1, pass b with given='b'."
         )
@@ -47,7 +47,7 @@ def from_qhat(qhat: Complex, lam: Grid, s: int) -> Data:
 def from_b(b: Complex, lam: Grid, s: int) -> Data:
     power = norm2(b)
     if s < 0 and power.max() >= 1:
-        raise ValueError(
+        raise CannotSend(
             f"|b| must be < 1 when focusing (Eq. 15) but reaches {np.sqrt(power.max()):.6g}; "
             "scale it down"
         )

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from nfdmlib.arrays import Complex, Real, warn
+from nfdmlib.arrays import CannotSend, Complex, Real, warn
 from nfdmlib.compiler import compiled
 from nfdmlib.transform import ablowitz_ladik as al
 from nfdmlib.transform import boffetta_osborne as bo
@@ -77,7 +77,7 @@ def nft(
         else:
             ab, error = scatter(rows, time, where, s, method, tol)
     if not np.isfinite(ab).all():
-        raise ValueError(
+        raise CannotSend(
             "a or b overflows: the signal is too strong, or lam too far from the real axis. "
             "Check that q and t are in normalised units."
         )

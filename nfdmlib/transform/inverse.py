@@ -5,7 +5,7 @@ from typing import Literal, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nfdmlib.arrays import Complex, warn
+from nfdmlib.arrays import CannotSend, Complex, warn
 from nfdmlib.transform import ablowitz_ladik as al
 from nfdmlib.transform import boffetta_osborne as bo
 from nfdmlib.transform import checks, darboux, factorisation, jones, richardson, synthesis
@@ -79,7 +79,7 @@ def inft(
     def solve(scheme: str) -> tuple[Complex, float]:
         q, error = _radiation(data, time, s, scheme, tol)
         if not np.isfinite(q).all():
-            raise ValueError(
+            raise CannotSend(
                 f"method={scheme!r} broke down on this spectrum; use the default method, a finer "
                 "lam grid, or a weaker spectrum"
             )

@@ -7,7 +7,7 @@ eps = pi / (K mu); the caller's grid is reached at the end, through the signal's
 import numpy as np
 from scipy import fft
 
-from nfdmlib.arrays import Complex
+from nfdmlib.arrays import CannotSend, Complex
 from nfdmlib.transform import checks, factorisation, jones, layer_peeling, mirror, richardson
 from nfdmlib.transform.both_ends import BothEnds
 from nfdmlib.transform.checks import Grid
@@ -81,7 +81,7 @@ def synthesise(data: Data, t: Grid, s: int, method: str, tol: float) -> tuple[Co
     """Rows of the soliton-free signal on `t`, and the adaptive method's error estimate."""
     polarisations = jones.count(data.b)
     if (strength := float(np.abs(data.log_a).max())) > (most := MAX_LOG_A[polarisations]) and s > 0:
-        raise ValueError(
+        raise CannotSend(
             f"|a| reaches 1e{strength / np.log(10):.0f}, too strong for double precision, which "
             f"ends near 1e{most / np.log(10):.0f}; lower the spectrum's peak"
         )

@@ -10,7 +10,7 @@ import numba
 import pytest
 from numba.core import caching
 
-from nfdmlib import compiler
+from nfdmlib import kernel_cache
 from nfdmlib.compiler import compiled
 
 
@@ -44,7 +44,7 @@ def test_a_damaged_cache_is_renewed(cache, kind, damage):
 
 def test_a_change_to_the_lanes_renews_the_kernels_that_use_them(cache, monkeypatch):
     assert not loads_from_the_cache()
-    monkeypatch.setattr(compiler, "_shared_code", lambda: "edited")
+    monkeypatch.setattr(kernel_cache, "_shared_code", lambda: "edited")
     assert not loads_from_the_cache()
     assert loads_from_the_cache()
 

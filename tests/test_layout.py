@@ -10,7 +10,7 @@ import nfdmlib
 from nfdmlib import sources
 
 PACKAGE = Path(nfdmlib.__file__).parent
-SHARED = ["arrays", "choices", "compiler", "formatting", "sources"]
+SHARED = ["arrays", "choices", "kernel_cache", "compiler", "formatting", "sources"]
 TOOLKIT = ["transform", "rates", "link", "files", "montecarlo"]
 ORDER = [
     *SHARED,

@@ -32,11 +32,9 @@ def test_awgn_channel(snr_db):
     variance, sent = np.mean(RADII**2) / snr, rng.choice(POINTS.ravel(), (6000, 1))
     rate = air.estimate(sent, sent + gaussian(rng, variance, sent.shape), RADII, PHASES)
     assert rate["air_uniform_bits"] == pytest.approx(awgn_information(variance), abs=0.1)
-    assert (
-        rate["air_uniform_bits"]
-        <= rate["air_bits"]
-        < np.log2(1 + snr) + 3 * rate["air_stderr_bits"]
-    )
+    # Both are scored on held-out data, where the shaped input may lose by chance.
+    assert rate["air_bits"] > rate["air_uniform_bits"] - rate["air_stderr_bits"]
+    assert rate["air_bits"] < np.log2(1 + snr) + 3 * rate["air_stderr_bits"]
 
 
 def test_noise_alone_carries_nothing():

@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import extending, types
-from numba.core import cgutils
 
 from nfdmlib.arrays import Complex, Real
 from nfdmlib.compiler import compiled
@@ -112,7 +111,8 @@ def _times(build: Any, a: Any, b: Any, c: Any, d: Any) -> Parts:
 
 def _root(builder: Any, x: Any, _: None) -> Parts:
     name = f"llvm.sqrt.v{x.type.count}{x.type.element.intrinsic_name}"
-    root = cgutils.get_or_insert_function(builder.module, ir.FunctionType(x.type, [x.type]), name)
+    module, kind = builder.module, ir.FunctionType(x.type, [x.type])
+    root = module.globals[name] if name in module.globals else ir.Function(module, kind, name)
     return builder.call(root, [x]), None
 
 

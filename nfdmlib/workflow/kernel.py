@@ -32,14 +32,15 @@ class _ThisPython(AsyncKernelManager):
         options = ["--IPKernelApp.log_level=ERROR", f"--IPKernelApp.exec_lines={_LINGER}"]
         return KernelSpec(argv=[*argv, *options], language="python")
 
-    async def _async_shutdown_kernel(self, now: bool = False, restart: bool = False) -> None:
+    async def shutdown_kernel(self, now: bool = False, restart: bool = False) -> None:
         """A kernel in the middle of a cell would not hear a polite request."""
-        await super()._async_shutdown_kernel(now or _BUSY.is_set(), restart)
+        await super().shutdown_kernel(now or _BUSY.is_set(), restart)
 
-    shutdown_kernel = _async_shutdown_kernel
-
-    async def _async_interrupt_kernel(self) -> None:
+    async def interrupt_kernel(self) -> None:
         """Jupyter interrupts before it shuts down, and an idle kernel reports that as an error."""
+
+    # jupyter_client 8 calls it by this private name. If that goes, only the false report returns.
+    _async_interrupt_kernel = interrupt_kernel
 
 
 def _literal(path: Path) -> str:

@@ -121,6 +121,86 @@ def test_thirty_eigenvalues(monkeypatch):
     np.testing.assert_allclose(modes.b, (-1) ** np.arange(1, 31), atol=1e-9)
 
 
+@pytest.mark.parametrize("tol", [1e-3, 1e-10])
+def test_three_distant_solitons_split_one_eigenvalue(tol):
+    """As three coupled wells do: by √2 times the splitting of two, which is exp(-10)."""
+    t = mesh(100, 2048)
+    q = sech(t - 20, 1.0) + sech(t, 1.0) + sech(t + 20, 1.0)
+    modes, split = nl.discrete_spectrum(q, t, tol=tol), np.sqrt(2) * np.exp(-10)
+    np.testing.assert_allclose(modes.eigenvalues, 0.5j + 1j * split * np.r_[1, 0, -1], atol=2e-7)
+    np.testing.assert_allclose(modes.b, [-1, 1, -1], atol=1e-6)
+    assert relative_error(nl.inft([], [], t, -1, discrete=modes), q) < 1e-6
+
+
+def test_pulses_too_far_apart_to_tell_their_eigenvalues_apart():
+    t = mesh(120, 2048)
+    with pytest.warns(nl.AccuracyWarning, match="apart, so their b may be off"):
+        nl.discrete_spectrum(sech(t - 19, 1.0) + sech(t + 19, 1.0), t)
+    with pytest.raises(ValueError, match="too close to tell apart"):
+        nl.discrete_spectrum(sech(t - 30, 1.0) + sech(t + 30, 1.0), t)
+
+
+def test_a_double_zero_is_refused():
+    """The double-pole soliton of Zakharov and Shabat, at z = 0."""
+    q = 4 * (2 * T * np.sinh(2 * T) - np.cosh(2 * T)) / (np.cosh(2 * T) ** 2 + 4 * T**2)
+    with pytest.raises(ValueError, match="multiple zero near 0\\+1j"):
+        nl.discrete_spectrum(q, T)
+
+
+def chirped(amplitude, chirp):
+    """A sech(t)^(1 + jC), and its eigenvalues, j (√(A² - C² / 4) - 1/2 - k)."""
+    t, heights = mesh(72, 2048), np.sqrt(amplitude**2 - chirp**2 / 4) - 0.5 - np.arange(20)
+    return amplitude * sech(t, 1.0) ** (1 + 1j * chirp), t, 1j * heights[heights > 0]
+
+
+@pytest.mark.parametrize(
+    ("amplitude", "chirp", "tol"),
+    [(8, 14, 1e-10), (12, 12, 1e-10), (7.858, 14.064, 1e-10), (8, 8, 1e-3), (5, 6, 1e-10)],
+)
+def test_the_error_allows_for_the_conditioning_of_a_chirp(amplitude, chirp, tol):
+    q, t, exact = chirped(amplitude, chirp)
+    modes = nl.discrete_spectrum(q, t, tol=tol, check=False)
+    assert np.abs(modes.eigenvalues - exact).max() < modes.error < max(tol, 1e-4)
+
+
+def test_ill_conditioning_is_named():
+    with pytest.warns(nl.AccuracyWarning, match="ill-conditioned"):
+        nl.discrete_spectrum(*chirped(8, 14)[:2])
+    with pytest.raises(ValueError, match="ill-conditioned"):
+        nl.discrete_spectrum(*chirped(14, 24)[:2])
+
+
+def condensate(count, delay=0.0):
+    """So many overlapping solitons, with `inft`'s error estimate.
+
+    A delay changes b and the times but not the samples, so it shows the rounding by itself.
+    """
+    lam = 1j * np.sqrt(1 - ((np.arange(count) + 0.5) / count) ** 2)
+    b = np.exp(2j * np.pi * np.random.default_rng(count).random(count) - 2j * lam * delay)
+    return nl.inft([], [], mesh(240, 4096) + delay, -1, discrete=(lam, b), return_error=True)
+
+
+@pytest.mark.parametrize("count", [40, 64])
+def test_too_many_solitons_lose_digits_and_say_so(count):
+    with pytest.warns(nl.AccuracyWarning) as caught:
+        (q, error), (again, _) = condensate(count), condensate(count, 0.37)
+    assert ["loses digits" in str(x.message) for x in caught] == [True, True]
+    assert error / 30 < relative_error(again, q) < 2 * error
+
+
+def test_two_dozen_solitons_keep_their_digits():
+    assert relative_error(condensate(24, 0.37)[0], condensate(24)[0]) < 1e-8
+
+
+@pytest.mark.parametrize("excess", [1e-2, 1e-3, 1e-5])
+def test_b_of_distant_solitons_of_nearly_one_height(excess):
+    """Each is found where it lies, so that the two rebuild the signal."""
+    t = mesh(100, 2048)
+    q = sech(t - 20, 1.0) + (1 + excess) * sech((1 + excess) * (t + 20), 1.0)
+    modes = nl.discrete_spectrum(q, t)
+    assert relative_error(nl.inft([], [], t, -1, discrete=modes), q) < 1e-7
+
+
 def test_two_distant_solitons_whose_eigenvalues_nearly_meet():
     """Too close for the quick search. Their energy fixes the sum of the heights."""
     modes = nl.discrete_spectrum(sech(T - 11, 1.0) + sech(T + 11, 1.0), T)

@@ -15,7 +15,7 @@ from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.settings import numbers
 from nfdmlib.link.units import Units, from_field
 from nfdmlib.transform import checks, forward
-from nfdmlib.transform.discrete import discrete_spectrum
+from nfdmlib.transform.discrete import discrete_spectrum, report_error
 from nfdmlib.transform.fourier import Series
 
 MAX_AREA = 1e5  # of |q| over t; a signal in the wrong units lies far above
@@ -111,6 +111,7 @@ def analyse(waveform: Waveform, scale: Scale) -> dict[str, pd.DataFrame]:
     }
     if s < 0 and not too_long:
         modes = discrete_spectrum(q, t, polarisations=q.ndim, check=False)
+        report_error(modes.eigenvalues, modes.error, 1e-8)
         parts = _parts(lam=modes.eigenvalues, b=modes.b.T, amplitude=modes.amplitudes.T)
         tables["eigenvalues"] = pd.DataFrame(parts)
     if scale.scenario:

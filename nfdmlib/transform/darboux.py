@@ -3,12 +3,14 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nfdmlib.arrays import Complex, Real, abs2
+from nfdmlib.arrays import Complex, Real, abs2, relative_error, warn
 from nfdmlib.transform import ablowitz_ladik as al
 from nfdmlib.transform import checks, richardson, vector_sweep
 from nfdmlib.transform.checks import Grid
 from nfdmlib.transform.discrete import DiscreteSpectrum
 from nfdmlib.transform.fourier import Series
+
+WELL_APART = 1e-3  # while each 2 Im(lam) |a'(lam)| exceeds this, rounding costs under 1e-10
 
 
 def solitons(
@@ -64,6 +66,8 @@ def _jost(Q: Complex, n: int, w: complex, along: Complex) -> tuple[Complex, Comp
 
 def _dress(seed: Complex, Q: Complex, t: Grid, eigenvalues: Complex, b: Complex) -> Complex:
     """`seed`, (polarisations, N), with the solitons added; Q samples it n times in each step."""
+    order = np.argsort(-eigenvalues.imag)  # the tallest first loses the fewest digits
+    eigenvalues, b = eigenvalues[order], b[:, order]
     n = Q.shape[1] // t.size
     vectors = np.empty((eigenvalues.size, 1 + len(Q), t.size), complex)
     for k, lam in enumerate(eigenvalues):
@@ -89,7 +93,6 @@ def add_solitons(
     """Rows of `seed` with these solitons added to each, and an error estimate."""
     if not b.size:
         return seed, 0.0
-    order = np.argsort(-eigenvalues.imag)  # the tallest first loses the fewest digits
     series = Series(seed)
 
     def solve(n: int) -> Complex:
@@ -97,8 +100,40 @@ def add_solitons(
         rows = zip(
             *(x.reshape(len(b), -1, x.shape[-1]).swapaxes(0, 1) for x in (seed, Q)), strict=True
         )
-        dressed = [_dress(q, row, t, eigenvalues[order], b[:, order]) for q, row in rows]
+        dressed = [_dress(q, row, t, eigenvalues, b) for q, row in rows]
         return np.stack(dressed, 1).reshape(seed.shape)
 
     ladder = (1, *richardson.BULIRSCH[:7])
     return richardson.extrapolate(solve, ladder, checks.row_error, tol)
+
+
+def rounding_error(t: Grid, eigenvalues: Complex, b: Complex) -> float:
+    """The relative L2 error that rounding leaves in these solitons, (K,), with b as `solitons`'.
+
+    Each step of the transformation subtracts nearly equal vectors, so many solitons with close
+    eigenvalues lose digits. A change in the last digit of the data hardly alters the true signal,
+    but gives new rounding errors, whose size it thereby shows.
+    """
+    ratios = np.abs(
+        (eigenvalues[:, None] - eigenvalues) / (eigenvalues[:, None] - eigenvalues.conj())
+    )
+    if (ratios + np.eye(eigenvalues.size)).prod(1).min(initial=1) > WELL_APART:
+        return 0.0
+    nudges = 1 + 4e-16 * np.random.default_rng(0).standard_normal((2, 3, eigenvalues.size))
+    silence = np.zeros((len(b), t.size), complex)
+    first, second, third = (
+        _dress(silence, silence, t, eigenvalues * x, b * y) for x, y in nudges.swapaxes(0, 1)
+    )
+    # Twice the larger of two trials, since one may be lucky.
+    return 2 * max(relative_error(x, first) for x in (second, third))
+
+
+def report_rounding(error: float, count: int, tol: float) -> bool:
+    """Warn, and return True, if `rounding_error` is far above `tol`."""
+    if lost := not error <= richardson.tolerated(tol):
+        warn(
+            f"adding {count} solitons loses digits: rounding leaves the result off by about "
+            f"{error:.0e} of it. Double precision holds some 35 that overlap. Use fewer, or "
+            "eigenvalues further apart; a finer grid will not help."
+        )
+    return lost

@@ -1,5 +1,6 @@
 """The discrete spectrum of Definition 1: the zeros of a(lambda) above the real axis."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain
 
@@ -7,12 +8,22 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from nfdmlib.arrays import Complex, Real, abs2, warn
-from nfdmlib.transform import checks, jones, richardson, search, zeros
+from nfdmlib.transform import checks, jones, jost, richardson, search, zeros
 from nfdmlib.transform.checks import Grid
-from nfdmlib.transform.jost import Signals
+from nfdmlib.transform.jost import FINEST, Signals
 
 MARGIN = 1e-3  # in 1 / T: a zero any nearer to the real axis is taken to lie on it
 CHUNK = 2**15  # samples of a batch that are worked on at a time
+SMALL_A = 1e-3  # a chirp can leave |a| far under this along a stretch of the real axis
+TOO_CLOSE = (
+    "a(lambda) has a multiple zero near {:.4g}, which Definition 1 excludes, or zeros too close to "
+    "tell apart in double precision. Transform equal pulses that lie far apart one at a time, or "
+    "perturb the signal slightly."
+)
+ILL_CONDITIONED = (
+    "The eigenvalues are ill-conditioned: a(lambda) is so small around them that rounding moves "
+    "its zeros, as for a strong pulse with a large chirp. More samples will not help."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +33,8 @@ class DiscreteSpectrum:
     With a `guess`, they have its order and the batch's leading axes. With two polarisations, `b`
     and `amplitudes` gain a last axis of 2.
 
-    `error` estimates the largest absolute error of an eigenvalue.
+    `error` estimates the largest absolute error of an eigenvalue, rounding and conditioning
+    included.
     """
 
     eigenvalues: Complex
@@ -49,8 +61,8 @@ def discrete_spectrum(
         then be a batch (..., N), with one guess for all or one for each; the results, (..., K), are
         in its order. Where a signal has too few eigenvalues, they are NaN, with a warning.
     tol: the relative error allowed. A noisy signal seldom needs less than 1e-3.
-    check: warn of a signal that is cut or under-sampled; without a guess, also test the count on
-        the energy balance.
+    check: warn of a signal that is cut or under-sampled, and of ill-conditioned eigenvalues that
+        miss `tol` by far; without a guess, also test the count on the energy balance.
     """
     time = checks.uniform(t, "t")
     rows, batch = checks.signals(q, "q", time, "t", polarisations)
@@ -72,9 +84,25 @@ def discrete_spectrum(
     known = b if expected is None else b[np.isfinite(lam)]
     if not (np.isfinite(known).all() and known.any(-1).all()):
         raise ValueError("b is out of floating-point range; shift t so that the signal is near 0")
+    if check:
+        report_error(lam, error, tol)
     if polarisations == 1:
         b, amplitudes = b[..., 0], amplitudes[..., 0]
     return DiscreteSpectrum(lam, b, amplitudes, error)
+
+
+def report_error(lam: Complex, error: float, tol: float) -> None:
+    """Warn if eigenvalues miss `tol` by far, or if their `error` spoils b. NaN marks a lost one."""
+    if not (largest := np.abs(lam[np.isfinite(lam)]).max(initial=0)):
+        return
+    gap = search.gaps(lam)
+    # Where two nearly meet, b is off by about the error over their gap.
+    if (gap := gap[np.isfinite(gap)].min(initial=np.inf)) < 1e-3 * largest and error > 1e-3 * gap:
+        warn(
+            f"two eigenvalues are only {gap:.1e} apart, so their b may be off by {error / gap:.0e} "
+            "of it. Lower tol, or transform equal pulses that lie far apart one at a time."
+        )
+    richardson.report(error / largest, tol, ILL_CONDITIONED)
 
 
 def _guesses(guess: ArrayLike, batch: tuple[int, ...]) -> Complex:
@@ -91,30 +119,33 @@ def _guesses(guess: ArrayLike, batch: tuple[int, ...]) -> Complex:
 
 
 def _polished(signals: Signals, lam: Complex, tol: float) -> tuple[Complex, Real]:
-    """The modes, and a bound on each eigenvalue's error.
+    """The modes, and an estimate of each eigenvalue's error.
 
     Modes are stacked: the eigenvalues, b of each polarisation, and the amplitudes of each.
     """
-    within = richardson.DROPPED * tol * max(signals.peak, 1 / signals.t.length)
+    within = richardson.DROPPED * tol * _size(signals)
     # Each of Newton's steps doubles the digits, so only the last two need them all.
     for enough in (np.sqrt(within) / 100, within) if tol < 1e-5 else ():
         lam = lam - np.divide(*signals.a(lam, within=enough))
     for _ in range(4):
-        a, slope, b = signals.at_zeros(lam, within)
-        lam, error = lam - a / slope, np.abs(a / slope)
-        if not (error > 10 * within).any():
+        a, slope, b, doubt = signals.at_zeros(lam, within)
+        lam, step = lam - a / slope, np.abs(a / slope)
+        if not (step > 10 * within).any():
             break
-    return np.concatenate([lam[None], b, b / slope]), np.maximum(error, within)
+    return np.concatenate([lam[None], b, b / slope]), np.maximum(step + doubt, within)
 
 
-def _sound(lam: Complex, error: Real, scale: float, tol: float) -> NDArray[np.bool_]:
-    """For each row, whether its points are distinct zeros above the real axis."""
-    apart = np.abs(lam[..., :, None] - lam[..., None, :])
-    apart[..., np.eye(lam.shape[-1], dtype=bool)] = np.inf
-    settled = error <= max(1e-6, tol) * np.maximum(lam.imag.max(-1, keepdims=True), scale)
-    return (
-        settled & (lam.imag > MARGIN * scale) & (apart.min(-1) > 1e-4 * scale + 10 * error)
-    ).all(-1)
+def _size(signals: Signals) -> float:
+    """What the eigenvalues' errors are relative to."""
+    return max(signals.peak, 1 / signals.t.length)
+
+
+def _sound(signals: Signals, lam: Complex, error: Real, tol: float) -> NDArray[np.bool_]:
+    """For each row, whether its points are distinct zeros above the real axis, to about `tol`."""
+    scale, gaps = 1 / signals.t.length, search.gaps(lam)
+    settled = error <= max(tol, np.clip(100 * tol, 1e-11, 1e-6)) * _size(signals)
+    apart = gaps > 1e-4 * scale + 10 * error
+    return (settled & (lam.imag > MARGIN * scale) & apart).all(-1)
 
 
 def _all(q: Complex, t: Grid, tol: float, check: bool) -> tuple[Complex, float]:
@@ -124,12 +155,13 @@ def _all(q: Complex, t: Grid, tol: float, check: bool) -> tuple[Complex, float]:
         return none[0][:, 0], 0.0
     signal, scale, on_axis = Signals(q, t, tol), 1 / t.length, False
     axis = search.real_axis(signal, 4, 1e-3 if check else 0.03)
+    if np.abs(axis.a).min() < SMALL_A:  # then its phase, and so the count, needs all the digits
+        axis = search.real_axis(signal, 4, FINEST)
     lam, found = search.seeds(signal, axis, MARGIN * scale), None
     if lam is not None and lam.size:
         found = _polished(signal, search.approach(signal, lam[None], 20 + 2 * lam.size), tol)
-    if lam is None or (found and not _sound(found[0][0], found[1], scale, tol).all()):
-        lam, on_axis = _locate(signal, scale)
-        found = _polished(signal, lam[None], tol) if lam.size else None
+    if lam is None or (found and not _sound(signal, found[0][0], found[1], tol).all()):
+        found, on_axis = _with_care(signal, found and found[0][0])
     modes, error = found or none
     lam = modes[0, 0]
     if check and on_axis:
@@ -139,7 +171,7 @@ def _all(q: Complex, t: Grid, tol: float, check: bool) -> tuple[Complex, float]:
         )
     elif check:
         _check_energy(signal, axis, lam)
-    order = np.lexsort((lam.real, -lam.imag.round(7)))
+    order = np.lexsort((-lam.imag, lam.real.round(7), -lam.imag.round(7)))
     return modes[:, 0, order], float(error.max(initial=0))
 
 
@@ -151,7 +183,7 @@ def _near(rows: Complex, t: Grid, guess: Complex, tol: float) -> tuple[Complex, 
         signals = Signals(rows[..., part, :], t, tol)
         modes, errors = _polished(signals, search.approach(signals, wanted[part], 7), tol)
         found[:, part] = modes
-        sound = _sound(modes[0], errors, 1 / t.length, tol)
+        sound = _sound(signals, modes[0], errors, tol)
         nearest = np.abs(wanted[part, :, None] - modes[0][:, None]).argmin(-1)
         worst = max(worst, errors[sound].max(initial=0))
         for k in np.flatnonzero(~sound | (nearest != np.arange(nearest.shape[1])).any(-1)):
@@ -177,28 +209,65 @@ def _matched(modes: Complex, guess: Complex) -> Complex:
     return matched
 
 
-def _locate(signal: Signals, scale: float) -> tuple[Complex, bool]:
-    """The slow way: zeros above the real axis, and whether one is too near it to tell its side."""
-    margin = MARGIN * scale
-    corner = complex(signal.high, 1.1 * signal.peak + scale)
+def _with_care(signal: Signals, lam: Complex | None) -> tuple[tuple[Complex, Real] | None, bool]:
+    """Modes and errors where the quick search fails; and whether a zero lies on the real axis.
+
+    Zeros may nearly meet, lie next to the axis, or be ill-conditioned. So they are polished to the
+    last digit, from the first of these starts that leads to distinct ones: the quick search's
+    points `lam`, if it could count them; a contour search; and one of higher order.
+    """
+    exact, scale = Signals(signal.q, signal.t, min(signal.tol, FINEST)), 1 / signal.t.length
+    within, fault = FINEST * _size(exact), f"double precision does not suffice. {ILL_CONDITIONED}"
+    # A zero on the axis makes |a| small at one point, but a chirp along a stretch.
+    third_least = np.sort(np.abs(search.real_axis(exact, 1, FINEST).a))[:3][-1]
+    if third_least < 10 * jost.ROUNDING * exact.area[0]:
+        raise ValueError(fault)
+
+    def starts() -> Iterator[tuple[Complex, bool]]:
+        if lam is not None and np.isfinite(lam).all():
+            yield lam[0], False
+        if third_least > search.TINY_A:
+            yield from _locate(signal, 4)
+        yield from _locate(exact, 6)
+
+    for rough, on_axis in starts():
+        if not rough.size:
+            return None, on_axis
+        modes, error = _polished(exact, search.separate(exact, rough[None], within), FINEST)
+        if (beside := np.abs(modes[0, 0].imag) <= MARGIN * scale).any():
+            modes, error, on_axis = modes[..., ~beside], error[..., ~beside], True
+        found, gaps = modes[0], search.gaps(modes[0])
+        if (10 * error < np.minimum(gaps, found.imag)).all():
+            return (modes, error), on_axis
+        if (close := (gaps < 0.01 * scale) & (gaps <= 10 * error)).any():
+            fault = TOO_CLOSE.format(found[close][0].round(6) + 0)
+    raise ValueError(fault)
+
+
+def _locate(signal: Signals, levels: int) -> Iterator[tuple[Complex, bool]]:
+    """The zeros above the real axis, and whether one is too near it to tell its side.
+
+    They come from contour integrals of a, to the order 2 `levels`. Gives nothing if those fail.
+    """
+    scale = 1 / signal.t.length
+    margin, corner = MARGIN * scale, complex(signal.high, 1.1 * signal.peak + scale)
     for floor in (-margin, -3 * margin, 3 * margin):
         try:
             found = zeros.find(
-                lambda z: signal.a(z[None], 4)[:, 0], complex(signal.low, floor), corner, scale
+                lambda z: signal.a(z[None], levels)[:, 0], complex(signal.low, floor), corner, scale
             )
         except zeros.ZeroOnContour:
             continue
         lam = np.array(found, complex)
-        return lam[lam.imag > margin], floor != -margin or bool((lam.imag <= margin).any())
-    raise ValueError(
-        "a(lambda) has a multiple zero, which Definition 1 excludes; perturb the signal slightly"
-    )
+        yield lam[lam.imag > margin], floor != -margin or bool((lam.imag <= margin).any())
+        return
 
 
 def _check_energy(signal: Signals, axis: search.Axis, eigenvalues: Complex) -> None:
     """Energy = 4 sum Im(lambda) + that of the continuous spectrum (Eq. 10)."""
     energy = jones.norm2(signal.q).sum() * signal.t.step
-    finer = (search.real_axis(signal, x, 1e-6) for x in (16, 128, 1024))
+    tol = FINEST if np.abs(axis.a).min() < SMALL_A else 1e-6
+    finer = (search.real_axis(signal, x, tol) for x in (16, 128, 1024))
     for x in chain([axis], finer):  # a zero near the axis makes log |a| sharp
         if (missing := abs(1 - (x.radiation + 4 * eigenvalues.imag.sum()) / energy)) < 1e-4:
             return

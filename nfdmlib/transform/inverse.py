@@ -55,7 +55,8 @@ def inft(
     given: "b" if the first argument is b(lambda), which keeps its digits as |qhat| nears 1.
     discrete: solitons to add when focusing: a DiscreteSpectrum, or (eigenvalues, b).
     return_error: return (q, an estimate of its relative L2 error).
-    check: issue an AccuracyWarning when either grid cuts or under-samples the signal.
+    check: issue an AccuracyWarning when either grid cuts or under-samples the signal, or
+        when there are more solitons than double precision holds: about 35 that overlap.
     """
     time = checks.uniform(t, "t")
     checks.choice(given, "given", ("qhat", "b"))
@@ -87,7 +88,11 @@ def inft(
         return q, max(error, soliton_error)
 
     q, error = solve(method)
-    if check:
+    rounding = 0.0
+    if eigenvalues.size > 1 and (check or return_error):
+        rounding = darboux.rounding_error(time, eigenvalues, norming)
+    # The other checks would take the noise of rounding for a fault of the grids.
+    if check and not darboux.report_rounding(rounding, eigenvalues.size, tol):
         richardson.report(
             error, tol, "Use a finer or wider lam grid, a weaker spectrum, or raise tol."
         )
@@ -99,7 +104,7 @@ def inft(
         reference, reference_error = solve("adaptive")
         error = max(error, checks.row_error(reference, q) + reference_error)
     q = jones.shaped(q, batch)
-    return (q, error) if return_error else q
+    return (q, max(error, rounding)) if return_error else q
 
 
 def _radiation(data: Data, t: Grid, s: int, method: str, tol: float) -> tuple[Complex, float]:

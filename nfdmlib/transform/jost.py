@@ -1,17 +1,22 @@
 """a(lambda), its slope and a soliton's b at complex points, for rows of focusing signals."""
 
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from nfdmlib.arrays import Complex, abs2
+from nfdmlib.arrays import Complex, Real, abs2
 from nfdmlib.compiler import compiled
 from nfdmlib.transform import forward, jones, richardson, vector_sweep
 from nfdmlib.transform.checks import Grid
 from nfdmlib.transform.fourier import Series
 
 LEVELS = 8
+FINEST = 1e-13  # the tolerance at which no level is spared, and only rounding is left out
+# Both say how far a moves, for each unit of the area under |q|. They were measured on chirped sech
+# pulses, whose eigenvalues are known, and rounded up.
+ROUNDING = 2e-15  # by rounding, of the samples and in the sweep
+PER_DROPPED = 0.3  # by leaving out weak harmonics, as a share of their norm
 LANES = 8  # points that go through the signal side by side
 # Where each quantity starts in the state of `_sweep`: its real parts, then its imaginary parts.
 A, B, DA, DB, W = range(0, 10 * LANES, 2 * LANES)
@@ -75,9 +80,26 @@ def _span(right: Complex) -> Complex:
     return right[0] if len(right) == 1 else np.cross(right[0], right[1], axis=0)
 
 
+def _overlap(left: Complex, right: Complex) -> Real:
+    """The squared lengths of the two solutions, multiplied: at a zero, the eigenfunction's shape."""
+    return abs2(left).sum(0) * abs2(_span(right)).sum(0)
+
+
 def _shift(new: Complex, old: Complex) -> float:
     """How far a zero moves between two estimates of (a, a', ...)."""
     return float(np.abs((new[0] - old[0]) / new[1]).max())
+
+
+class AtZeros(NamedTuple):
+    """a and its slope, (rows, M), and b, (polarisations, rows, M), at points near zeros of a.
+
+    doubt: how far the errors of a may move each zero, (rows, M).
+    """
+
+    a: Complex
+    slope: Complex
+    b: Complex
+    doubt: Real
 
 
 class Signals:
@@ -88,12 +110,13 @@ class Signals:
 
     def __init__(self, q: Complex, t: Grid, tol: float) -> None:
         self.q, self.t, self.series = q, t, Series(q, tol * richardson.DROPPED)
+        self.tol, self.area = tol, jones.norm(q).sum(-1) * t.step
         self.peak = float(np.sqrt(jones.norm2(self.series.resample(2 * t.size)).max()))
         low, high = forward.band(self.series, t)
         margin = 0.05 * (high - low) + self.peak / 2
         self.low, self.high = low - margin, high + margin
         # Each soliton adds its own relative error to a, so many of them need finer grids.
-        crowding = np.sqrt(max(jones.norm(q).sum(-1).max() * t.step / 30, 1))
+        crowding = np.sqrt(max(self.area.max() / 30, 1))
         self.unit = forward.coarsest(self.series, t, crowding * self.peak, self.low, self.high)
         self.crowded = bool(crowding > 1)
         self._grids: dict[int, tuple[Complex, float]] = {}
@@ -116,29 +139,42 @@ class Signals:
             solve, richardson.BULIRSCH[:levels], _shift if within else None, within
         )[0]
 
-    def at_zeros(self, lam: Complex, within: float) -> tuple[Complex, Complex, Complex]:
-        """a, its slope and b, (polarisations, rows, M), to an order at which a / a' is `within`.
+    def at_zeros(self, lam: Complex, within: float) -> AtZeros:
+        """To an order at which a / a' is `within`.
 
         b is the ratio of the solutions from the two ends, taken where the eigenfunction peaks:
         integrating right across would bury the decaying solution under the growing one.
+
+        A change dq moves a by the integral of dq times a product of those two solutions, and so
+        moves the zero by that over a'. A strong chirp makes a' tiny, and the zero ill-conditioned.
         """
         marks = next(x for x in range(self._marks(), self.unit + 1) if self.unit % x == 0)
-        meeting: list[NDArray[np.intp]] = []
+        careful, each = self.tol <= FINEST, np.indices(lam.shape, sparse=True)
+        rough: list[Real] = []  # the overlap at each mark, on the coarsest grid
 
         def solve(n: int) -> Complex:
             Q, eps = self._cells(n)
             w, stride = np.exp(1j * eps * lam), Q.shape[-1] // marks
             left, right = _from_left(Q, w * w, stride), _from_right(Q, w * w, stride)
-            if not meeting:
-                meeting.append((abs2(left[:-1]).sum(0) * abs2(_span(right)).sum(0)).argmax(-1))
-            here = (..., *np.indices(lam.shape, sparse=True), meeting[0])
-            u, v = left[:-1][here], right[here]
-            u[1:], v[:, 0] = w * u[1:], w * v[:, 0]  # which lie half a cell behind
-            return np.array([left[0, ..., -1], 2j * eps * left[-1, ..., -1], *u, *chain(*v)])
+            a, slope, left = left[0, ..., -1], 2j * eps * left[-1, ..., -1], left[:-1]
+            if not rough:
+                rough.append(_overlap(left, right))
+            if not careful:  # it is much quicker to follow only that grid's peak
+                left, right = (x[(..., *each, rough[0].argmax(-1), None)] for x in (left, right))
+            left[1:] *= w[..., None]  # these two lie half a cell behind
+            right[:, 0] *= w[..., None]
+            return np.array(
+                np.broadcast_arrays(a[..., None], slope[..., None], *left, *chain(*right))
+            )
 
-        found, _ = richardson.extrapolate(solve, richardson.BULIRSCH[:LEVELS], _shift, within)
-        vectors = found[2:].reshape(1 + jones.count(self.q), -1, *lam.shape)
-        time = self.t.start - self.t.step / 2 + meeting[0] * self.t.length / marks
+        ladder = richardson.BULIRSCH[:LEVELS]
+        found, _ = richardson.extrapolate(solve, ladder, None if careful else _shift, within)
+        a, slope = found[:2, ..., 0]
+        vectors = found[2:].reshape(1 + jones.count(self.q), -1, *found.shape[1:])
+        overlap = _overlap(vectors[0], vectors[1:])
+        meeting, peak = (overlap if careful else rough[0]).argmax(-1), overlap.max(-1)
+        vectors = vectors[(..., *each, overlap.argmax(-1))]
+        time = self.t.start - self.t.step / 2 + meeting * self.t.length / marks
         # Least squares for left = right b, by Cramer's rule.
         left, right, span = vectors[0], vectors[1:], _span(vectors[1:])
         parts = (
@@ -147,7 +183,11 @@ class Signals:
             else [_span(np.array(x)) for x in ((left, right[1]), (right[0], left))]
         )
         b = (span.conj() * parts).sum(1) / abs2(span).sum(0) * np.exp(-2j * lam * time)
-        return found[0], found[1], b
+        change = (ROUNDING + PER_DROPPED * richardson.DROPPED * self.tol) * self.area[:, None]
+        doubt = change * np.sqrt(peak) / np.abs(slope)
+        if not careful:  # the coarse grid may have put the peak on a soliton of nearly this height
+            doubt[peak < 1e-4 * rough[0].max(-1)] = np.inf
+        return AtZeros(a, slope, b, doubt)
 
     def _marks(self) -> int:
         """Enough places to meet at, such that no solution grows by more than e between two."""

@@ -42,7 +42,12 @@ def extrapolate(
     return (row[-1] if best is None else best), float(error) + 2 * DROPPED * tol
 
 
+def tolerated(tol: float) -> float:
+    """The largest error that earns no warning; a near miss of `tol` is usually rounding."""
+    return min(1000 * tol, max(tol, 1e-3))
+
+
 def report(error: float, tol: float, remedy: str) -> None:
-    """Warn of an error far above `tol`; a near miss is usually rounding."""
-    if error > min(1000 * tol, max(tol, 1e-3)):
+    """Warn of an error far above `tol`."""
+    if error > tolerated(tol):
         warn(f"the error estimate stalls at {error:.1e}, above tol={tol:.0e}. {remedy}")

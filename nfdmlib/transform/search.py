@@ -8,9 +8,11 @@ from scipy import fft
 from nfdmlib.arrays import Complex, Real, abs2
 from nfdmlib.transform import forward
 from nfdmlib.transform.checks import Grid
-from nfdmlib.transform.jost import Signals
+from nfdmlib.transform.jost import LEVELS, Signals
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
+TINY_A = 1e-6  # where |a| stays under this, as a chirp makes it, a low order loses its phase
+SEPARATING_ROUNDS = 100  # enough to shrink a cluster of six to the size of rounding
 
 
 class Axis(NamedTuple):
@@ -40,7 +42,8 @@ def _phase(signal: Signals, axis: Axis, margin: float) -> tuple[Real, Real] | No
         a = np.insert(a, np.repeat(split + 1, 3), 0)
         # The old ends too: on which side a zero passes takes more digits than the rest.
         near = np.unique((split + 3 * np.arange(split.size))[:, None] + np.arange(5))
-        a[near] = signal.a(lam[None, near] + 0j, 4)[0, 0]
+        levels = LEVELS if np.abs(a[near]).max() < TINY_A else 4
+        a[near] = signal.a(lam[None, near] + 0j, levels)[0, 0]
     return lam, np.concatenate([[0], np.cumsum(steps)])
 
 
@@ -120,4 +123,32 @@ def approach(signals: Signals, lam: Complex, rounds: int) -> Complex:
             break
         if settled or done > rounds // 2:
             levels = 2
+    return lam
+
+
+def gaps(lam: Complex) -> Real:
+    """From each point to the nearest other in its row; infinite for a lone one."""
+    apart = np.abs(lam[..., :, None] - lam[..., None, :])
+    apart[..., np.eye(lam.shape[-1], dtype=bool)] = np.inf
+    return apart.min(-1, initial=np.inf)
+
+
+def separate(signal: Signals, lam: Complex, within: float) -> Complex:
+    """Move rough points, (1, K), each to a zero of its own, even where zeros nearly meet.
+
+    This is the Ehrlich-Aberth method: Newton's, with the other points divided out of a. It shrinks
+    a cluster by a fixed factor in each round until it tells the zeros apart.
+    """
+    scale, own = 1 / signal.t.length, np.eye(lam.size, dtype=bool)
+    # Points that start as mirror images would stay so, and could never reach the mirror's axis.
+    nudge = np.exp(2j * np.pi * np.random.default_rng(0).random(lam.size))
+    lam = lam + 0.01 * scale * nudge * (gaps(lam) < 0.01 * scale)
+    for _ in range(SEPARATING_ROUNDS):
+        a, slope = signal.a(lam, within=within)
+        step = a / (slope - a * np.where(own, 0, 1 / (lam.T - lam)).sum(-1))
+        if not np.isfinite(step).all():
+            break
+        lam = lam - step
+        if (np.abs(step) < 1e-3 * np.minimum(gaps(lam), scale)).all():
+            break
     return lam

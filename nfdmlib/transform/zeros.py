@@ -62,14 +62,22 @@ def _newton(f: Function, z: complex, low: complex, high: complex, scale: float) 
 
 
 def find(f: Function, low: complex, high: complex, scale: float) -> list[complex]:
-    """Halve the rectangle until each part holds one zero that Newton's method reaches."""
+    """Halve the rectangle until each part holds one zero that Newton's method reaches.
+
+    A small part that cannot be halved gives its middle, once for each zero in it.
+    """
     found, pending = [], [(low, high, *moments(f, low, high, scale))]
     while pending:
         low, high, count, total = pending.pop()
         if count == 1 and (zero := _newton(f, total, low, high, scale)) is not None:
             found.append(zero)
         elif count > 0:
-            pending += _halves(f, low, high, count, scale)
+            try:
+                pending += _halves(f, low, high, count, scale)
+            except ZeroOnContour:
+                if abs(high - low) > scale:
+                    raise
+                found += [(low + high) / 2] * count
     return found
 
 

@@ -48,10 +48,20 @@ def test_what_is_written_is_read_exactly(tmp_path, kind, t, q):
         {"HI (V)": "XI", "VI (V)": "YI", "HQ (V)": "XQ", "VQ (V)": "YQ"},
         {"I1": "XI", "I2": "YI", "Q1": "XQ", "Q2": "YQ"},
         {"re_x": "XI", "re_y": "YI", "im_x": "XQ", "im_y": "YQ"},
+        {"TM_Q": "YQ", "TE_I": "XI", "TM_I": "YI", "TE_Q": "XQ"},
+        {"ITE": "XI", "ITM": "YI", "QTE": "XQ", "QTM": "YQ"},
+        {"slow_I": "XI", "fast_I": "YI", "fast_Q": "YQ", "slow_Q": "XQ"},
+        {"CH1 p I": "XI", "CH2 s I": "YI", "CH3 s Q": "YQ", "CH4 p Q": "XQ"},
+        {"pol1_re": "XI", "pol2_re": "YI", "pol2_im": "YQ", "pol1_im": "XQ"},
+        {"AI": "XI", "BI": "YI", "AQ": "XQ", "BQ": "YQ"},
     ],
 )
 def test_four_columns_are_taken_by_their_names_or_else_in_turn(tmp_path, names):
     assert_reads(csv(tmp_path / "a.csv", time=T, **{k: PARTS[x] for k, x in names.items()}))
+
+
+def test_two_complex_columns_are_taken_by_their_names(tmp_path):
+    assert_reads(csv(tmp_path / "a.csv", time=T, Ey=Q[1], Ex=Q[0]))
 
 
 def test_columns_by_hand_and_without_times(tmp_path):

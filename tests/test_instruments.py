@@ -304,3 +304,55 @@ def test_channels_with_times_of_their_own(read):
     with pytest.raises(ValueError, match="several times"):
         read(content, columns="B")
     check(read(content, columns=["t2", "B"]), 1e-9 * np.arange(48), Q.imag)
+
+
+@pytest.mark.parametrize("name", ["rate_unit_in_next_cell.csv", "step_unit_in_next_cell.csv"])
+def test_a_unit_in_the_next_cell(name):
+    check(nl.read_waveform(FOLDER / name), T - T[0])
+
+
+@pytest.mark.parametrize(
+    "titles",
+    [
+        "Sample Rate,80,GS/s,,",
+        '"Sample Rate","80","GHz"',
+        "Sample Rate, 80 , Gsamples/s",
+        "SAMPLE RATE,80000,MSPS",
+        "Sample Rate,GSa/s,80",
+        "Sample Rate,80,(GHz)",
+        "Sample Rate,8e10,Points,48",
+        "Points,48,Sample Rate,80,GSa/s,Gain,2",
+        "Sample Interval,12.5,picoseconds",
+        "SAMPLE INTERVAL,0.0125,NS",
+        "Sample Interval,1.25e-11,s",
+        "dt,12.5,ps/sample",
+        "Horizontal Units,ns\nSample Interval,0.0125",
+        "XInc,12.5\nXUnits,ps",
+    ],
+)
+@pytest.mark.parametrize("delimiter", ",;\t")
+def test_wherever_the_unit_stands(read, titles, delimiter):
+    content = f"{titles}\nI,Q\n" + rows("{i:.6e},{q:.6e}")
+    check(read(content.replace(",", delimiter)), T - T[0])
+
+
+def test_a_start_with_its_own_unit(read):
+    check(read("XInc,12.5,ps\nXOrg,-0.3,ns\nI,Q\n" + rows("{i:.6e},{q:.6e}")))
+
+
+@pytest.mark.parametrize(
+    "titles",
+    ["Sample Rate,12.5,ps", "Sample Interval,80,GSa/s", "Sample Rate,80,GBd", "dt,5,ns/div"],
+)
+def test_a_unit_that_does_not_fit_is_not_guessed(read, titles):
+    with pytest.raises(ValueError, match="sample_rate="):
+        read(f"{titles}\nI,Q\n" + rows("{i:.6e},{q:.6e}"))
+
+
+def test_te_and_tm():
+    check(nl.read_waveform(FOLDER / "te_tm.csv", polarisations=2), T, [Q, 0.5j * Q[::-1]])
+
+
+@pytest.mark.parametrize("names", ["TE_Q,TE_I", "XQ,XI", "CH1 rx_q,CH2 rx_i", "sigQ,sigI"])
+def test_q_before_i(read, names):
+    check(read(f"time,{names}\n" + rows("{t:.6e},{q:.6e},{i:.6e}")))

@@ -7,18 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from nfdmlib.arrays import Real
-from nfdmlib.files import times
+from nfdmlib.files import channels, times
 from nfdmlib.files.table import USE_COLUMNS, USE_TWO, Column, Table, listing, matches
 
 Key = str | int
 _IN_SECONDS = re.compile(r"(?i)^'second\b|[(\[][mnpu]?s[)\]]|\bin s\b")
-# In a channel's name: the first polarisation, the second, I and Q.
-_MARKS = (
-    r"\b([iq]|e|re|im)?[xh][iq]?\b",
-    r"\b([iq]|e|re|im)?y[iq]?\b|\b[iq]v\b|\bv[iq]\b",
-    r"\b[xyhv]?(i|re|real)[xyhv]?\b",
-    r"\b[xyhv]?(q|im|imag)[xyhv]?\b",
-)
 _LAYOUT = "save the columns time, real, imaginary, or time and one complex column"
 
 
@@ -96,18 +89,6 @@ def choose(table: Table, keys: Sequence[Key] | None, has_rate: bool, polarisatio
 
 def _overfull(parts: list[Column], polarisations: int) -> bool:
     return len(parts) == 2 * polarisations and any(map(is_complex, parts))
-
-
-def _in_order(parts: list[Column]) -> list[Column]:
-    """I before Q, and X before Y, if their names say which is which, or else as they stand."""
-    names = [re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", x.name).lower() for x in parts]
-    found = [[*map(bool, (re.search(x, name) for x in _MARKS))] for name in names]
-    if len({(y, q) for x, y, i, q in found if x != y and i != q}) == 4:
-        return [parts[k] for k in sorted(range(4), key=lambda k: found[k][1::2])]
-    reals, imaginaries = ([x for x in parts if x.role == role] for role in ("real", "imaginary"))
-    if len(reals) == len(imaginaries) == len(parts) / 2:
-        return [x for pair in zip(reals, imaginaries, strict=True) for x in pair]
-    return parts
 
 
 def _ambiguous(table: Table, subject: str = "it") -> str:
@@ -195,7 +176,7 @@ def _unaided(table: Table, polarisations: int) -> Choice:
             )
     if not time and parts[0].role == "time" and _is_ramp(parts[0]):
         raise ValueError(f"it holds times but no samples; {_LAYOUT}")
-    parts = _in_order(parts)
+    parts = channels.in_order(parts, polarisations)
     unsure = time and time.role != "time" and len(parts) == 2 * polarisations and not table.counted
     if time and unsure and _is_count(time) and (np.diff(real(parts[0])) > 0).all():
         raise ValueError(f"either of the first two columns could be the time: {_ambiguous(table)}")

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 # Names without case, spaces or punctuation. The first that a file has is used.
@@ -15,13 +15,33 @@ _STEPS = (
 _RATES = ("samplerate", "samplingrate", "samplingfrequency", "samplefrequency", "ch1clock", "fs")
 _STARTS = ("xorg", "xorigin", "xstart", "t0", "hoffset", "tstart", "x0")
 _ANY_UNIT = ("dt", "fs", "samplerate")  # scripts use these too, and not always in seconds
-_PREFIXES = {"f": 1e-15, "p": 1e-12, "n": 1e-9, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "m": 1e-3}
-_PREFIXES |= {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
-_UNIT = re.compile(f"([{''.join(_PREFIXES)}]?)(?i:s|sec|seconds?|hz|sa?/s|sps|samples/s)")
+_TIME_UNITS = (
+    "horizontalunits",
+    "horizontalunit",
+    "hunit",
+    "xunits",
+    "xunit",
+    "timeunits",
+    "timeunit",
+)
+_SMALL = {"": 1.0, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
+_SMALL |= {"milli": 1e-3, "micro": 1e-6, "nano": 1e-9, "pico": 1e-12, "femto": 1e-15}
+_LARGE = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
+_LARGE |= {"kilo": 1e3, "mega": 1e6, "giga": 1e9, "tera": 1e12}
+_SECOND, _SAMPLE = "(?:s|secs?|seconds?)", "(?:s|sa|samp|samples?|pts|points)"
+_TIME = re.compile(f"({'|'.join(_SMALL)}) ?{_SECOND}(?: ?/ ?{_SAMPLE})?")
+_RATE = re.compile(
+    f"({'|'.join(_LARGE)}) ?(?:hz|hertz|sps|1/s|{_SAMPLE}(?: ?(?:/|per) ?{_SECOND})?)"
+)
+_LIKE_A_UNIT = re.compile(r"\w?s|\w*(sec|hz|sps|baud|bd|/ ?s|/ ?div)\w*|\w+/\ws")
+# A name, a value, and a unit in any of four places: `Rate (GHz),80`, `Rate,GHz,80`, `Rate: 80 GHz`
+# and `Rate,80,GHz`. The last is only looked at, since it may as well be the next setting's name.
 _SETTING = (
-    r"(?<![\w.])(?P<name>[A-Za-z][\w ]{0,30}?) *(?:[(\[](?P<before>[^()\[\]]{1,12})[)\]])?"
-    r"[ \t,;:=\"]+(?:CH\d: *)?(?P<value>[-+]?\d+(?:POINT\d*)?(?:[eE][-+]?\d+)?)(?![\d.])"
-    r" *(?P<after>[^\s,;\"]*)"
+    r"(?<![\w.])(?P<name>[A-Za-z][\w ]{0,30}?) *"
+    r"(?:[(\[](?P<before>[^()\[\]]{1,16})[)\]]|[,;\t] *\"?(?P<cell_before>\w{0,3}(?:/?s|Hz))\b)?"
+    r"[ \t,;:=|\"]+(?:CH\d: *)?(?P<value>[-+]?\d+(?:POINT\d*)?(?:[eE][-+]?\d+)?)(?![\d.])"
+    r" *(?P<after>[^\s,;|\"]*)"
+    r"(?=(?:\"? *[,;|\t] *\"?(?P<cell_after>[^,;|\t\"]*))?)"
 )
 
 
@@ -55,12 +75,43 @@ def stated(settings: Mapping[str, float]) -> Clock | None:
     return None
 
 
-def settings_in(lines: Iterable[str], delimiter: str) -> dict[str, float]:
-    """The numbers in titles such as `XInc:,1.25e-11` or `Sample rate = 80 GSa/s`, in SI units."""
+def settings_in(lines: Sequence[str], delimiter: str) -> dict[str, float]:
+    """The starts, steps and rates in titles such as `XInc:,1.25e-11` or `Rate,80,GSa/s`, in SI.
+
+    One whose unit is unknown, or of the wrong kind, is left out, so that it is never misread.
+    """
     pattern = re.compile(_SETTING.replace("POINT", r"\." if delimiter == "," else "[.,]"))
     found: dict[str, float] = {}
+    usual = _unit_of_time(lines)
     for match in (x for line in lines for x in pattern.finditer(line)):
-        if unit := _UNIT.fullmatch(match["after"] or match["before"] or "s"):
-            value = float(match["value"].replace(",", ".")) * _PREFIXES[unit[1]]
-            found.setdefault(match["name"], value)
+        is_rate, unit = _key(match["name"]) in _RATES, match["after"] or match["before"]
+        for cell in ((match[x] or "").strip(" ()[]") for x in ("cell_before", "cell_after")):
+            if not unit and _is_unit(cell):
+                unit = cell
+        if scale := _scale(unit or ("Hz" if is_rate else usual), is_rate):
+            found.setdefault(match["name"], float(match["value"].replace(",", ".")) * scale)
     return found
+
+
+def _is_unit(cell: str) -> bool:
+    """Whether a cell beside a value is its unit, known or not."""
+    known = _scale(cell, True) or _scale(cell, False)
+    return bool(known or _LIKE_A_UNIT.fullmatch(cell.lower()))
+
+
+def _scale(unit: str, is_rate: bool) -> float | None:
+    """The unit in seconds or, for a rate, hertz. Its kind, not its case, tells milli from mega."""
+    if is_rate and unit in ("ms", "mHz"):
+        return None if unit == "ms" else 1e-3
+    match = (_RATE if is_rate else _TIME).fullmatch(unit.lower().strip("()[]"))
+    return (_LARGE if is_rate else _SMALL)[match[1]] if match else None
+
+
+def _unit_of_time(lines: Iterable[str]) -> str:
+    """Of the starts and steps that state none: as a title such as `Horizontal Units,ns` says."""
+    for line in lines:
+        if (match := re.match(r'[#% "]*([A-Za-z_ ]+?)"? *[,;:=|\t][,;:=|\t "]*(\w+)', line)) and (
+            _key(match[1]) in _TIME_UNITS and _scale(match[2], False)
+        ):
+            return match[2]
+    return "s"

@@ -13,6 +13,7 @@ import pytest
 import nfdmlib as nl
 from nfdmlib.link import transceivers
 from nfdmlib.montecarlo.own_code import Fingerprint
+from nfdmlib.montecarlo.parcel import Parcel
 from nfdmlib.transform import factorisation
 from nfdmlib.workflow.parameters import Notebook
 
@@ -199,3 +200,74 @@ def test_mistakes_are_named(members, message):
     bad = type("Bad", (nl.Scheme,), {"base": "wdm"} | members)
     with pytest.raises(ValueError, match=message):
         curve(bad, workers=1 + ("lock" in members))
+
+
+@pytest.fixture
+def own_files(tmp_path, monkeypatch):
+    """Writes a module of the user's, which is forgotten after the test."""
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+
+    def write(name, code):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(code)
+        importlib.invalidate_caches()
+
+    yield write
+    for name in [x for x in sys.modules if x.startswith("lab")]:
+        del sys.modules[name]
+
+
+def importing(statement, call):
+    return in_a_cell(f"""class Mine(nl.Scheme):
+    base = "wdm"
+    def analyse(self, *args):
+        {statement}
+        return {call} * super().analyse(*args)""")["Mine"]
+
+
+@pytest.mark.parametrize(
+    ("file", "statement", "call"),
+    [
+        ("lab.py", "import lab", "lab.gain()"),
+        ("lab.py", "from lab import gain", "gain()"),
+        ("lab/tools.py", "from lab.tools import gain", "gain()"),
+        ("lab/tools.py", "from lab import tools", "tools.gain()"),
+        ("lab/tools.py", "import lab.tools", "lab.tools.gain()"),
+        ("lab.py", "import importlib", "importlib.import_module('lab').gain()"),
+    ],
+)
+def test_a_helper_that_a_method_imports_is_edited(own_files, tmp_path, file, statement, call):
+    """The workers outlive the edit, and cannot see the user's folder."""
+    scheme, found = importing(statement, call), []
+    for gain in (1, 2):
+        own_files(file, f"def gain(): return {gain}")
+        found.append(curve(scheme, workers=2, store=tmp_path))
+        same(curve(scheme, store=tmp_path), found[-1])
+        assert chunks(tmp_path) == gain
+    assert found[1].distortion_n0[0] > 5 * found[0].distortion_n0[0]
+
+
+def test_a_new_process_sees_an_edit_to_such_a_helper(own_files):
+    scheme, digests = importing("import lab", "lab.gain()"), []
+    for code in (
+        "def gain(): return 1",
+        "def gain(): return 1  # the same",
+        "def gain(): return 2",
+    ):
+        own_files("lab.py", code)
+        sys.modules.pop("lab", None)
+        digests.append(Fingerprint(scheme()).digest)
+    assert digests[0] == digests[1] != digests[2]
+
+
+def test_a_file_edited_but_not_reloaded_earns_a_warning(own_files):
+    own_files("lab.py", "def gain(): return 1")
+    scheme = importing("pass", "self.tools.gain()")()
+    scheme.tools = importlib.import_module("lab")
+    before = Parcel(scheme).code
+    own_files("lab.py", "def gain(): return 2")
+    with pytest.warns(nl.AccuracyWarning, match="lab was edited.*reload"):
+        Parcel(scheme)
+    importlib.reload(scheme.tools)
+    assert Parcel(scheme).code != before

@@ -2,6 +2,7 @@
 
 import copyreg
 import hashlib
+import importlib
 import inspect
 import sys
 import sysconfig
@@ -15,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from nfdmlib import sources
+from nfdmlib.montecarlo import own_imports
 
 _PLAIN = (type(None), type(...), bool, int, float, complex, str, bytes, range, slice, np.generic)
 # What Python and its tools add to a class, and what does not bear on a result.
@@ -34,9 +36,12 @@ def is_own(module: str | None) -> bool:
     found = sys.modules.get(module or "")
     if found is None or module == "__main__":
         return True
-    if found.__name__.partition(".")[0] == "nfdmlib" or not getattr(found, "__file__", None):
+    # A folder without __init__.py is a package too, and has no file.
+    folders = (Path(x, "__init__.py") for x in getattr(found, "__path__", ()))
+    file = getattr(found, "__file__", None) or next(folders, None)
+    if found.__name__.partition(".")[0] == "nfdmlib" or not file:
         return False
-    path = Path(str(found.__file__)).resolve()
+    path = Path(file).resolve()
     installed = "site-packages" in path.parts or any(map(path.is_relative_to, _libraries()))
     return path.suffix == ".py" and not installed
 
@@ -49,12 +54,16 @@ def _names(code: CodeType) -> set[str]:
 class Fingerprint:
     """`digest` of an object, and the user's `modules` that it draws on.
 
+    imported: by name, those of them that its functions import only as they run, each with the
+    members that are used. One whose file has been edited is reloaded, as in a new process.
+
     Comments, docstrings, line numbers and file names do not count. An installed package counts by
     its version. A file that the code opens as it runs is not seen.
     """
 
     def __init__(self, root: Any) -> None:
         self.modules: set[ModuleType] = set()
+        self.imported: dict[str, dict[str, Any]] = {}
         self._seen: dict[Any, tuple[int, Any]] = {}  # holds each object, so that ids stay unique
         self.digest = hashlib.sha256("\0".join(self._walk(root, set())).encode()).hexdigest()
 
@@ -87,6 +96,8 @@ class Fingerprint:
                 return x.__name__, _version(x.__name__)
             # The library's own names load on first use, so its `vars` change as a program runs.
             known = set(x.__all__) - {"plot"} if x.__name__ == "nfdmlib" else vars(x).keys()
+            if not names and x in self.modules:  # held as a value, so any part may be used
+                names = {name for name in known if not name.startswith("__")}
             return tuple((name, getattr(x, name)) for name in sorted(names & known))
         if isinstance(x, FunctionType) and self._note(x.__globals__.get("__name__")):
             return self._function(x)
@@ -120,11 +131,15 @@ class Fingerprint:
             code = code.replace(co_consts=(None, *code.co_consts[1:]))
         scope = function.__globals__
         used = [(name, scope[name]) for name in sorted(names & scope.keys())]
-        # A module that the function imports as it runs is among its names, but not its globals.
-        imported = sorted(x for x in (names - scope.keys()) & sys.modules.keys() if is_own(x))
+        imported = own_imports.imported_by(function)
+        for module in (x for x in imported if is_own(x.__name__) and x.__name__ != "__main__"):
+            if own_imports.is_outdated(module):
+                importlib.reload(module)
+            members = {name: getattr(module, name) for name in names & vars(module).keys()}
+            self.imported.setdefault(module.__name__, {}).update(members)
         cells = tuple(cell.cell_contents for cell in function.__closure__ or ())
         parts = code, function.__defaults__, function.__kwdefaults__, cells, *used
-        return tuple(self._walk((*parts, *map(sys.modules.get, imported)), names))
+        return tuple(self._walk((*parts, *imported), names))
 
     def _note(self, module: str | None) -> bool:
         if (own := is_own(module)) and module != "__main__" and module in sys.modules:

@@ -6,17 +6,21 @@ import io
 import pickle
 import sys
 from collections.abc import Callable
+from types import ModuleType
 from typing import Any
 from weakref import WeakValueDictionary
 
 import cloudpickle
 
+from nfdmlib.arrays import warn
 from nfdmlib.link import schemes
 from nfdmlib.link.schemes import Scheme, SchemeLike
+from nfdmlib.montecarlo import own_imports
 from nfdmlib.montecarlo.own_code import Fingerprint, is_own
 
 # Unpickling a class where it was defined would cut its methods off from the user's globals.
 _MADE_HERE: WeakValueDictionary[str, Scheme] = WeakValueDictionary()
+_CACHED: Any = type(functools.cache(len))
 _PYTHON = "{}.{}".format(*sys.version_info)
 
 
@@ -24,18 +28,18 @@ def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Callable[.
     return functools.lru_cache(**options)(function)
 
 
-def _pickled(scheme: Scheme) -> bytes:
+def _pickled(content: object) -> bytes:
     pickler = cloudpickle.Pickler(buffer := io.BytesIO())
     usual = pickler.reducer_override
 
     def by_value(x: Any) -> Any:
         """cloudpickle would send a function under `functools.cache` by its name."""
-        if isinstance(x, functools._lru_cache_wrapper) and is_own(x.__module__):
+        if isinstance(x, _CACHED) and is_own(x.__module__):
             return _cached, (x.__wrapped__, x.cache_parameters())
         return usual(x)
 
     pickler.reducer_override = by_value
-    pickler.dump(scheme)
+    pickler.dump(content)
     return buffer.getvalue()
 
 
@@ -47,13 +51,18 @@ class Parcel:
         self.name, self.code = schemes.name_of(scheme), fingerprint.digest
         self.pickled, self.fault, self.python = b"", "", _PYTHON
         self._kept = _MADE_HERE[self.code] = copy.copy(scheme)
+        for module in filter(own_imports.is_outdated, fingerprint.modules):
+            warn(
+                f"{module.__name__} was edited after it was imported, so {self.name} still runs "
+                "its old code. Restart Python, or use importlib.reload."
+            )
         # By value, since workers may lack the user's files or have imported an older text.
         registered = cloudpickle.list_registry_pickle_by_value()
         modules = [x for x in fingerprint.modules if x.__name__ not in registered]
         for module in modules:
             cloudpickle.register_pickle_by_value(module)
         try:
-            self.pickled = _pickled(scheme)
+            self.pickled = _pickled((scheme, fingerprint.imported))
         except (pickle.PicklingError, TypeError, AttributeError) as error:
             self.fault = str(error)
         finally:
@@ -73,7 +82,12 @@ class Parcel:
                 f"{self.name} was written in Python {self.python} and cannot run on a worker with "
                 f"{_PYTHON}; a scheme of your own needs the same version on both"
             )
-        return pickle.loads(self.pickled) if scheme is None else scheme
+        if scheme is None:
+            scheme, imported = pickle.loads(self.pickled)
+            for name, members in imported.items():  # for the scheme's import statements to find
+                sys.modules[name] = ModuleType(name)
+                vars(sys.modules[name]).update(members)
+        return scheme
 
 
 def opened(scheme: str | Parcel) -> str | Scheme:

@@ -263,3 +263,41 @@ def test_warnings_name_their_remedy(link, call, message):
 def test_errors_name_their_remedy(link, call, message):
     with pytest.raises(ValueError, match=message):
         call(link)
+
+
+@pytest.mark.parametrize(("users", "rate"), [(4, 10e9), (2, 10e9), (2, 1e9), (4, 50e9), (3, 10e9)])
+def test_noise_fills_the_part_of_its_band_that_is_sampled(users, rate):
+    """With users even in number, the band lies half a slot off the carrier."""
+    scenario, t = nl.Scenario(users=users), np.arange(256) / rate
+    B = nl.propagate_fibre(np.zeros((16, 256)), t, scenario, seed=0, tol=1e-3, check=False)
+    offset = 30e9 / users * (users % 2 == 0)
+    band = min(30e9 + offset, rate / 2) + min(30e9 - offset, rate / 2)
+    assert np.mean(abs(B) ** 2) == pytest.approx(nl.Units(scenario).noise_w_hz * band, rel=0.06)
+
+
+def test_dbm_of_nothing_and_of_arrays():
+    units = nl.Units(nl.Scenario())
+    assert units.dbm(0) == -np.inf
+    np.testing.assert_allclose(
+        units.dbm(np.array([[1, 100]]) / units.power_mw), [[0, 20]], atol=1e-12
+    )
+    for wrong in (-1, 1j, np.nan, "one"):
+        with pytest.raises(ValueError, match="power"):
+            units.dbm(wrong)
+
+
+def test_times_converted_twice():
+    scenario, t = nl.Scenario(), np.linspace(-500, 500, 64)
+    A, units = 1e-3 / np.cosh(t / 50), nl.Units(scenario)
+    with pytest.raises(ValueError, match="1e-12 twice"):
+        nl.propagate_fibre(A, t * 1e-24, scenario)
+    with pytest.raises(ValueError, match="1e-12 twice"):
+        units.to_normalised(A, t * 1e-24)
+    with pytest.raises(ValueError, match="in seconds already"):
+        units.to_physical(A, t * 1e-12)
+
+
+@pytest.mark.parametrize("bursts", [10**12, 10**40])
+def test_more_bursts_than_the_memory_holds(bursts):
+    with pytest.raises(ValueError, match="GiB; lower bursts"):
+        nl.Link(nl.Scenario(), "wdm", 0.1).draw(bursts)

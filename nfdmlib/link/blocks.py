@@ -1,5 +1,6 @@
 """The link that users hold: its blocks in physical units, for any number of bursts."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
@@ -23,6 +24,7 @@ from nfdmlib.transform.jones import norm2
 
 SYMBOLS, NOISE = 0, 1  # the random streams of a seed
 FAR = 200  # a ratio of energies that no experiment needs, and every slip of units exceeds
+COPIES = 2  # of a block's result, at least, that stand in memory at once
 _WIDER = "Centre it in link.t, or build the Link with its own power or Numerics(window=2)"
 _FINER = "Build the Link with its own power, or with Numerics(samples=2)"
 
@@ -97,7 +99,9 @@ class Link:
     def draw(self, bursts: int = 1, seed: Seed = None) -> Complex:
         """Random symbols of the scenario's constellation, shape (bursts, users, symbols)."""
         rng = guards.generator(seed, SYMBOLS)
-        return self._chain.draw(rng, whole_number(bursts, "bursts", 1), 1)[0]
+        count = whole_number(bursts, "bursts", 1)
+        planning.require_room(count, COPIES * 16 * math.prod(self._chain.shape), "bursts")
+        return self._chain.draw(rng, count, 1)[0]
 
     def transmit(self, x: ArrayLike, *, check: bool = True) -> Complex:
         """The launched field A, shape (..., N), from symbols x, (..., users, symbols): Eqs. 43-47.
@@ -117,6 +121,8 @@ class Link:
                 f"x reaches {np.abs(rows).max():.3g}, but this link's grids suit peak_radius="
                 f"{self.peak_radius:g}. Scale x to that, or build the Link with x's own."
             )
+        samples = self._plan.t.size * self.scenario.polarisations
+        planning.require_room(len(rows), COPIES * 16 * samples, "the number of bursts in x")
         parts = np.split(rows, range(WIDTH, len(rows), WIDTH))
         q = np.concatenate([chain.transmit(part, self._plan) for part in parts], -2)
         if not np.isfinite(q).all():

@@ -14,6 +14,7 @@ from nfdmlib.transform.jones import norm2
 Seed = int | np.random.Generator | None
 EDGE_LEVEL = 3e-3  # of the mean power; a field that ends above this is cut or wraps round
 LONGEST_STEP = 1e-6  # s; the times of a field in ps, ns or normalised units lie further apart
+SHORTEST_STEP = 1e-17  # s; far under a period of the carrier
 SEGMENTS = 16
 
 
@@ -35,6 +36,11 @@ def seconds(t: ArrayLike) -> Grid:
         raise ValueError(
             f"t must be in seconds, but its step is {grid.step:.3g}. Multiply picoseconds by "
             "1e-12, or convert normalised times with Units.to_physical."
+        )
+    if grid.step < SHORTEST_STEP:
+        raise ValueError(
+            f"t must be in seconds, but its step is {grid.step:.3g}, far under a period of light. "
+            "Was it multiplied by 1e-12 twice?"
         )
     return grid
 

@@ -21,13 +21,14 @@ class Noise:
 
     @staticmethod
     def band(t: Grid, bandwidth: float, centre: float = 0.0) -> Integers:
-        """The harmonics within `bandwidth` about the frequency `centre`."""
-        count = min(round(bandwidth * t.length), t.size)
-        return np.arange(count) + round(centre * t.length) - count // 2
+        """The harmonics within `bandwidth` about the frequency `centre`, of those that t has."""
+        count = round(bandwidth * t.length)
+        first = round(centre * t.length) - count // 2
+        return np.arange(max(first, -(t.size // 2)), min(first + count, t.size - t.size // 2))
 
     def add(self, field: Field, density: float) -> None:
         """Add this power per unit bandwidth to each polarisation, half of it in each of I and Q."""
-        if density > 0:
+        if density > 0 and self.harmonics.size:
             width = min(field.rows, lanes.SINGLE.shape[2])
             shape = -(-field.rows // width), self.harmonics.size, 2, width
             for polarisation in range(field.polarisations):

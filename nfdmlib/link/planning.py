@@ -66,6 +66,12 @@ def require_samples(samples: float, workers: int = 1) -> None:
         )
 
 
+def require_room(count: int, bytes_each: int, name: str = "trials") -> None:
+    """Refuse at once `count` things that would not fit the machine; `name` sets their number."""
+    if (needed := count * bytes_each) > psutil.virtual_memory().total:
+        raise TooLarge(f"so many symbols need {needed // 2**30:,} GiB; lower {name}")
+
+
 def plan_launch(chain: Chain, symbols: Complex, tail: float = TAIL) -> Plan:
     """Grids that hold the launched bursts; NFDM's lengthen and widen with their energy.
 

@@ -2,6 +2,7 @@
 
 import math
 from numbers import Real as RealNumber
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -68,7 +69,11 @@ class Units:
 
     def to_physical(self, q: ArrayLike, t: ArrayLike) -> tuple[Complex, Real]:
         """The field A in √W and its times in seconds, from q, shape (..., N), and t, (N,)."""
-        samples = checks.samples(q, "q", checks.uniform(t, "t"), "t")
+        samples = checks.samples(q, "q", grid := checks.uniform(t, "t"), "t")
+        if grid.step * self.time_ps * 1e-12 < guards.SHORTEST_STEP:
+            raise ValueError(
+                f"t must be normalised, but its step is {grid.step:.3g}; is it in seconds already?"
+            )
         return to_field(self, samples), np.asarray(t, float) * (self.time_ps * 1e-12)
 
     def to_normalised(self, A: ArrayLike, t: ArrayLike) -> tuple[Complex, Real]:
@@ -76,9 +81,14 @@ class Units:
         samples = checks.samples(A, "A", guards.seconds(t), "t")
         return from_field(self, samples), np.asarray(t, float) / (self.time_ps * 1e-12)
 
-    def dbm(self, power: float) -> float:
-        """A normalised power in dBm."""
-        return 10 * math.log10(power * self.power_mw)
+    def dbm(self, power: ArrayLike) -> Any:
+        """A normalised power, or an array of them, in dBm. No power at all is -inf."""
+        values = checks.finite(power, "power")
+        if values.imag.any() or (values.real < 0).any():
+            raise ValueError("power must be real and not negative; of a field q, pass abs(q) ** 2")
+        with np.errstate(divide="ignore"):
+            dbm = 10 * np.log10(values.real * self.power_mw)
+        return dbm if dbm.ndim else float(dbm)
 
 
 def to_field(units: Units, q: Complex) -> Complex:

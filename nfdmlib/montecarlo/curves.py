@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from nfdmlib.arrays import DB_PER_E, Complex, Real, abs2, stderr_of_mean
-from nfdmlib.link import power
+from nfdmlib.link import planning, power
 from nfdmlib.link.numerics import Numerics
 from nfdmlib.link.scenario import Scenario, constellation_of
 from nfdmlib.link.schemes import SchemeLike
@@ -65,7 +65,7 @@ def air_curve(
 def _require_rate(scenario: Scenario, trials: int) -> None:
     require_type(scenario, "scenario", Scenario)
     count = whole_number(trials, "trials", air.MIN_BURSTS + 2 * any(decoder_of(scenario)))
-    runs.require_room(
+    planning.require_room(
         count, scenario.symbols * scenario.polarisations * (40 * scenario.rings + 1000)
     )
 

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import psutil
 
 from nfdmlib.arrays import Complex, abs2, decibels, warn
 from nfdmlib.link import economy, planning, power
@@ -96,7 +95,7 @@ def _check(requests: Sequence[Request], seed: int, runner: Runner) -> None:
     whole_number(seed, "seed", 0)
     for point, count in requests:
         each = point.scenario.symbols * point.scenario.polarisations
-        require_room(whole_number(count, "trials", 1), 100 * each + 500)
+        planning.require_room(whole_number(count, "trials", 1), 100 * each + 500)
         if not runner.scheduler:
             planning.require_memory(point.chain(), runner.workers)
         require_portable(point.scheme, runner)
@@ -108,11 +107,6 @@ def require_portable(scheme: str | Parcel, runner: Runner) -> None:
             f"{scheme.name} cannot be sent to workers ({scheme.fault}). Keep open files, locks and "
             "the like out of it and of the globals it uses, or pass workers=1."
         )
-
-
-def require_room(count: int, bytes_each: int, name: str = "trials") -> None:
-    if (needed := count * bytes_each) > psutil.virtual_memory().total:
-        raise ValueError(f"so many symbols need {needed // 2**30:,} GiB; lower {name}")
 
 
 def radii_for(

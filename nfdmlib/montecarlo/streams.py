@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from nfdmlib.arrays import CannotSend, decibels
-from nfdmlib.link import power, traffic, traffic_planning
+from nfdmlib.link import planning, power, traffic, traffic_planning
 from nfdmlib.link.numerics import Numerics
 from nfdmlib.link.scenario import Scenario, before_decoding, constellation_of
 from nfdmlib.link.schemes import SchemeLike
@@ -98,7 +98,7 @@ def _check(points: Sequence[Point], symbols: int, seed: int, runner: Runner) -> 
                 "remove_common_phase is told the answer, and is for lone bursts; for traffic, set "
                 "phase_tracking instead"
             )
-        runs.require_room(symbols, 40 * point.scenario.rings + 1000, "symbols")
+        planning.require_room(symbols, 40 * point.scenario.rings + 1000, "symbols")
         runs.require_portable(point.scheme, runner)
         if not runner.scheduler:
             traffic_planning.require_memory(point.traffic(), runner.workers)

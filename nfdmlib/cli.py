@@ -1,6 +1,8 @@
 """The `nfdm` command. The Makefile calls it, and it needs no make."""
 
 import argparse
+import io
+import os
 import re
 import sys
 import warnings
@@ -8,7 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from nfdmlib.choices import PROFILES, REGIMES, SECONDS, WATTS
+from nfdmlib.choices import ONE_THREAD_ON_MACOS, PROFILES, REGIMES, SECONDS, WATTS
 
 
 class _Version(argparse.Action):
@@ -21,7 +23,7 @@ class _Version(argparse.Action):
 
 def _add_run_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--profile", choices=PROFILES, default="paper", help="the scale (default: paper)")
+    add("--profile", choices=PROFILES, help="the scale (default: paper)")
     add("--scenario", type=Path, metavar="TOML", help="run the link notebooks on your own link")
     add(
         "--out",
@@ -62,6 +64,11 @@ def _add_spectrum_options(parser: argparse.ArgumentParser) -> None:
         type=int,
         choices=(1, 2),
         help="2 reads four channels as XI, XQ, YI, YQ (default: the scenario's, or 1)",
+    )
+    add(
+        "--conjugate",
+        action="store_true",
+        help="exp(+j 2 pi f t) in the file lies f above the carrier, as for most instruments",
     )
     add("--variable", metavar="NAME", help="in a .mat, .h5 or .npz file, such as run.rx.field")
     add("--sample-rate", type=float, metavar="HZ", help="for a file without times, such as 80e9")
@@ -114,7 +121,18 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     print(f"nfdm: warning: {message}", file=sys.stderr)
 
 
+def _print_any_name() -> None:
+    """On Windows, output to a pipe or a file is in a code page that lacks most letters."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            is_utf = stream.encoding.lower().startswith("utf")
+            if stream.errors == "strict" or not is_utf:
+                stream.reconfigure(errors="backslashreplace")
+
+
 def main(argv: Sequence[str] | None = None) -> int:
+    _print_any_name()
+    os.environ.update(ONE_THREAD_ON_MACOS)  # the notebooks inherit it
     # argparse takes -3e-10 for an option, unless it holds a space.
     words = sys.argv[1:] if argv is None else argv
     args = _parser().parse_args([re.sub(r"^(?=-[\d.]+[eE][-+]?\d+$)", " ", x) for x in words])

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from signals import mesh
 
+import nfdmlib as nl
 from nfdmlib.cli import main
 from nfdmlib.transform.closed_forms import sech, sech_spectrum
 
@@ -34,7 +35,7 @@ def test_a_fundamental_soliton_in_physical_units():
     ps, watts = 50 * T, 21.65 / (1.27 * 50**2)
     save(ps, sech(T, np.sqrt(watts)) * np.exp(2j * np.pi * 5e-3 * ps), "Time (ps),I,Q")
     Path("smf.toml").write_text("dispersion_ps_nm_km = 17")
-    assert main(["spectrum", "x.csv", "--scenario", "smf.toml", "--out", "a b"]) == 0
+    assert main(["spectrum", "x.csv", "--scenario", "smf.toml", "--conjugate", "--out", "a b"]) == 0
     (mode,) = pd.read_csv("a b/x_eigenvalues.csv").itertuples()
     assert (mode.frequency_ghz, mode.lam_imag) == pytest.approx((5, 147.15 / 50 / 2), rel=2e-3)
 
@@ -55,7 +56,9 @@ def test_from_a_capture_in_volts_to_the_soliton_of_one_burst(capsys):
         np.savetxt(name, np.c_[seconds, part], delimiter=",", header="Second,Volt")
     dbm = 10 * np.log10(1e3 * 21.65 / (1.27 * 50**2) * 2 / 48)
     Path("smf.toml").write_text("dispersion_ps_nm_km = 17")
-    command = f"spectrum i.csv q.csv --scenario smf.toml --power-dbm {dbm} --window".split()
+    command = (
+        f"spectrum i.csv q.csv --scenario smf.toml --conjugate --power-dbm {dbm} --window".split()
+    )
     for window, ghz in ((["-1.2e-9", "1.195e-9"], 5), (["1.2e-9", "3.595e-9"], -5)):
         assert main([*command, *window]) == 0
         (mode,) = pd.read_csv("i_eigenvalues.csv").itertuples()
@@ -84,6 +87,9 @@ FILES = Path(__file__).parent / "waveforms"
         ("remark_column.csv --power-dbm 0", 1, "add --scenario"),
         ("remark_column.csv --power-dbm nan --scenario smf.toml", 1, "from -100 to 60"),
         ("remark_column.csv --window 1 2", 1, "run from -3e-10 to 2.875e-10"),
+        ("remark_column.csv --scenario smf.toml --time-unit ps", 1, "check --time-unit"),
+        ("remark_column.csv --scenario smf.toml", 0, "below the carrier. If it lies above"),
+        ("remark_column.csv --scenario smf.toml --conjugate", 0, "above the carrier"),
         ("remark_column.csv --window 2 1", 1, "later stop"),
     ],
 )
@@ -100,3 +106,33 @@ def test_a_soliton_far_from_the_trigger(capsys):
     assert "--window" in capsys.readouterr().err
     assert main(["spectrum", "x.csv", "--regime", "focusing", "--window", "0", "inf"]) == 0
     assert pd.read_csv("x_eigenvalues.csv").lam_imag.item() == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("dispersion", [17, -17])
+@pytest.mark.parametrize("conjugate", [False, True])
+def test_the_command_and_the_fibre_agree_on_the_side_of_the_carrier(dispersion, conjugate):
+    """D is the delay per nm and km, and a higher frequency has the shorter wavelength."""
+    t = mesh(4e-9, 512)
+    save(t, 1e-3 * sech(t / 100e-12, 1.0) * np.exp(2j * np.pi * 10e9 * t))
+    Path("fibre.toml").write_text(f"dispersion_ps_nm_km = {dispersion}\nlength_km = 100")
+    assert (
+        main(["spectrum", "x.csv", "--scenario", "fibre.toml", *["--conjugate"] * conjugate]) == 0
+    )
+    table = pd.read_csv("x_spectrum.csv")
+    ghz = table.frequency_ghz[np.hypot(table.b_real, table.b_imag).argmax()]
+    assert ghz == pytest.approx(10 if conjugate else -10, abs=0.1)
+
+    t, A = nl.read_waveform("x.csv", conjugate=conjugate)
+    power = abs(nl.propagate_fibre(A, t, nl.read_scenario("fibre.toml"), noise=False)) ** 2
+    nm = 299_792_458 / (193_550 + ghz) - 299_792_458 / 193_550
+    assert 1e12 * np.average(t, weights=power) == pytest.approx(dispersion * nm * 100, rel=0.02)
+
+
+@pytest.mark.parametrize("kind", ["csv", "npz", "mat"])
+def test_conjugate_on_writing_and_reading(kind):
+    q = sech(T, 1.0) * np.exp(1j * T)
+    nl.write_waveform(f"x.{kind}", T, q, conjugate=True)
+    assert np.array_equal(nl.read_waveform(f"x.{kind}")[1], q.conj())
+    assert np.array_equal(nl.read_waveform(f"x.{kind}", conjugate=True)[1], q)
+    with pytest.raises(ValueError, match="True or False"):
+        nl.read_waveform(f"x.{kind}", conjugate="no")

@@ -131,6 +131,53 @@ def test_report_of_ones_own_link(nfdm):
     assert "<script" not in page
 
 
+@pytest.mark.parametrize(
+    ("args", "message"),
+    [
+        (["--set", "trials=64"], "trials=7, not 64. Run `nfdm figures`"),
+        (["--set", "trials=7", "nonsense=1"], "unknown parameter 'nonsense'"),
+        (["--only", "99"], "--only 99 matches none"),
+        (["--profile", "quick"], "the profile paper, not quick"),
+        (["--scenario", "other.toml"], "another scenario"),
+    ],
+)
+def test_a_report_refuses_options_that_its_results_do_not_bear_out(
+    nfdm, monkeypatch, args, message
+):
+    monkeypatch.setattr(execute, "_execute", lambda *x: (x[-1] / "run.ipynb").write_text("{}"))
+    Path("other.toml").write_text("length_km = 1234")
+    nfdm("figures", "--out", "run", "--set", "trials=7")
+    assert message in nfdm("report", "--out", "run", *args, status=1)
+    assert not Path("run/build/report.html").exists()
+    assert "Wrote" in nfdm("report", "--out", "run", "--set", "trials=7", "radii=[1]")
+
+
+def test_the_report_has_every_table_that_a_chapter_shows(tmp_path):
+    for folder in ("figures", "data/results"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    for name in profiles.NOTEBOOKS:
+        page = report.write(tmp_path, ROOT / "notebooks", (name,)).read_text(encoding="utf-8")
+        chapter = page.split('<h1 id="part0">')[1].split('<h1 id="part1">')[0]
+        cells = Notebook(ROOT / "notebooks" / f"{name}.ipynb").code_cells
+        outputs = [x for cell in cells if "chapter." in cell["source"] for x in cell["outputs"]]
+        shown = ["".join(x.get("data", {}).get("text/html", "")) for x in outputs]
+        wanted, found = (
+            [re.findall("<th>(.+)</th>", x) for x in re.findall("(?s)<thead>.*?</thead>", html)]
+            for html in ("".join(shown), chapter)
+        )
+        assert wanted
+        assert [x for x in found if x in wanted] == wanted
+        assert page.count("<h1 id=") == 3  # the chapter, the claims and the settings
+
+
+def test_the_report_has_the_tables_of_a_loop(nfdm, tmp_path):
+    loop = 'for x in "ab":\n    Chapter(out).table(x, pd.DataFrame({"n": [3 * x]}), show="n")'
+    write_notebook(tmp_path, f"{CODE}\n{loop}")
+    nfdm("report")
+    page = Path("build/report.html").read_text(encoding="utf-8")
+    assert all(x in page for x in ("&lt;b&gt;", "aaa", "bbb"))
+
+
 def test_results_of_a_later_format_are_refused(tmp_path):
     (folder := tmp_path / "data" / "results").mkdir(parents=True)
     (folder / f"{NAME}.json").write_text('{"format": 2}')
@@ -250,6 +297,7 @@ def test_a_folder_with_braces_and_no_false_alarm(nfdm, monkeypatch):
     assert not signals
 
 
+@pytest.mark.posix
 def test_ctrl_c(tmp_path):
     write_notebook(tmp_path, "import time\nopen('../../busy', 'w').close()\ntime.sleep(600)")
     command = [sys.executable, "-m", "nfdmlib", "figures", "--notebooks", ".", "--only", "04"]
@@ -264,6 +312,7 @@ def test_ctrl_c(tmp_path):
     assert not psutil.wait_procs(kernels, 10)[1]
 
 
+@pytest.mark.posix
 @pytest.mark.parametrize(
     "option", ["PROFILE", "SCENARIO", "OUT", "ONLY", "PARAMS", "WORKERS", "SCHEDULER"]
 )

@@ -42,10 +42,10 @@ def _power(q: Complex, t: Grid) -> np.ndarray:
 
 
 def linear_spectrum(chain: Chain, q: Complex, t: Grid) -> tuple[np.ndarray, np.ndarray]:
-    """Optical frequencies in GHz, increasing, and the energy density of rows of q in fJ / GHz."""
+    """GHz above the carrier, increasing, and the energy density of rows of q in fJ / GHz."""
     units = chain.units
-    field = q if units.s > 0 else q.conj()
-    density = norm2(fft.fft(field) * t.step) * units.power_mw * units.time_ns**2 * 1e3
+    conjugate = q.conj() if units.s > 0 else q  # of the field, whose exp(+j 2 pi f t) lies below
+    density = norm2(fft.fft(conjugate) * t.step) * units.power_mw * units.time_ns**2 * 1e3
     return fft.fftshift(fft.fftfreq(t.size, t.step)) / units.time_ns, fft.fftshift(density, -1)
 
 

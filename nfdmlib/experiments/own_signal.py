@@ -11,6 +11,7 @@ from nfdmlib.arrays import Complex, Real, abs2, warn
 from nfdmlib.choices import REGIMES, SECONDS, WATTS
 from nfdmlib.files.axis import unit_in
 from nfdmlib.files.joining import Waveform
+from nfdmlib.link.guards import SHORTEST_STEP
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.settings import numbers
 from nfdmlib.link.units import Units, from_field
@@ -61,6 +62,11 @@ class Scale:
                 warn(f"the file's times are in {stated} but are read as normalised; add --scenario")
             return waveform.t[kept], waveform.q[..., kept]
         units, unit = Units(self.scenario), self.time_unit or stated or "s"
+        if (step := (waveform.t[1] - waveform.t[0]) * SECONDS[unit]) < SHORTEST_STEP:
+            raise ValueError(
+                f"read in {unit}, the file's times are {step:.3g} s apart, far under a period of "
+                "light; check --time-unit"
+            )
         t = waveform.t[kept] * SECONDS[unit] / (units.time_ps * 1e-12)
         return t, from_field(units, waveform.q[..., kept] * np.sqrt(self._watts(waveform)))
 
@@ -121,9 +127,9 @@ def analyse(waveform: Waveform, scale: Scale) -> dict[str, pd.DataFrame]:
         )
         for name, column in (("spectrum", "lam"), ("eigenvalues", "lam_real")):
             if name in tables:
-                tables[name].insert(
-                    0, "frequency_ghz", -s * tables[name][column] / (np.pi * units.time_ns)
-                )
+                # The field exp(-j 2 pi f t), which is f above the carrier, lies at lam = s pi f.
+                above_carrier = s * tables[name][column] / (np.pi * units.time_ns)
+                tables[name].insert(0, "frequency_ghz", above_carrier)
     return tables
 
 

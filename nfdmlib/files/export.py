@@ -21,7 +21,12 @@ MARK = "nfdmlib_format"
 
 
 def write_waveform(
-    path: str | os.PathLike[str], t: ArrayLike, q: ArrayLike, *, polarisations: int = 1
+    path: str | os.PathLike[str],
+    t: ArrayLike,
+    q: ArrayLike,
+    *,
+    polarisations: int = 1,
+    conjugate: bool = False,
 ) -> None:
     """Save uniform times t and samples q, each (N,), so that `read_waveform` returns them exactly.
 
@@ -29,13 +34,17 @@ def write_waveform(
         vectors `t` and `q`). A file of that name is replaced.
     polarisations: 2 for q of the shape (2, N). A CSV file then has the parts of x and of y, and in
         the others `q` has a column for each.
+    conjugate: save the conjugate of q. Here the field `exp(+j 2 pi f t)` lies f below the optical
+        carrier, and for most modulators above it. Without this, a burst that one of those sends
+        meets the opposite dispersion. Read such a file back with `conjugate=True`.
     """
+    checks.true_or_false(conjugate, "conjugate")
     file, grid = Path(path), checks.uniform(t, "t")
     times, (rows, batch) = np.asarray(t, float), checks.signals(q, "q", grid, "t", polarisations)
     if batch:
         two = ", or pass polarisations=2" * (batch[-1] == 2 and polarisations == 1)
         raise ValueError(f"q has shape {np.shape(q)}; write one burst at a time, such as q[0]{two}")
-    samples = jones.shaped(rows, ())
+    samples = jones.shaped(rows.conj() if conjugate else rows, ())
     buffer, kind = io.BytesIO(), file.suffix.lower()
     if kind == ".csv":
         parts = [part.tolist() for x in np.atleast_2d(samples) for part in (x.real, x.imag)]

@@ -13,7 +13,7 @@ from nfdmlib.files import axis, binary, choosing, delimited, joining, text, vari
 from nfdmlib.files.choosing import Key
 from nfdmlib.files.joining import Waveform
 from nfdmlib.files.table import USE_COLUMNS, USE_TWO, Table
-from nfdmlib.transform.checks import MAX_SAMPLES, one_or_two
+from nfdmlib.transform.checks import MAX_SAMPLES, one_or_two, true_or_false
 
 MAX_BYTES = text.MAX_WAVEFORM_BYTES
 CHANNELS = ["XI", "XQ", "YI", "YQ"]
@@ -27,6 +27,7 @@ def read_waveform(
     variable: str | None = None,
     sample_rate: float | None = None,
     polarisations: int = 1,
+    conjugate: bool = False,
 ) -> tuple[Real, Complex]:
     """Uniform times t and samples q, each (N,), in the file's own units.
 
@@ -38,8 +39,10 @@ def read_waveform(
     sample_rate: for a file without times, in Hz for times in seconds. They then start at 0.
     polarisations: 2 reads q as (2, N), from four channels XI, XQ, YI, YQ or two complex ones. They
         may lie in one file, in a file for each polarisation, or in four files.
+    conjugate: return I - jQ. Here the field `exp(+j 2 pi f t)` lies f below the optical carrier,
+        and for most instruments above it; pass True for their captures.
     """
-    return read(path, columns, variable, sample_rate, polarisations)[:2]
+    return read(path, columns, variable, sample_rate, polarisations, conjugate)[:2]
 
 
 def read(
@@ -48,6 +51,22 @@ def read(
     variable: str | None = None,
     sample_rate: float | None = None,
     polarisations: int = 1,
+    conjugate: bool = False,
+) -> Waveform:
+    """As `read_waveform`, with where each part lay in the files."""
+    true_or_false(conjugate, "conjugate")
+    waveform = _read_all(path, columns, variable, sample_rate, polarisations)
+    if conjugate:
+        np.conjugate(waveform.q, out=waveform.q)
+    return waveform
+
+
+def _read_all(
+    path: File | Sequence[File],
+    columns: Key | Sequence[Key] | None,
+    variable: str | None,
+    sample_rate: float | None,
+    polarisations: int,
 ) -> Waveform:
     one_or_two(polarisations)
     files, keys = _files(path, polarisations), _keys(columns, polarisations)

@@ -118,6 +118,11 @@ def one_or_two(polarisations: int) -> None:
         raise ValueError(f"polarisations must be 1 or 2, not {polarisations!r}")
 
 
+def true_or_false(value: bool, name: str) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, not {value!r}")
+
+
 def regime(s: int) -> None:
     if not isinstance(s, RealNumber) or s not in (1, -1):
         raise ValueError(f"s must be +1 (defocusing) or -1 (focusing), not {s!r}")

@@ -81,7 +81,7 @@ def _span(right: Complex) -> Complex:
 
 
 def _overlap(left: Complex, right: Complex) -> Real:
-    """The squared lengths of the two solutions, multiplied: at a zero, the eigenfunction's shape."""
+    """The two solutions' squared lengths, multiplied: at a zero, the eigenfunction's shape."""
     return abs2(left).sum(0) * abs2(_span(right)).sum(0)
 
 

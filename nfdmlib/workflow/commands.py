@@ -10,7 +10,7 @@ from nfdmlib.experiments import own_signal
 from nfdmlib.files import bundle
 from nfdmlib.files.scenarios import read_scenario
 from nfdmlib.link.settings import worker_count
-from nfdmlib.workflow import execute, report, results, spectrum
+from nfdmlib.workflow import execute, matching, report, results, spectrum
 from nfdmlib.workflow.profiles import Job
 
 
@@ -28,7 +28,7 @@ def _job(args: argparse.Namespace) -> Job:
     return Job(
         suite="extensions" if args.command == "extensions" else "figures",
         out=args.out or folder,
-        profile=args.profile,
+        profile=args.profile or "paper",
         notebooks=args.notebooks or bundle.ROOT / "notebooks",
         scenario=args.scenario,
         scheduler=args.scheduler,
@@ -64,7 +64,7 @@ def dispatch(args: argparse.Namespace) -> None:
         scale = own_signal.Scale(args.regime, scenario, *units, args.window)
         columns = args.columns and [x.strip() for x in ",".join(args.columns).split(",")]
         options = {"columns": columns, "variable": args.variable, "sample_rate": args.sample_rate}
-        options["polarisations"] = polarisations
+        options |= {"polarisations": polarisations, "conjugate": args.conjugate}
         print(*spectrum.save(args.file, options, scale, args.out), sep="\n")
     else:
         job = _job(args)
@@ -72,5 +72,7 @@ def dispatch(args: argparse.Namespace) -> None:
             execute.run(job)
             results.summarise(job.out)
             print(f"Figures are in {job.out / 'figures'}, tables in {job.out / 'data' / 'results'}")
+        else:
+            matching.require_match(job, args.profile)
         if args.command == "report":
-            print(f"Wrote {report.write(job.out, job.notebooks)}")
+            print(f"Wrote {report.write(job.out, job.notebooks, job.only)}")

@@ -49,9 +49,7 @@ def _select(job: Job) -> dict[str, tuple[Notebook, dict[str, Any]]]:
     if not kinds:
         raise ValueError("those notebooks simulate no link; leave out --scenario or --only")
     for typed in job.overrides:
-        if typed in PLACES:
-            raise ValueError(f"give {typed} with --{typed}, or as {typed.upper()}= to make")
-        parameters.require_known(typed, {x for kind in kinds.values() for x in kind} - set(PLACES))
+        parameters.require_settable(typed, {x for kind in kinds.values() for x in kind})
     selected = {}
     for name, kind in kinds.items():
         values = dict(getattr(profiles.NOTEBOOKS[name], job.profile))
@@ -98,6 +96,7 @@ def run(job: Job) -> None:
             print(f"{name} is up to date")
         else:
             stale[name] = record
+    publishing.require_replaceable(job.out, stale)
     workers = min(job.workers or loky.cpu_count(), loky.cpu_count())
     if stale and job.scheduler:
         with cluster.connect(job.scheduler) as found:

@@ -71,6 +71,13 @@ def require_known(name: str, known: set[str]) -> None:
         )
 
 
+def require_settable(name: str, known: set[str]) -> None:
+    """Refuse what `--set` cannot give to notebooks that have the `known` parameters."""
+    if name in PLACES:
+        raise ValueError(f"give {name} with --{name}, or as {name.upper()}= to make")
+    require_known(name, known - set(PLACES))
+
+
 def parse(name: str, text: str, annotation: str) -> Any:
     """The value that `text`, from a command line, gives the parameter `name`."""
     if annotation == "str":

@@ -5,6 +5,8 @@ The stamp is written last, so an interrupted run never looks complete.
 
 import hashlib
 import json
+from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -12,7 +14,7 @@ from typing import Any
 from nfdmlib import sources
 from nfdmlib.files import bundle
 from nfdmlib.files.scenarios import scenario_from
-from nfdmlib.files.writing import FORMAT, versions, write_atomically
+from nfdmlib.files.writing import FORMAT, require_closed, versions, write_atomically, write_together
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.workflow import agreement, parameters, results
 from nfdmlib.workflow.parameters import Notebook
@@ -92,6 +94,15 @@ def _confirms(out: Path, listing: str, record: Record, files: dict[str, bytes]) 
         return False
 
 
+def require_replaceable(out: Path, names: Collection[str]) -> None:
+    """Refuse if a file of these notebooks, or the verdicts drawn from them, is open elsewhere."""
+    files = ["data/results/claims.csv"]
+    for name in names:
+        with suppress(OSError, ValueError, KeyError, TypeError):  # no run yet, or a damaged record
+            files += json.loads((out / f"data/results/{name}.json").read_bytes())["files"]
+    require_closed(out / x for x in files if names)
+
+
 def publish(scratch: Path, out: Path, record: Record) -> bool:
     """Replace all of the notebook's files or, if they are confirmed, none. True if replaced."""
     name = record["notebook"]
@@ -102,8 +113,7 @@ def publish(scratch: Path, out: Path, record: Record) -> bool:
     if replaced := not _confirms(out, listing, record, files):
         digests = {file: _digest(x) for file, x in files.items()}
         text = json.dumps(record | {"files": list(files), "digests": digests}, indent=1) + "\n"
-        for file, content in (files | {listing: text.encode()}).items():
-            write_atomically(out / file, content)
+        write_together({out / x: y for x, y in (files | {listing: text.encode()}).items()})
     write_atomically(results.executed(out, name), (scratch / "run.ipynb").read_bytes())
     there = {file: _digest((out / file).read_bytes()) for file in (*files, listing)}
     write_atomically(_stamp(out, name), json.dumps({"record": record, "files": there}).encode())

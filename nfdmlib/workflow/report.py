@@ -63,24 +63,62 @@ def _figure(file: Path) -> str:
     return _image(file.stem, base64.b64encode(file.read_bytes()).decode())
 
 
-def _saved(source: str, out: Path, unshown: list[str]) -> list[str]:
-    """What a code cell's calls to its Chapter show, read from the run's files."""
-    shown = []
-    for call in ast.walk(ast.parse(parameters.python(source))):
-        match call:
-            case ast.Call(ast.Attribute(attr="figure"), [ast.Constant(str(name)), *_]):
-                if (file := f"figures/{name}.png") in unshown:
+def _text(node: ast.expr | None, known: dict[str, str | None]) -> str | None:
+    """The string that an expression gives, if that follows from the `known` names alone."""
+    match node:
+        case ast.Constant(str(text)):
+            return text
+        case ast.Name(name):
+            return known.get(name)
+        case ast.FormattedValue(value):
+            return _text(value, known)
+        case ast.JoinedStr(parts):
+            pass
+        case ast.BinOp(left, ast.Add(), right):
+            parts = [left, right]
+        case _:
+            return None
+    texts = [_text(part, known) for part in parts]
+    return None if None in texts else "".join(map(str, texts))
+
+
+def _saved(cell: Cell, out: Path, unshown: list[str], known: dict[str, str | None]) -> list[str]:
+    """What a code cell's calls to its Chapter show, read from the run's files.
+
+    known: the strings that earlier cells gave a name; this cell's are added.
+    """
+    shown, nodes = [], ast.walk(ast.parse(parameters.python(cell["source"])))
+    steps = [x for x in nodes if isinstance(x, ast.Assign | ast.Call)]
+    for step in sorted(steps, key=lambda x: x.lineno):
+        match step:
+            case ast.Assign([ast.Name(name)], value):
+                known[name] = _text(value, known)
+            case ast.Call(ast.Attribute(attr="figure"), [first, *_]):
+                if (file := f"figures/{_text(first, known)}.png") in unshown:
                     shown.append(_figure(out / file))
                     unshown.remove(file)
-            case ast.Call(
-                ast.Attribute(attr="table"), [ast.Constant(str(name)), _, ast.Constant(str(show))]
-            ):
-                if (file := f"data/results/{name}.csv") in unshown:
-                    # "None" is a word here, and an older run's table may lack a column.
-                    table = pd.read_csv(out / file, keep_default_na=False, na_values=[""])
-                    columns = " ".join(x for x in show.split() if x in table)
-                    shown.append(_table(rounded(table, columns)))
+            case ast.Call(ast.Attribute(attr="table"), [first, *rest], keywords):
+                show = [*rest[1:], *(x.value for x in keywords if x.arg == "show")]
+                table, columns = _text(first, known), _text(show[0], known) if show else ""
+                if columns != "" and table is None:  # as in a loop: only the run can tell
+                    return [x for x in shown if x.startswith("<img")] + _printed(cell)
+                if columns != "" and (file := f"data/results/{table}.csv") in unshown:
+                    shown.append(_saved_table(out / file, columns))
     return shown
+
+
+def _saved_table(file: Path, columns: str | None) -> str:
+    """With the columns listed, or with all if they are not known."""
+    # "None" is a word here, and an older run's table may lack a column.
+    table = pd.read_csv(file, keep_default_na=False, na_values=[""])
+    listed = list(table) if columns is None else [x for x in columns.split() if x in table]
+    return _table(rounded(table, " ".join(x for x in listed if " " not in x)))
+
+
+def _printed(cell: Cell) -> list[str]:
+    """The tables that a cell showed when it ran, as text."""
+    shown = (x.get("data", {}) for x in cell["outputs"])
+    return [f"<pre>{escape(''.join(x['text/plain']))}</pre>" for x in shown if "text/html" in x]
 
 
 def _lesson(cell: Cell) -> list[str]:
@@ -98,6 +136,7 @@ def _lesson(cell: Cell) -> list[str]:
 def _chapter(record: dict[str, Any], out: Path, notebooks: Path) -> list[str]:
     """A notebook's text around its results; if its code has changed since, the text that ran."""
     name, unshown, parts = record["notebook"], list(record["files"]), []
+    known: dict[str, str | None] = {}
     markdown = mistune.create_markdown(renderer=_Renderer(escape=True), plugins=["math", "table"])
     notebook = Notebook(notebooks / f"{name}.ipynb")
     if run := results.executed_notebook(out, name):
@@ -110,7 +149,7 @@ def _chapter(record: dict[str, Any], out: Path, notebooks: Path) -> list[str]:
             parts.append(str(markdown(cell["source"])))
         elif cell["cell_type"] == "code" and not parameters.is_parameters(cell):
             saves = re.search(r"\b[Cc]hapter\b", cell["source"])
-            parts += _saved(cell["source"], out, unshown) if saves else _lesson(cell)
+            parts += _saved(cell, out, unshown, known) if saves else _lesson(cell)
     return parts + [_figure(out / x) for x in unshown if x.endswith(".png")]
 
 
@@ -154,9 +193,10 @@ def _opening(out: Path, found: list[dict[str, Any]]) -> tuple[list[str], list[st
     return [f"<p><strong>{first}</strong> {' '.join(rest)}</p>", *figures], section
 
 
-def write(out: Path, notebooks: Path) -> Path:
-    found = results.records(out)
-    opening, verdicts = _opening(out, found)
+def write(out: Path, notebooks: Path, only: tuple[str, ...] = ()) -> Path:
+    """only: how the names of the chapters wanted start. The opening sums up all that `out` has."""
+    found = results.records(out, only)
+    opening, verdicts = _opening(out, results.records(out))
     parts = [x for record in found for x in _chapter(record, out, notebooks)]
     parts += ["<h1>The paper's claims</h1>", *verdicts] * bool(verdicts)
     titles: list[str] = []

@@ -21,12 +21,15 @@ _BLOCK = re.compile(r"(<!-- table: (\w+) (.*?) -->\n).*?(<!-- end -->)", re.DOTA
 _CLAIMS = re.compile(r"(<!-- claims -->\n).*?(<!-- end -->)", re.DOTALL)
 
 
-def records(out: Path) -> list[dict[str, Any]]:
-    """What each finished notebook under `out` was run with, and which files it wrote."""
+def records(out: Path, only: tuple[str, ...] = ()) -> list[dict[str, Any]]:
+    """What each finished notebook under `out` was run with, and which files it wrote.
+
+    only: how the names of the notebooks wanted start; by default all are.
+    """
     found = [json.loads(x.read_bytes()) for x in sorted(out.glob("data/results/[0-9][0-9]_*.json"))]
     if any(x.get("format") != FORMAT for x in found):
         raise ValueError(f"the results in {out} have a format newer than {FORMAT}; update nfdmlib")
-    return found
+    return [x for x in found if x["notebook"].startswith(only or "")]
 
 
 def executed(out: Path, name: str) -> Path:

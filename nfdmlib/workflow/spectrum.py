@@ -11,8 +11,20 @@ from typing import Any
 from nfdmlib.arrays import AccuracyWarning, decibels
 from nfdmlib.experiments import own_signal
 from nfdmlib.files import waveforms
-from nfdmlib.files.writing import provenance, write_atomically
+from nfdmlib.files.writing import provenance, write_together
 from nfdmlib.plots import signals, style
+
+
+def _assumed(conjugate: bool, physical: bool) -> str:
+    """Which way round the file is taken to count frequency."""
+    if not physical:
+        return f"Assumed that the file holds {'the conjugate of ' * conjugate}the q of Eq. 1"
+    if conjugate:
+        return "Assumed that exp(+j 2 pi f t) in the file lies f above the carrier (--conjugate)"
+    return (
+        "Assumed that exp(+j 2 pi f t) in the file lies f below the carrier. If it lies above, as "
+        "for most instruments, add --conjugate."
+    )
 
 
 def save(
@@ -24,6 +36,7 @@ def save(
     """
     waveform, file = waveforms.read(files, **options), files[0]
     print(f"Read {waveform}", file=sys.stderr)
+    print(_assumed(options["conjugate"], physical=bool(scale.scenario)), file=sys.stderr)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "the signal holds .* soliton", AccuracyWarning)
         try:
@@ -51,6 +64,5 @@ def save(
         if name in tables:
             contents[f"{name}.csv"] = tables[name].to_csv(index=False, lineterminator="\n").encode()
     paths = [out / f"{file.stem}_{name}" for name in contents]
-    for path, content in zip(paths, contents.values(), strict=True):
-        write_atomically(path, content)
+    write_together(dict(zip(paths, contents.values(), strict=True)))
     return paths

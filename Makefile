@@ -15,7 +15,8 @@ OPTIONS = $(call option,PROFILE,profile) $(call option,SCENARIO,scenario) $(call
 	$(call option,ONLY,only) $(call option,PARAMS,set) $(call option,WORKERS,workers) \
 	$(call option,SCHEDULER,scheduler)
 
-.PHONY: help figures extensions report lab test test-browser bench notebooks docs clean
+.PHONY: help figures extensions report lab test test-browser test-windows test-arm \
+	bench notebooks docs clean
 
 help: ## show this list
 	@sed -n 's/^\([a-z-]*\):.*## /\1:/p' Makefile | awk -F: '{printf "  make %-13s %s\n", $$1, $$2}'
@@ -50,6 +51,12 @@ test: $(READY) ## run ruff, mypy, the unit tests and nbval
 
 test-browser: $(READY) ## test the explorer and the report in Chromium (needs chromedriver)
 	$(BIN)/python -m pytest -q -m browser
+
+test-windows: $(READY) ## compare with Windows, under wine (needs micromamba)
+	bash tests/platforms/emulate.sh windows
+
+test-arm: $(READY) ## compare with Arm, under qemu (needs micromamba)
+	bash tests/platforms/emulate.sh arm
 
 bench: $(READY) ## time the library, beside FNFT (FNFT_LIB) and OptiCommPy if installed
 	$(BIN)/python -m benchmarks

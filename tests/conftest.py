@@ -1,3 +1,5 @@
+import os
+
 import pytest
 from distributed import Client, LocalCluster
 
@@ -11,3 +13,10 @@ def scheduler():
         Client(local, set_as_default=False) as client,
     ):
         yield client
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("posix") and os.name != "posix":
+        pytest.skip("needs POSIX")
+    if item.get_closest_marker("hdf5"):
+        pytest.importorskip("h5py")

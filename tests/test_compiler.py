@@ -74,3 +74,32 @@ print([*abs(b).tolist(), table.air_bits.item()])"""
         for x in "10"
     )
     assert json.loads(plain) == pytest.approx(json.loads(usual), rel=1e-3)
+
+
+def test_a_fresh_kernel_and_its_cached_copy_give_the_same_digits(tmp_path):
+    code = """import numpy as np
+from nfdmlib.link.fibre import Medium
+from nfdmlib.link.fields import FastField
+from nfdmlib.transform.checks import Grid
+q = np.random.default_rng(0).normal(size=(8, 96)) + 0j
+print(Medium(1).leg(FastField(q, Grid(0, 1, 96)), 0, 0.1, 4).state.tobytes().hex())"""
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    fresh, cached = (
+        subprocess.check_output([sys.executable, "-c", code], env=environment) for _ in "12"
+    )
+    assert list(tmp_path.rglob("kernels.advance*.nbc"))
+    assert fresh == cached
+
+
+@pytest.mark.parametrize(
+    ("owner", "name"),
+    [(caching, "FunctionCache"), (caching.Cache, "_index_key"), (numba.core.compiler, "Compiler")],
+)
+def test_a_numba_without_a_private_name_costs_only_time(cache, monkeypatch, owner, name):
+    monkeypatch.delitem(sys.modules, "nfdmlib.kernel_cache")
+    monkeypatch.delattr("nfdmlib.kernel_cache")
+    with monkeypatch.context() as patch:  # numba itself needs it again, to compile
+        patch.delattr(owner, name)
+        function = compiled(triple)
+    assert function(5) == 15
+    assert not list(cache.rglob("*.nbc"))

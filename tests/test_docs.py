@@ -53,6 +53,8 @@ def shell(line, servers):
     elif program == "dask":
         servers.callback(stop, psutil.Popen([sys.executable, "-m", "dask", *args]))
     elif program == "make":
+        if os.name != "posix":
+            return  # the Makefile is not for Windows
         plain = {k: x for k, x in os.environ.items() if not k.startswith("MAKE")}
         recipe = subprocess.check_output(["make", "-n", *args], cwd=ROOT, env=plain, text=True)
         values = dict(x.split("=", 1) for x in args[1:])

@@ -9,15 +9,18 @@ import sysconfig
 import venv
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).parents[1]
 
 
 def obey_permissions():
     """Root writes anywhere, unless it gives up CAP_DAC_OVERRIDE (1) by PR_CAPBSET_DROP (24)."""
-    if os.geteuid() == 0:
+    if sys.platform == "linux" and os.geteuid() == 0:
         ctypes.CDLL(None).prctl(24, 1, 0, 0, 0)
 
 
+@pytest.mark.posix
 def test_wheel_read_only_in_a_path_with_spaces_beside_a_foreign_kernel(tmp_path):
     home, work = tmp_path / "my env", tmp_path / "my work"
     (kernel := tmp_path / "jupyter" / "kernels" / "python3").mkdir(parents=True)

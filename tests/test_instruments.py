@@ -58,6 +58,8 @@ def read(tmp_path):
     ],
 )
 def test_files(name, options, t, q):
+    if "v73" in name:
+        pytest.importorskip("h5py")
     check(nl.read_waveform(FOLDER / name, **options), t, q)
 
 
@@ -326,6 +328,9 @@ def test_a_unit_in_the_next_cell(name):
         "SAMPLE INTERVAL,0.0125,NS",
         "Sample Interval,1.25e-11,s",
         "dt,12.5,ps/sample",
+        "dt,12.5,psec.",
+        "dt,1.25e-5,\u00b5s",
+        "dt,12.5,\uff50\uff53",
         "Horizontal Units,ns\nSample Interval,0.0125",
         "XInc,12.5\nXUnits,ps",
     ],

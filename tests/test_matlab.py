@@ -4,8 +4,8 @@ import struct
 import subprocess
 import sys
 import zlib
+from contextlib import suppress
 
-import h5py
 import numpy as np
 import pytest
 from scipy import sparse
@@ -15,6 +15,9 @@ from signals import CAPTURE_T as T
 
 import nfdmlib as nl
 from nfdmlib.files import waveforms
+
+with suppress(ImportError):  # then the tests marked hdf5 are skipped
+    import h5py
 
 
 @pytest.fixture
@@ -118,6 +121,7 @@ def put(group, name, x, kind="double", **options):
 
 
 @pytest.mark.parametrize("title", [b"MATLAB 7.3 MAT-file", b"MATLAB 7.0 MAT-file"])
+@pytest.mark.hdf5
 def test_version_7_3(file, title):
     def fill(root):
         put(root, "time", T)
@@ -136,6 +140,7 @@ def test_version_7_3(file, title):
         nl.read_waveform(file)
 
 
+@pytest.mark.hdf5
 def test_an_oscilloscopes_own_hdf5(tmp_path):
     codes = np.arange(-24, 24, dtype=np.int16) ** 2
     with h5py.File(tmp_path / "x.h5", "w") as root:
@@ -147,6 +152,7 @@ def test_an_oscilloscopes_own_hdf5(tmp_path):
     check(found, q=(0.5 + 1.5j) * codes + 1 + 1j)
 
 
+@pytest.mark.hdf5
 def test_hdf5_opens_no_other_file_and_survives_a_loop(file, tmp_path):
     with h5py.File(tmp_path / "other.h5", "w") as other:
         other["x"] = T
@@ -158,6 +164,7 @@ def test_hdf5_opens_no_other_file_and_survives_a_loop(file, tmp_path):
     check(nl.read_waveform(file), q=Q.real)
 
 
+@pytest.mark.hdf5
 def test_the_limit_counts_what_lies_within_structs(file, monkeypatch):
     monkeypatch.setattr(waveforms, "MAX_BYTES", 2**20)
     zeros = np.zeros(10**5)

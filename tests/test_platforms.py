@@ -1,8 +1,27 @@
 """What the code does on other systems than this one, with each system's difference put in."""
 
+import asyncio
+import errno
 import os
 import subprocess
 import sys
+import tomllib
+from importlib import metadata
+from pathlib import Path
+from unittest.mock import AsyncMock
+
+import pytest
+from jupyter_client.manager import AsyncKernelManager, KernelManager
+from packaging.requirements import Requirement
+from packaging.specifiers import SpecifierSet
+from test_workflow import CODE, counts, nfdm, write_notebook  # noqa: F401 (nfdm is a fixture)
+
+import nfdmlib as nl
+from nfdmlib.files import writing
+from nfdmlib.montecarlo import pool
+from nfdmlib.workflow import kernel
+
+ROOT = Path(__file__).parents[1]
 
 
 def python(code, **environment):
@@ -21,3 +40,119 @@ vars(mmap).pop("MADV_HUGEPAGE", None)
 from nfdmlib.transform import lanes
 print(lanes.empty(2**17, lanes.DOUBLE).shape)"""
     assert python(code, NUMBA_CACHE_DIR=str(tmp_path)).strip() == b"(131072, 2, 4)"
+
+
+def test_a_name_that_the_output_cannot_encode(tmp_path):
+    code = f"from nfdmlib.cli import main; exit(main(['init', {str(tmp_path / 'Łukasz')!a}]))"
+    assert b"\\u0141ukasz" in python(code, PYTHONIOENCODING="cp1252:surrogateescape")  # as there
+    assert (tmp_path / "Łukasz" / "notebooks" / "tutorial.ipynb").exists()
+
+
+def lock(monkeypatch, name, against):
+    """Make a file refuse `replace`, or `open` for writing, as on Windows while Excel has it."""
+    usual, denied = getattr(Path, against), PermissionError(errno.EACCES, "Access is denied")
+
+    def replace(path, target):
+        if target.name == name:
+            raise denied
+        return usual(path, target)
+
+    def open_(path, mode="r", *args, **options):
+        if path.name == name and "+" in mode:
+            raise denied
+        return usual(path, mode, *args, **options)
+
+    monkeypatch.setattr(Path, against, replace if against == "replace" else open_)
+    monkeypatch.setattr(writing, "PAUSES", (0,))
+
+
+@pytest.mark.parametrize("against", ["open", "replace"])
+def test_a_result_that_is_open_in_excel(nfdm, tmp_path, monkeypatch, against):  # noqa: F811
+    """It may be open before the run starts, or be opened meanwhile."""
+
+    def files():
+        return {x: x.read_bytes() for x in Path("data").rglob("*") if x.is_file()}
+
+    second = CODE.splitlines()[-1].replace("counts", "more")
+    write_notebook(tmp_path, f"{CODE}\n{second}")
+    nfdm("figures")
+    before, again = files(), ("figures", "--out", ".", "--set", "trials=7")
+    with monkeypatch.context() as patch:
+        lock(patch, "more.csv", against)
+        message = nfdm(*again, status=1)
+    assert all(x in message for x in ("more.csv", "close the file"))
+    assert "space" not in message
+    assert files() == before
+    nfdm(*again)
+    assert counts() == 7
+
+
+def test_a_new_file_goes_too_if_a_later_one_is_locked(tmp_path, monkeypatch):
+    (tmp_path / "b").write_bytes(b"old")
+    lock(monkeypatch, "b", "replace")
+    with pytest.raises(OSError, match="close the file"):
+        writing.write_together({tmp_path / x: b"new" for x in "abc"})
+    assert {x.name: x.read_bytes() for x in tmp_path.iterdir()} == {"b": b"old"}
+
+
+def test_a_file_that_is_held_for_a_moment(tmp_path, monkeypatch):
+    """As by a virus scanner."""
+    lock(monkeypatch, "a", "replace")
+    monkeypatch.setattr(writing.time, "sleep", lambda _: monkeypatch.undo())
+    writing.write_atomically(tmp_path / "a", b"new")
+    assert (tmp_path / "a").read_bytes() == b"new"
+
+
+def test_only_an_hdf5_file_asks_for_h5py(monkeypatch):
+    monkeypatch.setitem(sys.modules, "h5py", None)
+    folder = ROOT / "tests" / "waveforms"
+    assert nl.read_waveform(folder / "vector_only.mat", sample_rate=80e9)[0].size == 48
+    with pytest.raises(ValueError, match="pip install h5py"):
+        nl.read_waveform(folder / "channels_v73.mat")
+
+
+def requirements(lines, python_version):
+    found = [Requirement(x) for x in lines if not x.startswith("#")]
+    applies = (
+        x for x in found if not x.marker or x.marker.evaluate({"python_version": python_version})
+    )
+    return {x.name.lower().replace("_", "-"): x.specifier for x in applies}
+
+
+def test_what_installing_asks_for():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    assert "h5py" in requirements(project["dependencies"], "3.14")
+    assert "h5py" not in requirements(project["dependencies"], "3.15")
+    colab = {"ipykernel": "6.17.1", "ipywidgets": "7.7.1", "jupyter-client": "7.4.9"}
+    colab |= {"numba": "0.61.2", "numpy": "2.1.3", "scipy": "1.16.3", "pandas": "2.2.3"}
+    wanted = requirements(project["dependencies"], "3.12")
+    assert all(version in wanted[name] for name, version in colab.items())
+
+
+def test_the_pinned_packages_accept_the_oldest_python_that_we_do():
+    """Judged by those that are installed, so by all of them under `make test` on Python 3.11."""
+    pins = requirements((ROOT / "constraints.txt").read_text(encoding="utf-8").splitlines(), "3.11")
+    for package in metadata.distributions():
+        if package.version in pins.get(package.name.lower().replace("_", "-"), ()):
+            assert "3.11.0" in SpecifierSet(package.metadata.get("Requires-Python", "")), (
+                package.name
+            )
+
+
+def test_workers_limit_apples_threads():
+    assert pool.executor(2).submit(os.getenv, "VECLIB_MAXIMUM_THREADS").result() == "1"
+
+
+def test_notebooks_limit_apples_threads(nfdm, tmp_path, monkeypatch):  # noqa: F811
+    monkeypatch.delenv("VECLIB_MAXIMUM_THREADS", raising=False)
+    write_notebook(tmp_path, f"import os\ntrials = os.environ['VECLIB_MAXIMUM_THREADS']\n{CODE}")
+    nfdm("figures")
+    assert counts() == 1
+
+
+def test_shutting_a_kernel_down_needs_no_private_method(monkeypatch):
+    asked = AsyncMock()
+    monkeypatch.setattr(AsyncKernelManager, "shutdown_kernel", asked)
+    monkeypatch.setattr(KernelManager, "_async_shutdown_kernel", None, raising=False)
+    asyncio.run(kernel._ThisPython().shutdown_kernel(now=True))
+    asked.assert_awaited_once_with(True, False)

@@ -2,7 +2,6 @@
 
 import errno
 import json
-import signal
 import subprocess
 import sys
 import time
@@ -74,7 +73,7 @@ def test_killed_and_resumed(expected, tmp_path):
         wait_for_chunks(tmp_path, 2)
         process.kill()
     kept = chunks(tmp_path)
-    assert process.returncode == -signal.SIGKILL
+    assert process.returncode  # it was killed, and did not finish
     assert len(kept) < CHUNKS
     same(study(store=tmp_path), expected)
     assert kept.items() < chunks(tmp_path).items()

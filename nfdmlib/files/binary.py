@@ -37,7 +37,7 @@ def read_variables(path: Path, limit: int) -> Variables | None:
         return None
     try:
         return load(path, charge)
-    except _Refusal:
+    except (_Refusal, hdf5.NoH5py):
         raise
     except (*_DAMAGE, *_UNPACKING, MatReadError) as error:
         if getattr(error, "strerror", None) == "Cannot allocate memory":

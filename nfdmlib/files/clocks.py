@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
@@ -82,10 +83,11 @@ def settings_in(lines: Sequence[str], delimiter: str) -> dict[str, float]:
     """
     pattern = re.compile(_SETTING.replace("POINT", r"\." if delimiter == "," else "[.,]"))
     found: dict[str, float] = {}
+    lines = [unicodedata.normalize("NFKC", line) for line in lines]  # such as full-width letters
     usual = _unit_of_time(lines)
     for match in (x for line in lines for x in pattern.finditer(line)):
         is_rate, unit = _key(match["name"]) in _RATES, match["after"] or match["before"]
-        for cell in ((match[x] or "").strip(" ()[]") for x in ("cell_before", "cell_after")):
+        for cell in ((match[x] or "").strip(" ()[].") for x in ("cell_before", "cell_after")):
             if not unit and _is_unit(cell):
                 unit = cell
         if scale := _scale(unit or ("Hz" if is_rate else usual), is_rate):

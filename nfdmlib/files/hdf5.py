@@ -12,9 +12,19 @@ _NUMERIC = re.compile(r"double|single|u?int\d+|struct|cell")  # of MATLAB's clas
 _OVERHEAD = 2**12  # bytes charged for each group or array, which bounds their number too
 
 
+class NoH5py(ValueError):
+    """h5py is not installed, as where it has no wheel."""
+
+
 def load(path: Path, charge: Callable[[int], None]) -> dict[str, Any]:
     """Groups as dicts, with their numeric attributes among their members."""
-    import h5py  # here, since it is slow to import and few files need it
+    try:
+        import h5py  # here, since it is slow to import and few files need it
+    except ImportError:
+        raise NoH5py(
+            "it is an HDF5 or MATLAB v7.3 file, which needs h5py. Run `pip install h5py`, or save "
+            "it as CSV, or in MATLAB with -v7."
+        ) from None
 
     def read(node: Any, above: tuple[Any, ...]) -> Any:
         charge(_OVERHEAD)

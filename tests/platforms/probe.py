@@ -1,0 +1,45 @@
+"""Run the README's snippets and a few more kernels, and save the numbers: probe.py README OUT.npz.
+
+Each name starts with the precision in which it is computed, by which `compare.py` judges it.
+"""
+
+import platform
+import re
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import nfdmlib as nl
+
+
+def from_the_readme(page):
+    names = {}
+    for code in re.findall(r"^```python\n(.*?)^```", page, re.DOTALL | re.MULTILINE):
+        exec(code, names)
+    score = nl.score(names["x"][:, names["link"].centre], names["y"], "16qam")
+    return {
+        "double: launched field": names["A"],
+        "single: received symbols": names["y"],
+        "single: SNR, GMI and AIR": [score.snr_db, score.gmi_bits, score.air_bits],
+        "double: nft": names["spectrum"].b,
+        "double: inft": names["q"],
+        "double: eigenvalues": names["modes"].eigenvalues,
+    }
+
+
+def from_the_other_kernels():
+    t, lam = np.linspace(-24, 24, 384), np.linspace(-8, 8, 512)
+    both = np.array([[0.6], [0.8j]]) / np.cosh(t)
+    b = nl.nft(both, t, lam, polarisations=2).b
+    return {
+        "double: propagate": nl.propagate(1.5 / np.cosh(t), t, 0.2, s=-1, steps=64),
+        "double: Manakov nft": b,
+        "double: Manakov inft": nl.inft(b, lam, t, given="b", polarisations=2, check=False),
+    }
+
+
+if __name__ == "__main__":
+    print(f"Python {platform.python_version()} on {sys.platform}, {platform.machine()}")
+    numbers = from_the_readme(Path(sys.argv[1]).read_text(encoding="utf-8"))
+    np.savez(sys.argv[2], **numbers, **from_the_other_kernels())

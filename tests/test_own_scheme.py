@@ -261,6 +261,11 @@ def test_a_new_process_sees_an_edit_to_such_a_helper(own_files):
     assert digests[0] == digests[1] != digests[2]
 
 
+def test_a_helper_that_cannot_be_followed_is_never_taken_from_the_store():
+    scheme = importing("import sys; sys.path.append('lab'); import lab_tools", "lab_tools.gain()")
+    assert Fingerprint(scheme()).digest != Fingerprint(scheme()).digest
+
+
 def test_a_file_edited_but_not_reloaded_earns_a_warning(own_files):
     own_files("lab.py", "def gain(): return 1")
     scheme = importing("pass", "self.tools.gain()")()

@@ -133,3 +133,22 @@ def test_the_input_is_chosen_without_the_scored_data():
         rate = air.estimate(x, x + noise(rng, 0.01, x.shape), ring_radii(1, 4), 16)
         gains.append(rate["air_bits"] - rate["air_uniform_bits"])
     assert min(gains) < 0
+
+
+@pytest.mark.parametrize("offset", [0, 3])
+def test_real_symbols_in_real_noise(offset):
+    """4-PAM is half of 16-QAM, and moving its levels, as on-off keying does, changes nothing."""
+    x, y, sigma = qam(4, 11, (32, 128))
+    r = nl.score(x.real + offset, y.real + offset, np.array([-3, -1, 3, 1]) + offset)
+    gmi, information = exact(4, sigma)[2:]
+    assert r.gmi_bits == pytest.approx(gmi / 2, abs=3 * r.gmi_stderr_bits)
+    assert r.air_bits == pytest.approx(information / 2, abs=3 * r.air_stderr_bits)
+
+
+@pytest.mark.parametrize("name", ["8psk", "16qam", "rings"])
+@pytest.mark.parametrize("kind", [1, 1j])
+def test_noise_in_one_coordinate_alone_earns_no_more_than_the_entropy(name, kind):
+    rng, constellation = np.random.default_rng(0), Constellation(name, 2, 8)
+    x = constellation.draw(rng, (64, 8))
+    r = nl.score(x, x * np.exp(0.01 * kind * rng.standard_normal(x.shape)), name)
+    assert r.air_bits == pytest.approx(np.log2(constellation.points.size), abs=0.01)

@@ -43,6 +43,7 @@ class Link:
     steps suffice for it; `check=False` skips that, and is up to six times as fast.
 
     With `Scenario(polarisations=2)`, symbols and fields gain an axis of 2 before their last.
+    The field `exp(+j 2 pi f t)` lies f below the carrier; see `write_waveform` for instruments.
 
     scheme: "nfdm", "wdm", or a `Scheme` of your own.
     peak_radius: the outermost point of the constellation, the paper's b; for Gaussian symbols,

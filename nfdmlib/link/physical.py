@@ -36,6 +36,7 @@ def propagate_fibre(
     Solves `A_z = -j (beta2/2) A_tt + (beta3/6) A_ttt + j gamma |A|² A - alpha A / 2` by split
     steps, with gain that makes up for the loss, either everywhere or after each span. If the
     scenario has two polarisations, A is (..., 2, N), and comes with the fibre's PMD not undone.
+    The field `exp(+j 2 pi f t)` lies f below the carrier; conjugate one that puts it above.
 
     t: uniform times in seconds, shape (N,). The window is periodic.
     scenario: gives the fibre and the amplifiers. Noise is white over its `bandwidth_ghz`: about

@@ -132,6 +132,8 @@ class Fingerprint:
         scope = function.__globals__
         used = [(name, scope[name]) for name in sorted(names & scope.keys())]
         imported = own_imports.imported_by(function)
+        if own_imports.extends_the_path(function):  # so its imports cannot be followed
+            return (uuid.uuid4().hex,)
         for module in (x for x in imported if is_own(x.__name__) and x.__name__ != "__main__"):
             if own_imports.is_outdated(module):
                 importlib.reload(module)

@@ -43,6 +43,13 @@ def imported_by(function: FunctionType) -> list[ModuleType]:
     return [found[name] for name in sorted(found)]
 
 
+def extends_the_path(function: FunctionType) -> bool:
+    """Whether it uses `sys.path`, and imports a module that was not found without that."""
+    code = function.__code__
+    packages = {x.partition(".")[0] for x in _statements(code) if x.split(".")[0].isidentifier()}
+    return {"sys", "path"} <= set(code.co_names) and not packages <= sys.modules.keys()
+
+
 def file_digest(module: ModuleType) -> str:
     """A hash of the code in a module's file, as it is now; empty if that cannot be read."""
     try:

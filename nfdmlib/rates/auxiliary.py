@@ -18,6 +18,8 @@ PARAMETERS = 22
 NEIGHBOURS = 15  # phases summed one by one when the noise is narrower than their spacing
 NODES = 96  # of the integral over a Gaussian symbol's modulus
 STEP = 1e-6  # of finite differences
+# Variances, added so that rounding cannot pass for information where a symbol has no noise at all.
+LEAST_RADIAL, LEAST_PHASE = 1e-18, 1e-13
 PRIOR = 0.5  # a weak pull towards the Gaussian channel, which steadies fits to few trials
 
 
@@ -55,10 +57,10 @@ class Model:
         mu = u * abs(self.gain) + 3 * self.sigma * u * (x[0] + x[1] * u**2)
         mu = np.abs(mu) + 1e-9
         log_sigma = np.log(self.sigma) + x[2] * place + x[3] * edge
-        radial = np.exp(2 * (log_sigma + x[4] + x[5] * u + x[6] * u**2))
+        radial = np.exp(2 * (log_sigma + x[4] + x[5] * u + x[6] * u**2)) + LEAST_RADIAL
         tangential = np.exp(2 * (log_sigma + x[7] + x[8] * u + x[9] * u**2))
         jitter = np.exp(2 * (log_sigma + x[10] - 1 + x[11] * u))
-        spread = tangential / (rho * mu) + jitter
+        spread = tangential / (rho * mu) + jitter + LEAST_PHASE
         drift = 3 * self.sigma * (x[12] + x[13] * u**2 + x[14] * place + x[15] * edge)
         phase = np.angle(self.gain) + drift + (x[16] + x[17] * u) * (rho - mu)
         shape = (3,) + (1,) * np.ndim(spread)
@@ -155,7 +157,7 @@ def _radius(data: Samples) -> Real:
 
 
 def _turn(data: Samples) -> Real:
-    return np.angle(data.received * data.sent.conj())
+    return np.angle(data.received) - np.angle(data.sent)  # a symbol at 0 has the angle 0
 
 
 def _log_rice(rho: Real, mu: Real, v: Real) -> Real:

@@ -78,7 +78,8 @@ def looks_gaussian(sent: Complex) -> bool:
 
     A value that stands more than once in a burst counts once, since only bursts are independent.
     """
-    x = np.concatenate([np.unique(burst) for burst in sent])
+    rows = np.sort(sent.reshape(len(sent), -1))
+    x = rows[np.diff(rows, prepend=np.inf) != 0]
     power = abs2(x) / abs2(x).mean()
     # Each of these is 0 for Gaussian symbols, with a standard deviation of at most 2 / √n.
     misses = (power**2).mean() - 2, (x**2).mean() / abs2(x).mean()

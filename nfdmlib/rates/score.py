@@ -17,6 +17,7 @@ from nfdmlib.rates.constellations import NAMES, Constellation
 from nfdmlib.transform import checks
 
 CONFIDENCE = 0.95  # of the limit given when no error is seen
+DITHER_SEED = 271_828  # arbitrary, but unlike the seeds that users draw their own noise with
 FIGURES = ("ber", "ser", "q_db", "evm", "snr_db", "gmi_bits", "air_bits")
 _SPLIT = "send more bursts or, if the symbols are independent, pass sent and received as 1-D arrays"
 
@@ -140,6 +141,20 @@ class Score:
         return y
 
     @cached_property
+    def _for_rates(self) -> Complex:
+        """The received symbols, with noise that is circular if the points are real, as PAM's are.
+
+        The rates' models expect noise in both quadratures. The one without signal carries no
+        information, so adding noise to it loses none.
+        """
+        if not self._constellation.given or self._constellation.points.imag.any():
+            return self._received
+        error = self._equalised - self._sent
+        lacking = max(np.mean(error.real**2) - np.mean(error.imag**2), 0)
+        noise = np.random.default_rng(DITHER_SEED).standard_normal(error.shape)
+        return self._equalised + 1j * np.sqrt(lacking) * noise
+
+    @cached_property
     def _decided(self) -> np.ndarray:
         return recognition.nearest(self._equalised, self._constellation.points)
 
@@ -226,13 +241,13 @@ class Score:
     def _gmi_bits(self) -> _Estimate:
         self._require_bits("gmi_bits")
         self._require_rate("gmi_bits")
-        given = self._labels, self._received, self._constellation
+        given = self._labels, self._for_rates, self._constellation
         bits = gmi.information(*given, self._polarisations, self._probabilities)
         return _Estimate(*air.mean(bits))
 
     def _air_bits(self) -> _Estimate:
         self._require_rate("air_bits")
-        given = self._sent, self._received, self._constellation, 1.0
+        given = self._sent, self._for_rates, self._constellation, 1.0
         rate = air.rate(*given, None, self._polarisations, self._probabilities)
         return _Estimate(float(rate["air_bits"]), float(rate["air_stderr_bits"]))
 

@@ -145,7 +145,7 @@ def _sound(signals: Signals, lam: Complex, error: Real, tol: float) -> NDArray[n
     scale, gaps = 1 / signals.t.length, search.gaps(lam)
     settled = error <= max(tol, np.clip(100 * tol, 1e-11, 1e-6)) * _size(signals)
     apart = gaps > 1e-4 * scale + 10 * error
-    return (settled & (lam.imag > MARGIN * scale) & apart).all(-1)
+    return np.asarray((settled & (lam.imag > MARGIN * scale) & apart).all(-1))
 
 
 def _all(q: Complex, t: Grid, tol: float, check: bool) -> tuple[Complex, float]:

@@ -32,11 +32,11 @@ class _ThisPython(AsyncKernelManager):
         options = ["--IPKernelApp.log_level=ERROR", f"--IPKernelApp.exec_lines={_LINGER}"]
         return KernelSpec(argv=[*argv, *options], language="python")
 
-    async def shutdown_kernel(self, now: bool = False, restart: bool = False) -> None:
+    async def shutdown_kernel(self, now: bool = False, restart: bool = False) -> None:  # type: ignore[override]
         """A kernel in the middle of a cell would not hear a polite request."""
         await super().shutdown_kernel(now or _BUSY.is_set(), restart)
 
-    async def interrupt_kernel(self) -> None:
+    async def interrupt_kernel(self) -> None:  # type: ignore[override]
         """Jupyter interrupts before it shuts down, and an idle kernel reports that as an error."""
 
     # jupyter_client 8 calls it by this private name. If that goes, only the false report returns.

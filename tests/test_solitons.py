@@ -163,6 +163,11 @@ def test_the_error_allows_for_the_conditioning_of_a_chirp(amplitude, chirp, tol)
     assert np.abs(modes.eigenvalues - exact).max() < modes.error < max(tol, 1e-4)
 
 
+def test_a_low_eigenvalue_is_not_called_ill_conditioned():
+    modes = nl.discrete_spectrum(sech(T, 0.503), T, tol=1e-3)
+    np.testing.assert_allclose(modes.eigenvalues, [0.003j], atol=1e-4)
+
+
 def test_ill_conditioning_is_named():
     with pytest.warns(nl.AccuracyWarning, match="ill-conditioned"):
         nl.discrete_spectrum(*chirped(8, 14)[:2])

@@ -117,7 +117,7 @@ def analyse(waveform: Waveform, scale: Scale) -> dict[str, pd.DataFrame]:
     }
     if s < 0 and not too_long:
         modes = discrete_spectrum(q, t, polarisations=q.ndim, check=False)
-        report_error(modes.eigenvalues, modes.error, 1e-8)
+        report_error(modes.eigenvalues, modes.error, float(np.sqrt(power.max())), 1e-8)
         parts = _parts(lam=modes.eigenvalues, b=modes.b.T, amplitude=modes.amplitudes.T)
         tables["eigenvalues"] = pd.DataFrame(parts)
     if scale.scenario:

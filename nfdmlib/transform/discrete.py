@@ -85,24 +85,28 @@ def discrete_spectrum(
     if not (np.isfinite(known).all() and known.any(-1).all()):
         raise ValueError("b is out of floating-point range; shift t so that the signal is near 0")
     if check:
-        report_error(lam, error, tol)
+        report_error(lam, error, float(jones.norm(rows).max()), tol)
     if polarisations == 1:
         b, amplitudes = b[..., 0], amplitudes[..., 0]
     return DiscreteSpectrum(lam, b, amplitudes, error)
 
 
-def report_error(lam: Complex, error: float, tol: float) -> None:
-    """Warn if eigenvalues miss `tol` by far, or if their `error` spoils b. NaN marks a lost one."""
-    if not (largest := np.abs(lam[np.isfinite(lam)]).max(initial=0)):
+def report_error(lam: Complex, error: float, peak: float, tol: float) -> None:
+    """Warn if eigenvalues miss `tol` by far, or if their `error` spoils b. NaN marks a lost one.
+
+    peak: the largest |q|, which bounds their height, and to which `tol` is relative.
+    """
+    if not error:
         return
     gap = search.gaps(lam)
     # Where two nearly meet, b is off by about the error over their gap.
-    if (gap := gap[np.isfinite(gap)].min(initial=np.inf)) < 1e-3 * largest and error > 1e-3 * gap:
+    if (gap := gap[np.isfinite(gap)].min(initial=np.inf)) < 1e-3 * peak and error > 1e-3 * gap:
         warn(
             f"two eigenvalues are only {gap:.1e} apart, so their b may be off by {error / gap:.0e} "
             "of it. Lower tol, or transform equal pulses that lie far apart one at a time."
         )
-    richardson.report(error / largest, tol, ILL_CONDITIONED)
+    # Half, since the signal may peak higher between its samples.
+    richardson.report(error / peak / 2, tol, ILL_CONDITIONED)
 
 
 def _guesses(guess: ArrayLike, batch: tuple[int, ...]) -> Complex:

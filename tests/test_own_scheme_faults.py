@@ -39,6 +39,16 @@ def test_a_mistake_at_high_power_is_not_taken_for_the_highest_power():
         nl.Link(SMALL, Fragile, power_dbm=0)
 
 
+def test_a_scheme_that_draws_random_numbers_is_not_taken_for_too_much_power():
+    class Random(Linear):
+        def synthesise(self, U, lam, t):
+            return super().synthesise(U * np.random.default_rng().normal(size=U.shape), lam, t)
+
+    with pytest.raises(ValueError, match="random numbers") as caught:
+        nl.stream_curve(SMALL, Random, -20, workers=1)
+    assert not isinstance(caught.value, CannotSend)
+
+
 def test_too_much_power_has_an_exception_of_its_own():
     focusing = replace(SMALL, dispersion_ps_nm_km=17, transceiver=nl.Transceiver(mapping="b"))
     with pytest.raises(CannotSend, match="Lower power_dbm"):

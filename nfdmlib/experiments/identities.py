@@ -29,7 +29,7 @@ def _parseval(s: int) -> list[Check]:
 
 def _appendix_a(s: int, seed: int) -> list[Check]:
     rng = np.random.default_rng(seed)
-    Q = rng.uniform(0.05, 0.15, 16) * np.exp(2j * np.pi * rng.random(16))
+    Q = np.asarray(rng.uniform(0.05, 0.15, 16) * np.exp(2j * np.pi * rng.random(16)), complex)
     A, B = polynomials.coefficients(Q[None], s)[:, 0]
     c = np.exp(al.log_gain(Q, s))
     (lowest, monitor), (highest, _) = (layer_peeling.algorithm1(A, B, s, x) for x in (37, 41))
@@ -41,7 +41,7 @@ def _appendix_a(s: int, seed: int) -> list[Check]:
         ),
         ("App. A, Q from Eq. 37", relative_error(lowest, Q), 1e-11),
         ("App. A, Q from Eq. 41", relative_error(highest, Q), 1e-9),
-        ("Eq. 35 at every step of Algorithm 1", monitor.max(), 1e-11),
+        ("Eq. 35 at every step of Algorithm 1", float(monitor.max()), 1e-11),
     ]
 
 

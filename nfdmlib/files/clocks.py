@@ -16,15 +16,7 @@ _STEPS = (
 _RATES = ("samplerate", "samplingrate", "samplingfrequency", "samplefrequency", "ch1clock", "fs")
 _STARTS = ("xorg", "xorigin", "xstart", "t0", "hoffset", "tstart", "x0")
 _ANY_UNIT = ("dt", "fs", "samplerate")  # scripts use these too, and not always in seconds
-_TIME_UNITS = (
-    "horizontalunits",
-    "horizontalunit",
-    "hunit",
-    "xunits",
-    "xunit",
-    "timeunits",
-    "timeunit",
-)
+_TIME_UNITS = re.compile("(horizontal|h|x|time)units?")
 _SMALL = {"": 1.0, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
 _SMALL |= {"milli": 1e-3, "micro": 1e-6, "nano": 1e-9, "pico": 1e-12, "femto": 1e-15}
 _LARGE = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
@@ -34,15 +26,17 @@ _TIME = re.compile(f"({'|'.join(_SMALL)}) ?{_SECOND}(?: ?/ ?{_SAMPLE})?")
 _RATE = re.compile(
     f"({'|'.join(_LARGE)}) ?(?:hz|hertz|sps|1/s|{_SAMPLE}(?: ?(?:/|per) ?{_SECOND})?)"
 )
-_LIKE_A_UNIT = re.compile(r"\w?s|\w*(sec|hz|sps|baud|bd|/ ?s|/ ?div)\w*|\w+/\ws")
+_LIKE_A_UNIT = re.compile(r"\w?s|[kmgt]sa|[\w ]*(sec|hz|hertz|sps|baud|bd)\w*|\w+ ?/ ?\w+")
+_SURELY_A_UNIT = re.compile(r"[munpµμ]?s|(?i:\w?(sec|hz|sps)|\w+/s(ec)?)")
 # A name, a value, and a unit in any of four places: `Rate (GHz),80`, `Rate,GHz,80`, `Rate: 80 GHz`
 # and `Rate,80,GHz`. The last is only looked at, since it may as well be the next setting's name.
 _SETTING = (
     r"(?<![\w.])(?P<name>[A-Za-z][\w ]{0,30}?) *"
-    r"(?:[(\[](?P<before>[^()\[\]]{1,16})[)\]]|[,;\t] *\"?(?P<cell_before>\w{0,3}(?:/?s|Hz))\b)?"
+    r"(?:[(\[](?P<before>[^()\[\]]{1,16})[)\]]"
+    r"|[,;\t] *\"?(?P<cell_before>[munpµμ]?s|\w{0,3}(?:/s|Hz))\b)?"
     r"[ \t,;:=|\"]+(?:CH\d: *)?(?P<value>[-+]?\d+(?:POINT\d*)?(?:[eE][-+]?\d+)?)(?![\d.])"
     r" *(?P<after>[^\s,;|\"]*)"
-    r"(?=(?:\"? *[,;|\t] *\"?(?P<cell_after>[^,;|\t\"]*))?)"
+    r"(?=(?:\"? *[,;|\t] *\"?(?P<cell_after>[^,;|\t\"]*)(?P<number>[,;|\t\" ]+[-+]?\d)?)?)"
 )
 
 
@@ -86,19 +80,19 @@ def settings_in(lines: Sequence[str], delimiter: str) -> dict[str, float]:
     lines = [unicodedata.normalize("NFKC", line) for line in lines]  # such as full-width letters
     usual = _unit_of_time(lines)
     for match in (x for line in lines for x in pattern.finditer(line)):
-        is_rate, unit = _key(match["name"]) in _RATES, match["after"] or match["before"]
-        for cell in ((match[x] or "").strip(" ()[].") for x in ("cell_before", "cell_after")):
-            if not unit and _is_unit(cell):
-                unit = cell
+        is_rate = _key(match["name"]) in _RATES
+        unit = match["after"] or match["before"] or match["cell_before"] or _unit_after(match)
         if scale := _scale(unit or ("Hz" if is_rate else usual), is_rate):
             found.setdefault(match["name"], float(match["value"].replace(",", ".")) * scale)
     return found
 
 
-def _is_unit(cell: str) -> bool:
-    """Whether a cell beside a value is its unit, known or not."""
-    known = _scale(cell, True) or _scale(cell, False)
-    return bool(known or _LIKE_A_UNIT.fullmatch(cell.lower()))
+def _unit_after(setting: re.Match[str]) -> str:
+    """The cell after a setting's value if it is a unit, known or not; else nothing."""
+    cell = (setting["cell_after"] or "").strip(" ()[].")
+    if setting["number"]:  # then it may well name the next setting, as fs, Ts or Ns do
+        return cell if _SURELY_A_UNIT.fullmatch(cell) else ""
+    return cell if _LIKE_A_UNIT.fullmatch(cell.lower()) else ""
 
 
 def _scale(unit: str, is_rate: bool) -> float | None:
@@ -113,7 +107,7 @@ def _unit_of_time(lines: Iterable[str]) -> str:
     """Of the starts and steps that state none: as a title such as `Horizontal Units,ns` says."""
     for line in lines:
         if (match := re.match(r'[#% "]*([A-Za-z_ ]+?)"? *[,;:=|\t][,;:=|\t "]*(\w+)', line)) and (
-            _key(match[1]) in _TIME_UNITS and _scale(match[2], False)
+            _TIME_UNITS.fullmatch(_key(match[1])) and _scale(match[2], False)
         ):
             return match[2]
     return "s"

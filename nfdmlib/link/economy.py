@@ -26,8 +26,8 @@ def radial_noise(noisy: Complex, clean: Complex, least: float = 0.0) -> float:
     A user's scheme may carry its data in the phase alone, and leave no radial noise at all. So the
     result is at least `least`, from `amplifier_noise`, if the whole noise is as strong as that.
     """
-    radial = 2 * np.mean((np.abs(noisy) - np.abs(clean)) ** 2)
-    return float(max(radial, min(least, abs2(noisy - clean).mean())))
+    radial = float(2 * np.mean((np.abs(noisy) - np.abs(clean)) ** 2))
+    return max(radial, min(least, float(abs2(noisy - clean).mean())))
 
 
 def amplifier_noise(chain: Chain, received: Complex, launched: float) -> float:

@@ -1,7 +1,6 @@
 """The radius, grids and steps of a stream or a train."""
 
 import math
-from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
@@ -54,12 +53,15 @@ def radius_for(chain: Chain, energy: float) -> float:
 
     low = math.log(linear) - 1
     for _ in range(MAX_DESCENT):
-        with suppress(CannotSend):
+        try:
             if excess(low) <= 0:
                 break
+            fault = power.NOT_SCALED.format(name_of(chain.given))
+        except CannotSend as error:
+            fault = str(error)
         low -= 1
-    if excess(low) > 0:
-        raise ValueError(power.NOT_SCALED.format(name_of(chain.given)))
+    else:  # what fails at every power is the scheme's mistake, which no search may pass by
+        raise ValueError(fault)
     for high in low + 0.25 * np.arange(1, 25):
         reached, refusal = power.last_sendable(excess, high - 0.25, high, 0.01)
         if excess(reached) > 0:

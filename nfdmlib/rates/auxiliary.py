@@ -110,7 +110,7 @@ class Model:
         weights, mu, v, kappa, phase = self._shape(radii, rho, data.place[:, None])
         rough = np.log(weights) - (rho - mu) ** 2 / (2 * v)
         matters = rough > rough.max((0, 2), keepdims=True) - 60
-        miss = np.angle(data.received)[:, None] - phase
+        miss: Real = np.angle(data.received)[:, None] - phase
         weights, rho, mu, v, kappa, miss = (
             np.broadcast_to(x, v.shape)[matters] for x in (weights, rho, mu, v, kappa, miss)
         )

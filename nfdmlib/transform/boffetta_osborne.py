@@ -80,7 +80,7 @@ def _vector_cell(Q: Complex, x: Complex, r: Complex, s: int) -> tuple[Complex, C
     cos, sinc = np.cos(angle), np.sinc(angle / np.pi)
     gain = cos + sinc * (along - 1j * x)
     added = s * sinc + (cos + 1j * x * sinc - empty) * along / (level + 1e-300)
-    return gain, (empty * r + Q.conj() * added) / gain
+    return np.asarray(gain, complex), (empty * r + Q.conj() * added) / gain
 
 
 def _lanes(values: Complex) -> Real:

@@ -98,9 +98,10 @@ def report_error(lam: Complex, error: float, peak: float, tol: float) -> None:
     """
     if not error:
         return
-    gap = search.gaps(lam)
+    gaps = search.gaps(lam)
+    gap = float(gaps[np.isfinite(gaps)].min(initial=np.inf))
     # Where two nearly meet, b is off by about the error over their gap.
-    if (gap := gap[np.isfinite(gap)].min(initial=np.inf)) < 1e-3 * peak and error > 1e-3 * gap:
+    if gap < 1e-3 * peak and error > 1e-3 * gap:
         warn(
             f"two eigenvalues are only {gap:.1e} apart, so their b may be off by {error / gap:.0e} "
             "of it. Lower tol, or transform equal pulses that lie far apart one at a time."
@@ -189,7 +190,7 @@ def _near(rows: Complex, t: Grid, guess: Complex, tol: float) -> tuple[Complex, 
         found[:, part] = modes
         sound = _sound(signals, modes[0], errors, tol)
         nearest = np.abs(wanted[part, :, None] - modes[0][:, None]).argmin(-1)
-        worst = max(worst, errors[sound].max(initial=0))
+        worst = max(worst, float(errors[sound].max(initial=0)))
         for k in np.flatnonzero(~sound | (nearest != np.arange(nearest.shape[1])).any(-1)):
             own, error = (
                 (modes[:, k], 0.0) if sound[k] else _all(rows[..., [start + k], :], t, tol, False)

@@ -219,7 +219,7 @@ def _scatter_sparsely(
 def phase_steps(q: Complex, t: Grid) -> Real:
     """The steps of arg a along the real axis, when focusing. A row sums to 2 pi per soliton."""
     series = Series(q, 1e-6)
-    size = 8 * coarsest(series, t, jones.norm(q).max(), *band(series, t))
+    size = 8 * coarsest(series, t, float(jones.norm(q).max()), *band(series, t))
     A = polynomials.coefficients(series.resample(size) * (t.length / size), -1)[0]
     a = fft.ifft(A, 8 * size, norm="forward")
     return np.angle(np.roll(a, -1, -1) * a.conj())

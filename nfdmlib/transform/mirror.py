@@ -39,7 +39,7 @@ def factor(ab: Complex, s: int) -> tuple[Complex, Complex]:
         change, before = _step(G, miss, turned, s), change
         if not 1e-14 < change < (before / 2 if before < 0.01 else np.inf):
             break
-    return a.conj() * np.moveaxis(G[..., 2], -1, 0), whole
+    return a.conj() * np.moveaxis(G[..., 2], -1, 0), np.asarray(whole, complex)
 
 
 @compiled

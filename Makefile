@@ -42,12 +42,13 @@ report: $(READY) ## write the results as one HTML page
 lab: $(READY) ## open the notebooks in JupyterLab
 	PATH="$$PWD/$(BIN):$$PATH" jupyter lab notebooks
 
+# Three workers fill two cores, since many tests wait for a process of their own.
 test: $(READY) ## run ruff, mypy, the unit tests and nbval
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/python -m mypy
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2 --dist loadfile --nbval --nbval-current-env \
-		notebooks tests
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 3 --dist loadfile --no-loadscope-reorder \
+		--nbval --nbval-current-env notebooks tests
 
 test-browser: $(READY) ## test the explorer and the report in Chromium (needs chromedriver)
 	$(BIN)/python -m pytest -q -m browser

@@ -3,6 +3,14 @@ import os
 import pytest
 from distributed import Client, LocalCluster
 
+SLOW = ("install", "workflow", "faults", "compiler", "released", "docs", "runs", "manakov")
+
+
+def pytest_collection_modifyitems(items):
+    """Start the slow files first, so that no core idles at the end."""
+    rank = {f"test_{name}": i - len(SLOW) for i, name in enumerate(SLOW)}
+    items.sort(key=lambda item: rank.get(item.path.stem, 0))
+
 
 @pytest.fixture(scope="module")
 def scheduler():

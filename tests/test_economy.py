@@ -42,13 +42,14 @@ def test_other_bursts_than_the_pilots_stay_15_db_under_the_noise(scheme, radius,
 
 @pytest.mark.parametrize("radius", [0.1, 0.8])
 def test_power_and_efficiency_are_those_of_the_strict_grids(radius):
+    """With fewer trials, where the rate's fit happens to stop would hide the grids' effect."""
     quick, strict = (
-        nl.air_curve(SMALL, "nfdm", radius, trials=64, workers=1, numerics=x, details=True).iloc[0]
+        nl.air_curve(SMALL, "nfdm", radius, trials=256, workers=1, numerics=x, details=True).iloc[0]
         for x in (None, nl.Numerics())
     )
     assert quick.power_dbm == pytest.approx(strict.power_dbm, abs=0.02)
     assert (quick.eta, quick.eta_guard) == pytest.approx((strict.eta, strict.eta_guard), rel=5e-3)
-    assert quick.air_bits == pytest.approx(strict.air_bits, abs=0.03)
+    assert quick.air_bits == pytest.approx(strict.air_bits, abs=0.01)
 
 
 def test_a_loose_tolerance_still_inverts_the_strongest_bursts():

@@ -52,6 +52,7 @@ def test_inside_a_pool_worker():
     pd.testing.assert_frame_equal(table, study(workers=1))
 
 
+@pytest.mark.posix  # where workers bear their name
 def test_a_local_worker_is_killed(tmp_path):
     with ThreadPoolExecutor() as threads:
         run = threads.submit(study, 8000, workers=2, store=tmp_path)
@@ -74,6 +75,7 @@ def test_a_task_that_kills_every_worker_is_tried_twice(tmp_path):
     assert 2 <= len(list(tmp_path.iterdir())) <= 4
 
 
+@pytest.mark.posix  # on Windows, a launcher stands between the test and the parent
 def test_workers_follow_their_killed_parent(tmp_path):
     code = (
         f"import sys, nfdmlib as nl; nl.air_curve(nl.Scenario(**{LINK}), 'wdm', 0.5, "

@@ -16,18 +16,19 @@ from benchmarks.fnft import Fnft
 from benchmarks.timing import Result, Row, best_time, fastest, milliseconds, ratio, retimed
 from nfdmlib.arrays import Complex, abs2, relative_error
 from nfdmlib.link import planning
-from nfdmlib.link.chain import Chain
-from nfdmlib.link.numerics import Plan
+from nfdmlib.link.discretisation import Discretisation
+from nfdmlib.link.fields import BATCH
+from nfdmlib.link.normalised_link import NormalisedLink
 from nfdmlib.montecarlo import pool, trials
 from nfdmlib.transform import factorisation, synthesis
-from nfdmlib.transform.checks import Grid
+from nfdmlib.transform.grids import Grid
 
-POINT = trials.Point(nl.Scenario(), "nfdm", 1.6)
+POINT = trials.LinkRecipe(nl.Scenario(), "nfdm", nl.Numerics(follow_noise=True), 1.6)
 BURSTS = 4  # on which the peers are tuned and timed
 SYMBOL_ERROR, FIELD_ERROR = 10 ** (-45 / 20), 10 ** (-55 / 20)
 STAGES = {
     "inverse NFT": ("transceivers", "synthesise"),
-    "split steps": ("fibre", "leg"),
+    "split steps": ("split_step", "segment"),
     "noise": ("noise", "add"),
     "forward NFT": ("transceivers", "analyse"),
 }
@@ -38,9 +39,9 @@ def _db(error: float) -> str:
     return f"{20 * np.log10(error):.0f} dB"
 
 
-def _symbols(link: Chain) -> Complex:
+def _symbols(link: NormalisedLink) -> Complex:
     """Those of the Monte Carlo's first batch."""
-    return link.draw(np.random.default_rng([0, 0]), trials.BATCH)
+    return link.draw(np.random.default_rng([0, 0]), BATCH)
 
 
 def _each(call: Callable[..., Complex], rows: Complex, *args: object) -> Complex:
@@ -48,7 +49,7 @@ def _each(call: Callable[..., Complex], rows: Complex, *args: object) -> Complex
 
 
 def _inverse(
-    symbols: Complex, fnft: Fnft, link: Chain, t: Grid, window: float, size: int
+    symbols: Complex, fnft: Fnft, link: NormalisedLink, t: Grid, window: float, size: int
 ) -> Complex:
     """FNFT's inverse on its own grid, interpolated onto the fibre's."""
     own = Grid(-window / 2, window / size, size)
@@ -62,12 +63,12 @@ def _inverse(
 
 
 def _forward(
-    q: Complex, fnft: Fnft, link: Chain, t: Grid, scheme: str, extra: bool, size: int
+    q: Complex, fnft: Fnft, link: NormalisedLink, t: Grid, scheme: str, extra: bool, size: int
 ) -> Complex:
     slot, fine = link.modulator.slot(t.length), Grid(t.start, t.length / size, size)
     qhat = fnft.forward(signal.resample(q, size), fine.points, slot.points, +1, scheme, extra)
     a = 1 / np.sqrt(np.abs(1 - abs2(qhat)))  # a coarse setting can overshoot 1
-    U = factorisation.to_u(a, qhat * a, +1) * link.route.medium.filter(slot.points, -1)
+    U = factorisation.to_u(a, qhat * a, +1) * link.fibre.split_step.filter(slot.points, -1)
     return link.modulator.demodulate(U, slot)
 
 
@@ -100,7 +101,9 @@ def _tune_fibre(
     return fastest(ladders, error, allowed)
 
 
-def _peer_trial(fnft: Fnft, link: Chain, plan: Plan, symbols: Complex) -> list[list[Result]]:
+def _peer_trial(
+    fnft: Fnft, link: NormalisedLink, plan: Discretisation, symbols: Complex
+) -> list[list[Result]]:
     """Chains with equal and with graded steps; each stage is the fastest that adds under -49 dB."""
     t, share, q = plan.t, 10 ** (-49 / 20), link.transmit(symbols, plan)
     error = partial(relative_error, reference=symbols[:, link.modulator.centre])
@@ -146,11 +149,11 @@ def _chained(stages: list[Result], x: Complex, error: Callable[[Complex], float]
 
 def _our_trial() -> Result:
     """A batch of whole trials, with noise, durations and bandwidths; its error is without noise."""
-    point, plan = trials.read_plan(POINT, trials.make_plan(POINT))
-    link = point.chain()
+    point, plan = trials.read_plan(POINT, trials.plan_bursts(POINT, None))
+    link = point.build()
     symbols = _symbols(link)
-    error = relative_error(link.noise_free(symbols, plan), symbols[0, :, link.modulator.centre])
-    run = partial(trials.simulate, point, plan, 0, range(1))
+    error = relative_error(link.end_to_end(symbols, plan), symbols[0, :, link.modulator.centre])
+    run = partial(trials.simulate, point, plan, (0,), range(1))
     return Result(best_time(run), error, "defaults", run)
 
 
@@ -161,10 +164,10 @@ def _text(results: list[Result], bursts: int) -> str:
 
 def _row(work: str, theirs: list[Result], ours: Result) -> Row:
     if not theirs:
-        return work, "absent", _text([ours], trials.BATCH), ""
+        return work, "absent", _text([ours], BATCH), ""
     ours, *theirs = retimed(ours, *theirs)
-    gain = sum(x.seconds for x in theirs) / BURSTS / (ours.seconds / trials.BATCH)
-    return work, _text(theirs, BURSTS), _text([ours], trials.BATCH), ratio(gain)
+    gain = sum(x.seconds for x in theirs) / BURSTS / (ours.seconds / BATCH)
+    return work, _text(theirs, BURSTS), _text([ours], BATCH), ratio(gain)
 
 
 def _shares(call: Callable[[], object]) -> str:
@@ -178,7 +181,7 @@ def _shares(call: Callable[[], object]) -> str:
 
 
 def rows() -> Iterator[Row]:
-    link, fnft = POINT.chain(), Fnft.installed()
+    link, fnft = POINT.build(), Fnft.installed()
     plan, symbols = planning.plan(link), _symbols(link)[0]
     pool.keep_memory()  # as in every Monte Carlo run
     q, present = link.transmit(symbols, plan), fnft and opticommpy.installed()
@@ -195,8 +198,8 @@ def rows() -> Iterator[Row]:
 
     def settings() -> Iterator[tuple[str, Callable[[], Complex]]]:
         for tol in 0.012 * 0.85 ** np.arange(16):
-            steps = link.route.medium.choose_steps(
-                link.route.field(q, plan.t), link.route.marks, tol
+            steps = link.fibre.split_step.choose_steps(
+                link.fibre.field(q, plan.t), link.fibre.boundaries, tol
             )
             yield (
                 f"{sum(steps)} steps",
@@ -219,7 +222,7 @@ def agreement() -> Iterator[Row]:
     }
     cases |= {f"{k}, two polarisations": replace(x, polarisations=2) for k, x in cases.items()}
     for name, scenario in cases.items() if opticommpy.installed() else ():
-        link = Chain(scenario, "wdm", 1.0, nl.Numerics())
+        link = NormalisedLink(scenario, "wdm", 1.0, nl.Numerics())
         plan, symbols = planning.plan(link), link.draw(np.random.default_rng(0), 1)
         q = link.transmit(symbols[0], plan)
         theirs = opticommpy.fibre(

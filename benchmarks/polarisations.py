@@ -14,8 +14,8 @@ from benchmarks.timing import Row, Setting, compared, fastest, in_turns, millise
 from benchmarks.transforms import AMPLITUDE, SIZES, TOLERANCES
 from nfdmlib.arrays import Complex, Real, relative_error
 from nfdmlib.experiments.accuracy import mesh
+from nfdmlib.experiments.closed_forms import sech
 from nfdmlib.montecarlo import pool, trials
-from nfdmlib.transform.closed_forms import sech
 
 nft, inft = partial(nl.nft, polarisations=2), partial(nl.inft, polarisations=2)
 
@@ -83,9 +83,12 @@ def _inverses(one: Complex, two: Complex, t: Real, lam: Real, tol: float) -> lis
 
 
 def _trials(scheme: str, *radii: float) -> list[partial]:
-    points = (trials.Point(nl.Scenario(polarisations=n), scheme, b) for n, b in enumerate(radii, 1))
-    planned = (trials.read_plan(x, trials.make_plan(x)) for x in points)
-    return [partial(trials.simulate, *x, 0, range(1)) for x in planned]
+    points = (
+        trials.LinkRecipe(nl.Scenario(polarisations=n), scheme, nl.Numerics(follow_noise=True), b)
+        for n, b in enumerate(radii, 1)
+    )
+    planned = (trials.read_plan(x, trials.plan_bursts(x, None)) for x in points)
+    return [partial(trials.simulate, *x, (0,), range(1)) for x in planned]
 
 
 def costs() -> Iterator[Row]:

@@ -16,15 +16,15 @@ if TYPE_CHECKING:  # `__getattr__` follows these lines, on each name's first use
     from nfdmlib.files.scenarios import read_scenario
     from nfdmlib.files.waveforms import read_waveform
     from nfdmlib.link.blocks import Link
-    from nfdmlib.link.fibre import propagate
-    from nfdmlib.link.numerics import Numerics
+    from nfdmlib.link.discretisation import Numerics
     from nfdmlib.link.physical import propagate_fibre
     from nfdmlib.link.scenario import Amplifiers, Fibre, Scenario, Transceiver
     from nfdmlib.link.schemes import Scheme
+    from nfdmlib.link.split_step import propagate
     from nfdmlib.link.units import Units
-    from nfdmlib.montecarlo.curves import air_curve
-    from nfdmlib.montecarlo.runs import Run, simulate
+    from nfdmlib.montecarlo.curves import Run, air_curve, simulate
     from nfdmlib.montecarlo.streams import stream_curve
+    from nfdmlib.montecarlo.sweep import sweep
     from nfdmlib.rates.score import Score, score
     from nfdmlib.transform.discrete import DiscreteSpectrum, discrete_spectrum
     from nfdmlib.transform.forward import Spectrum, nft
@@ -56,6 +56,7 @@ __all__ = [
     "score",
     "simulate",
     "stream_curve",
+    "sweep",
     "write_waveform",
 ]
 

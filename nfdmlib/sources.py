@@ -17,17 +17,31 @@ _TEXT = {
 
 
 def imports(code: str | bytes) -> set[str]:
-    """The library's modules that `code` imports. `from nfdmlib import x` counts as x's module."""
-    found = set()
-    for node in ast.walk(ast.parse(code)):
+    """The library's modules that `code` imports.
+
+    A public name counts as the module that defines it, whether it is written `from nfdmlib import
+    x` or, after `import nfdmlib as nl`, `nl.x`.
+    """
+    nodes = list(ast.walk(ast.parse(code)))
+    found, aliases = set(), set()
+    for node in nodes:
         if isinstance(node, ast.Import):
-            found |= {alias.name for alias in node.names}
+            aliases |= {x.asname or x.name for x in node.names if x.name == "nfdmlib"}
+            found |= {x.name for x in node.names if x.name != "nfdmlib"}
         elif isinstance(node, ast.ImportFrom):
-            for alias in node.names:
-                child, parent = f"{node.module}.{alias.name}", node.module or ""
-                exported = exports().get(alias.name, parent) if parent == "nfdmlib" else parent
-                found.add(child if child in _TEXT else exported)
+            found |= {_home(node.module or "", x.name) for x in node.names}
+    for node in nodes:
+        match node:
+            case ast.Attribute(ast.Name(alias), name) if alias in aliases:
+                found.add(_home("nfdmlib", name))
     return {name if name in _TEXT else f"{name}.__init__" for name in found} & _TEXT.keys()
+
+
+def _home(parent: str, name: str) -> str:
+    """The module that `from parent import name` loads."""
+    if f"{parent}.{name}" in _TEXT:
+        return f"{parent}.{name}"
+    return exports().get(name, parent) if parent == "nfdmlib" else parent
 
 
 @cache

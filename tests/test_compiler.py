@@ -78,16 +78,16 @@ print([*abs(b).tolist(), table.air_bits.item()])"""
 
 def test_a_fresh_kernel_and_its_cached_copy_give_the_same_digits(tmp_path):
     code = """import numpy as np
-from nfdmlib.link.fibre import Medium
-from nfdmlib.link.fields import FastField
-from nfdmlib.transform.checks import Grid
+from nfdmlib.link.split_step import SplitStep
+from nfdmlib.link.fields import BatchSimdField
+from nfdmlib.transform.grids import Grid
 q = np.random.default_rng(0).normal(size=(8, 96)) + 0j
-print(Medium(1).leg(FastField(q, Grid(0, 1, 96)), 0, 0.1, 4).state.tobytes().hex())"""
+print(SplitStep(1).segment(BatchSimdField(q, Grid(0, 1, 96)), 0, 0.1, 4).state.tobytes().hex())"""
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     fresh, cached = (
         subprocess.check_output([sys.executable, "-c", code], env=environment) for _ in "12"
     )
-    assert list(tmp_path.rglob("kernels.advance*.nbc"))
+    assert list(tmp_path.rglob("kernels.split_steps*.nbc"))
     assert fresh == cached
 
 

@@ -8,13 +8,18 @@ import pytest
 
 import nfdmlib as nl
 from nfdmlib.files import bundle
-from nfdmlib.link import economy, planning
-from nfdmlib.link.chain import Chain
-from nfdmlib.link.numerics import Plan
-from nfdmlib.montecarlo import runs
-from nfdmlib.transform.checks import Grid
+from nfdmlib.link import grid_coarsening, planning
+from nfdmlib.link.discretisation import Discretisation
+from nfdmlib.link.normalised_link import NormalisedLink
+from nfdmlib.montecarlo import curves, link_experiment
+from nfdmlib.transform.grids import Grid
 
 SMALL = nl.Scenario(users=5, bandwidth_ghz=20)
+
+
+def coarsened(link):
+    following = replace(link.numerics, follow_noise=True)
+    return grid_coarsening.choose_grids(link.with_numerics(following))
 
 
 def work(plan):
@@ -31,12 +36,12 @@ def work(plan):
         ("nfdm", 0.6, {"dispersion_ps_nm_km": 17, "amplifiers": nl.Amplifiers(span_km=80)}),
     ],
 )
-def test_other_bursts_than_the_pilots_stay_15_db_under_the_noise(scheme, radius, changes):
-    chain = Chain(replace(SMALL, **changes), scheme, radius, nl.Numerics())
-    numerics, plan = economy.plan(chain)
-    strict, x = planning.plan(chain), chain.draw(np.random.default_rng(1), 16)
-    miss = chain.with_numerics(numerics).noise_free(x, plan) - chain.noise_free(x, strict)
-    assert np.mean(abs(miss) ** 2) < 10**-1.5 * chain.units.noise_density
+def test_other_bursts_than_the_probes_stay_15_db_under_the_noise(scheme, radius, changes):
+    link = NormalisedLink(replace(SMALL, **changes), scheme, radius, nl.Numerics())
+    numerics, plan = coarsened(link)
+    strict, x = planning.plan(link), link.draw(np.random.default_rng(1), 16)
+    miss = link.with_numerics(numerics).end_to_end(x, plan) - link.end_to_end(x, strict)
+    assert np.mean(abs(miss) ** 2) < 10**-1.5 * link.units.noise_density
     assert work(plan) < 0.9 * work(strict)
 
 
@@ -54,52 +59,54 @@ def test_power_and_efficiency_are_those_of_the_strict_grids(radius):
 
 def test_a_loose_tolerance_still_inverts_the_strongest_bursts():
     loose = nl.Numerics(transform_tol=0.1)
-    chain = Chain(nl.Scenario(symbols=2), "nfdm", 1.7154, loose)
-    x = chain.draw(np.random.default_rng([0, 20]), 16)[0, 8:12]  # |a| reaches 1e5
-    plan = Plan(Grid(-147.0, 0.0517, 4608), 630.0)
-    energy = (abs(chain.transmit(x, plan)) ** 2).sum(-1) * plan.t.step
+    link = NormalisedLink(nl.Scenario(symbols=2), "nfdm", 1.7154, loose)
+    x = link.draw(np.random.default_rng([0, 20]), 16)[0, 8:12]  # |a| reaches 1e5
+    plan = Discretisation(Grid(-147.0, 0.0517, 4608), 630.0)
+    energy = (abs(link.transmit(x, plan)) ** 2).sum(-1) * plan.t.step
     np.testing.assert_allclose(energy, (abs(x) ** 2).sum((1, 2)), rtol=0.05)
 
 
 def test_faint_noise_gets_the_strict_grids():
-    chain = Chain(replace(SMALL, amplifiers=nl.Amplifiers(n_sp=0.001)), "nfdm", 1.4, nl.Numerics())
-    numerics, plan = economy.plan(chain)
+    link = NormalisedLink(
+        replace(SMALL, amplifiers=nl.Amplifiers(n_sp=0.001)), "nfdm", 1.4, nl.Numerics()
+    )
+    numerics, plan = coarsened(link)
     assert numerics.fibre_tol == nl.Numerics().fibre_tol
-    assert work(plan) >= 0.5 * work(planning.plan(chain))
+    assert work(plan) >= 0.5 * work(planning.plan(link))
 
 
 def test_grids_that_no_saving_passes_are_the_strict_ones(monkeypatch):
-    monkeypatch.setattr(economy, "MARGIN_DB", 200)
-    chain = Chain(SMALL, "nfdm", 0.5, nl.Numerics())
-    assert economy.plan(chain) == (nl.Numerics(), planning.plan(chain))
+    monkeypatch.setattr(grid_coarsening, "PROBE_MARGIN_DB", 200)
+    link = NormalisedLink(SMALL, "nfdm", 0.5, nl.Numerics())
+    assert coarsened(link) == (nl.Numerics(), planning.plan(link))
 
 
-def test_a_point_whose_pilots_were_too_hopeful_runs_again_on_the_strict_grids(monkeypatch):
+def test_a_point_whose_probes_were_too_hopeful_runs_again_on_the_strict_grids(monkeypatch):
     def curve(numerics=None):
         quiet = replace(SMALL, amplifiers=nl.Amplifiers(n_sp=0.03))
         return nl.air_curve(
             quiet, "nfdm", 1.4, trials=32, workers=1, numerics=numerics, details=True
         )
 
-    monkeypatch.setattr(economy, "MARGIN_DB", 0)
+    monkeypatch.setattr(grid_coarsening, "PROBE_MARGIN_DB", 0)
     pd.testing.assert_frame_equal(curve(), curve(nl.Numerics()))
-    monkeypatch.setattr(runs, "ECONOMY_DB", -100)
-    monkeypatch.setattr(runs, "MARGIN_DB", -100)
+    monkeypatch.setattr(curves, "CONTROL_MARGIN_DB", -100)
+    monkeypatch.setattr(link_experiment, "LIMIT_MARGIN_DB", -100)
     assert (curve().numerical_error_db > curve(nl.Numerics()).numerical_error_db + 5).all()
 
 
-def test_pilots_that_just_miss_a_tolerance_do_not_vouch_for_it():
+def test_probes_that_just_miss_a_tolerance_do_not_vouch_for_it():
     scenario = nl.Scenario(symbols=4, transceiver=nl.Transceiver(mapping="b"))
-    chain = Chain(scenario, "nfdm", 1.8251, nl.Numerics())
-    numerics, plan = economy.plan(chain)
-    x = chain.draw(np.random.default_rng([0, 0]), 16)
-    miss = chain.with_numerics(numerics).noise_free(x, plan) - x[0, :, 7]
-    assert np.mean(abs(miss) ** 2) < 10**-1.5 * chain.units.noise_density
+    link = NormalisedLink(scenario, "nfdm", 1.8251, nl.Numerics())
+    numerics, plan = coarsened(link)
+    x = link.draw(np.random.default_rng([0, 0]), 16)
+    miss = link.with_numerics(numerics).end_to_end(x, plan) - x[0, :, 7]
+    assert np.mean(abs(miss) ** 2) < 10**-1.5 * link.units.noise_density
 
 
 def test_refinements_scale_what_the_noise_chose():
     plain, finer = (
-        economy.plan(Chain(SMALL, "nfdm", 0.5, x))[1]
+        coarsened(NormalisedLink(SMALL, "nfdm", 0.5, x))[1]
         for x in (nl.Numerics(), nl.Numerics(samples=2, steps=2))
     )
     assert (finer.t.length, work(finer)) == (pytest.approx(plain.t.length), 4 * work(plain))

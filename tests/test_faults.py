@@ -23,7 +23,7 @@ from threadpoolctl import threadpool_info
 
 import nfdmlib as nl
 from nfdmlib import sources
-from nfdmlib.montecarlo import cluster, parcel, pool, progress, runner, store
+from nfdmlib.montecarlo import cluster, pool, progress, runner, store, user_code
 from nfdmlib.montecarlo.store import Store, Task
 
 LINK = {"users": 3, "bandwidth_ghz": 12, "rings": 8}
@@ -103,7 +103,7 @@ def test_overlapping_tasks_restore_the_thread_limit():
 
     def run(*events):
         work.__module__ = "nfdmlib.montecarlo.trials"
-        return runner.Runner(1).rows([Task(work, events)], "")
+        return runner.Runner(1).run([Task(work, events)], "")
 
     with ThreadPoolExecutor(2) as threads:
         before, first = counts(), threads.submit(run, first_in, second_in)
@@ -165,10 +165,10 @@ def test_a_scheme_is_not_run_as_another_pythons_bytecode(monkeypatch):
     class Idle(nl.Scheme):
         synthesise = analyse = lambda self, x, *_: x
 
-    sent = parcel.Parcel(Idle())
+    sent = user_code.UserCode(Idle(), "mine")
     del sent._kept
-    parcel._MADE_HERE.clear()
-    monkeypatch.setattr(parcel, "_PYTHON", "3.99")
+    user_code._MADE_HERE.clear()
+    monkeypatch.setattr(user_code, "_PYTHON", "3.99")
     with pytest.raises(RuntimeError, match="same version on both"):
         sent.open()
 

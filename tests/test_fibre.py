@@ -6,15 +6,15 @@ from signals import mesh, random_pulse
 
 import nfdmlib as nl
 from nfdmlib.arrays import relative_error
-from nfdmlib.link.chain import Chain
-from nfdmlib.link.fibre import Medium
-from nfdmlib.link.fields import FastField, Field, LongField
+from nfdmlib.experiments.closed_forms import sech
+from nfdmlib.link.discretisation import Discretisation
+from nfdmlib.link.fields import BatchSimdField, ScipyField, SingleSimdField
 from nfdmlib.link.noise import Noise, circular
-from nfdmlib.link.numerics import Plan
+from nfdmlib.link.normalised_link import NormalisedLink
+from nfdmlib.link.split_step import SplitStep
 from nfdmlib.link.units import Units
-from nfdmlib.transform import lanes
-from nfdmlib.transform.checks import Grid
-from nfdmlib.transform.closed_forms import sech
+from nfdmlib.transform.grids import Grid
+from nfdmlib.transform.simd import vector
 
 GRID = Grid(-48.0, 0.125, 768)
 T = GRID.points
@@ -23,9 +23,9 @@ LUMPED = nl.Amplifiers(span_km=80, noise_figure_db=5)
 
 def through(scenario, q, steps=8, rng=None):
     """Rows of q through the fibre that the Monte Carlo uses."""
-    chain = Chain(scenario, "wdm", 1.0, nl.Numerics())
-    plan = Plan(GRID, GRID.length, ((steps,) * (chain.route.marks.size - 1),))
-    return chain.channel(np.atleast_2d(q) + 0j, None, plan, rng)
+    link = NormalisedLink(scenario, "wdm", 1.0, nl.Numerics())
+    plan = Discretisation(GRID, GRID.length, ((steps,) * (link.fibre.boundaries.size - 1),))
+    return link.channel(np.atleast_2d(q) + 0j, None, plan, rng)
 
 
 def rms_width(q):
@@ -62,9 +62,9 @@ def test_soliton_in_physical_units_survives_short_spans():
 
 def test_attenuation_sets_where_the_kerr_phase_is_gathered():
     units = Units(nl.Scenario(amplifiers=LUMPED))
-    medium, alpha, mw = Medium(+1, 0, units.spans, units.attenuation), 0.2 * np.log(10) / 10, 2.0
+    medium, alpha, mw = SplitStep(+1, 0, units.spans, units.attenuation), 0.2 * np.log(10) / 10, 2.0
     for km, whole_spans, rest in [(30, 0, 30), (80, 1, 0), (200, 2, 40)]:
-        field = Field(np.full((1, T.size), np.sqrt(mw / units.power_mw)), GRID)
+        field = ScipyField(np.full((1, T.size), np.sqrt(mw / units.power_mw)), GRID)
         effective_km = (whole_spans * (1 - np.exp(-alpha * 80)) + 1 - np.exp(-alpha * rest)) / alpha
         phase = np.angle(medium.leg(field, 0, km / 2000, 3).samples())
         np.testing.assert_allclose(phase, 1.27e-3 * mw * effective_km, rtol=1e-9)
@@ -95,8 +95,8 @@ def test_second_order_steps_conserve_energy_and_reverse(s):
 
 
 @pytest.mark.parametrize("size", [16, 48, 144, 864, 2048])
-@pytest.mark.parametrize("kind", [FastField, LongField])
-@pytest.mark.parametrize(("like", "error"), [(lanes.SINGLE, 1e-5), (lanes.DOUBLE, 1e-13)])
+@pytest.mark.parametrize("kind", [BatchSimdField, SingleSimdField])
+@pytest.mark.parametrize(("like", "error"), [(vector.SINGLE, 1e-5), (vector.DOUBLE, 1e-13)])
 def test_the_kernels_match_a_plain_split_step(size, kind, like, error):
     t = Grid(-8.0, 16 / size, size)
     q = exact = np.array([random_pulse(seed, t.points, 2.0) for seed in range(11)])
@@ -105,17 +105,19 @@ def test_the_kernels_match_a_plain_split_step(size, kind, like, error):
     for _ in range(20):
         exact = np.fft.ifft(np.fft.fft(exact) * half)
         exact = np.fft.ifft(np.fft.fft(exact * np.exp(-0.02j * abs(exact) ** 2)) * half)
-    for field in (kind(q, t, like), Field(q, t)):
-        assert relative_error(Medium(-1, 0.01).leg(field, 0, 0.2, 20).samples(), exact) < error
+    for field in (kind(q, t, like), ScipyField(q, t)):
+        assert relative_error(SplitStep(-1, 0.01).leg(field, 0, 0.2, 20).samples(), exact) < error
 
 
 @pytest.mark.parametrize("rows", [1, 3, 8, 11])
 def test_a_seed_gives_every_kind_of_field_the_same_noise(rows):
     found, q = [], np.zeros((rows, T.size), complex)
     kinds = [
-        kind(q, GRID, x) for kind in (FastField, LongField) for x in (lanes.SINGLE, lanes.DOUBLE)
+        kind(q, GRID, x)
+        for kind in (BatchSimdField, SingleSimdField)
+        for x in (vector.SINGLE, vector.DOUBLE)
     ]
-    for field in (Field(q, GRID), *kinds):
+    for field in (ScipyField(q, GRID), *kinds):
         Noise(np.random.default_rng(0), Noise.band(GRID, 3.0)).add(field, 1.0)
         found.append(field.samples())
     assert max(relative_error(x, found[0]) for x in found) < 1e-6

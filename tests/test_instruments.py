@@ -250,7 +250,7 @@ def test_lost_samples_do_not_pass_for_rounding(tmp_path, t):
 def test_long_files_read_in_blocks_as_short_ones_do(read, monkeypatch, row):
     content = rows(row)
     whole = read(content)
-    monkeypatch.setattr(delimited, "BLOCK", 200)
+    monkeypatch.setattr(delimited, "BLOCK_CHARACTERS", 200)
     np.testing.assert_array_equal(read(content), whole)
     lines, delimiter = content.splitlines(), " " if " " in row else ","
     lines[30] = lines[30].rstrip(",") + delimiter + "7"

@@ -5,10 +5,11 @@ import pytest
 
 from nfdmlib.arrays import relative_error
 from nfdmlib.transform import ablowitz_ladik as al
-from nfdmlib.transform import lane_fft, lanes, layer_peeling, polynomials
-from nfdmlib.transform.both_ends import BothEnds
-from nfdmlib.transform.checks import Grid
-from nfdmlib.transform.lane_trig import cis
+from nfdmlib.transform import layer_peeling, polynomials
+from nfdmlib.transform.bidirectional_peeling import BidirectionalPeeler
+from nfdmlib.transform.grids import Grid
+from nfdmlib.transform.simd import vector, vector_fft
+from nfdmlib.transform.simd.trig import cis
 
 
 def random(*shape):
@@ -23,15 +24,15 @@ def plain(Q, t, lam, s):
 
 
 @pytest.mark.parametrize("size", [2, 4, 6, 27, 32, 96, 1728, 4096])
-@pytest.mark.parametrize(("like", "error"), [(lanes.DOUBLE, 1e-14), (lanes.SINGLE, 1e-6)])
+@pytest.mark.parametrize(("like", "error"), [(vector.DOUBLE, 1e-14), (vector.SINGLE, 1e-6)])
 def test_the_fft_is_numpys(size, like, error):
-    rows, plan = random(3, size), lane_fft.plan(size, np.result_type(like, np.complex64))
-    x = lanes.pack(rows, like)
-    lane_fft.forward(x, 0, *plan)
-    exact = np.fft.fft(rows)[:, lane_fft.harmonics(size)]
-    assert relative_error(lanes.unpack(x, size, 3), exact) < error
-    lane_fft.backward(x, 0, *plan)
-    assert relative_error(lanes.unpack(x, size, 3), size * rows) < error
+    rows, plan = random(3, size), vector_fft.plan(size, np.result_type(like, np.complex64))
+    x = vector.pack(rows, like)
+    vector_fft.forward(x, 0, *plan)
+    exact = np.fft.fft(rows)[:, vector_fft.harmonics(size)]
+    assert relative_error(vector.unpack(x, size, 3), exact) < error
+    vector_fft.backward(x, 0, *plan)
+    assert relative_error(vector.unpack(x, size, 3), size * rows) < error
 
 
 def test_cosines_and_sines_of_any_angle():
@@ -64,7 +65,7 @@ def test_peeling_undoes_the_polynomials_from_one_end_or_both(s, rows, size):
     Q = min(0.02, 0.7 / size**0.5) * random(rows, size)
     AB = polynomials.coefficients(Q, s)
     assert relative_error(layer_peeling.peel(AB, s), Q) < 1e-12
-    both, probes = BothEnds(s), np.exp(1j * random(rows, 4).real)
+    both, probes = BidirectionalPeeler(s), np.exp(1j * random(rows, 4).real)
     for _ in range(2):  # the second stops where the first met
         assert relative_error(both.peel(AB, probes), Q) < 1e-12
 

@@ -10,7 +10,16 @@ import nfdmlib
 from nfdmlib import sources
 
 PACKAGE = Path(nfdmlib.__file__).parent
-SHARED = ["arrays", "choices", "kernel_cache", "compiler", "formatting", "sources"]
+SHARED = [
+    "arrays",
+    "choices",
+    "validation",
+    "kernel_cache",
+    "compiler",
+    "formatting",
+    "sources",
+    "code_hash",
+]
 TOOLKIT = ["transform", "rates", "link", "files", "montecarlo"]
 ORDER = [
     *SHARED,

@@ -8,7 +8,7 @@ import pytest
 import nfdmlib as nl
 from nfdmlib.arrays import abs2, decibels
 from nfdmlib.link import planning, power
-from nfdmlib.link.chain import Chain
+from nfdmlib.link.normalised_link import NormalisedLink
 from nfdmlib.link.units import Units
 from nfdmlib.montecarlo import curves
 
@@ -173,13 +173,13 @@ def test_a_scenario_is_frozen():
 
 def test_an_add_drop_survives_a_strong_burst_in_heavy_noise():
     scenario = nl.Scenario(users=3, bandwidth_ghz=12, amplifiers=nl.Amplifiers(n_sp=10))
-    chain, rng = Chain(scenario, "nfdm", 2.0, nl.Numerics()), np.random.default_rng(0)
-    plan, x = planning.plan(chain), chain.draw(rng, 16, 2)
+    link, rng = NormalisedLink(scenario, "nfdm", 2.0, nl.Numerics()), np.random.default_rng(0)
+    plan, x = planning.plan(link), link.draw(rng, 16, 2)
     x[0, :, 1] = 2.0
-    q = chain.channel(chain.transmit(x[0], plan), x[1:], plan, rng)
-    launched = abs(chain.transmit(x[0], plan)).max()
-    assert abs(chain.add_drop(q, x[1], plan, retries=0)).max() > 3 * launched
-    assert abs(chain.add_drop(q, x[1], plan)).max() < 1.5 * launched
+    q = link.channel(link.transmit(x[0], plan), x[1:], plan, rng)
+    launched = abs(link.transmit(x[0], plan)).max()
+    assert abs(link._replace_neighbours(q, x[1], plan, retries=0)).max() > 3 * launched
+    assert abs(link.add_drop(q, x[1], plan)).max() < 1.5 * launched
 
 
 FOCUSING_B = nl.Scenario(

@@ -12,7 +12,7 @@ import nfdmlib as nl
 from nfdmlib.arrays import abs2, relative_error
 from nfdmlib.transform import ablowitz_ladik as al
 from nfdmlib.transform import layer_peeling, polynomials
-from nfdmlib.transform.checks import Grid
+from nfdmlib.transform.grids import Grid
 
 T, LAM = mesh(20, 256), mesh(28, 768)
 TWO = {"polarisations": 2}

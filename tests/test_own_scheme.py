@@ -11,9 +11,9 @@ import pandas as pd
 import pytest
 
 import nfdmlib as nl
+from nfdmlib.code_hash import Fingerprint
 from nfdmlib.link import transceivers
-from nfdmlib.montecarlo.own_code import Fingerprint
-from nfdmlib.montecarlo.parcel import Parcel
+from nfdmlib.montecarlo.user_code import UserCode
 from nfdmlib.transform import factorisation
 from nfdmlib.workflow.parameters import Notebook
 
@@ -270,9 +270,9 @@ def test_a_file_edited_but_not_reloaded_earns_a_warning(own_files):
     own_files("lab.py", "def gain(): return 1")
     scheme = importing("pass", "self.tools.gain()")()
     scheme.tools = importlib.import_module("lab")
-    before = Parcel(scheme).code
+    before = UserCode(scheme, "mine").digest
     own_files("lab.py", "def gain(): return 2")
     with pytest.warns(nl.AccuracyWarning, match="lab was edited.*reload"):
-        Parcel(scheme)
+        UserCode(scheme, "mine")
     importlib.reload(scheme.tools)
-    assert Parcel(scheme).code != before
+    assert UserCode(scheme, "mine").digest != before

@@ -119,7 +119,7 @@ def test_fonts_sizes_and_colours_are_not_seen(draw, monkeypatch):
     monkeypatch.setattr(style, "COLUMN", 5.0)
     monkeypatch.setitem(style._RC, "font.size", 12)
     monkeypatch.setitem(style._RC, "lines.markersize", 9)
-    monkeypatch.setitem(style.SCHEMES["nfdm"], "color", "pink")
+    monkeypatch.setitem(style.SCHEME_LOOKS["nfdm"], "color", "pink")
     style.render(figure := draw(), "png")
     assert plotted.summary(figure) == before
 

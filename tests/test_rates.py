@@ -3,7 +3,8 @@ import pytest
 from scipy.special import logsumexp
 from scipy.stats import norm
 
-from nfdmlib.rates import air, auxiliary, entropy, extent
+from nfdmlib.experiments import entropy
+from nfdmlib.rates import air, auxiliary, extent
 from nfdmlib.rates.constellations import ring_radii
 
 RADII, PHASES = ring_radii(1.0, 32), 128
@@ -78,8 +79,13 @@ def test_the_models_scores_are_the_slopes_of_its_density():
     received = sent + 0.05 * rng.normal(size=(200, 2)) @ [1, 1j]
     data, x = auxiliary.Samples(sent, received, rng.uniform(-1, 1, 200)), rng.normal(0, 0.2, 22)
     ahead, behind = (
-        np.array([auxiliary.Model(1, 0.05, x + e).log_density(data) for e in step * np.eye(22)])
+        np.array(
+            [
+                auxiliary.AuxiliaryChannel(1, 0.05, x + e).log_density(data)
+                for e in step * np.eye(22)
+            ]
+        )
         for step in (1e-5, -1e-5)
     )
-    found = auxiliary.Model(1, 0.05, x).scores(data)
+    found = auxiliary.AuxiliaryChannel(1, 0.05, x).scores(data)
     np.testing.assert_allclose(found, (ahead - behind) / 2e-5, rtol=1e-3, atol=1e-4)

@@ -112,7 +112,7 @@ def test_more_trials_extend_a_run(tmp_path, computed):
     same(study(64, workers=1, store=tmp_path), first)
     assert not computed
     longer = study(192, workers=1, store=tmp_path)
-    assert computed == ["simulate", "simulate", "rate"]
+    assert computed == ["simulate", "simulate", "rate", "signal_quality"]
     same(longer, study(192, workers=1))
 
 
@@ -138,7 +138,7 @@ def test_other_settings_or_code_never_reuse_trials(tmp_path, monkeypatch):
 
 def test_the_fingerprint_covers_the_simulator_and_no_plot():
     modules = sources.closure(["nfdmlib.montecarlo.trials"])
-    assert {"nfdmlib.transform.lanes", "nfdmlib.transform.layer_peeling"} <= set(modules)
+    assert {"nfdmlib.transform.simd.vector", "nfdmlib.transform.layer_peeling"} <= set(modules)
     assert not [x for x in sources.closure(["nfdmlib.montecarlo.curves"]) if ".plots" in x]
 
 

@@ -11,7 +11,8 @@ from nfdmlib.experiments import best_streams
 from nfdmlib.experiments.best_streams import Best
 from nfdmlib.experiments.study import Study
 from nfdmlib.link import traffic_planning
-from nfdmlib.montecarlo import climbing, windows
+from nfdmlib.link.traffic import Train
+from nfdmlib.montecarlo.trials import LinkRecipe
 
 GAUSSIAN = nl.Transceiver(constellation="gaussian")
 TABLE_I = nl.Scenario(transceiver=GAUSSIAN)
@@ -99,14 +100,12 @@ def test_with_a_long_guard_a_train_has_the_rate_of_a_lone_burst(scenario, dbm):
 
 def test_bursts_meet_their_neighbours_only_without_a_guard():
     def moved(guard_ns):
-        train = windows.Point(SMALL, "nfdm", 0, guard_ns).traffic(0.3)
-        plan, x = (
-            traffic_planning.settle(train, False).plan,
-            train.draw(np.random.default_rng(0), 1),
-        )
+        train = LinkRecipe(SMALL, "nfdm", nl.Numerics(), 0.3, guard_ns).traffic()
+        plan = traffic_planning.refine_grids(train).grids
+        x = train.draw(np.random.default_rng(0), 1)
         lone = x.copy()
         lone[:, :, :, 1:] = 0
-        y, alone = (train.noise_free(z, plan)[0, 0] for z in (x, lone))
+        y, alone = (train.end_to_end(z, plan)[0, 0] for z in (x, lone))
         return np.linalg.norm(y - alone) / np.linalg.norm(alone)
 
     assert moved(0.0) > 0.1
@@ -148,7 +147,7 @@ def test_workers_a_cluster_and_the_store_give_the_same_table(tmp_path, scheduler
     pd.testing.assert_frame_equal(curve(workers=2), here)
     pd.testing.assert_frame_equal(curve(scheduler=scheduler.scheduler.address), here)
     assert not curve(workers=1, seed=1).equals(here)
-    monkeypatch.setattr(windows.Train, "channel", None)
+    monkeypatch.setattr(Train, "channel", None)
     pd.testing.assert_frame_equal(curve(workers=1, store=tmp_path), here)
     assert len(curve(sending(SMALL, receiver="correlated"), workers=1, store=tmp_path)) == 2
 
@@ -171,7 +170,7 @@ def test_too_coarse_a_grid_is_reported():
         ({"seed": -1}, "seed must be"),
         ({"guard_ns": -1}, "guard_ns must be"),
         ({"guard_ns": 2e-9}, "in nanoseconds"),
-        ({"guard_ns": [1, 2]}, "one guard_ns"),
+        ({"guard_ns": [1, 2], "power_dbm": [-20, -19, -18]}, "one value for each row"),
         ({"numerics": 2}, "must be a Numerics"),
         ({"scheme": "wdm"}, "no guard"),
         ({"scenario": sending(SMALL, remove_common_phase=True)}, "phase_tracking"),
@@ -193,18 +192,21 @@ def test_bad_arguments(changes, said):
         nl.stream_curve(**given | changes)
 
 
-def test_a_climb_ends_on_a_place_that_beats_its_neighbours():
-    def around(_, place):
-        return [(place[0] + i, place[1] + j) for i, j in ((1, 0), (-1, 0), (0, 1), (0, -1))]
+def test_a_search_ends_on_a_place_that_beats_its_neighbours(monkeypatch):
+    def table(study, rows, symbols, searching):
+        assert searching
+        return pd.DataFrame({"rho": [99 - (x - 3) ** 2 - (y - 1) ** 2 for _, (x, y), _ in rows]})
 
-    def values(wanted):
-        return [-((x - 3 * i) ** 2) - (y + 2) ** 2 for i, (x, y) in wanted]
+    monkeypatch.setattr(best_streams, "_table", table)
+    (found,) = best_streams.tune(None, best_streams.searches([({}, SMALL)])[:1], 64)
+    assert found.place == (3, 1)
 
-    tried = climbing.climb([[(1, 1)], [(0, 0)]], around, values)
-    assert [climbing.summit(x) for x in tried] == [(0, -2), (3, -2)]
-    assert set(around(1, (3, -2))) <= set(tried[1])
-    with pytest.raises(RuntimeError, match="still climbing"):
-        climbing.climb([[(0, 0)]], around, lambda wanted: [x for _, (x, _) in wanted])
+
+def test_a_point_that_cannot_be_sent_may_be_skipped():
+    options = {"guard_ns": 2, "symbols": 64, "workers": 1, "skip_unsendable": True}
+    table = nl.stream_curve(SMALL, "nfdm", [-20, 10], **options)
+    assert (table.rho > 0).tolist() == (table.fault == "").tolist() == [True, False]
+    assert "too strong" in table.fault[1] or "turn it" in table.fault[1]
 
 
 def test_on_a_focusing_link_b_modulation_is_tried_as_far_as_it_can_be_sent():

@@ -8,7 +8,7 @@ from scipy import fft
 
 import nfdmlib as nl
 from nfdmlib.arrays import abs2, decibels, relative_error
-from nfdmlib.link.pmd import Pmd
+from nfdmlib.link.fibre_channel import Pmd
 
 GAUSSIAN = nl.Transceiver(constellation="gaussian")
 SMALL = nl.Scenario(users=3, symbols=4, bandwidth_ghz=15, polarisations=2, transceiver=GAUSSIAN)

@@ -24,12 +24,10 @@ from nfdmlib.experiments import explorer
 from nfdmlib.formatting import rounded
 from nfdmlib.plots import signals, style
 from nfdmlib.workflow import (
-    agreement,
     claims,
-    estimate,
     execute,
-    outputs,
     profiles,
+    progress_line,
     publishing,
     report,
     results,
@@ -218,7 +216,9 @@ def test_a_chapter_shows_the_committed_results(name):
         Notebook(ROOT / "notebooks" / f"{name}.ipynb").code_cells,
     )
     if entry.paper:
-        assert "".join(cells[0]["outputs"][0]["text"]) == outputs.note(entry.suite, entry.paper)
+        assert "".join(cells[0]["outputs"][0]["text"]) == publishing.scale_note(
+            entry.suite, entry.paper
+        )
     compared = 0
     for cell in cells:
         shown = "".join(y for x in cell["outputs"] for y in x.get("data", {}).get("text/html", ""))
@@ -346,13 +346,13 @@ def test_the_time_left_follows_the_machine(suite, slower, workers):
         seconds
         for name, entry in profiles.NOTEBOOKS.items()
         if entry.suite == suite
-        for seconds in estimate.cell_seconds(
+        for seconds in progress_line.cell_seconds(
             Notebook(ROOT / "notebooks" / f"{name}.ipynb"), entry.seconds[0], workers
         )
     ]
     taken = slower * np.array(expected) * np.random.default_rng(0).uniform(0.8, 1.25, len(expected))
     now, total = 0.0, taken.sum()
-    pace = estimate.Estimate(expected, lambda: now)
+    pace = progress_line.Estimate(expected, lambda: now)
     for end, seconds in zip(taken.cumsum(), taken, strict=True):
         pace.next_cell()
         for now in np.linspace(end - seconds, end, 9):
@@ -417,9 +417,9 @@ def test_a_run_that_only_confirms_the_results_changes_no_file(nfdm, tmp_path, mo
 )
 def test_rounding_is_told_from_a_change(column, old, noise, change):
     old, noise, change = (f"row,{column}\na,{x}\n".encode() for x in (old, noise, change))
-    assert agreement.tables_agree(old, noise)
-    assert not agreement.tables_agree(old, change)
-    assert not agreement.tables_agree(old, old + b"b,1\n")
+    assert publishing.tables_agree(old, noise)
+    assert not publishing.tables_agree(old, change)
+    assert not publishing.tables_agree(old, old + b"b,1\n")
 
 
 @pytest.mark.parametrize("name", profiles.NOTEBOOKS)

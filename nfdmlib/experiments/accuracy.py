@@ -7,17 +7,15 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from nfdmlib.arrays import Complex, Real, relative_error
-from nfdmlib.transform.closed_forms import sech, sech_spectrum
-from nfdmlib.transform.forward import nft
-from nfdmlib.transform.inverse import inft
+import nfdmlib as nl
+from nfdmlib.experiments.closed_forms import relative_miss, sech, sech_spectrum
 
-FLOOR = 1e-10  # errors under this are rounding, and are left out of a fitted order
-FIXED = ("bo", "al", "al4", "al6")
+ERROR_FLOOR = 1e-10  # errors under this are rounding, and are left out of a fitted order
+FIXED_METHODS = ("bo", "al", "al4", "al6")
 BO_MAX_SIZE = 4096  # it is O(N M)
 
 
-def mesh(length: float, size: int, centre: float = 0.0) -> Real:
+def mesh(length: float, size: int, centre: float = 0.0) -> np.ndarray:
     """`size` points on `centre` + [-length / 2, length / 2)."""
     return centre + np.linspace(-length / 2, length / 2, size, endpoint=False)
 
@@ -30,8 +28,8 @@ def round_trips(amplitudes: Sequence[float], length: float, size: int) -> pd.Dat
         q = amplitude * np.exp(-(t**2))
         columns = {"amplitude": amplitude, "t": t, "q": q}
         for method in ("bo", "al"):
-            qhat = nft(q, t, lam, method=method, check=False).qhat
-            back = inft(qhat, lam, t, method=method, check=False)
+            qhat = nl.nft(q, t, lam, method=method, check=False).qhat
+            back = nl.inft(qhat, lam, t, method=method, check=False)
             columns |= {method: np.abs(back), f"{method}_miss": np.abs(back - q)}
         tables.append(pd.DataFrame(columns)[np.abs(t) <= 8])
     return pd.concat(tables, ignore_index=True)
@@ -51,21 +49,21 @@ def round_trip_errors(trips: pd.DataFrame) -> pd.DataFrame:
 
 def _problem(
     direction: str, amplitude: float, size: int, method: str, tol: float = 1e-9
-) -> tuple[Callable[[], Complex], Complex]:
+) -> tuple[Callable[[], np.ndarray], np.ndarray]:
     """A transform of amplitude x sech t on [-32, 32), ready to call, and its exact result."""
     t, lam = mesh(64, size), mesh(8 if direction == "forward" else 20, 1024)
     if (direction, method) == ("inverse", "bo"):  # Eq. 24 converges only if L grows with N
         lam = mesh(size / 32, size)
     q, (a, b) = sech(t, amplitude) + 0j, sech_spectrum(lam, amplitude, +1)
     if direction == "forward":
-        return lambda: nft(q, t, lam, method=method, tol=tol, check=False).qhat, b / a
-    return partial(inft, b / a, lam, t, method=method, tol=tol, check=False), q
+        return lambda: nl.nft(q, t, lam, method=method, tol=tol, check=False).qhat, b / a
+    return partial(nl.inft, b / a, lam, t, method=method, tol=tol, check=False), q
 
 
 def _error(direction: str, amplitude: float, size: int, method: str) -> dict[str, object]:
     solve, exact = _problem(direction, amplitude, size, method)
     case = {"direction": direction, "method": method, "amplitude": amplitude, "size": size}
-    return case | {"error": relative_error(solve(), exact)}
+    return case | {"error": relative_miss(solve(), exact)}
 
 
 def by_amplitude(amplitudes: Sequence[float], size: int) -> pd.DataFrame:
@@ -74,13 +72,13 @@ def by_amplitude(amplitudes: Sequence[float], size: int) -> pd.DataFrame:
 
 
 def by_size(amplitude: float, sizes: Sequence[int]) -> pd.DataFrame:
-    cases = [(d, m, n) for d in ("forward", "inverse") for m in FIXED for n in sizes]
+    cases = [(d, m, n) for d in ("forward", "inverse") for m in FIXED_METHODS for n in sizes]
     return pd.DataFrame([_error(d, amplitude, n, m) for d, m, n in cases])
 
 
 def orders(errors: pd.DataFrame) -> pd.DataFrame:
     """The slope of log error against log N."""
-    groups = errors[errors.error > FLOOR].groupby(["direction", "method"], sort=False)
+    groups = errors[errors.error > ERROR_FLOOR].groupby(["direction", "method"], sort=False)
     slopes = {
         key: np.polyfit(np.log(x["size"]), -np.log(x.error), 1)[0]
         for key, x in groups
@@ -93,13 +91,13 @@ def orders(errors: pd.DataFrame) -> pd.DataFrame:
 
 def timings(amplitude: float, sizes: Sequence[int]) -> pd.DataFrame:
     """Error and best time of three: fixed orders over `sizes`, the adaptive one over `tol`."""
-    cases = [(m, n, 1e-9) for m in FIXED for n in sizes if m != "bo" or n <= BO_MAX_SIZE]
+    cases = [(m, n, 1e-9) for m in FIXED_METHODS for n in sizes if m != "bo" or n <= BO_MAX_SIZE]
     cases += [("adaptive", 512, tol) for tol in (1e-1, 1e-3, 1e-5, 1e-7, 1e-9, 1e-11)]
     rows = []
     for direction in ("forward", "inverse"):
         for method, size, tol in cases:
             solve, exact = _problem(direction, amplitude, size, method, tol)
-            error = relative_error(solve(), exact)
+            error = relative_miss(solve(), exact)
             seconds = min(timeit.repeat(solve, number=1, repeat=3))
             rows.append((direction, method, size, error, 1e3 * seconds))
     return pd.DataFrame(rows, columns=["direction", "method", "size", "error", "milliseconds"])

@@ -3,9 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from nfdmlib.arrays import Complex, relative_error
-from nfdmlib.link.fibre import Medium, propagate
-from nfdmlib.transform.forward import nft
+import nfdmlib as nl
+from nfdmlib.experiments.closed_forms import relative_miss
 
 
 def surface(amplitude: float) -> pd.DataFrame:
@@ -13,7 +12,7 @@ def surface(amplitude: float) -> pd.DataFrame:
     t = (np.arange(8) - 3.5) / 8
     lam = (np.linspace(-8, 8, 81) + 1j * np.linspace(0, 6, 61)[:, None]).ravel()
     # Most of the pulse lies before t = 0, which keeps b from growing with Im(lambda).
-    qhat = nft(np.full(8, amplitude), t - 0.4, lam, s=-1, method="bo", check=False).qhat
+    qhat = nl.nft(np.full(8, amplitude), t - 0.4, lam, s=-1, method="bo", check=False).qhat
     return pd.DataFrame({"lam_real": lam.real, "lam_imag": lam.imag, "modulus": np.abs(qhat)})
 
 
@@ -21,15 +20,15 @@ def channel(amplitude: float, z: float) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A Gaussian pulse before and after defocusing fibre, in time and in both spectra."""
     t, lam = np.linspace(-40, 40, 1024, endpoint=False), np.linspace(-3, 3, 241)
     q = amplitude * np.exp(-(t**2))
-    pair = np.array([q, propagate(q, t, z)])
-    qhat = nft(pair, t, lam).qhat
-    linear: Complex = pair.conj() @ np.exp(-2j * np.outer(t, lam)) * (t[1] - t[0])
+    pair = np.array([q, nl.propagate(q, t, z)])
+    qhat = nl.nft(pair, t, lam).qhat
+    linear: np.ndarray = pair.conj() @ np.exp(-2j * np.outer(t, lam)) * (t[1] - t[0])
     signal = pd.DataFrame({"t": t, "sent": abs(pair[0]), "received": abs(pair[1])})
     spectra = {"lam": lam, "linear_sent": abs(linear[0]), "linear_received": abs(linear[1])}
     spectra |= {"nonlinear_sent": abs(qhat[0]), "nonlinear_received": abs(qhat[1])}
     spectra |= {
         "phase": np.angle(qhat[1] / qhat[0]),
-        "filter_phase": np.angle(Medium(+1).filter(lam, z)),
+        "filter_phase": np.angle(np.exp(-4j * lam**2 * z)),
     }
     return signal, pd.DataFrame(spectra)
 
@@ -39,9 +38,12 @@ def filter_errors(amplitude: float, z: float) -> pd.DataFrame:
     t, lam = np.linspace(-80, 80, 2048, endpoint=False), np.linspace(-3, 3, 241)
     q, rows = amplitude * np.exp(-(t**2)), []
     for s in (+1, -1):
-        before, after = nft([q, propagate(q, t, z, s, tol=1e-6)], t, lam, s).qhat
-        filters = {"corrected": Medium(s).filter(lam, z), "as printed": np.exp(4j * s * lam**2 * z)}
+        before, after = nl.nft([q, nl.propagate(q, t, z, s, tol=1e-6)], t, lam, s).qhat
+        filters = {
+            "corrected": np.exp(-4j * lam**2 * z),
+            "as printed": np.exp(4j * s * lam**2 * z),
+        }
         for name, H in filters.items():
-            error = relative_error(H * before, after)
+            error = relative_miss(H * before, after)
             rows.append({"s": s, "filter": name, "error": error, "holds": error < 1e-5})
     return pd.DataFrame(rows)

@@ -7,15 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from nfdmlib.experiments.study import Study, varied
-from nfdmlib.link import traffic
-from nfdmlib.link.numerics import Numerics
-from nfdmlib.link.scenario import Scenario
-from nfdmlib.link.units import Units
-from nfdmlib.montecarlo import climbing, streams
-from nfdmlib.montecarlo.climbing import Place
-from nfdmlib.montecarlo.streams import SCORED, SEARCHED
-from nfdmlib.montecarlo.windows import Point
+import nfdmlib as nl
+from nfdmlib.experiments.study import Study, limits_in_the_table, symbol_period, varied
 
 POWER_STEP_DB = 1.5
 RECEIVERS = {
@@ -24,8 +17,20 @@ RECEIVERS = {
     "correlated": {"phase_tracking": True, "receiver": "correlated"},
 }
 KNOBS = ("power_dbm", "precompensation", "burst_symbols", "guard_ns")  # a Place's axes
-LIMITS = ((-66, 26), (0, 4), (0, 12), (0, 20))
-Links = Sequence[tuple[dict[str, Any], Scenario]]
+KNOB_RANGES = ((-66, 26), (0, 4), (0, 12), (0, 20))
+SEARCH_SEED_SHIFT = 2**32  # added to the seed while searching, so that scoring meets fresh trials
+Place = tuple[int, ...]  # a setting of the KNOBS, in steps
+Links = Sequence[tuple[dict[str, Any], nl.Scenario]]
+
+
+class Setting(NamedTuple):
+    """The arguments of `stream_curve` for one point."""
+
+    scenario: nl.Scenario
+    scheme: str
+    power_dbm: float
+    guard_ns: float = 0.0
+    numerics: nl.Numerics | None = None
 
 
 class Search(NamedTuple):
@@ -36,17 +41,20 @@ class Search(NamedTuple):
     """
 
     labels: dict[str, Any]
-    scenario: Scenario
+    scenario: nl.Scenario
     scheme: str
 
-    def point(self, place: Place, receiver: str) -> Point:
+    def setting(self, place: Place, receiver: str) -> Setting:
+        """What is simulated at a place, with one of RECEIVERS."""
         (power, split, *burst), options = place, RECEIVERS[receiver]
         scenario = varied(self.scenario, "transceiver", precompensation=split / 4, **options)
         if not burst:
-            return Point(scenario, self.scheme, POWER_STEP_DB * power)
-        guard = streams.guard_at(scenario, 2 * burst[1])
-        scenario = replace(scenario, symbols=2 ** burst[0])
-        return Point(scenario, self.scheme, POWER_STEP_DB * power, guard)
+            return Setting(scenario, self.scheme, POWER_STEP_DB * power)
+        length, guard = burst
+        period_ns = symbol_period(scenario) * nl.Units(scenario).time_ns
+        guard_ns = float(f"{period_ns * 2**guard / 4:.4g}") if guard else 0.0
+        scenario = replace(scenario, symbols=2**length)
+        return Setting(scenario, self.scheme, POWER_STEP_DB * power, guard_ns)
 
     def starts(self) -> list[Place]:
         """Rough guesses, since the rate has more than one peak.
@@ -54,8 +62,9 @@ class Search(NamedTuple):
         NFDM's are bursts with a short guard, bursts that are kept apart, and short bursts that
         come into focus only at the receiver. An add-drop would cut those while they are spread.
         """
-        scenario, units = self.scenario, Units(self.scenario)
-        spread = traffic.memory(scenario) / traffic.symbol_period(scenario)
+        scenario, units = self.scenario, nl.Units(self.scenario)
+        # Dispersion delays the band's edges by 4 pi B against each other: so many symbols.
+        spread = 4 * np.pi * units.bandwidth / symbol_period(scenario)
         balance = np.cbrt(units.noise_density * units.bandwidth * (2 + spread) / 8)
         power = round(units.dbm(balance * np.cbrt(scenario.polarisations)) / POWER_STEP_DB)
         if self.scheme == "wdm":
@@ -78,12 +87,12 @@ def along(place: Place, step: Sequence[int], counts: Iterable[int]) -> Iterator[
     """The places so many steps away, as far as the knobs go."""
     for count in counts:
         there = tuple(x + count * dx for x, dx in zip(place, step, strict=True))
-        if all(low <= x <= high for x, (low, high) in zip(there, LIMITS, strict=False)):
+        if all(low <= x <= high for x, (low, high) in zip(there, KNOB_RANGES, strict=False)):
             yield there
 
 
 def links(
-    base: Scenario, bandwidths: Sequence[float], others: Sequence[float], wide: float = 0
+    base: nl.Scenario, bandwidths: Sequence[float], others: Sequence[float], wide: float = 0
 ) -> Links:
     """`base` at `bandwidths` but for its own, and four changes to it at `others`.
 
@@ -114,27 +123,45 @@ def searches(given: Links, mappings: str = "") -> list[Search]:
     found = []
     for labels, link in given:
         found.append(Search(labels | {"variant": "WDM"}, link, "wdm"))
-        for mapping in (mappings or "b") if Units(link).s > 0 else "u":
+        for mapping in (mappings or "b") if nl.Units(link).s > 0 else "u":
             name = "NFDM, b-modulation" if mapping == "b" else "NFDM"
             scenario = varied(link, "transceiver", mapping=mapping)
             found.append(Search(labels | {"variant": name}, scenario, "nfdm"))
     return found
 
 
+def _measure(study: Study, settings: Sequence[Setting], symbols: int, seed: int) -> pd.DataFrame:
+    """A detailed row for each setting. One that cannot be sent has a `fault`, and `rho` 0."""
+    scenarios, schemes, powers, guards, numerics = zip(*settings, strict=True)
+    options: dict[str, Any] = study.run_options | {"seed": seed}
+    with limits_in_the_table():
+        return nl.stream_curve(
+            scenarios,
+            schemes,
+            powers,
+            guard_ns=guards,
+            numerics=numerics,
+            symbols=symbols,
+            details=True,
+            skip_unsendable=True,
+            **options,
+        )
+
+
 def _table(
-    study: Study, rows: Sequence[tuple[Search, Place, str]], symbols: int, stream: int
+    study: Study, rows: Sequence[tuple[Search, Place, str]], symbols: int, searching: bool = False
 ) -> pd.DataFrame:
     """A labelled row for each search at a place, with a receiver."""
-    points = [x.point(place, receiver) for x, place, receiver in rows]
-    settings = [
+    settings = [x.setting(place, receiver) for x, place, receiver in rows]
+    labels = [
         x.labels
-        | {"receiver": receiver, "precompensation": point.scenario.transceiver.precompensation}
-        | {"mapping": "" if x.scheme == "wdm" else point.scenario.transceiver.mapping}
-        | {"burst_symbols": 0 if x.scheme == "wdm" else point.scenario.symbols}
-        for (x, _, receiver), point in zip(rows, points, strict=True)
+        | {"receiver": receiver, "precompensation": scenario.transceiver.precompensation}
+        | {"mapping": "" if x.scheme == "wdm" else scenario.transceiver.mapping}
+        | {"burst_symbols": 0 if x.scheme == "wdm" else scenario.symbols}
+        for (x, _, receiver), (scenario, *_) in zip(rows, settings, strict=True)
     ]
-    found = streams.measure(points, symbols, (study.seed, stream), study.runner)
-    return pd.concat([pd.DataFrame(settings), found], axis=1)
+    found = _measure(study, settings, symbols, study.seed + SEARCH_SEED_SHIFT * searching)
+    return pd.concat([pd.DataFrame(labels), found], axis=1)
 
 
 class Best(NamedTuple):
@@ -154,16 +181,19 @@ def tune(study: Study, wanted: Sequence[Search], symbols: int) -> list[Best]:
     if not (wanted and symbols):
         return [Best(x, x.starts()[0], "tracking", True) for x in wanted]
 
-    def values(places: list[tuple[int, Place]]) -> pd.Series:
-        rows = [(wanted[i], place, "correlated") for i, place in places]
-        return _table(study, rows, symbols, SEARCHED).rho
-
-    tried = climbing.climb(
-        [x.starts() for x in wanted], lambda i, x: wanted[i].neighbours(x), values
-    )
-    places = [climbing.summit(x) for x in tried]
+    # Hill climbing, with all searches side by side so that every worker has something to do.
+    tried: list[dict[Place, float]] = [{} for _ in wanted]  # rho at each place
+    untried = [(i, place) for i, x in enumerate(wanted) for place in dict.fromkeys(x.starts())]
+    while untried:
+        rows = [(wanted[i], place, "correlated") for i, place in untried]
+        table = _table(study, rows, symbols, searching=True)
+        for (i, place), value in zip(untried, table.rho, strict=True):
+            tried[i][place] = value
+        places = [max(seen, key=seen.__getitem__) for seen in tried]
+        around = [(i, y) for i, x in enumerate(wanted) for y in x.neighbours(places[i])]
+        untried = [(i, place) for i, place in around if place not in tried[i]]
     rows = [(x, place, name) for x, place in zip(wanted, places, strict=True) for name in RECEIVERS]
-    chosen = _table(study, rows, symbols, SEARCHED).rho.to_numpy().reshape(len(wanted), -1)
+    chosen = _table(study, rows, symbols, searching=True).rho.to_numpy().reshape(len(wanted), -1)
     return [
         Best(x, place, list(RECEIVERS)[rho.argmax()], not all(seen[y] for y in x.neighbours(place)))
         for x, place, seen, rho in zip(wanted, places, tried, chosen, strict=True)
@@ -178,12 +208,12 @@ def bounded(study: Study, found: Sequence[Best], symbols: int) -> list[Best]:
     """
     others = []
     for (labels, link, scheme), place, *_ in found:
-        if scheme == "nfdm" and Units(link).s < 0:
+        if scheme == "nfdm" and nl.Units(link).s < 0:
             link = varied(link, "transceiver", mapping="b", constellation="rings")
             search = Search(labels | {"variant": "NFDM, b-modulation"}, link, scheme)
             lengths = along(place, (0, 0, 1, 0), (-1, 0, 1))
             places = [y for x in lengths for y in along(x, (1, 0, 0, 0), range(-4, 1))]
-            rho = _table(study, [(search, x, "correlated") for x in places], symbols, SCORED).rho
+            rho = _table(study, [(search, x, "correlated") for x in places], symbols).rho
             if rho.any():
                 others.append(Best(search, places[rho.argmax()], "correlated", True))
     return others
@@ -191,7 +221,7 @@ def bounded(study: Study, found: Sequence[Best], symbols: int) -> list[Best]:
 
 def scored(study: Study, found: Sequence[Best], symbols: int) -> pd.DataFrame:
     """The best points on fresh trials, since the luck that chose them would flatter them."""
-    table = _table(study, [x[:3] for x in found], symbols, SCORED)
+    table = _table(study, [x[:3] for x in found], symbols)
     return table.drop(columns="fault").assign(blocked=[x.blocked for x in found])
 
 
@@ -204,14 +234,14 @@ def slices(study: Study, found: Sequence[Best], reach: int, symbols: int) -> pd.
             counts = range(-reach, reach * (2 if knob == "guard_ns" else 1) + 1)
             rows += [(x.search, there, x.receiver) for there in along(x.place, step, counts)]
             knobs += [knob] * (len(rows) - len(knobs))
-    table = _table(study, rows, symbols, SCORED).assign(knob=knobs)
+    table = _table(study, rows, symbols).assign(knob=knobs)
     return table[table.fault == ""].drop(columns="fault")
 
 
 def receivers(study: Study, found: Sequence[Best], symbols: int) -> pd.DataFrame:
     """Each receiver at the best points."""
     rows = [(x.search, x.place, name) for x in found for name in RECEIVERS]
-    return _table(study, rows, symbols, SCORED).drop(columns="fault")
+    return _table(study, rows, symbols).drop(columns="fault")
 
 
 def convergence(study: Study, found: Sequence[Best], symbols: int) -> pd.DataFrame:
@@ -220,11 +250,11 @@ def convergence(study: Study, found: Sequence[Best], symbols: int) -> pd.DataFra
         f"{x} x 2": {x: 2} for x in ("window", "samples", "steps")
     }
     cases = [(x, name) for x in found for name in finer]
-    points = [
-        replace(x.search.point(x.place, x.receiver), numerics=Numerics(**finer[name]))
+    settings = [
+        x.search.setting(x.place, x.receiver)._replace(numerics=nl.Numerics(**finer[name]))
         for x, name in cases
     ]
-    table = streams.measure(points, symbols, (study.seed, SCORED), study.runner)
+    table = _measure(study, settings, symbols, study.seed)
     table.insert(0, "variant", [x.search.labels["variant"] for x, _ in cases])
     table.insert(1, "refinement", [name for _, name in cases])
     first = table.groupby("variant").air_bits.transform("first")

@@ -6,19 +6,18 @@ from dataclasses import asdict, replace
 import numpy as np
 import pandas as pd
 
-from nfdmlib.experiments.study import COMPARED, Curve, Study
-from nfdmlib.files import bundle
-from nfdmlib.link import power
-from nfdmlib.link.numerics import Numerics
-from nfdmlib.link.scenario import Scenario
+import nfdmlib as nl
+from nfdmlib.experiments import bundle
+from nfdmlib.experiments.study import COMPARED, Curve, Study, five_digits
 
 CONVERGED_BITS = 0.05
+# Each scales the very grids that Fig. 5 runs on, which are those that the noise chose.
 REFINEMENTS = {
-    "none": Numerics(),
-    "window x 2": Numerics(window=2),
-    "samples x 2": Numerics(samples=2),
-    "steps x 2": Numerics(steps=2),
-    "noise points x 2": Numerics(noise_points=2),
+    "none": nl.Numerics(follow_noise=True),
+    "window x 2": nl.Numerics(follow_noise=True, window=2),
+    "samples x 2": nl.Numerics(follow_noise=True, samples=2),
+    "steps x 2": nl.Numerics(follow_noise=True, steps=2),
+    "noise points x 2": nl.Numerics(follow_noise=True, noise_points=2),
 }
 SAME_NOISE = ("none", "samples x 2", "steps x 2")
 
@@ -45,7 +44,7 @@ def air_curves(study: Study, radii: Sequence[float], trials: int) -> pd.DataFram
     return study.sweep([Curve({}, study.scenario, x, scaled, trials) for x in COMPARED])
 
 
-def _doubled(scenario: Scenario) -> Scenario:
+def _doubled(scenario: nl.Scenario) -> nl.Scenario:
     return replace(scenario, rings=min(2 * scenario.rings, 256))
 
 
@@ -66,7 +65,7 @@ def choose_rings(
     rival = Curve({}, _doubled(study.scenario), "wdm", [peak.peak_radius], peak.trials)
     finer = pd.concat([finer_rings(study, radii, peak.trials), study.sweep([rival])])
     keys = ["scheme", "peak_radius"]
-    chosen = curves.assign(peak_radius=curves.peak_radius.map(power.rounded)).set_index(keys)
+    chosen = curves.assign(peak_radius=curves.peak_radius.map(five_digits)).set_index(keys)
     chosen, finer = (x[~x.index.duplicated()] for x in (chosen, finer.set_index(keys)))
     before = chosen.loc[finer.index]
     gain = finer.air_bits - before.air_bits

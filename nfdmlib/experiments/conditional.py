@@ -2,34 +2,51 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from nfdmlib.experiments.study import COMPARED, Study
-from nfdmlib.files import bundle
-from nfdmlib.link import power
-from nfdmlib.montecarlo import curves, runs
-from nfdmlib.montecarlo.trials import Point
-from nfdmlib.rates import entropy
+import nfdmlib as nl
+from nfdmlib.experiments import bundle, entropy
+from nfdmlib.experiments.study import BURSTS_AT_ONCE, Study
 
-PROBE = 0.2  # the symbol of Fig. 8(a)
+FIG8_SYMBOL = 0.2  # the symbol of Fig. 8(a)
 BINS = 16
 
 
-def _received(study: Study, points: list[Point], trials: int) -> list[np.ndarray]:
-    found = runs.collect([(point, trials) for point in points], study.seed, study.runner)
-    middle = study.scenario.symbols // 2  # of the first polarisation
-    return [run["received"].reshape(trials, -1)[:, middle] for run in found]
+def _repeated_symbol(
+    rng: np.random.Generator, scenario: nl.Scenario, case: tuple[str, float, float]
+) -> dict[str, np.ndarray]:
+    """16 bursts in which the centre user sends one symbol, and its neighbours random ones.
+
+    case: the scheme, the constellation's peak radius, and that symbol.
+    """
+    scheme, radius, symbol = case
+    link = nl.Link(scenario, scheme, radius, numerics=nl.Numerics(follow_noise=True))
+    x = link.draw(BURSTS_AT_ONCE, rng)
+    x[:, link.centre] = symbol
+    # These are Fig. 5's grids, which its control bursts have checked.
+    B = link.channel(link.transmit(x, check=False), rng, check=False)
+    y = link.receive(B, check=False).reshape(len(x), -1)
+    return {"received": y[:, scenario.symbols // 2]}  # the middle one of the first polarisation
+
+
+def _received(study: Study, cases: list[tuple[str, float, float]], trials: int) -> list[np.ndarray]:
+    """So many received copies of each case's symbol."""
+    grid: dict[str, Any] = {"scenario": [study.scenario], "case": cases}
+    repeats = math.ceil(trials / BURSTS_AT_ONCE)
+    table = nl.sweep(_repeated_symbol, grid, repeats=repeats, **study.run_options)
+    return [y[:trials] for y in table.received]
 
 
 def entropies(study: Study, air_curves: pd.DataFrame, trials: int) -> pd.DataFrame:
     """At each point of Fig. 5: h(ŝ | s = 0.2) in bits, and the mean rotation of ŝ."""
     table = air_curves[["scheme", "peak_radius", "power_dbm"]]
     pairs = zip(table.scheme, table.peak_radius, strict=True)
-    points = [Point(study.scenario, x, b, centre=PROBE * study.scale) for x, b in pairs]
+    cases = [(scheme, radius, FIG8_SYMBOL * study.scale) for scheme, radius in pairs]
     rows = []
-    for z in _received(study, points, trials):
+    for z in _received(study, cases, trials):
         turned = z / z.mean()
         rotation = abs(np.angle(z.mean())), turned.imag.std(ddof=1) / np.sqrt(trials)
         rows.append((*entropy.differential_entropy(z), *rotation))
@@ -44,18 +61,17 @@ def entropies(study: Study, air_curves: pd.DataFrame, trials: int) -> pd.DataFra
 
 def clouds(study: Study, radius: float, trials: int) -> pd.DataFrame:
     """ŝ for the paper's four symbols per scheme: NFDM at `radius`, and WDM at the same power."""
-    b = radius * study.scale
-    target = study.scenario, "wdm", power.launch(study.scenario, "nfdm", b)[0]
-    radii = dict(zip(COMPARED, [b, *runs.radii_for([target], study.runner)], strict=True))
+    nfdm = nl.Link(study.scenario, "nfdm", radius * study.scale)
+    wdm = nl.Link(study.scenario, "wdm", power_dbm=nfdm.power_dbm)
+    radii = {"nfdm": nfdm.peak_radius, "wdm": wdm.peak_radius}
     chosen = bundle.published("fig09")
     shares = chosen.symbol / chosen.groupby("scheme").symbol.transform("max")
-    points = [
-        Point(study.scenario, x, radii[x], centre=share * radii[x])
-        for x, share in zip(chosen.scheme, shares, strict=True)
+    cases = [
+        (x, radii[x], share * radii[x]) for x, share in zip(chosen.scheme, shares, strict=True)
     ]
     tables = [
-        pd.DataFrame({"scheme": p.scheme, "sent": p.centre, "real": z.real, "imag": z.imag})
-        for p, z in zip(points, _received(study, points, trials), strict=True)
+        pd.DataFrame({"scheme": scheme, "sent": symbol, "real": z.real, "imag": z.imag})
+        for (scheme, _, symbol), z in zip(cases, _received(study, cases, trials), strict=True)
     ]
     return pd.concat(tables, ignore_index=True)
 
@@ -66,7 +82,7 @@ def cloud_sizes(cloud: pd.DataFrame) -> pd.DataFrame:
     for (scheme, sent), x in cloud.groupby(["scheme", "sent"]):
         square = (x.real - x.real.mean()) ** 2 + (x.imag - x.imag.mean()) ** 2
         size = np.sqrt(square.mean())
-        rows.append((scheme, sent, size, size * curves.relative_stderr(square.to_numpy()) / 2))
+        rows.append((scheme, sent, size, square.sem() / (2 * size)))
     return pd.DataFrame(rows, columns=["scheme", "sent", "size", "size_stderr"])
 
 

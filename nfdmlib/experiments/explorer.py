@@ -4,17 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nfdmlib import validation
 from nfdmlib.arrays import Complex, Real, abs2, decibels
 from nfdmlib.choices import REGIMES
 from nfdmlib.experiments.interference import linear_spectrum
 from nfdmlib.experiments.study import radius_scale
 from nfdmlib.link import planning
-from nfdmlib.link.chain import Chain
+from nfdmlib.link.discretisation import Numerics
 from nfdmlib.link.fields import Field
-from nfdmlib.link.numerics import Numerics
+from nfdmlib.link.normalised_link import NormalisedLink
 from nfdmlib.link.scenario import Scenario, Transceiver
-from nfdmlib.rates import extent
-from nfdmlib.transform import checks, forward
+from nfdmlib.rates.extent import Launch
+from nfdmlib.transform import forward
 
 COARSE = Numerics(fibre_tol=0.02, transform_tol=0.03)  # enough for pictures
 STRONGEST = 1.4  # NFDM's largest radius, on Table I: near the stall, and still quick
@@ -38,29 +39,25 @@ class View(NamedTuple):
     received: Complex
 
 
-def _power_dbm(chain: Chain, q: Complex, step: float) -> float:
-    return chain.units.dbm(abs2(q).sum() * step / extent.duration(q, step).sum())
-
-
-def _view(name: str, chain: Chain, symbols: Complex, seed: int) -> View:
-    plan, units, along = planning.plan(chain, symbols[:, :2]), chain.units, []
+def _view(name: str, link: NormalisedLink, symbols: Complex, seed: int) -> View:
+    grids, units, along = planning.plan(link, symbols[:, :2]), link.units, []
 
     def watch(field: Field, z: float) -> None:
         along.append(field.samples()[0])
 
-    t, q = plan.t, chain.transmit(symbols[0], plan)
-    end = chain.channel(q, symbols[1:], plan, np.random.default_rng(seed), watch)
-    pair, lam = np.array([q[0], end[0]]), chain.modulator.grid(t.length / 2)
+    t, q = grids.t, link.transmit(symbols[0], grids)
+    end = link.channel(q, symbols[1:], grids, np.random.default_rng(seed), watch)
+    pair, lam = np.array([q[0], end[0]]), link.modulator.grid(t.length / 2)
     a, b = forward.scatter(pair, t, lam, units.s, "adaptive", 0.01)[0]
-    sent, received = symbols[0, :, chain.modulator.centre], chain.receive(end, plan)
+    sent, received = symbols[0, :, link.modulator.centre], link.receive(end, grids)
     return View(
         name,
-        _power_dbm(chain, q, t.step),
+        units.dbm(Launch.of(q, t.step).power),
         float(decibels(abs2(received - sent).sum() / abs2(sent).sum())),
         t.points * units.time_ns,
-        chain.route.marks * chain.scenario.length_km,
+        link.fibre.boundaries * link.scenario.length_km,
         abs2(np.array(along)) * units.power_mw,
-        *linear_spectrum(chain, pair, t),
+        *linear_spectrum(link, pair, t),
         lam.points,
         np.abs(b / a),
         sent.ravel(),
@@ -68,9 +65,9 @@ def _view(name: str, chain: Chain, symbols: Complex, seed: int) -> View:
     )
 
 
-def link(users: int, symbols: int, length_km: float, regime: str) -> Scenario:
+def scenario_for(users: int, symbols: int, length_km: float, regime: str) -> Scenario:
     """Table I with these settings, and few enough points to tell apart in a picture."""
-    checks.choice(regime, "regime", REGIMES)
+    validation.choice(regime, "regime", REGIMES)
     return Scenario(
         users=users,
         symbols=symbols,
@@ -86,14 +83,16 @@ def views(
     power_dbm: float, users: int, symbols: int, length_km: float, regime: str, seed: int = 0
 ) -> list[View]:
     """NFDM at `power_dbm`, or at the most it can launch, and WDM at that same power."""
-    scenario = link(users, symbols, length_km, regime)
-    nfdm, wdm = (Chain(scenario, scheme, 1.0, COARSE) for scheme in ("nfdm", "wdm"))
+    scenario = scenario_for(users, symbols, length_km, regime)
+    nfdm, wdm = (NormalisedLink(scenario, scheme, 1.0, COARSE) for scheme in ("nfdm", "wdm"))
     unit = wdm.draw(np.random.default_rng(seed), max(16 // symbols, 4))
     limit = STRONGEST * radius_scale(scenario) * 0.75  # two rings carry more energy than 32
     launch = planning.plan_launch(nfdm, limit * unit[0, :2], tail=0.03)
 
-    def launched(chain: Chain, radius: float) -> float:
-        return _power_dbm(chain, chain.transmit(radius * unit[0], launch), launch.t.step)
+    def launched(link: NormalisedLink, radius: float) -> float:
+        return link.units.dbm(
+            Launch.of(link.transmit(radius * unit[0], launch), launch.t.step).power
+        )
 
     linear = launched(wdm, 1.0)
     radius = min(10 ** ((power_dbm - linear) / 20), limit)

@@ -5,10 +5,10 @@ import pandas as pd
 
 from nfdmlib.arrays import abs2, relative_error
 from nfdmlib.experiments.accuracy import mesh
-from nfdmlib.link.fibre import Medium, propagate
+from nfdmlib.experiments.closed_forms import sech, sech_spectrum
+from nfdmlib.link.split_step import SplitStep, propagate
 from nfdmlib.transform import ablowitz_ladik as al
-from nfdmlib.transform import checks, factorisation, layer_peeling, polynomials
-from nfdmlib.transform.closed_forms import sech, sech_spectrum
+from nfdmlib.transform import factorisation, grids, layer_peeling, polynomials
 from nfdmlib.transform.discrete import discrete_spectrum
 from nfdmlib.transform.forward import nft
 from nfdmlib.transform.inverse import inft
@@ -48,7 +48,7 @@ def _appendix_a(s: int, seed: int) -> list[Check]:
 def _appendix_b(s: int) -> list[Check]:
     lam, amplitude, far = mesh(20, 512), 0.4, 300.0
     a, b = sech_spectrum(lam, amplitude, s)
-    data = factorisation.from_qhat((b / a)[None], checks.uniform(lam, "lam"), s)
+    data = factorisation.from_qhat((b / a)[None], grids.uniform(lam, "lam"), s)
     rebuilt = factorisation.factorise(data, 256 * lam.size)[0, 0, : lam.size]
     t = mesh(48, 512)
     tail = nft(sech(t, amplitude), t, [far], s).a - 1
@@ -85,7 +85,7 @@ def solitons(z: float) -> tuple[pd.DataFrame, pd.DataFrame]:
     errors = {
         "eigenvalues": relative_error(modes.eigenvalues, eigenvalues),
         "their b": relative_error(modes.b, b * np.exp(-4j * eigenvalues**2 * z)),
-        "qhat": relative_error(radiation, qhat * Medium(-1).filter(lam, z)),
+        "qhat": relative_error(radiation, qhat * SplitStep(-1).nft_filter(lam, z)),
     }
     table = pd.DataFrame({"part": list(errors), "error": list(errors.values())})
     signals = pd.DataFrame({"t": t, "sent": np.abs(sent), "received": np.abs(received)})

@@ -2,26 +2,27 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import fft
 
-from nfdmlib.arrays import Complex, abs2, decibels
-from nfdmlib.experiments import bursts
-from nfdmlib.experiments.study import Study, radius_scale
+import nfdmlib as nl
+from nfdmlib.arrays import CannotSend, Complex, abs2, decibels
+from nfdmlib.experiments.study import Study, first_values, radius_scale
 from nfdmlib.link import planning, power
-from nfdmlib.link.chain import Chain
+from nfdmlib.link.discretisation import Discretisation, Numerics, TooLarge
 from nfdmlib.link.modulation import Modulator
-from nfdmlib.link.numerics import Numerics, Plan
+from nfdmlib.link.normalised_link import NormalisedLink
 from nfdmlib.link.scenario import Scenario
-from nfdmlib.montecarlo.store import Task
 from nfdmlib.rates import extent
 from nfdmlib.rates.constellations import ring_radii
+from nfdmlib.rates.extent import Launch
 from nfdmlib.transform import factorisation
-from nfdmlib.transform.checks import Grid
-from nfdmlib.transform.jones import norm2
+from nfdmlib.transform.grids import Grid
+from nfdmlib.transform.polarisation_axis import norm2
 
 RECOVERED_DB = -45
 CANDIDATES = 64
@@ -37,33 +38,30 @@ class Example(NamedTuple):
     summary: pd.DataFrame
 
 
-def _power(q: Complex, t: Grid) -> np.ndarray:
-    return norm2(q).sum(-1) * t.step / extent.duration(q, t.step)
-
-
-def linear_spectrum(chain: Chain, q: Complex, t: Grid) -> tuple[np.ndarray, np.ndarray]:
+def linear_spectrum(link: NormalisedLink, q: Complex, t: Grid) -> tuple[np.ndarray, np.ndarray]:
     """GHz above the carrier, increasing, and the energy density of rows of q in fJ / GHz."""
-    units = chain.units
+    units = link.units
     conjugate = q.conj() if units.s > 0 else q  # of the field, whose exp(+j 2 pi f t) lies below
     density = norm2(fft.fft(conjugate) * t.step) * units.power_mw * units.time_ns**2 * 1e3
     return fft.fftshift(fft.fftfreq(t.size, t.step)) / units.time_ns, fft.fftshift(density, -1)
 
 
-def _tables(chain: Chain, plan: Plan, symbols: Complex) -> list[pd.DataFrame]:
-    t, units, modulator = plan.t, chain.units, chain.modulator
-    sent = chain.transmit(symbols[0], plan)
-    received = chain.channel(sent, symbols[1:], plan)
+def _tables(link: NormalisedLink, grids: Discretisation, symbols: Complex) -> list[pd.DataFrame]:
+    t, units, modulator = grids.t, link.units, link.modulator
+    sent = link.transmit(symbols[0], grids)
+    received = link.channel(sent, symbols[1:], grids)
     pair, slot = np.concatenate([sent, received], -2), modulator.slot(t.length)
-    lam, U = bursts.spectrum(chain, restored := chain.route.without_pmd(received, t, -1), t, 1)
-    spectra = U, modulator.modulate(symbols[0], lam), chain.equalise(restored, plan)
+    lam, restored = modulator.grid(t.length), link.fibre.without_pmd(received, t, -1)
+    U = link.equalised_spectrum(restored, t, lam, 1)
+    spectra = U, modulator.modulate(symbols[0], lam), link.equalise(restored, grids)
     U, U_sent, U_e = (x.reshape(-1, x.shape[-1])[0] for x in spectra)  # the first polarisation
     in_slot = U_sent[round((slot.start - lam.start) / lam.step) :][: slot.size]
-    f, density = linear_spectrum(chain, pair, t)
+    f, density = linear_spectrum(link, pair, t)
     (T0, T1), (W0, W1) = extent.duration(pair, t.step), extent.bandwidth(pair, t.step)
     own = symbols[0, :, modulator.centre]
-    error = decibels(abs2(chain.receive(received, plan) - own).sum() / abs2(own).sum())
+    error = decibels(abs2(link.receive(received, grids) - own).sum() / abs2(own).sum())
     summary = {
-        "power_dbm": units.dbm(_power(sent, t)[0]),
+        "power_dbm": units.dbm(Launch.of(sent, t.step).power),
         "error_db": error,
         "recovered": error < RECOVERED_DB,
     }
@@ -79,7 +77,7 @@ def _tables(chain: Chain, plan: Plan, symbols: Complex) -> list[pd.DataFrame]:
             {"lam": slot.points, "sent_real": in_slot.real, "sent_imag": in_slot.imag}
         ).assign(equalised_real=U_e.real, equalised_imag=U_e.imag),
         pd.DataFrame({"time_ns": t.points * units.time_ns, "sent_mw": mw[0], "received_mw": mw[1]}),
-        linear[np.abs(f) < 0.8 * chain.scenario.bandwidth_ghz],
+        linear[np.abs(f) < 0.8 * link.scenario.bandwidth_ghz],
         pd.DataFrame([summary]),
     ]
 
@@ -90,18 +88,20 @@ def example(study: Study, power_dbm: float | None) -> Example:
         replace(study.scenario, add_drops=0),
         study.equal_power(power_dbm, 0.0)["nfdm"],
     )
-    nfdm, wdm = (Chain(scenario, scheme, radius, Numerics()) for scheme in ("nfdm", "wdm"))
+    nfdm, wdm = (NormalisedLink(scenario, scheme, radius, Numerics()) for scheme in ("nfdm", "wdm"))
     # Bursts differ in power; take the one nearest the mean.
     drawn = nfdm.draw(np.random.default_rng(study.seed), max(CANDIDATES // scenario.symbols, 2))
     launch = planning.plan_launch(nfdm, drawn[0, :8])
-    powers = _power(nfdm.transmit(drawn[0], launch), launch.t)
+    energy, duration = Launch.of(nfdm.transmit(drawn[0], launch), launch.t.step)
+    powers = energy / duration
     mean_dbm = power.launch(scenario, "nfdm", radius)[0]
     chosen = int(np.argmin([abs(nfdm.units.dbm(x) - mean_dbm) for x in powers]))
     symbols = drawn[:, chosen : chosen + 1]
-    scaled = symbols * np.sqrt(powers[chosen] / _power(wdm.transmit(symbols[0], launch), launch.t))
+    linear = Launch.of(wdm.transmit(symbols[0], launch), launch.t.step).power
+    scaled = symbols * np.sqrt(powers[chosen] / linear)
     tables = {
-        name: _tables(chain, planning.plan(chain, x), x)
-        for name, chain, x in (("nfdm", nfdm, symbols), ("wdm", wdm, scaled))
+        name: _tables(link, planning.plan(link, x), x)
+        for name, link, x in (("nfdm", nfdm, symbols), ("wdm", wdm, scaled))
     }
     joined = (
         pd.concat(dict(zip(tables, pair, strict=True)), names=["scheme"])
@@ -124,8 +124,40 @@ def recovery(study: Study, radii: Sequence[float], symbols: int) -> pd.DataFrame
     """The noise-free error over all users of one NFDM burst of `symbols` each, by radius."""
     scenario = replace(study.scenario, symbols=symbols, add_drops=0)
     scale = radius_scale(scenario) / radius_scale(Scenario(symbols=symbols))
-    tasks = [Task(bursts.recover, (scenario, x * scale, study.seed), x**4) for x in radii]
-    rows = study.runner.rows(tasks, "recovering")
+    table = nl.sweep(
+        partial(_recover, scenario=scenario),
+        {"peak_radius": [x * scale for x in radii]},
+        summary=first_values,
+        **study.run_options,
+    )
     columns = ["peak_radius", "power_dbm", "duration_ns", "peak_u2", "error_db", "failure"]
-    table = pd.DataFrame(rows, columns=columns)
+    table = table.reindex(columns=columns)
     return table.assign(recovered=table.error_db <= RECOVERED_DB)
+
+
+def _recover(rng: np.random.Generator, peak_radius: float, scenario: Scenario) -> dict[str, Any]:
+    """One burst through the fibre, on grids made for it alone; a `failure` if it is too strong.
+
+    `peak_u2` is the largest |U|² / 2, which is log |a|², and says how many digits peeling loses.
+    """
+    link = NormalisedLink(
+        scenario, "nfdm", peak_radius, Numerics(fibre_tol=5e-4, transform_tol=1e-3)
+    )
+    symbols, modulator = link.draw(rng, 1), link.modulator
+    try:
+        grids = planning.plan(link, symbols)
+    except (CannotSend, TooLarge) as error:
+        return {"failure": str(error)}
+    x, t, lam = symbols[0], grids.t, modulator.grid(grids.t.length)
+    q = link.transmit(x, grids)
+    received = link.fibre.without_pmd(link.channel(q, symbols[1:], grids), t, -1)
+    U = link.equalised_spectrum(received, t, lam, 1)
+    back = np.stack([modulator.demodulate(U, lam, k) for k in range(scenario.users)], 1)
+    launch = Launch.of(q, t.step)
+    return {
+        "power_dbm": link.units.dbm(launch.power),
+        "duration_ns": launch.duration.mean() * link.units.time_ns,
+        "peak_u2": norm2(link.spectrum(x, lam)).max() / 2,
+        "error_db": decibels(abs2(back - x).sum() / abs2(x).sum()),
+        "failure": "",
+    }

@@ -2,19 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from nfdmlib.arrays import Real
-from nfdmlib.experiments import bursts
-from nfdmlib.experiments.study import MERITS, Curve, Study, best, radius_scale, varied
-from nfdmlib.link.scenario import Scenario
-from nfdmlib.montecarlo.store import Task
+import nfdmlib as nl
+from nfdmlib.experiments import burst_length
+from nfdmlib.experiments.study import MERITS, Curve, Study, best, first_values, radius_scale, varied
 
-MIN_BURSTS = 16
+FEWEST_TRIALS = 16
 SPLIT: dict[str, Any] = {"precompensation": 0.5}
 
 
@@ -25,7 +24,7 @@ class Reach(NamedTuple):
     high: float
     exponent: float
 
-    def radii(self, scenario: Scenario, count: int) -> Real:
+    def radii(self, scenario: nl.Scenario, count: int) -> np.ndarray:
         unit = radius_scale(scenario) * scenario.symbols**self.exponent
         return unit * np.geomspace(self.low, self.high, count)
 
@@ -73,7 +72,7 @@ def sweep(
         radii = (x.reach if study.units.s > 0 else x.focusing_reach).radii(scenario, powers)
         if past_stall and x.past_stall:
             radii = np.append(radii, x.past_stall.radii(scenario, 1))
-        trials = max(samples // max(count, 3), MIN_BURSTS)
+        trials = max(samples // max(count, 3), FEWEST_TRIALS)
         wanted.append(Curve({"variant": name, "symbols": count}, scenario, x.scheme, radii, trials))
     return study.sweep(wanted)
 
@@ -140,13 +139,11 @@ def stall(
 ) -> pd.DataFrame:
     """Duration and power of `count` launched bursts under the U map, as their energy grows."""
     plain = varied(study.scenario, "transceiver", mapping="u", precompensation=0.0)
-    cases = [(replace(plain, symbols=n), x) for n in symbols for x in strengths]
-    tasks = [
-        Task(bursts.lengthening, (s, x * radius_scale(s), study.seed, count), s.symbols * x**4)
-        for s, x in cases
-    ]
-    table = pd.DataFrame(study.runner.rows(tasks, "launching")).assign(
-        bursts=count, seed=study.seed
+    table = nl.sweep(
+        partial(burst_length.lengthening, scenario=plain, bursts=count),
+        {"symbols": symbols, "strength": strengths},
+        summary=first_values,
+        **study.run_options,
     )
-    table.insert(0, "symbols", [s.symbols for s, _ in cases])
+    table = table.drop(columns="strength").assign(bursts=count, seed=study.seed)
     return table.assign(limited_by_numerics=(table.error_db > -30) | (table.shaken_change > 1e-3))

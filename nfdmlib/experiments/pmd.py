@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+import nfdmlib as nl
 from nfdmlib.experiments import best_streams
 from nfdmlib.experiments.best_streams import Best
 from nfdmlib.experiments.study import Curve, Study, varied
-from nfdmlib.link.scenario import Scenario
 
 
 def _fibres(
-    link: Scenario, levels: Sequence[float], count: int
-) -> Iterator[tuple[dict[str, Any], Scenario]]:
+    link: nl.Scenario, levels: Sequence[float], count: int
+) -> Iterator[tuple[dict[str, Any], nl.Scenario]]:
     for pmd in levels:
         for seed in range(count if pmd else 1):
             yield {"pmd": pmd}, varied(link, "fibre", pmd_ps_sqrt_km=pmd, pmd_seed=seed)
@@ -31,7 +31,7 @@ def _averaged(table: pd.DataFrame, value: str, error: str) -> pd.DataFrame:
 
 def on_bursts(
     study: Study,
-    link: Scenario,
+    link: nl.Scenario,
     points: Sequence[tuple[str, float]],
     levels: Sequence[float],
     fibres: int,

@@ -11,12 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nfdmlib.arrays import Complex, abs2, decibels
-from nfdmlib.files import bundle
-from nfdmlib.rates.score import score
+import nfdmlib as nl
+from nfdmlib.experiments import bundle
 
-Experiment = Callable[..., dict[str, Any]]
-TRAIN = 4  # blocks, which meet each other
+Demonstration = Callable[..., dict[str, Any]]
+BLOCKS_IN_TRAIN = 4  # blocks, which meet each other
 # What is changed in the notebook's Setup to remove each cause, after those before it.
 CAUSES: dict[str, dict[str, Any]] = {
     "noise": {"noise": False},
@@ -27,44 +26,47 @@ CAUSES: dict[str, dict[str, Any]] = {
 }
 
 
-def _trains(*symbols: Complex) -> list[Complex]:
+def _trains(*symbols: np.ndarray) -> list[np.ndarray]:
     """A row for each train. A symbol whose eigenvalue was lost counts as 0."""
-    return [np.nan_to_num(x).reshape(len(x) // TRAIN, -1) for x in symbols]
+    return [np.nan_to_num(x).reshape(len(x) // BLOCKS_IN_TRAIN, -1) for x in symbols]
 
 
-def _run(experiment: Experiment, blocks: int, **settings: Any) -> dict[str, Any]:
-    if blocks % TRAIN or blocks < 2 * TRAIN:
-        raise ValueError(f"blocks must be a multiple of {TRAIN}, from {2 * TRAIN} up, not {blocks}")
+def _run(experiment: Demonstration, blocks: int, **settings: Any) -> dict[str, Any]:
+    if blocks % BLOCKS_IN_TRAIN or blocks < 2 * BLOCKS_IN_TRAIN:
+        raise ValueError(
+            f"blocks must be a multiple of {BLOCKS_IN_TRAIN}, from {2 * BLOCKS_IN_TRAIN} up, not {blocks}"
+        )
     return experiment(blocks, **settings)
 
 
-def _evm(x: Complex, y: Complex) -> dict[str, float]:
+def _evm(x: np.ndarray, y: np.ndarray) -> dict[str, float]:
     sent, received = _trains(x, y)
-    result = score(sent, received, "gaussian")  # an EVM needs no constellation
+    result = nl.score(sent, received, "gaussian")  # an EVM needs no constellation
     return {"evm": result.evm, "evm_stderr": result.evm_stderr}
 
 
 def sweep(
-    experiment: Experiment, blocks: int, name: str, values: Sequence[float], constellation: str
+    experiment: Demonstration, blocks: int, name: str, values: Sequence[float], constellation: str
 ) -> pd.DataFrame:
     """EVM and BER at each value of one argument. With no bit errors, `ber` is a 95 % limit."""
     rows = []
     for value in values:
         run = _run(experiment, blocks, **{name: value})
         sent, received = _trains(*run.get("qam", (run["x"], run["y"])))
-        bits = score(sent, received, constellation)
-        row = {name: value, "blocks": blocks, "power_dbm": decibels(1e3 * abs2(run["A"]).mean())}
+        bits = nl.score(sent, received, constellation)
+        power_dbm = 10 * np.log10(1e3 * np.mean(abs(run["A"]) ** 2))
+        row = {name: value, "blocks": blocks, "power_dbm": power_dbm}
         errors = {"ber": bits.ber, "ber_stderr": bits.ber_stderr, "bit_errors": bits.bit_errors}
         rows.append(row | _evm(run["x"], run["y"]) | errors)
     return pd.DataFrame(rows)
 
 
-def beside_nfdmlab(experiments: dict[str, Experiment], blocks: int, setup: Any) -> pd.DataFrame:
+def beside_nfdmlab(experiments: dict[str, Demonstration], blocks: int, setup: Any) -> pd.DataFrame:
     """Our EVM and theirs, with and without noise; and the median error on the same scale."""
     rows = []
     for theirs in bundle.published("nfdmlab/evm").itertuples():
         run = _run(experiments[theirs.experiment], blocks, setup=setup._replace(noise=theirs.noise))
-        median = np.nanmedian(np.abs(run["y"] - run["x"])) / np.sqrt(abs2(run["x"]).mean())
+        median = np.nanmedian(np.abs(run["y"] - run["x"])) / np.sqrt(np.mean(abs(run["x"]) ** 2))
         rows.append(
             {"experiment": theirs.experiment, "noise": theirs.noise, "blocks": blocks}
             | _evm(run["x"], run["y"])
@@ -75,12 +77,14 @@ def beside_nfdmlab(experiments: dict[str, Experiment], blocks: int, setup: Any) 
     return table.assign(gap_percent=(100 * (table.evm / table.nfdmlab_evm - 1)).round().astype(int))
 
 
-def budget(experiments: dict[str, Experiment], blocks: int, setup: Any) -> pd.DataFrame:
+def budget(experiments: dict[str, Demonstration], blocks: int, setup: Any) -> pd.DataFrame:
     """The change in the received symbols as each cause is removed, as an EVM; then the rest."""
     setups, rows = [setup], []
     for change in CAUSES.values():
         setups.append(setups[-1]._replace(**change))
-    count = max(blocks // (4 * TRAIN), 2) * TRAIN  # fewer, since long blocks on fine grids are slow
+    count = (
+        max(blocks // (4 * BLOCKS_IN_TRAIN), 2) * BLOCKS_IN_TRAIN
+    )  # fewer, since long blocks on fine grids are slow
     for name, experiment in experiments.items():
         runs = [_run(experiment, count, setup=x) for x in setups]
         x, received = runs[0]["x"], [np.nan_to_num(run["y"]) for run in runs]

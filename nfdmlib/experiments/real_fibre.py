@@ -1,31 +1,28 @@
 """Notebook 06: other dispersion, loss, third-order dispersion, add-drops and a larger system."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from nfdmlib.arrays import abs2
-from nfdmlib.experiments import focusing
-from nfdmlib.experiments.study import COMPARED, Curve, Study, radius_scale, varied
-from nfdmlib.link.numerics import Numerics
-from nfdmlib.link.scenario import Scenario
-from nfdmlib.montecarlo import curves, runs, trials
-from nfdmlib.montecarlo.store import Task
+import nfdmlib as nl
+from nfdmlib.experiments.study import BURSTS_AT_ONCE, COMPARED, Curve, Study, radius_scale, varied
 
-SPANS = {"nfdm": (0.3, 1.8), "wdm": (0.2, 0.9)}  # of the peak radius, on Table I
-FINE = Numerics(samples=2, steps=2, transform_tol=1e-5)
+RADIUS_RANGES = {"nfdm": (0.3, 1.8), "wdm": (0.2, 0.9)}  # of the peak radius, on Table I
+FINE = nl.Numerics(samples=2, steps=2, transform_tol=1e-5)
 FAINT = 1e-3  # a noise this much weaker creates no solitons, and shows the linear response
 
 
-def _lumped(scenario: Scenario, span_km: float, noise_figure_db: float) -> Scenario:
+def _lumped(scenario: nl.Scenario, span_km: float, noise_figure_db: float) -> nl.Scenario:
     return varied(scenario, "amplifiers", span_km=span_km, noise_figure_db=noise_figure_db)
 
 
 def fibres(
     study: Study, span_km: float, noise_figure_db: float, beta3_ps3_km: float
-) -> dict[str, Scenario]:
+) -> dict[str, nl.Scenario]:
     """The study's link with one change at a time, and then with those of standard fibre at once."""
     base = study.scenario
     lumped = _lumped(base, span_km, noise_figure_db)
@@ -41,7 +38,7 @@ def fibres(
     }
 
 
-def sweep(study: Study, cases: dict[str, Scenario], powers: int, count: int) -> pd.DataFrame:
+def sweep(study: Study, cases: dict[str, nl.Scenario], powers: int, count: int) -> pd.DataFrame:
     """Both schemes on each link, at `powers` radii."""
     return study.sweep(
         [
@@ -49,7 +46,7 @@ def sweep(study: Study, cases: dict[str, Scenario], powers: int, count: int) -> 
                 {"case": name},
                 x,
                 scheme,
-                radius_scale(x) * np.geomspace(*SPANS[scheme], powers),
+                radius_scale(x) * np.geomspace(*RADIUS_RANGES[scheme], powers),
                 count,
             )
             for name, x in cases.items()
@@ -104,7 +101,7 @@ def large(
 
 
 def focusing_drop(
-    study: Study, scenario: Scenario, radii: Sequence[float], count: int
+    study: Study, scenario: nl.Scenario, radii: Sequence[float], count: int
 ) -> pd.DataFrame:
     """NFDM's rate and distortion: as is, on finer grids, in faint noise and without solitons."""
     scaled = radius_scale(scenario) * np.array(radii)
@@ -112,63 +109,70 @@ def focusing_drop(
         scenario, "amplifiers", span_km=None, n_sp=max(FAINT * scenario.amplifiers.n_sp, 0.001)
     )
     cases = {
-        "as it is": (scenario, Numerics()),
+        "as it is": (scenario, None),
         "finer grids": (scenario, FINE),
-        "faint noise": (faint, Numerics(fibre_tol=5e-4, transform_tol=1e-4)),
+        "faint noise": (faint, nl.Numerics(fibre_tol=5e-4, transform_tol=1e-4)),
     }
     table = study.sweep(
         [
-            Curve({"case": name}, x, "nfdm", scaled, count, numerics, name == "as it is")
+            Curve({"case": name}, x, "nfdm", scaled, count, numerics)
             for name, (x, numerics) in cases.items()
         ]
     )
     plain = table[table.case == "as it is"]
-    extra = [
-        _without_solitons(study, trials.Point(scenario, "nfdm", b), count)
-        for b in plain.peak_radius
-    ]
-    found = pd.DataFrame(extra, plain.index)
+    found = nl.sweep(
+        _with_solitons_counted,
+        {"scenario": [scenario], "radius": plain.peak_radius},
+        repeats=math.ceil(count / BURSTS_AT_ONCE),
+        summary=partial(_without_solitons, scenario, count),
+        **study.run_options,
+    )
+    found = found.drop(columns=["scenario", "radius"]).set_index(plain.index)
     shares = found[["soliton_share", "soliton_share_stderr"]]
-    same = plain[
-        [
-            "scheme",
-            "peak_radius",
-            "power_dbm",
-            "numerical_error_db",
-            "noise_db",
-            "limited_by_numerics",
-            "seed",
-        ]
-    ]
-    free = same.join(found.drop(columns=shares.columns)).assign(case="bursts without solitons")
-    return pd.concat([table.join(shares), free.dropna(subset="air_bits")], ignore_index=True)
+    same = "scheme peak_radius power_dbm numerical_error_db noise_db limited_by_numerics seed"
+    free = plain[same.split()].join(found.drop(columns=shares.columns))
+    free = free.assign(case="bursts without solitons").dropna(subset="air_bits")
+    return pd.concat([table.join(shares), free], ignore_index=True)
 
 
-def _without_solitons(study: Study, point: trials.Point, count: int) -> dict[str, float]:
-    (run,) = runs.collect([(point, count)], study.seed, study.runner)
-    tasks = [
-        Task(focusing.count_solitons, (*run["planned"], study.seed, k))
-        for k in range(-(-count // trials.BATCH))
-    ]
-    free = (
-        np.concatenate([x["solitons"] for x in study.runner.run(tasks, "counting solitons")])[
-            :count
-        ]
-        == 0
-    )
+def _with_solitons_counted(
+    rng: np.random.Generator, scenario: nl.Scenario, radius: float
+) -> dict[str, np.ndarray]:
+    """16 NFDM bursts, with the number of solitons that the noise has created in each.
+
+    By the argument principle, that is how often a(lambda) winds round 0 along the real axis.
+    """
+    link = nl.Link(scenario, "nfdm", radius, numerics=nl.Numerics(follow_noise=True))
+    x = link.draw(BURSTS_AT_ONCE, rng)
+    B = link.channel(link.transmit(x, check=False), rng, check=False)
+    q, t = link.units.to_normalised(B, link.t)
+    # All that the samples hold, finely: a new soliton's zero lies just above the axis.
+    lam = np.pi / (t[1] - t[0]) * np.linspace(-0.5, 0.5, 32 * t.size)
+    a = nl.nft(q, t, lam, -1, polarisations=scenario.polarisations, tol=1e-3, check=False).a
+    turns = np.angle(np.roll(a, -1, -1) / a).sum(-1) / (2 * np.pi)
+    y = link.receive(B, check=False)
+    return {"sent": x[:, link.centre], "received": y, "solitons": turns.round()}
+
+
+def _without_solitons(
+    scenario: nl.Scenario, count: int, sent: np.ndarray, received: np.ndarray, solitons: np.ndarray
+) -> dict[str, float]:
+    """The share of the first `count` bursts with a soliton, and how the others were received.
+
+    Their rate is the memoryless receiver's. It is NaN if under 16 bursts are left.
+    """
+    free = solitons[:count] == 0
     share = 1 - free.mean()
-    row = {
-        "soliton_share": share,
-        "soliton_share_stderr": np.sqrt(share * (1 - share) / count),
-        "air_bits": np.nan,
+    row = {"soliton_share": share, "soliton_share_stderr": np.sqrt(share * (1 - share) / count)}
+    if free.sum() < BURSTS_AT_ONCE:
+        return row | {"air_bits": np.nan}
+    x, y = sent[:count][free], received[:count][free]
+    result = nl.score(x, y, scenario.transceiver.constellation)
+    distortion = (abs(y - x) ** 2).reshape(len(x), -1).mean(-1) / nl.Units(scenario).noise_density
+    return row | {
+        "air_bits": result.air_bits,
+        "air_stderr_bits": result.air_stderr_bits,
+        "trials": len(x),
+        "distortion_n0": distortion.mean(),
+        "distortion_stderr_n0": distortion.std(ddof=1) / np.sqrt(len(x)),
     }
-    if free.sum() < trials.BATCH:
-        return row
-    sent, received = run["sent"][free], run["received"][free]
-    distortion = (
-        abs2(received - sent).reshape(len(sent), -1).mean(-1) / point.chain().units.noise_density
-    )
-    (rate,) = study.runner.rows([curves.rate_task(point, sent, received)], "estimating")
-    row |= {"trials": free.sum(), "distortion_n0": distortion.mean()}
-    row["distortion_stderr_n0"] = distortion.mean() * curves.relative_stderr(distortion)
-    return row | rate

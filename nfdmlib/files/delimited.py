@@ -8,12 +8,12 @@ from itertools import islice
 import numpy as np
 
 from nfdmlib.arrays import warn
-from nfdmlib.files import cells, layout
+from nfdmlib.files import layout
 from nfdmlib.files.export import HEADERS
 from nfdmlib.files.layout import Layout, Line
 from nfdmlib.files.table import Column, Table, role_of
 
-BLOCK = 2**18  # characters
+BLOCK_CHARACTERS = 2**18  # characters
 # Two whole numbers that only a decimal comma explains: 0,05 or -0,5 or 3,2e-4.
 _SPLIT_NUMBER = re.compile(r"^ *(?:-0,\d|-?\d+,(?:0\d|\d+[eE]))", re.MULTILINE)
 
@@ -30,7 +30,7 @@ def _blocks(content: str) -> Iterator[Line]:
     """Whole lines, many at a time, with the number of the first."""
     start, number = 0, 1
     while start < len(content):
-        stop = content.find("\n", start + BLOCK) + 1 or len(content)
+        stop = content.find("\n", start + BLOCK_CHARACTERS) + 1 or len(content)
         yield number, content[start:stop]
         start, number = stop, number + content.count("\n", start, stop)
 
@@ -74,7 +74,7 @@ class _Rows:
         for place in places:
             cell, fault = row[place], ""
             try:
-                value = cells.number(cell)
+                value = layout.parse_number(cell)
             except ValueError:
                 value, fault = 0, "not a number"
             if value - value != 0:
@@ -104,9 +104,9 @@ def _read_rows(content: str, found: Layout) -> _Rows:
         if start > rows.first and not padding and rows.add_plain(start, block):
             continue
         for number, line in _lines(block, start):
-            if number < rows.first or cells.is_comment(line):
+            if number < rows.first or layout.is_comment(line):
                 continue
-            row = cells.split(line, found.shape.delimiter)
+            row = layout.split(line, found.shape.delimiter)
             if len(row) == 1 and _is_padding(line, found):
                 padding.append((number, row))
             else:

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.io import savemat
 
+from nfdmlib import validation
 from nfdmlib.files.text import MAX_WAVEFORM_BYTES
 from nfdmlib.files.writing import FORMAT, write_atomically
-from nfdmlib.transform import checks, jones
+from nfdmlib.transform import grids, polarisation_axis
 
 # By these the reader knows that the times are exact, and leaves them as they are.
 HEADERS = (
@@ -38,13 +39,13 @@ def write_waveform(
         carrier, and for most modulators above it. Without this, a burst that one of those sends
         meets the opposite dispersion. Read such a file back with `conjugate=True`.
     """
-    checks.true_or_false(conjugate, "conjugate")
-    file, grid = Path(path), checks.uniform(t, "t")
-    times, (rows, batch) = np.asarray(t, float), checks.signals(q, "q", grid, "t", polarisations)
+    validation.true_or_false(conjugate, "conjugate")
+    file, grid = Path(path), grids.uniform(t, "t")
+    times, (rows, batch) = np.asarray(t, float), grids.signals(q, "q", grid, "t", polarisations)
     if batch:
         two = ", or pass polarisations=2" * (batch[-1] == 2 and polarisations == 1)
         raise ValueError(f"q has shape {np.shape(q)}; write one burst at a time, such as q[0]{two}")
-    samples = jones.shaped(rows.conj() if conjugate else rows, ())
+    samples = polarisation_axis.shaped(rows.conj() if conjugate else rows, ())
     buffer, kind = io.BytesIO(), file.suffix.lower()
     if kind == ".csv":
         parts = [part.tolist() for x in np.atleast_2d(samples) for part in (x.real, x.imag)]

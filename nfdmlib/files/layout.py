@@ -1,16 +1,16 @@
 """Where the samples stand in a text file: under which titles, and in which cells of a row."""
 
+import csv
 import re
 from collections import Counter
 from collections.abc import Iterable
 from itertools import pairwise
 from typing import NamedTuple
 
-from nfdmlib.files import clocks
-from nfdmlib.files.cells import DELIMITERS, is_comment, is_number, number, split
-from nfdmlib.files.clocks import Clock
-from nfdmlib.files.table import role_of
+from nfdmlib.files import time_axis
+from nfdmlib.files.table import Clock, role_of
 
+DELIMITERS = (";", "\t", ",", "|", " ")
 Line = tuple[int, str]  # with its number
 HEAD_LINES = 1200  # from which the layout is judged
 # What stands in for a number in a damaged sample, as opposed to the words of a title or a remark.
@@ -20,7 +20,7 @@ _MANGLED = re.compile(rf"{_PLACEHOLDER}|[-+(]?[\d.][^:/]*", re.IGNORECASE)
 _REMARK = re.compile(r"remark|comment|note|label|status|flag|marker|event|=", re.IGNORECASE)
 
 
-class Shape(NamedTuple):
+class RowShape(NamedTuple):
     """places: the cells that hold numbers. labelled: text stands before them. plain: no other."""
 
     delimiter: str
@@ -44,7 +44,7 @@ class Shape(NamedTuple):
 class Layout(NamedTuple):
     """first: the first sample's line. The rest is as in `Table` and `Column`."""
 
-    shape: Shape
+    shape: RowShape
     first: Line
     names: list[str]
     clock: Clock | None
@@ -53,28 +53,28 @@ class Layout(NamedTuple):
     short_row: str
 
 
-def _shape(line: str, delimiters: Iterable[str] = DELIMITERS) -> Shape:
+def _shape(line: str, delimiters: Iterable[str] = DELIMITERS) -> RowShape:
     found = []
     for delimiter in delimiters:
         cells = split(line, delimiter)
         numeric = [*map(is_number, cells), False]
         places = [i for i in range(len(cells)) if numeric[i]]
         if len(places) == len(cells) > 1:
-            return Shape(delimiter, tuple(places), False, True)
+            return RowShape(delimiter, tuple(places), False, True)
         if delimiter in line.strip(" "):
             # Tektronix puts a setting and its value to the left of the samples.
             beside = [i for i in places[:-1] if i and cells[i - 1] and not numeric[i - 1]]
             places = [i for i in places if i not in beside or numeric[i + 1]]
             labelled = bool(places) and any(cells[: places[0]])
-            found.append(Shape(delimiter, tuple(places), labelled, len(places) == len(cells)))
+            found.append(RowShape(delimiter, tuple(places), labelled, len(places) == len(cells)))
     if is_number(line.strip(' "')):
-        return Shape(",", (0,), False, True)
+        return RowShape(",", (0,), False, True)
     # The first, not the richest: decimal commas would make a split at commas look better.
     found = [x for x in found if x.places]
-    return found[0] if found else Shape(",", (), False, False)
+    return found[0] if found else RowShape(",", (), False, False)
 
 
-def _usual_shape(head: list[Line]) -> Shape:
+def _usual_shape(head: list[Line]) -> RowShape:
     tabbed = _shape(head[-1][1], "\t") if head else None
     if tabbed and min(tabbed.places, default=0) > 1:  # its tabs may be empty cells, or just space
         beside = tabbed._replace(labelled=True)
@@ -90,7 +90,7 @@ def _usual_shape(head: list[Line]) -> Shape:
     return votes.most_common(1)[0][0]
 
 
-def _first_row(head: list[Line], shape: Shape) -> int:
+def _first_row(head: list[Line], shape: RowShape) -> int:
     fitting = [shape.fits(line) for _, line in head]
     widths = [len(split(line, shape.delimiter)) for _, line in head]
     if not any(fitting):
@@ -103,7 +103,7 @@ def _first_row(head: list[Line], shape: Shape) -> int:
     return first
 
 
-def _is_damaged_sample(line: str, shape: Shape) -> bool:
+def _is_damaged_sample(line: str, shape: RowShape) -> bool:
     """Whether the last title is rather the first sample, which must not be lost unseen."""
     cells, width = split(line, shape.delimiter), len(shape.places)
     if shape.places[0]:
@@ -122,18 +122,18 @@ def _start_and_increment(header: list[list[str]]) -> Clock | None:
     for names, values in pairwise(header):
         named = [x.lower() for x in names[-2:]] == ["start", "increment"]
         if named and len(values) == len(names) and all(map(is_number, values[-2:])):
-            start, step = (number(x).real for x in values[-2:])
-            return clocks.stated({"t0": start, "Increment": step})
+            start, step = (parse_number(x).real for x in values[-2:])
+            return time_axis.stated_clock({"t0": start, "Increment": step})
     return None
 
 
 def _rises(cells: list[str]) -> bool:
     return all(map(is_number, cells)) and all(
-        number(a).real < number(b).real for a, b in pairwise(cells)
+        parse_number(a).real < parse_number(b).real for a, b in pairwise(cells)
     )
 
 
-def _doubt(names: list[str], rows: list[list[str]], shape: Shape) -> str:
+def _doubt(names: list[str], rows: list[list[str]], shape: RowShape) -> str:
     """Why a column without numbers may be a lost part of the signal, and not a remark."""
     beside = shape.places[0] > 1 or len(shape.places) > 3  # settings, and spaces between channels
     for i in sorted({*range(max(len(names), len(rows[-1])))} - {*shape.places}):
@@ -150,7 +150,7 @@ def _doubt(names: list[str], rows: list[list[str]], shape: Shape) -> str:
     return ""
 
 
-def _names(header: list[list[str]], titles: list[Line], shape: Shape, ragged: bool) -> list[str]:
+def _names(header: list[list[str]], titles: list[Line], shape: RowShape, ragged: bool) -> list[str]:
     """Of each cell of a row. ragged: rows go on past their numbers, so the header may too."""
     width, delimiter = shape.places[-1] + 1, shape.delimiter
     if header and ragged and len(header[-1]) > width:
@@ -179,7 +179,9 @@ def find(head: list[Line]) -> Layout:
     # Oscilloscopes put a row of units under the names.
     header = [split(line.lstrip("#% "), delimiter) for _, line in titles[-2:]]
     if not _rises([x[0] for x in rows[:50] if x]):  # then a stated clock matters, and is no name
-        header = [x for x in header if not (x[1:] and clocks.is_setting(x[0]) and is_number(x[1]))]
+        header = [
+            x for x in header if not (x[1:] and time_axis.is_setting(x[0]) and is_number(x[1]))
+        ]
     ragged = any(len(x) > shape.places[-1] + 1 for x in rows)
     ragged |= delimiter != " " and row.rstrip(" ").endswith(delimiter)
     if clock := _start_and_increment(header):
@@ -193,8 +195,49 @@ def find(head: list[Line]) -> Layout:
         shape,
         head[first],
         [names[i] for i in shape.places] if names else [],
-        clock or clocks.stated(clocks.settings_in(settings, delimiter)),
+        clock or time_axis.stated_clock(time_axis.settings_in(settings, delimiter)),
         bool(clock) and ragged,
         _doubt(names, rows, shape),
         f"line {titles[-1][0]} lacks a value; correct or remove it" if short else "",
     )
+
+
+_DECIMAL_COMMA = re.compile(r",(?=\d)")
+_SPACED_SIGN = re.compile(r"(?<=[\d.]) *([+-]) *(?=[\d.+-])")
+
+
+def parse_number(cell: str) -> complex:
+    try:
+        if "_" in cell or len(cell) == 1:
+            return float(cell.replace("_", "?"))  # Python would take 1_0 for 10, and j for 1j
+        return complex(cell)
+    except ValueError:
+        cell = cell.replace("∞", "inf")  # a clipped sample
+        cell = _SPACED_SIGN.sub(r"\1", _DECIMAL_COMMA.sub(".", cell)).replace("+-", "-")
+        return complex(re.sub(r"(?<=[\d.]) ?\*?[iI](?=\)?$)", "j", cell.replace("_", "?")) + " ")
+
+
+def is_number(cell: str) -> bool:
+    try:
+        parse_number(cell)
+    except ValueError:
+        return False
+    return cell not in "jJ"
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    """The cells, without the empty ones at the end."""
+    if '"' in line:
+        cells = next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
+    elif delimiter == " ":
+        cells = re.sub(r" +([+-]) +", r"\1", line).split()
+    else:
+        cells = line.split(delimiter)
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def is_comment(line: str) -> bool:
+    return line.lstrip().startswith(("#", "%"))

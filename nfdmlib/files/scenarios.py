@@ -8,10 +8,10 @@ from typing import Any
 
 from nfdmlib.files import text
 from nfdmlib.link.scenario import Scenario
-from nfdmlib.link.settings import nearest
+from nfdmlib.validation import nearest_name
 
-FORMAT = 1
-MAX_BYTES = 2**20
+SCENARIO_FORMAT = 1
+MAX_SCENARIO_BYTES = 2**20
 _GROUPS: dict[str, Any] = {
     f.name: type(f.default) for f in fields(Scenario) if is_dataclass(f.default)
 }
@@ -22,7 +22,7 @@ _KEYS += [f"{group}.{f.name}" for group, kind in _GROUPS.items() for f in fields
 def read_scenario(path: str | os.PathLike[str]) -> Scenario:
     """The scenario in a TOML file. A key that is left out keeps its value from Table I."""
     file = Path(path)
-    text.require_file(file, MAX_BYTES)
+    text.require_file(file, MAX_SCENARIO_BYTES)
     try:
         return scenario_from(_parse(text.decode(file.read_bytes())))
     except ValueError as error:
@@ -42,9 +42,9 @@ def _parse(content: str) -> dict[str, Any]:
 def scenario_from(settings: dict[str, Any]) -> Scenario:
     """The scenario with these settings, nested as in a file."""
     table = dict(settings)
-    if (version := table.pop("format", FORMAT)) != FORMAT:
+    if (version := table.pop("format", SCENARIO_FORMAT)) != SCENARIO_FORMAT:
         raise ValueError(
-            f"format = {version!r} is unknown here, where it is {FORMAT}; update nfdmlib"
+            f"format = {version!r} is unknown here, where it is {SCENARIO_FORMAT}; update nfdmlib"
         )
     for key, value in table.items():
         _require_known(key if "." not in key else f'"{key}"')
@@ -61,7 +61,7 @@ def _require_known(key: str) -> None:
     if key in _KEYS:
         return
     homes = {name: group for group, _, name in (known.rpartition(".") for known in _KEYS)}
-    name = nearest(key.rpartition(".")[2], homes)
+    name = nearest_name(key.rpartition(".")[2], homes)
     place = f"under [{homes[name]}]" if homes[name] else "above the first [table]"
     hint = f"[{name}]" if name in _GROUPS else f"{name}, {place}"
-    raise ValueError(f"unknown key {key!r}; the nearest valid name is {hint}")
+    raise ValueError(f"unknown key {key!r}; the nearest_name valid name is {hint}")

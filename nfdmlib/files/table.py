@@ -4,9 +4,10 @@ import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
-from nfdmlib.files.clocks import Clock
+from nfdmlib.arrays import Real
 
 _WORDS = {  # the first role that a name's words match is its role
     "imaginary": {"im", "imag", "imaginary", "quadrature"},
@@ -25,6 +26,15 @@ USE_COLUMNS = "columns=[...] (--columns)"
 USE_VARIABLE = "variable=... (--variable)"
 USE_TWO = "polarisations=2 (--polarisations 2)"
 USE_RATE = "sample_rate=... (--sample-rate)"
+
+
+class Clock(NamedTuple):
+    """Times `start + step * k`, in `unit` if that is known; `source` names the setting."""
+
+    start: float
+    step: float
+    unit: str
+    source: str
 
 
 class Column(NamedTuple):
@@ -80,3 +90,7 @@ def matches(typed: str, names: Sequence[str]) -> list[int]:
 def listing(items: Sequence[str], most: int = 12) -> str:
     more = f" and {len(items) - most} more" if len(items) > most else ""
     return ", ".join(items[:most]) + more
+
+
+def real(column: Column) -> Real:
+    return np.asarray(column.values.real, float)

@@ -6,10 +6,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from nfdmlib.files import clocks
-from nfdmlib.files.clocks import Clock
+from nfdmlib.files import time_axis
 from nfdmlib.files.export import MARK
-from nfdmlib.files.table import USE_COLUMNS, USE_VARIABLE, Column, Table, listing, matches, role_of
+from nfdmlib.files.table import (
+    USE_COLUMNS,
+    USE_VARIABLE,
+    Clock,
+    Column,
+    Table,
+    listing,
+    matches,
+    role_of,
+)
 
 MAX_COLUMNS = 4096
 
@@ -50,7 +58,7 @@ def _arrays(struct: dict[str, Any], parent: str = "") -> dict[str, Array]:
     """The numeric arrays, each under the shortest name that is still free."""
     numeric = {name: np.asarray(x) for name, x in struct.items() if _is_numeric(x)}
     settings = {name: float(x.real.item()) for name, x in numeric.items() if x.size == 1}
-    clock = clocks.stated(settings)
+    clock = time_axis.stated_clock(settings)
     # Keysight saves a struct for each channel: one vector of codes, and its scales.
     is_channel = "XInc" in settings and sum(x.size > 1 for x in numeric.values()) == 1
     found: dict[str, Array] = {}

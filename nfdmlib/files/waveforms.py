@@ -1,19 +1,75 @@
-"""A user's waveform, from one file or from several that hold a channel each."""
+"""A waveform as it was read, and joining those of files that hold a part each."""
 
 import os
 from collections.abc import Sequence
 from numbers import Integral
 from numbers import Real as RealNumber
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from nfdmlib.arrays import Complex, Real
-from nfdmlib.files import axis, binary, choosing, delimited, joining, text, variables
-from nfdmlib.files.choosing import Key
-from nfdmlib.files.joining import Waveform
+from nfdmlib.files import binary, delimited, text, time_axis, variables
+from nfdmlib.files.columns import Key, choose
 from nfdmlib.files.table import USE_COLUMNS, USE_TWO, Table
-from nfdmlib.transform.checks import MAX_SAMPLES, one_or_two, true_or_false
+from nfdmlib.transform.grids import MAX_SAMPLES
+from nfdmlib.validation import one_or_two, true_or_false
+
+
+class Waveform(NamedTuple):
+    """time_label: may hold the unit. sources: in words, where t and each channel lay."""
+
+    t: Real
+    q: Complex
+    time_label: str
+    sources: dict[str, str]
+
+    def __str__(self) -> str:
+        unit = f" {time_axis.unit_in(self.time_label) or ''}".rstrip()
+        lines = [f"{self.t.size} samples, from {self.t[0]:.6g} to {self.t[-1]:.6g}{unit}"]
+        return "\n".join(lines + [f"  {name}: {source}" for name, source in self.sources.items()])
+
+
+def _require_same_times(files: list[Path], parts: list[Waveform]) -> None:
+    if len({time_axis.unit_in(x.time_label) for x in parts} - {None}) > 1:
+        raise ValueError(f"{files[0]} and {files[1]} have different units of time; convert one")
+    time_axis.require_same(parts[0].t, parts[1].t, f"{files[0]} and {files[1]}")
+
+
+def _join_polarisations(files: list[Path], parts: list[Waveform], named: bool = False) -> Waveform:
+    """Two polarisations. `named`: their sources name their files already."""
+    if all("q" in x.sources and not x.q.imag.any() for x in parts):
+        raise ValueError(
+            f"{files[0]} and {files[1]} hold a real channel each; two polarisations need four"
+        )
+    _require_same_times(files, parts)
+    sources = {
+        axis_name + role.strip("q"): source + f" of {file.name!r}" * (not named)
+        for axis_name, part, file in zip("XY", parts, files, strict=True)
+        for role, source in part.sources.items()
+        if role != "t"
+    }
+    q = np.array([x.q for x in parts])
+    return parts[0]._replace(q=q, sources={"t": parts[0].sources["t"]} | sources)
+
+
+def _join_i_and_q(files: list[Path], parts: list[Waveform]) -> Waveform:
+    for file, part in zip(files, parts, strict=True):
+        if "q" not in part.sources or part.q.imag.any():
+            raise ValueError(
+                f"{file} holds both I and Q; read it alone, choose one with {USE_COLUMNS}, or "
+                f"read two such files with {USE_TWO}"
+            )
+    first, second = parts
+    _require_same_times(files, parts)
+    first.q.imag = second.q.real
+    sources = {
+        name: f"{part.sources['q'].removesuffix(', which is real')} of {file.name!r}"
+        for name, part, file in zip("IQ", parts, files, strict=True)
+    }
+    return first._replace(sources={"t": first.sources["t"]} | sources)
+
 
 MAX_BYTES = text.MAX_WAVEFORM_BYTES
 CHANNELS = ["XI", "XQ", "YI", "YQ"]
@@ -86,15 +142,15 @@ def _read_all(
             raise ValueError(
                 f"a file for each polarisation takes the same I and Q, not {columns!r}"
             )
-        return joining.polarisations(files, [_read(x, keys, variable, rate) for x in files])
+        return _join_polarisations(files, [_read(x, keys, variable, rate) for x in files])
     if keys and len(keys) not in (1, len(files)):
         many, all_ = ("two", "both") if len(files) == 2 else ("four", "all")
         raise ValueError(
             f"{many} files take one column for {all_}, or one for each, not {columns!r}"
         )
     each = [_read(x, keys and [keys[i % len(keys)]], variable, rate) for i, x in enumerate(files)]
-    pairs = [joining.i_and_q(files[i : i + 2], each[i : i + 2]) for i in range(0, len(files), 2)]
-    return pairs[0] if polarisations == 1 else joining.polarisations(files[::2], pairs, named=True)
+    pairs = [_join_i_and_q(files[i : i + 2], each[i : i + 2]) for i in range(0, len(files), 2)]
+    return pairs[0] if polarisations == 1 else _join_polarisations(files[::2], pairs, named=True)
 
 
 def _files(path: File | Sequence[File], polarisations: int) -> list[Path]:
@@ -148,10 +204,12 @@ def _read(
         table = _table(path, variable, every=bool(keys))
         if (size := max(x.values.size for x in table.columns)) > MAX_SAMPLES:
             raise ValueError(f"it has {size:,} samples, over {MAX_SAMPLES:,}; save a part of it")
-        choice = choosing.choose(table, keys, rate is not None, polarisations)
+        choice = choose(table, keys, rate is not None, polarisations)
         if len(choice.parts) < polarisations:
             raise ValueError("two polarisations need four columns, or two complex ones")
-        t, label, source = axis.times_of(table, choice, rate, by_hand=bool(keys))
+        t, label, source = time_axis.times_of(
+            table, choice.time, choice.parts, rate, by_hand=bool(keys)
+        )
         step = len(choice.parts) // polarisations
         q = np.array([x.values for x in choice.parts[::step]], complex)
     except ValueError as error:

@@ -1,37 +1,60 @@
 """The link that users hold: its blocks in physical units, for any number of bursts."""
 
+import copy
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 from types import EllipsisType
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from nfdmlib import code_hash, validation
 from nfdmlib.arrays import CannotSend, Complex, Real, abs2, warn
-from nfdmlib.link import guards, planning, power, schemes
-from nfdmlib.link.chain import Chain
-from nfdmlib.link.fields import WIDTH
-from nfdmlib.link.guards import Seed
-from nfdmlib.link.numerics import Numerics, Plan
+from nfdmlib.link import field_checks, planning, power, schemes
+from nfdmlib.link.discretisation import Discretisation, Numerics, require_room
+from nfdmlib.link.fields import BATCH
+from nfdmlib.link.grid_coarsening import choose_grids
+from nfdmlib.link.normalised_link import NormalisedLink
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.schemes import SchemeLike
-from nfdmlib.link.settings import require_type, whole_number
 from nfdmlib.link.units import from_field, to_field
-from nfdmlib.transform import checks, jones
-from nfdmlib.transform.jones import norm2
+from nfdmlib.rates import extent
+from nfdmlib.transform import polarisation_axis
+from nfdmlib.transform.grids import signals
+from nfdmlib.transform.polarisation_axis import norm2
+from nfdmlib.validation import Seed, require_type, whole_number
 
-SYMBOLS, NOISE = 0, 1  # the random streams of a seed
-FAR = 200  # a ratio of energies that no experiment needs, and every slip of units exceeds
-COPIES = 2  # of a block's result, at least, that stand in memory at once
+SYMBOL_STREAM, NOISE_STREAM = 0, 1  # the independent random streams that one seed gives
+# A ratio of energies that no experiment needs, and that every slip of units exceeds: the mildest,
+# mW for W, gives 1000.
+UNIT_SLIP = 200
+RESULT_COPIES = 2  # of a block's result, at least, that stand in memory at once
+LAUNCH_ERROR = 0.02  # the relative error of a waveform that earns a warning; arbitrary
 _WIDER = "Centre it in link.t, or build the Link with its own power or Numerics(window=2)"
 _FINER = "Build the Link with its own power, or with Numerics(samples=2)"
+_Value = TypeVar("_Value")
 
 
-def groups(q: Complex) -> Iterator[tuple[EllipsisType, slice, slice]]:
-    """Indices of the rows that the fibre carries at once."""
-    return (np.s_[..., i : i + WIDTH, :] for i in range(0, q.shape[-2], WIDTH))
+def batches(q: Complex) -> Iterator[tuple[EllipsisType, slice, slice]]:
+    """Indices that cut rows of q, shape ([2,] rows, N), into what the fibre carries at once."""
+    return (np.s_[..., i : i + BATCH, :] for i in range(0, q.shape[-2], BATCH))
+
+
+@lru_cache(1024)
+def _findings(question: Hashable) -> dict[str, Any]:
+    """What this process has measured of one link, shared by every `Link` that is built alike."""
+    return {}
+
+
+def _once(question: Hashable, name: str, measure: Callable[[], _Value]) -> _Value:
+    """The result of `measure`, which is called only the first time that `name` is asked for."""
+    known = _findings(question)
+    if name not in known:
+        known[name] = measure()
+    return known[name]
 
 
 class Link:
@@ -41,6 +64,9 @@ class Link:
     energy is the sum of their squares (Eq. 48). Leading axes are a batch. Alter whatever passes
     between the blocks. Each tests its input's units, and whether the window, the sampling and the
     steps suffice for it; `check=False` skips that, and is up to six times as fast.
+
+    A link measures its radius and its grids on probe bursts. A process remembers them, so building
+    the same link again, as a function given to `sweep` does, costs about a millisecond.
 
     With `Scenario(polarisations=2)`, symbols and fields gain an axis of 2 before their last.
     The field `exp(+j 2 pi f t)` lies f below the carrier; see `write_waveform` for instruments.
@@ -69,12 +95,16 @@ class Link:
         numerics = Numerics() if numerics is None else numerics
         require_type(scenario, "scenario", Scenario)
         require_type(numerics, "numerics", Numerics)
-        self._scheme, radius = schemes.checked(scheme), power.level(peak_radius, power_dbm)
+        checked = copy.copy(schemes.checked(scheme))
+        radius = power.checked_level(peak_radius, power_dbm)
+        kind = checked if isinstance(checked, str) else code_hash.Fingerprint(checked).digest
         if power_dbm is not None:
-            radius = power.solve_radius(scenario, self._scheme, radius)
-        self._chain = Chain(scenario, self._scheme, radius, numerics)
+            solve = partial(power.solve_radius, scenario, checked, radius)
+            radius = _once((scenario, kind, radius), "radius", solve)
+        self._question = scenario, kind, radius, numerics
+        self._scheme, self._numerics = checked, numerics
         self.scenario, self.peak_radius = scenario, radius
-        self.units, self.centre = self._chain.units, self._chain.modulator.centre
+        self.units, self.centre = self._link.units, self._link.modulator.centre
 
     def __repr__(self) -> str:
         return (
@@ -82,55 +112,69 @@ class Link:
             f"{self.scenario.length_km:g} km, peak_radius={self.peak_radius:g}>"
         )
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out what is derived, so that using a link does not change its fingerprint."""
+        return {name: x for name, x in vars(self).items() if name not in ("_link", "_planned")}
+
     @cached_property
-    def _plan(self) -> Plan:
-        planning.require_memory(self._chain, 1)
-        return planning.plan(self._chain)
+    def _link(self) -> NormalisedLink:
+        """The link in normalised units, with the tolerances that were asked for."""
+        return NormalisedLink(self.scenario, self._scheme, self.peak_radius, self._numerics)
+
+    @cached_property
+    def _planned(self) -> tuple[NormalisedLink, Discretisation]:
+        """The link with the tolerances that it runs at, and its grids."""
+        link = self._link
+        link.require_memory(1)
+        numerics, grids = _once(self._question, "grids", lambda: choose_grids(link))
+        return link if numerics == link.numerics else link.with_numerics(numerics), grids
 
     @property
     def t(self) -> Real:
         """The fields' times in seconds, shape (N,). The window holds the dispersed burst."""
-        return self._plan.t.points * (self.units.time_ps * 1e-12)
+        return self._planned[1].t.points * (self.units.time_ps * 1e-12)
 
-    @cached_property
+    @property
     def power_dbm(self) -> float:
         """The launch power of drawn symbols, to about 0.2 dB: energy over 99 % duration."""
-        return power.launch(self.scenario, self._scheme, self.peak_radius)[0]
+        measure = partial(power.launch, self.scenario, self._scheme, self.peak_radius)
+        return _once(self._question, "launch", measure)[0]
 
     def draw(self, bursts: int = 1, seed: Seed = None) -> Complex:
         """Random symbols of the scenario's constellation, shape (bursts, users, symbols)."""
-        rng = guards.generator(seed, SYMBOLS)
+        rng = validation.generator(seed, SYMBOL_STREAM)
         count = whole_number(bursts, "bursts", 1)
-        planning.require_room(count, COPIES * 16 * math.prod(self._chain.shape), "bursts")
-        return self._chain.draw(rng, count, 1)[0]
+        require_room(count, RESULT_COPIES * 16 * math.prod(self._link.shape), "bursts")
+        return self._link.draw(rng, count, 1)[0]
 
     def transmit(self, x: ArrayLike, *, check: bool = True) -> Complex:
         """The launched field A, shape (..., N), from symbols x, (..., users, symbols): Eqs. 43-47.
 
         x may hold any complex numbers on about the scale of `peak_radius`.
         """
-        symbols, shape = checks.finite(x, "x"), self._chain.shape
+        symbols, shape = validation.finite(x, "x"), self._link.shape
         if symbols.shape[-len(shape) :] != shape or not symbols.size:
             axes = "users, symbols" if len(shape) == 2 else "users, polarisations, symbols"
             raise ValueError(
                 f"x has shape {symbols.shape}, but this link takes (bursts, {axes}) = "
                 f"(bursts, {str(shape)[1:]}; reshape it, or change the scenario"
             )
-        rows, chain = symbols.reshape(-1, *shape), self._chain
-        if check and abs2(rows).mean() > FAR * self.peak_radius**2:
+        rows = symbols.reshape(-1, *shape)
+        if check and abs2(rows).mean() > UNIT_SLIP * self.peak_radius**2:
             raise ValueError(
                 f"x reaches {np.abs(rows).max():.3g}, but this link's grids suit peak_radius="
                 f"{self.peak_radius:g}. Scale x to that, or build the Link with x's own."
             )
-        samples = self._plan.t.size * self.scenario.polarisations
-        planning.require_room(len(rows), COPIES * 16 * samples, "the number of bursts in x")
-        parts = np.split(rows, range(WIDTH, len(rows), WIDTH))
-        q = np.concatenate([chain.transmit(part, self._plan) for part in parts], -2)
+        link, grids = self._planned
+        samples = grids.t.size * self.scenario.polarisations
+        require_room(len(rows), RESULT_COPIES * 16 * samples, "the number of bursts in x")
+        parts = np.split(rows, range(BATCH, len(rows), BATCH))
+        q = np.concatenate([link.transmit(part, grids) for part in parts], -2)
         if not np.isfinite(q).all():
             raise CannotSend(planning.TOO_STRONG)
         if check:
             self._check_launch(rows, q)
-        return jones.shaped(to_field(self.units, q), symbols.shape[: -len(shape)])
+        return polarisation_axis.shaped(to_field(self.units, q), symbols.shape[: -len(shape)])
 
     def channel(
         self, A: ArrayLike, seed: Seed = None, *, noise: bool = True, check: bool = True
@@ -143,26 +187,24 @@ class Link:
         With `remove_common_phase`, each burst also comes turned back by the centre user's
         noise-free common phase, as by a local oscillator that knew it.
         """
-        q, batch = self._field(A, "A", check)
-        chain, plan, rng = self._chain, self._plan, guards.generator(seed, NOISE)
-        fresh = chain.draw(rng, q.shape[-2], self.scenario.add_drops)
-        overflow = guards.Overflow() if check else None
-        for i in groups(q):
-            own = fresh[:, i[1]]
-            end = chain.channel(q[i], own, plan, rng if noise else None, overflow=overflow)
-            if self.scenario.transceiver.remove_common_phase:
-                end /= chain.common_phase(q[i], own, plan)
-            q[i] = end
+        q, batch_shape = self._normalised(A, "A", check)
+        (link, grids), rng = self._planned, validation.generator(seed, NOISE_STREAM)
+        added = link.draw(rng, q.shape[-2], self.scenario.add_drops)
+        overflow = field_checks.Overflow() if check else None
+        for i in batches(q):
+            sent, own = q[i], added[:, i[1]]
+            end = link.channel(sent, own, grids, rng if noise else None, overflow=overflow)
+            q[i] = link.without_common_phase(end, sent, own, grids)
         if overflow:
             overflow.report("in the fibre, A", _WIDER, _FINER)
-        return jones.shaped(to_field(self.units, q), batch)
+        return polarisation_axis.shaped(to_field(self.units, q), batch_shape)
 
     def receive(self, B: ArrayLike, user: int | None = None, *, check: bool = True) -> Complex:
         """One user's symbols, shape (..., symbols), from the field B, (..., N): Eqs. 49 and 50.
 
         user: its index in x, from 0; by default `centre`.
         """
-        q, batch = self._field(B, "B", check)
+        q, batch_shape = self._normalised(B, "B", check)
         if user is not None and whole_number(user, "user", 0) >= self.scenario.users:
             raise ValueError(f"user must be from 0 to {self.scenario.users - 1}, not {user}")
         if self.scenario.add_drops and user not in (None, self.centre):
@@ -172,53 +214,58 @@ class Link:
             )
         if check:
             self._check_grid(q, "B")
-        y = np.concatenate([self._chain.receive(q[i], self._plan, user, check) for i in groups(q)])
+        link, grids = self._planned
+        y = np.concatenate([link.receive(q[i], grids, user, check) for i in batches(q)])
         if not np.isfinite(y).all():
             raise ValueError("B is too strong for the receiver; check that it is in √W")
-        return y.reshape(*batch, *y.shape[1:])
+        return y.reshape(*batch_shape, *y.shape[1:])
 
-    def _field(self, values: ArrayLike, name: str, check: bool) -> tuple[Complex, tuple[int, ...]]:
-        """Rows of q from a field in √W, and the shape of its batch."""
-        t, units = self._plan.t, self.units
-        field, batch = checks.signals(values, name, t, "link.t", self.scenario.polarisations)
+    def _normalised(
+        self, values: ArrayLike, name: str, check: bool
+    ) -> tuple[Complex, tuple[int, ...]]:
+        """Rows of q from a field in √W, and the shape of its batch. `check` tests its units."""
+        t, units = self._planned[1].t, self.units
+        field, batch_shape = signals(values, name, t, "link.t", self.scenario.polarisations)
         q = from_field(units, field)
         if check and q.any():
-            ratio = norm2(q).sum(-1).mean() * t.step / self._energy
-            noise = units.noise_density * units.bandwidth * t.length / self._energy
+            usual = _once(self._question, "energy", self._probe_energy)
+            ratio = extent.energy(q, t.step).mean() / usual
+            noise = units.noise_density * units.bandwidth * t.length / usual
             cause = (
                 f"{name} has {ratio:.2g} times the energy of this link's bursts. It must be in √W: "
                 "divide √mW by √1000, and convert a normalised q with link.units.to_physical. If "
                 "the power is meant, build the Link with it, or pass check=False."
             )
-            if ratio > FAR + 10 * noise:
+            if ratio > UNIT_SLIP + 10 * noise:
                 raise ValueError(cause)
-            if ratio < 1 / (3 * FAR):
+            if ratio < 1 / (3 * UNIT_SLIP):
                 warn(cause)
-        return q, batch
+        return q, batch_shape
 
-    @cached_property
-    def _energy(self) -> float:
+    def _probe_energy(self) -> float:
         """The mean normalised energy of a launched burst."""
-        q = self._chain.transmit(planning.pilots(self._chain, 8)[0], self._plan)
-        return float(norm2(q).sum(-1).mean() * self._plan.t.step)
+        link, grids = self._planned
+        q = link.transmit(planning.probe_bursts(link, 8)[0], grids)
+        return float(extent.energy(q, grids.t.step).mean())
 
     def _check_grid(self, q: Complex, subject: str) -> None:
-        overflow = guards.Overflow()
-        for i in groups(q):
+        """Warn if rows of q reach the ends of the window, or the Nyquist frequency."""
+        overflow = field_checks.Overflow()
+        for i in batches(q):
             overflow.see(q[i])
         overflow.report(subject, _WIDER, _FINER)
 
     def _check_launch(self, symbols: Complex, q: Complex) -> None:
-        """Try the strongest bursts on a finer lambda grid, since the plan saw only pilots."""
+        """Try the two strongest bursts on a finer lambda grid, since planning saw only probes."""
         self._check_grid(q, "the launched field")
-        chain, plan = self._chain, self._plan
-        if chain.linear:
+        link, grids = self._planned
+        if link.is_wdm:
             return
-        lam = chain.modulator.grid(float(np.ptp(chain.modulator.extent)))
-        strongest = np.argsort(norm2(chain.spectrum(symbols, lam)).max(-1))[-2:]
-        finer = replace(plan, period=2 * max(plan.period, plan.t.length))
-        again = chain.transmit(symbols[strongest], finer)
-        if (change := checks.row_error(again, q[..., strongest, :])) > 0.02:
+        lam = link.modulator.grid(float(np.ptp(link.modulator.extent)))
+        strongest = np.argsort(norm2(link.spectrum(symbols, lam)).max(-1))[-2:]
+        finer = replace(grids, period=2 * max(grids.period, grids.t.length))
+        again = link.transmit(symbols[strongest], finer)
+        if (change := polarisation_axis.row_error(again, q[..., strongest, :])) > LAUNCH_ERROR:
             warn(
                 f"x is too strong for this link's grids: its waveform is off by {change:.2g}. "
                 "Build the Link with a larger peak_radius, or scale x down."

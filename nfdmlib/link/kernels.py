@@ -1,6 +1,6 @@
 """The compiled loops of the split-step method. All work in place.
 
-A second polarisation follows the first, `each` elements on.
+A second polarisation follows the first, `per_polarisation` elements on.
 """
 
 from typing import Any
@@ -10,13 +10,13 @@ from numba.extending import register_jitable
 
 from nfdmlib.arrays import Complex, Integers, Real
 from nfdmlib.compiler import compiled
-from nfdmlib.transform.lane_fft import backward, forward
-from nfdmlib.transform.lane_trig import cos_sin, small_cos_sin
-from nfdmlib.transform.lanes import conj, load, plus_j, power, store
+from nfdmlib.transform.simd.trig import cos_sin, small_cos_sin
+from nfdmlib.transform.simd.vector import conj, load, plus_j, power, store
+from nfdmlib.transform.simd.vector_fft import backward, forward
 
 
 @compiled
-def turn(x: Real, strength: float) -> None:
+def kerr_step(x: Real, strength: float) -> None:
     """q exp(j strength |q|²), with the real and imaginary parts of q in turn in x."""
     for i in range(x.size // 2):
         re, im = x[2 * i], x[2 * i + 1]
@@ -25,7 +25,7 @@ def turn(x: Real, strength: float) -> None:
 
 
 @compiled
-def mix(x: Real, jones: Complex) -> None:
+def apply_jones(x: Real, jones: Complex) -> None:
     """Multiply the spectra of both polarisations by a matrix at each frequency, (2, 2, size)."""
     size, half = jones.shape[2], len(x) // 2
     for at in range(0, half, size):
@@ -46,35 +46,42 @@ def add(x: Real, size: int, positions: Integers, parts: Real) -> None:
 
 
 @register_jitable(fastmath={"contract"})
-def _turned(x: Real, phase: Any) -> Any:
+def _phase_factor(x: Real, phase: Any) -> Any:
     """In single precision a turn beyond 2 rad is wrong, but far more than an accurate step's."""
     cos, sin = cos_sin(phase) if x.itemsize == 8 else small_cos_sin(phase)
     return plus_j(cos, sin)
 
 
 @register_jitable(fastmath={"contract"})
-def _kerr(x: Real, start: int, stop: int, each: int, strength: float) -> None:
-    if each == len(x):
+def _kerr_step_in_lanes(
+    x: Real, start: int, stop: int, per_polarisation: int, strength: float
+) -> None:
+    if per_polarisation == len(x):
         for i in range(start, stop):
-            store(x, i, load(x, i) * _turned(x, power(load(x, i)) * strength))
+            store(x, i, load(x, i) * _phase_factor(x, power(load(x, i)) * strength))
     else:
         for i in range(start, stop):
-            u, v = load(x, i), load(x, each + i)
-            factor = _turned(x, (power(u) + power(v)) * strength)
+            u, v = load(x, i), load(x, per_polarisation + i)
+            factor = _phase_factor(x, (power(u) + power(v)) * strength)
             store(x, i, u * factor)
-            store(x, each + i, v * factor)
+            store(x, per_polarisation + i, v * factor)
 
 
 @compiled
-def advance(
-    x: Real, each: int, filters: Complex, kerr: Real, passes: Integers, twiddles: Complex
+def split_steps(
+    x: Real,
+    per_polarisation: int,
+    filters: Complex,
+    kerr: Real,
+    passes: Integers,
+    twiddles: Complex,
 ) -> None:
     """Split steps on spectra, one to a lane. `filters`: the first, those between, and the last."""
     size = filters.shape[1]
-    for first in range(0, each, size):
+    for first in range(0, per_polarisation, size):
         for step in range(kerr.size + 1):
             factor = filters[0 if step == 0 else 1 if step < kerr.size else 2]
-            for at in range(first, len(x), each):
+            for at in range(first, len(x), per_polarisation):
                 if step:
                     forward(x, at, passes, twiddles)
                 for i in range(np.uint64(size)):
@@ -82,11 +89,11 @@ def advance(
                 if step < kerr.size:
                     backward(x, at, passes, twiddles)
             if step < kerr.size:
-                _kerr(x, first, first + size, each, kerr[step])
+                _kerr_step_in_lanes(x, first, first + size, per_polarisation, kerr[step])
 
 
 @register_jitable(fastmath={"contract"})
-def _across(x: Real, start: int, stop: int, matrix: Real) -> None:
+def _dft_across_lanes(x: Real, start: int, stop: int, matrix: Real) -> None:
     """Multiply the lanes of each element by a matrix."""
     for i in range(np.uint64(start), np.uint64(stop)):
         total = load(matrix, 0) * complex(x[i, 0, 0], x[i, 1, 0])
@@ -96,9 +103,9 @@ def _across(x: Real, start: int, stop: int, matrix: Real) -> None:
 
 
 @compiled
-def advance_long(
+def split_steps_across_lanes(
     x: Real,
-    each: int,
+    per_polarisation: int,
     filters: Real,
     kerr: Real,
     turns: Real,
@@ -108,24 +115,24 @@ def advance_long(
 ) -> None:
     """The same on spectra that span the lanes. The DFT across them is undone by conjugating."""
     size = len(turns)
-    for first in range(0, each, size):
+    for first in range(0, per_polarisation, size):
         for step in range(kerr.size + 1):
             factor = size * (0 if step == 0 else 1 if step < kerr.size else 2)
-            for at in range(first, len(x), each):
+            for at in range(first, len(x), per_polarisation):
                 if step:
                     forward(x, at, passes, twiddles)
                     for i in range(size):
                         store(x, at + i, load(x, at + i) * load(turns, i))
-                    _across(x, at, at + size, matrix)
+                    _dft_across_lanes(x, at, at + size, matrix)
                 if step == kerr.size:
                     for i in range(size):
                         store(x, at + i, load(x, at + i) * load(filters, factor + i))
                     continue
                 for i in range(size):
                     store(x, at + i, conj(load(x, at + i) * load(filters, factor + i)))
-                _across(x, at, at + size, matrix)
+                _dft_across_lanes(x, at, at + size, matrix)
                 for i in range(size):
                     store(x, at + i, conj(load(x, at + i) * load(turns, i)))
                 backward(x, at, passes, twiddles)
             if step < kerr.size:
-                _kerr(x, first, first + size, each, kerr[step])
+                _kerr_step_in_lanes(x, first, first + size, per_polarisation, kerr[step])

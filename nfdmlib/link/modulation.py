@@ -6,9 +6,9 @@ from scipy import fft
 from nfdmlib.arrays import Complex, Real
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.units import Units
-from nfdmlib.transform import jones
-from nfdmlib.transform.checks import Grid
-from nfdmlib.transform.fourier import polyval, ramp
+from nfdmlib.transform import polarisation_axis
+from nfdmlib.transform.fourier import chirp_z, ramp
+from nfdmlib.transform.grids import Grid
 
 
 def root_raised_cosine(x: Real, r: float) -> Real:
@@ -76,7 +76,7 @@ class Modulator:
             taper = np.cos(np.pi * np.maximum(np.abs(x) / self.span - 0.5, 0)) ** 2
             pulse = root_raised_cosine(x, self.r) * taper / np.sqrt(self.T0)
             u[:, near] += (column @ carriers[:, near]) * pulse
-        U = polyval(u.conj(), lam.start * step, lam.step * step, lam.size).conj()
+        U = chirp_z(u.conj(), lam.start * step, lam.step * step, lam.size).conj()
         return U * step * ramp(lam.size, -lam.start * tau[0], -lam.step * tau[0])
 
     def demodulate(self, U: Complex, lam: Grid, user: int | None = None) -> Complex:
@@ -86,6 +86,6 @@ class Modulator:
             offset * self.T0 / (2 * np.pi), self.r
         )
         delays = self.delays
-        sums = polyval(U * pulse, lam.step * delays[0], lam.step * self.T0, delays.size)
+        sums = chirp_z(U * pulse, lam.step * delays[0], lam.step * self.T0, delays.size)
         y = sums * np.exp(1j * offset[0] * delays) * (lam.step / (2 * np.pi))
-        return jones.shaped(y, y.shape[-2:-1])
+        return polarisation_axis.shaped(y, y.shape[-2:-1])

@@ -7,9 +7,9 @@ import numpy as np
 from nfdmlib.arrays import Integers, Real
 from nfdmlib.compiler import compiled
 from nfdmlib.link.fields import Field
-from nfdmlib.transform import lanes
-from nfdmlib.transform.checks import Grid
-from nfdmlib.transform.lane_trig import small_cos_sin
+from nfdmlib.transform.grids import Grid
+from nfdmlib.transform.simd import vector
+from nfdmlib.transform.simd.trig import small_cos_sin
 
 
 class Noise:
@@ -29,7 +29,7 @@ class Noise:
     def add(self, field: Field, density: float) -> None:
         """Add this power per unit bandwidth to each polarisation, half of it in each of I and Q."""
         if density > 0 and self.harmonics.size:
-            width = min(field.rows, lanes.SINGLE.shape[2])
+            width = min(field.rows, vector.SINGLE.shape[2])
             shape = -(-field.rows // width), self.harmonics.size, 2, width
             for polarisation in range(field.polarisations):
                 # All are independent, so any order does.
@@ -65,6 +65,6 @@ def _box_muller(bits: Integers, variance: float) -> Real:
     return parts
 
 
-def noise_shares(marks: Real) -> Real:
+def noise_shares(boundaries: Real) -> Real:
     """The length of fibre whose distributed noise is added at each mark: the trapezoid rule."""
-    return np.convolve(np.abs(np.diff(marks)), [0.5, 0.5])
+    return np.convolve(np.abs(np.diff(boundaries)), [0.5, 0.5])

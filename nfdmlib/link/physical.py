@@ -4,21 +4,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
+from nfdmlib import validation
 from nfdmlib.arrays import Complex, warn
-from nfdmlib.link import guards
-from nfdmlib.link.blocks import NOISE, groups
-from nfdmlib.link.guards import Seed
-from nfdmlib.link.numerics import Numerics
-from nfdmlib.link.route import Route
+from nfdmlib.link import field_checks
+from nfdmlib.link.blocks import NOISE_STREAM, batches
+from nfdmlib.link.discretisation import Numerics
+from nfdmlib.link.fibre_channel import FibreChannel
 from nfdmlib.link.scenario import Scenario
-from nfdmlib.link.settings import require_type
 from nfdmlib.link.units import from_field, to_field
-from nfdmlib.transform import checks, jones
-from nfdmlib.transform.checks import Grid
-from nfdmlib.transform.jones import norm2
+from nfdmlib.transform import grids, polarisation_axis
+from nfdmlib.transform.grids import Grid
+from nfdmlib.transform.polarisation_axis import norm2
+from nfdmlib.validation import Seed, require_type
 
-MAX_KERR = 1000  # rad over the link at the launch's peak; an ordinary burst in √mW exceeds it
-SINGLE = 1e-3  # the least tolerance that single precision keeps
+MAX_PEAK_PHASE = 1000  # rad over the link at the launch's peak; an ordinary burst in √mW exceeds it
+SINGLE_PRECISION_TOL = 1e-3  # the least tolerance that single precision keeps
 
 
 def propagate_fibre(
@@ -50,35 +50,37 @@ def propagate_fibre(
     require_type(scenario, "scenario", Scenario)
     if scenario.add_drops:
         raise ValueError("add-drops need a scheme; use Link.channel, or set add_drops=0")
-    seconds = guards.seconds(t)
-    field, batch = checks.signals(A, "A", seconds, "t", scenario.polarisations)
-    rng = guards.generator(seed, NOISE)
-    checks.tolerance(tol)
-    route = Route(scenario, Numerics(precision="single" if tol >= SINGLE else "double"))
-    unit = route.units.time_ps * 1e-12
+    seconds = field_checks.seconds(t)
+    field, batch = grids.signals(A, "A", seconds, "t", scenario.polarisations)
+    rng = validation.generator(seed, NOISE_STREAM)
+    validation.tolerance(tol)
+    fibre = FibreChannel(
+        scenario, Numerics(precision="single" if tol >= SINGLE_PRECISION_TOL else "double")
+    )
+    unit = fibre.units.time_ps * 1e-12
     time = Grid(seconds.start / unit, seconds.step / unit, seconds.size)
-    q = from_field(route.units, field)
+    q = from_field(fibre.units, field)
     if check:
         _check_power(field, q)
     if check and noise:
-        _check_noise_band(q, route.noise_band(time), scenario)
+        _check_noise_band(q, fibre.noise_band(time), scenario)
 
-    overflow, marks = guards.Overflow() if check else None, route.marks
+    overflow, boundaries = field_checks.Overflow() if check else None, fibre.boundaries
     brightest = q[..., [norm2(q).max(-1).argmax()], :]
-    steps = route.medium.choose_steps(route.field(brightest, time), marks, tol)
-    for i in groups(q):
-        steps = route.vet(route.field(q[i], time), marks, steps, tol, overflow)
-        q[i] = route.cross(q[i], time, 0, steps, rng if noise else None)
+    steps = fibre.split_step.choose_steps(fibre.field(brightest, time), boundaries, tol)
+    for i in batches(q):
+        steps = fibre.verify_steps(fibre.field(q[i], time), boundaries, steps, tol, overflow)
+        q[i] = fibre.propagate(q[i], time, 0, steps, rng if noise else None)
     if overflow:
         wider = "Pad A with zeros and extend t, or pass check=False if A is meant to be periodic"
         overflow.report(
             "in the fibre, A", wider, "Use a finer step in t, and check that A is in √W"
         )
-    return jones.shaped(to_field(route.units, q), batch)
+    return polarisation_axis.shaped(to_field(fibre.units, q), batch)
 
 
 def _check_power(field: Complex, q: Complex) -> None:
-    if (kerr := 2 * norm2(q).max()) > MAX_KERR:
+    if (kerr := 2 * norm2(q).max()) > MAX_PEAK_PHASE:
         raise ValueError(
             f"A peaks at {norm2(field).max():.3g} W, which this fibre would turn by {kerr:.3g} "
             "rad. It must be in √W: divide √mW by √1000, and convert a normalised q with "

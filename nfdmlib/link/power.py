@@ -10,17 +10,16 @@ from scipy import optimize
 
 from nfdmlib.arrays import CannotSend, abs2
 from nfdmlib.link import planning
-from nfdmlib.link.chain import Chain
-from nfdmlib.link.numerics import Numerics
+from nfdmlib.link.discretisation import Numerics, TooLarge
+from nfdmlib.link.normalised_link import NormalisedLink
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.schemes import Scheme, name_of
-from nfdmlib.link.settings import numbers
 from nfdmlib.rates import extent
-from nfdmlib.transform.jones import norm2
+from nfdmlib.validation import numbers
 
 # The peaks of U to try: 0.1 is linear in every scheme, and the rest rise by 2.3 dB.
-LADDER = np.append(0.1, 1.3 ** np.arange(14))
-SMALLEST = 1e-6  # of peak radii
+PEAKS_TO_TRY = np.append(0.1, 1.3 ** np.arange(14))
+SMALLEST_RADIUS = 1e-6  # of peak radii
 NOT_SCALED = (
     "{} launches more than that power at every peak_radius. For power_dbm to set the power, the "
     "waveform must shrink with U."
@@ -32,38 +31,39 @@ def rounded(radius: float) -> float:
     return float(f"{radius:.5g}")
 
 
-def levels(peak_radius: Any, power_dbm: Any) -> list[float]:
+def checked_levels(peak_radius: Any, power_dbm: Any) -> list[float]:
     """Whichever of the two was given, checked."""
     if (peak_radius is None) == (power_dbm is None):
         raise ValueError("give either peak_radius or power_dbm")
     if power_dbm is None:
-        return numbers(peak_radius, "peak_radius", SMALLEST, 100)
-    return powers(power_dbm)
+        return numbers(peak_radius, "peak_radius", SMALLEST_RADIUS, 100)
+    return checked_powers(power_dbm)
 
 
-def powers(power_dbm: Any) -> list[float]:
+def checked_powers(power_dbm: Any) -> list[float]:
     return numbers(power_dbm, "power_dbm", -100, 40)
 
 
-def level(peak_radius: Any, power_dbm: Any) -> float:
+def checked_level(peak_radius: Any, power_dbm: Any) -> float:
     """The same where only one number will do."""
-    first, *others = levels(peak_radius, power_dbm)
+    first, *others = checked_levels(peak_radius, power_dbm)
     if others:
         raise ValueError("give one peak_radius or power_dbm; loop over several, or use air_curve")
     return first
 
 
 def launch(scenario: Scenario, scheme: str | Scheme, radius: float) -> tuple[float, float]:
-    """The power in dBm and the mean 99 % duration of a fixed set of pilot bursts."""
-    chain = Chain(scenario, scheme, radius, Numerics(transform_tol=0.03))
+    """The launch power in dBm at a peak radius, and the mean 99 % duration, normalised.
+
+    Both are measured on probe bursts of about 2000 symbols in all, which gives 0.2 dB.
+    """
+    link = NormalisedLink(scenario, scheme, radius, Numerics(transform_tol=0.03))
     bursts = int(np.clip(2048 // (scenario.users * scenario.symbols), 8, 128))
-    symbols = planning.pilots(chain, bursts)[0]
-    plan = planning.plan_launch(chain, symbols[:8], tail=0.01)
-    q = chain.transmit(symbols, plan)
-    luck = abs2(symbols).mean() / (radius**2 * chain.constellation.energy)
-    energy = norm2(q).sum(-1).mean() * plan.t.step / luck
-    duration = float(extent.duration(q, plan.t.step).mean())
-    return chain.units.dbm(energy / duration), duration
+    symbols = planning.probe_bursts(link, bursts)[0]
+    grids = planning.plan_launch(link, symbols[:8], tail=0.01)
+    measured = extent.Launch.of(link.transmit(symbols, grids), grids.t.step)
+    luck = abs2(symbols).mean() / (radius**2 * link.constellation.energy)  # of this very draw
+    return link.units.dbm(measured.power / luck), float(measured.duration.mean())
 
 
 def last_sendable(
@@ -80,7 +80,7 @@ def last_sendable(
             if excess(tried) > 0 or not refusal:
                 return tried, refusal
             low = tried
-        except (CannotSend, planning.TooLarge) as error:
+        except (CannotSend, TooLarge) as error:
             high, refusal = tried, error
         if high - low < within:
             return low, refusal
@@ -89,8 +89,8 @@ def last_sendable(
 
 def _descend(excess: Callable[[float], float], radius: float, name: str) -> float:
     """The radius under `radius` at which `excess` is 0, for a scheme that may not be linear."""
-    while radius > SMALLEST:
-        lower = max(radius * 10 ** (-excess(radius) / 20), SMALLEST)  # right if it is linear
+    while radius > SMALLEST_RADIUS:
+        lower = max(radius * 10 ** (-excess(radius) / 20), SMALLEST_RADIUS)  # right if it is linear
         if abs(excess(lower)) < 0.02:
             return rounded(lower)
         if excess(lower := lower / 2) < 0:
@@ -110,11 +110,11 @@ def solve_radius(scenario: Scenario, scheme: str | Scheme, power_dbm: float) -> 
     def excess(radius: float) -> float:
         return measured(radius)[0] - power_dbm
 
-    chain = Chain(scenario, scheme, 1.0, Numerics())
-    radii = (LADDER / np.sqrt(chain.modulator.T0 * scenario.symbols)).tolist()
-    if chain.own and excess(radii[0]) > 0:
+    link = NormalisedLink(scenario, scheme, 1.0, Numerics())
+    radii = (PEAKS_TO_TRY / np.sqrt(link.modulator.T0 * scenario.symbols)).tolist()
+    if link.is_users and excess(radii[0]) > 0:
         return _descend(excess, radii[0], name_of(scheme))
-    if excess(radii[0]) > 0 or chain.linear:
+    if excess(radii[0]) > 0 or link.is_wdm:
         return rounded(radii[0] * 10 ** (-excess(radii[0]) / 20))
     best, reason = radii[0], "the search ends there"
     for low, rung in pairwise(radii):

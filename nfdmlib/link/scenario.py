@@ -1,9 +1,58 @@
-"""What is simulated, in physical units."""
+"""Frozen settings whose fields know their own ranges."""
 
-from dataclasses import dataclass, replace
+import dataclasses
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
 
-from nfdmlib.link.settings import Settings, one_of, ranged
+import numpy as np
+
 from nfdmlib.rates.constellations import NAMES, Constellation
+from nfdmlib.validation import brief, require_type
+
+
+def ranged(default: Any, low: float, high: float) -> Any:
+    """A numeric field. Its type is that of `default`; None stands for an optional float."""
+    return dataclasses.field(default=default, metadata={"range": (low, high)})
+
+
+def one_of(*options: Any) -> Any:
+    """A field that takes one of `options`, by default the first."""
+    return dataclasses.field(default=options[0], metadata={"options": options})
+
+
+@dataclasses.dataclass(frozen=True)
+class Settings:
+    """Checks each field on construction, and stores numbers as plain int or float."""
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            object.__setattr__(self, field.name, _checked(field, getattr(self, field.name)))
+
+
+def _checked(field: dataclasses.Field[Any], value: Any) -> Any:
+    name, default = field.name, field.default
+    value = value.item() if isinstance(value, np.generic) else value
+    if "options" in field.metadata:
+        options = field.metadata["options"]
+        if type(value) is not type(default) or value not in options:
+            raise ValueError(f"{name} must be {' or '.join(map(repr, options))}, not {value!r}")
+        return value
+    if "range" not in field.metadata:
+        require_type(value, name, type(default))
+        return value
+    if value is None and default is None:
+        return None
+    low, high = field.metadata["range"]
+    kind = "a whole number" if isinstance(default, int) else "a number"
+    rule = f"{name} must be {kind} from {low:g} to {high:g}, not {brief(value)}"
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise ValueError(rule)
+    if not low <= value <= high:
+        raise ValueError(rule + ("" if isinstance(default, int) else "; check its unit"))
+    if isinstance(default, int) and not float(value).is_integer():
+        raise ValueError(rule)
+    return int(float(value)) if isinstance(default, int) else float(value)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,12 +144,6 @@ class Scenario(Settings):
             )
         if self.fibre.pmd_ps_sqrt_km and self.polarisations == 1:
             raise ValueError("pmd_ps_sqrt_km acts between two polarisations; set polarisations=2")
-
-
-def before_decoding(scenario: Scenario) -> Scenario:
-    """Without the decoder's settings, so that all decoders share their trials."""
-    plain = replace(scenario.transceiver, phase_tracking=False, receiver="memoryless")
-    return replace(scenario, transceiver=plain)
 
 
 def constellation_of(scenario: Scenario) -> Constellation:

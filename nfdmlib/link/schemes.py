@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from nfdmlib import validation
 from nfdmlib.arrays import Complex, Real
-from nfdmlib.link.numerics import Numerics
+from nfdmlib.link.discretisation import Numerics
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.transceivers import SCHEMES, Transforms
 from nfdmlib.link.units import Units
-from nfdmlib.transform import checks, jones
-from nfdmlib.transform.checks import Grid
+from nfdmlib.transform import grids, polarisation_axis
+from nfdmlib.transform.grids import Grid
 
 
 class Scheme:
@@ -50,19 +51,17 @@ class Scheme:
         roughly, since the link places its window and its noise by that.
         """
         transforms = built_in(self.base, self.scenario, self.numerics)
-        return _on_rows(
-            transforms.synthesise, U, checks.uniform(lam, "lam"), checks.uniform(t, "t")
-        )
+        return _on_rows(transforms.synthesise, U, grids.uniform(lam, "lam"), grids.uniform(t, "t"))
 
     def analyse(self, q: Complex, t: Real, lam: Real) -> Complex:
         """U, shape (bursts, M), at lam, which spans one user's slot, from q, (bursts, N), at t."""
         transforms = built_in(self.base, self.scenario, self.numerics)
-        return _on_rows(transforms.analyse, q, checks.uniform(t, "t"), checks.uniform(lam, "lam"))
+        return _on_rows(transforms.analyse, q, grids.uniform(t, "t"), grids.uniform(lam, "lam"))
 
 
 def _on_rows(transform: Callable[..., Complex], x: Complex, given: Grid, wanted: Grid) -> Complex:
-    rows, batch = checks.signals(x, "a scheme's array", given, "its grid", 1 + (np.ndim(x) > 2))
-    return jones.shaped(transform(rows, given, wanted), batch)
+    rows, batch = grids.signals(x, "a scheme's array", given, "its grid", 1 + (np.ndim(x) > 2))
+    return polarisation_axis.shaped(transform(rows, given, wanted), batch)
 
 
 SchemeLike = str | Scheme | type[Scheme]
@@ -80,7 +79,7 @@ def checked(scheme: Any) -> str | Scheme:
         except TypeError as error:
             raise ValueError(f"{error}; pass an instance, {scheme.__name__}(...)") from None
     if isinstance(scheme, Scheme):
-        checks.choice(scheme.base, "a scheme's base", ("nfdm", "wdm"))
+        validation.choice(scheme.base, "a scheme's base", ("nfdm", "wdm"))
     elif not isinstance(scheme, str) or scheme not in SCHEMES:
         raise ValueError(
             f"scheme must be one of {', '.join(map(repr, SCHEMES))}, or a subclass of "
@@ -93,7 +92,7 @@ def name_of(scheme: str | Scheme) -> str:
     return scheme if isinstance(scheme, str) else str(scheme.name or type(scheme).__name__)
 
 
-class Own:
+class UserScheme:
     """A user's Scheme as the link calls it, with what it returns checked."""
 
     def __init__(self, scheme: Scheme, scenario: Scenario, numerics: Numerics) -> None:
@@ -110,7 +109,7 @@ class Own:
 
     def _call(self, method: str, rows: Complex, given: Grid, wanted: Grid) -> Complex:
         function: Callable[..., Any] = getattr(self.scheme, method)
-        own = jones.shaped(rows, rows.shape[-2:-1]).copy()  # it may work in place
+        own = polarisation_axis.shaped(rows, rows.shape[-2:-1]).copy()  # it may work in place
         result = function(own, given.points, wanted.points)
         subject, shape = f"{name_of(self.scheme)}.{method}", (*own.shape[:-1], wanted.size)
         if np.shape(result) != shape:
@@ -119,5 +118,5 @@ class Own:
                 f"{subject} returned {found}; return shape {shape}: a row per burst, at the "
                 "points of its last argument"
             )
-        checked = checks.finite(result, f"the result of {subject}").copy()
-        return jones.rows(checked, jones.count(rows))[0]
+        checked = validation.finite(result, f"the result of {subject}").copy()
+        return polarisation_axis.rows(checked, polarisation_axis.count(rows))[0]

@@ -1,66 +1,89 @@
 """Traffic that never stops, on a periodic window: WDM's stream, and a train of bursts.
 
-Both are a `Chain` whose rows are windows. A train's symbols gain an axis: (..., bursts, symbols),
-or with two polarisations (..., bursts, 2, symbols).
+Both are a `NormalisedLink` whose rows are windows. What leaves one end of a window comes back at
+the other, so every symbol has neighbours, as in endless traffic. A train's symbols gain an axis:
+(windows, users, bursts, [2,] symbols).
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from nfdmlib.arrays import Complex, padded
-from nfdmlib.link.chain import Chain
+from nfdmlib.link.discretisation import Discretisation, Numerics, require_samples
 from nfdmlib.link.modulation import Modulator
-from nfdmlib.link.numerics import Numerics, Plan
+from nfdmlib.link.normalised_link import NormalisedLink
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.schemes import Scheme
-from nfdmlib.transform.checks import Grid
+from nfdmlib.transform.grids import Grid
 
-WINDOW = 1.25  # the shortest window, in memories of the channel
+# The shortest window, in memories of the channel. Under 1, a symbol would meet a neighbour twice;
+# the quarter on top is an arbitrary margin.
+WINDOW_MEMORIES = 1.25
 STREAM_SYMBOLS = 256  # the fewest in a window of WDM, so that a receiver's start costs little
-
-
-@dataclass(frozen=True)
-class WindowPlan(Plan):
-    """`t` is the periodic window. `extent` is when a burst launched about t = 0 begins and ends."""
-
-    extent: tuple[float, float] = (0.0, 0.0)
+# The sampling rate, over the band's Nyquist rate. From 1.5 up, no mixing product of three
+# frequencies in the band folds back onto the centre user.
+TRAFFIC_OVERSAMPLING = 1.55
 
 
 def symbol_period(scenario: Scenario) -> float:
-    """Normalised."""
+    """The time between a user's symbols, (1 + roll_off) users / B, in normalised units."""
     return Modulator(scenario, 1).T0 / 2
 
 
 def memory(scenario: Scenario) -> float:
-    """By how much the link delays one edge of the band against the other; normalised."""
+    """By how much the link delays one edge of the band against the other, in normalised units."""
     return float(np.ptp(Modulator(scenario, 1).spread(1)))
 
 
-class Stream(Chain):
-    """WDM without guards. The tails of the pulses wrap round the window."""
+class Traffic(NormalisedLink):
+    """A link whose periodic window is cut into equal time slots, each with a burst.
 
-    bursts = 1
+    bursts: the number of slots. slot: the length of one, normalised.
+    symbols: how many each user sends in a window, in each polarisation.
+    """
+
+    bursts: int
+    slot: float
+    symbols: int
+    energy_tol = 1.0  # bursts that overlap interfere, so only twice the energy shows a breakdown
+
+    @property
+    def window(self) -> float:
+        """The length of the periodic window, normalised."""
+        return self.bursts * self.slot
+
+    def require_memory(self, workers: int) -> None:
+        rate = TRAFFIC_OVERSAMPLING * self.nyquist_rate * self.numerics.samples
+        require_samples(rate * self.window * self.scenario.polarisations, workers, periodic=True)
+
+    def single_burst(self) -> NormalisedLink:
+        """A link that sends what one slot holds, with nothing before or after it."""
+        return self
+
+
+class Stream(Traffic):
+    """WDM without guards: one burst that fills the window, with its pulses' tails wrapped round."""
 
     def __init__(self, scenario: Scenario, radius: float, numerics: Numerics) -> None:
         period = symbol_period(scenario)
-        least = max(WINDOW * memory(scenario) / period, STREAM_SYMBOLS)
+        least = max(WINDOW_MEMORIES * memory(scenario) / period, STREAM_SYMBOLS)
         self.symbols = 16 * math.ceil(least * max(numerics.window, 1) / 16)
-        self.slot = self.symbols * period
-        super().__init__(
-            replace(scenario, symbols=min(self.symbols, 4096)), "wdm", radius, numerics
-        )
+        self.bursts, self.slot = 1, self.symbols * period
+        longest_burst = replace(scenario, symbols=min(self.symbols, 4096))  # a Scenario's limit
+        super().__init__(longest_burst, "wdm", radius, numerics)
         self.modulator = Modulator(scenario, self.modulator.span, self.symbols)
 
     def with_numerics(self, numerics: Numerics) -> "Stream":
         return Stream(self.scenario, self.radius, numerics)
 
 
-class Train(Chain):
+class Train(Traffic):
     """Bursts `guard` apart, which add up at launch and run into each other in the fibre.
 
-    Each receiver, and each add-drop, cuts the window into a slot per burst and sees one at a time.
+    The transmitter, each add-drop and the receiver handle one burst at a time, as a lone burst's
+    link does. So each cuts the window into its slots, or joins the bursts into a window again.
     """
 
     def __init__(
@@ -72,59 +95,59 @@ class Train(Chain):
         guard: float,
     ) -> None:
         super().__init__(scenario, scheme, radius, numerics)
-        self.lone = Chain(scenario, scheme, radius, numerics)
         self.guard, self.slot = guard, scenario.symbols * symbol_period(scenario) + guard
-        least = max(WINDOW * memory(scenario) / self.slot, 2) * max(numerics.window, 1)
+        least = max(WINDOW_MEMORIES * memory(scenario) / self.slot, 2) * max(numerics.window, 1)
         self.bursts = 2 ** math.ceil(math.log2(least))  # so that slots divide the samples
         self.symbols = self.bursts * scenario.symbols
 
     def with_numerics(self, numerics: Numerics) -> "Train":
-        return Train(self.scenario, self.given, self.radius, numerics, self.guard)
+        return Train(self.scenario, self.scheme, self.radius, numerics, self.guard)
+
+    def single_burst(self) -> NormalisedLink:
+        return NormalisedLink(self.scenario, self.scheme, self.radius, self.numerics)
 
     def draw(self, rng: np.random.Generator, bursts: int, sets: int | None = None) -> Complex:
-        """As `Chain.draw`, for that many windows."""
-        drawn = self.lone.draw(rng, bursts * self.bursts, sets)
+        """Random symbols for `bursts` whole windows: (sets, windows, users, bursts, ...)."""
+        drawn = super().draw(rng, bursts * self.bursts, sets)
         return np.moveaxis(drawn.reshape(len(drawn), bursts, self.bursts, *drawn.shape[2:]), 2, 3)
 
-    def _lone(self, plan: Plan) -> tuple[Plan, int]:
-        """Grids for one burst and its slot, and how many samples come before the slot."""
-        assert isinstance(plan, WindowPlan)
-        t, (start, stop) = plan.t, plan.extent
-        before = max(math.ceil((t.start - start) / t.step), 0)
-        size = before + max(math.ceil((stop - t.start) / t.step), t.size // self.bursts)
-        return Plan(Grid(t.start - before * t.step, t.step, size), plan.period), before
+    def transmit(self, symbols: Complex, grids: Discretisation) -> Complex:
+        own, before = self._burst_grids(grids)
+        return self._joined(super().transmit(self._by_burst(symbols), own), before, grids.t)
 
-    def _rows(self, symbols: Complex) -> Complex:
-        return symbols.swapaxes(1, 2).reshape(-1, *self.shape)
+    def add_drop(self, q: Complex, symbols: Complex, grids: Discretisation) -> Complex:
+        (own, before), slots = self._burst_grids(grids), self._cut(q)
+        slots = padded(slots, before, own.t.size - before - slots.shape[-1])
+        return self._joined(super().add_drop(slots, self._by_burst(symbols), own), before, grids.t)
 
-    def _joined(self, bursts: Complex, before: int, t: Grid) -> Complex:
-        """Windows in which each burst starts a slot after the last."""
-        each = t.size // self.bursts
-        parts, both = padded(bursts, 0, -bursts.shape[-1] % each), bursts.shape[:-2]
-        parts = parts.reshape(-1, self.bursts, parts.shape[-1] // each, each)
-        slots = np.sum([np.roll(parts[:, :, i], i, 1) for i in range(parts.shape[2])], 0)
-        return np.roll(slots.reshape(*both, -1, t.size), -before, -1)
-
-    def _cut(self, q: Complex) -> Complex:
-        """A row for each slot."""
-        return q.reshape(*q.shape[:-2], -1, q.shape[-1] // self.bursts)
-
-    def transmit(self, symbols: Complex, plan: Plan) -> Complex:
-        lone, before = self._lone(plan)
-        return self._joined(self.lone.transmit(self._rows(symbols), lone), before, plan.t)
-
-    def add_drop(self, q: Complex, symbols: Complex, plan: Plan, retries: int = 3) -> Complex:
-        (lone, before), cut = self._lone(plan), self._cut(q)
-        cut = padded(cut, before, lone.t.size - before - cut.shape[-1])
-        mixed = self.lone.add_drop(cut, self._rows(symbols), lone, retries)
-        return self._joined(mixed, before, plan.t)
-
-    def detect(self, q: Complex, plan: Plan, user: int | None = None, vet: bool = False) -> Complex:
-        """Shape (windows, bursts, [2,] symbols)."""
-        cut = self._cut(q)
-        cut = padded(cut, 0, cut.shape[-1])  # or the pulses' tails would wrap round the slot
-        y = self.lone.detect(cut, replace(plan, t=plan.t._replace(size=cut.shape[-1])), user)
+    def detect(
+        self, q: Complex, grids: Discretisation, user: int | None = None, verify: bool = False
+    ) -> Complex:
+        """A user's symbols in every slot, shape (windows, bursts, [2,] symbols)."""
+        slots = self._cut(q)
+        slots = padded(slots, 0, slots.shape[-1])  # or the pulses' tails would wrap round the slot
+        y = super().detect(slots, replace(grids, t=grids.t._replace(size=slots.shape[-1])), user)
         return y.reshape(-1, self.bursts, *y.shape[1:])
 
+    def _burst_grids(self, grids: Discretisation) -> tuple[Discretisation, int]:
+        """Grids that hold the first burst and its slot, and how many samples precede the slot."""
+        t, (start, stop) = grids.t, grids.extent
+        before = max(math.ceil((t.start - start) / t.step), 0)
+        size = before + max(math.ceil((stop - t.start) / t.step), t.size // self.bursts)
+        return Discretisation(Grid(t.start - before * t.step, t.step, size), grids.period), before
 
-Traffic = Stream | Train
+    def _by_burst(self, symbols: Complex) -> Complex:
+        """The symbols of some windows, with a row for each burst."""
+        return symbols.swapaxes(1, 2).reshape(-1, *self.shape)
+
+    def _cut(self, q: Complex) -> Complex:
+        """The waveforms of some windows, with a row for each slot."""
+        return q.reshape(*q.shape[:-2], -1, q.shape[-1] // self.bursts)
+
+    def _joined(self, bursts: Complex, before: int, t: Grid) -> Complex:
+        """Add rows of bursts up into windows, each burst a slot after the last."""
+        per_slot, both = t.size // self.bursts, bursts.shape[:-2]
+        parts = padded(bursts, 0, -bursts.shape[-1] % per_slot)
+        parts = parts.reshape(-1, self.bursts, parts.shape[-1] // per_slot, per_slot)
+        slots = np.sum([np.roll(parts[:, :, i], i, 1) for i in range(parts.shape[2])], 0)
+        return np.roll(slots.reshape(*both, -1, t.size), -before, -1)

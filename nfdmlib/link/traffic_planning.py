@@ -1,62 +1,68 @@
-"""The radius, grids and steps of a stream or a train."""
+"""Choosing the radius, the grids and the steps of a stream or a train."""
 
 import math
 from dataclasses import replace
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import optimize
 
 from nfdmlib.arrays import CannotSend, Complex, abs2
-from nfdmlib.link import economy, planning, power
-from nfdmlib.link.chain import Chain
-from nfdmlib.link.numerics import Numerics
+from nfdmlib.link import grid_coarsening, planning, power
+from nfdmlib.link.discretisation import Discretisation, Numerics
+from nfdmlib.link.normalised_link import NormalisedLink
 from nfdmlib.link.schemes import name_of
-from nfdmlib.link.traffic import Traffic, Train, WindowPlan, memory, symbol_period
+from nfdmlib.link.traffic import TRAFFIC_OVERSAMPLING, Traffic, Train, memory, symbol_period
 from nfdmlib.link.transceivers import Nfdm
+from nfdmlib.rates import extent
 from nfdmlib.rates.auxiliary import complex_gain
-from nfdmlib.transform.checks import Grid
-from nfdmlib.transform.jones import norm2
-from nfdmlib.transform.lane_fft import fast_size
+from nfdmlib.transform.grids import Grid
+from nfdmlib.transform.polarisation_axis import norm2
 
-RATE = 1.55  # in widths of the band; from 1.5 up, no mixing product folds back onto the centre
-TAIL = 0.01  # the relative amplitude of a burst that its own grid may leave out
-PILOT_SYMBOLS = 128  # received, at least
-ROUNDS = 4  # of refinement, each of which may double the cost
-MAX_KERR = 300  # rad of mean phase over the link; nothing gets through at a tenth of that
-LOOSE = 0.05  # the transforms' first tolerance
-MAX_DESCENT = 16  # factors of e by which the radius may lie under that of a linear scheme
+BURST_TAIL = 0.01  # the relative amplitude of a burst that its own grid may leave out: -40 dB
+PROBE_SYMBOLS = 128  # the fewest to receive, which gives the probes' error to about 10 %
+MAX_REFINEMENTS = 4  # arbitrary; each may double the cost
+MAX_MEAN_PHASE = 300  # rad of Kerr phase over the link; nothing gets through at a tenth of that
+FIRST_TRANSFORM_TOL = 0.05  # only a first guess, which `refine_grids` tightens if it must
+MAX_DESCENT = 16  # factors of e by which the radius may lie under a linear scheme's; arbitrary
 
 
-class Settled(NamedTuple):
-    """With the pilots' numerical error and noise, as shares of their received energy."""
+class RefinedGrids(NamedTuple):
+    """What `refine_grids` found.
 
-    plan: WindowPlan
-    transform_tol: float
+    error, noise: the probes' numerical error and noise, as shares of their received energy.
+    """
+
+    numerics: Numerics
+    grids: Discretisation
     error: float
     noise: float
 
 
-def radius_for(chain: Chain, energy: float) -> float:
-    """The peak radius that launches so much energy per symbol, to about 0.05 dB."""
-    linear = math.sqrt(energy / chain.constellation.energy)
-    if chain.keeps_energy:
+def radius_for(traffic: Traffic, mean_power: float) -> float:
+    """The peak radius that launches a normalised power, averaged over time, to about 0.05 dB.
+
+    Where Eq. 48 does not give the energy, the radius is bracketed and found by Brent's method.
+    """
+    link, symbols = traffic.single_burst(), math.prod(traffic.shape)
+    symbol_energy = mean_power * traffic.slot / symbols
+    linear = math.sqrt(symbol_energy / link.constellation.energy)
+    if link.keeps_energy:
         return power.rounded(linear)
-    each = math.prod(chain.shape)
-    x = planning.pilots(chain, int(np.clip(2**13 // each, 2, 128)))[0]
-    x *= math.sqrt(chain.constellation.energy / abs2(x).mean())
+    x = planning.probe_bursts(link, int(np.clip(2**13 // symbols, 2, 128)))[0]
+    x *= math.sqrt(link.constellation.energy / abs2(x).mean())
 
     @cache
     def excess(log_radius: float) -> float:
-        return math.log(_energy(chain, math.exp(log_radius) * x) / each / energy)
+        return math.log(_mean_energy(link, math.exp(log_radius) * x) / symbols / symbol_energy)
 
     low = math.log(linear) - 1
     for _ in range(MAX_DESCENT):
         try:
             if excess(low) <= 0:
                 break
-            fault = power.NOT_SCALED.format(name_of(chain.given))
+            fault = power.NOT_SCALED.format(name_of(link.scheme))
         except CannotSend as error:
             fault = str(error)
         low -= 1
@@ -71,119 +77,104 @@ def radius_for(chain: Chain, energy: float) -> float:
     raise CannotSend(planning.TOO_STRONG)
 
 
-def _energy(chain: Chain, symbols: Complex) -> float:
-    """The mean of these bursts'."""
-    if isinstance(chain.scheme, Nfdm):
-        lam = chain.modulator.grid(float(np.ptp(chain.modulator.extent)))
-        data = chain.scheme.data(chain.modulator.modulate(symbols, lam), lam)
-        return float(data.energy(chain.units.s).mean())
-    launch = planning.plan_launch(chain, symbols[:4], TAIL)
-    return float(norm2(chain.transmit(symbols, launch)).sum(-1).mean() * launch.t.step)
+def _mean_energy(link: NormalisedLink, symbols: Complex) -> float:
+    """The mean launched energy of these bursts: by Eq. 10 for NFDM, and otherwise as measured."""
+    if isinstance(link.transforms, Nfdm):
+        lam = link.modulator.grid(float(np.ptp(link.modulator.extent)))
+        data = link.transforms.scattering_data(link.modulator.modulate(symbols, lam), lam)
+        return float(data.energy(link.units.s).mean())
+    launch = planning.plan_launch(link, symbols[:4], BURST_TAIL)
+    return float(extent.energy(link.transmit(symbols, launch), launch.t.step).mean())
 
 
-def require_memory(traffic: Traffic, workers: int) -> None:
-    """Refuse at once a window whose smallest possible grid would not fit the machine."""
-    samples = RATE * planning.width(traffic) * traffic.bursts * traffic.slot
-    planning.require_samples(
-        samples * traffic.numerics.samples * traffic.scenario.polarisations / 4, workers
-    )
-
-
-def _sampled(traffic: Traffic, plan: WindowPlan, rate: float) -> WindowPlan:
-    """The same window at `rate` or the next fast size, with a sample at the centre of each cell."""
-    t = plan.t
-    size = fast_size(t.length * rate * (1 - 1e-9), max(4, traffic.bursts.bit_length()))
-    planning.require_samples(size / 4)
-    step = t.length / size
-    return replace(plan, t=Grid(t.start + (step - t.step) / 2, step, size))
-
-
-def _launch(train: Train) -> tuple[float, tuple[float, float], float]:
+def _place_burst(train: Train) -> tuple[float, tuple[float, float], float]:
     """The period of a burst's lambda grid, its extent, and by how much to delay its slot.
 
     A slot is centred on most of its burst's energy, as far as that leaves the centre user inside.
     """
-    chain, ts = train.lone, symbol_period(train.scenario)
-    x = planning.pilots(chain, int(np.clip(64 // train.scenario.symbols, 2, 8)))[0]
-    launch = planning.plan_launch(chain, x, TAIL)
-    t, gathered = launch.t, np.cumsum(norm2(chain.transmit(x, launch)).sum(0))
+    link, scenario = train.single_burst(), train.scenario
+    x = planning.probe_bursts(link, int(np.clip(64 // scenario.symbols, 2, 8)))[0]
+    launch = planning.plan_launch(link, x, BURST_TAIL)
+    t, gathered = launch.t, np.cumsum(norm2(link.transmit(x, launch)).sum(0))
     ends = t.points[np.searchsorted(gathered, np.array([0.01, 0.99]) * gathered[-1])]
     # Dispersion moves a band that is not centred, as that of an even number of users.
-    drift = 2 * sum(chain.modulator.band)
-    shift = ends.mean() + drift - chain.modulator.delays.mean() / 2
-    room = max((train.guard - memory(train.scenario) / train.scenario.users) / 2 - 2 * ts, 0)
+    drift = 2 * sum(link.modulator.band)
+    shift = ends.mean() + drift - link.modulator.delays.mean() / 2
+    own_spread = memory(scenario) / scenario.users
+    room = max((train.guard - own_spread) / 2 - 2 * symbol_period(scenario), 0)
     return launch.period, (t.start, t.last), float(np.clip(shift, -room, room))
 
 
-def _first(traffic: Traffic) -> WindowPlan:
-    """Steps in which no mixing product turns by a whole cycle, and so none passes for matched."""
-    length = traffic.bursts * traffic.slot
-    energy = traffic.radius**2 * traffic.constellation.energy * math.prod(traffic.shape)
-    if (kerr := 2 * energy / traffic.slot) > MAX_KERR and traffic.keeps_energy:
-        raise CannotSend(f"the fibre would turn it by {kerr:.0f} rad")
-    period, extent, shift = _launch(traffic) if isinstance(traffic, Train) else (length, (0, 0), 0)
-    start = float(traffic.modulator.delays.mean() / 2 + shift - traffic.slot / 2)
-    density, route = 0.8 * np.pi * traffic.units.bandwidth**2, traffic.route
-    steps = [np.ceil(density * np.diff(marks)) for marks in route.stretches]
-    if traffic.scheme.back_propagates:
-        steps.append(np.ceil(density / min(traffic.scenario.users, 8) * np.diff(route.marks))[::-1])
-    whole = Grid(start + length / 2, length, 1)
-    plan = WindowPlan(whole, period, planning.times(1, [x.tolist() for x in steps]), extent)
-    return _sampled(traffic, plan, RATE * planning.width(traffic))
+def _first_grids(traffic: Traffic) -> Discretisation:
+    """Grids from theory, with split steps short enough to avoid spurious four-wave mixing.
 
-
-def _finer(traffic: Traffic, plan: WindowPlan) -> WindowPlan:
-    """In lambda and in t."""
-    return _sampled(traffic, replace(plan, period=1.5 * plan.period), 1.3 / plan.t.step)
-
-
-def _longer(plan: WindowPlan) -> WindowPlan:
-    """With more of each burst's tails, which add-drops lengthen."""
-    start, stop = plan.extent
-    return replace(plan, extent=(start - (stop - start) / 2, stop + (stop - start) / 2))
-
-
-def _stepped(plan: WindowPlan, factor: int) -> WindowPlan:
-    return replace(plan, steps=planning.times(factor, plan.steps))
-
-
-def settle(traffic: Traffic, economical: bool) -> Settled:
-    """Refine until noisy pilots lie `economy.MARGIN_DB` nearer a finer run than their noise.
-
-    Noise is drawn by harmonic of the window, so both runs meet the same. The `samples` and `steps`
-    of `traffic.numerics` scale what is found.
+    Mixing whose phase mismatch over one step is 2 pi would pass for phase-matched (Bosco et al.,
+    IEEE Photon. Technol. Lett. 12, 2000). Onto the centre user the largest mismatch is 2 pi² B² per
+    unit of z, so there must be pi B² steps. We start with 0.8 of that, since only the band's very
+    edges reach it.
     """
-    numerics = traffic.numerics
-    x = planning.pilots(traffic, min(-(-PILOT_SYMBOLS // traffic.symbols), 8))
+    energy = traffic.radius**2 * traffic.constellation.energy * math.prod(traffic.shape)
+    if (phase := 2 * energy / traffic.slot) > MAX_MEAN_PHASE and traffic.keeps_energy:
+        raise CannotSend(f"the fibre would turn it by {phase:.0f} rad")
+    window, fibre = traffic.window, traffic.fibre
+    period, burst_extent, shift = (
+        _place_burst(traffic) if isinstance(traffic, Train) else (window, (0, 0), 0)
+    )
+    density = 0.8 * np.pi * traffic.units.bandwidth**2
+    counts = [np.ceil(density * np.diff(boundaries)) for boundaries in fibre.hops]
+    if traffic.transforms.back_propagates:  # one user's band is narrower, and needs fewer
+        fewer = density / min(traffic.scenario.users, 8)
+        counts.append(np.ceil(fewer * np.diff(fibre.boundaries))[::-1])
+    steps = tuple(tuple(max(int(n), 1) for n in hop) for hop in counts)
+    start = float(traffic.modulator.delays.mean() / 2 + shift - traffic.slot / 2)
+    one_cell = Grid(start + window / 2, window, 1)
+    grids = Discretisation(one_cell, period, steps, traffic.bursts, burst_extent)
+    return grids.resampled(TRAFFIC_OVERSAMPLING * traffic.nyquist_rate)
+
+
+def refine_grids(traffic: Traffic) -> RefinedGrids:
+    """Refine until the error of noisy probes, against a finer run, lies far under their noise.
+
+    Noise is drawn by harmonic of the window, so both runs meet the same. Each round first tries
+    the cheap remedies, more steps or longer tails, and keeps one if it halves the error. The
+    `samples` and `steps` of `traffic.numerics` scale what is found.
+    """
+    numerics = replace(traffic.numerics, follow_noise=False)
+    x = planning.probe_bursts(traffic, min(math.ceil(PROBE_SYMBOLS / traffic.symbols), 8))
     sent = x[0, :, traffic.modulator.centre]
 
-    def run(plan: WindowPlan, tol: float) -> Complex:
-        chain = traffic.with_numerics(replace(numerics, transform_tol=tol))
-        rng = np.random.default_rng(planning.PILOT_SEED + 1)
-        return chain.receive(chain.channel(chain.transmit(x[0], plan), x[1:], plan, rng), plan)
+    def with_tol(tol: float) -> Any:
+        return traffic.with_numerics(replace(numerics, transform_tol=tol))
 
-    tol = LOOSE if economical else numerics.transform_tol
-    plan = _first(traffic.with_numerics(replace(numerics, transform_tol=tol)))
-    coarse, least = run(plan, tol), 0.0
-    if traffic.own:
-        launched = norm2(traffic.transmit(x[0], plan)).sum() * plan.t.step / x[0].size
-        least = economy.amplifier_noise(traffic, coarse, launched)
-    for left in reversed(range(ROUNDS)):
-        tighter = min(tol, max(tol / 4, Numerics().transform_tol))
-        finer = _longer(_finer(traffic, plan))
-        fine = run(_stepped(finer, 2), tighter)
-        noise = economy.radial_noise(fine, complex_gain(sent, fine) * sent, least)
+    def received(grids: Discretisation, tol: float) -> Complex:
+        return with_tol(tol).end_to_end(x, grids, np.random.default_rng(planning.PROBE_SEED + 1))
+
+    tol = FIRST_TRANSFORM_TOL if traffic.numerics.follow_noise else numerics.transform_tol
+    grids = _first_grids(with_tol(tol))
+    coarse, launched = received(grids, tol), abs2(x[0]).mean()
+    if traffic.is_users:
+        launched = (
+            extent.energy(with_tol(tol).transmit(x[0], grids), grids.t.step).sum() / x[0].size
+        )
+    allowed_share = 10 ** (-grid_coarsening.PROBE_MARGIN_DB / 10)
+    for rounds_left in reversed(range(MAX_REFINEMENTS)):
+        finer, tighter = grids.refined(), min(tol, max(tol / 4, Numerics().transform_tol))
+        fine = received(finer.with_steps_times(2), tighter)
+        clean = complex_gain(sent, fine) * sent
+        noise = grid_coarsening.radial_noise(traffic, fine, clean, launched)
         gap = abs2(coarse - fine).mean()
-        if (error := (4 / 3) ** 2 * gap) < noise * 10 ** (-economy.MARGIN_DB / 10) or not left:
+        error = (4 / 3) ** 2 * gap  # at second order, the finer run keeps a quarter of the error
+        if error < allowed_share * noise or not rounds_left:
             break
-        for cheap in (_stepped(plan, 2), _longer(plan)):
-            if cheap != plan and abs2((coarse := run(cheap, tol)) - fine).mean() < gap / 2:
-                plan = cheap
+        for cheap in (grids.with_steps_times(2), grids.with_longer_tails()):
+            if cheap != grids and abs2((coarse := received(cheap, tol)) - fine).mean() < gap / 2:
+                grids = cheap
                 break
         else:
-            plan, tol, coarse = finer, tighter, run(finer, tighter)
-    scaled = _stepped(_sampled(traffic, plan, numerics.samples / plan.t.step), numerics.steps)
+            grids, tol, coarse = finer, tighter, received(finer, tighter)
+    grids = grids.scaled(numerics)
     if numerics.samples < 1:
-        error = abs2(run(scaled, tol) - fine).mean()
+        error = abs2(received(grids, tol) - fine).mean()
     energy = abs2(fine).mean()
-    return Settled(scaled, tol, float(error / energy), float(noise / energy))
+    used = replace(numerics, transform_tol=tol)
+    return RefinedGrids(used, grids, float(error / energy), float(noise / energy))

@@ -6,9 +6,9 @@ from typing import Protocol
 import numpy as np
 
 from nfdmlib.arrays import Complex
-from nfdmlib.transform import factorisation, forward, jones, synthesis
-from nfdmlib.transform.checks import Grid
-from nfdmlib.transform.fourier import polyval, ramp
+from nfdmlib.transform import factorisation, forward, polarisation_axis, synthesis
+from nfdmlib.transform.fourier import chirp_z, ramp
+from nfdmlib.transform.grids import Grid
 
 
 class Transforms(Protocol):
@@ -30,12 +30,12 @@ class Wdm:
         self.s = s
 
     def synthesise(self, U: Complex, lam: Grid, t: Grid) -> Complex:
-        q = polyval(U, 2 * lam.step * t.start, 2 * lam.step * t.step, t.size)
+        q = chirp_z(U, 2 * lam.step * t.start, 2 * lam.step * t.step, t.size)
         q *= ramp(t.size, 2 * lam.start * t.start, 2 * lam.start * t.step)
         return q.conj() * (self.s * lam.step / (np.pi * np.sqrt(2)))
 
     def analyse(self, q: Complex, t: Grid, lam: Grid) -> Complex:
-        U = polyval(q, 2 * t.step * lam.start, 2 * t.step * lam.step, lam.size)
+        U = chirp_z(q, 2 * t.step * lam.start, 2 * t.step * lam.step, lam.size)
         U *= ramp(lam.size, 2 * t.start * lam.start, 2 * t.start * lam.step)
         return U.conj() * (self.s * t.step * np.sqrt(2))
 
@@ -48,16 +48,18 @@ class Nfdm:
     def __init__(self, s: int, mapping: str, tol: float) -> None:
         self.s, self.mapping, self.tol = s, mapping, tol
 
-    def data(self, U: Complex, lam: Grid) -> factorisation.Data:
+    def scattering_data(self, U: Complex, lam: Grid) -> factorisation.ScatteringData:
         if self.mapping == "u":
             return factorisation.from_u(U, lam, self.s)
         return factorisation.from_b(U / np.sqrt(2), lam, self.s)
 
     def synthesise(self, U: Complex, lam: Grid, t: Grid) -> Complex:
-        return synthesis.synthesise(self.data(U, lam), t, self.s, "adaptive", self.tol)[0]
+        return synthesis.synthesise(self.scattering_data(U, lam), t, self.s, "adaptive", self.tol)[
+            0
+        ]
 
     def analyse(self, q: Complex, t: Grid, lam: Grid) -> Complex:
-        a, b = jones.split(forward.scatter(q, t, lam, self.s, "adaptive", self.tol)[0])
+        a, b = polarisation_axis.split(forward.scatter(q, t, lam, self.s, "adaptive", self.tol)[0])
         return factorisation.to_u(a, b, self.s) if self.mapping == "u" else np.sqrt(2) * b
 
 

@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.constants import Planck, speed_of_light
 
+from nfdmlib import validation
 from nfdmlib.arrays import Complex, Real
-from nfdmlib.link import guards
+from nfdmlib.link import field_checks
 from nfdmlib.link.scenario import Scenario
-from nfdmlib.link.settings import require_type
-from nfdmlib.transform import checks
+from nfdmlib.transform import grids
+from nfdmlib.validation import require_type
 
 
 class Units:
@@ -69,8 +70,8 @@ class Units:
 
     def to_physical(self, q: ArrayLike, t: ArrayLike) -> tuple[Complex, Real]:
         """The field A in √W and its times in seconds, from q, shape (..., N), and t, (N,)."""
-        samples = checks.samples(q, "q", grid := checks.uniform(t, "t"), "t")
-        if grid.step * self.time_ps * 1e-12 < guards.SHORTEST_STEP:
+        samples = grids.samples(q, "q", grid := grids.uniform(t, "t"), "t")
+        if grid.step * self.time_ps * 1e-12 < field_checks.SHORTEST_STEP:
             raise ValueError(
                 f"t must be normalised, but its step is {grid.step:.3g}; is it in seconds already?"
             )
@@ -78,12 +79,12 @@ class Units:
 
     def to_normalised(self, A: ArrayLike, t: ArrayLike) -> tuple[Complex, Real]:
         """q and its normalised times, from A in √W, shape (..., N), and t in seconds, (N,)."""
-        samples = checks.samples(A, "A", guards.seconds(t), "t")
+        samples = grids.samples(A, "A", field_checks.seconds(t), "t")
         return from_field(self, samples), np.asarray(t, float) / (self.time_ps * 1e-12)
 
     def dbm(self, power: ArrayLike) -> Any:
         """A normalised power, or an array of them, in dBm. No power at all is -inf."""
-        values = checks.finite(power, "power")
+        values = validation.finite(power, "power")
         if values.imag.any() or (values.real < 0).any():
             raise ValueError("power must be real and not negative; of a field q, pass abs(q) ** 2")
         with np.errstate(divide="ignore"):

@@ -12,7 +12,8 @@ from nfdmlib import sources
 from nfdmlib.montecarlo.store import Setup, differences, setup
 
 CONNECT_SECONDS, WORKER_SECONDS = 5, 15
-SIMULATOR = ("nfdmlib.montecarlo.curves", "nfdmlib.transform.inverse")  # users' schemes call inft
+# The modules that workers must have as we do, with all that those import.
+SIMULATOR = tuple(f"nfdmlib.montecarlo.{name}" for name in ("curves", "streams", "sweep"))
 
 
 def simulator() -> Setup:

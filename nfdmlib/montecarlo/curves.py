@@ -1,41 +1,101 @@
-"""From points on a link to a table of rates and efficiencies."""
+"""Monte Carlo runs of lone bursts: `simulate` gives their symbols, and `air_curve` their rates."""
 
+import math
 import os
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from nfdmlib.arrays import DB_PER_E, Complex, Real, abs2, stderr_of_mean
-from nfdmlib.link import planning, power
-from nfdmlib.link.numerics import Numerics
-from nfdmlib.link.scenario import Scenario, constellation_of
+from nfdmlib.arrays import Complex, Real, abs2, stderr_of_mean
+from nfdmlib.link import power
+from nfdmlib.link.discretisation import Numerics, require_room
+from nfdmlib.link.fields import BATCH
+from nfdmlib.link.grid_coarsening import radial_noise
+from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.schemes import SchemeLike
-from nfdmlib.link.settings import require_type, whole_number
-from nfdmlib.montecarlo import parcel, runs
+from nfdmlib.link.units import Units
+from nfdmlib.montecarlo import driver, trials, user_code
+from nfdmlib.montecarlo.link_experiment import (
+    LinkExperiment,
+    error_columns,
+    recipe_of,
+    warn_if_limited,
+)
 from nfdmlib.montecarlo.runner import Runner
-from nfdmlib.montecarlo.runs import Request
 from nfdmlib.montecarlo.store import Arrays, Task
-from nfdmlib.montecarlo.trials import Point
 from nfdmlib.rates import air, decoding
+from nfdmlib.rates.extent import Launch
+from nfdmlib.rates.score import QUALITY_COLUMNS
+from nfdmlib.validation import per_point, whole_number
 
 COLUMNS = [
     *("scheme", "peak_radius", "rings", "trials", "power_dbm", "air_bits", "air_uniform_bits"),
     *("air_stderr_bits", "bound_bits", "duration_ns", "bandwidth_ghz"),
 ]
+# Coarsened grids are kept if the controls' error lies this far under the noise, where it costs
+# 0.045 bit. That leaves 8 dB for bursts that are less kind than the probes.
+CONTROL_MARGIN_DB = 15
+CONTROL_EVERY = 32  # batches, for each that is also run without noise; they add about a tenth
+SMALL_BATCH = 4e6  # the cost, some 50 ms, under which a task and its file hold four batches
 
 
-def air_curve(
+@dataclass(frozen=True, eq=False)
+class Run:
+    """What `simulate` returns.
+
+    sent, received: the centre user's symbols, shape (trials, symbols) or, with two
+        polarisations, (trials, 2, symbols).
+    peak_radius, power_dbm: as launched; the power is mean energy over mean 99 % duration.
+    numerical_error_db: the error of noise-free control bursts, relative to the symbols' energy.
+    """
+
+    sent: Complex
+    received: Complex
+    peak_radius: float
+    power_dbm: float
+    numerical_error_db: float
+
+
+def simulate(
     scenario: Scenario,
     scheme: SchemeLike,
-    peak_radius: ArrayLike | None = None,
+    peak_radius: float | None = None,
     *,
-    power_dbm: ArrayLike | None = None,
+    power_dbm: float | None = None,
     trials: int = 4000,
     seed: int = 0,
     numerics: Numerics | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    store: str | os.PathLike[str] | None = None,
+) -> Run:
+    """The centre user's sent and received symbols over many bursts of a `Link`, ready to `score`.
+
+    The arguments are those of `air_curve`, for one power. The two share their stored trials.
+    """
+    runner, level = Runner(workers, scheduler, store), power.checked_level(peak_radius, power_dbm)
+    point = _point(scenario, scheme, level, power_dbm is not None, trials, seed, numerics)
+    point.require_runnable(runner)
+    ((plan, found),) = driver.simulate([point], runner)
+    radius = point.planned(plan)[0].radius
+    warn_if_limited("peak_radius", [radius] if found["limited_by_numerics"] else [])
+    dbm = Units(scenario).dbm(Launch(found["energy"], found["duration"]).power)
+    return Run(found["sent"], found["received"], radius, dbm, float(found["numerical_error_db"]))
+
+
+def air_curve(
+    scenario: Scenario | Sequence[Scenario],
+    scheme: SchemeLike | Sequence[SchemeLike],
+    peak_radius: ArrayLike | None = None,
+    *,
+    power_dbm: ArrayLike | None = None,
+    trials: int | Sequence[int] = 4000,
+    seed: int = 0,
+    numerics: Numerics | Sequence[Numerics | None] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     store: str | os.PathLike[str] | None = None,
@@ -52,92 +112,145 @@ def air_curve(
     workers: local processes, by default one per core.
     scheduler: a dask address to use instead.
     store: a folder that keeps finished trials, so that a run resumes or extends.
-    details: add the efficiencies, more error bars and the numerical error (docs/scenarios.md).
+    details: add the efficiencies, more error bars, the numerical error, the EVM and, for PSK and
+        QAM, the BER, Q factor and GMI (docs/scenarios.md).
+
+    `scenario`, `scheme`, `trials` and `numerics` may also be lists, with a value for each row. All
+    rows run side by side, which keeps more workers busy than a loop does.
     """
-    runner, levels = Runner(workers, scheduler, store), power.levels(peak_radius, power_dbm)
-    _require_rate(scenario, trials)
-    wanted = levels, power_dbm is not None, trials, seed, numerics
-    table = measure(runs.prepare(scenario, scheme, *wanted, runner), seed, runner)
-    runs.warn_if_limited("peak_radius", table.peak_radius[table.limited_by_numerics].tolist())
+    runner, levels = Runner(workers, scheduler, store), power.checked_levels(peak_radius, power_dbm)
+    name = "peak_radius" if power_dbm is None else "power_dbm"
+    points = []
+    for x in per_point(
+        scenario=scenario, scheme=scheme, trials=trials, numerics=numerics, **{name: levels}
+    ):
+        level = x.pop(name)
+        point = _point(**x, level=level, in_dbm=power_dbm is not None, seed=seed, details=details)
+        point.require_scorable()
+        point.require_runnable(runner)
+        points.append(point)
+    outcomes = driver.run(points, runner)
+    table = pd.DataFrame([x.row(*found) for x, found in zip(points, outcomes, strict=True)])
+    warn_if_limited("peak_radius", table.peak_radius[table.limited_by_numerics].tolist())
     return table if details else table[COLUMNS]
 
 
-def _require_rate(scenario: Scenario, trials: int) -> None:
-    require_type(scenario, "scenario", Scenario)
-    count = whole_number(trials, "trials", air.MIN_BURSTS + 2 * any(decoder_of(scenario)))
-    planning.require_room(
-        count, scenario.symbols * scenario.polarisations * (40 * scenario.rings + 1000)
-    )
+def _point(
+    scenario: Scenario,
+    scheme: SchemeLike,
+    level: float,
+    in_dbm: bool,
+    trials: int,
+    seed: int,
+    numerics: Numerics | None,
+    details: bool = False,
+) -> "BurstPoint":
+    """A user's arguments, checked. `level` is a peak radius or, if `in_dbm`, a launch power."""
+    recipe = replace(recipe_of(scenario, scheme, numerics), radius=1.0 if in_dbm else level)
+    count = whole_number(trials, "trials", 1)
+    return BurstPoint(recipe, seed, details, count, level if in_dbm else None)
 
 
-def measure(requests: Sequence[Request], seed: int, runner: Runner) -> pd.DataFrame:
-    """A detailed row for each request."""
-    for point, trials in requests:
-        _require_rate(point.scenario, trials)
-    found, points = runs.collect(requests, seed, runner), [point for point, _ in requests]
-    tasks = [rate_task(p, x["sent"], x["received"]) for p, x in zip(points, found, strict=True)]
-    rates = runner.rows(tasks, "estimating rates")
-    return pd.DataFrame([_row(*x, seed) for x in zip(points, found, rates, strict=True)])
+@dataclass(frozen=True)
+class BurstPoint(LinkExperiment):
+    """`count` lone bursts: at the recipe's radius, or at the one that launches `power_dbm`."""
+
+    count: int
+    power_dbm: float | None = None
+
+    @property
+    def symbols_each(self) -> int:
+        """The centre user's symbols in a burst."""
+        return self.recipe.scenario.symbols * self.recipe.scenario.polarisations
+
+    def require_runnable(self, runner: Runner) -> None:
+        require_room(self.count, 100 * self.symbols_each + 500)  # bytes of results, roughly
+        super().require_runnable(runner)
+
+    def require_scorable(self) -> None:
+        """Refuse too few trials for a rate, or more than the machine can score."""
+        whole_number(self.count, "trials", air.MIN_BURSTS + 2 * any(self.decoder))
+        self.require_room_to_score(self.count, "trials", self.symbols_each)
+
+    def planning_tasks(self) -> list[Task]:
+        return [Task(trials.plan_bursts, (self.as_sent, self.power_dbm), self.recipe.radius)]
+
+    def trial_tasks(self, plan: Arrays) -> list[Task]:
+        (recipe, grids), seed = self.planned(plan), (int(self.seed),)
+        cost, controlled = self.batch_cost(grids), range(0, -(-self.count // BATCH), CONTROL_EVERY)
+        return [
+            *self.batch_tasks(plan, self.count, seed, 4 if cost < SMALL_BATCH else 1),
+            *(Task(trials.control, (recipe, grids, seed, k), 3 * cost) for k in controlled),
+        ]
+
+    def joined(self, plan: Arrays, batches: list[Arrays]) -> Arrays:
+        """The first `count` trials, with the controls' numerical error and noise."""
+        found, link = super().joined(plan, batches), self.recipe.build()
+        shape = (-1, BATCH, *found["sent"].shape[1:])
+        noisy = found["received"].reshape(shape)[::CONTROL_EVERY]
+        launched = found["energy"].mean() / math.prod(link.shape)
+        noise = radial_noise(link, noisy, found["clean"].reshape(shape), launched)
+        energy = abs2(found["sent"]).mean()
+        names = "sent", "received", "energy", "duration", "bandwidth"
+        kept = {name: found[name][: self.count] for name in names} | {"along": found["along"]}
+        return kept | error_columns(found["error"].mean() / energy, noise / energy)
+
+    def replacement(self, plan: Arrays, trials: Arrays) -> Self | None:
+        """The same point on the strict grids, if its controls show that the probes misled."""
+        margin, numerics = trials["noise_db"] - trials["numerical_error_db"], self.recipe.numerics
+        if not numerics.follow_noise or margin >= CONTROL_MARGIN_DB:
+            return None
+        strict, radius = replace(numerics, follow_noise=False), self.planned(plan)[0].radius
+        recipe = replace(self.recipe, numerics=strict, radius=radius)
+        return replace(self, recipe=recipe, power_dbm=None)
+
+    def summary_tasks(self, plan: Arrays, trials: Arrays) -> list[Task]:
+        training = decoding.training_count(self.count, self.symbols_each) * any(self.decoder)
+        return self.scoring_tasks(plan, trials, training)
+
+    def row(self, plan: Arrays, found: Arrays, scores: Arrays) -> dict[str, Any]:
+        """This point's row of the detailed table, whose columns docs/scenarios.md defines."""
+        link = self.planned(plan)[0].build()
+        units, constellation = link.units, link.constellation
+        launch, rate = Launch(found["energy"], found["duration"]), scores["air_bits"]
+        symbol_energy = (
+            link.radius**2 * constellation.energy
+            if link.keeps_energy
+            else launch.energy.mean() / math.prod(link.shape)
+        )
+        # The controls show where along the fibre a burst is widest, and where it is longest.
+        durations, bandwidths = found["along"].transpose(1, 0, 2)  # each (bursts, boundaries)
+        bandwidth = found["bandwidth"].mean() * bandwidths.mean(0).max() / bandwidths[:, 0].mean()
+        longest = durations.mean(0).argmax()
+        spreads = longest and durations[:, longest].mean() > launch.duration.mean()
+        dispersed = durations[:, longest] if spreads else launch.duration
+        distortion = abs2(found["received"] - found["sent"]).reshape(self.count, -1).mean(-1)
+        row = {
+            "scheme": user_code.name_of(self.recipe.scheme),
+            "peak_radius": link.radius,
+            "rings": constellation.radii.size,
+            "trials": self.count,
+            "power_dbm": units.dbm(launch.power),
+            **{name: x for name, x in scores.items() if name in COLUMNS},
+            "bound_bits": np.log2(1 + symbol_energy / units.noise_density),
+            "duration_ns": launch.duration.mean() * units.time_ns,
+            "bandwidth_ghz": bandwidth / units.time_ns,
+            "power_stderr_db": launch.power_stderr_db,
+            "dispersed_duration_ns": dispersed.mean() * units.time_ns,
+            "distortion_n0": distortion.mean() / units.noise_density,
+            "distortion_stderr_n0": stderr_of_mean(distortion) / units.noise_density,
+        }
+        for suffix, duration in (("", launch.duration), ("_guard", dispersed)):
+            eta = link.scenario.users * link.scenario.symbols / (duration.mean() * bandwidth)
+            scatter = np.hypot(_relative_stderr(duration), _relative_stderr(found["bandwidth"]))
+            row[f"eta{suffix}"], row[f"eta{suffix}_stderr"] = eta, eta * scatter
+            row[f"rho{suffix}"] = eta * rate
+            row[f"rho{suffix}_stderr"] = eta * np.hypot(scores["air_stderr_bits"], rate * scatter)
+        row |= {x: found[x] for x in ("numerical_error_db", "noise_db", "limited_by_numerics")}
+        row |= {"seed": self.seed, "constellation": constellation.name}
+        return row | {name: scores[name] for name in QUALITY_COLUMNS if name in scores}
 
 
-def rate_task(point: Point, sent: Complex, received: Complex) -> Task:
-    given = sent, received, constellation_of(point.scenario), point.radius
-    polarisations = point.scenario.polarisations
-    if any(decoder := decoder_of(point.scenario)):
-        training = decoding.training_count(len(sent), sent[0].size)
-        return Task(decoding.rate, (*given, training, *decoder, polarisations))
-    return Task(air.rate, (*given, None, polarisations))
-
-
-def decoder_of(scenario: Scenario) -> tuple[bool, bool]:
-    """Whether it tracks the phase, and whether it models the noise's correlation."""
-    return scenario.transceiver.phase_tracking, scenario.transceiver.receiver == "correlated"
-
-
-def relative_stderr(x: Real) -> float:
-    """Of the mean of independent values."""
+def _relative_stderr(x: Real) -> float:
+    """The standard error of the mean of independent values, relative to that mean."""
     return stderr_of_mean(x) / float(x.mean())
-
-
-def power_stderr_db(energy: Real, duration: Real) -> float:
-    """Of mean energy over mean duration."""
-    return DB_PER_E * stderr_of_mean(energy / energy.mean() - duration / duration.mean())
-
-
-def _row(point: Point, run: Arrays, rate: dict[str, float], seed: int) -> dict[str, Any]:
-    scenario, chain = point.scenario, point.chain()
-    units, constellation = chain.units, chain.constellation
-    energy, duration, bandwidth = run["launch"].T
-    symbols = scenario.users * scenario.symbols
-    measured = energy.mean() / (symbols * scenario.polarisations)
-    symbol_energy = point.radius**2 * constellation.energy if chain.keeps_energy else measured
-    T_z, W_z = run["along"].transpose(1, 0, 2)  # each (control bursts, marks)
-    W = bandwidth.mean() * W_z.mean(0).max() / W_z[:, 0].mean()
-    longest = T_z.mean(0).argmax()
-    dispersed = (
-        T_z[:, longest] if T_z[:, longest].mean() > duration.mean() and longest else duration
-    )
-    R, stderr = rate["air_bits"], rate["air_stderr_bits"]
-    distortion = abs2(run["received"] - run["sent"]).reshape(len(energy), -1).mean(-1)
-    row = {
-        "scheme": parcel.name_of(point.scheme),
-        "peak_radius": point.radius,
-        "rings": constellation.radii.size,
-        "trials": len(energy),
-        "power_dbm": runs.launched_dbm(point, run),
-        **{name: x for name, x in rate.items() if name in COLUMNS},
-        "bound_bits": np.log2(1 + symbol_energy / units.noise_density),
-        "duration_ns": duration.mean() * units.time_ns,
-        "bandwidth_ghz": W / units.time_ns,
-        "power_stderr_db": power_stderr_db(energy, duration),
-        "dispersed_duration_ns": dispersed.mean() * units.time_ns,
-        "distortion_n0": distortion.mean() / units.noise_density,
-        "distortion_stderr_n0": stderr_of_mean(distortion) / units.noise_density,
-    }
-    for name, T in (("", duration), ("_guard", dispersed)):
-        eta = symbols / (T.mean() * W)
-        spread = np.hypot(relative_stderr(T), relative_stderr(bandwidth))
-        row |= {f"eta{name}": eta, f"eta{name}_stderr": eta * spread, f"rho{name}": eta * R}
-        row[f"rho{name}_stderr"] = eta * np.hypot(stderr, R * spread)
-    row |= {x: run[x] for x in ("numerical_error_db", "noise_db", "limited_by_numerics")}
-    return row | {"seed": seed, "constellation": constellation.name}

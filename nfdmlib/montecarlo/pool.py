@@ -5,9 +5,10 @@ import os
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from functools import cache, lru_cache
 
 import loky
@@ -19,7 +20,7 @@ from nfdmlib.choices import ONE_THREAD_ON_MACOS
 
 # loky would take the memory that `keep_memory` holds for a leak.
 _ENVIRONMENT = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e11"} | ONE_THREAD_ON_MACOS
-_lock, _held, _tasks = threading.Lock(), ExitStack(), 0
+_IN_TASK = ContextVar("in_task", default=False)
 _owners: set[int] = set()  # the process that started the workers
 
 
@@ -39,33 +40,66 @@ def keep_memory() -> None:
     np.empty(2**25 - 2**16, np.uint8)
 
 
-@contextmanager
-def one_thread() -> Iterator[None]:
-    """Threads would change the order of sums.
+class WhileAnyRuns:
+    """A setting of the whole process, held from the first task's start to the last one's end.
 
-    OpenBLAS has one limit for the process, which only the thread that set it may lift. So a thread
-    holds it from the first task's start to the last one's end. Other libraries limit each thread.
+    Tasks may overlap in the threads of a dask worker, and each must not undo it for the others.
     """
-    global _tasks
-    with _lock:
-        if not _tasks:
-            keeper = _held.enter_context(ThreadPoolExecutor(1))
-            limit = keeper.submit(lambda: _thread_pools().limit(limits=1).__enter__()).result()
-            _held.callback(lambda: keeper.submit(limit.__exit__, None, None, None).result())
-        _tasks += 1
+
+    def __init__(self, setting: Callable[[], AbstractContextManager[object]]) -> None:
+        self.setting, self.lock, self.held, self.tasks = setting, threading.Lock(), ExitStack(), 0
+
+    def __enter__(self) -> None:
+        with self.lock:
+            if not self.tasks:
+                self.held.enter_context(self.setting())
+            self.tasks += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self.lock:
+            self.tasks -= 1
+            if not self.tasks:
+                self.held.close()
+
+
+@contextmanager
+def _one_openblas_thread() -> Iterator[None]:
+    """OpenBLAS has one limit for the process, which only the thread that set it may lift."""
+    with ThreadPoolExecutor(1) as keeper:
+        limit = keeper.submit(lambda: _thread_pools().limit(limits=1).__enter__()).result()
+        try:
+            yield
+        finally:
+            keeper.submit(limit.__exit__, None, None, None).result()
+
+
+_ONE_OPENBLAS_THREAD = WhileAnyRuns(_one_openblas_thread)
+
+
+@contextmanager
+def running_a_task() -> Iterator[None]:
+    """Keep a task to one thread, since more would change the order of sums, and so the result."""
+    token = _IN_TASK.set(True)
     try:
-        with _thread_pools().limit(limits=1):
+        with _ONE_OPENBLAS_THREAD, _thread_pools().limit(limits=1):  # others limit each thread
             yield
     finally:
-        with _lock:
-            _tasks -= 1
-            if not _tasks:
-                _held.close()
+        _IN_TASK.reset(token)
+
+
+def inside_a_task() -> bool:
+    """Whether the caller is itself a task, as when a function given to `sweep` calls `simulate`."""
+    return _IN_TASK.get()
 
 
 def is_possible() -> bool:
-    """A Pool's worker may have no children, and a forked process cannot use its parent's."""
-    return not multiprocessing.current_process().daemon and _owners <= {os.getpid()}
+    """Whether this process may start workers.
+
+    A task has its core already, a Pool's worker may have no children, and a forked process cannot
+    use its parent's.
+    """
+    is_daemon = multiprocessing.current_process().daemon
+    return not (inside_a_task() or is_daemon) and _owners <= {os.getpid()}
 
 
 def _exit_with(parent: int) -> None:

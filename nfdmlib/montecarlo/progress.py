@@ -22,23 +22,25 @@ def seconds_to_go(text: str) -> int:
 
 
 class Progress:
-    def __init__(self, label: str, total: float) -> None:
-        self.label, self.total, self.done = label, total, 0.0
-        self.start = self.shown = time.monotonic()
+    def __init__(self, label: str, total: float, shown: bool = True) -> None:
+        self.label, self.total, self.done, self.hidden = label, total, 0.0, not shown
+        self.start = self.last_shown = time.monotonic()
         self.file = os.environ.get(FILE_VARIABLE)
         self.logged = not self.file and not (sys.stderr and sys.stderr.isatty())
 
     def advance(self, cost: float) -> None:
         self.done += cost
-        if self.logged and self.shown == self.start and self.done >= self.total * (1 - 1e-9):
+        if self.hidden:
+            return
+        if self.logged and self.last_shown == self.start and self.done >= self.total * (1 - 1e-9):
             return  # the end of a stage that was never announced
         elapsed = (now := time.monotonic()) - self.start
-        if now >= self.shown + (max(LINE_SECONDS, elapsed / 10) if self.logged else 0.5):
-            self.shown, share = now, self.done / self.total
+        if now >= self.last_shown + (max(LINE_SECONDS, elapsed / 10) if self.logged else 0.5):
+            self.last_shown, share = now, self.done / self.total
             self._show(f"{self.label} {share:.0%} ({clock(elapsed * max(1 / share - 1, 0))} to go)")
 
     def close(self) -> None:
-        if self.shown > self.start and not self.logged:
+        if self.last_shown > self.start and not self.logged:
             self._show("")
 
     def _show(self, text: str) -> None:

@@ -3,18 +3,18 @@
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
-from contextlib import closing, suppress
+from contextlib import closing
 from itertools import islice
-from typing import Any
 
 import loky
 import numpy as np
 
 from nfdmlib.files.writing import versions
-from nfdmlib.link.settings import worker_count
 from nfdmlib.montecarlo import cluster, pool
 from nfdmlib.montecarlo.progress import Progress
 from nfdmlib.montecarlo.store import Arrays, Setup, Store, Task, differences, setup
+from nfdmlib.montecarlo.user_code import UserCode
+from nfdmlib.validation import worker_count
 
 Result = tuple[Arrays, dict[str, str]]  # with the versions of the process that computed it
 
@@ -26,12 +26,8 @@ def _execute(task: Task, expected: Setup) -> Result:
             "here, restart Python."
         )
     pool.keep_memory()
-    with pool.one_thread():
+    with pool.running_a_task():
         return {name: np.asarray(x) for name, x in task.function(*task.args).items()}, versions()
-
-
-def _load(task: Task) -> None:
-    setup(task.code)
 
 
 class Runner:
@@ -47,48 +43,52 @@ class Runner:
         self.workers = wanted if pool.is_possible() else 1
         self.scheduler = scheduler
         self.store = Store(store) if store else None
+        self.finished: dict[str, Arrays] = {}
 
-    def start(self, function: Callable[..., Arrays]) -> None:
-        """Have local workers load `function`'s code meanwhile, ahead of its first tasks."""
-        if self.workers > 1 and not self.scheduler:
-            with suppress(BrokenExecutor):  # `run` replaces them
-                for _ in range(self.workers):
-                    pool.executor(self.workers).submit(_load, Task(function, ()))
+    def require_sendable(self, code: UserCode) -> None:
+        """Refuse a user's scheme, function or value that could not travel to these workers."""
+        if code.fault and (self.scheduler or self.workers > 1):
+            raise ValueError(
+                f"{code.name} cannot be sent to workers ({code.fault}). Keep open files, locks and "
+                "the like out of it and of the globals it uses, or pass workers=1."
+            )
 
     def run(self, tasks: Sequence[Task], label: str) -> list[Arrays]:
-        """The results in order. Those not in the store are computed, and stored as they finish."""
-        found = (self.store.load(task) for task in tasks) if self.store else ()
-        results = {i: arrays for i, arrays in enumerate(found) if arrays is not None}
-        missing = [i for i in range(len(tasks)) if i not in results]
-        missing.sort(key=lambda i: -tasks[i].cost)  # short tasks last, so no core idles at the end
-        with closing(Progress(label, sum(tasks[i].cost for i in missing))) as progress:
-            for i, (arrays, made_with) in self._compute({i: tasks[i] for i in missing}):
-                results[i] = arrays
+        """The results of `tasks`, in order; `label` names them in the line of progress.
+
+        Those not in the store are computed, and stored as they finish. Tasks that are alike, as
+        when several decoders score the same trials, are computed once.
+        """
+        keys = [task.describe() for task in tasks]
+        missing, results = dict(zip(keys, tasks, strict=True)), self.finished
+        for key, task in list(missing.items()):
+            if key not in results and self.store and (found := self.store.load(task)) is not None:
+                results[key] = found
+            if key in results:
+                del missing[key]
+        # Short tasks last, so that no core idles at the end.
+        queue = dict(sorted(missing.items(), key=lambda item: -item[1].cost))
+        total = sum(x.cost for x in queue.values())
+        with closing(Progress(label, total, shown=not pool.inside_a_task())) as progress:
+            for key, (arrays, made_with) in self._compute(queue):
+                results[key] = arrays
                 if self.store:
-                    self.store.save(tasks[i], arrays, made_with)
-                progress.advance(tasks[i].cost)
-        return [results[i] for i in range(len(tasks))]
+                    self.store.save(missing[key], arrays, made_with)
+                progress.advance(missing[key].cost)
+        return [results[key] for key in keys]
 
-    def rows(self, tasks: Sequence[Task], label: str) -> list[dict[str, Any]]:
-        """The same for tasks that return single values, as plain Python ones."""
-        return [{name: x.item() for name, x in row.items()} for row in self.run(tasks, label)]
+    def run_groups(self, groups: Sequence[Sequence[Task]], label: str) -> list[list[Arrays]]:
+        """Run several lists of tasks side by side, and return a list of results for each."""
+        results = iter(self.run([task for group in groups for task in group], label))
+        return [list(islice(results, len(group))) for group in groups]
 
-    def joined(self, groups: Sequence[Sequence[Task]], label: str) -> list[Arrays]:
-        """For each group of tasks, their arrays of one name joined along the first axis."""
-        results, found = iter(self.run([x for tasks in groups for x in tasks], label)), []
-        for tasks in groups:
-            parts = list(islice(results, len(tasks)))
-            names = dict.fromkeys(name for part in parts for name in part)
-            found.append({k: np.concatenate([x[k] for x in parts if k in x]) for k in names})
-        return found
-
-    def _compute(self, tasks: dict[int, Task]) -> Iterator[tuple[int, Result]]:
+    def _compute(self, tasks: dict[str, Task]) -> Iterator[tuple[str, Result]]:
         if tasks and self.scheduler:
-            with cluster.connect(self.scheduler, self._way_on()) as workers:
+            with cluster.connect(self.scheduler, self.way_on()) as workers:
                 ahead = 4 * workers.threads + 16
                 yield from _as_completed(workers.executor, tasks, ahead, workers.require_any)
         elif self.workers == 1 or len(tasks) < 2:
-            yield from ((i, _execute(task, setup(task.code))) for i, task in tasks.items())
+            yield from ((key, _execute(task, setup(task.code))) for key, task in tasks.items())
         else:
             for _ in range(2):
                 try:
@@ -99,35 +99,40 @@ class Runner:
                     return
             raise RuntimeError(
                 "a worker process died, and again on the retry. Memory may have run out: use "
-                f"fewer workers. {self._way_on()}"
+                f"fewer workers. {self.way_on()}"
             ) from cause
 
-    def _way_on(self) -> str:
+    def way_on(self) -> str:
         if self.store:
             return "Finished trials are stored, so a rerun resumes."
         return "With store=FOLDER, a rerun resumes where a run stopped."
 
 
+def _failed(future: Future[Result]) -> bool:
+    """A sort key that puts failures last, so that what finished beside them is kept."""
+    return future.cancelled() or future.exception() is not None
+
+
 def _as_completed(
-    executor: Executor, tasks: dict[int, Task], ahead: int, idle: Callable[[], None] = lambda: None
-) -> Iterator[tuple[int, Result]]:
+    executor: Executor, tasks: dict[str, Task], ahead: int, idle: Callable[[], None] = lambda: None
+) -> Iterator[tuple[str, Result]]:
     """Remove each task as it finishes, and call `idle` after each second in which none does.
 
     Only `ahead` tasks are submitted at a time, so that memory does not grow with their number.
     """
     waiting = iter(list(tasks.items()))
-    running: dict[Future[Result], int] = {}
+    running: dict[Future[Result], str] = {}
     try:
         while tasks:
-            for i, task in islice(waiting, ahead - len(running)):
-                running[executor.submit(_execute, task, setup(task.code))] = i
+            for key, task in islice(waiting, ahead - len(running)):
+                running[executor.submit(_execute, task, setup(task.code))] = key
             wait(running, 1, FIRST_COMPLETED)
             # Not wait's own list, which leaves out a future that was cancelled from outside.
-            done = sorted((x for x in running if x.done()), key=lambda x: x.cancelled())
+            done = sorted((x for x in running if x.done()), key=_failed)
             for future in done:
-                result, i = future.result(), running.pop(future)
-                del tasks[i]
-                yield i, result
+                result, key = future.result(), running.pop(future)
+                del tasks[key]
+                yield key, result
             if not done:
                 idle()
     finally:

@@ -48,7 +48,7 @@ class Task(NamedTuple):
     def describe(self) -> str:
         def text(x: Any) -> str:
             if isinstance(x, np.ndarray):
-                return f"array{x.shape}:{hashlib.sha256(x.tobytes()).hexdigest()}"
+                return f"array{x.shape}{x.dtype}:{hashlib.sha256(x.tobytes()).hexdigest()}"
             return repr(x)
 
         return f"{self.function.__name__}({', '.join(map(text, self.args))})"

@@ -1,50 +1,65 @@
-"""Rates of traffic that never stops."""
+"""Monte Carlo runs of traffic that never stops: `stream_curve`."""
 
+import math
 import os
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from nfdmlib.arrays import CannotSend, decibels
-from nfdmlib.link import planning, power, traffic, traffic_planning
-from nfdmlib.link.numerics import Numerics
-from nfdmlib.link.scenario import Scenario, before_decoding, constellation_of
+from nfdmlib import validation
+from nfdmlib.arrays import CannotSend
+from nfdmlib.link import power, traffic
+from nfdmlib.link.discretisation import Numerics
+from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.schemes import SchemeLike
-from nfdmlib.link.settings import numbers, require_type, whole_number
+from nfdmlib.link.traffic import Traffic
 from nfdmlib.link.units import Units
-from nfdmlib.montecarlo import climbing, curves, parcel, runs, windows
-from nfdmlib.montecarlo.climbing import Place
+from nfdmlib.montecarlo import driver, trials, user_code
+from nfdmlib.montecarlo.link_experiment import (
+    LinkExperiment,
+    error_columns,
+    recipe_of,
+    warn_if_limited,
+)
 from nfdmlib.montecarlo.runner import Runner
 from nfdmlib.montecarlo.store import Arrays, Task
-from nfdmlib.montecarlo.windows import Point
+from nfdmlib.montecarlo.trials import LinkRecipe
+from nfdmlib.montecarlo.user_code import UserCode
 from nfdmlib.rates import air, decoding
+from nfdmlib.rates.score import QUALITY_COLUMNS
+from nfdmlib.validation import per_point, whole_number
 
-COLUMNS = [
+STREAM_COLUMNS = [
     *("scheme", "power_dbm", "snr_db", "air_bits", "air_stderr_bits", "guard_ns", "rho"),
     *("rho_stderr", "symbols"),
 ]
-SCORED, SEARCHED = 0, 1  # the random streams of a seed
-SEARCH_SYMBOLS = 1024
-FIRST_GUARDS = (-8, -4, -1, 2)  # in rungs; the rate may peak at more than one guard
+# A search draws from `seed + SEARCH_SEED`, since the luck that picks a guard would flatter its rate.
+SEARCH_SEED = 2**32
+SEARCH_SYMBOLS = 1024  # at each guard that is tried, which gives its rate to about 0.05 bit
+# The first guards to try, in rungs from the one that keeps weak bursts apart. There are several
+# since the rate may have more than one peak; their spacing is arbitrary.
+FIRST_GUARDS = (-8, -4, -1, 2)
 
 
 def stream_curve(
-    scenario: Scenario,
-    scheme: SchemeLike,
+    scenario: Scenario | Sequence[Scenario],
+    scheme: SchemeLike | Sequence[SchemeLike],
     power_dbm: ArrayLike,
     *,
     symbols: int = 8192,
-    guard_ns: float | None = None,
+    guard_ns: float | Sequence[float | None] | None = None,
     seed: int = 0,
-    numerics: Numerics | None = None,
+    numerics: Numerics | Sequence[Numerics | None] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     store: str | os.PathLike[str] | None = None,
     details: bool = False,
+    skip_unsendable: bool = False,
 ) -> pd.DataFrame:
     """The centre user's rate when traffic never stops, one row per power (docs/streams.md).
 
@@ -58,162 +73,182 @@ def stream_curve(
     guard_ns: the time between one burst's symbol periods and the next's. By default the best one
         found at each power, on other trials than those scored.
     seed, numerics, workers, scheduler, store: as in `air_curve`.
-    details: add the radius, the window, more error bars and the numerical error.
+    details: add the radius, the window, more error bars, the numerical error, the EVM and, for PSK
+        and QAM, the BER, Q factor and GMI.
+    skip_unsendable: give a point that is too strong to be sent a `rho` of 0, with the reason in the
+        column `fault`, and raise no error. A search can then go on.
+
+    `scenario`, `scheme`, `guard_ns` and `numerics` may also be lists, with a value for each row.
     """
-    runner, levels = Runner(workers, scheduler, store), power.powers(power_dbm)
-    require_type(scenario, "scenario", Scenario)
-    if numerics is not None:
-        require_type(numerics, "numerics", Numerics)
-    wrapped, guard = parcel.wrapped(scheme), 0.0
-    if guard_ns is not None:
-        guard, *others = numbers(guard_ns, "guard_ns", 0, 1e4)
-        if others:
-            raise ValueError("give one guard_ns and loop over several, or None for the best")
-        if 0 < guard < 1e-5:
-            raise ValueError(f"guard_ns is in nanoseconds, so {guard:g} is nothing; check its unit")
-    if wrapped == "wdm" and guard:
+    runner, powers = Runner(workers, scheduler, store), power.checked_powers(power_dbm)
+    symbols = whole_number(symbols, "symbols", 1)
+    points: list[StreamPoint] = []
+    open_guards = []  # the rows whose guard is to be found
+    for x in per_point(
+        scenario=scenario, scheme=scheme, power_dbm=powers, guard_ns=guard_ns, numerics=numerics
+    ):
+        recipe = recipe_of(x["scenario"], x["scheme"], x["numerics"])
+        recipe = replace(recipe, guard_ns=_checked_guard(x["guard_ns"], recipe.scheme))
+        if x["guard_ns"] is None and recipe.scheme != "wdm":
+            open_guards.append(len(points))
+        points.append(StreamPoint(recipe, seed, details, symbols, x["power_dbm"]))
+        points[-1].require_runnable(runner)
+    guards = _best_guards([points[i] for i in open_guards], runner)
+    for i, guard in zip(open_guards, guards, strict=True):
+        points[i] = points[i].with_guard(guard)
+
+    table = pd.DataFrame(_rows(points, runner))
+    faulty = next(table[table.fault != ""].itertuples(), None)
+    if faulty is not None and not skip_unsendable:
+        raise CannotSend(
+            f"{faulty.scheme} cannot send {faulty.power_dbm:g} dBm with a guard of "
+            f"{faulty.guard_ns:g} ns ({faulty.fault}). Lower power_dbm, the guard or "
+            "scenario.symbols, or change the mapping."
+        )
+    warn_if_limited("power_dbm", table.power_dbm[table.limited_by_numerics].tolist())
+    columns = [x for x in table if x != "fault"] if details else STREAM_COLUMNS
+    return table.reindex(columns=[*columns, "fault"] if skip_unsendable else columns)
+
+
+def _checked_guard(guard_ns: Any, scheme: str | UserCode) -> float:
+    """A user's guard time in ns; 0 if it is still to be found."""
+    guard = 0.0 if guard_ns is None else validation.number(guard_ns, "guard_ns", 0, 1e4)
+    if 0 < guard < 1e-5:
+        raise ValueError(f"guard_ns is in nanoseconds, so {guard:g} is nothing; check its unit")
+    if scheme == "wdm" and guard:
         raise ValueError(
             "WDM's stream has no guard; leave out guard_ns, or use air_curve for bursts"
         )
-    points = [Point(scenario, wrapped, x, guard, numerics) for x in levels]
-    _check(points, symbols, seed, runner)
-    if guard_ns is None and wrapped != "wdm":
-        points = _best_guards(points, min(symbols, SEARCH_SYMBOLS), seed, runner)
-    table = measure(points, symbols, (seed, SCORED), runner)
-    if (row := next(table[table.fault != ""].itertuples(), None)) is not None:
-        raise CannotSend(
-            f"{row.scheme} cannot send {row.power_dbm:g} dBm with a guard of {row.guard_ns:g} ns "
-            f"({row.fault}). Lower power_dbm, the guard or scenario.symbols, or change the mapping."
-        )
-    runs.warn_if_limited("power_dbm", table.power_dbm[table.limited_by_numerics].tolist())
-    return table.drop(columns="fault") if details else table[COLUMNS]
+    return guard
 
 
-def _check(points: Sequence[Point], symbols: int, seed: int, runner: Runner) -> None:
-    whole_number(seed, "seed", 0)
-    whole_number(symbols, "symbols", 1)
-    for point in points:
-        if point.scenario.transceiver.remove_common_phase:
-            raise ValueError(
-                "remove_common_phase is told the answer, and is for lone bursts; for traffic, set "
-                "phase_tracking instead"
-            )
-        planning.require_room(symbols, 40 * point.scenario.rings + 1000, "symbols")
-        runs.require_portable(point.scheme, runner)
-        if not runner.scheduler:
-            traffic_planning.require_memory(point.traffic(), runner.workers)
+def _rows(points: Sequence["StreamPoint"], runner: Runner) -> list[dict[str, Any]]:
+    return [x.row(*found) for x, found in zip(points, driver.run(points, runner), strict=True)]
 
 
-def guard_at(scenario: Scenario, rung: int) -> float:
-    """In ns: half a symbol period at rung 2, rising by √2 a rung. Under that it is 0."""
+def _best_guards(points: Sequence["StreamPoint"], runner: Runner) -> list[float]:
+    """Each point's guard in ns, by hill climbing: its `rho` beats those of the rungs beside it.
+
+    All points climb together, so that every worker has something to do.
+    """
+    scenarios = [x.recipe.scenario for x in points]
+    quick = [
+        replace(x, seed=x.seed + SEARCH_SEED, symbols=min(x.symbols, SEARCH_SYMBOLS), details=False)
+        for x in points
+    ]
+    rho: list[dict[int, float]] = [{} for _ in points]  # of each rung that a point has tried
+    best = [0] * len(points)
+    wanted = [(i, rung) for i, x in enumerate(scenarios) for rung in _first_rungs(x)]
+    while wanted:
+        tried = [quick[i].with_guard(_guard_at(scenarios[i], rung)) for i, rung in wanted]
+        for (i, rung), row in zip(wanted, _rows(tried, runner), strict=True):
+            rho[i][rung] = row["rho"]
+        best = [max(x, key=x.__getitem__) for x in rho]  # of equals, the one tried first
+        beside = [(i, rung + step) for i, rung in enumerate(best) for step in (-1, 1)]
+        wanted = [(i, rung) for i, rung in beside if rung not in rho[i]]
+    return [_guard_at(*x) for x in zip(scenarios, best, strict=True)]
+
+
+def _guard_at(scenario: Scenario, rung: int) -> float:
+    """A guard in ns: half a symbol period at rung 2, rising by √2 a rung. Under that it is 0."""
     period = traffic.symbol_period(scenario) * Units(scenario).time_ns
     return float(f"{period * 2 ** (rung / 2) / 4:.4g}") if rung > 1 else 0.0
 
 
-def _first_guards(scenario: Scenario) -> list[Place]:
-    """Rungs about the guard that keeps weak bursts apart."""
-    stretch, p = 1 / (scenario.add_drops + 1), scenario.transceiver.precompensation
-    periods = traffic.memory(scenario) * max(p, stretch - p) / traffic.symbol_period(scenario) + 2
-    return [(max(round(2 * np.log2(4 * periods)) + x, 1),) for x in FIRST_GUARDS]
+def _first_rungs(scenario: Scenario) -> list[int]:
+    """Rungs about the guard that keeps weak bursts apart, as far as the next add-drop."""
+    hop, share = 1 / (scenario.add_drops + 1), scenario.transceiver.precompensation
+    spread = traffic.memory(scenario) * max(share, hop - share)
+    apart = round(2 * np.log2(4 * (spread / traffic.symbol_period(scenario) + 2)))
+    return [*dict.fromkeys(max(apart + x, 1) for x in FIRST_GUARDS)]
 
 
-def _best_guards(points: list[Point], symbols: int, seed: int, runner: Runner) -> list[Point]:
-    def at(i: int, place: Place) -> Point:
-        return replace(points[i], guard_ns=guard_at(points[i].scenario, *place))
+@dataclass(frozen=True)
+class StreamPoint(LinkExperiment):
+    """Traffic at a mean power, in as many windows as it takes to score so many `symbols`."""
 
-    def values(wanted: list[tuple[int, Place]]) -> pd.Series:
-        return measure([at(*x) for x in wanted], symbols, (seed, SEARCHED), runner).rho
+    symbols: int
+    power_dbm: float
 
-    starts = [_first_guards(x.scenario) for x in points]
-    tried = climbing.climb(starts, lambda _, x: [(x[0] - 1,), (x[0] + 1,)], values)
-    return [at(i, climbing.summit(x)) for i, x in enumerate(tried)]
+    def with_guard(self, guard_ns: float) -> Self:
+        """This point with another guard time."""
+        return replace(self, recipe=replace(self.recipe, guard_ns=guard_ns))
 
+    def require_runnable(self, runner: Runner) -> None:
+        if self.recipe.scenario.transceiver.remove_common_phase:
+            raise ValueError(
+                "remove_common_phase is told the answer, and is for lone bursts; for traffic, set "
+                "phase_tracking instead"
+            )
+        self.require_room_to_score(self.symbols, "symbols")
+        super().require_runnable(runner)
 
-def measure(
-    points: Sequence[Point], symbols: int, seed: tuple[int, int], runner: Runner
-) -> pd.DataFrame:
-    """A detailed row for each point. One that cannot be sent has a `fault`, and `rho` 0."""
-    sent = [_as_sent(x) for x in points]
-    found = _collect([*dict.fromkeys(sent)], symbols, seed, runner)
-    tasks = {
-        point: _rate_task(point, run)
-        for point, run in zip(points, map(found.get, sent), strict=True)
-        if run and "fault" not in run
-    }
-    rates = dict(zip(tasks, runner.rows([*tasks.values()], "estimating rates"), strict=True))
-    rows = [_row(x, found[key], rates.get(x, {})) for x, key in zip(points, sent, strict=True)]
-    return pd.DataFrame(rows).assign(seed=seed[0])
+    @property
+    def as_sent(self) -> LinkRecipe:
+        """The recipe without any setting that alters no received symbol, to share the trials."""
+        recipe = super().as_sent
+        if recipe.scheme != "wdm":
+            return recipe
+        by_u = replace(recipe.scenario.transceiver, mapping="u")
+        return replace(recipe, scenario=replace(recipe.scenario, symbols=1, transceiver=by_u))
 
+    @cached_property
+    def layout(self) -> Traffic:
+        """The link, for the sizes of its window and slots; its radius is not yet the right one."""
+        return self.recipe.traffic()
 
-def _as_sent(point: Point) -> Point:
-    """Without the settings that alter no received symbol, so that their trials are shared."""
-    scenario = before_decoding(point.scenario)
-    if point.scheme == "wdm":
-        scenario = replace(
-            scenario, symbols=1, transceiver=replace(scenario.transceiver, mapping="u")
-        )
-    return replace(point, scenario=scenario)
+    @cached_property
+    def windows(self) -> tuple[int, int]:
+        """How many windows train the decoder, and how many after those are scored."""
+        each = self.layout.symbols * self.recipe.scenario.polarisations
+        scored = max(math.ceil(self.symbols / each), air.MIN_BURSTS)
+        return decoding.training_count(scored, each), scored
 
+    def planning_tasks(self) -> list[Task]:
+        cost = self.layout.window * self.layout.units.bandwidth**3  # B samples times B² steps
+        return [Task(trials.plan_traffic, (self.as_sent, self.power_dbm), cost)]
 
-def _collect(
-    points: list[Point], symbols: int, seed: tuple[int, int], runner: Runner
-) -> dict[Point, Arrays]:
-    """Each point's plan and its windows, of which the first `training` are not to be scored."""
-    layouts = {x: x.traffic() for x in points}
-    planned = [
-        Task(windows.make_plan, (point,), x.bursts * x.slot * x.units.bandwidth**3)
-        for point, x in layouts.items()
-    ]
-    found = dict(zip(points, runner.run(planned, "choosing grids"), strict=True))
-    groups: dict[Point, list[Task]] = {}
-    for point, run in found.items():
-        if "fault" not in run:
-            radius, tol, plan = windows.read_plan(run)
-            each = layouts[point].symbols * point.scenario.polarisations
-            scored = max(-(-symbols // each), air.MIN_BURSTS)
-            training = decoding.training_count(scored, each)
-            run.update(training=training, windows=training + scored)
-            size, given = windows.batch_size(plan), (point, radius, tol, plan)
-            cost = size * plan.t.size * (sum(map(sum, plan.steps)) + 400)
-            groups[point] = [
-                Task(windows.simulate_windows, (*given, (*seed, batch)), cost)
-                for batch in range(-(-run["windows"] // size))
-            ]
-    for point, arrays in zip(groups, runner.joined([*groups.values()], "simulating"), strict=True):
-        found[point] |= {name: x[: found[point]["windows"]] for name, x in arrays.items()}
-    return found
+    def trial_tasks(self, plan: Arrays) -> list[Task]:
+        if "fault" in plan:
+            return []
+        is_search, seed = divmod(int(self.seed), SEARCH_SEED)
+        return self.batch_tasks(plan, sum(self.windows), (seed, is_search))
 
+    def joined(self, plan: Arrays, batches: list[Arrays]) -> Arrays:
+        """The windows, with symbols of shape (windows, rows, symbols); or else the first fault."""
+        if faults := [str(x["fault"]) for x in (plan, *batches) if "fault" in x]:
+            return {"fault": faults[0]}
+        found = {name: x[: sum(self.windows)] for name, x in super().joined(plan, batches).items()}
+        shape = sum(self.windows), -1, found["sent"].shape[-1]
+        return found | {name: found[name].reshape(shape) for name in ("sent", "received")}
 
-def _rate_task(point: Point, run: Arrays) -> Task:
-    given = run["sent"], run["received"], constellation_of(point.scenario), float(run["radius"])
-    decoder = run["training"], *curves.decoder_of(point.scenario), point.scenario.polarisations
-    return Task(decoding.rate, (*given, *decoder), run["sent"].size)
+    def summary_tasks(self, plan: Arrays, trials: Arrays) -> list[Task]:
+        return [] if "fault" in trials else self.scoring_tasks(plan, trials, self.windows[0])
 
-
-def _row(point: Point, run: Arrays, rate: dict[str, float]) -> dict[str, Any]:
-    name = parcel.name_of(point.scheme)
-    row = {"scheme": name, "power_dbm": point.power_dbm, "guard_ns": point.guard_ns}
-    if "fault" in run:
-        return row | {"rho": 0.0, "limited_by_numerics": False, "fault": str(run["fault"][0])}
-    layout, scored = point.traffic(), run["sent"][run["training"] :]
-    units, window = layout.units, layout.bursts * layout.slot
-    eta = layout.symbols * point.scenario.users / (window * units.bandwidth)
-    noise = units.noise_density * point.scenario.polarisations
-    error_db, noise_db = decibels(run["error"]), decibels(run["noise"])
-    return row | {
-        **rate,
-        "rho": eta * rate["air_bits"],
-        "rho_stderr": eta * rate["air_stderr_bits"],
-        "symbols": scored.size,
-        "eta": eta,
-        "bound_bits": np.log2(1 + point.power / (eta * units.bandwidth * noise)),
-        "peak_radius": float(run["radius"]),
-        "launched_dbm": units.dbm(run["power"].mean()),
-        "windows": len(scored),
-        "window_ns": window * units.time_ns,
-        "memory_ns": traffic.memory(point.scenario) * units.time_ns,
-        "numerical_error_db": error_db,
-        "noise_db": noise_db,
-        "limited_by_numerics": bool(error_db > noise_db - runs.MARGIN_DB),
-        "fault": "",
-    }
+    def row(self, plan: Arrays, found: Arrays, scores: Arrays) -> dict[str, Any]:
+        """This point's row of the detailed table, whose columns docs/streams.md defines."""
+        name, scenario = user_code.name_of(self.recipe.scheme), self.recipe.scenario
+        row = {"scheme": name, "power_dbm": self.power_dbm, "guard_ns": self.recipe.guard_ns}
+        if "fault" in found:
+            nothing = {"rho": 0.0, "limited_by_numerics": False, "seed": self.seed}
+            return row | nothing | found
+        units, window, (training, scored) = self.layout.units, self.layout.window, self.windows
+        eta = self.layout.symbols * scenario.users / (window * units.bandwidth)
+        noise = eta * units.bandwidth * units.noise_density * scenario.polarisations
+        return row | {
+            **{name: x for name, x in scores.items() if name not in QUALITY_COLUMNS},
+            "rho": eta * scores["air_bits"],
+            "rho_stderr": eta * scores["air_stderr_bits"],
+            "symbols": found["sent"][training:].size,
+            "eta": eta,
+            "bound_bits": np.log2(1 + 10 ** (self.power_dbm / 10) / units.power_mw / noise),
+            "peak_radius": self.planned(plan)[0].radius,
+            "launched_dbm": units.dbm(found["energy"].mean() / window),
+            "windows": scored,
+            "window_ns": window * units.time_ns,
+            "memory_ns": traffic.memory(scenario) * units.time_ns,
+            **error_columns(plan["error"], plan["noise"]),
+            "seed": self.seed,
+            **{name: scores[name] for name in QUALITY_COLUMNS if name in scores},
+            "fault": "",
+        }

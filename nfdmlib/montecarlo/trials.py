@@ -1,126 +1,177 @@
-"""The tasks of a Monte Carlo run. A trial is one burst; trials come in seeded batches of 16."""
+"""The tasks that workers run on a link: choosing its grids, batches of trials, and controls.
+
+A trial is one lone burst, or one periodic window of traffic. Stored trials are named by the code of
+this module and of all that it imports, so nothing that only shapes a table belongs here.
+"""
 
 import json
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import asdict, astuple, dataclass, replace
+from functools import wraps
 from typing import Any
 
 import numpy as np
 
-from nfdmlib.arrays import CannotSend, Complex, abs2
-from nfdmlib.link import economy, planning, power
-from nfdmlib.link.blocks import Link
-from nfdmlib.link.chain import Chain
-from nfdmlib.link.fibre import Medium
-from nfdmlib.link.fields import WIDTH, Field
-from nfdmlib.link.numerics import Numerics, Plan
+from nfdmlib.arrays import CannotSend, abs2
+from nfdmlib.link import planning, power, traffic_planning
+from nfdmlib.link.discretisation import Discretisation, Numerics
+from nfdmlib.link.fields import BATCH, Field
+from nfdmlib.link.grid_coarsening import choose_grids
+from nfdmlib.link.normalised_link import NormalisedLink
 from nfdmlib.link.scenario import Scenario
-from nfdmlib.link.units import from_field
-from nfdmlib.montecarlo.parcel import Parcel, opened
+from nfdmlib.link.split_step import SplitStep
+from nfdmlib.link.traffic import Stream, Traffic, Train
+from nfdmlib.link.traffic_planning import refine_grids
+from nfdmlib.link.units import Units
+from nfdmlib.montecarlo.store import Arrays
+from nfdmlib.montecarlo.user_code import UserCode, opened
 from nfdmlib.rates import extent
-from nfdmlib.transform import jones
-from nfdmlib.transform.checks import Grid
-
-BATCH = WIDTH
+from nfdmlib.transform.grids import Grid
 
 
 @dataclass(frozen=True)
-class Point:
-    """What a trial depends on, apart from the seed.
+class LinkRecipe:
+    """All that decides a link, in a form that is small to send and names its stored trials.
 
-    `centre` fixes the centre user's symbols. `economical` lets the noise decide how fine is enough.
+    radius: the peak radius. Until planning has found it for a power, it is 1.
+    guard_ns: the guard time of traffic; None for lone bursts.
     """
 
     scenario: Scenario
-    scheme: str | Parcel
-    radius: float
-    numerics: Numerics = Numerics()  # noqa: RUF009 (frozen, so safe to share)
-    centre: float | None = None
-    economical: bool = True
+    scheme: str | UserCode
+    numerics: Numerics
+    radius: float = 1.0
+    guard_ns: float | None = None
 
-    def chain(self) -> Chain:
-        return Chain(self.scenario, opened(self.scheme), self.radius, self.numerics)
+    def build(self) -> NormalisedLink:
+        """The link itself: for lone bursts, or else as `traffic` gives it."""
+        if self.guard_ns is not None:
+            return self.traffic()
+        return NormalisedLink(self.scenario, opened(self.scheme), self.radius, self.numerics)
 
-    def link(self, plan: Plan) -> Link:
-        """The public link, spared the planning that the run has done once for all its tasks."""
-        link = Link(self.scenario, opened(self.scheme), self.radius, numerics=self.numerics)
-        link._plan = plan
-        return link
-
-
-def find_radius(scenario: Scenario, scheme: str | Parcel, power_dbm: float) -> dict[str, Any]:
-    return {"radius": power.solve_radius(scenario, opened(scheme), power_dbm)}
-
-
-def make_plan(point: Point) -> dict[str, Any]:
-    chain = point.chain()
-    numerics, plan = (
-        economy.plan(chain) if point.economical else (point.numerics, planning.plan(chain))
-    )
-    tolerances = {"fibre_tol": numerics.fibre_tol, "transform_tol": numerics.transform_tol}
-    return {"plan": json.dumps([plan.t, plan.period, plan.steps, tolerances])}
+    def traffic(self) -> Traffic:
+        """WDM's stream, or a train of any other scheme's bursts."""
+        if self.scheme == "wdm":
+            return Stream(self.scenario, self.radius, self.numerics)
+        guard = (self.guard_ns or 0) / Units(self.scenario).time_ns
+        return Train(self.scenario, opened(self.scheme), self.radius, self.numerics, guard)
 
 
-def read_plan(point: Point, stored: dict[str, Any]) -> tuple[Point, Plan]:
-    """The point with the tolerances that its plan needs, and the plan."""
-    t, period, steps, tolerances = json.loads(str(stored["plan"]))
-    settled = replace(point, numerics=replace(point.numerics, **tolerances), economical=False)
-    return settled, Plan(Grid(*t), period, tuple(map(tuple, steps)))
+def _passable(task: Callable[..., Arrays]) -> Callable[..., Arrays]:
+    """Traffic that cannot be sent gives its `fault` and raises nothing, so a search can go on."""
+
+    @wraps(task)
+    def wrapper(recipe: LinkRecipe, *args: Any) -> Arrays:
+        try:
+            return task(recipe, *args)
+        except CannotSend as error:
+            if recipe.guard_ns is None:
+                raise
+            return {"fault": str(error)}
+
+    return wrapper
 
 
-def draw(point: Point, link: Link, seed: int, batch: int) -> tuple[Complex, np.random.Generator]:
-    """A batch's symbols, and the generator of its add-drops' symbols and its noise."""
-    rng = np.random.default_rng([seed, batch])
-    symbols = link.draw(BATCH, rng)
-    if point.centre is not None:
-        symbols[:, link.centre] = point.centre
-    return symbols, rng
+def plan_bursts(recipe: LinkRecipe, power_dbm: float | None) -> Arrays:
+    """The `plan` of lone bursts: at the recipe's radius, or at the one that gives `power_dbm`."""
+    if power_dbm is not None:
+        radius = power.solve_radius(recipe.scenario, opened(recipe.scheme), power_dbm)
+        recipe = replace(recipe, radius=radius)
+    return {"plan": _as_text(recipe.radius, *choose_grids(recipe.build()))}
 
 
-def simulate(point: Point, plan: Plan, seed: int, batches: range) -> dict[str, Any]:
-    """Per burst: the centre user's symbols, and the launched energy, duration and bandwidth."""
-    link, rows = point.link(plan), []
-    for batch in batches:
-        x, rng = draw(point, link, seed, batch)
-        A = link.transmit(x, check=False)  # the controls do the checking
-        q = jones.rows(from_field(link.units, A), point.scenario.polarisations)[0]
-        energy, meant = jones.norm2(q).sum(-1) * plan.t.step, abs2(x).reshape(BATCH, -1).sum(-1)
-        if link._chain.keeps_energy and np.abs(energy / meant - 1).max() > 0.25:
-            raise CannotSend(f"at peak_radius={point.radius:g}, {planning.TOO_STRONG}")
-        y = link.receive(link.channel(A, rng, check=False), check=False)
-        rows.append((x[:, link.centre], y, np.transpose([energy, *_extents(q, plan.t)])))
-    columns = map(np.concatenate, zip(*rows, strict=True))
-    return dict(zip(("sent", "received", "launch"), columns, strict=True))
+@_passable
+def plan_traffic(recipe: LinkRecipe, power_dbm: float) -> Arrays:
+    """The `plan` of traffic at a mean power, and the probes' numerical `error` and `noise`."""
+    loose = replace(recipe.numerics, transform_tol=traffic_planning.FIRST_TRANSFORM_TOL)
+    mean_power = 10 ** (power_dbm / 10) / Units(recipe.scenario).power_mw
+    radius = traffic_planning.radius_for(replace(recipe, numerics=loose).traffic(), mean_power)
+    numerics, grids, error, noise = refine_grids(replace(recipe, radius=radius).traffic())
+    return {"plan": _as_text(radius, numerics, grids), "error": error, "noise": noise}
 
 
-def _extents(q: Complex, t: Grid) -> tuple[Any, Any]:
-    return extent.duration(q, t.step), extent.bandwidth(q, t.step)
+def _as_text(radius: float, numerics: Numerics, grids: Discretisation) -> str:
+    return json.dumps([radius, asdict(numerics), astuple(grids)])
 
 
-def control(point: Point, plan: Plan, seed: int, batch: int) -> dict[str, Any]:
-    """A batch without its noise: received symbols, their numerical error, and T(z) and W(z).
+def read_plan(recipe: LinkRecipe, plan: Arrays) -> tuple[LinkRecipe, Discretisation]:
+    """The recipe with the radius and the tolerances that planning found, and the grids."""
+    radius, numerics, (t, period, steps, slots, ends) = json.loads(plan["plan"])
+    grids = Discretisation(Grid(*t), period, tuple(map(tuple, steps)), slots, tuple(ends))
+    return replace(recipe, radius=radius, numerics=Numerics(**numerics)), grids
 
-    NFDM on the ideal fibre must return the symbols sent. Where physics or a user's scheme distorts
-    them too, the error is the change on finer grids.
+
+def batch_size(grids: Discretisation) -> int:
+    """The trials that share a random stream and go through the fibre together.
+
+    Short windows of traffic share the SIMD lanes, and one of over 4096 samples fills them alone.
     """
-    link, along = point.link(plan), []
-    chain = link._chain
-    x, rng = draw(point, link, seed, batch)
-    symbols = np.concatenate([x[None], chain.draw(rng, BATCH, point.scenario.add_drops)])
+    if not grids.slots:
+        return BATCH
+    return 8 if grids.t.size <= 4096 else 2
+
+
+@_passable
+def simulate(
+    recipe: LinkRecipe, grids: Discretisation, seed: tuple[int, ...], batches: range
+) -> Arrays:
+    """Some batches of trials, each from a random stream of its own.
+
+    Returns, with a row per trial, the centre user's symbols `sent` and `received` and the launched
+    `energy`; for lone bursts, their 99 % `duration` and `bandwidth` too.
+    """
+    link, size = recipe.build(), batch_size(grids)
+    found = [_batch(link, grids, np.random.default_rng([*seed, k]), size) for k in batches]
+    return {name: np.concatenate([x[name] for x in found]) for name in found[0]}
+
+
+def _batch(
+    link: NormalisedLink, grids: Discretisation, rng: np.random.Generator, size: int
+) -> Arrays:
+    symbols, step = link.draw(rng, size), grids.t.step
+    x, added = symbols[0], symbols[1:]
+    q = link.transmit(x, grids)
+    energy, meant = extent.energy(q, step), abs2(x).reshape(size, -1).sum(-1)
+    too_strong = CannotSend(f"at peak_radius={link.radius:g}, {planning.TOO_STRONG}")
+    broken = link.keeps_energy and np.abs(energy / meant - 1).max() > link.energy_tol
+    if broken or not np.isfinite(energy).all():
+        raise too_strong
+    end = link.without_common_phase(link.channel(q, added, grids, rng), q, added, grids)
+    y = link.receive(end, grids)
+    if not np.isfinite(y).all():
+        raise too_strong
+    found = {"sent": x[:, link.modulator.centre], "received": y, "energy": energy}
+    if grids.slots:
+        return found
+    return found | {"duration": extent.duration(q, step), "bandwidth": extent.bandwidth(q, step)}
+
+
+def control(recipe: LinkRecipe, grids: Discretisation, seed: tuple[int, ...], batch: int) -> Arrays:
+    """A batch of lone bursts again without its noise, to measure the numerical error.
+
+    Returns the `clean` received symbols, their mean squared `error`, and the 99 % duration and
+    bandwidth `along` the fibre, shape (bursts, 2, boundaries).
+
+    NFDM on the ideal fibre must return the symbols sent, so there the error is known exactly. Where
+    physics or a user's scheme distorts them too, it is the change on finer grids.
+    """
+    link, step, along = recipe.build(), grids.t.step, []
+    symbols = link.draw(np.random.default_rng([*seed, batch]), BATCH)
 
     def watch(field: Field, z: float) -> None:
-        along.append(_extents(field.samples(), plan.t))
+        q = field.samples()
+        along.append((extent.duration(q, step), extent.bandwidth(q, step)))
 
-    clean, errors = chain.noise_free(symbols, plan, watch), []
-    nfdm, ideal = (
-        not (chain.linear or chain.own),
-        not (chain.units.spans or chain.units.third_order or chain.route.pmd),
-    )
-    if not (nfdm and ideal):
-        tol = min(point.numerics.transform_tol, Numerics().transform_tol)
-        finer = chain.with_numerics(replace(point.numerics, transform_tol=tol))
-        errors.append(clean - finer.noise_free(symbols, planning.refined(plan)))
-    if nfdm:
-        chain.route.medium, chain.route.pmd = Medium(chain.units.s), None
-        errors.append((clean if ideal else chain.noise_free(symbols, plan)) - x[:, link.centre])
-    error = max(abs2(miss).mean() for miss in errors)
-    return {"clean": clean, "error": [error], "along": np.transpose(along, (2, 1, 0))}
+    clean, misses = link.end_to_end(symbols, grids, watch=watch), []
+    is_nfdm = not (link.is_wdm or link.is_users)
+    is_ideal = not (link.units.spans or link.units.third_order or link.fibre.pmd)
+    if not (is_nfdm and is_ideal):
+        tol = min(recipe.numerics.transform_tol, Numerics().transform_tol)
+        finer = link.with_numerics(replace(recipe.numerics, transform_tol=tol))
+        misses.append(clean - finer.end_to_end(symbols, grids.refined().with_steps_times(2)))
+    if is_nfdm:
+        link.fibre.split_step, link.fibre.pmd = SplitStep(link.units.s), None
+        on_ideal_fibre = clean if is_ideal else link.end_to_end(symbols, grids)
+        misses.append(on_ideal_fibre - symbols[0, :, link.modulator.centre])
+    error = max(abs2(miss).mean() for miss in misses)
+    return {"clean": clean, "error": error, "along": np.transpose(along, (2, 1, 0))}

@@ -4,10 +4,11 @@ from itertools import pairwise
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure as Figure
 from matplotlib.patches import Rectangle
 
 from nfdmlib.plots import style
-from nfdmlib.plots.style import COLUMN, PAGE, Figure, styled
+from nfdmlib.plots.style import COLUMN, PAGE, styled
 
 PALE = "#DCEBF5"
 

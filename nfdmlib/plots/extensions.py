@@ -4,18 +4,19 @@ from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
+from matplotlib.figure import Figure as Figure
 
 from nfdmlib.experiments.study import MERITS
 from nfdmlib.plots import style
 from nfdmlib.plots.rates import both_schemes
-from nfdmlib.plots.style import AIR, POWER, Figure, panels, points, styled
+from nfdmlib.plots.style import AIR, POWER, panels, points, styled
 
 _LABELS = {
     "air_bits": AIR,
     "rho": "$\\rho$ (bit / s / Hz)",
     "rho_guard": "$\\rho$ with guard time (bit / s / Hz)",
 }
-_VARIANTS = {
+_VARIANTS = {  # the colour, marker and dashes of each
     "NFDM": (style.BLUE, "o", "-"),
     "NFDM, b-modulation": (style.GREEN, "^", "-"),
     "NFDM, split": (style.SKY, "v", "--"),
@@ -26,7 +27,7 @@ _VARIANTS = {
 }
 
 
-def _variant(name: str) -> dict[str, Any]:
+def variant_look(name: str) -> dict[str, Any]:
     return dict(zip(("color", "marker", "ls"), _VARIANTS[name], strict=True)) | {"label": name}
 
 
@@ -37,7 +38,7 @@ def against_length(optima: pd.DataFrame, variants: Sequence[str]) -> Figure:
     for ax, (merit, label) in zip(axes, _LABELS.items(), strict=True):
         for name in variants:
             rows = optima[(optima.merit == merit) & (optima.variant == name)]
-            points(ax, rows, "symbols", "value", "stderr", **_variant(name))
+            points(ax, rows, "symbols", "value", "stderr", **variant_look(name))
             if len(edge := rows[rows.at_edge]):
                 look = {"mfc": "none", "ms": 8, "mew": 0.5, "label": "best at an end of the sweep"}
                 ax.plot(edge.symbols, edge.value, "ko", **look)
@@ -54,7 +55,7 @@ def against_power(table: pd.DataFrame, title: str) -> Figure:
     figure, axes = panels(1, 3, 3.1)
     for ax, (merit, label) in zip(axes, _LABELS.items(), strict=True):
         for name, rows in table.groupby("variant", sort=False):
-            points(ax, rows, "power_dbm", merit, MERITS[merit], **_variant(name))
+            points(ax, rows, "power_dbm", merit, MERITS[merit], **variant_look(name))
         ax.set(xlabel=POWER, ylabel=label)
     figure.suptitle(title, size=8)
     style.legend(figure, 4)

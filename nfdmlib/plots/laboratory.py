@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure as Figure
 
 from nfdmlib.arrays import abs2
 from nfdmlib.plots import style
-from nfdmlib.plots.style import BLUE, RED, Figure, points, styled
+from nfdmlib.plots.style import BLUE, RED, points, styled
 
 _SENT: dict[str, Any] = {"color": "k", "lw": 0.8, "ls": "--", "label": "sent"}
 _RECEIVED: dict[str, Any] = {"color": BLUE, "lw": 0.8, "label": "received"}

@@ -3,13 +3,14 @@
 from typing import Any
 
 import pandas as pd
+from matplotlib.figure import Figure as Figure
 
 from nfdmlib.plots import style
-from nfdmlib.plots.style import Figure, panels, points, styled
+from nfdmlib.plots.style import panels, points, styled
 
 _AIR = "AIR (bit / symbol / polarisation)"
 _PMD = "PMD (ps / $\\sqrt{\\mathrm{km}}$)"
-_LOOKS: dict[str, dict[str, Any]] = style.SCHEMES | {
+_LOOKS: dict[str, dict[str, Any]] = style.SCHEME_LOOKS | {
     "side by side": {"color": style.GREEN, "marker": "^", "label": "two scalar NFDM links"}
 }
 
@@ -54,7 +55,9 @@ def pmd(bursts: pd.DataFrame, streams: pd.DataFrame) -> Figure:
     drawn = (bursts, "air_bits", "air_stderr_bits"), (streams, "rho", "rho_stderr")
     for ax, (table, *columns) in zip(axes, drawn, strict=True):
         for i, (name, rows) in enumerate(table.groupby("case", sort=False)):
-            look = style.SCHEMES["wdm"] if name.startswith("WDM") else style.series(2 * i, name)
+            look = (
+                style.SCHEME_LOOKS["wdm"] if name.startswith("WDM") else style.series(2 * i, name)
+            )
             points(ax, rows, "pmd", *columns, **look | {"label": name})
         low, high = ax.get_ylim()  # with room for the legend
         ax.set(xlabel=_PMD, ylim=(low - 0.45 * (high - low), high))

@@ -8,17 +8,28 @@ from matplotlib import pyplot
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from nfdmlib.arrays import abs2
-from nfdmlib.link.guards import LONGEST_STEP
-from nfdmlib.link.settings import require_type
+from nfdmlib import validation
+from nfdmlib.arrays import abs2, warn
+from nfdmlib.link.field_checks import LONGEST_STEP
 from nfdmlib.plots import style
 from nfdmlib.plots.style import styled
-from nfdmlib.transform import checks, jones
+from nfdmlib.transform import grids, polarisation_axis
 from nfdmlib.transform.discrete import DiscreteSpectrum
 from nfdmlib.transform.forward import Spectrum
+from nfdmlib.validation import require_type
 
 MOST_CURVES = 4  # of a batch; more would hide each other
 MOST_MARKS = 256  # distinct sent symbols that can be marked without hiding those received
+_NO_ERRORS = "no errors: a 95 % limit"
+_MERITS = {  # the column of each one's standard error, and its axis
+    "air_bits": ("air_stderr_bits", style.AIR),
+    "gmi_bits": ("gmi_stderr_bits", "GMI (bit / symbol)"),
+    "rho": ("rho_stderr", "$\\rho$ (bit / s / Hz)"),
+    "snr_db": ("snr_stderr_db", "SNR (dB)"),
+    "evm": ("evm_stderr", "EVM"),
+    "ber": ("ber_stderr", "BER"),
+    "q_db": ("q_stderr_db", "Q factor (dB)"),
+}
 _DASHES = ("-", "--", "-.", ":")
 
 
@@ -64,8 +75,11 @@ def waveform(
 
     polarisations: 2 for A of the shape (..., 2, N), to draw both of the first two bursts.
     """
-    time = checks.uniform(t, "t")
-    power, ax = abs2(jones.shaped(*checks.signals(A, "A", time, "t", polarisations))), _axes(ax)
+    time = grids.uniform(t, "t")
+    power, ax = (
+        abs2(polarisation_axis.shaped(*grids.signals(A, "A", time, "t", polarisations))),
+        _axes(ax),
+    )
     if time.step > LONGEST_STEP:
         _curves(ax, time.points, power, label, polarisations)
         return _finish(ax, xlabel=style.TIME, ylabel="$|q|^2$ (normalised)")
@@ -119,8 +133,8 @@ def constellation(
 
     Over 256 distinct sent symbols are drawn as pale dots underneath.
     """
-    y = checks.finite(received, "received").ravel()
-    x = None if sent is None else np.unique(checks.finite(sent, "sent"))
+    y = validation.finite(received, "received").ravel()
+    x = None if sent is None else np.unique(validation.finite(sent, "sent"))
     ax = _axes(ax, 4.4)
     clouds = sum(line.get_gid() == "received" for line in ax.lines)
     look = style.series(clouds, label or "received")
@@ -138,28 +152,76 @@ def constellation(
 
 
 @styled
-def rates(table: pd.DataFrame, *, ax: Axes | None = None, by: str = "scheme") -> Axes:
-    """AIR against launch power, with bars of one standard error, and the first curve's bound.
+def rates(
+    table: pd.DataFrame, *, ax: Axes | None = None, by: str = "scheme", y: str = "air_bits"
+) -> Axes:
+    """A rate, or another figure of merit, against launch power, with bars of one standard error.
 
-    table: one or more tables of `air_curve`, joined by `pandas.concat`.
+    table: one or more tables of `air_curve`, `stream_curve` or `sweep`, joined by `pandas.concat`.
     by: the column whose values each get a curve.
+    y: "air_bits", which comes with the first curve's bound; or "gmi_bits", "rho", "snr_db", "evm",
+        "ber" or "q_db". Its standard error is drawn if the table has it, named as in `Score`.
+
+    A BER or Q at which no error was seen is only a limit. It gets an arrow, and no line joins it to
+    the curve. A table says so in `ber_is_limit`, or by `bit_errors` of 0.
     """
-    columns = "power_dbm", "air_bits", "air_stderr_bits"
-    if not isinstance(table, pd.DataFrame) or not {by, *columns} <= set(table) or table.empty:
+    validation.choice(y, "y", _MERITS)
+    error, label = _MERITS[y]
+    if not isinstance(table, pd.DataFrame) or not {by, "power_dbm", y} <= set(table) or table.empty:
         raise ValueError(
-            f"table must be a DataFrame from air_curve, with rows and the columns {by}, "
-            f"{', '.join(columns)}; join several with pandas.concat"
+            f"table must be a DataFrame from air_curve, with rows and the columns {by}, power_dbm "
+            f"and {y}; some need details=True. Join several with pandas.concat."
         )
+    table = table.assign(**{error: table.get(error, 0.0)}, is_limit=_limits(table, y))
     ax = _axes(ax)
     for name, rows in table.groupby(by, sort=False):
         drawn = [x.get_label() for x in ax.containers]
         others = sum(x not in ("NFDM", "WDM") for x in drawn)
-        look = style.SCHEMES.get(name) or style.series(2 + others, str(name).replace("$", r"\$"))
-        style.points(ax, rows.sort_values("power_dbm"), *columns, **look)
+        look = style.SCHEME_LOOKS.get(name) or style.series(
+            2 + others, str(name).replace("$", r"\$")
+        )
+        rows = rows.sort_values("power_dbm")
+        # NaN breaks the line, which would otherwise run under the limits.
+        shown = ~rows.is_limit & np.isfinite(rows[y])
+        measured = rows.assign(**{x: rows[x].where(shown) for x in (y, error)})
+        style.points(ax, measured, "power_dbm", y, error, **look)
+        for x in rows[rows.is_limit].itertuples():
+            _limit(ax, x.power_dbm, getattr(x, y), look, upwards=y == "q_db")
     labels = ax.get_legend_handles_labels()[1]
-    if "bound_bits" in table and not any(x.startswith("bound for ") for x in labels):
+    if table.is_limit.any() and _NO_ERRORS not in labels:
+        arrow = "$\\uparrow$" if y == "q_db" else "$\\downarrow$"
+        ax.plot([], [], ls="", marker=arrow, ms=7, mew=0, color="k", label=_NO_ERRORS)
+        ax.margins(y=0.15)
+    has_bound = any(x.startswith("bound for ") for x in labels)
+    if y == "air_bits" and "bound_bits" in table and not has_bound:
         # At one power, a longer burst has more energy and a higher bound; so say whose it is.
         first = table[table[by] == table[by].iloc[0]].sort_values("power_dbm")
         name = ax.containers[-table[by].nunique()].get_label()
         ax.plot(first.power_dbm, first.bound_bits, "k--", lw=0.8, label=f"bound for {name}")
-    return _finish(ax, xlabel=style.POWER, ylabel=style.AIR)
+    if y == "ber":
+        ax.set_yscale("log")
+    return _finish(ax, xlabel=style.POWER, ylabel=label)
+
+
+def _limits(table: pd.DataFrame, y: str) -> pd.Series | bool:
+    """Which rows hold only a limit of the figure y, since no bit error was seen."""
+    if y not in ("ber", "q_db"):
+        return False
+    if "ber_is_limit" in table:
+        return table.ber_is_limit.eq(True)  # rows without bit labels hold NaN
+    if "bit_errors" in table:
+        return table.bit_errors.eq(0)
+    warn(
+        f"this table does not say where no error was seen, and there {y} is only a limit, which may "
+        "look worse than its neighbours. Add the column bit_errors, from `score`."
+    )
+    return False
+
+
+def _limit(ax: Axes, x: float, y: float, look: dict[str, Any], upwards: bool) -> None:
+    """An open marker at a limit, with an arrow towards where the true value lies."""
+    ax.plot(x, y, ls="", marker=look["marker"], color=look["color"], mfc="w", gid="limit")
+    arrow = {"arrowstyle": "<-", "color": look["color"], "lw": 0.8, "shrinkA": 0, "shrinkB": 2}
+    ax.annotate(
+        "", (x, y), (0, 14 if upwards else -14), textcoords="offset points", arrowprops=arrow
+    )

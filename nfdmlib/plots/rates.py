@@ -3,15 +3,16 @@
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure as Figure
 
 from nfdmlib.link.scenario import Scenario, constellation_of
 from nfdmlib.plots import style
-from nfdmlib.plots.style import AIR, POWER, SCHEMES, Figure, panels, points, styled
+from nfdmlib.plots.style import AIR, POWER, SCHEME_LOOKS, panels, points, styled
 
 
 def both_schemes(ax: Axes, table: pd.DataFrame, x: str, y: str, error: str) -> None:
     for scheme, rows in table.groupby("scheme", sort=False):
-        points(ax, rows, x, y, error, **SCHEMES[scheme])
+        points(ax, rows, x, y, error, **SCHEME_LOOKS[scheme])
 
 
 @styled
@@ -24,7 +25,7 @@ def air_curves(table: pd.DataFrame, published: pd.DataFrame | None) -> Figure:
         ax.plot(finer.power_dbm, finer.air_bits, "ko", **ring)
     linear = table[table.scheme == "wdm"]
     ax.errorbar(linear.power_dbm, linear.bound_bits, fmt="k--", label="bound")
-    looks = SCHEMES | {"bound": {"color": "k", "marker": "^", "label": "bound"}}
+    looks = SCHEME_LOOKS | {"bound": {"color": "k", "marker": "^", "label": "bound"}}
     for curve, x in [] if published is None else published.groupby("curve"):
         look = looks[curve] | {"label": f"{looks[curve]['label']}, published"}
         ax.plot(x.power_dbm, x.air_bits, ":", mfc="w", lw=0.7, mew=0.7, zorder=1, **look)
@@ -116,7 +117,7 @@ def efficiencies(beside: pd.DataFrame) -> Figure:
             if name != "air":
                 bars["ours, with\nguard time"] = tuple(rows.loc[f"{name}_guard_{scheme}"])[:2]
             places, (values, errors) = np.arange(len(bars)) + shift, np.transpose([*bars.values()])
-            look = {key: SCHEMES[scheme][key] for key in ("color", "label")}
+            look = {key: SCHEME_LOOKS[scheme][key] for key in ("color", "label")}
             ax.bar(places, values, 0.38, yerr=errors, hatch=hatch, ec="w", **look)
             for x, y in zip(places, values, strict=True):
                 style.label(ax, x, y, f"{y:.3g}" if y > 1 else f"{y:.2g}")

@@ -5,12 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure as Figure
 from numpy.typing import ArrayLike
 
 from nfdmlib.experiments.explorer import View
 from nfdmlib.experiments.interference import RECOVERED_DB, Example
 from nfdmlib.plots import style
-from nfdmlib.plots.style import LAMBDA, SCHEMES, TIME, Figure, panels, styled
+from nfdmlib.plots.style import LAMBDA, SCHEME_LOOKS, TIME, panels, styled
 
 FREQUENCY = "frequency (GHz)"
 
@@ -44,7 +45,7 @@ def extents(example: Example) -> Figure:
     """Fig. 7: at launch above, at the receiver below."""
     figure, axes = panels(2, 2, 4.2)
     for scheme, dashes in (("nfdm", "-"), ("wdm", "--")):
-        look = SCHEMES[scheme] | {"marker": "", "ls": dashes, "lw": 0.9}
+        look = SCHEME_LOOKS[scheme] | {"marker": "", "ls": dashes, "lw": 0.9}
         spectra, waves = (x[x.scheme == scheme] for x in (example.spectra, example.waveforms))
         for (left, right), end in zip(axes, ("sent", "received"), strict=True):
             left.plot(spectra.frequency_ghz, spectra[f"{end}_fj_ghz"], **look)
@@ -79,7 +80,7 @@ def exponential_constellation(rings: pd.DataFrame) -> Figure:
 @styled
 def recovery(table: pd.DataFrame) -> Figure:
     figure, ax = panels(height=2.3)
-    ax.plot(table.peak_radius, table.error_db, **SCHEMES["nfdm"])
+    ax.plot(table.peak_radius, table.error_db, **SCHEME_LOOKS["nfdm"])
     ax.axhline(RECOVERED_DB, color="k", ls="--", lw=0.8, label=f"{RECOVERED_DB} dB")
     if len(failed := table[table.error_db.isna()]):
         ax.plot(failed.peak_radius, np.zeros(len(failed)), "kx", label="refused as too strong")
@@ -110,7 +111,7 @@ def explorer(views: Sequence[View], figure: Figure | None = None) -> Figure:
         ax.autoscale()
     axes = np.array(figure.axes).reshape(2, 5)
     for view, (wave, linear, nonlinear, fibre, symbols) in zip(views, axes, strict=True):
-        name, mw = SCHEMES[view.scheme]["label"], view.power_mw
+        name, mw = SCHEME_LOOKS[view.scheme]["label"], view.power_mw
         _pair(wave, view.time_ns, mw[0], mw[-1])
         wave.set(xlabel="time (ns)", ylabel="power (mW)", xlim=_span(view.time_ns, mw[0]))
         wave.set_title(f"{name} at {view.power_dbm:.1f} dBm", weight="bold")

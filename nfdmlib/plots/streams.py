@@ -1,19 +1,16 @@
 """Notebook 07: traffic that never stops."""
 
 import pandas as pd
+from matplotlib.figure import Figure as Figure
 
 from nfdmlib.plots import style
-from nfdmlib.plots.style import AIR, Figure, panels, points, styled
+from nfdmlib.plots.extensions import variant_look
+from nfdmlib.plots.style import AIR, panels, points, styled
 
 RHO = "$\\rho$, guard included (bit / s / Hz)"
-POWER = "mean power (dBm)"
-_VARIANTS = {
-    "WDM": style.SCHEMES["wdm"],
-    "NFDM": style.SCHEMES["nfdm"] | {"label": "NFDM, U map"},
-    "NFDM, b-modulation": {"color": style.GREEN, "marker": "^", "label": "NFDM, b-modulation"},
-}
+MEAN_POWER = "mean power (dBm)"
 _KNOBS = {
-    "power_dbm": POWER,
+    "power_dbm": MEAN_POWER,
     "precompensation": "share precompensated",
     "burst_symbols": "symbols in a burst",
     "guard_ns": "guard (ns)",
@@ -28,7 +25,7 @@ def wdm(table: pd.DataFrame) -> Figure:
         look = style.series(i + 1, name) | {"ls": ("-", "--", ":")[i % 3]}
         points(ax, rows, "power_dbm", "air_bits", "air_stderr_bits", **look)
     ax.plot(rows.power_dbm, rows.bound_bits, "k--", lw=0.8, label="bound")
-    ax.set(xlabel=POWER, ylabel=AIR, title="WDM as a stream")
+    ax.set(xlabel=MEAN_POWER, ylabel=AIR, title="WDM as a stream")
     ax.legend()
     return figure
 
@@ -40,7 +37,8 @@ def slices(table: pd.DataFrame) -> Figure:
     best = table[table.scheme == "wdm"].rho.max()
     for ax, (knob, label) in zip(axes, _KNOBS.items(), strict=True):
         for name, rows in table[table.knob == knob].groupby("variant", sort=False):
-            points(ax, rows, knob, "rho", "rho_stderr", **_VARIANTS[name])
+            look = variant_look(name) | ({"label": "NFDM, U map"} if name == "NFDM" else {})
+            points(ax, rows, knob, "rho", "rho_stderr", **look)
         ax.axhline(best, color=style.RED, lw=0.6, ls=":", label="WDM's best")
         ax.set_xlabel(label)
     axes[0].set_ylabel(RHO)
@@ -61,7 +59,7 @@ def ratios(table: pd.DataFrame) -> Figure:
     """NFDM's best spectral efficiency over WDM's, and both on the first link."""
     figure, (both, ratio) = panels(1, 2, 3.1)
     first = table[table.link == table.link.iloc[0]]
-    for scheme, look in style.SCHEMES.items():
+    for scheme, look in style.SCHEME_LOOKS.items():
         points(both, first, "bandwidth_ghz", f"{scheme}_rho", f"{scheme}_rho_stderr", **look)
     for i, (name, rows) in enumerate(table.groupby("link", sort=False)):
         look = style.series(i + 1, name) | {"ls": "--", "lw": 0.8}

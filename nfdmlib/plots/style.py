@@ -16,7 +16,7 @@ COLUMN, PAGE = 3.5, 7.2  # inches
 BLUE, RED, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 SKY, PURPLE, YELLOW, GREY = "#56B4E9", "#CC79A7", "#F0E442", "#666666"
 COLOURS, MARKERS = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, "black"), "os^DvP*"
-SCHEMES: dict[str, dict[str, Any]] = {
+SCHEME_LOOKS: dict[str, dict[str, Any]] = {
     "nfdm": {"color": BLUE, "marker": "o", "label": "NFDM"},
     "wdm": {"color": RED, "marker": "s", "label": "WDM"},
 }

@@ -1,9 +1,10 @@
 """Notebooks 00 and 01: what the NFT does, and how accurately we compute it."""
 
 import pandas as pd
+from matplotlib.figure import Figure as Figure
 
 from nfdmlib.plots import style
-from nfdmlib.plots.style import LAMBDA, TIME, Figure, panels, styled
+from nfdmlib.plots.style import LAMBDA, TIME, panels, styled
 
 ERROR = "relative error"
 _NAMES = {"bo": "BO", "al": "AL", "al4": "AL, order 4", "al6": "AL, order 6", "adaptive": "default"}

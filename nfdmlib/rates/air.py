@@ -21,7 +21,9 @@ MIN_BURSTS = 2 * FOLDS
 MAX_FITTED = 2**14  # samples; more would not improve the model's few parameters
 DOUBT = 1e-3  # the weight of "ŝ tells nothing"; caps an outlier's cost at 10 bits
 RESAMPLES = 400
-BLOCK = 1024  # samples scored at once, to bound the memory; fewer if the points outnumber them
+SCORED_AT_ONCE = (
+    1024  # samples scored at once, to bound the memory; fewer if the points outnumber them
+)
 
 
 class _Scores:
@@ -69,7 +71,7 @@ def folds(shape: tuple[int, ...]) -> np.ndarray:
 
 def blocks(mask: np.ndarray, points: int = 1) -> Iterator[np.ndarray]:
     """The indices that `mask` selects, a block at a time, to be compared with so many points."""
-    index, size = np.flatnonzero(mask), max(BLOCK**2 // max(points, BLOCK), 1)
+    index, size = np.flatnonzero(mask), max(SCORED_AT_ONCE**2 // max(points, SCORED_AT_ONCE), 1)
     return (index[i : i + size] for i in range(0, index.size, size))
 
 
@@ -96,7 +98,7 @@ def _samples(
     return auxiliary.Samples(sent.ravel(), received.ravel(), place.ravel())
 
 
-def _fit(data: auxiliary.Samples, train: np.ndarray) -> auxiliary.Model:
+def _fit(data: auxiliary.Samples, train: np.ndarray) -> auxiliary.AuxiliaryChannel:
     index = np.flatnonzero(train)
     if index.size > MAX_FITTED:
         index = np.random.default_rng(0).choice(index, MAX_FITTED, replace=False)
@@ -135,7 +137,10 @@ def rate(
 
 
 def _log_output_density(
-    model: auxiliary.Model, data: auxiliary.Samples, constellation: Constellation, p: Real | None
+    model: auxiliary.AuxiliaryChannel,
+    data: auxiliary.Samples,
+    constellation: Constellation,
+    p: Real | None,
 ) -> Real:
     """log q(ŝ) = log Σ p(s) q(ŝ | s), shape (n,). No `p` means that all points are as likely."""
     points = constellation.points

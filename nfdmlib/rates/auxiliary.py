@@ -15,12 +15,12 @@ from scipy.special import i0e, softmax
 from nfdmlib.arrays import Complex, Real, abs2
 
 PARAMETERS = 22
-NEIGHBOURS = 15  # phases summed one by one when the noise is narrower than their spacing
-NODES = 96  # of the integral over a Gaussian symbol's modulus
-STEP = 1e-6  # of finite differences
+NEAREST_PHASES = 15  # phases summed one by one when the noise is narrower than their spacing
+QUADRATURE_NODES = 96  # of the integral over a Gaussian symbol's modulus
+DIFFERENCE_STEP = 1e-6  # of finite differences
 # Variances, added so that rounding cannot pass for information where a symbol has no noise at all.
 LEAST_RADIAL, LEAST_PHASE = 1e-18, 1e-13
-PRIOR = 0.5  # a weak pull towards the Gaussian channel, which steadies fits to few trials
+PRIOR_WEIGHT = 0.5  # a weak pull towards the Gaussian channel, which steadies fits to few trials
 
 
 class Samples(NamedTuple):
@@ -34,7 +34,7 @@ class Samples(NamedTuple):
         return Samples(self.sent[keep], self.received[keep], self.place[keep])
 
 
-class Shape(NamedTuple):
+class Distribution(NamedTuple):
     """The mixture's weights, the Rice mean and variances, the von Mises kappas and mean phase."""
 
     weights: Real
@@ -45,14 +45,14 @@ class Shape(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Model:
+class AuxiliaryChannel:
     """A Gaussian channel (complex `gain`, `sigma` per quadrature) and departures `x` from it."""
 
     gain: complex
     sigma: float
     x: Real
 
-    def _shape(self, u: Real, rho: Real, place: Real) -> Shape:
+    def _shape(self, u: Real, rho: Real, place: Real) -> Distribution:
         x, edge = self.x, place**2 - 1 / 3
         mu = u * abs(self.gain) + 3 * self.sigma * u * (x[0] + x[1] * u**2)
         mu = np.abs(mu) + 1e-9
@@ -66,7 +66,9 @@ class Model:
         shape = (3,) + (1,) * np.ndim(spread)
         widths = np.exp(np.cumsum([0, 1 + x[18], 1.5 + x[19]])).reshape(shape)
         weights = np.exp([0, x[20] - 2, x[21] - 5]).reshape(shape)
-        return Shape(weights / weights.sum(), mu, radial * widths, 1 / (spread * widths), phase)
+        return Distribution(
+            weights / weights.sum(), mu, radial * widths, 1 / (spread * widths), phase
+        )
 
     def _terms(self, u: Real, rho: Real, place: Real) -> tuple[Real, Real, Real]:
         """Log radial density and von Mises kappa, per width (first axis), and the mean phase."""
@@ -81,7 +83,7 @@ class Model:
     def scores(self, data: Samples) -> Real:
         """The slopes of `log_density` in x, shape (PARAMETERS, n).
 
-        By the chain rule through the Shape, which is far cheaper to vary than the Bessel functions.
+        By the chain rule through the Distribution, which is far cheaper to vary than the Bessel functions.
         """
         where = abs(data.sent), _radius(data), data.place
         here, rho = self._shape(*where), where[1]
@@ -89,20 +91,24 @@ class Model:
         miss, z = _turn(data) - phase, rho * mu / v
         rice, von_mises = _log_rice(rho, mu, v), _log_von_mises(miss, kappa)
         shares = softmax(np.log(weights) + rice + von_mises, 0)
-        bessel = np.log(i0e(z * (1 + STEP)) / i0e(z)) / STEP  # the slope in log z
+        bessel = (
+            np.log(i0e(z * (1 + DIFFERENCE_STEP)) / i0e(z)) / DIFFERENCE_STEP
+        )  # the slope in log z
         slopes = (
             shares / weights,
             (shares * (bessel / mu + (rho - mu) / v)).sum(0),
             shares * ((rho - mu) ** 2 / (2 * v) - 1 - bessel) / v,
-            shares * (_log_von_mises(miss, kappa * (1 + STEP)) - von_mises) / (STEP * kappa),
+            shares
+            * (_log_von_mises(miss, kappa * (1 + DIFFERENCE_STEP)) - von_mises)
+            / (DIFFERENCE_STEP * kappa),
             (shares * kappa).sum(0) * np.sin(miss),
         )
         scores = np.zeros((PARAMETERS, rho.size))
-        for score, step in zip(scores, STEP * np.eye(PARAMETERS), strict=True):
+        for score, step in zip(scores, DIFFERENCE_STEP * np.eye(PARAMETERS), strict=True):
             there = replace(self, x=self.x + step)._shape(*where)
             for slope, new, old in zip(slopes, there, here, strict=True):
                 score += np.atleast_2d(slope * (new - old)).sum(0)
-        return scores / STEP
+        return scores / DIFFERENCE_STEP
 
     def log_ring_density(self, data: Samples, radii: Real, phases: int) -> Real:
         """`log_density` averaged over each ring's equally spaced phases; shape (n, rings)."""
@@ -116,7 +122,7 @@ class Model:
         )
         terms = np.log(weights) + _log_rice(rho, mu, v)
         # Noise wider than the spacing of the phases averages to a uniform density.
-        narrow = (kappa > phases**2 / 40) | (phases <= NEIGHBOURS)
+        narrow = (kappa > phases**2 / 40) | (phases <= NEAREST_PHASES)
         terms[narrow] += _log_mean_von_mises(miss[narrow], kappa[narrow], phases)
         density = np.full(rough.shape, -1e300)
         density[matters] = terms
@@ -140,8 +146,8 @@ class Model:
         gain, top = abs(self.gain) + 1e-9, 6 * rms
         centre, width = np.minimum(_radius(data) / gain, top)[:, None], min(self.sigma / gain, rms)
         low, high = np.arcsinh(-centre / width), np.arcsinh((top - centre) / width)
-        x = low + (high - low) * (np.arange(NODES) + 0.5) / NODES
-        u, du = centre + width * np.sinh(x), width * np.cosh(x) * (high - low) / NODES
+        x = low + (high - low) * (np.arange(QUADRATURE_NODES) + 0.5) / QUADRATURE_NODES
+        u, du = centre + width * np.sinh(x), width * np.cosh(x) * (high - low) / QUADRATURE_NODES
         log_radial = self._terms(u, _radius(data)[:, None], data.place[:, None])[0]
         return _log_sum(log_radial + np.log(2 * u * du / rms**2) - (u / rms) ** 2)
 
@@ -166,7 +172,7 @@ def _log_rice(rho: Real, mu: Real, v: Real) -> Real:
 
 def _log_mean_von_mises(angle: Real, kappa: Real, phases: int) -> Real:
     """The mean over `phases` equal turns of `angle`, of which the nearest few count."""
-    spacing, count = 2 * np.pi / phases, min(phases, NEIGHBOURS)
+    spacing, count = 2 * np.pi / phases, min(phases, NEAREST_PHASES)
     angle = angle - spacing * np.round(angle / spacing)
     total, nearest = np.ones(angle.size), np.cos(angle)
     for k in (x for x in np.arange(count) - count // 2 if x):
@@ -184,29 +190,32 @@ def complex_gain(sent: Complex, received: Complex) -> complex:
     return complex(np.vdot(sent, received) / abs2(sent).sum())
 
 
-def fit(data: Samples) -> Model:
+def fit(data: Samples) -> AuxiliaryChannel:
     """Maximum likelihood, by damped steps with the scores' outer product as the curvature."""
     gain = complex_gain(data.sent, data.received)
     sigma = np.sqrt(np.median(abs2(data.received - gain * data.sent)) / np.log(4)) + 1e-9
 
     def terms(x: Real) -> Real:
         with np.errstate(all="ignore"):  # a wild step scores NaN, and is refused
-            return Model(gain, sigma, x).log_density(data)
+            return AuxiliaryChannel(gain, sigma, x).log_density(data)
 
     x, unit, damping = np.zeros(PARAMETERS), np.eye(PARAMETERS), 10.0
     here = terms(x)
     for _ in range(30):
         with np.errstate(all="ignore"):
-            scores = Model(gain, sigma, x).scores(data)
-        slope, curvature = scores.sum(1) - 2 * PRIOR * x, scores @ scores.T + 2 * PRIOR * unit
+            scores = AuxiliaryChannel(gain, sigma, x).scores(data)
+        slope, curvature = (
+            scores.sum(1) - 2 * PRIOR_WEIGHT * x,
+            scores @ scores.T + 2 * PRIOR_WEIGHT * unit,
+        )
         while damping < 1e9:
             moved = x + np.linalg.solve(curvature + damping * unit, slope)
             there = terms(moved)
-            gained = (there - here).sum() - PRIOR * (moved @ moved - x @ x)
+            gained = (there - here).sum() - PRIOR_WEIGHT * (moved @ moved - x @ x)
             if gained > 0:
                 x, here, damping = moved, there, damping / 4
                 break
             damping = 8 * damping + 1
         if not gained > 2e-4 * here.size:
             break
-    return Model(gain, sigma, x)
+    return AuxiliaryChannel(gain, sigma, x)

@@ -15,7 +15,7 @@ from scipy import fft, linalg
 
 from nfdmlib.arrays import Complex, Real, abs2
 
-BLOCK = 128  # symbols modelled together; longer rows go in blocks that overlap by half
+BLOCK_SYMBOLS = 128  # symbols modelled together; longer rows go in blocks that overlap by half
 FIT_BLOCK, FIT_SYMBOLS = 64, 2048
 ORDER = 8  # of the autoregression that gives the added noise its spectrum
 ITERATIONS = 40
@@ -53,7 +53,7 @@ class Block(NamedTuple):
         return row * np.exp(-1j * np.angle(np.exp(1j * phases[self.start : self.first + 1]).sum()))
 
 
-def blocks(length: int, size: int = BLOCK) -> Iterator[Block]:
+def blocks(length: int, size: int = BLOCK_SYMBOLS) -> Iterator[Block]:
     first, stop = 0, min(size, length)
     while first < length:
         yield Block(max(stop - size, 0), first, stop)
@@ -69,18 +69,18 @@ def _real(K: Complex, C: Complex) -> Real:
 
 
 def _autocorrelation(errors: Complex) -> Complex:
-    """At lags from 0 to BLOCK - 1, of the autoregression that fits rows of `errors`."""
-    length, grid = errors.shape[1], 32 * BLOCK
+    """At lags from 0 to BLOCK_SYMBOLS - 1, of the autoregression that fits rows of `errors`."""
+    length, grid = errors.shape[1], 32 * BLOCK_SYMBOLS
     order = min(ORDER, length - 1)
     if not order:
-        return np.eye(1, BLOCK, dtype=complex)[0]
+        return np.eye(1, BLOCK_SYMBOLS, dtype=complex)[0]
     rows = sliding_window_view(errors, order + 1, 1).reshape(-1, order + 1)[:, ::-1]
     taps = np.linalg.lstsq(rows[:, 1:], rows[:, 0])[0]
-    r = fft.ifft(1 / (abs2(fft.fft(np.append(1, -taps), grid)) + 1e-9))[:BLOCK]
+    r = fft.ifft(1 / (abs2(fft.fft(np.append(1, -taps), grid)) + 1e-9))[:BLOCK_SYMBOLS]
     return r / r[0].real
 
 
-class Model(NamedTuple):
+class ErrorCovariance(NamedTuple):
     """For symbols of unit mean energy. `weights` are those of the added terms, then of FILTERS."""
 
     weights: Real
@@ -125,7 +125,7 @@ class Model(NamedTuple):
         return ((mean + earlier @ surprise).view(complex) / known)[new], (doubt / known)[new]
 
 
-def fit(sent: Complex, received: Complex, phases: Real) -> Model:
+def fit(sent: Complex, received: Complex, phases: Real) -> ErrorCovariance:
     """The most likely weights, from rows of training symbols and the phases tracked on them.
 
     Each step multiplies a weight by a ratio that is 1 at the maximum, so none turns negative.
@@ -140,7 +140,7 @@ def fit(sent: Complex, received: Complex, phases: Real) -> Model:
     count = ADDED + len(FILTERS)
     terms = np.array(
         [
-            [Model(weights, autocorrelation).covariance(sent[i], x) for i, x in chosen]
+            [ErrorCovariance(weights, autocorrelation).covariance(sent[i], x) for i, x in chosen]
             for weights in np.eye(count)
         ]
     ).reshape(count, -1)
@@ -151,4 +151,4 @@ def fit(sent: Complex, received: Complex, phases: Real) -> Model:
         z = inverse @ errors[..., None]
         weights *= (terms @ (z * z.swapaxes(1, 2)).ravel()) / (terms @ inverse.ravel())
         weights = np.maximum(weights, 1e-9 * power)
-    return Model(weights, autocorrelation)
+    return ErrorCovariance(weights, autocorrelation)

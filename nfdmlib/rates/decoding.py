@@ -5,10 +5,13 @@ all of y and the symbols before it, and the rate of `air` is still a lower bound
 place k, spread over many rows, makes those symbols known without error.
 """
 
+from itertools import product
+from typing import NamedTuple
+
 import numpy as np
 
 from nfdmlib.arrays import Complex, Real, abs2
-from nfdmlib.rates import air, covariance, gain, tracking
+from nfdmlib.rates import air, covariance, gain
 from nfdmlib.rates.auxiliary import complex_gain
 from nfdmlib.rates.constellations import Constellation
 from nfdmlib.rates.score import Score
@@ -34,7 +37,7 @@ def improved(
         return received[training:], air.places(shape)
     rms, split = np.sqrt(abs2(sent[:training]).mean()), sent[:training].size // length
     x, y = sent.reshape(-1, length) / rms, received.reshape(-1, length) / rms
-    phases = tracking.fit(x[:split], y[:split]).phases(x, y) if tracks else np.zeros(x.shape)
+    phases = fit_tracker(x[:split], y[:split]).phases(x, y) if tracks else np.zeros(x.shape)
     turned = y * np.exp(-1j * phases)
     if not correlated:
         return rms * turned[split:].reshape(shape), air.places(shape)
@@ -69,3 +72,41 @@ def rate(
     score = Score(x.reshape(rows), y.reshape(rows), constellation)
     snr = {"snr_db": score.snr_db, "snr_stderr_db": score.snr_stderr_db}
     return snr | air.rate(x, y, constellation, radius, place, polarisations)
+
+
+MEMORIES = (0.3, 0.55, 0.7, 0.8, 0.88, 0.93, 0.96, 0.98, 0.995)
+PRIORS = (1e9, 100, 30, 10, 3, 1, 0.3, 0.03)  # the first tracks nothing
+
+
+class Tracker(NamedTuple):
+    """The phase of `prior + Σ memory^(k - 1 - i) y_i x_i*`, summed over the symbols i before k.
+
+    prior: the mean of y x*, times the number of symbols that it is worth.
+    """
+
+    memory: float
+    prior: complex
+
+    def phases(self, sent: Complex, received: Complex) -> Real:
+        """In radians, shape (rows, symbols) as both arguments. Each row starts afresh."""
+        return np.angle(_past(received * sent.conj(), self.memory) + self.prior)
+
+
+def _past(z: Complex, memory: float) -> Complex:
+    past = np.zeros_like(z)
+    for k in range(1, z.shape[1]):
+        past[:, k] = memory * past[:, k - 1] + z[:, k - 1]
+    return past
+
+
+def fit_tracker(sent: Complex, received: Complex) -> Tracker:
+    """The tracker that leaves the least squared error on these symbols."""
+    z = received * sent.conj()
+    pasts = {memory: _past(z, memory) for memory in MEMORIES}
+
+    def agreement(tracker: Tracker) -> float:
+        turn = pasts[tracker.memory] + tracker.prior
+        return abs(np.vdot(turn / np.sqrt(abs2(turn) + 1e-300), z))
+
+    tried = (Tracker(memory, worth * z.mean()) for worth, memory in product(PRIORS, MEMORIES))
+    return max(tried, key=agreement)

@@ -1,13 +1,15 @@
 """99 % duration and bandwidth (Sec. VII), in normalised units. Use noise-free signals."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import fft
 
-from nfdmlib.arrays import Complex, Real
+from nfdmlib.arrays import DB_PER_E, Complex, Real, stderr_of_mean
 from nfdmlib.compiler import compiled
-from nfdmlib.transform import jones
+from nfdmlib.transform import polarisation_axis
 
-TAIL = 0.005  # of the energy, left out on each side
+ENERGY_LEFT_OUT = 0.005  # of the energy, left out on each side
 
 
 @compiled
@@ -21,7 +23,7 @@ def _width(x: Complex, roll: int) -> Real:
             total += x[row, i - roll].real ** 2 + x[row, i - roll].imag ** 2
             totals[i + 1] = total
         cell = 0
-        for sign, level in ((-1, TAIL * total), (1, (1 - TAIL) * total)):
+        for sign, level in ((-1, ENERGY_LEFT_OUT * total), (1, (1 - ENERGY_LEFT_OUT) * total)):
             while cell < n - 1 and totals[cell + 1] < level:
                 cell += 1
             widths[row] += sign * (
@@ -32,9 +34,37 @@ def _width(x: Complex, roll: int) -> Real:
 
 def duration(q: Complex, step: float) -> Real:
     """T of each row of q (`jones`), sampled every `step`."""
-    return _width(jones.plain(q), 0) * step
+    return _width(polarisation_axis.plain(q), 0) * step
 
 
 def bandwidth(q: Complex, step: float) -> Real:
     """W of each row."""
-    return _width(jones.plain(fft.fft(q)), q.shape[-1] // 2) / (step * q.shape[-1])
+    return _width(polarisation_axis.plain(fft.fft(q)), q.shape[-1] // 2) / (step * q.shape[-1])
+
+
+def energy(q: Complex, step: float) -> Real:
+    """The integral of |q|² over t for each row of q, shape ([2,] rows, N), sampled every `step`."""
+    return polarisation_axis.norm2(q).sum(-1) * step
+
+
+class Launch(NamedTuple):
+    """The energy and the 99 % duration of each launched burst, both of shape (bursts,)."""
+
+    energy: Real
+    duration: Real
+
+    @classmethod
+    def of(cls, q: Complex, step: float) -> "Launch":
+        """Measure the rows of q, shape ([2,] bursts, N), sampled every `step`."""
+        return cls(energy(q, step), duration(q, step))
+
+    @property
+    def power(self) -> float:
+        """The launch power of Sec. VII: the mean energy over the mean duration."""
+        return float(self.energy.mean() / self.duration.mean())
+
+    @property
+    def power_stderr_db(self) -> float:
+        """The standard error of `power`, to first order in the scatter of the bursts."""
+        change = self.energy / self.energy.mean() - self.duration / self.duration.mean()
+        return DB_PER_E * stderr_of_mean(change)

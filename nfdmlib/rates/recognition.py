@@ -4,11 +4,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
+from nfdmlib import validation
 from nfdmlib.arrays import Complex, Real, abs2
 from nfdmlib.rates.constellations import GAUSSIAN_RMS, Constellation
-from nfdmlib.transform import checks
 
-SLACK = 1e-5  # of the peak radius; single precision passes
+POINT_TOLERANCE = 1e-5  # of the peak radius; single precision passes
 MAX_RINGS, MAX_PHASES = 256, 1024
 MAX_POINTS = 2**14  # of a user's constellation; the rates cost symbols x points
 SIGMAS = 4.5  # chance exceeds so many standard deviations about once in 100,000 tries
@@ -26,7 +26,11 @@ def nearest(symbols: Complex, points: Complex) -> np.ndarray:
 def _divisions(shares: Real, most: int) -> int:
     """The least n such that all `shares` are multiples of 1 / n; `most` if there is none."""
     shares = np.unique(shares.round(7))[: 4 * most]
-    fits = (n for n in range(1, most) if np.abs(shares - np.round(shares * n) / n).max() < SLACK)
+    fits = (
+        n
+        for n in range(1, most)
+        if np.abs(shares - np.round(shares * n) / n).max() < POINT_TOLERANCE
+    )
     return next(fits, most)
 
 
@@ -38,13 +42,16 @@ def rings_of(sent: Complex) -> Constellation:
 
 def of_points(values: ArrayLike) -> Constellation:
     """A user's constellation, checked."""
-    points = checks.finite(values, "constellation")
+    points = validation.finite(values, "constellation")
     if points.ndim != 1 or not 2 <= points.size <= MAX_POINTS:
         raise ValueError(
             f"constellation must be a name, or a 1-D array of 2 to {MAX_POINTS} complex points, "
             f"not of shape {points.shape}"
         )
-    if KDTree(_pairs(points)).query(_pairs(points), 2)[0][:, 1].min() <= SLACK * abs(points).max():
+    if (
+        KDTree(_pairs(points)).query(_pairs(points), 2)[0][:, 1].min()
+        <= POINT_TOLERANCE * abs(points).max()
+    ):
         raise ValueError("two points of the constellation coincide; list each point once")
     return Constellation("the constellation's", given=tuple(points.tolist()))
 
@@ -56,13 +63,15 @@ def peak_radius(sent: Complex, constellation: Constellation) -> float:
     seen, tree = np.unique(sent), KDTree(_pairs(constellation.points))
     moduli = np.abs(seen)
     tried = moduli.max() / constellation.radii[constellation.radii > 0][::-1]
-    if constellation.name.endswith("qam") and np.ptp(moduli) > 10 * SLACK * moduli.max():
+    if constellation.name.endswith("qam") and np.ptp(moduli) > 10 * POINT_TOLERANCE * moduli.max():
         tried = tried[::-1]  # levels 1, 3, 5 also fit as 3, 9, 15, but shaping favours inner points
     if constellation.given:  # where more than one scale fits, the user's own is meant
         tried = np.append(np.abs(constellation.given).max(), tried)
 
     def holds(symbols: Complex) -> bool:
-        return np.isfinite(tree.query(_pairs(symbols), distance_upper_bound=10 * SLACK)[0]).all()
+        return np.isfinite(
+            tree.query(_pairs(symbols), distance_upper_bound=10 * POINT_TOLERANCE)[0]
+        ).all()
 
     for radius in tried:
         if holds(seen[:: -(-seen.size // 16)] / radius) and holds(seen / radius):
@@ -97,7 +106,7 @@ def probabilities(labels: np.ndarray, points: Complex) -> Real | None:
     counts, energy = np.bincount(labels.ravel(), minlength=points.size), abs2(points)
     # Shaping lowers the mean energy, which shows it from far fewer symbols than the counts do.
     shift = abs(counts @ energy / labels.size - energy.mean())
-    plausible = shift <= SIGMAS * energy.std() / np.sqrt(labels.size) + SLACK
+    plausible = shift <= SIGMAS * energy.std() / np.sqrt(labels.size) + POINT_TOLERANCE
     if plausible and _even_within(np.zeros(points.size, int), counts):
         return None
     ring = np.unique(np.abs(points).round(5), return_inverse=True)[1]

@@ -9,12 +9,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
+from nfdmlib import validation
 from nfdmlib.arrays import DB_PER_E, Complex, Real, abs2, decibels, stderr_of_mean
 from nfdmlib.formatting import with_error
 from nfdmlib.rates import air, gain, gmi, recognition
 from nfdmlib.rates.auxiliary import complex_gain
 from nfdmlib.rates.constellations import NAMES, Constellation
-from nfdmlib.transform import checks
 
 CONFIDENCE = 0.95  # of the limit given when no error is seen
 DITHER_SEED = 271_828  # arbitrary, but unlike the seeds that users draw their own noise with
@@ -263,11 +263,11 @@ def score(sent: ArrayLike, received: ArrayLike, constellation: str | ArrayLike) 
         points, at any scale. If there are 2^m, the index of each is its label of m bits.
     """
     if isinstance(constellation, str):
-        checks.choice(constellation, "constellation", NAMES)
+        validation.choice(constellation, "constellation", NAMES)
         kind = Constellation(constellation)
     else:
         kind = recognition.of_points(constellation)
-    x, y = (np.atleast_1d(checks.finite(*z)) for z in ((sent, "sent"), (received, "received")))
+    x, y = (np.atleast_1d(validation.finite(*z)) for z in ((sent, "sent"), (received, "received")))
     if x.shape != y.shape or not x.size:
         raise ValueError(
             f"sent has shape {x.shape} and received {y.shape}, but both must be (bursts, symbols), "
@@ -280,3 +280,35 @@ def score(sent: ArrayLike, received: ArrayLike, constellation: str | ArrayLike) 
     if not both:
         x, y = x.reshape(len(x), -1), y.reshape(len(y), -1)
     return Score(x, y, recognition.rings_of(x) if kind.name == "rings" else kind)
+
+
+QUALITY_COLUMNS = [
+    *("evm", "evm_stderr", "ber", "ber_stderr", "q_db", "q_stderr_db"),
+    *("bit_errors", "ber_is_limit", "gmi_bits", "gmi_stderr_bits"),
+]
+
+
+def signal_quality(
+    sent: Complex, received: Complex, constellation: Constellation, polarisations: int
+) -> dict[str, Any]:
+    """The QUALITY_COLUMNS of a table, as `score` gives them; without bit labels, the EVM alone.
+
+    sent, received: of shape (trials, ..., symbols); with two polarisations the rows alternate.
+    """
+    shape = len(sent), -1, polarisations, sent.shape[-1]
+    found = Score(sent.reshape(shape), received.reshape(shape), constellation)
+    columns: dict[str, Any] = {"evm": found.evm, "evm_stderr": found.evm_stderr}
+    if not constellation.bits:
+        return columns
+    # Guessing gives a BER of one half, which is Q = 0.
+    q_db, q_stderr_db = (found.q_db, found.q_stderr_db) if found.ber < 0.5 else (-np.inf, np.inf)
+    return columns | {
+        "ber": found.ber,
+        "ber_stderr": found.ber_stderr,
+        "q_db": q_db,
+        "q_stderr_db": q_stderr_db,
+        "bit_errors": found.bit_errors,
+        "ber_is_limit": not found.bit_errors,
+        "gmi_bits": found.gmi_bits,
+        "gmi_stderr_bits": found.gmi_stderr_bits,
+    }

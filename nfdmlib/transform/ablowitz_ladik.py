@@ -12,68 +12,96 @@ from numpy.polynomial.chebyshev import chebpts1, chebvander
 
 from nfdmlib.arrays import CannotSend, Complex, Real, abs2, warn
 from nfdmlib.compiler import compiled
-from nfdmlib.transform import jones, lanes, polynomials, vector_sweep
-from nfdmlib.transform.checks import Grid
+from nfdmlib.transform import manakov_sweep, polarisation_axis, polynomials
 from nfdmlib.transform.fourier import ramp
-from nfdmlib.transform.lanes import load, store
+from nfdmlib.transform.grids import Grid
+from nfdmlib.transform.simd import vector
+from nfdmlib.transform.simd.layers import layer
+from nfdmlib.transform.simd.vector import DOUBLES, empty, load, store
 
 FEW_POINTS = 32  # up to this many lambdas, iterating Eq. 29 for each beats the polynomials
-NODES, MAX_TURN = 32, 8.0  # so many interpolate exp(j c x) on [-1, 1] to 1e-15 up to this c
+CHEBYSHEV_NODES, MAX_TURN = (
+    32,
+    8.0,
+)  # so many interpolate exp(j c x) on [-1, 1] to 1e-15 up to this c
 P_MAX, Q_MAX = 10.0, 0.1  # our readings of "moderate" in Eq. 38 and of "<< 1" in Eq. 40
 
 
 @compiled
-def _iterate(Q: Complex, w: Real, s: float) -> Real:
-    """Eq. 29 for each row of Q at the lanes w: A at each, and then B."""
-    size = len(w)
-    AB = lanes.empty(2 * size * len(Q), w)
-    for row in range(len(Q)):
-        A, B, product = 2 * size * row, 2 * size * row + size, 1.0
-        for i in range(size):
-            store(AB, A + i, 1.0)
-            store(AB, B + i, 0.0)
-        for k in range(Q.shape[1]):
-            x = Q[row, k]
-            y = complex(s * x.real, -s * x.imag)
-            product *= 1 - (x * y).real
-            for i in range(size):
-                a, b = load(AB, A + i), load(AB, B + i) * load(w, i)
-                store(AB, A + i, a + b * x)
-                store(AB, B + i, b + a * y)
-            if k % 64 == 63 or k == Q.shape[1] - 1:  # the c_k, before their product overflows
-                for i in range(A, B + size):
-                    store(AB, i, load(AB, i) * (1 / np.sqrt(product)))
-                product = 1.0
-    return AB
-
-
-@compiled
-def trajectory(Q: Complex, w: complex, s: int) -> Complex:
-    """v exp(j lam t) of one signal at its cell edges, shape (2, N + 1); w = exp(j lam eps)."""
-    out = np.empty((2, Q.size + 1), np.complex128)
-    a, b = 1 + 0j, 0j
-    out[0, 0], out[1, 0] = a, b
-    for k in range(Q.size):
-        c = 1 / np.sqrt(1 - s * (Q[k].real ** 2 + Q[k].imag ** 2))
-        a, b = c * (a + Q[k] * w * b), c * w * (s * np.conj(Q[k]) * a + w * b)
-        out[0, k + 1], out[1, k + 1] = a, b
+def _sweep(Q: Complex, w: Complex, s: float, stride: int, parts: int, like: Real) -> Complex:
+    """The kernel of `sweep`, with a row's points side by side in the lanes of SIMD vectors."""
+    (rows, points), checkpoints = w.shape, Q.shape[1] // stride
+    out = np.empty((parts, rows, points, checkpoints + 1), np.complex128)
+    size = -(-points // DOUBLES)
+    state = empty(5 * size, like)
+    A, B, dA, dB, W = 0, size, 2 * size, 3 * size, 4 * size  # where each starts in `state`
+    for row in range(rows):
+        for i in range(5 * size):
+            store(state, i, 1.0 if i < B else 0.0)
+        for m in range(points):
+            i, lane = W + m // DOUBLES, m % DOUBLES
+            state[i, 0, lane], state[i, 1, lane] = w[row, m].real, w[row, m].imag
+        product = 1.0  # of the 1 / c² that the state still lacks
+        for checkpoint in range(checkpoints + 1):
+            c = 1 / np.sqrt(product)
+            for part in range(parts):
+                for m in range(points):
+                    i, lane = part * size + m // DOUBLES, m % DOUBLES
+                    value = complex(c * state[i, 0, lane], c * state[i, 1, lane])
+                    out[part, row, m, checkpoint] = value
+            for k in range(checkpoint * stride, min(checkpoint + 1, checkpoints) * stride):
+                upper = Q[row, np.uint64(k)]
+                lower = complex(s * upper.real, -s * upper.imag)
+                product *= 1 - (upper * lower).real
+                for i in range(size):
+                    delay = load(state, W + i)
+                    delayed = load(state, B + i) * delay
+                    a, b = layer(load(state, A + i), delayed, upper, lower)
+                    store(state, A + i, a)
+                    store(state, B + i, b)
+                    if parts == 3:  # by the product rule, w d(w B)/dw = w B + w (w dB/dw)
+                        delayed = delayed + load(state, dB + i) * delay
+                        a, b = layer(load(state, dA + i), delayed, upper, lower)
+                        store(state, dA + i, a)
+                        store(state, dB + i, b)
+                if not 1e-100 < product < 1e100:  # take the c's in before their product overflows
+                    for i in range(W):
+                        store(state, i, load(state, i) * (1 / np.sqrt(product)))
+                    product = 1.0
     return out
+
+
+def sweep(Q: Complex, w: Complex, s: int, stride: int, slope: bool = False) -> Complex:
+    """Iterate Eq. 29 through rows of one polarisation, from (A, B) = (1, 0), in O(N M).
+
+    Q: eps q, shape (rows, N).
+    w: exp(2j lam eps) at each row's own points, shape (rows, M).
+    slope: return w dA/dw as well.
+
+    Returns A and B at the start and after every `stride` cells: (2 or 3, rows, M, N / stride + 1).
+    """
+    Q, w = np.ascontiguousarray(Q), np.ascontiguousarray(w)
+    return _sweep(Q, w, float(s), stride, 2 + slope, vector.DOUBLE)
+
+
+def sweep_back(Q: Complex, w: Complex, s: int, stride: int) -> Complex:
+    """`sweep` from the signal's end, where the solution is (0, 1), back to its start.
+
+    That is the sweep of the signal mirrored in time, with its two parts exchanged.
+    """
+    return sweep(Q[:, ::-1].conj(), w, s, stride)[::-1, ..., ::-1]
 
 
 def log_gain(Q: Complex, s: int) -> Real:
     """P of Eq. 38, the logarithm of the product of the c_k, for each row."""
-    return -0.5 * np.log1p(-s * jones.norm2(Q)).sum(-1)
+    return -0.5 * np.log1p(-s * polarisation_axis.norm2(Q)).sum(-1)
 
 
 def values(Q: Complex, eps: float, lam: Complex, s: int) -> Complex:
-    """(A, B) at any real or complex `lam`, in O(N M)."""
-    if jones.count(Q) == 2:
-        each = np.broadcast_to(np.exp(2j * eps * lam), (Q.shape[1], lam.size))
-        return np.ascontiguousarray(vector_sweep.sweep(Q, each, s, Q.shape[2])[..., 1])
-    w = lanes.pack(np.exp(2j * eps * lam)[:, None], lanes.DOUBLE)
-    AB = _iterate(np.ascontiguousarray(Q), w, float(s))
-    flat = lanes.unpack(AB, 1, len(AB) * lanes.DOUBLES).reshape(len(Q), 2, -1)
-    return np.ascontiguousarray(flat.swapaxes(0, 1)[..., : lam.size])
+    """(A, B), stacked, at any real or complex points `lam`, shape (M,), in O(N M)."""
+    w = np.tile(np.exp(2j * eps * lam), (Q.shape[-2], 1))
+    iterate = sweep if polarisation_axis.count(Q) == 1 else manakov_sweep.sweep
+    return np.ascontiguousarray(iterate(Q, w, s, Q.shape[-1])[..., 1])
 
 
 def scatter(q: Complex, t: Grid, lam: Grid | Complex, s: int) -> Complex:
@@ -84,7 +112,7 @@ def scatter(q: Complex, t: Grid, lam: Grid | Complex, s: int) -> Complex:
         ab = values(Q, t.step, points, s)
         ab[1:] *= np.exp(-2j * t.last * points)
         return ab
-    narrow = lam.size**2 < 10 * t.size and Q.size > 4096 and jones.count(Q) == 1
+    narrow = lam.size**2 < 10 * t.size and Q.size > 4096 and polarisation_axis.count(Q) == 1
     found = _interpolated(Q, t, lam, s) if narrow else None
     return polynomials.scatter(Q, t, lam, s) if found is None else found
 
@@ -108,7 +136,7 @@ def _interpolated(Q: Complex, t: Grid, lam: Grid, s: int) -> Complex | None:
         return None
     AB *= np.exp(-1j * n * t.step * nodes)  # which centres the powers of w
     turn = ramp(lam.size, n * t.step * lam.start, n * t.step * lam.step)
-    blocks = (AB.reshape(-1, NODES) @ (weights * turn)).reshape(2, rows, count, -1)
+    blocks = (AB.reshape(-1, CHEBYSHEV_NODES) @ (weights * turn)).reshape(2, rows, count, -1)
     ab = _product(blocks, turn * turn, s)
     ab[1] *= ramp(lam.size, -2 * t.last * lam.start, -2 * t.last * lam.step)
     return ab
@@ -117,8 +145,8 @@ def _interpolated(Q: Complex, t: Grid, lam: Grid, s: int) -> Complex | None:
 @lru_cache(8)
 def _chebyshev(size: int) -> tuple[Real, Real]:
     """Nodes in [-1, 1], and the matrix that interpolates from them to `size` even points."""
-    nodes = chebpts1(NODES)
-    basis = (chebvander(x, NODES - 1).T for x in (nodes, np.linspace(-1, 1, size)))
+    nodes = chebpts1(CHEBYSHEV_NODES)
+    basis = (chebvander(x, CHEBYSHEV_NODES - 1).T for x in (nodes, np.linspace(-1, 1, size)))
     return nodes, np.linalg.solve(*basis)
 
 
@@ -138,7 +166,7 @@ def _product(blocks: Complex, delay: Complex, s: int) -> Complex:
 
 def require_unit_disc(Q: Complex, s: int) -> None:
     """Eq. 39."""
-    if s > 0 and (peak := np.sqrt(jones.norm2(Q).max())) >= 1:
+    if s > 0 and (peak := np.sqrt(polarisation_axis.norm2(Q).max())) >= 1:
         raise CannotSend(
             f"Ablowitz-Ladik needs |eps q| < 1 (Eq. 39) but it reaches {peak:.3g}; "
             "use a finer step in t, or the default method"
@@ -147,7 +175,7 @@ def require_unit_disc(Q: Complex, s: int) -> None:
 
 def check_conditions(Q: Complex, s: int) -> None:
     """Warn where Eq. 38 or Eq. 40 fails."""
-    peak, gain = np.sqrt(jones.norm2(Q).max()), np.abs(log_gain(Q, s)).max()
+    peak, gain = np.sqrt(polarisation_axis.norm2(Q).max()), np.abs(log_gain(Q, s)).max()
     if peak > Q_MAX or gain > P_MAX:
         warn(
             f"under-sampled for Ablowitz-Ladik: max |eps q| = {peak:.2g} (Eq. 40 wants under "

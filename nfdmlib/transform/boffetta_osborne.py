@@ -10,10 +10,11 @@ from numba.extending import register_jitable
 
 from nfdmlib.arrays import Complex, Real, abs2
 from nfdmlib.compiler import compiled
-from nfdmlib.transform import jones, lanes
-from nfdmlib.transform.checks import Grid
-from nfdmlib.transform.lane_trig import cos_sinc
-from nfdmlib.transform.lanes import DOUBLES, conj, load, minus_j, plus_j, power, store
+from nfdmlib.transform import polarisation_axis
+from nfdmlib.transform.grids import Grid
+from nfdmlib.transform.simd import vector
+from nfdmlib.transform.simd.trig import cos_sinc
+from nfdmlib.transform.simd.vector import DOUBLES, conj, load, minus_j, plus_j, power, store
 
 
 @register_jitable(fastmath={"contract"})
@@ -52,7 +53,7 @@ def _forward(Q: Complex, x: Real, turn: Real, top: float, s: int, a: Real, r: Re
 @compiled
 def _backward(r: Real, x: Real, weights: Real, top: float, s: int, Q: Complex) -> None:
     """Fill Q from its end."""
-    sums = lanes.empty(1, x)
+    sums = vector.empty(1, x)
     for k in range(Q.size - 1, -1, -1):
         store(sums, 0, 0.0)
         for m in range(len(x)):
@@ -75,7 +76,7 @@ def _vector_cell(Q: Complex, x: Complex, r: Complex, s: int) -> tuple[Complex, C
 
     The part of r along Q^H goes as with one polarisation, and the rest as in an empty cell.
     """
-    level, along, empty = jones.norm2(Q), (Q * r).sum(0), np.exp(1j * x)
+    level, along, empty = polarisation_axis.norm2(Q), (Q * r).sum(0), np.exp(1j * x)
     angle = np.sqrt(x * x - s * level)
     cos, sinc = np.cos(angle), np.sinc(angle / np.pi)
     gain = cos + sinc * (along - 1j * x)
@@ -84,13 +85,13 @@ def _vector_cell(Q: Complex, x: Complex, r: Complex, s: int) -> tuple[Complex, C
 
 
 def _lanes(values: Complex) -> Real:
-    return lanes.pack(np.array(values, complex)[:, None], lanes.DOUBLE)
+    return vector.pack(np.array(values, complex)[:, None], vector.DOUBLE)
 
 
 def scatter(q: Complex, t: Grid, lam: Complex, s: int) -> Complex:
     """(a, b) of rows, stacked, at real or complex `lam` by Eq. 12. Second order, O(N M)."""
-    ab, x = np.zeros((1 + jones.count(q), q.shape[-2], lam.size), complex), lam * t.step
-    if jones.count(q) == 2:
+    ab, x = np.zeros((1 + polarisation_axis.count(q), q.shape[-2], lam.size), complex), lam * t.step
+    if polarisation_axis.count(q) == 2:
         ab[0] = 1
         for k in range(t.size):
             gain, ab[1:] = _vector_cell(q[..., k, None] * t.step, x, ab[1:], s)
@@ -99,7 +100,7 @@ def scatter(q: Complex, t: Grid, lam: Complex, s: int) -> Complex:
         for row, Q in enumerate(q * t.step):
             state = _lanes(np.ones_like(x)), _lanes(np.zeros_like(x))
             _forward(Q, _lanes(x), _lanes(np.exp(1j * x)), abs2(x).max(), s, *state)
-            ab[:, row] = [lanes.unpack(part, 1, lam.size)[:, 0] for part in state]
+            ab[:, row] = [vector.unpack(part, 1, lam.size)[:, 0] for part in state]
     ab[1:] *= ab[0] * np.exp(-2j * lam * (t.last + t.step / 2))
     return ab
 
@@ -112,7 +113,7 @@ def invert(qhat: Complex, lam: Grid, t: Grid, s: int) -> Complex:
     points = lam.points[inside] + 0j
     r, x = qhat[..., inside] * np.exp(2j * points * (t.last + t.step / 2)), points * t.step
     weight, Q = 2 * s / np.pi * lam.step * t.step, np.empty((*r.shape[:-1], t.size), complex)
-    if jones.count(r) == 2:
+    if polarisation_axis.count(r) == 2:
         for k in reversed(range(t.size)):
             Q[..., k] = weight * r.sum(-1).conj()  # Eq. 24
             with np.errstate(all="ignore"):  # `inft` refuses a breakdown

@@ -3,12 +3,13 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nfdmlib.arrays import Complex, Real, abs2, relative_error, warn
+from nfdmlib import validation
+from nfdmlib.arrays import Complex, Integers, Real, abs2, warn
 from nfdmlib.transform import ablowitz_ladik as al
-from nfdmlib.transform import checks, richardson, vector_sweep
-from nfdmlib.transform.checks import Grid
+from nfdmlib.transform import manakov_sweep, polarisation_axis, richardson
 from nfdmlib.transform.discrete import DiscreteSpectrum
 from nfdmlib.transform.fourier import Series
+from nfdmlib.transform.grids import Grid
 
 WELL_APART = 1e-3  # while each 2 Im(lam) |a'(lam)| exceeds this, rounding costs under 1e-10
 
@@ -23,16 +24,19 @@ def solitons(
     pair = ([], []) if pair is None else pair
     if not isinstance(pair, tuple | list) or len(pair) != 2:
         raise ValueError("discrete must be a DiscreteSpectrum or a pair (eigenvalues, b)")
-    eigenvalues = np.atleast_1d(checks.finite(pair[0], "discrete"))
-    b = np.atleast_1d(checks.finite(pair[1], "discrete"))
+    eigenvalues = np.atleast_1d(validation.finite(pair[0], "discrete"))
+    b = np.atleast_1d(validation.finite(pair[1], "discrete"))
     wanted = (eigenvalues.size, 2) if polarisations == 2 else (eigenvalues.size,)
-    lone = b.ndim == 1 and b.size == np.prod(wanted) and eigenvalues.size < 2
-    if eigenvalues.ndim != 1 or not (b.shape == wanted or lone):
+    if b.ndim == 1 and b.size == np.prod(wanted) and eigenvalues.size < 2:
+        b = b.reshape(wanted)  # a lone soliton's b needs no axis of its own
+    batch = b.shape[: -len(wanted)]
+    if eigenvalues.ndim != 1 or b.shape[-len(wanted) :] != wanted or 0 in batch:
         raise ValueError(
             f"discrete has {eigenvalues.shape} eigenvalues but {b.shape} values of b; with "
-            f"polarisations={polarisations}, b has the shape {wanted}"
+            f"polarisations={polarisations}, b has the shape {wanted}, after the axes of any "
+            "batch. All signals of a batch share one row of eigenvalues."
         )
-    b = b.reshape(-1, polarisations).T
+    b = np.moveaxis(b.reshape(*batch, eigenvalues.size, polarisations), -1, 0)
     if eigenvalues.size and s > 0:
         raise ValueError("solitons exist only when focusing; pass s=-1")
     distinct = np.unique(eigenvalues).size == eigenvalues.size
@@ -49,62 +53,78 @@ def blaschke(eigenvalues: Complex, lam: Real) -> Complex:
     return factor
 
 
-def _jost(Q: Complex, n: int, w: complex, along: Complex) -> tuple[Complex, Complex]:
-    """At every n-th cell edge, the solution from the left, and from the right that ends `along`.
+def _jost(Q: Complex, n: int, w: complex, ends: Complex) -> tuple[Complex, Complex]:
+    """The Jost solutions from the left and from the right, at every n-th cell edge.
 
-    Both are without their exponentials. Q is (polarisations, N), and w is exp(j lam eps).
+    Q: eps q of one signal, shape (polarisations, n N).
+    w: exp(j lam eps).
+    ends: the polarisation in which the solution from the right ends, (polarisations, rows).
+
+    Both come without their exponentials, in shapes that broadcast to (1 + polarisations, rows, N).
     """
+    delay = np.array([[w * w]])
     if len(Q) == 1:
-        right = al.trajectory(Q[0, ::-1].conj(), w, -1)[::-1, :0:-1][:, ::n]
-        return al.trajectory(Q[0], w, -1)[:, :-1:n], right
-    left, right = (
-        vector_sweep.sweep(Q[:, None], np.array([[w * w]]), -1, n, *way)[:, 0, 0, :-1]
-        for way in (((1, 0, 0), False), ((0, *along), True))
-    )
-    return left * [[1], [w], [w]], right * [[w], [1], [1]]  # which lay half a cell behind
+        left, right = al.sweep(Q, delay, -1, n), al.sweep_back(Q, delay, -1, n)
+    else:
+        left = manakov_sweep.sweep(Q[:, None], delay, -1, n)
+        end = np.insert(ends, 0, 0, 0)[:, None]
+        right = manakov_sweep.sweep(Q[:, None], np.tile(delay, ends.shape[1]), -1, n, end, True)
+    left[1:] *= w  # these parts lay half a cell behind
+    right[0] *= w
+    return left[:, 0, :, :-1], right[:, 0, :, :-1]
 
 
 def _dress(seed: Complex, Q: Complex, t: Grid, eigenvalues: Complex, b: Complex) -> Complex:
-    """`seed`, (polarisations, N), with the solitons added; Q samples it n times in each step."""
+    """One signal with the solitons added, once for each row of b; (polarisations, rows, N).
+
+    seed: that signal, (polarisations, N). Q: eps times the same, sampled n times in each step.
+    b: shape (polarisations, rows, K).
+    """
     order = np.argsort(-eigenvalues.imag)  # the tallest first loses the fewest digits
-    eigenvalues, b = eigenvalues[order], b[:, order]
-    n = Q.shape[1] // t.size
-    vectors = np.empty((eigenvalues.size, 1 + len(Q), t.size), complex)
+    eigenvalues, b = eigenvalues[order], b[..., order]
+    n, rows = Q.shape[1] // t.size, b.shape[1]
+    # For each soliton, the solution of the seed's scattering problem that its b picks.
+    solutions = np.empty((eigenvalues.size, 1 + len(Q), rows, t.size), complex)
     for k, lam in enumerate(eigenvalues):
-        largest = b[np.abs(b[:, k]).argmax(), k]
-        left, right = _jost(Q, n, np.exp(1j * lam * t.step / n), b[:, k] / largest)
-        exponent = np.log(largest) + 2j * lam * t.points
+        largest = b[np.abs(b[..., k]).argmax(0), np.arange(rows), k]
+        left, right = _jost(Q, n, np.exp(1j * lam * t.step / n), b[..., k] / largest)
+        exponent = np.log(largest)[:, None] + 2j * lam * t.points
         excess = np.maximum(exponent.real, 0)  # scaled out, since only the direction counts
-        vectors[k] = left * np.exp(-excess) - right * np.exp(exponent - excess)
-    q = seed.copy()
+        solutions[k] = left * np.exp(-excess) - right * np.exp(exponent - excess)
+    q = np.repeat(seed[:, None], rows, 1)
     for k, lam in enumerate(eigenvalues):
-        v = vectors[k] / np.sqrt(abs2(vectors[k]).sum(0))
+        v = solutions[k] / np.sqrt(abs2(solutions[k]).sum(0))
         q += 4 * lam.imag * v[0] * v[1:].conj()
-        rest = vectors[k + 1 :]
+        # The Darboux matrix carries the other solutions over to the new signal.
+        rest, others = solutions[k + 1 :], eigenvalues[k + 1 :, None, None, None]
         along = (v.conj() * rest).sum(1, keepdims=True) * v
-        rest[:] = (eigenvalues[k + 1 :, None, None] - np.conj(lam)) * rest - 2j * lam.imag * along
+        rest[:] = (others - np.conj(lam)) * rest - 2j * lam.imag * along
         rest /= np.sqrt(abs2(rest).sum(1, keepdims=True))
     return q
 
 
 def add_solitons(
-    seed: Complex, t: Grid, eigenvalues: Complex, b: Complex, tol: float
+    seeds: Complex, source: Integers, t: Grid, eigenvalues: Complex, b: Complex, tol: float
 ) -> tuple[Complex, float]:
-    """Rows of `seed` with these solitons added to each, and an error estimate."""
+    """Signals with solitons added, shape ([2,] rows, N), and an estimate of their relative error.
+
+    seeds: the signals without solitons, ([2,] seeds, N).
+    source: which of them each row starts from, (rows,).
+    b: each row's, shape (polarisations, rows, K).
+    """
     if not b.size:
-        return seed, 0.0
-    series = Series(seed)
+        return seeds[..., source, :], 0.0
+    series, count = Series(seeds), seeds.shape[-2]
 
     def solve(n: int) -> Complex:
-        Q = series.resample(n * t.size, shift=0.5) * (t.step / n)
-        rows = zip(
-            *(x.reshape(len(b), -1, x.shape[-1]).swapaxes(0, 1) for x in (seed, Q)), strict=True
-        )
-        dressed = [_dress(q, row, t, eigenvalues, b) for q, row in rows]
-        return np.stack(dressed, 1).reshape(seed.shape)
+        Q = (series.resample(n * t.size, shift=0.5) * (t.step / n)).reshape(len(b), count, -1)
+        q = np.empty((len(b), source.size, t.size), complex)
+        for i, seed in enumerate(seeds.reshape(len(b), count, -1).swapaxes(0, 1)):
+            q[:, source == i] = _dress(seed, Q[:, i], t, eigenvalues, b[:, source == i])
+        return q[0] if len(b) == 1 else q
 
     ladder = (1, *richardson.BULIRSCH[:7])
-    return richardson.extrapolate(solve, ladder, checks.row_error, tol)
+    return richardson.extrapolate(solve, ladder, polarisation_axis.row_error, tol)
 
 
 def rounding_error(t: Grid, eigenvalues: Complex, b: Complex) -> float:
@@ -124,8 +144,10 @@ def rounding_error(t: Grid, eigenvalues: Complex, b: Complex) -> float:
     first, second, third = (
         _dress(silence, silence, t, eigenvalues * x, b * y) for x, y in nudges.swapaxes(0, 1)
     )
+    if len(b) == 1:
+        first, second, third = first[0], second[0], third[0]
     # Twice the larger of two trials, since one may be lucky.
-    return 2 * max(relative_error(x, first) for x in (second, third))
+    return 2 * max(polarisation_axis.row_error(first, x) for x in (second, third))
 
 
 def report_rounding(error: float, count: int, tol: float) -> bool:

@@ -7,10 +7,19 @@ from itertools import chain
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from nfdmlib import validation
 from nfdmlib.arrays import Complex, Real, abs2, warn
-from nfdmlib.transform import checks, jones, jost, richardson, search, zeros
-from nfdmlib.transform.checks import Grid
-from nfdmlib.transform.jost import FINEST, Signals
+from nfdmlib.transform import (
+    contour_roots,
+    eigenvalue_search,
+    grids,
+    jost,
+    polarisation_axis,
+    richardson,
+    sampling,
+)
+from nfdmlib.transform.grids import Grid
+from nfdmlib.transform.jost import FINEST, JostSolver
 
 MARGIN = 1e-3  # in 1 / T: a zero any nearer to the real axis is taken to lie on it
 CHUNK = 2**15  # samples of a batch that are worked on at a time
@@ -64,9 +73,9 @@ def discrete_spectrum(
     check: warn of a signal that is cut or under-sampled, and of ill-conditioned eigenvalues that
         miss `tol` by far; without a guess, also test the count on the energy balance.
     """
-    time = checks.uniform(t, "t")
-    rows, batch = checks.signals(q, "q", time, "t", polarisations)
-    checks.tolerance(tol)
+    time = grids.uniform(t, "t")
+    rows, batch = grids.signals(q, "q", time, "t", polarisations)
+    validation.tolerance(tol)
     if guess is None and batch:
         two = ", or polarisations=2" * (batch == (2,) and polarisations == 1)
         raise ValueError(
@@ -75,7 +84,7 @@ def discrete_spectrum(
         )
     expected = None if guess is None else _guesses(guess, batch)
     if check:
-        checks.sampling(rows)
+        sampling.check(rows)
     with np.errstate(all="ignore"):  # a point that strays is caught by `_sound`
         modes, error = (
             _all(rows, time, tol, check) if expected is None else _near(rows, time, expected, tol)
@@ -85,20 +94,20 @@ def discrete_spectrum(
     if not (np.isfinite(known).all() and known.any(-1).all()):
         raise ValueError("b is out of floating-point range; shift t so that the signal is near 0")
     if check:
-        report_error(lam, error, float(jones.norm(rows).max()), tol)
+        report_error(lam, error, float(polarisation_axis.norm(rows).max()), tol)
     if polarisations == 1:
         b, amplitudes = b[..., 0], amplitudes[..., 0]
     return DiscreteSpectrum(lam, b, amplitudes, error)
 
 
 def report_error(lam: Complex, error: float, peak: float, tol: float) -> None:
-    """Warn if eigenvalues miss `tol` by far, or if their `error` spoils b. NaN marks a lost one.
+    """Warn if eigenvalues miss `tol` by far, or if their `error` spoils b. NaN checkpoints a lost one.
 
     peak: the largest |q|, which bounds their height, and to which `tol` is relative.
     """
     if not error:
         return
-    gaps = search.gaps(lam)
+    gaps = eigenvalue_search.gaps(lam)
     gap = float(gaps[np.isfinite(gaps)].min(initial=np.inf))
     # Where two nearly meet, b is off by about the error over their gap.
     if gap < 1e-3 * peak and error > 1e-3 * gap:
@@ -111,7 +120,7 @@ def report_error(lam: Complex, error: float, peak: float, tol: float) -> None:
 
 
 def _guesses(guess: ArrayLike, batch: tuple[int, ...]) -> Complex:
-    lam = np.atleast_1d(checks.finite(guess, "guess"))
+    lam = np.atleast_1d(validation.finite(guess, "guess"))
     if not lam.size or (lam.imag <= 0).any() or not np.diff(np.sort(lam)).all():
         raise ValueError("guess must hold one or more distinct points above the real axis, as 0.5j")
     try:
@@ -123,7 +132,7 @@ def _guesses(guess: ArrayLike, batch: tuple[int, ...]) -> Complex:
         ) from None
 
 
-def _polished(signals: Signals, lam: Complex, tol: float) -> tuple[Complex, Real]:
+def _polished(signals: JostSolver, lam: Complex, tol: float) -> tuple[Complex, Real]:
     """The modes, and an estimate of each eigenvalue's error.
 
     Modes are stacked: the eigenvalues, b of each polarisation, and the amplitudes of each.
@@ -140,14 +149,14 @@ def _polished(signals: Signals, lam: Complex, tol: float) -> tuple[Complex, Real
     return np.concatenate([lam[None], b, b / slope]), np.maximum(step + doubt, within)
 
 
-def _size(signals: Signals) -> float:
+def _size(signals: JostSolver) -> float:
     """What the eigenvalues' errors are relative to."""
     return max(signals.peak, 1 / signals.t.length)
 
 
-def _sound(signals: Signals, lam: Complex, error: Real, tol: float) -> NDArray[np.bool_]:
+def _sound(signals: JostSolver, lam: Complex, error: Real, tol: float) -> NDArray[np.bool_]:
     """For each row, whether its points are distinct zeros above the real axis, to about `tol`."""
-    scale, gaps = 1 / signals.t.length, search.gaps(lam)
+    scale, gaps = 1 / signals.t.length, eigenvalue_search.gaps(lam)
     settled = error <= max(tol, np.clip(100 * tol, 1e-11, 1e-6)) * _size(signals)
     apart = gaps > 1e-4 * scale + 10 * error
     return np.asarray((settled & (lam.imag > MARGIN * scale) & apart).all(-1))
@@ -155,16 +164,20 @@ def _sound(signals: Signals, lam: Complex, error: Real, tol: float) -> NDArray[n
 
 def _all(q: Complex, t: Grid, tol: float, check: bool) -> tuple[Complex, float]:
     """The modes of one row, and their error."""
-    none = np.zeros((1 + 2 * jones.count(q), 1, 0), complex), np.zeros((1, 0))
-    if jones.norm(q).sum() * t.step < 1.5:  # a has no zero while the area is under pi / 2
+    none = np.zeros((1 + 2 * polarisation_axis.count(q), 1, 0), complex), np.zeros((1, 0))
+    if (
+        polarisation_axis.norm(q).sum() * t.step < 1.5
+    ):  # a has no zero while the area is under pi / 2
         return none[0][:, 0], 0.0
-    signal, scale, on_axis = Signals(q, t, tol), 1 / t.length, False
-    axis = search.real_axis(signal, 4, 1e-3 if check else 0.03)
+    signal, scale, on_axis = JostSolver(q, t, tol), 1 / t.length, False
+    axis = eigenvalue_search.real_axis(signal, 4, 1e-3 if check else 0.03)
     if np.abs(axis.a).min() < SMALL_A:  # then its phase, and so the count, needs all the digits
-        axis = search.real_axis(signal, 4, FINEST)
-    lam, found = search.seeds(signal, axis, MARGIN * scale), None
+        axis = eigenvalue_search.real_axis(signal, 4, FINEST)
+    lam, found = eigenvalue_search.seeds(signal, axis, MARGIN * scale), None
     if lam is not None and lam.size:
-        found = _polished(signal, search.approach(signal, lam[None], 20 + 2 * lam.size), tol)
+        found = _polished(
+            signal, eigenvalue_search.approach(signal, lam[None], 20 + 2 * lam.size), tol
+        )
     if lam is None or (found and not _sound(signal, found[0][0], found[1], tol).all()):
         found, on_axis = _with_care(signal, found and found[0][0])
     modes, error = found or none
@@ -182,11 +195,13 @@ def _all(q: Complex, t: Grid, tol: float, check: bool) -> tuple[Complex, float]:
 
 def _near(rows: Complex, t: Grid, guess: Complex, tol: float) -> tuple[Complex, float]:
     wanted = guess.reshape(-1, guess.shape[-1])
-    found, worst = np.empty((1 + 2 * jones.count(rows), *wanted.shape), complex), 0.0
+    found, worst = np.empty((1 + 2 * polarisation_axis.count(rows), *wanted.shape), complex), 0.0
     for start in range(0, len(wanted), count := max(1, CHUNK // t.size)):
         part = slice(start, start + count)
-        signals = Signals(rows[..., part, :], t, tol)
-        modes, errors = _polished(signals, search.approach(signals, wanted[part], 7), tol)
+        signals = JostSolver(rows[..., part, :], t, tol)
+        modes, errors = _polished(
+            signals, eigenvalue_search.approach(signals, wanted[part], 7), tol
+        )
         found[:, part] = modes
         sound = _sound(signals, modes[0], errors, tol)
         nearest = np.abs(wanted[part, :, None] - modes[0][:, None]).argmin(-1)
@@ -214,34 +229,36 @@ def _matched(modes: Complex, guess: Complex) -> Complex:
     return matched
 
 
-def _with_care(signal: Signals, lam: Complex | None) -> tuple[tuple[Complex, Real] | None, bool]:
+def _with_care(signal: JostSolver, lam: Complex | None) -> tuple[tuple[Complex, Real] | None, bool]:
     """Modes and errors where the quick search fails; and whether a zero lies on the real axis.
 
     Zeros may nearly meet, lie next to the axis, or be ill-conditioned. So they are polished to the
     last digit, from the first of these starts that leads to distinct ones: the quick search's
     points `lam`, if it could count them; a contour search; and one of higher order.
     """
-    exact, scale = Signals(signal.q, signal.t, min(signal.tol, FINEST)), 1 / signal.t.length
+    exact, scale = JostSolver(signal.q, signal.t, min(signal.tol, FINEST)), 1 / signal.t.length
     within, fault = FINEST * _size(exact), f"double precision does not suffice. {ILL_CONDITIONED}"
     # A zero on the axis makes |a| small at one point, but a chirp along a stretch.
-    third_least = np.sort(np.abs(search.real_axis(exact, 1, FINEST).a))[:3][-1]
-    if third_least < 10 * jost.ROUNDING * exact.area[0]:
+    third_least = np.sort(np.abs(eigenvalue_search.real_axis(exact, 1, FINEST).a))[:3][-1]
+    if third_least < 10 * jost.ROUNDING_PER_AREA * exact.area[0]:
         raise ValueError(fault)
 
     def starts() -> Iterator[tuple[Complex, bool]]:
         if lam is not None and np.isfinite(lam).all():
             yield lam[0], False
-        if third_least > search.TINY_A:
+        if third_least > eigenvalue_search.TINY_A:
             yield from _locate(signal, 4)
         yield from _locate(exact, 6)
 
     for rough, on_axis in starts():
         if not rough.size:
             return None, on_axis
-        modes, error = _polished(exact, search.separate(exact, rough[None], within), FINEST)
+        modes, error = _polished(
+            exact, eigenvalue_search.separate(exact, rough[None], within), FINEST
+        )
         if (beside := np.abs(modes[0, 0].imag) <= MARGIN * scale).any():
             modes, error, on_axis = modes[..., ~beside], error[..., ~beside], True
-        found, gaps = modes[0], search.gaps(modes[0])
+        found, gaps = modes[0], eigenvalue_search.gaps(modes[0])
         if (10 * error < np.minimum(gaps, found.imag)).all():
             return (modes, error), on_axis
         if (close := (gaps < 0.01 * scale) & (gaps <= 10 * error)).any():
@@ -249,7 +266,7 @@ def _with_care(signal: Signals, lam: Complex | None) -> tuple[tuple[Complex, Rea
     raise ValueError(fault)
 
 
-def _locate(signal: Signals, levels: int) -> Iterator[tuple[Complex, bool]]:
+def _locate(signal: JostSolver, levels: int) -> Iterator[tuple[Complex, bool]]:
     """The zeros above the real axis, and whether one is too near it to tell its side.
 
     They come from contour integrals of a, to the order 2 `levels`. Gives nothing if those fail.
@@ -258,21 +275,23 @@ def _locate(signal: Signals, levels: int) -> Iterator[tuple[Complex, bool]]:
     margin, corner = MARGIN * scale, complex(signal.high, 1.1 * signal.peak + scale)
     for floor in (-margin, -3 * margin, 3 * margin):
         try:
-            found = zeros.find(
+            found = contour_roots.find(
                 lambda z: signal.a(z[None], levels)[:, 0], complex(signal.low, floor), corner, scale
             )
-        except zeros.ZeroOnContour:
+        except contour_roots.ZeroOnContour:
             continue
         lam = np.array(found, complex)
         yield lam[lam.imag > margin], floor != -margin or bool((lam.imag <= margin).any())
         return
 
 
-def _check_energy(signal: Signals, axis: search.Axis, eigenvalues: Complex) -> None:
+def _check_energy(
+    signal: JostSolver, axis: eigenvalue_search.RealAxis, eigenvalues: Complex
+) -> None:
     """Energy = 4 sum Im(lambda) + that of the continuous spectrum (Eq. 10)."""
-    energy = jones.norm2(signal.q).sum() * signal.t.step
+    energy = polarisation_axis.norm2(signal.q).sum() * signal.t.step
     tol = FINEST if np.abs(axis.a).min() < SMALL_A else 1e-6
-    finer = (search.real_axis(signal, x, tol) for x in (16, 128, 1024))
+    finer = (eigenvalue_search.real_axis(signal, x, tol) for x in (16, 128, 1024))
     for x in chain([axis], finer):  # a zero near the axis makes log |a| sharp
         if (missing := abs(1 - (x.radiation + 4 * eigenvalues.imag.sum()) / energy)) < 1e-4:
             return

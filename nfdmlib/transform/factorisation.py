@@ -9,13 +9,13 @@ import numpy as np
 from scipy import fft
 
 from nfdmlib.arrays import CannotSend, Complex, Real, abs2
-from nfdmlib.transform import jones
-from nfdmlib.transform.checks import Grid
-from nfdmlib.transform.jones import norm2
-from nfdmlib.transform.lane_trig import cis
+from nfdmlib.transform import polarisation_axis
+from nfdmlib.transform.grids import Grid
+from nfdmlib.transform.polarisation_axis import norm2
+from nfdmlib.transform.simd.trig import cis
 
 
-class Data(NamedTuple):
+class ScatteringData(NamedTuple):
     """A continuous spectrum in a form that loses nothing as |qhat| nears 1; rows on `lam`."""
 
     lam: Grid
@@ -23,42 +23,44 @@ class Data(NamedTuple):
     b: Complex  # has the modulus of b
     lacks_phase: bool  # whether `b` is qhat |a|, still without the phase of a
 
-    def crop(self, keep: slice) -> "Data":
+    def crop(self, keep: slice) -> "ScatteringData":
         lam = Grid(
             self.lam.start + keep.start * self.lam.step, self.lam.step, keep.stop - keep.start
         )
-        return Data(lam, self.log_a[:, keep], self.b[..., keep], self.lacks_phase)
+        return ScatteringData(lam, self.log_a[:, keep], self.b[..., keep], self.lacks_phase)
 
     def energy(self, s: int) -> Real:
         """Parseval's identity, Eq. 10."""
         return 2 * s / np.pi * self.lam.step * self.log_a.sum(-1)
 
 
-def from_qhat(qhat: Complex, lam: Grid, s: int) -> Data:
+def from_qhat(qhat: Complex, lam: Grid, s: int) -> ScatteringData:
     power = norm2(qhat)
     if s > 0 and power.max() >= 1:
         raise CannotSend(
             f"|qhat| must be < 1 when defocusing (Eq. 10) but reaches {np.sqrt(power.max()):.6g}. "
             "Scale it down or, if a strong signal rounded it to 1, pass b with given='b'."
         )
-    return Data(lam, -0.5 * np.log1p(-s * power), qhat / np.sqrt(1 - s * power), True)
+    return ScatteringData(lam, -0.5 * np.log1p(-s * power), qhat / np.sqrt(1 - s * power), True)
 
 
-def from_b(b: Complex, lam: Grid, s: int) -> Data:
+def from_b(b: Complex, lam: Grid, s: int) -> ScatteringData:
     power = norm2(b)
     if s < 0 and power.max() >= 1:
         raise CannotSend(
             f"|b| must be < 1 when focusing (Eq. 15) but reaches {np.sqrt(power.max()):.6g}; "
             "scale it down"
         )
-    return Data(lam, 0.5 * np.log1p(s * power), b, False)
+    return ScatteringData(lam, 0.5 * np.log1p(s * power), b, False)
 
 
-def from_u(U: Complex, lam: Grid, s: int) -> Data:
+def from_u(U: Complex, lam: Grid, s: int) -> ScatteringData:
     """Eq. 47 without passing through qhat: |a|² = exp(s |U|² / 2)."""
     power = norm2(U) + 1e-300
     with np.errstate(over="ignore", invalid="ignore"):  # `synthesise` refuses what is that strong
-        return Data(lam, s * power / 4, U * np.sqrt(s * np.expm1(s * power / 2) / power), True)
+        return ScatteringData(
+            lam, s * power / 4, U * np.sqrt(s * np.expm1(s * power / 2) / power), True
+        )
 
 
 def to_u(a: Complex, b: Complex, s: int) -> Complex:
@@ -73,21 +75,24 @@ def cepstrum(log_a: Real, size: int) -> Complex:
     return fft.rfft(log_a, size)
 
 
-def group_delay(data: Data) -> Real:
+def group_delay(data: ScatteringData) -> Real:
     """Each row's largest |d(arg a) / d(lambda)|, arg a being the Hilbert transform of log |a|."""
     size = 2 * data.lam.size
     rate = 2 * np.pi * fft.rfftfreq(size, data.lam.step)
     return np.abs(fft.irfft(rate * cepstrum(data.log_a, size), size)).max(-1)
 
 
-def factorise(data: Data, size: int) -> Complex:
+def factorise(data: ScatteringData, size: int) -> Complex:
     """(a, b), stacked, on one period of `size` points from the start of `data.lam`.
 
     The phase of a is the periodic Hilbert transform of log |a| (Eq. 17), so a has no zeros above
     the real axis: no solitons.
     """
     phase = fft.irfft(-1j * cepstrum(data.log_a, size), size)
-    ab, used = np.zeros((1 + jones.count(data.b), *phase.shape), complex), slice(data.lam.size)
+    ab, used = (
+        np.zeros((1 + polarisation_axis.count(data.b), *phase.shape), complex),
+        slice(data.lam.size),
+    )
     ab[0] = turn = cis(phase.ravel()).reshape(phase.shape)
     ab[0, :, used] *= np.exp(data.log_a)
     ab[1:, :, used] = data.b * turn[:, used] if data.lacks_phase else data.b

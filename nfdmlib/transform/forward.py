@@ -7,13 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
+from nfdmlib import validation
 from nfdmlib.arrays import CannotSend, Complex, Real, warn
 from nfdmlib.compiler import compiled
 from nfdmlib.transform import ablowitz_ladik as al
 from nfdmlib.transform import boffetta_osborne as bo
-from nfdmlib.transform import checks, jones, polynomials, richardson
-from nfdmlib.transform.checks import Grid
+from nfdmlib.transform import grids, polarisation_axis, polynomials, richardson, sampling
 from nfdmlib.transform.fourier import TAPS, Series, support, upsample
+from nfdmlib.transform.grids import Grid
 
 METHODS = ("adaptive", *richardson.FIXED_ORDER, "bo")
 
@@ -63,11 +64,11 @@ def nft(
     estimate_error: fill in `Spectrum.error`.
     check: issue an AccuracyWarning for a signal that is cut, under-sampled or holds solitons.
     """
-    time = checks.uniform(t, "t")
-    rows, batch = checks.signals(q, "q", time, "t", polarisations)
-    checks.regime(s)
-    checks.choice(method, "method", METHODS)
-    checks.tolerance(tol)
+    time = grids.uniform(t, "t")
+    rows, batch = grids.signals(q, "q", time, "t", polarisations)
+    validation.regime(s)
+    validation.choice(method, "method", METHODS)
+    validation.tolerance(tol)
     where = _lambdas(lam, time)
     points = where.points if isinstance(where, Grid) else where
 
@@ -82,7 +83,7 @@ def nft(
             "Check that q and t are in normalised units."
         )
     if check:
-        error_of_samples = checks.sampling(rows)
+        error_of_samples = sampling.check(rows)
         richardson.report(error, tol, "Check that the samples resolve the signal, or raise tol.")
         if method == "al":
             al.check_conditions(rows * time.step, s)
@@ -95,9 +96,12 @@ def nft(
     if estimate_error and method != "adaptive":
         reference, reference_error = scatter(rows, time, where, s, "adaptive", tol)
         error = max(error, distance(reference, ab) + reference_error)
-    a, b = jones.split(ab)
+    a, b = polarisation_axis.split(ab)
     return Spectrum(
-        points, jones.shaped(a, batch), jones.shaped(b, batch), error if estimate_error else None
+        points,
+        polarisation_axis.shaped(a, batch),
+        polarisation_axis.shaped(b, batch),
+        error if estimate_error else None,
     )
 
 
@@ -111,8 +115,8 @@ def _lambdas(lam: ArrayLike | None, t: Grid) -> Grid | Complex:
     if lam is None:
         return natural_grid(t)
     if not np.iscomplexobj(lam):
-        return checks.uniform(lam, "lam", at_least=1)
-    points = np.atleast_1d(checks.finite(lam, "lam"))
+        return grids.uniform(lam, "lam", at_least=1)
+    points = np.atleast_1d(validation.finite(lam, "lam"))
     if points.ndim != 1 or points.size == 0:
         raise ValueError(f"lam must be 1-D with 1 or more points, not {points.shape}")
     return points
@@ -160,7 +164,7 @@ def coarsest(series: Series, t: Grid, peak: float, low: float, high: float) -> i
     """
     first, last = band(series, t)
     size = max(series.count, t.length * max(high - first, last - low, 6 * peak) / 2.2, 8)
-    checks.affordable(8 * size, "narrow lam, or check that q and t are in normalised units")
+    grids.affordable(8 * size, "narrow lam, or check that q and t are in normalised units")
     return fft.next_fast_len(math.ceil(size / 2), real=True)
 
 
@@ -219,7 +223,7 @@ def _scatter_sparsely(
 def phase_steps(q: Complex, t: Grid) -> Real:
     """The steps of arg a along the real axis, when focusing. A row sums to 2 pi per soliton."""
     series = Series(q, 1e-6)
-    size = 8 * coarsest(series, t, float(jones.norm(q).max()), *band(series, t))
+    size = 8 * coarsest(series, t, float(polarisation_axis.norm(q).max()), *band(series, t))
     A = polynomials.coefficients(series.resample(size) * (t.length / size), -1)[0]
     a = fft.ifft(A, 8 * size, norm="forward")
     return np.angle(np.roll(a, -1, -1) * a.conj())
@@ -227,7 +231,9 @@ def phase_steps(q: Complex, t: Grid) -> Real:
 
 def _check_solitons(q: Complex, t: Grid) -> None:
     """Warn of zeros of a on or above the real axis."""
-    q = q[..., jones.norm(q).sum(-1) * t.step > 1.5, :]  # a has no zero at an area under pi / 2
+    q = q[
+        ..., polarisation_axis.norm(q).sum(-1) * t.step > 1.5, :
+    ]  # a has no zero at an area under pi / 2
     if not q.size:
         return
     turns = phase_steps(q, t)

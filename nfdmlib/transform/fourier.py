@@ -8,8 +8,8 @@ from scipy.special import i0
 
 from nfdmlib.arrays import Complex, Integers, Real
 from nfdmlib.compiler import compiled
-from nfdmlib.transform import jones
-from nfdmlib.transform.lane_trig import chirp
+from nfdmlib.transform import polarisation_axis
+from nfdmlib.transform.simd.trig import chirp
 
 
 def ramp(size: int, first: float, step: float) -> Complex:
@@ -17,7 +17,7 @@ def ramp(size: int, first: float, step: float) -> Complex:
     return chirp(size, float(first), float(step), 0.0)
 
 
-def polyval(c: Complex, first: float, step: float, size: int) -> Complex:
+def chirp_z(c: Complex, first: float, step: float, size: int) -> Complex:
     """sum_n c[..., n] exp(j n (first + step m)) for m < size: the chirp z-transform.
 
     scipy.signal.czt raises a rounded ratio to the power m², which costs digits and time.
@@ -84,7 +84,7 @@ def _support(x: Complex, roll: int, level: float) -> tuple[int, int, float]:
 
 def support(x: Complex, level: float) -> tuple[slice, float]:
     """The range of rows x with `level` of each row's norm on either side; and max |x|."""
-    first, stop, peak = _support(jones.plain(x), 0, float(level))
+    first, stop, peak = _support(polarisation_axis.plain(x), 0, float(level))
     return slice(first, stop), peak
 
 
@@ -111,7 +111,7 @@ class Series:
         self.shape, self.size = q.shape[:-1], q.shape[-1]
         spectrum = np.ascontiguousarray(fft.fft(np.atleast_2d(q)), complex)
         self.spectrum = spectrum.reshape(-1, self.size)
-        first, stop, _ = _support(jones.plain(spectrum), self.size // 2, float(level))
+        first, stop, _ = _support(polarisation_axis.plain(spectrum), self.size // 2, float(level))
         self.lowest, self.count = first - self.size // 2, stop - first
 
     @property

@@ -6,73 +6,31 @@ from typing import NamedTuple
 import numpy as np
 
 from nfdmlib.arrays import Complex, Real, abs2
-from nfdmlib.compiler import compiled
-from nfdmlib.transform import forward, jones, richardson, vector_sweep
-from nfdmlib.transform.checks import Grid
+from nfdmlib.transform import ablowitz_ladik as al
+from nfdmlib.transform import forward, manakov_sweep, polarisation_axis, richardson
 from nfdmlib.transform.fourier import Series
+from nfdmlib.transform.grids import Grid
 
 LEVELS = 8
 FINEST = 1e-13  # the tolerance at which no level is spared, and only rounding is left out
 # Both say how far a moves, for each unit of the area under |q|. They were measured on chirped sech
 # pulses, whose eigenvalues are known, and rounded up.
-ROUNDING = 2e-15  # by rounding, of the samples and in the sweep
+ROUNDING_PER_AREA = 2e-15  # by rounding, of the samples and in the sweep
 PER_DROPPED = 0.3  # by leaving out weak harmonics, as a share of their norm
-LANES = 8  # points that go through the signal side by side
-# Where each quantity starts in the state of `_sweep`: its real parts, then its imaginary parts.
-A, B, DA, DB, W = range(0, 10 * LANES, 2 * LANES)
-
-
-@compiled
-def _sweep(Q: Complex, w: Complex, stride: int) -> Complex:
-    """Eq. 29 when focusing, for each row of Q at its own points w = exp(2j lam eps), (rows, M).
-
-    Returns A, B and w dA/dw at the start and after every `stride` cells: (3, rows, M, marks).
-    """
-    rows, size = w.shape
-    marks = Q.shape[1] // stride
-    out = np.empty((3, rows, size, marks + 1), np.complex128)
-    for row in range(rows):
-        for start in range(0, size, LANES):
-            # One array with fixed offsets, so that the compiler sees no overlap and vectorises.
-            s, used, gain = np.zeros(10 * LANES), min(LANES, size - start), 1.0
-            for i in range(used):
-                s[A + i] = 1.0
-                s[W + i], s[W + LANES + i] = w[row, start + i].real, w[row, start + i].imag
-            for mark in range(marks + 1):
-                c = 1 / np.sqrt(gain)
-                for part in range(3):
-                    for i in range(used):
-                        at = 2 * LANES * part + i
-                        out[part, row, start + i, mark] = complex(c * s[at], c * s[at + LANES])
-                for k in range(mark * stride, min(mark + 1, marks) * stride):
-                    x, y = Q[row, k].real, Q[row, k].imag
-                    gain *= 1 + x * x + y * y
-                    for i in range(LANES):
-                        j = i + LANES
-                        z, zi = s[W + i], s[W + j]
-                        u, ui, b, bi = s[A + i], s[A + j], s[B + i], s[B + j]
-                        v, vi = z * b - zi * bi, z * bi + zi * b
-                        s[A + i], s[A + j] = u + x * v - y * vi, ui + x * vi + y * v
-                        s[B + i], s[B + j] = v - x * u - y * ui, vi - x * ui + y * u
-                        u, ui, b, bi = s[DA + i], s[DA + j], s[DB + i], s[DB + j]
-                        v, vi = v + z * b - zi * bi, vi + z * bi + zi * b
-                        s[DA + i], s[DA + j] = u + x * v - y * vi, ui + x * vi + y * v
-                        s[DB + i], s[DB + j] = v - x * u - y * ui, vi - x * ui + y * u
-    return out
 
 
 def _from_left(Q: Complex, w: Complex, stride: int) -> Complex:
     """As `_sweep`, with a B for each polarisation."""
-    if jones.count(Q) == 1:
-        return _sweep(Q, w, stride)
-    return vector_sweep.sweep(Q, w, -1, stride, (1, 0, 0, 0, 0, 0))[:4]
+    if polarisation_axis.count(Q) == 1:
+        return al.sweep(Q, w, -1, stride, slope=True)
+    return manakov_sweep.sweep(Q, w, -1, stride, (1, 0, 0, 0, 0, 0))[:4]
 
 
 def _from_right(Q: Complex, w: Complex, stride: int) -> Complex:
-    """The solution that ends in each polarisation, (1 or 2, 2 or 3, rows, M, marks)."""
-    if jones.count(Q) == 1:
-        return _sweep(Q[:, ::-1].conj(), w, stride)[None, 1::-1, ..., ::-1]
-    return np.array([vector_sweep.sweep(Q, w, -1, stride, x, True) for x in np.eye(3)[1:]])
+    """The solution that ends in each polarisation, (1 or 2, 2 or 3, rows, M, checkpoints)."""
+    if polarisation_axis.count(Q) == 1:
+        return al.sweep_back(Q, w, -1, stride)[None]
+    return np.array([manakov_sweep.sweep(Q, w, -1, stride, x, True) for x in np.eye(3)[1:]])
 
 
 def _span(right: Complex) -> Complex:
@@ -102,7 +60,7 @@ class AtZeros(NamedTuple):
     doubt: Real
 
 
-class Signals:
+class JostSolver:
     """Rows of focusing signals on a ladder of grids. Points `lam` have shape (rows, M).
 
     low, high: the real parts between which eigenvalues lie. peak: their greatest height.
@@ -110,8 +68,8 @@ class Signals:
 
     def __init__(self, q: Complex, t: Grid, tol: float) -> None:
         self.q, self.t, self.series = q, t, Series(q, tol * richardson.DROPPED)
-        self.tol, self.area = tol, jones.norm(q).sum(-1) * t.step
-        self.peak = float(np.sqrt(jones.norm2(self.series.resample(2 * t.size)).max()))
+        self.tol, self.area = tol, polarisation_axis.norm(q).sum(-1) * t.step
+        self.peak = float(np.sqrt(polarisation_axis.norm2(self.series.resample(2 * t.size)).max()))
         low, high = forward.band(self.series, t)
         margin = 0.05 * (high - low) + self.peak / 2
         self.low, self.high = low - margin, high + margin
@@ -148,13 +106,15 @@ class Signals:
         A change dq moves a by the integral of dq times a product of those two solutions, and so
         moves the zero by that over a'. A strong chirp makes a' tiny, and the zero ill-conditioned.
         """
-        marks = next(x for x in range(self._marks(), self.unit + 1) if self.unit % x == 0)
+        checkpoints = next(
+            x for x in range(self._checkpoints(), self.unit + 1) if self.unit % x == 0
+        )
         careful, each = self.tol <= FINEST, np.indices(lam.shape, sparse=True)
-        rough: list[Real] = []  # the overlap at each mark, on the coarsest grid
+        rough: list[Real] = []  # the overlap at each checkpoint, on the coarsest grid
 
         def solve(n: int) -> Complex:
             Q, eps = self._cells(n)
-            w, stride = np.exp(1j * eps * lam), Q.shape[-1] // marks
+            w, stride = np.exp(1j * eps * lam), Q.shape[-1] // checkpoints
             left, right = _from_left(Q, w * w, stride), _from_right(Q, w * w, stride)
             a, slope, left = left[0, ..., -1], 2j * eps * left[-1, ..., -1], left[:-1]
             if not rough:
@@ -170,11 +130,11 @@ class Signals:
         ladder = richardson.BULIRSCH[:LEVELS]
         found, _ = richardson.extrapolate(solve, ladder, None if careful else _shift, within)
         a, slope = found[:2, ..., 0]
-        vectors = found[2:].reshape(1 + jones.count(self.q), -1, *found.shape[1:])
+        vectors = found[2:].reshape(1 + polarisation_axis.count(self.q), -1, *found.shape[1:])
         overlap = _overlap(vectors[0], vectors[1:])
         meeting, peak = (overlap if careful else rough[0]).argmax(-1), overlap.max(-1)
         vectors = vectors[(..., *each, overlap.argmax(-1))]
-        time = self.t.start - self.t.step / 2 + meeting * self.t.length / marks
+        time = self.t.start - self.t.step / 2 + meeting * self.t.length / checkpoints
         # Least squares for left = right b, by Cramer's rule.
         left, right, span = vectors[0], vectors[1:], _span(vectors[1:])
         parts = (
@@ -183,12 +143,14 @@ class Signals:
             else [_span(np.array(x)) for x in ((left, right[1]), (right[0], left))]
         )
         b = (span.conj() * parts).sum(1) / abs2(span).sum(0) * np.exp(-2j * lam * time)
-        change = (ROUNDING + PER_DROPPED * richardson.DROPPED * self.tol) * self.area[:, None]
+        change = (ROUNDING_PER_AREA + PER_DROPPED * richardson.DROPPED * self.tol) * self.area[
+            :, None
+        ]
         doubt = change * np.sqrt(peak) / np.abs(slope)
         if not careful:  # the coarse grid may have put the peak on a soliton of nearly this height
             doubt[peak < 1e-4 * rough[0].max(-1)] = np.inf
         return AtZeros(a, slope, b, doubt)
 
-    def _marks(self) -> int:
+    def _checkpoints(self) -> int:
         """Enough places to meet at, such that no solution grows by more than e between two."""
         return int(np.clip(self.peak * self.t.length, 1, self.unit))

@@ -6,20 +6,17 @@ from functools import partial
 import numpy as np
 from scipy import fft
 
+from nfdmlib import validation
 from nfdmlib.arrays import Complex, Integers, Real, abs2
 from nfdmlib.compiler import compiled
 from nfdmlib.transform import ablowitz_ladik as al
-from nfdmlib.transform import (
-    checks,
-    lane_fft,
-    lanes,
-    polynomials,
-    vector_blocks,
-)
-from nfdmlib.transform.lane_fft import backward, forward, pad
-from nfdmlib.transform.lanes import conj, empty, if_positive, load, power, store
+from nfdmlib.transform import manakov_blocks, polynomials
+from nfdmlib.transform.simd import vector, vector_fft
+from nfdmlib.transform.simd.layers import layer
+from nfdmlib.transform.simd.vector import conj, empty, if_positive, load, power, store
+from nfdmlib.transform.simd.vector_fft import backward, forward, pad
 
-LONG = 4096  # samples; from here on, SciPy's FFT of one row beats ours of four
+LONG_SIGNAL = 4096  # samples; from here on, SciPy's FFT of one row beats ours of four
 
 
 def unimodularity(A: Complex, B: Complex, s: int) -> float:
@@ -34,7 +31,7 @@ def algorithm1(A: Complex, B: Complex, s: int, equation: int = 37) -> tuple[Comp
     the first sample, so that must not be small). Returns Q and the unimodularity monitor at each
     step, both of shape (N,) and in the order of time.
     """
-    checks.choice(str(equation), "equation", ("37", "41"))
+    validation.choice(str(equation), "equation", ("37", "41"))
     Q, monitor = np.zeros(A.size, complex), np.zeros(A.size)
     for k in reversed(range(A.size)):
         monitor[k] = unimodularity(A, B, s)
@@ -61,11 +58,11 @@ def _leaf(AB: Real, stride: int, n: int, s: float) -> Real:
             room = if_positive(1 - s * power(last), room)
             last = if_positive(last, room)
             store(Q, (group + 1) * n - 1 - k, last)
-            other = s * conj(last)
+            upper, lower = last * -1.0, conj(last) * -s
             for i in range(n - k):
-                a, b = load(x, i), load(x, n + k + i)
-                store(x, i, a - last * b)
-                store(x, n + k + i, b - other * a)
+                a, b = layer(load(x, i), load(x, n + k + i), upper, lower)
+                store(x, i, a)
+                store(x, n + k + i, b)
     return Q
 
 
@@ -118,9 +115,9 @@ class _Peeler:
     def __init__(self, polarisations: int, columns: int, s: int) -> None:
         self.s, self.blocks = s, polynomials.kernels(polarisations, columns)
         scalar = polarisations == 1
-        self.leaf = _leaf if scalar else vector_blocks.peel_leaf
-        self.divide = _divide if scalar else partial(vector_blocks.divide, columns)
-        self.long = _LongBlock if scalar else vector_blocks.LongBlock
+        self.leaf = _leaf if scalar else manakov_blocks.peel_leaf
+        self.divide = _divide if scalar else partial(manakov_blocks.divide, columns)
+        self.long = _LongBlock if scalar else manakov_blocks.LongBlock
 
     def lanes(self, AB: Real, stride: int, Q: Real, wanted: bool) -> Real:
         n, s, blocks = Q.shape[1], float(self.s), self.blocks
@@ -128,7 +125,7 @@ class _Peeler:
             found = self.leaf(AB, stride, n, s)
             Q[:] = found.reshape(Q.shape)
             return blocks.leaves(found, n, s) if wanted else AB
-        half, plan = n // 2, lane_fft.plan(n)
+        half, plan = n // 2, vector_fft.plan(n)
         late = self.lanes(AB, stride, Q[:, half:], True)
         early = self.lanes(self.divide(AB, stride, late, s, *plan), half, Q[:, :half], wanted)
         return blocks.join(early, late, blocks.width * half, half, s, *plan) if wanted else AB
@@ -136,16 +133,16 @@ class _Peeler:
     def rows(self, AB: Complex, Q: Complex, wanted: bool) -> Complex:
         """A lone long signal is halved on plain arrays, where no lanes lie idle."""
         (parts, rows, n), half, width = AB.shape, AB.shape[-1] // 2, self.blocks.width
-        if rows == 1 and n > LONG:
+        if rows == 1 and n > LONG_SIGNAL:
             late = self.long(self.rows(AB[..., :half], Q[..., half:], True), self.s)
             early = self.rows(late.divide(AB), Q[..., :half], wanted)
             return late.join(early) if wanted else AB
-        packed = lanes.pack(np.concatenate(AB, 1), lanes.DOUBLE)
+        packed = vector.pack(np.concatenate(AB, 1), vector.DOUBLE)
         found = np.empty((len(packed) // (parts * n) * len(Q), n, *packed.shape[1:]))
         block = self.lanes(packed, n, found, wanted)
-        peeled = lanes.unpack(found.reshape(-1, *packed.shape[1:]), len(Q) * n, rows)
+        peeled = vector.unpack(found.reshape(-1, *packed.shape[1:]), len(Q) * n, rows)
         Q[:] = peeled.reshape(rows, -1, n).swapaxes(0, 1)
-        return np.stack(np.split(lanes.unpack(block, width * n, rows), width, 1)) if wanted else AB
+        return np.stack(np.split(vector.unpack(block, width * n, rows), width, 1)) if wanted else AB
 
 
 def peel(AB: Complex, s: int, columns: int = 3) -> Complex:

@@ -14,11 +14,13 @@ import numpy as np
 
 from nfdmlib.arrays import Complex, Integers, Real
 from nfdmlib.compiler import compiled
-from nfdmlib.transform import jones, lane_fft, lanes, vector_blocks
-from nfdmlib.transform.checks import Grid
-from nfdmlib.transform.lane_fft import backward, chirp_kernel, chirp_z, forward, pad
-from nfdmlib.transform.lane_trig import chirp
-from nfdmlib.transform.lanes import DOUBLES, conj, empty, load, power, root, store
+from nfdmlib.transform import manakov_blocks, polarisation_axis
+from nfdmlib.transform.grids import Grid
+from nfdmlib.transform.simd import vector, vector_fft
+from nfdmlib.transform.simd.layers import layer
+from nfdmlib.transform.simd.trig import chirp
+from nfdmlib.transform.simd.vector import DOUBLES, conj, empty, load, power, root, store
+from nfdmlib.transform.simd.vector_fft import backward, chirp_kernel, chirp_z, forward, pad
 
 LEAF = 72  # up to this length, O(n²) loops beat FFTs
 MAX_GROWTH = 1e3  # FFTs round relative to max |A|, so stronger blocks are joined lambda by lambda
@@ -28,7 +30,7 @@ MAX_GROWTH = 1e3  # FFTs round relative to max |A|, so stronger blocks are joine
 def tree_shape(n: int, leaf: int = LEAF) -> tuple[int, int]:
     """A fast leaf length and a power-of-two count of leaves that cover n samples."""
     count = 1 << max(0, math.ceil(math.log2(n / leaf)))
-    return (lane_fft.fast_size(n / count, 0) if count > 1 else n), count
+    return (vector_fft.fast_size(n / count, 0) if count > 1 else n), count
 
 
 @compiled
@@ -47,9 +49,9 @@ def leaves(Q: Real, n: int, s: float) -> Real:
             x, shift = load(Q, first + k), 2 * n - 1 - k
             y = s * conj(x)
             for i in range(A, A + k + 1):
-                a, b = load(AB, i), load(AB, i + shift)
-                store(AB, i, a + x * b)
-                store(AB, i + shift, b + y * a)
+                a, b = layer(load(AB, i), load(AB, i + shift), x, y)
+                store(AB, i, a)
+                store(AB, i + shift, b)
     return AB
 
 
@@ -160,8 +162,8 @@ class Kernels(NamedTuple):
 def kernels(polarisations: int, columns: int = 2) -> Kernels:
     if polarisations == 1:
         return Kernels(2, LEAF, leaves, join, _evaluate)
-    own = partial(vector_blocks.leaves, columns), partial(vector_blocks.join, columns)
-    return Kernels(3 * columns, vector_blocks.LEAF, *own, vector_blocks.evaluate)
+    own = partial(manakov_blocks.leaves, columns), partial(manakov_blocks.join, columns)
+    return Kernels(3 * columns, manakov_blocks.MANAKOV_LEAF, *own, manakov_blocks.evaluate)
 
 
 def _tree(Q: Complex, s: int, guarded: bool, parts: int) -> tuple[Real, int]:
@@ -169,19 +171,19 @@ def _tree(Q: Complex, s: int, guarded: bool, parts: int) -> tuple[Real, int]:
 
     Zeros are put before the signal, where they change neither A nor B.
     """
-    (rows, size), (width, leaf, leaves, join, _) = Q.shape[-2:], kernels(jones.count(Q))
+    (rows, size), (width, leaf, leaves, join, _) = Q.shape[-2:], kernels(polarisation_axis.count(Q))
     while True:
         n, count = tree_shape(-(-size // parts), leaf)
         padded = np.zeros((*Q.shape[:-1], parts * count * n), complex)
         padded[..., parts * count * n - size :] = Q
         if Q.ndim == 3:  # a leaf's two polarisations follow each other
             padded = np.ascontiguousarray(padded.reshape(2, -1, n).swapaxes(0, 1))
-        AB = leaves(lanes.pack(padded.reshape(rows * parts, -1), lanes.DOUBLE), n, float(s))
+        AB = leaves(vector.pack(padded.reshape(rows * parts, -1), vector.DOUBLE), n, float(s))
         if leaf <= 9 or not (guarded and _too_strong(AB, n, width)):
             break
         leaf //= 4
     for _ in range(count.bit_length() - 1):
-        joined = join(AB, AB[width * n :], 2 * width * n, n, float(s), *lane_fft.plan(2 * n))
+        joined = join(AB, AB[width * n :], 2 * width * n, n, float(s), *vector_fft.plan(2 * n))
         if guarded and _too_strong(joined, 2 * n, width):
             break
         AB, n = joined, 2 * n
@@ -190,8 +192,12 @@ def _tree(Q: Complex, s: int, guarded: bool, parts: int) -> tuple[Real, int]:
 
 def coefficients(Q: Complex, s: int) -> Complex:
     """A_m[N] and B_m[N], stacked, from rows of Q = eps q."""
-    (AB, n), (rows, size), polarisations = _tree(Q, s, False, 1), Q.shape[-2:], jones.count(Q)
-    blocks = lanes.unpack(AB, kernels(polarisations).width * n, rows).reshape(rows, -1, n)
+    (AB, n), (rows, size), polarisations = (
+        _tree(Q, s, False, 1),
+        Q.shape[-2:],
+        polarisation_axis.count(Q),
+    )
+    blocks = vector.unpack(AB, kernels(polarisations).width * n, rows).reshape(rows, -1, n)
     return blocks.transpose(1, 0, 2)[: 1 + polarisations, :, :size]
 
 
@@ -200,6 +206,6 @@ def scatter(Q: Complex, t: Grid, lam: Grid, s: int) -> Complex:
     AB, n = _tree(Q, s, s > 0, DOUBLES)  # |A| is at most 1 when focusing
     angles = 2 * t.step * lam.start, 2 * t.step * lam.step
     turn = -2 * t.last * lam.start, -2 * t.last * lam.step
-    plan = lane_fft.plan(lane_fft.fast_size(n + lam.size - 1))
-    evaluate = kernels(jones.count(Q)).evaluate
+    plan = vector_fft.plan(vector_fft.fast_size(n + lam.size - 1))
+    evaluate = kernels(polarisation_axis.count(Q)).evaluate
     return evaluate(AB, n, Q.shape[-2], float(s), lam.size, np.array(angles + turn), *plan)

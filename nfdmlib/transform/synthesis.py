@@ -8,13 +8,20 @@ import numpy as np
 from scipy import fft
 
 from nfdmlib.arrays import CannotSend, Complex
-from nfdmlib.transform import checks, factorisation, jones, layer_peeling, mirror, richardson
-from nfdmlib.transform.both_ends import BothEnds
-from nfdmlib.transform.checks import Grid
-from nfdmlib.transform.factorisation import Data
-from nfdmlib.transform.fourier import polyval, ramp, support
+from nfdmlib.transform import (
+    factorisation,
+    grids,
+    layer_peeling,
+    matrix_factorisation,
+    polarisation_axis,
+    richardson,
+)
+from nfdmlib.transform.bidirectional_peeling import BidirectionalPeeler
+from nfdmlib.transform.factorisation import ScatteringData
+from nfdmlib.transform.fourier import chirp_z, ramp, support
+from nfdmlib.transform.grids import Grid
 
-ROUNDING = 1e-15
+PEELING_ROUNDING = 1e-15
 MAX_LOG_A = {1: 33.0, 2: 23.0}  # by polarisations; beyond it, rounding alone exceeds the signal
 MIRROR_ROUNDING = 2e-13  # times |a|: an error that all grids share, so that their spread misses it
 MAX_CUT = 3e-3  # of the norm, at either end in time; more would shorten the 99 % duration
@@ -33,7 +40,7 @@ def period_end(lam: Grid, t: Grid) -> float:
     return edge + t.step * round((end - edge) / t.step)
 
 
-def _circle(data: Data, size: int, end: float) -> Complex:
+def _circle(data: ScatteringData, size: int, end: float) -> Complex:
     """A and B (Eq. 33) round the unit circle, for `size` cells that stop at `end`.
 
     data.lam.start is taken as 0.
@@ -44,12 +51,12 @@ def _circle(data: Data, size: int, end: float) -> Complex:
     return ab
 
 
-def coefficients(data: Data, size: int, end: float) -> Complex:
+def coefficients(data: ScatteringData, size: int, end: float) -> Complex:
     """Their A_m and B_m."""
     return fft.fft(_circle(data, size, end), norm="forward", overwrite_x=True)
 
 
-def _probes(data: Data, size: int) -> Complex:
+def _probes(data: ScatteringData, size: int) -> Complex:
     """exp(2j lam eps) at the largest |a| in each of PROBES parts of the band."""
     parts = np.array_split(np.arange(data.lam.size), min(PROBES, data.lam.size))
     peaks = np.stack([part[data.log_a[:, part].argmax(-1)] for part in parts], -1)
@@ -57,12 +64,12 @@ def _probes(data: Data, size: int) -> Complex:
 
 
 def _ladder(
-    data: Data, t: Grid, method: str, tol: float, growth: float
-) -> tuple[Data, int, tuple[int, ...]]:
+    data: ScatteringData, t: Grid, method: str, tol: float, growth: float
+) -> tuple[ScatteringData, int, tuple[int, ...]]:
     """The part of the spectrum to use, and the cell counts as a unit and its multiples."""
     adaptive = method == "adaptive"
     # A cut edge rings in time, and peeling amplifies that by |a|.
-    level = richardson.DROPPED * min(tol, 1 / growth) if adaptive else ROUNDING
+    level = richardson.DROPPED * min(tol, 1 / growth) if adaptive else PEELING_ROUNDING
     data = data.crop(support(np.sqrt(np.abs(data.log_a)) + 0j, level)[0])
     if adaptive:
         peak = np.sqrt(2 * np.abs(data.log_a)).sum(-1).max()  # about max |q| x period
@@ -77,9 +84,11 @@ def _ladder(
     return data, unit, richardson.FIXED_ORDER[method]
 
 
-def synthesise(data: Data, t: Grid, s: int, method: str, tol: float) -> tuple[Complex, float]:
+def synthesise(
+    data: ScatteringData, t: Grid, s: int, method: str, tol: float
+) -> tuple[Complex, float]:
     """Rows of the soliton-free signal on `t`, and the adaptive method's error estimate."""
-    polarisations = jones.count(data.b)
+    polarisations = polarisation_axis.count(data.b)
     if (strength := float(np.abs(data.log_a).max())) > (most := MAX_LOG_A[polarisations]) and s > 0:
         raise CannotSend(
             f"|a| reaches 1e{strength / np.log(10):.0f}, too strong for double precision, which "
@@ -87,30 +96,32 @@ def synthesise(data: Data, t: Grid, s: int, method: str, tol: float) -> tuple[Co
         )
     growth = np.exp(strength) if s > 0 else 1.0
     data, unit, refinements = _ladder(data, t, method, tol, growth)
-    checks.affordable(unit * refinements[:5][-1], "use a coarser step in lam")
+    grids.affordable(unit * refinements[:5][-1], "use a coarser step in lam")
     cell, end = np.pi / (data.lam.step * unit), period_end(data.lam, t)
 
     # B occupies the same times as q, so only that stretch needs peeling.
     lowest = refinements[0]
     first = coefficients(data, lowest * unit, end)
-    used, _ = support(jones.split(first)[1], max(min(tol, MAX_CUT) / growth**2, 10 * ROUNDING))
+    used, _ = support(
+        polarisation_axis.split(first)[1], max(min(tol, MAX_CUT) / growth**2, 10 * PEELING_ROUNDING)
+    )
     count = min(unit, fft.next_fast_len((used.stop - used.start) // lowest + 4, real=True))
     skip = int(np.clip((used.start + used.stop) // (2 * lowest) - count // 2, 0, unit - count))
     kept = count * min(refinements[-1], 4)  # harmonics carried through the extrapolation
     harmonics = np.arange(kept) - kept // 2 - round(count * (data.lam.size - 1) / (2 * unit))
 
-    both_ends = BothEnds(s)
+    both_ends = BidirectionalPeeler(s)
 
     def solve(n: int) -> Complex:
         AB = first if n == lowest else coefficients(data, n * unit, end)
         size, window = n * count, slice(n * skip, n * (skip + count))
         AB = np.concatenate([AB[:1, :, :size], AB[1:, :, window]])
-        if ROUNDING * growth**2 <= tol / 100:
-            Q = layer_peeling.peel(AB, s, 2 if ROUNDING * growth**3 < tol else 3)
+        if PEELING_ROUNDING * growth**2 <= tol / 100:
+            Q = layer_peeling.peel(AB, s, 2 if PEELING_ROUNDING * growth**3 < tol else 3)
         elif polarisations == 1:
             Q = both_ends.peel(AB, _probes(data, n * unit))
         else:
-            B, lower = mirror.factor(_circle(data, n * unit, end), s)
+            B, lower = matrix_factorisation.factor(_circle(data, n * unit, end), s)
             factored = fft.fft(B, norm="forward")[..., window], lower
             Q = both_ends.peel(AB, _probes(data, n * unit), factored)
         own = slice(max(0, kept // 2 - size // 2), kept // 2 + (size + 1) // 2)
@@ -121,7 +132,7 @@ def synthesise(data: Data, t: Grid, s: int, method: str, tol: float) -> tuple[Co
         return series
 
     adaptive = method == "adaptive"
-    distance = checks.row_error if adaptive else None
+    distance = polarisation_axis.row_error if adaptive else None
     series, error = richardson.extrapolate(solve, refinements, distance, tol)
     error += MIRROR_ROUNDING * growth * (polarisations == 2)
     length = count * cell
@@ -136,24 +147,24 @@ def evaluate(series: Complex, lowest: int, start: float, length: float, t: Grid)
     first, stop = np.clip(np.ceil((np.array([0, length]) + start - t.start) / t.step), 0, t.size)
     if (size := int(stop - first)) > 0:
         angle, step = 2 * np.pi / length * np.array([t.start + first * t.step - start, t.step])
-        values = polyval(series, angle, step, size)
+        values = chirp_z(series, angle, step, size)
         q[..., int(first) : int(stop)] = values * ramp(size, lowest * angle, lowest * step)
     return q
 
 
-def unresolved(data: Data) -> float:
+def unresolved(data: ScatteringData) -> float:
     """How much of log |a| varies too fast for the lambda grid, relative to all of it."""
     c = factorisation.cepstrum(data.log_a, fft.next_fast_len(data.lam.size, real=True))
-    return checks.share(c[:, int(0.9 * c.shape[1]) :], c)
+    return polarisation_axis.share(c[:, int(0.9 * c.shape[1]) :], c)
 
 
-def refine_b(data: Data, t: Grid, s: int, tol: float) -> Data:
+def refine_b(data: ScatteringData, t: Grid, s: int, tol: float) -> ScatteringData:
     """Interpolate b until the grid resolves log |a| too. Exact, since b is limited in time."""
     lam, b = data.lam, data.b
     centre = period_end(lam, t) - np.pi / (2 * lam.step)
     for factor in (2, 4, 8, 16):
         # Interpolation rounds relative to max |b|, which would swamp a strong spectrum's skirts.
-        if unresolved(data) < max(tol, 10 * ROUNDING * np.abs(b).max()):
+        if unresolved(data) < max(tol, 10 * PEELING_ROUNDING * np.abs(b).max()):
             break
         size, step = factor * lam.size, lam.step / factor
         series = fft.fft(b * ramp(lam.size, 0, 2 * centre * lam.step), norm="forward")

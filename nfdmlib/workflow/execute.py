@@ -18,16 +18,7 @@ from nfdmlib.files.scenarios import read_scenario
 from nfdmlib.files.writing import write_atomically
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.montecarlo import cluster, progress
-from nfdmlib.workflow import (
-    display,
-    estimate,
-    kernel,
-    outputs,
-    parameters,
-    profiles,
-    publishing,
-    results,
-)
+from nfdmlib.workflow import kernel, parameters, profiles, progress_line, publishing, results
 from nfdmlib.workflow.parameters import PLACES, Notebook
 from nfdmlib.workflow.profiles import Job
 
@@ -102,8 +93,10 @@ def run(job: Job) -> None:
         with cluster.connect(job.scheduler) as found:
             print(f"{(workers := found.threads)} worker thread(s) at {job.scheduler}")
     totals = {x: profiles.NOTEBOOKS[x].seconds[PROFILES.index(job.profile)] for x in stale}
-    pace = estimate.Estimate(
-        x for name in stale for x in estimate.cell_seconds(selected[name][0], totals[name], workers)
+    pace = progress_line.Estimate(
+        x
+        for name in stale
+        for x in progress_line.cell_seconds(selected[name][0], totals[name], workers)
     )
     for name, record in stale.items():
         (job.out / "build").mkdir(parents=True, exist_ok=True)
@@ -112,7 +105,7 @@ def run(job: Job) -> None:
             prefix="scratch-", dir=job.out / "build", ignore_cleanup_errors=True
         ) as folder:
             scratch = Path(folder).resolve()
-            with display.live(name, scratch / "progress", pace.left):
+            with progress_line.live(name, scratch / "progress", pace.left):
                 _execute(selected[name][0], job, selected[name][1], pace.next_cell, scratch)
             replaced = publishing.publish(scratch, job.out, record)
         _keep_outputs(job, *selected[name], replaced)
@@ -122,10 +115,10 @@ def run(job: Job) -> None:
 
 def _keep_outputs(job: Job, notebook: Notebook, values: dict[str, Any], replaced: bool) -> None:
     wanted = _renews_the_checkout(job) and (
-        replaced or not outputs.are_kept(notebook, job.suite, values)
+        replaced or not publishing.outputs_are_kept(notebook, job.suite, values)
     )
     if wanted and (executed := results.executed_notebook(job.out, notebook.path.stem)):
-        outputs.keep(executed, notebook, job.suite, values)
+        publishing.keep_outputs(executed, notebook, job.suite, values)
 
 
 def _renews_the_checkout(job: Job) -> bool:

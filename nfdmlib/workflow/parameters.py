@@ -9,7 +9,7 @@ from typing import Any
 
 from IPython.core.inputtransformer2 import TransformerManager
 
-from nfdmlib.link.settings import nearest
+from nfdmlib.validation import nearest_name
 
 Cell = dict[str, Any]
 PLACES = ("out", "store", "scheduler", "workers", "scenario")  # parameters with their own options
@@ -66,7 +66,7 @@ def _fits(value: Any, annotation: str) -> bool:
 def require_known(name: str, known: set[str]) -> None:
     if name not in known:
         raise ValueError(
-            f"unknown parameter {name!r}; did you mean {nearest(name, known)}? "
+            f"unknown parameter {name!r}; did you mean {nearest_name(name, known)}? "
             f"These notebooks take {', '.join(sorted(known))}."
         )
 

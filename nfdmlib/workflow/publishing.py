@@ -4,6 +4,7 @@ The stamp is written last, so an interrupted run never looks complete.
 """
 
 import hashlib
+import io
 import json
 from collections.abc import Collection
 from contextlib import suppress
@@ -11,13 +12,19 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+import nbformat
+import numpy as np
+import pandas as pd
+
 from nfdmlib import sources
+from nfdmlib.arrays import Real
 from nfdmlib.files import bundle
 from nfdmlib.files.scenarios import scenario_from
 from nfdmlib.files.writing import FORMAT, require_closed, versions, write_atomically, write_together
+from nfdmlib.formatting import ROUNDING
 from nfdmlib.link.scenario import Scenario
-from nfdmlib.workflow import agreement, parameters, results
-from nfdmlib.workflow.parameters import Notebook
+from nfdmlib.workflow import parameters, results
+from nfdmlib.workflow.parameters import Notebook, is_parameters
 
 Record = dict[str, Any]
 _SAME_QUESTION = ("format", "profile", "parameters", "scenario", "drawing")
@@ -31,18 +38,15 @@ def record_of(notebook: Notebook, profile: str, values: Record, scenario: Scenar
     """All that a notebook's results depend on. `drawing`: what turns its tables into figures."""
     code = [parameters.python(cell["source"]) for cell in notebook.code_cells]
     try:
-        imported = set().union(*map(sources.imports, code))
         cells = [sources.digest(x) for x in code]
+        modules = sources.closure(sources.imports("\n".join(code)))
     except SyntaxError as error:
         raise ValueError(f"{notebook.path} has a syntax error: {error}") from None
     data, peers = (  # only the paper's numbers are drawn
         [x.read_text(encoding="utf-8") for x in sorted(bundle.ROOT.glob(f"data/published/{where}"))]
         for where in ("*.csv", "*/*.csv")
     )
-    # `import nfdmlib` brings `nl.plot` with it, but that draws nothing unless it is called.
-    unused = set() if any(".plot." in x for x in code) else {"nfdmlib.__init__"}
-    modules, drawing = sources.closure(imported), sources.closure(imported - unused)
-    plots = sources.own_fingerprint(x for x in drawing if x.startswith("nfdmlib.plots."))
+    plots = sources.own_fingerprint(x for x in modules if x.startswith("nfdmlib.plots."))
     return {
         "format": FORMAT,
         "notebook": notebook.path.stem,
@@ -88,7 +92,7 @@ def _confirms(out: Path, listing: str, record: Record, files: dict[str, bytes]) 
             same
             and bool(tables)
             and _intact(out, old["digests"])
-            and all(agreement.tables_agree((out / x).read_bytes(), files[x]) for x in tables)
+            and all(tables_agree((out / x).read_bytes(), files[x]) for x in tables)
         )
     except (OSError, ValueError, KeyError, TypeError):
         return False
@@ -118,3 +122,73 @@ def publish(scratch: Path, out: Path, record: Record) -> bool:
     there = {file: _digest((out / file).read_bytes()) for file in (*files, listing)}
     write_atomically(_stamp(out, name), json.dumps({"record": record, "files": there}).encode())
     return replaced
+
+
+RELATIVE_TOLERANCE = 2.5e-4  # the fibre runs in single precision
+CURVE_ROWS = 100  # rows; a longer table samples a curve, all of which carries its peak's rounding
+TIMING_COLUMNS = ("milliseconds",)
+
+
+def _allowed(name: str, x: Real) -> Real:
+    if name.endswith("error_db"):  # so far down, the error is itself mostly rounding
+        return np.where(x < -55, 2.0, 0.01)
+    floor = 1e-4 if name.endswith(("_bits", "_rad", "_db", "_dbm")) else ROUNDING
+    peak = np.abs(x[np.isfinite(x)]).max(initial=0) if x.size > CURVE_ROWS else 0
+    return RELATIVE_TOLERANCE * np.abs(x) + floor + 1e-4 * peak
+
+
+def tables_agree(old: bytes, new: bytes) -> bool:
+    """Of two CSV files. Text and whole numbers must be equal, and measured times do not count."""
+    try:
+        left, right = (pd.read_csv(io.BytesIO(x)) for x in (old, new))
+    except ValueError:
+        return old == new
+    if list(left) != list(right) or len(left) != len(right):
+        return False
+    for name in (x for x in left if x not in TIMING_COLUMNS and not left[x].equals(right[x])):
+        if {left[name].dtype.kind, right[name].dtype.kind} not in ({"f"}, {"f", "i"}):
+            return False
+        x, y = left[name].to_numpy(float), right[name].to_numpy(float)
+        allowed = np.nan_to_num(_allowed(name, x), posinf=0)
+        if not np.isclose(x, y, rtol=0, atol=allowed, equal_nan=True).all():
+            return False
+    return True
+
+
+def scale_note(suite: str, values: dict[str, Any]) -> str:
+    """What stands under the parameters, whose defaults are smaller than that run's."""
+    listed = "".join(f"  {name} = {x}\n" for name, x in values.items())
+    return (
+        f"The outputs stored below come from `make {suite}`, which sets\n{listed}"
+        "Running this notebook as it stands gives quicker, rougher ones.\n"
+    )
+
+
+def outputs_are_kept(notebook: Notebook, suite: str, values: dict[str, Any]) -> bool:
+    """Whether the notebook stores the outputs of a run with these values."""
+    cells = notebook.code_cells
+    shown = ["".join(x.get("text", "")) for cell in cells for x in cell["outputs"]]
+    return all(x["execution_count"] for x in cells) and (
+        not values or scale_note(suite, values) in shown
+    )
+
+
+def keep_outputs(
+    executed: Notebook, notebook: Notebook, suite: str, values: dict[str, Any]
+) -> None:
+    """Copy the outputs of `executed` into the notebook, if their code is the same."""
+    run = executed.code_cells
+    text = notebook.path.read_text(encoding="utf-8")  # anew: it may have been edited during the run
+    document = nbformat.reads(text, 4)
+    cells = [cell for cell in document.cells if cell.cell_type == "code"]
+    if [cell.source for cell in cells] != [cell["source"] for cell in run]:
+        return
+    for count, (cell, done) in enumerate(zip(cells, run, strict=True), 1):
+        cell.execution_count, cell.outputs = count, nbformat.from_dict(done["outputs"])
+        for output in cell.outputs:
+            if "execution_count" in output:
+                output.execution_count = count
+        if is_parameters(cell) and values:
+            cell.outputs = [nbformat.v4.new_output("stream", text=scale_note(suite, values))]
+    if (renewed := nbformat.writes(document) + "\n") != text:
+        write_atomically(notebook.path, renewed.encode())

@@ -10,7 +10,9 @@ def explore(
     power_dbm: float, users: int, symbols: int, length_km: float, regime: str, seed: int
 ) -> widgets.VBox:
     """Sliders that start at these values and reach at least as far, over a picture that follows."""
-    explorer.link(users, symbols, length_km, regime)  # a slider would bend a bad value, unseen
+    explorer.scenario_for(
+        users, symbols, length_km, regime
+    )  # a slider would bend a bad value, unseen
     look = {"continuous_update": False, "style": {"description_width": "7em"}}
     controls = {
         "power_dbm": widgets.FloatSlider(

@@ -1,0 +1,174 @@
+"""A scenario's fibre in normalised units: where its noise is added, and where its add-drops lie."""
+
+import math
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from nfdmlib.arrays import CannotSend, Complex, Real
+from nfdmlib.link import field_checks
+from nfdmlib.link.discretisation import Numerics
+from nfdmlib.link.fields import Field, ScipyField, fastest_field
+from nfdmlib.link.modulation import Modulator
+from nfdmlib.link.noise import Noise, noise_shares
+from nfdmlib.link.scenario import Scenario
+from nfdmlib.link.split_step import SplitStep, step_error
+from nfdmlib.link.units import Units
+from nfdmlib.transform import polarisation_axis
+from nfdmlib.transform.grids import Grid
+from nfdmlib.transform.simd.trig import cis
+
+Watcher = Callable[[Field, float], None]
+STEP_ERROR_SLACK = (
+    3  # by which a few bursts may miss the tolerance that their pilots met on average
+)
+
+
+class FibreChannel:
+    """The way from z = 0 to 1, through `boundaries`. Fields have one row per burst, 16 at most."""
+
+    def __init__(self, scenario: Scenario, numerics: Numerics) -> None:
+        self.units = units = Units(scenario)
+        self.split_step = SplitStep(units.s, units.third_order, units.spans, units.attenuation)
+        self.pmd: Pmd | None = Pmd(scenario) if scenario.fibre.pmd_ps_sqrt_km else None
+        self.precision, slots = numerics.precision, Modulator(scenario, 1)
+        self.noise_centre = -sum(slots.band) / (2 * np.pi)
+        nodes = np.linspace(0, 1, scenario.add_drops + 2)
+
+        # Marks lie closer where bursts are short and intense.
+        spread = 4 * np.pi * units.bandwidth  # of a burst, per unit of z
+        near = min(scenario.symbols * slots.T0 / 4 / spread, 1)
+        z = np.linspace(0, 1, 2**14 + 1)
+        foci = nodes[:-1] + scenario.transceiver.precompensation
+        density = (1 / (np.abs(z - foci[:, None]) + near)).max(0)
+        position = np.append(0, np.cumsum(density[1:] + density.mean() / 2))
+        segments = (24 + 8 * scenario.add_drops) * numerics.noise_points
+        graded = np.interp(np.linspace(0, position[-1], segments + 1), position, z).round(12)
+        amplifiers, nodes = np.linspace(0, 1, units.spans + 1)[1:].round(12), nodes.round(12)
+        sections = self.pmd.places if self.pmd else nodes[:0]
+        self.boundaries: Real = np.unique(np.concatenate([graded, nodes, amplifiers, sections]))
+        boundaries = self.boundaries
+        self.hops = [boundaries[(a <= boundaries) & (boundaries <= b)] for a, b in pairwise(nodes)]
+        shares = (
+            np.isin(boundaries, amplifiers) / units.spans
+            if units.spans
+            else noise_shares(boundaries)
+        )
+        self.noise_at = dict(zip(boundaries, units.noise_density * shares, strict=True))
+
+    def field(self, q: Complex, t: Grid) -> Field:
+        return fastest_field(q, t, self.precision == "single")
+
+    def noise_band(self, t: Grid) -> np.ndarray:
+        """The harmonics of the window that the users fill, and the noise with them."""
+        return Noise.band(t, self.units.bandwidth, self.noise_centre)
+
+    def propagate(
+        self,
+        q: Complex,
+        t: Grid,
+        hop: int,
+        steps: Sequence[int],
+        rng: np.random.Generator | None = None,
+        watch: Watcher | None = None,
+    ) -> Complex:
+        """Rows of q after one hop between add-drops. Noise needs `rng`."""
+        noise = rng and Noise(rng, self.noise_band(t))
+
+        def at_boundary(field: Field, z: float) -> None:
+            if self.pmd and z in self.pmd.spins:
+                field.apply_jones(self.pmd.section(z, field.omega))
+            if noise:
+                noise.add(field, self.noise_at[z])
+            if watch:
+                watch(field, z)
+
+        field = self.field(q, t)
+        if not hop:
+            at_boundary(field, 0.0)
+        q = self.split_step.propagate(field, self.hops[hop], steps, at_boundary).samples()
+        if not np.isfinite(q).all():
+            raise CannotSend("a burst outran the split steps; raise Numerics.steps")
+        return q
+
+    def without_pmd(self, q: Complex, t: Grid, hop: int) -> Complex:
+        """Rows at the end of a hop, after the filter that undoes its linear PMD."""
+        if not self.pmd:
+            return q
+        field, boundaries = ScipyField(q, t), self.hops[hop]
+        field.apply_jones(
+            self.pmd.between(boundaries[0], boundaries[-1], field.omega).conj().swapaxes(0, 1)
+        )
+        return field.samples()
+
+    def verify_steps(
+        self,
+        field: Field,
+        boundaries: Real,
+        steps: Sequence[int],
+        tol: float,
+        overflow: field_checks.Overflow | None = None,
+    ) -> tuple[int, ...]:
+        """`steps` if they carry `field` to about the relative error `tol`, and else new ones.
+
+        The test is step doubling, without noise, and leaves `field` as it is. `overflow` is shown
+        the field at every boundary.
+        """
+        floor = field_checks.floors(field.samples()) if overflow else None
+
+        def watched(steps: Sequence[int]) -> tuple[Field, field_checks.Overflow]:
+            seen = field_checks.Overflow()
+
+            def watch(here: Field, z: float) -> None:
+                if overflow:
+                    seen.see(here.samples(), floor)
+
+            watch(field, boundaries[0])
+            with np.errstate(all="ignore"):  # steps that are far too long may give NaN
+                return self.split_step.propagate(field.copy(), boundaries, steps, watch), seen
+
+        coarse, seen = watched(steps)
+        fine = self.split_step.propagate(field.copy(), boundaries, [2 * n for n in steps])
+        if not step_error(coarse, fine) < STEP_ERROR_SLACK * tol:
+            steps = self.split_step.choose_steps(field, boundaries, tol)
+            if overflow:  # again, since steps that are too long spill energy by themselves
+                seen = watched(steps)[1]
+        if overflow:
+            overflow.levels = list(map(max, overflow.levels, seen.levels))
+        return tuple(steps)
+
+
+SECTIONS = 32, 1024  # the fewest and the most
+PAULI = np.array([[[1, 0], [0, -1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]]])
+
+
+class Pmd:
+    """One fibre's sections, at `places` in z.
+
+    Each delays one polarisation against the other by `delay`. Over many fibres the whole link's
+    delay is then Maxwellian, with the mean `pmd_ps_sqrt_km` x √L.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        fibre, units = scenario.fibre, Units(scenario)
+        rms = fibre.pmd_ps_sqrt_km * math.sqrt(3 * np.pi / 8 * scenario.length_km) / units.time_ps
+        # A section repeats in frequency, so that period must be well beyond the band.
+        count = int(np.clip(math.ceil((2 * rms * units.bandwidth) ** 2), *SECTIONS))
+        self.places: Real = ((np.arange(count) + 0.5) / count).round(12)
+        self.delay = rms / math.sqrt(count)
+        axes = np.random.default_rng(fibre.pmd_seed).normal(size=(count, 3))
+        spins = np.tensordot(axes / np.linalg.norm(axes, axis=1, keepdims=True), PAULI, 1)
+        self.spins: dict[float, Complex] = dict(zip(self.places, spins, strict=True))
+
+    def section(self, z: float, omega: Real) -> Complex:
+        """The Jones matrix at each omega of the section at z, (2, 2, N)."""
+        turn = cis(omega * (self.delay / 2))
+        return np.eye(2)[..., None] * turn.real - 1j * self.spins[z][..., None] * turn.imag
+
+    def between(self, start: float, stop: float, omega: Real) -> Complex:
+        """The same for all sections after `start`, up to `stop`."""
+        total = np.eye(2, dtype=complex)[..., None]
+        for z in self.places[(start < self.places) & (self.places <= stop)]:
+            total = polarisation_axis.product(self.section(z, omega), total)
+        return total

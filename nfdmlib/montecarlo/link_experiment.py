@@ -1,0 +1,120 @@
+"""What experiments on lone bursts and on traffic share: their checks, batches and scores."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+from nfdmlib.arrays import decibels, warn
+from nfdmlib.link.discretisation import Discretisation, Numerics, require_room
+from nfdmlib.link.fields import BATCH
+from nfdmlib.link.scenario import Scenario, constellation_of
+from nfdmlib.link.schemes import SchemeLike
+from nfdmlib.montecarlo import trials, user_code
+from nfdmlib.montecarlo.driver import Experiment
+from nfdmlib.montecarlo.runner import Runner
+from nfdmlib.montecarlo.store import Arrays, Task
+from nfdmlib.montecarlo.trials import LinkRecipe
+from nfdmlib.montecarlo.user_code import UserCode
+from nfdmlib.rates import air, decoding
+from nfdmlib.rates.score import signal_quality
+from nfdmlib.validation import require_type, whole_number
+
+# By how much the numerical error must lie under the noise, or the point is flagged. An error of
+# -10 dB costs 0.14 bit.
+LIMIT_MARGIN_DB = 10
+
+
+@dataclass(frozen=True)
+class LinkExperiment(Experiment):
+    """A point on one of the library's links. `details` asks for `signal_quality` too."""
+
+    recipe: LinkRecipe
+    seed: int
+    details: bool
+
+    def require_runnable(self, runner: Runner) -> None:
+        """Refuse at once a seed, a scheme or a link with which the run would fail later."""
+        whole_number(self.seed, "seed", 0)
+        if isinstance(self.recipe.scheme, UserCode):
+            runner.require_sendable(self.recipe.scheme)
+        if not runner.scheduler:
+            self.recipe.build().require_memory(runner.workers)
+
+    def require_room_to_score(self, symbols: int, name: str, each: int = 1) -> None:
+        """Refuse `symbols` x `each` symbols if their rate would not fit the machine."""
+        # Five doubles per ring and a kilobyte for the fit, per symbol; a rough count.
+        require_room(symbols, each * (40 * self.recipe.scenario.rings + 1000), name)
+
+    @property
+    def as_sent(self) -> LinkRecipe:
+        """The recipe without the decoder's settings, so that all decoders share their trials."""
+        scenario = self.recipe.scenario
+        plain = replace(scenario.transceiver, phase_tracking=False, receiver="memoryless")
+        return replace(self.recipe, scenario=replace(scenario, transceiver=plain))
+
+    @property
+    def decoder(self) -> tuple[bool, bool]:
+        """Whether the decoder tracks the phase, and whether it models the noise's correlation."""
+        transceiver = self.recipe.scenario.transceiver
+        return transceiver.phase_tracking, transceiver.receiver == "correlated"
+
+    def planned(self, plan: Arrays) -> tuple[LinkRecipe, Discretisation]:
+        """The recipe with its radius and tolerances, and the grids, as planning found them."""
+        return trials.read_plan(self.as_sent, plan)
+
+    def batch_tasks(
+        self, plan: Arrays, count: int, seed: tuple[int, ...], together: int = 1
+    ) -> list[Task]:
+        """Tasks that simulate at least `count` trials, `together` batches in each."""
+        recipe, grids = self.planned(plan)
+        batches = range(math.ceil(count / trials.batch_size(grids)))
+        chunks = [batches[k : k + together] for k in batches[::together]]
+        cost = self.batch_cost(grids)
+        return [Task(trials.simulate, (recipe, grids, seed, x), cost * len(x)) for x in chunks]
+
+    def batch_cost(self, grids: Discretisation) -> float:
+        """Roughly the time of a batch, in samples x split steps of a batch of 16.
+
+        The transforms count as so many split steps, as seen on Table I. Only the order of the tasks
+        and their grouping depend on this, and no result does.
+        """
+        add_drops = self.recipe.scenario.add_drops
+        transforms = 40 if self.recipe.scheme == "wdm" else 400 * (1 + 5 * add_drops)
+        return grids.t.size * (grids.total_steps + transforms) * trials.batch_size(grids) / BATCH
+
+    def scoring_tasks(self, plan: Arrays, found: Arrays, training: int) -> list[Task]:
+        """The rate and, with `details`, the signal's quality. `training` trials fit the decoder."""
+        scenario, sent, received = self.recipe.scenario, found["sent"], found["received"]
+        kind, radius = constellation_of(scenario), self.planned(plan)[0].radius
+        given, both = (sent, received, kind, radius), scenario.polarisations
+        rate = (
+            Task(decoding.rate, (*given, training, *self.decoder, both), sent.size)
+            if training
+            else Task(air.rate, (*given, None, both), sent.size)
+        )
+        quality = Task(signal_quality, (sent, received, kind, both), sent.size / 4)
+        return [rate, quality] if self.details else [rate]
+
+
+def error_columns(error: float, noise: float) -> dict[str, Any]:
+    """A table's columns for a numerical error and a noise, both relative to the symbols' energy."""
+    error_db, noise_db = decibels(error), decibels(noise)
+    limited = bool(error_db > noise_db - LIMIT_MARGIN_DB)
+    return {"numerical_error_db": error_db, "noise_db": noise_db, "limited_by_numerics": limited}
+
+
+def warn_if_limited(name: str, levels: list[float]) -> None:
+    """Warn of the points, if any, at which the numerical error is too near the noise."""
+    if levels:
+        warn(
+            f"at {name} {levels} the numerical error is not {LIMIT_MARGIN_DB} dB under the noise, "
+            "so the rate is too low. Pass numerics=Numerics(window=2, samples=2, steps=2)."
+        )
+
+
+def recipe_of(scenario: Scenario, scheme: SchemeLike, numerics: Numerics | None) -> LinkRecipe:
+    """A user's arguments, checked. No `numerics` lets the noise decide how fine is enough."""
+    numerics = Numerics(follow_noise=True) if numerics is None else numerics
+    require_type(scenario, "scenario", Scenario)
+    require_type(numerics, "numerics", Numerics)
+    return LinkRecipe(scenario, user_code.wrapped(scheme), numerics)

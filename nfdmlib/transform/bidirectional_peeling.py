@@ -1,0 +1,73 @@
+"""Layer peeling from both ends of a strong signal, which halves the digits that it loses."""
+
+import numpy as np
+
+from nfdmlib.arrays import Complex, Real, abs2
+from nfdmlib.compiler import compiled
+from nfdmlib.transform import manakov_sweep, matrix_factorisation
+from nfdmlib.transform.layer_peeling import peel
+from nfdmlib.transform.simd.layers import layer
+
+
+class BidirectionalPeeler:
+    """Peels inwards from both ends, to meet where the two have amplified rounding equally.
+
+    Errors grow as |a|² of the part peeled so far, so meeting half-way leaves only max |a|. The
+    first grid finds that place, and finer grids of the same signals go no further.
+    """
+
+    def __init__(self, s: int) -> None:
+        self.s = s
+        self.shares: Real | None = None  # of each row's window, what is peeled from its start
+
+    def peel(
+        self, AB: Complex, probes: Complex, factored: tuple[Complex, Complex] | None = None
+    ) -> Complex:
+        """`probes`, shape (rows, K), holds exp(2j lam eps) at the lambdas where |a| is largest.
+
+        factored: for two polarisations, what `matrix_factorisation.factor` gives, the first as coefficients.
+        """
+        (_, rows, size), s = AB.shape, self.s
+        reach = 1.0 if self.shares is None else max(self.shares.max(), 1 - self.shares.min())
+        n, B = min(size, int(reach * size) + 2), factored[0] if factored else AB[1:]
+        mirrored = np.concatenate([AB[:1, :, :n], B[..., ::-1][..., :n].conj()])
+        both = peel(np.concatenate([AB[..., :n], mirrored], 1), s)[..., ::-1].conj()
+        if self.shares is None:
+            running = _running_vector_growth if factored else _running_growth
+            growth = running(both, np.concatenate([probes, probes]), s)
+            self.shares = (growth[rows:] < growth[:rows, ::-1]).sum(-1).clip(0, size) / size
+        early, late = np.zeros((2, *both.shape[:-2], rows, size), complex)
+        early[..., :n], late[..., size - n :] = both[..., rows:, :], both[..., :rows, ::-1].conj()
+        before = np.arange(size) < np.rint(self.shares * size)[:, None]
+        early, late = np.where(before, early, 0), np.where(before, 0, late)
+        return late + (
+            matrix_factorisation.aligned(early, late, factored[1], s) if factored else early
+        )
+
+
+def _running_vector_growth(Q: Complex, probes: Complex, s: int) -> Real:
+    """As `_running_growth`, from some hundreds of places."""
+    stride = 1 + Q.shape[-1] // 512
+    with np.errstate(over="ignore", invalid="ignore"):
+        largest = abs2(manakov_sweep.sweep(Q, probes, s, stride)[0]).max(1)
+    return np.fmax.accumulate(largest, -1)[:, np.arange(Q.shape[-1] + 1) // stride]
+
+
+@compiled
+def _running_growth(Q: Complex, probes: Complex, s: int) -> Real:
+    """The largest |a|² so far at any of a row's probes, at each cell edge."""
+    growth = np.empty((Q.shape[0], Q.shape[1] + 1))
+    ab = np.empty((2, probes.shape[1]), np.complex128)
+    for row in range(Q.shape[0]):
+        for i in range(probes.shape[1]):
+            ab[0, i], ab[1, i] = 1, 0
+        growth[row, 0], gain, largest = 1.0, 1.0, 1.0
+        for k in range(Q.shape[1]):
+            sample = Q[row, k]
+            gain /= 1 - s * (sample.real**2 + sample.imag**2)
+            for i in range(probes.shape[1]):
+                a, b = ab[0, i], ab[1, i] * probes[row, i]
+                ab[0, i], ab[1, i] = layer(a, b, sample, s * sample.conjugate())
+                largest = max(largest, gain * (a.real**2 + a.imag**2))
+            growth[row, k + 1] = largest
+    return growth

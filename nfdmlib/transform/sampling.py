@@ -1,0 +1,115 @@
+"""x"""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+from scipy.special import fdtri
+
+from nfdmlib.arrays import Complex, Real, abs2, warn
+from nfdmlib.compiler import compiled
+from nfdmlib.transform import polarisation_axis
+
+NEGLIGIBLE = 1e-4  # a relative amplitude above this at the edge of a grid earns a warning
+
+
+@compiled
+def _levels(q: Complex, spectrum: Complex) -> Real:
+    """Of each row: the larger end over the peak, the norm's share near Nyquist, and the power."""
+    rows, n = q.shape
+    levels = np.empty((3, rows))
+    for row in range(rows):
+        peak, end, total, outer = 1e-300, 0.0, 1e-300, 0.0
+        for i in range(n):
+            here = q[row, i].real ** 2 + q[row, i].imag ** 2
+            peak, total = max(peak, here), total + here
+            if i == 0 or i == n - 1:
+                end = max(end, here)
+        for i in range(int(0.45 * n + 0.5), min(int(0.55 * n + 1.5), n)):
+            outer += spectrum[row, i].real ** 2 + spectrum[row, i].imag ** 2
+        levels[0, row], levels[1, row] = np.sqrt(end / peak), np.sqrt(outer / (n * total))
+        levels[2, row] = total / n
+    return levels
+
+
+def _rows(q: Complex) -> Complex:
+    return np.ascontiguousarray(polarisation_axis.balanced(q))
+
+
+def nyquist_level(q: Complex) -> float:
+    """The largest, over rows, share of the norm in the outer tenth of the band."""
+    return float(_levels(rows := _rows(q), fft.fft(rows))[1].max())
+
+
+def edge_level(x: Complex) -> float:
+    """The largest, over rows, end sample relative to the peak."""
+    return float(_levels(rows := _rows(x), rows)[0].max())
+
+
+def check(q: Complex, name: str = "q") -> float:
+    """Warn if a row is cut by its window or under-sampled; return the larger of the two levels.
+
+    A floor of noise earns no warning, but counts in the level.
+    """
+    rows, n = _rows(q), q.shape[-1]
+    levels = _levels(rows, fft.fft(rows))
+    if (largest := float(levels[:2].max())) <= NEGLIGIBLE:
+        return largest
+    ends, outer, power = levels
+    in_time, in_band = _only_noise(rows, 10 * outer**2 * power)
+    if (cut := ends[~in_time].max(initial=0)) > NEGLIGIBLE:
+        warn(
+            f"{name} is cut by its window: it ends at {cut:.1e} of its peak. "
+            "Widen the window t until the signal has decayed at both ends."
+        )
+    aliased = outer[~in_band].max(initial=0)
+    if aliased > max(NEGLIGIBLE, 3 * ends.max() / np.sqrt(n)):  # a cut leaks this much by itself
+        warn(
+            f"{name} is under-sampled: {aliased:.1e} of its norm lies next to the Nyquist "
+            "frequency. Use more samples, with a finer step in t."
+        )
+    return largest
+
+
+SHORTEST, SHORTEST_FILTERED = 64, 512  # samples; fewer say too little about their noise
+# The least shares of its power that noise over a sixth of the band leaves unpredicted.
+AFTER_ONE, AFTER_TWO = 0.03, 1e-3
+
+
+@lru_cache(64)
+def _limit(count: float, other: float, chance: float) -> float:
+    """How far the mean power of `count` samples of noise exceeds that of `other` by `chance`."""
+    return float(fdtri(2 * count, 2 * other, 1 - chance))
+
+
+def _unpredicted(x: Complex) -> tuple[Real, Real]:
+    """The mean power that one, and two, earlier samples do not predict; a smooth tail has none."""
+    R = np.asarray(np.linalg.qr(np.stack([x[..., :-2], x[..., 1:-1], x[..., 2:]], -1), "r"))
+    return abs2(R[..., 1, 1]) / (x.shape[-1] - 3), abs2(R[..., 2, 2]) / (x.shape[-1] - 4)
+
+
+def _only_noise(q: Complex, nyquist: Real) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    """For each row of q, whether noise alone is left at the ends of its window, and of its band.
+
+    nyquist: each row's power per sample, if its whole band were like its outer tenth.
+
+    The ends are noise if both are random, and either as strong as white noise would be or level.
+    """
+    rows, size = q.shape
+    if size < SHORTEST:
+        return np.zeros(rows, bool), np.zeros(rows, bool)
+    n, bins = max(8, size // 32), size / 10
+    ends = np.stack([q[:, : 3 * n], q[:, : -3 * n - 1 : -1]]).reshape(2, rows, 3, n)
+    powers, (after_one, after_two) = abs2(ends).mean(-1), _unpredicted(ends[:, :, 0])
+    outer, inner = powers[..., 0], powers[..., 1:].max(-1)
+    loudest = abs2(q[:, : size // 8 * 8]).reshape(rows, 8, -1).mean(-1).max(-1)
+    # Ends as loud as the rest belong to a stream, or to a burst that cannot be seen.
+    quiet = loudest > min(_limit(size / 16, n, 1e-3), 3) * outer.mean(0)
+    random = quiet & (after_two > AFTER_TWO * outer)
+    white = outer < _limit(n, bins, 1e-6) * nyquist
+    level = np.maximum(inner, outer[::-1]) < _limit(n / 2, n / 2, 1e-4 / rows) * outer
+    filtered = level & (after_one > AFTER_ONE * outer) & (size >= SHORTEST_FILTERED)
+    in_band = random & (nyquist < _limit(bins, n, 1e-6) * outer)
+    in_time = random.all(0) & (white.all(0) | filtered.all(0))
+    return in_time, in_band[outer.argmin(0), range(rows)]

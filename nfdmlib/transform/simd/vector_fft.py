@@ -1,0 +1,183 @@
+"""An FFT of lanes, for products of spectra.
+
+A library's would reorder the data on the way in and out, and could not keep it in vector lanes.
+Here the spectrum simply stays in digit-reversed order.
+"""
+
+import math
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from nfdmlib.arrays import Complex, Integers, Real
+from nfdmlib.compiler import compiled
+from nfdmlib.transform.simd.vector import empty, load, minus_j, plus_j, store
+
+CACHE_BLOCK = 384  # elements that stay in a level-1 cache
+
+
+@lru_cache(256)
+def fast_size(at_least: float, twos: int = 4) -> int:
+    """The smallest 2^a 3^b, with a >= twos and b <= 3, that is large enough."""
+    return min(odd << max(twos, math.ceil(math.log2(at_least / odd))) for odd in (1, 3, 9, 27))
+
+
+def _radices(size: int) -> list[tuple[int, int]]:
+    """(span, radix), outermost first. Radix 4 comes last, where it needs no twiddles."""
+    if size == 1:
+        return []
+    radix = 3 if size % 3 == 0 else 2 if size.bit_length() % 2 == 0 else 4
+    if size % radix:
+        raise ValueError(f"{size} is not a size from fast_size")
+    return [(size, radix), *_radices(size // radix)]
+
+
+@lru_cache(64)
+def plan(size: int, dtype: Any = complex) -> tuple[Integers, Complex]:
+    """The passes (start, stop, span, radix, first twiddle), depth first, and the twiddles."""
+    levels = _radices(size)
+    turns = [np.outer(np.arange(n // r), np.arange(1, r)).ravel() / n for n, r in levels]
+    rows, block, first = [], size, 0
+    for (span, radix), own in zip(levels, turns, strict=True):
+        rows += [(start, start + block, span, radix, first) for start in range(0, size, block)]
+        block, first = span // radix if span > CACHE_BLOCK else block, first + own.size
+    rows.sort(key=lambda row: row[0])
+    return np.array(rows), np.exp(-2j * np.pi * np.concatenate(turns)).astype(dtype)
+
+
+def harmonics(size: int) -> Integers:
+    """The harmonic that `forward` leaves at each position."""
+    order = np.zeros(1, np.intp)
+    for _, radix in reversed(_radices(size)):
+        order = (np.arange(radix)[:, None] + radix * order).ravel()
+    return order
+
+
+@compiled
+def forward(x: Real, at: int, passes: Integers, twiddles: Complex) -> None:
+    """Unscaled, in place, from x[at] on, by decimation in frequency."""
+    for p in range(len(passes)):
+        span, radix = passes[p, 2], passes[p, 3]
+        start, stop, m = at + passes[p, 0], at + passes[p, 1], span // radix
+        if span == 4:
+            for i in range(start, stop, 4):
+                a, b, c, d = load(x, i), load(x, i + 1), load(x, i + 2), load(x, i + 3)
+                store(x, i, (a + c) + (b + d))
+                store(x, i + 1, minus_j(a - c, b - d))
+                store(x, i + 2, (a + c) - (b + d))
+                store(x, i + 3, plus_j(a - c, b - d))
+            continue
+        for base in range(start, stop, span):
+            k, one = np.uint64(passes[p, 4]), np.uint64(1)  # unsigned: no test for wrapping
+            if radix == 4:
+                for i in range(base, base + m):
+                    a, b, c, d = load(x, i), load(x, i + m), load(x, i + 2 * m), load(x, i + 3 * m)
+                    a, b, c, d = a + c, b + d, a - c, b - d
+                    store(x, i, a + b)
+                    store(x, i + m, minus_j(c, d) * twiddles[k])
+                    store(x, i + 2 * m, (a - b) * twiddles[k + one])
+                    store(x, i + 3 * m, plus_j(c, d) * twiddles[k + one + one])
+                    k += np.uint64(3)
+            elif radix == 3:
+                for i in range(base, base + m):
+                    a, b, c = load(x, i), load(x, i + m), load(x, i + 2 * m)
+                    even, odd = a - (b + c) * 0.5, (b - c) * 0.8660254037844386
+                    store(x, i, a + (b + c))
+                    store(x, i + m, minus_j(even, odd) * twiddles[k])
+                    store(x, i + 2 * m, plus_j(even, odd) * twiddles[k + one])
+                    k += np.uint64(2)
+            else:
+                for i in range(base, base + m):
+                    a, b = load(x, i), load(x, i + m)
+                    store(x, i, a + b)
+                    store(x, i + m, (a - b) * twiddles[k])
+                    k += one
+
+
+@compiled
+def backward(x: Real, at: int, passes: Integers, twiddles: Complex) -> None:
+    """The same passes undone, also unscaled."""
+    for p in range(len(passes) - 1, -1, -1):
+        span, radix = passes[p, 2], passes[p, 3]
+        start, stop, m = at + passes[p, 0], at + passes[p, 1], span // radix
+        if span == 4:
+            for i in range(start, stop, 4):
+                a, b, c, d = load(x, i), load(x, i + 1), load(x, i + 2), load(x, i + 3)
+                store(x, i, (a + c) + (b + d))
+                store(x, i + 1, plus_j(a - c, b - d))
+                store(x, i + 2, (a + c) - (b + d))
+                store(x, i + 3, minus_j(a - c, b - d))
+            continue
+        for base in range(start, stop, span):
+            k, one = np.uint64(passes[p, 4]), np.uint64(1)
+            if radix == 4:
+                for i in range(base, base + m):
+                    a, b = load(x, i), load(x, i + m) * twiddles[k].conjugate()
+                    c = load(x, i + 2 * m) * twiddles[k + one].conjugate()
+                    d = load(x, i + 3 * m) * twiddles[k + one + one].conjugate()
+                    store(x, i, (a + c) + (b + d))
+                    store(x, i + m, plus_j(a - c, b - d))
+                    store(x, i + 2 * m, (a + c) - (b + d))
+                    store(x, i + 3 * m, minus_j(a - c, b - d))
+                    k += np.uint64(3)
+            elif radix == 3:
+                for i in range(base, base + m):
+                    a, b = load(x, i), load(x, i + m) * twiddles[k].conjugate()
+                    c = load(x, i + 2 * m) * twiddles[k + one].conjugate()
+                    even, odd = a - (b + c) * 0.5, (b - c) * 0.8660254037844386
+                    store(x, i, a + (b + c))
+                    store(x, i + m, plus_j(even, odd))
+                    store(x, i + 2 * m, minus_j(even, odd))
+                    k += np.uint64(2)
+            else:
+                for i in range(base, base + m):
+                    a, b = load(x, i), load(x, i + m) * twiddles[k].conjugate()
+                    store(x, i, a + b)
+                    store(x, i + m, a - b)
+                    k += one
+
+
+@compiled
+def pad(x: Real, at: int, size: int, source: Real, first: int, n: int, delay: int) -> None:
+    """Fill `size` elements from x[at] on with n from source[first] on, after `delay` zeros."""
+    for i in range(at, at + size):
+        store(x, i, 0.0)
+    for i in range(n):
+        store(x, at + delay + i, load(source, first + i))
+
+
+@compiled
+def chirp_kernel(
+    square: Complex, size: int, like: Real, passes: Integers, twiddles: Complex
+) -> Real:
+    """The spectrum by which `chirp_z` finds `size` values; `square` is exp(j step m² / 2)."""
+    length = passes[0, 1]
+    kernel = empty(length, like)
+    for i in range(length):
+        m = i if i < size else length - i
+        store(kernel, i, square[m].conjugate() / length if m < square.size else 0j)
+    forward(kernel, np.intp(0), passes, twiddles)
+    return kernel
+
+
+@compiled
+def chirp_z(
+    x: Real,
+    at: int,
+    source: Real,
+    first: int,
+    before: Complex,
+    kernel: Real,
+    passes: Integers,
+    twiddles: Complex,
+) -> None:
+    """From x[at] on, a polynomial's values over `square`. `before` turns its coefficients."""
+    for i in range(before.size):
+        store(x, at + i, load(source, first + i) * before[i])
+    for i in range(at + before.size, at + len(kernel)):
+        store(x, i, 0.0)
+    forward(x, at, passes, twiddles)
+    for i in range(len(kernel)):
+        store(x, at + i, load(x, at + i) * load(kernel, i))
+    backward(x, at, passes, twiddles)

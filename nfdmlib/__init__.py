@@ -17,10 +17,9 @@ if TYPE_CHECKING:  # `__getattr__` follows these lines, on each name's first use
     from nfdmlib.files.waveforms import read_waveform
     from nfdmlib.link.blocks import Link
     from nfdmlib.link.discretisation import Numerics
-    from nfdmlib.link.physical import propagate_fibre
+    from nfdmlib.link.propagation import propagate, propagate_fibre
     from nfdmlib.link.scenario import Amplifiers, Fibre, Scenario, Transceiver
     from nfdmlib.link.schemes import Scheme
-    from nfdmlib.link.split_step import propagate
     from nfdmlib.link.units import Units
     from nfdmlib.montecarlo.curves import Run, air_curve, simulate
     from nfdmlib.montecarlo.streams import stream_curve

@@ -64,9 +64,11 @@ def brief(value: Any) -> str:
     return f"about {'-' * (value < 0)}1e{math.log10(abs(value)):.0f}" if huge else repr(value)
 
 
-def whole_number(value: Any, name: str, low: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < low:
-        raise ValueError(f"{name} must be a whole number of at least {low}, not {value!r}")
+def whole_number(value: Any, name: str, low: int, high: float = math.inf) -> int:
+    """An integer within the range, as a plain int. True and False do not count."""
+    if not (_is_real(value) and isinstance(value, Integral) and low <= int(value) <= high):
+        allowed = f"of at least {low}" if high == math.inf else f"from {low} to {high:g}"
+        raise ValueError(f"{name} must be a whole number {allowed}, not {brief(value)}")
     return int(value)
 
 
@@ -103,7 +105,7 @@ def generator(seed: Seed, stream: int) -> np.random.Generator:
     """One whole number gives independent streams, so symbols and noise may share a seed."""
     if seed is None or isinstance(seed, np.random.Generator):
         return np.random.default_rng(seed)
-    if isinstance(seed, bool) or not isinstance(seed, Integral) or seed < 0:
+    if not (_is_real(seed) and isinstance(seed, Integral)) or seed < 0:
         raise ValueError(
             f"seed must be a whole number of at least 0, a NumPy Generator or None, not {seed!r}"
         )
@@ -131,6 +133,13 @@ def per_point(**arguments: Any) -> list[dict[str, Any]]:
 
 def _is_real(value: Any) -> bool:
     return isinstance(value, RealNumber) and not isinstance(value, bool)
+
+
+def positive(value: Any, name: str, example: str) -> float:
+    """One real number above 0, and far from the ends of floating point."""
+    if not (_is_real(value) and 1e-100 < value < 1e100):
+        raise ValueError(f"{name} must be a positive number, as {example}, not {brief(value)}")
+    return float(value)
 
 
 def number(value: Any, name: str, low: float, high: float) -> float:

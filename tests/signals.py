@@ -3,7 +3,7 @@
 import numpy as np
 
 from nfdmlib.experiments.accuracy import mesh as mesh
-from nfdmlib.experiments.closed_forms import sech, sech_spectrum
+from nfdmlib.experiments.accuracy import sech, sech_spectrum
 
 
 def shifted_sech(t, lam, amplitude, s, delay=1.3, offset=0.4, phase=0.7):

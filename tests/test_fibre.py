@@ -6,7 +6,7 @@ from signals import mesh, random_pulse
 
 import nfdmlib as nl
 from nfdmlib.arrays import relative_error
-from nfdmlib.experiments.closed_forms import sech
+from nfdmlib.experiments.accuracy import sech
 from nfdmlib.link.discretisation import Discretisation
 from nfdmlib.link.fields import BatchSimdField, ScipyField, SingleSimdField
 from nfdmlib.link.noise import Noise, circular

@@ -3,7 +3,7 @@ import pytest
 from scipy.special import logsumexp
 from scipy.stats import norm
 
-from nfdmlib.experiments import entropy
+from nfdmlib.experiments import conditional
 from nfdmlib.rates import air, auxiliary, extent
 from nfdmlib.rates.constellations import ring_radii
 
@@ -62,7 +62,9 @@ def test_shaping_keeps_the_energy():
 
 
 def test_entropy_of_a_gaussian():
-    bits, stderr = entropy.differential_entropy(3 + gaussian(np.random.default_rng(0), 0.01, 4000))
+    bits, stderr = conditional.differential_entropy(
+        3 + gaussian(np.random.default_rng(0), 0.01, 4000)
+    )
     assert bits == pytest.approx(np.log2(np.pi * np.e * 0.01), abs=3 * stderr)
 
 

@@ -5,7 +5,7 @@ from signals import mesh, random_pulse
 import nfdmlib as nl
 from nfdmlib.arrays import relative_error
 from nfdmlib.experiments import identities
-from nfdmlib.experiments.closed_forms import sech, sech_eigenvalues
+from nfdmlib.experiments.accuracy import sech, sech_eigenvalues
 from nfdmlib.transform import discrete, eigenvalue_search
 
 T, LAM = mesh(64, 1025), mesh(20, 2048)
@@ -106,7 +106,7 @@ def test_the_quick_search_finds_what_the_contour_search_finds(monkeypatch, seed)
     with monkeypatch.context() as patch:
         patch.setattr(discrete, "_locate", None)  # so that it cannot step in
         quick = nl.discrete_spectrum(q, T)
-    monkeypatch.setattr(eigenvalue_search, "seeds", lambda *_: None)
+    monkeypatch.setattr(eigenvalue_search, "first_guesses", lambda *_: None)
     slow = nl.discrete_spectrum(q, T)
     assert quick.eigenvalues.size
     np.testing.assert_allclose(quick.eigenvalues, slow.eigenvalues, atol=1e-11)

@@ -7,7 +7,7 @@ from signals import mesh
 
 import nfdmlib as nl
 from nfdmlib.cli import main
-from nfdmlib.experiments.closed_forms import sech, sech_spectrum
+from nfdmlib.experiments.accuracy import sech, sech_spectrum
 
 T = mesh(48, 512)
 

@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from scipy.special import loggamma
 
 import nfdmlib as nl
-from nfdmlib.experiments.closed_forms import relative_miss, sech, sech_spectrum
 
 ERROR_FLOOR = 1e-10  # errors under this are rounding, and are left out of a fitted order
 FIXED_METHODS = ("bo", "al", "al4", "al6")
@@ -101,3 +101,27 @@ def timings(amplitude: float, sizes: Sequence[int]) -> pd.DataFrame:
             seconds = min(timeit.repeat(solve, number=1, repeat=3))
             rows.append((direction, method, size, error, 1e3 * seconds))
     return pd.DataFrame(rows, columns=["direction", "method", "size", "error", "milliseconds"])
+
+
+def sech(t: np.ndarray, amplitude: float) -> np.ndarray:
+    """amplitude x sech t."""
+    decay = np.exp(-np.abs(t))
+    return 2 * amplitude * decay / (1 + decay**2)
+
+
+def sech_spectrum(lam: np.ndarray, amplitude: float, s: int) -> tuple[np.ndarray, np.ndarray]:
+    """(a, b) of amplitude x sech t (Satsuma and Yajima, Prog. Theor. Phys. Suppl. 55, 1974)."""
+    z, A = 0.5 - 1j * lam, (1j if s > 0 else 1) * amplitude
+    a = np.exp(2 * loggamma(z) - loggamma(z + A) - loggamma(z - A))
+    peak = np.sinh(np.pi * amplitude) if s > 0 else -np.sin(np.pi * amplitude)
+    return a, sech(np.pi * lam, peak) + 0j
+
+
+def sech_eigenvalues(amplitude: float) -> np.ndarray:
+    """The eigenvalues of amplitude x sech t when focusing, tallest first."""
+    return 1j * np.arange(amplitude - 0.5, 0, -1)
+
+
+def relative_miss(x: np.ndarray, exact: np.ndarray) -> float:
+    """The L2 norm of x - exact, over that of exact."""
+    return float(np.linalg.norm(x - exact) / np.linalg.norm(exact))

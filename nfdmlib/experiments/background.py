@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import nfdmlib as nl
-from nfdmlib.experiments.closed_forms import relative_miss
+from nfdmlib.experiments.accuracy import relative_miss
 
 
 def surface(amplitude: float) -> pd.DataFrame:

@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
+from scipy.special import digamma
 
 import nfdmlib as nl
-from nfdmlib.experiments import bundle, entropy
+from nfdmlib.experiments import bundle
 from nfdmlib.experiments.study import BURSTS_AT_ONCE, Study
 
 FIG8_SYMBOL = 0.2  # the symbol of Fig. 8(a)
@@ -49,7 +51,7 @@ def entropies(study: Study, air_curves: pd.DataFrame, trials: int) -> pd.DataFra
     for z in _received(study, cases, trials):
         turned = z / z.mean()
         rotation = abs(np.angle(z.mean())), turned.imag.std(ddof=1) / np.sqrt(trials)
-        rows.append((*entropy.differential_entropy(z), *rotation))
+        rows.append((*differential_entropy(z), *rotation))
     names = ["entropy_bits", "entropy_stderr_bits", "rotation_rad", "rotation_stderr_rad"]
     table = table.join(pd.DataFrame(rows, table.index, names))
     gamma_l_p = 2 * 10 ** (table.power_dbm / 10) / study.units.power_mw
@@ -90,8 +92,36 @@ def densities(cloud: pd.DataFrame, which: Sequence[int] = (0, 2, 3)) -> pd.DataF
     """Fig. 8(b): p(|ŝ| | s) in NFDM for three of the symbols."""
     groups, tables = list(cloud.query("scheme == 'nfdm'").groupby("sent")), []
     for sent, x in (groups[i] for i in which):
-        modulus, density, stderr = entropy.density(np.hypot(x.real, x.imag).to_numpy(), BINS)
+        modulus, density, stderr = histogram(np.hypot(x.real, x.imag).to_numpy(), BINS)
         tables.append(
             pd.DataFrame({"sent": sent, "modulus": modulus, "density": density, "stderr": stderr})
         )
     return pd.concat(tables, ignore_index=True)
+
+
+NTH_NEIGHBOUR = 4
+
+
+def differential_entropy(z: np.ndarray) -> tuple[float, float]:
+    """The entropy of complex samples (n,) in bits, and its standard error.
+
+    From nearest-neighbour distances (Kozachenko and Leonenko, 1987), after whitening.
+    """
+    points = np.stack([z.real, z.imag])
+    scale = np.linalg.cholesky(np.cov(points))
+    white = np.linalg.solve(scale, points).T
+    terms = 2 * np.log(KDTree(white).query(white, NTH_NEIGHBOUR + 1)[0][:, -1])
+    nats = (
+        terms.mean()
+        + digamma(z.size)
+        - digamma(NTH_NEIGHBOUR)
+        + np.log(np.pi * np.linalg.det(scale))
+    )
+    return float(nats / np.log(2)), float(terms.std(ddof=1) / np.sqrt(z.size) / np.log(2))
+
+
+def histogram(x: np.ndarray, bins: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A histogram of real samples: the bins' centres, the density and its standard error."""
+    counts, edges = np.histogram(x, bins)
+    scale = x.size * (edges[1] - edges[0])
+    return (edges[1:] + edges[:-1]) / 2, counts / scale, np.sqrt(counts) / scale

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from nfdmlib.arrays import abs2, relative_error
-from nfdmlib.experiments.accuracy import mesh
-from nfdmlib.experiments.closed_forms import sech, sech_spectrum
-from nfdmlib.link.split_step import SplitStep, propagate
+from nfdmlib.experiments.accuracy import mesh, sech, sech_spectrum
+from nfdmlib.link.propagation import propagate
+from nfdmlib.link.split_step import SplitStep
 from nfdmlib.transform import ablowitz_ladik as al
 from nfdmlib.transform import factorisation, grids, layer_peeling, polynomials
 from nfdmlib.transform.discrete import discrete_spectrum

@@ -5,14 +5,13 @@ import struct
 import tokenize
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
+from scipy import io
 from scipy.io.matlab import MatReadError
-
-from nfdmlib.files import hdf5, matlab
 
 Variables = dict[str, Any]  # arrays and numbers, within dicts (structs) and lists (cells)
 Charge = Callable[[int], None]  # is told of bytes before they are unpacked
@@ -37,7 +36,7 @@ def read_variables(path: Path, limit: int) -> Variables | None:
         return None
     try:
         return load(path, charge)
-    except (_Refusal, hdf5.NoH5py):
+    except (_Refusal, NoH5py):
         raise
     except (*_DAMAGE, *_UNPACKING, MatReadError) as error:
         if getattr(error, "strerror", None) == "Cannot allocate memory":
@@ -56,13 +55,13 @@ def _loader(path: Path) -> Callable[[Path, Charge], Variables] | None:
         return _npy
     if head.startswith(b"PK\x03\x04"):
         return _npz
-    if hdf5.MAGIC in (head[:8], head[512:]) or head[124:128] == b"\0\2IM":
-        return hdf5.load
+    if HDF5_MAGIC in (head[:8], head[512:]) or head[124:128] == b"\0\2IM":
+        return _hdf5
     # A title may begin as a MAT file does, but text goes on without a zero byte.
     cut_short = re.match(rb"MATLAB \d\.\d MAT-file[^\n]*$", head[:128]) and b"\n" not in head
-    if head[124:128] in matlab.ENDIANS or cut_short:
-        return matlab.load
-    return matlab.load_version_4 if path.suffix.lower() == ".mat" and b"\0" in head[:16] else None
+    if head[124:128] in ENDIANS or cut_short:
+        return _mat
+    return _mat_version_4 if path.suffix.lower() == ".mat" and b"\0" in head[:16] else None
 
 
 def _npy(path: Path, _: Charge) -> Variables:
@@ -76,3 +75,146 @@ def _npz(path: Path, charge: Charge) -> Variables:
             raise _Refusal("it is a workbook or an archive; save the samples as CSV")
     with np.load(path, allow_pickle=False) as file:
         return dict(file)
+
+
+ENDIANS = {b"\0\1IM": "<", b"\1\0MI": ">"}  # the last four bytes of the header
+_COMPRESSED = 15
+_NO_SIGNAL = (4, 5, 16, 17)  # the classes char, sparse, function and opaque (string, datetime...)
+_READ_BYTES = 2**16
+
+
+def _blocks(file: BinaryIO, size: int, packed: bool) -> Iterator[bytes]:
+    """The next `size` bytes, unpacked a little at a time."""
+    stream = zlib.decompressobj()
+    while size:
+        if not (data := file.read(min(size, _READ_BYTES))):
+            raise EOFError("a variable runs past the end")
+        size -= len(data)
+        if not packed:
+            yield data
+        while packed and data and not stream.eof:
+            yield stream.decompress(data, 16 * _READ_BYTES)
+            data = stream.unconsumed_tail
+
+
+def _variable_name(matrix: bytes, order: str) -> str:
+    """Of a variable, from its elements: the flags, the dimensions, the name."""
+    at, content = 16, b""
+    for _ in range(2):
+        kind, size = struct.unpack_from(order + "II", matrix, at)
+        if kind >> 16:  # up to four bytes share eight with their tag
+            content, at = matrix[at + 4 : at + 4 + (kind >> 16)], at + 8
+        else:
+            content, at = matrix[at + 8 : at + 8 + size], at + 8 + size + -size % 8
+    return content.decode("latin1")
+
+
+def _signal_variables(path: Path, charge: Charge) -> list[str]:
+    """The variables that may hold a signal. `whosmat` fails on objects and skips nested sizes."""
+    names, end = [], path.stat().st_size
+    with path.open("rb") as file:
+        if not (order := ENDIANS.get(file.read(128)[124:])):
+            raise EOFError("its header is incomplete")
+        while tag := file.read(8):
+            kind, size = struct.unpack(order + "II", tag)
+            if (following := file.tell() + size) > end + 7:  # some writers omit the last padding
+                raise EOFError("a variable runs past the end")
+            blocks = _blocks(file, min(size, end - file.tell()), kind == _COMPRESSED)
+            matrix = next(blocks, b"")[8 * (kind == _COMPRESSED) :]
+            category = struct.unpack_from(order + "I", matrix, 8)[0] & 0xFF
+            # The nameless variable is MATLAB's own store for objects.
+            if category not in _NO_SIGNAL and (name := _variable_name(matrix, order)):
+                names.append(name)
+                charge(len(matrix))
+                for block in blocks:
+                    charge(len(block))
+            file.seek(following)
+    return names
+
+
+def _without_objects(x: Any) -> Any:
+    """Objects keep their identifiers in numeric arrays, which would pass for data."""
+    if isinstance(x, io.matlab.MatlabOpaque | io.matlab.MatlabFunction):
+        return None
+    if isinstance(x, dict):
+        return {name: _without_objects(y) for name, y in x.items() if not name.startswith("__")}
+    return [_without_objects(y) for y in x] if isinstance(x, list) else x
+
+
+def _loadmat(path: Path, names: list[str] | None) -> dict[str, Any]:
+    with path.open("rb") as file:
+        return _without_objects(io.loadmat(file, simplify_cells=True, variable_names=names))
+
+
+def _mat(path: Path, charge: Charge) -> dict[str, Any]:
+    names = _signal_variables(path, charge)
+    return _loadmat(path, names) if names else {}
+
+
+def _mat_version_4(path: Path, _: Charge) -> dict[str, Any]:
+    """These are never packed."""
+    return _loadmat(path, None)
+
+
+HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
+_NUMERIC = re.compile(r"double|single|u?int\d+|struct|cell")  # of MATLAB's classes
+_OVERHEAD = 2**12  # bytes charged for each group or array, which bounds their number too
+
+
+class NoH5py(ValueError):
+    """h5py is not installed, as where it has no wheel."""
+
+
+def _hdf5(path: Path, charge: Charge) -> dict[str, Any]:
+    """Groups as dicts, with their numeric attributes among their members."""
+    try:
+        import h5py  # here, since it is slow to import and few files need it
+    except ImportError:
+        raise NoH5py(
+            "it is an HDF5 or MATLAB v7.3 file, which needs h5py. Run `pip install h5py`, or save "
+            "it as CSV, or in MATLAB with -v7."
+        ) from None
+
+    def read(node: Any, above: tuple[Any, ...]) -> Any:
+        charge(_OVERHEAD)
+        kind = node.attrs.get("MATLAB_class", "")
+        kind = kind.decode("latin1") if isinstance(kind, bytes) else str(kind)
+        hollow = "MATLAB_sparse" in node.attrs or "MATLAB_empty" in node.attrs
+        if node in above or hollow or (kind and not _NUMERIC.fullmatch(kind)):
+            return None
+        settings, path = {} if kind else _numbers(node.attrs), (*above, node)
+        if isinstance(node, h5py.Group):
+            own = [x for x in node if isinstance(node.get(x, getlink=True), h5py.HardLink)]
+            members = {x: read(node[x], path) for x in own if not x.startswith("#")}
+            return _struct_array(members, node) if kind else settings | members
+        if not isinstance(node, h5py.Dataset) or node.external or node.is_virtual or not node.size:
+            return None
+        if h5py.check_ref_dtype(node.dtype) is h5py.Reference:
+            charge(node.nbytes)
+            return [read(node.file[x], path) if x else None for x in np.ravel(node[()])]
+        if node.dtype.kind not in "fiucV" or node.dtype.hasobject:
+            return None
+        charge(node.nbytes)
+        values = _values(np.asarray(node[()]))
+        values = values.T if kind else values  # MATLAB stores its arrays by columns
+        return settings | {"Data": values} if settings and values.size > 1 else values
+
+    with h5py.File(path, "r", locking=False) as file:  # network folders often refuse locks
+        return read(file, ()) or {}
+
+
+def _struct_array(members: dict[str, Any], group: Any) -> Any:
+    """MATLAB saves an array of structs as one struct whose fields are lists without a class."""
+    listed = all(isinstance(x, list) for x in members.values())
+    if members and listed and not any("MATLAB_class" in group[x].attrs for x in members):
+        return [dict(zip(members, x, strict=True)) for x in zip(*members.values(), strict=True)]
+    return members
+
+
+def _values(x: Any) -> Any:
+    return x["real"] + 1j * x["imag"] if x.dtype.names == ("real", "imag") else x
+
+
+def _numbers(attributes: Any) -> dict[str, Any]:
+    found = {name: np.asarray(attributes[name]) for name in attributes}
+    return {name: x for name, x in found.items() if x.size == 1 and x.dtype.kind in "fiu"}

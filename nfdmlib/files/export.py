@@ -45,7 +45,7 @@ def write_waveform(
     if batch:
         two = ", or pass polarisations=2" * (batch[-1] == 2 and polarisations == 1)
         raise ValueError(f"q has shape {np.shape(q)}; write one burst at a time, such as q[0]{two}")
-    samples = polarisation_axis.shaped(rows.conj() if conjugate else rows, ())
+    samples = polarisation_axis.from_rows(rows.conj() if conjugate else rows, ())
     buffer, kind = io.BytesIO(), file.suffix.lower()
     if kind == ".csv":
         parts = [part.tolist() for x in np.atleast_2d(samples) for part in (x.real, x.imag)]

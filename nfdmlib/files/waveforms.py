@@ -3,12 +3,12 @@
 import os
 from collections.abc import Sequence
 from numbers import Integral
-from numbers import Real as RealNumber
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from nfdmlib import validation
 from nfdmlib.arrays import Complex, Real
 from nfdmlib.files import binary, delimited, text, time_axis, variables
 from nfdmlib.files.columns import Key, choose
@@ -111,43 +111,36 @@ def read(
 ) -> Waveform:
     """As `read_waveform`, with where each part lay in the files."""
     true_or_false(conjugate, "conjugate")
-    waveform = _read_all(path, columns, variable, sample_rate, polarisations)
+    one_or_two(polarisations)
+    files, keys = _files(path, polarisations), _keys(columns, polarisations)
+    if not (variable is None or (isinstance(variable, str) and variable)):
+        raise ValueError(f"variable must be one name, not {variable!r}; for I and Q use columns")
+    rate = sample_rate
+    if rate is not None:
+        rate = validation.positive(rate, "sample_rate", "80e9")
+    waveform = _read_files(files, keys, variable, rate, polarisations)
     if conjugate:
         np.conjugate(waveform.q, out=waveform.q)
     return waveform
 
 
-def _read_all(
-    path: File | Sequence[File],
-    columns: Key | Sequence[Key] | None,
+def _read_files(
+    files: list[Path],
+    keys: list[Key] | None,
     variable: str | None,
-    sample_rate: float | None,
+    rate: float | None,
     polarisations: int,
 ) -> Waveform:
-    one_or_two(polarisations)
-    files, keys = _files(path, polarisations), _keys(columns, polarisations)
-    if not (variable is None or (isinstance(variable, str) and variable)):
-        raise ValueError(f"variable must be one name, not {variable!r}; for I and Q use columns")
-    if sample_rate is not None and (
-        isinstance(sample_rate, bool)
-        or not isinstance(sample_rate, RealNumber)
-        or not 1e-100 < sample_rate < 1e100
-    ):
-        raise ValueError(f"sample_rate must be a positive number, as 80e9, not {sample_rate!r}")
-    rate = None if sample_rate is None else float(sample_rate)
+    """One waveform from a whole file, a file for each polarisation, or a file for each channel."""
     if len(files) == 1:
         return _read(files[0], keys, variable, rate, polarisations)
     if len(files) == polarisations:
         if keys and len(keys) > 3:
-            raise ValueError(
-                f"a file for each polarisation takes the same I and Q, not {columns!r}"
-            )
+            raise ValueError(f"a file for each polarisation takes the same I and Q, not {keys!r}")
         return _join_polarisations(files, [_read(x, keys, variable, rate) for x in files])
     if keys and len(keys) not in (1, len(files)):
         many, all_ = ("two", "both") if len(files) == 2 else ("four", "all")
-        raise ValueError(
-            f"{many} files take one column for {all_}, or one for each, not {columns!r}"
-        )
+        raise ValueError(f"{many} files take one column for {all_}, or one for each, not {keys!r}")
     each = [_read(x, keys and [keys[i % len(keys)]], variable, rate) for i, x in enumerate(files)]
     pairs = [_join_i_and_q(files[i : i + 2], each[i : i + 2]) for i in range(0, len(files), 2)]
     return pairs[0] if polarisations == 1 else _join_polarisations(files[::2], pairs, named=True)

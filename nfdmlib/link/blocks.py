@@ -174,7 +174,7 @@ class Link:
             raise CannotSend(planning.TOO_STRONG)
         if check:
             self._check_launch(rows, q)
-        return polarisation_axis.shaped(to_field(self.units, q), symbols.shape[: -len(shape)])
+        return polarisation_axis.from_rows(to_field(self.units, q), symbols.shape[: -len(shape)])
 
     def channel(
         self, A: ArrayLike, seed: Seed = None, *, noise: bool = True, check: bool = True
@@ -197,7 +197,7 @@ class Link:
             q[i] = link.without_common_phase(end, sent, own, grids)
         if overflow:
             overflow.report("in the fibre, A", _WIDER, _FINER)
-        return polarisation_axis.shaped(to_field(self.units, q), batch_shape)
+        return polarisation_axis.from_rows(to_field(self.units, q), batch_shape)
 
     def receive(self, B: ArrayLike, user: int | None = None, *, check: bool = True) -> Complex:
         """One user's symbols, shape (..., symbols), from the field B, (..., N): Eqs. 49 and 50.
@@ -205,8 +205,8 @@ class Link:
         user: its index in x, from 0; by default `centre`.
         """
         q, batch_shape = self._normalised(B, "B", check)
-        if user is not None and whole_number(user, "user", 0) >= self.scenario.users:
-            raise ValueError(f"user must be from 0 to {self.scenario.users - 1}, not {user}")
+        if user is not None:
+            whole_number(user, "user", 0, self.scenario.users - 1)
         if self.scenario.add_drops and user not in (None, self.centre):
             raise ValueError(
                 f"add-drops replace all users but the centre one, {self.centre}; receive that one, "

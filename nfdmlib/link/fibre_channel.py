@@ -139,7 +139,7 @@ class FibreChannel:
         return tuple(steps)
 
 
-SECTIONS = 32, 1024  # the fewest and the most
+PMD_SECTIONS = 32, 1024  # the fewest and the most
 PAULI = np.array([[[1, 0], [0, -1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]]])
 
 
@@ -154,7 +154,7 @@ class Pmd:
         fibre, units = scenario.fibre, Units(scenario)
         rms = fibre.pmd_ps_sqrt_km * math.sqrt(3 * np.pi / 8 * scenario.length_km) / units.time_ps
         # A section repeats in frequency, so that period must be well beyond the band.
-        count = int(np.clip(math.ceil((2 * rms * units.bandwidth) ** 2), *SECTIONS))
+        count = int(np.clip(math.ceil((2 * rms * units.bandwidth) ** 2), *PMD_SECTIONS))
         self.places: Real = ((np.arange(count) + 0.5) / count).round(12)
         self.delay = rms / math.sqrt(count)
         axes = np.random.default_rng(fibre.pmd_seed).normal(size=(count, 3))

@@ -12,7 +12,7 @@ from nfdmlib.transform.polarisation_axis import norm2
 EDGE_LEVEL = 3e-3  # of the mean power; a field that ends above this is cut or wraps round
 LONGEST_STEP = 1e-6  # s; the times of a field in ps, ns or normalised units lie further apart
 SHORTEST_STEP = 1e-17  # s; far under a period of the carrier
-SEGMENTS = 16
+FLOOR_PARTS = 16
 
 
 def seconds(t: ArrayLike) -> Grid:
@@ -39,7 +39,7 @@ def _profiles(q: Complex) -> list[Real]:
 
 def floors(q: Complex) -> tuple[float, float]:
     """The level of the quietest part of the window, and of the band: that of any noise in q."""
-    parts = (np.array_split(x, min(SEGMENTS, x.size)) for x in _profiles(q))
+    parts = (np.array_split(x, min(FLOOR_PARTS, x.size)) for x in _profiles(q))
     time, frequency = (min(float(part.mean()) for part in x) for x in parts)
     return time, frequency
 

@@ -62,7 +62,7 @@ class Modulator:
         return Grid(float(first * mu), mu, int(last - first) + 1)
 
     def modulate(self, symbols: Complex, lam: Grid) -> Complex:
-        """Rows of U(lam) (`jones`), from (bursts, users, [2,] symbols); `lam` is from `grid`."""
+        """Rows of U(lam) (`polarisation_axis`), from (bursts, users, [2,] symbols); `lam` is from `grid`."""
         if symbols.ndim == 4:
             both = np.concatenate([symbols[:, :, 0], symbols[:, :, 1]])
             return self.modulate(both, lam).reshape(2, len(symbols), -1)
@@ -88,4 +88,4 @@ class Modulator:
         delays = self.delays
         sums = chirp_z(U * pulse, lam.step * delays[0], lam.step * self.T0, delays.size)
         y = sums * np.exp(1j * offset[0] * delays) * (lam.step / (2 * np.pi))
-        return polarisation_axis.shaped(y, y.shape[-2:-1])
+        return polarisation_axis.from_rows(y, y.shape[-2:-1])

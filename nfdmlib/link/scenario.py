@@ -2,13 +2,13 @@
 
 import dataclasses
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from nfdmlib import validation
 from nfdmlib.rates.constellations import NAMES, Constellation
-from nfdmlib.validation import brief, require_type
+from nfdmlib.validation import require_type, whole_number
 
 
 def ranged(default: Any, low: float, high: float) -> Any:
@@ -21,7 +21,7 @@ def one_of(*options: Any) -> Any:
     return dataclasses.field(default=options[0], metadata={"options": options})
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclass(frozen=True)
 class Settings:
     """Checks each field on construction, and stores numbers as plain int or float."""
 
@@ -44,15 +44,10 @@ def _checked(field: dataclasses.Field[Any], value: Any) -> Any:
     if value is None and default is None:
         return None
     low, high = field.metadata["range"]
-    kind = "a whole number" if isinstance(default, int) else "a number"
-    rule = f"{name} must be {kind} from {low:g} to {high:g}, not {brief(value)}"
-    if isinstance(value, bool) or not isinstance(value, Real):
-        raise ValueError(rule)
-    if not low <= value <= high:
-        raise ValueError(rule + ("" if isinstance(default, int) else "; check its unit"))
-    if isinstance(default, int) and not float(value).is_integer():
-        raise ValueError(rule)
-    return int(float(value)) if isinstance(default, int) else float(value)
+    if not isinstance(default, int):
+        return validation.number(value, name, low, high)
+    is_whole = isinstance(value, float) and value.is_integer()  # as TOML's 1e3 is
+    return whole_number(int(value) if is_whole else value, name, low, high)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -61,7 +61,7 @@ class Scheme:
 
 def _on_rows(transform: Callable[..., Complex], x: Complex, given: Grid, wanted: Grid) -> Complex:
     rows, batch = grids.signals(x, "a scheme's array", given, "its grid", 1 + (np.ndim(x) > 2))
-    return polarisation_axis.shaped(transform(rows, given, wanted), batch)
+    return polarisation_axis.from_rows(transform(rows, given, wanted), batch)
 
 
 SchemeLike = str | Scheme | type[Scheme]
@@ -109,7 +109,7 @@ class UserScheme:
 
     def _call(self, method: str, rows: Complex, given: Grid, wanted: Grid) -> Complex:
         function: Callable[..., Any] = getattr(self.scheme, method)
-        own = polarisation_axis.shaped(rows, rows.shape[-2:-1]).copy()  # it may work in place
+        own = polarisation_axis.from_rows(rows, rows.shape[-2:-1]).copy()  # it may work in place
         result = function(own, given.points, wanted.points)
         subject, shape = f"{name_of(self.scheme)}.{method}", (*own.shape[:-1], wanted.size)
         if np.shape(result) != shape:
@@ -119,4 +119,4 @@ class UserScheme:
                 "points of its last argument"
             )
         checked = validation.finite(result, f"the result of {subject}").copy()
-        return polarisation_axis.rows(checked, polarisation_axis.count(rows))[0]
+        return polarisation_axis.to_rows(checked, polarisation_axis.count(rows))[0]

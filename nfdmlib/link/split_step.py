@@ -8,18 +8,12 @@ its path average. A fibre is a list of `boundaries` in z; each segment between t
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from numbers import Real as RealNumber
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from nfdmlib import validation
 from nfdmlib.arrays import CannotSend, Complex, Real, relative_error
-from nfdmlib.link.fields import Field, fastest_field
-from nfdmlib.link.noise import Noise, noise_shares
-from nfdmlib.transform import grids, polarisation_axis, richardson, sampling
+from nfdmlib.link.fields import Field
 from nfdmlib.transform.simd.trig import cis
-from nfdmlib.validation import whole_number
 
 MAX_STEPS = 2**16  # per segment
 
@@ -82,7 +76,7 @@ class SplitStep:
             count = max(1, count // 2)
             fine = self.segment(here.copy(), start, stop, count)
             while True:
-                coarse, fine = fine, self.segment(here.copy(), start, stop, _allowed(2 * count))
+                coarse, fine = fine, self.segment(here.copy(), start, stop, _affordable(2 * count))
                 if (error := step_error(coarse, fine)) < tol:
                     break
                 count *= 2
@@ -91,7 +85,7 @@ class SplitStep:
         weights = np.cbrt(constants)
         scale, errors = np.sqrt(np.linalg.norm(weights) / tol), []
         while True:
-            steps = tuple(_allowed(int(n)) for n in np.ceil(scale * weights))
+            steps = tuple(_affordable(int(n)) for n in np.ceil(scale * weights))
             runs = (
                 self.propagate(field.copy(), boundaries, [k * n for n in steps]) for k in (1, 2)
             )
@@ -113,87 +107,10 @@ def step_error(coarse: Field, fine: Field) -> float:
     return error if np.isfinite(error) else np.inf
 
 
-def _allowed(steps: int) -> int:
+def _affordable(steps: int) -> int:
     if steps > MAX_STEPS:
         raise CannotSend(
             "the split-step method does not converge; lower the power or the distance, "
             "and check that the signal is in normalised units"
         )
     return steps
-
-
-def propagate(
-    q: ArrayLike,
-    t: ArrayLike,
-    z: float = 1.0,
-    s: int = +1,
-    *,
-    polarisations: int = 1,
-    steps: int | None = None,
-    tol: float = 1e-8,
-    noise_density: float = 0.0,
-    noise_bandwidth: float | None = None,
-    seed: int | np.random.Generator | None = None,
-    check: bool = True,
-) -> Complex:
-    """Solve j q_z = q_tt - 2 s |q|² q + n (Eq. 1) over the distance `z`, in normalised units.
-
-    q: samples, shape (..., N), on the uniform grid `t`, whose window is taken as periodic.
-    z: negative for back-propagation.
-    polarisations: 2 for the Manakov equation: q is (..., 2, N), |q|² is the sum over both, and each
-        gains the noise of one.
-    steps: that many equal second-order steps. By default steps are chosen and extrapolated
-        until the relative error is under `tol` (with noise: under 1e-4, for the signal alone).
-    noise_density: noise power per unit bandwidth and unit z, over `noise_bandwidth` (default: the
-        sampling rate). Each sample gains the variance density x bandwidth x |z|.
-    check: issue an AccuracyWarning if the noise-free signal outgrows the window or the sampling.
-    """
-    time = grids.uniform(t, "t")
-    signal, batch = grids.signals(q, "q", time, "t", polarisations)
-    validation.regime(s)
-    validation.tolerance(tol)
-    if not isinstance(z, RealNumber) or not abs(z) < 1e300:
-        raise ValueError(f"z must be a finite real distance, not {z!r}")
-    if not 0 <= noise_density < 1e300:
-        raise ValueError(f"noise_density must be finite and not negative, not {noise_density!r}")
-    bandwidth = 1 / time.step if noise_bandwidth is None else noise_bandwidth
-    if not 1 / time.length <= bandwidth <= (1 + 1e-9) / time.step:
-        raise ValueError(
-            f"noise_bandwidth must be from 1 / window to the sampling rate, {1 / time.length:.3g} "
-            f"to {1 / time.step:.6g}, not {bandwidth!r}"
-        )
-    split_step, field = SplitStep(s), fastest_field(signal, time, False)
-    if steps is None:
-        boundaries = np.linspace(0, z, 33)
-        counts = split_step.choose_steps(
-            field, boundaries, 1e-4 if noise_density else max(tol, 1e-3)
-        )
-    else:
-        count = whole_number(steps, "steps", 1)
-        segments = count if noise_density else 1  # noise is added between segments
-        boundaries, counts = np.linspace(0, z, segments + 1), (count // segments,) * segments
-
-    def solve(n: int) -> Complex:
-        return split_step.propagate(
-            field.copy(), boundaries, [n * count for count in counts]
-        ).samples()
-
-    if noise_density:
-        noise = Noise(np.random.default_rng(seed), Noise.band(time, bandwidth))
-        shares = iter(noise_density * noise_shares(boundaries))
-        noisy = field.copy()
-        noise.add(noisy, next(shares))
-        result = split_step.propagate(
-            noisy, boundaries, counts, lambda f, _: noise.add(f, next(shares))
-        ).samples()
-    elif steps is None:
-        ladder = (1, *richardson.BULIRSCH)
-        result, error = richardson.extrapolate(solve, ladder, polarisation_axis.row_error, tol)
-        if check:
-            richardson.report(error, tol, "Use a finer step in t, or raise tol.")
-    else:
-        result = solve(1)
-    # A signal that already fills its window is meant to be periodic.
-    if check and sampling.edge_level(signal) < 100 * sampling.NEGLIGIBLE:
-        sampling.check(solve(1) if noise_density else result, "the propagated signal")
-    return polarisation_axis.shaped(result, batch)

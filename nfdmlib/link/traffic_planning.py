@@ -16,7 +16,7 @@ from nfdmlib.link.schemes import name_of
 from nfdmlib.link.traffic import TRAFFIC_OVERSAMPLING, Traffic, Train, memory, symbol_period
 from nfdmlib.link.transceivers import Nfdm
 from nfdmlib.rates import extent
-from nfdmlib.rates.auxiliary import complex_gain
+from nfdmlib.rates.gain import complex_gain
 from nfdmlib.transform.grids import Grid
 from nfdmlib.transform.polarisation_axis import norm2
 

@@ -12,7 +12,7 @@ from nfdmlib.transform.grids import Grid
 
 
 class Transforms(Protocol):
-    """A scheme's two directions. Arrays have one row per burst (`jones`)."""
+    """A scheme's two directions. Arrays have one row per burst (`polarisation_axis`)."""
 
     back_propagates: bool  # equalises by back-propagation, and not by the filter of Eq. 49
 

@@ -1,7 +1,6 @@
 """Between physical units and those of Eq. 1."""
 
 import math
-from numbers import Real as RealNumber
 from typing import Any
 
 import numpy as np
@@ -38,10 +37,8 @@ class Units:
 
     def __init__(self, scenario: Scenario, time_ps: float | None = None) -> None:
         require_type(scenario, "scenario", Scenario)
-        if time_ps is not None and not (isinstance(time_ps, RealNumber) and 1e-3 <= time_ps <= 1e6):
-            raise ValueError(
-                f"time_ps must be a number from 0.001 to 1e6, not {time_ps!r}; check its unit"
-            )
+        if time_ps is not None:
+            time_ps = validation.number(time_ps, "time_ps", 1e-3, 1e6)
         fibre, amplifiers, length = scenario.fibre, scenario.amplifiers, scenario.length_km
         carrier = fibre.carrier_thz * 1e12
         dispersion = scenario.dispersion_ps_nm_km * 1e-6  # s/m²

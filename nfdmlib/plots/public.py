@@ -77,7 +77,7 @@ def waveform(
     """
     time = grids.uniform(t, "t")
     power, ax = (
-        abs2(polarisation_axis.shaped(*grids.signals(A, "A", time, "t", polarisations))),
+        abs2(polarisation_axis.from_rows(*grids.signals(A, "A", time, "t", polarisations))),
         _axes(ax),
     )
     if time.step > LONGEST_STEP:
@@ -175,8 +175,7 @@ def rates(
     table = table.assign(**{error: table.get(error, 0.0)}, is_limit=_limits(table, y))
     ax = _axes(ax)
     for name, rows in table.groupby(by, sort=False):
-        drawn = [x.get_label() for x in ax.containers]
-        others = sum(x not in ("NFDM", "WDM") for x in drawn)
+        others = sum(x.get_label() not in ("NFDM", "WDM") for x in ax.containers)
         look = style.SCHEME_LOOKS.get(name) or style.series(
             2 + others, str(name).replace("$", r"\$")
         )
@@ -199,7 +198,11 @@ def rates(
         name = ax.containers[-table[by].nunique()].get_label()
         ax.plot(first.power_dbm, first.bound_bits, "k--", lw=0.8, label=f"bound for {name}")
     if y == "ber":
+        # The bar of a single error reaches down to 0, and must not set the scale.
         ax.set_yscale("log")
+        drawn = [line.get_ydata() for line in ax.lines if line.get_marker() != "_"]
+        values = np.concatenate([np.asarray(x, float) for x in drawn])
+        ax.set_ylim(np.nanmin(values, initial=0.1) / 10, 1)
     return _finish(ax, xlabel=style.POWER, ylabel=label)
 
 

@@ -19,14 +19,14 @@ from nfdmlib.rates.constellations import GAUSSIAN_RMS, Constellation, ring_radii
 FOLDS = 4
 MIN_BURSTS = 2 * FOLDS
 MAX_FITTED = 2**14  # samples; more would not improve the model's few parameters
-DOUBT = 1e-3  # the weight of "ŝ tells nothing"; caps an outlier's cost at 10 bits
+OUTLIER_WEIGHT = 1e-3  # the weight of "ŝ tells nothing"; caps an outlier's cost at 10 bits
 RESAMPLES = 400
 SCORED_AT_ONCE = (
     1024  # samples scored at once, to bound the memory; fewer if the points outnumber them
 )
 
 
-class _Scores:
+class _Likelihoods:
     """Likelihoods of each sample under its own symbol and under each ring, on a common scale."""
 
     def __init__(self, log_own: Real, log_rings: Real, ring: np.ndarray) -> None:
@@ -36,7 +36,7 @@ class _Scores:
     def information(self, p: Real) -> tuple[Real, Real]:
         """Bits per sample for ring probabilities p, and each sample's importance weight."""
         ratio = self.own / (p @ self.rings + 1e-300)
-        return np.log2((1 - DOUBT) * ratio + DOUBT), p[self.ring]
+        return np.log2((1 - OUTLIER_WEIGHT) * ratio + OUTLIER_WEIGHT), p[self.ring]
 
 
 def ring_probabilities(radii: Real, shape: Real) -> Real:
@@ -48,7 +48,7 @@ def ring_probabilities(radii: Real, shape: Real) -> Real:
     return softmax(base - nu * energy)
 
 
-def _best_input(scores: _Scores, radii: Real, train: np.ndarray) -> Real:
+def _best_input(scores: _Likelihoods, radii: Real, train: np.ndarray) -> Real:
     """Ring probabilities. The search starts from uniform ones, and leaves them only for a gain."""
 
     def loss(shape: Real) -> float:
@@ -123,7 +123,9 @@ def rate(
         radii = ring_radii(radius, constellation.rings)
         return estimate(sent, received, radii, constellation.phases, place, polarisations)
     bits = np.empty(sent.size)
-    doubt = min(DOUBT, 0.1 / sent.size)  # small beside the error bar, even where the rate saturates
+    doubt = min(
+        OUTLIER_WEIGHT, 0.1 / sent.size
+    )  # small beside the error bar, even where the rate saturates
     for test in folds(sent.shape):
         data = _samples(sent / radius, received, place, polarisations, ~test)
         model = _fit(data, ~test)
@@ -184,7 +186,7 @@ def estimate(
         data = _samples(sent, received, place, polarisations, ~test)
         model, parts = _fit(data, ~test), map(data.take, blocks(np.ones(sent.size, bool)))
         log_rings = np.concatenate([model.log_ring_density(x, radii, phases) for x in parts])
-        scores = _Scores(model.log_density(data), log_rings, ring)
+        scores = _Likelihoods(model.log_density(data), log_rings, ring)
         inputs = _best_input(scores, radii, ~test), np.full(radii.size, 1 / radii.size)
         for i, p in enumerate(inputs):
             bits[i, test], weights[i, test] = (x[test] for x in scores.information(p))

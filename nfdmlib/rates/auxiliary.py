@@ -13,14 +13,55 @@ import numpy as np
 from scipy.special import i0e, softmax
 
 from nfdmlib.arrays import Complex, Real, abs2
+from nfdmlib.rates.gain import complex_gain
 
-PARAMETERS = 22
 NEAREST_PHASES = 15  # phases summed one by one when the noise is narrower than their spacing
 QUADRATURE_NODES = 96  # of the integral over a Gaussian symbol's modulus
 DIFFERENCE_STEP = 1e-6  # of finite differences
 # Variances, added so that rounding cannot pass for information where a symbol has no noise at all.
 LEAST_RADIAL, LEAST_PHASE = 1e-18, 1e-13
 PRIOR_WEIGHT = 0.5  # a weak pull towards the Gaussian channel, which steadies fits to few trials
+
+
+class Departures(NamedTuple):
+    """How a channel differs from one of additive Gaussian noise; all are 0 if it does not.
+
+    Each effect is a constant and terms in what it varies with: `_u` and `_u2` multiply the sent
+    modulus u and its square, `_place` the place in the burst, and `_edge` its square less 1/3.
+    """
+
+    # The gain of the modulus, in units of 3 sigma.
+    gain: float
+    gain_u2: float
+    # The logarithm of the strength of all noise.
+    noise_place: float
+    noise_edge: float
+    # The same of the noise along the radius, and of that across it.
+    radial: float
+    radial_u: float
+    radial_u2: float
+    tangential: float
+    tangential_u: float
+    tangential_u2: float
+    # The same of phase noise, which does not shrink as the modulus grows.
+    jitter: float
+    jitter_u: float
+    # The mean rotation, in units of 3 sigma.
+    rotation: float
+    rotation_u2: float
+    rotation_place: float
+    rotation_edge: float
+    # The rotation per unit of radial error, as self-phase modulation gives.
+    shear: float
+    shear_u: float
+    # The logarithms of the variances and the weights of the two wider parts of the mixture.
+    second_width: float
+    third_width: float
+    second_weight: float
+    third_weight: float
+
+
+PARAMETERS = len(Departures._fields)
 
 
 class Samples(NamedTuple):
@@ -50,29 +91,32 @@ class AuxiliaryChannel:
 
     gain: complex
     sigma: float
-    x: Real
+    departures: Real
 
-    def _shape(self, u: Real, rho: Real, place: Real) -> Distribution:
-        x, edge = self.x, place**2 - 1 / 3
-        mu = u * abs(self.gain) + 3 * self.sigma * u * (x[0] + x[1] * u**2)
+    def _distribution(self, u: Real, rho: Real, place: Real) -> Distribution:
+        """The law of ŝ for the sent modulus u, where its own modulus is rho; all three broadcast.
+
+        The plain numbers below are arbitrary starting points, from which the fit moves on.
+        """
+        d, edge = Departures(*self.departures), place**2 - 1 / 3
+        mu = u * abs(self.gain) + 3 * self.sigma * u * (d.gain + d.gain_u2 * u**2)
         mu = np.abs(mu) + 1e-9
-        log_sigma = np.log(self.sigma) + x[2] * place + x[3] * edge
-        radial = np.exp(2 * (log_sigma + x[4] + x[5] * u + x[6] * u**2)) + LEAST_RADIAL
-        tangential = np.exp(2 * (log_sigma + x[7] + x[8] * u + x[9] * u**2))
-        jitter = np.exp(2 * (log_sigma + x[10] - 1 + x[11] * u))
-        spread = tangential / (rho * mu) + jitter + LEAST_PHASE
-        drift = 3 * self.sigma * (x[12] + x[13] * u**2 + x[14] * place + x[15] * edge)
-        phase = np.angle(self.gain) + drift + (x[16] + x[17] * u) * (rho - mu)
-        shape = (3,) + (1,) * np.ndim(spread)
-        widths = np.exp(np.cumsum([0, 1 + x[18], 1.5 + x[19]])).reshape(shape)
-        weights = np.exp([0, x[20] - 2, x[21] - 5]).reshape(shape)
-        return Distribution(
-            weights / weights.sum(), mu, radial * widths, 1 / (spread * widths), phase
-        )
+        log_sigma = np.log(self.sigma) + d.noise_place * place + d.noise_edge * edge
+        radial = np.exp(2 * (log_sigma + d.radial + d.radial_u * u + d.radial_u2 * u**2))
+        across = log_sigma + d.tangential + d.tangential_u * u + d.tangential_u2 * u**2
+        jitter = np.exp(2 * (log_sigma + d.jitter - 1 + d.jitter_u * u))
+        phase_variance = np.exp(2 * across) / (rho * mu) + jitter + LEAST_PHASE
+        turn = d.rotation + d.rotation_u2 * u**2 + d.rotation_place * place + d.rotation_edge * edge
+        phase = np.angle(self.gain) + 3 * self.sigma * turn + (d.shear + d.shear_u * u) * (rho - mu)
+        shape = (3,) + (1,) * np.ndim(phase_variance)
+        widths = np.exp(np.cumsum([0, 1 + d.second_width, 1.5 + d.third_width])).reshape(shape)
+        weights = np.exp([0, d.second_weight - 2, d.third_weight - 5]).reshape(shape)
+        variance, kappa = (radial + LEAST_RADIAL) * widths, 1 / (phase_variance * widths)
+        return Distribution(weights / weights.sum(), mu, variance, kappa, phase)
 
     def _terms(self, u: Real, rho: Real, place: Real) -> tuple[Real, Real, Real]:
         """Log radial density and von Mises kappa, per width (first axis), and the mean phase."""
-        weights, mu, v, kappa, phase = self._shape(u, rho, place)
+        weights, mu, v, kappa, phase = self._distribution(u, rho, place)
         return np.log(weights) + _log_rice(rho, mu, v), kappa, phase
 
     def log_density(self, data: Samples) -> Real:
@@ -86,7 +130,7 @@ class AuxiliaryChannel:
         By the chain rule through the Distribution, which is far cheaper to vary than the Bessel functions.
         """
         where = abs(data.sent), _radius(data), data.place
-        here, rho = self._shape(*where), where[1]
+        here, rho = self._distribution(*where), where[1]
         weights, mu, v, kappa, phase = here
         miss, z = _turn(data) - phase, rho * mu / v
         rice, von_mises = _log_rice(rho, mu, v), _log_von_mises(miss, kappa)
@@ -105,7 +149,7 @@ class AuxiliaryChannel:
         )
         scores = np.zeros((PARAMETERS, rho.size))
         for score, step in zip(scores, DIFFERENCE_STEP * np.eye(PARAMETERS), strict=True):
-            there = replace(self, x=self.x + step)._shape(*where)
+            there = replace(self, departures=self.departures + step)._distribution(*where)
             for slope, new, old in zip(slopes, there, here, strict=True):
                 score += np.atleast_2d(slope * (new - old)).sum(0)
         return scores / DIFFERENCE_STEP
@@ -113,7 +157,7 @@ class AuxiliaryChannel:
     def log_ring_density(self, data: Samples, radii: Real, phases: int) -> Real:
         """`log_density` averaged over each ring's equally spaced phases; shape (n, rings)."""
         rho = _radius(data)[:, None]
-        weights, mu, v, kappa, phase = self._shape(radii, rho, data.place[:, None])
+        weights, mu, v, kappa, phase = self._distribution(radii, rho, data.place[:, None])
         rough = np.log(weights) - (rho - mu) ** 2 / (2 * v)
         matters = rough > rough.max((0, 2), keepdims=True) - 60
         miss: Real = np.angle(data.received)[:, None] - phase
@@ -183,11 +227,6 @@ def _log_mean_von_mises(angle: Real, kappa: Real, phases: int) -> Real:
 
 def _log_von_mises(angle: Real, kappa: Real) -> Real:
     return kappa * (np.cos(angle) - 1) - np.log(i0e(kappa))
-
-
-def complex_gain(sent: Complex, received: Complex) -> complex:
-    """The g that brings g x sent nearest to received."""
-    return complex(np.vdot(sent, received) / abs2(sent).sum())
 
 
 def fit(data: Samples) -> AuxiliaryChannel:

@@ -17,8 +17,8 @@ from nfdmlib.arrays import Complex, Real, abs2
 
 BLOCK_SYMBOLS = 128  # symbols modelled together; longer rows go in blocks that overlap by half
 FIT_BLOCK, FIT_SYMBOLS = 64, 2048
-ORDER = 8  # of the autoregression that gives the added noise its spectrum
-ITERATIONS = 40
+NOISE_ORDER = 8  # of the autoregression that gives the added noise its spectrum
+FIT_ITERATIONS = 40
 PHASE, MODULUS, STEADY = -1, +1, np.inf
 
 
@@ -37,8 +37,8 @@ FILTERS = (
     Filter(PHASE, 3, 64),
     Filter(MODULUS, 0, STEADY),
 )
-ADDED = 3  # terms: white, coloured, and at the ends of a row
-LAGS = 64  # the longest tap
+ADDED_TERMS = 3  # terms: white, coloured, and at the ends of a row
+LONGEST_TAP = 64  # the longest tap
 
 
 class Block(NamedTuple):
@@ -71,7 +71,7 @@ def _real(K: Complex, C: Complex) -> Real:
 def _autocorrelation(errors: Complex) -> Complex:
     """At lags from 0 to BLOCK_SYMBOLS - 1, of the autoregression that fits rows of `errors`."""
     length, grid = errors.shape[1], 32 * BLOCK_SYMBOLS
-    order = min(ORDER, length - 1)
+    order = min(NOISE_ORDER, length - 1)
     if not order:
         return np.eye(1, BLOCK_SYMBOLS, dtype=complex)[0]
     rows = sliding_window_view(errors, order + 1, 1).reshape(-1, order + 1)[:, ::-1]
@@ -88,9 +88,9 @@ class ErrorCovariance(NamedTuple):
 
     def covariance(self, row: Complex, block: Block) -> Real:
         """Of a block's errors, shape (2 n, 2 n), where the whole row's symbols are about `row`."""
-        place, lags = np.arange(block.start, block.stop), min(LAGS, row.size - 1)
+        place, lags = np.arange(block.start, block.stop), min(LONGEST_TAP, row.size - 1)
         apart = np.abs(place - place[:, None])
-        (white, coloured, at_ends), rest = self.weights[:ADDED], self.weights[ADDED:]
+        (white, coloured, at_ends), rest = self.weights[:ADDED_TERMS], self.weights[ADDED_TERMS:]
         ends = np.exp(-np.minimum(place, row.size - 1 - place) / 1.5)
         K = coloured * linalg.toeplitz(self.autocorrelation[: place.size])
         K, C = K + np.diag(white + at_ends * ends), np.zeros_like(K)
@@ -137,7 +137,7 @@ def fit(sent: Complex, received: Complex, phases: Real) -> ErrorCovariance:
     errors = np.array(
         [(x.steadied(received[i], phases[i]) - sent[i])[x.start : x.stop] for i, x in chosen]
     ).view(float)
-    count = ADDED + len(FILTERS)
+    count = ADDED_TERMS + len(FILTERS)
     terms = np.array(
         [
             [ErrorCovariance(weights, autocorrelation).covariance(sent[i], x) for i, x in chosen]
@@ -146,7 +146,7 @@ def fit(sent: Complex, received: Complex, phases: Real) -> ErrorCovariance:
     ).reshape(count, -1)
     power = 2 * np.mean(errors**2) + 1e-20
     weights = np.full(count, power / count)
-    for _ in range(ITERATIONS):
+    for _ in range(FIT_ITERATIONS):
         inverse = np.linalg.inv((weights @ terms).reshape(-1, 2 * size, 2 * size))
         z = inverse @ errors[..., None]
         weights *= (terms @ (z * z.swapaxes(1, 2)).ravel()) / (terms @ inverse.ravel())

@@ -12,8 +12,8 @@ import numpy as np
 
 from nfdmlib.arrays import Complex, Real, abs2
 from nfdmlib.rates import air, covariance, gain
-from nfdmlib.rates.auxiliary import complex_gain
 from nfdmlib.rates.constellations import Constellation
+from nfdmlib.rates.gain import complex_gain
 from nfdmlib.rates.score import Score
 
 TRAINING_SYMBOLS = 2048
@@ -74,11 +74,11 @@ def rate(
     return snr | air.rate(x, y, constellation, radius, place, polarisations)
 
 
-MEMORIES = (0.3, 0.55, 0.7, 0.8, 0.88, 0.93, 0.96, 0.98, 0.995)
-PRIORS = (1e9, 100, 30, 10, 3, 1, 0.3, 0.03)  # the first tracks nothing
+FORGETTING_FACTORS = (0.3, 0.55, 0.7, 0.8, 0.88, 0.93, 0.96, 0.98, 0.995)
+PRIOR_SYMBOLS = (1e9, 100, 30, 10, 3, 1, 0.3, 0.03)  # the first tracks nothing
 
 
-class Tracker(NamedTuple):
+class PhaseTracker(NamedTuple):
     """The phase of `prior + Σ memory^(k - 1 - i) y_i x_i*`, summed over the symbols i before k.
 
     prior: the mean of y x*, times the number of symbols that it is worth.
@@ -99,14 +99,17 @@ def _past(z: Complex, memory: float) -> Complex:
     return past
 
 
-def fit_tracker(sent: Complex, received: Complex) -> Tracker:
+def fit_tracker(sent: Complex, received: Complex) -> PhaseTracker:
     """The tracker that leaves the least squared error on these symbols."""
     z = received * sent.conj()
-    pasts = {memory: _past(z, memory) for memory in MEMORIES}
+    pasts = {memory: _past(z, memory) for memory in FORGETTING_FACTORS}
 
-    def agreement(tracker: Tracker) -> float:
+    def agreement(tracker: PhaseTracker) -> float:
         turn = pasts[tracker.memory] + tracker.prior
         return abs(np.vdot(turn / np.sqrt(abs2(turn) + 1e-300), z))
 
-    tried = (Tracker(memory, worth * z.mean()) for worth, memory in product(PRIORS, MEMORIES))
+    tried = (
+        PhaseTracker(memory, worth * z.mean())
+        for worth, memory in product(PRIOR_SYMBOLS, FORGETTING_FACTORS)
+    )
     return max(tried, key=agreement)

@@ -33,13 +33,15 @@ def _width(x: Complex, roll: int) -> Real:
 
 
 def duration(q: Complex, step: float) -> Real:
-    """T of each row of q (`jones`), sampled every `step`."""
-    return _width(polarisation_axis.plain(q), 0) * step
+    """T of each row of q (`polarisation_axis`), sampled every `step`."""
+    return _width(polarisation_axis.equal_power(q), 0) * step
 
 
 def bandwidth(q: Complex, step: float) -> Real:
     """W of each row."""
-    return _width(polarisation_axis.plain(fft.fft(q)), q.shape[-1] // 2) / (step * q.shape[-1])
+    return _width(polarisation_axis.equal_power(fft.fft(q)), q.shape[-1] // 2) / (
+        step * q.shape[-1]
+    )
 
 
 def energy(q: Complex, step: float) -> Real:

@@ -29,3 +29,8 @@ def levelled(
             scale = np.sqrt(abs2(x).sum() / abs2(y / peak).sum()) / peak
             result[own == polarisation] *= scale * np.exp(-1j * np.angle(np.vdot(x, y / peak)))
     return result
+
+
+def complex_gain(sent: Complex, received: Complex) -> complex:
+    """The g that brings g x sent nearest to received."""
+    return complex(np.vdot(sent, received) / abs2(sent).sum())

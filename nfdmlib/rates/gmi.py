@@ -4,8 +4,8 @@ import numpy as np
 
 from nfdmlib.arrays import Complex, Real, abs2
 from nfdmlib.rates import air, gain
-from nfdmlib.rates.auxiliary import complex_gain
 from nfdmlib.rates.constellations import Constellation
+from nfdmlib.rates.gain import complex_gain
 
 
 def information(

@@ -13,8 +13,8 @@ from nfdmlib import validation
 from nfdmlib.arrays import DB_PER_E, Complex, Real, abs2, decibels, stderr_of_mean
 from nfdmlib.formatting import with_error
 from nfdmlib.rates import air, gain, gmi, recognition
-from nfdmlib.rates.auxiliary import complex_gain
 from nfdmlib.rates.constellations import NAMES, Constellation
+from nfdmlib.rates.gain import complex_gain
 
 CONFIDENCE = 0.95  # of the limit given when no error is seen
 DITHER_SEED = 271_828  # arbitrary, but unlike the seeds that users draw their own noise with
@@ -39,6 +39,11 @@ def _stderr(figure: str) -> Any:
         return stderr
 
     return property(get)
+
+
+def _polarisations_of(symbols: Complex) -> int:
+    """2 for the shape (bursts, ..., 2, symbols), and otherwise 1."""
+    return 2 if symbols.ndim > 2 and symbols.shape[-2] == 2 else 1
 
 
 class Score:
@@ -74,7 +79,7 @@ class Score:
 
     def __init__(self, sent: Complex, received: Complex, constellation: Constellation) -> None:
         radius = recognition.peak_radius(sent, constellation)
-        self._polarisations = 2 if sent.ndim > 2 and sent.shape[-2] == 2 else 1
+        self._polarisations = _polarisations_of(sent)
         self._sent, self._received = sent / radius, received / radius
         self._constellation = constellation
         self._known: dict[str, _Estimate] = {}
@@ -273,7 +278,7 @@ def score(sent: ArrayLike, received: ArrayLike, constellation: str | ArrayLike) 
             f"sent has shape {x.shape} and received {y.shape}, but both must be (bursts, symbols), "
             "and not empty. Of all users' symbols x, pass the centre user's: x[:, link.centre]."
         )
-    both = x.ndim > 2 and x.shape[-2] == 2
+    both = _polarisations_of(x) == 2
     if not (x[..., 0, :].any() and x[..., 1, :].any() if both else x.any()):
         where = " in one polarisation" * bool(x.any())
         raise ValueError(f"sent is all zeros{where}; pass the symbols that were sent")

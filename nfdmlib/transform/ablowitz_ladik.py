@@ -1,6 +1,6 @@
 """The forward Ablowitz-Ladik scheme (Eqs. 26-30), with samples at the centres of their cells.
 
-Throughout, Q = eps q has rows as in `jones`, w = 1/z = exp(2j lam eps), and a pair (A, B) is
+Throughout, Q = eps q has rows as in `polarisation_axis`, w = 1/z = exp(2j lam eps), and a pair (A, B) is
 stacked on the first axis.
 """
 

@@ -21,9 +21,9 @@ class BidirectionalPeeler:
         self.shares: Real | None = None  # of each row's window, what is peeled from its start
 
     def peel(
-        self, AB: Complex, probes: Complex, factored: tuple[Complex, Complex] | None = None
+        self, AB: Complex, peaks_w: Complex, factored: tuple[Complex, Complex] | None = None
     ) -> Complex:
-        """`probes`, shape (rows, K), holds exp(2j lam eps) at the lambdas where |a| is largest.
+        """`peaks_w`, shape (rows, K), holds exp(2j lam eps) at the lambdas where |a| is largest.
 
         factored: for two polarisations, what `matrix_factorisation.factor` gives, the first as coefficients.
         """
@@ -34,7 +34,7 @@ class BidirectionalPeeler:
         both = peel(np.concatenate([AB[..., :n], mirrored], 1), s)[..., ::-1].conj()
         if self.shares is None:
             running = _running_vector_growth if factored else _running_growth
-            growth = running(both, np.concatenate([probes, probes]), s)
+            growth = running(both, np.concatenate([peaks_w, peaks_w]), s)
             self.shares = (growth[rows:] < growth[:rows, ::-1]).sum(-1).clip(0, size) / size
         early, late = np.zeros((2, *both.shape[:-2], rows, size), complex)
         early[..., :n], late[..., size - n :] = both[..., rows:, :], both[..., :rows, ::-1].conj()
@@ -45,28 +45,28 @@ class BidirectionalPeeler:
         )
 
 
-def _running_vector_growth(Q: Complex, probes: Complex, s: int) -> Real:
+def _running_vector_growth(Q: Complex, peaks_w: Complex, s: int) -> Real:
     """As `_running_growth`, from some hundreds of places."""
     stride = 1 + Q.shape[-1] // 512
     with np.errstate(over="ignore", invalid="ignore"):
-        largest = abs2(manakov_sweep.sweep(Q, probes, s, stride)[0]).max(1)
+        largest = abs2(manakov_sweep.sweep(Q, peaks_w, s, stride)[0]).max(1)
     return np.fmax.accumulate(largest, -1)[:, np.arange(Q.shape[-1] + 1) // stride]
 
 
 @compiled
-def _running_growth(Q: Complex, probes: Complex, s: int) -> Real:
-    """The largest |a|² so far at any of a row's probes, at each cell edge."""
+def _running_growth(Q: Complex, peaks_w: Complex, s: int) -> Real:
+    """The largest |a|² so far at any of a row's peaks_w, at each cell edge."""
     growth = np.empty((Q.shape[0], Q.shape[1] + 1))
-    ab = np.empty((2, probes.shape[1]), np.complex128)
+    ab = np.empty((2, peaks_w.shape[1]), np.complex128)
     for row in range(Q.shape[0]):
-        for i in range(probes.shape[1]):
+        for i in range(peaks_w.shape[1]):
             ab[0, i], ab[1, i] = 1, 0
         growth[row, 0], gain, largest = 1.0, 1.0, 1.0
         for k in range(Q.shape[1]):
             sample = Q[row, k]
             gain /= 1 - s * (sample.real**2 + sample.imag**2)
-            for i in range(probes.shape[1]):
-                a, b = ab[0, i], ab[1, i] * probes[row, i]
+            for i in range(peaks_w.shape[1]):
+                a, b = ab[0, i], ab[1, i] * peaks_w[row, i]
                 ab[0, i], ab[1, i] = layer(a, b, sample, s * sample.conjugate())
                 largest = max(largest, gain * (a.real**2 + a.imag**2))
             growth[row, k + 1] = largest

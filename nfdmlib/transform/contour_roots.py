@@ -14,7 +14,7 @@ class ZeroOnContour(ArithmeticError):
     """A zero lies on the contour, or two zeros cannot be told apart."""
 
 
-def moments(f: Function, low: complex, high: complex, scale: float) -> tuple[int, complex]:
+def count_and_sum(f: Function, low: complex, high: complex, scale: float) -> tuple[int, complex]:
     """The number of zeros in the rectangle with these corners, and roughly their sum.
 
     Points are added until log f and its slope change little between neighbours. `scale` is the
@@ -66,7 +66,7 @@ def find(f: Function, low: complex, high: complex, scale: float) -> list[complex
 
     A small part that cannot be halved gives its middle, once for each zero in it.
     """
-    found, pending = [], [(low, high, *moments(f, low, high, scale))]
+    found, pending = [], [(low, high, *count_and_sum(f, low, high, scale))]
     while pending:
         low, high, count, total = pending.pop()
         if count == 1 and (zero := _newton(f, total, low, high, scale)) is not None:
@@ -92,7 +92,7 @@ def _halves(
         else:
             parts = (low, complex(high.real, cut.imag)), (complex(low.real, cut.imag), high)
         try:
-            halves = [(p, q, *moments(f, p, q, scale)) for p, q in parts]
+            halves = [(p, q, *count_and_sum(f, p, q, scale)) for p, q in parts]
         except ZeroOnContour:
             continue
         if halves[0][2] + halves[1][2] == count and abs(size) > 1e-4 * scale:

@@ -19,9 +19,9 @@ from nfdmlib.transform import (
     sampling,
 )
 from nfdmlib.transform.grids import Grid
-from nfdmlib.transform.jost import FINEST, JostSolver
+from nfdmlib.transform.jost import FINEST_TOL, JostSolver
 
-MARGIN = 1e-3  # in 1 / T: a zero any nearer to the real axis is taken to lie on it
+AXIS_MARGIN = 1e-3  # in 1 / T: a zero any nearer to the real axis is taken to lie on it
 CHUNK = 2**15  # samples of a batch that are worked on at a time
 SMALL_A = 1e-3  # a chirp can leave |a| far under this along a stretch of the real axis
 TOO_CLOSE = (
@@ -85,9 +85,11 @@ def discrete_spectrum(
     expected = None if guess is None else _guesses(guess, batch)
     if check:
         sampling.check(rows)
-    with np.errstate(all="ignore"):  # a point that strays is caught by `_sound`
+    with np.errstate(all="ignore"):  # a point that strays is caught by `_are_sound`
         modes, error = (
-            _all(rows, time, tol, check) if expected is None else _near(rows, time, expected, tol)
+            _find_all(rows, time, tol, check)
+            if expected is None
+            else _find_near(rows, time, expected, tol)
         )
     lam, b, amplitudes = modes[0], *np.split(np.moveaxis(modes[1:], 0, -1), 2, -1)
     known = b if expected is None else b[np.isfinite(lam)]
@@ -137,7 +139,7 @@ def _polished(signals: JostSolver, lam: Complex, tol: float) -> tuple[Complex, R
 
     Modes are stacked: the eigenvalues, b of each polarisation, and the amplitudes of each.
     """
-    within = richardson.DROPPED * tol * _size(signals)
+    within = richardson.DROPPED_SHARE * tol * _size(signals)
     # Each of Newton's steps doubles the digits, so only the last two need them all.
     for enough in (np.sqrt(within) / 100, within) if tol < 1e-5 else ():
         lam = lam - np.divide(*signals.a(lam, within=enough))
@@ -154,15 +156,15 @@ def _size(signals: JostSolver) -> float:
     return max(signals.peak, 1 / signals.t.length)
 
 
-def _sound(signals: JostSolver, lam: Complex, error: Real, tol: float) -> NDArray[np.bool_]:
+def _are_sound(signals: JostSolver, lam: Complex, error: Real, tol: float) -> NDArray[np.bool_]:
     """For each row, whether its points are distinct zeros above the real axis, to about `tol`."""
     scale, gaps = 1 / signals.t.length, eigenvalue_search.gaps(lam)
     settled = error <= max(tol, np.clip(100 * tol, 1e-11, 1e-6)) * _size(signals)
     apart = gaps > 1e-4 * scale + 10 * error
-    return np.asarray((settled & (lam.imag > MARGIN * scale) & apart).all(-1))
+    return np.asarray((settled & (lam.imag > AXIS_MARGIN * scale) & apart).all(-1))
 
 
-def _all(q: Complex, t: Grid, tol: float, check: bool) -> tuple[Complex, float]:
+def _find_all(q: Complex, t: Grid, tol: float, check: bool) -> tuple[Complex, float]:
     """The modes of one row, and their error."""
     none = np.zeros((1 + 2 * polarisation_axis.count(q), 1, 0), complex), np.zeros((1, 0))
     if (
@@ -172,14 +174,14 @@ def _all(q: Complex, t: Grid, tol: float, check: bool) -> tuple[Complex, float]:
     signal, scale, on_axis = JostSolver(q, t, tol), 1 / t.length, False
     axis = eigenvalue_search.real_axis(signal, 4, 1e-3 if check else 0.03)
     if np.abs(axis.a).min() < SMALL_A:  # then its phase, and so the count, needs all the digits
-        axis = eigenvalue_search.real_axis(signal, 4, FINEST)
-    lam, found = eigenvalue_search.seeds(signal, axis, MARGIN * scale), None
+        axis = eigenvalue_search.real_axis(signal, 4, FINEST_TOL)
+    lam, found = eigenvalue_search.first_guesses(signal, axis, AXIS_MARGIN * scale), None
     if lam is not None and lam.size:
         found = _polished(
-            signal, eigenvalue_search.approach(signal, lam[None], 20 + 2 * lam.size), tol
+            signal, eigenvalue_search.approach_zeros(signal, lam[None], 20 + 2 * lam.size), tol
         )
-    if lam is None or (found and not _sound(signal, found[0][0], found[1], tol).all()):
-        found, on_axis = _with_care(signal, found and found[0][0])
+    if lam is None or (found and not _are_sound(signal, found[0][0], found[1], tol).all()):
+        found, on_axis = _find_with_care(signal, found and found[0][0])
     modes, error = found or none
     lam = modes[0, 0]
     if check and on_axis:
@@ -193,22 +195,24 @@ def _all(q: Complex, t: Grid, tol: float, check: bool) -> tuple[Complex, float]:
     return modes[:, 0, order], float(error.max(initial=0))
 
 
-def _near(rows: Complex, t: Grid, guess: Complex, tol: float) -> tuple[Complex, float]:
+def _find_near(rows: Complex, t: Grid, guess: Complex, tol: float) -> tuple[Complex, float]:
     wanted = guess.reshape(-1, guess.shape[-1])
     found, worst = np.empty((1 + 2 * polarisation_axis.count(rows), *wanted.shape), complex), 0.0
     for start in range(0, len(wanted), count := max(1, CHUNK // t.size)):
         part = slice(start, start + count)
         signals = JostSolver(rows[..., part, :], t, tol)
         modes, errors = _polished(
-            signals, eigenvalue_search.approach(signals, wanted[part], 7), tol
+            signals, eigenvalue_search.approach_zeros(signals, wanted[part], 7), tol
         )
         found[:, part] = modes
-        sound = _sound(signals, modes[0], errors, tol)
+        sound = _are_sound(signals, modes[0], errors, tol)
         nearest = np.abs(wanted[part, :, None] - modes[0][:, None]).argmin(-1)
         worst = max(worst, float(errors[sound].max(initial=0)))
         for k in np.flatnonzero(~sound | (nearest != np.arange(nearest.shape[1])).any(-1)):
             own, error = (
-                (modes[:, k], 0.0) if sound[k] else _all(rows[..., [start + k], :], t, tol, False)
+                (modes[:, k], 0.0)
+                if sound[k]
+                else _find_all(rows[..., [start + k], :], t, tol, False)
             )
             found[:, start + k], worst = _matched(own, wanted[start + k]), max(worst, error)
     if (short := np.flatnonzero(np.isnan(found[0]).any(-1))).size:
@@ -229,17 +233,22 @@ def _matched(modes: Complex, guess: Complex) -> Complex:
     return matched
 
 
-def _with_care(signal: JostSolver, lam: Complex | None) -> tuple[tuple[Complex, Real] | None, bool]:
+def _find_with_care(
+    signal: JostSolver, lam: Complex | None
+) -> tuple[tuple[Complex, Real] | None, bool]:
     """Modes and errors where the quick search fails; and whether a zero lies on the real axis.
 
     Zeros may nearly meet, lie next to the axis, or be ill-conditioned. So they are polished to the
     last digit, from the first of these starts that leads to distinct ones: the quick search's
     points `lam`, if it could count them; a contour search; and one of higher order.
     """
-    exact, scale = JostSolver(signal.q, signal.t, min(signal.tol, FINEST)), 1 / signal.t.length
-    within, fault = FINEST * _size(exact), f"double precision does not suffice. {ILL_CONDITIONED}"
+    exact, scale = JostSolver(signal.q, signal.t, min(signal.tol, FINEST_TOL)), 1 / signal.t.length
+    within, fault = (
+        FINEST_TOL * _size(exact),
+        f"double precision does not suffice. {ILL_CONDITIONED}",
+    )
     # A zero on the axis makes |a| small at one point, but a chirp along a stretch.
-    third_least = np.sort(np.abs(eigenvalue_search.real_axis(exact, 1, FINEST).a))[:3][-1]
+    third_least = np.sort(np.abs(eigenvalue_search.real_axis(exact, 1, FINEST_TOL).a))[:3][-1]
     if third_least < 10 * jost.ROUNDING_PER_AREA * exact.area[0]:
         raise ValueError(fault)
 
@@ -254,9 +263,9 @@ def _with_care(signal: JostSolver, lam: Complex | None) -> tuple[tuple[Complex, 
         if not rough.size:
             return None, on_axis
         modes, error = _polished(
-            exact, eigenvalue_search.separate(exact, rough[None], within), FINEST
+            exact, eigenvalue_search.aberth(exact, rough[None], within), FINEST_TOL
         )
-        if (beside := np.abs(modes[0, 0].imag) <= MARGIN * scale).any():
+        if (beside := np.abs(modes[0, 0].imag) <= AXIS_MARGIN * scale).any():
             modes, error, on_axis = modes[..., ~beside], error[..., ~beside], True
         found, gaps = modes[0], eigenvalue_search.gaps(modes[0])
         if (10 * error < np.minimum(gaps, found.imag)).all():
@@ -272,7 +281,7 @@ def _locate(signal: JostSolver, levels: int) -> Iterator[tuple[Complex, bool]]:
     They come from contour integrals of a, to the order 2 `levels`. Gives nothing if those fail.
     """
     scale = 1 / signal.t.length
-    margin, corner = MARGIN * scale, complex(signal.high, 1.1 * signal.peak + scale)
+    margin, corner = AXIS_MARGIN * scale, complex(signal.high, 1.1 * signal.peak + scale)
     for floor in (-margin, -3 * margin, 3 * margin):
         try:
             found = contour_roots.find(
@@ -290,7 +299,7 @@ def _check_energy(
 ) -> None:
     """Energy = 4 sum Im(lambda) + that of the continuous spectrum (Eq. 10)."""
     energy = polarisation_axis.norm2(signal.q).sum() * signal.t.step
-    tol = FINEST if np.abs(axis.a).min() < SMALL_A else 1e-6
+    tol = FINEST_TOL if np.abs(axis.a).min() < SMALL_A else 1e-6
     finer = (eigenvalue_search.real_axis(signal, x, tol) for x in (16, 128, 1024))
     for x in chain([axis], finer):  # a zero near the axis makes log |a| sharp
         if (missing := abs(1 - (x.radiation + 4 * eigenvalues.imag.sum()) / energy)) < 1e-4:

@@ -57,7 +57,7 @@ def _turn_outside(signal: JostSolver, ends: Real) -> float:
     return float(up[1] - up[0])
 
 
-def seeds(signal: JostSolver, axis: RealAxis, margin: float) -> Complex | None:
+def first_guesses(signal: JostSolver, axis: RealAxis, margin: float) -> Complex | None:
     """As many points as a has zeros above the axis, roughly where they are. None if in doubt."""
     if (found := _phase(signal, axis, margin)) is None:
         return None
@@ -91,7 +91,7 @@ def _blaschke_zeros(lam: Real, phase: Real, count: int) -> Complex:
     return np.linalg.eigvals(np.diag(x) + 1j * np.outer(u, u))
 
 
-def approach(signals: JostSolver, lam: Complex, rounds: int) -> Complex:
+def approach_zeros(signals: JostSolver, lam: Complex, rounds: int) -> Complex:
     """Move all points of each row towards its zeros at once, on a coarse grid.
 
     Each point divides the other solitons out of a, so that no two meet, and goes to the zero of the
@@ -133,7 +133,7 @@ def gaps(lam: Complex) -> Real:
     return apart.min(-1, initial=np.inf)
 
 
-def separate(signal: JostSolver, lam: Complex, within: float) -> Complex:
+def aberth(signal: JostSolver, lam: Complex, within: float) -> Complex:
     """Move rough points, (1, K), each to a zero of its own, even where zeros nearly meet.
 
     This is the Ehrlich-Aberth method: Newton's, with the other points divided out of a. It shrinks

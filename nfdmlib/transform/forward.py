@@ -99,8 +99,8 @@ def nft(
     a, b = polarisation_axis.split(ab)
     return Spectrum(
         points,
-        polarisation_axis.shaped(a, batch),
-        polarisation_axis.shaped(b, batch),
+        polarisation_axis.from_rows(a, batch),
+        polarisation_axis.from_rows(b, batch),
         error if estimate_error else None,
     )
 
@@ -176,7 +176,7 @@ def scatter(
         al.require_unit_disc(q * t.step, s)
     if method == "al":
         return al.scatter(q, t, lam, s), 0.0
-    used, peak = support(q, tol * richardson.DROPPED / 10)
+    used, peak = support(q, tol * richardson.DROPPED_SHARE / 10)
     if method == "adaptive" and isinstance(lam, Grid):
         q, t = _trimmed(q, t, used)
     if isinstance(lam, Grid) and lam.size > 8 * TAPS:
@@ -185,7 +185,7 @@ def scatter(
         if factor > 1:
             return _scatter_sparsely(q, t, lam, s, method, tol, factor)
     adaptive = method == "adaptive"
-    series, unit = Series(q, tol * richardson.DROPPED if adaptive else 0.0), t.size
+    series, unit = Series(q, tol * richardson.DROPPED_SHARE if adaptive else 0.0), t.size
     if adaptive:
         ends = (lam.start, lam.last) if isinstance(lam, Grid) else (lam.real.min(), lam.real.max())
         unit = coarsest(series, t, peak, *ends)

@@ -84,7 +84,7 @@ def _support(x: Complex, roll: int, level: float) -> tuple[int, int, float]:
 
 def support(x: Complex, level: float) -> tuple[slice, float]:
     """The range of rows x with `level` of each row's norm on either side; and max |x|."""
-    first, stop, peak = _support(polarisation_axis.plain(x), 0, float(level))
+    first, stop, peak = _support(polarisation_axis.equal_power(x), 0, float(level))
     return slice(first, stop), peak
 
 
@@ -111,7 +111,9 @@ class Series:
         self.shape, self.size = q.shape[:-1], q.shape[-1]
         spectrum = np.ascontiguousarray(fft.fft(np.atleast_2d(q)), complex)
         self.spectrum = spectrum.reshape(-1, self.size)
-        first, stop, _ = _support(polarisation_axis.plain(spectrum), self.size // 2, float(level))
+        first, stop, _ = _support(
+            polarisation_axis.equal_power(spectrum), self.size // 2, float(level)
+        )
         self.lowest, self.count = first - self.size // 2, stop - first
 
     @property

@@ -87,14 +87,14 @@ def samples(values: ArrayLike, name: str, grid: Grid, grid_name: str) -> Complex
 def signals(
     values: ArrayLike, name: str, grid: Grid, grid_name: str, polarisations: int
 ) -> tuple[Complex, tuple[int, ...]]:
-    """The same as rows (`jones`), from (..., N) or (..., 2, N); and the shape of the batch."""
+    """The same as rows (`polarisation_axis`), from (..., N) or (..., 2, N); and the shape of the batch."""
     one_or_two(polarisations)
     if polarisations == 2 and (shape := finite(values, name).shape)[-2:-1] != (2,):
         raise ValueError(
             f"{name} has shape {shape}, but two polarisations take (..., 2, {grid.size}); "
             + ("transpose it" if shape[-1:] == (2,) else "join them with np.stack([x, y], -2)")
         )
-    return polarisation_axis.rows(samples(values, name, grid, grid_name), polarisations)
+    return polarisation_axis.to_rows(samples(values, name, grid, grid_name), polarisations)
 
 
 def affordable(size: float, remedy: str) -> None:

@@ -115,7 +115,7 @@ def inft(
     if return_error and method != "adaptive":
         reference, reference_error = solve("adaptive")
         error = max(error, polarisation_axis.row_error(reference, q) + reference_error)
-    q = polarisation_axis.shaped(q, batch)
+    q = polarisation_axis.from_rows(q, batch)
     return (q, max(error, rounding)) if return_error else q
 
 

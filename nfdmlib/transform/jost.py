@@ -12,7 +12,7 @@ from nfdmlib.transform.fourier import Series
 from nfdmlib.transform.grids import Grid
 
 LEVELS = 8
-FINEST = 1e-13  # the tolerance at which no level is spared, and only rounding is left out
+FINEST_TOL = 1e-13  # the tolerance at which no level is spared, and only rounding is left out
 # Both say how far a moves, for each unit of the area under |q|. They were measured on chirped sech
 # pulses, whose eigenvalues are known, and rounded up.
 ROUNDING_PER_AREA = 2e-15  # by rounding, of the samples and in the sweep
@@ -67,7 +67,7 @@ class JostSolver:
     """
 
     def __init__(self, q: Complex, t: Grid, tol: float) -> None:
-        self.q, self.t, self.series = q, t, Series(q, tol * richardson.DROPPED)
+        self.q, self.t, self.series = q, t, Series(q, tol * richardson.DROPPED_SHARE)
         self.tol, self.area = tol, polarisation_axis.norm(q).sum(-1) * t.step
         self.peak = float(np.sqrt(polarisation_axis.norm2(self.series.resample(2 * t.size)).max()))
         low, high = forward.band(self.series, t)
@@ -109,7 +109,7 @@ class JostSolver:
         checkpoints = next(
             x for x in range(self._checkpoints(), self.unit + 1) if self.unit % x == 0
         )
-        careful, each = self.tol <= FINEST, np.indices(lam.shape, sparse=True)
+        careful, each = self.tol <= FINEST_TOL, np.indices(lam.shape, sparse=True)
         rough: list[Real] = []  # the overlap at each checkpoint, on the coarsest grid
 
         def solve(n: int) -> Complex:
@@ -143,9 +143,9 @@ class JostSolver:
             else [_span(np.array(x)) for x in ((left, right[1]), (right[0], left))]
         )
         b = (span.conj() * parts).sum(1) / abs2(span).sum(0) * np.exp(-2j * lam * time)
-        change = (ROUNDING_PER_AREA + PER_DROPPED * richardson.DROPPED * self.tol) * self.area[
-            :, None
-        ]
+        change = (
+            ROUNDING_PER_AREA + PER_DROPPED * richardson.DROPPED_SHARE * self.tol
+        ) * self.area[:, None]
         doubt = change * np.sqrt(peak) / np.abs(slope)
         if not careful:  # the coarse grid may have put the peak on a soliton of nearly this height
             doubt[peak < 1e-4 * rough[0].max(-1)] = np.inf

@@ -14,14 +14,14 @@ def count(x: Complex) -> int:
     return 1 if x.ndim < 3 else 2
 
 
-def rows(x: Complex, polarisations: int) -> tuple[Complex, tuple[int, ...]]:
+def to_rows(x: Complex, polarisations: int) -> tuple[Complex, tuple[int, ...]]:
     """A user's array as rows, and the shape of its batch."""
     if polarisations == 1:
         return np.ascontiguousarray(x.reshape(-1, x.shape[-1])), x.shape[:-1]
     return np.ascontiguousarray(x.reshape(-1, 2, x.shape[-1]).swapaxes(0, 1)), x.shape[:-2]
 
 
-def shaped(x: Complex, batch: tuple[int, ...]) -> Complex:
+def from_rows(x: Complex, batch: tuple[int, ...]) -> Complex:
     """Rows as the user holds them."""
     if count(x) == 1:
         return x.reshape(*batch, x.shape[-1])
@@ -47,7 +47,7 @@ def product(matrices: Complex, x: Complex) -> Complex:
     return matrices[:, :1] * x[0] + matrices[:, 1:] * x[1]
 
 
-def plain(x: Complex) -> Complex:
+def equal_power(x: Complex) -> Complex:
     """Contiguous complex rows of the same power, for kernels that need nothing else."""
     return np.ascontiguousarray(x if x.ndim < 3 else norm(x), complex)
 
@@ -60,11 +60,11 @@ def balanced(x: Complex) -> Complex:
     return np.concatenate([x[0] + other, x[0] - other]) * np.sqrt(0.5)
 
 
-def share(part: Complex, whole: Complex) -> float:
+def largest_norm_ratio(part: Complex, whole: Complex) -> float:
     """The largest, over rows, L2 norm of `part` relative to that of `whole`."""
     return float(np.sqrt(norm2(part).sum(-1) / (norm2(whole).sum(-1) + 1e-300)).max())
 
 
 def row_error(x: Complex, other: Complex) -> float:
     """The largest, over rows, L2 distance of `other` from `x`, relative to `x`."""
-    return share(x - other, x)
+    return largest_norm_ratio(x - other, x)

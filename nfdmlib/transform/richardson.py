@@ -7,7 +7,7 @@ import numpy as np
 from nfdmlib.arrays import Complex, warn
 
 BULIRSCH = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48)  # refinements: slow growth, small weights
-DROPPED = 0.01  # the part of the tolerance spent on cutting the tails of a spectrum
+DROPPED_SHARE = 0.01  # the part of the tolerance spent on cutting the tails of a spectrum
 FIXED_ORDER = {"al": (1,), "al4": (1, 2), "al6": (1, 2, 3), "al8": (1, 2, 3, 4)}
 
 
@@ -39,7 +39,7 @@ def extrapolate(
                 best, error = row[-1], change
             if error <= tol or stalled == 2:
                 break
-    return (row[-1] if best is None else best), float(error) + 2 * DROPPED * tol
+    return (row[-1] if best is None else best), float(error) + 2 * DROPPED_SHARE * tol
 
 
 def tolerated(tol: float) -> float:

@@ -72,7 +72,7 @@ def check(q: Complex, name: str = "q") -> float:
     return largest
 
 
-SHORTEST, SHORTEST_FILTERED = 64, 512  # samples; fewer say too little about their noise
+FEWEST_SAMPLES, FEWEST_FILTERED_SAMPLES = 64, 512  # samples; fewer say too little about their noise
 # The least shares of its power that noise over a sixth of the band leaves unpredicted.
 AFTER_ONE, AFTER_TWO = 0.03, 1e-3
 
@@ -97,7 +97,7 @@ def _only_noise(q: Complex, nyquist: Real) -> tuple[NDArray[np.bool_], NDArray[n
     The ends are noise if both are random, and either as strong as white noise would be or level.
     """
     rows, size = q.shape
-    if size < SHORTEST:
+    if size < FEWEST_SAMPLES:
         return np.zeros(rows, bool), np.zeros(rows, bool)
     n, bins = max(8, size // 32), size / 10
     ends = np.stack([q[:, : 3 * n], q[:, : -3 * n - 1 : -1]]).reshape(2, rows, 3, n)
@@ -109,7 +109,7 @@ def _only_noise(q: Complex, nyquist: Real) -> tuple[NDArray[np.bool_], NDArray[n
     random = quiet & (after_two > AFTER_TWO * outer)
     white = outer < _limit(n, bins, 1e-6) * nyquist
     level = np.maximum(inner, outer[::-1]) < _limit(n / 2, n / 2, 1e-4 / rows) * outer
-    filtered = level & (after_one > AFTER_ONE * outer) & (size >= SHORTEST_FILTERED)
+    filtered = level & (after_one > AFTER_ONE * outer) & (size >= FEWEST_FILTERED_SAMPLES)
     in_band = random & (nyquist < _limit(bins, n, 1e-6) * outer)
     in_time = random.all(0) & (white.all(0) | filtered.all(0))
     return in_time, in_band[outer.argmin(0), range(rows)]

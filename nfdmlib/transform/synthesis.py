@@ -25,7 +25,7 @@ PEELING_ROUNDING = 1e-15
 MAX_LOG_A = {1: 33.0, 2: 23.0}  # by polarisations; beyond it, rounding alone exceeds the signal
 MIRROR_ROUNDING = 2e-13  # times |a|: an error that all grids share, so that their spread misses it
 MAX_CUT = 3e-3  # of the norm, at either end in time; more would shorten the 99 % duration
-PROBES = 16
+BAND_PARTS = 16
 
 
 def period_end(lam: Grid, t: Grid) -> float:
@@ -56,9 +56,9 @@ def coefficients(data: ScatteringData, size: int, end: float) -> Complex:
     return fft.fft(_circle(data, size, end), norm="forward", overwrite_x=True)
 
 
-def _probes(data: ScatteringData, size: int) -> Complex:
-    """exp(2j lam eps) at the largest |a| in each of PROBES parts of the band."""
-    parts = np.array_split(np.arange(data.lam.size), min(PROBES, data.lam.size))
+def _strongest_points(data: ScatteringData, size: int) -> Complex:
+    """exp(2j lam eps) at the largest |a| in each of BAND_PARTS parts of the band."""
+    parts = np.array_split(np.arange(data.lam.size), min(BAND_PARTS, data.lam.size))
     peaks = np.stack([part[data.log_a[:, part].argmax(-1)] for part in parts], -1)
     return np.exp(2j * np.pi * peaks / size)
 
@@ -69,7 +69,7 @@ def _ladder(
     """The part of the spectrum to use, and the cell counts as a unit and its multiples."""
     adaptive = method == "adaptive"
     # A cut edge rings in time, and peeling amplifies that by |a|.
-    level = richardson.DROPPED * min(tol, 1 / growth) if adaptive else PEELING_ROUNDING
+    level = richardson.DROPPED_SHARE * min(tol, 1 / growth) if adaptive else PEELING_ROUNDING
     data = data.crop(support(np.sqrt(np.abs(data.log_a)) + 0j, level)[0])
     if adaptive:
         peak = np.sqrt(2 * np.abs(data.log_a)).sum(-1).max()  # about max |q| x period
@@ -110,7 +110,7 @@ def synthesise(
     kept = count * min(refinements[-1], 4)  # harmonics carried through the extrapolation
     harmonics = np.arange(kept) - kept // 2 - round(count * (data.lam.size - 1) / (2 * unit))
 
-    both_ends = BidirectionalPeeler(s)
+    peeler = BidirectionalPeeler(s)
 
     def solve(n: int) -> Complex:
         AB = first if n == lowest else coefficients(data, n * unit, end)
@@ -119,11 +119,11 @@ def synthesise(
         if PEELING_ROUNDING * growth**2 <= tol / 100:
             Q = layer_peeling.peel(AB, s, 2 if PEELING_ROUNDING * growth**3 < tol else 3)
         elif polarisations == 1:
-            Q = both_ends.peel(AB, _probes(data, n * unit))
+            Q = peeler.peel(AB, _strongest_points(data, n * unit))
         else:
             B, lower = matrix_factorisation.factor(_circle(data, n * unit, end), s)
             factored = fft.fft(B, norm="forward")[..., window], lower
-            Q = both_ends.peel(AB, _probes(data, n * unit), factored)
+            Q = peeler.peel(AB, _strongest_points(data, n * unit), factored)
         own = slice(max(0, kept // 2 - size // 2), kept // 2 + (size + 1) // 2)
         k = harmonics[own]
         series = np.zeros((*Q.shape[:-1], kept), complex)
@@ -155,7 +155,7 @@ def evaluate(series: Complex, lowest: int, start: float, length: float, t: Grid)
 def unresolved(data: ScatteringData) -> float:
     """How much of log |a| varies too fast for the lambda grid, relative to all of it."""
     c = factorisation.cepstrum(data.log_a, fft.next_fast_len(data.lam.size, real=True))
-    return polarisation_axis.share(c[:, int(0.9 * c.shape[1]) :], c)
+    return polarisation_axis.largest_norm_ratio(c[:, int(0.9 * c.shape[1]) :], c)
 
 
 def refine_b(data: ScatteringData, t: Grid, s: int, tol: float) -> ScatteringData:

@@ -100,11 +100,11 @@ def _confirms(out: Path, listing: str, record: Record, files: dict[str, bytes]) 
 
 def require_replaceable(out: Path, names: Collection[str]) -> None:
     """Refuse if a file of these notebooks, or the verdicts drawn from them, is open elsewhere."""
-    files = ["data/results/claims.csv"]
+    files = ["data/results/claims.csv"] if names else []
     for name in names:
         with suppress(OSError, ValueError, KeyError, TypeError):  # no run yet, or a damaged record
             files += json.loads((out / f"data/results/{name}.json").read_bytes())["files"]
-    require_closed(out / x for x in files if names)
+    require_closed(out / x for x in files)
 
 
 def publish(scratch: Path, out: Path, record: Record) -> bool:

@@ -5,8 +5,8 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 from nfdmlib.link.blocks import Link
+from nfdmlib.link.propagation import propagate
 from nfdmlib.link.scenario import Scenario
-from nfdmlib.link.split_step import propagate
 from nfdmlib.montecarlo.curves import simulate
 from nfdmlib.transform.discrete import discrete_spectrum
 from nfdmlib.transform.forward import nft

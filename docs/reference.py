@@ -11,7 +11,7 @@ import nfdmlib as nl
 SECTIONS = {
     "Scenarios": "Scenario Fibre Amplifiers Transceiver Numerics Units read_scenario",
     "The link": "Link Scheme propagate_fibre",
-    "Trials and scores": "simulate Run score Score air_curve stream_curve",
+    "Trials and scores": "simulate Run score Score air_curve stream_curve sweep",
     "Transforms": "nft Spectrum inft discrete_spectrum DiscreteSpectrum propagate AccuracyWarning",
     "Files and pictures": "read_waveform write_waveform plot",
 }

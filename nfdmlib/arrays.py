@@ -49,10 +49,10 @@ def relative_error(x: NDArray[Any], reference: NDArray[Any]) -> float:
 
 
 def stderr_of_mean(x: Real) -> float:
-    """Of independent values, shape (n,)."""
+    """The standard error of the mean of independent values, shape (n,)."""
     return float(x.std(ddof=1) / np.sqrt(x.size))
 
 
 def padded(x: Complex, before: int, after: int) -> Complex:
-    """With zeros at the ends of the last axis."""
+    """x with so many zeros before and after it, along its last axis."""
     return np.pad(x, [(0, 0)] * (x.ndim - 1) + [(before, after)])

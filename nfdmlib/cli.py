@@ -14,6 +14,8 @@ from nfdmlib.choices import ONE_THREAD_ON_MACOS, PROFILES, REGIMES, SECONDS, WAT
 
 
 class _Version(argparse.Action):
+    """`--version`, which loads the library only when it is asked for."""
+
     def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
         from nfdmlib.files.writing import versions
 
@@ -22,6 +24,7 @@ class _Version(argparse.Action):
 
 
 def _add_run_options(parser: argparse.ArgumentParser) -> None:
+    """The options that `figures`, `extensions` and `report` share."""
     add = parser.add_argument
     add("--profile", choices=PROFILES, help="the scale (default: paper)")
     add("--scenario", type=Path, metavar="TOML", help="run the link notebooks on your own link")
@@ -122,7 +125,7 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 
 def _print_any_name() -> None:
-    """On Windows, output to a pipe or a file is in a code page that lacks most letters."""
+    """Escape letters that the output's encoding lacks, as Windows' code pages lack most."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             is_utf = stream.encoding.lower().startswith("utf")
@@ -131,6 +134,7 @@ def _print_any_name() -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run `nfdm` with these arguments, and return its exit status."""
     _print_any_name()
     os.environ.update(ONE_THREAD_ON_MACOS)  # the notebooks inherit it
     # argparse takes -3e-10 for an option, unless it holds a space.

@@ -1,4 +1,7 @@
-"""A fingerprint of a user's objects: their values, their code, and all that this code refers to."""
+"""A fingerprint of a user's objects: their values, their code, and all that this code refers to.
+
+It tells when stored trials, or a link's remembered grids, belong to other code.
+"""
 
 import copyreg
 import dis
@@ -29,6 +32,7 @@ _BOOKKEEPING |= {"__dataclass_fields__", "__dataclass_params__", "__repr__"}
 
 @cache
 def _libraries() -> tuple[Path, ...]:
+    """The folders of Python's own modules and of installed packages."""
     folders = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")]
     return tuple(Path(x).resolve() for x in folders)
 
@@ -54,11 +58,14 @@ def _names(code: CodeType) -> set[str]:
 
 
 class Fingerprint:
-    """`digest` of an object, and the user's `modules` that it draws on.
+    """A hash of an object, and of all that it draws on.
 
+    digest: that hash.
+    modules: the user's own modules that it uses.
     library: the modules of nfdmlib that it uses.
-    imported: by name, those of them that its functions import only as they run, each with the
-    members that are used. One whose file has been edited is reloaded, as in a new process.
+    imported: by name, those of the user's modules that its functions import only as they run, each
+        with the members that are used. One whose file has been edited is reloaded, as in a new
+        process.
 
     Comments, docstrings, line numbers and file names do not count. An installed package counts by
     its version. A file that the code opens as it runs is not seen.
@@ -91,6 +98,7 @@ class Fingerprint:
             yield from self._walk(self._parts(x, names), names)
 
     def _parts(self, x: Any, names: set[str]) -> tuple[Any, ...]:
+        """What x is made of, for `_walk` to describe in turn."""
         if type(x) in (list, dict):
             return tuple(x.items() if isinstance(x, dict) else x)
         if isinstance(x, CodeType):
@@ -126,6 +134,7 @@ class Fingerprint:
         return tuple(tuple(part) if isinstance(part, Iterator) else part for part in recipe)
 
     def _function(self, function: FunctionType) -> tuple[Any, ...]:
+        """Words for a user's function: its code, defaults, closure, globals and imports."""
         code, names = function.__code__, _names(function.__code__)
         if function.__doc__ and code.co_consts[:1] == (function.__doc__,):
             code = code.replace(co_consts=(None, *code.co_consts[1:]))
@@ -154,6 +163,7 @@ class Fingerprint:
         return *name, *(y for y in _captured(x) if isinstance(y, FunctionType))
 
     def _note(self, module: str | None) -> bool:
+        """Whether a module is the user's own; if so, it is added to `modules`."""
         if (own := is_own(module)) and module != "__main__" and module in sys.modules:
             self.modules.add(sys.modules[module])
         return own
@@ -169,6 +179,7 @@ def _captured(function: FunctionType) -> tuple[Any, ...]:
 
 
 def _version(module: str) -> str:
+    """What stands for an installed module's code: its package's version, or our own fingerprint."""
     package = module.partition(".")[0]
     if package == "nfdmlib":
         return sources.fingerprint(*sorted(sources.imports(f"import {module}")))
@@ -195,7 +206,10 @@ def _statements(code: CodeType) -> Iterator[str]:
 
 
 def imported_by(function: FunctionType) -> list[ModuleType]:
-    """Those modules and their packages, which are imported now if they have not been yet."""
+    """The modules that a function imports as it runs, and their packages.
+
+    Any that has not been imported yet is imported now.
+    """
     found = {}
     for name in _statements(function.__code__):
         # A name may be no module, or lie in a branch that never runs. A real fault shows later.
@@ -208,7 +222,7 @@ def imported_by(function: FunctionType) -> list[ModuleType]:
 
 
 def extends_the_path(function: FunctionType) -> bool:
-    """Whether it uses `sys.path`, and imports a module that was not found without that."""
+    """Whether a function uses `sys.path`, and imports a module that is not found without that."""
     code = function.__code__
     packages = {x.partition(".")[0] for x in _statements(code) if x.split(".")[0].isidentifier()}
     return {"sys", "path"} <= set(code.co_names) and not packages <= sys.modules.keys()
@@ -223,7 +237,7 @@ def file_digest(module: ModuleType) -> str:
 
 
 def is_outdated(module: ModuleType) -> bool:
-    """Whether its file has changed since we first met it, and it has not been reloaded."""
+    """Whether a module's file has changed since we first met it, without a reload."""
     spec, now = getattr(module, "__spec__", None), file_digest(module)
     if module.__name__ not in _FIRST_SEEN or _FIRST_SEEN[module.__name__][0] is not spec:
         _FIRST_SEEN[module.__name__] = spec, now  # reloading makes a new spec

@@ -9,7 +9,7 @@ ROUNDING = 1e-11  # errors under this differ from one processor to the next
 
 
 def with_error(value: float, stderr: float) -> str:
-    """Such as "8.52 ± 0.02", with the digits that the error supports."""
+    """A value with the digits that its standard error supports, such as "8.52 ± 0.02"."""
     if not stderr > 0:
         return f"{value:.3g}"
     digits = max(0, -int(np.floor(np.log10(stderr))))
@@ -19,11 +19,15 @@ def with_error(value: float, stderr: float) -> str:
 
 
 def rounded(table: pd.DataFrame, columns: str) -> pd.DataFrame:
-    """Text with the digits that every processor agrees on, so that nbval can compare it."""
+    """Some columns of a table as text, with only the digits that every processor agrees on.
+
+    nbval can then compare it. `columns` lists their names, separated by spaces.
+    """
     return pd.DataFrame({name: [_text(name, x) for x in table[name]] for name in columns.split()})
 
 
 def _text(column: str, x: Any) -> str:
+    """One cell as text. The end of its column's name says how many digits it keeps."""
     if pd.isna(x):
         return ""
     if not isinstance(x, float):

@@ -23,7 +23,7 @@ def _shared_code() -> str:
 
 
 class _CheckedFiles:
-    """Damaged machine code would crash the process, so each entry carries its key and a hash."""
+    """numba's cache files, each with its key and a hash: damaged code would crash the process."""
 
     def __init__(self, files: Any) -> None:
         self.files, self.flush = files, files.flush
@@ -41,7 +41,10 @@ class _CheckedFiles:
 
 
 class Cache(caching.FunctionCache):
-    """Any fault costs a compilation. The index goes with it, lest it point at older code."""
+    """A kernel's cache in which any fault costs only a compilation.
+
+    The index is deleted with a faulty entry, lest it point at older code.
+    """
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)

@@ -53,7 +53,7 @@ def exports() -> dict[str, str]:
 
 
 def _words(x: object, words: list[str]) -> list[str]:
-    """A syntax tree, alike in every version of Python, as `ast.unparse` and `ast.dump` are not."""
+    """A syntax tree as words, alike in every version of Python, as `ast.dump` is not."""
     if isinstance(x, ast.Constant):
         words.append(ascii(x.value))
     elif isinstance(x, ast.AST):
@@ -85,6 +85,7 @@ def digest(code: str | bytes) -> str:
 
 @cache
 def _parsed(module: str) -> tuple[str, set[str]]:
+    """A module's digest, and the modules that it imports."""
     text, now = _TEXT[module], _TEXT[module]
     with suppress(OSError):
         now = _ROOT.joinpath(*module.split(".")[1:]).with_suffix(".py").read_bytes()
@@ -108,5 +109,5 @@ def fingerprint(*modules: str) -> str:
 
 
 def own_fingerprint(modules: Iterable[str]) -> str:
-    """The same, leaving out what they import."""
+    """A hash of the code of `modules` alone, without what they import."""
     return hashlib.sha256("".join(_parsed(x)[0] for x in modules).encode()).hexdigest()

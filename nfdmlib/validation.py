@@ -1,4 +1,4 @@
-"""x"""
+"""Checks on users' arguments. Each raises a ValueError that says what the argument may be."""
 
 import math
 from collections.abc import Collection, Iterable
@@ -14,26 +14,31 @@ from nfdmlib.arrays import Complex
 
 
 def true_or_false(value: bool, name: str) -> None:
+    """Refuse anything but True or False."""
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"{name} must be True or False, not {value!r}")
 
 
 def regime(s: int) -> None:
+    """Refuse a sign of Eq. 1 other than +1 or -1."""
     if not isinstance(s, RealNumber) or s not in (1, -1):
         raise ValueError(f"s must be +1 (defocusing) or -1 (focusing), not {s!r}")
 
 
 def choice(value: str, name: str, options: Collection[str]) -> None:
+    """Refuse a word that is not among the `options`."""
     if not isinstance(value, str) or value not in options:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}")
 
 
 def tolerance(tol: float) -> None:
+    """Refuse a relative error that is not between 0 and 1."""
     if not isinstance(tol, RealNumber) or not 0 < tol < 1:
         raise ValueError(f"tol is a relative error between 0 and 1, not {tol!r}")
 
 
 def one_or_two(polarisations: int) -> None:
+    """Refuse a number of polarisations other than 1 or 2."""
     whole = type(polarisations) is int or isinstance(polarisations, np.integer)
     if not whole or polarisations not in (1, 2):
         raise ValueError(f"polarisations must be 1 or 2, not {polarisations!r}")
@@ -59,7 +64,7 @@ def nearest_name(name: str, names: Iterable[str]) -> str:
 
 
 def brief(value: Any) -> str:
-    """repr, which would fill the screen with a huge integer, or refuse it."""
+    """A value for a message: its repr, unless that is an integer which would fill the screen."""
     huge = isinstance(value, int) and abs(value) > 10**30
     return f"about {'-' * (value < 0)}1e{math.log10(abs(value)):.0f}" if huge else repr(value)
 
@@ -73,18 +78,20 @@ def whole_number(value: Any, name: str, low: int, high: float = math.inf) -> int
 
 
 def worker_count(value: Any) -> int:
+    """A number of worker processes, as a plain int."""
     if (count := whole_number(value, "workers", 1)) > 2**16:
         raise ValueError(f"workers must be about the number of cores, not {brief(count)}")
     return count
 
 
 def require_type(value: Any, name: str, kind: type) -> None:
+    """Refuse a value that is not of this class."""
     if not isinstance(value, kind):
         raise ValueError(f"{name} must be a {kind.__name__}(...), not {value!r}")
 
 
 def numbers(values: Any, name: str, low: float, high: float) -> list[float]:
-    """One number or several, each within the range."""
+    """One number or several, each within the range, as a list of plain floats."""
     x = np.atleast_1d(values)
     if (
         x.dtype.kind not in "fiu"
@@ -102,7 +109,11 @@ Seed = int | np.random.Generator | None
 
 
 def generator(seed: Seed, stream: int) -> np.random.Generator:
-    """One whole number gives independent streams, so symbols and noise may share a seed."""
+    """The random generator for a user's `seed`.
+
+    A whole number gives an independent generator for each `stream`, so that symbols and noise may
+    share a seed.
+    """
     if seed is None or isinstance(seed, np.random.Generator):
         return np.random.default_rng(seed)
     if not (_is_real(seed) and isinstance(seed, Integral)) or seed < 0:

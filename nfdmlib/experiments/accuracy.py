@@ -12,7 +12,7 @@ import nfdmlib as nl
 
 ERROR_FLOOR = 1e-10  # errors under this are rounding, and are left out of a fitted order
 FIXED_METHODS = ("bo", "al", "al4", "al6")
-BO_MAX_SIZE = 4096  # it is O(N M)
+BO_MAX_SIZE = 4096  # the largest N at which it is timed, since it costs O(N M)
 
 
 def mesh(length: float, size: int, centre: float = 0.0) -> np.ndarray:
@@ -61,23 +61,26 @@ def _problem(
 
 
 def _error(direction: str, amplitude: float, size: int, method: str) -> dict[str, object]:
+    """One row of a table: a case, and the error of its transform."""
     solve, exact = _problem(direction, amplitude, size, method)
     case = {"direction": direction, "method": method, "amplitude": amplitude, "size": size}
     return case | {"error": relative_miss(solve(), exact)}
 
 
 def by_amplitude(amplitudes: Sequence[float], size: int) -> pd.DataFrame:
+    """The inverse NFT's error for each amplitude of a sech pulse, by three methods."""
     cases = [(x, method) for method in ("bo", "al", "adaptive") for x in amplitudes]
     return pd.DataFrame([_error("inverse", x, size, method) for x, method in cases])
 
 
 def by_size(amplitude: float, sizes: Sequence[int]) -> pd.DataFrame:
+    """The error of each scheme of fixed order, in both directions, for each number of samples."""
     cases = [(d, m, n) for d in ("forward", "inverse") for m in FIXED_METHODS for n in sizes]
     return pd.DataFrame([_error(d, amplitude, n, m) for d, m, n in cases])
 
 
 def orders(errors: pd.DataFrame) -> pd.DataFrame:
-    """The slope of log error against log N."""
+    """Each scheme's order: the slope of minus log error against log N, in a table of `by_size`."""
     groups = errors[errors.error > ERROR_FLOOR].groupby(["direction", "method"], sort=False)
     slopes = {
         key: np.polyfit(np.log(x["size"]), -np.log(x.error), 1)[0]
@@ -104,7 +107,7 @@ def timings(amplitude: float, sizes: Sequence[int]) -> pd.DataFrame:
 
 
 def sech(t: np.ndarray, amplitude: float) -> np.ndarray:
-    """amplitude x sech t."""
+    """amplitude x sech t, in a form that does not overflow."""
     decay = np.exp(-np.abs(t))
     return 2 * amplitude * decay / (1 + decay**2)
 

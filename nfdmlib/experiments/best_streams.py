@@ -10,13 +10,14 @@ import pandas as pd
 import nfdmlib as nl
 from nfdmlib.experiments.study import Study, limits_in_the_table, symbol_period, varied
 
-POWER_STEP_DB = 1.5
+POWER_STEP_DB = 1.5  # arbitrary; near its peak, a rate changes little within such a step
 RECEIVERS = {
     "memoryless": {"phase_tracking": False, "receiver": "memoryless"},
     "tracking": {"phase_tracking": True, "receiver": "memoryless"},
     "correlated": {"phase_tracking": True, "receiver": "correlated"},
 }
 KNOBS = ("power_dbm", "precompensation", "burst_symbols", "guard_ns")  # a Place's axes
+# In steps: -99 to 39 dBm, all shares, up to 4096 symbols, and long guards.
 KNOB_RANGES = ((-66, 26), (0, 4), (0, 12), (0, 20))
 SEARCH_SEED_SHIFT = 2**32  # added to the seed while searching, so that scoring meets fresh trials
 Place = tuple[int, ...]  # a setting of the KNOBS, in steps
@@ -57,10 +58,12 @@ class Search(NamedTuple):
         return Setting(scenario, self.scheme, POWER_STEP_DB * power, guard_ns)
 
     def starts(self) -> list[Place]:
-        """Rough guesses, since the rate has more than one peak.
+        """The places from which to climb: rough guesses, since the rate has more than one peak.
 
-        NFDM's are bursts with a short guard, bursts that are kept apart, and short bursts that
-        come into focus only at the receiver. An add-drop would cut those while they are spread.
+        The power is where amplifier noise and nonlinear interference balance, by a rule of thumb.
+        NFDM's guesses are bursts with a short guard, bursts that are kept apart, and short bursts
+        that come into focus only at the receiver; an add-drop would cut those while they are
+        spread. The numbers in them are arbitrary.
         """
         scenario, units = self.scenario, nl.Units(self.scenario)
         # Dispersion delays the band's edges by 4 pi B against each other: so many symbols.
@@ -77,14 +80,14 @@ class Search(NamedTuple):
         return starts + [(power + lift - 3 * by_u, 4, 4 - by_u, 2)] * (not scenario.add_drops)
 
     def neighbours(self, place: Place) -> Iterator[Place]:
-        """A step of each knob, and of length against power, along which the best form ridges."""
+        """The places a step away: in each knob, and in length against power, where ridges run."""
         ridges = [[-1, 0, 1, 0], [-1, 0, 1, 1]] if len(place) > 2 else []
         for step in np.eye(len(place), dtype=int).tolist() + ridges:
             yield from along(place, step, (-1, 1))
 
 
 def along(place: Place, step: Sequence[int], counts: Iterable[int]) -> Iterator[Place]:
-    """The places so many steps away, as far as the knobs go."""
+    """The places that lie `counts` times `step` from `place`, as far as the knobs go."""
     for count in counts:
         there = tuple(x + count * dx for x, dx in zip(place, step, strict=True))
         if all(low <= x <= high for x, (low, high) in zip(there, KNOB_RANGES, strict=False)):
@@ -165,7 +168,10 @@ def _table(
 
 
 class Best(NamedTuple):
-    """`blocked` if a step from `place` was not or cannot be sent, so that it may not be a peak."""
+    """The best place that a search found, with its best receiver.
+
+    blocked: a step from there was not or cannot be sent, so it may not be a peak.
+    """
 
     search: Search
     place: Place
@@ -239,13 +245,13 @@ def slices(study: Study, found: Sequence[Best], reach: int, symbols: int) -> pd.
 
 
 def receivers(study: Study, found: Sequence[Best], symbols: int) -> pd.DataFrame:
-    """Each receiver at the best points."""
+    """A row for each receiver at each of the best points."""
     rows = [(x.search, x.place, name) for x in found for name in RECEIVERS]
     return _table(study, rows, symbols).drop(columns="fault")
 
 
 def convergence(study: Study, found: Sequence[Best], symbols: int) -> pd.DataFrame:
-    """The best points with the window, the samples or the steps doubled."""
+    """A row for each of the best points with the window, the samples or the steps doubled."""
     finer: dict[str, dict[str, Any]] = {"none": {}} | {
         f"{x} x 2": {x: 2} for x in ("window", "samples", "steps")
     }

@@ -9,7 +9,7 @@ ROOT = _PACKAGE / "_bundle" if (_PACKAGE / "_bundle").is_dir() else _PACKAGE.par
 
 
 def published(name: str) -> pd.DataFrame:
-    """A table of others' numbers: the paper's, or NFDMLab's."""
+    """A table of others' numbers, the paper's or NFDMLab's, from data/published."""
     return pd.read_csv(ROOT / "data" / "published" / f"{name}.csv", comment="#")
 
 

@@ -10,7 +10,7 @@ import nfdmlib as nl
 from nfdmlib.experiments import bundle
 from nfdmlib.experiments.study import COMPARED, Curve, Study, five_digits
 
-CONVERGED_BITS = 0.05
+CONVERGED_BITS = 0.05  # the change that finer grids may make: about two standard errors of Fig. 5
 # Each scales the very grids that Fig. 5 runs on, which are those that the noise chose.
 REFINEMENTS = {
     "none": nl.Numerics(follow_noise=True),
@@ -19,7 +19,7 @@ REFINEMENTS = {
     "steps x 2": nl.Numerics(follow_noise=True, steps=2),
     "noise points x 2": nl.Numerics(follow_noise=True, noise_points=2),
 }
-SAME_NOISE = ("none", "samples x 2", "steps x 2")
+SAME_NOISE = ("none", "samples x 2", "steps x 2")  # the refinements that meet the same noise
 
 
 def parameters(study: Study) -> pd.DataFrame:
@@ -40,11 +40,13 @@ def parameters(study: Study) -> pd.DataFrame:
 
 
 def air_curves(study: Study, radii: Sequence[float], trials: int) -> pd.DataFrame:
+    """Fig. 5's points for both schemes, at radii that are stated for Table I."""
     scaled = study.scale * np.array(radii)
     return study.sweep([Curve({}, study.scenario, x, scaled, trials) for x in COMPARED])
 
 
 def _doubled(scenario: nl.Scenario) -> nl.Scenario:
+    """The scenario with twice the rings, as far as it may have them."""
     return replace(scenario, rings=min(2 * scenario.rings, 256))
 
 
@@ -77,7 +79,7 @@ def choose_rings(
 
 
 def convergence(study: Study, radius: float, trials: int) -> pd.DataFrame:
-    """The change in AIR on finer grids. Allowed: 0.05 bit on the same noise, else 2 sigma."""
+    """The change in AIR on finer grids. It may be 0.05 bit on the same noise, and else 2 sigma."""
     wanted = [
         Curve(
             {"refinement": name}, study.scenario, scheme, [study.scale * radius], trials, numerics

@@ -14,7 +14,7 @@ from nfdmlib.experiments import bundle
 from nfdmlib.experiments.study import BURSTS_AT_ONCE, Study
 
 FIG8_SYMBOL = 0.2  # the symbol of Fig. 8(a)
-BINS = 16
+BINS = 16  # of a density; arbitrary
 
 
 def _repeated_symbol(
@@ -99,7 +99,7 @@ def densities(cloud: pd.DataFrame, which: Sequence[int] = (0, 2, 3)) -> pd.DataF
     return pd.concat(tables, ignore_index=True)
 
 
-NTH_NEIGHBOUR = 4
+NTH_NEIGHBOUR = 4  # whose distance gives the entropy: a usual balance of bias and scatter
 
 
 def differential_entropy(z: np.ndarray) -> tuple[float, float]:

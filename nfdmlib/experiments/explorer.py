@@ -1,4 +1,7 @@
-"""What the live explorer shows: a few bursts of each scheme, followed along the fibre."""
+"""What the live explorer shows: a few bursts of each scheme, followed along the fibre.
+
+This watches the field between the split steps, and so uses the library's private parts.
+"""
 
 from typing import NamedTuple
 
@@ -19,7 +22,7 @@ from nfdmlib.transform import forward
 
 COARSE = Numerics(fibre_tol=0.02, transform_tol=0.03)  # enough for pictures
 STRONGEST = 1.4  # NFDM's largest radius, on Table I: near the stall, and still quick
-GHZ_PER_USER = 4.0
+GHZ_PER_USER = 4.0  # as in Table I
 
 
 class View(NamedTuple):
@@ -40,6 +43,7 @@ class View(NamedTuple):
 
 
 def _view(name: str, link: NormalisedLink, symbols: Complex, seed: int) -> View:
+    """Send the symbols, and keep all that the picture shows of them."""
     grids, units, along = planning.plan(link, symbols[:, :2]), link.units, []
 
     def watch(field: Field, z: float) -> None:

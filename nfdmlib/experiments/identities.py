@@ -1,4 +1,7 @@
-"""Notebook 01: the paper's identities, and its Definition 1 in full, checked numerically."""
+"""Notebook 01: the paper's identities, and its Definition 1 in full, checked numerically.
+
+This checks the inverse NFT step by step, and so uses the library's private parts.
+"""
 
 import numpy as np
 import pandas as pd
@@ -17,6 +20,7 @@ Check = tuple[str, float, float]  # what is checked, its error, and the error al
 
 
 def _parseval(s: int) -> list[Check]:
+    """Eqs. 10 and 15, on a chirped Gaussian."""
     t, lam = mesh(40, 1024), mesh(24, 2048)
     q = 0.7 * np.exp(-(t**2) + 0.5j * t**2)
     spectrum = nft(q, t, lam, s)
@@ -28,6 +32,7 @@ def _parseval(s: int) -> list[Check]:
 
 
 def _appendix_a(s: int, seed: int) -> list[Check]:
+    """The coefficients of A and B, and both recovery relations, on 16 random samples."""
     rng = np.random.default_rng(seed)
     Q = np.asarray(rng.uniform(0.05, 0.15, 16) * np.exp(2j * np.pi * rng.random(16)), complex)
     A, B = polynomials.coefficients(Q[None], s)[:, 0]
@@ -46,6 +51,7 @@ def _appendix_a(s: int, seed: int) -> list[Check]:
 
 
 def _appendix_b(s: int) -> list[Check]:
+    """The phase of a from its modulus, and its tail at large lambda, on a sech pulse."""
     lam, amplitude, far = mesh(20, 512), 0.4, 300.0
     a, b = sech_spectrum(lam, amplitude, s)
     data = factorisation.from_qhat((b / a)[None], grids.uniform(lam, "lam"), s)
@@ -63,6 +69,7 @@ def _appendix_b(s: int) -> list[Check]:
 
 
 def identities(seed: int) -> pd.DataFrame:
+    """A row for each identity in each regime, with its error and whether it holds."""
     rows = [
         {"s": s, "check": name, "error": error, "allowed_error": allowed, "holds": error < allowed}
         for s in (+1, -1)

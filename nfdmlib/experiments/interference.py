@@ -1,4 +1,7 @@
-"""Notebook 02: one noise-free burst in each scheme (Figs. 6 and 7), and long bursts in NFDM."""
+"""Notebook 02: one noise-free burst in each scheme (Figs. 6 and 7), and long bursts in NFDM.
+
+This shows U(lambda) between the steps of the receiver, and so uses the library's private parts.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -24,8 +27,8 @@ from nfdmlib.transform import factorisation
 from nfdmlib.transform.grids import Grid
 from nfdmlib.transform.polarisation_axis import norm2
 
-RECOVERED_DB = -45
-CANDIDATES = 64
+RECOVERED_DB = -45  # the error under which symbols count as recovered; arbitrary
+CANDIDATES = 64  # symbols per user, among whose bursts the example is the most typical
 
 
 class Example(NamedTuple):
@@ -39,7 +42,7 @@ class Example(NamedTuple):
 
 
 def linear_spectrum(link: NormalisedLink, q: Complex, t: Grid) -> tuple[np.ndarray, np.ndarray]:
-    """GHz above the carrier, increasing, and the energy density of rows of q in fJ / GHz."""
+    """Frequencies in GHz above the carrier, and the energy density of rows of q in fJ / GHz."""
     units = link.units
     conjugate = q.conj() if units.s > 0 else q  # of the field, whose exp(+j 2 pi f t) lies below
     density = norm2(fft.fft(conjugate) * t.step) * units.power_mw * units.time_ns**2 * 1e3
@@ -47,6 +50,7 @@ def linear_spectrum(link: NormalisedLink, q: Complex, t: Grid) -> tuple[np.ndarr
 
 
 def _tables(link: NormalisedLink, grids: Discretisation, symbols: Complex) -> list[pd.DataFrame]:
+    """One scheme's part of each table of an `Example`."""
     t, units, modulator = grids.t, link.units, link.modulator
     sent = link.transmit(symbols[0], grids)
     received = link.channel(sent, symbols[1:], grids)
@@ -83,7 +87,7 @@ def _tables(link: NormalisedLink, grids: Discretisation, symbols: Complex) -> li
 
 
 def example(study: Study, power_dbm: float | None) -> Example:
-    """The same symbols in both schemes, scaled to the same power, on a link without add-drops."""
+    """One burst of symbols in both schemes, scaled to equal power, on a link without add-drops."""
     scenario, radius = (
         replace(study.scenario, add_drops=0),
         study.equal_power(power_dbm, 0.0)["nfdm"],

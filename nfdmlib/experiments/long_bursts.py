@@ -13,7 +13,7 @@ import nfdmlib as nl
 from nfdmlib.experiments import burst_length
 from nfdmlib.experiments.study import MERITS, Curve, Study, best, first_values, radius_scale, varied
 
-FEWEST_TRIALS = 16
+FEWEST_TRIALS = 16  # one batch
 SPLIT: dict[str, Any] = {"precompensation": 0.5}
 
 
@@ -25,6 +25,7 @@ class Reach(NamedTuple):
     exponent: float
 
     def radii(self, scenario: nl.Scenario, count: int) -> np.ndarray:
+        """So many radii for this scenario, evenly spaced in their logarithm."""
         unit = radius_scale(scenario) * scenario.symbols**self.exponent
         return unit * np.geomspace(self.low, self.high, count)
 

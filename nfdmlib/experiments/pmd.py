@@ -15,13 +15,17 @@ from nfdmlib.experiments.study import Curve, Study, varied
 def _fibres(
     link: nl.Scenario, levels: Sequence[float], count: int
 ) -> Iterator[tuple[dict[str, Any], nl.Scenario]]:
+    """The link at each level of PMD, with `count` random fibres at each but 0; and their labels."""
     for pmd in levels:
         for seed in range(count if pmd else 1):
             yield {"pmd": pmd}, varied(link, "fibre", pmd_ps_sqrt_km=pmd, pmd_seed=seed)
 
 
 def _averaged(table: pd.DataFrame, value: str, error: str) -> pd.DataFrame:
-    """All fibres carry the same symbols, so their scatter adds to the error of one."""
+    """The mean over the fibres at each level of PMD.
+
+    All fibres carry the same symbols, so their scatter adds to the error of one.
+    """
     groups = table.groupby(["case", "pmd"], sort=False)
     mean = groups[["power_dbm", value]].mean()
     mean[error] = np.hypot(groups[error].mean(), groups[value].sem().fillna(0))
@@ -37,7 +41,7 @@ def on_bursts(
     fibres: int,
     trials: int,
 ) -> pd.DataFrame:
-    """The rate of each (scheme, peak radius), at each level in ps/√km."""
+    """The rate of lone bursts for each (scheme, peak radius), at each level of PMD in ps/√km."""
     wanted = [
         Curve({"case": f"{scheme} {radius}"} | labels, scenario, scheme, [radius], trials)
         for scheme, radius in points
@@ -52,7 +56,7 @@ def on_bursts(
 def on_streams(
     study: Study, found: Sequence[Best], levels: Sequence[float], fibres: int, symbols: int
 ) -> pd.DataFrame:
-    """The same for traffic, at the points that are best without PMD."""
+    """The rate of traffic at each level of PMD in ps/√km, at the best points without it."""
     wanted = [
         x._replace(search=x.search._replace(labels=x.search.labels | labels, scenario=scenario))
         for x in found

@@ -27,19 +27,22 @@ CAUSES: dict[str, dict[str, Any]] = {
 
 
 def _trains(*symbols: np.ndarray) -> list[np.ndarray]:
-    """A row for each train. A symbol whose eigenvalue was lost counts as 0."""
+    """Each array of symbols with a row for each train. A symbol whose eigenvalue was lost is 0."""
     return [np.nan_to_num(x).reshape(len(x) // BLOCKS_IN_TRAIN, -1) for x in symbols]
 
 
 def _run(experiment: Demonstration, blocks: int, **settings: Any) -> dict[str, Any]:
+    """One run of an experiment, once its number of blocks is checked."""
     if blocks % BLOCKS_IN_TRAIN or blocks < 2 * BLOCKS_IN_TRAIN:
         raise ValueError(
-            f"blocks must be a multiple of {BLOCKS_IN_TRAIN}, from {2 * BLOCKS_IN_TRAIN} up, not {blocks}"
+            f"blocks must be a multiple of {BLOCKS_IN_TRAIN}, from {2 * BLOCKS_IN_TRAIN} up, "
+            f"not {blocks}"
         )
     return experiment(blocks, **settings)
 
 
 def _evm(x: np.ndarray, y: np.ndarray) -> dict[str, float]:
+    """The EVM of the received symbols y, and its standard error over the trains."""
     sent, received = _trains(x, y)
     result = nl.score(sent, received, "gaussian")  # an EVM needs no constellation
     return {"evm": result.evm, "evm_stderr": result.evm_stderr}

@@ -17,6 +17,7 @@ FAINT = 1e-3  # a noise this much weaker creates no solitons, and shows the line
 
 
 def _lumped(scenario: nl.Scenario, span_km: float, noise_figure_db: float) -> nl.Scenario:
+    """The scenario with an amplifier after each span."""
     return varied(scenario, "amplifiers", span_km=span_km, noise_figure_db=noise_figure_db)
 
 

@@ -53,7 +53,7 @@ def five_digits(radius: float) -> float:
 
 @contextmanager
 def limits_in_the_table() -> Iterator[None]:
-    """Issue no warning of points that numerics limit. Their rows say so, and plots cross them out."""
+    """Issue no warning of points that numerics limit; their rows and their plots say so."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*the numerical error is not", nl.AccuracyWarning)
         yield
@@ -62,6 +62,7 @@ def limits_in_the_table() -> Iterator[None]:
 def _radius_at(
     rng: np.random.Generator, scenario: nl.Scenario, scheme: str, power_dbm: float
 ) -> dict[str, float]:
+    """A trial for `sweep` that only finds the peak radius for a power."""
     return {"peak_radius": nl.Link(scenario, scheme, power_dbm=power_dbm).peak_radius}
 
 
@@ -71,10 +72,14 @@ def varied(scenario: nl.Scenario, group: str, **changes: Any) -> nl.Scenario:
 
 
 class Study:
-    """`scenario` is a Scenario, the name of a TOML file, or empty for Table I.
+    """The scenario of a notebook, and where and how its trials run.
 
-    `scale` turns a radius for Table I into one for this link, and `run_options` are the keywords
-    of `air_curve` and `simulate` that say where and how to run.
+    scenario: a Scenario, the name of a TOML file, or empty for Table I.
+
+    Attributes:
+    scale: turns a radius for Table I into one for this link.
+    run_options: the keywords of `air_curve`, `stream_curve` and `sweep` that say where and how to
+        run.
     """
 
     def __init__(

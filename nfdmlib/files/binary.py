@@ -1,4 +1,8 @@
-"""The variables in .npy, .npz, .mat and HDF5 files. Nothing is ever unpickled."""
+"""The variables in .npy, .npz, MAT and HDF5 files. Nothing is ever unpickled.
+
+A small file may unpack to a huge one, so every loader first tells `charge` what it will unpack.
+SciPy reads MAT files up to version 7. Version 7.3 is HDF5, which some oscilloscopes write too.
+"""
 
 import re
 import struct
@@ -20,11 +24,11 @@ _UNPACKING = (zipfile.BadZipFile, zlib.error, struct.error, tokenize.TokenError,
 
 
 class _Refusal(ValueError):
-    """Ours, as opposed to a library's complaint about a damaged file."""
+    """A fault that we found ourselves, and not a library's complaint about a damaged file."""
 
 
 def read_variables(path: Path, limit: int) -> Variables | None:
-    """None if the file is of none of these kinds. It may unpack to `limit` bytes."""
+    """A binary file's variables, which may unpack to `limit` bytes; None if it is not binary."""
     spent = 0
 
     def charge(size: int) -> None:
@@ -49,6 +53,7 @@ def read_variables(path: Path, limit: int) -> Variables | None:
 
 
 def _loader(path: Path) -> Callable[[Path, Charge], Variables] | None:
+    """The function that reads this kind of file, told from its first bytes; None if none does."""
     with path.open("rb") as file:
         head = file.read(520)
     if head.startswith(b"\x93NUMPY"):
@@ -98,7 +103,7 @@ def _blocks(file: BinaryIO, size: int, packed: bool) -> Iterator[bytes]:
 
 
 def _variable_name(matrix: bytes, order: str) -> str:
-    """Of a variable, from its elements: the flags, the dimensions, the name."""
+    """A MAT variable's name, which is its third element, after the flags and the dimensions."""
     at, content = 16, b""
     for _ in range(2):
         kind, size = struct.unpack_from(order + "II", matrix, at)
@@ -110,7 +115,10 @@ def _variable_name(matrix: bytes, order: str) -> str:
 
 
 def _signal_variables(path: Path, charge: Charge) -> list[str]:
-    """The variables that may hold a signal. `whosmat` fails on objects and skips nested sizes."""
+    """The names of a MAT file's variables that may hold a signal.
+
+    SciPy's `whosmat` would fail on objects, and skips the sizes of what is nested.
+    """
     names, end = [], path.stat().st_size
     with path.open("rb") as file:
         if not (order := ENDIANS.get(file.read(128)[124:])):
@@ -133,7 +141,7 @@ def _signal_variables(path: Path, charge: Charge) -> list[str]:
 
 
 def _without_objects(x: Any) -> Any:
-    """Objects keep their identifiers in numeric arrays, which would pass for data."""
+    """A MAT variable without its objects, whose numeric identifiers would pass for data."""
     if isinstance(x, io.matlab.MatlabOpaque | io.matlab.MatlabFunction):
         return None
     if isinstance(x, dict):
@@ -142,17 +150,19 @@ def _without_objects(x: Any) -> Any:
 
 
 def _loadmat(path: Path, names: list[str] | None) -> dict[str, Any]:
+    """These variables of a MAT file, or all of them, with structs as dicts and cells as lists."""
     with path.open("rb") as file:
         return _without_objects(io.loadmat(file, simplify_cells=True, variable_names=names))
 
 
 def _mat(path: Path, charge: Charge) -> dict[str, Any]:
+    """The variables of a MAT file of version 5 to 7."""
     names = _signal_variables(path, charge)
     return _loadmat(path, names) if names else {}
 
 
 def _mat_version_4(path: Path, _: Charge) -> dict[str, Any]:
-    """These are never packed."""
+    """The variables of a MAT file of version 4, which is never packed."""
     return _loadmat(path, None)
 
 
@@ -166,7 +176,10 @@ class NoH5py(ValueError):
 
 
 def _hdf5(path: Path, charge: Charge) -> dict[str, Any]:
-    """Groups as dicts, with their numeric attributes among their members."""
+    """An HDF5 file's groups as dicts, with their numeric attributes among their members.
+
+    Links to other files are ignored.
+    """
     try:
         import h5py  # here, since it is slow to import and few files need it
     except ImportError:
@@ -204,7 +217,10 @@ def _hdf5(path: Path, charge: Charge) -> dict[str, Any]:
 
 
 def _struct_array(members: dict[str, Any], group: Any) -> Any:
-    """MATLAB saves an array of structs as one struct whose fields are lists without a class."""
+    """A list of dicts if `members` are the fields of an array of structs; else `members`.
+
+    MATLAB saves such an array as one struct whose fields are lists without a class.
+    """
     listed = all(isinstance(x, list) for x in members.values())
     if members and listed and not any("MATLAB_class" in group[x].attrs for x in members):
         return [dict(zip(members, x, strict=True)) for x in zip(*members.values(), strict=True)]
@@ -212,9 +228,11 @@ def _struct_array(members: dict[str, Any], group: Any) -> Any:
 
 
 def _values(x: Any) -> Any:
+    """An HDF5 array, with MATLAB's pairs of real and imag joined into complex numbers."""
     return x["real"] + 1j * x["imag"] if x.dtype.names == ("real", "imag") else x
 
 
 def _numbers(attributes: Any) -> dict[str, Any]:
+    """Those attributes of an HDF5 node that are single real numbers."""
     found = {name: np.asarray(attributes[name]) for name in attributes}
     return {name: x for name, x in found.items() if x.size == 1 and x.dtype.kind in "fiu"}

@@ -1,4 +1,4 @@
-"""Which column of a table is the time, and which hold the signal."""
+"""Which column of a table is the time, and which are the signal's I and Q in each polarisation."""
 
 import re
 from collections.abc import Sequence
@@ -16,13 +16,18 @@ _LAYOUT = "save the columns time, real, imaginary, or time and one complex colum
 
 
 class Choice(NamedTuple):
-    """time: None if the table has none. parts: for each polarisation, one column or I and Q."""
+    """The columns to read.
+
+    time: None if the table has none.
+    parts: for each polarisation, one column or else I and Q.
+    """
 
     time: Column | None
     parts: list[Column]
 
 
 def is_complex(column: Column) -> bool:
+    """Whether a column has any imaginary part."""
     return column.values.dtype.kind == "c" and bool(column.values.imag.any())
 
 
@@ -35,7 +40,7 @@ def _is_ramp(column: Column) -> bool:
 
 
 def _may_be_time(column: Column, has_rate: bool = False) -> bool:
-    """Where nothing else gives the times, any rising column is taken for them."""
+    """Whether a column could be the time. If nothing else gives one, any rising column can."""
     if column.role in ("time", "real", "imaginary"):
         return column.role == "time"
     if _IN_SECONDS.search(column.name) or _is_ramp(column):
@@ -44,7 +49,8 @@ def _may_be_time(column: Column, has_rate: bool = False) -> bool:
     return not (has_rate or column.clock or is_complex(column)) and bool((x[1:] > x[:-1]).all())
 
 
-def _sound(columns: Sequence[Column]) -> None:
+def _require_sound(columns: Sequence[Column]) -> None:
+    """Refuse columns that are damaged, too short or not finite."""
     for column in columns:
         if column.fault:
             raise ValueError(column.fault)
@@ -84,10 +90,12 @@ def choose(table: Table, keys: Sequence[Key] | None, has_rate: bool, polarisatio
 
 
 def _overfull(parts: list[Column], polarisations: int) -> bool:
+    """Whether a complex column stands where a real I or Q belongs."""
     return len(parts) == 2 * polarisations and any(map(is_complex, parts))
 
 
 def _ambiguous(table: Table, subject: str = "it") -> str:
+    """A message that lists a table's columns, and says how to choose among them."""
     items = [
         x.name if x.name == f"column {i}" else f"{x.name} (column {i})"
         for i, x in enumerate(table.columns)
@@ -96,6 +104,7 @@ def _ambiguous(table: Table, subject: str = "it") -> str:
 
 
 def _place(table: Table, key: Key) -> int:
+    """The index of the column that a user's name or number means."""
     names = [x.name for x in table.columns]
     found = matches(key, names) if isinstance(key, str) else []
     if not found and str(key).isdecimal() and int(key) < len(names):
@@ -110,8 +119,9 @@ def _place(table: Table, key: Key) -> int:
 
 
 def _by_hand(table: Table, places: list[int], has_rate: bool, polarisations: int) -> Choice:
+    """The columns at the `places` that the user chose, with the time that goes with them."""
     chosen = [table.columns[i] for i in places]
-    _sound(chosen)
+    _require_sound(chosen)
     if len(set(places)) < len(places) or len({x.values.size for x in chosen}) > 1:
         sizes = listing([f"{x.name} ({x.values.size} samples)" for x in chosen])
         raise ValueError(f"the columns must be different ones of one length, not {sizes}")
@@ -137,15 +147,16 @@ def _by_hand(table: Table, places: list[int], has_rate: bool, polarisations: int
     if any(not np.array_equal(x.values, likely[0].values) for x in likely[1:]):
         names = listing([x.name for x in likely])
         raise ValueError(f"it has several times ({names}); name one before the signal's columns")
-    _sound(likely[:1])
+    _require_sound(likely[:1])
     return Choice(likely[0] if likely else None, chosen)
 
 
 def _unaided(table: Table, polarisations: int) -> Choice:
+    """The only way to read the table; a ValueError if there is none, or more than one."""
     if table.doubt:
         joint = ", or" if ";" in table.doubt else ";"
         raise ValueError(f"{table.doubt}{joint} choose the signal with {table.choice}")
-    _sound(table.columns)
+    _require_sound(table.columns)
     counts = [x for x in table.columns if x.role == "index" and _is_count(x)]
     kept = [x for x in table.columns if not any(x is count for count in counts)]
     if len(kept) < 2:  # the count is the only time there is
@@ -189,11 +200,12 @@ _SOCKET = re.compile(r"\b(ch|chan|channel|c) ?\d+\b")  # such as CH3, which says
 
 
 def _words(column: Column) -> str:
+    """A column's name in lower case, split into words at capitals and punctuation."""
     return re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", column.name).lower().strip()
 
 
 def in_order(channels: list[Column], polarisations: int) -> list[Column]:
-    """X before Y and I before Q, as far as their names say which is which; else as they stand."""
+    """The channels with X before Y and I before Q, as far as their names tell; else as they are."""
     if len(channels) == polarisations:  # each is a whole polarisation
         groups = [[x] for x in channels]
     else:
@@ -217,7 +229,7 @@ def _part(column: Column) -> int:
 
 
 def _by_marks(channels: list[Column]) -> list[list[Column]]:
-    """Four names that each give a polarisation and a part, such as XI, Qy or TE_re."""
+    """I and Q of each polarisation, from names that state both, such as XI or TE_re; else []."""
     found = {(_polarisation([x]), _part(x)): x for x in channels}
     if found.keys() != set(product((-1, 1), repeat=2)):
         return []
@@ -225,7 +237,7 @@ def _by_marks(channels: list[Column]) -> list[list[Column]]:
 
 
 def _by_stems(channels: list[Column]) -> list[list[Column]]:
-    """Pairs of names that are the same but for I and Q, such as slow_I and slow_Q."""
+    """Pairs of names that differ only in I and Q, such as slow_I and slow_Q; else []."""
 
     def stems(name: str, marks: tuple[str, ...]) -> set[str]:
         found = (x for mark in marks for x in re.finditer(mark, name))
@@ -242,7 +254,7 @@ def _by_stems(channels: list[Column]) -> list[list[Column]]:
 
 
 def _by_parts(channels: list[Column]) -> list[list[Column]]:
-    """The first I with the first Q, and so on; if the names do not say, neighbours."""
+    """Pairs of the first I with the first Q, and so on; if the names do not say, of neighbours."""
     reals, imaginaries = ([x for x in channels if _part(x) == part] for part in (-1, 1))
     if not len(reals) == len(imaginaries) == len(channels) / 2:
         reals, imaginaries = channels[::2], channels[1::2]

@@ -13,12 +13,13 @@ from nfdmlib.files.export import HEADERS
 from nfdmlib.files.layout import Layout, Line
 from nfdmlib.files.table import Column, Table, role_of
 
-BLOCK_CHARACTERS = 2**18  # characters
+BLOCK_CHARACTERS = 2**18  # read at once; it sets only speed and memory
 # Two whole numbers that only a decimal comma explains: 0,05 or -0,5 or 3,2e-4.
 _SPLIT_NUMBER = re.compile(r"^ *(?:-0,\d|-?\d+,(?:0\d|\d+[eE]))", re.MULTILINE)
 
 
 def _lines(content: str, first: int = 1) -> Iterator[Line]:
+    """The lines that are not blank, each with its number, counted from `first`."""
     for number, match in enumerate(re.finditer(r"^.*$", content, re.MULTILINE), first):
         if match[0].strip(' \t,;|"\x1a'):
             if len(match[0]) > 10_000:
@@ -65,6 +66,7 @@ class _Rows:
         return True
 
     def add(self, number: int, row: list[str]) -> None:
+        """Add the cells of line `number`, noting any that is not a finite number."""
         places = self.shape.places
         if len(row) <= places[-1] or (len(row) > places[-1] + 1 and self.shape.overruns(row)):
             raise ValueError(
@@ -91,13 +93,14 @@ class _Rows:
 
 
 def _is_padding(line: str, found: Layout) -> bool:
-    """A time with all its channels blank, as Keysight writes past the end of a record."""
+    """Whether a line is a time with all channels blank, as Keysight writes past a record's end."""
     delimiter, width = found.shape.delimiter, len(found.shape.places)
     timed = found.names and re.search(r"(?i)\b(time|seconds?)\b", found.names[0])
     return bool(timed) and 1 <= width - 1 <= line.count(delimiter)
 
 
 def _read_rows(content: str, found: Layout) -> _Rows:
+    """The numbers in all rows of samples."""
     rows = _Rows(found)
     padding: list[tuple[int, list[str]]] = []
     for start, block in _blocks(content):
@@ -119,6 +122,7 @@ def _read_rows(content: str, found: Layout) -> _Rows:
 
 
 def read_table(content: str) -> Table:
+    """The named columns of a text file."""
     found = layout.find(list(islice(_lines(content), layout.HEAD_LINES)))
     rows, shape = _read_rows(content, found), found.shape
     if len(rows.marks) > 1:

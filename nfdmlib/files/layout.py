@@ -1,4 +1,7 @@
-"""Where the samples stand in a text file: under which titles, and in which cells of a row."""
+"""Where the samples stand in a text file: under which titles, and in which cells of a row.
+
+It also splits lines into cells, and reads cells as numbers, however a spreadsheet spelt them.
+"""
 
 import csv
 import re
@@ -12,7 +15,7 @@ from nfdmlib.files.table import Clock, role_of
 
 DELIMITERS = (";", "\t", ",", "|", " ")
 Line = tuple[int, str]  # with its number
-HEAD_LINES = 1200  # from which the layout is judged
+HEAD_LINES = 1200  # from which the layout is judged; more than any instrument's titles that we know
 # What stands in for a number in a damaged sample, as opposed to the words of a title or a remark.
 _PLACEHOLDER = r"[-?]+|n/?a|null|none|#\S+"
 _SPOILT = re.compile(rf"|{_PLACEHOLDER}|.*(?<![a-z])\d.*", re.IGNORECASE)
@@ -21,7 +24,12 @@ _REMARK = re.compile(r"remark|comment|note|label|status|flag|marker|event|=", re
 
 
 class RowShape(NamedTuple):
-    """places: the cells that hold numbers. labelled: text stands before them. plain: no other."""
+    """How a row of samples looks.
+
+    places: the cells that hold numbers.
+    labelled: whether text stands before them.
+    plain: whether there are no other cells.
+    """
 
     delimiter: str
     places: tuple[int, ...]
@@ -29,6 +37,7 @@ class RowShape(NamedTuple):
     plain: bool
 
     def fits(self, line: str) -> bool:
+        """Whether a line is a row of samples of this shape."""
         cells = split(line, self.delimiter)
         if is_comment(line) or len(cells) <= self.places[-1]:
             return False
@@ -42,7 +51,12 @@ class RowShape(NamedTuple):
 
 
 class Layout(NamedTuple):
-    """first: the first sample's line. The rest is as in `Table` and `Column`."""
+    """What the head of a text file says about the rest.
+
+    first: the first sample's line.
+    names, clock: as in `Column`.
+    counted, doubt, short_row: as in `Table`.
+    """
 
     shape: RowShape
     first: Line
@@ -54,6 +68,7 @@ class Layout(NamedTuple):
 
 
 def _shape(line: str, delimiters: Iterable[str] = DELIMITERS) -> RowShape:
+    """The shape of one line, with the first of the `delimiters` that finds numbers in it."""
     found = []
     for delimiter in delimiters:
         cells = split(line, delimiter)
@@ -75,6 +90,7 @@ def _shape(line: str, delimiters: Iterable[str] = DELIMITERS) -> RowShape:
 
 
 def _usual_shape(head: list[Line]) -> RowShape:
+    """The shape of the rows of samples, by a vote among the last lines of the head."""
     tabbed = _shape(head[-1][1], "\t") if head else None
     if tabbed and min(tabbed.places, default=0) > 1:  # its tabs may be empty cells, or just space
         beside = tabbed._replace(labelled=True)
@@ -91,6 +107,7 @@ def _usual_shape(head: list[Line]) -> RowShape:
 
 
 def _first_row(head: list[Line], shape: RowShape) -> int:
+    """The index in `head` of the first row of samples."""
     fitting = [shape.fits(line) for _, line in head]
     widths = [len(split(line, shape.delimiter)) for _, line in head]
     if not any(fitting):
@@ -118,7 +135,7 @@ def _is_damaged_sample(line: str, shape: RowShape) -> bool:
 
 
 def _start_and_increment(header: list[list[str]]) -> Clock | None:
-    """Rigol's two last columns, which hold one value each, in the row of units."""
+    """The clock in Rigol's two last columns, which hold one value each; None if there are none."""
     for names, values in pairwise(header):
         named = [x.lower() for x in names[-2:]] == ["start", "increment"]
         if named and len(values) == len(names) and all(map(is_number, values[-2:])):
@@ -128,6 +145,7 @@ def _start_and_increment(header: list[list[str]]) -> Clock | None:
 
 
 def _rises(cells: list[str]) -> bool:
+    """Whether the cells are numbers that increase."""
     return all(map(is_number, cells)) and all(
         parse_number(a).real < parse_number(b).real for a, b in pairwise(cells)
     )
@@ -151,7 +169,10 @@ def _doubt(names: list[str], rows: list[list[str]], shape: RowShape) -> str:
 
 
 def _names(header: list[list[str]], titles: list[Line], shape: RowShape, ragged: bool) -> list[str]:
-    """Of each cell of a row. ragged: rows go on past their numbers, so the header may too."""
+    """The name of each cell of a row, from the rows of the header.
+
+    ragged: rows go on past their numbers, so the header may too.
+    """
     width, delimiter = shape.places[-1] + 1, shape.delimiter
     if header and ragged and len(header[-1]) > width:
         header = [x for x in header if len(x) in (width, len(header[-1]))]
@@ -207,6 +228,7 @@ _SPACED_SIGN = re.compile(r"(?<=[\d.]) *([+-]) *(?=[\d.+-])")
 
 
 def parse_number(cell: str) -> complex:
+    """A cell as a number, with a decimal comma or point, and i or j; else a ValueError."""
     try:
         if "_" in cell or len(cell) == 1:
             return float(cell.replace("_", "?"))  # Python would take 1_0 for 10, and j for 1j
@@ -218,6 +240,7 @@ def parse_number(cell: str) -> complex:
 
 
 def is_number(cell: str) -> bool:
+    """Whether `parse_number` reads this cell."""
     try:
         parse_number(cell)
     except ValueError:
@@ -226,7 +249,7 @@ def is_number(cell: str) -> bool:
 
 
 def split(line: str, delimiter: str) -> list[str]:
-    """The cells, without the empty ones at the end."""
+    """The cells of a line, without the empty ones at its end."""
     if '"' in line:
         cells = next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
     elif delimiter == " ":
@@ -240,4 +263,5 @@ def split(line: str, delimiter: str) -> list[str]:
 
 
 def is_comment(line: str) -> bool:
+    """Whether a line is a comment of Python's or MATLAB's."""
     return line.lstrip().startswith(("#", "%"))

@@ -11,7 +11,7 @@ from nfdmlib.link.scenario import Scenario
 from nfdmlib.validation import nearest_name
 
 SCENARIO_FORMAT = 1
-MAX_SCENARIO_BYTES = 2**20
+MAX_SCENARIO_BYTES = 2**20  # arbitrary; a scenario takes under a kilobyte
 _GROUPS: dict[str, Any] = {
     f.name: type(f.default) for f in fields(Scenario) if is_dataclass(f.default)
 }
@@ -30,6 +30,7 @@ def read_scenario(path: str | os.PathLike[str]) -> Scenario:
 
 
 def _parse(content: str) -> dict[str, Any]:
+    """TOML as nested dicts; a ValueError that says how to write it if it is not valid."""
     try:
         return tomllib.loads(content)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -58,10 +59,11 @@ def scenario_from(settings: dict[str, Any]) -> Scenario:
 
 
 def _require_known(key: str) -> None:
+    """Refuse a key that no scenario has, naming the nearest one and where it belongs."""
     if key in _KEYS:
         return
     homes = {name: group for group, _, name in (known.rpartition(".") for known in _KEYS)}
     name = nearest_name(key.rpartition(".")[2], homes)
     place = f"under [{homes[name]}]" if homes[name] else "above the first [table]"
     hint = f"[{name}]" if name in _GROUPS else f"{name}, {place}"
-    raise ValueError(f"unknown key {key!r}; the nearest_name valid name is {hint}")
+    raise ValueError(f"unknown key {key!r}; the nearest valid name is {hint}")

@@ -38,7 +38,13 @@ class Clock(NamedTuple):
 
 
 class Column(NamedTuple):
-    """name: as messages show it. role: from `role_of`. fault: why it cannot be used, if so."""
+    """One column of a file.
+
+    name: as messages show it.
+    role: what that name suggests, from `role_of`.
+    clock: the times that the file's settings give it, if any.
+    fault: why it cannot be used, if so.
+    """
 
     name: str
     values: NDArray[Any]
@@ -48,9 +54,11 @@ class Column(NamedTuple):
 
 
 class Table(NamedTuple):
-    """doubt: why the columns must be chosen by hand, if so. choice: the option that chooses.
+    """All columns of a file, and what its layout says about them.
 
-    counted: the layout says that the first column counts the steps of its clock.
+    doubt: why the columns must be chosen by hand, if so.
+    choice: the option that chooses them.
+    counted: the first column counts the steps of its clock.
     exact: `write_waveform` wrote it, so its times need no restoring.
     short_row: a fault of the line above the samples, unless that line is a time without values.
     """
@@ -64,7 +72,7 @@ class Table(NamedTuple):
 
 
 def role_of(name: str) -> str:
-    """One of time, real, imaginary, index, polar, frequency and other."""
+    """What a column's name suggests: time, real, imaginary, index, polar, frequency or other."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()
     words = re.findall("[a-z]+", re.sub("in.?phase", "inphase", spaced)) or [""]
     roles = [role for role, known in _WORDS.items() if known.intersection(words)]
@@ -73,7 +81,7 @@ def role_of(name: str) -> str:
 
 
 def matches(typed: str, names: Sequence[str]) -> list[int]:
-    """The names that `typed` fits best: CH1 finds "ch 1 (V)", and not "CH12"."""
+    """The indices of the names that `typed` fits best: CH1 finds "ch 1 (V)", and not "CH12"."""
 
     def words(text: str) -> str:
         return "".join(f" {word} " for word in re.findall(r"[^\W\d_]+|\d+", text.casefold()))
@@ -88,9 +96,11 @@ def matches(typed: str, names: Sequence[str]) -> list[int]:
 
 
 def listing(items: Sequence[str], most: int = 12) -> str:
+    """The first `most` items, joined by commas, and how many more there are."""
     more = f" and {len(items) - most} more" if len(items) > most else ""
     return ", ".join(items[:most]) + more
 
 
 def real(column: Column) -> Real:
+    """The real part of a column's values, as doubles."""
     return np.asarray(column.values.real, float)

@@ -3,7 +3,7 @@
 import codecs
 from pathlib import Path
 
-MAX_WAVEFORM_BYTES = 2**29
+MAX_WAVEFORM_BYTES = 2**29  # 512 MiB, which a laptop can still unpack and transform; arbitrary
 
 
 def require_file(path: Path, limit: int) -> None:
@@ -26,7 +26,10 @@ class NotText(ValueError):
 
 
 def decode(data: bytes) -> str:
-    """UTF-8, UTF-16 or UTF-32, with a BOM or without, or else Windows-1252; newlines become \\n."""
+    """A file's bytes as text, with every kind of newline as \\n.
+
+    It may be UTF-8, UTF-16 or UTF-32, with a BOM or without, or else Windows-1252.
+    """
     head = data[:512]
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encoding = "utf-32"

@@ -1,4 +1,8 @@
-"""A waveform's time axis: from a column, from the instrument's settings, or from the user."""
+"""A waveform's time axis: from a column, from the instrument's settings, or from the user.
+
+`times_of` chooses among the three. After it come the two hard parts: reading a clock from titles
+such as `XInc:,1.25e-11`, and restoring the uniform grid behind times that were rounded in print.
+"""
 
 import math
 import re
@@ -17,7 +21,11 @@ SAME_RATE = 1e-3  # relative; more than the rounding of a printed rate
 
 
 class TimeAxis(NamedTuple):
-    """label: may hold the unit. source: where the times came from, in words."""
+    """Uniform times t.
+
+    label: their name in the file, which may hold the unit.
+    source: where they came from, in words.
+    """
 
     t: Real
     label: str
@@ -45,7 +53,12 @@ def require_same(t: Real, other: Real, names: str) -> None:
 def times_of(
     table: Table, column: Column | None, parts: list[Column], rate: float | None, by_hand: bool
 ) -> TimeAxis:
-    """by_hand: the user chose the columns."""
+    """The times of the signal in `parts`.
+
+    column: the table's column of times or of counts, if it has one.
+    rate: the user's sample rate, if any.
+    by_hand: whether the user chose the columns.
+    """
     clock = parts[0].clock
     if column is None:
         if table.short_row:
@@ -76,7 +89,7 @@ def times_of(
 
 
 def _refuse_envelope(t: Real, parts: list[Column]) -> None:
-    """A least and a greatest value for each time could pass for times that are printed coarsely."""
+    """Refuse a peak-detect capture, whose pairs of equal times could pass for coarse printing."""
     if t.size >= 16 and np.array_equal(t[::2], t[1::2]) and t[-1] > t[0]:
         pairs = [real(x).reshape(-1, 2).T for x in parts]
         if all((a <= b).all() or (a >= b).all() for a, b in pairs) and np.diff(pairs[0].T).any():
@@ -87,6 +100,7 @@ def _refuse_envelope(t: Real, parts: list[Column]) -> None:
 
 
 def _from_rate(count: Real, clock: Clock | None, rate: float, counted: str) -> TimeAxis:
+    """The times of the samples numbered `count`, at the user's rate."""
     if clock and abs(clock.step * rate - 1) > SAME_RATE:
         warn(
             f"sample_rate={rate:.6g} is used, though the file's {clock.source!r} gives "
@@ -98,6 +112,7 @@ def _from_rate(count: Real, clock: Clock | None, rate: float, counted: str) -> T
 
 
 def _from_column(column: Column, table: Table, clock: Clock | None, rate: float | None) -> TimeAxis:
+    """The times in a column, restored to a uniform grid if they were rounded in print."""
     printed, unit = real(column), SECONDS[unit_in(column.name) or "s"]
     if table.counted:
         raise ValueError(
@@ -153,6 +168,7 @@ _SETTING = (
 
 
 def _key(name: str) -> str:
+    """A setting's name without case, spaces, punctuation or a final Hz."""
     return re.sub(r"[\W_]|hz$", "", name.lower())
 
 
@@ -207,7 +223,7 @@ def _scale(unit: str, is_rate: bool) -> float | None:
 
 
 def _unit_of_time(lines: Iterable[str]) -> str:
-    """Of the starts and steps that state none: as a title such as `Horizontal Units,ns` says."""
+    """The unit of starts and steps that state none, from a title such as `Horizontal Units,ns`."""
     for line in lines:
         if (match := re.match(r'[#% "]*([A-Za-z_ ]+?)"? *[,;:=|\t][,;:=|\t "]*(\w+)', line)) and (
             _TIME_UNITS.fullmatch(_key(match[1])) and _scale(match[2], False)
@@ -221,6 +237,7 @@ TIME_JITTER = 0.02  # of a step, for times that were computed in single precisio
 
 
 def is_count(x: Real) -> bool:
+    """Whether x rises by exactly 1 at every step."""
     return bool(x[1] - x[0] == 1 and (np.diff(x) == 1).all())
 
 
@@ -235,7 +252,7 @@ def look_like_times(x: Real) -> bool:
 
 
 def are_exact(t: Real) -> bool:
-    """Whether the transforms take them as they are, in the precision that they have."""
+    """Whether the transforms would take these times as they are, in the precision they have."""
     try:
         grids.uniform(t.astype(np.float32) if _is_single(t) else t, "t")
     except ValueError:
@@ -268,12 +285,13 @@ def restored_grid(t: Real, step: float | None = None) -> Real:
 
 
 def _slope(t: Real) -> float:
+    """The least-squares step of t."""
     k = np.arange(t.size) - (t.size - 1) / 2
     return float((k @ t) / (k @ k))
 
 
 def _least_squares(t: Real) -> Real | None:
-    """The grid, if the print tells all samples apart."""
+    """The uniform grid that fits t, if the print tells all samples apart; else None."""
     gaps = np.diff(t)
     least, most = gaps.min(), gaps.max()
     del gaps  # captures are long
@@ -289,10 +307,12 @@ def _least_squares(t: Real) -> Real | None:
 
 
 def _is_single(t: Real) -> bool:
+    """Whether all of t are single-precision numbers."""
     return bool(np.abs(t).max() < 1e38 and (t == t.astype(np.float32)).all())
 
 
 def _is_whole(x: Real) -> bool:
+    """Whether all of x are whole numbers, but for rounding."""
     return bool(np.abs(x - np.round(x)).max() < 1e-3)
 
 

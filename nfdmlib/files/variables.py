@@ -19,13 +19,16 @@ from nfdmlib.files.table import (
     role_of,
 )
 
-MAX_COLUMNS = 4096
+MAX_COLUMNS = 4096  # a matrix with more on both sides is no list of channels
 
 
 class Array(NamedTuple):
-    """path: as in MATLAB, such as run.rx{2}.field. parent: the path of its struct.
+    """One numeric array of a file.
 
-    gain: (factor, offset) from an oscilloscope's codes to volts. listed: it lies within a cell.
+    path: as in MATLAB, such as run.rx{2}.field.
+    parent: the path of its struct.
+    gain: (factor, offset) from an oscilloscope's codes to volts.
+    listed: whether it lies within a cell array.
     """
 
     path: str
@@ -36,10 +39,11 @@ class Array(NamedTuple):
     listed: bool = False
 
     def within(self, path: str) -> bool:
+        """Whether this array lies at or under `path`."""
         return not path or f"{self.path}.".startswith((f"{path}.", f"{path}{{"))
 
     def columns(self, name: str) -> Iterator[Column]:
-        """A matrix has its samples along its longer axis."""
+        """This array as columns. A matrix has its samples along its longer axis."""
         x = self.values * self.gain[0] + self.gain[1] if self.gain else self.values
         if x.ndim == 1:
             yield Column(self.path, x, role_of(name) if name else "other", self.clock)
@@ -85,12 +89,13 @@ def _arrays(struct: dict[str, Any], parent: str = "") -> dict[str, Array]:
 
 
 def _contents(arrays: dict[str, Array]) -> str:
+    """The arrays' paths and shapes, for a message."""
     shown = [f"{x.path!r} {x.values.shape}".removeprefix("'' ") for x in arrays.values()]
     return listing(shown) or "no numeric array"
 
 
 def _chosen(arrays: dict[str, Array], variable: str) -> dict[str, Array]:
-    """What lies at or under that path, and the nearest times of its length."""
+    """The arrays at or under the path `variable`, and the nearest times of their length."""
     paths = list(dict.fromkeys(y for x in arrays.values() for y in (x.path, x.parent)))
     fitting = [paths[i] for i in matches(variable, paths)]
     path = variable if any(x.within(variable) for x in arrays.values()) else None
@@ -111,6 +116,7 @@ def _chosen(arrays: dict[str, Array], variable: str) -> dict[str, Array]:
 
 
 def _leaf(array: Array) -> str:
+    """The last name in an array's path."""
     return array.path.rpartition(".")[2]
 
 
@@ -119,7 +125,7 @@ def _is_time(array: Array) -> bool:
 
 
 def _likely(arrays: dict[str, Array]) -> dict[str, Array]:
-    """Where the user names none: t and q if they are there, or else all that lie in no cell."""
+    """The arrays to read if the user names none: t and q, or else all that lie in no cell."""
     arrays = {name: x for name, x in arrays.items() if not x.listed} or arrays
     lowered = {name.lower(): x for name, x in arrays.items()}
     if len(lowered) == len(arrays) and {"t", "q"} <= lowered.keys() and "i" not in lowered:
@@ -128,7 +134,10 @@ def _likely(arrays: dict[str, Array]) -> dict[str, Array]:
 
 
 def _belong_together(arrays: dict[str, Array], columns: list[Column]) -> bool:
-    """Vectors from several structs do only as an oscilloscope's channels, or around one time."""
+    """Whether the columns can be one signal.
+
+    Those from several structs can only be as an oscilloscope's channels, or around one time.
+    """
     if len({x.values.size for x in columns}) > 1 or any(x.values.ndim > 2 for x in arrays.values()):
         return False
     first = columns[0].values.real
@@ -138,7 +147,7 @@ def _belong_together(arrays: dict[str, Array], columns: list[Column]) -> bool:
 
 
 def table(variables: dict[str, Any], variable: str | None, every: bool) -> Table:
-    """The columns under `variable`, or in the whole file. every: leave none out as unlikely."""
+    """The columns under `variable`, or in the whole file. `every` leaves none out as unlikely."""
     everything = _arrays(variables)
     arrays = _chosen(everything, variable) if variable else everything
     arrays = arrays if every else _likely(arrays)

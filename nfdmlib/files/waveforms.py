@@ -1,4 +1,4 @@
-"""A waveform as it was read, and joining those of files that hold a part each."""
+"""A user's waveform, from one file or from several that hold a channel each."""
 
 import os
 from collections.abc import Sequence
@@ -18,7 +18,11 @@ from nfdmlib.validation import one_or_two, true_or_false
 
 
 class Waveform(NamedTuple):
-    """time_label: may hold the unit. sources: in words, where t and each channel lay."""
+    """Times t and samples q, as they were read.
+
+    time_label: the time's name in the file, which may hold its unit.
+    sources: where t and each channel lay, in words.
+    """
 
     t: Real
     q: Complex
@@ -32,13 +36,17 @@ class Waveform(NamedTuple):
 
 
 def _require_same_times(files: list[Path], parts: list[Waveform]) -> None:
+    """Refuse the waveforms of two files unless they were sampled together."""
     if len({time_axis.unit_in(x.time_label) for x in parts} - {None}) > 1:
         raise ValueError(f"{files[0]} and {files[1]} have different units of time; convert one")
     time_axis.require_same(parts[0].t, parts[1].t, f"{files[0]} and {files[1]}")
 
 
 def _join_polarisations(files: list[Path], parts: list[Waveform], named: bool = False) -> Waveform:
-    """Two polarisations. `named`: their sources name their files already."""
+    """One waveform from two that are a polarisation each.
+
+    named: whether their sources name their files already.
+    """
     if all("q" in x.sources and not x.q.imag.any() for x in parts):
         raise ValueError(
             f"{files[0]} and {files[1]} hold a real channel each; two polarisations need four"
@@ -55,6 +63,7 @@ def _join_polarisations(files: list[Path], parts: list[Waveform], named: bool = 
 
 
 def _join_i_and_q(files: list[Path], parts: list[Waveform]) -> Waveform:
+    """One complex waveform from two real ones."""
     for file, part in zip(files, parts, strict=True):
         if "q" not in part.sources or part.q.imag.any():
             raise ValueError(
@@ -109,7 +118,7 @@ def read(
     polarisations: int = 1,
     conjugate: bool = False,
 ) -> Waveform:
-    """As `read_waveform`, with where each part lay in the files."""
+    """The waveform that `read_waveform` gives, with where each part of it lay in the files."""
     true_or_false(conjugate, "conjugate")
     one_or_two(polarisations)
     files, keys = _files(path, polarisations), _keys(columns, polarisations)
@@ -147,6 +156,7 @@ def _read_files(
 
 
 def _files(path: File | Sequence[File], polarisations: int) -> list[Path]:
+    """A user's `path` argument, checked, as a list."""
     given = list(path) if isinstance(path, list | tuple) else [path]
     files = [Path(x) for x in given if isinstance(x, str | os.PathLike)]
     if len(files) != len(given) or len(files) not in (1, 2, 2 * polarisations):
@@ -158,6 +168,7 @@ def _files(path: File | Sequence[File], polarisations: int) -> list[Path]:
 
 
 def _keys(columns: Key | Sequence[Key] | None, polarisations: int) -> list[Key] | None:
+    """A user's `columns` argument, checked, as a list."""
     if columns is None:
         return None
     keys = list(columns) if isinstance(columns, list | tuple | range | np.ndarray) else [columns]
@@ -171,6 +182,7 @@ def _keys(columns: Key | Sequence[Key] | None, polarisations: int) -> list[Key] 
 
 
 def _table(path: Path, variable: str | None, every: bool) -> Table:
+    """The named columns of a file of any kind."""
     if (found := binary.read_variables(path, MAX_BYTES)) is not None:
         return variables.table(found, variable, every)
     try:
@@ -192,6 +204,7 @@ def _read(
     rate: float | None,
     polarisations: int = 1,
 ) -> Waveform:
+    """The waveform in one file. Every error names that file."""
     text.require_file(path, MAX_BYTES)
     try:
         table = _table(path, variable, every=bool(keys))

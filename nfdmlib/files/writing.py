@@ -19,7 +19,7 @@ PAUSES = (0.02, 0.1, 0.4)  # seconds; on Windows, a virus scanner may hold a new
 
 
 def write_atomically(path: Path, content: bytes) -> None:
-    """Readers, and other writers of `path`, see its old content or the new one."""
+    """Write a file so that readers, and other writers, see its old content or the new one."""
     write_together({path: content})
 
 
@@ -57,6 +57,7 @@ def write_together(contents: Mapping[Path, bytes]) -> None:
 
 
 def _replace(source: Path, target: Path) -> None:
+    """Move a file into place, waiting a little if another program holds the target."""
     for pause in PAUSES:
         with suppress(PermissionError):
             source.replace(target)
@@ -76,6 +77,7 @@ def require_closed(paths: Iterable[Path]) -> None:
 
 
 def _explained(path: Path, error: OSError) -> OSError:
+    """A failure to write `path`, with its likely remedy."""
     if isinstance(error, PermissionError) and os.path.isfile(path):  # noqa: PTH113 (never raises)
         remedy = "If Excel or another program has it open, close the file, or choose another folder"
     elif error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
@@ -89,7 +91,7 @@ def _explained(path: Path, error: OSError) -> OSError:
 
 @cache
 def versions() -> dict[str, str]:
-    """Of Python and the packages that compute results."""
+    """The versions of Python and of the packages that compute results."""
     found = {"python": platform.python_version()}
     for package in ("nfdmlib", "numpy", "scipy", "numba", "pandas", "matplotlib"):
         # What is running, if it is loaded: another may have been installed since.

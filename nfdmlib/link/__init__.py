@@ -1,1 +1,4 @@
-"""The link: scenario and units, modulation, transceivers and fibre."""
+"""The link: scenario and units, modulation, schemes, the fibre, and the choice of grids.
+
+`normalised_link` puts the blocks together, and `blocks` gives them to users as `Link`.
+"""

@@ -62,7 +62,7 @@ class Discretisation:
     extent: tuple[float, float] = (0.0, 0.0)
 
     def resampled(self, rate: float) -> "Discretisation":
-        """The same window, sampled at `rate` or at the next size that the FFT does fast.
+        """This window, sampled at `rate` or at the next size that the FFT does fast.
 
         A window of traffic gets as many samples in every slot, each at the centre of its cell.
         """
@@ -74,7 +74,7 @@ class Discretisation:
         return replace(self, t=Grid(start, step, size))
 
     def with_steps_times(self, factor: float) -> "Discretisation":
-        """The same grids, with `factor` times the split steps in every segment, and at least 1."""
+        """These grids, with `factor` times the split steps in every segment, and at least 1."""
         steps = tuple(tuple(max(round(factor * n), 1) for n in hop) for hop in self.steps)
         return replace(self, steps=steps)
 

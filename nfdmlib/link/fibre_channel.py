@@ -1,4 +1,4 @@
-"""A scenario's fibre in normalised units: where its noise is added, and where its add-drops lie."""
+"""A scenario's fibre in normalised units, with its noise, its PMD and its add-drops."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -20,13 +20,25 @@ from nfdmlib.transform.grids import Grid
 from nfdmlib.transform.simd.trig import cis
 
 Watcher = Callable[[Field, float], None]
+# By this factor a few bursts may miss the tolerance that their probes met on average. It is
+# arbitrary.
 STEP_ERROR_SLACK = (
     3  # by which a few bursts may miss the tolerance that their pilots met on average
 )
 
 
 class FibreChannel:
-    """The way from z = 0 to 1, through `boundaries`. Fields have one row per burst, 16 at most."""
+    """The fibre from z = 0 to 1. Its fields have one row per burst, and `BATCH` at most.
+
+    Attributes:
+    boundaries: the ends of its segments, in z. They include every amplifier, add-drop and PMD
+        section.
+    hops: those boundaries, grouped from one add-drop to the next.
+    noise_at: the noise density that is added at each boundary.
+
+    Distributed noise is lumped at some 24 boundaries, and 8 more for each add-drop. Those numbers
+    are arbitrary, and notebook 03 checks them with `Numerics(noise_points=2)`.
+    """
 
     def __init__(self, scenario: Scenario, numerics: Numerics) -> None:
         self.units = units = Units(scenario)
@@ -58,6 +70,7 @@ class FibreChannel:
         self.noise_at = dict(zip(boundaries, units.noise_density * shares, strict=True))
 
     def field(self, q: Complex, t: Grid) -> Field:
+        """Rows of q, ready for the split steps, in the precision that was asked for."""
         return fastest_field(q, t, self.precision == "single")
 
     def noise_band(self, t: Grid) -> np.ndarray:
@@ -73,7 +86,11 @@ class FibreChannel:
         rng: np.random.Generator | None = None,
         watch: Watcher | None = None,
     ) -> Complex:
-        """Rows of q after one hop between add-drops. Noise needs `rng`."""
+        """Rows of q after one hop between add-drops, with `steps` in each of its segments.
+
+        rng: draws the noise; None for no noise.
+        watch: is shown the field at every boundary.
+        """
         noise = rng and Noise(rng, self.noise_band(t))
 
         def at_boundary(field: Field, z: float) -> None:
@@ -93,7 +110,7 @@ class FibreChannel:
         return q
 
     def without_pmd(self, q: Complex, t: Grid, hop: int) -> Complex:
-        """Rows at the end of a hop, after the filter that undoes its linear PMD."""
+        """Rows of q at the end of a hop, after the filter that undoes its linear PMD."""
         if not self.pmd:
             return q
         field, boundaries = ScipyField(q, t), self.hops[hop]
@@ -139,15 +156,20 @@ class FibreChannel:
         return tuple(steps)
 
 
-PMD_SECTIONS = 32, 1024  # the fewest and the most
+# The fewest, which give a nearly Maxwellian delay, and the most; both are arbitrary.
+PMD_SECTIONS = 32, 1024
 PAULI = np.array([[[1, 0], [0, -1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]]])
 
 
 class Pmd:
-    """One fibre's sections, at `places` in z.
+    """Polarisation-mode dispersion, as a row of birefringent sections with random axes.
 
-    Each delays one polarisation against the other by `delay`. Over many fibres the whole link's
-    delay is then Maxwellian, with the mean `pmd_ps_sqrt_km` x √L.
+    This is the coarse-step model (Marcuse, Menyuk and Wai, J. Lightwave Technol. 15, 1997), in the
+    frame that follows the carrier's polarisation. There the Manakov equation holds between the
+    sections, which stand at `places` in z.
+
+    Each section delays one polarisation against the other by `delay`. Over many fibres the whole
+    link's delay is then Maxwellian, with the mean `pmd_ps_sqrt_km` x √L.
     """
 
     def __init__(self, scenario: Scenario) -> None:
@@ -167,7 +189,7 @@ class Pmd:
         return np.eye(2)[..., None] * turn.real - 1j * self.spins[z][..., None] * turn.imag
 
     def between(self, start: float, stop: float, omega: Real) -> Complex:
-        """The same for all sections after `start`, up to `stop`."""
+        """The Jones matrix at each omega of all sections after `start`, up to `stop`; (2, 2, N)."""
         total = np.eye(2, dtype=complex)[..., None]
         for z in self.places[(start < self.places) & (self.places <= stop)]:
             total = polarisation_axis.product(self.section(z, omega), total)

@@ -1,4 +1,4 @@
-"""Checks on the fields, symbols and seeds that users hand to a link."""
+"""Checks on the fields that users hand to a link: their times, and whether they fit their grid."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,14 +9,16 @@ from nfdmlib.transform import grids
 from nfdmlib.transform.grids import Grid
 from nfdmlib.transform.polarisation_axis import norm2
 
-EDGE_LEVEL = 3e-3  # of the mean power; a field that ends above this is cut or wraps round
+# Of the mean power: a field that ends above this is cut, or wraps round. It is -25 dB, which is
+# arbitrary.
+EDGE_LEVEL = 3e-3
 LONGEST_STEP = 1e-6  # s; the times of a field in ps, ns or normalised units lie further apart
 SHORTEST_STEP = 1e-17  # s; far under a period of the carrier
-FLOOR_PARTS = 16
+FLOOR_PARTS = 16  # of the window and of the band, among which the quietest is sought; arbitrary
 
 
 def seconds(t: ArrayLike) -> Grid:
-    """The uniform grid of `t`, which must be in seconds."""
+    """The uniform grid of a user's times `t`; a ValueError if they cannot be in seconds."""
     grid = grids.uniform(t, "t")
     if grid.step > LONGEST_STEP:
         raise ValueError(
@@ -38,7 +40,10 @@ def _profiles(q: Complex) -> list[Real]:
 
 
 def floors(q: Complex) -> tuple[float, float]:
-    """The level of the quietest part of the window, and of the band: that of any noise in q."""
+    """The noise floor of rows of q, in time and in frequency, relative to their mean power.
+
+    Each is the level of the quietest part of the window, or of the band.
+    """
     parts = (np.array_split(x, min(FLOOR_PARTS, x.size)) for x in _profiles(q))
     time, frequency = (min(float(part.mean()) for part in x) for x in parts)
     return time, frequency
@@ -51,7 +56,12 @@ class Overflow:
         self.levels = [0.0, 0.0]
 
     def see(self, q: Complex, floor: tuple[float, float] | None = None) -> None:
-        """Note rows of q. Ends no louder than chance makes `floor`, by default q's own, pass."""
+        """Note how strong rows of q are at the ends of their window and of their band.
+
+        floor: as `floors` gives it; by default that of q. Ends that chance could lift so far above
+            it pass. The allowance for chance is a rule of thumb, and shrinks as more samples are
+            averaged.
+        """
         width = max(2, q.shape[-1] // 256)
         chance = 3 + 120 / (2 * width * np.count_nonzero(q.any(-1)) + 1) ** 0.75
         for i, (x, quiet) in enumerate(zip(_profiles(q), floor or floors(q), strict=True)):
@@ -60,7 +70,7 @@ class Overflow:
                 self.levels[i] = max(self.levels[i], level)
 
     def report(self, subject: str, wider: str, finer: str) -> None:
-        """Warn, with the remedy for the window or for the sampling."""
+        """Warn of what was seen. `wider` and `finer` are the remedies for window and band."""
         time, frequency = self.levels
         if time:
             warn(

@@ -1,7 +1,8 @@
-"""The state of a split-step simulation: the Fourier coefficients of a batch of signals.
+"""Three implementations of the split steps, on a batch of signals held as Fourier coefficients.
 
-`ScipyField` is the plain form: double precision, any size. The others run in vector lanes, 8 in single
-precision or 4 in double.
+`ScipyField` is the plain one, and the one to read. The other two compute the same in SIMD vectors,
+with 8 lanes in single precision or 4 in double. They are kept apart since either takes 2 to 3 times
+as long on the other's work. `fastest_field` chooses.
 """
 
 import copy
@@ -22,7 +23,7 @@ from nfdmlib.transform.simd import vector, vector_fft
 from nfdmlib.transform.simd.trig import cis
 from nfdmlib.transform.simd.vector_fft import backward, forward
 
-BATCH = 16  # the bursts that a link carries at once
+BATCH = 16  # the bursts that a link carries at once: two SIMD vectors in single precision
 
 
 class Field(ABC):
@@ -108,7 +109,12 @@ class ScipyField(Field):
 
 
 class BatchSimdField(Field):
-    """Rows side by side, of a size from `fast_size`; `like` is `vector.SINGLE` or `DOUBLE`."""
+    """The split-step for many signals, each in a SIMD lane of its own.
+
+    Their size must come from `fast_size`, and their spectra stay in the FFT's digit-reversed order.
+
+    like: `vector.SINGLE` or `vector.DOUBLE`, for the precision.
+    """
 
     def __init__(self, q: Complex, t: Grid, like: Real = vector.SINGLE) -> None:
         super().__init__(q, t)
@@ -158,7 +164,13 @@ class BatchSimdField(Field):
 
 
 class SingleSimdField(ScipyField):
-    """The same for few rows: each fills the lanes by itself, sample after sample."""
+    """The split-step for one signal or a few, each of which fills all SIMD lanes by itself.
+
+    Neighbouring samples share a vector. So an FFT runs along the lanes, and is completed by a small
+    DFT across them (the four-step FFT).
+
+    like: `vector.SINGLE` or `vector.DOUBLE`, for the precision.
+    """
 
     def __init__(self, q: Complex, t: Grid, like: Real = vector.SINGLE) -> None:
         super().__init__(q, t)
@@ -179,7 +191,7 @@ class SingleSimdField(ScipyField):
 
 
 def fastest_field(q: Complex, t: Grid, single: bool) -> Field:
-    """`single` allows single precision."""
+    """Rows of q as the `Field` that suits their number and size. `single` allows float32."""
     if not compiler.ENABLED or t.size < 64 or t.size != vector_fft.fast_size(t.size):
         return ScipyField(q, t)
     like = vector.SINGLE if single else vector.DOUBLE
@@ -188,7 +200,11 @@ def fastest_field(q: Complex, t: Grid, single: bool) -> Field:
 
 @lru_cache(8)
 def _across_lanes(size: int, width: int) -> tuple[Integers, Real, Real, tuple[Integers, Complex]]:
-    """What completes FFTs along the lanes to one of `size`: harmonics, twiddles, a DFT across."""
+    """What turns FFTs along `width` lanes into one FFT of `size` points.
+
+    Returns the harmonic at each place, the twiddle factors, the DFT across the lanes, and the plan
+    of the FFTs along them.
+    """
     like = vector.DOUBLE if width == vector.DOUBLES else vector.SINGLE
     m, lane = size // width, np.arange(width)
     k, plan = vector_fft.harmonics(m), vector_fft.plan(m, np.result_type(like, np.complex64))
@@ -199,6 +215,7 @@ def _across_lanes(size: int, width: int) -> tuple[Integers, Real, Real, tuple[In
 
 
 def _rows(parts: Real) -> Complex:
+    """Complex rows from real `parts`, of the shape (groups of rows, n, 2, rows in a group)."""
     return (parts[:, :, 0] + 1j * parts[:, :, 1]).swapaxes(1, 2).reshape(-1, parts.shape[1])
 
 

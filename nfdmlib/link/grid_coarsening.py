@@ -16,8 +16,8 @@ from nfdmlib.link.normalised_link import NormalisedLink
 from nfdmlib.rates import extent
 from nfdmlib.transform.grids import Grid
 
-# By how much the probes' numerical error stays under the noise. An error of -23 dB adds 0.5 % to the
-# noise, and costs 0.007 bit.
+# By how much the probes' numerical error stays under the noise. An error of -23 dB adds 0.5 % to
+# the noise, and costs 0.007 bit.
 PROBE_MARGIN_DB = 23
 EXTENT_ERROR = 2e-3  # in duration and bandwidth, relative; about the standard error of 4000 trials
 # The field's relative error may be this many times the symbols', since most of it is out of band,

@@ -1,6 +1,7 @@
-"""The compiled loops of the split-step method. All work in place.
+"""The compiled loops of the split-step method, for the classes in `fields`. All work in place.
 
-A second polarisation follows the first, `per_polarisation` elements on.
+Arrays named x hold SIMD vectors. A second polarisation follows the first, `per_polarisation`
+vectors on.
 """
 
 from typing import Any
@@ -17,7 +18,7 @@ from nfdmlib.transform.simd.vector_fft import backward, forward
 
 @compiled
 def kerr_step(x: Real, strength: float) -> None:
-    """q exp(j strength |q|²), with the real and imaginary parts of q in turn in x."""
+    """The Kerr step q <- q exp(j strength |q|²), on plain real and imaginary parts in turn."""
     for i in range(x.size // 2):
         re, im = x[2 * i], x[2 * i + 1]
         cos, sin = cos_sin(strength * (re * re + im * im))
@@ -47,7 +48,10 @@ def add(x: Real, size: int, positions: Integers, parts: Real) -> None:
 
 @register_jitable(fastmath={"contract"})
 def _phase_factor(x: Real, phase: Any) -> Any:
-    """In single precision a turn beyond 2 rad is wrong, but far more than an accurate step's."""
+    """exp(j phase) in each lane, in the precision of x.
+
+    In single precision it is wrong beyond 2 rad, which is far more than an accurate step turns.
+    """
     cos, sin = cos_sin(phase) if x.itemsize == 8 else small_cos_sin(phase)
     return plus_j(cos, sin)
 
@@ -56,6 +60,7 @@ def _phase_factor(x: Real, phase: Any) -> Any:
 def _kerr_step_in_lanes(
     x: Real, start: int, stop: int, per_polarisation: int, strength: float
 ) -> None:
+    """The Kerr step on the vectors from `start` to `stop`; |q|² sums both polarisations."""
     if per_polarisation == len(x):
         for i in range(start, stop):
             store(x, i, load(x, i) * _phase_factor(x, power(load(x, i)) * strength))
@@ -76,7 +81,10 @@ def split_steps(
     passes: Integers,
     twiddles: Complex,
 ) -> None:
-    """Split steps on spectra, one to a lane. `filters`: the first, those between, and the last."""
+    """A split step for each entry of `kerr`, on spectra that lie one to a lane.
+
+    filters: the dispersion before the first Kerr step, between two, and after the last; (3, N).
+    """
     size = filters.shape[1]
     for first in range(0, per_polarisation, size):
         for step in range(kerr.size + 1):
@@ -94,7 +102,7 @@ def split_steps(
 
 @register_jitable(fastmath={"contract"})
 def _dft_across_lanes(x: Real, start: int, stop: int, matrix: Real) -> None:
-    """Multiply the lanes of each element by a matrix."""
+    """Multiply the lanes of each vector, from `start` to `stop`, by the DFT's matrix."""
     for i in range(np.uint64(start), np.uint64(stop)):
         total = load(matrix, 0) * complex(x[i, 0, 0], x[i, 1, 0])
         for lane in range(np.uint64(1), np.uint64(len(matrix))):
@@ -113,7 +121,11 @@ def split_steps_across_lanes(
     passes: Integers,
     twiddles: Complex,
 ) -> None:
-    """The same on spectra that span the lanes. The DFT across them is undone by conjugating."""
+    """A split step for each entry of `kerr`, on spectra that each span all lanes.
+
+    `filters` is as for `split_steps`, but packed as the spectra are. `turns` and `matrix` complete
+    the FFT across the lanes, and conjugating before and after gives its inverse.
+    """
     size = len(turns)
     for first in range(0, per_polarisation, size):
         for step in range(kerr.size + 1):

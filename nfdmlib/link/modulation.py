@@ -1,4 +1,12 @@
-"""Symbols to U(lambda) and back (Eqs. 43-46 and 50): the part that NFDM and WDM share."""
+"""Symbols to U(lambda) and back (Eqs. 43-46 and 50): the part that NFDM and WDM share.
+
+It is ordinary pulse-amplitude modulation, on a carrier for each user, in a time tau:
+
+    u(tau) = Σ_k Σ_l s_kl phi(tau - l T0) exp(2 pi j k W0 tau),
+
+with root-raised-cosine pulses phi. U(lambda) is the Fourier transform of u, and the receiver is the
+matched filter.
+"""
 
 import numpy as np
 from scipy import fft
@@ -12,21 +20,29 @@ from nfdmlib.transform.grids import Grid
 
 
 def root_raised_cosine(x: Real, r: float) -> Real:
-    """The unit-energy pulse at `x` symbol periods, for the roll-off r. No special points."""
+    """The root-raised-cosine pulse of unit energy, at `x` symbol periods, for the roll-off r.
+
+    This form is a sum of sincs, so it has no points at which it divides by zero.
+    """
     edges = sum(np.cos(np.pi * (x + k)) * np.sinc(r * x + k) for k in (0.25, -0.25))
     return (1 - r) * np.sinc((1 - r) * x) + r * edges
 
 
 def root_raised_cosine_spectrum(f: Real, r: float) -> Real:
-    """Its Fourier transform at `f` symbol rates."""
+    """The Fourier transform of `root_raised_cosine`, at `f` symbol rates."""
     return np.cos(np.pi / 2 * np.clip((np.abs(f) - (1 - r) / 2) / r, 0, 1))
 
 
 class Modulator:
     """The grid of users and symbols in the nonlinear frequency lambda and the nonlinear time tau.
 
-    tau is about 2 t, so the nonlinear bandwidth is W = B / 2. Pulses are tapered to zero at
-    `span` symbols from their centre; that keeps U smooth, which a strong inverse NFT needs.
+    tau is about 2 t, so the nonlinear bandwidth is W = B / 2. Pulses are tapered to zero at `span`
+    symbols from their centre; that keeps U smooth, which a strong inverse NFT needs.
+
+    Attributes:
+    W0, T0: one user's bandwidth, and its symbol period (1 + r) / W0.
+    carriers, band: each user's centre in lambda, and the edges of all users together.
+    delays, extent: each symbol's centre in tau, and the ends of the whole burst.
     """
 
     def __init__(self, scenario: Scenario, span: float, symbols: int | None = None) -> None:
@@ -44,7 +60,7 @@ class Modulator:
         self.extent = self.delays[0] - span * self.T0, self.delays[-1] + span * self.T0
 
     def spread(self, z: float) -> Real:
-        """The earliest and latest delay of the band over the distance z, in t."""
+        """The least and the most that dispersion delays the band in t, over the distance z."""
         omega = -2 * np.linspace(*self.band, 9)
         delay = -z * (2 * omega - 3 * self.units.third_order * omega**2)
         return np.array([delay.min(), delay.max()])
@@ -62,7 +78,10 @@ class Modulator:
         return Grid(float(first * mu), mu, int(last - first) + 1)
 
     def modulate(self, symbols: Complex, lam: Grid) -> Complex:
-        """Rows of U(lam) (`polarisation_axis`), from (bursts, users, [2,] symbols); `lam` is from `grid`."""
+        """U at `lam`, shape ([2,] bursts, M), from symbols (bursts, users, [2,] symbols).
+
+        `lam` must come from `grid`.
+        """
         if symbols.ndim == 4:
             both = np.concatenate([symbols[:, :, 0], symbols[:, :, 1]])
             return self.modulate(both, lam).reshape(2, len(symbols), -1)
@@ -80,7 +99,10 @@ class Modulator:
         return U * step * ramp(lam.size, -lam.start * tau[0], -lam.step * tau[0])
 
     def demodulate(self, U: Complex, lam: Grid, user: int | None = None) -> Complex:
-        """The matched filter (Eq. 50) of a user, by default the centre: (bursts, [2,] symbols)."""
+        """A user's symbols, (bursts, [2,] symbols), by the matched filter of Eq. 50.
+
+        U is on `lam`, which covers that user's slot. By default it is the centre user.
+        """
         offset = lam.points - self.carriers[self.centre if user is None else user]
         pulse = np.sqrt(self.T0) * root_raised_cosine_spectrum(
             offset * self.T0 / (2 * np.pi), self.r

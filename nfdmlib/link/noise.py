@@ -1,4 +1,4 @@
-"""White Gaussian noise for the fibre."""
+"""The amplifiers' spontaneous emission: white circular Gaussian noise over the users' band."""
 
 import math
 
@@ -13,7 +13,7 @@ from nfdmlib.transform.simd.trig import small_cos_sin
 
 
 class Noise:
-    """White circular Gaussian noise on some `harmonics` of the window."""
+    """A source of such noise on some `harmonics` of the window, seeded from `rng`."""
 
     def __init__(self, rng: np.random.Generator, harmonics: Integers) -> None:
         self.bits = np.random.SFC64(rng.integers(2**63, size=4))  # NumPy's fastest generator
@@ -38,15 +38,18 @@ class Noise:
 
 
 def circular(source: np.random.SFC64, count: int, variance: float) -> Real:
-    """I and Q of circular Gaussian numbers, (2, count), by Box and Muller's method.
+    """I and Q of circular Gaussian numbers, shape (2, count), by the Box-Muller method.
 
-    Unlike `standard_normal` it vectorises. Its 31 bits reach 6.6 standard deviations.
+    With u and v uniform, √(-variance log u) exp(2 pi j v) is such a number (Box and Muller, Ann.
+    Math. Stat. 29, 1958). Unlike `standard_normal` it vectorises. Its 31 bits reach 6.6 standard
+    deviations.
     """
     return _box_muller(source.random_raw(count).view(np.int32).reshape(2, count), variance)
 
 
 @compiled
 def _box_muller(bits: Integers, variance: float) -> Real:
+    """The kernel of `circular`, from random integers (2, count); its logarithm vectorises."""
     parts, one = np.empty((2, bits.shape[1]), np.float32), np.float32(1)
     for i in range(bits.shape[1]):
         # u = 2^31 x a uniform number = 2^e m, with m near 1; log m is a series in z.
@@ -66,5 +69,5 @@ def _box_muller(bits: Integers, variance: float) -> Real:
 
 
 def noise_shares(boundaries: Real) -> Real:
-    """The length of fibre whose distributed noise is added at each mark: the trapezoid rule."""
+    """The length of fibre whose distributed noise is added at each boundary: the trapezoid rule."""
     return np.convolve(np.abs(np.diff(boundaries)), [0.5, 0.5])

@@ -22,8 +22,8 @@ from nfdmlib.transform import factorisation
 from nfdmlib.transform.grids import Grid
 from nfdmlib.transform.simd.vector_fft import fast_size
 
-# A root-raised-cosine pulse's tail starts 1 / roll_off symbols from its centre. Six times that keeps
-# the interference between symbols under -55 dB; a lone symbol has none, and needs half.
+# A root-raised-cosine pulse's tail starts 1 / roll_off symbols from its centre. Six times that
+# keeps the interference between symbols under -55 dB; a lone symbol has none, and needs half.
 TAIL_LENGTHS, LONE_TAIL_LENGTHS = 6, 3
 SHORTEST_TAIL = 8  # symbols, whatever the roll-off; arbitrary
 ADD_DROP_RETRIES = 3  # each doubles the period; arbitrary

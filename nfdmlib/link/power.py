@@ -17,9 +17,10 @@ from nfdmlib.link.schemes import Scheme, name_of
 from nfdmlib.rates import extent
 from nfdmlib.validation import numbers
 
-# The peaks of U to try: 0.1 is linear in every scheme, and the rest rise by 2.3 dB.
+# The peaks of U that the search climbs through. 0.1 is linear in every scheme, and the rest rise by
+# 2.3 dB, which is arbitrary.
 PEAKS_TO_TRY = np.append(0.1, 1.3 ** np.arange(14))
-SMALLEST_RADIUS = 1e-6  # of peak radii
+SMALLEST_RADIUS = 1e-6  # arbitrary; on Table I it launches about -123 dBm
 NOT_SCALED = (
     "{} launches more than that power at every peak_radius. For power_dbm to set the power, the "
     "waveform must shrink with U."
@@ -27,12 +28,12 @@ NOT_SCALED = (
 
 
 def rounded(radius: float) -> float:
-    """To five digits, so that rounding does not rename its stored trials."""
+    """A radius to five digits, so that rounding errors do not rename its stored trials."""
     return float(f"{radius:.5g}")
 
 
 def checked_levels(peak_radius: Any, power_dbm: Any) -> list[float]:
-    """Whichever of the two was given, checked."""
+    """The one or more values of whichever a user gave, `peak_radius` or `power_dbm`, checked."""
     if (peak_radius is None) == (power_dbm is None):
         raise ValueError("give either peak_radius or power_dbm")
     if power_dbm is None:
@@ -41,11 +42,12 @@ def checked_levels(peak_radius: Any, power_dbm: Any) -> list[float]:
 
 
 def checked_powers(power_dbm: Any) -> list[float]:
+    """A user's one or more launch powers in dBm, checked."""
     return numbers(power_dbm, "power_dbm", -100, 40)
 
 
 def checked_level(peak_radius: Any, power_dbm: Any) -> float:
-    """The same where only one number will do."""
+    """The single value of whichever a user gave, `peak_radius` or `power_dbm`, checked."""
     first, *others = checked_levels(peak_radius, power_dbm)
     if others:
         raise ValueError("give one peak_radius or power_dbm; loop over several, or use air_curve")
@@ -100,10 +102,10 @@ def _descend(excess: Callable[[float], float], radius: float, name: str) -> floa
 
 
 def solve_radius(scenario: Scenario, scheme: str | Scheme, power_dbm: float) -> float:
-    """The smallest peak radius that launches `power_dbm`.
+    """The smallest peak radius that launches `power_dbm`, by bracketing and Brent's method.
 
     The search ends where bursts cannot be sent, or where the power stalls: where added energy
-    raises the duration the more.
+    raises the duration by more than it raises the power.
     """
     measured = cache(lambda radius: launch(scenario, scheme, radius))
 

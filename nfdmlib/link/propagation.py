@@ -1,4 +1,4 @@
-"""Any signal through a scenario's fibre, in physical units."""
+"""Any signal of the user's through a fibre: in physical units, or in those of Eq. 1."""
 
 from numbers import Real as RealNumber
 
@@ -22,7 +22,9 @@ from nfdmlib.transform.grids import Grid
 from nfdmlib.transform.polarisation_axis import norm2
 from nfdmlib.validation import Seed, require_type, whole_number
 
-MAX_PEAK_PHASE = 1000  # rad over the link at the launch's peak; an ordinary burst in √mW exceeds it
+# Rad of Kerr phase over the link, at the launch's peak. An ordinary burst exceeds it if it is given
+# in √mW.
+MAX_PEAK_PHASE = 1000
 SINGLE_PRECISION_TOL = 1e-3  # the least tolerance that single precision keeps
 
 
@@ -85,6 +87,7 @@ def propagate_fibre(
 
 
 def _check_power(field: Complex, q: Complex) -> None:
+    """Refuse a field so strong that it cannot be in √W. q is the same field, normalised."""
     if (kerr := 2 * norm2(q).max()) > MAX_PEAK_PHASE:
         raise ValueError(
             f"A peaks at {norm2(field).max():.3g} W, which this fibre would turn by {kerr:.3g} "
@@ -94,6 +97,7 @@ def _check_power(field: Complex, q: Complex) -> None:
 
 
 def _check_noise_band(q: Complex, band: np.ndarray, scenario: Scenario) -> None:
+    """Warn if over 5 % of the energy of q lies outside the harmonics that get noise."""
     spectrum = norm2(fft.fft(q)).sum(0)
     outside = 1 - spectrum[band % spectrum.size].sum() / spectrum.sum() if q.any() else 0
     if outside > 0.05 or not band.size:

@@ -1,4 +1,4 @@
-"""Frozen settings whose fields know their own ranges."""
+"""What is simulated, in physical units: frozen settings whose fields know their own ranges."""
 
 import dataclasses
 from dataclasses import dataclass
@@ -31,6 +31,7 @@ class Settings:
 
 
 def _checked(field: dataclasses.Field[Any], value: Any) -> Any:
+    """A field's value as it is kept; a ValueError if it has the wrong type or is out of range."""
     name, default = field.name, field.default
     value = value.item() if isinstance(value, np.generic) else value
     if "options" in field.metadata:
@@ -142,5 +143,6 @@ class Scenario(Settings):
 
 
 def constellation_of(scenario: Scenario) -> Constellation:
+    """The constellation that a scenario's users draw from, at a peak radius of 1."""
     transceiver = scenario.transceiver
     return Constellation(transceiver.constellation, scenario.rings, transceiver.phases)

@@ -60,6 +60,7 @@ class Scheme:
 
 
 def _on_rows(transform: Callable[..., Complex], x: Complex, given: Grid, wanted: Grid) -> Complex:
+    """Apply a built-in transform to an array in the user's shape, (bursts, [2,] N)."""
     rows, batch = grids.signals(x, "a scheme's array", given, "its grid", 1 + (np.ndim(x) > 2))
     return polarisation_axis.from_rows(transform(rows, given, wanted), batch)
 
@@ -68,11 +69,12 @@ SchemeLike = str | Scheme | type[Scheme]
 
 
 def built_in(name: str, scenario: Scenario, numerics: Numerics) -> Transforms:
+    """The transforms of "nfdm" or "wdm", for this scenario's regime and mapping."""
     return SCHEMES[name](Units(scenario).s, scenario.transceiver.mapping, numerics.transform_tol)
 
 
 def checked(scheme: Any) -> str | Scheme:
-    """The name of a built-in scheme, or an instance of the user's."""
+    """A user's `scheme` argument: the name of a built-in one, or an instance of their own."""
     if isinstance(scheme, type) and issubclass(scheme, Scheme):
         try:
             scheme = scheme()
@@ -89,6 +91,7 @@ def checked(scheme: Any) -> str | Scheme:
 
 
 def name_of(scheme: str | Scheme) -> str:
+    """What tables and messages call a scheme."""
     return scheme if isinstance(scheme, str) else str(scheme.name or type(scheme).__name__)
 
 
@@ -108,6 +111,7 @@ class UserScheme:
         return self._call("analyse", q, t, lam)
 
     def _call(self, method: str, rows: Complex, given: Grid, wanted: Grid) -> Complex:
+        """Call one of the user's methods on a copy of the rows, and check what it returns."""
         function: Callable[..., Any] = getattr(self.scheme, method)
         own = polarisation_axis.from_rows(rows, rows.shape[-2:-1]).copy()  # it may work in place
         result = function(own, given.points, wanted.points)

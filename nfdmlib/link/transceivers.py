@@ -12,17 +12,19 @@ from nfdmlib.transform.grids import Grid
 
 
 class Transforms(Protocol):
-    """A scheme's two directions. Arrays have one row per burst (`polarisation_axis`)."""
+    """A scheme's two directions, on rows of the shape ([2,] bursts, points)."""
 
     back_propagates: bool  # equalises by back-propagation, and not by the filter of Eq. 49
 
-    def synthesise(self, U: Complex, lam: Grid, t: Grid) -> Complex: ...
+    def synthesise(self, U: Complex, lam: Grid, t: Grid) -> Complex:
+        """The waveforms q at the times t, from U at the points lam."""
 
-    def analyse(self, q: Complex, t: Grid, lam: Grid) -> Complex: ...
+    def analyse(self, q: Complex, t: Grid, lam: Grid) -> Complex:
+        """U at the points lam, from the waveforms q at the times t."""
 
 
 class Wdm:
-    """The ordinary Fourier transform, scaled to be the limit of NFDM at low power."""
+    """The Fourier transform, U = √2 s ∫ q* exp(-2j lam t) dt: NFDM's limit at low power."""
 
     back_propagates = True
 
@@ -49,6 +51,7 @@ class Nfdm:
         self.s, self.mapping, self.tol = s, mapping, tol
 
     def scattering_data(self, U: Complex, lam: Grid) -> factorisation.ScatteringData:
+        """|a| and b for rows of U, under this scheme's mapping."""
         if self.mapping == "u":
             return factorisation.from_u(U, lam, self.s)
         return factorisation.from_b(U / np.sqrt(2), lam, self.s)

@@ -90,8 +90,10 @@ class Units:
 
 
 def to_field(units: Units, q: Complex) -> Complex:
+    """The field A in √W, from a normalised q."""
     return (q if units.s > 0 else q.conj()) * math.sqrt(units.power_mw * 1e-3)
 
 
 def from_field(units: Units, A: Complex) -> Complex:
+    """The normalised q, from a field A in √W."""
     return (A if units.s > 0 else A.conj()) / math.sqrt(units.power_mw * 1e-3)

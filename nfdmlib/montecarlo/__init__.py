@@ -1,1 +1,5 @@
-"""Many trials of a link: on this machine or a cluster, stored, and turned into rates."""
+"""Many trials of a link, or of a user's function: on this machine or a cluster, and stored.
+
+`curves`, `streams` and `sweep` hold the public functions. Each describes its table's rows to the
+one `driver`, whose tasks the `runner` computes.
+"""

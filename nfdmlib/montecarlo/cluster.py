@@ -11,28 +11,34 @@ from typing import Any
 from nfdmlib import sources
 from nfdmlib.montecarlo.store import Setup, differences, setup
 
+# How long to wait for a scheduler, and for a worker; arbitrary.
 CONNECT_SECONDS, WORKER_SECONDS = 5, 15
 # The modules that workers must have as we do, with all that those import.
 SIMULATOR = tuple(f"nfdmlib.montecarlo.{name}" for name in ("curves", "streams", "sweep"))
 
 
 def simulator() -> Setup:
-    """Workers call this by its name, since code sent by value suits one version of Python only."""
+    """What decides this process's results: the versions of its packages and of our code.
+
+    Workers call this by its name, since code sent by value suits one version of Python only.
+    """
     return setup(sources.fingerprint(*SIMULATOR))
 
 
 class _Lost(Exception):
-    """What has gone, as a sentence."""
+    """The cluster is gone. The message ends a sentence that begins with its scheduler."""
 
 
 class Workers:
+    """A connected cluster: its `executor`, and the number of its `threads`."""
+
     def __init__(self, client: Any) -> None:
         self.client, self.seen = client, time.monotonic()
         self.executor: Executor = client.get_executor(pure=False)
         self.threads: int = sum(client.nthreads().values())
 
     def require_any(self) -> None:
-        """A nanny is given some time to restart the last worker."""
+        """Raise if the last worker has gone, once its nanny has had some time to restart it."""
         try:
             present = self.client.status == "running" and self.client.nthreads()
         except (OSError, RuntimeError, AttributeError):  # the client is closing
@@ -46,10 +52,12 @@ class Workers:
 
 
 def _as_raised(error: BaseException) -> str:
+    """A worker's error, in the words with which it was raised there."""
     return str(error) if type(error) is Exception else repr(error)  # dask wraps its text in one
 
 
 def _require_same(client: Any) -> None:
+    """Refuse a cluster on which any worker would compute otherwise than this process."""
     ours, faults = simulator(), {}
     for worker, theirs in sorted(client.run(simulator, on_error="return").items()):
         if isinstance(theirs, OSError) and worker not in client.nthreads():
@@ -67,7 +75,7 @@ def _require_same(client: Any) -> None:
 
 
 def _is_news(record: logging.LogRecord) -> bool:
-    """dask logs a traceback when we close a client that is trying to reconnect."""
+    """False for the traceback that dask logs when we close a client that is reconnecting."""
     return not (record.exc_info and isinstance(record.exc_info[1], asyncio.CancelledError))
 
 

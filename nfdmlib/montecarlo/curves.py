@@ -40,7 +40,7 @@ COLUMNS = [
 # 0.045 bit. That leaves 8 dB for bursts that are less kind than the probes.
 CONTROL_MARGIN_DB = 15
 CONTROL_EVERY = 32  # batches, for each that is also run without noise; they add about a tenth
-SMALL_BATCH = 4e6  # the cost, some 50 ms, under which a task and its file hold four batches
+SMALL_BATCH = 4e6  # the cost, roughly 0.1 s, under which a task and its file hold four batches
 
 
 @dataclass(frozen=True, eq=False)
@@ -196,7 +196,7 @@ class BurstPoint(LinkExperiment):
         return kept | error_columns(found["error"].mean() / energy, noise / energy)
 
     def replacement(self, plan: Arrays, trials: Arrays) -> Self | None:
-        """The same point on the strict grids, if its controls show that the probes misled."""
+        """This point on the strict grids, if its controls show that the probes misled."""
         margin, numerics = trials["noise_db"] - trials["numerical_error_db"], self.recipe.numerics
         if not numerics.follow_noise or margin >= CONTROL_MARGIN_DB:
             return None

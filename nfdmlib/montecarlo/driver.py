@@ -1,8 +1,8 @@
 """The one Monte Carlo driver, for lone bursts, for traffic and for users' own functions.
 
-Each row of a table is an `Experiment`, and `run` takes all rows through three stages: plan, simulate
-in batches, and summarise. The tasks of one stage run side by side across the rows, so that a table
-of many small points keeps all workers busy.
+Each row of a table is an `Experiment`, and `run` takes all rows through three stages: plan,
+simulate in batches, and summarise. The tasks of one stage run side by side across the rows, so that
+a table of many small points keeps all workers busy.
 """
 
 from abc import ABC, abstractmethod

@@ -30,13 +30,16 @@ def _controller(_: int) -> ThreadpoolController:
 
 
 def _thread_pools() -> ThreadpoolController:
-    """Slow to find, so found again only when an import may have added one."""
+    """The thread pools of BLAS and the like. Finding them is slow, so only imports renew it."""
     return _controller(len(sys.modules))
 
 
 @cache
 def keep_memory() -> None:
-    """Spare paging in each large array anew: glibc keeps blocks as large as any it has freed."""
+    """Spare paging in each large array anew, by freeing one block of just under 32 MiB.
+
+    glibc then keeps blocks up to that size for reuse. Other allocators are not harmed.
+    """
     np.empty(2**25 - 2**16, np.uint8)
 
 
@@ -103,6 +106,8 @@ def is_possible() -> bool:
 
 
 def _exit_with(parent: int) -> None:
+    """In a worker: exit as soon as the process that started it has gone."""
+
     def watch() -> None:
         with suppress(psutil.NoSuchProcess):
             process = psutil.Process(parent)
@@ -114,7 +119,7 @@ def _exit_with(parent: int) -> None:
 
 
 def executor(workers: int) -> Executor:
-    """Processes that are kept between calls, and replaced once one of them has died."""
+    """A pool of worker processes, which is kept between calls and replaced if one dies."""
     _owners.add(os.getpid())
     return loky.get_reusable_executor(
         workers, timeout=20, env=_ENVIRONMENT, initializer=_exit_with, initargs=(os.getpid(),)

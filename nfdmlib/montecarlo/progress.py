@@ -12,16 +12,23 @@ LINE_SECONDS = 5.0  # between the first lines of a log; later ones are rarer
 
 
 def clock(seconds: float) -> str:
+    """Seconds as minutes:seconds."""
     return "{}:{:02}".format(*divmod(round(seconds), 60))
 
 
 def seconds_to_go(text: str) -> int:
-    """As a line from `Progress` states them, or else 0."""
+    """The seconds left that a line from `Progress` states; 0 if it states none."""
     match = re.search(r"(\d+):(\d\d) to go", text)
     return 60 * int(match[1]) + int(match[2]) if match else 0
 
 
 class Progress:
+    """Shows what share of a `total` cost is done, and the time left; nothing unless `shown`.
+
+    A terminal gets one line, rewritten twice a second. A log gets a new line now and then. Under
+    `nfdm`, the line goes to the file that FILE_VARIABLE names.
+    """
+
     def __init__(self, label: str, total: float, shown: bool = True) -> None:
         self.label, self.total, self.done, self.hidden = label, total, 0.0, not shown
         self.start = self.last_shown = time.monotonic()
@@ -29,6 +36,7 @@ class Progress:
         self.logged = not self.file and not (sys.stderr and sys.stderr.isatty())
 
     def advance(self, cost: float) -> None:
+        """Count a finished task, and show the line if it is due."""
         self.done += cost
         if self.hidden:
             return
@@ -40,6 +48,7 @@ class Progress:
             self._show(f"{self.label} {share:.0%} ({clock(elapsed * max(1 / share - 1, 0))} to go)")
 
     def close(self) -> None:
+        """Clear the line."""
         if self.last_shown > self.start and not self.logged:
             self._show("")
 

@@ -20,6 +20,7 @@ Result = tuple[Arrays, dict[str, str]]  # with the versions of the process that 
 
 
 def _execute(task: Task, expected: Setup) -> Result:
+    """Compute one task, in a worker or here, if this process's setup is the `expected` one."""
     if unlike := differences(setup(task.code), expected):  # a worker may have joined late
         raise RuntimeError(
             f"a worker has {unlike}. Install the same there; if you edited or upgraded anything "
@@ -31,7 +32,14 @@ def _execute(task: Task, expected: Setup) -> Result:
 
 
 class Runner:
-    """workers: local processes (default: all cores). scheduler: a dask address. store: a folder."""
+    """Computes tasks, or finds them in the store. One serves a single call of a public function.
+
+    workers: local processes, by default one per core.
+    scheduler: a dask address to use instead.
+    store: a folder that keeps the results.
+
+    `finished` holds every result so far, under its task's description.
+    """
 
     def __init__(
         self,
@@ -83,6 +91,7 @@ class Runner:
         return [list(islice(results, len(group))) for group in groups]
 
     def _compute(self, tasks: dict[str, Task]) -> Iterator[tuple[str, Result]]:
+        """Each task's key and result, as it finishes. Local workers that die get one more try."""
         if tasks and self.scheduler:
             with cluster.connect(self.scheduler, self.way_on()) as workers:
                 ahead = 4 * workers.threads + 16
@@ -103,6 +112,7 @@ class Runner:
             ) from cause
 
     def way_on(self) -> str:
+        """A sentence that tells the user how to go on after a failure."""
         if self.store:
             return "Finished trials are stored, so a rerun resumes."
         return "With store=FOLDER, a rerun resumes where a run stopped."
@@ -116,9 +126,10 @@ def _failed(future: Future[Result]) -> bool:
 def _as_completed(
     executor: Executor, tasks: dict[str, Task], ahead: int, idle: Callable[[], None] = lambda: None
 ) -> Iterator[tuple[str, Result]]:
-    """Remove each task as it finishes, and call `idle` after each second in which none does.
+    """Each task's key and result, as `executor` finishes it; it is then removed from `tasks`.
 
-    Only `ahead` tasks are submitted at a time, so that memory does not grow with their number.
+    ahead: how many are submitted at a time, so that memory does not grow with their number.
+    idle: is called after each second in which none finishes.
     """
     waiting = iter(list(tasks.items()))
     running: dict[Future[Result], str] = {}

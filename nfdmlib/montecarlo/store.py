@@ -26,7 +26,7 @@ def setup(code: str) -> Setup:
 
 
 def differences(theirs: Setup, ours: Setup) -> str:
-    """In words; empty if there are none."""
+    """How two results of `setup` differ, in words; empty if they do not."""
     return " and ".join(
         "another version of nfdmlib" if name == "code" else f"{name} {theirs.get(name)}, not {x}"
         for name, x in ours.items()
@@ -43,9 +43,12 @@ class Task(NamedTuple):
 
     @property
     def code(self) -> str:
+        """The fingerprint of the function's module, and of all that this imports."""
         return sources.fingerprint(self.function.__module__)
 
     def describe(self) -> str:
+        """The call as text, with each array replaced by a hash. Equal texts mean equal results."""
+
         def text(x: Any) -> str:
             if isinstance(x, np.ndarray):
                 return f"array{x.shape}{x.dtype}:{hashlib.sha256(x.tobytes()).hexdigest()}"
@@ -55,7 +58,7 @@ class Task(NamedTuple):
 
 
 def _member(archive: zipfile.ZipFile, name: str) -> Any:
-    """Read whole, so that its checksum is tested before its header is believed."""
+    """One array of an .npz file, read whole so that its checksum is tested before its header."""
     return np.load(io.BytesIO(archive.read(f"{name}.npy")), allow_pickle=False)
 
 
@@ -66,6 +69,7 @@ class Store:
         self.folder = Path(folder)
 
     def path(self, task: Task) -> Path:
+        """Where a task's result is kept."""
         key = hashlib.sha256(f"{task.describe()}{setup(task.code)}".encode()).hexdigest()
         return self.folder / f"v{FORMAT}" / task.function.__name__ / f"{key[:32]}.npz"
 
@@ -79,7 +83,7 @@ class Store:
             return None
 
     def save(self, task: Task, arrays: Arrays, made_with: dict[str, str]) -> None:
-        """made_with: the versions where it was computed."""
+        """Keep a task's result. `made_with` holds the versions of the process that computed it."""
         record = provenance(task=task.describe(), code=task.code, arrays=list(arrays))
         record["versions"] = made_with
         buffer = io.BytesIO()

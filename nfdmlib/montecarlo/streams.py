@@ -38,7 +38,7 @@ STREAM_COLUMNS = [
     *("scheme", "power_dbm", "snr_db", "air_bits", "air_stderr_bits", "guard_ns", "rho"),
     *("rho_stderr", "symbols"),
 ]
-# A search draws from `seed + SEARCH_SEED`, since the luck that picks a guard would flatter its rate.
+# A search draws from `seed + SEARCH_SEED`, since the luck that picks a guard would flatter it.
 SEARCH_SEED = 2**32
 SEARCH_SYMBOLS = 1024  # at each guard that is tried, which gives its rate to about 0.05 bit
 # The first guards to try, in rungs from the one that keeps weak bursts apart. There are several
@@ -123,6 +123,7 @@ def _checked_guard(guard_ns: Any, scheme: str | UserCode) -> float:
 
 
 def _rows(points: Sequence["StreamPoint"], runner: Runner) -> list[dict[str, Any]]:
+    """Run these points, and give each one's row of the table."""
     return [x.row(*found) for x, found in zip(points, driver.run(points, runner), strict=True)]
 
 

@@ -40,21 +40,21 @@ def sweep(
 ) -> pd.DataFrame:
     """Run an experiment of your own at every combination of a grid; one row for each.
 
-    trial: is called as `trial(rng, **point)`, and returns a dict of numbers, text or arrays. It must
-        draw all its random numbers from `rng`, a NumPy Generator, which `Link` takes as a `seed`.
+    trial: is called as `trial(rng, **point)`, and returns a dict of numbers, text or arrays. It
+        must draw all random numbers from `rng`, a NumPy Generator, which `Link` takes as `seed`.
     grid: a list of values for each of its other arguments. The last name changes fastest.
     repeats: calls at each point. Each name's values are joined along their first axis, and a single
         value counts as an array of one.
-    seed: fixes every `rng`, wherever the trials run. Repeat k has the same one in every row, so rows
-        differ by their settings, and not by their luck.
+    seed: fixes every `rng`, wherever the trials run. Repeat k has the same one in every row, so
+        rows differ by their settings, and not by their luck.
     summary: is called with the joined arrays by name, and returns a dict of the row's columns. By
         default the columns hold those arrays.
     workers, scheduler, store: as in `air_curve`. More repeats, more points or another summary reuse
         the stored trials; a change to the code of `trial`, or to a value that it uses, does not.
 
-    An `AccuracyWarning` in either function is issued here, with its point. If either raises, so does
-    this, with a RuntimeError that names the point. Its attribute `finished` is then a table of the
-    trials that were done, with a row for each repeat.
+    An `AccuracyWarning` in either function is issued here, with its point. If either raises, so
+    does this, with a RuntimeError that names the point. Its attribute `finished` is then a table of
+    the trials that were done, with a row for each repeat.
     """
     runner = Runner(workers, scheduler, store)
     repeats, seed = whole_number(repeats, "repeats", 1), whole_number(seed, "seed", 0)

@@ -91,6 +91,7 @@ def plan_traffic(recipe: LinkRecipe, power_dbm: float) -> Arrays:
 
 
 def _as_text(radius: float, numerics: Numerics, grids: Discretisation) -> str:
+    """A plan as JSON, which the store can keep; `read_plan` reads it."""
     return json.dumps([radius, asdict(numerics), astuple(grids)])
 
 
@@ -128,6 +129,7 @@ def simulate(
 def _batch(
     link: NormalisedLink, grids: Discretisation, rng: np.random.Generator, size: int
 ) -> Arrays:
+    """One batch, from symbols to symbols. A transform that has broken down raises CannotSend."""
     symbols, step = link.draw(rng, size), grids.t.step
     x, added = symbols[0], symbols[1:]
     q = link.transmit(x, grids)

@@ -1,4 +1,4 @@
-"""A user's scheme, wrapped so that it travels to workers and names its stored trials."""
+"""A user's scheme, function or value, wrapped to travel to workers and to name stored trials."""
 
 import copy
 import functools
@@ -25,10 +25,12 @@ _PYTHON = "{}.{}".format(*sys.version_info)
 
 
 def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Callable[..., Any]:
+    """Put a function under `functools.lru_cache` again, on a worker."""
     return functools.lru_cache(**options)(function)
 
 
 def _pickled(content: object) -> bytes:
+    """An object as bytes, with the code of the user's functions and classes."""
     pickler = cloudpickle.Pickler(buffer := io.BytesIO())
     usual = pickler.reducer_override
 
@@ -106,14 +108,16 @@ class UserCode:
 
 
 def opened(scheme: str | UserCode) -> str | Scheme:
+    """A scheme as a link takes it: a built-in one's name, or the user's own object."""
     return scheme if isinstance(scheme, str) else scheme.open()
 
 
 def name_of(scheme: str | UserCode) -> str:
+    """What tables and messages call a scheme, whether it is wrapped or not."""
     return scheme if isinstance(scheme, str) else scheme.name
 
 
 def wrapped(scheme: SchemeLike) -> str | UserCode:
-    """A built-in scheme's name as it is, and any other in a UserCode."""
+    """A user's `scheme` argument, checked: a built-in one's name, or any other as `UserCode`."""
     checked = schemes.checked(scheme)
     return checked if isinstance(checked, str) else UserCode(checked, schemes.name_of(checked))

@@ -65,6 +65,7 @@ def values_in(result: Arrays) -> Arrays:
 
 
 def _call(call: Callable[[], Any], name: str, where: str) -> Arrays:
+    """A task's result from a call of the user's function `name`; `where` is for its messages."""
     messages: list[str] = []
     outer = getattr(_heard, "messages", None)  # a sweep may run inside a sweep
     _heard.messages = messages

@@ -30,6 +30,7 @@ def _text(ax: Axes, x: float, y: float, text: str) -> None:
 def _box(
     ax: Axes, x: float, y: float, text: str, size: tuple[float, float], colour: str = PALE
 ) -> None:
+    """A box of this size in inches, centred on (x, y), with text in it."""
     corner = x - size[0] / 2, y - size[1] / 2
     ax.add_patch(Rectangle(corner, *size, facecolor=colour, edgecolor="0.2", lw=0.6))
     _text(ax, x, y, text)
@@ -41,6 +42,7 @@ def _arrow(ax: Axes, start: tuple[float, float], end: tuple[float, float]) -> No
 
 
 def _chain(ax: Axes, y: float, names: list[str], width: float) -> list[float]:
+    """A row of boxes across the page, joined by arrows; returns their centres."""
     xs = np.linspace(0.1 + width / 2, PAGE - 0.1 - width / 2, len(names)).tolist()
     for x, name in zip(xs, names, strict=True):
         _box(ax, x, y, name, (width, 0.44), "white" if "fibre" in name else PALE)
@@ -51,7 +53,7 @@ def _chain(ax: Axes, y: float, names: list[str], width: float) -> list[float]:
 
 @styled
 def network() -> Figure:
-    """Fig. 1."""
+    """Fig. 1: a network in which unknown users join and leave."""
     figure, ax = _canvas(PAGE, 1.9, "Fig. 1")
     fibre, node = "fibre,\namplifiers", "add-drop"
     xs = _chain(ax, 1, ["transmitter", node, fibre, node, fibre, node, "receiver"], 0.78)
@@ -68,7 +70,7 @@ def network() -> Figure:
 
 @styled
 def linear_multiplexing() -> Figure:
-    """Fig. 2(a)."""
+    """Fig. 2(a): the kinds of linear multiplexing."""
     figure, ax = _canvas(COLUMN, 2.2, "Fig. 2(a)")
     _box(ax, 0.65, 1.15, "linear\nmultiplexing", (1, 0.5))
     shared = {"WDM": "wavelength", "OFDM": "subcarrier", "TDM": "time slot"}
@@ -81,7 +83,7 @@ def linear_multiplexing() -> Figure:
 
 @styled
 def piecewise_constant() -> Figure:
-    """Fig. 3(a)."""
+    """Fig. 3(a): a signal taken as constant in each cell."""
     figure, ax = _canvas(COLUMN, 1.9, "Fig. 3(a)")
     t, edges = np.linspace(0.25, 3.25, 200), np.linspace(0.25, 3.25, 11)
     smooth, steps = (0.6 + np.exp(-2 * (x - 1.75) ** 2) for x in (t, edges[:-1] + 0.15))
@@ -99,7 +101,7 @@ def piecewise_constant() -> Figure:
 
 @styled
 def multiuser() -> Figure:
-    """Fig. 4."""
+    """Fig. 4: the blocks of multi-user NFDM, and the interactions in linear multiplexing."""
     figure, ax = _canvas(PAGE, 3.1, "Fig. 4")
     ax.text(0.1, 2.9, "(a) Multi-user NFDM")
     sending = ["all users'\nsymbols", "a slot each\nin $U(\\lambda)$", "inverse\nNFT"]

@@ -28,12 +28,13 @@ _VARIANTS = {  # the colour, marker and dashes of each
 
 
 def variant_look(name: str) -> dict[str, Any]:
+    """The colour, marker, dashes and label of a variant of a scheme."""
     return dict(zip(("color", "marker", "ls"), _VARIANTS[name], strict=True)) | {"label": name}
 
 
 @styled
 def against_length(optima: pd.DataFrame, variants: Sequence[str]) -> Figure:
-    """Each figure of merit at its own best power."""
+    """Each figure of merit against the burst's length, at its own best power."""
     figure, axes = panels(1, 3, 3)
     for ax, (merit, label) in zip(axes, _LABELS.items(), strict=True):
         for name in variants:
@@ -64,6 +65,7 @@ def against_power(table: pd.DataFrame, title: str) -> Figure:
 
 @styled
 def stall(table: pd.DataFrame) -> Figure:
+    """The duration and the power of NFDM bursts against their energy."""
     figure, (length, power) = panels(1, 2, 2.9)
     for i, (symbols, rows) in enumerate(table.groupby("symbols")):
         look = style.series(i, f"$N_s$ = {symbols}")
@@ -79,7 +81,7 @@ def stall(table: pd.DataFrame) -> Figure:
 
 @styled
 def fibres(table: pd.DataFrame) -> Figure:
-    """A panel for each case, over the first case in grey."""
+    """AIR against power, in a panel for each fibre, over the first fibre's in grey."""
     (_, base), *cases = table.groupby("case", sort=False)
     figure, axes = panels(2, 3, 4.6, sharex=True, sharey=True)
     columns = "power_dbm", "air_bits", "air_stderr_bits"
@@ -95,6 +97,7 @@ def fibres(table: pd.DataFrame) -> Figure:
 
 @styled
 def focusing_drop(table: pd.DataFrame) -> Figure:
+    """The rate, the distortion and the share of bursts with a soliton, against the peak radius."""
     figure, (rate, noise, solitons) = panels(1, 3, 2.8)
     for i, (name, rows) in enumerate(table.groupby("case", sort=False)):
         look = style.series(i, name) | {"ls": "--" if i else "-", "mfc": "none" if i else None}
@@ -112,6 +115,7 @@ def focusing_drop(table: pd.DataFrame) -> Figure:
 
 @styled
 def networks(optima: pd.DataFrame) -> Figure:
+    """Each scheme's best AIR against the number of add-drops."""
     figure, ax = panels()
     both_schemes(ax, optima, "add_drops", "air_bits", "air_stderr_bits")
     ax.set(ylabel=AIR, title="Each scheme at its best power")

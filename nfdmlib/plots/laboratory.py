@@ -16,6 +16,7 @@ _RECEIVED: dict[str, Any] = {"color": BLUE, "lw": 0.8, "label": "received"}
 
 
 def _cloud(ax: Axes, sent: np.ndarray, received: np.ndarray) -> None:
+    """Received points as dots, and the distinct sent ones as crosses."""
     sent, received = np.unique(sent), received.ravel()[:4096]
     ax.plot(received.real, received.imag, ".", ms=1.5, mew=0, color=BLUE)
     ax.plot(sent.real, sent.imag, "k+", ms=5, mew=0.7)
@@ -60,6 +61,7 @@ def overview(
 
 @styled
 def budget(table: pd.DataFrame) -> Figure:
+    """Each cause's part of the EVM, in a panel for each experiment."""
     figure, axes = style.panels(1, 3, 2, sharey=True, sharex=True)
     for ax, (name, rows) in zip(axes, table.groupby("experiment", sort=False), strict=True):
         ax.errorbar(rows.evm, range(len(rows)), xerr=rows.evm_stderr, fmt="o", color=BLUE)

@@ -34,13 +34,14 @@ _DASHES = ("-", "--", "-.", ":")
 
 
 def _axes(ax: Axes | None, width: float = 5.4) -> Axes:
+    """The user's axes, or new ones in a figure of this width in inches."""
     return (
         pyplot.subplots(figsize=(width, 3), dpi=110, layout="constrained")[1] if ax is None else ax
     )
 
 
 def _curves(ax: Axes, x: np.ndarray, y: np.ndarray, label: str | None, polarisations: int) -> None:
-    """Rows of y, in the colours and dashes that follow those already on the axes."""
+    """Draw rows of y, in the colours and dashes that follow those already on the axes."""
     rows, bursts = y.reshape(-1, x.size), y.size // (polarisations * x.size)
     for i, row in enumerate(rows[:MOST_CURVES]):
         k, name = len(ax.lines), label
@@ -53,6 +54,7 @@ def _curves(ax: Axes, x: np.ndarray, y: np.ndarray, label: str | None, polarisat
 
 
 def _finish(ax: Axes, **settings: Any) -> Axes:
+    """Apply the settings, and add a legend if anything has a label."""
     ax.set(**settings)
     if ax.get_legend_handles_labels()[0]:
         ax.legend()
@@ -215,8 +217,8 @@ def _limits(table: pd.DataFrame, y: str) -> pd.Series | bool:
     if "bit_errors" in table:
         return table.bit_errors.eq(0)
     warn(
-        f"this table does not say where no error was seen, and there {y} is only a limit, which may "
-        "look worse than its neighbours. Add the column bit_errors, from `score`."
+        f"this table does not say where no error was seen, and there {y} is only a limit, which "
+        "may look worse than its neighbours. Add the column bit_errors, from `score`."
     )
     return False
 

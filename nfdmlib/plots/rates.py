@@ -11,13 +11,14 @@ from nfdmlib.plots.style import AIR, POWER, SCHEME_LOOKS, panels, points, styled
 
 
 def both_schemes(ax: Axes, table: pd.DataFrame, x: str, y: str, error: str) -> None:
+    """Draw the column y against x, with error bars, for each scheme in the table."""
     for scheme, rows in table.groupby("scheme", sort=False):
         points(ax, rows, x, y, error, **SCHEME_LOOKS[scheme])
 
 
 @styled
 def air_curves(table: pd.DataFrame, published: pd.DataFrame | None) -> Figure:
-    """Fig. 5."""
+    """Fig. 5: AIR against launch power, with the `published` curves if there are any."""
     figure, ax = panels(height=3.4)
     both_schemes(ax, table, "power_dbm", "air_bits", "air_stderr_bits")
     if len(finer := table[table.rings > table.rings.min()]):
@@ -36,7 +37,7 @@ def air_curves(table: pd.DataFrame, published: pd.DataFrame | None) -> Figure:
 
 @styled
 def entropy(entropies: pd.DataFrame, densities: pd.DataFrame) -> Figure:
-    """Fig. 8."""
+    """Fig. 8: the conditional entropy against power, and the density of |ŝ|."""
     figure, (left, right) = panels(1, 2)
     both_schemes(left, entropies, "power_dbm", "entropy_bits", "entropy_stderr_bits")
     left.axhline(entropies.noise_entropy_bits.iloc[0], color="k", ls="--", label="noise alone")
@@ -58,7 +59,7 @@ def entropy(entropies: pd.DataFrame, densities: pd.DataFrame) -> Figure:
 
 @styled
 def clouds(cloud: pd.DataFrame, scenario: Scenario) -> Figure:
-    """Fig. 9."""
+    """Fig. 9: the constellation, and the clouds of received symbols in each scheme."""
     figure = Figure((style.PAGE, 2.7), layout="constrained")
     cells = figure.add_gridspec(1, 3)
     left, middle, right = (figure.add_subfigure(cells[i]) for i in range(3))
@@ -95,6 +96,7 @@ def clouds(cloud: pd.DataFrame, scenario: Scenario) -> Figure:
 
 @styled
 def rotation(entropies: pd.DataFrame) -> Figure:
+    """The mean rotation of the received symbols against power."""
     figure, ax = panels()
     both_schemes(ax, entropies, "power_dbm", "rotation_rad", "rotation_stderr_rad")
     linear = entropies[entropies.scheme == "wdm"]
@@ -106,6 +108,7 @@ def rotation(entropies: pd.DataFrame) -> Figure:
 
 @styled
 def efficiencies(beside: pd.DataFrame) -> Figure:
+    """Bars of the rate and of both efficiencies, ours beside the paper's."""
     figure, axes = panels(1, 3, 2.5)
     rows = beside.set_index("quantity")
     labels = {"air": AIR, "eta": "modulation efficiency $\\eta$", "rho": "$\\rho$ (bit / s / Hz)"}

@@ -17,6 +17,7 @@ FREQUENCY = "frequency (GHz)"
 
 
 def _pair(ax: Axes, x: ArrayLike, sent: ArrayLike, received: ArrayLike, dashes: str = "-") -> None:
+    """Draw what was sent as a broad line, and what was received as a thin one over it."""
     ax.plot(x, sent, dashes, color=style.SKY, lw=2, label="sent")
     ax.plot(x, received, dashes, color="k", lw=0.7, label="received")
 
@@ -79,6 +80,7 @@ def exponential_constellation(rings: pd.DataFrame) -> Figure:
 
 @styled
 def recovery(table: pd.DataFrame) -> Figure:
+    """The noise-free error of a long NFDM burst against its peak radius."""
     figure, ax = panels(height=2.3)
     ax.plot(table.peak_radius, table.error_db, **SCHEME_LOOKS["nfdm"])
     ax.axhline(RECOVERED_DB, color="k", ls="--", lw=0.8, label=f"{RECOVERED_DB} dB")
@@ -138,16 +140,19 @@ def explorer(views: Sequence[View], figure: Figure | None = None) -> Figure:
 
 
 def _span(x: np.ndarray, power: np.ndarray) -> np.ndarray:
+    """Limits for an axis: where the power is within 25 dB of its peak, and a margin."""
     seen = x[power > 3e-3 * power.max()][[0, -1]]
     return seen + np.ptp(seen) * np.array([-0.2, 0.2])
 
 
 def _edges(centres: np.ndarray) -> np.ndarray:
+    """The edges of the cells that have these centres."""
     return np.concatenate([centres[:1], (centres[1:] + centres[:-1]) / 2, centres[-1:]])
 
 
 @styled
 def own_signal(tables: dict[str, pd.DataFrame]) -> Figure:
+    """What `nfdm spectrum` draws: a signal, its continuous spectrum and any eigenvalues."""
     signal, spectrum, modes = tables["signal"], tables["spectrum"], tables.get("eigenvalues")
     figure, axes = panels(1, 2 if modes is None else 3, 2.4)
     physical = "time_ns" in signal

@@ -19,7 +19,7 @@ _KNOBS = {
 
 @styled
 def wdm(table: pd.DataFrame) -> Figure:
-    """A curve for each receiver."""
+    """The AIR of WDM's stream against power, with a curve for each receiver."""
     figure, ax = panels()
     for i, (name, rows) in enumerate(table.groupby("receiver", sort=False)):
         look = style.series(i + 1, name) | {"ls": ("-", "--", ":")[i % 3]}

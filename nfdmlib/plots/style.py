@@ -66,6 +66,7 @@ def panels(
 
 
 def series(i: int, label: str) -> dict[str, Any]:
+    """The colour, marker and label of the i-th series in a plot."""
     return {"color": COLOURS[i % len(COLOURS)], "marker": MARKERS[i % len(MARKERS)], "label": label}
 
 
@@ -104,6 +105,7 @@ def render(figure: Figure, kind: str, dpi: int = 200) -> bytes:
 
 
 def save(figure: Figure, folder: Path, name: str) -> None:
+    """Save the figure in `folder`, as PDF and as PNG."""
     folder.mkdir(parents=True, exist_ok=True)
     for kind in ("pdf", "png"):
         (folder / f"{name}.{kind}").write_bytes(render(figure, kind))

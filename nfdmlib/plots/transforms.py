@@ -13,7 +13,7 @@ _METHODS = {key: style.series(i, name) for i, (key, name) in enumerate(_NAMES.it
 
 @styled
 def published_bounds(table: pd.DataFrame) -> Figure:
-    """Fig. 2(b)."""
+    """Fig. 2(b): bounds on the capacity of WDM, from published data."""
     figure, ax = panels()
     looks = (("--", "k"), ("-.", style.BLUE), ("s-", style.RED))
     for (name, x), (line, colour) in zip(table.groupby("curve", sort=False), looks, strict=True):
@@ -25,7 +25,7 @@ def published_bounds(table: pd.DataFrame) -> Figure:
 
 @styled
 def surface(table: pd.DataFrame) -> Figure:
-    """Fig. 2(c)."""
+    """Fig. 2(c): |b / a| over the complex plane."""
     figure, ax = panels(height=3, subplot_kw={"projection": "3d"})
     x, y, z = (table[name].to_numpy().reshape(table.lam_imag.nunique(), -1) for name in table)
     ax.plot_surface(x, y, z.clip(max=3), cmap="viridis", rstride=1, cstride=1, rasterized=True)
@@ -39,6 +39,7 @@ def surface(table: pd.DataFrame) -> Figure:
 
 @styled
 def channel(signal: pd.DataFrame, spectra: pd.DataFrame) -> Figure:
+    """A pulse before and after the fibre: in time, in both spectra, and in phase."""
     figure, ((time, linear), (nonlinear, phase)) = panels(2, 2, 4.2)
     shown = ((time, signal, "t", ""), (linear, spectra, "lam", "linear_"))
     for ax, table, x, kind in (*shown, (nonlinear, spectra, "lam", "nonlinear_")):
@@ -72,6 +73,7 @@ def round_trip(trips: pd.DataFrame, method: str) -> Figure:
 
 @styled
 def by_amplitude(table: pd.DataFrame) -> Figure:
+    """The inverse NFT's error against the signal's amplitude, for each method."""
     figure, ax = panels()
     for method, x in table.groupby("method", sort=False):
         ax.semilogy(x.amplitude, x.error, **_METHODS[method])
@@ -99,6 +101,7 @@ def errors_against(table: pd.DataFrame, column: str) -> Figure:
 
 @styled
 def solitons(signals: pd.DataFrame) -> Figure:
+    """|q| of the signal with five solitons, as sent and as received."""
     figure, ax = panels(height=2.2)
     ax.plot(signals.t, signals.sent, color=style.BLUE, label="sent")
     ax.plot(signals.t, signals.received, "--", color=style.RED, label="received")

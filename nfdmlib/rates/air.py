@@ -1,8 +1,12 @@
-"""The achievable information rate R of Sec. VII, as a lower bound on the mutual information.
+"""The achievable information rate R of Sec. VII, by the auxiliary-channel lower bound.
 
-For any guess P(s | ŝ), the mean of log2 P(s | ŝ) / p(s) is at most I(s; ŝ) (Arnold et al., IEEE
-Trans. Inf. Theory 52, 2006). The guess, and the input distribution, are fitted to some bursts and
-scored on the others, so that a good fit to noise cannot raise the rate.
+For any guess P(s | ŝ),
+
+    R = E log2 [P(s | ŝ) / p(s)] <= I(s; ŝ)
+
+(Arnold et al., IEEE Trans. Inf. Theory 52, 2006). Our guess comes from the model in `auxiliary`. It
+and the input distribution are fitted to some bursts and scored on the others (cross-validation), so
+that a good fit to noise cannot raise the rate. The cost grows as the symbols times the rings.
 """
 
 import math
@@ -16,11 +20,14 @@ from nfdmlib.arrays import Complex, Real, stderr_of_mean
 from nfdmlib.rates import auxiliary, gain
 from nfdmlib.rates.constellations import GAUSSIAN_RMS, Constellation, ring_radii
 
-FOLDS = 4
-MIN_BURSTS = 2 * FOLDS
+FOLDS = 4  # of the cross-validation; arbitrary
+MIN_BURSTS = 2 * FOLDS  # two in each fold
 MAX_FITTED = 2**14  # samples; more would not improve the model's few parameters
-OUTLIER_WEIGHT = 1e-3  # the weight of "ŝ tells nothing"; caps an outlier's cost at 10 bits
-RESAMPLES = 400
+# The weight of "ŝ tells nothing" in the guess. It caps an outlier's cost at 10 bits, and costs
+# every other symbol 0.0014 bit.
+OUTLIER_WEIGHT = 1e-3
+RESAMPLES = 400  # of the bootstrap, which then gives the standard error to 4 %
+# Samples, to bound the memory; fewer if the points outnumber them.
 SCORED_AT_ONCE = (
     1024  # samples scored at once, to bound the memory; fewer if the points outnumber them
 )
@@ -40,7 +47,10 @@ class _Likelihoods:
 
 
 def ring_probabilities(radii: Real, shape: Real) -> Real:
-    """p ∝ r^shape[0] exp(shape[1] r - nu r²), with nu set to keep the uniform input's energy."""
+    """The probability of each ring, from a family with two `shape` parameters.
+
+    p ∝ r^shape[0] exp(shape[1] r - nu r²), with nu set to keep the energy of equally likely rings.
+    """
     base, energy = shape[0] * np.log(radii) + shape[1] * radii, radii**2
     if radii.size == 1:
         return np.ones(1)
@@ -85,20 +95,21 @@ def mean(bits: Real) -> tuple[float, float]:
 
 
 def places(shape: tuple[int, ...]) -> Real:
-    """Of symbols along the last axis, from -1 to 1."""
+    """Each symbol's place in its burst, from -1 to 1, along the last axis of `shape`."""
     return np.broadcast_to((2 * np.arange(shape[-1]) + 1) / shape[-1] - 1, shape)
 
 
 def _samples(
     sent: Complex, received: Complex, place: Real | None, polarisations: int, train: np.ndarray
 ) -> auxiliary.Samples:
-    """As flat arrays, without the gain that the `train` samples show."""
+    """The symbols as flat arrays, without the gain that the `train` samples show."""
     place = places(sent.shape) if place is None else place
     received = gain.levelled(sent, received, polarisations, train)
     return auxiliary.Samples(sent.ravel(), received.ravel(), place.ravel())
 
 
 def _fit(data: auxiliary.Samples, train: np.ndarray) -> auxiliary.AuxiliaryChannel:
+    """The auxiliary channel that fits the `train` samples, or MAX_FITTED of them at random."""
     index = np.flatnonzero(train)
     if index.size > MAX_FITTED:
         index = np.random.default_rng(0).choice(index, MAX_FITTED, replace=False)
@@ -114,8 +125,10 @@ def rate(
     polarisations: int = 1,
     probabilities: Real | None = None,
 ) -> dict[str, float]:
-    """The rate of any constellation at the peak radius `radius`; the arguments are `estimate`'s.
+    """The rate of any constellation, in bits per symbol, with the results of `estimate`.
 
+    sent, received: of shape (bursts, ..., symbols), at the peak radius `radius`.
+    place, polarisations: as for `estimate`.
     probabilities: of each point, if they were not drawn evenly. Only for evenly drawn rings is the
         rate maximised over the input.
     """

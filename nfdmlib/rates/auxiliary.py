@@ -1,9 +1,11 @@
-"""A fitted model of the channel s -> ŝ. Decoding with any model achieves a rate (`air`).
+"""The auxiliary channel: a fitted model q(ŝ | s), with which `air` decodes.
 
-In polar form, |ŝ| is Rice and its phase von Mises, which is exact for additive Gaussian noise.
-To that the model adds what a fibre does: a gain and a rotation, phase noise, a phase that follows
-the radius, and heavy tails as a mixture of three widths. All vary smoothly with the ring and with
-the symbol's place in its burst.
+In polar form, |ŝ| has a Rice distribution and its phase a von Mises one, which is exact for
+additive Gaussian noise. To that the model adds what a fibre does: a gain and a rotation, phase
+noise, a phase that follows the radius, and heavy tails as a mixture of three widths. All vary
+smoothly with the ring and with the symbol's place in its burst; `Departures` names them.
+
+A poor model only lowers the rate. So the constants here can cost tightness, but never truth.
 """
 
 from dataclasses import dataclass, replace
@@ -15,12 +17,14 @@ from scipy.special import i0e, softmax
 from nfdmlib.arrays import Complex, Real, abs2
 from nfdmlib.rates.gain import complex_gain
 
-NEAREST_PHASES = 15  # phases summed one by one when the noise is narrower than their spacing
-QUADRATURE_NODES = 96  # of the integral over a Gaussian symbol's modulus
-DIFFERENCE_STEP = 1e-6  # of finite differences
+NEAREST_PHASES = 15  # of a ring, summed one by one if the noise is narrower than their spacing
+QUADRATURE_NODES = 96  # of the integral over a Gaussian symbol's modulus; arbitrary
+DIFFERENCE_STEP = 1e-6  # of finite differences, which then keep about six digits
 # Variances, added so that rounding cannot pass for information where a symbol has no noise at all.
 LEAST_RADIAL, LEAST_PHASE = 1e-18, 1e-13
-PRIOR_WEIGHT = 0.5  # a weak pull towards the Gaussian channel, which steadies fits to few trials
+# A weak pull towards the Gaussian channel, which steadies fits to few trials. It is a Gaussian
+# prior of variance 1 on each departure.
+PRIOR_WEIGHT = 0.5
 
 
 class Departures(NamedTuple):
@@ -72,11 +76,17 @@ class Samples(NamedTuple):
     place: Real
 
     def take(self, keep: np.ndarray | slice) -> "Samples":
+        """The samples that a mask, some indices or a slice select."""
         return Samples(self.sent[keep], self.received[keep], self.place[keep])
 
 
 class Distribution(NamedTuple):
-    """The mixture's weights, the Rice mean and variances, the von Mises kappas and mean phase."""
+    """The law of ŝ for given samples: a mixture of three widths, along the first axis.
+
+    weights: of the three.
+    mu, v: the mean and the variances of the Rice distribution of |ŝ|.
+    kappa, phase: the concentrations and the mean of the von Mises distribution of its turn.
+    """
 
     weights: Real
     mu: Real
@@ -87,7 +97,10 @@ class Distribution(NamedTuple):
 
 @dataclass(frozen=True)
 class AuxiliaryChannel:
-    """A Gaussian channel (complex `gain`, `sigma` per quadrature) and departures `x` from it."""
+    """A Gaussian channel, and the values of its `Departures`.
+
+    gain: complex. sigma: the noise's standard deviation in each quadrature.
+    """
 
     gain: complex
     sigma: float
@@ -125,9 +138,10 @@ class AuxiliaryChannel:
         return _log_sum((log_radial + _log_von_mises(_turn(data) - phase, kappa))[..., None])
 
     def scores(self, data: Samples) -> Real:
-        """The slopes of `log_density` in x, shape (PARAMETERS, n).
+        """The slopes of `log_density` in each departure, shape (PARAMETERS, n).
 
-        By the chain rule through the Distribution, which is far cheaper to vary than the Bessel functions.
+        They follow by the chain rule through the `Distribution`, which is far cheaper to vary than
+        the Bessel functions are.
         """
         where = abs(data.sent), _radius(data), data.place
         here, rho = self._distribution(*where), where[1]
@@ -183,7 +197,7 @@ class AuxiliaryChannel:
         return _log_sum(terms + np.log(p))
 
     def log_gaussian_density(self, data: Samples, rms: float) -> Real:
-        """The same averaged over circular Gaussian symbols; shape (n,).
+        """`log_density` averaged over circular Gaussian symbols of this RMS; shape (n,).
 
         The nodes in |s| crowd about |ŝ|, where the integrand is as narrow as the noise.
         """
@@ -203,19 +217,22 @@ def _log_sum(terms: Real) -> Real:
 
 
 def _radius(data: Samples) -> Real:
+    """|ŝ|, kept above 0."""
     return np.abs(data.received) + 1e-12
 
 
 def _turn(data: Samples) -> Real:
+    """The angle from s to ŝ."""
     return np.angle(data.received) - np.angle(data.sent)  # a symbol at 0 has the angle 0
 
 
 def _log_rice(rho: Real, mu: Real, v: Real) -> Real:
+    """The log of the Rice density of the modulus rho, for the mean mu and the variance v."""
     return np.log(rho / v * i0e(rho * mu / v)) - (rho - mu) ** 2 / (2 * v)
 
 
 def _log_mean_von_mises(angle: Real, kappa: Real, phases: int) -> Real:
-    """The mean over `phases` equal turns of `angle`, of which the nearest few count."""
+    """`_log_von_mises`, averaged over `phases` equal turns of `angle`; only the nearest count."""
     spacing, count = 2 * np.pi / phases, min(phases, NEAREST_PHASES)
     angle = angle - spacing * np.round(angle / spacing)
     total, nearest = np.ones(angle.size), np.cos(angle)
@@ -226,11 +243,17 @@ def _log_mean_von_mises(angle: Real, kappa: Real, phases: int) -> Real:
 
 
 def _log_von_mises(angle: Real, kappa: Real) -> Real:
+    """The log of 2 pi times the von Mises density: kappa cos(angle) - log I0(kappa)."""
     return kappa * (np.cos(angle) - 1) - np.log(i0e(kappa))
 
 
 def fit(data: Samples) -> AuxiliaryChannel:
-    """Maximum likelihood, by damped steps with the scores' outer product as the curvature."""
+    """The channel of greatest likelihood, by the BHHH method with Levenberg's damping.
+
+    That is Newton's method, with the outer product of the scores as the curvature (Berndt, Hall,
+    Hall and Hausman, Ann. Econ. Soc. Meas. 3, 1974). It stops once a step gains under 0.0003 bit a
+    symbol.
+    """
     gain = complex_gain(data.sent, data.received)
     sigma = np.sqrt(np.median(abs2(data.received - gain * data.sent)) / np.log(4)) + 1e-9
 

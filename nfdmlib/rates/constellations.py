@@ -12,7 +12,7 @@ GAUSSIAN_RMS = 0.5  # Gaussian symbols have no peak, so twice their RMS stands f
 
 
 def ring_radii(peak_radius: float, rings: int) -> Real:
-    """Uniformly spaced rings up to the paper's b."""
+    """The radii of uniformly spaced rings, up to the paper's b."""
     return peak_radius * np.arange(1, rings + 1) / rings
 
 
@@ -33,7 +33,7 @@ class Constellation:
 
     @cached_property
     def points(self) -> Complex:
-        """Shape (M,); empty if Gaussian. The index of a PSK or QAM point is its Gray label."""
+        """The points, shape (M,); none if Gaussian. In PSK and QAM, the index is the Gray label."""
         if self.given:
             return np.array(self.given) / np.abs(self.given).max()
         if self.name == "gaussian":
@@ -54,13 +54,13 @@ class Constellation:
 
     @property
     def bits(self) -> int:
-        """In a point's label; 0 if the points have none."""
+        """The bits in a point's label; 0 if the points have no labels."""
         size = self.points.size
         return size.bit_length() - 1 if self.name != "rings" and size.bit_count() == 1 else 0
 
     @property
     def energy(self) -> float:
-        """E|s|²."""
+        """The mean energy of a symbol, E|s|², at a peak radius of 1."""
         return GAUSSIAN_RMS**2 if self.name == "gaussian" else float(abs2(self.points).mean())
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Complex:

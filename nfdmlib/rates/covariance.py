@@ -1,9 +1,16 @@
 """A Gaussian model of the errors e = y - x along a row of symbols, and what it predicts.
 
 Part of e is added noise, of any spectrum. The rest is the signal itself through a random filter,
-e_k = Σ h_l(k) x_(k - l), which turns the phase of its spectrum or scales its modulus. That is what
-a fibre does: cross-phase modulation is a short filter that drifts, and NFDM's noise a long one that
-lasts for a burst. The covariance is a sum of such terms, and only their weights are fitted.
+
+    e_k = Σ h_l(k) x_(k - l),
+
+which turns the phase of its spectrum or scales its modulus. That is what a fibre does: cross-phase
+modulation is a short filter that drifts, and NFDM's noise a long one that lasts for a burst. The
+covariance is a sum of such terms, and only their weights are fitted. A block of n symbols costs
+O(n³).
+
+The sizes and the list of filters below are arbitrary. Others could only make the rate a tighter or
+a looser lower bound.
 """
 
 from collections.abc import Iterator
@@ -16,7 +23,7 @@ from scipy import fft, linalg
 from nfdmlib.arrays import Complex, Real, abs2
 
 BLOCK_SYMBOLS = 128  # symbols modelled together; longer rows go in blocks that overlap by half
-FIT_BLOCK, FIT_SYMBOLS = 64, 2048
+FIT_BLOCK, FIT_SYMBOLS = 64, 2048  # the length of a block while fitting, and the symbols in all
 NOISE_ORDER = 8  # of the autoregression that gives the added noise its spectrum
 FIT_ITERATIONS = 40
 PHASE, MODULUS, STEADY = -1, +1, np.inf
@@ -49,11 +56,12 @@ class Block(NamedTuple):
     stop: int
 
     def steadied(self, row: Complex, phases: Real) -> Complex:
-        """The row turned back by the mean of the phases tracked up to the first new symbol."""
+        """The row of symbols, turned back by the mean phase tracked up to the first new one."""
         return row * np.exp(-1j * np.angle(np.exp(1j * phases[self.start : self.first + 1]).sum()))
 
 
 def blocks(length: int, size: int = BLOCK_SYMBOLS) -> Iterator[Block]:
+    """Blocks of `size` that cover a row of this length, each overlapping the last by half."""
     first, stop = 0, min(size, length)
     while first < length:
         yield Block(max(stop - size, 0), first, stop)
@@ -69,7 +77,7 @@ def _real(K: Complex, C: Complex) -> Real:
 
 
 def _autocorrelation(errors: Complex) -> Complex:
-    """At lags from 0 to BLOCK_SYMBOLS - 1, of the autoregression that fits rows of `errors`."""
+    """The autocorrelation, at a block's lags, of the autoregression that fits rows of `errors`."""
     length, grid = errors.shape[1], 32 * BLOCK_SYMBOLS
     order = min(NOISE_ORDER, length - 1)
     if not order:
@@ -81,13 +89,20 @@ def _autocorrelation(errors: Complex) -> Complex:
 
 
 class ErrorCovariance(NamedTuple):
-    """For symbols of unit mean energy. `weights` are those of the added terms, then of FILTERS."""
+    """The fitted model, for symbols of unit mean energy.
+
+    weights: those of the added terms, and then those of FILTERS.
+    autocorrelation: of the coloured added noise.
+    """
 
     weights: Real
     autocorrelation: Complex
 
     def covariance(self, row: Complex, block: Block) -> Real:
-        """Of a block's errors, shape (2 n, 2 n), where the whole row's symbols are about `row`."""
+        """The covariance of the real and imaginary parts of a block's errors, shape (2 n, 2 n).
+
+        row: an estimate of the whole row's symbols, which the random filters act on.
+        """
         place, lags = np.arange(block.start, block.stop), min(LONGEST_TAP, row.size - 1)
         apart = np.abs(place - place[:, None])
         (white, coloured, at_ends), rest = self.weights[:ADDED_TERMS], self.weights[ADDED_TERMS:]

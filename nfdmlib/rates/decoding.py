@@ -16,7 +16,7 @@ from nfdmlib.rates.constellations import Constellation
 from nfdmlib.rates.gain import complex_gain
 from nfdmlib.rates.score import Score
 
-TRAINING_SYMBOLS = 2048
+TRAINING_SYMBOLS = 2048  # enough for a receiver's twenty or so parameters; arbitrary
 
 
 def training_count(scored: int, symbols: int) -> int:
@@ -63,7 +63,12 @@ def rate(
     correlated: bool,
     polarisations: int = 1,
 ) -> dict[str, float]:
-    """`air.rate` and the SNR of the trials after the first `training`."""
+    """The rate and the SNR behind a decoder, on the trials after the first `training`.
+
+    tracks, correlated: whether it follows the phase, and whether it predicts the noise.
+
+    The other arguments, and the rates that are returned, are those of `air.rate`.
+    """
     fitted = np.zeros(sent.shape, bool)
     fitted[:training] = True
     received = gain.levelled(sent, received, polarisations, fitted)
@@ -74,12 +79,16 @@ def rate(
     return snr | air.rate(x, y, constellation, radius, place, polarisations)
 
 
+# The phase tracker's settings that are tried; both lists are arbitrary rungs.
 FORGETTING_FACTORS = (0.3, 0.55, 0.7, 0.8, 0.88, 0.93, 0.96, 0.98, 0.995)
 PRIOR_SYMBOLS = (1e9, 100, 30, 10, 3, 1, 0.3, 0.03)  # the first tracks nothing
 
 
 class PhaseTracker(NamedTuple):
-    """The phase of `prior + Σ memory^(k - 1 - i) y_i x_i*`, summed over the symbols i before k.
+    """A decision-directed phase estimate, with exponential forgetting.
+
+    The phase of symbol k is that of `prior + Σ memory^(k - 1 - i) y_i x_i*`, over the symbols i
+    before it.
 
     prior: the mean of y x*, times the number of symbols that it is worth.
     """
@@ -88,11 +97,12 @@ class PhaseTracker(NamedTuple):
     prior: complex
 
     def phases(self, sent: Complex, received: Complex) -> Real:
-        """In radians, shape (rows, symbols) as both arguments. Each row starts afresh."""
+        """The phases in radians, shape (rows, symbols) as the arguments. Each row starts afresh."""
         return np.angle(_past(received * sent.conj(), self.memory) + self.prior)
 
 
 def _past(z: Complex, memory: float) -> Complex:
+    """Σ memory^(k - 1 - i) z_i over the i before each k, along the rows of z."""
     past = np.zeros_like(z)
     for k in range(1, z.shape[1]):
         past[:, k] = memory * past[:, k - 1] + z[:, k - 1]

@@ -1,4 +1,7 @@
-"""99 % duration and bandwidth (Sec. VII), in normalised units. Use noise-free signals."""
+"""The energy, power, 99 % duration and 99 % bandwidth of bursts (Sec. VII), in normalised units.
+
+Use noise-free signals: noise fills the whole window and the whole band.
+"""
 
 from typing import NamedTuple
 
@@ -9,12 +12,12 @@ from nfdmlib.arrays import DB_PER_E, Complex, Real, stderr_of_mean
 from nfdmlib.compiler import compiled
 from nfdmlib.transform import polarisation_axis
 
-ENERGY_LEFT_OUT = 0.005  # of the energy, left out on each side
+ENERGY_LEFT_OUT = 0.005  # on each side, so that 99 % remain
 
 
 @compiled
 def _width(x: Complex, roll: int) -> Real:
-    """Cells between the two quantiles of |x|² in each row, rolled right; interpolated in a cell."""
+    """The cells between two quantiles of |x|² in each row of x, once that is rolled right."""
     rows, n = x.shape
     widths, totals = np.zeros(rows), np.zeros(n + 1)
     for row in range(rows):
@@ -33,12 +36,12 @@ def _width(x: Complex, roll: int) -> Real:
 
 
 def duration(q: Complex, step: float) -> Real:
-    """T of each row of q (`polarisation_axis`), sampled every `step`."""
+    """The 99 % duration T of each row of q, shape ([2,] rows, N), sampled every `step`."""
     return _width(polarisation_axis.equal_power(q), 0) * step
 
 
 def bandwidth(q: Complex, step: float) -> Real:
-    """W of each row."""
+    """The 99 % bandwidth W of each row of q, shape ([2,] rows, N), sampled every `step`."""
     return _width(polarisation_axis.equal_power(fft.fft(q)), q.shape[-1] // 2) / (
         step * q.shape[-1]
     )

@@ -32,5 +32,5 @@ def levelled(
 
 
 def complex_gain(sent: Complex, received: Complex) -> complex:
-    """The g that brings g x sent nearest to received."""
+    """The least-squares gain: the g that brings g x sent nearest to received."""
     return complex(np.vdot(sent, received) / abs2(sent).sum())

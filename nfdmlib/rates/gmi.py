@@ -1,4 +1,8 @@
-"""The generalised mutual information: the rate of a binary code behind a Gaussian demapper."""
+"""The generalised mutual information (GMI): the rate of a binary code behind a Gaussian demapper.
+
+It is H(s) - Σ H(bit | ŝ), over the bits of a symbol's label (Alvarado et al., J. Lightwave Technol.
+33, 2015). Its cost grows as the symbols times the points.
+"""
 
 import numpy as np
 

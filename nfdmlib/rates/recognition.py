@@ -8,13 +8,14 @@ from nfdmlib import validation
 from nfdmlib.arrays import Complex, Real, abs2
 from nfdmlib.rates.constellations import GAUSSIAN_RMS, Constellation
 
-POINT_TOLERANCE = 1e-5  # of the peak radius; single precision passes
-MAX_RINGS, MAX_PHASES = 256, 1024
+POINT_TOLERANCE = 1e-5  # of the peak radius; symbols in single precision pass
+MAX_RINGS, MAX_PHASES = 256, 1024  # as many as a Scenario allows
 MAX_POINTS = 2**14  # of a user's constellation; the rates cost symbols x points
 SIGMAS = 4.5  # chance exceeds so many standard deviations about once in 100,000 tries
 
 
 def _pairs(z: Complex) -> Real:
+    """Complex numbers as pairs of real ones, along a new last axis."""
     return np.stack([z.real, z.imag], -1)
 
 
@@ -41,7 +42,7 @@ def rings_of(sent: Complex) -> Constellation:
 
 
 def of_points(values: ArrayLike) -> Constellation:
-    """A user's constellation, checked."""
+    """A `Constellation` from a user's array of points, checked."""
     points = validation.finite(values, "constellation")
     if points.ndim != 1 or not 2 <= points.size <= MAX_POINTS:
         raise ValueError(

@@ -23,16 +23,21 @@ _SPLIT = "send more bursts or, if the symbols are independent, pass sent and rec
 
 
 class _Estimate(NamedTuple):
+    """One figure of merit, with its standard error."""
+
     value: float
     stderr: float | None  # None for a single burst
     limit: str = ""  # "<" or ">" if the value is a limit
 
 
 def _value(figure: str) -> Any:
+    """A property that gives the value of one of FIGURES."""
     return property(lambda self: self._estimate(figure).value)
 
 
 def _stderr(figure: str) -> Any:
+    """A property that gives the standard error of one of FIGURES."""
+
     def get(self: "Score") -> float:
         if (stderr := self._estimate(figure).stderr) is None:
             raise ValueError(f"a standard error needs two or more bursts; {_SPLIT}")
@@ -118,6 +123,7 @@ class Score:
         return "\n".join(lines)
 
     def _estimate(self, figure: str) -> _Estimate:
+        """One of FIGURES, computed by the method of that name when it is first asked for."""
         if figure not in self._known:
             self._known[figure] = getattr(self, f"_{figure}")()
         return self._known[figure]
@@ -128,10 +134,12 @@ class Score:
 
     @cached_property
     def _labels(self) -> np.ndarray:
+        """The index of each point that was sent."""
         return recognition.nearest(self._sent, self._constellation.points)
 
     @cached_property
     def _probabilities(self) -> Real | None:
+        """How likely each point was to be sent; None if all were as likely."""
         points = self._constellation.points
         return recognition.probabilities(self._labels, points) if points.size else None
 
@@ -161,6 +169,7 @@ class Score:
 
     @cached_property
     def _decided(self) -> np.ndarray:
+        """The index of the point nearest each equalised symbol."""
         return recognition.nearest(self._equalised, self._constellation.points)
 
     def _require_points(self, figure: str) -> None:
@@ -197,6 +206,10 @@ class Score:
         return np.bitwise_count(self._labels ^ self._decided)
 
     def _error_rate(self, wrong: np.ndarray, chances: int) -> _Estimate:
+        """The share of errors, where each symbol has so many `chances`; a limit if there are none.
+
+        The limit is the rate p at which n chances all pass with the probability (1 - p)^n = 5 %.
+        """
         trials = wrong.size * chances
         if not wrong.any():
             return _Estimate(float(-np.expm1(np.log(1 - CONFIDENCE) / trials)), 1 / trials, "<")
@@ -209,6 +222,7 @@ class Score:
         return self._error_rate(self._wrong_bits("ber"), self._constellation.bits)
 
     def _q_db(self) -> _Estimate:
+        """Q = √2 erfcinv(2 BER), in dB, with the BER's error carried over to first order."""
         self._require_bits("q_db")
         ber, stderr, limit = self._estimate("ber")
         if ber >= 0.5:
@@ -218,7 +232,7 @@ class Score:
         return _Estimate(float(decibels(Q**2)), stderr and slope * stderr, limit and ">")
 
     def _error_power(self, error: Real, convert: Callable[[float], tuple[Any, Any]]) -> _Estimate:
-        """A function, given with its slope, of the mean of `error` over the symbols' energy."""
+        """`convert` of the mean of `error` over the symbols' energy; it gives value and slope."""
         energy = abs2(self._sent)
         ratio = float(error.mean() / energy.mean())
         stderr = self._spread((error - ratio * energy) / energy.mean())

@@ -1,7 +1,14 @@
-"""The forward Ablowitz-Ladik scheme (Eqs. 26-30), with samples at the centres of their cells.
+"""The forward Ablowitz-Ladik scheme (Eqs. 26-30; Ablowitz and Ladik, J. Math. Phys. 17, 1976).
 
-Throughout, Q = eps q has rows as in `polarisation_axis`, w = 1/z = exp(2j lam eps), and a pair (A, B) is
-stacked on the first axis.
+With Q_k = eps q_k, w = exp(2j lam eps) and c_k = (1 - s |Q_k|²)^(-1/2), it iterates
+
+    (A, B) <- c_k (A + Q_k w B,  s Q_k* A + w B),    from (1, 0),
+
+and ends with a = A and b = B exp(-2j lam t_last). With the samples at the centres of their cells it
+is of second order, and its error is a series in eps². Point by point it costs O(N M) for M lambdas;
+through `polynomials`, O(N log² N).
+
+Q has the shape ([2,] rows, N), and A and B are stacked on a first axis.
 """
 
 import math
@@ -19,11 +26,13 @@ from nfdmlib.transform.simd import vector
 from nfdmlib.transform.simd.layers import layer
 from nfdmlib.transform.simd.vector import DOUBLES, empty, load, store
 
-FEW_POINTS = 32  # up to this many lambdas, iterating Eq. 29 for each beats the polynomials
+# Up to about this many lambdas, iterating for each beats the polynomials. It sets only the speed.
+FEW_POINTS = 32
+# So many nodes interpolate exp(j c x) on [-1, 1] to 1e-15, for c up to MAX_TURN.
 CHEBYSHEV_NODES, MAX_TURN = (
     32,
     8.0,
-)  # so many interpolate exp(j c x) on [-1, 1] to 1e-15 up to this c
+)
 P_MAX, Q_MAX = 10.0, 0.1  # our readings of "moderate" in Eq. 38 and of "<< 1" in Eq. 40
 
 
@@ -105,7 +114,7 @@ def values(Q: Complex, eps: float, lam: Complex, s: int) -> Complex:
 
 
 def scatter(q: Complex, t: Grid, lam: Grid | Complex, s: int) -> Complex:
-    """(a, b) on a real grid or at complex points. Second order in eps."""
+    """(a, b) of rows of q, stacked, on a real grid or at complex points, by the fastest way."""
     Q = q * t.step
     if not isinstance(lam, Grid) or lam.size <= FEW_POINTS:
         points = lam.points + 0j if isinstance(lam, Grid) else lam
@@ -118,9 +127,10 @@ def scatter(q: Complex, t: Grid, lam: Grid | Complex, s: int) -> Complex:
 
 
 def _interpolated(Q: Complex, t: Grid, lam: Grid, s: int) -> Complex | None:
-    """The same for a narrow band, over which short blocks vary slowly. None if that does not pay.
+    """(a, b) on a narrow band, by Chebyshev interpolation; None if that does not pay.
 
-    Each block is taken at Chebyshev's nodes alone, and interpolated.
+    The signal is cut into blocks so short that their (A, B) vary slowly over the band. Each block
+    is iterated at Chebyshev's nodes alone, and interpolated to all of `lam`.
     """
     half, rows = (lam.last - lam.start) / 2, len(Q)
     count = math.ceil(half * t.length / MAX_TURN)
@@ -152,7 +162,7 @@ def _chebyshev(size: int) -> tuple[Real, Real]:
 
 @compiled
 def _product(blocks: Complex, delay: Complex, s: int) -> Complex:
-    """Values of (A, B) for blocks in a row, (2, rows, blocks, M); `delay` is w^n."""
+    """(A, B) of a row of blocks, from those of each, (2, rows, blocks, M); `delay` is w^n."""
     ab = np.empty((2, blocks.shape[1], delay.size), np.complex128)
     for row in range(blocks.shape[1]):
         for k in range(blocks.shape[2]):
@@ -165,7 +175,7 @@ def _product(blocks: Complex, delay: Complex, s: int) -> Complex:
 
 
 def require_unit_disc(Q: Complex, s: int) -> None:
-    """Eq. 39."""
+    """Refuse |eps q| >= 1 when defocusing (Eq. 39), where the c_k do not exist."""
     if s > 0 and (peak := np.sqrt(polarisation_axis.norm2(Q).max())) >= 1:
         raise CannotSend(
             f"Ablowitz-Ladik needs |eps q| < 1 (Eq. 39) but it reaches {peak:.3g}; "

@@ -1,4 +1,9 @@
-"""Layer peeling from both ends of a strong signal, which halves the digits that it loses."""
+"""Layer peeling from both ends of a strong signal, which halves the digits that it loses.
+
+Peeling amplifies rounding by |a|² of the part peeled so far. So the signal is peeled from its end,
+and its mirror image in time from its start, until the two have amplified rounding equally. That
+leaves only max |a|. It costs up to twice as much as `layer_peeling.peel`.
+"""
 
 import numpy as np
 
@@ -10,10 +15,9 @@ from nfdmlib.transform.simd.layers import layer
 
 
 class BidirectionalPeeler:
-    """Peels inwards from both ends, to meet where the two have amplified rounding equally.
+    """Peels the same signals on ever finer grids, from both of their ends.
 
-    Errors grow as |a|² of the part peeled so far, so meeting half-way leaves only max |a|. The
-    first grid finds that place, and finer grids of the same signals go no further.
+    The first grid finds where the two ends should meet, and finer ones go no further.
     """
 
     def __init__(self, s: int) -> None:
@@ -23,9 +27,11 @@ class BidirectionalPeeler:
     def peel(
         self, AB: Complex, peaks_w: Complex, factored: tuple[Complex, Complex] | None = None
     ) -> Complex:
-        """`peaks_w`, shape (rows, K), holds exp(2j lam eps) at the lambdas where |a| is largest.
+        """Rows of Q = eps q, from the stacked coefficients of A and B, (2 or 3, rows, N).
 
-        factored: for two polarisations, what `matrix_factorisation.factor` gives, the first as coefficients.
+        peaks_w: exp(2j lam eps) at the lambdas where |a| is largest, shape (rows, K).
+        factored: for two polarisations, what `matrix_factorisation.factor` gives, with its first
+            part as coefficients.
         """
         (_, rows, size), s = AB.shape, self.s
         reach = 1.0 if self.shares is None else max(self.shares.max(), 1 - self.shares.min())
@@ -46,7 +52,10 @@ class BidirectionalPeeler:
 
 
 def _running_vector_growth(Q: Complex, peaks_w: Complex, s: int) -> Real:
-    """As `_running_growth`, from some hundreds of places."""
+    """For two polarisations, the largest |a|² so far at any of a row's points; (rows, N + 1).
+
+    It is looked at in some hundreds of places, and held between them.
+    """
     stride = 1 + Q.shape[-1] // 512
     with np.errstate(over="ignore", invalid="ignore"):
         largest = abs2(manakov_sweep.sweep(Q, peaks_w, s, stride)[0]).max(1)
@@ -55,7 +64,7 @@ def _running_vector_growth(Q: Complex, peaks_w: Complex, s: int) -> Real:
 
 @compiled
 def _running_growth(Q: Complex, peaks_w: Complex, s: int) -> Real:
-    """The largest |a|² so far at any of a row's peaks_w, at each cell edge."""
+    """The largest |a|² so far at any of a row's points, at each cell edge; (rows, N + 1)."""
     growth = np.empty((Q.shape[0], Q.shape[1] + 1))
     ab = np.empty((2, peaks_w.shape[1]), np.complex128)
     for row in range(Q.shape[0]):

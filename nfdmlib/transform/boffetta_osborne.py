@@ -1,6 +1,11 @@
-"""The Boffetta-Osborne scheme (Sec. V-A; J. Comput. Phys. 102, 1992): q is constant in each cell.
+"""The Boffetta-Osborne scheme (Sec. V-A; Boffetta and Osborne, J. Comput. Phys. 102, 1992).
 
-Both directions update the ratio r = v2 / v1 = qhat exp(2j lam t), in which large numbers cancel.
+q is taken as constant in each cell, whose transfer matrix is then exact (Eqs. 12-14):
+
+    cos(D eps) I + sin(D eps) / D [[-j lam, q], [s q*, j lam]],    D² = lam² - s |q|².
+
+Forwards it is of second order, and backwards (Eq. 24) of first. Both cost O(N M). They update the
+ratio r = v2 / v1 = qhat exp(2j lam t), in which large numbers cancel.
 """
 
 from typing import Any
@@ -19,7 +24,10 @@ from nfdmlib.transform.simd.vector import DOUBLES, conj, load, minus_j, plus_j, 
 
 @register_jitable(fastmath={"contract"})
 def _halvings(size: float) -> tuple[int, float]:
-    """How often to halve a cell with |D eps|² up to `size` for `cos_sinc`; and 4 to minus that."""
+    """How often to halve a cell whose |D eps|² is up to `size`, and 4 to minus that number.
+
+    Halving ends at 0.15, about (pi / 8)², up to which `cos_sinc` is exact.
+    """
     count, scale = 0, 1.0
     while size * scale > 0.15 and count < 60:
         count, scale = count + 1, scale / 4
@@ -52,7 +60,7 @@ def _forward(Q: Complex, x: Real, turn: Real, top: float, s: int, a: Real, r: Re
 
 @compiled
 def _backward(r: Real, x: Real, weights: Real, top: float, s: int, Q: Complex) -> None:
-    """Fill Q from its end."""
+    """Fill Q from its end: read a sample off r by Eq. 24, and take that cell out of r."""
     sums = vector.empty(1, x)
     for k in range(Q.size - 1, -1, -1):
         store(sums, 0, 0.0)
@@ -85,6 +93,7 @@ def _vector_cell(Q: Complex, x: Complex, r: Complex, s: int) -> tuple[Complex, C
 
 
 def _lanes(values: Complex) -> Real:
+    """Complex values (M,) as SIMD vectors, with one value in each lane."""
     return vector.pack(np.array(values, complex)[:, None], vector.DOUBLE)
 
 

@@ -1,4 +1,10 @@
-"""All zeros of an analytic function in a rectangle: slow but sure, for when `search` fails."""
+"""All zeros of an analytic function in a rectangle, by the argument principle and bisection.
+
+Round a contour, the integrals of f' / f and of z f' / f over 2 pi j are the number of zeros inside
+and their sum (Delves and Lyness, Math. Comput. 21, 1967). A rectangle is halved until it holds one,
+which Newton's method then finds. That takes hundreds of values of f for each zero: slow but sure,
+for when `eigenvalue_search` fails. The thresholds are arbitrary, and on the safe side.
+"""
 
 from collections.abc import Callable
 from itertools import pairwise
@@ -84,6 +90,7 @@ def find(f: Function, low: complex, high: complex, scale: float) -> list[complex
 def _halves(
     f: Function, low: complex, high: complex, count: int, scale: float
 ) -> list[tuple[complex, complex, int, complex]]:
+    """The two halves of a rectangle, each with its corners, its count of zeros and their sum."""
     size = high - low
     for fraction in (0.4871, 0.5713, 0.3947):  # off centre, since symmetric signals put zeros there
         cut = low + fraction * size

@@ -1,4 +1,13 @@
-"""Adding solitons by the Darboux transformation (Lin, Acta Math. Appl. Sin. 6, 1990)."""
+"""Adding solitons by the Darboux transformation (Lin, Acta Math. Appl. Sin. 6, 1990).
+
+If v solves the scattering problem of q at lam, with |v| = 1, then
+
+    q + 4 Im(lam) v_1 v_2*
+
+has the eigenvalues of q and lam besides. v is the Jost solution from the left less b times that
+from the right. K solitons cost O(K² N). On a silent seed the result is exact; otherwise the Jost
+solutions come from Ablowitz-Ladik, with Richardson extrapolation.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +26,7 @@ WELL_APART = 1e-3  # while each 2 Im(lam) |a'(lam)| exceeds this, rounding costs
 def solitons(
     discrete: DiscreteSpectrum | tuple[ArrayLike, ArrayLike] | None, s: int, polarisations: int
 ) -> tuple[Complex, Complex]:
-    """Checked eigenvalues and their b, of shape (K,) and (polarisations, K)."""
+    """A user's eigenvalues and their b, checked: shapes (K,) and (polarisations, ..., K)."""
     pair = (
         (discrete.eigenvalues, discrete.b) if isinstance(discrete, DiscreteSpectrum) else discrete
     )
@@ -128,11 +137,13 @@ def add_solitons(
 
 
 def rounding_error(t: Grid, eigenvalues: Complex, b: Complex) -> float:
-    """The relative L2 error that rounding leaves in these solitons, (K,), with b as `solitons`'.
+    """The relative L2 error that rounding leaves in these solitons, for the worst row of b.
 
     Each step of the transformation subtracts nearly equal vectors, so many solitons with close
     eigenvalues lose digits. A change in the last digit of the data hardly alters the true signal,
     but gives new rounding errors, whose size it thereby shows.
+
+    b: shape (polarisations, rows, K).
     """
     ratios = np.abs(
         (eigenvalues[:, None] - eigenvalues) / (eigenvalues[:, None] - eigenvalues.conj())

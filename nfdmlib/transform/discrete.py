@@ -1,4 +1,12 @@
-"""The discrete spectrum of Definition 1: the zeros of a(lambda) above the real axis."""
+"""The discrete spectrum of Definition 1: the zeros of a(lambda) above the real axis.
+
+`eigenvalue_search` counts the zeros and finds them roughly, and Newton's method, lam <- lam - a /
+a', polishes them. Each of its steps costs O(K N) for K eigenvalues. Where that fails,
+`contour_roots` takes over.
+
+Inside this file, "modes" are stacked on a first axis: the eigenvalues, then b of each polarisation,
+then the amplitudes b / a' of each.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -21,9 +29,13 @@ from nfdmlib.transform import (
 from nfdmlib.transform.grids import Grid
 from nfdmlib.transform.jost import FINEST_TOL, JostSolver
 
-AXIS_MARGIN = 1e-3  # in 1 / T: a zero any nearer to the real axis is taken to lie on it
-CHUNK = 2**15  # samples of a batch that are worked on at a time
-SMALL_A = 1e-3  # a chirp can leave |a| far under this along a stretch of the real axis
+# In 1 / T: a zero any nearer to the real axis is taken to lie on it. Arbitrary, but its soliton
+# would be hundreds of windows wide.
+AXIS_MARGIN = 1e-3
+CHUNK = 2**15  # samples of a batch that are worked on at a time; it sets only speed and memory
+# A chirp can leave |a| far under this along a stretch of the real axis. It is the tolerance of the
+# first look at that axis, which then tells nothing.
+SMALL_A = 1e-3
 TOO_CLOSE = (
     "a(lambda) has a multiple zero near {:.4g}, which Definition 1 excludes, or zeros too close to "
     "tell apart in double precision. Transform equal pulses that lie far apart one at a time, or "
@@ -103,7 +115,7 @@ def discrete_spectrum(
 
 
 def report_error(lam: Complex, error: float, peak: float, tol: float) -> None:
-    """Warn if eigenvalues miss `tol` by far, or if their `error` spoils b. NaN checkpoints a lost one.
+    """Warn if eigenvalues miss `tol` by far, or if their `error` spoils b. NaN marks a lost one.
 
     peak: the largest |q|, which bounds their height, and to which `tol` is relative.
     """
@@ -122,6 +134,7 @@ def report_error(lam: Complex, error: float, peak: float, tol: float) -> None:
 
 
 def _guesses(guess: ArrayLike, batch: tuple[int, ...]) -> Complex:
+    """A user's `guess`, checked and broadcast to (*batch, K)."""
     lam = np.atleast_1d(validation.finite(guess, "guess"))
     if not lam.size or (lam.imag <= 0).any() or not np.diff(np.sort(lam)).all():
         raise ValueError("guess must hold one or more distinct points above the real axis, as 0.5j")
@@ -135,10 +148,7 @@ def _guesses(guess: ArrayLike, batch: tuple[int, ...]) -> Complex:
 
 
 def _polished(signals: JostSolver, lam: Complex, tol: float) -> tuple[Complex, Real]:
-    """The modes, and an estimate of each eigenvalue's error.
-
-    Modes are stacked: the eigenvalues, b of each polarisation, and the amplitudes of each.
-    """
+    """The modes after Newton's method from the points lam, (rows, K), and each one's error."""
     within = richardson.DROPPED_SHARE * tol * _size(signals)
     # Each of Newton's steps doubles the digits, so only the last two need them all.
     for enough in (np.sqrt(within) / 100, within) if tol < 1e-5 else ():
@@ -152,7 +162,7 @@ def _polished(signals: JostSolver, lam: Complex, tol: float) -> tuple[Complex, R
 
 
 def _size(signals: JostSolver) -> float:
-    """What the eigenvalues' errors are relative to."""
+    """The scale to which the eigenvalues' errors are relative: max |q|, and at least 1 / T."""
     return max(signals.peak, 1 / signals.t.length)
 
 
@@ -165,7 +175,7 @@ def _are_sound(signals: JostSolver, lam: Complex, error: Real, tol: float) -> ND
 
 
 def _find_all(q: Complex, t: Grid, tol: float, check: bool) -> tuple[Complex, float]:
-    """The modes of one row, and their error."""
+    """All modes of one row of q, tallest first, and the largest error of an eigenvalue."""
     none = np.zeros((1 + 2 * polarisation_axis.count(q), 1, 0), complex), np.zeros((1, 0))
     if (
         polarisation_axis.norm(q).sum() * t.step < 1.5
@@ -196,6 +206,10 @@ def _find_all(q: Complex, t: Grid, tol: float, check: bool) -> tuple[Complex, fl
 
 
 def _find_near(rows: Complex, t: Grid, guess: Complex, tol: float) -> tuple[Complex, float]:
+    """The modes of each row that lie nearest its `guess`, and the largest error of an eigenvalue.
+
+    A row whose guesses do not lead to distinct zeros gets the full search.
+    """
     wanted = guess.reshape(-1, guess.shape[-1])
     found, worst = np.empty((1 + 2 * polarisation_axis.count(rows), *wanted.shape), complex), 0.0
     for start in range(0, len(wanted), count := max(1, CHUNK // t.size)):
@@ -224,7 +238,7 @@ def _find_near(rows: Complex, t: Grid, guess: Complex, tol: float) -> tuple[Comp
 
 
 def _matched(modes: Complex, guess: Complex) -> Complex:
-    """Modes, paired with the guesses at the least distance."""
+    """One row's modes in the order of `guess`, paired at the least distance; NaN if too few."""
     from scipy.optimize import linear_sum_assignment  # slow to import, and seldom needed
 
     matched = np.full((len(modes), guess.size), complex(np.nan, np.nan))
@@ -297,7 +311,7 @@ def _locate(signal: JostSolver, levels: int) -> Iterator[tuple[Complex, bool]]:
 def _check_energy(
     signal: JostSolver, axis: eigenvalue_search.RealAxis, eigenvalues: Complex
 ) -> None:
-    """Energy = 4 sum Im(lambda) + that of the continuous spectrum (Eq. 10)."""
+    """Warn unless the energy is 4 Σ Im(lambda) plus that of the continuous spectrum (Eq. 10)."""
     energy = polarisation_axis.norm2(signal.q).sum() * signal.t.step
     tol = FINEST_TOL if np.abs(axis.a).min() < SMALL_A else 1e-6
     finer = (eigenvalue_search.real_axis(signal, x, tol) for x in (16, 128, 1024))

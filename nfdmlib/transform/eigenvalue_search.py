@@ -1,4 +1,13 @@
-"""The quick way to the eigenvalues: count them on the real axis, then find them all at once."""
+"""The quick way to the eigenvalues: count them on the real axis, then find them all at once.
+
+By the argument principle, arg a gains 2 pi along the real axis for each zero above it. How it gains
+them says roughly where they are (`first_guesses`). Then all points move together, each with the
+others divided out of a, as in the Ehrlich-Aberth method (Aberth, Math. Comp. 27, 1973). A round
+costs O(K N) for K zeros.
+
+The thresholds here are arbitrary. They set the speed and not the result, since `discrete` tests
+every zero, and falls back on `contour_roots`.
+"""
 
 from typing import NamedTuple
 
@@ -16,7 +25,7 @@ SEPARATING_ROUNDS = 100  # enough to shrink a cluster of six to the size of roun
 
 
 class RealAxis(NamedTuple):
-    """a along the real axis, of one signal. radiation: the continuous spectrum's energy."""
+    """One signal's a(lam) along the real axis, and the energy of its `radiation`."""
 
     lam: Real
     a: Complex
@@ -24,7 +33,7 @@ class RealAxis(NamedTuple):
 
 
 def real_axis(signal: JostSolver, density: int, tol: float) -> RealAxis:
-    """With `density` points in pi / T."""
+    """a(lam) over the signal's band, to the error `tol`, with `density` points in pi / T."""
     mu = np.pi / (density * signal.t.length)
     grid = Grid(signal.low, mu, int((signal.high - signal.low) / mu) + 1)
     a = forward.scatter(signal.q, signal.t, grid, -1, "adaptive", tol)[0][0, 0]
@@ -127,7 +136,7 @@ def approach_zeros(signals: JostSolver, lam: Complex, rounds: int) -> Complex:
 
 
 def gaps(lam: Complex) -> Real:
-    """From each point to the nearest other in its row; infinite for a lone one."""
+    """The distance from each point to the nearest other in its row; infinite for a lone one."""
     apart = np.abs(lam[..., :, None] - lam[..., None, :])
     apart[..., np.eye(lam.shape[-1], dtype=bool)] = np.inf
     return apart.min(-1, initial=np.inf)

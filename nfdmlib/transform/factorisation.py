@@ -1,4 +1,8 @@
-"""Step 1 of the inverse NFT: from qhat, b or U to the pair (a, b), by Eqs. 15-17 and 47.
+"""Step 1 of the inverse NFT: from qhat, b or U to the pair (a, b), by spectral factorisation.
+
+Unimodularity, |a|² - s |b|² = 1 (Eq. 15), gives |a|. Without solitons, a has no zeros above the
+real axis, so its phase is the Hilbert transform of log |a| (Eq. 17). This is the cepstral method of
+finding a minimum-phase filter. It costs two FFTs, and is exact once the grid resolves log |a|.
 
 With two polarisations, the norm of b takes the place of its modulus.
 """
@@ -24,17 +28,19 @@ class ScatteringData(NamedTuple):
     lacks_phase: bool  # whether `b` is qhat |a|, still without the phase of a
 
     def crop(self, keep: slice) -> "ScatteringData":
+        """The part of this spectrum at the points `keep`."""
         lam = Grid(
             self.lam.start + keep.start * self.lam.step, self.lam.step, keep.stop - keep.start
         )
         return ScatteringData(lam, self.log_a[:, keep], self.b[..., keep], self.lacks_phase)
 
     def energy(self, s: int) -> Real:
-        """Parseval's identity, Eq. 10."""
+        """Each row's energy by Parseval's identity, Eq. 10: (2 s / pi) ∫ log |a| d(lambda)."""
         return 2 * s / np.pi * self.lam.step * self.log_a.sum(-1)
 
 
 def from_qhat(qhat: Complex, lam: Grid, s: int) -> ScatteringData:
+    """The scattering data of rows of qhat = b / a, for which |a|² = 1 / (1 - s |qhat|²)."""
     power = norm2(qhat)
     if s > 0 and power.max() >= 1:
         raise CannotSend(
@@ -45,6 +51,7 @@ def from_qhat(qhat: Complex, lam: Grid, s: int) -> ScatteringData:
 
 
 def from_b(b: Complex, lam: Grid, s: int) -> ScatteringData:
+    """The scattering data of rows of b, for which |a|² = 1 + s |b|²."""
     power = norm2(b)
     if s < 0 and power.max() >= 1:
         raise CannotSend(
@@ -55,7 +62,10 @@ def from_b(b: Complex, lam: Grid, s: int) -> ScatteringData:
 
 
 def from_u(U: Complex, lam: Grid, s: int) -> ScatteringData:
-    """Eq. 47 without passing through qhat: |a|² = exp(s |U|² / 2)."""
+    """The scattering data of rows of U (Eq. 47), for which |a|² = exp(s |U|² / 2).
+
+    It does not pass through qhat, whose modulus would round to 1.
+    """
     power = norm2(U) + 1e-300
     with np.errstate(over="ignore", invalid="ignore"):  # `synthesise` refuses what is that strong
         return ScatteringData(
@@ -64,7 +74,10 @@ def from_u(U: Complex, lam: Grid, s: int) -> ScatteringData:
 
 
 def to_u(a: Complex, b: Complex, s: int) -> Complex:
-    """Eq. 42, from whichever of b and qhat has an unbounded modulus in this regime."""
+    """U from (a, b), by Eq. 42: it has the phase of qhat, and |U|² = 2 s log |a|².
+
+    The modulus comes from whichever of b and qhat is unbounded in this regime.
+    """
     direction = b * a.conj()
     power = 2 * np.log1p(norm2(b) if s > 0 else norm2(b) / abs2(a))
     return direction * np.sqrt(power / (norm2(direction) + 1e-300))

@@ -1,4 +1,9 @@
-"""The forward NFT: the continuous spectrum of Definition 1."""
+"""The forward NFT: the continuous spectrum of Definition 1.
+
+The default method resamples the signal, through its Fourier series, on ever finer grids. It runs
+`ablowitz_ladik` on each, and `richardson` extrapolates to a step of zero, gaining two orders with
+each grid. A grid costs O(N log² N).
+"""
 
 import math
 from dataclasses import dataclass
@@ -112,6 +117,7 @@ def natural_grid(t: Grid) -> Grid:
 
 
 def _lambdas(lam: ArrayLike | None, t: Grid) -> Grid | Complex:
+    """A user's `lam`, checked: a uniform real grid, or an array of complex points."""
     if lam is None:
         return natural_grid(t)
     if not np.iscomplexobj(lam):
@@ -124,7 +130,10 @@ def _lambdas(lam: ArrayLike | None, t: Grid) -> Grid | Complex:
 
 @compiled
 def distance(ab: Complex, other: Complex) -> float:
-    """The worst row's relative L2 distance in a and in b, each lambda scaled by its size."""
+    """The worst row's relative L2 distance between two stacked (a, b).
+
+    Each lambda is weighted by 1 / (|a|² + |b|²), so that a strong peak does not hide the rest.
+    """
     worst = 0.0
     for row in range(ab.shape[1]):
         in_a, in_b, size_b = 0.0, 0.0, 1e-300
@@ -160,7 +169,8 @@ def coarsest(series: Series, t: Grid, peak: float, low: float, high: float) -> i
     """Half the fewest cells from which extrapolation converges, for lambda in [low, high].
 
     The scheme replaces 1 / x by eps cot(eps x), x being the distance from lambda to the signal's
-    band; its series in eps converges for eps x < pi.
+    band; its series in eps converges for eps x < pi. We start at 2.2, and treat six times max |q|
+    as such a distance too. Both margins are arbitrary, and set only how many grids are needed.
     """
     first, last = band(series, t)
     size = max(series.count, t.length * max(high - first, last - low, 6 * peak) / 2.2, 8)
@@ -171,7 +181,7 @@ def coarsest(series: Series, t: Grid, peak: float, low: float, high: float) -> i
 def scatter(
     q: Complex, t: Grid, lam: Grid | Complex, s: int, method: str, tol: float
 ) -> tuple[Complex, float]:
-    """(a, b) of rows, stacked, by extrapolated Ablowitz-Ladik, and the adaptive error."""
+    """(a, b) of rows of q, stacked, by extrapolated Ablowitz-Ladik; and the adaptive error."""
     if method != "adaptive":
         al.require_unit_disc(q * t.step, s)
     if method == "al":
@@ -210,6 +220,7 @@ def _trimmed(q: Complex, t: Grid, used: slice) -> tuple[Complex, Grid]:
 def _scatter_sparsely(
     q: Complex, t: Grid, lam: Grid, s: int, method: str, tol: float, factor: int
 ) -> tuple[Complex, float]:
+    """`scatter` on a grid `factor` times as coarse as `lam`, interpolated back to `lam`."""
     mu = factor * lam.step
     sparse = Grid(lam.start - (TAPS // 2 - 1) * mu, mu, lam.size // factor + TAPS)
     ab, error = scatter(q, t, sparse, s, method, tol)
@@ -220,8 +231,8 @@ def _scatter_sparsely(
     return np.concatenate([a, b])[..., : lam.size], error
 
 
-def phase_steps(q: Complex, t: Grid) -> Real:
-    """The steps of arg a along the real axis, when focusing. A row sums to 2 pi per soliton."""
+def _phase_steps(q: Complex, t: Grid) -> Real:
+    """The steps of arg a along the real axis, when focusing. A row's sum is 2 pi per soliton."""
     series = Series(q, 1e-6)
     size = 8 * coarsest(series, t, float(polarisation_axis.norm(q).max()), *band(series, t))
     A = polynomials.coefficients(series.resample(size) * (t.length / size), -1)[0]
@@ -236,7 +247,7 @@ def _check_solitons(q: Complex, t: Grid) -> None:
     ]  # a has no zero at an area under pi / 2
     if not q.size:
         return
-    turns = phase_steps(q, t)
+    turns = _phase_steps(q, t)
     if np.abs(turns).max() > 1:
         warn(
             "a(lambda) has a zero on or next to the real axis, where qhat = b / a is singular. "

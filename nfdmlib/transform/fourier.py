@@ -1,4 +1,4 @@
-"""Fourier series: evaluation on any uniform grid, and resampling."""
+"""Fourier series: their values on any uniform grid, interpolation, and resampling."""
 
 from functools import lru_cache
 
@@ -13,14 +13,17 @@ from nfdmlib.transform.simd.trig import chirp
 
 
 def ramp(size: int, first: float, step: float) -> Complex:
-    """exp(j (first + step m)) for m < size."""
+    """The phase ramp exp(j (first + step m)) for m < size."""
     return chirp(size, float(first), float(step), 0.0)
 
 
 def chirp_z(c: Complex, first: float, step: float, size: int) -> Complex:
-    """sum_n c[..., n] exp(j n (first + step m)) for m < size: the chirp z-transform.
+    """The chirp z-transform: Σ_n c[..., n] exp(j n (first + step m)), for each m < size.
 
-    scipy.signal.czt raises a rounded ratio to the power m², which costs digits and time.
+    Bluestein's identity, n m = (n² + m² - (m - n)²) / 2, makes it a convolution, which costs three
+    FFTs (Rabiner, Schafer and Rader, IEEE Trans. Audio Electroacoust. 17, 1969). If `step` divides
+    the circle, one FFT does. scipy.signal.czt raises a rounded ratio to the power m², which costs
+    digits and time.
     """
     n = c.shape[-1]
     period = round(2 * np.pi / step)
@@ -42,6 +45,7 @@ TAPS = 40  # of a Kaiser-windowed sinc that interpolates twice-oversampled data 
 
 @lru_cache(8)
 def _windowed_sinc(factor: int) -> tuple[Real, Real]:
+    """The lags and the weights of the interpolating filter, both of shape (TAPS, factor)."""
     lag = np.arange(factor) / factor - np.arange(1 - TAPS // 2, 1 + TAPS // 2)[:, None]
     beta = np.pi * TAPS / 4
     return lag, np.sinc(lag) * i0(beta * np.sqrt(1 - (2 * lag / TAPS) ** 2)) / i0(beta)
@@ -60,7 +64,7 @@ def upsample(x: Complex, factor: int, carrier: float) -> Complex:
 
 @compiled
 def _support(x: Complex, roll: int, level: float) -> tuple[int, int, float]:
-    """As `support`, with x rolled to the right first; and the largest modulus."""
+    """The first and the end index of `support`, and max |x|, for x rolled right by `roll`."""
     rows, n = x.shape
     shares, energy, peak = np.zeros(n), np.empty(n), 0.0
     for row in range(rows):
@@ -83,7 +87,7 @@ def _support(x: Complex, roll: int, level: float) -> tuple[int, int, float]:
 
 
 def support(x: Complex, level: float) -> tuple[slice, float]:
-    """The range of rows x with `level` of each row's norm on either side; and max |x|."""
+    """The indices outside which each row of x has under `level` of its norm; and max |x|."""
     first, stop, peak = _support(polarisation_axis.equal_power(x), 0, float(level))
     return slice(first, stop), peak
 
@@ -118,6 +122,7 @@ class Series:
 
     @property
     def harmonics(self) -> Integers:
+        """The numbers of the harmonics that are kept, increasing."""
         return self.lowest + np.arange(self.count)
 
     def resample(self, size: int, shift: float = 0.0) -> Complex:

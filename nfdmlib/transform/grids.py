@@ -1,4 +1,4 @@
-"""Checks on the arguments of a transform."""
+"""Uniform grids, and checks that a user's arrays lie on them."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from nfdmlib.compiler import compiled
 from nfdmlib.transform import polarisation_axis
 from nfdmlib.validation import finite, one_or_two
 
-MAX_SAMPLES = 2**26  # of an internal grid: 1 GiB per array
+MAX_SAMPLES = 2**26  # of an internal grid, which is then 1 GiB; arbitrary
 
 
 class Grid(NamedTuple):
@@ -22,21 +22,23 @@ class Grid(NamedTuple):
 
     @property
     def last(self) -> float:
+        """The last point."""
         return self.start + self.step * (self.size - 1)
 
     @property
     def points(self) -> Real:
+        """All points, shape (size,)."""
         return self.start + self.step * np.arange(self.size)
 
     @property
     def length(self) -> float:
-        """Extent of the cells centred on the points."""
+        """The extent of the cells centred on the points, which is a periodic signal's period."""
         return self.step * self.size
 
 
 @compiled
 def _plainly_uniform(x: Real) -> tuple[float, float]:
-    """The start and the step; a step of 0 leaves the verdict to `uniform`."""
+    """The start and the step of x if it is uniform beyond doubt; else a step of 0."""
     if x.size < 2:
         return 0.0, 0.0
     step = (x[-1] - x[0]) / (x.size - 1)
@@ -47,7 +49,7 @@ def _plainly_uniform(x: Real) -> tuple[float, float]:
 
 
 def uniform(values: ArrayLike, name: str, at_least: int = 2) -> Grid:
-    """The increasing uniform grid that `values` lists."""
+    """The increasing uniform grid that a user's `values` list; a ValueError if there is none."""
     if type(values) is np.ndarray and values.dtype == float and values.ndim == 1:
         start, step = _plainly_uniform(np.ascontiguousarray(values))
         if step > 0 and values.size >= at_least:
@@ -74,7 +76,7 @@ def uniform(values: ArrayLike, name: str, at_least: int = 2) -> Grid:
 
 
 def samples(values: ArrayLike, name: str, grid: Grid, grid_name: str) -> Complex:
-    """Finite samples on `grid`, shape (..., grid.size)."""
+    """A user's `values` as finite complex samples on `grid`, shape (..., grid.size)."""
     array = finite(values, name)
     if array.ndim == 0 or array.shape[-1] != grid.size or array.size == 0:
         raise ValueError(
@@ -87,7 +89,10 @@ def samples(values: ArrayLike, name: str, grid: Grid, grid_name: str) -> Complex
 def signals(
     values: ArrayLike, name: str, grid: Grid, grid_name: str, polarisations: int
 ) -> tuple[Complex, tuple[int, ...]]:
-    """The same as rows (`polarisation_axis`), from (..., N) or (..., 2, N); and the shape of the batch."""
+    """A user's signals, (..., N) or (..., 2, N), checked: as rows, and the shape of their batch.
+
+    Rows have the shape ([2,] rows, N); see `polarisation_axis`.
+    """
     one_or_two(polarisations)
     if polarisations == 2 and (shape := finite(values, name).shape)[-2:-1] != (2,):
         raise ValueError(
@@ -98,5 +103,6 @@ def signals(
 
 
 def affordable(size: float, remedy: str) -> None:
+    """Refuse an internal grid of over MAX_SAMPLES, and tell the user the `remedy`."""
     if size > MAX_SAMPLES:
         raise ValueError(f"this needs an internal grid of {size:.3g} samples; {remedy}")

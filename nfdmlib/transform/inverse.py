@@ -1,4 +1,8 @@
-"""The inverse NFT."""
+"""The inverse NFT.
+
+It has three steps: `factorisation` finds a(lambda) from the spectrum, `synthesis` peels the signal
+off (a, b) layer by layer, and `darboux` adds any solitons.
+"""
 
 import math
 from typing import Literal, overload
@@ -145,6 +149,7 @@ def _paired(
 def _radiation(
     data: ScatteringData, t: Grid, s: int, method: str, tol: float
 ) -> tuple[Complex, float]:
+    """The signal without its solitons, by `method`, and an estimate of its relative error."""
     if method != "bo":
         return synthesis.synthesise(data, t, s, method, tol)
     if data.lacks_phase:

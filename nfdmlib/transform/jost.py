@@ -1,4 +1,9 @@
-"""a(lambda), its slope and a soliton's b at complex points, for rows of focusing signals."""
+"""The Jost solutions of focusing signals at complex points: a(lambda), a', and a soliton's b.
+
+They are the two solutions of the scattering problem that are plane waves before the signal and
+after it. At an eigenvalue they are parallel, and b is their ratio. They come from Ablowitz-Ladik
+sweeps with Richardson extrapolation, in O(N M) for M points on each grid.
+"""
 
 from itertools import chain
 from typing import NamedTuple
@@ -11,8 +16,8 @@ from nfdmlib.transform import forward, manakov_sweep, polarisation_axis, richard
 from nfdmlib.transform.fourier import Series
 from nfdmlib.transform.grids import Grid
 
-LEVELS = 8
-FINEST_TOL = 1e-13  # the tolerance at which no level is spared, and only rounding is left out
+LEVELS = 8  # grids at most, which gives the order 16; more would only add rounding
+FINEST_TOL = 1e-13  # the tolerance at which no grid is spared, and only rounding is left
 # Both say how far a moves, for each unit of the area under |q|. They were measured on chirped sech
 # pulses, whose eigenvalues are known, and rounded up.
 ROUNDING_PER_AREA = 2e-15  # by rounding, of the samples and in the sweep
@@ -20,7 +25,10 @@ PER_DROPPED = 0.3  # by leaving out weak harmonics, as a share of their norm
 
 
 def _from_left(Q: Complex, w: Complex, stride: int) -> Complex:
-    """As `_sweep`, with a B for each polarisation."""
+    """A, each polarisation's B, and w dA/dw, after every `stride` cells from the start.
+
+    The shape is (3 or 4, rows, M, checkpoints + 1).
+    """
     if polarisation_axis.count(Q) == 1:
         return al.sweep(Q, w, -1, stride, slope=True)
     return manakov_sweep.sweep(Q, w, -1, stride, (1, 0, 0, 0, 0, 0))[:4]
@@ -61,9 +69,13 @@ class AtZeros(NamedTuple):
 
 
 class JostSolver:
-    """Rows of focusing signals on a ladder of grids. Points `lam` have shape (rows, M).
+    """Rows of focusing signals, resampled on ever finer grids. Points have the shape (rows, M).
 
-    low, high: the real parts between which eigenvalues lie. peak: their greatest height.
+    low, high: the real parts between which eigenvalues lie.
+    peak: max |q|, which bounds their height.
+    area: the integral of |q| in each row.
+    crowded: whether the area allows so many solitons, some ten or more, that finer grids are
+        needed.
     """
 
     def __init__(self, q: Complex, t: Grid, tol: float) -> None:
@@ -80,6 +92,7 @@ class JostSolver:
         self._grids: dict[int, tuple[Complex, float]] = {}
 
     def _cells(self, n: int) -> tuple[Complex, float]:
+        """Q = eps q on n times the coarsest number of cells, and that eps."""
         if n not in self._grids:
             eps = self.t.length / (n * self.unit)
             self._grids[n] = self.series.resample(n * self.unit) * eps, eps
@@ -98,10 +111,11 @@ class JostSolver:
         )[0]
 
     def at_zeros(self, lam: Complex, within: float) -> AtZeros:
-        """To an order at which a / a' is `within`.
+        """a, a' and b at points near zeros of a, to an order at which a / a' is `within`.
 
         b is the ratio of the solutions from the two ends, taken where the eigenfunction peaks:
-        integrating right across would bury the decaying solution under the growing one.
+        integrating right across would bury the decaying solution under the growing one. This is the
+        bidirectional algorithm (Hari and Kschischang, J. Lightwave Technol. 34, 2016).
 
         A change dq moves a by the integral of dq times a product of those two solutions, and so
         moves the zero by that over a'. A strong chirp makes a' tiny, and the zero ill-conditioned.
@@ -152,5 +166,5 @@ class JostSolver:
         return AtZeros(a, slope, b, doubt)
 
     def _checkpoints(self) -> int:
-        """Enough places to meet at, such that no solution grows by more than e between two."""
+        """How many places to meet at, such that no solution grows by over e between two."""
         return int(np.clip(self.peak * self.t.length, 1, self.unit))

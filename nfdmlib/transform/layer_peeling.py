@@ -1,4 +1,12 @@
-"""The inverse Ablowitz-Ladik scheme: from the coefficients of A and B back to Q = eps q."""
+"""Layer peeling, the inverse of the Ablowitz-Ladik scheme: from A and B back to Q = eps q.
+
+The lowest coefficients of the two polynomials give the last sample, Q = s (B_0 / A_0)* (Eq. 37).
+Undoing that sample's layer (Eq. 34) leaves the polynomials of the signal without it, and so on.
+This is the paper's Algorithm 1, and costs O(N²). Peeling by halves, with FFTs to take a whole half
+out at once, costs O(N log² N) (McClary, Geophysics 48, 1983).
+
+It inverts the discrete scheme exactly, so it is of second order for a continuous signal.
+"""
 
 import math
 from functools import partial
@@ -16,7 +24,8 @@ from nfdmlib.transform.simd.layers import layer
 from nfdmlib.transform.simd.vector import conj, empty, if_positive, load, power, store
 from nfdmlib.transform.simd.vector_fft import backward, forward, pad
 
-LONG_SIGNAL = 4096  # samples; from here on, SciPy's FFT of one row beats ours of four
+# Samples from which SciPy's FFT of one row beats ours of four. It sets only the speed.
+LONG_SIGNAL = 4096
 
 
 def unimodularity(A: Complex, B: Complex, s: int) -> float:
@@ -92,25 +101,30 @@ def _divide(
 
 
 class _LongBlock:
-    """`_divide` and `polynomials.join` for one long block, (2, 1, n), on plain arrays."""
+    """The late half of one long signal, (2, 1, n), held as spectra on plain arrays."""
 
     def __init__(self, late: Complex, s: int) -> None:
         self.n, self.s = late.shape[-1], s
         self.a, self.b = fft.fft(late, 2 * self.n)
 
     def divide(self, AB: Complex) -> Complex:
+        """The first n coefficients that remain of AB's 2n, once this block is peeled off."""
         a, b = fft.fft(AB)
         A = fft.ifft(self.a.conj() * a - self.s * self.b.conj() * b)
         return np.stack([A[:, : self.n], fft.ifft(self.a * b - self.b * a)[:, self.n :]])
 
     def join(self, early: Complex) -> Complex:
+        """The block of 2n samples that `early` makes with this one after it."""
         a, b = fft.fft(early, 2 * self.n)
         b[:, 1::2] *= -1  # a delay by half
         return fft.ifft([self.a * a + self.s * self.b.conj() * b, self.b * a + self.a.conj() * b])
 
 
 class _Peeler:
-    """Peels by halves (McClary, Geophysics 48, 1983). Fills Q; returns its block if `wanted`."""
+    """Peels by halves: the late half first, and then what remains once it is divided out.
+
+    Both methods fill Q in place and, if `wanted`, return the block of the samples that they found.
+    """
 
     def __init__(self, polarisations: int, columns: int, s: int) -> None:
         self.s, self.blocks = s, polynomials.kernels(polarisations, columns)
@@ -120,6 +134,7 @@ class _Peeler:
         self.long = _LongBlock if scalar else manakov_blocks.LongBlock
 
     def lanes(self, AB: Real, stride: int, Q: Real, wanted: bool) -> Real:
+        """Peel rows that lie side by side in SIMD lanes; their blocks start `stride` apart."""
         n, s, blocks = Q.shape[1], float(self.s), self.blocks
         if n <= blocks.leaf:
             found = self.leaf(AB, stride, n, s)
@@ -131,7 +146,7 @@ class _Peeler:
         return blocks.join(early, late, blocks.width * half, half, s, *plan) if wanted else AB
 
     def rows(self, AB: Complex, Q: Complex, wanted: bool) -> Complex:
-        """A lone long signal is halved on plain arrays, where no lanes lie idle."""
+        """Peel plain rows. A lone long one is first halved as it is, so that no lanes lie idle."""
         (parts, rows, n), half, width = AB.shape, AB.shape[-1] // 2, self.blocks.width
         if rows == 1 and n > LONG_SIGNAL:
             late = self.long(self.rows(AB[..., :half], Q[..., half:], True), self.s)
@@ -146,10 +161,12 @@ class _Peeler:
 
 
 def peel(AB: Complex, s: int, columns: int = 3) -> Complex:
-    """Rows of Q from stacked coefficients, last sample first, in O(N log² N).
+    """Rows of Q from the stacked coefficients of A and B, (2 or 3, rows, N), in O(N log² N).
 
-    Fewer coefficients give as many of the last samples. A breakdown shows in the energy.
-    columns: as in `vector_blocks`, for two polarisations.
+    The last sample is found first, so fewer coefficients give as many of the last samples. A
+    breakdown raises nothing, and shows in the energy.
+
+    columns: for two polarisations, how many of a block's are kept; see `manakov_blocks`.
     """
     parts, rows, size = AB.shape
     peeler = _Peeler(parts - 1, columns, s)

@@ -1,10 +1,14 @@
-"""The kernels of `polynomials` and `layer_peeling` for two polarisations.
+"""The kernels of `polynomials` and `layer_peeling` for two polarisations (the Manakov system).
 
-A block of n samples is the 3 x 3 matrix N = S_n D S_(n-1) ... D S_1, with D = diag(1, w, w), and
-its transfer matrix is N D. An array of lanes holds blocks one after another, column by column, as
-n coefficients of each entry. The first column, (A, B1, B2), does not give the others, as it would
-with one polarisation. But the first two give the third as a cross product, so `columns` may be 2.
-That product loses as many digits as |A| has, so the peeling of strong signals takes all 3.
+The algorithms, their order and their cost in N are those of one polarisation, with 3 x 3 matrices
+for 2 x 2. The kernels are kept apart since one polarisation would take 2 to 3 times as long here.
+
+A block of n samples is the matrix N = S_n D S_(n-1) ... D S_1, with the layers S_k and D = diag(1,
+w, w), and its transfer matrix is N D. An array of vectors holds blocks one after another, column by
+column, as n coefficients of each entry. The first column, (A, B1, B2), does not give the others, as
+it would with one polarisation. But the first two give the third as a cross product, so `columns`
+may be 2. That product loses as many digits as |A| has, so the peeling of strong signals takes all
+3.
 """
 
 from typing import Any
@@ -20,7 +24,7 @@ from nfdmlib.transform.simd.trig import chirp
 from nfdmlib.transform.simd.vector import DOUBLES, conj, empty, if_positive, load, power, store
 from nfdmlib.transform.simd.vector_fft import backward, chirp_kernel, chirp_z, forward, pad
 
-MANAKOV_LEAF = 36  # up to this length, O(n²) loops beat FFTs
+MANAKOV_LEAF = 36  # Up to about this length, O(n²) loops beat FFTs. It sets only the speed.
 
 
 @compiled
@@ -50,6 +54,7 @@ def leaves(columns: int, Q: Real, n: int, s: float) -> Real:
 
 @register_jitable(fastmath={"contract"})
 def _get(x: Real, i: int, gap: int) -> tuple[Any, Any, Any]:
+    """Load a column of three vectors from x[i] on, `gap` apart."""
     return load(x, i), load(x, i + gap), load(x, i + 2 * gap)
 
 
@@ -111,7 +116,10 @@ def join(
 
 @compiled
 def peel_leaf(AB: Real, stride: int, n: int, s: float) -> Real:
-    """Q = s (B0 / A0)^H and S(-Q), in turn, on first columns. Q is 0 past a breakdown."""
+    """Peel n samples one by one: read Q = s (B_0 / A_0)^H, and undo its layer.
+
+    AB holds the first columns of blocks of `stride` coefficients. Q is 0 past a breakdown.
+    """
     groups = len(AB) // (3 * stride)
     Q, x = empty(2 * groups * n, AB), empty(3 * n, AB)
     for group in range(groups):
@@ -164,7 +172,7 @@ def divide(
 
 
 class LongBlock:
-    """`divide` and `join` for one long block, (3 columns, 1, n), on plain arrays."""
+    """The late half of one long signal, (3 columns, 1, n), held as spectra on plain arrays."""
 
     def __init__(self, late: Complex, s: int) -> None:
         self.size, self.signs = 2 * late.shape[-1], np.array([1, -s, -s])[:, None, None]
@@ -178,11 +186,13 @@ class LongBlock:
             self.columns.append(np.array(_third(self.columns[0], self.columns[1], s)))
 
     def divide(self, AB: Complex) -> Complex:
+        """The first n coefficients that remain of AB's 2n, once this block is peeled off."""
         v = (self.signs * fft.fft(AB)).conj()
         rest = np.array([(column * v).sum(0) for column in self.columns]).conj()
         return self.signs * fft.ifft(rest, overwrite_x=True)[..., : self.size // 2]
 
     def join(self, early: Complex) -> Complex:
+        """The block of 2n samples that `early` makes with this one after it."""
         v, (first, second, third) = (
             fft.fft(early, self.size).reshape(-1, 3, 1, 1, self.size),
             self.columns,
@@ -202,7 +212,7 @@ def _evaluate(
     passes: Integers,
     twiddles: Complex,
 ) -> Complex:
-    """Blocks follow each other across the lanes, and then along them."""
+    """The kernel of `evaluate`, for blocks that follow each other across the lanes first."""
     first, step, gap, count = angles[0], angles[1], passes[0, 1] + 1, len(N) // (6 * n * rows)
     square, before = chirp(max(n, size), 0.0, 0.0, step / 2), chirp(n, 0.0, first, step / 2)
     second = chirp(size, first, step, step / 2)
@@ -241,11 +251,16 @@ def _evaluate(
 
 @register_jitable
 def _entry(M: Real, i: int, lane: int) -> complex:
+    """The number in one lane of the vector M[i]."""
     return complex(M[i, 0, lane], M[i, 1, lane])
 
 
 def evaluate(N: Real, n: int, rows: int, *rest: Any) -> Complex:
-    """As `polynomials.evaluate`, for blocks of two columns."""
+    """(a, b1, b2) on a grid, (3, rows, M), from blocks of n samples and two columns.
+
+    Each block is evaluated by the chirp z-transform, and the results are multiplied lambda by
+    lambda. `rest` is as for `polynomials._evaluate`.
+    """
     if (count := len(N) // (6 * n * rows)) > 1:  # each lane holds a run of blocks: deal them out
         runs = N.reshape(rows, count, 12 * n, DOUBLES).transpose(0, 3, 1, 2)
         dealt = runs.reshape(rows, count, DOUBLES, 12 * n).swapaxes(2, 3)

@@ -1,4 +1,8 @@
-"""Eq. 29 for two polarisations, lambda by lambda, in O(N M). Q = eps q has shape (2, rows, N)."""
+"""The Ablowitz-Ladik iteration for two polarisations (the Manakov system), lambda by lambda.
+
+It applies `simd.layers.manakov_layer` to (A, w B1, w B2) for each sample of Q = eps q, which has
+the shape (2, rows, N). It is of second order, and costs O(N M) for M lambdas.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +16,7 @@ from nfdmlib.transform.simd.vector import DOUBLES, empty, load, store
 
 @compiled
 def _carry(Q: Complex, w: Real, start: Real, s: float, stride: int, back: bool) -> Real:
-    """`start` holds (rows, 3 or 6 parts, lanes of points); the last three parts are slopes."""
+    """The kernel of `sweep`. `start` holds (rows, 3 parts or with their slopes 6, vectors)."""
     rows, checkpoints = Q.shape[1], Q.shape[2] // stride
     size, n = len(w) // rows, len(start) // rows
     out, v, sample = empty(rows * (checkpoints + 1) * n, w), empty(n, w), empty(2, w)

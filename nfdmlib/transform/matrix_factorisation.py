@@ -1,7 +1,13 @@
-"""The b of the signal mirrored in time, so that two polarisations can be peeled from both ends.
+"""Matrix spectral factorisation, by Wilson's method (SIAM J. Appl. Math. 23, 1972).
 
-That b is the first row of the transfer matrix [[a, c], [b, D]]. With one polarisation it is b
-conjugated. With two it needs D, the factor of `D D^H = I + s b b^H` that is analytic in 1 / w.
+To peel a signal from its start we need the b of its mirror image in time, which is the first row of
+the transfer matrix [[a, c], [b, D]]. With one polarisation that is b conjugated. With two it needs
+D: the factor of
+
+    D D^H = I + s b b^H
+
+that is analytic in 1 / w. Wilson's method is Newton's for this equation, so it converges
+quadratically. An iteration costs a few FFTs.
 """
 
 import numpy as np
@@ -11,16 +17,19 @@ from nfdmlib.arrays import Complex
 from nfdmlib.compiler import compiled
 from nfdmlib.transform import polarisation_axis
 
+# Each halves what is left of |a| in D's weaker direction, and then the digits double. So 60 is
+# ample for any |a| that double precision holds.
 MAX_ITERATIONS = (
     60  # each halves what is left of |a| in D's weaker direction; then the digits double
 )
 
 
 def factor(ab: Complex, s: int) -> tuple[Complex, Complex]:
-    """From (a, b) round the unit circle, (3, rows, K): `a* D^-1 b`, and D at w = ∞, (rows, 2, 2).
+    """The mirror image's b, `a* D^-1 b`, and D at w = ∞, shape (rows, 2, 2).
 
-    The first takes the place of b for the mirror. It is Newton's iteration of Wilson (SIAM J. Appl.
-    Math. 23, 1972), from D = a* I. A constant rotation of D is left open; see `aligned`.
+    ab: (a, b) round the unit circle, shape (3, rows, K).
+
+    The iteration starts from D = a* I. It leaves a constant rotation of D open; see `aligned`.
     """
     (a, b), size = polarisation_axis.split(ab), ab.shape[-1]
     # Added to a function on the circle, j times its Hilbert transform makes it analytic in 1 / w.

@@ -1,8 +1,12 @@
-"""The polynomials A and B of Eq. 30 in O(N log² N), as a tree of products, and their values.
+"""The fast forward NFT: the polynomials A(w) and B(w) of Eq. 30, as a tree of products.
 
-A block of n samples has the transfer matrix [[A, s w^n B*], [B, w^n A*]]. An array of lanes holds
-blocks one after another, each as n coefficients of A and then n of B. `vector_blocks` has
-the kernels for two polarisations.
+A block of n samples has the transfer matrix [[A, s w^n B*], [B, w^n A*]]. Short blocks come from
+Eq. 29, and are multiplied in pairs by FFTs, in O(N log² N) (Wahls and Poor, IEEE Trans. Inf. Theory
+61, 2015). The chirp z-transform then gives their values on a grid. The result is that of
+Ablowitz-Ladik, and so of second order.
+
+An array of SIMD vectors holds blocks one after another, each as n coefficients of A and then n of
+B. `manakov_blocks` has the kernels for two polarisations.
 """
 
 import math
@@ -22,8 +26,10 @@ from nfdmlib.transform.simd.trig import chirp
 from nfdmlib.transform.simd.vector import DOUBLES, conj, empty, load, power, root, store
 from nfdmlib.transform.simd.vector_fft import backward, chirp_kernel, chirp_z, forward, pad
 
-LEAF = 72  # up to this length, O(n²) loops beat FFTs
-MAX_GROWTH = 1e3  # FFTs round relative to max |A|, so stronger blocks are joined lambda by lambda
+LEAF = 72  # Up to about this length, O(n²) loops beat FFTs. It sets only the speed.
+# FFTs round relative to max |A|, so stronger blocks are joined lambda by lambda. This gives up 3
+# digits of 16, which is arbitrary.
+MAX_GROWTH = 1e3
 
 
 @lru_cache(256)
@@ -35,7 +41,7 @@ def tree_shape(n: int, leaf: int = LEAF) -> tuple[int, int]:
 
 @compiled
 def leaves(Q: Real, n: int, s: float) -> Real:
-    """The blocks of each n samples, by Eq. 29."""
+    """The coefficients of A and B for each n samples of Q, by Eq. 29, in O(n²)."""
     AB = empty(2 * len(Q), Q)
     for first in range(0, len(Q), n):
         A, B = 2 * first, 2 * first + n
@@ -149,7 +155,11 @@ def _evaluate(
 
 
 class Kernels(NamedTuple):
-    """`width`: the polynomials in a block. `leaf`: the longest that is not worth halving."""
+    """The kernels for one polarisation or for two.
+
+    width: the polynomials in a block.
+    leaf: the longest block that is not worth halving.
+    """
 
     width: int
     leaf: int
@@ -160,6 +170,7 @@ class Kernels(NamedTuple):
 
 @cache
 def kernels(polarisations: int, columns: int = 2) -> Kernels:
+    """The kernels for so many polarisations; for two, with blocks of so many `columns`."""
     if polarisations == 1:
         return Kernels(2, LEAF, leaves, join, _evaluate)
     own = partial(manakov_blocks.leaves, columns), partial(manakov_blocks.join, columns)
@@ -167,7 +178,9 @@ def kernels(polarisations: int, columns: int = 2) -> Kernels:
 
 
 def _tree(Q: Complex, s: int, guarded: bool, parts: int) -> tuple[Real, int]:
-    """The longest blocks, and their length, with each row cut into `parts` lanes.
+    """Multiply blocks in pairs, with each row cut into `parts` lanes; the blocks and their length.
+
+    guarded: stop before any block's |A| passes MAX_GROWTH.
 
     Zeros are put before the signal, where they change neither A nor B.
     """
@@ -191,7 +204,7 @@ def _tree(Q: Complex, s: int, guarded: bool, parts: int) -> tuple[Real, int]:
 
 
 def coefficients(Q: Complex, s: int) -> Complex:
-    """A_m[N] and B_m[N], stacked, from rows of Q = eps q."""
+    """The coefficients A_m and B_m of Eq. 30, stacked, from rows of Q = eps q."""
     (AB, n), (rows, size), polarisations = (
         _tree(Q, s, False, 1),
         Q.shape[-2:],
@@ -202,7 +215,7 @@ def coefficients(Q: Complex, s: int) -> Complex:
 
 
 def scatter(Q: Complex, t: Grid, lam: Grid, s: int) -> Complex:
-    """(a, b), stacked, from rows of Q = eps q."""
+    """(a, b) on the grid `lam`, stacked, from rows of Q = eps q at the times t."""
     AB, n = _tree(Q, s, s > 0, DOUBLES)  # |A| is at most 1 when focusing
     angles = 2 * t.step * lam.start, 2 * t.step * lam.step
     turn = -2 * t.last * lam.start, -2 * t.last * lam.step

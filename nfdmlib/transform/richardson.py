@@ -1,4 +1,12 @@
-"""Richardson extrapolation to zero step, for schemes whose error is a series in step²."""
+"""Richardson extrapolation to a step of zero, for schemes whose error is a series in step².
+
+Two results of one order, with steps in the ratio r, combine into one that is two orders higher:
+
+    fine + (fine - coarse) / (r² - 1).
+
+Neville's scheme repeats this over a ladder of grids (Bulirsch and Stoer, Numer. Math. 8, 1966). The
+whole ladder costs about three times its finest grid.
+"""
 
 from collections.abc import Callable, Sequence
 
@@ -6,8 +14,10 @@ import numpy as np
 
 from nfdmlib.arrays import Complex, warn
 
-BULIRSCH = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48)  # refinements: slow growth, small weights
-DROPPED_SHARE = 0.01  # the part of the tolerance spent on cutting the tails of a spectrum
+# Bulirsch's refinements, which grow slowly and still keep the weights, and so the rounding, small.
+BULIRSCH = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48)
+DROPPED_SHARE = 0.01  # of the tolerance, spent on cutting a spectrum's tails; arbitrary
+# The refinements that give each method its order: 2, 4, 6 or 8.
 FIXED_ORDER = {"al": (1,), "al4": (1, 2), "al6": (1, 2, 3), "al8": (1, 2, 3, 4)}
 
 
@@ -43,7 +53,10 @@ def extrapolate(
 
 
 def tolerated(tol: float) -> float:
-    """The largest error that earns no warning; a near miss of `tol` is usually rounding."""
+    """The largest error that earns no warning. A near miss of `tol` is usually rounding.
+
+    It is 1000 times `tol`, but over 1e-3 only if `tol` is. Both numbers are arbitrary.
+    """
     return min(1000 * tol, max(tol, 1e-3))
 
 

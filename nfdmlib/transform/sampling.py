@@ -1,4 +1,8 @@
-"""x"""
+"""Whether samples hold their signal: not cut by their window, and not under-sampled.
+
+A signal that does is weak at both ends of its window and next to the Nyquist frequency. Noise is
+weak at neither, and is no fault of the grid, so the last part of this file tells the two apart.
+"""
 
 from functools import lru_cache
 
@@ -11,12 +15,14 @@ from nfdmlib.arrays import Complex, Real, abs2, warn
 from nfdmlib.compiler import compiled
 from nfdmlib.transform import polarisation_axis
 
-NEGLIGIBLE = 1e-4  # a relative amplitude above this at the edge of a grid earns a warning
+# A relative amplitude above this, at the edge of a grid, earns a warning. It is -80 dB, which is
+# arbitrary.
+NEGLIGIBLE = 1e-4
 
 
 @compiled
 def _levels(q: Complex, spectrum: Complex) -> Real:
-    """Of each row: the larger end over the peak, the norm's share near Nyquist, and the power."""
+    """Each signal's larger end over its peak, its norm's share near Nyquist, and its power."""
     rows, n = q.shape
     levels = np.empty((3, rows))
     for row in range(rows):
@@ -34,16 +40,17 @@ def _levels(q: Complex, spectrum: Complex) -> Real:
 
 
 def _rows(q: Complex) -> Complex:
+    """Contiguous rows of one polarisation, as `_levels` needs them."""
     return np.ascontiguousarray(polarisation_axis.balanced(q))
 
 
 def nyquist_level(q: Complex) -> float:
-    """The largest, over rows, share of the norm in the outer tenth of the band."""
+    """The share of the norm in the outer tenth of the band, in the row where that is largest."""
     return float(_levels(rows := _rows(q), fft.fft(rows))[1].max())
 
 
 def edge_level(x: Complex) -> float:
-    """The largest, over rows, end sample relative to the peak."""
+    """The larger end sample over the peak, in the row where that is largest."""
     return float(_levels(rows := _rows(x), rows)[0].max())
 
 
@@ -72,14 +79,19 @@ def check(q: Complex, name: str = "q") -> float:
     return largest
 
 
-FEWEST_SAMPLES, FEWEST_FILTERED_SAMPLES = 64, 512  # samples; fewer say too little about their noise
-# The least shares of its power that noise over a sixth of the band leaves unpredicted.
+# Fewer samples say too little about their noise, white or filtered. Both numbers are arbitrary.
+FEWEST_SAMPLES, FEWEST_FILTERED_SAMPLES = 64, 512
+# The least shares of its power that noise over a sixth of the band leaves unpredicted by one
+# earlier sample, and by two.
 AFTER_ONE, AFTER_TWO = 0.03, 1e-3
 
 
 @lru_cache(64)
 def _limit(count: float, other: float, chance: float) -> float:
-    """How far the mean power of `count` samples of noise exceeds that of `other` by `chance`."""
+    """The F-test's limit: the ratio of two mean powers of noise that only `chance` exceeds.
+
+    count, other: how many complex samples each mean has.
+    """
     return float(fdtri(2 * count, 2 * other, 1 - chance))
 
 

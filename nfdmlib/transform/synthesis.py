@@ -1,7 +1,11 @@
-"""Steps 2 and 3 of the inverse NFT: layer peeling on a ladder of grids, extrapolated.
+"""Step 2 of the inverse NFT: layer peeling on ever finer grids, with Richardson extrapolation.
 
-The lambda grid is never interpolated from qhat. Padding it to K points fixes the time step
-eps = pi / (K mu); the caller's grid is reached at the end, through the signal's Fourier series.
+Padding (a, b) with zeros to K points fixes the time step eps = pi / (K mu), where mu is the step in
+lambda. An FFT then gives the coefficients of A and B (Eq. 33), and `layer_peeling` the signal, in
+O(K log² K). Each further grid adds two to the order.
+
+The lambda grid is never interpolated from qhat. The caller's time grid is reached only at the end,
+through the signal's Fourier series.
 """
 
 import numpy as np
@@ -21,17 +25,22 @@ from nfdmlib.transform.factorisation import ScatteringData
 from nfdmlib.transform.fourier import chirp_z, ramp, support
 from nfdmlib.transform.grids import Grid
 
-PEELING_ROUNDING = 1e-15
-MAX_LOG_A = {1: 33.0, 2: 23.0}  # by polarisations; beyond it, rounding alone exceeds the signal
-MIRROR_ROUNDING = 2e-13  # times |a|: an error that all grids share, so that their spread misses it
-MAX_CUT = 3e-3  # of the norm, at either end in time; more would shorten the 99 % duration
-BAND_PARTS = 16
+PEELING_ROUNDING = 1e-15  # a few roundings of a double; peeling multiplies it by |a|²
+# The largest log |a|, by polarisations. Beyond it, rounding alone exceeds the signal.
+MAX_LOG_A = {1: 33.0, 2: 23.0}
+# Times |a|, the error of two polarisations' mirror image. All grids share it, so their spread
+# misses it. It is a rough figure.
+MIRROR_ROUNDING = 2e-13
+# Of the norm, that may be dropped at either end in time. More would shorten the 99 % duration.
+MAX_CUT = 3e-3
+BAND_PARTS = 16  # in each of which the growth of |a| is watched; arbitrary
 
 
 def period_end(lam: Grid, t: Grid) -> float:
-    """Samples of a spectrum fix the time only modulo pi / mu. The end of the period we take.
+    """The end of the period in which the signal is taken to lie.
 
-    It is centred on the window or, if shorter than that, lies inside it and as near 0 as it can.
+    Samples of a spectrum fix the time only modulo pi / mu. That period is centred on the window or,
+    if it is shorter, lies inside the window and as near t = 0 as it can.
     """
     period = np.pi / lam.step
     centre, slack = (t.start + t.last) / 2, max(t.length - period, 0) / 2
@@ -52,7 +61,7 @@ def _circle(data: ScatteringData, size: int, end: float) -> Complex:
 
 
 def coefficients(data: ScatteringData, size: int, end: float) -> Complex:
-    """Their A_m and B_m."""
+    """The coefficients A_m and B_m, stacked, of a signal on `size` cells that stop at `end`."""
     return fft.fft(_circle(data, size, end), norm="forward", overwrite_x=True)
 
 
@@ -159,7 +168,7 @@ def unresolved(data: ScatteringData) -> float:
 
 
 def refine_b(data: ScatteringData, t: Grid, s: int, tol: float) -> ScatteringData:
-    """Interpolate b until the grid resolves log |a| too. Exact, since b is limited in time."""
+    """Interpolate b until the grid resolves log |a| too. It is exact, as b is limited in time."""
     lam, b = data.lam, data.b
     centre = period_end(lam, t) - np.pi / (2 * lam.step)
     for factor in (2, 4, 8, 16):

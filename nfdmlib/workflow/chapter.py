@@ -10,7 +10,7 @@ from nfdmlib.plots import style
 
 
 class Chapter:
-    """Saves under `out`/figures and `out`/data/results; an empty `out` saves nothing."""
+    """A notebook's output, saved under `out`/figures and `out`/data/results, if `out` is set."""
 
     def __init__(self, out: str) -> None:
         self.out = Path(out) if out else None
@@ -27,6 +27,7 @@ class Chapter:
                 display(rounded(table, show))
 
     def figure(self, name: str, figure: style.Figure) -> None:
+        """Save a figure, and show it."""
         if self.out:
             style.save(figure, self.out / "figures", name)
         display(Image(style.render(figure, "png", dpi=100)))

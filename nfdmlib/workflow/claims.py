@@ -25,6 +25,8 @@ Tables = Callable[[str], pd.DataFrame]
 
 
 class Claim(NamedTuple):
+    """One row of the table of verdicts."""
+
     where: str
     claim: str
     published: str
@@ -34,10 +36,12 @@ class Claim(NamedTuple):
 
 
 def _statement(where: str, claim: str, said: str, ours: str, holds: bool, why: str = "") -> Claim:
+    """The verdict on a claim that is true or false. `why` explains it if it differs."""
     return Claim(where, claim, said, ours, "holds" if holds else "differs", "" if holds else why)
 
 
 def _number(where: str, claim: str, said: float, ours: float, stderr: float, why: str) -> Claim:
+    """The verdict on a published number, by RULE. `why` explains it unless it holds."""
     gap = abs(ours - said)
     holds = gap <= max(0.03 * abs(said), 2 * stderr)
     verdict = "holds" if holds else "close" if gap <= 0.15 * abs(said) else "differs"
@@ -47,6 +51,7 @@ def _number(where: str, claim: str, said: float, ours: float, stderr: float, why
 
 
 def _theory(table: Tables) -> Iterator[Claim]:
+    """The claims of Eq. 9, from notebook 00."""
     rows = table("channel_filter").query("s == 1").set_index("filter")
     right, printed = rows.loc["corrected"], rows.loc["as printed"]
     ours = f"error {right.error:.0e} with exp(-4jλ²L)"
@@ -56,6 +61,7 @@ def _theory(table: Tables) -> Iterator[Claim]:
 
 
 def _transforms(table: Tables) -> Iterator[Claim]:
+    """The claims about the transforms, from notebook 01."""
     checks = table("identities")
     for where, rows in checks.groupby(
         checks.check.str.extract(r"(Eq\. \d+|App\. .)")[0], sort=False
@@ -81,6 +87,7 @@ def _transforms(table: Tables) -> Iterator[Claim]:
 
 
 def _example(table: Tables) -> Iterator[Claim]:
+    """The claims of Figs. 6 and 7, from notebook 02."""
     paper, rows = bundle.published_values(), table("example_summary").set_index("scheme")
     nfdm, wdm = rows.loc["nfdm"], rows.loc["wdm"]
     ours = f"errors {nfdm.error_db:.0f} dB and {wdm.error_db:z.0f} dB"
@@ -107,6 +114,7 @@ def _example(table: Tables) -> Iterator[Claim]:
 
 
 def _figure_five(table: Tables) -> Iterator[Claim]:
+    """The claims of Table I and Fig. 5, from notebook 03."""
     paper, curves = bundle.published_values(), table("air_curves").sort_values("power_dbm")
     noise = float(table("parameters").set_index("name").value["noise_w_km_hz"])
     yield _number("Table I", "Noise density (W / km / Hz)", paper["noise_w_km_hz"], noise, 0, "")
@@ -136,6 +144,7 @@ def _figure_five(table: Tables) -> Iterator[Claim]:
 
 
 def _clouds(table: Tables) -> Iterator[Claim]:
+    """The claims of Figs. 8 and 9, from notebook 03."""
     entropies, sizes = table("entropies"), table("cloud_sizes")
     rise = {}
     for scheme, x in entropies.groupby("scheme"):
@@ -162,6 +171,7 @@ def _clouds(table: Tables) -> Iterator[Claim]:
 
 
 def _efficiencies(table: Tables) -> Iterator[Claim]:
+    """The efficiencies of Sec. VII, from notebook 04."""
     paper = bundle.published_values()
     names = {"air": "R (bit)", "eta": "η", "rho": "ρ (bit/s/Hz)", "gain": "Gain in ρ"}
     reasons = {
@@ -184,6 +194,7 @@ def _efficiencies(table: Tables) -> Iterator[Claim]:
 
 
 def _long_bursts(table: Tables) -> Iterator[Claim]:
+    """The paper's forecasts for long bursts, from notebook 05."""
     paper, rows = bundle.published_values(), table("long_bursts_best").query("merit == 'rho'")
     reasons = {
         "NFDM": "NFDM's burst lengthens with its energy, and its AIR falls with the symbols.",
@@ -196,6 +207,7 @@ def _long_bursts(table: Tables) -> Iterator[Claim]:
 
 
 def _dispersion(table: Tables) -> Iterator[Claim]:
+    """The claim that dispersion matters little, from notebook 06."""
     rows = table("fibres_best").query("scheme == 'nfdm'").set_index("case")
     pair = rows.loc[["unchanged", "D = -4.6"]]
     ours = " and ".join(map(with_error, pair.air_bits, pair.air_stderr_bits))

@@ -16,6 +16,7 @@ from nfdmlib.workflow.profiles import NOTEBOOKS, Job
 
 
 def _job(args: argparse.Namespace) -> Job:
+    """The settings of a run, from the command line's."""
     # make hands over all parameters as one word; a list may hold spaces of its own.
     settings = re.split(r"\s+(?=\w+=)", " ".join(args.set).strip()) if args.set else []
     for setting in settings:
@@ -41,6 +42,7 @@ def _job(args: argparse.Namespace) -> Job:
 
 
 def _init(folder: Path) -> None:
+    """Copy the notebooks and the scenarios into a folder, keeping any that are there."""
     for pattern in ("notebooks/*.ipynb", "data/scenarios/*.toml"):
         for source in sorted(bundle.ROOT.glob(pattern)):
             target = folder / source.relative_to(bundle.ROOT)
@@ -53,6 +55,7 @@ def _init(folder: Path) -> None:
 
 
 def dispatch(args: argparse.Namespace) -> None:
+    """Carry out the command that the arguments name."""
     if args.command == "init":
         _init(args.dir)
     elif args.command == "spectrum":
@@ -104,7 +107,7 @@ def require_match(job: Job, profile: str | None) -> None:
 
 
 def _difference(record: dict[str, Any], job: Job, profile: str | None) -> str:
-    """In words; empty if there is none."""
+    """How a notebook's recorded run differs from the job's options, in words; empty if not."""
     if profile not in (None, record["profile"]):
         return f"the profile {record['profile']}, not {profile}"
     ran_on = record["scenario"] and scenario_from(record["scenario"])

@@ -55,6 +55,7 @@ def _select(job: Job) -> dict[str, tuple[Notebook, dict[str, Any]]]:
 def _execute(
     notebook: Notebook, job: Job, values: dict[str, Any], on_cell: Callable[[], None], scratch: Path
 ) -> None:
+    """Run one notebook into the folder `scratch`. If it fails, keep it for the user to look at."""
     places = {
         "out": str(scratch),
         "store": str((job.store or job.out / "build" / "store").resolve()),
@@ -114,6 +115,7 @@ def run(job: Job) -> None:
 
 
 def _keep_outputs(job: Job, notebook: Notebook, values: dict[str, Any], replaced: bool) -> None:
+    """After the paper's own run, store its outputs in the notebook, if they are new."""
     wanted = _renews_the_checkout(job) and (
         replaced or not publishing.outputs_are_kept(notebook, job.suite, values)
     )

@@ -44,7 +44,7 @@ class _ThisPython(AsyncKernelManager):
 
 
 def _literal(path: Path) -> str:
-    """papermill takes a path for a format string."""
+    """A path with its braces doubled, since papermill takes it for a format string."""
     return str(path.resolve()).replace("{", "{{").replace("}", "}}")
 
 

@@ -21,6 +21,7 @@ def python(source: str) -> str:
 
 
 def is_parameters(cell: Cell, tag: str = "parameters") -> bool:
+    """Whether a cell has this tag; by default, that of the parameters cell."""
     return tag in cell["metadata"].get("tags", ())
 
 
@@ -53,6 +54,7 @@ class Notebook:
 
 
 def _fits(value: Any, annotation: str) -> bool:
+    """Whether a value is of the type that an annotation names."""
     if " | " in annotation:
         return any(_fits(value, option) for option in annotation.split(" | "))
     if annotation.startswith("list["):
@@ -64,6 +66,7 @@ def _fits(value: Any, annotation: str) -> bool:
 
 
 def require_known(name: str, known: set[str]) -> None:
+    """Refuse a parameter that is not among the `known` ones, naming the nearest."""
     if name not in known:
         raise ValueError(
             f"unknown parameter {name!r}; did you mean {nearest_name(name, known)}? "

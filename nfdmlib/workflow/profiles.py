@@ -27,9 +27,10 @@ class Job:
 
 
 class Entry(NamedTuple):
-    """`seconds`: rough times on two cores, by profile, to begin the estimate of time left.
+    """One notebook: its suite, and its parameters in the two profiles.
 
-    `optional`: a user's older copy of the notebooks may lack it.
+    seconds: rough times on two cores, by profile, to begin the estimate of the time left.
+    optional: whether a user's older copy of the notebooks may lack it.
     """
 
     suite: str

@@ -1,4 +1,4 @@
-"""The line that tells how far a suite of notebooks has come."""
+"""The line that tells how far a suite of notebooks has come, and how long it still needs."""
 
 import shutil
 import sys
@@ -48,8 +48,8 @@ def live(title: str, file: Path, left: Callable[[float], float]) -> Iterator[Non
             show("")
 
 
-PRIOR_SECONDS = 5.0  # seconds' worth of belief that this machine is like the one that was measured
-SERIAL_SHARE = 0.1  # of a long cell, which more workers do not shorten
+PRIOR_SECONDS = 5.0  # of belief that this machine is like the one that was measured; arbitrary
+SERIAL_SHARE = 0.1  # of a long cell, which more workers do not shorten; a rough guess
 
 
 def cell_seconds(notebook: Notebook, total: float, workers: int) -> list[float]:
@@ -73,10 +73,11 @@ class Estimate:
         self.current = 0, 0.0  # a cell and when it began; one value, since another thread reads it
 
     def next_cell(self) -> None:
+        """Note that the next cell has begun."""
         self.current = min(self.current[0] + 1, len(self.expected) - 1), self.clock() - self.start
 
     def left(self, at_least: float = 0.0) -> float:
-        """at_least: what the running cell says that it still needs."""
+        """The seconds still needed. `at_least` is what the running cell says that it needs."""
         (cell, began), now = self.current, self.clock() - self.start
         done, own = sum(self.expected[:cell]), self.expected[cell]
         spent, pace = now - began, (began + PRIOR_SECONDS) / (done + PRIOR_SECONDS)

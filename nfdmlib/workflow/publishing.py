@@ -1,6 +1,7 @@
-"""Moving a finished notebook's files into place, and knowing when that need not be done again.
+"""Moving a finished notebook's files and outputs into place, unless they are there already.
 
-The stamp is written last, so an interrupted run never looks complete.
+The stamp is written last, so an interrupted run never looks complete. Results that differ from the
+old ones only by another processor's rounding replace nothing.
 """
 
 import hashlib
@@ -60,15 +61,20 @@ def record_of(notebook: Notebook, profile: str, values: Record, scenario: Scenar
 
 
 def _stamp(out: Path, name: str) -> Path:
-    """Kept apart from the results, so that a fresh clone recomputes those that are committed."""
+    """The file that marks a notebook as up to date.
+
+    It is kept apart from the results, so that a fresh clone recomputes those that are committed.
+    """
     return out / "build" / "stamps" / f"{name}.json"
 
 
 def _intact(out: Path, digests: dict[str, str]) -> bool:
+    """Whether the files under `out` still have these digests."""
     return all(_digest((out / x).read_bytes()) == digest for x, digest in digests.items())
 
 
 def up_to_date(out: Path, record: Record) -> bool:
+    """Whether `out` holds the untouched results of a run with this record."""
     try:
         stamp = json.loads(_stamp(out, record["notebook"]).read_bytes())
         return _intact(out, stamp["files"]) and stamp["record"] == record
@@ -77,7 +83,10 @@ def up_to_date(out: Path, record: Record) -> bool:
 
 
 def same_question(old: Record, new: Record) -> bool:
-    """A setting that the old record's release did not have yet counts as at its default."""
+    """Whether two records describe the same run, but for the code that computed its tables.
+
+    A setting that the old record's release did not have yet counts as at its default.
+    """
     old = old | {"scenario": old["scenario"] and asdict(scenario_from(old["scenario"]))}
     return all(old[x] == new[x] for x in _SAME_QUESTION)
 
@@ -124,12 +133,16 @@ def publish(scratch: Path, out: Path, record: Record) -> bool:
     return replaced
 
 
-RELATIVE_TOLERANCE = 2.5e-4  # the fibre runs in single precision
+# The fibre runs in single precision. This and the floors in `_allowed` are four times or more what
+# changed when `make figures` ran without AVX2 and fused multiply-adds, and lie far under the
+# standard errors.
+RELATIVE_TOLERANCE = 2.5e-4
 CURVE_ROWS = 100  # rows; a longer table samples a curve, all of which carries its peak's rounding
 TIMING_COLUMNS = ("milliseconds",)
 
 
 def _allowed(name: str, x: Real) -> Real:
+    """By how much each value of a column may differ between two runs."""
     if name.endswith("error_db"):  # so far down, the error is itself mostly rounding
         return np.where(x < -55, 2.0, 0.01)
     floor = 1e-4 if name.endswith(("_bits", "_rad", "_db", "_dbm")) else ROUNDING
@@ -138,7 +151,10 @@ def _allowed(name: str, x: Real) -> Real:
 
 
 def tables_agree(old: bytes, new: bytes) -> bool:
-    """Of two CSV files. Text and whole numbers must be equal, and measured times do not count."""
+    """Whether two CSV files differ by no more than another processor's rounding would explain.
+
+    Text and whole numbers must be equal, and measured times do not count.
+    """
     try:
         left, right = (pd.read_csv(io.BytesIO(x)) for x in (old, new))
     except ValueError:
@@ -176,7 +192,10 @@ def outputs_are_kept(notebook: Notebook, suite: str, values: dict[str, Any]) -> 
 def keep_outputs(
     executed: Notebook, notebook: Notebook, suite: str, values: dict[str, Any]
 ) -> None:
-    """Copy the outputs of `executed` into the notebook, if their code is the same."""
+    """Copy the outputs of a full-scale run into its notebook, for readers who do not run it.
+
+    Nothing is copied if their code differs.
+    """
     run = executed.code_cells
     text = notebook.path.read_text(encoding="utf-8")  # anew: it may have been edited during the run
     document = nbformat.reads(text, 4)

@@ -108,7 +108,7 @@ def _saved(cell: Cell, out: Path, unshown: list[str], known: dict[str, str | Non
 
 
 def _saved_table(file: Path, columns: str | None) -> str:
-    """With the columns listed, or with all if they are not known."""
+    """A saved table as HTML, with the `columns` listed, or with all if they are not known."""
     # "None" is a word here, and an older run's table may lack a column.
     table = pd.read_csv(file, keep_default_na=False, na_values=[""])
     listed = list(table) if columns is None else [x for x in columns.split() if x in table]
@@ -154,6 +154,7 @@ def _chapter(record: dict[str, Any], out: Path, notebooks: Path) -> list[str]:
 
 
 def _settings(found: list[dict[str, Any]]) -> list[str]:
+    """The section on how the run was made: its parameters, scenario and versions."""
     parts = []
     for key in ("scenario", "versions"):
         distinct = {json.dumps(x[key]): x[key] for x in found if x[key]}.values()
@@ -194,7 +195,10 @@ def _opening(out: Path, found: list[dict[str, Any]]) -> tuple[list[str], list[st
 
 
 def write(out: Path, notebooks: Path, only: tuple[str, ...] = ()) -> Path:
-    """only: how the names of the chapters wanted start. The opening sums up all that `out` has."""
+    """Write the report under `out`, and return its path.
+
+    only: how the names of the chapters wanted start. The opening sums up all that `out` has.
+    """
     found = results.records(out, only)
     opening, verdicts = _opening(out, results.records(out))
     parts = [x for record in found for x in _chapter(record, out, notebooks)]

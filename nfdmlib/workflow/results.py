@@ -38,7 +38,7 @@ def executed(out: Path, name: str) -> Path:
 
 
 def executed_notebook(out: Path, name: str) -> Notebook | None:
-    """That notebook; None if it is gone or damaged, since `build` is only a cache."""
+    """A run's notebook with its outputs; None if it is gone or damaged, as a cache may be."""
     try:
         return Notebook(executed(out, name))
     except (OSError, ValueError):
@@ -51,11 +51,12 @@ def at_full_scale(found: list[dict[str, Any]]) -> bool:
 
 
 def on_paper_link(found: list[dict[str, Any]]) -> bool:
-    """A setting that a record's release did not have yet counts as at its default."""
+    """Whether every record is of Table I. Settings that an older release lacked are defaults."""
     return all(scenario_from(x["scenario"] or {}) == Scenario() for x in found)
 
 
 def _markdown(table: pd.DataFrame, columns: list[str]) -> str:
+    """A table in Markdown. A column written VALUE±ERROR joins those two."""
     cells = {}
     for name, _, error in (column.partition("±") for column in columns):
         if error:
@@ -95,5 +96,6 @@ def summarise(out: Path) -> None:
 
 
 def _update(path: Path, text: str) -> None:
+    """Write a file, unless it holds this text already."""
     if not path.exists() or path.read_text(encoding="utf-8") != text:
         write_atomically(path, text.encode())

@@ -1,4 +1,4 @@
-"""The nonlinear spectrum of a user's waveform, in normalised or physical units."""
+"""`nfdm spectrum`: the nonlinear spectrum of a user's waveform, in normalised or physical units."""
 
 import json
 import re
@@ -60,6 +60,7 @@ class Scale:
 
     @property
     def s(self) -> int:
+        """The regime: +1 defocusing, -1 focusing."""
         return Units(self.scenario).s if self.scenario else REGIMES[self.regime or "defocusing"]
 
     def normalise(self, waveform: Waveform) -> tuple[Real, Complex]:
@@ -79,6 +80,7 @@ class Scale:
         return t, from_field(units, waveform.q[..., kept] * np.sqrt(self._watts(waveform)))
 
     def _within(self, t: Real) -> slice:
+        """The samples whose times lie in the window."""
         if not self.window:
             return slice(None)
         (start, stop), slack = self.window, 1e-6 * (t[1] - t[0])
@@ -142,11 +144,12 @@ def analyse(waveform: Waveform, scale: Scale) -> dict[str, pd.DataFrame]:
 
 
 def _power(q: Complex) -> Real:
+    """|q|² of one signal, summed over its polarisations."""
     return abs2(np.atleast_2d(q)).sum(0)
 
 
 def _parts(**values: Complex) -> dict[str, Real]:
-    """Columns such as b_real or, of two polarisations, b_x_real."""
+    """A table's columns for complex values: such as b_real or, of two polarisations, b_x_real."""
     return {
         f"{name}{polarisation}_{part}": getattr(row, part)
         for name, x in values.items()

@@ -14,7 +14,7 @@ _PLURALS = {"holds": "hold", "close": "close", "differs": "differ"}
 
 
 def tally(verdicts: pd.Series) -> str:
-    """Such as "3 hold, 1 differs"."""
+    """How many verdicts there are of each kind, such as "3 hold, 1 differs"."""
     counts = Counter(verdicts)
     return ", ".join(
         f"{counts[x]} {x if counts[x] == 1 else plural}"
@@ -40,6 +40,7 @@ def folded(claims: pd.DataFrame) -> pd.DataFrame:
 
 
 def _comparison(nfdm: tuple[float, float], wdm: tuple[float, float]) -> str:
+    """Which scheme leads, in words, from each one's rate and its standard error."""
     lead, error = nfdm[0] - wdm[0], np.hypot(nfdm[1], wdm[1])
     if abs(lead) <= 2 * error:
         return "neither scheme leads beyond the error"
@@ -47,7 +48,7 @@ def _comparison(nfdm: tuple[float, float], wdm: tuple[float, float]) -> str:
 
 
 def _streams(links: pd.DataFrame) -> list[str]:
-    """When traffic never stops: on the unchanged link nearest the paper's 60 GHz, and on all."""
+    """Sentences on traffic that never stops: on the paper's link, and on all that were tried."""
     own = links[links.link == "unchanged"]
     x = own.loc[(own.bandwidth_ghz - Scenario().bandwidth_ghz).abs().idxmin()]
     nfdm, wdm = (with_error(x[f"{name}_rho"], x[f"{name}_rho_stderr"]) for name in ("nfdm", "wdm"))

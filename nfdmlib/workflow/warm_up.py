@@ -37,6 +37,7 @@ def _fibre() -> None:
 
 
 def main() -> None:
+    """Make one small call of each kind, on two cores."""
     with ProcessPoolExecutor(1) as other:
         rest = other.submit(_two_polarisations)
         _transforms()

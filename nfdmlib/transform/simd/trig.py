@@ -1,4 +1,7 @@
-"""Cosines and sines that vectorise, for lanes and for arrays."""
+"""Cosines and sines by Taylor series, which vectorise, as the C library's do not.
+
+They work on plain numbers and on SIMD vectors.
+"""
 
 import math
 from typing import Any
@@ -14,7 +17,10 @@ _ROUNDER = 1.5 * 2.0**52  # adding it drops the fraction
 
 @register_jitable(fastmath={"contract"})
 def cos_sinc(p: Any) -> tuple[Any, Any]:
-    """cos x and sin(x) / x from p = x². Exact up to |x| = pi / 8; in single precision, up to 2."""
+    """cos x and sin(x) / x, from p = x², by their Taylor series up to x^12.
+
+    They are exact in double precision up to |x| = pi / 8, and in single precision up to 2.
+    """
     p2 = p * p  # in this order the products do not wait for each other
     cos = 1 / 40320 - p * (1 / 3628800) + p2 * (1 / 479001600)
     sinc = 1 / 362880 - p * (1 / 39916800) + p2 * (1 / 6227020800)
@@ -26,13 +32,14 @@ def cos_sinc(p: Any) -> tuple[Any, Any]:
 
 @register_jitable(fastmath={"contract"})
 def small_cos_sin(x: Any) -> tuple[Any, Any]:
+    """cos x and sin x of an angle as small as `cos_sinc` needs."""
     cos, sinc = cos_sinc(x * x)
     return cos, x * sinc
 
 
 @register_jitable(fastmath={"contract"})
 def cos_sin(x: Any) -> tuple[Any, Any]:
-    """Of any angle, in double precision."""
+    """cos x and sin x of any angle: reduced to an eighth, and then doubled three times."""
     turns = x * (0.5 / math.pi)
     cos, sin = small_cos_sin((turns - ((turns + _ROUNDER) - _ROUNDER)) * (math.pi / 4))
     cos, sin = 1 - 2 * sin * sin, 2 * sin * cos

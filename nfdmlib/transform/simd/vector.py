@@ -1,8 +1,11 @@
-"""Numba types that hold 4 double- or 8 single-precision numbers and compute on all at once.
+"""A numba type that holds 4 double- or 8 single-precision complex numbers, in SIMD lanes.
 
-The compiler does not vectorise an in-place FFT by itself, so the vectors are spelt out here; LLVM
-maps them to whatever the processor has. An array of lanes is contiguous, with the shape
-(n, 2: real and imaginary, width). Each function's Python body defines it, and runs without the JIT.
+The compiler does not vectorise an in-place FFT by itself, so the vectors are spelt out here, and
+LLVM maps them to whatever the processor has. An array of vectors is contiguous, with the shape (n,
+2: real and imaginary, lanes). Kernels read one with `load`, compute with + - * / and the functions
+below, and write it with `store`.
+
+Each function's Python body defines what it means, and is what runs when numba is switched off.
 """
 
 import mmap
@@ -18,13 +21,15 @@ from numba import extending, types
 from nfdmlib.arrays import Complex, Real
 from nfdmlib.compiler import compiled
 
-BYTES = 32  # wider vectors would spill the registers of AVX2
-DOUBLES = BYTES // 8
-HUGE_PAGE = 1 << 21  # bytes
+BYTES = 32  # In a vector. It is the width of AVX2; wider vectors would spill its registers.
+DOUBLES = BYTES // 8  # the lanes of a vector in double precision
+HUGE_PAGE = 1 << 21  # bytes; Linux's usual size
 Parts = tuple[Any, Any]  # the real and imaginary vectors; None stands for zero
 
 
 class Lanes(types.Type):
+    """numba's type of one vector, real or complex, of float32 or float64."""
+
     def __init__(self, dtype: Any, is_complex: bool = True) -> None:
         self.dtype, self.is_complex = dtype, is_complex
         element = ir.FloatType() if dtype == types.float32 else ir.DoubleType()
@@ -35,12 +40,14 @@ class Lanes(types.Type):
 
 @extending.register_model(Lanes)
 class _Model(extending.models.PrimitiveModel):
+    """How LLVM holds a vector: as a pair of machine vectors, for the real and imaginary parts."""
+
     def __init__(self, manager: Any, kind: Lanes) -> None:
         super().__init__(manager, kind, kind.pair)
 
 
 def _parts(context: Any, builder: Any, value: Any, kind: Any, like: Lanes) -> Parts:
-    """A plain number is copied to every lane."""
+    """The real and imaginary machine vectors of a value. A plain number is copied to every lane."""
     if isinstance(kind, Lanes):
         real, imag = (builder.extract_value(value, i) for i in (0, 1))
         return real, imag if kind.is_complex else None
@@ -58,6 +65,7 @@ def _parts(context: Any, builder: Any, value: Any, kind: Any, like: Lanes) -> Pa
 
 
 def _whole(builder: Any, kind: Lanes, parts: Parts) -> Any:
+    """A vector from its real and imaginary parts."""
     value = kind.pair(None)
     for i, part in enumerate(parts):
         value = value if part is None else builder.insert_value(value, part, i)
@@ -104,6 +112,7 @@ def _mul(build: Any, x: Any, y: Any) -> Any:
 
 
 def _times(build: Any, a: Any, b: Any, c: Any, d: Any) -> Parts:
+    """(a + jb)(c + jd), in LLVM's instructions; a part that is None is zero and costs nothing."""
     return _sub(build, _mul(build, a, c), _mul(build, b, d)), _add(
         build, _mul(build, a, d), _mul(build, b, c)
     )
@@ -132,6 +141,7 @@ _define(
 
 @partial(_define, lambda build, a, b: (a, _sub(build, None, b)), 1, None)
 def conj(x: Any) -> Any:
+    """The complex conjugate of each lane."""
     return np.conj(x)
 
 
@@ -139,40 +149,46 @@ def conj(x: Any) -> Any:
     _define, lambda build, a, b: (_add(build, _mul(build, a, a), _mul(build, b, b)), None), 1, float
 )
 def power(x: Any) -> Any:
+    """|x|² of each lane."""
     return x.real**2 + x.imag**2
 
 
 @partial(_define, _root, 1, float)
 def root(x: Any) -> Any:
-    """Of real lanes, as are divisors."""
+    """The square root of each lane, which must be real, as a divisor must be too."""
     return np.sqrt(x)
 
 
 @partial(_define, lambda build, a, b, c, d: (_sub(build, a, d), _add(build, b, c)), 2, complex)
 def plus_j(x: Any, y: Any) -> Any:
+    """x + j y, without a multiplication."""
     return x + 1j * y
 
 
 @partial(_define, lambda build, a, b, c, d: (_add(build, a, d), _sub(build, b, c)), 2, complex)
 def minus_j(x: Any, y: Any) -> Any:
+    """x - j y, without a multiplication."""
     return x - 1j * y
 
 
 @partial(_define, _if_positive, 2, None)
 def if_positive(x: Any, test: Any) -> Any:
+    """x in the lanes where `test` is above 0, and 0 in the others."""
     return np.where(test > 0, x, 0)
 
 
 def load(array: Real, index: Any) -> Any:
-    """Bounds are not checked."""
+    """The vector at `index` of an array of vectors. Bounds are not checked."""
     return array[index, 0] + 1j * array[index, 1]
 
 
 def store(array: Real, index: Any, value: Any) -> None:
+    """Write a vector, or one number to all lanes, at `index`. Bounds are not checked."""
     array[index, 0], array[index, 1] = np.real(value), np.imag(value)
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    """A pointer to the vector that `load` or `store` was asked for."""
     kind, index = signature.args[:2]
     data = context.make_array(kind)(context, builder, args[0]).data
     start = builder.bitcast(data, Lanes(kind.dtype).pair.as_pointer())
@@ -197,7 +213,10 @@ extending.type_callable(store)(lambda _: lambda x, i, y: types.none if x.layout 
 
 
 def _ask_for_huge_pages(array: Real) -> None:
-    """NumPy does so by itself, and numba does not. It speeds up a long transform by about half."""
+    """Ask Linux for huge pages, as NumPy does and numba does not.
+
+    It speeds a long transform up by about half. On other systems it does nothing.
+    """
 
 
 @extending.overload(_ask_for_huge_pages)
@@ -221,18 +240,22 @@ def _advise(array: Any) -> Callable[..., None]:
 
 @compiled
 def empty(size: int, like: Real) -> Real:
-    """Unlike NumPy's, numba's arrays start on a multiple of BYTES."""
+    """An unset array of `size` vectors of the same kind as `like`, aligned to BYTES."""
     array = np.empty((size, 2, like.shape[2]), like.dtype)
     _ask_for_huge_pages(array)
     return array
 
 
+# Empty arrays to pass as `like`, which tells a kernel the precision and the number of lanes.
 DOUBLE, SINGLE = np.empty((0, 2, DOUBLES)), np.empty((0, 2, 2 * DOUBLES), np.float32)
 
 
 @compiled
 def pack(rows: Complex, like: Real) -> Real:
-    """Rows, one to a lane; each further group of rows follows the last, and zeros fill it up."""
+    """Complex rows (count, n) as vectors, with a row in each lane.
+
+    Each further group of rows follows the last, n vectors on, and zeros fill the last group up.
+    """
     (count, n), width = rows.shape, like.shape[2]
     x = empty(-(-count // width) * n, like)
     for row in range(-(-count // width) * width):
@@ -245,7 +268,7 @@ def pack(rows: Complex, like: Real) -> Real:
 
 @compiled
 def unpack(x: Real, n: int, count: int) -> Complex:
-    """The first `count` rows, of length n."""
+    """The first `count` rows of length n that `pack` put into x, shape (count, n)."""
     rows, width = np.empty((count, n), np.complex128), x.shape[2]
     for row in range(count):
         first, lane = np.uint64(row // width * n), np.uint64(row % width)

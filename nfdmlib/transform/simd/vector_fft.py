@@ -1,7 +1,8 @@
-"""An FFT of lanes, for products of spectra.
+"""The Cooley-Tukey FFT on SIMD vectors, with a separate signal in each lane; O(N log N).
 
-A library's would reorder the data on the way in and out, and could not keep it in vector lanes.
-Here the spectrum simply stays in digit-reversed order.
+It uses the radices 2, 3 and 4 (Cooley and Tukey, Math. Comput. 19, 1965). A library's FFT would
+reorder the data on the way in and out, and could not keep it in vectors. Ours is only used to
+multiply spectra, so they simply stay in digit-reversed order.
 """
 
 import math
@@ -14,17 +15,17 @@ from nfdmlib.arrays import Complex, Integers, Real
 from nfdmlib.compiler import compiled
 from nfdmlib.transform.simd.vector import empty, load, minus_j, plus_j, store
 
-CACHE_BLOCK = 384  # elements that stay in a level-1 cache
+CACHE_BLOCK = 384  # vectors of 64 bytes: 24 KiB, which fits a usual level-1 cache of 32
 
 
 @lru_cache(256)
 def fast_size(at_least: float, twos: int = 4) -> int:
-    """The smallest 2^a 3^b, with a >= twos and b <= 3, that is large enough."""
+    """The smallest size 2^a 3^b, with a >= twos and b <= 3, that is large enough."""
     return min(odd << max(twos, math.ceil(math.log2(at_least / odd))) for odd in (1, 3, 9, 27))
 
 
 def _radices(size: int) -> list[tuple[int, int]]:
-    """(span, radix), outermost first. Radix 4 comes last, where it needs no twiddles."""
+    """The (span, radix) of each pass, outermost first. The last is 4, and needs no twiddles."""
     if size == 1:
         return []
     radix = 3 if size % 3 == 0 else 2 if size.bit_length() % 2 == 0 else 4
@@ -35,7 +36,10 @@ def _radices(size: int) -> list[tuple[int, int]]:
 
 @lru_cache(64)
 def plan(size: int, dtype: Any = complex) -> tuple[Integers, Complex]:
-    """The passes (start, stop, span, radix, first twiddle), depth first, and the twiddles."""
+    """What `forward` and `backward` need for one size: the passes, and the twiddle factors.
+
+    A pass is (start, stop, span, radix, first twiddle). They go depth first, to stay in the cache.
+    """
     levels = _radices(size)
     turns = [np.outer(np.arange(n // r), np.arange(1, r)).ravel() / n for n, r in levels]
     rows, block, first = [], size, 0
@@ -47,7 +51,7 @@ def plan(size: int, dtype: Any = complex) -> tuple[Integers, Complex]:
 
 
 def harmonics(size: int) -> Integers:
-    """The harmonic that `forward` leaves at each position."""
+    """The harmonic that `forward` leaves at each position, shape (size,)."""
     order = np.zeros(1, np.intp)
     for _, radix in reversed(_radices(size)):
         order = (np.arange(radix)[:, None] + radix * order).ravel()
@@ -56,7 +60,7 @@ def harmonics(size: int) -> Integers:
 
 @compiled
 def forward(x: Real, at: int, passes: Integers, twiddles: Complex) -> None:
-    """Unscaled, in place, from x[at] on, by decimation in frequency."""
+    """The unscaled FFT of the vectors from x[at] on, in place, by decimation in frequency."""
     for p in range(len(passes)):
         span, radix = passes[p, 2], passes[p, 3]
         start, stop, m = at + passes[p, 0], at + passes[p, 1], span // radix
@@ -97,7 +101,7 @@ def forward(x: Real, at: int, passes: Integers, twiddles: Complex) -> None:
 
 @compiled
 def backward(x: Real, at: int, passes: Integers, twiddles: Complex) -> None:
-    """The same passes undone, also unscaled."""
+    """The unscaled inverse of `forward`, from x[at] on, in place, by decimation in time."""
     for p in range(len(passes) - 1, -1, -1):
         span, radix = passes[p, 2], passes[p, 3]
         start, stop, m = at + passes[p, 0], at + passes[p, 1], span // radix
@@ -151,7 +155,10 @@ def pad(x: Real, at: int, size: int, source: Real, first: int, n: int, delay: in
 def chirp_kernel(
     square: Complex, size: int, like: Real, passes: Integers, twiddles: Complex
 ) -> Real:
-    """The spectrum by which `chirp_z` finds `size` values; `square` is exp(j step m² / 2)."""
+    """The spectrum with which `chirp_z` convolves, to find `size` values.
+
+    square: exp(j step m² / 2), where `step` is the angle between the points.
+    """
     length = passes[0, 1]
     kernel = empty(length, like)
     for i in range(length):
@@ -172,7 +179,11 @@ def chirp_z(
     passes: Integers,
     twiddles: Complex,
 ) -> None:
-    """From x[at] on, a polynomial's values over `square`. `before` turns its coefficients."""
+    """Bluestein's chirp z-transform of a polynomial in each lane; see `fourier.chirp_z`.
+
+    The coefficients start at source[first], and are multiplied by `before`. The values are left
+    from x[at] on, and must still be multiplied by the `square` of `chirp_kernel`.
+    """
     for i in range(before.size):
         store(x, at + i, load(source, first + i) * before[i])
     for i in range(at + before.size, at + len(kernel)):

@@ -15,8 +15,8 @@ OPTIONS = $(call option,PROFILE,profile) $(call option,SCENARIO,scenario) $(call
 	$(call option,ONLY,only) $(call option,PARAMS,set) $(call option,WORKERS,workers) \
 	$(call option,SCHEDULER,scheduler)
 
-.PHONY: help figures extensions report lab test test-browser test-windows test-arm \
-	bench notebooks docs clean
+.PHONY: help figures extensions report lab test test-browser test-copies test-windows \
+	test-arm bench notebooks docs clean
 
 help: ## show this list
 	@sed -n 's/^\([a-z-]*\):.*## /\1:/p' Makefile | awk -F: '{printf "  make %-13s %s\n", $$1, $$2}'
@@ -52,6 +52,9 @@ test: $(READY) ## run ruff, mypy, the unit tests and nbval
 
 test-browser: $(READY) ## test the explorer and the report in Chromium (needs chromedriver)
 	$(BIN)/python -m pytest -q -m browser
+
+test-copies: $(READY) ## run the notebooks that users copied out of earlier releases
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2 -m copies
 
 test-windows: $(READY) ## compare with Windows, under wine (needs micromamba)
 	bash tests/platforms/emulate.sh windows

@@ -17,6 +17,7 @@ from benchmarks import (  # noqa: E402
     release,
     scaling,
     solitons,
+    sweeps,
     transforms,
 )
 from benchmarks.fnft import Fnft  # noqa: E402
@@ -33,6 +34,7 @@ SECTIONS = {
     "growth": (polarisations.growth, "Growth, two polarisations", "From", "To", "Ratio"),
     "experiments": (experiments.rows, "A block of", "NFDMLab", "nfdmlib", "Ratio"),
     "overheads": (overheads.rows, "Work", "Yardstick", "nfdmlib", "Time over the yardstick's"),
+    "sweeps": (sweeps.rows, "Work", "`simulate`", "`sweep`", "Time over `simulate`'s"),
     "curves": (release.curves, "Work", release.RELEASE, "nfdmlib", "Ratio"),
     "figures": (release.figures, "Work", release.RELEASE, "nfdmlib", "Ratio"),
     "scaling": (scaling.rows, "Growth", "From", "To", "Ratio"),

@@ -3,6 +3,8 @@ import os
 import pytest
 from distributed import Client, LocalCluster
 
+from nfdmlib.montecarlo import runner
+
 SLOW = ("install", "workflow", "faults", "compiler", "released", "docs", "runs", "manakov")
 
 
@@ -21,6 +23,19 @@ def scheduler():
         Client(local, set_as_default=False) as client,
     ):
         yield client
+
+
+@pytest.fixture
+def computed(monkeypatch):
+    """The names of the tasks that this process computes."""
+    names, execute = [], runner._execute
+
+    def spy(task, code):
+        names.append(task.function.__name__)
+        return execute(task, code)
+
+    monkeypatch.setattr(runner, "_execute", spy)
+    return names
 
 
 def pytest_runtest_setup(item):

@@ -3,8 +3,10 @@
 import errno
 import json
 import os
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import numba
 import pytest
@@ -42,11 +44,27 @@ def test_a_damaged_cache_is_renewed(cache, kind, damage):
     assert loads_from_the_cache()
 
 
-def test_a_change_to_the_lanes_renews_the_kernels_that_use_them(cache, monkeypatch):
-    assert not loads_from_the_cache()
-    monkeypatch.setattr(kernel_cache, "_shared_code", lambda: "edited")
-    assert not loads_from_the_cache()
-    assert loads_from_the_cache()
+def test_editing_a_shared_simd_file_recompiles_the_kernels_that_use_it(tmp_path):
+    """The noise's kernel, whose own file stays as it is, takes its cosine from simd/trig.py."""
+    package = Path(kernel_cache.__file__).parent
+    copy = shutil.copytree(package, tmp_path / "nfdmlib", ignore=lambda *_: ["__pycache__"])
+    code = """import numpy as np
+from nfdmlib.link import noise
+value = noise.circular(np.random.SFC64(0), 4, 1.0).sum()
+print(value, bool(noise._box_muller.stats.cache_hits))"""
+
+    def run():
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        command = [sys.executable, "-B", "-c", code]
+        return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).split()
+
+    (value, cached), again = run(), run()
+    assert (cached, again) == ("False", [value, "True"])
+    trig = copy / "transform" / "simd" / "trig.py"
+    trig.write_bytes(trig.read_bytes().replace(b"1 - p * (1 / 6)", b"1 - p * (1 / 3)"))
+    edited, cached = run()
+    assert cached == "False"
+    assert edited != value
 
 
 def test_a_full_disk_costs_only_time(cache, monkeypatch):

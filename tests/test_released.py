@@ -16,7 +16,7 @@ import pytest
 
 import nfdmlib as nl
 from nfdmlib.cli import main
-from nfdmlib.workflow import execute, results
+from nfdmlib.workflow import execute, kernel, results
 from nfdmlib.workflow.parameters import Notebook
 
 ROOT = Path(__file__).parents[1]
@@ -161,6 +161,17 @@ def test_copied_notebooks_run(release, copies, tmp_path, monkeypatch):
             assert main([suite, *options, "--profile", profile]) == 0
     # Later chapters must not give a released parameter another type.
     assert main(["extensions", "--out", str(tmp_path), "--set", "symbols=[1,2]", "powers=2"]) == 0
+
+
+@pytest.mark.copies
+@each_notebook
+def test_a_copied_notebook_runs_to_its_end(release, name, copies, tmp_path):
+    """As its owner would run it: with its own defaults, and saving what it can."""
+    notebook, started = Notebook(copies / release / f"{name}.ipynb"), []
+    values = {"out": str(tmp_path)} if "out" in notebook.declared else {}
+    kernel.run(notebook.path, tmp_path / "run.ipynb", values, lambda: started.append(1))
+    assert len(started) == len(NOTEBOOKS[release][name])
+    assert bool(list(tmp_path.glob("figures/*.png"))) == bool(values)
 
 
 def test_scenario_files():

@@ -16,7 +16,7 @@ from distributed import LocalCluster
 
 import nfdmlib as nl
 from nfdmlib import sources
-from nfdmlib.montecarlo import cluster, runner
+from nfdmlib.montecarlo import cluster
 from nfdmlib.montecarlo.store import Store
 
 LINK = {"users": 5, "bandwidth_ghz": 20, "rings": 8}
@@ -45,19 +45,6 @@ def wait_for_chunks(store, count):
 @pytest.fixture(scope="module")
 def expected():
     return study(workers=1)
-
-
-@pytest.fixture
-def computed(monkeypatch):
-    """The names of the tasks that this process computes."""
-    names, execute = [], runner._execute
-
-    def spy(task, code):
-        names.append(task.function.__name__)
-        return execute(task, code)
-
-    monkeypatch.setattr(runner, "_execute", spy)
-    return names
 
 
 def test_two_workers(expected):

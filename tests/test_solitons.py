@@ -211,3 +211,43 @@ def test_two_distant_solitons_whose_eigenvalues_nearly_meet():
     modes = nl.discrete_spectrum(sech(T - 11, 1.0) + sech(T + 11, 1.0), T)
     assert 1e-5 < abs(np.diff(modes.eigenvalues).item()) < 1e-4
     assert modes.eigenvalues.imag.sum() == pytest.approx(1, abs=1e-6)
+
+
+@pytest.mark.parametrize("polarisations", [1, 2])
+@pytest.mark.parametrize("spectra", [None, (), (3,), (2, 1)])
+def test_a_batch_of_b_gives_what_each_gives_alone(polarisations, spectra):
+    rng, t, lam = np.random.default_rng(5), mesh(48, 256), mesh(8, 256)
+    eigenvalues, both = np.array([0.7j, 0.3 + 0.4j]), (2,) * (polarisations - 1)
+    b = rng.normal(size=(3, 2, *both, 2)) @ [1, 1j]
+    options = {"s": -1, "polarisations": polarisations, "tol": 1e-6, "check": False}
+    if spectra is None:
+        qhat, lam, spectra = np.zeros((*both, 0)), [], ()
+    else:
+        qhat = rng.uniform(0.1, 0.3, (*spectra, *both, 1)) * np.exp(-2 * lam**2)
+    q = nl.inft(qhat, lam, t, discrete=(eigenvalues, b), **options)
+    batch = np.broadcast_shapes(spectra, (3,))
+    assert q.shape == (*batch, *both, t.size)
+    each = np.broadcast_to(qhat, (*batch, *qhat.shape[len(spectra) :]))
+    for i in np.ndindex(batch):
+        alone = nl.inft(each[i], lam, t, discrete=(eigenvalues, b[i[-1]]), **options)
+        assert relative_error(q[i], alone) < 1e-5
+
+
+def test_a_batch_of_one_soliton_is_its_closed_form_and_passes_the_checks():
+    t, shifts = mesh(64, 512), np.array([[-2.0], [0.0], [3.0]])
+    q = nl.inft([], [], t, s=-1, discrete=([0.5j], -np.exp(shifts)))
+    np.testing.assert_allclose(q, 1 / np.cosh(t - shifts), atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("spectra", "eigenvalues", "b", "said"),
+    [
+        (2, [0.5j], [[1], [1], [1]], "one for all"),
+        (1, [[0.5j], [0.6j]], [[1], [1]], "share one row of eigenvalues"),
+        (1, [0.5j], [[1], [0]], "no b may be 0"),
+        (1, [0.5j], np.ones((0, 1)), "values of b"),
+    ],
+)
+def test_batches_that_do_not_fit(spectra, eigenvalues, b, said):
+    with pytest.raises(ValueError, match=said):
+        nl.inft(np.zeros((spectra, 16)), mesh(4, 16), mesh(32, 64), -1, discrete=(eigenvalues, b))

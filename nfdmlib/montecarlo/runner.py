@@ -16,6 +16,7 @@ from nfdmlib.montecarlo.store import Arrays, Setup, Store, Task, differences, se
 from nfdmlib.montecarlo.user_code import UserCode
 from nfdmlib.validation import worker_count
 
+GRACE_SECONDS = 5  # that running tasks get to finish once another has failed; arbitrary
 Result = tuple[Arrays, dict[str, str]]  # with the versions of the process that computed it
 
 
@@ -138,6 +139,8 @@ def _as_completed(
             for key, task in islice(waiting, ahead - len(running)):
                 running[executor.submit(_execute, task, setup(task.code))] = key
             wait(running, 1, FIRST_COMPLETED)
+            if any(x.done() and not x.cancelled() and x.exception() for x in running):
+                wait(running, GRACE_SECONDS)
             # Not wait's own list, which leaves out a future that was cancelled from outside.
             done = sorted((x for x in running if x.done()), key=_failed)
             for future in done:

@@ -100,6 +100,7 @@ def _checked_grid(grid: Any) -> dict[str, list[Any]]:
             )
         if not len(values):
             raise ValueError(f"grid[{name!r}] is empty; give it one or more values")
+        require_room(len(values), TASK_BYTES, "repeats, or the grid")
         axes[name] = [x.item() if isinstance(x, np.generic) else x for x in values]
     return axes
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import nfdmlib as nl
-from nfdmlib.files import bundle
+from nfdmlib.experiments import bundle
 from nfdmlib.link import grid_coarsening, planning
 from nfdmlib.link.discretisation import Discretisation
 from nfdmlib.link.normalised_link import NormalisedLink

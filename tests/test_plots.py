@@ -9,7 +9,7 @@ from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 import nfdmlib as nl
-from nfdmlib.files import bundle
+from nfdmlib.experiments import bundle
 from nfdmlib.plots import rates, style
 
 T = np.linspace(-24, 24, 512)

@@ -96,6 +96,15 @@ def test_repeats_are_joined_and_have_the_same_rng_in_every_row():
     assert table["scale again"][1].tolist() == [2, 2, 2]
 
 
+def test_a_trial_that_works_in_place_leaves_the_grid_as_it_was():
+    def trial(rng, x):
+        x += 1
+        return {"y": x}
+
+    table = nl.sweep(trial, {"x": [np.zeros(1)]}, repeats=2, workers=1)
+    assert (table.x[0].tolist(), table.y[0].tolist()) == ([0], [1, 1])
+
+
 def test_with_its_grids_a_sweep_of_a_link_is_simulate():
     def trial(rng):
         link = nl.Link(SMALL, "nfdm", 0.5, numerics=nl.Numerics(follow_noise=True))

@@ -75,7 +75,7 @@ def sweep(
     try:
         outcomes = driver.run(points, runner)
         table = pd.DataFrame([x.row(found) for x, found in zip(points, outcomes, strict=True)])
-    except (RuntimeError, ValueError) as error:
+    except Exception as error:
         rows = [row for x in points for row in x.finished_repeats(runner)]
         vars(error)["finished"] = pd.DataFrame(rows)
         error.add_note(f"This error's `finished` holds {len(rows)} repeat(s). {runner.way_on()}")

@@ -48,7 +48,12 @@ _DIVERTED_WARNINGS = pool.WhileAnyRuns(_diverted_warnings)
 def trial(function: UserCode, point: UserCode, seed: int, repeat: int) -> Arrays:
     """One repeat at one point of the grid, with the `rng` that this repeat has at every point."""
     rng = np.random.default_rng([seed, repeat])
-    call = partial(function.open(), rng, **point.open())
+    # Copies, as on a worker, so that a function which works in place leaves the grid as it was.
+    values = {
+        name: x.copy() if isinstance(x, np.ndarray | list | dict) else x
+        for name, x in point.open().items()
+    }
+    call = partial(function.open(), rng, **values)
     return _call(call, function.name, f"at {point.name}, repeat {repeat}")
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import PchipInterpolator
 
-from nfdmlib.files import bundle
+from nfdmlib.experiments import bundle
 from nfdmlib.formatting import with_error
 
 RULE = (

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from nfdmlib.files import bundle
+from nfdmlib.experiments import bundle
 from nfdmlib.files.scenarios import read_scenario, scenario_from
 from nfdmlib.validation import worker_count
 from nfdmlib.workflow import execute, parameters, report, results, spectrum

@@ -13,7 +13,7 @@ from typing import Any
 import loky
 
 from nfdmlib.choices import PROFILES
-from nfdmlib.files import bundle
+from nfdmlib.experiments import bundle
 from nfdmlib.files.scenarios import read_scenario
 from nfdmlib.files.writing import write_atomically
 from nfdmlib.link.scenario import Scenario

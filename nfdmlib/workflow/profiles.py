@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from nfdmlib.files import bundle
+from nfdmlib.experiments import bundle
 
 
 @dataclass(frozen=True)

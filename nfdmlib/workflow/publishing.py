@@ -19,7 +19,7 @@ import pandas as pd
 
 from nfdmlib import sources
 from nfdmlib.arrays import Real
-from nfdmlib.files import bundle
+from nfdmlib.experiments import bundle
 from nfdmlib.files.scenarios import scenario_from
 from nfdmlib.files.writing import FORMAT, require_closed, versions, write_atomically, write_together
 from nfdmlib.formatting import ROUNDING

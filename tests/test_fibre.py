@@ -62,11 +62,15 @@ def test_soliton_in_physical_units_survives_short_spans():
 
 def test_attenuation_sets_where_the_kerr_phase_is_gathered():
     units = Units(nl.Scenario(amplifiers=LUMPED))
-    medium, alpha, mw = SplitStep(+1, 0, units.spans, units.attenuation), 0.2 * np.log(10) / 10, 2.0
+    split_step, alpha, mw = (
+        SplitStep(+1, 0, units.spans, units.attenuation),
+        0.2 * np.log(10) / 10,
+        2.0,
+    )
     for km, whole_spans, rest in [(30, 0, 30), (80, 1, 0), (200, 2, 40)]:
         field = ScipyField(np.full((1, T.size), np.sqrt(mw / units.power_mw)), GRID)
         effective_km = (whole_spans * (1 - np.exp(-alpha * 80)) + 1 - np.exp(-alpha * rest)) / alpha
-        phase = np.angle(medium.leg(field, 0, km / 2000, 3).samples())
+        phase = np.angle(split_step.segment(field, 0, km / 2000, 3).samples())
         np.testing.assert_allclose(phase, 1.27e-3 * mw * effective_km, rtol=1e-9)
 
 
@@ -106,7 +110,9 @@ def test_the_kernels_match_a_plain_split_step(size, kind, like, error):
         exact = np.fft.ifft(np.fft.fft(exact) * half)
         exact = np.fft.ifft(np.fft.fft(exact * np.exp(-0.02j * abs(exact) ** 2)) * half)
     for field in (kind(q, t, like), ScipyField(q, t)):
-        assert relative_error(SplitStep(-1, 0.01).leg(field, 0, 0.2, 20).samples(), exact) < error
+        assert (
+            relative_error(SplitStep(-1, 0.01).segment(field, 0, 0.2, 20).samples(), exact) < error
+        )
 
 
 @pytest.mark.parametrize("rows", [1, 3, 8, 11])

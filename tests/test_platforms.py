@@ -37,8 +37,8 @@ def test_kernels_compile_without_huge_pages(tmp_path):
     """As on Windows and macOS. The cache is empty, since a cached kernel would hide a fault."""
     code = """import mmap
 vars(mmap).pop("MADV_HUGEPAGE", None)
-from nfdmlib.transform import lanes
-print(lanes.empty(2**17, lanes.DOUBLE).shape)"""
+from nfdmlib.transform.simd import vector
+print(vector.empty(2**17, vector.DOUBLE).shape)"""
     assert python(code, NUMBA_CACHE_DIR=str(tmp_path)).strip() == b"(131072, 2, 4)"
 
 

@@ -7,7 +7,8 @@ import pytest
 from scipy.io import savemat
 
 import nfdmlib as nl
-from nfdmlib.files import bundle, waveforms
+from nfdmlib.experiments import bundle
+from nfdmlib.files import waveforms
 
 T = np.arange(-20, 21) * 0.25
 Q = np.round(np.exp(-(T**2) / 4 + 1j * T), 6)

@@ -28,6 +28,8 @@ _PLAIN = (type(None), type(...), bool, int, float, complex, str, bytes, range, s
 _BOOKKEEPING = {"__module__", "__doc__", "__dict__", "__weakref__", "__firstlineno__", "_abc_impl"}
 _BOOKKEEPING |= {"__annotations__", "__annotate_func__", "__annotations_cache__", "__slotnames__"}
 _BOOKKEEPING |= {"__dataclass_fields__", "__dataclass_params__", "__repr__"}
+# For each module, the `__spec__` with which we first met it, and a hash of its file at that time.
+_FIRST_SEEN: dict[str, tuple[object, str]] = {}
 
 
 @cache
@@ -184,10 +186,6 @@ def _version(module: str) -> str:
     if package == "nfdmlib":
         return sources.fingerprint(*sorted(sources.imports(f"import {module}")))
     return str(getattr(sys.modules.get(package), "__version__", ""))
-
-
-# For each module, the `__spec__` with which we first met it, and a hash of its file at that time.
-_FIRST_SEEN: dict[str, tuple[object, str]] = {}
 
 
 def _statements(code: CodeType) -> Iterator[str]:

@@ -12,17 +12,19 @@ from numpy.typing import ArrayLike
 
 from nfdmlib.arrays import Complex
 
+Seed = int | np.random.Generator | None
+
+
+def require_type(value: Any, name: str, kind: type) -> None:
+    """Refuse a value that is not of this class."""
+    if not isinstance(value, kind):
+        raise ValueError(f"{name} must be a {kind.__name__}(...), not {value!r}")
+
 
 def true_or_false(value: bool, name: str) -> None:
     """Refuse anything but True or False."""
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"{name} must be True or False, not {value!r}")
-
-
-def regime(s: int) -> None:
-    """Refuse a sign of Eq. 1 other than +1 or -1."""
-    if not isinstance(s, RealNumber) or s not in (1, -1):
-        raise ValueError(f"s must be +1 (defocusing) or -1 (focusing), not {s!r}")
 
 
 def choice(value: str, name: str, options: Collection[str]) -> None:
@@ -31,42 +33,8 @@ def choice(value: str, name: str, options: Collection[str]) -> None:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}")
 
 
-def tolerance(tol: float) -> None:
-    """Refuse a relative error that is not between 0 and 1."""
-    if not isinstance(tol, RealNumber) or not 0 < tol < 1:
-        raise ValueError(f"tol is a relative error between 0 and 1, not {tol!r}")
-
-
-def one_or_two(polarisations: int) -> None:
-    """Refuse a number of polarisations other than 1 or 2."""
-    whole = type(polarisations) is int or isinstance(polarisations, np.integer)
-    if not whole or polarisations not in (1, 2):
-        raise ValueError(f"polarisations must be 1 or 2, not {polarisations!r}")
-
-
-def finite(values: ArrayLike, name: str) -> Complex:
-    """`values` as a complex array, refusing NaN, infinity and what is not a number."""
-    try:
-        array = np.asarray(values, dtype=complex)
-    except (TypeError, ValueError, OverflowError) as error:
-        raise ValueError(f"{name} must be an array of numbers ({error})") from None
-    if not np.isfinite(array).all():
-        where = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0].tolist()
-        raise ValueError(f"{name} holds NaN or infinity, first at {where}; replace those values")
-    return array
-
-
-def nearest_name(name: str, names: Iterable[str]) -> str:
-    """The valid name most like a misspelt one."""
-    names, typed = list(names), name.lower()
-    extended = [valid for valid in names if valid.rpartition(".")[2].startswith(typed)]
-    return get_close_matches(typed, extended or names, 1, 0)[0]
-
-
-def brief(value: Any) -> str:
-    """A value for a message: its repr, unless that is an integer which would fill the screen."""
-    huge = isinstance(value, int) and abs(value) > 10**30
-    return f"about {'-' * (value < 0)}1e{math.log10(abs(value)):.0f}" if huge else repr(value)
+def _is_real(value: Any) -> bool:
+    return isinstance(value, RealNumber) and not isinstance(value, bool)
 
 
 def whole_number(value: Any, name: str, low: int, high: float = math.inf) -> int:
@@ -77,17 +45,22 @@ def whole_number(value: Any, name: str, low: int, high: float = math.inf) -> int
     return int(value)
 
 
-def worker_count(value: Any) -> int:
-    """A number of worker processes, as a plain int."""
-    if (count := whole_number(value, "workers", 1)) > 2**16:
-        raise ValueError(f"workers must be about the number of cores, not {brief(count)}")
-    return count
+def number(value: Any, name: str, low: float, high: float) -> float:
+    """One real number within the range."""
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
+    if not (_is_real(value) and low <= value <= high):
+        raise ValueError(
+            f"{name} must be a number from {low:g} to {high:g}, not {brief(value)}; check its unit"
+        )
+    return float(value)
 
 
-def require_type(value: Any, name: str, kind: type) -> None:
-    """Refuse a value that is not of this class."""
-    if not isinstance(value, kind):
-        raise ValueError(f"{name} must be a {kind.__name__}(...), not {value!r}")
+def positive(value: Any, name: str, example: str) -> float:
+    """One real number above 0, and far from the ends of floating point."""
+    if not (_is_real(value) and 1e-100 < value < 1e100):
+        raise ValueError(f"{name} must be a positive number, as {example}, not {brief(value)}")
+    return float(value)
 
 
 def numbers(values: Any, name: str, low: float, high: float) -> list[float]:
@@ -105,22 +78,16 @@ def numbers(values: Any, name: str, low: float, high: float) -> list[float]:
     return [float(value) for value in x]
 
 
-Seed = int | np.random.Generator | None
-
-
-def generator(seed: Seed, stream: int) -> np.random.Generator:
-    """The random generator for a user's `seed`.
-
-    A whole number gives an independent generator for each `stream`, so that symbols and noise may
-    share a seed.
-    """
-    if seed is None or isinstance(seed, np.random.Generator):
-        return np.random.default_rng(seed)
-    if not (_is_real(seed) and isinstance(seed, Integral)) or seed < 0:
-        raise ValueError(
-            f"seed must be a whole number of at least 0, a NumPy Generator or None, not {seed!r}"
-        )
-    return np.random.default_rng(np.random.SeedSequence(int(seed), spawn_key=(stream,)))
+def finite(values: ArrayLike, name: str) -> Complex:
+    """`values` as a complex array, refusing NaN, infinity and what is not a number."""
+    try:
+        array = np.asarray(values, dtype=complex)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise ValueError(f"{name} must be an array of numbers ({error})") from None
+    if not np.isfinite(array).all():
+        where = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0].tolist()
+        raise ValueError(f"{name} holds NaN or infinity, first at {where}; replace those values")
+    return array
 
 
 def per_point(**arguments: Any) -> list[dict[str, Any]]:
@@ -142,23 +109,55 @@ def per_point(**arguments: Any) -> list[dict[str, Any]]:
     return [{name: x[i % len(x)] for name, x in lists.items()} for i in range(count)]
 
 
-def _is_real(value: Any) -> bool:
-    return isinstance(value, RealNumber) and not isinstance(value, bool)
+def regime(s: int) -> None:
+    """Refuse a sign of Eq. 1 other than +1 or -1."""
+    if not isinstance(s, RealNumber) or s not in (1, -1):
+        raise ValueError(f"s must be +1 (defocusing) or -1 (focusing), not {s!r}")
 
 
-def positive(value: Any, name: str, example: str) -> float:
-    """One real number above 0, and far from the ends of floating point."""
-    if not (_is_real(value) and 1e-100 < value < 1e100):
-        raise ValueError(f"{name} must be a positive number, as {example}, not {brief(value)}")
-    return float(value)
+def one_or_two(polarisations: int) -> None:
+    """Refuse a number of polarisations other than 1 or 2."""
+    whole = type(polarisations) is int or isinstance(polarisations, np.integer)
+    if not whole or polarisations not in (1, 2):
+        raise ValueError(f"polarisations must be 1 or 2, not {polarisations!r}")
 
 
-def number(value: Any, name: str, low: float, high: float) -> float:
-    """One real number within the range."""
-    if isinstance(value, np.ndarray) and value.size == 1:
-        value = value.item()
-    if not (_is_real(value) and low <= value <= high):
+def tolerance(tol: float) -> None:
+    """Refuse a relative error that is not between 0 and 1."""
+    if not isinstance(tol, RealNumber) or not 0 < tol < 1:
+        raise ValueError(f"tol is a relative error between 0 and 1, not {tol!r}")
+
+
+def worker_count(value: Any) -> int:
+    """A number of worker processes, as a plain int."""
+    if (count := whole_number(value, "workers", 1)) > 2**16:
+        raise ValueError(f"workers must be about the number of cores, not {brief(count)}")
+    return count
+
+
+def generator(seed: Seed, stream: int) -> np.random.Generator:
+    """The random generator for a user's `seed`.
+
+    A whole number gives an independent generator for each `stream`, so that symbols and noise may
+    share a seed.
+    """
+    if seed is None or isinstance(seed, np.random.Generator):
+        return np.random.default_rng(seed)
+    if not (_is_real(seed) and isinstance(seed, Integral)) or seed < 0:
         raise ValueError(
-            f"{name} must be a number from {low:g} to {high:g}, not {brief(value)}; check its unit"
+            f"seed must be a whole number of at least 0, a NumPy Generator or None, not {seed!r}"
         )
-    return float(value)
+    return np.random.default_rng(np.random.SeedSequence(int(seed), spawn_key=(stream,)))
+
+
+def nearest_name(name: str, names: Iterable[str]) -> str:
+    """The valid name most like a misspelt one."""
+    names, typed = list(names), name.lower()
+    extended = [valid for valid in names if valid.rpartition(".")[2].startswith(typed)]
+    return get_close_matches(typed, extended or names, 1, 0)[0]
+
+
+def brief(value: Any) -> str:
+    """A value for a message: its repr, unless that is an integer which would fill the screen."""
+    huge = isinstance(value, int) and abs(value) > 10**30
+    return f"about {'-' * (value < 0)}1e{math.log10(abs(value)):.0f}" if huge else repr(value)

@@ -15,6 +15,7 @@ from nfdmlib.experiments.study import BURSTS_AT_ONCE, Study
 
 FIG8_SYMBOL = 0.2  # the symbol of Fig. 8(a)
 BINS = 16  # of a density; arbitrary
+NTH_NEIGHBOUR = 4  # whose distance gives the entropy: a usual balance of bias and scatter
 
 
 def _repeated_symbol(
@@ -28,7 +29,7 @@ def _repeated_symbol(
     link = nl.Link(scenario, scheme, radius, numerics=nl.Numerics(follow_noise=True))
     x = link.draw(BURSTS_AT_ONCE, rng)
     x[:, link.centre] = symbol
-    # These are Fig. 5's grids, which its control bursts have checked.
+    # As in `air_curve`, probe bursts have tested these grids against the noise.
     B = link.channel(link.transmit(x, check=False), rng, check=False)
     y = link.receive(B, check=False).reshape(len(x), -1)
     return {"received": y[:, scenario.symbols // 2]}  # the middle one of the first polarisation
@@ -97,9 +98,6 @@ def densities(cloud: pd.DataFrame, which: Sequence[int] = (0, 2, 3)) -> pd.DataF
             pd.DataFrame({"sent": sent, "modulus": modulus, "density": density, "stderr": stderr})
         )
     return pd.concat(tables, ignore_index=True)
-
-
-NTH_NEIGHBOUR = 4  # whose distance gives the entropy: a usual balance of bias and scatter
 
 
 def differential_entropy(z: np.ndarray) -> tuple[float, float]:

@@ -12,6 +12,7 @@ import nfdmlib as nl
 from nfdmlib.experiments.study import BURSTS_AT_ONCE, COMPARED, Curve, Study, radius_scale, varied
 
 RADIUS_RANGES = {"nfdm": (0.3, 1.8), "wdm": (0.2, 0.9)}  # of the peak radius, on Table I
+# To show that the drop is no fault of the grids.
 FINE = nl.Numerics(samples=2, steps=2, transform_tol=1e-5)
 FAINT = 1e-3  # a noise this much weaker creates no solitons, and shows the linear response
 

@@ -21,6 +21,13 @@ Variables = dict[str, Any]  # arrays and numbers, within dicts (structs) and lis
 Charge = Callable[[int], None]  # is told of bytes before they are unpacked
 _DAMAGE = (OSError, EOFError, TypeError, LookupError, ValueError, ArithmeticError, RuntimeError)
 _UNPACKING = (zipfile.BadZipFile, zlib.error, struct.error, tokenize.TokenError, SyntaxError)
+ENDIANS = {b"\0\1IM": "<", b"\1\0MI": ">"}  # the last four bytes of the header
+_COMPRESSED = 15  # the type of a packed element in a MAT file
+_NO_SIGNAL = (4, 5, 16, 17)  # the classes char, sparse, function and opaque (string, datetime...)
+_READ_BYTES = 2**16  # at a time; arbitrary
+HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
+_NUMERIC = re.compile(r"double|single|u?int\d+|struct|cell")  # of MATLAB's classes
+_OVERHEAD = 2**12  # bytes charged for each group or array, which bounds their number too
 
 
 class _Refusal(ValueError):
@@ -80,12 +87,6 @@ def _npz(path: Path, charge: Charge) -> Variables:
             raise _Refusal("it is a workbook or an archive; save the samples as CSV")
     with np.load(path, allow_pickle=False) as file:
         return dict(file)
-
-
-ENDIANS = {b"\0\1IM": "<", b"\1\0MI": ">"}  # the last four bytes of the header
-_COMPRESSED = 15
-_NO_SIGNAL = (4, 5, 16, 17)  # the classes char, sparse, function and opaque (string, datetime...)
-_READ_BYTES = 2**16
 
 
 def _blocks(file: BinaryIO, size: int, packed: bool) -> Iterator[bytes]:
@@ -164,11 +165,6 @@ def _mat(path: Path, charge: Charge) -> dict[str, Any]:
 def _mat_version_4(path: Path, _: Charge) -> dict[str, Any]:
     """The variables of a MAT file of version 4, which is never packed."""
     return _loadmat(path, None)
-
-
-HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
-_NUMERIC = re.compile(r"double|single|u?int\d+|struct|cell")  # of MATLAB's classes
-_OVERHEAD = 2**12  # bytes charged for each group or array, which bounds their number too
 
 
 class NoH5py(ValueError):

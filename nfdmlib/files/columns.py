@@ -13,6 +13,13 @@ from nfdmlib.files.table import USE_COLUMNS, USE_TWO, Column, Table, listing, ma
 Key = str | int
 _IN_SECONDS = re.compile(r"(?i)^'second\b|[(\[][mnpu]?s[)\]]|\bin s\b")
 _LAYOUT = "save the columns time, real, imaginary, or time and one complex column"
+# In a name that is split into words: the first polarisation, the second, I and Q.
+_X = re.compile(r"\b([iq]|e|re|im)?([xh]|te)[iq]?\b")
+_Y = re.compile(r"\b([iq]|e|re|im)?(y|tm)[iq]?\b|\b[iq]v\b|\bv[iq]\b")
+_I = re.compile(r"\b([xyhv]|te|tm)?(i|re|real|in ?phase)([xyhv]|te|tm)?\b")
+_Q = re.compile(r"\b([xyhv]|te|tm)?(q|im|imag|imaginary|quadrature)([xyhv]|te|tm)?\b")
+_PARTS = ("in ?phase", "real", "re", "i"), ("quadrature", "imaginary", "imag", "im", "q")
+_SOCKET = re.compile(r"\b(ch|chan|channel|c) ?\d+\b")  # such as CH3, which says nothing of its role
 
 
 class Choice(NamedTuple):
@@ -188,15 +195,6 @@ def _unaided(table: Table, polarisations: int) -> Choice:
     if time and unsure and _is_count(time) and (np.diff(real(parts[0])) > 0).all():
         raise ValueError(f"either of the first two columns could be the time: {_ambiguous(table)}")
     return Choice(time, parts)
-
-
-# In a name that is split into words: the first polarisation, the second, I and Q.
-_X = re.compile(r"\b([iq]|e|re|im)?([xh]|te)[iq]?\b")
-_Y = re.compile(r"\b([iq]|e|re|im)?(y|tm)[iq]?\b|\b[iq]v\b|\bv[iq]\b")
-_I = re.compile(r"\b([xyhv]|te|tm)?(i|re|real|in ?phase)([xyhv]|te|tm)?\b")
-_Q = re.compile(r"\b([xyhv]|te|tm)?(q|im|imag|imaginary|quadrature)([xyhv]|te|tm)?\b")
-_PARTS = ("in ?phase", "real", "re", "i"), ("quadrature", "imaginary", "imag", "im", "q")
-_SOCKET = re.compile(r"\b(ch|chan|channel|c) ?\d+\b")  # such as CH3, which says nothing of its role
 
 
 def _words(column: Column) -> str:

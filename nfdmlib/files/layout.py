@@ -21,6 +21,8 @@ _PLACEHOLDER = r"[-?]+|n/?a|null|none|#\S+"
 _SPOILT = re.compile(rf"|{_PLACEHOLDER}|.*(?<![a-z])\d.*", re.IGNORECASE)
 _MANGLED = re.compile(rf"{_PLACEHOLDER}|[-+(]?[\d.][^:/]*", re.IGNORECASE)
 _REMARK = re.compile(r"remark|comment|note|label|status|flag|marker|event|=", re.IGNORECASE)
+_DECIMAL_COMMA = re.compile(r",(?=\d)")
+_SPACED_SIGN = re.compile(r"(?<=[\d.]) *([+-]) *(?=[\d.+-])")
 
 
 class RowShape(NamedTuple):
@@ -221,10 +223,6 @@ def find(head: list[Line]) -> Layout:
         _doubt(names, rows, shape),
         f"line {titles[-1][0]} lacks a value; correct or remove it" if short else "",
     )
-
-
-_DECIMAL_COMMA = re.compile(r",(?=\d)")
-_SPACED_SIGN = re.compile(r"(?<=[\d.]) *([+-]) *(?=[\d.+-])")
 
 
 def parse_number(cell: str) -> complex:

@@ -10,7 +10,7 @@ from nfdmlib.files import text
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.validation import nearest_name
 
-SCENARIO_FORMAT = 1
+SCENARIO_FORMAT = 1  # the version that a file's `format` key may state
 MAX_SCENARIO_BYTES = 2**20  # arbitrary; a scenario takes under a kilobyte
 _GROUPS: dict[str, Any] = {
     f.name: type(f.default) for f in fields(Scenario) if is_dataclass(f.default)

@@ -133,6 +133,8 @@ def _from_column(column: Column, table: Table, clock: Clock | None, rate: float 
     return TimeAxis(t, column.name, column.name + ", restored to a uniform grid" * bool(restored))
 
 
+# Part 2: the clock that an instrument states among its settings.
+
 # Names without case, spaces or punctuation. The first that a file has is used.
 _STEPS = (
     *("xinc", "xincrement", "xdelta"),  # Keysight
@@ -231,6 +233,8 @@ def _unit_of_time(lines: Iterable[str]) -> str:
             return match[2]
     return "s"
 
+
+# Part 3: the uniform grid behind times that were rounded in print.
 
 FEWEST_JUMPS = 5  # fewer uneven gaps may as well be lost or repeated samples as rounding
 TIME_JITTER = 0.02  # of a step, for times that were computed in single precision

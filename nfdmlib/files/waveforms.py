@@ -16,6 +16,10 @@ from nfdmlib.files.table import USE_COLUMNS, USE_TWO, Table
 from nfdmlib.transform.grids import MAX_SAMPLES
 from nfdmlib.validation import one_or_two, true_or_false
 
+MAX_BYTES = text.MAX_WAVEFORM_BYTES
+CHANNELS = ["XI", "XQ", "YI", "YQ"]
+File = str | os.PathLike[str]
+
 
 class Waveform(NamedTuple):
     """Times t and samples q, as they were read.
@@ -78,11 +82,6 @@ def _join_i_and_q(files: list[Path], parts: list[Waveform]) -> Waveform:
         for name, part, file in zip("IQ", parts, files, strict=True)
     }
     return first._replace(sources={"t": first.sources["t"]} | sources)
-
-
-MAX_BYTES = text.MAX_WAVEFORM_BYTES
-CHANNELS = ["XI", "XQ", "YI", "YQ"]
-File = str | os.PathLike[str]
 
 
 def read_waveform(

@@ -22,9 +22,30 @@ from nfdmlib.transform.simd.trig import cis
 Watcher = Callable[[Field, float], None]
 # By this factor a few bursts may miss the tolerance that their probes met on average. It is
 # arbitrary.
-STEP_ERROR_SLACK = (
-    3  # by which a few bursts may miss the tolerance that their pilots met on average
-)
+STEP_ERROR_SLACK = 3
+# The fewest, which give a nearly Maxwellian delay, and the most; both are arbitrary.
+PMD_SECTIONS = 32, 1024
+PAULI = np.array([[[1, 0], [0, -1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]]])
+
+
+def _graded_boundaries(scenario: Scenario, numerics: Numerics) -> Real:
+    """Places from z = 0 to 1 that lie closer where bursts are short, and so intense.
+
+    A burst is shortest where its dispersion is undone: at launch or an add-drop, or further on if
+    it is precompensated. From there its power falls as 1 / distance, and so does the density of
+    the places, apart from an even share. There are 24, and 8 more for each add-drop. Those numbers
+    are arbitrary, and notebook 03 checks them with `Numerics(noise_points=2)`.
+    """
+    modulator = Modulator(scenario, 1)
+    spread = 4 * np.pi * modulator.units.bandwidth  # of a burst, per unit of z
+    still_short = min(scenario.symbols * modulator.T0 / 4 / spread, 1)  # within this distance
+    launches = np.linspace(0, 1, scenario.add_drops + 2)[:-1]
+    shortest_at = launches + scenario.transceiver.precompensation
+    z = np.linspace(0, 1, 2**14 + 1)
+    density = (1 / (np.abs(z - shortest_at[:, None]) + still_short)).max(0)
+    gathered = np.append(0, np.cumsum(density[1:] + density.mean() / 2))
+    segments = (24 + 8 * scenario.add_drops) * numerics.noise_points
+    return np.interp(np.linspace(0, gathered[-1], segments + 1), gathered, z)
 
 
 class FibreChannel:
@@ -34,40 +55,26 @@ class FibreChannel:
     boundaries: the ends of its segments, in z. They include every amplifier, add-drop and PMD
         section.
     hops: those boundaries, grouped from one add-drop to the next.
-    noise_at: the noise density that is added at each boundary.
-
-    Distributed noise is lumped at some 24 boundaries, and 8 more for each add-drop. Those numbers
-    are arbitrary, and notebook 03 checks them with `Numerics(noise_points=2)`.
+    noise_at: the noise density that is added at each boundary. Distributed noise is lumped there.
     """
 
     def __init__(self, scenario: Scenario, numerics: Numerics) -> None:
         self.units = units = Units(scenario)
         self.split_step = SplitStep(units.s, units.third_order, units.spans, units.attenuation)
         self.pmd: Pmd | None = Pmd(scenario) if scenario.fibre.pmd_ps_sqrt_km else None
-        self.precision, slots = numerics.precision, Modulator(scenario, 1)
-        self.noise_centre = -sum(slots.band) / (2 * np.pi)
-        nodes = np.linspace(0, 1, scenario.add_drops + 2)
+        self.precision = numerics.precision
+        self.noise_centre = -sum(Modulator(scenario, 1).band) / (2 * np.pi)
 
-        # Marks lie closer where bursts are short and intense.
-        spread = 4 * np.pi * units.bandwidth  # of a burst, per unit of z
-        near = min(scenario.symbols * slots.T0 / 4 / spread, 1)
-        z = np.linspace(0, 1, 2**14 + 1)
-        foci = nodes[:-1] + scenario.transceiver.precompensation
-        density = (1 / (np.abs(z - foci[:, None]) + near)).max(0)
-        position = np.append(0, np.cumsum(density[1:] + density.mean() / 2))
-        segments = (24 + 8 * scenario.add_drops) * numerics.noise_points
-        graded = np.interp(np.linspace(0, position[-1], segments + 1), position, z).round(12)
-        amplifiers, nodes = np.linspace(0, 1, units.spans + 1)[1:].round(12), nodes.round(12)
-        sections = self.pmd.places if self.pmd else nodes[:0]
-        self.boundaries: Real = np.unique(np.concatenate([graded, nodes, amplifiers, sections]))
-        boundaries = self.boundaries
-        self.hops = [boundaries[(a <= boundaries) & (boundaries <= b)] for a, b in pairwise(nodes)]
-        shares = (
-            np.isin(boundaries, amplifiers) / units.spans
-            if units.spans
-            else noise_shares(boundaries)
-        )
-        self.noise_at = dict(zip(boundaries, units.noise_density * shares, strict=True))
+        # All places are rounded, so that those which should coincide do.
+        nodes = np.linspace(0, 1, scenario.add_drops + 2).round(12)  # the ends and the add-drops
+        amplifiers = np.linspace(0, 1, units.spans + 1)[1:].round(12)
+        graded = _graded_boundaries(scenario, numerics).round(12)
+        sections = self.pmd.places if self.pmd else np.zeros(0)
+        z = np.unique(np.concatenate([graded, nodes, amplifiers, sections]))
+        self.boundaries: Real = z
+        self.hops = [z[(start <= z) & (z <= stop)] for start, stop in pairwise(nodes)]
+        shares = np.isin(z, amplifiers) / units.spans if units.spans else noise_shares(z)
+        self.noise_at = dict(zip(z, units.noise_density * shares, strict=True))
 
     def field(self, q: Complex, t: Grid) -> Field:
         """Rows of q, ready for the split steps, in the precision that was asked for."""
@@ -154,11 +161,6 @@ class FibreChannel:
         if overflow:
             overflow.levels = list(map(max, overflow.levels, seen.levels))
         return tuple(steps)
-
-
-# The fewest, which give a nearly Maxwellian delay, and the most; both are arbitrary.
-PMD_SECTIONS = 32, 1024
-PAULI = np.array([[[1, 0], [0, -1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]]])
 
 
 class Pmd:

@@ -26,7 +26,7 @@ FIELD_PER_SYMBOL, MAX_FIELD_ERROR = 8, 0.02
 # The savings to try. The values are arbitrary rungs.
 TRANSFORM_TOLS = (0.1, 0.02)
 SAMPLING_RATES = (1.8, 1.55, 1.3, 1.15)  # times the band's Nyquist rate
-STEP_FACTORS = (0.75, 0.55)
+STEP_FACTORS = (0.75, 0.55)  # on the number of split steps
 
 
 def choose_grids(link: NormalisedLink) -> tuple[Numerics, Discretisation]:

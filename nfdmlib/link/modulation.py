@@ -89,12 +89,14 @@ class Modulator:
         tau = np.arange(*self.extent, step)
         u = np.zeros((len(symbols), tau.size), complex)
         carriers = np.array([ramp(tau.size, c * tau[0], c * step) for c in self.carriers])
+        # One symbol period at a time, for all users: their carriers, times the tapered pulse.
         for delay, column in zip(self.delays, symbols.transpose(2, 0, 1), strict=True):
             near = slice(*np.searchsorted(tau, delay + self.span * self.T0 * np.array([-1, 1])))
             x = (tau[near] - delay) / self.T0
             taper = np.cos(np.pi * np.maximum(np.abs(x) / self.span - 0.5, 0)) ** 2
             pulse = root_raised_cosine(x, self.r) * taper / np.sqrt(self.T0)
             u[:, near] += (column @ carriers[:, near]) * pulse
+        # The Fourier transform of u, from tau to lambda.
         U = chirp_z(u.conj(), lam.start * step, lam.step * step, lam.size).conj()
         return U * step * ramp(lam.size, -lam.start * tau[0], -lam.step * tau[0])
 

@@ -93,7 +93,7 @@ class SplitStep:
         A segment's error is c / steps², so steps in proportion to c^(1/3) cost least. Step doubling
         measures each c, and then the error of the whole fibre.
         """
-        constants, here, count = [], field, 1
+        constants, here, count = [], field, 1  # each segment's c; the field at its start
         for start, stop in pairwise(boundaries):
             count = max(1, count // 2)
             fine = self.segment(here.copy(), start, stop, count)
@@ -104,6 +104,7 @@ class SplitStep:
                 count *= 2
             constants.append(error * count**2 + 1e-30)
             here = fine
+        # Share the steps out, and scale them all until the whole fibre meets the tolerance.
         weights = np.cbrt(constants)
         scale, errors = np.sqrt(np.linalg.norm(weights) / tol), []
         while True:

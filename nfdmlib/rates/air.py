@@ -27,10 +27,7 @@ MAX_FITTED = 2**14  # samples; more would not improve the model's few parameters
 # every other symbol 0.0014 bit.
 OUTLIER_WEIGHT = 1e-3
 RESAMPLES = 400  # of the bootstrap, which then gives the standard error to 4 %
-# Samples, to bound the memory; fewer if the points outnumber them.
-SCORED_AT_ONCE = (
-    1024  # samples scored at once, to bound the memory; fewer if the points outnumber them
-)
+SCORED_AT_ONCE = 1024  # samples, to bound the memory; fewer if the points outnumber them
 
 
 class _Likelihoods:

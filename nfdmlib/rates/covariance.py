@@ -25,8 +25,8 @@ from nfdmlib.arrays import Complex, Real, abs2
 BLOCK_SYMBOLS = 128  # symbols modelled together; longer rows go in blocks that overlap by half
 FIT_BLOCK, FIT_SYMBOLS = 64, 2048  # the length of a block while fitting, and the symbols in all
 NOISE_ORDER = 8  # of the autoregression that gives the added noise its spectrum
-FIT_ITERATIONS = 40
-PHASE, MODULUS, STEADY = -1, +1, np.inf
+FIT_ITERATIONS = 40  # arbitrary
+PHASE, MODULUS, STEADY = -1, +1, np.inf  # a filter's two kinds, and a memory that never fades
 
 
 class Filter(NamedTuple):

@@ -17,6 +17,9 @@ from nfdmlib.rates.gain import complex_gain
 from nfdmlib.rates.score import Score
 
 TRAINING_SYMBOLS = 2048  # enough for a receiver's twenty or so parameters; arbitrary
+# The phase tracker's settings that are tried; both lists are arbitrary rungs.
+FORGETTING_FACTORS = (0.3, 0.55, 0.7, 0.8, 0.88, 0.93, 0.96, 0.98, 0.995)
+PRIOR_SYMBOLS = (1e9, 100, 30, 10, 3, 1, 0.3, 0.03)  # the first tracks nothing
 
 
 def training_count(scored: int, symbols: int) -> int:
@@ -77,11 +80,6 @@ def rate(
     score = Score(x.reshape(rows), y.reshape(rows), constellation)
     snr = {"snr_db": score.snr_db, "snr_stderr_db": score.snr_stderr_db}
     return snr | air.rate(x, y, constellation, radius, place, polarisations)
-
-
-# The phase tracker's settings that are tried; both lists are arbitrary rungs.
-FORGETTING_FACTORS = (0.3, 0.55, 0.7, 0.8, 0.88, 0.93, 0.96, 0.98, 0.995)
-PRIOR_SYMBOLS = (1e9, 100, 30, 10, 3, 1, 0.3, 0.03)  # the first tracks nothing
 
 
 class PhaseTracker(NamedTuple):

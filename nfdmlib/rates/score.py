@@ -20,6 +20,10 @@ CONFIDENCE = 0.95  # of the limit given when no error is seen
 DITHER_SEED = 271_828  # arbitrary, but unlike the seeds that users draw their own noise with
 FIGURES = ("ber", "ser", "q_db", "evm", "snr_db", "gmi_bits", "air_bits")
 _SPLIT = "send more bursts or, if the symbols are independent, pass sent and received as 1-D arrays"
+QUALITY_COLUMNS = [
+    *("evm", "evm_stderr", "ber", "ber_stderr", "q_db", "q_stderr_db"),
+    *("bit_errors", "ber_is_limit", "gmi_bits", "gmi_stderr_bits"),
+]
 
 
 class _Estimate(NamedTuple):
@@ -299,12 +303,6 @@ def score(sent: ArrayLike, received: ArrayLike, constellation: str | ArrayLike) 
     if not both:
         x, y = x.reshape(len(x), -1), y.reshape(len(y), -1)
     return Score(x, y, recognition.rings_of(x) if kind.name == "rings" else kind)
-
-
-QUALITY_COLUMNS = [
-    *("evm", "evm_stderr", "ber", "ber_stderr", "q_db", "q_stderr_db"),
-    *("bit_errors", "ber_is_limit", "gmi_bits", "gmi_stderr_bits"),
-]
 
 
 def signal_quality(

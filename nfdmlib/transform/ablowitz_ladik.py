@@ -29,10 +29,7 @@ from nfdmlib.transform.simd.vector import DOUBLES, empty, load, store
 # Up to about this many lambdas, iterating for each beats the polynomials. It sets only the speed.
 FEW_POINTS = 32
 # So many nodes interpolate exp(j c x) on [-1, 1] to 1e-15, for c up to MAX_TURN.
-CHEBYSHEV_NODES, MAX_TURN = (
-    32,
-    8.0,
-)
+CHEBYSHEV_NODES, MAX_TURN = 32, 8.0
 P_MAX, Q_MAX = 10.0, 0.1  # our readings of "moderate" in Eq. 38 and of "<< 1" in Eq. 40
 
 

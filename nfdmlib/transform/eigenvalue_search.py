@@ -19,6 +19,7 @@ from nfdmlib.transform import forward
 from nfdmlib.transform.grids import Grid
 from nfdmlib.transform.jost import LEVELS, JostSolver
 
+# Gauss-Legendre's rule, for the integral in `_turn_outside`.
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 TINY_A = 1e-6  # where |a| stays under this, as a chirp makes it, a low order loses its phase
 SEPARATING_ROUNDS = 100  # enough to shrink a cluster of six to the size of rounding

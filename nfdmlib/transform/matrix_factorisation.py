@@ -19,9 +19,7 @@ from nfdmlib.transform import polarisation_axis
 
 # Each halves what is left of |a| in D's weaker direction, and then the digits double. So 60 is
 # ample for any |a| that double precision holds.
-MAX_ITERATIONS = (
-    60  # each halves what is left of |a| in D's weaker direction; then the digits double
-)
+MAX_ITERATIONS = 60
 
 
 def factor(ab: Complex, s: int) -> tuple[Complex, Complex]:

@@ -18,6 +18,11 @@ from nfdmlib.transform import polarisation_axis
 # A relative amplitude above this, at the edge of a grid, earns a warning. It is -80 dB, which is
 # arbitrary.
 NEGLIGIBLE = 1e-4
+# Fewer samples say too little about their noise, white or filtered. Both numbers are arbitrary.
+FEWEST_SAMPLES, FEWEST_FILTERED_SAMPLES = 64, 512
+# The least shares of its power that noise over a sixth of the band leaves unpredicted by one
+# earlier sample, and by two.
+AFTER_ONE, AFTER_TWO = 0.03, 1e-3
 
 
 @compiled
@@ -77,13 +82,6 @@ def check(q: Complex, name: str = "q") -> float:
             "frequency. Use more samples, with a finer step in t."
         )
     return largest
-
-
-# Fewer samples say too little about their noise, white or filtered. Both numbers are arbitrary.
-FEWEST_SAMPLES, FEWEST_FILTERED_SAMPLES = 64, 512
-# The least shares of its power that noise over a sixth of the band leaves unpredicted by one
-# earlier sample, and by two.
-AFTER_ONE, AFTER_TWO = 0.03, 1e-3
 
 
 @lru_cache(64)

@@ -125,6 +125,7 @@ def synthesise(
         AB = first if n == lowest else coefficients(data, n * unit, end)
         size, window = n * count, slice(n * skip, n * (skip + count))
         AB = np.concatenate([AB[:1, :, :size], AB[1:, :, window]])
+        # Peeling from one end multiplies rounding by |a|²; if that is too much, peel from both.
         if PEELING_ROUNDING * growth**2 <= tol / 100:
             Q = layer_peeling.peel(AB, s, 2 if PEELING_ROUNDING * growth**3 < tol else 3)
         elif polarisations == 1:
@@ -133,6 +134,7 @@ def synthesise(
             B, lower = matrix_factorisation.factor(_circle(data, n * unit, end), s)
             factored = fft.fft(B, norm="forward")[..., window], lower
             Q = peeler.peel(AB, _strongest_points(data, n * unit), factored)
+        # Grids share no samples, so they are compared and extrapolated as Fourier series.
         own = slice(max(0, kept // 2 - size // 2), kept // 2 + (size + 1) // 2)
         k = harmonics[own]
         series = np.zeros((*Q.shape[:-1], kept), complex)

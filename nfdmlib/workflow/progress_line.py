@@ -11,6 +11,9 @@ from pathlib import Path
 from nfdmlib.montecarlo.progress import clock, seconds_to_go
 from nfdmlib.workflow.parameters import Notebook
 
+PRIOR_SECONDS = 5.0  # of belief that this machine is like the one that was measured; arbitrary
+SERIAL_SHARE = 0.1  # of a long cell, which more workers do not shorten; a rough guess
+
 
 @contextmanager
 def live(title: str, file: Path, left: Callable[[float], float]) -> Iterator[None]:
@@ -46,10 +49,6 @@ def live(title: str, file: Path, left: Callable[[float], float]) -> Iterator[Non
         thread.join()
         if terminal:
             show("")
-
-
-PRIOR_SECONDS = 5.0  # of belief that this machine is like the one that was measured; arbitrary
-SERIAL_SHARE = 0.1  # of a long cell, which more workers do not shorten; a rough guess
 
 
 def cell_seconds(notebook: Notebook, total: float, workers: int) -> list[float]:

@@ -29,6 +29,12 @@ from nfdmlib.workflow.parameters import Notebook, is_parameters
 
 Record = dict[str, Any]
 _SAME_QUESTION = ("format", "profile", "parameters", "scenario", "drawing")
+# The fibre runs in single precision. This and the floors in `_allowed` are four times or more what
+# changed when `make figures` ran without AVX2 and fused multiply-adds, and lie far under the
+# standard errors.
+RELATIVE_TOLERANCE = 2.5e-4
+CURVE_ROWS = 100  # rows; a longer table samples a curve, all of which carries its peak's rounding
+TIMING_COLUMNS = ("milliseconds",)
 
 
 def _digest(content: bytes) -> str:
@@ -131,14 +137,6 @@ def publish(scratch: Path, out: Path, record: Record) -> bool:
     there = {file: _digest((out / file).read_bytes()) for file in (*files, listing)}
     write_atomically(_stamp(out, name), json.dumps({"record": record, "files": there}).encode())
     return replaced
-
-
-# The fibre runs in single precision. This and the floors in `_allowed` are four times or more what
-# changed when `make figures` ran without AVX2 and fused multiply-adds, and lie far under the
-# standard errors.
-RELATIVE_TOLERANCE = 2.5e-4
-CURVE_ROWS = 100  # rows; a longer table samples a curve, all of which carries its peak's rounding
-TIMING_COLUMNS = ("milliseconds",)
 
 
 def _allowed(name: str, x: Real) -> Real:

@@ -14,7 +14,7 @@ import sysconfig
 import uuid
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -57,6 +57,15 @@ def is_own(module: str | None) -> bool:
 def _names(code: CodeType) -> set[str]:
     """The globals and attributes that code, and any code nested in it, mentions."""
     return set(code.co_names).union(*(_names(x) for x in code.co_consts if isinstance(x, CodeType)))
+
+
+@lru_cache(1024)
+def _globals_read(code: CodeType) -> frozenset[str]:
+    """The globals that code, and any code nested in it, reads; `link.t` is no global t."""
+    steps = dis.get_instructions(code)
+    own = {x.argval for x in steps if "GLOBAL" in x.opname or x.opname == "LOAD_NAME"}
+    nested = (_globals_read(x) for x in code.co_consts if isinstance(x, CodeType))
+    return frozenset(own.union(*nested))
 
 
 class Fingerprint:
@@ -141,7 +150,7 @@ class Fingerprint:
         if function.__doc__ and code.co_consts[:1] == (function.__doc__,):
             code = code.replace(co_consts=(None, *code.co_consts[1:]))
         scope = function.__globals__
-        used = [(name, scope[name]) for name in sorted(names & scope.keys())]
+        used = [(name, scope[name]) for name in sorted(_globals_read(code) & scope.keys())]
         imported = imported_by(function)
         if extends_the_path(function):  # so its imports cannot be followed
             return (uuid.uuid4().hex,)

@@ -126,6 +126,7 @@ def test_what_the_store_reuses(tmp_path, computed):
     code = "gain = 2\ndef trial(rng, scale): return {'provenance': gain * scale * rng.random()}"
     assert tasks(code, [1, 2]) == 4
     assert tasks(code + "  # a remark", np.array([2, 1])) == 0
+    assert tasks(code + "\nrandom = 'a global with the name of an attribute'", [1]) == 0
     assert tasks(code, [1, 2, 3], repeats=3) == 5
     assert tasks(code, [1], summary=lambda provenance: {"mean": provenance.mean()}) == 0
     assert tasks(code, [1], seed=1) == 2
@@ -193,6 +194,12 @@ def test_an_error_names_its_point_and_keeps_what_had_finished(workers, tmp_path)
     finished = caught.value.finished
     assert len(finished) == len(stored(tmp_path)) == 9
     assert (finished.twice == 2 * finished.n).all()
+
+
+def test_a_scenario_in_the_grid_is_named_by_what_it_changes():
+    said = r"at link=Scenario\(users=1, bandwidth_ghz=4.0\), repeat 0, .* ZeroDivisionError"
+    with pytest.raises(RuntimeError, match=said):
+        nl.sweep(lambda rng, link: 1 / 0, {"link": [SMALL]}, workers=1)
 
 
 def test_an_error_in_the_summary_keeps_all_trials_without_a_store():

@@ -5,7 +5,9 @@ import math
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import fields, is_dataclass
 from itertools import product
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -14,7 +16,6 @@ import pandas as pd
 from nfdmlib.arrays import warn
 from nfdmlib.link import schemes
 from nfdmlib.link.discretisation import require_room
-from nfdmlib.link.scenario import Settings
 from nfdmlib.link.schemes import Scheme
 from nfdmlib.montecarlo import driver, user_trials
 from nfdmlib.montecarlo.driver import Experiment, Outcome
@@ -129,10 +130,20 @@ def _shown(value: Any) -> Any:
 
 def _label(value: Any) -> str:
     """A grid's value in a message. It is the same in every process, as an address would not be."""
-    if isinstance(value, str | int | float | complex | Settings | None):
+    if isinstance(value, np.generic | np.ndarray) and value.size <= 8:
+        value = value.tolist()
+    if isinstance(value, str | int | float | complex | PurePath | None):
         return repr(value)
     if isinstance(value, list | tuple):
         return f"({', '.join(map(_label, value))})"
+    if isinstance(value, dict):
+        return f"({', '.join(f'{_label(key)}: {_label(x)}' for key, x in value.items())})"
+    if is_dataclass(value) and not isinstance(value, type):  # such as a Scenario
+        labels = (
+            (x.name, _label(getattr(value, x.name)), _label(x.default)) for x in fields(value)
+        )
+        changed = (f"{name}={label}" for name, label, default in labels if label != default)
+        return f"{type(value).__name__}({', '.join(changed)})"
     return getattr(value, "__name__", f"<{type(value).__name__}>")
 
 

@@ -42,13 +42,15 @@ report: $(READY) ## write the results as one HTML page
 lab: $(READY) ## open the notebooks in JupyterLab
 	PATH="$$PWD/$(BIN):$$PATH" jupyter lab notebooks
 
-# Three workers fill two cores, since many tests wait for a process of their own.
+# Three workers fill two cores, since many tests wait for a process of their own. mypy runs beside
+# them, as it uses one core.
 test: $(READY) ## run ruff, mypy, the unit tests and nbval
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/python -m mypy
+	$(BIN)/python -m mypy & mypy=$$!; \
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 3 --dist loadfile --no-loadscope-reorder \
-		--nbval --nbval-current-env notebooks tests
+		--nbval --nbval-current-env notebooks tests; tests=$$?; \
+	wait $$mypy && exit $$tests
 
 test-browser: $(READY) ## test the explorer and the report in Chromium (needs chromedriver)
 	$(BIN)/python -m pytest -q -m browser
@@ -78,10 +80,12 @@ docs: $(READY) ## rewrite docs/reference.md from the docstrings
 clean: ## delete build/, with its stored trials
 	rm -rf build
 
+# Python compiles what it imports, which is far less than pip would.
 $(READY): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
 		"nfdmlib needs Python 3.11 or later; name one with PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e ".[dev]"
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile \
+		-c constraints.txt -e ".[dev]"
 	$(BIN)/python -m nfdmlib.workflow.warm_up
 	@touch $@

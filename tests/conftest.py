@@ -5,7 +5,7 @@ from distributed import Client, LocalCluster
 
 from nfdmlib.montecarlo import runner
 
-SLOW = ("install", "workflow", "faults", "compiler", "released", "docs", "runs", "manakov")
+SLOW = ("install", "workflow", "faults", "compiler", "released", "docs", "runs", "sweep", "manakov")
 
 
 def pytest_collection_modifyitems(items):

@@ -150,7 +150,8 @@ def test_all_that_a_copied_notebook_imports_and_calls_is_there(release, name):
 def test_copied_notebooks_run(release, copies, tmp_path, monkeypatch):
     """One runs in full; the others' parameters are checked against both profiles."""
     options = ["--notebooks", str(copies / release), "--out", str(tmp_path)]
-    assert main(["report", *options, "--only", "04", "--set", "trials=32"]) == 0
+    shared = ["--store", str(copies / "store")]  # both releases ask for the same trials
+    assert main(["report", *options, *shared, "--only", "04", "--set", "trials=32"]) == 0
     old, new = (pd.read_csv(x / "data/results/efficiencies.csv") for x in (FIRST / "run", tmp_path))
     assert (
         abs(new.air_bits - old.air_bits) < 2 * np.hypot(new.air_stderr_bits, old.air_stderr_bits)

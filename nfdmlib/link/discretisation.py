@@ -28,8 +28,8 @@ class Numerics(Settings):
     fibre_tol, transform_tol: relative errors allowed to the split steps and to each NFT's estimate.
     precision: of the fibre. The transforms always run in double precision.
     follow_noise: loosen those tolerances and the sampling, for as long as the numerical error of
-        some probe bursts stays 23 dB under the amplifiers' noise. It is about twice as fast, and
-        unfit for runs without noise.
+        some probe bursts stays 23 dB under the amplifiers' noise. That is faster, but unfit for
+        runs without noise.
     """
 
     window: float = ranged(1.0, 0.25, 16)

@@ -80,12 +80,10 @@ docs: $(READY) ## rewrite docs/reference.md from the docstrings
 clean: ## delete build/, with its stored trials
 	rm -rf build
 
-# Python compiles what it imports, which is far less than pip would.
 $(READY): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
 		"nfdmlib needs Python 3.11 or later; name one with PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile \
-		-c constraints.txt -e ".[dev]"
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e ".[dev]"
 	$(BIN)/python -m nfdmlib.workflow.warm_up
 	@touch $@

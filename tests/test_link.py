@@ -179,7 +179,7 @@ def test_an_add_drop_survives_a_strong_burst_in_heavy_noise():
     q = link.channel(link.transmit(x[0], plan), x[1:], plan, rng)
     launched = abs(link.transmit(x[0], plan)).max()
     assert abs(link._replace_neighbours(q, x[1], plan, retries=0)).max() > 3 * launched
-    assert abs(link.add_drop(q, x[1], plan)).max() < 1.5 * launched
+    assert abs(link.replace_neighbours(q, x[1], plan)).max() < 1.5 * launched
 
 
 FOCUSING_B = nl.Scenario(

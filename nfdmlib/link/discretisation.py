@@ -50,7 +50,7 @@ class Discretisation:
     period: pi / mu, where mu is the step of the transmitter's lambda grid. A spectrum sampled so
         describes a signal that repeats after this time.
     steps: the split steps in each segment of fibre. There is a tuple for each hop between
-        add-drops, and a last one for back-propagation if the scheme uses it.
+        add-drops, and a last one for back-propagation if the receiver undoes the whole link.
     slots: for traffic, the number of equal time slots in the periodic window; 0 for a lone burst.
     extent: for a train, when a burst that is launched about t = 0 begins and ends.
     """

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 import numpy as np
+from scipy import fft
 
 from nfdmlib.arrays import CannotSend, Complex, Real
 from nfdmlib.link import field_checks
@@ -12,7 +13,7 @@ from nfdmlib.link.discretisation import Numerics
 from nfdmlib.link.fields import Field, ScipyField, fastest_field
 from nfdmlib.link.modulation import Modulator
 from nfdmlib.link.noise import Noise, noise_shares
-from nfdmlib.link.scenario import Scenario
+from nfdmlib.link.scenario import Scenario, focus_of
 from nfdmlib.link.split_step import SplitStep, step_error
 from nfdmlib.link.units import Units
 from nfdmlib.transform import polarisation_axis
@@ -40,7 +41,7 @@ def _graded_boundaries(scenario: Scenario, numerics: Numerics) -> Real:
     spread = 4 * np.pi * modulator.units.bandwidth  # of a burst, per unit of z
     still_short = min(scenario.symbols * modulator.T0 / 4 / spread, 1)  # within this distance
     launches = np.linspace(0, 1, scenario.add_drops + 2)[:-1]
-    shortest_at = launches + scenario.transceiver.precompensation
+    shortest_at = launches + focus_of(scenario)
     z = np.linspace(0, 1, 2**14 + 1)
     density = (1 / (np.abs(z - shortest_at[:, None]) + still_short)).max(0)
     gathered = np.append(0, np.cumsum(density[1:] + density.mean() / 2))
@@ -83,6 +84,19 @@ class FibreChannel:
     def noise_band(self, t: Grid) -> np.ndarray:
         """The harmonics of the window that the users fill, and the noise with them."""
         return Noise.band(t, self.units.bandwidth, self.noise_centre)
+
+    def cut_to_band(self, q: Complex, t: Grid) -> Complex:
+        """Rows of q after an ideal filter that passes the users' band, and nothing else."""
+        passed = np.zeros(t.size)
+        passed[self.noise_band(t)] = 1
+        return fft.ifft(fft.fft(q) * passed)
+
+    def backwards(self, field: Field, hop: int, steps: Sequence[int]) -> Complex:
+        """Rows of q at the start of a hop, from the `field` at its end, without noise or PMD.
+
+        steps: in each segment, in the order in which the light passes them.
+        """
+        return self.split_step.propagate(field, self.hops[hop][::-1], steps[::-1]).samples()
 
     def propagate(
         self,

@@ -5,8 +5,11 @@ It is ordinary pulse-amplitude modulation, on a carrier for each user, in a time
     u(tau) = Σ_k Σ_l s_kl phi(tau - l T0) exp(2 pi j k W0 tau),
 
 with root-raised-cosine pulses phi. U(lambda) is the Fourier transform of u, and the receiver is the
-matched filter.
+matched filter. Those pulses end in lambda and trail off in tau. Subcarriers exchange the two.
 """
+
+import math
+from functools import cached_property
 
 import numpy as np
 from scipy import fft
@@ -17,6 +20,11 @@ from nfdmlib.link.units import Units
 from nfdmlib.transform import polarisation_axis
 from nfdmlib.transform.fourier import chirp_z, ramp
 from nfdmlib.transform.grids import Grid
+
+EDGE_ROUNDING = 1e-9  # a point this near the edge of a slot lies on it, but for rounding
+# The samples of a burst of subcarriers, over the fewest that hold its lambda grid. Arbitrary; the
+# tones' tails then alias by under -60 dB even if the window is a rectangle.
+TONE_OVERSAMPLING = 4
 
 
 def root_raised_cosine(x: Real, r: float) -> Real:
@@ -30,6 +38,8 @@ def root_raised_cosine(x: Real, r: float) -> Real:
 
 def root_raised_cosine_spectrum(f: Real, r: float) -> Real:
     """The Fourier transform of `root_raised_cosine`, at `f` symbol rates."""
+    if not r:  # a rectangle that includes one of its edges, so that neighbours share no point
+        return 1.0 * (np.abs(f - EDGE_ROUNDING) < 0.5)
     return np.cos(np.pi / 2 * np.clip((np.abs(f) - (1 - r) / 2) / r, 0, 1))
 
 
@@ -42,7 +52,9 @@ class Modulator:
     Attributes:
     W0, T0: one user's bandwidth, and its symbol period (1 + r) / W0.
     carriers, band: each user's centre in lambda, and the edges of all users together.
-    delays, extent: each symbol's centre in tau, and the ends of the whole burst.
+    margin: by how much U may leak beyond that band, on each side.
+    delays: each symbol's centre in tau.
+    middle, extent: the centre and the ends of the whole burst in tau.
     """
 
     def __init__(self, scenario: Scenario, span: float, symbols: int | None = None) -> None:
@@ -55,7 +67,8 @@ class Modulator:
         self.centre = scenario.users // 2
         self.carriers = 2 * np.pi * self.W0 * (np.arange(scenario.users) - self.centre)
         self.delays = self.T0 * (np.arange(symbols) - symbols // 2)
-        self.half_slot = np.pi * self.W0
+        self.half_slot = self.margin = np.pi * self.W0
+        self.middle = float(self.delays.mean())
         self.band = self.carriers[0] - self.half_slot, self.carriers[-1] + self.half_slot
         self.extent = self.delays[0] - span * self.T0, self.delays[-1] + span * self.T0
 
@@ -66,16 +79,27 @@ class Modulator:
         return np.array([delay.min(), delay.max()])
 
     def grid(self, period: float) -> Grid:
-        """Multiples of pi / period that cover all users, with a margin for the taper's leakage."""
+        """Multiples of pi / period that cover all users, and the margin on each side."""
         mu = np.pi / period
-        first, last = (int(np.ceil((abs(edge) + self.half_slot) / mu)) for edge in self.band)
+        first, last = (int(np.ceil((abs(edge) + self.margin) / mu)) for edge in self.band)
         return Grid(-first * mu, mu, first + last + 1)
 
     def slot(self, period: float, user: int | None = None) -> Grid:
         """The multiples of pi / period in a user's drop filter; by default the centre one's."""
-        mu, carrier = np.pi / period, self.carriers[self.centre if user is None else user]
-        first, last = np.ceil((carrier - self.half_slot) / mu), (carrier + self.half_slot) // mu
-        return Grid(float(first * mu), mu, int(last - first) + 1)
+        mu, carrier = np.pi / period, self.carrier(user)
+        below, last = (
+            math.floor((carrier + x) / mu + EDGE_ROUNDING)
+            for x in (-self.half_slot, self.half_slot)
+        )
+        return Grid((below + 1) * mu, mu, last - below)
+
+    def carrier(self, user: int | None = None) -> float:
+        """A user's centre in lambda; by default the centre user's."""
+        return float(self.carriers[self.centre if user is None else user])
+
+    def reach(self, period: float, user: int | None = None) -> Grid:
+        """The multiples of pi / period that a user's matched filter needs: here, its slot."""
+        return self.slot(period, user)
 
     def modulate(self, symbols: Complex, lam: Grid) -> Complex:
         """U at `lam`, shape ([2,] bursts, M), from symbols (bursts, users, [2,] symbols).
@@ -84,7 +108,11 @@ class Modulator:
         """
         if symbols.ndim == 4:
             both = np.concatenate([symbols[:, :, 0], symbols[:, :, 1]])
-            return self.modulate(both, lam).reshape(2, len(symbols), -1)
+            return self._spectrum(both, lam).reshape(2, len(symbols), -1)
+        return self._spectrum(symbols, lam)
+
+    def _spectrum(self, symbols: Complex, lam: Grid) -> Complex:
+        """`modulate` for one polarisation."""
         step = 2 * np.pi / (lam.step * fft.next_fast_len(lam.size, real=True))
         tau = np.arange(*self.extent, step)
         u = np.zeros((len(symbols), tau.size), complex)
@@ -96,20 +124,105 @@ class Modulator:
             taper = np.cos(np.pi * np.maximum(np.abs(x) / self.span - 0.5, 0)) ** 2
             pulse = root_raised_cosine(x, self.r) * taper / np.sqrt(self.T0)
             u[:, near] += (column @ carriers[:, near]) * pulse
-        # The Fourier transform of u, from tau to lambda.
-        U = chirp_z(u.conj(), lam.start * step, lam.step * step, lam.size).conj()
-        return U * step * ramp(lam.size, -lam.start * tau[0], -lam.step * tau[0])
+        return step * _fourier_sum(u, Grid(tau[0], step, tau.size), lam, -1)
+
+    def _pulse_spectrum(self, offsets: Grid) -> Real:
+        """The Fourier transform of the untapered pulse, at these offsets from its carrier."""
+        f = offsets.points * self.T0 / (2 * np.pi)
+        return np.sqrt(self.T0) * root_raised_cosine_spectrum(f, self.r)
+
+    @property
+    def _delays(self) -> Grid:
+        """The `delays` as a grid."""
+        return Grid(self.delays[0], self.T0, self.delays.size)
 
     def demodulate(self, U: Complex, lam: Grid, user: int | None = None) -> Complex:
         """A user's symbols, (bursts, [2,] symbols), by the matched filter of Eq. 50.
 
-        U is on `lam`, which covers that user's slot. By default it is the centre user.
+        U is on `lam`, which must come from `reach`. By default it is the centre user.
         """
-        offset = lam.points - self.carriers[self.centre if user is None else user]
-        pulse = np.sqrt(self.T0) * root_raised_cosine_spectrum(
-            offset * self.T0 / (2 * np.pi), self.r
-        )
-        delays = self.delays
-        sums = chirp_z(U * pulse, lam.step * delays[0], lam.step * self.T0, delays.size)
-        y = sums * np.exp(1j * offset[0] * delays) * (lam.step / (2 * np.pi))
-        return polarisation_axis.from_rows(y, y.shape[-2:-1])
+        y = self._matched(U, lam._replace(start=lam.start - self.carrier(user)))
+        return polarisation_axis.from_rows(y * (lam.step / (2 * np.pi)), y.shape[-2:-1])
+
+    def _matched(self, U: Complex, offsets: Grid) -> Complex:
+        """The sum of U times each symbol's conjugate spectrum, at offsets from their carrier."""
+        return _fourier_sum(U * self._pulse_spectrum(offsets), offsets, self._delays, +1)
+
+
+class StreamModulator(Modulator):
+    """Pulses without a pause, whose tails wrap round a periodic window and so need no taper.
+
+    Each user's U is then the pulse's spectrum times the discrete Fourier transform of its symbols.
+    """
+
+    def __init__(self, scenario: Scenario, symbols: int) -> None:
+        super().__init__(scenario, 0.5, symbols)
+
+    def _spectrum(self, symbols: Complex, lam: Grid) -> Complex:
+        U = np.zeros((len(symbols), lam.size), complex)
+        for user, carrier in enumerate(self.carriers):
+            slot = self.slot(np.pi / lam.step, user)
+            offsets = slot._replace(start=slot.start - carrier)
+            sums = _fourier_sum(symbols[:, user], self._delays, offsets, -1)
+            U[:, indices(slot, lam)] = sums * self._pulse_spectrum(offsets)
+        return U
+
+
+class SubcarrierModulator(Modulator):
+    """Tones under one window in time, which all users share:
+
+        u(tau) = w(tau) Σ_k s_k exp(j lambda_k tau).
+
+    A user has N tones, 2 pi / period apart, where `period` = N / W0. The window w has the shape of
+    a root-raised-cosine *spectrum*, and ends after (1 + r) periods. The tones are orthogonal under
+    it, so users need no gap. In lambda each is a root-raised-cosine pulse, whose tails run through
+    the other users' slots. Beyond the band they are tapered to zero over `span` tones.
+    """
+
+    def __init__(self, scenario: Scenario, span: float) -> None:
+        super().__init__(scenario, span)
+        self.period = scenario.symbols / self.W0
+        spacing, half = 2 * np.pi / self.period, (1 + self.r) * self.period / 2
+        self.margin, self.middle, self.extent = span * spacing, 0.0, (-half, half)
+        self.tones = Grid(self.band[0] + spacing / 2, spacing, scenario.users * scenario.symbols)
+        # Samples that divide the period, so that the tones are orthogonal on them too.
+        step = self.period / (2 * math.ceil(TONE_OVERSAMPLING * (self.tones.size / 2 + span)))
+        count = math.ceil(half / step - EDGE_ROUNDING)
+        self.tau = Grid((0.5 - count) * step, step, 2 * count)
+
+    @cached_property
+    def _weights(self) -> Real:
+        """The window w at `tau`, of unit energy, times the step of a sum over those samples."""
+        window = root_raised_cosine_spectrum(self.tau.points / self.period, self.r)
+        return window * (self.tau.step / np.sqrt(self.period))
+
+    def reach(self, period: float, user: int | None = None) -> Grid:
+        """The whole band, since every tone's tails run through all of it."""
+        first, last = (self.slot(period, x) for x in (0, -1))
+        return first._replace(size=indices(last, first).stop)
+
+    def _spectrum(self, symbols: Complex, lam: Grid) -> Complex:
+        u = _fourier_sum(symbols.reshape(len(symbols), -1), self.tones, self.tau, +1)
+        beyond = np.maximum(self.band[0] - lam.points, lam.points - self.band[1]) / self.margin
+        taper = np.cos(np.pi * np.clip(beyond - 0.5, 0, 0.5)) ** 2
+        return _fourier_sum(u * self._weights, self.tau, lam, -1) * taper
+
+    def _matched(self, U: Complex, offsets: Grid) -> Complex:
+        count, spacing = self.delays.size, self.tones.step
+        own = Grid(spacing / 2 - self.half_slot, spacing, count)
+        u = _fourier_sum(U, offsets, self.tau, +1)
+        return _fourier_sum(u * self._weights, self.tau, own, -1)
+
+
+def indices(part: Grid, whole: Grid) -> slice:
+    """Where the points of `part` lie among those of `whole`, which has the same step."""
+    first = round((part.start - whole.start) / whole.step)
+    return slice(first, first + part.size)
+
+
+def _fourier_sum(values: Complex, x: Grid, y: Grid, sign: int) -> Complex:
+    """Σ_n values[..., n] exp(sign j x_n y) at each point of y."""
+    if sign < 0:
+        return _fourier_sum(values.conj(), x, y, +1).conj()
+    sums = chirp_z(values, x.step * y.start, x.step * y.step, y.size)
+    return sums * ramp(y.size, x.start * y.start, x.start * y.step)

@@ -13,7 +13,7 @@ from nfdmlib.link import field_checks, schemes
 from nfdmlib.link.discretisation import Discretisation, Numerics, require_samples
 from nfdmlib.link.fibre_channel import FibreChannel, Watcher
 from nfdmlib.link.fields import Field
-from nfdmlib.link.modulation import Modulator
+from nfdmlib.link.modulation import Modulator, SubcarrierModulator, indices
 from nfdmlib.link.scenario import Scenario, constellation_of
 from nfdmlib.link.schemes import Scheme, UserScheme
 from nfdmlib.link.transceivers import Nfdm, Transforms, Wdm
@@ -26,6 +26,10 @@ from nfdmlib.transform.simd.vector_fft import fast_size
 # keeps the interference between symbols under -55 dB; a lone symbol has none, and needs half.
 TAIL_LENGTHS, LONE_TAIL_LENGTHS = 6, 3
 SHORTEST_TAIL = 8  # symbols, whatever the roll-off; arbitrary
+LEAST_ROLL_OFF = 0.01  # of pulses in a burst, whose tails are then 600 symbols long
+# The tones by which subcarriers are followed beyond the band. The transmitter cuts that part off,
+# so it counts only through the inverse NFT's mixing. Arbitrary; `Numerics.window` scales it.
+TONES_BEYOND_BAND = 8
 ADD_DROP_RETRIES = 3  # each doubles the period; arbitrary
 BREAKDOWN = 1.02  # an inverse NFT with this much more energy than Eq. 10 gives has broken down
 
@@ -42,7 +46,14 @@ class NormalisedLink:
     Attributes:
     transforms: the scheme's two directions, between U(lambda) and q(t).
     is_users, is_wdm: whether the scheme is a user's own, or the built-in WDM.
-    keeps_energy: whether a burst's energy is known to be that of its symbols (Eq. 48).
+    keeps_energy: whether a `waveform`'s energy is known to be that of its symbols (Eq. 48).
+    predistorts, back_propagates: whether the transmitter takes the band back through the fibre,
+        and whether the receiver takes its user back.
+    is_cut: whether both ends cut the signal to the band.
+    relays: whether add-drops receive the centre user's symbols and send them again. They must with
+        subcarriers, which no filter can part from their neighbours.
+    precompensation, distance: the dispersion that `spectrum` undoes, and that which a `waveform`
+        has met when it is received; both as shares of the link's.
     hop_tol: the relative error allowed to the split steps between two add-drops.
     """
 
@@ -63,13 +74,32 @@ class NormalisedLink:
         )
         self.is_users = not isinstance(scheme, str)
         self.is_wdm = self.transforms.back_propagates and not self.is_users
-        by_u = scenario.transceiver.mapping == "u"
-        self.keeps_energy = self.is_wdm or (by_u and not self.is_users)
-        lengths = LONE_TAIL_LENGTHS if scenario.symbols == 1 else TAIL_LENGTHS
-        tail = max(lengths / scenario.transceiver.roll_off, SHORTEST_TAIL)
-        self.modulator = Modulator(scenario, tail * numerics.window)
-        self.precompensation = scenario.transceiver.precompensation
+        transceiver = scenario.transceiver
+        self.keeps_energy = self.is_wdm or (transceiver.mapping != "b" and not self.is_users)
+        self.predistorts = transceiver.backpropagation == "band"
+        by_user = transceiver.backpropagation == "user"
+        self.back_propagates = by_user and self.transforms.back_propagates
+        self.is_cut = self.predistorts or transceiver.pulse == "subcarriers"
+        self.relays = transceiver.pulse == "subcarriers" and scenario.add_drops > 0
+        self.precompensation = 0.0 if self.predistorts else transceiver.precompensation
+        hop_length = 1 / len(self.fibre.hops) if self.relays else 1.0
+        self.distance = 0.0 if self.predistorts else hop_length
+        self.modulator = self._modulator()
         self.hop_tol = numerics.fibre_tol / np.sqrt(len(self.fibre.hops))  # errors add as powers
+
+    def _modulator(self) -> Modulator:
+        """The modulator of one burst."""
+        scenario, roll_off = self.scenario, self.scenario.transceiver.roll_off
+        if scenario.transceiver.pulse == "subcarriers":
+            return SubcarrierModulator(scenario, TONES_BEYOND_BAND * self.numerics.window)
+        if roll_off < LEAST_ROLL_OFF:
+            raise ValueError(
+                f"pulses with roll_off={roll_off:g} have tails that no burst can hold, so only "
+                f"stream_curve with 'wdm' sends them. Raise roll_off to {LEAST_ROLL_OFF} or more, "
+                "or use pulse='subcarriers'."
+            )
+        lengths = LONE_TAIL_LENGTHS if scenario.symbols == 1 else TAIL_LENGTHS
+        return Modulator(scenario, max(lengths / roll_off, SHORTEST_TAIL) * self.numerics.window)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -121,6 +151,23 @@ class NormalisedLink:
 
     def transmit(self, symbols: Complex, grids: Discretisation) -> Complex:
         """The launched waveforms q at the times `grids.t`."""
+        return self.launch(self.waveform(symbols, grids), grids)
+
+    def launch(self, q: Complex, grids: Discretisation) -> Complex:
+        """A `waveform` as it enters the fibre: predistorted and cut, if this link does so.
+
+        Predistortion retraces the fibre's own steps. So it is exact, but for the cut.
+        """
+        if self.predistorts:
+            q = self.fibre.backwards(self.fibre.field(q, grids.t), 0, grids.steps[0])
+        return self.filtered(q, grids.t)
+
+    def filtered(self, q: Complex, t: Grid) -> Complex:
+        """Rows of q, cut to the band if this link's ends do that."""
+        return self.fibre.cut_to_band(q, t) if self.is_cut else q
+
+    def waveform(self, symbols: Complex, grids: Discretisation) -> Complex:
+        """What the scheme makes of the symbols, at the times `grids.t`."""
         # A Fourier sum repeats with its period, and a user's scheme may be one.
         least = grids.t.length if self.is_users else 0
         lam = self.modulator.grid(grids.t.length if self.is_wdm else max(grids.period, least))
@@ -145,7 +192,7 @@ class NormalisedLink:
         fibre, t = self.fibre, grids.t
         for hop, boundaries in enumerate(fibre.hops):
             if hop:
-                q = self.add_drop(fibre.without_pmd(q, t, hop - 1), added[hop - 1], grids)
+                q = self.add_drop(fibre.without_pmd(q, t, hop - 1), added[hop - 1], grids, hop)
             steps = grids.steps[hop]
             if overflow:
                 field = fibre.field(q, t)
@@ -163,15 +210,26 @@ class NormalisedLink:
         """
         if not self.scenario.transceiver.remove_common_phase:
             return received
-        slot = self.modulator.slot(grids.t.length)
-        before = self.modulator.demodulate(self.equalised_spectrum(sent, grids.t, slot, 0), slot)
+        lam = self.modulator.reach(grids.t.length)
+        before = self.modulator.demodulate(self.equalised_spectrum(sent, grids.t, lam, 0), lam)
         after = self.receive(self.channel(sent, added, grids), grids)
         # Symbols go with the conjugate of q.
         overlap = (before * after.conj()).reshape(len(before), -1).sum(-1, keepdims=True)
         return received / np.exp(1j * np.angle(overlap))
 
-    def add_drop(self, q: Complex, symbols: Complex, grids: Discretisation) -> Complex:
-        """Keep the centre user's slot of q, noise and all, and fill the others with `symbols`."""
+    def add_drop(self, q: Complex, symbols: Complex, grids: Discretisation, hop: int) -> Complex:
+        """Keep the centre user of q, noise and all, and give the others `symbols`.
+
+        hop: the one that starts here.
+        """
+        if not self.relays:
+            return self.replace_neighbours(q, symbols, grids)
+        mixed, arrived = symbols.copy(), self.filtered(q, grids.t)
+        mixed[:, self.modulator.centre] = self.detect(arrived, grids, hop=hop - 1)
+        return self.transmit(mixed, grids)
+
+    def replace_neighbours(self, q: Complex, symbols: Complex, grids: Discretisation) -> Complex:
+        """Keep the centre user's slot of the spectrum of q, and fill the others with `symbols`."""
         return self._replace_neighbours(q, symbols, grids, ADD_DROP_RETRIES)
 
     def _replace_neighbours(
@@ -187,8 +245,8 @@ class NormalisedLink:
         lam, slot = self.modulator.grid(period), self.modulator.slot(period)
         neighbours = symbols.copy()
         neighbours[:, self.modulator.centre] = 0
-        U, first = self.spectrum(neighbours, lam), round((slot.start - lam.start) / lam.step)
-        U[..., first : first + slot.size] += self.transforms.analyse(q, t, slot)
+        U = self.spectrum(neighbours, lam)
+        U[..., indices(slot, lam)] += self.transforms.analyse(q, t, slot)
         mixed = self.transforms.synthesise(U, lam, t)
         if retries and isinstance(self.transforms, Nfdm):
             expected = self.transforms.scattering_data(U, lam).energy(self.units.s)
@@ -215,21 +273,39 @@ class NormalisedLink:
         return self.transforms.analyse(q, t, lam) * H
 
     def equalise(
-        self, q: Complex, grids: Discretisation, user: int | None = None, verify: bool = False
+        self,
+        q: Complex,
+        grids: Discretisation,
+        user: int | None = None,
+        verify: bool = False,
+        hop: int = -1,
     ) -> Complex:
-        """U_e of Eq. 49 in a user's slot: by that filter, or by digital back-propagation.
+        """U_e of Eq. 49 over a user's `reach`: by that filter, or by digital back-propagation.
+
+        Only the user's own slot is back-propagated. The tails of its subcarriers in the other slots
+        get the filter.
 
         verify: first test the steps of back-propagation on this very field.
+        hop: the one at whose end q is.
         """
-        slot, fibre = self.modulator.slot(grids.t.length, user), self.fibre
-        if not self.transforms.back_propagates:
-            return self.equalised_spectrum(q, grids.t, slot, 1)
-        field, steps = self.drop_filtered(q, grids.t, user), grids.steps[-1]
-        backwards = fibre.boundaries[::-1]
-        if verify:
-            steps = fibre.verify_steps(field, backwards, steps, self.backpropagation_tol)
-        at_launch = fibre.split_step.propagate(field, backwards, steps).samples()
-        return self.equalised_spectrum(at_launch, field.t, slot, 0)
+        t, fibre = grids.t, self.fibre
+        slot, lam = self.modulator.slot(t.length, user), self.modulator.reach(t.length, user)
+        if not self.back_propagates:
+            return self.equalised_spectrum(q, t, lam, self.distance)
+        field = self.drop_filtered(q, t, user)
+        if self.relays:  # the whole band's steps are ample for one user
+            at_launch = fibre.backwards(field, hop, grids.steps[hop])
+        else:
+            backwards, steps = fibre.boundaries[::-1], grids.steps[-1]
+            if verify:
+                steps = fibre.verify_steps(field, backwards, steps, self.backpropagation_tol)
+            at_launch = fibre.split_step.propagate(field, backwards, steps).samples()
+        own = self.equalised_spectrum(at_launch, field.t, slot, 0)
+        if lam == slot:
+            return own
+        U = self.equalised_spectrum(q, t, lam, self.distance)
+        U[..., indices(slot, lam)] = own
+        return U
 
     @property
     def backpropagation_tol(self) -> float:
@@ -240,14 +316,20 @@ class NormalisedLink:
         self, q: Complex, grids: Discretisation, user: int | None = None, verify: bool = False
     ) -> Complex:
         """A user's symbols, by default the centre one's; shape (bursts, [2,] symbols)."""
-        return self.detect(self.fibre.without_pmd(q, grids.t, -1), grids, user, verify)
+        arrived = self.filtered(self.fibre.without_pmd(q, grids.t, -1), grids.t)
+        return self.detect(arrived, grids, user, verify)
 
     def detect(
-        self, q: Complex, grids: Discretisation, user: int | None = None, verify: bool = False
+        self,
+        q: Complex,
+        grids: Discretisation,
+        user: int | None = None,
+        verify: bool = False,
+        hop: int = -1,
     ) -> Complex:
         """Equalise waveforms whose PMD has been undone, and apply a user's matched filter."""
-        slot = self.modulator.slot(grids.t.length, user)
-        return self.modulator.demodulate(self.equalise(q, grids, user, verify), slot, user)
+        lam = self.modulator.reach(grids.t.length, user)
+        return self.modulator.demodulate(self.equalise(q, grids, user, verify, hop), lam, user)
 
     def end_to_end(
         self,

@@ -22,6 +22,9 @@ from nfdmlib.transform.grids import Grid
 
 PROBE_TAIL = 1e-3  # the relative amplitude of the probes that may fall outside the grids: -60 dB
 PROBE_SEED = 2016  # arbitrary, but fixed, so that the grids do not depend on the user's seed
+# The room on each side of a burst that is cut to the band, in units of 1 / B. The cut rings as
+# 1 / t, and leaves about 1 / (pi² x this) of the energy further out: -31 dB.
+RINGING = 128
 TOO_STRONG = "bursts this strong are beyond double precision; lower peak_radius"
 UNSETTLED = (
     "the scheme's waveform keeps changing as lam gets finer. Check that `synthesise` scales "
@@ -45,7 +48,7 @@ def plan(link: NormalisedLink, symbols: Complex | None = None) -> Discretisation
 
 
 def plan_launch(link: NormalisedLink, symbols: Complex, tail: float = PROBE_TAIL) -> Discretisation:
-    """Grids that hold the launched bursts, but for the relative amplitude `tail`.
+    """Grids that hold the bursts' `waveform`, but for the relative amplitude `tail`.
 
     The period is doubled until that changes the bursts by less than `tail`, or is several times
     their group delay, beyond which only rounding changes them.
@@ -63,7 +66,7 @@ def plan_launch(link: NormalisedLink, symbols: Complex, tail: float = PROBE_TAIL
 
     def launched(t: Grid) -> Complex:
         require_samples(t.size / 16)  # these samples are only looked at, and meet no fibre
-        return link.transmit(symbols, Discretisation(t, t.length))
+        return link.waveform(symbols, Discretisation(t, t.length))
 
     while not link.is_users and t.length < min(3 * delay, longest / 2):  # these would fail, slowly
         t = doubled(t)
@@ -86,14 +89,23 @@ def plan_launch(link: NormalisedLink, symbols: Complex, tail: float = PROBE_TAIL
     return Discretisation(covering(start, stop, rate), 0.75 * t.length)
 
 
+def with_room_to_ring(link: NormalisedLink, launch: Discretisation) -> Discretisation:
+    """The `launch` grids, widened for the tails that a cut to the band adds, if there is one."""
+    if not link.is_cut:
+        return launch
+    t, room = launch.t, RINGING * link.numerics.window / link.units.bandwidth
+    return replace(launch, t=covering(t.start - room, t.last + room, 1 / t.step))
+
+
 def plan_fibre(link: NormalisedLink, symbols: Complex, launch: Discretisation) -> Discretisation:
     """Widen the `launch` grids by the dispersion, and choose the split steps.
 
     The sampling rate is raised until the received probes stay clear of the Nyquist frequency.
     """
-    window, share, t = link.numerics.window, link.precompensation, launch.t
-    spread = link.modulator.spread
-    growth = np.maximum(np.abs(spread(1 - share)) - np.abs(spread(-share)), 0)
+    window, share = link.numerics.window, link.precompensation
+    t, spread = with_room_to_ring(link, launch).t, link.modulator.spread
+    furthest = -1 if link.predistorts else 1 - share
+    growth = np.maximum(np.abs(spread(furthest)) - np.abs(spread(-share)), 0)
     start, stop = t.start - growth[0], t.last + growth[1]
     if window != 1:  # the pulses' tails have been scaled already
         extra = (window - 1) * (stop - start - t.length / window) / 2
@@ -112,14 +124,22 @@ def _choose_steps(
     link: NormalisedLink, symbols: Complex, grids: Discretisation
 ) -> tuple[Steps, float]:
     """The steps of each hop, and the share of the received probes' norm that lies near Nyquist."""
-    steps, t, fibre = [], grids.t, link.fibre
+    t, fibre = grids.t, link.fibre
     require_samples(t.size)
-    q = link.transmit(symbols[0], grids)
+    q = link.waveform(symbols[0], grids)
+    if link.predistorts:  # the fibre retraces the transmitter's way back, so choose on that
+        field = fibre.field(q, t)
+        back = fibre.split_step.choose_steps(field, fibre.boundaries[::-1], link.hop_tol)
+        return (back[::-1],), sampling.nyquist_level(fibre.backwards(field, 0, back[::-1]))
+    steps: Steps = ()
+    q = link.launch(q, grids)
     for hop, boundaries in enumerate(fibre.hops):
-        field = fibre.field(link.add_drop(q, symbols[hop], grids) if hop else q, t)
-        steps.append(fibre.split_step.choose_steps(field, boundaries, link.hop_tol))
+        if hop:
+            q = link.add_drop(q, symbols[hop], replace(grids, steps=steps), hop)
+        field = fibre.field(q, t)
+        steps += (fibre.split_step.choose_steps(field, boundaries, link.hop_tol),)
         q = fibre.split_step.propagate(field, boundaries, steps[-1]).samples()
-    if link.transforms.back_propagates:
+    if link.back_propagates and not link.relays:
         field, backwards = link.drop_filtered(q, t), fibre.boundaries[::-1]
-        steps.append(fibre.split_step.choose_steps(field, backwards, link.backpropagation_tol))
-    return tuple(steps), sampling.nyquist_level(q)
+        steps += (fibre.split_step.choose_steps(field, backwards, link.backpropagation_tol),)
+    return steps, sampling.nyquist_level(q)

@@ -11,6 +11,7 @@ from scipy import optimize
 from nfdmlib.arrays import CannotSend, abs2
 from nfdmlib.link import planning
 from nfdmlib.link.discretisation import Numerics, TooLarge
+from nfdmlib.link.fields import BATCH
 from nfdmlib.link.normalised_link import NormalisedLink
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.schemes import Scheme, name_of
@@ -59,11 +60,17 @@ def launch(scenario: Scenario, scheme: str | Scheme, radius: float) -> tuple[flo
 
     Both are measured on probe bursts of about 2000 symbols in all, which gives 0.2 dB.
     """
-    link = NormalisedLink(scenario, scheme, radius, Numerics(transform_tol=0.03))
+    link = NormalisedLink(scenario, scheme, radius, Numerics(transform_tol=0.03, fibre_tol=0.03))
     bursts = int(np.clip(2048 // (scenario.users * scenario.symbols), 8, 128))
     symbols = planning.probe_bursts(link, bursts)[0]
     grids = planning.plan_launch(link, symbols[:8], tail=0.01)
-    measured = extent.Launch.of(link.transmit(symbols, grids), grids.t.step)
+    if link.predistorts:
+        grids = planning.plan_fibre(link, symbols[None, :8], grids)
+    else:
+        grids = planning.with_room_to_ring(link, grids)
+    parts = np.split(symbols, range(BATCH, bursts, BATCH)) if link.predistorts else [symbols]
+    q = np.concatenate([link.transmit(x, grids) for x in parts], -2)
+    measured = extent.Launch.of(q, grids.t.step)
     luck = abs2(symbols).mean() / (radius**2 * link.constellation.energy)  # of this very draw
     return link.units.dbm(measured.power / luck), float(measured.duration.mean())
 
@@ -116,7 +123,7 @@ def solve_radius(scenario: Scenario, scheme: str | Scheme, power_dbm: float) -> 
     radii = (PEAKS_TO_TRY / np.sqrt(link.modulator.T0 * scenario.symbols)).tolist()
     if link.is_users and excess(radii[0]) > 0:
         return _descend(excess, radii[0], name_of(scheme))
-    if excess(radii[0]) > 0 or link.is_wdm:
+    if excess(radii[0]) > 0 or (link.is_wdm and not link.predistorts):
         return rounded(radii[0] * 10 ** (-excess(radii[0]) / 20))
     best, reason = radii[0], "the search ends there"
     for low, rung in pairwise(radii):

@@ -87,9 +87,19 @@ class Transceiver(Settings):
 
     constellation: "rings" (`Scenario.rings` of `phases` points), "gaussian", "qpsk", "8psk", or
         square Gray "16qam", "64qam", "256qam" or "1024qam".
-    roll_off: of the root-raised-cosine pulse.
-    mapping: NFDM modulates "u" (Eq. 47) or "b", b(lambda) itself. WDM ignores it.
+    pulse: "rrc" is the paper's: root-raised-cosine pulses, one after another, which end in
+        frequency. "subcarriers" end in time: each user sends `Scenario.symbols` tones at once,
+        under one window, and both ends cut the signal to the band. With "wdm" that is OFDM.
+    roll_off: of the pulse's spectrum, or of the subcarriers' window in time. With "rrc", 0 gives
+        sinc pulses, which only WDM's stream can send.
+    mapping: NFDM modulates "u" (Eq. 47), or "b", which is b(lambda) itself, or "bounded_b", which
+        has the modulus of "u" and the phase of "b", and so keeps |b| < 1 when focusing. WDM
+        ignores it.
     precompensation: the share of the link's dispersion that the transmitter undoes.
+    backpropagation: with "user", WDM's receiver takes its own slot back through the fibre. With
+        "none" it undoes dispersion alone; for NFDM the two are the same. With "band" the
+        transmitter of either scheme takes all users back through the fibre, both ends cut the
+        signal to the band, and `precompensation` plays no part.
     remove_common_phase: the receiver is told each burst's noise-free common phase, and removes it.
         No receiver could know that, so it gives an upper limit.
     phase_tracking: the decoder follows the phase from the symbols that it has decoded.
@@ -99,13 +109,23 @@ class Transceiver(Settings):
     """
 
     phases: int = ranged(128, 1, 1024)
-    roll_off: float = ranged(0.25, 0.01, 1)
-    mapping: str = one_of("u", "b")
+    roll_off: float = ranged(0.25, 0, 1)
+    mapping: str = one_of("u", "b", "bounded_b")
     precompensation: float = ranged(0.0, 0, 1)
     remove_common_phase: bool = one_of(False, True)
     constellation: str = one_of(*NAMES)
     phase_tracking: bool = one_of(False, True)
     receiver: str = one_of("memoryless", "correlated")
+    pulse: str = one_of("rrc", "subcarriers")
+    backpropagation: str = one_of("user", "none", "band")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.backpropagation == "band" and self.remove_common_phase:
+            raise ValueError(
+                "backpropagation='band' undoes the common phase already, so none is left to "
+                "remove; leave out remove_common_phase"
+            )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -140,9 +160,20 @@ class Scenario(Settings):
             )
         if self.fibre.pmd_ps_sqrt_km and self.polarisations == 1:
             raise ValueError("pmd_ps_sqrt_km acts between two polarisations; set polarisations=2")
+        if self.add_drops and self.transceiver.backpropagation == "band":
+            raise ValueError(
+                "backpropagation='band' needs the transmitter to know every signal in the fibre, "
+                "but add-drops launch others on the way; use 'user', or set add_drops=0"
+            )
 
 
 def constellation_of(scenario: Scenario) -> Constellation:
     """The constellation that a scenario's users draw from, at a peak radius of 1."""
     transceiver = scenario.transceiver
     return Constellation(transceiver.constellation, scenario.rings, transceiver.phases)
+
+
+def focus_of(scenario: Scenario) -> float:
+    """How far from its transmitter a burst is shortest, as a share of the link's length."""
+    transceiver = scenario.transceiver
+    return 1.0 if transceiver.backpropagation == "band" else transceiver.precompensation

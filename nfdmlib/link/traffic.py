@@ -1,18 +1,20 @@
-"""Traffic that never stops, on a periodic window: WDM's stream, and a train of bursts.
+"""Traffic that never stops, on a periodic window: a stream of pulses, and a train of bursts.
 
 Both are a `NormalisedLink` whose rows are windows. What leaves one end of a window comes back at
 the other, so every symbol has neighbours, as in endless traffic. A train's symbols gain an axis:
 (windows, users, bursts, [2,] symbols).
 """
 
+import copy
 import math
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
 from nfdmlib.arrays import Complex, padded
 from nfdmlib.link.discretisation import Discretisation, Numerics, require_samples
-from nfdmlib.link.modulation import Modulator
+from nfdmlib.link.modulation import Modulator, StreamModulator
 from nfdmlib.link.normalised_link import NormalisedLink
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.schemes import Scheme
@@ -58,6 +60,12 @@ class Traffic(NormalisedLink):
         rate = TRAFFIC_OVERSAMPLING * self.nyquist_rate * self.numerics.samples
         require_samples(rate * self.window * self.scenario.polarisations, workers, periodic=True)
 
+    def with_radius(self, radius: float) -> Self:
+        """This traffic with another peak radius, on which none of its sizes depend."""
+        other = copy.copy(self)
+        other.radius = radius
+        return other
+
     def single_burst(self) -> NormalisedLink:
         """A link that sends what one slot holds, with nothing before or after it."""
         return self
@@ -73,7 +81,9 @@ class Stream(Traffic):
         self.bursts, self.slot = 1, self.symbols * period
         longest_burst = replace(scenario, symbols=min(self.symbols, 4096))  # a Scenario's limit
         super().__init__(longest_burst, "wdm", radius, numerics)
-        self.modulator = Modulator(scenario, self.modulator.span, self.symbols)
+
+    def _modulator(self) -> Modulator:
+        return StreamModulator(self.scenario, self.symbols)
 
     def with_numerics(self, numerics: Numerics) -> "Stream":
         return Stream(self.scenario, self.radius, numerics)
@@ -84,6 +94,7 @@ class Train(Traffic):
 
     The transmitter, each add-drop and the receiver handle one burst at a time, as a lone burst's
     link does. So each cuts the window into its slots, or joins the bursts into a window again.
+    Only OFDM, being linear, can equalise the whole window before it cuts.
     """
 
     def __init__(
@@ -111,22 +122,37 @@ class Train(Traffic):
         drawn = super().draw(rng, bursts * self.bursts, sets)
         return np.moveaxis(drawn.reshape(len(drawn), bursts, self.bursts, *drawn.shape[2:]), 2, 3)
 
-    def transmit(self, symbols: Complex, grids: Discretisation) -> Complex:
+    def waveform(self, symbols: Complex, grids: Discretisation) -> Complex:
         own, before = self._burst_grids(grids)
-        return self._joined(super().transmit(self._by_burst(symbols), own), before, grids.t)
+        return self._joined(super().waveform(self._by_burst(symbols), own), before, grids.t)
 
-    def add_drop(self, q: Complex, symbols: Complex, grids: Discretisation) -> Complex:
+    def replace_neighbours(self, q: Complex, symbols: Complex, grids: Discretisation) -> Complex:
         (own, before), slots = self._burst_grids(grids), self._cut(q)
         slots = padded(slots, before, own.t.size - before - slots.shape[-1])
-        return self._joined(super().add_drop(slots, self._by_burst(symbols), own), before, grids.t)
+        mixed = super().replace_neighbours(slots, self._by_burst(symbols), own)
+        return self._joined(mixed, before, grids.t)
 
     def detect(
-        self, q: Complex, grids: Discretisation, user: int | None = None, verify: bool = False
+        self,
+        q: Complex,
+        grids: Discretisation,
+        user: int | None = None,
+        verify: bool = False,
+        hop: int = -1,
     ) -> Complex:
         """A user's symbols in every slot, shape (windows, bursts, [2,] symbols)."""
+        if self.is_wdm:
+            U = self.equalise(q, grids, user, hop=hop)
+            q = self.transforms.synthesise(U, self.modulator.reach(grids.t.length, user), grids.t)
         slots = self._cut(q)
         slots = padded(slots, 0, slots.shape[-1])  # or the pulses' tails would wrap round the slot
-        y = super().detect(slots, replace(grids, t=grids.t._replace(size=slots.shape[-1])), user)
+        t = grids.t._replace(size=slots.shape[-1])
+        lam = self.modulator.reach(t.length, user)
+        if self.is_wdm:
+            U = self.transforms.analyse(slots, t, lam)
+        else:
+            U = self.equalise(slots, replace(grids, t=t), user, hop=hop)
+        y = self.modulator.demodulate(U, lam, user)
         return y.reshape(-1, self.bursts, *y.shape[1:])
 
     def _burst_grids(self, grids: Discretisation) -> tuple[Discretisation, int]:

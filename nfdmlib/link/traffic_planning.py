@@ -22,6 +22,9 @@ from nfdmlib.transform.polarisation_axis import norm2
 
 BURST_TAIL = 0.01  # the relative amplitude of a burst that its own grid may leave out: -40 dB
 PROBE_SYMBOLS = 128  # the fewest to receive, which gives the probes' error to about 10 %
+POWER_SYMBOLS = 2**13  # of all users, on which a power is measured
+# Once the cut's share changes by less than this in a round, the next would add under 0.03 dB.
+SETTLED_SHARE = 0.05
 MAX_REFINEMENTS = 4  # arbitrary; each may double the cost
 MAX_MEAN_PHASE = 300  # rad of Kerr phase over the link; nothing gets through at a tenth of that
 FIRST_TRANSFORM_TOL = 0.05  # only a first guess, which `refine_grids` tightens if it must
@@ -40,8 +43,36 @@ class RefinedGrids(NamedTuple):
     noise: float
 
 
+def plan(traffic: Traffic, mean_power: float) -> tuple[float, RefinedGrids]:
+    """The peak radius that launches a normalised power, averaged over time, and its grids.
+
+    What a cut to the band takes away is measured on probes, and made up for. The stronger signal
+    may need finer grids and lose a larger share, so that is repeated until the share stays.
+    """
+    loose = traffic.with_numerics(replace(traffic.numerics, transform_tol=FIRST_TRANSFORM_TOL))
+    radius, kept = radius_for(loose, mean_power), 1.0
+    for _ in range(MAX_REFINEMENTS):
+        found = refine_grids(traffic.with_radius(radius))
+        if not traffic.is_cut:
+            return radius, found
+        planned = traffic.with_numerics(found.numerics).with_radius(radius)
+        before, kept = kept, _share_in_band(planned, found.grids)
+        radius = radius_for(loose, mean_power / kept)
+        if abs(kept / before - 1) < SETTLED_SHARE:
+            return radius, found
+    raise CannotSend("the stronger the signal, the more of it falls outside the band")
+
+
+def _share_in_band(traffic: Traffic, grids: Discretisation) -> float:
+    """The share of the probes' energy that is left after the transmitter's cut to the band."""
+    each = traffic.symbols * traffic.scenario.users
+    x = planning.probe_bursts(traffic, min(math.ceil(POWER_SYMBOLS / 4 / each), 8))[0]
+    q = traffic.waveform(x, grids)
+    return float(abs2(traffic.launch(q, grids)).sum() / abs2(q).sum())
+
+
 def radius_for(traffic: Traffic, mean_power: float) -> float:
-    """The peak radius that launches a normalised power, averaged over time, to about 0.05 dB.
+    """The peak radius at which the `waveform` has a normalised mean power, to about 0.05 dB.
 
     Where Eq. 48 does not give the energy, the radius is bracketed and found by Brent's method.
     """
@@ -50,7 +81,7 @@ def radius_for(traffic: Traffic, mean_power: float) -> float:
     linear = math.sqrt(symbol_energy / link.constellation.energy)
     if link.keeps_energy:
         return power.rounded(linear)
-    x = planning.probe_bursts(link, int(np.clip(2**13 // symbols, 2, 128)))[0]
+    x = planning.probe_bursts(link, int(np.clip(POWER_SYMBOLS // symbols, 2, 128)))[0]
     x *= math.sqrt(link.constellation.energy / abs2(x).mean())
 
     @cache
@@ -84,7 +115,7 @@ def _mean_energy(link: NormalisedLink, symbols: Complex) -> float:
         data = link.transforms.scattering_data(link.modulator.modulate(symbols, lam), lam)
         return float(data.energy(link.units.s).mean())
     launch = planning.plan_launch(link, symbols[:4], BURST_TAIL)
-    return float(extent.energy(link.transmit(symbols, launch), launch.t.step).mean())
+    return float(extent.energy(link.waveform(symbols, launch), launch.t.step).mean())
 
 
 def _place_burst(train: Train) -> tuple[float, tuple[float, float], float]:
@@ -95,11 +126,11 @@ def _place_burst(train: Train) -> tuple[float, tuple[float, float], float]:
     link, scenario = train.single_burst(), train.scenario
     x = planning.probe_bursts(link, int(np.clip(64 // scenario.symbols, 2, 8)))[0]
     launch = planning.plan_launch(link, x, BURST_TAIL)
-    t, gathered = launch.t, np.cumsum(norm2(link.transmit(x, launch)).sum(0))
+    t, gathered = launch.t, np.cumsum(norm2(link.waveform(x, launch)).sum(0))
     ends = t.points[np.searchsorted(gathered, np.array([0.01, 0.99]) * gathered[-1])]
     # Dispersion moves a band that is not centred, as that of an even number of users.
-    drift = 2 * sum(link.modulator.band)
-    shift = ends.mean() + drift - link.modulator.delays.mean() / 2
+    drift = 2 * sum(link.modulator.band) * link.distance
+    shift = ends.mean() + drift - link.modulator.middle / 2
     own_spread = memory(scenario) / scenario.users
     room = max((train.guard - own_spread) / 2 - 2 * symbol_period(scenario), 0)
     return launch.period, (t.start, t.last), float(np.clip(shift, -room, room))
@@ -122,11 +153,11 @@ def _first_grids(traffic: Traffic) -> Discretisation:
     )
     density = 0.8 * np.pi * traffic.units.bandwidth**2
     counts = [np.ceil(density * np.diff(boundaries)) for boundaries in fibre.hops]
-    if traffic.transforms.back_propagates:  # one user's band is narrower, and needs fewer
+    if traffic.back_propagates and not traffic.relays:  # one user's narrow band needs fewer
         fewer = density / min(traffic.scenario.users, 8)
         counts.append(np.ceil(fewer * np.diff(fibre.boundaries))[::-1])
     steps = tuple(tuple(max(int(n), 1) for n in hop) for hop in counts)
-    start = float(traffic.modulator.delays.mean() / 2 + shift - traffic.slot / 2)
+    start = float(traffic.modulator.middle / 2 + shift - traffic.slot / 2)
     one_cell = Grid(start + window / 2, window, 1)
     grids = Discretisation(one_cell, period, steps, traffic.bursts, burst_extent)
     return grids.resampled(TRAFFIC_OVERSAMPLING * traffic.nyquist_rate)

@@ -43,7 +43,12 @@ class Wdm:
 
 
 class Nfdm:
-    """The NFT, with U tied to qhat by Eqs. 42 and 47 ("u") or equal to sqrt(2) b ("b")."""
+    """The NFT, with one of three mappings between U and the scattering data.
+
+    "u": |b|² = s (exp(s |U|² / 2) - 1), and qhat has the phase of U (Eqs. 42 and 47).
+    "b": b = U / √2.
+    "bounded_b": |b| is as for "u", and b itself has the phase of U.
+    """
 
     back_propagates = False
 
@@ -52,18 +57,19 @@ class Nfdm:
 
     def scattering_data(self, U: Complex, lam: Grid) -> factorisation.ScatteringData:
         """|a| and b for rows of U, under this scheme's mapping."""
-        if self.mapping == "u":
-            return factorisation.from_u(U, lam, self.s)
-        return factorisation.from_b(U / np.sqrt(2), lam, self.s)
+        if self.mapping == "b":
+            return factorisation.from_b(U / np.sqrt(2), lam, self.s)
+        return factorisation.from_u(U, lam, self.s)._replace(lacks_phase=self.mapping == "u")
 
     def synthesise(self, U: Complex, lam: Grid, t: Grid) -> Complex:
-        return synthesis.synthesise(self.scattering_data(U, lam), t, self.s, "adaptive", self.tol)[
-            0
-        ]
+        data = self.scattering_data(U, lam)
+        return synthesis.synthesise(data, t, self.s, "adaptive", self.tol)[0]
 
     def analyse(self, q: Complex, t: Grid, lam: Grid) -> Complex:
         a, b = polarisation_axis.split(forward.scatter(q, t, lam, self.s, "adaptive", self.tol)[0])
-        return factorisation.to_u(a, b, self.s) if self.mapping == "u" else np.sqrt(2) * b
+        if self.mapping == "b":
+            return np.sqrt(2) * b
+        return factorisation.to_u(a if self.mapping == "u" else np.abs(a) + 0j, b, self.s)
 
 
 SCHEMES: dict[str, Callable[[int, str, float], Transforms]] = {"nfdm": Nfdm, "wdm": Wdm}

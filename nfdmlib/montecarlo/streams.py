@@ -15,7 +15,7 @@ from nfdmlib import validation
 from nfdmlib.arrays import CannotSend
 from nfdmlib.link import power, traffic
 from nfdmlib.link.discretisation import Numerics
-from nfdmlib.link.scenario import Scenario
+from nfdmlib.link.scenario import Scenario, focus_of
 from nfdmlib.link.schemes import SchemeLike
 from nfdmlib.link.traffic import Traffic
 from nfdmlib.link.units import Units
@@ -29,7 +29,6 @@ from nfdmlib.montecarlo.link_experiment import (
 from nfdmlib.montecarlo.runner import Runner
 from nfdmlib.montecarlo.store import Arrays, Task
 from nfdmlib.montecarlo.trials import LinkRecipe
-from nfdmlib.montecarlo.user_code import UserCode
 from nfdmlib.rates import air, decoding
 from nfdmlib.rates.score import QUALITY_COLUMNS
 from nfdmlib.validation import per_point, whole_number
@@ -66,12 +65,13 @@ def stream_curve(
     `rho` is in bit/s/Hz, over the user's whole slot and with the guard included. With two
     polarisations it is per polarisation, and `symbols` counts those of both.
 
-    scheme: "wdm" sends a stream without guards. "nfdm", or a `Scheme` of your own, sends bursts of
-        `scenario.symbols`, which meet their neighbours in the fibre.
+    scheme: "wdm" sends a stream of pulses without guards. "nfdm", a `Scheme` of your own, or "wdm"
+        with subcarriers (OFDM), sends bursts of `scenario.symbols`, which meet in the fibre.
     power_dbm: one or more powers of all users together, averaged over time, guards included.
     symbols: of the centre user to score at each power; rounded up to whole windows, at least 8.
-    guard_ns: the time between one burst's symbol periods and the next's. By default the best one
-        found at each power, on other trials than those scored.
+    guard_ns: the time between one burst's symbol periods and the next's; 0 sets them end to end.
+        By default the best one found at each power, on other trials than those scored. OFDM needs
+        none, and by default gets none.
     seed, numerics, workers, scheduler, store: as in `air_curve`.
     details: add the radius, the window, more error bars, the numerical error, the EVM and, for PSK
         and QAM, the BER, Q factor and GMI.
@@ -88,7 +88,7 @@ def stream_curve(
         scenario=scenario, scheme=scheme, power_dbm=powers, guard_ns=guard_ns, numerics=numerics
     ):
         recipe = recipe_of(x["scenario"], x["scheme"], x["numerics"])
-        recipe = replace(recipe, guard_ns=_checked_guard(x["guard_ns"], recipe.scheme))
+        recipe = replace(recipe, guard_ns=_checked_guard(x["guard_ns"], recipe.is_stream))
         if x["guard_ns"] is None and recipe.scheme != "wdm":
             open_guards.append(len(points))
         points.append(StreamPoint(recipe, seed, details, symbols, x["power_dbm"]))
@@ -110,12 +110,12 @@ def stream_curve(
     return table.reindex(columns=[*columns, "fault"] if skip_unsendable else columns)
 
 
-def _checked_guard(guard_ns: Any, scheme: str | UserCode) -> float:
+def _checked_guard(guard_ns: Any, is_stream: bool) -> float:
     """A user's guard time in ns; 0 if it is still to be found."""
     guard = 0.0 if guard_ns is None else validation.number(guard_ns, "guard_ns", 0, 1e4)
     if 0 < guard < 1e-5:
         raise ValueError(f"guard_ns is in nanoseconds, so {guard:g} is nothing; check its unit")
-    if scheme == "wdm" and guard:
+    if is_stream and guard:
         raise ValueError(
             "WDM's stream has no guard; leave out guard_ns, or use air_curve for bursts"
         )
@@ -158,10 +158,11 @@ def _guard_at(scenario: Scenario, rung: int) -> float:
 
 def _first_rungs(scenario: Scenario) -> list[int]:
     """Rungs about the guard that keeps weak bursts apart, as far as the next add-drop."""
-    hop, share = 1 / (scenario.add_drops + 1), scenario.transceiver.precompensation
+    hop, share = 1 / (scenario.add_drops + 1), focus_of(scenario)
     spread = traffic.memory(scenario) * max(share, hop - share)
     apart = round(2 * np.log2(4 * (spread / traffic.symbol_period(scenario) + 2)))
-    return [*dict.fromkeys(max(apart + x, 1) for x in FIRST_GUARDS)]
+    none = [1] if scenario.transceiver.pulse == "subcarriers" else []  # these end by themselves
+    return [*dict.fromkeys(none + [max(apart + x, 1) for x in FIRST_GUARDS])]
 
 
 @dataclass(frozen=True)
@@ -190,8 +191,10 @@ class StreamPoint(LinkExperiment):
         recipe = super().as_sent
         if recipe.scheme != "wdm":
             return recipe
-        by_u = replace(recipe.scenario.transceiver, mapping="u")
-        return replace(recipe, scenario=replace(recipe.scenario, symbols=1, transceiver=by_u))
+        scenario = recipe.scenario
+        by_u = replace(scenario.transceiver, mapping="u")
+        symbols = 1 if recipe.is_stream else scenario.symbols
+        return replace(recipe, scenario=replace(scenario, symbols=symbols, transceiver=by_u))
 
     @cached_property
     def layout(self) -> Traffic:

@@ -21,7 +21,6 @@ from nfdmlib.link.normalised_link import NormalisedLink
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.split_step import SplitStep
 from nfdmlib.link.traffic import Stream, Traffic, Train
-from nfdmlib.link.traffic_planning import refine_grids
 from nfdmlib.link.units import Units
 from nfdmlib.montecarlo.store import Arrays
 from nfdmlib.montecarlo.user_code import UserCode, opened
@@ -43,6 +42,11 @@ class LinkRecipe:
     radius: float = 1.0
     guard_ns: float | None = None
 
+    @property
+    def is_stream(self) -> bool:
+        """Whether traffic of this kind is a stream of pulses, and not a train of bursts."""
+        return self.scheme == "wdm" and self.scenario.transceiver.pulse == "rrc"
+
     def build(self) -> NormalisedLink:
         """The link itself: for lone bursts, or else as `traffic` gives it."""
         if self.guard_ns is not None:
@@ -50,8 +54,8 @@ class LinkRecipe:
         return NormalisedLink(self.scenario, opened(self.scheme), self.radius, self.numerics)
 
     def traffic(self) -> Traffic:
-        """WDM's stream, or a train of any other scheme's bursts."""
-        if self.scheme == "wdm":
+        """WDM's stream of pulses, or else a train of bursts."""
+        if self.is_stream:
             return Stream(self.scenario, self.radius, self.numerics)
         guard = (self.guard_ns or 0) / Units(self.scenario).time_ns
         return Train(self.scenario, opened(self.scheme), self.radius, self.numerics, guard)
@@ -83,10 +87,8 @@ def plan_bursts(recipe: LinkRecipe, power_dbm: float | None) -> Arrays:
 @_passable
 def plan_traffic(recipe: LinkRecipe, power_dbm: float) -> Arrays:
     """The `plan` of traffic at a mean power, and the probes' numerical `error` and `noise`."""
-    loose = replace(recipe.numerics, transform_tol=traffic_planning.FIRST_TRANSFORM_TOL)
     mean_power = 10 ** (power_dbm / 10) / Units(recipe.scenario).power_mw
-    radius = traffic_planning.radius_for(replace(recipe, numerics=loose).traffic(), mean_power)
-    numerics, grids, error, noise = refine_grids(replace(recipe, radius=radius).traffic())
+    radius, (numerics, grids, error, noise) = traffic_planning.plan(recipe.traffic(), mean_power)
     return {"plan": _as_text(radius, numerics, grids), "error": error, "noise": noise}
 
 
@@ -132,17 +134,18 @@ def _batch(
     """One batch, from symbols to symbols. A transform that has broken down raises CannotSend."""
     symbols, step = link.draw(rng, size), grids.t.step
     x, added = symbols[0], symbols[1:]
-    q = link.transmit(x, grids)
+    q = link.waveform(x, grids)
     energy, meant = extent.energy(q, step), abs2(x).reshape(size, -1).sum(-1)
     too_strong = CannotSend(f"at peak_radius={link.radius:g}, {planning.TOO_STRONG}")
     broken = link.keeps_energy and np.abs(energy / meant - 1).max() > link.energy_tol
     if broken or not np.isfinite(energy).all():
         raise too_strong
+    q = link.launch(q, grids)
     end = link.without_common_phase(link.channel(q, added, grids, rng), q, added, grids)
     y = link.receive(end, grids)
     if not np.isfinite(y).all():
         raise too_strong
-    found = {"sent": x[:, link.modulator.centre], "received": y, "energy": energy}
+    found = {"sent": x[:, link.modulator.centre], "received": y, "energy": extent.energy(q, step)}
     if grids.slots:
         return found
     return found | {"duration": extent.duration(q, step), "bandwidth": extent.bandwidth(q, step)}
@@ -155,7 +158,7 @@ def control(recipe: LinkRecipe, grids: Discretisation, seed: tuple[int, ...], ba
     bandwidth `along` the fibre, shape (bursts, 2, boundaries).
 
     NFDM on the ideal fibre must return the symbols sent, so there the error is known exactly. Where
-    physics or a user's scheme distorts them too, it is the change on finer grids.
+    physics, a cut to the band or a user's scheme distorts them too, it is the change on finer grids.
     """
     link, step, along = recipe.build(), grids.t.step, []
     symbols = link.draw(np.random.default_rng([*seed, batch]), BATCH)
@@ -165,13 +168,13 @@ def control(recipe: LinkRecipe, grids: Discretisation, seed: tuple[int, ...], ba
         along.append((extent.duration(q, step), extent.bandwidth(q, step)))
 
     clean, misses = link.end_to_end(symbols, grids, watch=watch), []
-    is_nfdm = not (link.is_wdm or link.is_users)
+    is_exact = not (link.is_wdm or link.is_users or link.is_cut)
     is_ideal = not (link.units.spans or link.units.third_order or link.fibre.pmd)
-    if not (is_nfdm and is_ideal):
+    if not (is_exact and is_ideal):
         tol = min(recipe.numerics.transform_tol, Numerics().transform_tol)
         finer = link.with_numerics(replace(recipe.numerics, transform_tol=tol))
         misses.append(clean - finer.end_to_end(symbols, grids.refined().with_steps_times(2)))
-    if is_nfdm:
+    if is_exact:
         link.fibre.split_step, link.fibre.pmd = SplitStep(link.units.s), None
         on_ideal_fibre = clean if is_ideal else link.end_to_end(symbols, grids)
         misses.append(on_ideal_fibre - symbols[0, :, link.modulator.centre])

@@ -27,6 +27,9 @@ STREAM_SYMBOLS = 256  # the fewest in a window of WDM, so that a receiver's star
 # The sampling rate, over the band's Nyquist rate. From 1.5 up, no mixing product of three
 # frequencies in the band folds back onto the centre user.
 TRAFFIC_OVERSAMPLING = 1.55
+# The samples of the bursts that are synthesised together. More would leave the processor's cache,
+# and a window may hold hundreds of long bursts. Only speed and memory depend on it.
+SAMPLES_AT_ONCE = 2**15
 
 
 def symbol_period(scenario: Scenario) -> float:
@@ -124,7 +127,10 @@ class Train(Traffic):
 
     def waveform(self, symbols: Complex, grids: Discretisation) -> Complex:
         own, before = self._burst_grids(grids)
-        return self._joined(super().waveform(self._by_burst(symbols), own), before, grids.t)
+        rows, count = self._by_burst(symbols), 4 * math.ceil(SAMPLES_AT_ONCE / 4 / own.t.size)
+        parts, one_by_one = np.split(rows, range(count, len(rows), count)), super().waveform
+        bursts = np.concatenate([one_by_one(x, own) for x in parts], -2)
+        return self._joined(bursts, before, grids.t)
 
     def replace_neighbours(self, q: Complex, symbols: Complex, grids: Discretisation) -> Complex:
         (own, before), slots = self._burst_grids(grids), self._cut(q)

@@ -133,7 +133,9 @@ def _place_burst(train: Train) -> tuple[float, tuple[float, float], float]:
     shift = ends.mean() + drift - link.modulator.middle / 2
     own_spread = memory(scenario) / scenario.users
     room = max((train.guard - own_spread) / 2 - 2 * symbol_period(scenario), 0)
-    return launch.period, (t.start, t.last), float(np.clip(shift, -room, room))
+    # The lambda grid must tell apart all times of the burst, and resolve the phase of a.
+    needed = max(1.25 * t.length, 12 * link.group_delay(x, launch.period))
+    return min(needed, launch.period), (t.start, t.last), float(np.clip(shift, -room, room))
 
 
 def _first_grids(traffic: Traffic) -> Discretisation:

@@ -179,7 +179,7 @@ class BurstPoint(LinkExperiment):
         (recipe, grids), seed = self.planned(plan), (int(self.seed),)
         cost, controlled = self.batch_cost(grids), range(0, -(-self.count // BATCH), CONTROL_EVERY)
         return [
-            *self.batch_tasks(plan, self.count, seed, 4 if cost < SMALL_BATCH else 1),
+            *self.batch_tasks(plan, self.count, seed, BATCH, 4 if cost < SMALL_BATCH else 1),
             *(Task(trials.control, (recipe, grids, seed, k), 3 * cost) for k in controlled),
         ]
 

@@ -63,24 +63,26 @@ class LinkExperiment(Experiment):
         return trials.read_plan(self.as_sent, plan)
 
     def batch_tasks(
-        self, plan: Arrays, count: int, seed: tuple[int, ...], together: int = 1
+        self, plan: Arrays, count: int, seed: tuple[int, ...], size: int, together: int = 1
     ) -> list[Task]:
-        """Tasks that simulate at least `count` trials, `together` batches in each."""
+        """Tasks that simulate at least `count` trials, `together` batches of `size` in each."""
         recipe, grids = self.planned(plan)
-        batches = range(math.ceil(count / trials.batch_size(grids)))
+        batches = range(math.ceil(count / size))
         chunks = [batches[k : k + together] for k in batches[::together]]
-        cost = self.batch_cost(grids)
-        return [Task(trials.simulate, (recipe, grids, seed, x), cost * len(x)) for x in chunks]
+        cost = self.batch_cost(grids) * size / BATCH
+        return [
+            Task(trials.simulate, (recipe, grids, seed, x, size), cost * len(x)) for x in chunks
+        ]
 
     def batch_cost(self, grids: Discretisation) -> float:
-        """Roughly the time of a batch, in samples x split steps of a batch of 16.
+        """Roughly the time of a batch of 16, in samples x split steps.
 
         The transforms count as so many split steps, as seen on Table I. Only the order of the tasks
         and their grouping depend on this, and no result does.
         """
         add_drops = self.recipe.scenario.add_drops
         transforms = 40 if self.recipe.scheme == "wdm" else 400 * (1 + 5 * add_drops)
-        return grids.t.size * (grids.total_steps + transforms) * trials.batch_size(grids) / BATCH
+        return grids.t.size * (grids.total_steps + transforms)
 
     def scoring_tasks(self, plan: Arrays, found: Arrays, training: int) -> list[Task]:
         """The rate and, with `details`, the signal's quality. `training` trials fit the decoder."""
@@ -89,7 +91,7 @@ class LinkExperiment(Experiment):
         given, both = (sent, received, kind, radius), scenario.polarisations
         rate = (
             Task(decoding.rate, (*given, training, *self.decoder, both), sent.size)
-            if training
+            if training or self.recipe.guard_ns is not None  # a table of traffic has the SNR too
             else Task(air.rate, (*given, None, both), sent.size)
         )
         quality = Task(signal_quality, (sent, received, kind, both), sent.size / 4)

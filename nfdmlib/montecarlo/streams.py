@@ -40,6 +40,7 @@ STREAM_COLUMNS = [
 # A search draws from `seed + SEARCH_SEED`, since the luck that picks a guard would flatter it.
 SEARCH_SEED = 2**32
 SEARCH_SYMBOLS = 1024  # at each guard that is tried, which gives its rate to about 0.05 bit
+WINDOWS_AT_ONCE = 8  # one SIMD vector, which carries them twice as fast as fewer would go
 # The first guards to try, in rungs from the one that keeps weak bursts apart. There are several
 # since the rate may have more than one peak; their spacing is arbitrary.
 FIRST_GUARDS = (-8, -4, -1, 2)
@@ -206,7 +207,10 @@ class StreamPoint(LinkExperiment):
         """How many windows train the decoder, and how many after those are scored."""
         each = self.layout.symbols * self.recipe.scenario.polarisations
         scored = max(math.ceil(self.symbols / each), air.MIN_BURSTS)
-        return decoding.training_count(scored, each), scored
+        training = decoding.training_count(scored, each) * any(self.decoder)
+        if training > WINDOWS_AT_ONCE:  # whole batches
+            training += -training % WINDOWS_AT_ONCE
+        return training, scored
 
     def planning_tasks(self) -> list[Task]:
         cost = self.layout.window * self.layout.units.bandwidth**3  # B samples times B² steps
@@ -216,7 +220,13 @@ class StreamPoint(LinkExperiment):
         if "fault" in plan:
             return []
         is_search, seed = divmod(int(self.seed), SEARCH_SEED)
-        return self.batch_tasks(plan, sum(self.windows), (seed, is_search))
+        # The scored windows have their own stream, so that every decoder gets the same ones.
+        training, scored = self.windows
+        size = int(np.clip(training, 1, WINDOWS_AT_ONCE))
+        return [
+            *self.batch_tasks(plan, training, (seed, is_search, 1), size),
+            *self.batch_tasks(plan, scored, (seed, is_search, 2), WINDOWS_AT_ONCE),
+        ]
 
     def joined(self, plan: Arrays, batches: list[Arrays]) -> Arrays:
         """The windows, with symbols of shape (windows, rows, symbols); or else the first fault."""

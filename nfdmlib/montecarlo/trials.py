@@ -104,26 +104,16 @@ def read_plan(recipe: LinkRecipe, plan: Arrays) -> tuple[LinkRecipe, Discretisat
     return replace(recipe, radius=radius, numerics=Numerics(**numerics)), grids
 
 
-def batch_size(grids: Discretisation) -> int:
-    """The trials that share a random stream and go through the fibre together.
-
-    Short windows of traffic share the SIMD lanes, and one of over 4096 samples fills them alone.
-    """
-    if not grids.slots:
-        return BATCH
-    return 8 if grids.t.size <= 4096 else 2
-
-
 @_passable
 def simulate(
-    recipe: LinkRecipe, grids: Discretisation, seed: tuple[int, ...], batches: range
+    recipe: LinkRecipe, grids: Discretisation, seed: tuple[int, ...], batches: range, size: int
 ) -> Arrays:
-    """Some batches of trials, each from a random stream of its own.
+    """Some batches of `size` trials, each from a random stream of its own.
 
     Returns, with a row per trial, the centre user's symbols `sent` and `received` and the launched
     `energy`; for lone bursts, their 99 % `duration` and `bandwidth` too.
     """
-    link, size = recipe.build(), batch_size(grids)
+    link = recipe.build()
     found = [_batch(link, grids, np.random.default_rng([*seed, k]), size) for k in batches]
     return {name: np.concatenate([x[name] for x in found]) for name in found[0]}
 

@@ -14,7 +14,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy import optimize
-from scipy.special import logsumexp, softmax
+from scipy.special import logsumexp
 
 from nfdmlib.arrays import Complex, Real, stderr_of_mean
 from nfdmlib.rates import auxiliary, gain
@@ -51,8 +51,14 @@ def ring_probabilities(radii: Real, shape: Real) -> Real:
     base, energy = shape[0] * np.log(radii) + shape[1] * radii, radii**2
     if radii.size == 1:
         return np.ones(1)
-    nu = optimize.brentq(lambda x: softmax(base - x * energy) @ energy - energy.mean(), -200, 200)
-    return softmax(base - nu * energy)
+    surplus = energy - energy.mean()
+
+    def weights(nu: float) -> Real:
+        exponent = base - nu * energy
+        return np.exp(exponent - exponent.max())
+
+    p = weights(optimize.brentq(lambda nu: (w := weights(nu)) @ surplus / w.sum(), -200, 200))
+    return p / p.sum()
 
 
 def _best_input(scores: _Likelihoods, radii: Real, train: np.ndarray) -> Real:

@@ -8,18 +8,18 @@ smoothly with the ring and with the symbol's place in its burst; `Departures` na
 A poor model only lowers the rate. So the constants here can cost tightness, but never truth.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import i0e, softmax
+from scipy.special import i0e, i1e, softmax
 
 from nfdmlib.arrays import Complex, Real, abs2
 from nfdmlib.rates.gain import complex_gain
 
 NEAREST_PHASES = 15  # of a ring, summed one by one if the noise is narrower than their spacing
 QUADRATURE_NODES = 96  # of the integral over a Gaussian symbol's modulus; arbitrary
-DIFFERENCE_STEP = 1e-6  # of finite differences, which then keep about six digits
+ASYMPTOTIC = 60  # from this argument on, five terms of their series give I0 and I1 to 1e-9
 # Variances, added so that rounding cannot pass for information where a symbol has no noise at all.
 LEAST_RADIAL, LEAST_PHASE = 1e-18, 1e-13
 # A weak pull towards the Gaussian channel, which steadies fits to few trials. It is a Gaussian
@@ -86,6 +86,7 @@ class Distribution(NamedTuple):
     weights: of the three.
     mu, v: the mean and the variances of the Rice distribution of |ŝ|.
     kappa, phase: the concentrations and the mean of the von Mises distribution of its turn.
+    jitter_share: the share of the turn's variance that is phase noise.
     """
 
     weights: Real
@@ -93,6 +94,7 @@ class Distribution(NamedTuple):
     v: Real
     kappa: Real
     phase: Real
+    jitter_share: Real
 
 
 @dataclass(frozen=True)
@@ -125,11 +127,13 @@ class AuxiliaryChannel:
         widths = np.exp(np.cumsum([0, 1 + d.second_width, 1.5 + d.third_width])).reshape(shape)
         weights = np.exp([0, d.second_weight - 2, d.third_weight - 5]).reshape(shape)
         variance, kappa = (radial + LEAST_RADIAL) * widths, 1 / (phase_variance * widths)
-        return Distribution(weights / weights.sum(), mu, variance, kappa, phase)
+        return Distribution(
+            weights / weights.sum(), mu, variance, kappa, phase, jitter / phase_variance
+        )
 
     def _terms(self, u: Real, rho: Real, place: Real) -> tuple[Real, Real, Real]:
         """Log radial density and von Mises kappa, per width (first axis), and the mean phase."""
-        weights, mu, v, kappa, phase = self._distribution(u, rho, place)
+        weights, mu, v, kappa, phase, _ = self._distribution(u, rho, place)
         return np.log(weights) + _log_rice(rho, mu, v), kappa, phase
 
     def log_density(self, data: Samples) -> Real:
@@ -140,38 +144,44 @@ class AuxiliaryChannel:
     def scores(self, data: Samples) -> Real:
         """The slopes of `log_density` in each departure, shape (PARAMETERS, n).
 
-        They follow by the chain rule through the `Distribution`, which is far cheaper to vary than
-        the Bessel functions are.
+        They follow by the chain rule: first in each part of the `Distribution`, and from there
+        back through `_distribution`. Its tiny floors are left out.
         """
-        where = abs(data.sent), _radius(data), data.place
-        here, rho = self._distribution(*where), where[1]
-        weights, mu, v, kappa, phase = here
+        u, rho, place = abs(data.sent), _radius(data), data.place
+        d, edge = Departures(*self.departures), place**2 - 1 / 3
+        weights, mu, v, kappa, phase, jitter_share = self._distribution(u, rho, place)
         miss, z = _turn(data) - phase, rho * mu / v
-        rice, von_mises = _log_rice(rho, mu, v), _log_von_mises(miss, kappa)
-        shares = softmax(np.log(weights) + rice + von_mises, 0)
-        bessel = (
-            np.log(i0e(z * (1 + DIFFERENCE_STEP)) / i0e(z)) / DIFFERENCE_STEP
-        )  # the slope in log z
-        slopes = (
-            shares / weights,
-            (shares * (bessel / mu + (rho - mu) / v)).sum(0),
-            shares * ((rho - mu) ** 2 / (2 * v) - 1 - bessel) / v,
-            shares
-            * (_log_von_mises(miss, kappa * (1 + DIFFERENCE_STEP)) - von_mises)
-            / (DIFFERENCE_STEP * kappa),
-            (shares * kappa).sum(0) * np.sin(miss),
+        shares = softmax(np.log(weights) + _log_rice(rho, mu, v) + _log_von_mises(miss, kappa), 0)
+        bessel = _log_i0e_slope(z)
+        # The slopes in the logarithms of each width's two variances, and in the mean phase.
+        by_radial = shares * ((rho - mu) ** 2 / (2 * v) - 1 - bessel)
+        by_angular = shares * (kappa * (1 - np.cos(miss)) + _log_i0e_slope(kappa))
+        by_phase = (shares * kappa).sum(0) * np.sin(miss)
+        radial, angular, by_width = by_radial.sum(0), by_angular.sum(0), by_radial + by_angular
+        across, jitter = angular * (1 - jitter_share), angular * jitter_share
+        by_mu = (shares * (bessel / mu + (rho - mu) / v)).sum(0)
+        by_mu -= across / mu + by_phase * (d.shear + d.shear_u * u)
+        sign = np.sign(abs(self.gain) + 3 * self.sigma * (d.gain + d.gain_u2 * u**2))
+        gain, turn = 3 * self.sigma * u * sign * by_mu, 3 * self.sigma * by_phase
+        return np.array(
+            [
+                *(gain * x for x in (1, u**2)),
+                *(2 * (radial + angular) * x for x in (place, edge)),
+                *(2 * radial * x for x in (1, u, u**2)),
+                *(2 * across * x for x in (1, u, u**2)),
+                *(2 * jitter * x for x in (1, u)),
+                *(turn * x for x in (1, u**2, place, edge)),
+                *(by_phase * (rho - mu) * x for x in (1, u)),
+                by_width[1] + by_width[2],
+                by_width[2],
+                *(shares - weights)[1:],
+            ]
         )
-        scores = np.zeros((PARAMETERS, rho.size))
-        for score, step in zip(scores, DIFFERENCE_STEP * np.eye(PARAMETERS), strict=True):
-            there = replace(self, departures=self.departures + step)._distribution(*where)
-            for slope, new, old in zip(slopes, there, here, strict=True):
-                score += np.atleast_2d(slope * (new - old)).sum(0)
-        return scores / DIFFERENCE_STEP
 
     def log_ring_density(self, data: Samples, radii: Real, phases: int) -> Real:
         """`log_density` averaged over each ring's equally spaced phases; shape (n, rings)."""
         rho = _radius(data)[:, None]
-        weights, mu, v, kappa, phase = self._distribution(radii, rho, data.place[:, None])
+        weights, mu, v, kappa, phase, _ = self._distribution(radii, rho, data.place[:, None])
         rough = np.log(weights) - (rho - mu) ** 2 / (2 * v)
         matters = rough > rough.max((0, 2), keepdims=True) - 60
         miss: Real = np.angle(data.received)[:, None] - phase
@@ -226,9 +236,26 @@ def _turn(data: Samples) -> Real:
     return np.angle(data.received) - np.angle(data.sent)  # a symbol at 0 has the angle 0
 
 
+def _i0e(x: Real) -> Real:
+    """exp(-x) I0(x). At a high SNR most x are large, and Hankel's series is much the faster."""
+    y, small = 1 / np.maximum(x, ASYMPTOTIC), x < ASYMPTOTIC
+    series = 1 + y * (1 / 8 + y * (9 / 128 + y * (75 / 1024 + y * (3675 / 32768))))
+    values = series * np.sqrt(y / (2 * np.pi))
+    values[small] = i0e(x[small])
+    return values
+
+
+def _log_i0e_slope(x: Real) -> Real:
+    """The slope of log(exp(-x) I0(x)) in log x, which is x (I1 / I0 - 1) and tends to -1/2."""
+    y, small = 1 / np.maximum(x, ASYMPTOTIC), x < ASYMPTOTIC
+    values = -(1 / 2 + y * (1 / 8 + y * (1 / 8 + y * (25 / 128 + y * (13 / 32)))))
+    values[small] = x[small] * (i1e(x[small]) / i0e(x[small]) - 1)
+    return values
+
+
 def _log_rice(rho: Real, mu: Real, v: Real) -> Real:
     """The log of the Rice density of the modulus rho, for the mean mu and the variance v."""
-    return np.log(rho / v * i0e(rho * mu / v)) - (rho - mu) ** 2 / (2 * v)
+    return np.log(rho / v * _i0e(rho * mu / v)) - (rho - mu) ** 2 / (2 * v)
 
 
 def _log_mean_von_mises(angle: Real, kappa: Real, phases: int) -> Real:
@@ -244,7 +271,7 @@ def _log_mean_von_mises(angle: Real, kappa: Real, phases: int) -> Real:
 
 def _log_von_mises(angle: Real, kappa: Real) -> Real:
     """The log of 2 pi times the von Mises density: kappa cos(angle) - log I0(kappa)."""
-    return kappa * (np.cos(angle) - 1) - np.log(i0e(kappa))
+    return kappa * (np.cos(angle) - 1) - np.log(_i0e(kappa))
 
 
 def fit(data: Samples) -> AuxiliaryChannel:

@@ -19,13 +19,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, linalg
+from scipy.linalg import lapack
 
 from nfdmlib.arrays import Complex, Real, abs2
 
 BLOCK_SYMBOLS = 128  # symbols modelled together; longer rows go in blocks that overlap by half
 FIT_BLOCK, FIT_SYMBOLS = 64, 2048  # the length of a block while fitting, and the symbols in all
 NOISE_ORDER = 8  # of the autoregression that gives the added noise its spectrum
-FIT_ITERATIONS = 40  # arbitrary
+# The fit ends after so many steps, or once a step gains so few nats a symbol; both are arbitrary.
+FIT_ITERATIONS, FIT_GAIN = 40, 1e-4
+ENTRIES_AT_ONCE = 2**17  # of the covariances that are held together, so that they stay in cache
 PHASE, MODULUS, STEADY = -1, +1, np.inf  # a filter's two kinds, and a memory that never fades
 
 
@@ -55,9 +58,10 @@ class Block(NamedTuple):
     first: int
     stop: int
 
-    def steadied(self, row: Complex, phases: Real) -> Complex:
-        """The row of symbols, turned back by the mean phase tracked up to the first new one."""
-        return row * np.exp(-1j * np.angle(np.exp(1j * phases[self.start : self.first + 1]).sum()))
+    def steadied(self, rows: Complex, phases: Real) -> Complex:
+        """Rows of symbols, each turned back by the mean phase tracked up to its first new one."""
+        mean = np.exp(1j * phases[:, self.start : self.first + 1]).sum(1, keepdims=True)
+        return rows * np.exp(-1j * np.angle(mean))
 
 
 def blocks(length: int, size: int = BLOCK_SYMBOLS) -> Iterator[Block]:
@@ -70,9 +74,10 @@ def blocks(length: int, size: int = BLOCK_SYMBOLS) -> Iterator[Block]:
 
 def _real(K: Complex, C: Complex) -> Real:
     """The covariance of (Re e_0, Im e_0, Re e_1, ...), from K = E[e e^H] and C = E[e e^T]."""
-    R = np.empty((2 * len(K), 2 * len(K)))
-    R[::2, ::2], R[::2, 1::2] = K.real + C.real, C.imag - K.imag
-    R[1::2, ::2], R[1::2, 1::2] = C.imag + K.imag, K.real - C.real
+    rows, n, _ = K.shape
+    R = np.empty((rows, 2 * n, 2 * n))
+    R[:, ::2, ::2], R[:, ::2, 1::2] = K.real + C.real, C.imag - K.imag
+    R[:, 1::2, ::2], R[:, 1::2, 1::2] = C.imag + K.imag, K.real - C.real
     return R / 2
 
 
@@ -98,46 +103,74 @@ class ErrorCovariance(NamedTuple):
     weights: Real
     autocorrelation: Complex
 
-    def covariance(self, row: Complex, block: Block) -> Real:
-        """The covariance of the real and imaginary parts of a block's errors, shape (2 n, 2 n).
+    def covariance(self, rows: Complex, block: Block) -> Real:
+        """The covariance of the real and imaginary parts of a block's errors, (rows, 2 n, 2 n).
 
-        row: an estimate of the whole row's symbols, which the random filters act on.
+        rows: estimates of the whole rows' symbols, which the random filters act on.
         """
-        place, lags = np.arange(block.start, block.stop), min(LONGEST_TAP, row.size - 1)
+        length = rows.shape[1]
+        place, lags = np.arange(block.start, block.stop), min(LONGEST_TAP, length - 1)
         apart = np.abs(place - place[:, None])
         (white, coloured, at_ends), rest = self.weights[:ADDED_TERMS], self.weights[ADDED_TERMS:]
-        ends = np.exp(-np.minimum(place, row.size - 1 - place) / 1.5)
-        K = coloured * linalg.toeplitz(self.autocorrelation[: place.size])
-        K, C = K + np.diag(white + at_ends * ends), np.zeros_like(K)
-        shifted = sliding_window_view(np.pad(row, lags), 2 * lags + 1)[place]
-        for memory in {x.memory for x, weight in zip(FILTERS, rest, strict=True) if weight}:
+        ends = np.exp(-np.minimum(place, length - 1 - place) / 1.5)
+        K, C = np.zeros((2, len(rows), *apart.shape), complex)
+        K += coloured * linalg.toeplitz(self.autocorrelation[: place.size])
+        K += np.diag(white + at_ends * ends)
+        shifted = sliding_window_view(np.pad(rows, [(0, 0), (lags, lags)]), 2 * lags + 1, 1)
+        for memory in sorted({x.memory for x, weight in zip(FILTERS, rest, strict=True) if weight}):
             taps = np.zeros((2, 2 * lags + 1))
             for x, weight in zip(FILTERS, rest, strict=True):
                 if x.memory == memory and weight:
                     shape = np.exp(-np.abs(np.arange(-lags, lags + 1)) / (x.reach + 1e-9))
                     taps += np.outer([1, x.kind], weight * shape / shape.sum())
-            used = taps[0] > 1e-4 * taps[0].max()
-            near, fade = shifted[:, used], np.exp(-np.arange(place.size) / memory)[apart]
-            K += fade * ((near * taps[0, used]) @ near.conj().T)
-            C += fade * ((near * taps[1, used]) @ near[:, ::-1].T)
+            unused = int(np.argmax(taps[0] > 1e-4 * taps[0].max()))  # at each end
+            used = slice(unused, 2 * lags + 1 - unused)
+            near = shifted[:, block.start : block.stop, used]
+            fade = np.exp(-np.arange(place.size) / memory)[apart]
+            K += fade * ((near * taps[0, used]) @ near.conj().swapaxes(1, 2))
+            C += fade * ((near * taps[1, used]) @ near[..., ::-1].copy().swapaxes(1, 2))
         return _real(K, C)
 
-    def estimates(self, sent: Complex, received: Complex, block: Block) -> tuple[Complex, Real]:
-        """A block's new symbols and their variances, from all of y and the x before each.
+    def estimates(self, sent: Complex, received: Complex, phases: Real) -> tuple[Complex, Real]:
+        """Rows of symbols and their variances, each from all of y and the x before it.
+
+        All arrays have the shape (rows, symbols); `phases` are those that were tracked.
+        """
+        symbols, variances = np.empty(sent.shape, complex), np.empty(sent.shape)
+        for block in blocks(sent.shape[1]):
+            count = max(ENTRIES_AT_ONCE // (2 * (block.stop - block.start)) ** 2, 1)
+            for rows in (slice(i, i + count) for i in range(0, len(sent), count)):
+                new = rows, slice(block.first, block.stop)
+                steady = block.steadied(received[rows], phases[rows])
+                symbols[new], variances[new] = self._new_symbols(sent[rows], steady, block)
+        return symbols, variances
+
+    def _new_symbols(self, sent: Complex, received: Complex, block: Block) -> tuple[Complex, Real]:
+        """`estimates` for the new symbols of one block.
 
         With Gaussian symbols the posterior is Gaussian, and its Cholesky factor is the chain rule:
         decision feedback that loses no information (Cioffi et al., IEEE Trans. Commun. 43, 1995).
         """
-        x, y = (np.array(z[block.start : block.stop]).view(float) for z in (sent, received))
-        unit = np.eye(x.size)
-        gain = linalg.inv(unit + 2 * self.covariance(received, block))
-        mean, factor = gain @ y, linalg.cholesky((unit * (1 + 1e-12) - gain) / 2, lower=True)
-        surprise = linalg.solve_triangular(factor, x - mean, lower=True)
-        symbol = np.arange(x.size) // 2
-        earlier = np.where(symbol[:, None] > symbol, factor, 0)
-        doubt = ((factor - earlier) ** 2).sum(1).reshape(-1, 2).sum(1)
+        x, y = (z[:, block.start : block.stop].copy().view(float) for z in (sent, received))
+        unit = np.eye(x.shape[1])
+        gain = _inverses(unit + 2 * self.covariance(received, block))
+        mean = (gain @ y[..., None])[..., 0]
+        factors = np.linalg.cholesky((unit * (1 + 1e-12) - gain) / 2)
+        surprise = np.array(
+            [lapack.dtrtrs(f.T, e, trans=1)[0] for f, e in zip(factors, x - mean, strict=True)]
+        )
+        symbol = np.arange(x.shape[1]) // 2
+        earlier = np.where(symbol[:, None] > symbol, factors, 0)
+        doubt = ((factors - earlier) ** 2).reshape(len(x), symbol.size // 2, -1).sum(2)
+        estimate = (mean + (earlier @ surprise[..., None])[..., 0]).view(complex)
         new, known = slice(block.first - block.start, None), np.maximum(1 - doubt, 1e-6)
-        return ((mean + earlier @ surprise).view(complex) / known)[new], (doubt / known)[new]
+        return (estimate / known)[:, new], (doubt / known)[:, new]
+
+
+def _inverses(matrices: Real) -> Real:
+    """The inverses of a stack of positive definite matrices, by their Cholesky factors."""
+    roots = np.array([lapack.dtrtri(x.T)[0] for x in np.linalg.cholesky(matrices)])
+    return roots @ roots.swapaxes(1, 2)
 
 
 def fit(sent: Complex, received: Complex, phases: Real) -> ErrorCovariance:
@@ -149,21 +182,26 @@ def fit(sent: Complex, received: Complex, phases: Real) -> ErrorCovariance:
     every = [(i, x) for i in range(len(sent)) for x in blocks(sent.shape[1], FIT_BLOCK)]
     size = every[0][1].stop
     chosen = every[:: -(-len(every) * size // FIT_SYMBOLS)]
-    errors = np.array(
-        [(x.steadied(received[i], phases[i]) - sent[i])[x.start : x.stop] for i, x in chosen]
+    rows_of = {x: [i for i, y in chosen if y == x] for _, x in chosen}
+    errors = np.concatenate(
+        [
+            (x.steadied(received[i], phases[i]) - sent[i])[:, x.start : x.stop]
+            for x, i in rows_of.items()
+        ]
     ).view(float)
     count = ADDED_TERMS + len(FILTERS)
-    terms = np.array(
-        [
-            [ErrorCovariance(weights, autocorrelation).covariance(sent[i], x) for i, x in chosen]
-            for weights in np.eye(count)
-        ]
-    ).reshape(count, -1)
+    terms = np.empty((count, len(chosen) * (2 * size) ** 2))
+    for term, alone in zip(terms, np.eye(count), strict=True):
+        model = ErrorCovariance(alone, autocorrelation)
+        np.concatenate([model.covariance(sent[i], x).ravel() for x, i in rows_of.items()], out=term)
     power = 2 * np.mean(errors**2) + 1e-20
     weights = np.full(count, power / count)
     for _ in range(FIT_ITERATIONS):
-        inverse = np.linalg.inv((weights @ terms).reshape(-1, 2 * size, 2 * size))
+        inverse = _inverses((weights @ terms).reshape(-1, 2 * size, 2 * size))
         z = inverse @ errors[..., None]
-        weights *= (terms @ (z * z.swapaxes(1, 2)).ravel()) / (terms @ inverse.ravel())
-        weights = np.maximum(weights, 1e-9 * power)
+        seen, expected = terms @ (z * z.swapaxes(1, 2)).ravel(), terms @ inverse.ravel()
+        change = weights * (seen / expected - 1)
+        weights = np.maximum(weights + change, 1e-9 * power)
+        if change @ (seen - expected) < FIT_GAIN * errors.size:
+            break
     return ErrorCovariance(weights, autocorrelation)

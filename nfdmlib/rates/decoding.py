@@ -46,12 +46,8 @@ def improved(
         return rms * turned[split:].reshape(shape), air.places(shape)
     y = y / (complex_gain(x[:split], turned[:split]) or 1)
     model = covariance.fit(x[:split], y[:split], phases[:split])
-    parts = [
-        model.estimates(x[i], block.steadied(y[i], phases[i]), block)
-        for i in range(split, len(x))
-        for block in covariance.blocks(length)
-    ]
-    estimates, variances = (np.concatenate(z).reshape(shape) for z in zip(*parts, strict=True))
+    found = model.estimates(x[split:], y[split:], phases[split:])
+    estimates, variances = (z.reshape(shape) for z in found)
     # What matters of a symbol's place is how much noise is left there.
     return rms * estimates, np.log(variances / np.median(variances)) / 2
 

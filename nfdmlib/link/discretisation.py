@@ -26,7 +26,7 @@ class Numerics(Settings):
         and the split steps.
     noise_points: multiplies the number of places at which distributed noise is added.
     fibre_tol, transform_tol: relative errors allowed to the split steps and to each NFT's estimate.
-    precision: of the fibre. The transforms always run in double precision.
+    precision: of the fibre. The transforms choose their own, to suit `transform_tol`.
     follow_noise: loosen those tolerances and the sampling, for as long as the numerical error of
         some probe bursts stays 23 dB under the amplifiers' noise. That is faster, but unfit for
         runs without noise.

@@ -127,7 +127,7 @@ class Train(Traffic):
 
     def waveform(self, symbols: Complex, grids: Discretisation) -> Complex:
         own, before = self._burst_grids(grids)
-        rows, count = self._by_burst(symbols), 4 * math.ceil(SAMPLES_AT_ONCE / 4 / own.t.size)
+        rows, count = self._by_burst(symbols), 8 * math.ceil(SAMPLES_AT_ONCE / 8 / own.t.size)
         parts, one_by_one = np.split(rows, range(count, len(rows), count)), super().waveform
         bursts = np.concatenate([one_by_one(x, own) for x in parts], -2)
         return self._joined(bursts, before, grids.t)

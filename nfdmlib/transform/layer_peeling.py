@@ -126,7 +126,8 @@ class _Peeler:
     Both methods fill Q in place and, if `wanted`, return the block of the samples that they found.
     """
 
-    def __init__(self, polarisations: int, columns: int, s: int) -> None:
+    def __init__(self, polarisations: int, columns: int, s: int, like: Real) -> None:
+        self.like = like
         self.s, self.blocks = s, polynomials.kernels(polarisations, columns)
         scalar = polarisations == 1
         self.leaf = _leaf if scalar else manakov_blocks.peel_leaf
@@ -140,7 +141,7 @@ class _Peeler:
             found = self.leaf(AB, stride, n, s)
             Q[:] = found.reshape(Q.shape)
             return blocks.leaves(found, n, s) if wanted else AB
-        half, plan = n // 2, vector_fft.plan(n)
+        half, plan = n // 2, vector_fft.plan(n, np.result_type(AB, np.complex64))
         late = self.lanes(AB, stride, Q[:, half:], True)
         early = self.lanes(self.divide(AB, stride, late, s, *plan), half, Q[:, :half], wanted)
         return blocks.join(early, late, blocks.width * half, half, s, *plan) if wanted else AB
@@ -152,24 +153,25 @@ class _Peeler:
             late = self.long(self.rows(AB[..., :half], Q[..., half:], True), self.s)
             early = self.rows(late.divide(AB), Q[..., :half], wanted)
             return late.join(early) if wanted else AB
-        packed = vector.pack(np.concatenate(AB, 1), vector.DOUBLE)
-        found = np.empty((len(packed) // (parts * n) * len(Q), n, *packed.shape[1:]))
+        packed = vector.pack(np.concatenate(AB, 1), self.like)
+        found = np.empty((len(packed) // (parts * n) * len(Q), n, *packed.shape[1:]), packed.dtype)
         block = self.lanes(packed, n, found, wanted)
         peeled = vector.unpack(found.reshape(-1, *packed.shape[1:]), len(Q) * n, rows)
         Q[:] = peeled.reshape(rows, -1, n).swapaxes(0, 1)
         return np.stack(np.split(vector.unpack(block, width * n, rows), width, 1)) if wanted else AB
 
 
-def peel(AB: Complex, s: int, columns: int = 3) -> Complex:
+def peel(AB: Complex, s: int, columns: int = 3, single: bool = False) -> Complex:
     """Rows of Q from the stacked coefficients of A and B, (2 or 3, rows, N), in O(N log² N).
 
     The last sample is found first, so fewer coefficients give as many of the last samples. A
     breakdown raises nothing, and shows in the energy.
 
     columns: for two polarisations, how many of a block's are kept; see `manakov_blocks`.
+    single: in single precision, whose SIMD vectors hold twice the rows.
     """
     parts, rows, size = AB.shape
-    peeler = _Peeler(parts - 1, columns, s)
+    peeler = _Peeler(parts - 1, columns, s, vector.SINGLE if single else vector.DOUBLE)
     n = math.prod(polynomials.tree_shape(size, peeler.blocks.leaf))
     padded, Q = np.zeros((parts, rows, n), complex), np.empty((parts - 1, rows, n), complex)
     padded[..., :size] = AB

@@ -24,8 +24,11 @@ from nfdmlib.transform.bidirectional_peeling import BidirectionalPeeler
 from nfdmlib.transform.factorisation import ScatteringData
 from nfdmlib.transform.fourier import chirp_z, ramp, support
 from nfdmlib.transform.grids import Grid
+from nfdmlib.transform.simd import vector
 
 PEELING_ROUNDING = 1e-15  # a few roundings of a double; peeling multiplies it by |a|²
+SINGLE_ROUNDING = 1e-6  # the same in single precision, which serves a loose tolerance
+WEAKEST_SINGLE = 1e-20  # the least log |a| for single precision, well clear of its underflow
 # The largest log |a|, by polarisations. Beyond it, rounding alone exceeds the signal.
 MAX_LOG_A = {1: 33.0, 2: 23.0}
 # Times |a|, the error of two polarisations' mirror image. All grids share it, so their spread
@@ -120,6 +123,8 @@ def synthesise(
     harmonics = np.arange(kept) - kept // 2 - round(count * (data.lam.size - 1) / (2 * unit))
 
     peeler = BidirectionalPeeler(s)
+    fills_lanes = polarisations == 1 and len(data.b) > vector.DOUBLES
+    single = fills_lanes and strength > WEAKEST_SINGLE and SINGLE_ROUNDING * growth**2 <= tol / 100
 
     def solve(n: int) -> Complex:
         AB = first if n == lowest else coefficients(data, n * unit, end)
@@ -127,7 +132,8 @@ def synthesise(
         AB = np.concatenate([AB[:1, :, :size], AB[1:, :, window]])
         # Peeling from one end multiplies rounding by |a|²; if that is too much, peel from both.
         if PEELING_ROUNDING * growth**2 <= tol / 100:
-            Q = layer_peeling.peel(AB, s, 2 if PEELING_ROUNDING * growth**3 < tol else 3)
+            columns = 2 if PEELING_ROUNDING * growth**3 < tol else 3
+            Q = layer_peeling.peel(AB, s, columns, single)
         elif polarisations == 1:
             Q = peeler.peel(AB, _strongest_points(data, n * unit))
         else:

@@ -34,6 +34,10 @@ def _text(column: str, x: Any) -> str:
         return str(x)
     if column.endswith("error"):
         return f"{x:.0e}" if x > ROUNDING else f"< {ROUNDING:.0e}"
+    if column.endswith("lead") or column == "gain":
+        return f"{x:+z.2f}"
+    if column.endswith("rho") and x >= 10:
+        return f"{x:.1f}"
     if column.endswith("_db"):
         return str(round(x))
     if column.endswith(("_dbm", "_bits", "_ns", "_ghz", "order")) and "stderr" not in column:

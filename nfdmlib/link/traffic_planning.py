@@ -25,6 +25,10 @@ PROBE_SYMBOLS = 128  # the fewest to receive, which gives the probes' error to a
 POWER_SYMBOLS = 2**13  # of all users, on which a power is measured
 # Once the cut's share changes by less than this in a round, the next would add under 0.03 dB.
 SETTLED_SHARE = 0.05
+# A predistorted signal must keep what spreads beyond the band until the cut. Its sampling rate over
+# the band's Nyquist rate, and its steps over pi x the square of that rate, are the least with which
+# Table I's error stayed 18 dB under the noise.
+PREDISTORTED_OVERSAMPLING, PREDISTORTED_STEPS = 2.4, 0.6
 MAX_REFINEMENTS = 4  # arbitrary; each may double the cost
 MAX_MEAN_PHASE = 300  # rad of Kerr phase over the link; nothing gets through at a tenth of that
 FIRST_TRANSFORM_TOL = 0.05  # only a first guess, which `refine_grids` tightens if it must
@@ -162,7 +166,21 @@ def _first_grids(traffic: Traffic) -> Discretisation:
     start = float(traffic.modulator.middle / 2 + shift - traffic.slot / 2)
     one_cell = Grid(start + window / 2, window, 1)
     grids = Discretisation(one_cell, period, steps, traffic.bursts, burst_extent)
-    return grids.resampled(TRAFFIC_OVERSAMPLING * traffic.nyquist_rate)
+    oversampling = PREDISTORTED_OVERSAMPLING if traffic.predistorts else TRAFFIC_OVERSAMPLING
+    return _with_enough_steps(traffic, grids.resampled(oversampling * traffic.nyquist_rate))
+
+
+def _with_enough_steps(traffic: Traffic, grids: Discretisation) -> Discretisation:
+    """These grids, with more steps if spurious mixing could spoil a predistorted signal.
+
+    Products that land outside the band are cut off at launch, and so no longer cancel in the fibre.
+    The steps must therefore suit all frequencies of the grid, and not only those of the users.
+    """
+    if not traffic.predistorts:
+        return grids
+    density = PREDISTORTED_STEPS * np.pi / grids.t.step**2
+    least = np.ceil(density * np.diff(traffic.fibre.boundaries)).astype(int)
+    return replace(grids, steps=(tuple(np.maximum(grids.steps[0], least).tolist()),))
 
 
 def refine_grids(traffic: Traffic) -> RefinedGrids:
@@ -180,7 +198,9 @@ def refine_grids(traffic: Traffic) -> RefinedGrids:
         return traffic.with_numerics(replace(numerics, transform_tol=tol))
 
     def received(grids: Discretisation, tol: float) -> Complex:
-        return with_tol(tol).end_to_end(x, grids, np.random.default_rng(planning.PROBE_SEED + 1))
+        y = with_tol(tol).end_to_end(x, grids, np.random.default_rng(planning.PROBE_SEED + 1))
+        # The cut changes a predistorted signal's gain, which is no error: receivers fit theirs.
+        return y / complex_gain(sent, y) if traffic.predistorts else y
 
     tol = FIRST_TRANSFORM_TOL if traffic.numerics.follow_noise else numerics.transform_tol
     grids = _first_grids(with_tol(tol))
@@ -192,7 +212,7 @@ def refine_grids(traffic: Traffic) -> RefinedGrids:
     allowed_share = 10 ** (-grid_coarsening.PROBE_MARGIN_DB / 10)
     for rounds_left in reversed(range(MAX_REFINEMENTS)):
         finer, tighter = grids.refined(), min(tol, max(tol / 4, Numerics().transform_tol))
-        fine = received(finer.with_steps_times(2), tighter)
+        fine = received(_with_enough_steps(traffic, finer.with_steps_times(2)), tighter)
         clean = complex_gain(sent, fine) * sent
         noise = grid_coarsening.radial_noise(traffic, fine, clean, launched)
         gap = abs2(coarse - fine).mean()
@@ -204,8 +224,9 @@ def refine_grids(traffic: Traffic) -> RefinedGrids:
                 grids = cheap
                 break
         else:
-            grids, tol, coarse = finer, tighter, received(finer, tighter)
-    grids = grids.scaled(numerics)
+            grids, tol = _with_enough_steps(traffic, finer), tighter
+            coarse = received(grids, tol)
+    grids = _with_enough_steps(traffic, grids.scaled(numerics))
     if numerics.samples < 1:
         error = abs2(received(grids, tol) - fine).mean()
     energy = abs2(fine).mean()

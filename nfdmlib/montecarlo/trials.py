@@ -148,7 +148,8 @@ def control(recipe: LinkRecipe, grids: Discretisation, seed: tuple[int, ...], ba
     bandwidth `along` the fibre, shape (bursts, 2, boundaries).
 
     NFDM on the ideal fibre must return the symbols sent, so there the error is known exactly. Where
-    physics, a cut to the band or a user's scheme distorts them too, it is the change on finer grids.
+    physics, a cut to the band or a user's scheme distorts them too, it is the change on finer
+    grids.
     """
     link, step, along = recipe.build(), grids.t.step, []
     symbols = link.draw(np.random.default_rng([*seed, batch]), BATCH)

@@ -33,9 +33,17 @@ def variant_look(name: str) -> dict[str, Any]:
 
 
 @styled
-def against_length(optima: pd.DataFrame, variants: Sequence[str]) -> Figure:
-    """Each figure of merit against the burst's length, at its own best power."""
+def against_length(
+    optima: pd.DataFrame, variants: Sequence[str], ceiling: pd.DataFrame | None = None
+) -> Figure:
+    """Each figure of merit against the burst's length, at its own best power.
+
+    ceiling: a table of `symbols` and `ceiling_bits`, to draw over the rates.
+    """
     figure, axes = panels(1, 3, 3)
+    if ceiling is not None:
+        label = "ceiling $-\\log_2 (N_0 T)$"
+        axes[0].plot(ceiling.symbols, ceiling.ceiling_bits, "k--", lw=0.8, label=label)
     for ax, (merit, label) in zip(axes, _LABELS.items(), strict=True):
         for name in variants:
             rows = optima[(optima.merit == merit) & (optima.variant == name)]

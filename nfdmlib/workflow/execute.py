@@ -44,6 +44,8 @@ def _select(job: Job) -> dict[str, tuple[Notebook, dict[str, Any]]]:
     selected = {}
     for name, kind in kinds.items():
         values = dict(getattr(profiles.NOTEBOOKS[name], job.profile))
+        added = profiles.NOTEBOOKS[name].added
+        values = {key: x for key, x in values.items() if key in kind or key not in added}
         for key in values:
             parameters.require_known(key, set(kind))
         given = {key: text for key, text in job.overrides.items() if key in kind}

@@ -31,6 +31,7 @@ class Entry(NamedTuple):
 
     seconds: rough times on two cores, by profile, to begin the estimate of the time left.
     optional: whether a user's older copy of the notebooks may lack it.
+    added: the parameters that such a copy may lack.
     """
 
     suite: str
@@ -38,6 +39,7 @@ class Entry(NamedTuple):
     paper: dict[str, Any]
     quick: dict[str, Any]
     optional: bool = False
+    added: tuple[str, ...] = ()
 
 
 _FIG5 = [0.07, 0.14, 0.25, 0.35, 0.5, 0.8, 1.2, 1.6]
@@ -89,17 +91,22 @@ NOTEBOOKS = {
         "extensions",
         (3300, 130),
         {
-            "scored_symbols": 8192,
-            "search_symbols": 2048,
+            "scored_symbols": 16384,
+            "search_symbols": 4096,
+            "rounds": 12,
             "users": 0,
             "bandwidths": [15.0, 30.0, 120.0, 200.0],
             "other_bandwidths": [15.0, 60.0],
             "wide_ghz": 200.0,
             "powers_dbm": [-19.0, -15.0, -11.0, -9.0, -7.0, -5.0, -3.0],
             "reach": 2,
+            "ceiling_symbols": [2, 8, 32],
+            "benchmark_dbm": [-25.0, -19.0, -13.0, -10.0, -8.5, -7.0, -5.5, -4.5, -2.5, 0.0],
+            "benchmark_symbols": 131072,
         },
-        {"scored_symbols": 2048, "users": 0, "bandwidths": [15.0]},
+        {"scored_symbols": 2048, "search_symbols": 1024, "rounds": 3, "users": 0},
         optional=True,
+        added=("rounds", "ceiling_symbols", "benchmark_dbm", "benchmark_symbols"),
     ),
     "08_published_experiments": Entry(
         "extensions",
@@ -122,8 +129,8 @@ NOTEBOOKS = {
             "pmd": [0.0, 0.025, 0.05, 0.1, 0.2],
             "pmd_radii": [0.5, 1.2],
             "fibres": 4,
-            "scored_symbols": 8192,
-            "search_symbols": 2048,
+            "scored_symbols": 16384,
+            "search_symbols": 4096,
             "users": 0,
             "other_lengths": [0.25],
         },

@@ -147,6 +147,7 @@ def test_workers_a_cluster_and_the_store_give_the_same_table(tmp_path, scheduler
     pd.testing.assert_frame_equal(curve(workers=2), here)
     pd.testing.assert_frame_equal(curve(scheduler=scheduler.scheduler.address), here)
     assert not curve(workers=1, seed=1).equals(here)
+    curve(sending(SMALL, phase_tracking=True), workers=1, store=tmp_path)  # adds training windows
     monkeypatch.setattr(Train, "channel", None)
     pd.testing.assert_frame_equal(curve(workers=1, store=tmp_path), here)
     assert len(curve(sending(SMALL, receiver="correlated"), workers=1, store=tmp_path)) == 2

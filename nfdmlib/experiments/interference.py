@@ -14,7 +14,7 @@ from scipy import fft
 
 import nfdmlib as nl
 from nfdmlib.arrays import CannotSend, Complex, abs2, decibels
-from nfdmlib.experiments.study import Study, first_values, radius_scale
+from nfdmlib.experiments.study import Study, first_values, radius_scale, with_papers_pulse
 from nfdmlib.link import planning, power
 from nfdmlib.link.discretisation import Discretisation, Numerics, TooLarge
 from nfdmlib.link.modulation import Modulator
@@ -88,10 +88,9 @@ def _tables(link: NormalisedLink, grids: Discretisation, symbols: Complex) -> li
 
 def example(study: Study, power_dbm: float | None) -> Example:
     """One burst of symbols in both schemes, scaled to equal power, on a link without add-drops."""
-    scenario, radius = (
-        replace(study.scenario, add_drops=0),
-        study.equal_power(power_dbm, 0.0)["nfdm"],
-    )
+    study = Study(with_papers_pulse(study.scenario), **study.run_options)
+    scenario = replace(study.scenario, add_drops=0)
+    radius = study.equal_power(power_dbm, 0.0)["nfdm"]
     nfdm, wdm = (NormalisedLink(scenario, scheme, radius, Numerics()) for scheme in ("nfdm", "wdm"))
     # Bursts differ in power; take the one nearest the mean.
     drawn = nfdm.draw(np.random.default_rng(study.seed), max(CANDIDATES // scenario.symbols, 2))
@@ -126,7 +125,7 @@ def squeezed_rings(peak_radius: float) -> pd.DataFrame:
 
 def recovery(study: Study, radii: Sequence[float], symbols: int) -> pd.DataFrame:
     """The noise-free error over all users of one NFDM burst of `symbols` each, by radius."""
-    scenario = replace(study.scenario, symbols=symbols, add_drops=0)
+    scenario = replace(with_papers_pulse(study.scenario), symbols=symbols, add_drops=0)
     scale = radius_scale(scenario) / radius_scale(Scenario(symbols=symbols))
     table = nl.sweep(
         partial(_recover, scenario=scenario),

@@ -11,7 +11,16 @@ import pandas as pd
 
 import nfdmlib as nl
 from nfdmlib.experiments import burst_length
-from nfdmlib.experiments.study import MERITS, Curve, Study, best, first_values, radius_scale, varied
+from nfdmlib.experiments.study import (
+    MERITS,
+    Curve,
+    Study,
+    best,
+    first_values,
+    radius_scale,
+    varied,
+    with_papers_pulse,
+)
 
 FEWEST_TRIALS = 16  # one batch
 SPLIT: dict[str, Any] = {"precompensation": 0.5}
@@ -139,7 +148,8 @@ def stall(
     study: Study, symbols: Sequence[int], strengths: Sequence[float], count: int
 ) -> pd.DataFrame:
     """Duration and power of `count` launched bursts under the U map, as their energy grows."""
-    plain = varied(study.scenario, "transceiver", mapping="u", precompensation=0.0)
+    plain = with_papers_pulse(study.scenario)
+    plain = varied(plain, "transceiver", mapping="u", precompensation=0.0)
     table = nl.sweep(
         partial(burst_length.lengthening, scenario=plain, bursts=count),
         {"symbols": symbols, "strength": strengths},

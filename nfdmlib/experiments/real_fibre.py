@@ -63,11 +63,14 @@ def networks(study: Study, add_drops: Sequence[int], powers: int, count: int) ->
         "nfdm": np.geomspace(1.8, 1.0, max(powers // 2, 1))[::-1],
         "wdm": np.geomspace(0.2, 0.65, powers),
     }
+    link = study.scenario
+    if link.transceiver.backpropagation == "band":  # which add-drops rule out
+        link = varied(link, "transceiver", backpropagation="user")
     return study.sweep(
         [
             Curve(
                 {"add_drops": n},
-                replace(study.scenario, add_drops=n),
+                replace(link, add_drops=n),
                 x,
                 study.scale * radii[x],
                 count,

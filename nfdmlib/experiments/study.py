@@ -71,6 +71,13 @@ def varied(scenario: nl.Scenario, group: str, **changes: Any) -> nl.Scenario:
     return replace(scenario, **{group: replace(getattr(scenario, group), **changes)})
 
 
+def with_papers_pulse(scenario: nl.Scenario) -> nl.Scenario:
+    """`scenario` with the paper's pulses and back-propagation, for figures that explain those."""
+    own = scenario.transceiver
+    roll_off = own.roll_off if own.pulse == "rrc" else nl.Transceiver().roll_off
+    return varied(scenario, "transceiver", pulse="rrc", roll_off=roll_off, backpropagation="user")
+
+
 class Study:
     """The scenario of a notebook, and where and how its trials run.
 

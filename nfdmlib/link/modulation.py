@@ -15,7 +15,7 @@ import numpy as np
 from scipy import fft
 
 from nfdmlib.arrays import Complex, Real
-from nfdmlib.link.scenario import Scenario
+from nfdmlib.link.scenario import Scenario, focus_of
 from nfdmlib.link.units import Units
 from nfdmlib.transform import polarisation_axis
 from nfdmlib.transform.fourier import chirp_z, ramp
@@ -183,7 +183,10 @@ class SubcarrierModulator(Modulator):
         super().__init__(scenario, span)
         self.period = scenario.symbols / self.W0
         spacing, half = 2 * np.pi / self.period, (1 + self.r) * self.period / 2
-        self.margin, self.middle, self.extent = span * spacing, 0.0, (-half, half)
+        self.margin, self.middle = span * spacing, 0.0
+        # The taper rings for some periods over `span`, and precompensation delays the margin too.
+        end = half + 4 * self.period / span + 8 * self.margin * focus_of(scenario)
+        self.extent = -end, end
         self.tones = Grid(self.band[0] + spacing / 2, spacing, scenario.users * scenario.symbols)
         # Samples that divide the period, so that the tones are orthogonal on them too.
         step = self.period / (2 * math.ceil(TONE_OVERSAMPLING * (self.tones.size / 2 + span)))

@@ -91,7 +91,11 @@ class NormalisedLink:
         """The modulator of one burst."""
         scenario, roll_off = self.scenario, self.scenario.transceiver.roll_off
         if scenario.transceiver.pulse == "subcarriers":
-            return SubcarrierModulator(scenario, TONES_BEYOND_BAND * self.numerics.window)
+            # Beyond half a band, the tails would alias into it on the grids that traffic has.
+            most = scenario.users * scenario.symbols / 2
+            return SubcarrierModulator(
+                scenario, min(TONES_BEYOND_BAND * self.numerics.window, most)
+            )
         if roll_off < LEAST_ROLL_OFF:
             raise ValueError(
                 f"pulses with roll_off={roll_off:g} have tails that no burst can hold, so only "

@@ -7,6 +7,7 @@ the other, so every symbol has neighbours, as in endless traffic. A train's symb
 
 import copy
 import math
+from abc import ABC, abstractmethod
 from dataclasses import replace
 from typing import Self
 
@@ -42,7 +43,7 @@ def memory(scenario: Scenario) -> float:
     return float(np.ptp(Modulator(scenario, 1).spread(1)))
 
 
-class Traffic(NormalisedLink):
+class Traffic(NormalisedLink, ABC):
     """A link whose periodic window is cut into equal time slots, each with a burst.
 
     bursts: the number of slots. slot: the length of one, normalised.
@@ -62,6 +63,9 @@ class Traffic(NormalisedLink):
     def require_memory(self, workers: int) -> None:
         rate = TRAFFIC_OVERSAMPLING * self.nyquist_rate * self.numerics.samples
         require_samples(rate * self.window * self.scenario.polarisations, workers, periodic=True)
+
+    @abstractmethod
+    def with_numerics(self, numerics: Numerics) -> "Traffic": ...
 
     def with_radius(self, radius: float) -> Self:
         """This traffic with another peak radius, on which none of its sizes depend."""

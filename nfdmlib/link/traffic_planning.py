@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
@@ -11,6 +11,7 @@ from scipy import optimize
 from nfdmlib.arrays import CannotSend, Complex, abs2
 from nfdmlib.link import grid_coarsening, planning, power
 from nfdmlib.link.discretisation import Discretisation, Numerics
+from nfdmlib.link.fields import BATCH
 from nfdmlib.link.normalised_link import NormalisedLink
 from nfdmlib.link.schemes import name_of
 from nfdmlib.link.traffic import TRAFFIC_OVERSAMPLING, Traffic, Train, memory, symbol_period
@@ -70,9 +71,12 @@ def plan(traffic: Traffic, mean_power: float) -> tuple[float, RefinedGrids]:
 def _share_in_band(traffic: Traffic, grids: Discretisation) -> float:
     """The share of the probes' energy that is left after the transmitter's cut to the band."""
     each = traffic.symbols * traffic.scenario.users
-    x = planning.probe_bursts(traffic, min(math.ceil(POWER_SYMBOLS / 4 / each), 8))[0]
-    q = traffic.waveform(x, grids)
-    return float(abs2(traffic.launch(q, grids)).sum() / abs2(q).sum())
+    x = planning.probe_bursts(traffic, math.ceil(POWER_SYMBOLS / 2 / each))[0]
+    waveforms = [traffic.waveform(part, grids) for part in np.split(x, range(BATCH, len(x), BATCH))]
+    launched = sum(abs2(traffic.launch(q, grids)).sum() for q in waveforms)
+    if traffic.keeps_energy:  # as `radius_for` takes it, so that the tapered tails count as lost
+        return float(launched * grids.t.step / abs2(x).sum())
+    return float(launched / sum(abs2(q).sum() for q in waveforms))
 
 
 def radius_for(traffic: Traffic, mean_power: float) -> float:
@@ -194,7 +198,7 @@ def refine_grids(traffic: Traffic) -> RefinedGrids:
     x = planning.probe_bursts(traffic, min(math.ceil(PROBE_SYMBOLS / traffic.symbols), 8))
     sent = x[0, :, traffic.modulator.centre]
 
-    def with_tol(tol: float) -> Any:
+    def with_tol(tol: float) -> Traffic:
         return traffic.with_numerics(replace(numerics, transform_tol=tol))
 
     def received(grids: Discretisation, tol: float) -> Complex:

@@ -29,7 +29,7 @@ STREAM_SYMBOLS = 256  # the fewest in a window of WDM, so that a receiver's star
 # frequencies in the band folds back onto the centre user.
 TRAFFIC_OVERSAMPLING = 1.55
 # The samples of the bursts that are synthesised together. More would leave the processor's cache,
-# and a window may hold hundreds of long bursts. Only speed and memory depend on it.
+# and a window may hold hundreds of long bursts. It is arbitrary.
 SAMPLES_AT_ONCE = 2**15
 
 
@@ -130,17 +130,22 @@ class Train(Traffic):
         return np.moveaxis(drawn.reshape(len(drawn), bursts, self.bursts, *drawn.shape[2:]), 2, 3)
 
     def waveform(self, symbols: Complex, grids: Discretisation) -> Complex:
-        own, before = self._burst_grids(grids)
-        rows, count = self._by_burst(symbols), 8 * math.ceil(SAMPLES_AT_ONCE / 8 / own.t.size)
-        parts, one_by_one = np.split(rows, range(count, len(rows), count)), super().waveform
-        bursts = np.concatenate([one_by_one(x, own) for x in parts], -2)
-        return self._joined(bursts, before, grids.t)
+        (own, before), windows = self._burst_grids(grids), []
+        count, synthesise = self._bursts_at_once(own), super().waveform
+        for group in self._groups(len(symbols), own):
+            rows = self._by_burst(symbols[group])
+            bursts = [synthesise(x, own) for x in np.split(rows, range(count, len(rows), count))]
+            windows.append(self._joined(np.concatenate(bursts, -2), before, grids.t))
+        return np.concatenate(windows, -2)
 
     def replace_neighbours(self, q: Complex, symbols: Complex, grids: Discretisation) -> Complex:
-        (own, before), slots = self._burst_grids(grids), self._cut(q)
-        slots = padded(slots, before, own.t.size - before - slots.shape[-1])
-        mixed = super().replace_neighbours(slots, self._by_burst(symbols), own)
-        return self._joined(mixed, before, grids.t)
+        (own, before), windows = self._burst_grids(grids), []
+        for group in self._groups(len(symbols), own):
+            slots = self._cut(q[..., group, :])
+            slots = padded(slots, before, own.t.size - before - slots.shape[-1])
+            mixed = super().replace_neighbours(slots, self._by_burst(symbols[group]), own)
+            windows.append(self._joined(mixed, before, grids.t))
+        return np.concatenate(windows, -2)
 
     def detect(
         self,
@@ -171,6 +176,16 @@ class Train(Traffic):
         before = max(math.ceil((t.start - start) / t.step), 0)
         size = before + max(math.ceil((stop - t.start) / t.step), t.size // self.bursts)
         return Discretisation(Grid(t.start - before * t.step, t.step, size), grids.period), before
+
+    @staticmethod
+    def _bursts_at_once(own: Discretisation) -> int:
+        """How many bursts on these grids to synthesise together: whole SIMD vectors of 8."""
+        return 8 * math.ceil(SAMPLES_AT_ONCE / 8 / own.t.size)
+
+    def _groups(self, windows: int, own: Discretisation) -> list[slice]:
+        """Groups of windows that hold about so many bursts, and at least one window each."""
+        size = max(self._bursts_at_once(own) // self.bursts, 1)
+        return [slice(i, i + size) for i in range(0, windows, size)]
 
     def _by_burst(self, symbols: Complex) -> Complex:
         """The symbols of some windows, with a row for each burst."""

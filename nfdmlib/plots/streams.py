@@ -69,7 +69,7 @@ def beside_fig2b(table: pd.DataFrame, published: pd.DataFrame) -> Figure:
     ours = style.SCHEME_LOOKS["wdm"] | {"label": "ours, on another link: the benchmark"}
     points(ax, table, "linear_snr_db", "air_bits", "air_stderr_bits", **ours)
     snr_db = np.linspace(5, 50, 46)
-    ax.plot(snr_db, np.log2(1 + 10 ** (snr_db / 10)), "k--", lw=0.8, label="$\\log_2(1 + SNR)$")
+    ax.plot(snr_db, np.log2(1 + 10 ** (snr_db / 10)), "k--", lw=0.8, label="log$_2$(1 + SNR)")
     ax.set(xlabel="SNR of the linear channel (dB)", ylabel=AIR)
     style.legend(figure, 1)
     return figure

@@ -1,4 +1,7 @@
-"""Notebook 07: each scheme at its best when traffic never stops."""
+"""The search among the paper's pulses that users' copies of notebooks 07 and 09 run.
+
+It serves the copies of release e283c8d. Today's notebooks hold their search themselves.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace

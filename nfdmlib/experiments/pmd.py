@@ -56,7 +56,10 @@ def on_bursts(
 def on_streams(
     study: Study, found: Sequence[Best], levels: Sequence[float], fibres: int, symbols: int
 ) -> pd.DataFrame:
-    """The rate of traffic at each level of PMD in ps/√km, at the best points without it."""
+    """The rate of traffic at each level of PMD in ps/√km, at the best points without it.
+
+    It serves users' copies of notebook 09 from release e283c8d.
+    """
     wanted = [
         x._replace(search=x.search._replace(labels=x.search.labels | labels, scenario=scenario))
         for x in found

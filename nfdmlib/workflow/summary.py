@@ -47,18 +47,40 @@ def _comparison(nfdm: tuple[float, float], wdm: tuple[float, float]) -> str:
     return f"{'NFDM' if lead > 0 else 'WDM'} leads by {with_error(abs(lead), error)} bit per symbol"
 
 
-def _streams(links: pd.DataFrame) -> list[str]:
-    """Sentences on traffic that never stops: on the paper's link, and on all that were tried."""
-    own = links[links.link == "unchanged"]
-    x = own.loc[(own.bandwidth_ghz - Scenario().bandwidth_ghz).abs().idxmin()]
+def _own_link(links: pd.DataFrame) -> pd.Series:
+    """The row of the scenario's own link, which comes first, at the bandwidth nearest Table I's."""
+    own = links[links.link == links.link.iloc[0]]
+    return own.loc[(own.bandwidth_ghz - Scenario().bandwidth_ghz).abs().idxmin()]
+
+
+def _both_rates(x: pd.Series) -> str:
+    """A link's two spectral efficiencies, in words."""
     nfdm, wdm = (with_error(x[f"{name}_rho"], x[f"{name}_rho_stderr"]) for name in ("nfdm", "wdm"))
-    wins = int((links.ratio - 2 * links.ratio_stderr > 1).sum())
+    return f"the best rate found is {nfdm} bit/s/Hz for NFDM and {wdm} for WDM"
+
+
+def _streams(links: pd.DataFrame) -> list[str]:
+    """Sentences on traffic that never stops: on the scenario's link, and on all that were tried."""
+    x = _own_link(links)
+    rates = (
+        f"When traffic never stops, in {x.bandwidth_ghz:g} GHz and with the guard included, "
+        f"{_both_rates(x)}."
+    )
+    if "leader" not in links:  # a run of release e283c8d's notebook, which has one pulse
+        wins = int((links.ratio - 2 * links.ratio_stderr > 1).sum())
+        return [
+            rates,
+            f"NFDM is ahead on {wins or 'none'} of the {len(links)} such links tried.",
+            "Both rates are lower bounds, for root-raised-cosine pulses of one roll-off. Pulses "
+            "that end in time, which suit NFDM better, were not tried.",
+        ]
+    nfdm, wdm, neither = ((links.leader == name).sum() for name in ("NFDM", "WDM", "neither"))
     return [
-        f"When traffic never stops, in {x.bandwidth_ghz:g} GHz and with the guard included, the "
-        f"best rate found is {nfdm} bit/s/Hz for NFDM and {wdm} for WDM.",
-        f"NFDM is ahead on {wins or 'none'} of the {len(links)} such links tried.",
-        "Both rates are lower bounds, for root-raised-cosine pulses of one roll-off. Pulses that "
-        "end in time, which suit NFDM better, were not tried.",
+        rates,
+        f"Of the {len(links)} such links tried, NFDM leads on {nfdm}, WDM on {wdm}, and neither on "
+        f"{neither}.",
+        "These are lower bounds for the centre user, under the paper's rules: NFDM's transforms "
+        "see the whole band, and a WDM user processes only its own slot.",
     ]
 
 
@@ -82,4 +104,10 @@ def answer(out: Path) -> list[str]:
         sentences.append(f"In bursts of {x.symbols:.0f} symbols per user, {verdict}.")
     if (file := folder / "streams_ratios.csv").exists():
         sentences += _streams(pd.read_csv(file))
+    if (file := folder / "streams_band.csv").exists():
+        x = _own_link(pd.read_csv(file))
+        sentences.append(
+            f"If both transmitters may predistort the whole band, in {x.bandwidth_ghz:g} GHz, "
+            f"{_both_rates(x)}."
+        )
     return sentences

@@ -89,7 +89,7 @@ NOTEBOOKS = {
     ),
     "07_streams": Entry(
         "extensions",
-        (3300, 130),
+        (2800, 240),
         {
             "scored_symbols": 16384,
             "search_symbols": 4096,

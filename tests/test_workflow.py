@@ -222,7 +222,8 @@ def test_a_chapter_shows_the_committed_results(name):
     compared = 0
     for cell in cells:
         shown = "".join(y for x in cell["outputs"] for y in x.get("data", {}).get("text/html", ""))
-        for table, columns in re.findall(r'table\(\s*"(\w+)",[^"]*,\s*"([\w ]+)"', cell["source"]):
+        call = r'table\(\s*"(\w+)",(?:[^"\n]|\n +)*,\s*"([\w ]+)"'  # within one statement
+        for table, columns in re.findall(call, cell["source"]):
             file = ROOT / "data" / "results" / f"{table}.csv"  # in it, "None" is a word
             whole = {"bandwidth_ghz": float}  # which the file writes without a point
             stored = pd.read_csv(file, keep_default_na=False, na_values=[""], dtype=whole)
@@ -251,7 +252,7 @@ def test_the_report_opens_with_the_answer_and_folds_figure_five(tmp_path):
     page = report.write(tmp_path, ROOT / "notebooks").read_text(encoding="utf-8")
     order = ["NFDM leads by", 'alt="fig05_air_curves"', "<nav>", "<table"]
     assert sorted(order, key=page.index) == order
-    for part in ("When traffic never stops, in 60 GHz", "lower bounds", "were not tried"):
+    for part in ("When traffic never stops, in 60 GHz", "lower bounds", "predistort the"):
         assert part in page[: page.index("<nav>")]
     links = re.findall('href="#(part.*?)"', page)
     assert links == re.findall('<h1 id="(.*?)"', page)

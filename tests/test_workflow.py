@@ -225,7 +225,8 @@ def test_a_chapter_shows_the_committed_results(name):
         call = r'table\(\s*"(\w+)",(?:[^"\n]|\n +)*,\s*"([\w ]+)"'  # within one statement
         for table, columns in re.findall(call, cell["source"]):
             file = ROOT / "data" / "results" / f"{table}.csv"  # in it, "None" is a word
-            whole = {"bandwidth_ghz": float}  # which the file writes without a point
+            # The file writes whole values of these without a point.
+            whole = {x: float for x in columns.split() if x.endswith(("_ghz", "_dbm"))}
             stored = pd.read_csv(file, keep_default_na=False, na_values=[""], dtype=whole)
             rows = rounded(stored, columns)
             assert rows.to_html().partition("<tbody>")[2].partition("</tbody>")[0] in shown

@@ -40,7 +40,7 @@ report: $(READY) ## write the results as one HTML page
 	@$(BIN)/python -m nfdmlib report $(OPTIONS)
 
 lab: $(READY) ## open the notebooks in JupyterLab
-	PATH="$$PWD/$(BIN):$$PATH" jupyter lab notebooks
+	PATH="$$PWD/$(BIN):$$PATH" jupyter lab --FileContentsManager.preferred_dir=notebooks
 
 # Three workers fill two cores, since many tests wait for a process of their own. mypy runs beside
 # them, as it uses one core.

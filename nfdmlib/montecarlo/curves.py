@@ -248,7 +248,8 @@ class BurstPoint(LinkExperiment):
             row[f"rho{suffix}_stderr"] = eta * np.hypot(scores["air_stderr_bits"], rate * scatter)
         row |= {x: found[x] for x in ("numerical_error_db", "noise_db", "limited_by_numerics")}
         row |= {"seed": self.seed, "constellation": constellation.name}
-        return row | {name: scores[name] for name in QUALITY_COLUMNS if name in scores}
+        row |= {name: scores[name] for name in QUALITY_COLUMNS if name in scores}
+        return row | {"constellation_bits": self.constellation_bits}
 
 
 def _relative_stderr(x: Real) -> float:

@@ -58,6 +58,12 @@ class LinkExperiment(Experiment):
         transceiver = self.recipe.scenario.transceiver
         return transceiver.phase_tracking, transceiver.receiver == "correlated"
 
+    @property
+    def constellation_bits(self) -> float:
+        """log2 of the number of points, which no rate can exceed; infinite for Gaussian symbols."""
+        size = constellation_of(self.recipe.scenario).points.size
+        return math.log2(size) if size else math.inf
+
     def planned(self, plan: Arrays) -> tuple[LinkRecipe, Discretisation]:
         """The recipe with its radius and tolerances, and the grids, as planning found them."""
         return trials.read_plan(self.as_sent, plan)

@@ -264,5 +264,6 @@ class StreamPoint(LinkExperiment):
             **error_columns(plan["error"], plan["noise"]),
             "seed": self.seed,
             **{name: scores[name] for name in QUALITY_COLUMNS if name in scores},
+            "constellation_bits": self.constellation_bits,
             "fault": "",
         }

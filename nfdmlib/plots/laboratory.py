@@ -9,6 +9,7 @@ from matplotlib.figure import Figure as Figure
 
 from nfdmlib.arrays import abs2
 from nfdmlib.plots import style
+from nfdmlib.plots.labels import words
 from nfdmlib.plots.style import BLUE, RED, points, styled
 
 _SENT: dict[str, Any] = {"color": "k", "lw": 0.8, "ls": "--", "label": "sent"}
@@ -52,7 +53,9 @@ def overview(
     seen, unseen = table[table.bit_errors > 0], table[table.bit_errors == 0]
     points(ber, seen, x, "ber", "ber_stderr", color=BLUE, marker="o")
     if len(unseen):
-        ber.plot(unseen[x], unseen.ber, "v", color=RED, mfc="none", label="no error seen")
+        ber.plot(
+            unseen[x], unseen.ber, "v", color=RED, mfc="none", label="no error seen: upper limit"
+        )
         ber.legend()
     ber.set(xlabel=label, ylabel="BER", yscale="log")
     ber.set_ylim(table.ber.min() / 5, 5 * table.ber.max())
@@ -66,6 +69,6 @@ def budget(table: pd.DataFrame) -> Figure:
     for ax, (name, rows) in zip(axes, table.groupby("experiment", sort=False), strict=True):
         ax.errorbar(rows.evm, range(len(rows)), xerr=rows.evm_stderr, fmt="o", color=BLUE)
         ax.set(title=name, xlabel="its part of the EVM", xscale="log")
-        ax.set_yticks(range(len(rows)), rows.cause)
+        ax.set_yticks(range(len(rows)), rows.cause.map(words))
     axes[0].invert_yaxis()
     return figure

@@ -6,12 +6,13 @@ import pandas as pd
 from matplotlib.figure import Figure as Figure
 
 from nfdmlib.plots import style
+from nfdmlib.plots.labels import words
 from nfdmlib.plots.style import panels, points, styled
 
 _AIR = "AIR (bit / symbol / polarisation)"
 _PMD = "PMD (ps / $\\sqrt{\\mathrm{km}}$)"
 _LOOKS: dict[str, dict[str, Any]] = style.SCHEME_LOOKS | {
-    "side by side": {"color": style.GREEN, "marker": "^", "label": "two scalar NFDM links"}
+    "side by side": {"color": style.GREEN, "marker": "^", "label": words("side by side")}
 }
 
 
@@ -20,10 +21,10 @@ def layers(table: pd.DataFrame) -> Figure:
     """The error of each layer against the number of cells."""
     figure, ax = panels()
     for i, name in enumerate(table.columns[1:]):
-        ax.loglog(table.cells, table[name], ls=("-", "--")[i % 2], **style.series(i, name))
+        ax.loglog(table.cells, table[name], ls=("-", "--")[i % 2], **style.series(i, words(name)))
     ax.set(xlabel="cells", ylabel="relative error of $(a, b)$")
     style.counts(ax, table.cells)
-    ax.legend(title="lower block")
+    ax.legend(title="lower block of the layer", loc="lower left")
     return figure
 
 

@@ -165,7 +165,8 @@ def rates(
         "ber" or "q_db". Its standard error is drawn if the table has it, named as in `Score`.
 
     A BER or Q at which no error was seen is only a limit. It gets an arrow, and no line joins it to
-    the curve. A table says so in `ber_is_limit`, or by `bit_errors` of 0.
+    the curve. A table says so in `ber_is_limit`, or by `bit_errors` of 0. In a detailed table, a
+    rate within a bit of `constellation_bits` brings a line at that ceiling.
     """
     validation.choice(y, "y", _MERITS)
     error, label = _MERITS[y]
@@ -199,6 +200,8 @@ def rates(
         first = table[table[by] == table[by].iloc[0]].sort_values("power_dbm")
         name = ax.containers[-table[by].nunique()].get_label()
         ax.plot(first.power_dbm, first.bound_bits, "k--", lw=0.8, label=f"bound for {name}")
+    if y in ("air_bits", "gmi_bits") and "constellation_bits" in table:
+        _ceilings(ax, table.constellation_bits[table[y] > table.constellation_bits - 1])
     if y == "ber":
         # The bar of a single error reaches down to 0, and must not set the scale.
         ax.set_yscale("log")
@@ -206,6 +209,14 @@ def rates(
         values = np.concatenate([np.asarray(x, float) for x in drawn])
         ax.set_ylim(np.nanmin(values, initial=0.1) / 10, 1)
     return _finish(ax, xlabel=style.POWER, ylabel=label)
+
+
+def _ceilings(ax: Axes, bits: pd.Series) -> None:
+    """A line at the size of each constellation, so that no one takes its limit for the link's."""
+    for level in bits.unique():
+        label = f"the constellation holds {level:.3g} bits"
+        if label not in ax.get_legend_handles_labels()[1]:
+            ax.axhline(level, color=style.GREY, lw=0.8, ls=":", label=label)
 
 
 def _limits(table: pd.DataFrame, y: str) -> pd.Series | bool:

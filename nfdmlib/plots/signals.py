@@ -27,8 +27,8 @@ def interference(example: Example) -> Figure:
     """Fig. 6: all users above, the centre user after equalisation below."""
     figure, axes = panels(2, 2, 4.4, sharey="row")
     titles = {
-        "nfdm": ("(a) NFDM before equalisation", "NFDM, centre user, after the filter"),
-        "wdm": ("(b) WDM before equalisation", "(c) WDM, centre user, after back-propagation"),
+        "nfdm": ("(a) NFDM before equalisation", "(c) NFDM, centre user, after the filter"),
+        "wdm": ("(b) WDM before equalisation", "(d) WDM, centre user, after back-propagation"),
     }
     for (scheme, (above, below)), (top, bottom) in zip(titles.items(), axes.T, strict=True):
         band, slot = (x[x.scheme == scheme] for x in (example.band, example.slot))
@@ -51,8 +51,11 @@ def extents(example: Example) -> Figure:
         for (left, right), end in zip(axes, ("sent", "received"), strict=True):
             left.plot(spectra.frequency_ghz, spectra[f"{end}_fj_ghz"], **look)
             right.plot(waves.time_ns, waves[f"{end}_mw"], **look)
-            left.set(xlabel=FREQUENCY, ylabel="energy (fJ / GHz)", title=f"(a) Spectrum {end}")
-            right.set(xlabel="time (ns)", ylabel="power (mW)", title=f"(b) Burst {end}")
+            left.set(xlabel=FREQUENCY, ylabel="energy (fJ / GHz)")
+            right.set(xlabel="time (ns)", ylabel="power (mW)")
+    titles = "(a) Spectrum sent", "(b) Burst sent", "(c) Spectrum received", "(d) Burst received"
+    for ax, title in zip(axes.flat, titles, strict=True):
+        ax.set_title(title)
     for ax, column in zip(axes[:, 1], ("duration_ns", "received_duration_ns"), strict=True):
         ax.set_xlim(np.array([-0.8, 0.8]) * example.summary[column].max())
     style.legend(figure, 2)
@@ -66,7 +69,7 @@ def exponential_constellation(rings: pd.DataFrame) -> Figure:
     titles = {"eq51": "(a) Eq. 51", "slot_centre": "(b) In the middle of a slot"}
     circle = np.exp(2j * np.pi * np.linspace(0, 1, 129))
     for i, (ax, (column, title)) in enumerate(zip(planes, titles.items(), strict=True)):
-        points, look = np.outer(circle, rings[column]), style.series(2 * i, title[:3])
+        points, look = np.outer(circle, rings[column]), style.series(2 * i, title[4:])
         ax.plot(points.real, points.imag, color=look["color"], lw=0.4)
         ax.plot(circle.real, circle.imag, "k--", lw=0.7)
         ax.set(title=title, xlabel="Re $\\hat q$", ylabel="Im $\\hat q$", aspect="equal")
@@ -88,7 +91,7 @@ def recovery(table: pd.DataFrame) -> Figure:
         ax.plot(failed.peak_radius, np.zeros(len(failed)), "kx", label="refused as too strong")
     for x in table.dropna(subset="error_db").itertuples():
         style.label(ax, x.peak_radius, x.error_db, f"{x.power_dbm:.1f}")
-    ax.set(xlabel="peak radius $b$ (labels: power in dBm)", ylabel="noise-free symbol error (dB)")
+    ax.set(xlabel="peak radius (labels: power in dBm)", ylabel="noise-free symbol error (dB)")
     ax.margins(0.08, 0.12)
     ax.legend()
     return figure

@@ -4,11 +4,13 @@ import pandas as pd
 from matplotlib.figure import Figure as Figure
 
 from nfdmlib.plots import style
+from nfdmlib.plots.labels import words
 from nfdmlib.plots.style import LAMBDA, TIME, panels, styled
 
 ERROR = "relative error"
-_NAMES = {"bo": "BO", "al": "AL", "al4": "AL, order 4", "al6": "AL, order 6", "adaptive": "default"}
-_METHODS = {key: style.series(i, name) for i, (key, name) in enumerate(_NAMES.items())}
+_METHODS = {
+    x: style.series(i, words(x)) for i, x in enumerate(("bo", "al", "al4", "al6", "adaptive"))
+}
 
 
 @styled
@@ -61,7 +63,7 @@ def round_trip(trips: pd.DataFrame, method: str) -> Figure:
     figure, axes = panels(2, trips.amplitude.nunique(), 4, sharex=True, squeeze=False)
     for (amplitude, x), (top, bottom) in zip(trips.groupby("amplitude"), axes.T, strict=True):
         top.plot(x.t, x.q, color=style.SKY, lw=2.5, label="$q(t)$")
-        top.plot(x.t, x[method], "k--", label=f"$|q_r(t)|$ by {_NAMES[method]}")
+        top.plot(x.t, x[method], "k--", label=f"$|q_r(t)|$ by {words(method)}")
         top.set(title=f"$q = {amplitude:g}\\,e^{{-t^2}}$", ylabel="amplitude")
         for name, dashes in (("bo", "-"), ("al", "-.")):
             look = _METHODS[name] | {"marker": "", "ls": dashes}
@@ -78,7 +80,7 @@ def by_amplitude(table: pd.DataFrame) -> Figure:
     for method, x in table.groupby("method", sort=False):
         ax.semilogy(x.amplitude, x.error, **_METHODS[method])
     title = f"Inverse NFT, $N$ = {table['size'].iloc[0]}"
-    ax.set(xlabel="amplitude $A$ of $A\\,$sech$\\,t$", ylabel=ERROR, title=title)
+    ax.set(xlabel="height $h$ of $h\\,$sech$\\,t$", ylabel=ERROR, title=title)
     style.legend(figure, 3)
     return figure
 

@@ -5,15 +5,21 @@ from pathlib import Path
 import pandas as pd
 from IPython.display import Image, display
 
-from nfdmlib.formatting import rounded
+from nfdmlib.link.scenario import Scenario
 from nfdmlib.plots import style
+from nfdmlib.workflow import tables
 
 
 class Chapter:
-    """A notebook's output, saved under `out`/figures and `out`/data/results, if `out` is set."""
+    """A notebook's output, saved under `out`/figures and `out`/data/results, if `out` is set.
 
-    def __init__(self, out: str) -> None:
+    scenario: the link that the notebook simulates. If it is not the paper's, the reader is told.
+    """
+
+    def __init__(self, out: str, scenario: Scenario | None = None) -> None:
         self.out = Path(out) if out else None
+        if scenario not in (None, Scenario()):
+            print("This is your own link. Numbers and conclusions in the text are for the paper's.")
 
     def table(self, name: str, table: pd.DataFrame, show: str = "") -> None:
         """Save `table`, and show the columns that `show` lists, separated by spaces."""
@@ -23,8 +29,12 @@ class Chapter:
                 folder / f"{name}.csv", index=False, float_format="%.6g", lineterminator="\n"
             )
         if show:
-            with pd.option_context("display.max_rows", 200, "display.max_colwidth", 120):
-                display(rounded(table, show))
+            shown = tables.readable(name, table, show.split()).set_axis([""] * len(table))
+            whole = "display.max_rows", None, "display.max_columns", None, "display.width", 1000
+            with pd.option_context(*whole, "display.max_colwidth", 120):
+                display(shown)
+            if warning := tables.ceiling_warning(table):
+                print(warning)
 
     def figure(self, name: str, figure: style.Figure) -> None:
         """Save a figure, and show it."""

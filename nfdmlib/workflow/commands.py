@@ -75,6 +75,8 @@ def dispatch(args: argparse.Namespace) -> None:
         if args.command != "report" or not results.records(job.out):
             execute.run(job)
             results.summarise(job.out)
+            for warning in results.ceiling_warnings(job.out):
+                print(warning)
             print(f"Figures are in {job.out / 'figures'}, tables in {job.out / 'data' / 'results'}")
         else:
             require_match(job, args.profile)

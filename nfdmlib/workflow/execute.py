@@ -3,6 +3,7 @@
 A notebook writes into a scratch folder, and its files move into place only once it has finished.
 """
 
+import json
 import os
 import tempfile
 import time
@@ -18,7 +19,15 @@ from nfdmlib.files.scenarios import read_scenario
 from nfdmlib.files.writing import write_atomically
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.montecarlo import cluster, progress
-from nfdmlib.workflow import kernel, parameters, profiles, progress_line, publishing, results
+from nfdmlib.workflow import (
+    findings,
+    kernel,
+    parameters,
+    profiles,
+    progress_line,
+    publishing,
+    results,
+)
 from nfdmlib.workflow.parameters import PLACES, Notebook
 from nfdmlib.workflow.profiles import Job
 
@@ -110,10 +119,19 @@ def run(job: Job) -> None:
             scratch = Path(folder).resolve()
             with progress_line.live(name, scratch / "progress", pace.left):
                 _execute(selected[name][0], job, selected[name][1], pace.next_cell, scratch)
+            _mark_findings(scratch / "run.ipynb", findings.notice(record, selected[name][0]))
             replaced = publishing.publish(scratch, job.out, record)
         _keep_outputs(job, *selected[name], replaced)
         same = "" if replaced else ", with the results that were there"
         print(f"{name} done in {progress.clock(time.monotonic() - start)}{same}", flush=True)
+
+
+def _mark_findings(executed: Path, notice: str) -> None:
+    """Rewrite an executed notebook, so that it passes off no other run's findings as its own."""
+    document = json.loads(executed.read_bytes())
+    if notice and document.get("cells"):
+        document["cells"] = findings.for_run(document["cells"], notice)
+        executed.write_text(json.dumps(document, indent=1), encoding="utf-8")
 
 
 def _keep_outputs(job: Job, notebook: Notebook, values: dict[str, Any], replaced: bool) -> None:

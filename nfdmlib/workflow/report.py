@@ -12,10 +12,10 @@ from xml.etree import ElementTree
 import mistune
 import pandas as pd
 from latex2mathml.converter import convert_to_element
+from mistune.plugins.math import math_in_quote
 
 from nfdmlib.files.writing import write_atomically
-from nfdmlib.formatting import rounded
-from nfdmlib.workflow import claims, parameters, results, summary
+from nfdmlib.workflow import claims, findings, parameters, results, summary, tables
 from nfdmlib.workflow.parameters import Cell, Notebook
 
 _FIG5 = "figures/fig05_air_curves.png"
@@ -31,6 +31,7 @@ th, td { text-align: left; vertical-align: top; padding: 3px 8px; border-bottom:
 pre { font-size: 13px; overflow-x: auto; padding: 0.5rem 0.8rem; margin: 0.6rem 0 }
 pre.code { background: #f4f6f8 }
 img.output { zoom: 1 }
+blockquote { margin: 1rem 0; padding-left: 1rem; border-left: 3px solid #ccc; color: #555 }
 math[display=block] { margin: 1rem 0 }
 </style>
 <h1>Linear and nonlinear frequency-division multiplexing</h1>
@@ -49,6 +50,10 @@ class _Renderer(mistune.HTMLRenderer):
 
     def block_math(self, text: str) -> str:
         return self.inline_math(text, "block")
+
+    def link(self, text: str, url: str, title: str | None = None) -> str:
+        """The page travels alone, so a link to another of the project's files would be dead."""
+        return super().link(text, url, title) if url.startswith("https://") else text
 
 
 def _table(table: pd.DataFrame) -> str:
@@ -109,10 +114,11 @@ def _saved(cell: Cell, out: Path, unshown: list[str], known: dict[str, str | Non
 
 def _saved_table(file: Path, columns: str | None) -> str:
     """A saved table as HTML, with the `columns` listed, or with all if they are not known."""
-    # "None" is a word here, and an older run's table may lack a column.
-    table = pd.read_csv(file, keep_default_na=False, na_values=[""])
+    table = tables.read(file)
+    # An older run's table may lack a column.
     listed = list(table) if columns is None else [x for x in columns.split() if x in table]
-    return _table(rounded(table, " ".join(x for x in listed if " " not in x)))
+    warning = tables.ceiling_warning(table)
+    return _table(tables.readable(file.stem, table, listed)) + (warning and f"<p>{warning}</p>")
 
 
 def _printed(cell: Cell) -> list[str]:
@@ -121,9 +127,13 @@ def _printed(cell: Cell) -> list[str]:
     return [f"<pre>{escape(''.join(x['text/plain']))}</pre>" for x in shown if "text/html" in x]
 
 
+def _code(cell: Cell) -> str:
+    return f'<pre class="code">{escape(cell["source"])}</pre>'
+
+
 def _lesson(cell: Cell) -> list[str]:
     """A cell of public calls, with what it printed and drew."""
-    parts = [f'<pre class="code">{escape(cell["source"])}</pre>']
+    parts = [_code(cell)]
     for output in cell["outputs"]:
         data = output.get("data", {})
         if "image/png" in data:
@@ -137,19 +147,28 @@ def _chapter(record: dict[str, Any], out: Path, notebooks: Path) -> list[str]:
     """A notebook's text around its results; if its code has changed since, the text that ran."""
     name, unshown, parts = record["notebook"], list(record["files"]), []
     known: dict[str, str | None] = {}
-    markdown = mistune.create_markdown(renderer=_Renderer(escape=True), plugins=["math", "table"])
+    markdown = mistune.create_markdown(
+        renderer=_Renderer(escape=True), plugins=["math", "table", math_in_quote]
+    )
     notebook = Notebook(notebooks / f"{name}.ipynb")
+    notice = findings.notice(record, notebook)
     if run := results.executed_notebook(out, name):
         if [x["source"] for x in run.code_cells] != [x["source"] for x in notebook.code_cells]:
             notebook = run
         for cell, done in zip(notebook.code_cells, run.code_cells, strict=True):
             cell["outputs"] = done["outputs"]
-    for cell in notebook.cells:
+    elif notice:  # the outputs stored in the notebook are another run's
+        for cell in notebook.code_cells:
+            cell["outputs"] = []
+    for cell in findings.for_run(notebook.cells, notice):
         if cell["cell_type"] == "markdown":
             parts.append(str(markdown(cell["source"])))
         elif cell["cell_type"] == "code" and not parameters.is_parameters(cell):
-            saves = re.search(r"\b[Cc]hapter\b", cell["source"])
-            parts += _saved(cell, out, unshown, known) if saves else _lesson(cell)
+            if not re.search(r"\b[Cc]hapter\b", cell["source"]):
+                parts += _lesson(cell)
+            else:
+                computes_in_view = re.search(r"\bnl\.\w+\(", cell["source"])
+                parts += [_code(cell)] * bool(computes_in_view) + _saved(cell, out, unshown, known)
     return parts + [_figure(out / x) for x in unshown if x.endswith(".png")]
 
 
@@ -187,8 +206,9 @@ def _opening(out: Path, found: list[dict[str, Any]]) -> tuple[list[str], list[st
     else:
         sentences.append(
             "This run is on another link than the paper's, so it passes no verdicts. Its figures "
-            "and tables are below; the text around them describes the paper's link."
+            "and tables are below; the text around them was written for the paper's link."
         )
+        sentences += results.ceiling_warnings(out)
     first, *rest = map(escape, sentences or ["This run does not compare the schemes."])
     figures = [_figure(out / _FIG5) for x in found if _FIG5 in x["files"]]
     return [f"<p><strong>{first}</strong> {' '.join(rest)}</p>", *figures], section

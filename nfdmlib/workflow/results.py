@@ -2,6 +2,7 @@
 
 import json
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -9,13 +10,12 @@ import pandas as pd
 
 from nfdmlib.files.scenarios import scenario_from
 from nfdmlib.files.writing import FORMAT, write_atomically
-from nfdmlib.formatting import rounded, with_error
 from nfdmlib.link.scenario import Scenario
-from nfdmlib.workflow import claims, summary
+from nfdmlib.workflow import claims, summary, tables
 from nfdmlib.workflow.parameters import Notebook
 from nfdmlib.workflow.profiles import NOTEBOOKS
 
-# <!-- table: NAME COLUMN COLUMN±ERROR ... --> quotes data/results/NAME.csv, up to <!-- end -->.
+# <!-- table: NAME COLUMN COLUMN ... --> quotes data/results/NAME.csv, up to <!-- end -->.
 _BLOCK = re.compile(r"(<!-- table: (\w+) (.*?) -->\n).*?(<!-- end -->)", re.DOTALL)
 # <!-- claims --> does the same for the verdicts, folded, under their rule.
 _CLAIMS = re.compile(r"(<!-- claims -->\n).*?(<!-- end -->)", re.DOTALL)
@@ -55,15 +55,10 @@ def on_paper_link(found: list[dict[str, Any]]) -> bool:
     return all(scenario_from(x["scenario"] or {}) == Scenario() for x in found)
 
 
-def _markdown(table: pd.DataFrame, columns: list[str]) -> str:
-    """A table in Markdown. A column written VALUE±ERROR joins those two."""
-    cells = {}
-    for name, _, error in (column.partition("±") for column in columns):
-        if error:
-            cells[name] = list(map(with_error, table[name], table[error]))
-        else:
-            cells[name] = list(rounded(table, name)[name].str.replace("|", "\\|"))
-    rows = [list(cells), ["---"] * len(cells), *zip(*cells.values(), strict=True)]
+def _markdown(table: pd.DataFrame) -> str:
+    """A table of text, in Markdown."""
+    cells = table.fillna("").map(lambda x: x.replace("|", "\\|"))
+    rows = [list(table), ["---"] * table.shape[1], *cells.to_numpy()]
     return "".join(f"| {' | '.join(row)} |\n" for row in rows)
 
 
@@ -74,13 +69,40 @@ def filled(text: str, out: Path) -> str:
         file = out / "data" / "results" / f"{block[2]}.csv"
         if not file.exists():
             return block[0]
-        return block[1] + _markdown(pd.read_csv(file), block[3].split()) + block[4]
+        columns = [x.partition("±")[0] for x in block[3].split()]  # older pages name the error
+        return (
+            block[1] + _markdown(tables.readable(block[2], tables.read(file), columns)) + block[4]
+        )
 
     def judge(block: re.Match[str]) -> str:
         table = summary.folded(claims.verdicts(out))
-        return f"{block[1]}{claims.RULE}\n\n{_markdown(table, list(table))}{block[2]}"
+        return f"{block[1]}{claims.RULE}\n\n{_markdown(table)}{block[2]}"
 
     return _CLAIMS.sub(judge, _BLOCK.sub(quote, text))
+
+
+def ceiling_warnings(out: Path) -> list[str]:
+    """A warning, if any rates of a run on a user's link near all that their constellation holds.
+
+    On the paper's link the chapters' own text deals with that.
+    """
+    if on_paper_link(records(out)):
+        return []
+    files = [out / x for record in records(out) for x in record["files"] if x.endswith(".csv")]
+    crowded = [x.name for x in files if x.exists() and _nears_its_ceiling(x)]
+    if not crowded:
+        return []
+    return [
+        f"Warning: some rates in {', '.join(crowded)} come close to all that their constellation "
+        "can hold. The link may carry more there, and a comparison hides a lead. Give the scenario "
+        "a constellation with more points."
+    ]
+
+
+def _nears_its_ceiling(file: Path) -> bool:
+    with suppress(ValueError):  # a user's notebook may save an empty table
+        return bool(tables.ceiling_warning(tables.read(file)))
+    return False
 
 
 def summarise(out: Path) -> None:

@@ -72,7 +72,7 @@ notebooks: $(READY) ## refresh the small-scale outputs that nbval compares with
 	PATH="$$PWD/$(BIN):$$PATH" NFDM_PROGRESS_FILE=/dev/null \
 		jupyter nbconvert --to notebook --execute --inplace \
 		--ExecutePreprocessor.record_timing=False --ExecutePreprocessor.store_widget_state=False \
-		notebooks/tutorial.ipynb notebooks/explore.ipynb
+		notebooks/tutorial.ipynb notebooks/tutorial_laboratory.ipynb notebooks/explore.ipynb
 
 docs: $(READY) ## rewrite docs/reference.md from the docstrings
 	$(BIN)/python docs/reference.py

@@ -1,4 +1,4 @@
-"""Print the tables of docs/performance.md. Name sections to run only those."""
+"""Print the measurements behind docs/performance.md. Name sections to run only those."""
 
 import os
 import platform
@@ -14,11 +14,11 @@ from benchmarks import (  # noqa: E402
     opticommpy,
     overheads,
     polarisations,
-    release,
     scaling,
     solitons,
     sweeps,
     transforms,
+    whole_runs,
 )
 from benchmarks.fnft import Fnft  # noqa: E402
 from nfdmlib.files.writing import versions  # noqa: E402
@@ -35,8 +35,8 @@ SECTIONS = {
     "experiments": (experiments.rows, "A block of", "NFDMLab", "nfdmlib", "Ratio"),
     "overheads": (overheads.rows, "Work", "Yardstick", "nfdmlib", "Time over the yardstick's"),
     "sweeps": (sweeps.rows, "Work", "`simulate`", "`sweep`", "Time over `simulate`'s"),
-    "curves": (release.curves, "Work", release.RELEASE, "nfdmlib", "Ratio"),
-    "figures": (release.figures, "Work", release.RELEASE, "nfdmlib", "Ratio"),
+    "curves": (whole_runs.curves, "Work", "Time"),
+    "figures": (whole_runs.figures, "Work", "Time"),
     "scaling": (scaling.rows, "Growth", "From", "To", "Ratio"),
 }
 

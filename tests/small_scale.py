@@ -9,7 +9,7 @@ import re
 from collections import defaultdict
 from pathlib import Path
 
-import nbformat
+import printed
 import pytest
 from nbval.plugin import IPyNbCell
 
@@ -42,8 +42,6 @@ def _reduced(outputs):
 
 
 def _compare_with_small_scale(item):
-    nbval_compare = item.compare_outputs
-
     def compare(outputs, _):
         from plotted import differences
 
@@ -53,17 +51,14 @@ def _compare_with_small_scale(item):
             return True
         stored = json.loads(file.read_bytes()) if file.exists() else {}
         expected = stored.get(str(item.cell_num), {"text": [], "figures": []})
-        streams = (
-            [nbformat.v4.new_output("stream", text="\n".join(x["text"]))] for x in (found, expected)
-        )
-        same = nbval_compare(*streams)
-        moved = ["the number of figures differs"] * (
+        moved = printed.differences(found["text"], expected["text"])
+        moved += ["the number of figures differs"] * (
             len(found["figures"]) != len(expected["figures"])
         )
         for pair in zip(found["figures"], expected["figures"], strict=False):
             moved += differences(*pair)
         item.comparison_traceback += [*moved, "If this is meant, run `make notebooks`."]
-        return same and not moved
+        return not moved
 
     item.compare_outputs = compare
     item.cell.execution_count = 1  # nbval would pass a cell that was stored without being run

@@ -21,11 +21,11 @@ from jupyter_client.provisioning import LocalProvisioner
 from nfdmlib import Scenario, sources
 from nfdmlib.cli import main
 from nfdmlib.experiments import explorer
-from nfdmlib.formatting import rounded
 from nfdmlib.plots import signals, style
 from nfdmlib.workflow import (
     claims,
     execute,
+    findings,
     profiles,
     progress_line,
     publishing,
@@ -33,11 +33,13 @@ from nfdmlib.workflow import (
     results,
     sliders,
     summary,
+    tables,
 )
 from nfdmlib.workflow.parameters import Notebook
 
 ROOT = Path(__file__).parents[1]
 NAME = "04_spectral_efficiency"
+CELL = re.compile("<td>(.*?)</td>")
 PARAMETERS = 'trials: int = 1\nradii: list[float] = [1.0]\nscenario: str = ""\nout: str = ""'
 CODE = """import pandas as pd
 from nfdmlib.workflow.chapter import Chapter
@@ -50,6 +52,7 @@ def write_notebook(folder, code=CODE):
         new.new_code_cell(PARAMETERS, metadata={"tags": ["parameters"]}),
         new.new_markdown_cell("Is $x < \\lambda$? <script>alert(1)</script>"),
         new.new_code_cell(code),
+        new.new_markdown_cell("So the claim holds.", metadata={"tags": ["findings"]}),
     ]
     kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
     notebook = new.new_notebook(cells=cells, metadata={"kernelspec": kernel})
@@ -99,6 +102,9 @@ def test_other_runs_leave_the_papers_files_alone(nfdm):
     nfdm("figures", "--set", "trials=7 radii=[1, 2.5]")
     assert (counts("build/quick"), counts("build/custom")) == (320, 7)
     assert not Path("data").exists()
+    for folder in ("quick", "custom"):
+        cells = Notebook(Path("build", folder, "build/notebooks", f"{NAME}.ipynb")).cells
+        assert cells[-1]["source"] == f"> {findings.QUOTED}\n>\n> So the claim holds."
 
 
 @pytest.mark.parametrize(
@@ -120,10 +126,21 @@ def test_bad_options(nfdm, args, message):
     assert not Path("build").exists()
 
 
-def test_report_of_ones_own_link(nfdm):
+def test_report_of_ones_own_link(nfdm, tmp_path):
     Path("my link.toml").write_text("length_km = 1234")
-    nfdm("report", "--scenario", "my link.toml")
-    page = Path("build/scenarios/my link/build/report.html").read_text(encoding="utf-8")
+    full = (
+        'Chapter(out).table("rates", pd.DataFrame({"air_bits": [11.9], "constellation_bits": 12}))'
+    )
+    write_notebook(tmp_path, f"{CODE}\n{full}")
+    assert "rates.csv come close to" in nfdm("report", "--scenario", "my link.toml")
+    build = Path("build/scenarios/my link/build")
+    page = (build / "report.html").read_text(encoding="utf-8")
+    executed = (build / "notebooks" / f"{NAME}.ipynb").read_text(encoding="utf-8")
+    nbformat.validate(nbformat.reads(executed, 4))
+    assert "rates.csv come close to" in page
+    for text in (page, executed):
+        assert text.count("This run is on your own link") == 1
+        assert "the claim holds" not in text
     for part in ("passes no verdicts", "1234", "<mi>λ</mi>", "&lt;b&gt;", "trials = 4000", "numpy"):
         assert part in page
     assert "<script" not in page
@@ -222,14 +239,14 @@ def test_a_chapter_shows_the_committed_results(name):
     compared = 0
     for cell in cells:
         shown = "".join(y for x in cell["outputs"] for y in x.get("data", {}).get("text/html", ""))
+        source = cell["source"]
+        if listed := re.search(r'shown = ("[\w ]+")', source):
+            source = source.replace(", shown)", f", {listed[1]})")
         call = r'table\(\s*"(\w+)",(?:[^"\n]|\n +)*,\s*"([\w ]+)"'  # within one statement
-        for table, columns in re.findall(call, cell["source"]):
-            file = ROOT / "data" / "results" / f"{table}.csv"  # in it, "None" is a word
-            # The file writes whole values of these without a point.
-            whole = {x: float for x in columns.split() if x.endswith(("_ghz", "_dbm"))}
-            stored = pd.read_csv(file, keep_default_na=False, na_values=[""], dtype=whole)
-            rows = rounded(stored, columns)
-            assert rows.to_html().partition("<tbody>")[2].partition("</tbody>")[0] in shown
+        for table, columns in re.findall(call, source):
+            stored = tables.read(ROOT / "data" / "results" / f"{table}.csv")
+            html = tables.readable(table, stored, columns.split()).to_html(index=False)
+            assert "|".join(CELL.findall(html)) in "|".join(CELL.findall(shown))
             compared += 1
     assert compared
 

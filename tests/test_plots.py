@@ -46,6 +46,12 @@ def test_a_constellation_of_any_shapes_on_a_new_figure():
     pyplot.close(ax.figure)
 
 
+def test_curves_named_in_capitals_differ_too(ax):
+    own = TABLE[TABLE.scheme == "wdm"].assign(scheme="OFDM")
+    nl.plot.rates(pd.concat([TABLE.assign(scheme=TABLE.scheme.str.upper()), own]), ax=ax)
+    assert len({x.lines[0].get_color() for x in ax.containers}) == 3
+
+
 def test_rate_curves_take_any_scheme_name(ax):
     own = TABLE[TABLE.scheme == "wdm"].assign(scheme="$\\mine$")
     nl.plot.rates(pd.concat([TABLE, own]), ax=ax)

@@ -76,7 +76,7 @@ def test_a_rate_that_its_constellation_holds_down_is_pointed_out(capsys):
     assert table.constellation_bits.tolist() == [2, 2]
     for rows, is_full in ((table[:1], False), (table, True)):
         Chapter("").table("rates", rows, "air_bits")
-        assert ("1 of these 2 rates come close to the 2 bits" in capsys.readouterr().out) == is_full
+        assert ("come close to all that their" in capsys.readouterr().out) == is_full
         labels = nl.plot.rates(rows, ax=Figure().subplots()).get_legend_handles_labels()[1]
         assert ("the constellation holds 2 bits" in labels) == is_full
 

@@ -1,5 +1,6 @@
 """Notebooks 05 and 06: longer bursts, and real fibre."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -139,7 +140,7 @@ def fibres(table: pd.DataFrame) -> Figure:
         for _, x in base.groupby("scheme"):
             points(ax, x, *columns, color="0.7", lw=0.8, label="both on the reference fibre")
         both_schemes(ax, rows, *columns)
-        ax.set(title=words(name), xlabel=POWER, ylabel=AIR)
+        ax.set(title=textwrap.fill(words(name), 30), xlabel=POWER, ylabel=AIR)
         ax.label_outer()
     style.legend(figure, 4)
     return figure
@@ -162,7 +163,7 @@ def focusing_drop(table: pd.DataFrame) -> Figure:
     free = table[table.case == "bursts without solitons"]
     for x in free[free.trials < table.trials.max() / 10].itertuples():
         place = x.peak_radius, x.air_bits + x.air_stderr_bits
-        rate.annotate(f" only {x.trials}\n bursts", place, size=6, va="bottom")
+        rate.annotate(f" only {x.trials:.0f}\n bursts", place, size=6, va="bottom")
     rate.set(xlabel="peak radius", ylabel=AIR, title="(a) Rate")
     noise.set(xlabel="peak radius", ylabel="$E|\\hat s - s|^2 / N_0$", yscale="log")
     noise.set_title("(b) Error, in units of the noise")

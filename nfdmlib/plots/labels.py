@@ -28,6 +28,7 @@ _WORDS = {
     "third order": "third-order dispersion",
     "lumped": "lumped amplifiers",
     "lumped, third order": "lumped amplifiers, third order",
+    "lumped, third order, D = +17": "lumped amplifiers, third order, D = +17",
     "as it is": "usual noise and grids",
     # Notebook 08
     "rest": "what is left",

@@ -36,6 +36,7 @@ def overview(
     for field, look in ((run["B"], _RECEIVED), (run["A"], _SENT)):
         wave.plot(1e9 * run["t"], 1e3 * abs2(field[0]), **look)
     wave.set(xlabel="time (ns)", ylabel="power (mW)")
+    wave.locator_params("x", nbins=6)
     wave.legend()
     if spectrum:
         modes.plot(run["lam"], np.abs(run["found"]), **_RECEIVED)

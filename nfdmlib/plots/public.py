@@ -179,7 +179,7 @@ def rates(
     ax = _axes(ax)
     for name, rows in table.groupby(by, sort=False):
         others = sum(x.get_label() not in ("NFDM", "WDM") for x in ax.containers)
-        look = style.SCHEME_LOOKS.get(name) or style.series(
+        look = style.SCHEME_LOOKS.get(str(name).lower()) or style.series(
             2 + others, str(name).replace("$", r"\$")
         )
         rows = rows.sort_values("power_dbm")

@@ -58,6 +58,7 @@ def extents(example: Example) -> Figure:
         ax.set_title(title)
     for ax, column in zip(axes[:, 1], ("duration_ns", "received_duration_ns"), strict=True):
         ax.set_xlim(np.array([-0.8, 0.8]) * example.summary[column].max())
+        ax.locator_params("x", nbins=6)
     style.legend(figure, 2)
     return figure
 

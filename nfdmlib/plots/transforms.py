@@ -107,6 +107,6 @@ def solitons(signals: pd.DataFrame) -> Figure:
     figure, ax = panels(height=2.2)
     ax.plot(signals.t, signals.sent, color=style.BLUE, label="sent")
     ax.plot(signals.t, signals.received, "--", color=style.RED, label="received")
-    ax.set(xlabel=TIME, ylabel="$|q|$", title="Five solitons on radiation")
+    ax.set(xlabel=TIME, ylabel="$|q|$", title="Five solitons and a continuous spectrum")
     ax.legend()
     return figure

@@ -18,7 +18,8 @@ class Chapter:
 
     def __init__(self, out: str, scenario: Scenario | None = None) -> None:
         self.out = Path(out) if out else None
-        if scenario not in (None, Scenario()):
+        self.on_own_link = scenario not in (None, Scenario())
+        if self.on_own_link:
             print("This is your own link. Numbers and conclusions in the text are for the paper's.")
 
     def table(self, name: str, table: pd.DataFrame, show: str = "") -> None:
@@ -33,8 +34,9 @@ class Chapter:
             whole = "display.max_rows", None, "display.max_columns", None, "display.width", 1000
             with pd.option_context(*whole, "display.max_colwidth", 120):
                 display(shown)
-            if warning := tables.ceiling_warning(table):
-                print(warning)
+        # On the paper's link, the text says so where a table is only drawn.
+        if (show or self.on_own_link) and tables.nears_ceiling(table):
+            print(tables.ceiling_warning("this table" if show else f"the table {name}"))
 
     def figure(self, name: str, figure: style.Figure) -> None:
         """Save a figure, and show it."""

@@ -117,8 +117,8 @@ def _saved_table(file: Path, columns: str | None) -> str:
     table = tables.read(file)
     # An older run's table may lack a column.
     listed = list(table) if columns is None else [x for x in columns.split() if x in table]
-    warning = tables.ceiling_warning(table)
-    return _table(tables.readable(file.stem, table, listed)) + (warning and f"<p>{warning}</p>")
+    warning = f"<p>{tables.ceiling_warning('this table')}</p>" * tables.nears_ceiling(table)
+    return _table(tables.readable(file.stem, table, listed)) + warning
 
 
 def _printed(cell: Cell) -> list[str]:

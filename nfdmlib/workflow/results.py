@@ -1,4 +1,4 @@
-"""What a finished run holds, and the tables that the docs quote from it."""
+"""What a finished run holds, and the verdicts that the docs quote from it."""
 
 import json
 import re
@@ -15,9 +15,7 @@ from nfdmlib.workflow import claims, summary, tables
 from nfdmlib.workflow.parameters import Notebook
 from nfdmlib.workflow.profiles import NOTEBOOKS
 
-# <!-- table: NAME COLUMN COLUMN ... --> quotes data/results/NAME.csv, up to <!-- end -->.
-_BLOCK = re.compile(r"(<!-- table: (\w+) (.*?) -->\n).*?(<!-- end -->)", re.DOTALL)
-# <!-- claims --> does the same for the verdicts, folded, under their rule.
+# From <!-- claims --> to <!-- end -->, a page quotes the verdicts, folded, under their rule.
 _CLAIMS = re.compile(r"(<!-- claims -->\n).*?(<!-- end -->)", re.DOTALL)
 
 
@@ -63,22 +61,13 @@ def _markdown(table: pd.DataFrame) -> str:
 
 
 def filled(text: str, out: Path) -> str:
-    """A page with its quoted tables brought up to date."""
-
-    def quote(block: re.Match[str]) -> str:
-        file = out / "data" / "results" / f"{block[2]}.csv"
-        if not file.exists():
-            return block[0]
-        columns = [x.partition("±")[0] for x in block[3].split()]  # older pages name the error
-        return (
-            block[1] + _markdown(tables.readable(block[2], tables.read(file), columns)) + block[4]
-        )
+    """A page with its table of claims brought up to date."""
 
     def judge(block: re.Match[str]) -> str:
         table = summary.folded(claims.verdicts(out))
         return f"{block[1]}{claims.RULE}\n\n{_markdown(table)}{block[2]}"
 
-    return _CLAIMS.sub(judge, _BLOCK.sub(quote, text))
+    return _CLAIMS.sub(judge, text)
 
 
 def ceiling_warnings(out: Path) -> list[str]:
@@ -90,31 +79,24 @@ def ceiling_warnings(out: Path) -> list[str]:
         return []
     files = [out / x for record in records(out) for x in record["files"] if x.endswith(".csv")]
     crowded = [x.name for x in files if x.exists() and _nears_its_ceiling(x)]
-    if not crowded:
-        return []
-    return [
-        f"Warning: some rates in {', '.join(crowded)} come close to all that their constellation "
-        "can hold. The link may carry more there, and a comparison hides a lead. Give the scenario "
-        "a constellation with more points."
-    ]
+    return [tables.ceiling_warning(", ".join(crowded))] if crowded else []
 
 
 def _nears_its_ceiling(file: Path) -> bool:
     with suppress(ValueError):  # a user's notebook may save an empty table
-        return bool(tables.ceiling_warning(tables.read(file)))
+        return tables.nears_ceiling(tables.read(file))
     return False
 
 
 def summarise(out: Path) -> None:
-    """Write the verdicts, and refresh the pages in `out`/docs that quote results."""
+    """Write the verdicts, and refresh the page in `out`/docs that quotes them."""
     file = out / "data" / "results" / "claims.csv"
     if not on_paper_link(records(out)):
         file.unlink(missing_ok=True)
         return
     _update(file, claims.verdicts(out).to_csv(index=False, lineterminator="\n"))
-    for page in (out / "docs" / name for name in ("reproduction.md", "extensions.md")):
-        if page.exists():
-            _update(page, filled(page.read_text(encoding="utf-8"), out))
+    if (page := out / "docs" / "reproduction.md").exists():
+        _update(page, filled(page.read_text(encoding="utf-8"), out))
 
 
 def _update(path: Path, text: str) -> None:

@@ -35,10 +35,13 @@ HEADINGS = {
     "bit_errors": Column("bit errors"),
     "bound_bits": Column("bound (bit/symbol)", ".1f"),
     "burst_symbols": Column("symbols per user in a burst"),
+    "carriers.size": Column("largest symbol"),
     "ceiling_bits": Column("noise ceiling (bit/symbol)", ".1f"),
     "change_bits": Column("change (bit)", "+z.2f"),
     "channel_dbm": Column("power per channel (dBm)", "z.1f"),
     "check": Column("what is checked"),
+    "cloud_sizes.sent": Column("symbol sent", ".3g"),
+    "cloud_sizes.size": Column("RMS radius of the cloud"),
     "delay_ns": Column("predicted delay (ns)", ".2f"),
     "dispersed_duration_ns": Column("longest duration (ns)", ".1f"),
     "distortion_n0": Column("squared error (units of N₀)"),
@@ -48,6 +51,7 @@ HEADINGS = {
     "efficiencies_finer_rings.gain": Column("NFDM's ρ over WDM's", ".2f"),
     "energy": Column("carrier's energy (normalised)"),
     "energy_pj": Column("energy (pJ)", ".2f"),
+    "entropy_bits": Column("entropy (bit)"),
     "error": Column("relative error", ERROR_DIGITS),
     "error_db": Column("symbol error (dB)", "z.0f"),
     "evm": Column("EVM"),
@@ -56,7 +60,6 @@ HEADINGS = {
     "gamma_l_p": Column("γLP (rad)", ".3f"),
     "gap_percent": Column("ours less NFDMLab's (%)"),
     "gaussian_bits": Column("log₂(1 + SNR) (bit)", ".1f"),
-    "entropy_bits": Column("entropy (bit)"),
     "km": Column("distance (km)"),
     "late_error": Column("error after the pulse", ERROR_DIGITS),
     "lead": Column("NFDM's lead (bit/s/Hz)", "+z.2f"),
@@ -84,10 +87,6 @@ HEADINGS = {
     "roll_off": Column("roll-off"),
     "rotation_rad": Column("rotation (rad)"),
     "s": Column("regime s", "+"),
-    "same_noise": Column("same noise"),
-    "cloud_sizes.sent": Column("symbol sent", ".3g"),
-    "cloud_sizes.size": Column("RMS radius of the cloud"),
-    "carriers.size": Column("largest symbol"),
     "snr_db": Column("SNR (dB)", "z.1f"),
     "soliton_share": Column("share of bursts with a soliton"),
     "streams_steps.gain": Column("gain of this step (bit/s/Hz)", "+z.2f"),
@@ -127,17 +126,18 @@ def readable(name: str, table: pd.DataFrame, columns: Sequence[str]) -> pd.DataF
     return pd.DataFrame(cells).set_axis([_column(name, x).heading for x in shown], axis=1)
 
 
-def ceiling_warning(table: pd.DataFrame) -> str:
-    """A warning of rates that their constellation holds down; empty if there are none."""
+def nears_ceiling(table: pd.DataFrame) -> bool:
+    """Whether any rate in a table is held down by the size of its constellation."""
     if not {"air_bits", "constellation_bits"} <= set(table):
-        return ""
-    full = table[table.air_bits > NEARLY_FULL * table.constellation_bits]
-    if full.empty:
-        return ""
+        return False
+    return bool((table.air_bits > NEARLY_FULL * table.constellation_bits).any())
+
+
+def ceiling_warning(where: str) -> str:
+    """What to tell a reader of the tables, named by `where`, for which `nears_ceiling` holds."""
     return (
-        f"Warning: {len(full)} of these {len(table)} rates come close to the "
-        f"{full.constellation_bits.max():.3g} bits that their constellation can hold. The link may "
-        "carry more there, and a comparison hides a lead. Try a constellation with more points."
+        f"Warning: some rates in {where} come close to all that their constellation can hold. The "
+        "link may carry more there, so a lead may be hidden. Try more rings or a larger QAM."
     )
 
 

@@ -1,4 +1,4 @@
-"""The sweeps and tables behind each notebook of this paper.
+"""The sweeps and tables behind the notebooks' side results; main figures are computed in view.
 
 They are written in the library's public calls, so any of them can be copied as the start of an
 experiment of your own. Four look inside an algorithm and say so: `identities`, `interference`,

@@ -1,4 +1,7 @@
-"""Notebook 01: the schemes against closed forms. Errors are relative, in L2; s = +1."""
+"""Notebook 01: the schemes against closed forms. Errors are relative, in L2; s = +1.
+
+`round_trips` serves only users' older copies of the notebooks; today's compute the same in view.
+"""
 
 import timeit
 from collections.abc import Callable, Sequence

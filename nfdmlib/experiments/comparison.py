@@ -1,4 +1,8 @@
-"""Notebooks 03 and 04: Table I, Fig. 5 with its checks, and the spectral efficiencies."""
+"""Notebooks 03 and 04: Table I, Fig. 5 with its checks, and the spectral efficiencies.
+
+`air_curves`, `finer_rings`, `choose_rings` and `efficiencies` serve only users' older copies of the
+notebooks; today's compute the same in view.
+"""
 
 from collections.abc import Sequence
 from dataclasses import asdict, replace

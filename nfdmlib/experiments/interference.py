@@ -1,6 +1,8 @@
 """Notebook 02: one noise-free burst in each scheme (Figs. 6 and 7), and long bursts in NFDM.
 
 This shows U(lambda) between the steps of the receiver, and so uses the library's private parts.
+
+`example` serves only users' older copies of the notebooks; today's compute the same in view.
 """
 
 from collections.abc import Sequence
@@ -17,7 +19,7 @@ from nfdmlib.arrays import CannotSend, Complex, abs2, decibels
 from nfdmlib.experiments.study import Study, first_values, radius_scale, with_papers_pulse
 from nfdmlib.link import planning, power
 from nfdmlib.link.discretisation import Discretisation, Numerics, TooLarge
-from nfdmlib.link.modulation import Modulator
+from nfdmlib.link.modulation import Modulator, indices
 from nfdmlib.link.normalised_link import NormalisedLink
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.rates import extent
@@ -59,7 +61,7 @@ def _tables(link: NormalisedLink, grids: Discretisation, symbols: Complex) -> li
     U = link.equalised_spectrum(restored, t, lam, 1)
     spectra = U, modulator.modulate(symbols[0], lam), link.equalise(restored, grids)
     U, U_sent, U_e = (x.reshape(-1, x.shape[-1])[0] for x in spectra)  # the first polarisation
-    in_slot = U_sent[round((slot.start - lam.start) / lam.step) :][: slot.size]
+    in_slot = U_sent[indices(slot, lam)]
     f, density = linear_spectrum(link, pair, t)
     (T0, T1), (W0, W1) = extent.duration(pair, t.step), extent.bandwidth(pair, t.step)
     own = symbols[0, :, modulator.centre]

@@ -1,4 +1,7 @@
-"""Notebook 05: more than one symbol per user."""
+"""Notebook 05: more than one symbol per user.
+
+`sweep` serves only users' older copies of the notebooks; today's compute the same in view.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -2,6 +2,8 @@
 
 An experiment returns its symbols `x` and `y`, shape (blocks, symbols), and its launched field `A`.
 If its points are not a named constellation's, `qam` holds those sent and decided as such.
+
+`budget` serves only users' older copies of the notebooks; today's compute the same in view.
 """
 
 from collections.abc import Callable, Sequence

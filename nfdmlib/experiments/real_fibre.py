@@ -1,4 +1,8 @@
-"""Notebook 06: other dispersion, loss, third-order dispersion, add-drops and a larger system."""
+"""Notebook 06: other dispersion, loss, third-order dispersion, add-drops and a larger system.
+
+`fibres` and `sweep` serve only users' older copies of the notebooks; today's compute the same in
+view.
+"""
 
 import math
 from collections.abc import Sequence

@@ -18,7 +18,7 @@ from nfdmlib.arrays import Complex, Real
 from nfdmlib.link.scenario import Scenario, focus_of
 from nfdmlib.link.units import Units
 from nfdmlib.transform import polarisation_axis
-from nfdmlib.transform.fourier import chirp_z, ramp
+from nfdmlib.transform.fourier import fourier_sum, ramp
 from nfdmlib.transform.grids import Grid
 
 EDGE_ROUNDING = 1e-9  # a point this near the edge of a slot lies on it, but for rounding
@@ -124,7 +124,7 @@ class Modulator:
             taper = np.cos(np.pi * np.maximum(np.abs(x) / self.span - 0.5, 0)) ** 2
             pulse = root_raised_cosine(x, self.r) * taper / np.sqrt(self.T0)
             u[:, near] += (column @ carriers[:, near]) * pulse
-        return step * _fourier_sum(u, Grid(tau[0], step, tau.size), lam, -1)
+        return step * fourier_sum(u, Grid(tau[0], step, tau.size), lam, -1)
 
     def _pulse_spectrum(self, offsets: Grid) -> Real:
         """The Fourier transform of the untapered pulse, at these offsets from its carrier."""
@@ -146,7 +146,7 @@ class Modulator:
 
     def _matched(self, U: Complex, offsets: Grid) -> Complex:
         """The sum of U times each symbol's conjugate spectrum, at offsets from their carrier."""
-        return _fourier_sum(U * self._pulse_spectrum(offsets), offsets, self._delays, +1)
+        return fourier_sum(U * self._pulse_spectrum(offsets), offsets, self._delays, +1)
 
 
 class StreamModulator(Modulator):
@@ -163,7 +163,7 @@ class StreamModulator(Modulator):
         for user, carrier in enumerate(self.carriers):
             slot = self.slot(np.pi / lam.step, user)
             offsets = slot._replace(start=slot.start - carrier)
-            sums = _fourier_sum(symbols[:, user], self._delays, offsets, -1)
+            sums = fourier_sum(symbols[:, user], self._delays, offsets, -1)
             U[:, indices(slot, lam)] = sums * self._pulse_spectrum(offsets)
         return U
 
@@ -205,27 +205,19 @@ class SubcarrierModulator(Modulator):
         return first._replace(size=indices(last, first).stop)
 
     def _spectrum(self, symbols: Complex, lam: Grid) -> Complex:
-        u = _fourier_sum(symbols.reshape(len(symbols), -1), self.tones, self.tau, +1)
+        u = fourier_sum(symbols.reshape(len(symbols), -1), self.tones, self.tau, +1)
         beyond = np.maximum(self.band[0] - lam.points, lam.points - self.band[1]) / self.margin
         taper = np.cos(np.pi * np.clip(beyond - 0.5, 0, 0.5)) ** 2
-        return _fourier_sum(u * self._weights, self.tau, lam, -1) * taper
+        return fourier_sum(u * self._weights, self.tau, lam, -1) * taper
 
     def _matched(self, U: Complex, offsets: Grid) -> Complex:
         count, spacing = self.delays.size, self.tones.step
         own = Grid(spacing / 2 - self.half_slot, spacing, count)
-        u = _fourier_sum(U, offsets, self.tau, +1)
-        return _fourier_sum(u * self._weights, self.tau, own, -1)
+        u = fourier_sum(U, offsets, self.tau, +1)
+        return fourier_sum(u * self._weights, self.tau, own, -1)
 
 
 def indices(part: Grid, whole: Grid) -> slice:
     """Where the points of `part` lie among those of `whole`, which has the same step."""
     first = round((part.start - whole.start) / whole.step)
     return slice(first, first + part.size)
-
-
-def _fourier_sum(values: Complex, x: Grid, y: Grid, sign: int) -> Complex:
-    """Σ_n values[..., n] exp(sign j x_n y) at each point of y."""
-    if sign < 0:
-        return _fourier_sum(values.conj(), x, y, +1).conj()
-    sums = chirp_z(values, x.step * y.start, x.step * y.step, y.size)
-    return sums * ramp(y.size, x.start * y.start, x.start * y.step)

@@ -7,7 +7,7 @@ import numpy as np
 
 from nfdmlib.arrays import Complex
 from nfdmlib.transform import factorisation, forward, polarisation_axis, synthesis
-from nfdmlib.transform.fourier import chirp_z, ramp
+from nfdmlib.transform.fourier import fourier_sum
 from nfdmlib.transform.grids import Grid
 
 
@@ -32,13 +32,11 @@ class Wdm:
         self.s = s
 
     def synthesise(self, U: Complex, lam: Grid, t: Grid) -> Complex:
-        q = chirp_z(U, 2 * lam.step * t.start, 2 * lam.step * t.step, t.size)
-        q *= ramp(t.size, 2 * lam.start * t.start, 2 * lam.start * t.step)
+        q = fourier_sum(U, lam, Grid(2 * t.start, 2 * t.step, t.size), +1)
         return q.conj() * (self.s * lam.step / (np.pi * np.sqrt(2)))
 
     def analyse(self, q: Complex, t: Grid, lam: Grid) -> Complex:
-        U = chirp_z(q, 2 * t.step * lam.start, 2 * t.step * lam.step, lam.size)
-        U *= ramp(lam.size, 2 * t.start * lam.start, 2 * t.start * lam.step)
+        U = fourier_sum(q, t, Grid(2 * lam.start, 2 * lam.step, lam.size), +1)
         return U.conj() * (self.s * t.step * np.sqrt(2))
 
 

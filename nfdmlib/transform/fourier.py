@@ -9,6 +9,7 @@ from scipy.special import i0
 from nfdmlib.arrays import Complex, Integers, Real
 from nfdmlib.compiler import compiled
 from nfdmlib.transform import polarisation_axis
+from nfdmlib.transform.grids import Grid
 from nfdmlib.transform.simd.trig import chirp
 
 
@@ -38,6 +39,14 @@ def chirp_z(c: Complex, first: float, step: float, size: int) -> Complex:
     product = fft.fft(c * (ramp(n, 0, first) * square[:n]), length)
     product *= fft.fft(kernel, overwrite_x=True)
     return fft.ifft(product, overwrite_x=True)[..., :size] * square[:size]
+
+
+def fourier_sum(values: Complex, x: Grid, y: Grid, sign: int) -> Complex:
+    """Σ_n values[..., n] exp(sign j x_n y) at each point of y, for any two uniform grids."""
+    if sign < 0:
+        return fourier_sum(values.conj(), x, y, +1).conj()
+    sums = chirp_z(values, x.step * y.start, x.step * y.step, y.size)
+    return sums * ramp(y.size, x.start * y.start, x.start * y.step)
 
 
 TAPS = 40  # of a Kaiser-windowed sinc that interpolates twice-oversampled data to 1e-14

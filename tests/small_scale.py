@@ -17,6 +17,9 @@ FOLDER = Path(__file__).parent / "outputs"
 WATCH = f"import sys; sys.path.append({str(FOLDER.parent)!r}); __import__('plotted').watch()\n"
 # Progress lines would depend on the machine's speed.
 WATCH += "import os; os.environ['NFDM_PROGRESS_FILE'] = os.devnull\n"
+# pytest already fills the cores, so workers would only add their start-up. The first tutorial keeps
+# them, to show that a scheme written in a cell reaches them.
+ONE_WORKER = "os.environ['LOKY_MAX_CPU_COUNT'] = '1'\n"
 _renewed = defaultdict(dict)
 
 
@@ -57,13 +60,13 @@ def _compare_with_small_scale(item):
         )
         for pair in zip(found["figures"], expected["figures"], strict=False):
             moved += differences(*pair)
-        item.comparison_traceback += [*moved, "If this is meant, run `make notebooks`."]
+        item.comparison_traceback = [*moved, "If this is meant, run `make notebooks`."]
         return not moved
 
     item.compare_outputs = compare
     item.cell.execution_count = 1  # nbval would pass a cell that was stored without being run
     if item.cell_num == 0:
-        item.cell.source = WATCH + item.cell.source
+        item.cell.source = WATCH + ONE_WORKER * (item.path.stem != "tutorial") + item.cell.source
 
 
 def pytest_collection_modifyitems(items):

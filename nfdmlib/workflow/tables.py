@@ -13,7 +13,6 @@ import pandas as pd
 from nfdmlib.formatting import ROUNDING, with_error
 from nfdmlib.plots.labels import words
 
-
 PLAIN_DIGITS = ".4g"
 ERROR_DIGITS = ".0e"  # an error is known only to its first digit
 

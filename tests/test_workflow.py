@@ -279,6 +279,7 @@ def test_the_report_opens_with_the_answer_and_folds_figure_five(tmp_path):
     assert len(verdicts) - len(summary.folded(verdicts)) == 21 - 3
     assert page.count("dBm (bit)") == 3
     assert "link.transmit(x)" in page
+    assert not re.findall(r"<m[a-z]+[^>]*>\\\w+", page)  # LaTeX that the converter does not know
     assert "which this is not" not in page
 
 

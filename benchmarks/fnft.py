@@ -10,7 +10,8 @@ SCHEMES |= {"BO": 1, "CF4_2": 22, "ES4": 26, "TES4": 27}  # for Newton's method 
 # All its fast ones, but for FTES4_4B, which fnft_manakovv refuses.
 MANAKOV_SCHEMES = {"2SPLIT3A": 0, "2SPLIT3B": 1, "2SPLIT4A": 2, "2SPLIT4B": 3, "4SPLIT4A": 5}
 MANAKOV_SCHEMES |= {"2SPLIT6B": 4, "4SPLIT4B": 6, "4SPLIT6B": 7, "FTES4_4A": 8, "FTES4_suzuki": 10}
-NEWTON = 1
+NEWTON, MANUAL = 1, 1
+LOCALISATIONS = {"subsample and refine": 0, "mixed": 3}  # of the periodic transform
 SIZE, ENUM = C.c_size_t, C.c_int
 
 
@@ -37,6 +38,15 @@ class InverseOptions(C.Structure):
     )
 
 
+class PeriodicOptions(C.Structure):
+    _fields_ = (
+        *[("localization", ENUM), ("filtering", ENUM), ("box", C.c_double * 4)],
+        *[("max_evals", SIZE), ("discretization", ENUM), ("normalization", C.c_int32)],
+        *[("floquet_range", C.c_double * 2), ("points_per_spine", SIZE), ("Dsub", SIZE)],
+        ("tol", C.c_double),
+    )
+
+
 def _pointer(array):
     return None if array is None else array.ctypes.data_as(C.c_void_p)
 
@@ -54,6 +64,7 @@ class Fnft:
         self.lib.fnft_nsev_default_opts.restype = ForwardOptions
         self.lib.fnft_manakovv_default_opts.restype = ManakovOptions
         self.lib.fnft_nsev_inverse_default_opts.restype = InverseOptions
+        self.lib.fnft_nsep_default_opts.restype = PeriodicOptions
 
     @classmethod
     def installed(cls):
@@ -106,6 +117,23 @@ class Fnft:
             q, t, None, -1, scheme, False, found, b, localization=NEWTON, niter=rounds
         )[1]
         return found[:count], b[:count]
+
+    def periodic(self, q, period, s, corner, scheme, localisation, subsamples):
+        """The main and the auxiliary points in the rectangle from -corner to corner."""
+        options = self.lib.fnft_nsep_default_opts()
+        options.discretization, options.localization = SCHEMES[scheme], LOCALISATIONS[localisation]
+        options.filtering, options.Dsub = MANUAL, subsamples
+        options.box = (-corner.real, corner.real, -corner.imag, corner.imag)
+        q, (main, auxiliary) = np.ascontiguousarray(q, complex), np.zeros((2, 8 * q.size), complex)
+        counts = SIZE(main.size), SIZE(auxiliary.size)
+        status = self.lib.fnft_nsep(
+            *(SIZE(q.size), _pointer(q), _ends([0, period]), C.c_double(0)),
+            *(C.byref(counts[0]), _pointer(main), C.byref(counts[1]), _pointer(auxiliary)),
+            *(None, -s, C.byref(options)),
+        )
+        if status:
+            raise RuntimeError(f"fnft_nsep returned {status}")
+        return main[: counts[0].value], auxiliary[: counts[1].value]
 
     def inverse_grid(self, t, size):
         """The only lambda grid that FNFT's inverse accepts."""

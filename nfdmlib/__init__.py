@@ -28,6 +28,7 @@ if TYPE_CHECKING:  # `__getattr__` follows these lines, on each name's first use
     from nfdmlib.transform.discrete import DiscreteSpectrum, discrete_spectrum
     from nfdmlib.transform.forward import Spectrum, nft
     from nfdmlib.transform.inverse import inft
+    from nfdmlib.transform.periodic import periodic_spectrum
 
 __all__ = [
     "AccuracyWarning",
@@ -47,6 +48,7 @@ __all__ = [
     "discrete_spectrum",
     "inft",
     "nft",
+    "periodic_spectrum",
     "plot",
     "propagate",
     "propagate_fibre",

@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike
 from nfdmlib import validation
 from nfdmlib.arrays import abs2, warn
 from nfdmlib.link.field_checks import LONGEST_STEP
-from nfdmlib.plots import style
+from nfdmlib.plots import bands, style
 from nfdmlib.plots.style import styled
 from nfdmlib.transform import grids, polarisation_axis
 from nfdmlib.transform.discrete import DiscreteSpectrum
 from nfdmlib.transform.forward import Spectrum
+from nfdmlib.transform.periodic import PeriodicSpectrum
 from nfdmlib.validation import require_type
 
 MOST_CURVES = 4  # of a batch; more would hide each other
@@ -91,7 +92,7 @@ def waveform(
 
 @styled
 def spectrum(
-    spectrum: Spectrum | None,
+    spectrum: Spectrum | PeriodicSpectrum | None,
     modes: DiscreteSpectrum | None = None,
     *,
     ax: Axes | None = None,
@@ -99,9 +100,12 @@ def spectrum(
 ) -> Axes:
     """|qhat| against real lambda, for the first four of a batch, and eigenvalues at (Re, Im).
 
-    spectrum: from `nft`; None for the eigenvalues alone. Two polarisations get a curve each.
+    spectrum: from `nft`; None for the eigenvalues alone. Two polarisations get a curve each. Or
+        from `periodic_spectrum`, whose points and bands are drawn in the complex plane.
     modes: from `discrete_spectrum`.
     """
+    if isinstance(spectrum, PeriodicSpectrum):
+        return _periodic(spectrum, modes, ax, label)
     if spectrum is not None or modes is None:
         require_type(spectrum, "spectrum", Spectrum)
     if modes is not None:
@@ -121,6 +125,17 @@ def spectrum(
         ax.plot(lam.real, lam.imag, ls="", ms=6, mfc="none", **look)
         heights.append("Im $\\lambda$ of eigenvalues")
     return _finish(ax, xlabel=f"Re {style.LAMBDA}", ylabel=", and ".join(heights))
+
+
+def _periodic(
+    found: PeriodicSpectrum, modes: DiscreteSpectrum | None, ax: Axes | None, label: str | None
+) -> Axes:
+    """`spectrum` of a periodic signal. Its legend stands outside, since points fill the plane."""
+    ax = _axes(ax) if modes is None else spectrum(None, modes, ax=ax, label=label)
+    bands.draw(ax, found, label)
+    ax.set(xlabel=f"Re {style.LAMBDA}", ylabel="Im $\\lambda$")
+    ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+    return ax
 
 
 @styled

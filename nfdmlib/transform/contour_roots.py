@@ -11,45 +11,54 @@ from itertools import pairwise
 
 import numpy as np
 
-from nfdmlib.arrays import Complex, Real
+from nfdmlib.arrays import Complex
 
 Function = Callable[[Complex], Complex]  # from points (M,) to its values and slopes (2, M)
+LogFunction = Callable[
+    [Complex], tuple[Complex, Complex]
+]  # to log f and f' / f, which cannot overflow
 
 
 class ZeroOnContour(ArithmeticError):
     """A zero lies on the contour, or two zeros cannot be told apart."""
 
 
-def count_and_sum(f: Function, low: complex, high: complex, scale: float) -> tuple[int, complex]:
-    """The number of zeros in the rectangle with these corners, and roughly their sum.
+def trace(f: LogFunction, low: complex, high: complex, scale: float) -> tuple[Complex, Complex]:
+    """Points round the rectangle with these corners, and the change of log f from each to the next.
 
     Points are added until log f and its slope change little between neighbours. `scale` is the
     shortest distance over which f varies away from its zeros.
     """
     corners = [low, complex(high.real, low.imag), high, complex(low.real, high.imag), low]
-    sides = [np.linspace(p, q, 16, endpoint=False) for p, q in pairwise(corners)]
-    h = 1e-6 * scale
-
-    def probe(z: Complex) -> tuple[Complex, Real]:
-        value, slope = f(z)
-        return value, np.abs(slope / value)
-
-    z = np.append(sides, low)
+    z = np.append([np.linspace(p, q, 16, endpoint=False) for p, q in pairwise(corners)], low)
     with np.errstate(all="ignore"):
-        value, rate = probe(z)
+        log, rate = f(z)
         while True:
-            gap, change = np.abs(np.diff(z)), np.log(value[1:] / value[:-1])
-            smooth = (np.abs(change) < 0.7) & (np.maximum(rate[1:], rate[:-1]).real * gap < 0.7)
+            gap, change = np.abs(np.diff(z)), np.diff(log)
+            change -= 2j * np.pi * np.rint(change.imag / (2 * np.pi))
+            steepest = np.maximum(np.abs(rate[1:]), np.abs(rate[:-1]))
+            smooth = (np.abs(change) < 0.7) & (steepest * gap < 0.7)
             # Next to the real axis, f can ripple on the finest scale.
             smooth &= gap < 4 * np.maximum(scale, np.minimum(z[1:].imag, z[:-1].imag))
             split = np.flatnonzero(~smooth)
             if not split.size:
-                break
-            if gap[split].min() < h:
+                return z, change
+            # Where f is only rounding, every gap would be split without end.
+            if gap[split].min() < 1e-6 * scale or z.size > 10_000 + 100 * abs(high - low) / scale:
                 raise ZeroOnContour
             middle = (z[split] + z[split + 1]) / 2
-            old = zip((z, value, rate), (middle, *probe(middle)), strict=True)
-            z, value, rate = (np.insert(x, split + 1, new) for x, new in old)
+            old = zip((z, log, rate), (middle, *f(middle)), strict=True)
+            z, log, rate = (np.insert(x, split + 1, new) for x, new in old)
+
+
+def count_and_sum(f: Function, low: complex, high: complex, scale: float) -> tuple[int, complex]:
+    """The number of zeros in the rectangle with these corners, and roughly their sum."""
+
+    def logarithm(z: Complex) -> tuple[Complex, Complex]:
+        value, slope = f(z)
+        return np.log(value), slope / value
+
+    z, change = trace(logarithm, low, high, scale)
     total = ((z[1:] + z[:-1]) / 2 * change).sum() / (2j * np.pi)
     return round(change.imag.sum() / (2 * np.pi)), total
 

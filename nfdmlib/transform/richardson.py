@@ -9,10 +9,13 @@ whole ladder costs about three times its finest grid.
 """
 
 from collections.abc import Callable, Sequence
+from typing import TypeVar
 
 import numpy as np
 
-from nfdmlib.arrays import Complex, warn
+from nfdmlib.arrays import Complex, Real, warn
+
+_Values = TypeVar("_Values", Real, Complex)
 
 # Bulirsch's refinements, which grow slowly and still keep the weights, and so the rounding, small.
 BULIRSCH = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48)
@@ -22,18 +25,18 @@ FIXED_ORDER = {"al": (1,), "al4": (1, 2), "al6": (1, 2, 3), "al8": (1, 2, 3, 4)}
 
 
 def extrapolate(
-    solve: Callable[[int], Complex],
+    solve: Callable[[int], _Values],
     refinements: Sequence[int],
-    distance: Callable[[Complex, Complex], float] | None = None,
+    distance: Callable[[_Values, _Values], float] | None = None,
     tol: float = 0.0,
-) -> tuple[Complex, float]:
+) -> tuple[_Values, float]:
     """Neville's scheme on `solve(n)`, whose step is proportional to 1 / n.
 
     Each level adds two to the order. With `distance`, it stops when the two highest orders agree
     to `tol`, or when rounding keeps them from getting closer. Returns the result and that last
     distance, which estimates the error of the lower order and so errs on the safe side.
     """
-    row: list[Complex] = []
+    row: list[_Values] = []
     best, error, stalled = None, np.inf, 0
     for i, n in enumerate(refinements):
         previous, row = row, [solve(n)]

@@ -5,6 +5,7 @@ weak at neither, and is no fault of the grid, so the last part of this file tell
 """
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -73,7 +74,8 @@ def check(q: Complex, name: str = "q") -> float:
     if (cut := ends[~in_time].max(initial=0)) > NEGLIGIBLE:
         warn(
             f"{name} is cut by its window: it ends at {cut:.1e} of its peak. "
-            "Widen the window t until the signal has decayed at both ends."
+            "Widen the window t until the signal has decayed at both ends. A signal that repeats "
+            "has a transform of its own, periodic_spectrum."
         )
     aliased = outer[~in_band].max(initial=0)
     if aliased > max(NEGLIGIBLE, 3 * ends.max() / np.sqrt(n)):  # a cut leaks this much by itself
@@ -82,6 +84,29 @@ def check(q: Complex, name: str = "q") -> float:
             "frequency. Use more samples, with a finer step in t."
         )
     return largest
+
+
+def check_periodic(q: Complex) -> None:
+    """Warn if one period, shape (1, N), is under-sampled or jumps where it repeats.
+
+    Either leaves power next to the Nyquist frequency. A level floor of noise there is no fault.
+    """
+    if (level := nyquist_level(q)) <= NEGLIGIBLE:
+        return
+    if q.size >= FEWEST_SAMPLES:
+        ends = _ends(fft.fftshift(fft.fft(q), -1))
+        if (ends.random & ends.level).all():
+            return
+    repeated = abs(q[0, -1] - q[0, 0]) < NEGLIGIBLE * abs(q[0, 1] - q[0, 0])
+    warn(
+        f"q is under-sampled or not periodic: {level:.1e} of its norm lies next to the Nyquist "
+        "frequency. "
+        + (
+            "Its last sample repeats the first; leave that one out, as endpoint=False does."
+            if repeated
+            else "Let t span one period less one step, and use more samples."
+        )
+    )
 
 
 @lru_cache(64)
@@ -99,6 +124,37 @@ def _unpredicted(x: Complex) -> tuple[Real, Real]:
     return abs2(R[..., 1, 1]) / (x.shape[-1] - 3), abs2(R[..., 2, 2]) / (x.shape[-1] - 4)
 
 
+class _Ends(NamedTuple):
+    """What the two ends of each row look like; each of shape (2, rows).
+
+    power: the mean of the outermost `samples`.
+    random: quieter than the rest, and not predicted by two earlier samples.
+    rough: far from predicted by one.
+    level: as strong as the samples further in, and as the other end.
+    """
+
+    samples: int
+    power: Real
+    random: NDArray[np.bool_]
+    rough: NDArray[np.bool_]
+    level: NDArray[np.bool_]
+
+
+def _ends(x: Complex) -> _Ends:
+    """The ends of rows of samples, in time or in frequency."""
+    rows, size = x.shape
+    n = max(8, size // 32)
+    ends = np.stack([x[:, : 3 * n], x[:, : -3 * n - 1 : -1]]).reshape(2, rows, 3, n)
+    powers, (after_one, after_two) = abs2(ends).mean(-1), _unpredicted(ends[:, :, 0])
+    outer, inner = powers[..., 0], powers[..., 1:].max(-1)
+    loudest = abs2(x[:, : size // 8 * 8]).reshape(rows, 8, -1).mean(-1).max(-1)
+    # Ends as loud as the rest belong to a stream, or to a burst that cannot be seen.
+    quiet = loudest > min(_limit(size / 16, n, 1e-3), 3) * outer.mean(0)
+    random = quiet & (after_two > AFTER_TWO * outer)
+    level = np.maximum(inner, outer[::-1]) < _limit(n / 2, n / 2, 1e-4 / rows) * outer
+    return _Ends(n, outer, random, after_one > AFTER_ONE * outer, level)
+
+
 def _only_noise(q: Complex, nyquist: Real) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
     """For each row of q, whether noise alone is left at the ends of its window, and of its band.
 
@@ -109,17 +165,9 @@ def _only_noise(q: Complex, nyquist: Real) -> tuple[NDArray[np.bool_], NDArray[n
     rows, size = q.shape
     if size < FEWEST_SAMPLES:
         return np.zeros(rows, bool), np.zeros(rows, bool)
-    n, bins = max(8, size // 32), size / 10
-    ends = np.stack([q[:, : 3 * n], q[:, : -3 * n - 1 : -1]]).reshape(2, rows, 3, n)
-    powers, (after_one, after_two) = abs2(ends).mean(-1), _unpredicted(ends[:, :, 0])
-    outer, inner = powers[..., 0], powers[..., 1:].max(-1)
-    loudest = abs2(q[:, : size // 8 * 8]).reshape(rows, 8, -1).mean(-1).max(-1)
-    # Ends as loud as the rest belong to a stream, or to a burst that cannot be seen.
-    quiet = loudest > min(_limit(size / 16, n, 1e-3), 3) * outer.mean(0)
-    random = quiet & (after_two > AFTER_TWO * outer)
-    white = outer < _limit(n, bins, 1e-6) * nyquist
-    level = np.maximum(inner, outer[::-1]) < _limit(n / 2, n / 2, 1e-4 / rows) * outer
-    filtered = level & (after_one > AFTER_ONE * outer) & (size >= FEWEST_FILTERED_SAMPLES)
-    in_band = random & (nyquist < _limit(bins, n, 1e-6) * outer)
-    in_time = random.all(0) & (white.all(0) | filtered.all(0))
-    return in_time, in_band[outer.argmin(0), range(rows)]
+    ends, bins = _ends(q), size / 10
+    white = ends.power < _limit(ends.samples, bins, 1e-6) * nyquist
+    filtered = ends.level & ends.rough & (size >= FEWEST_FILTERED_SAMPLES)
+    in_band = ends.random & (nyquist < _limit(bins, ends.samples, 1e-6) * ends.power)
+    in_time = ends.random.all(0) & (white.all(0) | filtered.all(0))
+    return in_time, in_band[ends.power.argmin(0), range(rows)]

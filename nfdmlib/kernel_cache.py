@@ -91,7 +91,14 @@ class SelfContained(compiler.Compiler):
                         function.linkage = "internal"
                 finalise()
 
+            layout = library.codegen._data_layout
+
+            def optimise_later(part: Any) -> None:
+                """numba would optimise each function here, and then all of them once more."""
+                part.data_layout = layout
+
             library._finalize_final_module = finalise_with_private_copies
+            library._optimize_functions = optimise_later
             library.enable_object_caching()
             self.state.library = self.state.library or library
 

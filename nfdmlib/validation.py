@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nfdmlib.arrays import Complex
+from nfdmlib.arrays import Complex, all_finite
 
 Seed = int | np.random.Generator | None
+_NUMBERS = int, float, RealNumber  # the last includes the others, but is slow to test
 
 
 def require_type(value: Any, name: str, kind: type) -> None:
@@ -84,7 +85,7 @@ def finite(values: ArrayLike, name: str) -> Complex:
         array = np.asarray(values, dtype=complex)
     except (TypeError, ValueError, OverflowError) as error:
         raise ValueError(f"{name} must be an array of numbers ({error})") from None
-    if not np.isfinite(array).all():
+    if not all_finite(array):
         where = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0].tolist()
         raise ValueError(f"{name} holds NaN or infinity, first at {where}; replace those values")
     return array
@@ -111,7 +112,7 @@ def per_point(**arguments: Any) -> list[dict[str, Any]]:
 
 def regime(s: int) -> None:
     """Refuse a sign of Eq. 1 other than +1 or -1."""
-    if not isinstance(s, RealNumber) or s not in (1, -1):
+    if not isinstance(s, _NUMBERS) or s not in (1, -1):
         raise ValueError(f"s must be +1 (defocusing) or -1 (focusing), not {s!r}")
 
 
@@ -124,7 +125,7 @@ def one_or_two(polarisations: int) -> None:
 
 def tolerance(tol: float) -> None:
     """Refuse a relative error that is not between 0 and 1."""
-    if not isinstance(tol, RealNumber) or not 0 < tol < 1:
+    if not isinstance(tol, _NUMBERS) or not 0 < tol < 1:
         raise ValueError(f"tol is a relative error between 0 and 1, not {tol!r}")
 
 

@@ -7,7 +7,8 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-FILE_VARIABLE = "NFDM_PROGRESS_FILE"
+from nfdmlib.choices import PROGRESS_VARIABLE
+
 LINE_SECONDS = 5.0  # between the first lines of a log; later ones are rarer
 
 
@@ -26,13 +27,13 @@ class Progress:
     """Shows what share of a `total` cost is done, and the time left; nothing unless `shown`.
 
     A terminal gets one line, rewritten twice a second. A log gets a new line now and then. Under
-    `nfdm`, the line goes to the file that FILE_VARIABLE names.
+    `nfdm`, the line goes to the file that PROGRESS_VARIABLE names.
     """
 
     def __init__(self, label: str, total: float, shown: bool = True) -> None:
         self.label, self.total, self.done, self.hidden = label, total, 0.0, not shown
         self.start = self.last_shown = time.monotonic()
-        self.file = os.environ.get(FILE_VARIABLE)
+        self.file = os.environ.get(PROGRESS_VARIABLE)
         self.logged = not self.file and not (sys.stderr and sys.stderr.isatty())
 
     def advance(self, cost: float) -> None:

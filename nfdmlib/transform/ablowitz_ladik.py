@@ -171,9 +171,9 @@ def _product(blocks: Complex, delay: Complex, s: int) -> Complex:
     return ab
 
 
-def require_unit_disc(Q: Complex, s: int) -> None:
-    """Refuse |eps q| >= 1 when defocusing (Eq. 39), where the c_k do not exist."""
-    if s > 0 and (peak := np.sqrt(polarisation_axis.norm2(Q).max())) >= 1:
+def require_unit_disc(peak: float, s: int) -> None:
+    """Refuse a `peak` |eps q| of 1 or more when defocusing (Eq. 39), where the c_k do not exist."""
+    if s > 0 and peak >= 1:
         raise CannotSend(
             f"Ablowitz-Ladik needs |eps q| < 1 (Eq. 39) but it reaches {peak:.3g}; "
             "use a finer step in t, or the default method"
@@ -182,8 +182,11 @@ def require_unit_disc(Q: Complex, s: int) -> None:
 
 def check_conditions(Q: Complex, s: int) -> None:
     """Warn where Eq. 38 or Eq. 40 fails."""
-    peak, gain = np.sqrt(polarisation_axis.norm2(Q).max()), np.abs(log_gain(Q, s)).max()
-    if peak > Q_MAX or gain > P_MAX:
+    level = polarisation_axis.norm2(Q)
+    peak = np.sqrt(level.max())
+    if peak <= Q_MAX and level.sum(-1).max() <= P_MAX:  # P is then about half of that sum
+        return
+    if (gain := np.abs(log_gain(Q, s)).max()) > P_MAX or peak > Q_MAX:
         warn(
             f"under-sampled for Ablowitz-Ladik: max |eps q| = {peak:.2g} (Eq. 40 wants under "
             f"{Q_MAX}) and P = {gain:.2g} (Eq. 38 wants under {P_MAX:g}). "

@@ -13,13 +13,21 @@ from numpy.typing import ArrayLike
 from scipy import fft
 
 from nfdmlib import validation
-from nfdmlib.arrays import CannotSend, Complex, Real, warn
+from nfdmlib.arrays import CannotSend, Complex, Real, all_finite, warn
 from nfdmlib.compiler import compiled
 from nfdmlib.transform import ablowitz_ladik as al
 from nfdmlib.transform import boffetta_osborne as bo
-from nfdmlib.transform import grids, polarisation_axis, polynomials, richardson, sampling
+from nfdmlib.transform import (
+    grids,
+    polarisation_axis,
+    polynomials,
+    richardson,
+    sampling,
+    short_bursts,
+)
 from nfdmlib.transform.fourier import TAPS, Series, support, upsample
 from nfdmlib.transform.grids import Grid
+from nfdmlib.transform.simd.vector import power
 
 METHODS = ("adaptive", *richardson.FIXED_ORDER, "bo")
 
@@ -40,7 +48,7 @@ class Spectrum:
     @property
     def qhat(self) -> Complex:
         """The continuous spectrum b / a."""
-        if not self.a.all():
+        if np.count_nonzero(self.a) < self.a.size:
             raise ValueError("a(lambda) is zero on this grid, so qhat is infinite; use a and b")
         return self.b / (self.a if self.b.ndim == self.a.ndim else self.a[..., None, :])
 
@@ -77,18 +85,19 @@ def nft(
     where = _lambdas(lam, time)
     points = where.points if isinstance(where, Grid) else where
 
+    spectrum = fft.fft(rows) if check and polarisations == 1 else None  # for both of its users
     with np.errstate(over="ignore", invalid="ignore"):
         if method == "bo":
             ab, error = bo.scatter(rows, time, points + 0j, s), 0.0
         else:
-            ab, error = scatter(rows, time, where, s, method, tol)
-    if not np.isfinite(ab).all():
+            ab, error = scatter(rows, time, where, s, method, tol, spectrum)
+    if not all_finite(ab):
         raise CannotSend(
             "a or b overflows: the signal is too strong, or lam too far from the real axis. "
             "Check that q and t are in normalised units."
         )
     if check:
-        error_of_samples = sampling.check(rows)
+        error_of_samples = sampling.check(rows, spectrum=spectrum)
         richardson.report(error, tol, "Check that the samples resolve the signal, or raise tol.")
         if method == "al":
             al.check_conditions(rows * time.step, s)
@@ -134,23 +143,22 @@ def distance(ab: Complex, other: Complex) -> float:
 
     Each lambda is weighted by 1 / (|a|² + |b|²), so that a strong peak does not hide the rest.
     """
-    worst = 0.0
+    worst, size = 0.0, ab.shape[2]
     for row in range(ab.shape[1]):
         in_a, in_b, size_b = 0.0, 0.0, 1e-300
-        for m in range(ab.shape[2]):
-            a, b = ab[0, row, m], ab[1, row, m]
-            da, db = a - other[0, row, m], b - other[1, row, m]
-            b2, db2 = b.real**2 + b.imag**2, db.real**2 + db.imag**2
-            if len(ab) == 3:
-                b, db = ab[2, row, m], ab[2, row, m] - other[2, row, m]
-                b2, db2 = b2 + b.real**2 + b.imag**2, db2 + db.real**2 + db.imag**2
-            weight = 1 / (a.real**2 + a.imag**2 + b2 + 1e-300)
-            in_a += weight * (da.real**2 + da.imag**2)
+        for m in range(size):
+            b2, db2 = 0.0, 0.0
+            for k in range(1, len(ab)):
+                b2 += power(ab[k, row, m])
+                db2 += power(ab[k, row, m] - other[k, row, m])
+            weight = 1 / (power(ab[0, row, m]) + b2 + 1e-300)
+            in_a += weight * power(ab[0, row, m] - other[0, row, m])
             in_b += weight * db2
             size_b += weight * b2
         # Where b is nothing but rounding, its relative error means nothing.
-        worst = max(worst, in_a / ab.shape[2], in_b / (size_b + 1e-10 * ab.shape[2]))
-    return np.sqrt(worst)
+        for error in (in_a / size, in_b / (size_b + 1e-10 * size)):
+            worst = error if error > worst else worst
+    return math.sqrt(worst)
 
 
 def cells(t: Grid, size: int) -> Grid:
@@ -179,28 +187,39 @@ def coarsest(series: Series, t: Grid, peak: float, low: float, high: float) -> i
 
 
 def scatter(
-    q: Complex, t: Grid, lam: Grid | Complex, s: int, method: str, tol: float
+    q: Complex,
+    t: Grid,
+    lam: Grid | Complex,
+    s: int,
+    method: str,
+    tol: float,
+    spectrum: Complex | None = None,
 ) -> tuple[Complex, float]:
-    """(a, b) of rows of q, stacked, by extrapolated Ablowitz-Ladik; and the adaptive error."""
-    if method != "adaptive":
-        al.require_unit_disc(q * t.step, s)
-    if method == "al":
-        return al.scatter(q, t, lam, s), 0.0
+    """(a, b) of rows of q, stacked, by extrapolated Ablowitz-Ladik; and the adaptive error.
+
+    spectrum: the FFT of q, if it is at hand.
+    """
     used, peak = support(q, tol * richardson.DROPPED_SHARE / 10)
-    if method == "adaptive" and isinstance(lam, Grid):
-        q, t = _trimmed(q, t, used)
+    if not (adaptive := method == "adaptive"):
+        al.require_unit_disc(peak * t.step, s)
+    elif isinstance(lam, Grid):
+        whole, (q, t) = q, _trimmed(q, t, used)
+        spectrum = spectrum if q is whole else None
     if isinstance(lam, Grid) and lam.size > 8 * TAPS:
         # a and b vary no faster than the window allows, so a finer grid is only interpolation.
         factor = min(int(np.pi / (2 * t.length * lam.step) + 1e-9), lam.size // TAPS)
         if factor > 1:
             return _scatter_sparsely(q, t, lam, s, method, tol, factor)
-    adaptive = method == "adaptive"
-    series, unit = Series(q, tol * richardson.DROPPED_SHARE if adaptive else 0.0), t.size
+    if method == "al":
+        return al.scatter(q, t, lam, s), 0.0
+    series, unit = Series(q, tol * richardson.DROPPED_SHARE if adaptive else 0.0, spectrum), t.size
     if adaptive:
         ends = (lam.start, lam.last) if isinstance(lam, Grid) else (lam.real.min(), lam.real.max())
         unit = coarsest(series, t, peak, *ends)
 
     def solve(n: int) -> Complex:
+        if adaptive and isinstance(lam, Grid) and short_bursts.pays(series, n * unit, lam):
+            return short_bursts.scatter(series, t, n * unit, lam, s)
         return al.scatter(series.resample(n * unit), cells(t, n * unit), lam, s)
 
     if adaptive:
@@ -224,11 +243,10 @@ def _scatter_sparsely(
     mu = factor * lam.step
     sparse = Grid(lam.start - (TAPS // 2 - 1) * mu, mu, lam.size // factor + TAPS)
     ab, error = scatter(q, t, sparse, s, method, tol)
-    a, b = (
-        upsample(ab[:1], factor, t.length * mu),
-        upsample(ab[1:], factor, -(t.start + t.last) * mu),
-    )
-    return np.concatenate([a, b])[..., : lam.size], error
+    fine = np.empty((*ab.shape[:-1], (sparse.size - TAPS + 1) * factor), complex)
+    upsample(ab[:1], factor, t.length * mu, fine[:1])
+    upsample(ab[1:], factor, -(t.start + t.last) * mu, fine[1:])
+    return fine[..., : lam.size], error
 
 
 def _phase_steps(q: Complex, t: Grid) -> Real:

@@ -1,5 +1,6 @@
 """Fourier series: their values on any uniform grid, interpolation, and resampling."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -11,6 +12,7 @@ from nfdmlib.compiler import compiled
 from nfdmlib.transform import polarisation_axis
 from nfdmlib.transform.grids import Grid
 from nfdmlib.transform.simd.trig import chirp
+from nfdmlib.transform.simd.vector import power
 
 
 def ramp(size: int, first: float, step: float) -> Complex:
@@ -60,74 +62,79 @@ def _windowed_sinc(factor: int) -> tuple[Real, Real]:
     return lag, np.sinc(lag) * i0(beta * np.sqrt(1 - (2 * lag / TAPS) ** 2)) / i0(beta)
 
 
-def upsample(x: Complex, factor: int, carrier: float) -> Complex:
+def upsample(x: Complex, factor: int, carrier: float, out: Complex) -> None:
     """Interpolate the last axis by `factor`, from its sample TAPS / 2 - 1 to the same from its end.
 
-    `x` must hold only frequencies within pi / 2 per sample of `carrier`.
+    `x` must hold only frequencies within pi / 2 per sample of `carrier`. The result is
+    written into `out`, which must be contiguous.
     """
     lag, weights = _windowed_sinc(factor)
-    kernel = weights * np.exp(1j * carrier * lag)
+    kernel = weights * np.outer(np.exp(1j * carrier * lag[:, 0]), ramp(factor, 0, carrier / factor))
     neighbours = np.ascontiguousarray(np.lib.stride_tricks.sliding_window_view(x, TAPS, -1))
-    return (neighbours @ kernel).reshape(*x.shape[:-1], -1)
+    np.matmul(neighbours, kernel, out=out.reshape(*x.shape[:-1], -1, factor))
 
 
 @compiled
-def _support(x: Complex, roll: int, level: float) -> tuple[int, int, float]:
-    """The first and the end index of `support`, and max |x|, for x rolled right by `roll`."""
-    rows, n = x.shape
-    shares, energy, peak = np.zeros(n), np.empty(n), 0.0
-    for row in range(rows):
+def _support(x: Complex, roll: int, level: float, shares: Real) -> tuple[int, int, float]:
+    """The first and the end index of `support`, and max |x|², for x rolled right by `roll`.
+
+    shares: zeros, in which each sample's largest share of its row's energy is kept.
+    """
+    n, peak = x.shape[1], 0.0
+    for row in range(len(x)):
         total = 1e-300
         for i in range(n):
-            energy[i] = x[row, i - roll].real ** 2 + x[row, i - roll].imag ** 2
-            total, peak = total + energy[i], max(peak, energy[i])
+            total += power(x[row, i])
         for i in range(n):
-            shares[i] = max(shares[i], energy[i] * (1 / total))
-    first, stop, before, after = 0, n, shares[0], shares[n - 1]
-    while before < level * level and first < n - 1:
+            here = power(x[row, i])
+            peak = here if here > peak else peak
+            here *= 1 / total
+            shares[i] = here if here > shares[i] else shares[i]
+    first, stop, before, after = -1, n, 0.0, 0.0
+    while first < 0 or (before < level and first < n - 1):
         first += 1
-        before += shares[first]
-    while after < level * level and stop > 1:
+        before += shares[first - roll]
+    while stop == n or (after < level and stop > 0):
         stop -= 1
-        after += shares[stop - 1]
-    if first >= stop:
-        first, stop = n // 2, n // 2 + 1
-    return first, stop, np.sqrt(peak)
+        after += shares[stop - roll]
+    return first, stop + 1, peak
 
 
-def support(x: Complex, level: float) -> tuple[slice, float]:
-    """The indices outside which each row of x has under `level` of its norm; and max |x|."""
-    first, stop, peak = _support(polarisation_axis.equal_power(x), 0, float(level))
-    return slice(first, stop), peak
+def support(x: Complex, level: float, roll: int = 0) -> tuple[slice, float]:
+    """The indices outside which each row of x has under `level` of its norm; and max |x|.
+
+    roll: x is first rolled right by so many samples.
+    """
+    n = x.shape[-1]
+    first, stop, peak = _support(polarisation_axis.equal_power(x), roll, level * level, np.zeros(n))
+    return slice(first, stop) if first < stop else slice(n // 2, n // 2 + 1), math.sqrt(peak)
 
 
 @compiled
-def _placed(spectrum: Complex, lowest: int, count: int, size: int, angle: float) -> Complex:
-    """Harmonics from `lowest` on, each turned by `angle` times its number, among `size`."""
-    placed = np.zeros((len(spectrum), size), np.complex128)
-    turns, n = chirp(count, angle * lowest, angle, 0.0), spectrum.shape[1]
+def _place(spectrum: Complex, lowest: int, turns: Complex, placed: Complex) -> None:
+    """Copy the harmonics from `lowest` on into a spectrum of another size, each times its turn."""
+    size, scale = placed.shape[1], 1 / spectrum.shape[1]
     for row in range(len(spectrum)):
         at = lowest % size
-        for k in range(count):
-            placed[row, at] = spectrum[row, lowest + k] * turns[k] * (1 / n)
+        for k in range(turns.size):
+            placed[row, at] = spectrum[row, lowest + k] * turns[k] * scale
             at = at + 1 if at + 1 < size else 0
-    return placed
 
 
 class Series:
     """The trigonometric interpolant of rows of samples, less the harmonics below `level`.
 
     It keeps `count` harmonics, from `lowest` on.
+
+    spectrum: the FFT of q, if it is at hand.
     """
 
-    def __init__(self, q: Complex, level: float = 0.0) -> None:
+    def __init__(self, q: Complex, level: float = 0.0, spectrum: Complex | None = None) -> None:
         self.shape, self.size = q.shape[:-1], q.shape[-1]
-        spectrum = np.ascontiguousarray(fft.fft(np.atleast_2d(q)), complex)
+        spectrum = np.ascontiguousarray(fft.fft(q) if spectrum is None else spectrum, complex)
         self.spectrum = spectrum.reshape(-1, self.size)
-        first, stop, _ = _support(
-            polarisation_axis.equal_power(spectrum), self.size // 2, float(level)
-        )
-        self.lowest, self.count = first - self.size // 2, stop - first
+        kept, _ = support(spectrum if q.ndim > 1 else self.spectrum, level, self.size // 2)
+        self.lowest, self.count = kept.start - self.size // 2, kept.stop - kept.start
 
     @property
     def harmonics(self) -> Integers:
@@ -140,5 +147,6 @@ class Series:
         `shift` moves them by that many of the original steps. `size` must hold the harmonics.
         """
         angle = np.pi * (1 / size - (1 - 2 * shift) / self.size)
-        placed = _placed(self.spectrum, self.lowest, self.count, size, angle)
+        placed = np.zeros((len(self.spectrum), size), complex)
+        _place(self.spectrum, self.lowest, ramp(self.count, angle * self.lowest, angle), placed)
         return fft.ifft(placed, norm="forward", overwrite_x=True).reshape(*self.shape, size)

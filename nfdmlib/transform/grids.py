@@ -28,7 +28,7 @@ class Grid(NamedTuple):
     @property
     def points(self) -> Real:
         """All points, shape (size,)."""
-        return self.start + self.step * np.arange(self.size)
+        return self.start + self.step * np.arange(float(self.size))
 
     @property
     def length(self) -> float:

@@ -45,7 +45,7 @@ def algorithm1(A: Complex, B: Complex, s: int, equation: int = 37) -> tuple[Comp
     for k in reversed(range(A.size)):
         monitor[k] = unimodularity(A, B, s)
         Q[k] = A[k] / B[k] if equation == 41 and k > 0 else s * np.conj(B[0] / A[0])
-        al.require_unit_disc(Q[k : k + 1], s)
+        al.require_unit_disc(abs(Q[k]), s)
         c = 1 / np.sqrt(1 - s * abs(Q[k]) ** 2)
         # Both from the old values, as in Eq. 34; the printed algorithm reuses the new A.
         A, B = c * (A - Q[k] * B), c * np.append((B - s * np.conj(Q[k]) * A)[1:], 0)

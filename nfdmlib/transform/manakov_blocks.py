@@ -19,10 +19,11 @@ from scipy import fft
 
 from nfdmlib.arrays import Complex, Integers, Real
 from nfdmlib.compiler import compiled
+from nfdmlib.transform.fourier import ramp
+from nfdmlib.transform.grids import Grid
 from nfdmlib.transform.simd.layers import manakov_entries, manakov_layer, put
-from nfdmlib.transform.simd.trig import chirp
 from nfdmlib.transform.simd.vector import DOUBLES, conj, empty, if_positive, load, power, store
-from nfdmlib.transform.simd.vector_fft import backward, chirp_kernel, chirp_z, forward, pad
+from nfdmlib.transform.simd.vector_fft import ChirpPlan, backward, chirp_plan, chirp_z, forward, pad
 
 MANAKOV_LEAF = 36  # Up to about this length, O(n²) loops beat FFTs. It sets only the speed.
 
@@ -207,30 +208,26 @@ def _evaluate(
     n: int,
     rows: int,
     s: float,
-    size: int,
-    angles: Real,
-    passes: Integers,
-    twiddles: Complex,
+    plan: ChirpPlan,
+    second: Complex,
+    third: Complex,
+    last: Complex,
 ) -> Complex:
-    """The kernel of `evaluate`, for blocks that follow each other across the lanes first."""
-    first, step, gap, count = angles[0], angles[1], passes[0, 1] + 1, len(N) // (6 * n * rows)
-    square, before = chirp(max(n, size), 0.0, 0.0, step / 2), chirp(n, 0.0, first, step / 2)
-    second = chirp(size, first, step, step / 2)
-    third = chirp(size, (2 * n - 1) * first, (2 * n - 1) * step, -step)
-    last, kernel = (
-        chirp(size, angles[2], angles[3], 0.0),
-        chirp_kernel(square, size, N, passes, twiddles),
-    )
+    """The kernel of `evaluate`, for blocks that follow each other across the lanes first.
+
+    second, third: the delays that those two columns lack. last: what turns B into b.
+    """
+    size, gap, count = last.size, plan.kernel.size + 1, len(N) // (6 * n * rows)
     ab, x = np.empty((3, rows, size), np.complex128), empty(6 * gap, N)
     M = empty(9, N)
     for block in range(rows * count):
         for entry in range(6):
-            chirp_z(x, entry * gap, N, (6 * block + entry) * n, before, kernel, passes, twiddles)
+            chirp_z(x, entry * gap, N, (6 * block + entry) * n, *plan)
         row = block // count
         for m in range(size):
             u, v = _get(x, m, gap), _get(x, 3 * gap + m, gap)
             w = _third(u, v, s)
-            put(M, 0, 1, (u[0] * square[m], u[1] * square[m], u[2] * square[m]))
+            put(M, 0, 1, u)
             put(M, 3, 1, (v[0] * second[m], v[1] * second[m], v[2] * second[m]))
             put(M, 6, 1, (w[0] * third[m], w[1] * third[m], w[2] * third[m]))
             if block % count:
@@ -255,14 +252,16 @@ def _entry(M: Real, i: int, lane: int) -> complex:
     return complex(M[i, 0, lane], M[i, 1, lane])
 
 
-def evaluate(N: Real, n: int, rows: int, *rest: Any) -> Complex:
+def evaluate(N: Real, n: int, rows: int, s: float, angles: Grid, last: Complex) -> Complex:
     """(a, b1, b2) on a grid, (3, rows, M), from blocks of n samples and two columns.
 
     Each block is evaluated by the chirp z-transform, and the results are multiplied lambda by
-    lambda. `rest` is as for `polynomials._evaluate`.
+    lambda. The other arguments are those of `polynomials.evaluate`.
     """
     if (count := len(N) // (6 * n * rows)) > 1:  # each lane holds a run of blocks: deal them out
         runs = N.reshape(rows, count, 12 * n, DOUBLES).transpose(0, 3, 1, 2)
         dealt = runs.reshape(rows, count, DOUBLES, 12 * n).swapaxes(2, 3)
         N = np.ascontiguousarray(dealt).reshape(N.shape)
-    return _evaluate(N, n, rows, *rest)
+    first, step, size = angles
+    delays = (ramp(size, k * first, k * step) for k in (1, 2 * n - 1))
+    return _evaluate(N, n, rows, s, chirp_plan(n, size, first, step), *delays, last)

@@ -19,12 +19,12 @@ import numpy as np
 from nfdmlib.arrays import Complex, Integers, Real
 from nfdmlib.compiler import compiled
 from nfdmlib.transform import manakov_blocks, polarisation_axis
+from nfdmlib.transform.fourier import ramp
 from nfdmlib.transform.grids import Grid
 from nfdmlib.transform.simd import vector, vector_fft
 from nfdmlib.transform.simd.layers import layer
-from nfdmlib.transform.simd.trig import chirp
 from nfdmlib.transform.simd.vector import DOUBLES, conj, empty, load, power, root, store
-from nfdmlib.transform.simd.vector_fft import backward, chirp_kernel, chirp_z, forward, pad
+from nfdmlib.transform.simd.vector_fft import backward, chirp_z, forward, pad
 
 LEAF = 72  # Up to about this length, O(n²) loops beat FFTs. It sets only the speed.
 # FFTs round relative to max |A|, so stronger blocks are joined lambda by lambda. This gives up 3
@@ -88,7 +88,7 @@ def join(
 @compiled
 def _too_strong(AB: Real, n: int, width: int) -> bool:
     """Whether the root-mean-square |A| of any block passes MAX_GROWTH."""
-    sums = empty(1, AB)
+    sums = empty(np.intp(1), AB)
     for A in range(0, len(AB), width * n):
         total = power(load(AB, A))
         for i in range(A + 1, A + n):
@@ -101,56 +101,55 @@ def _too_strong(AB: Real, n: int, width: int) -> bool:
 
 
 @compiled
-def _evaluate(
-    AB: Real,
-    n: int,
-    rows: int,
-    s: float,
-    size: int,
-    angles: Real,
-    passes: Integers,
-    twiddles: Complex,
-) -> Complex:
-    """The chirp z-transform of each block, and their product along each lane and then across.
+def _append(total: Real, x: Real, delay: Complex, s: float) -> None:
+    """Multiply the values of a later block, x, into `total`. Both hold A, and from halfway B."""
+    B = len(x) // 2
+    for m in range(delay.size):
+        a1, b1, a2, b2 = load(total, m), load(total, B + m) * delay[m], load(x, m), load(x, B + m)
+        store(total, m, a2 * a1 + s * conj(b2) * b1)
+        store(total, B + m, b2 * a1 + conj(a2) * b1)
 
-    angles: the first and the step of arg w, and the same for the phase that turns B into b.
-    """
-    first, step, length, count = angles[0], angles[1], passes[0, 1], len(AB) // (2 * n * rows)
-    square, before = chirp(max(n, size), 0.0, 0.0, step / 2), chirp(n, 0.0, first, step / 2)
-    lane_delay = chirp(size, count * n * first, count * n * step, 0.0)
-    block_delay = chirp(size, n * first, n * step, 0.0) if count > 1 else lane_delay
-    last = chirp(size, angles[2], angles[3], 0.0)
-    ab = np.empty((2, rows, size), np.complex128)
-    kernel, x = chirp_kernel(square, size, AB, passes, twiddles), empty(2 * length, AB)
-    total = empty(2 * size, AB) if count > 1 else x
-    for block in range(rows * count):
-        for half in range(2):
-            chirp_z(x, half * length, AB, (2 * block + half) * n, before, kernel, passes, twiddles)
-        B = size if count > 1 else length
-        for m in range(size):
-            a, b = load(x, m) * square[m], load(x, length + m) * square[m]
-            if block % count:
-                a1, b1 = load(total, m), load(total, B + m) * block_delay[m]
-                a, b = a * a1 + s * conj(b) * b1, b * a1 + conj(a) * b1
-            store(total, m, a)
-            store(total, B + m, b)
-        if block % count < count - 1:
-            continue
-        a_row, b_row = ab[0, block // count], ab[1, block // count]
-        for m in range(size):
-            a_row[m] = complex(total[m, 0, 0], total[m, 1, 0])
-            b_row[m] = complex(total[B + m, 0, 0], total[B + m, 1, 0])
+
+@compiled
+def _across_lanes(x: Real, delay: Complex, last: Complex, s: float, a: Complex, b: Complex) -> None:
+    """Fill a and b with the product of the blocks in the lanes of x, as `_append` multiplies two."""
+    B = np.uint64(len(x) // 2)
+    for m in range(np.uint64(a.size)):
+        a1, b1 = complex(x[m, 0, 0], x[m, 1, 0]), complex(x[B + m, 0, 0], x[B + m, 1, 0])
         for lane in range(1, DOUBLES):
-            for m in range(np.uint64(size)):
-                u2 = complex(total[m, 0, lane], total[m, 1, lane])
-                v2 = complex(total[np.uint64(B) + m, 0, lane], total[np.uint64(B) + m, 1, lane])
-                u, v = a_row[m], b_row[m] * lane_delay[m]
-                a_row[m], b_row[m] = (
-                    u2 * u + v2.conjugate() * complex(s * v.real, s * v.imag),
-                    v2 * u + u2.conjugate() * v,
-                )
-        for m in range(size):
-            b_row[m] *= last[m]
+            a2 = complex(x[m, 0, lane], x[m, 1, lane])
+            b2 = complex(x[B + m, 0, lane], x[B + m, 1, lane])
+            b1 *= delay[m]
+            a1, b1 = (
+                a2 * a1 + complex(s * b2.real, -s * b2.imag) * b1,
+                b2 * a1 + a2.conjugate() * b1,
+            )
+        a[m], b[m] = a1, b1 * last[m]
+
+
+def evaluate(AB: Real, n: int, rows: int, s: float, angles: Grid, last: Complex) -> Complex:
+    """(a, b) on a grid, (2, rows, M), from blocks of n samples.
+
+    Each block is evaluated by the chirp z-transform. The results are multiplied lambda by lambda,
+    along each lane and then across the lanes.
+
+    angles: arg w at each lambda.
+    last: the phases that turn B into b, (M,).
+    """
+    (first, step, size), count = angles, len(AB) // (2 * n * rows)
+    plan, ab = vector_fft.chirp_plan(n, size, first, step), np.empty((2, rows, size), complex)
+    length, lane_delay = plan.kernel.size, ramp(size, count * n * first, count * n * step)
+    total = later = empty(2 * length, AB)
+    if count > 1:
+        later, block_delay = empty(2 * length, AB), ramp(size, n * first, n * step)
+    for row in range(rows):
+        for k in range(count):
+            x, at = later if k else total, 2 * n * (row * count + k)
+            chirp_z(x, 0, AB, at, *plan)
+            chirp_z(x, length, AB, at + n, *plan)
+            if k:
+                _append(total, later, block_delay, s)
+        _across_lanes(total, lane_delay, last, s, ab[0, row], ab[1, row])
     return ab
 
 
@@ -172,7 +171,7 @@ class Kernels(NamedTuple):
 def kernels(polarisations: int, columns: int = 2) -> Kernels:
     """The kernels for so many polarisations; for two, with blocks of so many `columns`."""
     if polarisations == 1:
-        return Kernels(2, LEAF, leaves, join, _evaluate)
+        return Kernels(2, LEAF, leaves, join, evaluate)
     own = partial(manakov_blocks.leaves, columns), partial(manakov_blocks.join, columns)
     return Kernels(3 * columns, manakov_blocks.MANAKOV_LEAF, *own, manakov_blocks.evaluate)
 
@@ -217,8 +216,6 @@ def coefficients(Q: Complex, s: int) -> Complex:
 def scatter(Q: Complex, t: Grid, lam: Grid, s: int) -> Complex:
     """(a, b) on the grid `lam`, stacked, from rows of Q = eps q at the times t."""
     AB, n = _tree(Q, s, s > 0, DOUBLES)  # |A| is at most 1 when focusing
-    angles = 2 * t.step * lam.start, 2 * t.step * lam.step
-    turn = -2 * t.last * lam.start, -2 * t.last * lam.step
-    plan = vector_fft.plan(vector_fft.fast_size(n + lam.size - 1))
-    evaluate = kernels(polarisation_axis.count(Q)).evaluate
-    return evaluate(AB, n, Q.shape[-2], float(s), lam.size, np.array(angles + turn), *plan)
+    angles = Grid(2 * t.step * lam.start, 2 * t.step * lam.step, lam.size)
+    last = ramp(lam.size, -2 * t.last * lam.start, -2 * t.last * lam.step)
+    return kernels(polarisation_axis.count(Q)).evaluate(AB, n, Q.shape[-2], float(s), angles, last)

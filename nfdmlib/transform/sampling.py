@@ -4,6 +4,7 @@ A signal that does is weak at both ends of its window and next to the Nyquist fr
 weak at neither, and is no fault of the grid, so the last part of this file tells the two apart.
 """
 
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from scipy.special import fdtri
 from nfdmlib.arrays import Complex, Real, abs2, warn
 from nfdmlib.compiler import compiled
 from nfdmlib.transform import polarisation_axis
+from nfdmlib.transform.simd.vector import power
 
 # A relative amplitude above this, at the edge of a grid, earns a warning. It is -80 dB, which is
 # arbitrary.
@@ -27,21 +29,25 @@ AFTER_ONE, AFTER_TWO = 0.03, 1e-3
 
 
 @compiled
+def _fill_levels(q: Complex, spectrum: Complex, low: int, high: int, levels: Real) -> None:
+    """The kernel of `_levels`. The outer part of the spectrum is from `low` to `high`."""
+    n = q.shape[1]
+    for row in range(len(q)):
+        peak, total, outer = 1e-300, 1e-300, 0.0
+        for i in range(n):
+            here = power(q[row, i])
+            peak, total = here if here > peak else peak, total + here
+        for i in range(low, high):
+            outer += power(spectrum[row, i])
+        first, last = power(q[row, 0]), power(q[row, n - 1])
+        levels[0, row] = math.sqrt((first if first > last else last) / peak)
+        levels[1, row], levels[2, row] = math.sqrt(outer / (n * total)), total / n
+
+
 def _levels(q: Complex, spectrum: Complex) -> Real:
     """Each signal's larger end over its peak, its norm's share near Nyquist, and its power."""
-    rows, n = q.shape
-    levels = np.empty((3, rows))
-    for row in range(rows):
-        peak, end, total, outer = 1e-300, 0.0, 1e-300, 0.0
-        for i in range(n):
-            here = q[row, i].real ** 2 + q[row, i].imag ** 2
-            peak, total = max(peak, here), total + here
-            if i == 0 or i == n - 1:
-                end = max(end, here)
-        for i in range(int(0.45 * n + 0.5), min(int(0.55 * n + 1.5), n)):
-            outer += spectrum[row, i].real ** 2 + spectrum[row, i].imag ** 2
-        levels[0, row], levels[1, row] = np.sqrt(end / peak), np.sqrt(outer / (n * total))
-        levels[2, row] = total / n
+    n, levels = q.shape[1], np.empty((3, len(q)))
+    _fill_levels(q, spectrum, int(0.45 * n + 0.5), min(int(0.55 * n + 1.5), n), levels)
     return levels
 
 
@@ -60,17 +66,19 @@ def edge_level(x: Complex) -> float:
     return float(_levels(rows := _rows(x), rows)[0].max())
 
 
-def check(q: Complex, name: str = "q") -> float:
+def check(q: Complex, name: str = "q", spectrum: Complex | None = None) -> float:
     """Warn if a row is cut by its window or under-sampled; return the larger of the two levels.
 
     A floor of noise earns no warning, but counts in the level.
+
+    spectrum: the FFT of q, if it is at hand and q has one polarisation.
     """
     rows, n = _rows(q), q.shape[-1]
-    levels = _levels(rows, fft.fft(rows))
-    if (largest := float(levels[:2].max())) <= NEGLIGIBLE:
+    levels = _levels(rows, fft.fft(rows) if spectrum is None else spectrum)
+    if (largest := max(levels[:2].ravel().tolist())) <= NEGLIGIBLE:
         return largest
-    ends, outer, power = levels
-    in_time, in_band = _only_noise(rows, 10 * outer**2 * power)
+    ends, outer, mean = levels
+    in_time, in_band = _only_noise(rows, 10 * outer**2 * mean)
     if (cut := ends[~in_time].max(initial=0)) > NEGLIGIBLE:
         warn(
             f"{name} is cut by its window: it ends at {cut:.1e} of its peak. "

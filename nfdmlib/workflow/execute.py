@@ -13,7 +13,7 @@ from typing import Any
 
 import loky
 
-from nfdmlib.choices import PROFILES
+from nfdmlib.choices import PROFILES, PROGRESS_VARIABLE
 from nfdmlib.experiments import bundle
 from nfdmlib.files.scenarios import read_scenario
 from nfdmlib.files.writing import write_atomically
@@ -75,7 +75,7 @@ def _execute(
         "scenario": str(job.scenario.resolve()) if job.scenario else "",
     }
     values = values | {x: places[x] for x in PLACES if x in notebook.declared}
-    os.environ[progress.FILE_VARIABLE] = str(scratch / "progress")
+    os.environ[PROGRESS_VARIABLE] = str(scratch / "progress")
     try:
         kernel.run(notebook.path, scratch / "run.ipynb", values, on_cell)
     except kernel.Stopped as error:
@@ -85,7 +85,7 @@ def _execute(
         write_atomically(failed, (scratch / "run.ipynb").read_bytes())
         raise RuntimeError(f"{error} (see {failed})") from None
     finally:
-        del os.environ[progress.FILE_VARIABLE]
+        del os.environ[PROGRESS_VARIABLE]
 
 
 def run(job: Job) -> None:

@@ -11,11 +11,14 @@ from nfdmlib.montecarlo.curves import simulate
 from nfdmlib.transform.discrete import discrete_spectrum
 from nfdmlib.transform.forward import nft
 from nfdmlib.transform.inverse import inft
+from nfdmlib.transform.periodic import periodic_spectrum
 
 T, LAM = np.linspace(-24, 24, 384), np.linspace(-8, 8, 512)
 
 
 def _transforms() -> None:
+    nft(2 / np.cosh(T), T, LAM[::8], tol=1e-2)  # short, and so by other kernels
+    nft(20 / np.cosh(T), T, LAM)  # strong
     for method in ("adaptive", "bo"):
         b = nft(2 / np.cosh(T), T, LAM, method=method).b
         inft(b, LAM, T, given="b", method=method, check=False)
@@ -26,6 +29,7 @@ def _two_polarisations() -> None:
     q = np.array([[1], [2j]]) / np.cosh(T)
     inft(nft(q, T, LAM, polarisations=2).b, LAM, T, given="b", polarisations=2, check=False)
     discrete_spectrum(q, T, polarisations=2)
+    periodic_spectrum(np.ones(T.size), T, lam_max=1.2)
 
 
 def _fibre() -> None:

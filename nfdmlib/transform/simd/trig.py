@@ -50,16 +50,18 @@ def cos_sin(x: Any) -> tuple[Any, Any]:
 @compiled
 def cis(angles: Real) -> Complex:
     """exp(j angles), shape (n,), several times as fast as NumPy's."""
-    out = np.empty(2 * angles.size)
+    out = np.empty(angles.size, np.complex128)
     for m in range(angles.size):
-        out[2 * m], out[2 * m + 1] = cos_sin(angles[m])
-    return out.view(np.complex128)
+        cos, sin = cos_sin(angles[m])
+        out[m] = complex(cos, sin)
+    return out
 
 
 @compiled
 def chirp(size: int, c0: float, c1: float, c2: float) -> Complex:
     """exp(j (c0 + c1 m + c2 m²)) for m < size."""
-    angles = np.empty(size)
+    out = np.empty(size, np.complex128)
     for m in range(size):
-        angles[m] = c0 + (c1 + c2 * np.int32(m)) * np.int32(m)  # 32 bits convert in vectors
-    return cis(angles)
+        cos, sin = cos_sin(c0 + (c1 + c2 * np.int32(m)) * np.int32(m))  # 32 bits convert in vectors
+        out[m] = complex(cos, sin)
+    return out

@@ -153,6 +153,18 @@ def power(x: Any) -> Any:
     return x.real**2 + x.imag**2
 
 
+@extending.type_callable(power)
+def _power_of_a_number(_: Any) -> Callable[[Any], Any]:
+    """`power` takes one complex number too. Spelt out in Python, it would compile far slower."""
+    return lambda x: x.underlying_float if isinstance(x, types.Complex) else None
+
+
+@extending.lower_builtin(power, types.Complex)
+def _power(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    real, imag = (builder.extract_value(args[0], i) for i in (0, 1))
+    return _add(builder, _mul(builder, real, real), _mul(builder, imag, imag))
+
+
 @partial(_define, _root, 1, float)
 def root(x: Any) -> Any:
     """The square root of each lane, which must be real, as a divisor must be too."""

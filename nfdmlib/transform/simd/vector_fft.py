@@ -7,15 +7,18 @@ multiply spectra, so they simply stay in digit-reversed order.
 
 import math
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import fft
 
 from nfdmlib.arrays import Complex, Integers, Real
 from nfdmlib.compiler import compiled
-from nfdmlib.transform.simd.vector import empty, load, minus_j, plus_j, store
+from nfdmlib.transform.simd.trig import chirp
+from nfdmlib.transform.simd.vector import load, minus_j, plus_j, store
 
 CACHE_BLOCK = 384  # vectors of 64 bytes: 24 KiB, which fits a usual level-1 cache of 32
+REMEMBERED = 2**15  # the longest chirp z-transform whose plan is kept, which then takes 1 MiB
 
 
 @lru_cache(256)
@@ -50,6 +53,7 @@ def plan(size: int, dtype: Any = complex) -> tuple[Integers, Complex]:
     return np.array(rows), np.exp(-2j * np.pi * np.concatenate(turns)).astype(dtype)
 
 
+@lru_cache(16)
 def harmonics(size: int) -> Integers:
     """The harmonic that `forward` leaves at each position, shape (size,)."""
     order = np.zeros(1, np.intp)
@@ -151,21 +155,33 @@ def pad(x: Real, at: int, size: int, source: Real, first: int, n: int, delay: in
         store(x, at + delay + i, load(source, first + i))
 
 
-@compiled
-def chirp_kernel(
-    square: Complex, size: int, like: Real, passes: Integers, twiddles: Complex
-) -> Real:
-    """The spectrum with which `chirp_z` convolves, to find `size` values.
+class ChirpPlan(NamedTuple):
+    """What `chirp_z` needs for n coefficients and M points; see `chirp_plan`.
 
-    square: exp(j step m² / 2), where `step` is the angle between the points.
+    before, after: the chirps on the coefficients, (n,), and on the values, (M,).
+    kernel: the spectrum of the chirp with which it convolves, in the order of `forward`.
     """
-    length = passes[0, 1]
-    kernel = empty(length, like)
-    for i in range(length):
-        m = i if i < size else length - i
-        store(kernel, i, square[m].conjugate() / length if m < square.size else 0j)
-    forward(kernel, np.intp(0), passes, twiddles)
-    return kernel
+
+    before: Complex
+    after: Complex
+    kernel: Complex
+    passes: Integers
+    twiddles: Complex
+
+
+def chirp_plan(n: int, size: int, first: float, step: float) -> ChirpPlan:
+    """The plan for the values of polynomials at w = exp(j (first + step m)), for each m < size."""
+    small = n + size <= REMEMBERED
+    return (_chirp_plan if small else _chirp_plan.__wrapped__)(n, size, first, step)
+
+
+@lru_cache(32)
+def _chirp_plan(n: int, size: int, first: float, step: float) -> ChirpPlan:
+    length, square = fast_size(n + size - 1), chirp(max(n, size), 0.0, 0.0, step / 2)
+    kernel = np.zeros(length, complex)
+    kernel[:size], kernel[length - n + 1 :] = square[:size], square[n - 1 : 0 : -1]
+    spectrum = fft.fft(kernel.conj(), norm="forward", overwrite_x=True)[harmonics(length)]
+    return ChirpPlan(chirp(n, 0.0, first, step / 2), square[:size], spectrum, *plan(length))
 
 
 @compiled
@@ -175,20 +191,23 @@ def chirp_z(
     source: Real,
     first: int,
     before: Complex,
-    kernel: Real,
+    after: Complex,
+    kernel: Complex,
     passes: Integers,
     twiddles: Complex,
 ) -> None:
     """Bluestein's chirp z-transform of a polynomial in each lane; see `fourier.chirp_z`.
 
-    The coefficients start at source[first], and are multiplied by `before`. The values are left
-    from x[at] on, and must still be multiplied by the `square` of `chirp_kernel`.
+    The coefficients start at source[first], and the values are left from x[at] on, where there must
+    be room for `kernel.size` vectors. The other arguments are a ChirpPlan.
     """
     for i in range(before.size):
         store(x, at + i, load(source, first + i) * before[i])
-    for i in range(at + before.size, at + len(kernel)):
+    for i in range(at + before.size, at + kernel.size):
         store(x, i, 0.0)
     forward(x, at, passes, twiddles)
-    for i in range(len(kernel)):
-        store(x, at + i, load(x, at + i) * load(kernel, i))
+    for i in range(kernel.size):
+        store(x, at + i, load(x, at + i) * kernel[i])
     backward(x, at, passes, twiddles)
+    for i in range(after.size):
+        store(x, at + i, load(x, at + i) * after[i])

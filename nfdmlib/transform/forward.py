@@ -7,6 +7,7 @@ each grid. A grid costs O(N log² N).
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -216,10 +217,11 @@ def scatter(
     if adaptive:
         ends = (lam.start, lam.last) if isinstance(lam, Grid) else (lam.real.min(), lam.real.max())
         unit = coarsest(series, t, peak, *ends)
+        if isinstance(lam, Grid) and short_bursts.pays(series, unit, lam, tol):
+            by_sums = partial(short_bursts.scatter, series, t, lam, s, unit)
+            return richardson.extrapolate(by_sums, richardson.BULIRSCH, distance, tol)
 
     def solve(n: int) -> Complex:
-        if adaptive and isinstance(lam, Grid) and short_bursts.pays(series, n * unit, lam):
-            return short_bursts.scatter(series, t, n * unit, lam, s)
         return al.scatter(series.resample(n * unit), cells(t, n * unit), lam, s)
 
     if adaptive:

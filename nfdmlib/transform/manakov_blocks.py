@@ -222,7 +222,7 @@ def _evaluate(
     M = empty(9, N)
     for block in range(rows * count):
         for entry in range(6):
-            chirp_z(x, entry * gap, N, (6 * block + entry) * n, *plan)
+            chirp_z(x, entry * gap, N, (6 * block + entry) * n, *plan[:])
         row = block // count
         for m in range(size):
             u, v = _get(x, m, gap), _get(x, 3 * gap + m, gap)

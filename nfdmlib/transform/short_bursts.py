@@ -25,22 +25,23 @@ PER_CALL, PER_ROW = 150_000, 20_000
 MOST_CELLS = 2048  # so that the product of their factors c stays within floating point
 
 
-def pays(series: Series, cells: int, lam: Grid) -> bool:
-    """Whether `scatter` can take this signal on so many cells, and is the quicker way."""
-    work = cells * (lam.size + series.count / 2)
-    return (
-        len(series.shape) == 1
-        and cells <= MOST_CELLS
-        and work < PER_CALL / series.shape[0] + PER_ROW
-    )
+def pays(series: Series, unit: int, lam: Grid, tol: float) -> bool:
+    """Whether `scatter` can take this signal, and is the quicker way on multiples of `unit` cells.
+
+    One way serves all grids of a call, so that a first call compiles only that one. Their mean size
+    grows with the digits that `tol` asks for.
+    """
+    cells = unit * (2 - math.log10(tol) / 2)
+    enough = PER_CALL / series.shape[0] + PER_ROW
+    small = cells <= MOST_CELLS and cells * (lam.size + series.count / 2) < enough
+    return small and len(series.shape) == 1
 
 
-def scatter(series: Series, t: Grid, cells: int, lam: Grid, s: int) -> Complex:
-    """(a, b), (2, rows, M), of the signals on the times t, resampled on so many cells."""
-    eps, ab = t.length / cells, np.empty((2, series.shape[0], lam.size), complex)
-    last = t.start + t.length - (t.step + eps) / 2  # the centre of the last cell
-    kept, where = (series.lowest, series.count), (lam.start, lam.step)
-    _fill(ab, series.spectrum, *kept, cells, eps, last, *where, float(s), vector.DOUBLE)
+def scatter(series: Series, t: Grid, lam: Grid, s: int, unit: int, n: int) -> Complex:
+    """(a, b), (2, rows, M), of the signals on the times t, resampled on n `unit` cells."""
+    ab = np.empty((2, series.shape[0], lam.size), complex)
+    signal = series.spectrum, series.lowest, series.count, t.start, t.step
+    _fill(ab, *signal, lam.start, lam.step, float(s), n * unit, vector.DOUBLE)
     return ab
 
 
@@ -63,16 +64,18 @@ def _fill(
     spectrum: Complex,
     lowest: int,
     count: int,
-    cells: int,
-    eps: float,
-    last: float,
+    t_start: float,
+    t_step: float,
     start: float,
     step: float,
     s: float,
+    cells: int,
     like: Real,
 ) -> None:
     """The kernel of `scatter`. `start` and `step` are those of lambda."""
     samples, size = spectrum.shape[1], ab.shape[2]
+    eps = t_step * samples / cells
+    last = t_start - t_step / 2 + (cells - 0.5) * eps  # the centre of the last cell
     angle, turn = math.pi * (1 / cells - 1 / samples), 2 * math.pi / cells
     z, z_lowest = _ramp(cells, angle, turn, like), _ramp(cells, lowest * angle, lowest * turn, like)
     w = _ramp(size, 2 * eps * start, 2 * eps * step, like)

@@ -4,9 +4,11 @@ import argparse
 import io
 import os
 import re
+import signal
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -133,6 +135,16 @@ def _print_any_name() -> None:
                 stream.reconfigure(errors="backslashreplace")
 
 
+@contextmanager
+def _termination_as_ctrl_c() -> Iterator[None]:
+    """Tidy up after a request to end, as a batch system sends. Only the main thread can hear one."""
+    with ExitStack() as stack:
+        with suppress(ValueError):
+            before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+            stack.callback(signal.signal, signal.SIGTERM, before)
+        yield
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run `nfdm` with these arguments, and return its exit status."""
     _print_any_name()
@@ -140,7 +152,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     # argparse takes -3e-10 for an option, unless it holds a space.
     words = sys.argv[1:] if argv is None else argv
     args = _parser().parse_args([re.sub(r"^(?=-[\d.]+[eE][-+]?\d+$)", " ", x) for x in words])
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), _termination_as_ctrl_c():
         warnings.showwarning = _show_warning
         try:
             # Here, so that --help needs none of it, and Ctrl-C is heard while it loads.

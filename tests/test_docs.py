@@ -77,7 +77,7 @@ def shell(line, servers):
 def test_snippets(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     # nbval runs the notebooks; here their options and parameters are checked.
-    monkeypatch.setattr(execute, "_execute", lambda *x: (x[-1] / "run.ipynb").write_text("{}"))
+    monkeypatch.setattr(execute, "_execute", lambda *x: (x[3] / "run.ipynb").write_text("{}"))
     shutil.copytree(ROOT / "data" / "scenarios", "data/scenarios")
     text = page.read_text(encoding="utf-8").replace("8786", free_port()).replace("8787", "0")
     names = {}

@@ -156,7 +156,7 @@ def test_copied_notebooks_run(release, copies, tmp_path, monkeypatch):
     assert (
         abs(new.air_bits - old.air_bits) < 2 * np.hypot(new.air_stderr_bits, old.air_stderr_bits)
     ).all()
-    monkeypatch.setattr(execute, "_execute", lambda *x: (x[-1] / "run.ipynb").write_text("{}"))
+    monkeypatch.setattr(execute, "_execute", lambda *x: (x[3] / "run.ipynb").write_text("{}"))
     for suite in ("figures", "extensions"):
         for profile in ("paper", "quick"):
             assert main([suite, *options, "--profile", profile]) == 0

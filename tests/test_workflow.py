@@ -159,7 +159,7 @@ def test_report_of_ones_own_link(nfdm, tmp_path):
 def test_a_report_refuses_options_that_its_results_do_not_bear_out(
     nfdm, monkeypatch, args, message
 ):
-    monkeypatch.setattr(execute, "_execute", lambda *x: (x[-1] / "run.ipynb").write_text("{}"))
+    monkeypatch.setattr(execute, "_execute", lambda *x: (x[3] / "run.ipynb").write_text("{}"))
     Path("other.toml").write_text("length_km = 1234")
     nfdm("figures", "--out", "run", "--set", "trials=7")
     assert message in nfdm("report", "--out", "run", *args, status=1)

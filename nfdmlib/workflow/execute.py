@@ -1,19 +1,23 @@
 """Running notebooks through papermill, and skipping those that are up to date.
 
 A notebook writes into a scratch folder, and its files move into place only once it has finished.
+
+Start-up and drawing keep only one core busy, so the paper's notebooks run in two queues, side by
+side. They are still published in their order.
 """
 
 import json
-import os
 import tempfile
-import time
+import threading
 from collections.abc import Callable
+from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import loky
 
-from nfdmlib.choices import PROFILES, PROGRESS_VARIABLE
+from nfdmlib.choices import PROFILES
 from nfdmlib.experiments import bundle
 from nfdmlib.files.scenarios import read_scenario
 from nfdmlib.files.writing import write_atomically
@@ -30,6 +34,7 @@ from nfdmlib.workflow import (
 )
 from nfdmlib.workflow.parameters import PLACES, Notebook
 from nfdmlib.workflow.profiles import Job
+from nfdmlib.workflow.queues import Queues
 
 
 def _select(job: Job) -> dict[str, tuple[Notebook, dict[str, Any]]]:
@@ -64,7 +69,12 @@ def _select(job: Job) -> dict[str, tuple[Notebook, dict[str, Any]]]:
 
 
 def _execute(
-    notebook: Notebook, job: Job, values: dict[str, Any], on_cell: Callable[[], None], scratch: Path
+    notebook: Notebook,
+    job: Job,
+    values: dict[str, Any],
+    scratch: Path,
+    on_cell: Callable[[], None],
+    stop: threading.Event,
 ) -> None:
     """Run one notebook into the folder `scratch`. If it fails, keep it for the user to look at."""
     places = {
@@ -75,17 +85,14 @@ def _execute(
         "scenario": str(job.scenario.resolve()) if job.scenario else "",
     }
     values = values | {x: places[x] for x in PLACES if x in notebook.declared}
-    os.environ[PROGRESS_VARIABLE] = str(scratch / "progress")
     try:
-        kernel.run(notebook.path, scratch / "run.ipynb", values, on_cell)
+        kernel.run(notebook.path, scratch / "run.ipynb", values, on_cell, stop)
     except kernel.Stopped as error:
-        if not (scratch / "run.ipynb").exists():
+        if stop.is_set() or not (scratch / "run.ipynb").exists():
             raise
         failed = job.out / "build" / "notebooks" / f"{notebook.path.stem}.failed.ipynb"
         write_atomically(failed, (scratch / "run.ipynb").read_bytes())
         raise RuntimeError(f"{error} (see {failed})") from None
-    finally:
-        del os.environ[PROGRESS_VARIABLE]
 
 
 def run(job: Job) -> None:
@@ -104,26 +111,39 @@ def run(job: Job) -> None:
     if stale and job.scheduler:
         with cluster.connect(job.scheduler) as found:
             print(f"{(workers := found.threads)} worker thread(s) at {job.scheduler}")
-    totals = {x: profiles.NOTEBOOKS[x].seconds[PROFILES.index(job.profile)] for x in stale}
-    pace = progress_line.Estimate(
-        x
-        for name in stale
-        for x in progress_line.cell_seconds(selected[name][0], totals[name], workers)
-    )
-    for name, record in stale.items():
-        (job.out / "build").mkdir(parents=True, exist_ok=True)
-        start = time.monotonic()
-        with tempfile.TemporaryDirectory(
-            prefix="scratch-", dir=job.out / "build", ignore_cleanup_errors=True
-        ) as folder:
-            scratch = Path(folder).resolve()
-            with progress_line.live(name, scratch / "progress", pace.left):
-                _execute(selected[name][0], job, selected[name][1], pace.next_cell, scratch)
-            _mark_findings(scratch / "run.ipynb", findings.notice(record, selected[name][0]))
-            replaced = publishing.publish(scratch, job.out, record)
-        _keep_outputs(job, *selected[name], replaced)
-        same = "" if replaced else ", with the results that were there"
-        print(f"{name} done in {progress.clock(time.monotonic() - start)}{same}", flush=True)
+    if stale:
+        _renew(job, {name: selected[name] for name in stale}, stale, workers)
+
+
+def _renew(
+    job: Job,
+    selected: dict[str, tuple[Notebook, dict[str, Any]]],
+    records: dict[str, publishing.Record],
+    workers: int,
+) -> None:
+    """Run these notebooks and publish them, up to the first that fails."""
+    # The extensions fill every core by themselves, and two would need twice the memory.
+    count = 2 if job.suite == "figures" and workers > 1 else 1
+    (job.out / "build").mkdir(parents=True, exist_ok=True)
+    with ExitStack() as stack:
+        folders, works, expected = [], [], []
+        for name, (notebook, values) in selected.items():
+            folder = tempfile.TemporaryDirectory(
+                prefix="scratch-", dir=job.out / "build", ignore_cleanup_errors=True
+            )
+            folders.append(Path(stack.enter_context(folder)).resolve())
+            works.append(partial(_execute, notebook, job, values, folders[-1]))
+            total = profiles.NOTEBOOKS[name].seconds[PROFILES.index(job.profile)]
+            expected.append(progress_line.cell_seconds(notebook, total, workers))
+        queues = stack.enter_context(Queues(works, expected, count))
+        for i, (name, scratch) in enumerate(zip(selected, folders, strict=True)):
+            with progress_line.live(name, scratch / "progress", partial(queues.left, i)):
+                seconds = queues.seconds(i)
+            _mark_findings(scratch / "run.ipynb", findings.notice(records[name], selected[name][0]))
+            replaced = publishing.publish(scratch, job.out, records[name])
+            _keep_outputs(job, *selected[name], replaced)
+            same = "" if replaced else ", with the results that were there"
+            print(f"{name} done in {progress.clock(seconds)}{same}", flush=True)
 
 
 def _mark_findings(executed: Path, notice: str) -> None:

@@ -1,6 +1,7 @@
 """Running one notebook through papermill, and saying in one line why it stopped."""
 
 import logging
+import os
 import sys
 import threading
 from collections.abc import Callable
@@ -12,9 +13,9 @@ from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
 
+from nfdmlib.choices import PROGRESS_VARIABLE
 from nfdmlib.workflow.parameters import is_parameters
 
-_BUSY = threading.Event()  # a cell is running
 # ipykernel 7 may close its output while another thread still flushes it, and then hangs on exit.
 _LINGER = "__import__('atexit').register(__import__('time').sleep, 0.1)"
 
@@ -24,7 +25,15 @@ class Stopped(RuntimeError):
 
 
 class _ThisPython(AsyncKernelManager):
-    """Starts the interpreter that runs nfdm, whatever kernels the user has registered."""
+    """Starts the interpreter that runs nfdm, whatever kernels the user has registered.
+
+    nbclient makes the instance, so `run` gives each notebook a subclass with these attributes.
+    folder: where the kernel runs, and writes its progress.
+    stop: once it is set, the kernel is killed.
+    """
+
+    folder = Path()
+    stop = threading.Event()
 
     @property
     def kernel_spec(self) -> KernelSpec:
@@ -32,9 +41,16 @@ class _ThisPython(AsyncKernelManager):
         options = ["--IPKernelApp.log_level=ERROR", f"--IPKernelApp.exec_lines={_LINGER}"]
         return KernelSpec(argv=[*argv, *options], language="python")
 
-    async def shutdown_kernel(self, now: bool = False, restart: bool = False) -> None:  # type: ignore[override]
-        """A kernel in the middle of a cell would not hear a polite request."""
-        await super().shutdown_kernel(now or _BUSY.is_set(), restart)
+    async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
+        """Our own folder and environment stay as they are, since other notebooks share them."""
+        environment = os.environ | {PROGRESS_VARIABLE: str(self.folder / "progress")}
+        await super().start_kernel(**options | {"cwd": str(self.folder), "env": environment})
+
+    async def is_alive(self) -> bool:  # type: ignore[override]
+        """nbclient asks this every second, from the only thread that may touch the kernel."""
+        if self.stop.is_set() and self.has_kernel:
+            await self.shutdown_kernel(now=True)  # in a cell, it would not hear a polite request
+        return await super().is_alive()
 
     async def interrupt_kernel(self) -> None:  # type: ignore[override]
         """Jupyter interrupts before it shuts down, and an idle kernel reports that as an error."""
@@ -48,8 +64,18 @@ def _literal(path: Path) -> str:
     return str(path.resolve()).replace("{", "{{").replace("}", "}}")
 
 
-def run(notebook: Path, output: Path, values: dict[str, Any], on_cell: Callable[[], None]) -> None:
-    """Run in the folder of `output`; call `on_cell` as each of the author's code cells starts."""
+def run(
+    notebook: Path,
+    output: Path,
+    values: dict[str, Any],
+    on_cell: Callable[[], None],
+    stop: threading.Event | None = None,
+) -> None:
+    """Run in the folder of `output`; call `on_cell` as each of the author's code cells starts.
+
+    stop: another thread may set it, to end the run within a second.
+    """
+    own = {"folder": output.parent.resolve(), "stop": stop or threading.Event()}
     started, faults = 0, []
 
     def on_cell_start(cell: Any, **_: Any) -> None:
@@ -75,12 +101,9 @@ def run(notebook: Path, output: Path, values: dict[str, Any], on_cell: Callable[
             values,
             progress_bar=False,
             request_save_on_cell_execute=False,
-            cwd=str(output.parent),
             kernel_name="python3",
-            kernel_manager_class=_ThisPython,
+            kernel_manager_class=type("Manager", (_ThisPython,), own),
             on_cell_start=on_cell_start,
-            on_cell_execute=lambda **_: _BUSY.set(),
-            on_cell_executed=lambda **_: _BUSY.clear(),
             on_cell_error=on_cell_error,
         )
     except papermill.PapermillExecutionError as error:

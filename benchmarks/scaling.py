@@ -24,7 +24,7 @@ def _allocated(call: Callable[[], object]) -> int:
 
 
 def _mib(size: float) -> str:
-    return f"{size / 2**20:.0f} MiB"
+    return f"{size / 2**20:.{0 if size > 2**23 else 1}f} MiB"
 
 
 def grown(work: str, pair: Sequence[Callable[[], object]], once: bool = False) -> Iterator[Row]:

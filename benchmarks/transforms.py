@@ -48,6 +48,14 @@ def _forward(fnft: Fnft | None) -> Iterator[Row]:
     ours = fastest([[("al", lambda: nl.nft(q, t, lam, method="al").qhat)]], error, 5e-6)
     yield compared('The same with `method="al"`', theirs, ours)
 
+    wide = np.linspace(-400, 400, 16384)  # nearly all that the samples hold
+    error = partial(relative_error, reference=qhat(wide))
+    if fnft:
+        call = partial(fnft.forward, q, t, wide, +1)
+        theirs = fastest([[(x, partial(call, x))] for x in schemes], error, 1e-5)
+    ours = fastest([[("al", lambda: nl.nft(q, t, wide, method="al").qhat)]], error, 1e-5)
+    yield compared("The same with lambda in [-400, 400]", theirs, ours)
+
     lam = np.linspace(-8, 8, 4096)
     error = partial(relative_error, reference=qhat(lam))
     if fnft:

@@ -26,6 +26,10 @@ start = time.perf_counter()
 nl.air_curve({}, workers=1, details=True)
 print(time.perf_counter() - start)
 """
+FIRST = """import numpy as np, nfdmlib as nl
+t, lam = np.linspace(-32, 32, 1024), np.linspace(-8, 8, 1024)
+nl.nft(1.2 / np.cosh(t), t, lam)
+"""
 
 
 def _python(*args: str, **environment: str) -> str:
@@ -41,6 +45,17 @@ def _seconds(*args: str, **environment: str) -> float:
     start = time.perf_counter()
     _python(*args, **environment)
     return time.perf_counter() - start
+
+
+def first_call() -> Iterator[Row]:
+    """A whole process that computes the README's spectrum; the best of three."""
+    cold, warm = [], []
+    for _ in range(3):
+        with tempfile.TemporaryDirectory() as cache:
+            cold.append(_seconds("-c", FIRST, NUMBA_CACHE_DIR=cache))
+            warm.append(_seconds("-c", FIRST, NUMBA_CACHE_DIR=cache))
+    yield "The first `nft` after installing", f"{min(cold):.1f} s"
+    yield "The first `nft` of a later process", f"{min(warm):.1f} s"
 
 
 def curves() -> Iterator[Row]:

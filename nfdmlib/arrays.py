@@ -33,7 +33,7 @@ def warn(message: str) -> None:
 
 
 def all_finite(x: NDArray[Any]) -> bool:
-    """Whether x holds no NaN or infinity. For a short array, counting is twice as quick as `all`."""
+    """Whether x holds no NaN or infinity. On a short array, counting is quicker than `all`."""
     return bool(np.count_nonzero(np.isfinite(x)) == x.size)
 
 

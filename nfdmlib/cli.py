@@ -137,7 +137,7 @@ def _print_any_name() -> None:
 
 @contextmanager
 def _termination_as_ctrl_c() -> Iterator[None]:
-    """Tidy up after a request to end, as a batch system sends. Only the main thread can hear one."""
+    """Tidy up after a request to end, as a batch system sends. Only the main thread hears one."""
     with ExitStack() as stack:
         with suppress(ValueError):
             before = signal.signal(signal.SIGTERM, signal.default_int_handler)

@@ -13,7 +13,7 @@ import pytest
 from numba.core import caching
 
 from nfdmlib import kernel_cache
-from nfdmlib.compiler import compiled
+from nfdmlib.compiler import NOTICE, compiled
 
 
 def triple(x):
@@ -121,3 +121,22 @@ def test_a_numba_without_a_private_name_costs_only_time(cache, monkeypatch, owne
         function = compiled(triple)
     assert function(5) == 15
     assert not list(cache.rglob("*.nbc"))
+
+
+def test_a_first_call_says_once_that_it_compiles(tmp_path):
+    code = """import gc
+from nfdmlib.transform.fourier import ramp
+from nfdmlib.transform.simd.trig import cis
+cis(ramp(4, 0, 1).real.copy())
+assert gc.isenabled()"""
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NFDM_PROGRESS_FILE": ""}
+    runs = (
+        subprocess.run(
+            [sys.executable, "-c", code], env=environment, capture_output=True, check=True
+        )
+        for _ in "12"
+    )
+    assert [(x.stdout, x.stderr.decode().splitlines()) for x in runs] == [
+        (b"", [NOTICE]),
+        (b"", []),
+    ]

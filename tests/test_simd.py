@@ -5,8 +5,9 @@ import pytest
 
 from nfdmlib.arrays import relative_error
 from nfdmlib.transform import ablowitz_ladik as al
-from nfdmlib.transform import layer_peeling, polynomials
+from nfdmlib.transform import forward, layer_peeling, polynomials, short_bursts
 from nfdmlib.transform.bidirectional_peeling import BidirectionalPeeler
+from nfdmlib.transform.fourier import Series
 from nfdmlib.transform.grids import Grid
 from nfdmlib.transform.simd import vector, vector_fft
 from nfdmlib.transform.simd.trig import cis
@@ -78,3 +79,19 @@ def test_a_row_that_breaks_down_spares_its_neighbours():
     assert relative_error(found[::2], Q[::2]) < 1e-13
     assert found[1, -5:].all()
     assert not found[1, :-5].any()
+
+
+@pytest.mark.parametrize("s", [+1, -1])
+@pytest.mark.parametrize(("size", "cells", "points"), [(33, 50, 1), (64, 97, 130)])
+def test_short_bursts_get_the_same_by_plain_sums(s, size, cells, points):
+    t, lam = Grid(-3.0, 0.2, size), Grid(-2.0, 0.03, points)
+    series = Series(np.random.default_rng(0).normal(size=(3, size, 2)) @ [0.5, 0.5j])
+    exact = plain(series.resample(cells) * t.length / cells, forward.cells(t, cells), lam.points, s)
+    assert relative_error(short_bursts.scatter(series, t, lam, s, cells, 1), exact) < 1e-12
+
+
+def test_a_fine_lambda_grid_is_interpolated_without_changing_the_scheme():
+    t, lam = Grid(-8.0, 1 / 32, 512), Grid(-4.0, 1 / 256, 2000)
+    q = 2 * np.exp(1j * t.points - t.points**2)[None]
+    found = forward.scatter(q, t, lam, +1, "al", 1e-9)[0]
+    assert relative_error(found, plain(q * t.step, t, lam.points, +1)) < 1e-12

@@ -7,6 +7,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 from unittest.mock import AsyncMock
@@ -46,7 +47,7 @@ from nfdmlib.workflow.chapter import Chapter
 Chapter(out).table("counts", pd.DataFrame({"n": [trials], "text": "<b>"}), "n text")"""
 
 
-def write_notebook(folder, code=CODE):
+def write_notebook(folder, code=CODE, name=NAME):
     new = nbformat.v4
     cells = [
         new.new_code_cell(PARAMETERS, metadata={"tags": ["parameters"]}),
@@ -56,7 +57,7 @@ def write_notebook(folder, code=CODE):
     ]
     kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
     notebook = new.new_notebook(cells=cells, metadata={"kernelspec": kernel})
-    nbformat.write(notebook, folder / f"{NAME}.ipynb")
+    nbformat.write(notebook, folder / f"{name}.ipynb")
 
 
 @pytest.fixture
@@ -317,8 +318,54 @@ def test_a_folder_with_braces_and_no_false_alarm(nfdm, monkeypatch):
     assert not signals
 
 
+MEET = """import pathlib, time
+pathlib.Path('../../{}').touch()
+for _ in range(600):
+    if pathlib.Path('../../{}').exists():
+        break
+    time.sleep(0.1)
+else:
+    raise TimeoutError
+"""
+TWO = ["figures", "--notebooks", ".", "--only", "00", "04"]
+
+
+@pytest.mark.parametrize("fails", [None, "first", "second"])
+def test_two_notebooks_run_side_by_side_and_end_in_their_order(
+    nfdm, tmp_path, monkeypatch, capsys, fails
+):
+    """Each waits for the other to start. A failure stops those after it, and keeps those before."""
+    monkeypatch.setattr(execute.loky, "cpu_count", lambda: 2)
+    ends = {"first": ("1 / 0", "time.sleep(600)"), "second": ("time.sleep(1)", "1 / 0")}
+    first, second = ends.get(fails, ("time.sleep(1)", ""))
+    write_notebook(tmp_path, MEET.format("first", "second") + first, "00_background")
+    write_notebook(tmp_path, MEET.format("second", "first") + second)
+    monkeypatch.setattr(results, "summarise", lambda _: None)
+    assert main(TWO) == bool(fails)
+    out, errors = capsys.readouterr()
+    done = {None: ["00", "04"], "first": [], "second": ["00"]}[fails]
+    assert re.findall(r"(\d\d)_\w+ done", out) == done
+    assert ("ZeroDivisionError" in errors) == bool(fails)
+    assert len(list(tmp_path.rglob("*.failed.ipynb"))) == bool(fails)
+    assert not list(tmp_path.glob("build/scratch-*"))
+
+
+def test_one_worker_runs_one_notebook_at_a_time(nfdm, tmp_path, monkeypatch):
+    threads = set()
+
+    def note_the_thread(*args):
+        threads.add(threading.current_thread())
+        (args[3] / "run.ipynb").write_text("{}")
+
+    monkeypatch.setattr(execute, "_execute", note_the_thread)
+    write_notebook(tmp_path, name="00_background")
+    assert main([*TWO, "--workers", "1"]) == 0
+    assert len(threads) == 1
+
+
 @pytest.mark.posix
-def test_ctrl_c(tmp_path):
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM"])
+def test_ctrl_c(tmp_path, name):
     write_notebook(tmp_path, "import time\nopen('../../busy', 'w').close()\ntime.sleep(600)")
     command = [sys.executable, "-m", "nfdmlib", "figures", "--notebooks", ".", "--only", "04"]
     options = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL), "text": True}
@@ -326,10 +373,11 @@ def test_ctrl_c(tmp_path):
         while not (tmp_path / "busy").exists() and process.poll() is None:
             time.sleep(0.05)
         kernels = process.children()
-        process.send_signal(signal.SIGINT)
+        process.send_signal(signal.Signals[name])
         lines = [x for x in process.communicate()[1].splitlines() if "left in all" not in x]
     assert (process.returncode, lines) == (130, ["nfdm: interrupted; the same command resumes"])
     assert not psutil.wait_procs(kernels, 10)[1]
+    assert not list(tmp_path.glob("build/scratch-*"))
 
 
 @pytest.mark.posix

@@ -1,8 +1,9 @@
 """The monodromy matrix M(lam), which carries the solution of Eq. 6 over one period of the signal.
 
-The period is cut into a few blocks. Each block's matrix is the product of its Ablowitz-Ladik layers,
-extrapolated by `richardson`, and M is the product of those. Extrapolating M itself would lose the
-digits that tell the eigenvalues of equal pulses apart. A grid of n cells costs O(n) for each lambda.
+The period is cut into a few blocks. Each block's matrix is the product of its Ablowitz-Ladik
+layers, extrapolated by `richardson`, and M is the product of those. Extrapolating M itself would
+lose the digits that tell the eigenvalues of equal pulses apart. A grid of n cells costs O(n) for
+each lambda.
 
 With Delta = trace(M) / 2, we write
 

@@ -32,8 +32,8 @@ class PeriodicSpectrum:
     """The `main` and `auxiliary` points with |Re lam| < `lam_max`, each (K,), from left to right.
 
     With M(lam) the matrix that carries the solution of Eq. 6 from t[0] over one period, the main
-    spectrum is where trace(M) / 2 = ±1, and the auxiliary spectrum where M[0, 1] = 0. A double point
-    is listed twice. `error` estimates the largest absolute error of a point.
+    spectrum is where trace(M) / 2 = ±1, and the auxiliary spectrum where M[0, 1] = 0. A double
+    point is listed twice. `error` estimates the largest absolute error of a point.
     """
 
     main: Complex
@@ -71,8 +71,8 @@ def periodic_spectrum(
 ) -> PeriodicSpectrum:
     """The main and auxiliary spectra of a periodic signal `q`, shape (N,), in normalised units.
 
-    The fibre conserves the main spectrum, and moves the auxiliary one. The argument principle counts
-    the points of each, and a warning tells of any that were not found.
+    The fibre conserves the main spectrum, and moves the auxiliary one. The argument principle
+    counts the points of each, and a warning tells of any that were not found.
 
     t: uniform times over one period less one step, as from np.linspace(0, T, N, endpoint=False).
     s: +1 defocusing, -1 focusing.

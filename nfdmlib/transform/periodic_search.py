@@ -44,8 +44,8 @@ class Period:
         if (area := np.abs(q).sum() * t.step) > MOST_AREA:
             raise ValueError(
                 f"the signal is too strong: the area under |q| is {area:.3g}, and over "
-                f"{MOST_AREA:g} the discriminant may overflow. Give a single period, and check that "
-                "q and t are in normalised units."
+                f"{MOST_AREA:g} the discriminant may overflow. Give a single period, and check "
+                "that q and t are in normalised units."
             )
         self.q, self.t, self.s, self.tol = q, t, s, tol
         self.series = Series(q, max(tol * richardson.DROPPED_SHARE, RESOLVED))

@@ -112,7 +112,7 @@ def _append(total: Real, x: Real, delay: Complex, s: float) -> None:
 
 @compiled
 def _across_lanes(x: Real, delay: Complex, last: Complex, s: float, a: Complex, b: Complex) -> None:
-    """Fill a and b with the product of the blocks in the lanes of x, as `_append` multiplies two."""
+    """Fill a and b with the product of the blocks in the lanes of x, by the rule of `_append`."""
     B = np.uint64(len(x) // 2)
     for m in range(np.uint64(a.size)):
         a1, b1 = complex(x[m, 0, 0], x[m, 1, 0]), complex(x[B + m, 0, 0], x[B + m, 1, 0])

@@ -71,7 +71,7 @@ windows() {
 
     on_windows venv/Scripts/python.exe probe.py README.md emulated.npz
     "$native" "$here/compare.py" native.npz emulated.npz
-    local notebook=(figures --profile quick --only 04 --workers 2 --out)
+    local notebook=(figures --profile quick --only 00 04 --workers 2 --out)
     on_windows venv/Scripts/nfdm.exe "${notebook[@]}" "emulated results"
     "$native" -m nfdmlib "${notebook[@]}" "native results"
     "$native" "$here/compare.py" "native results" "emulated results"

@@ -32,7 +32,10 @@ def from_the_other_kernels():
     t, lam = np.linspace(-24, 24, 384), np.linspace(-8, 8, 512)
     both = np.array([[0.6], [0.8j]]) / np.cosh(t)
     b = nl.nft(both, t, lam, polarisations=2).b
+    periodic = nl.periodic_spectrum(0.1 + 0.1j / np.cosh(t) ** 2, t, -1, lam_max=0.5)
     return {
+        "double: short nft": nl.nft(1 / np.cosh(t), t, lam[::8], tol=1e-4).b,
+        "double: periodic spectra": np.r_[periodic.main, periodic.auxiliary],
         "double: propagate": nl.propagate(1.5 / np.cosh(t), t, 0.2, s=-1, steps=64),
         "double: Manakov nft": b,
         "double: Manakov inft": nl.inft(b, lam, t, given="b", polarisations=2, check=False),

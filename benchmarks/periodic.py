@@ -1,0 +1,96 @@
+"""The periodic transform of random signals beside FNFT's, and how its cost grows."""
+
+import time
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+import nfdmlib as nl
+from benchmarks.fnft import Fnft
+from benchmarks.scaling import grown
+from benchmarks.timing import Result, Row, best_time, fastest, ratio
+from nfdmlib.arrays import Complex, Real
+
+ERROR, PERIOD, RMS = 1e-7, 2 * np.pi, 0.7
+SIZES = {30: (128, 256, 512), 150: (512, 1024, 2048)}  # that FNFT may take, by the number of points
+SCHEMES = ("4SPLIT4A", "4SPLIT4B")
+
+
+def signal(points: int, size: int, shift: float = 0.0) -> tuple[Complex, Real, float]:
+    """q, t and the lam_max that holds so many main points, of which half lie in the signal's band.
+
+    Its harmonics are Gaussian. `shift` delays the samples by so many steps.
+    """
+    k, rng = np.arange(-(points // 8), points // 8 + 1), np.random.default_rng(0)
+    c, spectrum = rng.normal(size=(k.size, 2)) @ [1, 1j], np.zeros(size, complex)
+    spectrum[k] = RMS * c / np.linalg.norm(c) * np.exp(2j * np.pi * k * shift / size)
+    t = np.linspace(0, PERIOD, size, endpoint=False)
+    return np.fft.ifft(spectrum, norm="forward"), t, points / 8
+
+
+def _ours(q: Complex, t: Real, lam_max: float, s: int, tol: float) -> tuple[Complex, Complex]:
+    found = nl.periodic_spectrum(q, t, s, lam_max=lam_max, tol=tol)
+    return found.main, found.auxiliary
+
+
+def _miss(exact: tuple[Complex, Complex], found: tuple[Complex, Complex]) -> float:
+    """How far the exact points lie from the nearest ones found, at most. Extra points are free."""
+    pairs = zip(exact, found, strict=True)
+    return max(np.abs(x[:, None] - y).min(1, initial=np.inf).max() for x, y in pairs)
+
+
+def _theirs(fnft: Fnft, points: int, s: int, exact: tuple[Complex, Complex]) -> Result | None:
+    """FNFT's quickest setting that is accurate enough, by single runs, since they take seconds.
+
+    It is told how high the points lie. Its period begins half a step before its first sample.
+    """
+    height, best = 1.1 * np.abs(np.concatenate(exact).imag).max(), None
+    for scheme in SCHEMES:
+        for subsamples in (
+            0,
+            *(2 ** int(np.log2(x * points)) for x in (1, 2)),
+        ):  # 0: its own choice
+            for size in SIZES[points]:
+                q, _, lam_max = signal(points, size, 0.5)
+                settings = complex(lam_max, height), scheme, "subsample and refine", subsamples
+                call, start = partial(fnft.periodic, q, PERIOD, s, *settings), time.perf_counter()
+                error, seconds = _miss(exact, call()), time.perf_counter() - start
+                if best and seconds > best.seconds:
+                    break
+                if error <= ERROR:
+                    best = Result(seconds, error, f"N = {size}, {scheme}, Dsub {subsamples}", call)
+                if not ERROR < error < 1e-4:  # done; or it lost a point, which no finer grid mends
+                    break
+    return best
+
+
+def rows() -> Iterator[Row]:
+    fnft = Fnft.installed()
+    for points in SIZES:
+        for s, regime in ((-1, "focusing"), (+1, "defocusing")):
+            call = partial(_ours, *signal(points, SIZES[points][0]), s)
+            exact = call(1e-12)
+            ladder = [(f"tol {x:g}", partial(call, x)) for x in (1e-6, 1e-7, 1e-8)]
+            ours = fastest([ladder], partial(_miss, exact), ERROR)
+            work = f"{exact[0].size} main and {exact[1].size} auxiliary points, {regime}"
+            if theirs := fnft and _theirs(fnft, points, s, exact):
+                seconds = min(theirs.seconds, best_time(theirs.call) if points < 100 else np.inf)
+                theirs = theirs._replace(seconds=seconds)
+                yield work, str(theirs), str(ours), ratio(seconds / ours.seconds)
+            else:
+                yield work, "no setting tried finds them all" if fnft else "absent", str(ours), ""
+
+
+def growth() -> Iterator[Row]:
+    """Focusing, at the default tolerance."""
+
+    def call(points: int, size: int, noise: float = 0.0) -> partial:
+        q, t, lam_max = signal(points, size)
+        q = q + noise * np.random.default_rng(1).normal(size=(size, 2)) @ [1, 1j]
+        return partial(nl.periodic_spectrum, q, t, -1, lam_max=lam_max)
+
+    yield from grown("150 points, N from 1024 to 10,240", [call(150, 1024), call(150, 10_240)])
+    noisy = [call(150, x, 0.01) for x in (1024, 10_240)]
+    yield from grown("The same with white noise", noisy, once=True)
+    yield from grown("150 to 1500 points, N = 1024", [call(150, 1024), call(1500, 1024)], once=True)

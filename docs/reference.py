@@ -12,7 +12,8 @@ SECTIONS = {
     "Scenarios": "Scenario Fibre Amplifiers Transceiver Numerics Units read_scenario",
     "The link": "Link Scheme propagate_fibre",
     "Trials and scores": "simulate Run score Score air_curve stream_curve sweep",
-    "Transforms": "nft Spectrum inft discrete_spectrum DiscreteSpectrum propagate AccuracyWarning",
+    "Transforms": "nft Spectrum inft discrete_spectrum DiscreteSpectrum periodic_spectrum "
+    "propagate AccuracyWarning",
     "Files and pictures": "read_waveform write_waveform plot",
 }
 HEAD = """# Reference

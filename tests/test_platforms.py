@@ -1,6 +1,5 @@
 """What the code does on other systems than this one, with each system's difference put in."""
 
-import asyncio
 import errno
 import os
 import subprocess
@@ -8,10 +7,8 @@ import sys
 import tomllib
 from importlib import metadata
 from pathlib import Path
-from unittest.mock import AsyncMock
 
 import pytest
-from jupyter_client.manager import AsyncKernelManager, KernelManager
 from packaging.requirements import Requirement
 from packaging.specifiers import SpecifierSet
 from test_workflow import CODE, counts, nfdm, write_notebook  # noqa: F401 (nfdm is a fixture)
@@ -19,7 +16,6 @@ from test_workflow import CODE, counts, nfdm, write_notebook  # noqa: F401 (nfdm
 import nfdmlib as nl
 from nfdmlib.files import writing
 from nfdmlib.montecarlo import pool
-from nfdmlib.workflow import kernel
 
 ROOT = Path(__file__).parents[1]
 
@@ -148,11 +144,3 @@ def test_notebooks_limit_apples_threads(nfdm, tmp_path, monkeypatch):  # noqa: F
     write_notebook(tmp_path, f"import os\ntrials = os.environ['VECLIB_MAXIMUM_THREADS']\n{CODE}")
     nfdm("figures")
     assert counts() == 1
-
-
-def test_shutting_a_kernel_down_needs_no_private_method(monkeypatch):
-    asked = AsyncMock()
-    monkeypatch.setattr(AsyncKernelManager, "shutdown_kernel", asked)
-    monkeypatch.setattr(KernelManager, "_async_shutdown_kernel", None, raising=False)
-    asyncio.run(kernel._ThisPython().shutdown_kernel(now=True))
-    asked.assert_awaited_once_with(True, False)

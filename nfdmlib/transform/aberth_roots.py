@@ -39,7 +39,7 @@ def _poles(z: Complex, poles: Complex, weights: Complex) -> Complex:
     return real + 1j * imag
 
 
-class Search:
+class Zeros:
     """A point for each zero of f in the rectangle from -corner to corner: `points`.
 
     scale: the shortest distance over which f varies away from its zeros. No zero may lie within

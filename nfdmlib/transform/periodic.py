@@ -29,12 +29,7 @@ REMEDIES = {
 
 @dataclass(frozen=True, eq=False)
 class PeriodicSpectrum:
-    """The `main` and `auxiliary` points with |Re lam| < `lam_max`, each (K,), from left to right.
-
-    With M(lam) the matrix that carries the solution of Eq. 6 from t[0] over one period, the main
-    spectrum is where trace(M) / 2 = ±1, and the auxiliary spectrum where M[0, 1] = 0. A double
-    point is listed twice. `error` estimates the largest absolute error of a point.
-    """
+    """The result of `periodic_spectrum`, whose docstring says what each part is."""
 
     main: Complex
     auxiliary: Complex
@@ -71,8 +66,9 @@ def periodic_spectrum(
 ) -> PeriodicSpectrum:
     """The main and auxiliary spectra of a periodic signal `q`, shape (N,), in normalised units.
 
-    The fibre conserves the main spectrum, and moves the auxiliary one. The argument principle
-    counts the points of each, and a warning tells of any that were not found.
+    Let M(lam) be the matrix that carries the solution of Eq. 6 from t[0] over one period. The main
+    spectrum is where trace(M) / 2 = ±1, and the fibre conserves it. The auxiliary spectrum is where
+    M[0, 1] = 0. The points of each are counted, and a warning tells of any that were not found.
 
     t: uniform times over one period less one step, as from np.linspace(0, T, N, endpoint=False).
     s: +1 defocusing, -1 focusing.
@@ -81,6 +77,10 @@ def periodic_spectrum(
     tol: the error allowed, relative to max |q|, or to 1 / T if that is larger.
     check: warn of a signal that is under-sampled or not periodic, and of points that miss `tol` by
         far.
+
+    The result has `main` and `auxiliary`, which run from left to right and list a double point
+    twice; `error`, an estimate of the largest absolute error of a point; `lam_max`; and
+    `discriminant(lam)`, which gives trace(M) / 2 at any real or complex points.
     """
     time = grids.uniform(t, "t")
     rows, batch = grids.signals(q, "q", time, "t", 1)

@@ -118,7 +118,7 @@ def _zeros(
         corner = complex(lam_max + margin * scale, height + margin * scale)
         M = signal.monodromy(abs(corner))
         try:
-            search = aberth_roots.Search(partial(f, M, ROUGH), corner, scale)
+            search = aberth_roots.Zeros(partial(f, M, ROUGH), corner, scale)
             break
         except ZeroOnContour:
             continue

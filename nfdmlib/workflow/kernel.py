@@ -5,10 +5,12 @@ import os
 import sys
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import papermill
+import psutil
 from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
@@ -22,6 +24,13 @@ _LINGER = "__import__('atexit').register(__import__('time').sleep, 0.1)"
 
 class Stopped(RuntimeError):
     """A notebook did not reach its end."""
+
+
+def _kill_when(stop: threading.Event, kernel: psutil.Process) -> None:
+    """A kernel in the middle of a cell would not hear a polite request. Its workers follow it."""
+    stop.wait()
+    with suppress(psutil.NoSuchProcess):
+        kernel.kill()
 
 
 class _ThisPython(AsyncKernelManager):
@@ -45,12 +54,9 @@ class _ThisPython(AsyncKernelManager):
         """Our own folder and environment stay as they are, since other notebooks share them."""
         environment = os.environ | {PROGRESS_VARIABLE: str(self.folder / "progress")}
         await super().start_kernel(**options | {"cwd": str(self.folder), "env": environment})
-
-    async def is_alive(self) -> bool:  # type: ignore[override]
-        """nbclient asks this every second, from the only thread that may touch the kernel."""
-        if self.stop.is_set() and self.has_kernel:
-            await self.shutdown_kernel(now=True)  # in a cell, it would not hear a polite request
-        return await super().is_alive()
+        with suppress(psutil.NoSuchProcess):  # papermill reports a kernel that dies at once
+            process = psutil.Process(cast(Any, self.provisioner).pid)
+            threading.Thread(target=_kill_when, args=(self.stop, process), daemon=True).start()
 
     async def interrupt_kernel(self) -> None:  # type: ignore[override]
         """Jupyter interrupts before it shuts down, and an idle kernel reports that as an error."""

@@ -20,7 +20,7 @@ ENABLED: bool = not vars(numba.config)["DISABLE_JIT"]
 class _WhileCompiling(event.Listener):
     """Says once why the user waits, and pauses the garbage collector while our kernels compile.
 
-    The compiler makes millions of objects, and searching them costs a tenth of its time. numba
+    The compiler makes millions of objects, and searching them would only cost time. numba
     compiles under one lock, so these calls never overlap.
     """
 

@@ -180,3 +180,12 @@ def test_warnings(call, message):
 def test_errors_name_their_cause(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("method", ["adaptive", "al", "al4"])
+def test_a_strong_pulse_keeps_its_digits_on_a_fine_grid(method):
+    """|a| falls from 1e26 to 1 within a few points. Complex points are never interpolated."""
+    t, lam = np.linspace(-12, 12, 2048), np.linspace(-8, 8, 2000)
+    q = 4 * np.exp(-((t / 8) ** 16))
+    found, exact = (nl.nft(q, t, x, method=method).qhat for x in (lam, lam[::20] + 0j))
+    assert abs(found[::20] - exact).max() < 1e-7

@@ -209,8 +209,8 @@ def scatter(
     if isinstance(lam, Grid) and lam.size > 8 * TAPS:
         # a and b vary no faster than the window allows, so a finer grid is only interpolation.
         factor = min(int(np.pi / (2 * t.length * lam.step) + 1e-9), lam.size // TAPS)
-        if factor > 1:
-            return _scatter_sparsely(q, t, lam, s, method, tol, factor)
+        if factor > 1 and (found := _scatter_sparsely(q, t, lam, s, method, tol, factor)):
+            return found
     if method == "al":
         return al.scatter(q, t, lam, s), 0.0
     series, unit = Series(q, tol * richardson.DROPPED_SHARE if adaptive else 0.0, spectrum), t.size
@@ -240,11 +240,17 @@ def _trimmed(q: Complex, t: Grid, used: slice) -> tuple[Complex, Grid]:
 
 def _scatter_sparsely(
     q: Complex, t: Grid, lam: Grid, s: int, method: str, tol: float, factor: int
-) -> tuple[Complex, float]:
-    """`scatter` on a grid `factor` times as coarse as `lam`, interpolated back to `lam`."""
+) -> tuple[Complex, float] | None:
+    """`scatter` on a grid `factor` times as coarse as `lam`, interpolated back to `lam`.
+
+    Interpolation errs by 1e-14 of the largest |a| nearby, even where |a| is 1. So it gives None
+    for a signal that is too strong for `tol`.
+    """
     mu = factor * lam.step
     sparse = Grid(lam.start - (TAPS // 2 - 1) * mu, mu, lam.size // factor + TAPS)
     ab, error = scatter(q, t, sparse, s, method, tol)
+    if not np.abs(ab[0]).max() < max(1e14 * richardson.DROPPED_SHARE * tol, 10):
+        return None
     fine = np.empty((*ab.shape[:-1], (sparse.size - TAPS + 1) * factor), complex)
     upsample(ab[:1], factor, t.length * mu, fine[:1])
     upsample(ab[1:], factor, -(t.start + t.last) * mu, fine[1:])

@@ -18,8 +18,11 @@ def from_the_readme(page):
     for code in re.findall(r"^```python\n(.*?)^```", page, re.DOTALL | re.MULTILINE):
         exec(code, names)
     score = nl.score(names["x"][:, names["link"].centre], names["y"], "16qam")
+    numerics = nl.Numerics(transform_tol=1e-5)
+    strict = nl.Link(names["scenario"], "nfdm", names["link"].peak_radius, numerics=numerics)
     return {
-        "double: launched field": names["A"],
+        "single: launched field": names["A"],  # a link's loose tolerance allows that
+        "double: launched field": strict.transmit(names["x"][:8]),
         "single: received symbols": names["y"],
         "single: SNR, GMI and AIR": [score.snr_db, score.gmi_bits, score.air_bits],
         "double: nft": names["spectrum"].b,

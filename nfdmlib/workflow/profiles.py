@@ -49,15 +49,15 @@ NOTEBOOKS = {
         "figures", (15, 10), {"sizes": [256, 512, 1024, 2048, 4096, 8192]}, {}
     ),
     "02_interference_example": Entry(
-        "figures", (30, 15), {"radii": [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 1.0]}, {}
+        "figures", (45, 20), {"radii": [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 1.0]}, {}
     ),
     "03_air_curves": Entry(
         "figures",
-        (160, 45),
+        (205, 60),
         {"trials": 4000, "radii": _FIG5, "check_trials": 1000, "cloud_trials": 1000},
         {"trials": 320, "radii": _FIG5, "check_trials": 64, "cloud_trials": 128},
     ),
-    "04_spectral_efficiency": Entry("figures", (40, 15), {"trials": 4000}, {"trials": 320}),
+    "04_spectral_efficiency": Entry("figures", (60, 20), {"trials": 4000}, {"trials": 320}),
     "05_longer_bursts": Entry(
         "extensions",
         (340, 80),

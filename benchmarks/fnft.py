@@ -10,8 +10,7 @@ SCHEMES |= {"BO": 1, "CF4_2": 22, "ES4": 26, "TES4": 27}  # for Newton's method 
 # All its fast ones, but for FTES4_4B, which fnft_manakovv refuses.
 MANAKOV_SCHEMES = {"2SPLIT3A": 0, "2SPLIT3B": 1, "2SPLIT4A": 2, "2SPLIT4B": 3, "4SPLIT4A": 5}
 MANAKOV_SCHEMES |= {"2SPLIT6B": 4, "4SPLIT4B": 6, "4SPLIT6B": 7, "FTES4_4A": 8, "FTES4_suzuki": 10}
-NEWTON, MANUAL = 1, 1
-LOCALISATIONS = {"subsample and refine": 0, "mixed": 3}  # of the periodic transform
+NEWTON, MANUAL, SUBSAMPLE_AND_REFINE = 1, 1, 0
 SIZE, ENUM = C.c_size_t, C.c_int
 
 
@@ -118,11 +117,11 @@ class Fnft:
         )[1]
         return found[:count], b[:count]
 
-    def periodic(self, q, period, s, corner, scheme, localisation, subsamples):
+    def periodic(self, q, period, s, corner, scheme, subsamples, tol):
         """The main and the auxiliary points in the rectangle from -corner to corner."""
         options = self.lib.fnft_nsep_default_opts()
-        options.discretization, options.localization = SCHEMES[scheme], LOCALISATIONS[localisation]
-        options.filtering, options.Dsub = MANUAL, subsamples
+        options.discretization, options.localization = SCHEMES[scheme], SUBSAMPLE_AND_REFINE
+        options.filtering, options.Dsub, options.tol = MANUAL, subsamples, tol
         options.box = (-corner.real, corner.real, -corner.imag, corner.imag)
         q, (main, auxiliary) = np.ascontiguousarray(q, complex), np.zeros((2, 8 * q.size), complex)
         counts = SIZE(main.size), SIZE(auxiliary.size)

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -13,8 +14,13 @@ from benchmarks.timing import Result, Row, best_time, fastest, ratio
 from nfdmlib.arrays import Complex, Real
 
 ERROR, PERIOD, RMS = 1e-7, 2 * np.pi, 0.7
-SIZES = {30: (128, 256, 512), 150: (512, 1024, 2048)}  # that FNFT may take, by the number of points
-SCHEMES = ("4SPLIT4A", "4SPLIT4B")
+# FNFT's settings to try, by the number of points: N, the scheme, Dsub (0: its own choice) and tol
+# (-1: its own). Its other way to localise, "mixed", is slower and loses close pairs.
+SETTINGS = {
+    30: [(128, 256, 512), ("4SPLIT4A", "4SPLIT4B"), (0, 64), (-1, 1e-15)],
+    150: [(1024, 2048), ("4SPLIT4B",), (512, 1024), (-1, 1e-15)],
+}
+SAMPLES = {30: 128, 150: 512}  # that we get; more would cost us little
 
 
 def signal(points: int, size: int, shift: float = 0.0) -> tuple[Complex, Real, float]:
@@ -45,31 +51,22 @@ def _theirs(fnft: Fnft, points: int, s: int, exact: tuple[Complex, Complex]) -> 
 
     It is told how high the points lie. Its period begins half a step before its first sample.
     """
-    height, best = 1.1 * np.abs(np.concatenate(exact).imag).max(), None
-    for scheme in SCHEMES:
-        for subsamples in (
-            0,
-            *(2 ** int(np.log2(x * points)) for x in (1, 2)),
-        ):  # 0: its own choice
-            for size in SIZES[points]:
-                q, _, lam_max = signal(points, size, 0.5)
-                settings = complex(lam_max, height), scheme, "subsample and refine", subsamples
-                call, start = partial(fnft.periodic, q, PERIOD, s, *settings), time.perf_counter()
-                error, seconds = _miss(exact, call()), time.perf_counter() - start
-                if best and seconds > best.seconds:
-                    break
-                if error <= ERROR:
-                    best = Result(seconds, error, f"N = {size}, {scheme}, Dsub {subsamples}", call)
-                if not ERROR < error < 1e-4:  # done; or it lost a point, which no finer grid mends
-                    break
-    return best
+    height, found = 1.1 * np.abs(np.concatenate(exact).imag).max(), []
+    for size, scheme, subsamples, tol in product(*SETTINGS[points]):
+        q, _, lam_max = signal(points, size, 0.5)
+        settings = complex(lam_max, height), scheme, subsamples, tol
+        call, start = partial(fnft.periodic, q, PERIOD, s, *settings), time.perf_counter()
+        if (error := _miss(exact, call())) <= ERROR:
+            label = f"N = {size}, {scheme}, Dsub {subsamples}, tol {tol:g}"
+            found.append(Result(time.perf_counter() - start, error, label, call))
+    return min(found, key=lambda x: x.seconds, default=None)
 
 
 def rows() -> Iterator[Row]:
     fnft = Fnft.installed()
-    for points in SIZES:
+    for points, size in SAMPLES.items():
         for s, regime in ((-1, "focusing"), (+1, "defocusing")):
-            call = partial(_ours, *signal(points, SIZES[points][0]), s)
+            call = partial(_ours, *signal(points, size), s)
             exact = call(1e-12)
             ladder = [(f"tol {x:g}", partial(call, x)) for x in (1e-6, 1e-7, 1e-8)]
             ours = fastest([ladder], partial(_miss, exact), ERROR)

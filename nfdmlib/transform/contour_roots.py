@@ -48,7 +48,8 @@ def trace(f: LogFunction, low: complex, high: complex, scale: float) -> tuple[Co
                 raise ZeroOnContour
             middle = (z[split] + z[split + 1]) / 2
             old = zip((z, log, rate), (middle, *f(middle)), strict=True)
-            z, log, rate = (np.insert(x, split + 1, new) for x, new in old)
+            order = np.argsort(np.concatenate([np.arange(z.size), split + 0.5]))
+            z, log, rate = (np.concatenate(x)[order] for x in old)
 
 
 def count_and_sum(f: Function, low: complex, high: complex, scale: float) -> tuple[int, complex]:

@@ -14,8 +14,10 @@ vectors: for each column, its two entries and then their slopes in lambda.
 """
 
 import math
+from typing import Any
 
 import numpy as np
+from numba.extending import register_jitable
 
 from nfdmlib.arrays import Complex, Integers, Real
 from nfdmlib.compiler import compiled
@@ -65,7 +67,10 @@ def _blocks(Q: Complex, gains: Real, half: Real, eps: float, s: float) -> Real:
 
 @compiled
 def _chained(x: Real, count: int) -> Real:
-    """The product of each `count` matrices in x, with the first on the right."""
+    """The product of each `count` matrices in x, with the first on the right.
+
+    Each product is stored as Delta, D, M01 and M10, and then their slopes.
+    """
     out = empty(len(x) // count, x)
     for at in range(0, len(out), 4):
         first = at // 8 * 8 * count
@@ -82,7 +87,41 @@ def _chained(x: Real, count: int) -> Real:
         store(out, at + 1, b)
         store(out, at + 2, da)
         store(out, at + 3, db)
+    for at in range(0, len(out), 8):
+        m00, m10, d00, d10 = load(out, at), load(out, at + 1), load(out, at + 2), load(out, at + 3)
+        m01, m11 = load(out, at + 4), load(out, at + 5)
+        d01, d11 = load(out, at + 6), load(out, at + 7)
+        _stack(out, at, m00, m01, m10, m11)
+        _stack(out, at + 4, d00, d01, d10, d11)
     return out
+
+
+@register_jitable
+def _stack(x: Real, at: int, m00: Any, m01: Any, m10: Any, m11: Any) -> None:
+    """Store a matrix from x[at] on, as Delta, D, M01 and M10."""
+    store(x, at, (m00 + m11) * 0.5)
+    store(x, at + 1, (m00 - m11) * 0.5)
+    store(x, at + 2, m01)
+    store(x, at + 3, m10)
+
+
+@compiled
+def _distance(new: Complex, old: Complex, entries: Integers, period: float) -> float:
+    """The largest relative change of a matrix, or of its chosen entry. Each is a row of eight.
+
+    With its slope over 1 / T added, an entry's size does not vanish at its zeros.
+    """
+    worst = 0.0
+    for m in range(len(new)):
+        largest_change, largest_size = 0.0, 0.0
+        for k in range(4):
+            change = abs(new[m, k] - old[m, k])
+            size = abs(new[m, k]) + abs(new[m, 4 + k]) / period + 1e-300
+            largest_change, largest_size = max(largest_change, change), max(largest_size, size)
+            if k == entries[m]:
+                worst = max(worst, change / size)
+        worst = max(worst, largest_change / largest_size)
+    return worst
 
 
 class Monodromy:
@@ -118,22 +157,13 @@ class Monodromy:
             return _blocks(Q, gains, half, eps, float(self.s))
 
         def whole(blocks: Real) -> Complex:
-            found = vector.unpack(_chained(blocks, self.blocks), 8, lam.size)
-            (m00, m10), (m01, m11) = found.reshape(-1, 2, 2, 2).transpose(1, 3, 2, 0)
-            return np.array([(m00 + m11) / 2, (m00 - m11) / 2, m01, m10]).swapaxes(0, 1)
+            return vector.unpack(_chained(blocks, self.blocks), 8, lam.size)
 
         def distance(new: Real, old: Real) -> float:
-            value, slope = whole(new)
-            # With its slope, an entry's size does not vanish at its zeros.
-            change, size = (
-                np.abs(value - whole(old)[0]),
-                np.abs(value) + np.abs(slope) / self.period,
-            )
-            own = entries, np.arange(lam.size)
-            return np.maximum(change.max(0) / size.max(0), change[own] / size[own]).max()
+            return _distance(whole(new), whole(old), entries, self.period)
 
         blocks, error = richardson.extrapolate(solve, richardson.BULIRSCH, distance, tol)
-        M = whole(blocks)
+        M = whole(blocks).T.reshape(2, 4, -1)
         M[1] -= 1j * self.period * M[0]  # the slope of the factor exp(j lam T) that the blocks have
         return M * np.exp(-1j * self.period * lam.real), error
 

@@ -41,7 +41,9 @@ def _transforms() -> Iterator[Row]:
         for size in (2**16, 2**20):
             (q, t), lam = signal(size), np.linspace(-8, 8, size)
             natural = np.pi / 64 * (np.arange(size) - size // 2)
-            calls["forward"].append(partial(nl.nft, q, t, lam, method=method))
+            calls["forward"].append(
+                partial(nl.nft, q, t, natural if method == "al" else lam, method=method)
+            )
             calls["inverse"].append(
                 partial(nl.inft, qhat(natural), natural, t, method=method, tol=1e-6)
             )

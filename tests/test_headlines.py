@@ -170,6 +170,7 @@ def readme():
     yield f"burst comes {span(speed_ratios('Random bursts'))} times as fast"
     yield f"test signal {span(speed_ratios('Smooth signals', 'Forward'))} times"
     yield f"solitons come {speed_ratios('Noisy solitons')[0]} times"
+    yield f"periodic spectrum {span(speed_ratios('Periodic signals'))} times"
     yield f"transform is {span(speed_ratios('Two polarisations'))} times"
     limits = (ROOT / "docs" / "conventions.md").read_text(encoding="utf-8")
     yield "at about {} overlapping".format(*re.findall(r"\| from about (\d+) \|", limits))

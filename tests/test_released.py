@@ -5,9 +5,11 @@ import dataclasses
 import inspect
 import json
 import operator
+import pickle
 import re
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
 
 import nbformat
 import numpy as np
@@ -20,14 +22,14 @@ from nfdmlib.workflow import execute, kernel, results
 from nfdmlib.workflow.parameters import Notebook
 
 ROOT = Path(__file__).parents[1]
-FIRST = Path(__file__).parent / "released"
-SECOND = FIRST / "e283c8d"
-RELEASES = {"59c489f": FIRST, "e283c8d": SECOND}
+RELEASES = {x: ROOT / "tests" / "released" / x for x in ("59c489f", "e283c8d", "a69fafe")}
+FIRST, SECOND, THIRD = RELEASES.values()
 INTERFACE, NOTEBOOKS = (
     {name: json.loads((folder / f"{x}.json").read_bytes()) for name, folder in RELEASES.items()}
     for x in ("interface", "notebooks")
 )
 each_release = pytest.mark.parametrize("release", RELEASES)
+each_later_release = pytest.mark.parametrize("release", [*RELEASES][1:])
 each_notebook = pytest.mark.parametrize(
     ("release", "name"), [(x, name) for x in RELEASES for name in NOTEBOOKS[x]]
 )
@@ -68,19 +70,57 @@ def test_columns():
     for old in INTERFACE.values():
         assert list(table)[: len(old["columns"])] == old["columns"]
     table = nl.stream_curve(scenario, "wdm", -20, symbols=1, workers=1, details=True)
-    old = INTERFACE["e283c8d"]["stream_columns"]
-    assert list(table)[: len(old)] == old
+    for old in (INTERFACE[x]["stream_columns"] for x in [*RELEASES][1:]):
+        assert list(table)[: len(old)] == old
 
 
-def test_attributes():
+@each_later_release
+def test_attributes(release):
     scenario, t = nl.Scenario(users=1, bandwidth_ghz=4), np.linspace(-16, 16, 128)
     link = nl.Link(scenario, "wdm", 0.1)
     run = nl.simulate(scenario, "wdm", 0.1, trials=16, workers=1)
     objects = [link, link.units, run, nl.score(run.sent, run.received, "rings"), nl.Scheme()]
     objects += [nl.nft(1 / np.cosh(t), t, [0.0]), nl.discrete_spectrum(1 / np.cosh(t), t)]
+    objects += [nl.periodic_spectrum(0.4 + 0 * t[:16], t[:16])]
     found = {type(x).__name__: set(dir(x)) for x in objects}
-    for name, old in INTERFACE["e283c8d"]["attributes"].items():
+    for name, old in INTERFACE[release]["attributes"].items():
         assert set(old) <= found[name]
+
+
+def unpickled(name):
+    return pickle.loads((THIRD / "pickles" / f"{name}.pickle").read_bytes())
+
+
+@pytest.mark.parametrize(
+    "name", [x for x in INTERFACE["a69fafe"]["names"] if inspect.isclass(getattr(nl, x))]
+)
+def test_a_pickle_of_each_class_opens_whole(name):
+    old = unpickled(name)
+    assert type(old) is getattr(nl, name)
+    for attribute in INTERFACE["a69fafe"]["attributes"].get(name, ()):
+        needs_bit_labels = attribute.startswith(("ber", "bit_", "gmi", "q_"))
+        assert needs_bit_labels or hasattr(old, attribute)
+
+
+def test_pickled_objects_still_work():
+    assert unpickled("Scenario") == nl.Scenario(
+        users=3,
+        fibre=nl.Fibre(beta3_ps3_km=0.14),
+        amplifiers=nl.Amplifiers(span_km=50),
+        transceiver=nl.Transceiver(constellation="16qam"),
+    )
+    assert unpickled("Numerics") == nl.Numerics(window=2)
+    for link in map(unpickled, ("Link", "Link.with_a_scheme")):
+        x = link.draw(2, seed=0)
+        y = link.receive(link.channel(link.transmit(x), noise=False))
+        np.testing.assert_allclose(y, x[:, 0], atol=1e-3)
+        assert -40 < link.power_dbm < -30
+    run = unpickled("Run")
+    assert unpickled("Score").evm == pytest.approx(nl.score(run.sent, run.received, "rings").evm)
+    # The closed forms of q = sech(t), and of the plane wave q = 0.4 of period 2 pi.
+    assert abs(unpickled("Spectrum").b[0]) == pytest.approx(np.sinh(np.pi), rel=1e-5)
+    assert unpickled("DiscreteSpectrum").eigenvalues == pytest.approx([0.5j], abs=1e-6)
+    assert unpickled("PeriodicSpectrum").discriminant(0.3) == pytest.approx(-1)
 
 
 @pytest.mark.parametrize(("release", "command"), recorded("commands"))
@@ -135,7 +175,7 @@ def test_all_that_a_copied_notebook_imports_and_calls_is_there(release, name):
         root = target.value if isinstance(target, ast.Attribute) else target
         if isinstance(root, ast.Name) and root.id in names:
             found = eval(ast.unparse(target), names)
-            if isinstance(node, ast.Call):
+            if isinstance(node, ast.Call) and found is not SimpleNamespace:  # it has no signature
                 keywords = {x.arg: x for x in node.keywords if x.arg}
                 plain = [x for x in node.args if not isinstance(x, ast.Starred)]
                 signature = inspect.signature(found)
@@ -150,7 +190,7 @@ def test_all_that_a_copied_notebook_imports_and_calls_is_there(release, name):
 def test_copied_notebooks_run(release, copies, tmp_path, monkeypatch):
     """One runs in full; the others' parameters are checked against both profiles."""
     options = ["--notebooks", str(copies / release), "--out", str(tmp_path)]
-    shared = ["--store", str(copies / "store")]  # both releases ask for the same trials
+    shared = ["--store", str(copies / "store")]  # all releases ask for the same trials
     assert main(["report", *options, *shared, "--only", "04", "--set", "trials=32"]) == 0
     old, new = (pd.read_csv(x / "data/results/efficiencies.csv") for x in (FIRST / "run", tmp_path))
     assert (
@@ -176,8 +216,8 @@ def test_a_copied_notebook_runs_to_its_end(release, name, copies, tmp_path):
 
 
 def test_scenario_files():
-    assert nl.read_scenario(FIRST / "paper.toml") == nl.Scenario()
-    assert nl.read_scenario(FIRST / "standard_fibre.toml") == nl.Scenario(
+    assert nl.read_scenario(FIRST / "scenarios/paper.toml") == nl.Scenario()
+    assert nl.read_scenario(FIRST / "scenarios/standard_fibre.toml") == nl.Scenario(
         users=8,
         bandwidth_ghz=40,
         length_km=1000,
@@ -187,18 +227,21 @@ def test_scenario_files():
     )
 
 
-def test_the_second_releases_scenario_files():
-    for name, old in json.loads((SECOND / "scenarios.json").read_bytes()).items():
-        new = dataclasses.asdict(nl.read_scenario(SECOND / "scenarios" / name))
+@each_later_release
+def test_later_scenario_files(release):
+    for name, old in json.loads((RELEASES[release] / "scenarios.json").read_bytes()).items():
+        new = dataclasses.asdict(nl.read_scenario(RELEASES[release] / "scenarios" / name))
         old, new = (pd.json_normalize(x).to_dict("records")[0] for x in (old, new))
         assert old.items() <= new.items()
 
 
+@each_later_release
 @pytest.mark.parametrize("kind", ["csv", "npz", "mat"])
-def test_waveforms_that_the_second_release_wrote(kind):
+def test_waveforms_that_a_release_wrote(release, kind):
     both = np.arange(16).reshape(2, 8) * (0.25 + 0.5j)
     for name, written in (("one", both[0]), ("two", both)):
-        t, q = nl.read_waveform(SECOND / f"waveforms/{name}.{kind}", polarisations=written.ndim)
+        file = RELEASES[release] / f"waveforms/{name}.{kind}"
+        t, q = nl.read_waveform(file, polarisations=written.ndim)
         assert np.array_equal(t, np.arange(8) * 12.5e-12)
         assert np.array_equal(q, written)
 
@@ -220,15 +263,19 @@ def test_a_results_folder_opens_whole(tmp_path):
     assert contents(FIRST / "run").items() <= contents(out).items()
 
 
-def test_the_second_releases_streams_open_whole(tmp_path):
-    out = shutil.copytree(SECOND / "run", tmp_path / "run")
+@pytest.mark.parametrize(
+    ("release", "said"),
+    [("e283c8d", "When traffic never stops, in 12 GHz"), ("a69fafe", "<td>gain with guard time")],
+)
+def test_later_results_folders_open_whole(release, said, tmp_path):
+    out = shutil.copytree(RELEASES[release] / "run", tmp_path / "run")
     assert main(["report", "--out", str(out)]) == 0
     page = (out / "build" / "report.html").read_text(encoding="utf-8")
     for figure in (out / "figures").glob("*.png"):
         assert f'alt="{figure.stem}"' in page
-    assert "When traffic never stops, in 12 GHz" in page
+    assert said in page
     results.summarise(out)
-    assert contents(SECOND / "run").items() <= contents(out).items()
+    assert contents(RELEASES[release] / "run").items() <= contents(out).items()
 
 
 @each_release
@@ -241,4 +288,4 @@ def test_stored_trials_are_kept_and_still_open(release, tmp_path):
         with np.load(store / name) as file:
             record = json.loads(file["provenance"].item())
             assert record["format"] == 1
-            assert all(file[x].size for x in record["arrays"])
+            assert all(file[x].size for x in record["arrays"] if x != "warnings")

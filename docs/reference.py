@@ -13,14 +13,16 @@ SECTIONS = {
     "The link": "Link Scheme propagate_fibre",
     "Trials and scores": "simulate Run score Score air_curve stream_curve sweep",
     "Transforms": "nft Spectrum inft discrete_spectrum DiscreteSpectrum periodic_spectrum "
-    "propagate AccuracyWarning",
+    "PeriodicSpectrum propagate AccuracyWarning",
     "Files and pictures": "read_waveform write_waveform plot",
 }
 HEAD = """# Reference
 
 Everything that `import nfdmlib as nl` gives. `make docs` writes this page from the docstrings, so
 `help(nl.Link)` says the same. Equation numbers are the paper's. Bad arguments raise `ValueError`.
+`nl.__version__` names the release, and stored results record it.
 """
+NO_CALL = ("Run", "Score", "Scheme", "PeriodicSpectrum", "AccuracyWarning")  # shown without one
 ITEM = re.compile(r"(\w+(?:, \w+)*):(?: |$)")
 
 
@@ -54,7 +56,7 @@ def prose(thing):
 
 def entry(name, thing, level=3):
     parts = [f"{'#' * level} `{name}`"]
-    is_result = name.rpartition(".")[2] in ("Run", "Score", "Scheme", "AccuracyWarning")
+    is_result = name.rpartition(".")[2] in NO_CALL
     if callable(thing) and not is_result:
         parts.append(call(name, thing))
     parts.append(prose(thing))

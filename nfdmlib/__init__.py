@@ -28,8 +28,9 @@ if TYPE_CHECKING:  # `__getattr__` follows these lines, on each name's first use
     from nfdmlib.transform.discrete import DiscreteSpectrum, discrete_spectrum
     from nfdmlib.transform.forward import Spectrum, nft
     from nfdmlib.transform.inverse import inft
-    from nfdmlib.transform.periodic import periodic_spectrum
+    from nfdmlib.transform.periodic import PeriodicSpectrum, periodic_spectrum
 
+__version__ = "0.4.0"
 __all__ = [
     "AccuracyWarning",
     "Amplifiers",
@@ -37,6 +38,7 @@ __all__ = [
     "Fibre",
     "Link",
     "Numerics",
+    "PeriodicSpectrum",
     "Run",
     "Scenario",
     "Scheme",

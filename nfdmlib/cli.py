@@ -12,17 +12,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from nfdmlib import __version__
 from nfdmlib.choices import ONE_THREAD_ON_MACOS, PROFILES, REGIMES, SECONDS, WATTS
-
-
-class _Version(argparse.Action):
-    """`--version`, which loads the library only when it is asked for."""
-
-    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
-        from nfdmlib.files.writing import versions
-
-        print(versions()["nfdmlib"])
-        parser.exit()
 
 
 def _add_run_options(parser: argparse.ArgumentParser) -> None:
@@ -98,7 +89,7 @@ def _parser() -> argparse.ArgumentParser:
     about = 'Reproduce "Linear and Nonlinear Frequency-Division Multiplexing", and go beyond it.'
     start = "Start with: nfdm figures --profile quick --out results"
     parser = argparse.ArgumentParser(prog="nfdm", description=about, epilog=start)
-    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, text: str) -> argparse.ArgumentParser:

@@ -11,6 +11,8 @@ from pathlib import Path
 
 import pytest
 
+import nfdmlib as nl
+
 ROOT = Path(__file__).parents[1]
 
 
@@ -53,9 +55,14 @@ def test_wheel_read_only_in_a_path_with_spaces_beside_a_foreign_kernel(tmp_path)
     run(scripts / "python", "-c", "import nfdmlib as nl; nl.nft([0, 0], [0, 1], [0])")
 
     assert str(site) in run(scripts / "python", "-c", "import nfdmlib; print(nfdmlib.__file__)")
+    assert (site / "nfdmlib" / "py.typed").exists()
+    assert (site / f"nfdmlib-{nl.__version__}.dist-info").exists()
+    assert run(scripts / "nfdm", "--version").strip() == nl.__version__
     run(scripts / "nfdm", "figures", "--profile", "quick", "--only", "00", "--out", "a run")
     assert (work / "a run" / "figures" / "fig02b_published_bounds.pdf").exists()
     assert ",holds," in (work / "a run" / "data" / "results" / "claims.csv").read_text("utf-8")
+    record = json.loads((work / "a run/data/results/00_background.json").read_bytes())
+    assert record["versions"]["nfdmlib"] == nl.__version__
 
     run(scripts / "nfdm", "init", "mine")
     notebook = work / "mine" / "notebooks" / "03_air_curves.ipynb"

@@ -29,7 +29,12 @@ REMEDIES = {
 
 @dataclass(frozen=True, eq=False)
 class PeriodicSpectrum:
-    """The result of `periodic_spectrum`, whose docstring says what each part is."""
+    """What `periodic_spectrum` returns.
+
+    main, auxiliary: complex points, shape (n,), from left to right. A double point stands twice.
+    error: an estimate of the largest absolute error of a point.
+    lam_max: the points with |Re lam| under this were sought.
+    """
 
     main: Complex
     auxiliary: Complex
@@ -77,10 +82,6 @@ def periodic_spectrum(
     tol: the error allowed, relative to max |q|, or to 1 / T if that is larger.
     check: warn of a signal that is under-sampled or not periodic, and of points that miss `tol` by
         far.
-
-    The result has `main` and `auxiliary`, which run from left to right and list a double point
-    twice; `error`, an estimate of the largest absolute error of a point; `lam_max`; and
-    `discriminant(lam)`, which gives trace(M) / 2 at any real or complex points.
     """
     time = grids.uniform(t, "t")
     rows, batch = grids.signals(q, "q", time, "t", 1)

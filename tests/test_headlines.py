@@ -60,6 +60,14 @@ def lead_by_length():
     return rates.nfdm_bits - rates.wdm_bits
 
 
+def over_all_users():
+    rho = table("streams_mean_of_users", "scheme").rho
+    users = table("streams_every_user")
+    assert [users.nfdm_rho.mean(), users.wdm_rho.mean()] == pytest.approx(list(rho), abs=1e-4)
+    yield f"Over all {len(users)} users"
+    yield f"carry {rho['nfdm']:.1f} bit/s/Hz with NFDM and {rho['wdm']:.1f} with WDM"
+
+
 def chapter_01():
     errors = table("round_trip_errors").groupby("method").error.last()
     orders = table("orders").query("direction == 'inverse'").set_index("method").order
@@ -126,6 +134,7 @@ def chapter_07():
     yield f"NFDM leads by {percent_ahead(links[links.leader == 'NFDM'])} %"
     yield f"by {percent_ahead(standard)} % on standard fibre"
     yield f"on all {len(band)} links"
+    yield from over_all_users()
 
 
 def chapter_08():
@@ -204,6 +213,7 @@ def readme_on_traffic():
     yield f"WDM leads on {len(wdm)}: by {percent_ahead(wdm[~is_standard])} % in wider bands"
     yield f"by {percent_ahead(wdm[is_standard])} % on standard fibre"
     yield f"with {band.wdm_rho:.1f} bit/s/Hz against {band.nfdm_rho:.1f}"
+    yield from over_all_users()
 
 
 def passages():

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import nfdmlib as nl
-from nfdmlib.experiments import best_streams
+from nfdmlib.experiments import best_streams, interference
 from nfdmlib.experiments.best_streams import Best
 from nfdmlib.experiments.study import Study
 from nfdmlib.link import traffic_planning
@@ -218,3 +218,13 @@ def test_on_a_focusing_link_b_modulation_is_tried_as_far_as_it_can_be_sent():
     assert by_b.search.scenario.transceiver.mapping == "b"
     assert best_streams.scored(study, [by_b], 64).rho.item() > 2
     assert not best_streams.bounded(study, [found[1]._replace(place=(4, 4, 2, 2))], 64)
+
+
+@pytest.mark.parametrize("scheme", ["nfdm", "wdm"])
+def test_every_user_of_a_linear_link_has_the_rate_of_its_snr(scheme):
+    shape = nl.Transceiver(constellation="gaussian", pulse="subcarriers", roll_off=0, mapping="b")
+    shape = replace(shape, precompensation=1)
+    scenario = nl.Scenario(users=3, symbols=4, bandwidth_ghz=12, transceiver=shape)
+    found = interference.every_user(np.random.default_rng(0), (scenario, scheme, -32), None, 1024)
+    centre = nl.stream_curve(scenario, scheme, -32, guard_ns=0, symbols=8, workers=1, details=True)
+    assert found["rho"] == pytest.approx([centre.bound_bits[0]] * 3, abs=0.2)

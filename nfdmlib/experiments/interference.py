@@ -1,6 +1,7 @@
-"""Notebook 02: one noise-free burst in each scheme (Figs. 6 and 7), and long bursts in NFDM.
+"""What the users of a band do to each other: in lone bursts (notebook 02), and in traffic (07).
 
-This shows U(lambda) between the steps of the receiver, and so uses the library's private parts.
+This shows U(lambda) between the steps of the receiver, and receives traffic's other users than the
+centre one. So it uses the library's private parts.
 
 `example` serves only users' older copies of the notebooks; today's compute the same in view.
 """
@@ -22,6 +23,9 @@ from nfdmlib.link.discretisation import Discretisation, Numerics, TooLarge
 from nfdmlib.link.modulation import Modulator, indices
 from nfdmlib.link.normalised_link import NormalisedLink
 from nfdmlib.link.scenario import Scenario
+from nfdmlib.montecarlo import trials
+from nfdmlib.montecarlo.link_experiment import recipe_of
+from nfdmlib.montecarlo.streams import WINDOWS_AT_ONCE, StreamPoint
 from nfdmlib.rates import extent
 from nfdmlib.rates.constellations import ring_radii
 from nfdmlib.rates.extent import Launch
@@ -166,3 +170,42 @@ def _recover(rng: np.random.Generator, peak_radius: float, scenario: Scenario) -
         "error_db": decibels(abs2(back - x).sum() / abs2(x).sum()),
         "failure": "",
     }
+
+
+def every_user(
+    rng: np.random.Generator,
+    design: tuple[Scenario, str, float],
+    numerics: Numerics | None,
+    symbols: int,
+) -> dict[str, Any]:
+    """A trial for `sweep`: each user's `rho` and `rho_stderr` in traffic with no guard, (users,).
+
+    It sends, receives and decodes as `stream_curve` does, and scores so many `symbols` of each.
+
+    design: a scenario without add-drops, a scheme, and the mean power in dBm.
+    """
+    scenario, scheme, power_dbm = design
+    recipe = replace(recipe_of(scenario, scheme, numerics), guard_ns=0.0)
+    point = StreamPoint(recipe, seed=0, details=False, symbols=symbols, power_dbm=power_dbm)
+    plan = trials.plan_traffic(point.as_sent, power_dbm)
+    if "fault" in plan:
+        raise CannotSend(plan["fault"])
+    planned, grids = point.planned(plan)
+    link = planned.traffic()
+
+    batches: list[list[dict[str, Any]]] = [[] for _ in range(scenario.users)]
+    for _ in range(0, sum(point.windows), WINDOWS_AT_ONCE):
+        drawn = link.draw(rng, WINDOWS_AT_ONCE)
+        launched = link.transmit(drawn[0], grids)
+        arrived = link.channel(launched, drawn[1:], grids, rng)
+        energy = extent.energy(launched, grids.t.step)
+        for user, own in enumerate(batches):
+            received = link.receive(arrived, grids, user)
+            own.append({"sent": drawn[0][:, user], "received": received, "energy": energy})
+
+    rows = []
+    for own in batches:
+        found = point.joined(plan, own)
+        (scoring,) = point.summary_tasks(plan, found)
+        rows.append(point.row(plan, found, scoring.function(*scoring.args)))
+    return {name: [row[name] for row in rows] for name in ("rho", "rho_stderr")}

@@ -104,6 +104,13 @@ def answer(out: Path) -> list[str]:
         sentences.append(f"In bursts of {x.symbols:.0f} symbols per user, {verdict}.")
     if (file := folder / "streams_ratios.csv").exists():
         sentences += _streams(pd.read_csv(file))
+    if (file := folder / "streams_mean_of_users.csv").exists():
+        means = pd.read_csv(file).set_index("scheme")
+        nfdm, wdm = (with_error(means.rho[x], means.rho_stderr[x]) for x in ("nfdm", "wdm"))
+        sentences.append(
+            f"Over all users of the scenario's own link, the same designs carry {nfdm} bit/s/Hz "
+            f"with NFDM and {wdm} with WDM."
+        )
     if (file := folder / "streams_band.csv").exists():
         x = _own_link(pd.read_csv(file))
         sentences.append(

@@ -69,6 +69,53 @@ def test_the_inner_points_are_not_taken_for_the_outer():
     assert nl.score(x, y, "256qam").symbol_errors == 0
 
 
+@pytest.mark.parametrize("scale", [0.1, 1, 3, 1e-9])
+@pytest.mark.parametrize("nu", [0.2, 2])  # the outer points go unused, or all but two do
+def test_shaped_points_at_any_scale(scale, nu):
+    points, p = maxwell_boltzmann(16, nu)
+    rng = np.random.default_rng(0)
+    x = rng.choice(points, 4096, p=p)
+    y = x + 0.5 * rng.normal(size=4096)
+    counted = np.mean(abs(y - x) > 1)
+    assert nl.score(scale * x, scale * y, points).ser == pytest.approx(counted, abs=0.003)
+
+
+def test_outer_rings_at_their_own_scale_are_not_taken_for_inner_ones():
+    points = np.outer([1, 2, 4], 1j ** np.arange(4)).ravel()
+    x = np.resize(points[4:], 64)
+    y = np.where(np.arange(64) == 0, 1.2, x)  # nearer to 1 than to the 2 that was sent
+    assert nl.score(x, y, points).symbol_errors == 1
+
+
+@pytest.mark.parametrize(
+    "points",
+    [np.exp(1j * np.pi * np.arange(2)), [1j, -1j], [0.6 + 0.8j, -0.6 - 0.8j], [1 + 1j, -1 + 1j]],
+)
+def test_bpsk_along_any_line_with_its_noise_along_that_line(points):
+    rng = np.random.default_rng(0)
+    x = rng.choice(points, 4096)
+    r = nl.score(x, x + (points[0] - points[1]) / 2 * rng.normal(size=4096), points)
+    information = exact_shaped(np.array([-1.0, 1]), np.full(2, 0.5), 1)[1] / 2
+    assert information == pytest.approx(0.486, abs=0.001)
+    assert (r.air_bits, r.gmi_bits) == pytest.approx((0.486, 0.486), abs=3 * r.air_stderr_bits)
+
+
+@pytest.mark.parametrize("points", ["rings", [1 + 0.1j, 1 - 0.1j, -1 + 0.1j, -1 - 0.1j]])
+def test_other_symbols_along_a_line_carry_no_less(points):
+    rng = np.random.default_rng(0)
+    x = rng.choice([-1.0, 1] if points == "rings" else points, 4096)
+    assert nl.score(x, x + rng.normal(size=4096), points).air_bits > 0.45
+
+
+@pytest.mark.parametrize("scale", [1, 0.1])
+def test_points_that_all_but_coincide(scale):
+    rng, points = np.random.default_rng(0), np.array([1, 1 + 3e-6, -1, -1 - 3e-6]) * (1 + 1j)
+    x = scale * rng.choice(points, 4000)
+    r = nl.score(x, x + noise(rng, 0.005 * scale**2, x.shape), points)
+    assert r.gmi_bits == pytest.approx(1, abs=0.002)
+    assert r.ser == pytest.approx(0.5, abs=0.04)  # the noise decides within each pair
+
+
 def test_shaped_rings():
     rng, p = np.random.default_rng(0), np.array([0.7, 0.2, 0.1])
     x = rng.choice([1, 2, 3], (64, 32), p=p) * 1j ** rng.integers(4, size=(64, 32))

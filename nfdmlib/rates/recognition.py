@@ -9,6 +9,10 @@ from nfdmlib.arrays import Complex, Real, abs2
 from nfdmlib.rates.constellations import GAUSSIAN_RMS, Constellation
 
 POINT_TOLERANCE = 1e-5  # of the peak radius; symbols in single precision pass
+SAME_POINT = 1e-12  # of the peak radius; points that are nearer differ only by rounding
+SMALLEST_RING = 100 * POINT_TOLERANCE  # of the peak radius, that can show the symbols' scale
+LINE_WIDTH = 0.25  # over its length, of symbols that count as lying along a line; arbitrary
+ENOUGH_SYMBOLS = 16  # to say which points are never sent; chance avoids half once in 65,000 tries
 MAX_RINGS, MAX_PHASES = 256, 1024  # as many as a Scenario allows
 MAX_POINTS = 2**14  # of a user's constellation; the rates cost symbols x points
 SIGMAS = 4.5  # chance exceeds so many standard deviations about once in 100,000 tries
@@ -49,38 +53,68 @@ def of_points(values: ArrayLike) -> Constellation:
             f"constellation must be a name, or a 1-D array of 2 to {MAX_POINTS} complex points, "
             f"not of shape {points.shape}"
         )
-    if (
-        KDTree(_pairs(points)).query(_pairs(points), 2)[0][:, 1].min()
-        <= POINT_TOLERANCE * abs(points).max()
-    ):
-        raise ValueError("two points of the constellation coincide; list each point once")
+    gaps = KDTree(_pairs(points)).query(_pairs(points), 2)[0][:, 1]
+    if gaps.min() <= SAME_POINT * abs(points).max():
+        raise ValueError(
+            "two points of the constellation coincide, so sent cannot tell which was meant; list "
+            "each point once"
+        )
     return Constellation("the constellation's", given=tuple(points.tolist()))
 
 
 def peak_radius(sent: Complex, constellation: Constellation) -> float:
-    """The scale at which `constellation` holds the symbols; its outer points may be unused."""
+    """The scale at which `constellation` holds the symbols; its outer points may be unused.
+
+    Several scales may fit: the levels 1, 3, 5 are also 3, 9, 15 at a third of the scale. Shaping
+    favours inner points, so those are taken. But the scale of the user's own points comes first,
+    unless the symbols would then skip some of their rings.
+    """
     if constellation.name == "gaussian":
         return float(np.sqrt(abs2(sent).mean()) / GAUSSIAN_RMS)
     seen, tree = np.unique(sent), KDTree(_pairs(constellation.points))
-    moduli = np.abs(seen)
-    tried = moduli.max() / constellation.radii[constellation.radii > 0][::-1]
-    if constellation.name.endswith("qam") and np.ptp(moduli) > 10 * POINT_TOLERANCE * moduli.max():
-        tried = tried[::-1]  # levels 1, 3, 5 also fit as 3, 9, 15, but shaping favours inner points
-    if constellation.given:  # where more than one scale fits, the user's own is meant
-        tried = np.append(np.abs(constellation.given).max(), tried)
+    moduli, radii = np.abs(seen), constellation.radii
+    # Each ring in turn is tried as the outermost that was sent, from the inside out.
+    tried = moduli.max() / radii[radii > SMALLEST_RING]
+    are_many = sent.size >= ENOUGH_SYMBOLS
+    one_ring = np.ptp(moduli) <= 10 * POINT_TOLERANCE * moduli.max()
+    if constellation.name == "rings" or (one_ring and not are_many):
+        tried = tried[::-1]
+    if constellation.given:
+        own = np.abs(constellation.given).max()
+        if not (are_many and _skips_rings(moduli / own, radii)):
+            tried = np.append(own, tried)
 
-    def holds(symbols: Complex) -> bool:
-        return np.isfinite(
-            tree.query(_pairs(symbols), distance_upper_bound=10 * POINT_TOLERANCE)[0]
-        ).all()
+    def miss(symbols: Complex, radius: float) -> float:
+        """How far from a point the worst symbol lies; infinite if it is not near any."""
+        pairs = _pairs(symbols / radius)
+        return float(tree.query(pairs, distance_upper_bound=10 * POINT_TOLERANCE)[0].max())
 
+    few = seen[:: -(-seen.size // 16)]  # which rule out most scales quickly
     for radius in tried:
-        if holds(seen[:: -(-seen.size // 16)] / radius) and holds(seen / radius):
-            return float(radius)
+        if np.isfinite(miss(few, radius)) and np.isfinite(miss(seen, radius)):
+            # Rings that all but coincide fit alike, but only one fits exactly.
+            alike = tried[np.abs(tried / radius - 1) < 20 * POINT_TOLERANCE]
+            return float(min(alike, key=lambda x: miss(seen, x)))
     raise ValueError(
         f"sent does not hold {constellation.name} symbols at any scale. Name the constellation "
         "that they were drawn from, and pass sent before received."
     )
+
+
+def _skips_rings(moduli: Real, radii: Real) -> bool:
+    """Whether most of the `radii` up to the largest of the `moduli` are not among those."""
+    inside = radii[radii < moduli.max() + 10 * POINT_TOLERANCE]
+    gaps = KDTree(moduli[:, None]).query(inside[:, None])[0]
+    return bool(2 * np.count_nonzero(gaps > 10 * POINT_TOLERANCE) >= inside.size)
+
+
+def line_of(sent: Complex) -> complex | None:
+    """The direction, of modulus 1, of the line on or next to which all symbols lie; or None."""
+    offsets = sent.ravel() - sent.mean()
+    direction = np.exp(0.5j * np.angle(np.sum(offsets**2)))
+    turned = offsets / direction
+    is_line = np.abs(turned.imag).max() <= LINE_WIDTH * np.abs(turned.real).max()
+    return complex(direction) if is_line else None
 
 
 def looks_gaussian(sent: Complex) -> bool:

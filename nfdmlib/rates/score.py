@@ -159,17 +159,18 @@ class Score:
 
     @cached_property
     def _for_rates(self) -> Complex:
-        """The received symbols, with noise that is circular if the points are real, as PAM's are.
+        """The received symbols, with circular noise if those sent lie along a line.
 
-        The rates' models expect noise in both quadratures. The one without signal carries no
-        information, so adding noise to it loses none.
+        The rates' models expect noise in both quadratures. For PAM the one across the line carries
+        no information, so adding noise to it loses none. In any case a rate stays a lower bound.
         """
-        if not self._constellation.given or self._constellation.points.imag.any():
+        along = recognition.line_of(self._sent)
+        if along is None:
             return self._received
-        error = self._equalised - self._sent
+        error = (self._equalised - self._sent) / along
         lacking = max(np.mean(error.real**2) - np.mean(error.imag**2), 0)
         noise = np.random.default_rng(DITHER_SEED).standard_normal(error.shape)
-        return self._equalised + 1j * np.sqrt(lacking) * noise
+        return self._equalised + 1j * along * np.sqrt(lacking) * noise
 
     @cached_property
     def _decided(self) -> np.ndarray:
@@ -283,7 +284,8 @@ def score(sent: ArrayLike, received: ArrayLike, constellation: str | ArrayLike) 
         counts as a burst. `received` may be in any units, such as a converter's counts.
     constellation: "rings", "gaussian", "qpsk", "8psk", "16qam", "64qam", "256qam" or "1024qam".
         Its scale, and the numbers of rings and phases, are found from `sent`. Or a 1-D array of
-        points, at any scale. If there are 2^m, the index of each is its label of m bits.
+        points, at any scale. If there are 2^m, the index of each is its label of m bits. Where
+        `sent` fits at several scales, it is taken to hold the innermost points, as after shaping.
     """
     if isinstance(constellation, str):
         validation.choice(constellation, "constellation", NAMES)

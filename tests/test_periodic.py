@@ -5,9 +5,10 @@ import pytest
 from matplotlib.figure import Figure
 from scipy.integrate import solve_ivp
 from scipy.optimize import linear_sum_assignment
+from scipy.special import ellipj, ellipk
 
 import nfdmlib as nl
-from nfdmlib.transform import aberth_roots
+from nfdmlib.transform import aberth_roots, sampling
 
 PERIOD = 2 * np.pi
 REGIMES = pytest.mark.parametrize("s", [+1, -1])
@@ -236,3 +237,23 @@ def test_the_plot_has_the_bands_of_a_plane_wave(s):
     else:
         x, y = np.concatenate(spines).T
         assert (abs(x).max(), y.min(), y.max()) == pytest.approx((0, -0.7, 0.7), abs=0.02)
+
+
+@pytest.mark.parametrize("size", [32, 256, 4096])
+@pytest.mark.parametrize(("extra", "said"), [(0, "repeats the first"), (-2, "one period less")])
+def test_a_period_that_is_a_sample_too_long_or_too_short_at_a_peak(size, extra, said):
+    """The kink leaves almost nothing next to the Nyquist frequency, but it splits double points."""
+    t = np.arange(size + extra) * 2 * ellipk(0.75) / (size - 1)
+    with pytest.warns(nl.AccuracyWarning) as heard:
+        nl.periodic_spectrum(ellipj(t, 0.75)[2], t, s=-1, lam_max=0.5)
+    assert "not periodic" in str(heard[0].message)
+    assert said in str(heard[0].message)
+
+
+@pytest.mark.parametrize("shift", [0, 0.5])  # at a half, the last sample equals the first
+@pytest.mark.parametrize("width", [2.5, 8, 20])
+def test_a_peak_or_a_quiet_stretch_at_the_ends_is_no_seam(width, shift):
+    pulse = 1 / np.cosh((np.arange(-256, 256) + shift) / width) + 0j
+    for q in (pulse[None], np.roll(pulse, 256)[None]):
+        assert sampling.nyquist_level(q) < 1e-4
+        assert not sampling._has_seam(q[0])

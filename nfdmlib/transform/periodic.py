@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nfdmlib import validation
-from nfdmlib.arrays import Complex, warn
+from nfdmlib.arrays import Complex, all_finite, warn
 from nfdmlib.transform import grids, richardson, sampling
 from nfdmlib.transform.monodromy import DELTA
 from nfdmlib.transform.periodic_search import Period, Points, auxiliary_points, main_points
@@ -54,7 +54,7 @@ class PeriodicSpectrum:
         with np.errstate(all="ignore"):
             M, error = signal.monodromy(np.abs(flat).max()).scaled(flat, DELTA, signal.tol)
             delta = M[0, DELTA] * np.exp(np.abs(flat.imag) * signal.t.length)
-        if not np.isfinite(delta).all():
+        if not all_finite(delta):
             raise ValueError("the discriminant overflows; keep lam nearer to the real axis")
         richardson.report(error, signal.tol, "Raise tol, or keep lam nearer to the real axis.")
         return delta.reshape(points.shape)
@@ -101,8 +101,9 @@ def periodic_spectrum(
             f"|Re lam| < {lam_max:.3g} holds about {count:.3g} points, and the limit is "
             f"{MOST_POINTS}; give a smaller lam_max"
         )
+    near_nyquist = sampling.nyquist_level(rows)
     if check:
-        sampling.check_periodic(rows)
+        sampling.check_periodic(rows, near_nyquist)
 
     with np.errstate(all="ignore"):  # a point that strays is caught by its error
         main = _reported(main_points(signal, lam_max), "main")
@@ -111,8 +112,7 @@ def periodic_spectrum(
         for name, found in (("main", main), ("auxiliary", auxiliary)):
             remedy = f"This is the error of the {name} points. {REMEDIES[name]}"
             richardson.report(found.error / signal.size, tol, remedy)
-    of_samples = sampling.nyquist_level(rows) * signal.peak
-    error = max(main.error, auxiliary.error, of_samples)
+    error = max(main.error, auxiliary.error, near_nyquist * signal.peak)
     return PeriodicSpectrum(main.lam, auxiliary.lam, error, lam_max, signal)
 
 

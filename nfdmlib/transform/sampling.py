@@ -26,6 +26,9 @@ FEWEST_SAMPLES, FEWEST_FILTERED_SAMPLES = 64, 512
 # The least shares of its power that noise over a sixth of the band leaves unpredicted by one
 # earlier sample, and by two.
 AFTER_ONE, AFTER_TWO = 0.03, 1e-3
+# A period has a seam if its differences of this order are so many times larger across its ends than
+# within it. The narrowest pulse that the samples resolve stays under that, even if it sits there.
+SEAM_ORDER, SEAM_RATIO = 6, 20
 
 
 @compiled
@@ -36,7 +39,8 @@ def _fill_levels(q: Complex, spectrum: Complex, low: int, high: int, levels: Rea
         peak, total, outer = 1e-300, 1e-300, 0.0
         for i in range(n):
             here = power(q[row, i])
-            peak, total = here if here > peak else peak, total + here
+            peak = here if here > peak else peak  # `max` would take longer to compile
+            total += here
         for i in range(low, high):
             outer += power(spectrum[row, i])
         first, last = power(q[row, 0]), power(q[row, n - 1])
@@ -94,27 +98,44 @@ def check(q: Complex, name: str = "q", spectrum: Complex | None = None) -> float
     return largest
 
 
-def check_periodic(q: Complex) -> None:
-    """Warn if one period, shape (1, N), is under-sampled or jumps where it repeats.
+def check_periodic(q: Complex, level: float) -> None:
+    """Warn if one period, shape (1, N), is under-sampled or does not join up where it repeats.
 
-    Either leaves power next to the Nyquist frequency. A level floor of noise there is no fault.
+    level: its `nyquist_level`. A jump raises that, but a kink may not. A level floor of noise next
+        to the Nyquist frequency is no fault.
     """
-    if (level := nyquist_level(q)) <= NEGLIGIBLE:
-        return
-    if q.size >= FEWEST_SAMPLES:
+    is_rough = level > NEGLIGIBLE
+    if is_rough and q.size >= FEWEST_SAMPLES:
         ends = _ends(fft.fftshift(fft.fft(q), -1))
-        if (ends.random & ends.level).all():
-            return
-    repeated = abs(q[0, -1] - q[0, 0]) < NEGLIGIBLE * abs(q[0, 1] - q[0, 0])
-    warn(
-        f"q is under-sampled or not periodic: {level:.1e} of its norm lies next to the Nyquist "
-        "frequency. "
-        + (
-            "Its last sample repeats the first; leave that one out, as endpoint=False does."
-            if repeated
-            else "Let t span one period less one step, and use more samples."
-        )
-    )
+        is_rough = not (ends.random & ends.level).all()
+    if is_rough:
+        fault = f"{level:.1e} of its norm lies next to the Nyquist frequency"
+    elif _has_seam(q[0]):
+        fault = "it is far less smooth from its last sample to its first than anywhere else"
+    else:
+        return
+    remedy = "Let t span one period less one step, and use more samples."
+    if abs(q[0, -1] - q[0, 0]) < 0.01 * abs(q[0, 1] - q[0, 0]):
+        remedy = "Its last sample repeats the first; leave that one out, as endpoint=False does."
+    warn(f"q is under-sampled or not periodic: {fault}. {remedy}")
+
+
+def _has_seam(q: Complex) -> bool:
+    """Whether one period, shape (N,), breaks or bends where its end meets its start.
+
+    High differences of a smooth signal are tiny, so they show even one sample too many at a peak.
+    """
+    n = SEAM_ORDER
+    if q.size < 3 * n:
+        return False
+    near = max(q.size // 16, n)
+    moves = np.abs(np.append(q[-near:], q[:near]) - q[0]).max()
+    if moves <= NEGLIGIBLE * np.abs(q - q[0]).max():  # as a pulse that has died away
+        return False
+    across = np.abs(np.diff(np.append(q[-n:], q[:n]), n)).max()
+    within = np.abs(np.diff(q, n)).max()
+    rounding = 2**n * np.finfo(float).eps * np.abs(q).max()
+    return bool(across > SEAM_RATIO * max(within, rounding))
 
 
 @lru_cache(64)

@@ -24,6 +24,10 @@ class CannotSend(ValueError):
     """
 
 
+class OutOfMemory(ValueError, MemoryError):
+    """The arguments ask for more memory than there is. The message names the remedy."""
+
+
 def warn(message: str) -> None:
     """Issue an AccuracyWarning, at the line that called the library."""
     level, frame = 1, inspect.currentframe()

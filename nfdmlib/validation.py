@@ -1,19 +1,41 @@
 """Checks on users' arguments. Each raises a ValueError that says what the argument may be."""
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from difflib import get_close_matches
+from functools import wraps
 from numbers import Integral
 from numbers import Real as RealNumber
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nfdmlib.arrays import Complex, all_finite
+from nfdmlib.arrays import Complex, OutOfMemory, all_finite
 
 Seed = int | np.random.Generator | None
 _NUMBERS = int, float, RealNumber  # the last includes the others, but is slow to test
+_P = ParamSpec("_P")
+_Result = TypeVar("_Result")
+
+
+def explains_memory(remedy: str) -> Callable[[Callable[_P, _Result]], Callable[_P, _Result]]:
+    """A decorator for a public function: if memory runs out in it, the error names the `remedy`."""
+
+    def decorate(function: Callable[_P, _Result]) -> Callable[_P, _Result]:
+        @wraps(function)
+        def explained(*args: _P.args, **options: _P.kwargs) -> _Result:
+            try:
+                return function(*args, **options)
+            except OutOfMemory:
+                raise
+            except MemoryError:
+                pass  # leaving this block frees the arrays that its traceback holds
+            raise OutOfMemory(f"{function.__name__} ran out of memory; {remedy}")
+
+        return explained
+
+    return decorate
 
 
 def require_type(value: Any, name: str, kind: type) -> None:

@@ -28,6 +28,7 @@ MAX_PEAK_PHASE = 1000
 SINGLE_PRECISION_TOL = 1e-3  # the least tolerance that single precision keeps
 
 
+@validation.explains_memory("send fewer rows at a time")
 def propagate_fibre(
     A: ArrayLike,
     t: ArrayLike,
@@ -107,6 +108,7 @@ def _check_noise_band(q: Complex, band: np.ndarray, scenario: Scenario) -> None:
         )
 
 
+@validation.explains_memory("send fewer rows at a time")
 def propagate(
     q: ArrayLike,
     t: ArrayLike,

@@ -64,6 +64,7 @@ class DiscreteSpectrum:
     error: float = 0.0
 
 
+@validation.explains_memory("search fewer rows at a time, or shorten the window t")
 def discrete_spectrum(
     q: ArrayLike,
     t: ArrayLike,

@@ -6,8 +6,10 @@ each grid. A grid costs O(N log² N).
 """
 
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,12 +27,15 @@ from nfdmlib.transform import (
     richardson,
     sampling,
     short_bursts,
+    weak_spectra,
 )
 from nfdmlib.transform.fourier import TAPS, Series, support, upsample
 from nfdmlib.transform.grids import Grid
 from nfdmlib.transform.simd.vector import power
 
 METHODS = ("adaptive", *richardson.FIXED_ORDER, "bo")
+# If b is under this share of what it was taken to be, what was dropped may exceed a fifth of `tol`.
+WEAKER = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +43,9 @@ class Spectrum:
     """The nonlinear Fourier coefficients `a` and `b` (Eq. 8), shape (..., M), at `lam`, (M,).
 
     With two polarisations, `b` and `qhat` have the shape (..., 2, M).
-    `error` estimates their relative L2 error; it is None unless `estimate_error` was set.
+    `error` estimates their relative L2 error over `lam`, in the worst row; it is None unless
+    `estimate_error` was set. Where solitons leave b under 1e-5 of the linear spectrum, b's error is
+    relative to that level.
     """
 
     lam: Real | Complex
@@ -54,6 +61,7 @@ class Spectrum:
         return self.b / (self.a if self.b.ndim == self.a.ndim else self.a[..., None, :])
 
 
+@validation.explains_memory("transform fewer rows at a time, or narrow lam")
 def nft(
     q: ArrayLike,
     t: ArrayLike,
@@ -85,11 +93,15 @@ def nft(
     validation.tolerance(tol)
     where = _lambdas(lam, time)
     points = where.points if isinstance(where, Grid) else where
+    grids.affordable(points.size, "transform fewer rows at a time, or at fewer lam", rows.shape[-2])
 
     spectrum = fft.fft(rows) if check and polarisations == 1 else None  # for both of its users
     with np.errstate(over="ignore", invalid="ignore"):
         if method == "bo":
             ab, error = bo.scatter(rows, time, points + 0j, s), 0.0
+        elif method == "adaptive":
+            adaptive = _scatter_to_tol(rows, time, where, s, tol, spectrum)
+            ab, error = adaptive.ab, adaptive.error
         else:
             ab, error = scatter(rows, time, where, s, method, tol, spectrum)
     if not all_finite(ab):
@@ -97,6 +109,7 @@ def nft(
             "a or b overflows: the signal is too strong, or lam too far from the real axis. "
             "Check that q and t are in normalised units."
         )
+    error_of_samples = 0.0
     if check:
         error_of_samples = sampling.check(rows, spectrum=spectrum)
         richardson.report(error, tol, "Check that the samples resolve the signal, or raise tol.")
@@ -106,11 +119,10 @@ def nft(
             warn("lam exceeds pi / (2 eps), where this scheme repeats. Use a finer step in t.")
         if s < 0 and isinstance(where, Grid):
             _check_solitons(rows, time)
-        if estimate_error:
-            error = max(error, error_of_samples)
-    if estimate_error and method != "adaptive":
-        reference, reference_error = scatter(rows, time, where, s, "adaptive", tol)
-        error = max(error, distance(reference, ab) + reference_error)
+    if estimate_error:
+        if method != "adaptive":
+            adaptive = _scatter_to_tol(rows, time, where, s, tol, spectrum)
+        error = _whole_error(rows, time, where, ab, adaptive, error_of_samples, tol)
     a, b = polarisation_axis.split(ab)
     return Spectrum(
         points,
@@ -138,11 +150,85 @@ def _lambdas(lam: ArrayLike | None, t: Grid) -> Grid | Complex:
     return points
 
 
+class Weakness(NamedTuple):
+    """How weak b is expected to be on the points asked for.
+
+    share: of the most that it could be. Only so much less of the signal may be dropped.
+    floor: for each row, the level of b under which its error counts as absolute.
+    """
+
+    share: float
+    floor: Real
+
+
+class _Adaptive(NamedTuple):
+    """(a, b) by the adaptive method, the error that `scatter` gave, and b's weakness.
+
+    weaker: b is so many times weaker than it was taken to be when parts of the signal were dropped.
+    """
+
+    ab: Complex
+    error: float
+    weaker: float
+
+
+def _scatter_to_tol(
+    q: Complex, t: Grid, lam: Grid | Complex, s: int, tol: float, spectrum: Complex | None
+) -> _Adaptive:
+    """The adaptive `scatter`, done again with more care for as long as b turns out to be weak."""
+    ab, error = scatter(q, t, lam, s, "adaptive", tol, spectrum)
+    most = weak_spectra.most_b(q, t, lam)
+    found = weak_spectra.rms_of_b(ab)
+    if (found > WEAKER * most + 10 * weak_spectra.FLOOR).all() or not all_finite(ab):
+        return _Adaptive(ab, error, float((most / found).max()))
+
+    floor = weak_spectra.FLOOR * weak_spectra.linear_b(q, t, lam)
+    floor = weak_spectra.reachable_floor(floor, q, t, tol)
+    assumed = np.inf
+    while True:
+        # A row of zeros has nothing to drop, and so counts as strong.
+        share = float(((found + floor + 1e-300) / (most + 1e-300)).min(initial=1))
+        if not share < WEAKER * assumed:
+            return _Adaptive(ab, error, assumed / share)
+        assumed = share
+        ab, error = scatter(q, t, lam, s, "adaptive", tol, spectrum, Weakness(share, floor))
+        found = weak_spectra.rms_of_b(ab)
+
+
+def _whole_error(
+    q: Complex,
+    t: Grid,
+    lam: Grid | Complex,
+    ab: Complex,
+    reference: _Adaptive,
+    error_of_samples: float,
+    tol: float,
+) -> float:
+    """`Spectrum.error` of ab: its distance from the `reference`, and the error of that."""
+    found = weak_spectra.rms_of_b(reference.ab) + 1e-300
+    linear = weak_spectra.linear_b(q, t, lam)
+    floor = weak_spectra.FLOOR * linear
+
+    # The reference's error allows for what was dropped, but only from a b of the expected strength.
+    dropped = 2 * richardson.DROPPED_SHARE * tol
+    error = reference.error + dropped * max(reference.weaker - 1, 0)
+    # Rounding may have kept the method from aiming as low as the floor.
+    aimed_at = weak_spectra.reachable_floor(floor, q, t, tol)
+    error *= float(((found + aimed_at) / (found + floor)).max())
+    error += distance(reference.ab, ab, floor)
+
+    # What the samples miss is a share of the whole signal, of which lam may see far less.
+    unseen = WEAKER * weak_spectra.most_b(q, t, lam) / (found + linear)
+    return max(error, error_of_samples * float(unseen.max(initial=1)))
+
+
 @compiled
-def distance(ab: Complex, other: Complex) -> float:
+def distance(ab: Complex, other: Complex, floor: Real) -> float:
     """The worst row's relative L2 distance between two stacked (a, b).
 
     Each lambda is weighted by 1 / (|a|² + |b|²), so that a strong peak does not hide the rest.
+
+    floor: for each row, the root mean square of b under which its relative error means nothing.
     """
     worst, size = 0.0, ab.shape[2]
     for row in range(ab.shape[1]):
@@ -156,8 +242,7 @@ def distance(ab: Complex, other: Complex) -> float:
             in_a += weight * power(ab[0, row, m] - other[0, row, m])
             in_b += weight * db2
             size_b += weight * b2
-        # Where b is nothing but rounding, its relative error means nothing.
-        for error in (in_a / size, in_b / (size_b + 1e-10 * size)):
+        for error in (in_a / size, in_b / (size_b + floor[row] ** 2 * size)):
             worst = error if error > worst else worst
     return math.sqrt(worst)
 
@@ -195,38 +280,47 @@ def scatter(
     method: str,
     tol: float,
     spectrum: Complex | None = None,
+    weak: Weakness | None = None,
 ) -> tuple[Complex, float]:
     """(a, b) of rows of q, stacked, by extrapolated Ablowitz-Ladik; and the adaptive error.
 
     spectrum: the FFT of q, if it is at hand.
+    weak: by default, b is taken to be about as strong on `lam` as anywhere.
     """
-    used, peak = support(q, tol * richardson.DROPPED_SHARE / 10)
+    level = tol * richardson.DROPPED_SHARE * (weak.share if weak else 1)
+    used, peak = support(q, level / 10)
     if not (adaptive := method == "adaptive"):
         al.require_unit_disc(peak * t.step, s)
     elif isinstance(lam, Grid):
         whole, (q, t) = q, _trimmed(q, t, used)
         spectrum = spectrum if q is whole else None
-    if isinstance(lam, Grid) and lam.size > 8 * TAPS:
+    if isinstance(lam, Grid) and lam.size > 8 * TAPS and not weak:
         # a and b vary no faster than the window allows, so a finer grid is only interpolation.
         factor = min(int(np.pi / (2 * t.length * lam.step) + 1e-9), lam.size // TAPS)
         if factor > 1 and (found := _scatter_sparsely(q, t, lam, s, method, tol, factor)):
             return found
     if method == "al":
         return al.scatter(q, t, lam, s), 0.0
-    series, unit = Series(q, tol * richardson.DROPPED_SHARE if adaptive else 0.0, spectrum), t.size
-    if adaptive:
-        ends = (lam.start, lam.last) if isinstance(lam, Grid) else (lam.real.min(), lam.real.max())
-        unit = coarsest(series, t, peak, *ends)
-        if isinstance(lam, Grid) and short_bursts.pays(series, unit, lam, tol):
-            by_sums = partial(short_bursts.scatter, series, t, lam, s, unit)
-            return richardson.extrapolate(by_sums, richardson.BULIRSCH, distance, tol)
+    series, unit = Series(q, level if adaptive else 0.0, spectrum), t.size
 
-    def solve(n: int) -> Complex:
-        return al.scatter(series.resample(n * unit), cells(t, n * unit), lam, s)
+    def on_finer_cells(n: int) -> Complex:
+        finer = cells(t, n * unit)
+        parts = [al.scatter(rows, finer, lam, s) for rows in series.resample_in_parts(finer.size)]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, 1)
 
-    if adaptive:
-        return richardson.extrapolate(solve, richardson.BULIRSCH, distance, tol)
-    return richardson.extrapolate(solve, richardson.FIXED_ORDER[method])[0], 0.0
+    if not adaptive:
+        return richardson.extrapolate(on_finer_cells, richardson.FIXED_ORDER[method])[0], 0.0
+    ends = (lam.start, lam.last) if isinstance(lam, Grid) else (lam.real.min(), lam.real.max())
+    unit = coarsest(series, t, peak, *ends)
+    solve: Callable[[int], Complex] = on_finer_cells
+    if isinstance(lam, Grid) and short_bursts.pays(series, unit, lam, tol):
+        solve = partial(short_bursts.scatter, series, t, lam, s, unit)
+    floor = weak.floor if weak else np.full(q.shape[-2], weak_spectra.FLOOR)
+
+    def apart(ab: Complex, other: Complex) -> float:
+        return distance(ab, other, floor)
+
+    return richardson.extrapolate(solve, richardson.BULIRSCH, apart, tol)
 
 
 def _trimmed(q: Complex, t: Grid, used: slice) -> tuple[Complex, Grid]:
@@ -257,13 +351,17 @@ def _scatter_sparsely(
     return fine[..., : lam.size], error
 
 
-def _phase_steps(q: Complex, t: Grid) -> Real:
-    """The steps of arg a along the real axis, when focusing. A row's sum is 2 pi per soliton."""
+def _phase_steps(q: Complex, t: Grid) -> Iterator[Real]:
+    """The steps of arg a along the real axis, when focusing, for some rows at a time.
+
+    A row's sum is 2 pi per soliton.
+    """
     series = Series(q, 1e-6)
     size = 8 * coarsest(series, t, float(polarisation_axis.norm(q).max()), *band(series, t))
-    A = polynomials.coefficients(series.resample(size) * (t.length / size), -1)[0]
-    a = fft.ifft(A, 8 * size, norm="forward")
-    return np.angle(np.roll(a, -1, -1) * a.conj())
+    for rows in series.resample_in_parts(size):
+        A = polynomials.coefficients(rows * (t.length / size), -1)[0]
+        a = fft.ifft(A, 8 * size, norm="forward")
+        yield np.angle(np.roll(a, -1, -1) * a.conj())
 
 
 def _check_solitons(q: Complex, t: Grid) -> None:
@@ -273,13 +371,14 @@ def _check_solitons(q: Complex, t: Grid) -> None:
     ]  # a has no zero at an area under pi / 2
     if not q.size:
         return
-    turns = _phase_steps(q, t)
-    if np.abs(turns).max() > 1:
+    extremes = [(np.abs(turns).max(), turns.sum(-1).max()) for turns in _phase_steps(q, t)]
+    largest_step, largest_sum = np.max(extremes, 0)
+    if largest_step > 1:
         warn(
             "a(lambda) has a zero on or next to the real axis, where qhat = b / a is singular. "
             "Work with a and b, or change the amplitude slightly."
         )
-    if (count := round(turns.sum(-1).max() / (2 * np.pi))) > 0:
+    if (count := round(largest_sum / (2 * np.pi))) > 0:
         warn(
             f"the signal holds {count} soliton(s), which an inverse from qhat alone would drop. "
             "Find them with discrete_spectrum and pass them to inft as discrete=."

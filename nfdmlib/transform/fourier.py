@@ -1,6 +1,8 @@
 """Fourier series: their values on any uniform grid, interpolation, and resampling."""
 
+import copy
 import math
+from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
@@ -13,6 +15,9 @@ from nfdmlib.transform import polarisation_axis
 from nfdmlib.transform.grids import Grid
 from nfdmlib.transform.simd.trig import chirp
 from nfdmlib.transform.simd.vector import power
+
+# Of a batch, that are resampled together. They take 32 MiB, and their transform ten times that.
+CELLS_AT_ONCE = 2**21
 
 
 def ramp(size: int, first: float, step: float) -> Complex:
@@ -87,17 +92,18 @@ def _support(x: Complex, roll: int, level: float, shares: Real) -> tuple[int, in
             total += power(x[row, i])
         for i in range(n):
             here = power(x[row, i])
-            peak = here if here > peak else peak
+            peak = here if here > peak else peak  # `max` would take longer to compile
             here *= 1 / total
             shares[i] = here if here > shares[i] else shares[i]
-    first, stop, before, after = -1, n, 0.0, 0.0
-    while first < 0 or (before < level and first < n - 1):
+    first, before = 0, shares[-roll]
+    while before < level and first < n - 1:
         first += 1
         before += shares[first - roll]
-    while stop == n or (after < level and stop > 0):
-        stop -= 1
-        after += shares[stop - roll]
-    return first, stop + 1, peak
+    last, after = n - 1, shares[n - 1 - roll]
+    while after < level and last > 0:
+        last -= 1
+        after += shares[last - roll]
+    return first, last + 1, peak
 
 
 def support(x: Complex, level: float, roll: int = 0) -> tuple[slice, float]:
@@ -150,3 +156,15 @@ class Series:
         placed = np.zeros((len(self.spectrum), size), complex)
         _place(self.spectrum, self.lowest, ramp(self.count, angle * self.lowest, angle), placed)
         return fft.ifft(placed, norm="forward", overwrite_x=True).reshape(*self.shape, size)
+
+    def resample_in_parts(self, size: int) -> Iterator[Complex]:
+        """`resample` for some rows at a time, so that memory does not grow with the batch."""
+        count = max(CELLS_AT_ONCE // size, 1)
+        if count >= self.shape[-1]:
+            yield self.resample(size)
+            return
+        spectra, part = self.spectrum.reshape(*self.shape, self.size), copy.copy(self)
+        for first in range(0, self.shape[-1], count):
+            own = np.ascontiguousarray(spectra[..., first : first + count, :])
+            part.shape, part.spectrum = own.shape[:-1], own.reshape(-1, self.size)
+            yield part.resample(size)

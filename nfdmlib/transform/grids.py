@@ -3,14 +3,16 @@
 from typing import NamedTuple
 
 import numpy as np
+import psutil
 from numpy.typing import ArrayLike
 
-from nfdmlib.arrays import Complex, Real
+from nfdmlib.arrays import Complex, OutOfMemory, Real
 from nfdmlib.compiler import compiled
 from nfdmlib.transform import polarisation_axis
 from nfdmlib.validation import finite, one_or_two
 
 MAX_SAMPLES = 2**26  # of an internal grid, which is then 1 GiB; arbitrary
+LEAST_BYTES = 64  # for each sample of a batch: a and b, on two grids
 
 
 class Grid(NamedTuple):
@@ -102,7 +104,13 @@ def signals(
     return polarisation_axis.to_rows(samples(values, name, grid, grid_name), polarisations)
 
 
-def affordable(size: float, remedy: str) -> None:
-    """Refuse an internal grid of over MAX_SAMPLES, and tell the user the `remedy`."""
+def affordable(size: float, remedy: str, rows: int = 1) -> None:
+    """Refuse an internal grid of over MAX_SAMPLES, or more `rows` of it than the memory holds.
+
+    remedy: what to tell the user.
+    """
     if size > MAX_SAMPLES:
         raise ValueError(f"this needs an internal grid of {size:.3g} samples; {remedy}")
+    needed = rows * size * LEAST_BYTES
+    if rows * size > MAX_SAMPLES and needed > psutil.virtual_memory().total:
+        raise OutOfMemory(f"{rows} rows would need over {needed / 2**30:,.0f} GiB; {remedy}")

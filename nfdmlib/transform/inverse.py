@@ -43,6 +43,7 @@ def inft(
     method: str = ..., given: str = ..., discrete: Solitons = ..., tol: float = ...,
     return_error: Literal[True], check: bool = ...,
 ) -> tuple[Complex, float]: ...  # fmt: skip
+@validation.explains_memory("transform fewer rows at a time, or use coarser grids")
 def inft(
     qhat: ArrayLike,
     lam: ArrayLike,

@@ -108,7 +108,8 @@ def synthesise(
         )
     growth = np.exp(strength) if s > 0 else 1.0
     data, unit, refinements = _ladder(data, t, method, tol, growth)
-    grids.affordable(unit * refinements[:5][-1], "use a coarser step in lam")
+    remedy = "use a coarser step in lam, or fewer rows at a time"
+    grids.affordable(unit * refinements[:5][-1], remedy, data.b.shape[-2])
     cell, end = np.pi / (data.lam.step * unit), period_end(data.lam, t)
 
     # B occupies the same times as q, so only that stretch needs peeling.

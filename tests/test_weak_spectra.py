@@ -68,6 +68,12 @@ def test_a_large_batch_is_resampled_in_parts(monkeypatch, polarisations):
     np.testing.assert_allclose(parts.b, whole.b, atol=1e-12)
 
 
+def test_a_large_batch_far_outside_its_band_is_refused_at_once():
+    t = np.linspace(-16, 16, 256)
+    with pytest.raises(ValueError, match=r"3000 rows would take far too long; narrow lam"):
+        nl.nft(np.tile(0.5 / np.cosh(t), (3000, 1)), t, np.linspace(-5000, 5000, 256))
+
+
 def test_a_batch_beyond_the_machine_is_refused_at_once():
     t = np.linspace(-16, 16, 16)
     with pytest.raises(ValueError, match=r"GiB; transform fewer rows"):

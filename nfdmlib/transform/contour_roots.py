@@ -14,9 +14,8 @@ import numpy as np
 from nfdmlib.arrays import Complex
 
 Function = Callable[[Complex], Complex]  # from points (M,) to its values and slopes (2, M)
-LogFunction = Callable[
-    [Complex], tuple[Complex, Complex]
-]  # to log f and f' / f, which cannot overflow
+# From points to log f and f' / f, which cannot overflow.
+LogFunction = Callable[[Complex], tuple[Complex, Complex]]
 
 
 class ZeroOnContour(ArithmeticError):

@@ -36,6 +36,9 @@ from nfdmlib.transform.simd.vector import power
 METHODS = ("adaptive", *richardson.FIXED_ORDER, "bo")
 # If b is under this share of what it was taken to be, what was dropped may exceed a fifth of `tol`.
 WEAKER = 0.1
+# Over all rows of a batch that needs a far finer grid than its own. So many take some ten minutes.
+MOST_CELLS_IN_ALL = 2**29
+_USUAL_FLOOR = np.array([weak_spectra.FLOOR])
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,9 +123,10 @@ def nft(
         if s < 0 and isinstance(where, Grid):
             _check_solitons(rows, time)
     if estimate_error:
-        if method != "adaptive":
-            adaptive = _scatter_to_tol(rows, time, where, s, tol, spectrum)
-        error = _whole_error(rows, time, where, ab, adaptive, error_of_samples, tol)
+        with np.errstate(over="ignore", invalid="ignore"):
+            if method != "adaptive":
+                adaptive = _scatter_to_tol(rows, time, where, s, tol, spectrum)
+            error = _whole_error(rows, time, where, ab, adaptive, error_of_samples, tol)
     a, b = polarisation_axis.split(ab)
     return Spectrum(
         points,
@@ -177,11 +181,12 @@ def _scatter_to_tol(
 ) -> _Adaptive:
     """The adaptive `scatter`, done again with more care for as long as b turns out to be weak."""
     ab, error = scatter(q, t, lam, s, "adaptive", tol, spectrum)
+    weaker = weak_spectra.weakness(ab, q, t, lam)
+    if weaker < 1 / WEAKER or not all_finite(ab):
+        return _Adaptive(ab, error, weaker)
+
     most = weak_spectra.most_b(q, t, lam)
     found = weak_spectra.rms_of_b(ab)
-    if (found > WEAKER * most + 10 * weak_spectra.FLOOR).all() or not all_finite(ab):
-        return _Adaptive(ab, error, float((most / found).max()))
-
     floor = weak_spectra.FLOOR * weak_spectra.linear_b(q, t, lam)
     floor = weak_spectra.reachable_floor(floor, q, t, tol)
     assumed = np.inf
@@ -228,7 +233,8 @@ def distance(ab: Complex, other: Complex, floor: Real) -> float:
 
     Each lambda is weighted by 1 / (|a|² + |b|²), so that a strong peak does not hide the rest.
 
-    floor: for each row, the root mean square of b under which its relative error means nothing.
+    floor: the root mean square of b under which its relative error means nothing; one for each
+        row, or one for all.
     """
     worst, size = 0.0, ab.shape[2]
     for row in range(ab.shape[1]):
@@ -242,8 +248,8 @@ def distance(ab: Complex, other: Complex, floor: Real) -> float:
             in_a += weight * power(ab[0, row, m] - other[0, row, m])
             in_b += weight * db2
             size_b += weight * b2
-        for error in (in_a / size, in_b / (size_b + floor[row] ** 2 * size)):
-            worst = error if error > worst else worst
+        for error in (in_a / size, in_b / (size_b + floor[row % floor.size] ** 2 * size)):
+            worst = error if error > worst else worst  # `max` would take longer to compile
     return math.sqrt(worst)
 
 
@@ -268,7 +274,14 @@ def coarsest(series: Series, t: Grid, peak: float, low: float, high: float) -> i
     """
     first, last = band(series, t)
     size = max(series.count, t.length * max(high - first, last - low, 6 * peak) / 2.2, 8)
-    grids.affordable(8 * size, "narrow lam, or check that q and t are in normalised units")
+    remedy = "narrow lam, or check that q and t are in normalised units"
+    grids.affordable(8 * size, remedy)
+    rows = series.shape[-1]
+    if 8 * size * rows > MOST_CELLS_IN_ALL and size > 8 * t.size:
+        raise ValueError(
+            f"this needs a grid {size / t.size:.0f} times as fine as t, which for {rows} rows "
+            f"would take far too long; {remedy}. If it is meant, transform fewer rows at a time."
+        )
     return fft.next_fast_len(math.ceil(size / 2), real=True)
 
 
@@ -297,7 +310,7 @@ def scatter(
     if isinstance(lam, Grid) and lam.size > 8 * TAPS and not weak:
         # a and b vary no faster than the window allows, so a finer grid is only interpolation.
         factor = min(int(np.pi / (2 * t.length * lam.step) + 1e-9), lam.size // TAPS)
-        if factor > 1 and (found := _scatter_sparsely(q, t, lam, s, method, tol, factor)):
+        if factor > 1 and (found := _scatter_sparsely(q, t, lam, s, method, tol, spectrum, factor)):
             return found
     if method == "al":
         return al.scatter(q, t, lam, s), 0.0
@@ -315,7 +328,7 @@ def scatter(
     solve: Callable[[int], Complex] = on_finer_cells
     if isinstance(lam, Grid) and short_bursts.pays(series, unit, lam, tol):
         solve = partial(short_bursts.scatter, series, t, lam, s, unit)
-    floor = weak.floor if weak else np.full(q.shape[-2], weak_spectra.FLOOR)
+    floor = weak.floor if weak else _USUAL_FLOOR
 
     def apart(ab: Complex, other: Complex) -> float:
         return distance(ab, other, floor)
@@ -333,7 +346,14 @@ def _trimmed(q: Complex, t: Grid, used: slice) -> tuple[Complex, Grid]:
 
 
 def _scatter_sparsely(
-    q: Complex, t: Grid, lam: Grid, s: int, method: str, tol: float, factor: int
+    q: Complex,
+    t: Grid,
+    lam: Grid,
+    s: int,
+    method: str,
+    tol: float,
+    spectrum: Complex | None,
+    factor: int,
 ) -> tuple[Complex, float] | None:
     """`scatter` on a grid `factor` times as coarse as `lam`, interpolated back to `lam`.
 
@@ -342,7 +362,7 @@ def _scatter_sparsely(
     """
     mu = factor * lam.step
     sparse = Grid(lam.start - (TAPS // 2 - 1) * mu, mu, lam.size // factor + TAPS)
-    ab, error = scatter(q, t, sparse, s, method, tol)
+    ab, error = scatter(q, t, sparse, s, method, tol, spectrum)
     if not np.abs(ab[0]).max() < max(1e14 * richardson.DROPPED_SHARE * tol, 10):
         return None
     fine = np.empty((*ab.shape[:-1], (sparse.size - TAPS + 1) * factor), complex)

@@ -15,6 +15,7 @@ from nfdmlib.transform import polarisation_axis
 from nfdmlib.transform.grids import Grid
 from nfdmlib.transform.simd.trig import chirp
 from nfdmlib.transform.simd.vector import power
+from nfdmlib.transform.simd.vector_fft import bluestein_kernel
 
 # Of a batch, that are resampled together. They take 32 MiB, and their transform ten times that.
 CELLS_AT_ONCE = 2**21
@@ -39,10 +40,7 @@ def chirp_z(c: Complex, first: float, step: float, size: int) -> Complex:
         values = fft.ifft(c * ramp(n, 0, first), period, norm="forward")
         return values[..., :size] if size <= period else values[..., np.arange(size) % period]
     length = fft.next_fast_len(n + size - 1, real=True)
-    square = chirp(max(n, size), 0.0, 0.0, step / 2)
-    kernel = np.zeros(length, complex)
-    np.conjugate(square[:size], out=kernel[:size])
-    kernel[length - n + 1 :] = square[n - 1 : 0 : -1].conj()
+    square, kernel = bluestein_kernel(n, size, step, length)
     product = fft.fft(c * (ramp(n, 0, first) * square[:n]), length)
     product *= fft.fft(kernel, overwrite_x=True)
     return fft.ifft(product, overwrite_x=True)[..., :size] * square[:size]

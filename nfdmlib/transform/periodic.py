@@ -101,9 +101,8 @@ def periodic_spectrum(
             f"|Re lam| < {lam_max:.3g} holds about {count:.3g} points, and the limit is "
             f"{MOST_POINTS}; give a smaller lam_max"
         )
-    near_nyquist = sampling.nyquist_level(rows)
     if check:
-        sampling.check_periodic(rows, near_nyquist)
+        sampling.check_periodic(rows, signal.series.spectrum)
 
     with np.errstate(all="ignore"):  # a point that strays is caught by its error
         main = _reported(main_points(signal, lam_max), "main")
@@ -112,7 +111,8 @@ def periodic_spectrum(
         for name, found in (("main", main), ("auxiliary", auxiliary)):
             remedy = f"This is the error of the {name} points. {REMEDIES[name]}"
             richardson.report(found.error / signal.size, tol, remedy)
-    error = max(main.error, auxiliary.error, near_nyquist * signal.peak)
+    of_samples = sampling.nyquist_level(rows, signal.series.spectrum) * signal.peak
+    error = max(main.error, auxiliary.error, of_samples)
     return PeriodicSpectrum(main.lam, auxiliary.lam, error, lam_max, signal)
 
 

@@ -54,7 +54,8 @@ class Period:
 
     def default_range(self) -> float:
         """The signal's band, with room for the points that its strength moves out of it."""
-        low, high = forward.band(Series(self.q, sampling.NEGLIGIBLE), self.t)
+        strong = Series(self.q, sampling.NEGLIGIBLE, self.series.spectrum)
+        low, high = forward.band(strong, self.t)
         return max(-low, high) + self.peak + np.pi / 2 * self.scale
 
     def monodromy(self, reach: float) -> Monodromy:

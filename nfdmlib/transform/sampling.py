@@ -60,9 +60,13 @@ def _rows(q: Complex) -> Complex:
     return np.ascontiguousarray(polarisation_axis.balanced(q))
 
 
-def nyquist_level(q: Complex) -> float:
-    """The share of the norm in the outer tenth of the band, in the row where that is largest."""
-    return float(_levels(rows := _rows(q), fft.fft(rows))[1].max())
+def nyquist_level(q: Complex, spectrum: Complex | None = None) -> float:
+    """The share of the norm in the outer tenth of the band, in the row where that is largest.
+
+    spectrum: the FFT of q, if it is at hand and q has one polarisation.
+    """
+    rows = _rows(q)
+    return float(_levels(rows, fft.fft(rows) if spectrum is None else spectrum)[1].max())
 
 
 def edge_level(x: Complex) -> float:
@@ -98,15 +102,18 @@ def check(q: Complex, name: str = "q", spectrum: Complex | None = None) -> float
     return largest
 
 
-def check_periodic(q: Complex, level: float) -> None:
+def check_periodic(q: Complex, spectrum: Complex) -> None:
     """Warn if one period, shape (1, N), is under-sampled or does not join up where it repeats.
 
-    level: its `nyquist_level`. A jump raises that, but a kink may not. A level floor of noise next
-        to the Nyquist frequency is no fault.
+    A jump leaves power next to the Nyquist frequency, but a kink may not. A level floor of noise
+    there is no fault.
+
+    spectrum: the FFT of q.
     """
+    level = nyquist_level(q, spectrum)
     is_rough = level > NEGLIGIBLE
     if is_rough and q.size >= FEWEST_SAMPLES:
-        ends = _ends(fft.fftshift(fft.fft(q), -1))
+        ends = _ends(fft.fftshift(spectrum, -1))
         is_rough = not (ends.random & ends.level).all()
     if is_rough:
         fault = f"{level:.1e} of its norm lies next to the Nyquist frequency"

@@ -175,12 +175,23 @@ def chirp_plan(n: int, size: int, first: float, step: float) -> ChirpPlan:
     return (_chirp_plan if small else _chirp_plan.__wrapped__)(n, size, first, step)
 
 
+def bluestein_kernel(n: int, size: int, step: float, length: int) -> tuple[Complex, Complex]:
+    """The chirp exp(j step m² / 2), and its conjugate at the lags from 1 - n to size - 1.
+
+    The second is wrapped round to `length` points, for a circular convolution.
+    """
+    square = chirp(max(n, size), 0.0, 0.0, step / 2)
+    kernel = np.zeros(length, complex)
+    np.conjugate(square[:size], out=kernel[:size])
+    kernel[length - n + 1 :] = square[n - 1 : 0 : -1].conj()
+    return square, kernel
+
+
 @lru_cache(32)
 def _chirp_plan(n: int, size: int, first: float, step: float) -> ChirpPlan:
-    length, square = fast_size(n + size - 1), chirp(max(n, size), 0.0, 0.0, step / 2)
-    kernel = np.zeros(length, complex)
-    kernel[:size], kernel[length - n + 1 :] = square[:size], square[n - 1 : 0 : -1]
-    spectrum = fft.fft(kernel.conj(), norm="forward", overwrite_x=True)[harmonics(length)]
+    length = fast_size(n + size - 1)
+    square, kernel = bluestein_kernel(n, size, step, length)
+    spectrum = fft.fft(kernel, norm="forward", overwrite_x=True)[harmonics(length)]
     return ChirpPlan(chirp(n, 0.0, first, step / 2), square[:size], spectrum, *plan(length))
 
 

@@ -18,7 +18,8 @@ from numba.core import caching, compiler, cpu, serialize
 def _shared_code() -> str:
     """A hash of what shapes a kernel from outside its own file, which is all that numba watches."""
     here = Path(__file__)
-    files = [here, here.with_name("compiler.py"), *sorted(here.parent.glob("transform/simd/*.py"))]
+    simd = sorted(here.parent.glob("transform/simd/[!.]*.py"))  # without editors' lock files
+    files = [here, here.with_name("compiler.py"), *simd]
     return hashlib.sha256(b"".join(x.read_bytes() for x in files)).hexdigest()
 
 

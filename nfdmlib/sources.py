@@ -13,6 +13,7 @@ _DOCUMENTED = ast.Module, ast.ClassDef, ast.FunctionDef
 _TEXT = {
     ".".join(("nfdmlib", *path.relative_to(_ROOT).with_suffix("").parts)): path.read_bytes()
     for path in _ROOT.rglob("*.py")
+    if path.stem.isidentifier()  # an editor's lock file, such as .#blocks.py, may not be readable
 }
 
 
@@ -60,6 +61,8 @@ def _words(x: object, words: list[str]) -> list[str]:
         words.append(f"{type(x).__name__}(")
         for name in x._fields:
             value = getattr(x, name, None)
+            if name == "is_lazy":  # Python 3.15 gives every import this field
+                continue
             if name == "body" and isinstance(x, _DOCUMENTED) and ast.get_docstring(x):
                 value = x.body[1:]
             if name == "values" and isinstance(x, ast.JoinedStr):  # some versions pad with ""

@@ -218,7 +218,7 @@ def refine_grids(traffic: Traffic) -> RefinedGrids:
         finer, tighter = grids.refined(), min(tol, max(tol / 4, Numerics().transform_tol))
         fine = received(_with_enough_steps(traffic, finer.with_steps_times(2)), tighter)
         clean = complex_gain(sent, fine) * sent
-        noise = grid_coarsening.radial_noise(traffic, fine, clean, launched)
+        noise = grid_coarsening.radial_noise(traffic, fine, clean, float(launched))
         gap = abs2(coarse - fine).mean()
         error = (4 / 3) ** 2 * gap  # at second order, the finer run keeps a quarter of the error
         if error < allowed_share * noise or not rounds_left:

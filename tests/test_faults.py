@@ -62,7 +62,7 @@ def test_a_local_worker_is_killed(tmp_path):
         pd.testing.assert_frame_equal(run.result(), study(8000, workers=2))
 
 
-def test_a_task_that_kills_every_worker_is_tried_twice(tmp_path):
+def test_a_task_that_kills_every_worker_is_tried_twice_and_then_alone(tmp_path):
     class Fatal(nl.Scheme):
         def synthesise(self, *_):
             (tmp_path / str(os.getpid())).touch()
@@ -70,9 +70,9 @@ def test_a_task_that_kills_every_worker_is_tried_twice(tmp_path):
 
         analyse = synthesise
 
-    with pytest.raises(RuntimeError, match=r"again on the retry.*fewer workers.*rerun resumes"):
+    with pytest.raises(RuntimeError, match=r"again on the retry.*Fatal ends its.*rerun resumes"):
         nl.air_curve(nl.Scenario(**LINK), Fatal(), [0.1, 0.2], workers=2, store=tmp_path / "store")
-    assert 2 <= len(list(tmp_path.iterdir())) <= 4
+    assert 2 <= len(list(tmp_path.iterdir())) <= 5
 
 
 @pytest.mark.posix  # on Windows, a launcher stands between the test and the parent
@@ -99,7 +99,7 @@ def test_overlapping_tasks_restore_the_thread_limit():
     def work(arrived, leave):
         arrived.set()
         assert leave.wait(60)
-        return {"threads": max(counts())}
+        return {"threads": max(counts(), default=1)}
 
     def run(*events):
         work.__module__ = "nfdmlib.montecarlo.trials"
@@ -166,7 +166,6 @@ def test_a_scheme_is_not_run_as_another_pythons_bytecode(monkeypatch):
         synthesise = analyse = lambda self, x, *_: x
 
     sent = user_code.UserCode(Idle(), "mine")
-    del sent._kept
     user_code._MADE_HERE.clear()
     monkeypatch.setattr(user_code, "_PYTHON", "3.99")
     with pytest.raises(RuntimeError, match="same version on both"):

@@ -21,6 +21,7 @@ SHARED = [
     "compiler",
     "formatting",
     "sources",
+    "user_modules",
     "code_hash",
 ]
 TOOLKIT = ["transform", "rates", "link", "files", "montecarlo"]

@@ -144,7 +144,7 @@ def test_a_full_disk(tmp_path, monkeypatch):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr(Path, "write_bytes", full)
-    with pytest.raises(OSError, match=r"No space left.*finished work is kept"):
+    with pytest.raises(OSError, match=r"No space left.*saved before is kept"):
         study(16, workers=1, store=tmp_path)
     assert not [x for x in tmp_path.rglob("*") if x.is_file()]
 

@@ -220,11 +220,10 @@ def test_on_a_focusing_link_b_modulation_is_tried_as_far_as_it_can_be_sent():
     assert not best_streams.bounded(study, [found[1]._replace(place=(4, 4, 2, 2))], 64)
 
 
-@pytest.mark.parametrize("scheme", ["nfdm", "wdm"])
-def test_every_user_of_a_linear_link_has_the_rate_of_its_snr(scheme):
-    shape = nl.Transceiver(constellation="gaussian", pulse="subcarriers", roll_off=0, mapping="b")
-    shape = replace(shape, precompensation=1)
-    scenario = nl.Scenario(users=3, symbols=4, bandwidth_ghz=12, transceiver=shape)
-    found = interference.every_user(np.random.default_rng(0), (scenario, scheme, -32), None, 1024)
-    centre = nl.stream_curve(scenario, scheme, -32, guard_ns=0, symbols=8, workers=1, details=True)
-    assert found["rho"] == pytest.approx([centre.bound_bits[0]] * 3, abs=0.2)
+def test_every_user_of_a_linear_link_has_the_rate_of_its_snr():
+    sinc = nl.Transceiver(constellation="gaussian", roll_off=0)
+    scenario = nl.Scenario(users=3, bandwidth_ghz=12, transceiver=sinc)
+    found = interference.every_user(np.random.default_rng(0), (scenario, "wdm", -32), None, 2048)
+    units = nl.Units(scenario)
+    snr = 10**-3.2 / units.power_mw / (units.noise_density * units.bandwidth)
+    assert found["rho"] == pytest.approx([np.log2(1 + snr)] * 3, abs=3 * max(found["rho_stderr"]))

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import nfdmlib as nl
-from nfdmlib.link import blocks, planning, power
+from nfdmlib.link import findings, planning, power
 
 EXAMPLE = """
 import nfdmlib as nl
@@ -120,7 +120,7 @@ def test_what_the_store_reuses(tmp_path, computed):
     def tasks(code, scales, repeats=2, **options):
         computed.clear()
         trial, grid = in_a_cell(code)["trial"], {"scale": scales}
-        nl.sweep(trial, grid, repeats=repeats, workers=1, store=tmp_path, **options)
+        nl.sweep(trial, grid, repeats=repeats, workers=1, store=tmp_path, recheck=False, **options)
         return computed.count("trial")
 
     code = "gain = 2\ndef trial(rng, scale): return {'provenance': gain * scale * rng.random()}"
@@ -144,7 +144,7 @@ def test_a_link_that_is_built_again_does_not_plan_again(monkeypatch):
         def synthesise(self, U, lam, t):
             return self.gain * super().synthesise(U, lam, t)
 
-    blocks._findings.cache_clear()
+    findings._shared.cache_clear()
     first = [nl.Link(SMALL, x, power_dbm=-20) for x in ("wdm", Scaled(1), Scaled(2))]
     assert first[1].peak_radius == pytest.approx(2 * first[2].peak_radius, rel=0.01)
     times = [link.t for link in first]
@@ -161,7 +161,7 @@ def test_a_link_built_outside_keeps_its_trials_once_it_has_been_used(tmp_path, c
         return {"A": link.transmit(link.draw(1, rng))}
 
     for _ in range(2):
-        nl.sweep(trial, {}, workers=1, store=tmp_path)
+        nl.sweep(trial, {}, workers=1, store=tmp_path, recheck=False)
     assert computed == ["trial"]
 
 

@@ -18,6 +18,10 @@ FORMAT = 1  # of stored chunks, saved spectra, and the records beside tables
 PAUSES = (0.02, 0.1, 0.4)  # seconds; on Windows, a virus scanner may hold a new file for a moment
 
 
+class CannotWrite(OSError):
+    """A file could not be written. The message names it, and the remedy."""
+
+
 def write_atomically(path: Path, content: bytes) -> None:
     """Write a file so that readers, and other writers, see its old content or the new one."""
     write_together({path: content})
@@ -76,7 +80,7 @@ def require_closed(paths: Iterable[Path]) -> None:
             raise _explained(path, error) from error
 
 
-def _explained(path: Path, error: OSError) -> OSError:
+def _explained(path: Path, error: OSError) -> CannotWrite:
     """A failure to write `path`, with its likely remedy."""
     if isinstance(error, PermissionError) and os.path.isfile(path):  # noqa: PTH113 (never raises)
         remedy = "If Excel or another program has it open, close the file, or choose another folder"
@@ -84,8 +88,9 @@ def _explained(path: Path, error: OSError) -> OSError:
         remedy = "Free some space or choose another folder"
     else:
         remedy = "Choose a folder that you may write to, with a short path"
-    return OSError(
-        f"cannot write {path}: {error.strerror}. {remedy}, then run again; finished work is kept."
+    return CannotWrite(
+        f"cannot write {path}: {error.strerror}. {remedy}, then run again; what was saved before "
+        "is kept."
     )
 
 

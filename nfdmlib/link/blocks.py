@@ -2,18 +2,18 @@
 
 import copy
 import math
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, partial
 from types import EllipsisType
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nfdmlib import code_hash, validation
+from nfdmlib import validation
 from nfdmlib.arrays import CannotSend, Complex, Real, abs2, warn
-from nfdmlib.link import field_checks, planning, power, schemes
+from nfdmlib.link import field_checks, findings, planning, power, schemes
 from nfdmlib.link.discretisation import Discretisation, Numerics, require_room
 from nfdmlib.link.fields import BATCH
 from nfdmlib.link.grid_coarsening import choose_grids
@@ -35,26 +35,11 @@ RESULT_COPIES = 2  # of a block's result, at least, that stand in memory at once
 LAUNCH_ERROR = 0.02  # the relative error of a waveform that earns a warning; arbitrary
 _WIDER = "Centre it in link.t, or build the Link with its own power or Numerics(window=2)"
 _FINER = "Build the Link with its own power, or with Numerics(samples=2)"
-_Value = TypeVar("_Value")
 
 
 def batches(q: Complex) -> Iterator[tuple[EllipsisType, slice, slice]]:
     """Indices that cut rows of q, shape ([2,] rows, N), into what the fibre carries at once."""
     return (np.s_[..., i : i + BATCH, :] for i in range(0, q.shape[-2], BATCH))
-
-
-@lru_cache(1024)
-def _findings(question: Hashable) -> dict[str, Any]:
-    """What this process has measured of one link, shared by every `Link` that is built alike."""
-    return {}
-
-
-def _once(question: Hashable, name: str, measure: Callable[[], _Value]) -> _Value:
-    """The result of `measure`, which is called only the first time that `name` is asked for."""
-    known = _findings(question)
-    if name not in known:
-        known[name] = measure()
-    return known[name]
 
 
 class Link:
@@ -66,7 +51,8 @@ class Link:
     steps suffice for it; `check=False` skips that, and is up to six times as fast.
 
     A link measures its radius and its grids on probe bursts. A process remembers them, so building
-    the same link again, as a function given to `sweep` does, costs about a millisecond.
+    the same link again, as a function given to `sweep` does, costs about a millisecond. A `Scheme`
+    of your own first sends two more probes, to show that it still acts as it did.
 
     With `Scenario(polarisations=2)`, symbols and fields gain an axis of 2 before their last.
     The field `exp(+j 2 pi f t)` lies f below the carrier; see `write_waveform` for instruments.
@@ -97,11 +83,8 @@ class Link:
         require_type(numerics, "numerics", Numerics)
         checked = copy.copy(schemes.checked(scheme))
         radius = power.checked_level(peak_radius, power_dbm)
-        kind = checked if isinstance(checked, str) else code_hash.Fingerprint(checked).digest
         if power_dbm is not None:
-            solve = partial(power.solve_radius, scenario, checked, radius)
-            radius = _once((scenario, kind, radius), "radius", solve)
-        self._question = scenario, kind, radius, numerics
+            radius = findings.radius_for(scenario, checked, radius)
         self._scheme, self._numerics = checked, numerics
         self.scenario, self.peak_radius = scenario, radius
         self.units, self.centre = self._link.units, self._link.modulator.centre
@@ -114,7 +97,8 @@ class Link:
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out what is derived, so that using a link does not change its fingerprint."""
-        return {name: x for name, x in vars(self).items() if name not in ("_link", "_planned")}
+        derived = "_link", "_planned", "_findings"
+        return {name: x for name, x in vars(self).items() if name not in derived}
 
     @cached_property
     def _link(self) -> NormalisedLink:
@@ -122,11 +106,16 @@ class Link:
         return NormalisedLink(self.scenario, self._scheme, self.peak_radius, self._numerics)
 
     @cached_property
+    def _findings(self) -> findings.Findings:
+        """What this process has measured of links that are built alike."""
+        return findings.of(self._link)
+
+    @cached_property
     def _planned(self) -> tuple[NormalisedLink, Discretisation]:
         """The link with the tolerances that it runs at, and its grids."""
         link = self._link
         link.require_memory(1)
-        numerics, grids = _once(self._question, "grids", lambda: choose_grids(link))
+        numerics, grids = self._findings.once("grids", lambda: choose_grids(link))
         return link if numerics == link.numerics else link.with_numerics(numerics), grids
 
     @property
@@ -138,7 +127,7 @@ class Link:
     def power_dbm(self) -> float:
         """The launch power of drawn symbols, to about 0.2 dB: energy over 99 % duration."""
         measure = partial(power.launch, self.scenario, self._scheme, self.peak_radius)
-        return _once(self._question, "launch", measure)[0]
+        return self._findings.once("launch", measure)[0]
 
     def draw(self, bursts: int = 1, seed: Seed = None) -> Complex:
         """Random symbols of the scenario's constellation, shape (bursts, users, symbols)."""
@@ -228,7 +217,7 @@ class Link:
         field, batch_shape = signals(values, name, t, "link.t", self.scenario.polarisations)
         q = from_field(units, field)
         if check and q.any():
-            usual = _once(self._question, "energy", self._probe_energy)
+            usual = self._findings.once("energy", self._probe_energy)
             ratio = extent.energy(q, t.step).mean() / usual
             noise = units.noise_density * units.bandwidth * t.length / usual
             cause = (

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from nfdmlib.arrays import CannotSend, Complex, padded
+from nfdmlib.arrays import CannotSend, Complex, Real, padded
 from nfdmlib.link.discretisation import Discretisation, Steps, covering, require_samples
 from nfdmlib.link.fields import BATCH
 from nfdmlib.link.normalised_link import NormalisedLink
@@ -47,15 +47,23 @@ def plan(link: NormalisedLink, symbols: Complex | None = None) -> Discretisation
     return plan_fibre(link, symbols, plan_launch(link, symbols[0])).scaled(link.numerics)
 
 
+def _weak_extent(link: NormalisedLink) -> Real:
+    """When a weak burst begins and ends, at launch."""
+    return np.array(link.modulator.extent) / 2 + link.modulator.spread(-link.precompensation)
+
+
+def shortest_window(link: NormalisedLink) -> float:
+    """The length of a window about t = 0 that holds a weak burst at launch, with a margin."""
+    return 2.5 * float(np.abs(_weak_extent(link)).max())
+
+
 def plan_launch(link: NormalisedLink, symbols: Complex, tail: float = PROBE_TAIL) -> Discretisation:
     """Grids that hold the bursts' `waveform`, but for the relative amplitude `tail`.
 
     The period is doubled until that changes the bursts by less than `tail`, or is several times
     their group delay, beyond which only rounding changes them.
     """
-    modulator = link.modulator
-    weak_extent = np.array(modulator.extent) / 2 + modulator.spread(-link.precompensation)
-    shortest = 2.5 * float(np.abs(weak_extent).max())
+    shortest = shortest_window(link)
     require_samples(2 * link.nyquist_rate * shortest)
     t = covering(-shortest / 2, shortest / 2, 12 * link.nyquist_rate)  # strong bursts are wide
     delay = link.group_delay(symbols, 8 * shortest)
@@ -83,7 +91,7 @@ def plan_launch(link: NormalisedLink, symbols: Complex, tail: float = PROBE_TAIL
     tail = max(tail, change)  # what lies under that is error, and would fill the whole period
     start, stop = t.points[support(q, tail)[0]][[0, -1]]
     # Among thousands of bursts some outgrow the probes, and always towards earlier times.
-    start -= max(weak_extent[0] - start, 0) / 2 + (stop - start) / 20
+    start -= max(_weak_extent(link)[0] - start, 0) / 2 + (stop - start) / 20
     highest_frequency = np.abs(Series(q, tail).harmonics).max() / t.length
     rate = max(2 * link.nyquist_rate, 2.4 * highest_frequency)
     return Discretisation(covering(start, stop, rate), 0.75 * t.length)

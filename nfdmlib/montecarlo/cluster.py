@@ -13,6 +13,7 @@ from nfdmlib.montecarlo.store import Setup, differences, setup
 
 # How long to wait for a scheduler, and for a worker; arbitrary.
 CONNECT_SECONDS, WORKER_SECONDS = 5, 15
+COUNT_SECONDS = 1  # between two counts of the workers; arbitrary
 # The modules that workers must have as we do, with all that those import.
 SIMULATOR = tuple(f"nfdmlib.montecarlo.{name}" for name in ("curves", "streams", "sweep"))
 
@@ -30,25 +31,39 @@ class _Lost(Exception):
 
 
 class Workers:
-    """A connected cluster: its `executor`, and the number of its `threads`."""
+    """A connected cluster.
 
-    def __init__(self, client: Any) -> None:
-        self.client, self.seen = client, time.monotonic()
+    executor: takes its tasks.
+    killed: the class of the error of a task whose workers died.
+    """
+
+    def __init__(self, client: Any, killed: type[Exception]) -> None:
+        self.client, self.killed = client, killed
         self.executor: Executor = client.get_executor(pure=False)
-        self.threads: int = sum(client.nthreads().values())
+        self._threads: int = sum(client.nthreads().values())
+        self._counted = self._seen = time.monotonic()
 
-    def require_any(self) -> None:
-        """Raise if the last worker has gone, once its nanny has had some time to restart it."""
+    def threads(self) -> int:
+        """How many tasks it can run at once. Workers come and go, so they are counted again.
+
+        It raises if the last worker has gone, once its nanny has had some time to restart it.
+        """
+        now = time.monotonic()
+        if now < self._counted + COUNT_SECONDS:
+            return self._threads
+        self._counted = now
         try:
-            present = self.client.status == "running" and self.client.nthreads()
+            present = self.client.nthreads() if self.client.status == "running" else {}
         except (OSError, RuntimeError, AttributeError):  # the client is closing
-            present = False
+            present = {}
+        self._threads = sum(present.values())
         if present:
-            self.seen = time.monotonic()
+            self._seen = now
         elif self.client.status != "running":
             raise CancelledError
-        elif time.monotonic() > self.seen + WORKER_SECONDS:
+        elif now > self._seen + WORKER_SECONDS:
             raise _Lost(f"has had no workers for {WORKER_SECONDS:g} s; start some.")
+        return self._threads
 
 
 def _as_raised(error: BaseException) -> str:
@@ -107,9 +122,7 @@ def connect(address: str, way_on: str = "") -> Iterator[Workers]:
                     f"the scheduler at {address} has no workers; run `dask worker {address}`"
                 ) from None
             _require_same(client)
-            yield Workers(client)
-    except (_Lost, KilledWorker, CancelledError, CommClosedError) as error:
+            yield Workers(client, KilledWorker)
+    except (_Lost, CancelledError, CommClosedError) as error:
         what = str(error) if isinstance(error, _Lost) else "was lost during the run; restart it."
-        if isinstance(error, KilledWorker):
-            what = "lost several workers to one task; give them more memory."
         raise ConnectionError(f"the scheduler at {address} {what} {way_on}".strip()) from None

@@ -27,6 +27,7 @@ from nfdmlib.montecarlo.link_experiment import (
 )
 from nfdmlib.montecarlo.runner import Runner
 from nfdmlib.montecarlo.store import Arrays, Task
+from nfdmlib.montecarlo.user_code import UserCode
 from nfdmlib.rates import air, decoding
 from nfdmlib.rates.extent import Launch
 from nfdmlib.rates.score import QUALITY_COLUMNS
@@ -72,13 +73,16 @@ def simulate(
     workers: int | None = None,
     scheduler: str | None = None,
     store: str | os.PathLike[str] | None = None,
+    recheck: bool = True,
 ) -> Run:
     """The centre user's sent and received symbols over many bursts of a `Link`, ready to `score`.
 
     The arguments are those of `air_curve`, for one power. The two share their stored trials.
     """
-    runner, level = Runner(workers, scheduler, store), power.checked_level(peak_radius, power_dbm)
-    point = _point(scenario, scheme, level, power_dbm is not None, trials, seed, numerics)
+    runner = Runner(workers, scheduler, store, recheck)
+    level = power.checked_level(peak_radius, power_dbm)
+    wrap = user_code.Wrapper()
+    point = _point(scenario, wrap(scheme), level, power_dbm is not None, trials, seed, numerics)
     point.require_runnable(runner)
     ((plan, found),) = driver.simulate([point], runner)
     radius = point.planned(plan)[0].radius
@@ -99,6 +103,7 @@ def air_curve(
     workers: int | None = None,
     scheduler: str | None = None,
     store: str | os.PathLike[str] | None = None,
+    recheck: bool = True,
     details: bool = False,
 ) -> pd.DataFrame:
     """The centre user's achievable information rate (Fig. 5), one row per point.
@@ -112,19 +117,24 @@ def air_curve(
     workers: local processes, by default one per core.
     scheduler: a dask address to use instead.
     store: a folder that keeps finished trials, so that a run resumes or extends.
+    recheck: before stored results of your own code are reused, compute one of them again. If it
+        differs, warn and compute them all (docs/cluster.md). False trusts the store.
     details: add the efficiencies, more error bars, the numerical error, the EVM and, for PSK and
         QAM, the BER, Q factor and GMI (docs/scenarios.md).
 
     `scenario`, `scheme`, `trials` and `numerics` may also be lists, with a value for each row. All
     rows run side by side, which keeps more workers busy than a loop does.
     """
-    runner, levels = Runner(workers, scheduler, store), power.checked_levels(peak_radius, power_dbm)
+    runner = Runner(workers, scheduler, store, recheck)
+    levels = power.checked_levels(peak_radius, power_dbm)
+    wrap = user_code.Wrapper()
     name = "peak_radius" if power_dbm is None else "power_dbm"
     points = []
     for x in per_point(
         scenario=scenario, scheme=scheme, trials=trials, numerics=numerics, **{name: levels}
     ):
         level = x.pop(name)
+        x["scheme"] = wrap(x["scheme"])
         point = _point(**x, level=level, in_dbm=power_dbm is not None, seed=seed, details=details)
         point.require_scorable()
         point.require_runnable(runner)
@@ -137,7 +147,7 @@ def air_curve(
 
 def _point(
     scenario: Scenario,
-    scheme: SchemeLike,
+    scheme: str | UserCode,
     level: float,
     in_dbm: bool,
     trials: int,
@@ -190,7 +200,7 @@ class BurstPoint(LinkExperiment):
         noisy = found["received"].reshape(shape)[::CONTROL_EVERY]
         launched = found["energy"].mean() / math.prod(link.shape)
         noise = radial_noise(link, noisy, found["clean"].reshape(shape), launched)
-        energy = abs2(found["sent"]).mean()
+        energy = float(abs2(found["sent"]).mean())
         names = "sent", "received", "energy", "duration", "bandwidth"
         kept = {name: found[name][: self.count] for name in names} | {"along": found["along"]}
         return kept | error_columns(found["error"].mean() / energy, noise / energy)

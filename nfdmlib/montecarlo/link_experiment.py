@@ -8,8 +8,7 @@ from nfdmlib.arrays import decibels, warn
 from nfdmlib.link.discretisation import Discretisation, Numerics, require_room
 from nfdmlib.link.fields import BATCH
 from nfdmlib.link.scenario import Scenario, constellation_of
-from nfdmlib.link.schemes import SchemeLike
-from nfdmlib.montecarlo import trials, user_code
+from nfdmlib.montecarlo import trials
 from nfdmlib.montecarlo.driver import Experiment
 from nfdmlib.montecarlo.runner import Runner
 from nfdmlib.montecarlo.store import Arrays, Task
@@ -120,9 +119,9 @@ def warn_if_limited(name: str, levels: list[float]) -> None:
         )
 
 
-def recipe_of(scenario: Scenario, scheme: SchemeLike, numerics: Numerics | None) -> LinkRecipe:
+def recipe_of(scenario: Scenario, scheme: str | UserCode, numerics: Numerics | None) -> LinkRecipe:
     """A user's arguments, checked. No `numerics` lets the noise decide how fine is enough."""
     numerics = Numerics(follow_noise=True) if numerics is None else numerics
     require_type(scenario, "scenario", Scenario)
     require_type(numerics, "numerics", Numerics)
-    return LinkRecipe(scenario, user_code.wrapped(scheme), numerics)
+    return LinkRecipe(scenario, scheme, numerics)

@@ -6,10 +6,12 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from contextvars import ContextVar
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
+from pathlib import Path
+from typing import Any
 
 import loky
 import numpy as np
@@ -118,9 +120,37 @@ def _exit_with(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def executor(workers: int) -> Executor:
+def executor(workers: int) -> Any:
     """A pool of worker processes, which is kept between calls and replaced if one dies."""
     _owners.add(os.getpid())
     return loky.get_reusable_executor(
         workers, timeout=20, env=_ENVIRONMENT, initializer=_exit_with, initargs=(os.getpid(),)
     )
+
+
+def end(workers: Any) -> None:
+    """Kill a pool's workers in the middle of their tasks. The next call gets new ones."""
+    workers.shutdown(wait=True, kill_workers=True)
+
+
+def as_if_here(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`function` for a worker, to run in this process's present folder and environment.
+
+    Workers outlive a call, and would otherwise keep those of the moment at which they started.
+    """
+    try:
+        folder = Path.cwd()
+    except OSError:  # it has been deleted
+        folder = None
+    return partial(_call_in, folder, os.environ | _ENVIRONMENT, function)
+
+
+def _call_in(
+    folder: Path | None, environment: dict[str, str], function: Callable[..., Any], *args: Any
+) -> Any:
+    if folder:
+        os.chdir(folder)
+    for name in os.environ.keys() - environment.keys():
+        del os.environ[name]
+    os.environ.update({name: x for name, x in environment.items() if os.environ.get(name) != x})
+    return function(*args)

@@ -1,23 +1,27 @@
 """Running tasks here, on all cores or on a cluster, with the same results."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from collections.abc import Callable, Sequence
+from concurrent.futures import BrokenExecutor
 from contextlib import closing
 from itertools import islice
 
 import loky
 import numpy as np
+from loky.process_executor import ShutdownExecutorError
 
-from nfdmlib.files.writing import versions
+from nfdmlib.arrays import warn
+from nfdmlib.files.writing import CannotWrite, versions
 from nfdmlib.montecarlo import cluster, pool
+from nfdmlib.montecarlo.in_flight import InFlight
 from nfdmlib.montecarlo.progress import Progress
+from nfdmlib.montecarlo.reuse import Result, Reuse, TaskKey, key_of, user_code_in
 from nfdmlib.montecarlo.store import Arrays, Setup, Store, Task, differences, setup
 from nfdmlib.montecarlo.user_code import UserCode
-from nfdmlib.validation import worker_count
+from nfdmlib.validation import true_or_false, worker_count
 
-GRACE_SECONDS = 5  # that running tasks get to finish once another has failed; arbitrary
-Result = tuple[Arrays, dict[str, str]]  # with the versions of the process that computed it
+Keep = Callable[[TaskKey, Result], None]  # is given each result as it arrives
+_WORKERS_LOST = BrokenExecutor, ShutdownExecutorError  # one died, or another thread ended them
 
 
 def _execute(task: Task, expected: Setup) -> Result:
@@ -38,8 +42,7 @@ class Runner:
     workers: local processes, by default one per core.
     scheduler: a dask address to use instead.
     store: a folder that keeps the results.
-
-    `finished` holds every result so far, under its task's description.
+    recheck: test the stored results of a user's code before they are reused.
     """
 
     def __init__(
@@ -47,12 +50,15 @@ class Runner:
         workers: int | None = None,
         scheduler: str | None = None,
         store: str | os.PathLike[str] | None = None,
+        recheck: bool = True,
     ) -> None:
+        true_or_false(recheck, "recheck")
         wanted = loky.cpu_count() if workers is None else worker_count(workers)
         self.workers = wanted if pool.is_possible() else 1
         self.scheduler = scheduler
-        self.store = Store(store) if store else None
-        self.finished: dict[str, Arrays] = {}
+        self._reuse = Reuse(Store(store), recheck) if store else None
+        self._store_failed = False
+        self._finished: dict[TaskKey, Arrays] = {}
 
     def require_sendable(self, code: UserCode) -> None:
         """Refuse a user's scheme, function or value that could not travel to these workers."""
@@ -62,93 +68,149 @@ class Runner:
                 "the like out of it and of the globals it uses, or pass workers=1."
             )
 
+    def result_of(self, task: Task) -> Arrays | None:
+        """A task's result, if it has finished."""
+        return self._finished.get(key_of(task))
+
     def run(self, tasks: Sequence[Task], label: str) -> list[Arrays]:
         """The results of `tasks`, in order; `label` names them in the line of progress.
 
         Those not in the store are computed, and stored as they finish. Tasks that are alike, as
         when several decoders score the same trials, are computed once.
         """
-        keys = [task.describe() for task in tasks]
-        missing, results = dict(zip(keys, tasks, strict=True)), self.finished
-        for key, task in list(missing.items()):
-            if key not in results and self.store and (found := self.store.load(task)) is not None:
-                results[key] = found
-            if key in results:
-                del missing[key]
-        # Short tasks last, so that no core idles at the end.
-        queue = dict(sorted(missing.items(), key=lambda item: -item[1].cost))
-        total = sum(x.cost for x in queue.values())
-        with closing(Progress(label, total, shown=not pool.inside_a_task())) as progress:
-            for key, (arrays, made_with) in self._compute(queue):
-                results[key] = arrays
-                if self.store:
-                    self.store.save(missing[key], arrays, made_with)
-                progress.advance(missing[key].cost)
-        return [results[key] for key in keys]
+        keys = [key_of(task) for task in tasks]
+        missing = {key: x for key, x in zip(keys, tasks, strict=True) if key not in self._finished}
+        # A user's code may crash its process, so the last task of many stays on a worker too.
+        apart = len(missing) > 1 and any(map(user_code_in, tasks))
+        try:
+            if self._reuse:
+                missing = self._recall(self._reuse, missing, label, apart)
+            self._compute_and_store(missing, label, apart or len(missing) > 1)
+        except CannotWrite:
+            self._store_failed = True
+            raise
+        self._warn_of_outdated()
+        return [self._finished[key] for key in keys]
 
     def run_groups(self, groups: Sequence[Sequence[Task]], label: str) -> list[list[Arrays]]:
         """Run several lists of tasks side by side, and return a list of results for each."""
         results = iter(self.run([task for group in groups for task in group], label))
         return [list(islice(results, len(group))) for group in groups]
 
-    def _compute(self, tasks: dict[str, Task]) -> Iterator[tuple[str, Result]]:
-        """Each task's key and result, as it finishes. Local workers that die get one more try."""
-        if tasks and self.scheduler:
-            with cluster.connect(self.scheduler, self.way_on()) as workers:
-                ahead = 4 * workers.threads + 16
-                yield from _as_completed(workers.executor, tasks, ahead, workers.require_any)
-        elif self.workers == 1 or len(tasks) < 2:
-            yield from ((key, _execute(task, setup(task.code))) for key, task in tasks.items())
-        else:
-            for _ in range(2):
-                try:
-                    yield from _as_completed(pool.executor(self.workers), tasks, 2 * self.workers)
-                except BrokenExecutor as error:
-                    cause = error
-                else:
-                    return
-            raise RuntimeError(
-                "a worker process died, and again on the retry. Memory may have run out: use "
-                f"fewer workers. {self.way_on()}"
-            ) from cause
-
     def way_on(self) -> str:
         """A sentence that tells the user how to go on after a failure."""
-        if self.store:
+        if self._store_failed:
+            return "The store cannot be written, so a rerun resumes only from what it held before."
+        if self._reuse:
             return "Finished trials are stored, so a rerun resumes."
         return "With store=FOLDER, a rerun resumes where a run stopped."
 
+    def _recall(
+        self, reuse: Reuse, tasks: dict[TaskKey, Task], label: str, apart: bool
+    ) -> dict[TaskKey, Task]:
+        """Take what the store may give, and return the tasks that are left."""
 
-def _failed(future: Future[Result]) -> bool:
-    """A sort key that puts failures last, so that what finished beside them is kept."""
-    return future.cancelled() or future.exception() is not None
+        def compute(key: TaskKey) -> Result:
+            found: dict[TaskKey, Result] = {}
+            self._compute({key: tasks[key]}, found.__setitem__, apart)
+            return found[key]
+
+        self._finished |= reuse.recall(tasks, label, compute)
+        left = {key: task for key, task in tasks.items() if key not in self._finished}
+        if left:
+            reuse.store.require_writable(next(iter(left.values())))
+        return left
+
+    def _compute_and_store(self, tasks: dict[TaskKey, Task], label: str, apart: bool) -> None:
+        # Short tasks last, so that no core idles at the end.
+        queue = dict(sorted(tasks.items(), key=lambda item: -item[1].cost))
+        total = sum(x.cost for x in queue.values())
+        with closing(Progress(label, total, shown=not pool.inside_a_task())) as progress:
+
+            def keep(key: TaskKey, result: Result) -> None:
+                self._finished[key] = result[0]
+                if self._reuse:
+                    self._reuse.save(key, tasks[key], result)
+                progress.advance(tasks[key].cost)
+
+            self._compute(queue, keep, apart)
+
+    def _warn_of_outdated(self) -> None:
+        """This comes after the work, since a user may have turned warnings into errors."""
+        if self._reuse and self._reuse.outdated:
+            names = " and ".join(sorted(self._reuse.outdated))
+            self._reuse.outdated.clear()
+            warn(
+                f"{names} no longer gives the results that were stored, so they were computed "
+                "again; the old ones are kept. It may read a file, a variable, the clock or "
+                "random numbers without a seed. To trust the store regardless, pass recheck=False."
+            )
+
+    def _compute(self, tasks: dict[TaskKey, Task], keep: Keep, apart: bool) -> None:
+        """Compute the tasks; on local workers only if `apart` says that those are worth it."""
+        if tasks and self.scheduler:
+            self._on_cluster(self.scheduler, tasks, keep)
+        elif tasks and apart and self.workers > 1:
+            self._on_local_workers(tasks, keep)
+        else:
+            for key, task in tasks.items():
+                keep(key, _execute(task, setup(task.code)))
+
+    def _on_cluster(self, address: str, tasks: dict[TaskKey, Task], keep: Keep) -> None:
+        with cluster.connect(address, self.way_on()) as workers:
+            flight = InFlight(workers.executor, _execute, tasks, keep)
+            try:
+                flight.run(workers.threads, lambda threads: 4 * threads + 16)
+            except workers.killed:
+                raise ConnectionError(
+                    f"the scheduler at {address} lost several workers to one task"
+                    f"{_fatal(flight.failed)} {self.way_on()}"
+                ) from None
+            finally:
+                flight.cancel()
+
+    def _on_local_workers(self, tasks: dict[TaskKey, Task], keep: Keep) -> None:
+        """Workers that die get one more try. If they die again, the cause is sought."""
+        for _ in range(2):
+            suspects = self._try_workers(tasks, keep)
+            if not tasks:
+                return
+        for key in suspects:
+            alone = {key: tasks[key]}
+            self._try_workers(alone, keep)
+            if alone:
+                raise RuntimeError(
+                    "a worker process died, again on the retry, and again with one task alone"
+                    f"{_fatal(tasks[key])} {self.way_on()}"
+                )
+            del tasks[key]
+        if tasks:
+            raise RuntimeError(
+                "a worker process died, and again on the retry, but not with any task alone. "
+                f"Memory may have run out: use fewer workers. {self.way_on()}"
+            )
+
+    def _try_workers(self, tasks: dict[TaskKey, Task], keep: Keep) -> list[TaskKey]:
+        """Take each task out of `tasks` as it ends. If a worker dies, return those under way."""
+        workers = pool.executor(self.workers)
+        flight = InFlight(workers, pool.as_if_here(_execute), tasks, keep)
+        try:
+            flight.run(lambda: self.workers, lambda threads: 2 * threads)
+        except _WORKERS_LOST:
+            pass
+        finally:
+            if flight.abandoned:
+                pool.end(workers)
+        return flight.under_way()
 
 
-def _as_completed(
-    executor: Executor, tasks: dict[str, Task], ahead: int, idle: Callable[[], None] = lambda: None
-) -> Iterator[tuple[str, Result]]:
-    """Each task's key and result, as `executor` finishes it; it is then removed from `tasks`.
-
-    ahead: how many are submitted at a time, so that memory does not grow with their number.
-    idle: is called after each second in which none finishes.
-    """
-    waiting = iter(list(tasks.items()))
-    running: dict[Future[Result], str] = {}
-    try:
-        while tasks:
-            for key, task in islice(waiting, ahead - len(running)):
-                running[executor.submit(_execute, task, setup(task.code))] = key
-            wait(running, 1, FIRST_COMPLETED)
-            if any(x.done() and not x.cancelled() and x.exception() for x in running):
-                wait(running, GRACE_SECONDS)
-            # Not wait's own list, which leaves out a future that was cancelled from outside.
-            done = sorted((x for x in running if x.done()), key=_failed)
-            for future in done:
-                result, key = future.result(), running.pop(future)
-                del tasks[key]
-                yield key, result
-            if not done:
-                idle()
-    finally:
-        for future in running:
-            future.cancel()
+def _fatal(task: Task | None) -> str:
+    """The end of a sentence on a task that kills its worker: which one it is, and what to do."""
+    where = f", {task.where}" if task and task.where else ""
+    codes = user_code_in(task) if task else []
+    if not codes:
+        return f"{where}. It may need more memory than a worker has."
+    return (
+        f"{where}. There {codes[0].name} ends its process, crashes in compiled code, or takes more "
+        "memory than a worker has."
+    )

@@ -4,8 +4,10 @@ import hashlib
 import io
 import json
 import os
+import uuid
 import zipfile
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -35,11 +37,15 @@ def differences(theirs: Setup, ours: Setup) -> str:
 
 
 class Task(NamedTuple):
-    """A pure function of the library, its arguments, and a guess of its relative cost."""
+    """A function of the library, its arguments, and a guess of its relative cost.
+
+    where: its place in a user's grid, for messages; such as "at n=3, repeat 0".
+    """
 
     function: Callable[..., Arrays]
     args: tuple[Any, ...]
     cost: float = 1.0
+    where: str = ""
 
     @property
     def code(self) -> str:
@@ -47,7 +53,10 @@ class Task(NamedTuple):
         return sources.fingerprint(self.function.__module__)
 
     def describe(self) -> str:
-        """The call as text, with each array replaced by a hash. Equal texts mean equal results."""
+        """The call as text, with each array replaced by a hash.
+
+        Equal texts mean equal results, unless the task runs code of the user's.
+        """
 
         def text(x: Any) -> str:
             if isinstance(x, np.ndarray):
@@ -63,29 +72,55 @@ def _member(archive: zipfile.ZipFile, name: str) -> Any:
 
 
 class Store:
-    """A folder that any number of runs may share. Delete any part of it at any time."""
+    """A folder that any number of runs may share. Delete any part of it at any time.
+
+    A task may have several results, each under another `mark`, which ends the file's name.
+    """
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder)
 
-    def path(self, task: Task) -> Path:
+    def path(self, task: Task, mark: str = "") -> Path:
         """Where a task's result is kept."""
         key = hashlib.sha256(f"{task.describe()}{setup(task.code)}".encode()).hexdigest()
-        return self.folder / f"v{FORMAT}" / task.function.__name__ / f"{key[:32]}.npz"
+        name = f"{key[:32]}-{mark}" if mark else key[:32]
+        return self.folder / f"v{FORMAT}" / task.function.__name__ / f"{name}.npz"
 
-    def load(self, task: Task) -> Arrays | None:
+    def marks(self, tasks: list[Task]) -> list[list[str]]:
+        """For each task, the marks under which it has a result."""
+        paths = [self.path(task) for task in tasks]
+        found: dict[str, list[str]] = {path.stem: [] for path in paths}
+        for folder in {path.parent for path in paths}:
+            with suppress(OSError):  # `require_writable` explains a folder that cannot be used
+                for file in folder.glob("*-*.npz"):
+                    key, _, mark = file.stem.partition("-")
+                    found.get(key, []).append(mark)
+        return [found[path.stem] for path in paths]
+
+    def load(self, task: Task, mark: str = "") -> Arrays | None:
         """The stored result; None if it is absent or damaged."""
         try:
-            with zipfile.ZipFile(io.BytesIO(self.path(task).read_bytes())) as archive:
+            with zipfile.ZipFile(io.BytesIO(self.path(task, mark).read_bytes())) as archive:
                 names = json.loads(_member(archive, "provenance").item())["arrays"]
                 return {name: _member(archive, name) for name in names}
         except Exception:  # a damaged directory can raise almost anything
             return None
 
-    def save(self, task: Task, arrays: Arrays, made_with: dict[str, str]) -> None:
+    def save(self, task: Task, arrays: Arrays, made_with: dict[str, str], mark: str = "") -> None:
         """Keep a task's result. `made_with` holds the versions of the process that computed it."""
         record = provenance(task=task.describe(), code=task.code, arrays=list(arrays))
         record["versions"] = made_with
         buffer = io.BytesIO()
         np.savez(buffer, provenance=np.bytes_(json.dumps(record)), **arrays)
-        write_atomically(self.path(task), buffer.getvalue())
+        write_atomically(self.path(task, mark), buffer.getvalue())
+
+    def duplicate(self, task: Task, mark: str, new_mark: str) -> None:
+        """Keep a stored result under another mark too, if the store may be written."""
+        with suppress(OSError):
+            write_atomically(self.path(task, new_mark), self.path(task, mark).read_bytes())
+
+    def require_writable(self, task: Task) -> None:
+        """Refuse before a task is computed, and not after, if its result could not be kept."""
+        probe = self.path(task).with_name(f".{uuid.uuid4().hex}.tmp")
+        write_atomically(probe, b"")
+        probe.unlink(missing_ok=True)

@@ -58,6 +58,7 @@ def stream_curve(
     workers: int | None = None,
     scheduler: str | None = None,
     store: str | os.PathLike[str] | None = None,
+    recheck: bool = True,
     details: bool = False,
     skip_unsendable: bool = False,
 ) -> pd.DataFrame:
@@ -73,7 +74,7 @@ def stream_curve(
     guard_ns: the time between one burst's symbol periods and the next's; 0 sets them end to end.
         By default the best one found at each power, on other trials than those scored. OFDM needs
         none, and by default gets none.
-    seed, numerics, workers, scheduler, store: as in `air_curve`.
+    seed, numerics, workers, scheduler, store, recheck: as in `air_curve`.
     details: add the radius, the window, more error bars, the numerical error, the EVM and, for PSK
         and QAM, the BER, Q factor and GMI.
     skip_unsendable: give a point that is too strong to be sent a `rho` of 0, with the reason in the
@@ -81,14 +82,16 @@ def stream_curve(
 
     `scenario`, `scheme`, `guard_ns` and `numerics` may also be lists, with a value for each row.
     """
-    runner, powers = Runner(workers, scheduler, store), power.checked_powers(power_dbm)
+    runner = Runner(workers, scheduler, store, recheck)
+    powers = power.checked_powers(power_dbm)
+    wrap = user_code.Wrapper()
     symbols = whole_number(symbols, "symbols", 1)
     points: list[StreamPoint] = []
     open_guards = []  # the rows whose guard is to be found
     for x in per_point(
         scenario=scenario, scheme=scheme, power_dbm=powers, guard_ns=guard_ns, numerics=numerics
     ):
-        recipe = recipe_of(x["scenario"], x["scheme"], x["numerics"])
+        recipe = recipe_of(x["scenario"], wrap(x["scheme"]), x["numerics"])
         recipe = replace(recipe, guard_ns=_checked_guard(x["guard_ns"], recipe.is_stream))
         if x["guard_ns"] is None and recipe.scheme != "wdm":
             open_guards.append(len(points))

@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import fields, is_dataclass
-from itertools import product
+from itertools import chain, product
 from pathlib import PurePath
 from typing import Any
 
@@ -38,26 +38,29 @@ def sweep(
     workers: int | None = None,
     scheduler: str | None = None,
     store: str | os.PathLike[str] | None = None,
+    recheck: bool = True,
 ) -> pd.DataFrame:
     """Run an experiment of your own at every combination of a grid; one row for each.
 
     trial: is called as `trial(rng, **point)`, and returns a dict of numbers, text or arrays. It
         must draw all random numbers from `rng`, a NumPy Generator, which `Link` takes as `seed`.
-    grid: a list of values for each of its other arguments. The last name changes fastest.
+    grid: a list of values for each of its other arguments. The last name changes fastest. Each
+        call gets a deep copy of its values, and may change them.
     repeats: calls at each point. Each name's values are joined along their first axis, and a single
         value counts as an array of one.
     seed: fixes every `rng`, wherever the trials run. Repeat k has the same one in every row, so
         rows differ by their settings, and not by their luck.
     summary: is called with the joined arrays by name, and returns a dict of the row's columns. By
         default the columns hold those arrays.
-    workers, scheduler, store: as in `air_curve`. More repeats, more points or another summary reuse
-        the stored trials; a change to the code of `trial`, or to a value that it uses, does not.
+    workers, scheduler, store, recheck: as in `air_curve`. More repeats, more points or another
+        summary reuse the stored trials; a change to `trial`, or to what it uses, does not.
 
     An `AccuracyWarning` in either function is issued here, with its point. If either raises, so
     does this, with a RuntimeError that names the point. Its attribute `finished` is then a table of
-    the trials that were done, with a row for each repeat.
+    the trials that were done, with a row for each repeat. A KeyboardInterrupt has one too; in a
+    notebook, that is `sys.last_value.finished`.
     """
-    runner = Runner(workers, scheduler, store)
+    runner = Runner(workers, scheduler, store, recheck)
     repeats, seed = whole_number(repeats, "repeats", 1), whole_number(seed, "seed", 0)
     axes = _checked_grid(grid)
     require_room(repeats * math.prod(map(len, axes.values())), TASK_BYTES, "repeats, or the grid")
@@ -65,18 +68,21 @@ def sweep(
     if summary is not None:
         _require_callable(summary, "summary")
     functions = [
-        x and UserCode(x, getattr(x, "__name__", "the function")) for x in (trial, summary)
+        None if x is None else UserCode(x, getattr(x, "__name__", "the function"))
+        for x in (trial, summary)
     ]
+    # Each value is wrapped once, however many points it is part of.
+    wrapped = [[_wrapped(name, x) for x in values] for name, values in axes.items()]
+    for code in filter(None, chain(functions, *wrapped)):
+        runner.require_sendable(code)
     points = [
         GridPoint(dict(zip(axes, values, strict=True)), repeats, seed, *functions)
-        for values in product(*axes.values())
+        for values in product(*wrapped)
     ]
-    for code in filter(None, [*functions, *(x.arguments for x in points)]):
-        runner.require_sendable(code)
     try:
         outcomes = driver.run(points, runner)
         table = pd.DataFrame([x.row(found) for x, found in zip(points, outcomes, strict=True)])
-    except Exception as error:
+    except (Exception, KeyboardInterrupt) as error:
         rows = [row for x in points for row in x.finished_repeats(runner)]
         vars(error)["finished"] = pd.DataFrame(rows)
         error.add_note(f"This error's `finished` holds {len(rows)} repeat(s). {runner.way_on()}")
@@ -147,6 +153,11 @@ def _label(value: Any) -> str:
     return getattr(value, "__name__", f"<{type(value).__name__}>")
 
 
+def _wrapped(name: str, value: Any) -> UserCode:
+    """One value of the grid's argument `name`, ready to travel."""
+    return UserCode(value, f"{name}={_label(_shown(value))}")
+
+
 def _kind(x: np.ndarray) -> str:
     """What must be alike in arrays that are joined, in words: such as "numbers (n, 4)"."""
     shape = ", ".join(["n", *map(str, x.shape[1:])])
@@ -157,16 +168,18 @@ class GridPoint(Experiment):
     """One combination of a user's grid, and the functions to run there."""
 
     def __init__(
-        self, values: dict[str, Any], repeats: int, seed: int, trial: Any, summary: Any
+        self, values: dict[str, UserCode], repeats: int, seed: int, trial: Any, summary: Any
     ) -> None:
-        self.columns = {name: _shown(x) for name, x in values.items()}
+        self.columns = {name: _shown(x.open()) for name, x in values.items()}
         # In the order of their names, so that reordering the grid recomputes nothing.
-        labels = [f"{name}={_label(self.columns[name])}" for name in sorted(values)]
-        self.where = ", ".join(labels) or "the only point"
-        self.arguments = UserCode(dict(sorted(values.items())), self.where)
-        self.tasks = [
-            Task(user_trials.trial, (trial, self.arguments, seed, k)) for k in range(repeats)
-        ]
+        names = tuple(sorted(values))
+        point = [values[name] for name in names]
+        self.where = ", ".join(x.name for x in point) or "the only point"
+        self.tasks = []
+        for k in range(repeats):
+            where = f"at {self.where}, repeat {k}"
+            arguments = trial, where, seed, k, names, *point
+            self.tasks.append(Task(user_trials.trial, arguments, where=where))
         self.summary: UserCode | None = summary
 
     def trial_tasks(self, plan: Arrays) -> list[Task]:
@@ -189,8 +202,9 @@ class GridPoint(Experiment):
         if self.summary is None:
             return []
         values = user_trials.values_in(trials)
-        arguments = self.summary, self.where, tuple(values), *values.values()
-        return [Task(user_trials.summary, arguments)]
+        where = f"at {self.where}"
+        arguments = self.summary, where, tuple(values), *values.values()
+        return [Task(user_trials.summary, arguments, where=where)]
 
     def row(self, found: Outcome) -> dict[str, Any]:
         """This point's row: the grid's values, and then the summary's or else the trials'."""
@@ -205,7 +219,7 @@ class GridPoint(Experiment):
     def finished_repeats(self, runner: Runner) -> Iterator[dict[str, Any]]:
         """A row for each repeat that the runner has done."""
         for k, task in enumerate(self.tasks):
-            if result := runner.finished.get(task.describe()):
+            if result := runner.result_of(task):
                 values = user_trials.values_in(result)
                 yield self.columns | {"repeat": k} | {name: x[()] for name, x in values.items()}
 

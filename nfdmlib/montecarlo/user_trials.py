@@ -45,22 +45,21 @@ def _diverted_warnings() -> Iterator[None]:
 _DIVERTED_WARNINGS = pool.WhileAnyRuns(_diverted_warnings)
 
 
-def trial(function: UserCode, point: UserCode, seed: int, repeat: int) -> Arrays:
-    """One repeat at one point of the grid, with the `rng` that this repeat has at every point."""
+def trial(
+    function: UserCode, where: str, seed: int, repeat: int, names: tuple[str, ...], *point: UserCode
+) -> Arrays:
+    """One repeat at one `point` of the grid, with the `rng` that this repeat has at every point."""
     rng = np.random.default_rng([seed, repeat])
-    # Copies, as on a worker, so that a function which works in place leaves the grid as it was.
-    values = {
-        name: x.copy() if isinstance(x, np.ndarray | list | dict) else x
-        for name, x in point.open().items()
-    }
+    # Copies, so that a function which works in place leaves the grid as it was.
+    values = {name: x.copy() for name, x in zip(names, point, strict=True)}
     call = partial(function.open(), rng, **values)
-    return _call(call, function.name, f"at {point.name}, repeat {repeat}")
+    return _call(call, function.name, where)
 
 
 def summary(function: UserCode, where: str, names: tuple[str, ...], *values: Any) -> Arrays:
     """The columns of one row, from its trials' `values`, which have these `names`."""
     call = partial(function.open(), **dict(zip(names, values, strict=True)))
-    return _call(call, function.name, f"at {where}")
+    return _call(call, function.name, where)
 
 
 def values_in(result: Arrays) -> Arrays:

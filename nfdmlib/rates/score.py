@@ -168,7 +168,7 @@ class Score:
         if along is None:
             return self._received
         error = (self._equalised - self._sent) / along
-        lacking = max(np.mean(error.real**2) - np.mean(error.imag**2), 0)
+        lacking = max(float(np.mean(error.real**2 - error.imag**2)), 0.0)
         noise = np.random.default_rng(DITHER_SEED).standard_normal(error.shape)
         return self._equalised + 1j * along * np.sqrt(lacking) * noise
 

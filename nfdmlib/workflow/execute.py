@@ -110,7 +110,8 @@ def run(job: Job) -> None:
     workers = min(job.workers or loky.cpu_count(), loky.cpu_count())
     if stale and job.scheduler:
         with cluster.connect(job.scheduler) as found:
-            print(f"{(workers := found.threads)} worker thread(s) at {job.scheduler}")
+            workers = found.threads()
+        print(f"{workers} worker thread(s) at {job.scheduler}")
     if stale:
         _renew(job, {name: selected[name] for name in stale}, stale, workers)
 

@@ -1,5 +1,7 @@
 """`nl.plot`, and the check that lets nbval see a figure's data."""
 
+from dataclasses import replace
+
 import matplotlib as mpl
 import numpy as np
 import pandas as pd
@@ -135,3 +137,76 @@ def test_a_batch_of_eigenvalues_has_one_entry_in_the_legend():
     ax = nl.plot.spectrum(None, nl.DiscreteSpectrum(lam, lam, lam))
     assert [x.get_text() for x in ax.get_legend().get_texts()] == ["eigenvalues"]
     assert ax.lines[0].get_xdata().size == 12
+
+
+def legend_of(ax):
+    return [x.get_text() for x in ax.get_legend().get_texts()]
+
+
+def drawn(ax):
+    return [x.lines[0].get_xydata().tolist() for x in ax.containers]
+
+
+@pytest.mark.parametrize("absent", [None, np.nan, pd.NA])
+def test_a_curve_for_the_value_none(ax, absent):
+    spans = [absent, absent, 80, 80]
+    table = pd.DataFrame({"span_km": spans, "power_dbm": [0, 1, 0, 1], "air_bits": [1, 2, 3, 4]})
+    nl.plot.rates(table, by="span_km", ax=ax)
+    assert drawn(ax) == [[[0, 1], [1, 2]], [[0, 3], [1, 4]]]
+    assert legend_of(ax)[0] == "None"
+
+
+def test_ofdm_and_wdm_get_a_curve_each(ax):
+    link = nl.Scenario(users=1, symbols=4, bandwidth_ghz=4)
+    links = [link, replace(link, transceiver=nl.Transceiver(pulse="subcarriers"))]
+    wdm, ofdm = (nl.air_curve(x, "wdm", [0.05, 0.1], trials=16, workers=1) for x in links)
+    nl.plot.rates(pd.concat([wdm, ofdm]), ax=ax)
+    assert drawn(ax) == [x[["power_dbm", "air_bits"]].to_numpy().tolist() for x in (wdm, ofdm)]
+    assert {"WDM", "OFDM"} < set(legend_of(ax))
+
+
+@pytest.mark.parametrize("order", [[0, 1, 2, 3], [0, 2, 1, 3]], ids=["joined", "swept"])
+def test_no_line_joins_two_rows_at_one_power(ax, order):
+    table = pd.DataFrame({"scheme": "wdm", "power_dbm": [0, 1, 0, 1], "air_bits": [1, 2, 3, 4]})
+    nl.plot.rates(table.iloc[order], ax=ax)
+    assert drawn(ax) == [[[0, 1], [1, 2]], [[0, 3], [1, 4]]]
+    assert legend_of(ax) == ["WDM", "WDM (2)"]
+
+
+def test_no_line_joins_two_schemes(ax):
+    nl.plot.rates(TABLE.assign(span_km=80), by="span_km", ax=ax)
+    assert {"NFDM, 80", "WDM, 80"} < set(legend_of(ax))
+
+
+PLANE_WAVE = nl.periodic_spectrum(0.4 + 0 * T[:16], T[:16], s=-1)
+LABELLED = {
+    "waveform": lambda ax, x: nl.plot.waveform(T, T, ax=ax, label=x),
+    "spectrum": lambda ax, x: nl.plot.spectrum(nl.nft(np.exp(-(T**2)), T), ax=ax, label=x),
+    "periodic": lambda ax, x: nl.plot.spectrum(PLANE_WAVE, ax=ax, label=x),
+    "constellation": lambda ax, x: nl.plot.constellation([1j], [1], ax=ax, label=x),
+    "rates": lambda ax, x: nl.plot.rates(TABLE[:2].assign(scheme=x), ax=ax),
+}
+
+
+@pytest.mark.parametrize("kind", LABELLED)
+def test_any_label_is_drawn_and_stays_in_the_legend(ax, kind):
+    for label in ("_mine", "$x^$"):
+        LABELLED[kind](ax, label)
+    ax.figure.draw_without_rendering()
+    for shown in ("_mine", r"\$x^\$"):
+        assert any(x.startswith(shown) for x in legend_of(ax))
+
+
+def test_a_label_may_hold_mathematics(ax):
+    assert legend_of(LABELLED["waveform"](ax, "$x^2$")) == ["$x^2$"]
+
+
+@pytest.mark.parametrize("layout", [None, "constrained"])
+@pytest.mark.parametrize("kind", ["periodic", "constellation"])
+def test_a_legend_covers_no_other_axes(kind, layout):
+    figure = Figure((9, 6), layout=layout)
+    above, _, own, beside = figure.subplots(2, 2).flat
+    LABELLED[kind](own, "mine")
+    figure.draw_without_rendering()
+    box = own.get_legend().get_window_extent()
+    assert not any(box.overlaps(x.get_tightbbox()) for x in (above, beside))

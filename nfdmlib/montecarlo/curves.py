@@ -24,6 +24,7 @@ from nfdmlib.montecarlo.link_experiment import (
     error_columns,
     recipe_of,
     warn_if_limited,
+    with_ofdm_marked,
 )
 from nfdmlib.montecarlo.runner import Runner
 from nfdmlib.montecarlo.store import Arrays, Task
@@ -142,7 +143,7 @@ def air_curve(
     outcomes = driver.run(points, runner)
     table = pd.DataFrame([x.row(*found) for x, found in zip(points, outcomes, strict=True)])
     warn_if_limited("peak_radius", table.peak_radius[table.limited_by_numerics].tolist())
-    return table if details else table[COLUMNS]
+    return with_ofdm_marked(table if details else table[COLUMNS], points)
 
 
 def _point(

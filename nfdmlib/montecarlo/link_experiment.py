@@ -1,8 +1,11 @@
 """What experiments on lone bursts and on traffic share: their checks, batches and scores."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
+
+import pandas as pd
 
 from nfdmlib.arrays import decibels, warn
 from nfdmlib.link.discretisation import Discretisation, Numerics, require_room
@@ -108,6 +111,13 @@ def error_columns(error: float, noise: float) -> dict[str, Any]:
     error_db, noise_db = decibels(error), decibels(noise)
     limited = bool(error_db > noise_db - LIMIT_MARGIN_DB)
     return {"numerical_error_db": error_db, "noise_db": noise_db, "limited_by_numerics": limited}
+
+
+def with_ofdm_marked(table: pd.DataFrame, points: Sequence[LinkExperiment]) -> pd.DataFrame:
+    """A table with the column `is_ofdm`, if any of its points is WDM with subcarriers."""
+    recipes = [x.recipe for x in points]
+    marks = [x.scheme == "wdm" and x.scenario.transceiver.pulse == "subcarriers" for x in recipes]
+    return table.assign(is_ofdm=marks) if any(marks) else table
 
 
 def warn_if_limited(name: str, levels: list[float]) -> None:

@@ -25,6 +25,7 @@ from nfdmlib.montecarlo.link_experiment import (
     error_columns,
     recipe_of,
     warn_if_limited,
+    with_ofdm_marked,
 )
 from nfdmlib.montecarlo.runner import Runner
 from nfdmlib.montecarlo.store import Arrays, Task
@@ -111,7 +112,8 @@ def stream_curve(
         )
     warn_if_limited("power_dbm", table.power_dbm[table.limited_by_numerics].tolist())
     columns = [x for x in table if x != "fault"] if details else STREAM_COLUMNS
-    return table.reindex(columns=[*columns, "fault"] if skip_unsendable else columns)
+    table = table.reindex(columns=[*columns, "fault"] if skip_unsendable else columns)
+    return with_ofdm_marked(table, points)
 
 
 def _checked_guard(guard_ns: Any, is_stream: bool) -> float:

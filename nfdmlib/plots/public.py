@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from nfdmlib import validation
 from nfdmlib.arrays import abs2, warn
 from nfdmlib.link.field_checks import LONGEST_STEP
-from nfdmlib.plots import bands, style
+from nfdmlib.plots import bands, curves, legends, style
 from nfdmlib.plots.style import styled
 from nfdmlib.transform import grids, polarisation_axis
 from nfdmlib.transform.discrete import DiscreteSpectrum
@@ -57,8 +57,7 @@ def _curves(ax: Axes, x: np.ndarray, y: np.ndarray, label: str | None, polarisat
 def _finish(ax: Axes, **settings: Any) -> Axes:
     """Apply the settings, and add a legend if anything has a label."""
     ax.set(**settings)
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend()
+    legends.add(ax)
     return ax
 
 
@@ -78,6 +77,7 @@ def waveform(
 
     polarisations: 2 for A of the shape (..., 2, N), to draw both of the first two bursts.
     """
+    label = legends.label(label)
     time = grids.uniform(t, "t")
     power, ax = (
         abs2(polarisation_axis.from_rows(*grids.signals(A, "A", time, "t", polarisations))),
@@ -104,6 +104,7 @@ def spectrum(
         from `periodic_spectrum`, whose points and bands are drawn in the complex plane.
     modes: from `discrete_spectrum`.
     """
+    label = legends.label(label)
     if isinstance(spectrum, PeriodicSpectrum):
         return _periodic(spectrum, modes, ax, label)
     if spectrum is not None or modes is None:
@@ -134,7 +135,7 @@ def _periodic(
     ax = _axes(ax) if modes is None else spectrum(None, modes, ax=ax, label=label)
     bands.draw(ax, found, label)
     ax.set(xlabel=f"Re {style.LAMBDA}", ylabel="Im $\\lambda$")
-    ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+    legends.add(ax, loc="center left", bbox_to_anchor=(1, 0.5))
     return ax
 
 
@@ -150,6 +151,7 @@ def constellation(
 
     Over 256 distinct sent symbols are drawn as pale dots underneath.
     """
+    label = legends.label(label)
     y = validation.finite(received, "received").ravel()
     x = None if sent is None else np.unique(validation.finite(sent, "sent"))
     ax = _axes(ax, 4.4)
@@ -164,7 +166,7 @@ def constellation(
         ax.plot(x.real, x.imag, ls="", label=name, **(few if x.size <= MOST_MARKS else many))
     ax.set(xlabel="real part (normalised)", ylabel="imaginary part")
     ax.set_aspect("equal", "datalim")
-    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, borderaxespad=0)
+    legends.add(ax, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, borderaxespad=0)
     return ax
 
 
@@ -175,7 +177,8 @@ def rates(
     """A rate, or another figure of merit, against launch power, with bars of one standard error.
 
     table: one or more tables of `air_curve`, `stream_curve` or `sweep`, joined by `pandas.concat`.
-    by: the column whose values each get a curve.
+    by: the column whose values each get a curve. One line never joins two schemes, OFDM and WDM, or
+        two rows at one power; those get a curve each.
     y: "air_bits", which comes with the first curve's bound; or "gmi_bits", "rho", "snr_db", "evm",
         "ber" or "q_db". Its standard error is drawn if the table has it, named as in `Score`.
 
@@ -192,12 +195,10 @@ def rates(
         )
     table = table.assign(**{error: table.get(error, 0.0)}, is_limit=_limits(table, y))
     ax = _axes(ax)
-    for name, rows in table.groupby(by, sort=False):
+    named = [*curves.split(table, by)]
+    for name, rows in named:
         others = sum(x.get_label() not in ("NFDM", "WDM") for x in ax.containers)
-        look = style.SCHEME_LOOKS.get(str(name).lower()) or style.series(
-            2 + others, str(name).replace("$", r"\$")
-        )
-        rows = rows.sort_values("power_dbm")
+        look = style.SCHEME_LOOKS.get(name.lower()) or style.series(2 + others, legends.plain(name))
         # NaN breaks the line, which would otherwise run under the limits.
         shown = ~rows.is_limit & np.isfinite(rows[y])
         measured = rows.assign(**{x: rows[x].where(shown) for x in (y, error)})
@@ -212,8 +213,8 @@ def rates(
     has_bound = any(x.startswith("bound for ") for x in labels)
     if y == "air_bits" and "bound_bits" in table and not has_bound:
         # At one power, a longer burst has more energy and a higher bound; so say whose it is.
-        first = table[table[by] == table[by].iloc[0]].sort_values("power_dbm")
-        name = ax.containers[-table[by].nunique()].get_label()
+        first = named[0][1]
+        name = str(ax.containers[-len(named)].get_label())
         ax.plot(first.power_dbm, first.bound_bits, "k--", lw=0.8, label=f"bound for {name}")
     if y in ("air_bits", "gmi_bits") and "constellation_bits" in table:
         _ceilings(ax, table.constellation_bits[table[y] > table.constellation_bits - 1])

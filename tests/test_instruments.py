@@ -368,3 +368,30 @@ def test_te_and_tm():
 @pytest.mark.parametrize("names", ["TE_Q,TE_I", "XQ,XI", "CH1 rx_q,CH2 rx_i", "sigQ,sigI"])
 def test_q_before_i(read, names):
     check(read(f"time,{names}\n" + rows("{t:.6e},{q:.6e},{i:.6e}")))
+
+
+def test_rigol_with_every_cell_in_quotes(read):
+    lines = (FOLDER / "start_and_increment.csv").read_text(encoding="utf-8").splitlines()
+    check(read("".join('"' + x.replace(",", '","') + '"\n' for x in lines)))
+
+
+@pytest.mark.parametrize("delimiter", [" ", "\t", ",", ";"])
+@pytest.mark.parametrize(
+    "pair", ["({i},{q})", "( {i} , {q} )", "[{i} {q}]", '"({i},{q})"', "{i}/{q}", "{i}+i{q}"]
+)
+def test_samples_in_a_notation_that_we_do_not_know_are_not_passed_over(read, delimiter, pair):
+    for pattern in (f"{{t}}{delimiter}{pair}", pair):
+        with pytest.raises(ValueError, match=r"not a number|no row of numbers"):
+            read(rows(pattern), sample_rate=RATE)
+
+
+@pytest.mark.hdf5
+@pytest.mark.parametrize("options", [{}, {"mode": "r+"}, {"locking": True}, {"locking": False}])
+def test_an_hdf5_file_that_an_earlier_cell_left_open(tmp_path, options):
+    import h5py
+
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["t"], file["q"] = T, Q
+    with h5py.File(tmp_path / "a.h5", **options) as left_open:
+        check(nl.read_waveform(tmp_path / "a.h5"))
+        assert left_open["t"].shape == T.shape

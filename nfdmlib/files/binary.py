@@ -208,8 +208,23 @@ def _hdf5(path: Path, charge: Charge) -> dict[str, Any]:
         values = values.T if kind else values  # MATLAB stores its arrays by columns
         return settings | {"Data": values} if settings and values.size > 1 else values
 
-    with h5py.File(path, "r", locking=False) as file:  # network folders often refuse locks
+    with _opened(h5py.File, path) as file:
         return read(file, ()) or {}
+
+
+def _opened(open_hdf5: Callable[..., Any], path: Path) -> Any:
+    """An HDF5 file, open for reading.
+
+    Network folders often refuse locks, so it is first tried without. But if this program holds the
+    file already, HDF5 insists on the same setting as then.
+    """
+    for locking in (False, None, True, "best-effort"):
+        try:
+            return open_hdf5(path, "r", locking=locking)
+        except OSError as error:
+            if not re.search(r"\block|already open", str(error)):
+                raise
+    raise _Refusal("a program has it open for writing; close it there, and read it again")
 
 
 def _struct_array(members: dict[str, Any], group: Any) -> Any:

@@ -20,6 +20,7 @@ HEAD_LINES = 1200  # from which the layout is judged; more than any instrument's
 _PLACEHOLDER = r"[-?]+|n/?a|null|none|#\S+"
 _SPOILT = re.compile(rf"|{_PLACEHOLDER}|.*(?<![a-z])\d.*", re.IGNORECASE)
 _MANGLED = re.compile(rf"{_PLACEHOLDER}|[-+(]?[\d.][^:/]*", re.IGNORECASE)
+_BRACKETED = re.compile(r"[(\[{<] *([-+]?\.?\d|$)|^ *[-+]?\.?\d.*[)\]}>]$")
 _REMARK = re.compile(r"remark|comment|note|label|status|flag|marker|event|=", re.IGNORECASE)
 _DECIMAL_COMMA = re.compile(r",(?=\d)")
 _SPACED_SIGN = re.compile(r"(?<=[\d.]) *([+-]) *(?=[\d.+-])")
@@ -153,19 +154,30 @@ def _rises(cells: list[str]) -> bool:
     )
 
 
+def _looks_numeric(cell: str) -> bool:
+    """Whether a cell that is no number to us may be one in another notation, as (1,-2) is."""
+    return bool(_MANGLED.fullmatch(cell) or _BRACKETED.search(cell))
+
+
 def _doubt(names: list[str], rows: list[list[str]], shape: RowShape) -> str:
     """Why a column without numbers may be a lost part of the signal, and not a remark."""
     beside = shape.places[0] > 1 or len(shape.places) > 3  # settings, and spaces between channels
+    # If the only numbers look like times, the signal itself may stand in the other column.
+    lone = [row[shape.places[0]] for row in rows[:50] if len(row) > shape.places[0]]
+    only_times = len(shape.places) == 1 and len(lone) > 3 and _rises(lone)
     for i in sorted({*range(max(len(names), len(rows[-1])))} - {*shape.places}):
         name = names[i] if i < len(names) else ""
         held = [x for row in rows for x in row[i : i + 1] if x]
-        if _REMARK.search(name) or (beside and i < shape.places[-1]) or not (i or held):
+        is_bracket = bool(held) and all(map(_BRACKETED.search, held))
+        is_setting = beside and i < shape.places[-1] and not is_bracket
+        if _REMARK.search(name) or is_setting or not (i or held):
             continue
         title = repr(name) if name else f"at place {i + 1}"
         if not held and (name or i < shape.places[-1]):
             return f"the column {title} is empty; fill it or remove it"
         needed = name and role_of(name) in ("time", "real", "imaginary")
-        if held and (needed or any(map(is_number, held)) or all(map(_MANGLED.fullmatch, held))):
+        numeric = any(map(is_number, held)) or all(map(_looks_numeric, held))
+        if held and (needed or numeric or only_times):
             return f"the column {title} holds {held[0][:40]!r}, which is not a number; correct it"
     return ""
 
@@ -206,7 +218,7 @@ def find(head: list[Line]) -> Layout:
             x for x in header if not (x[1:] and time_axis.is_setting(x[0]) and is_number(x[1]))
         ]
     ragged = any(len(x) > shape.places[-1] + 1 for x in rows)
-    ragged |= delimiter != " " and row.rstrip(" ").endswith(delimiter)
+    ragged |= delimiter != " " and row.rstrip(' "').endswith(delimiter)
     if clock := _start_and_increment(header):
         header = [x[:-2] for x in header]
     names = _names(header, titles, shape, ragged)

@@ -77,6 +77,8 @@ def dispatch(args: argparse.Namespace) -> None:
             results.summarise(job.out)
             for warning in results.ceiling_warnings(job.out):
                 print(warning)
+            if mixed := results.mixed_links(results.records(job.out)):
+                print("Warning:", *mixed)
             print(f"Figures are in {job.out / 'figures'}, tables in {job.out / 'data' / 'results'}")
         else:
             require_match(job, args.profile)

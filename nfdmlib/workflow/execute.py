@@ -6,8 +6,6 @@ Start-up and drawing keep only one core busy, so the paper's notebooks run in tw
 side. They are still published in their order.
 """
 
-import json
-import tempfile
 import threading
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -24,13 +22,13 @@ from nfdmlib.files.writing import write_atomically
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.montecarlo import cluster, progress
 from nfdmlib.workflow import (
-    findings,
     kernel,
     parameters,
     profiles,
     progress_line,
     publishing,
     results,
+    scratch_folders,
 )
 from nfdmlib.workflow.parameters import PLACES, Notebook
 from nfdmlib.workflow.profiles import Job
@@ -99,6 +97,7 @@ def run(job: Job) -> None:
     """Bring the suite's figures and tables under `job.out` up to date."""
     scenario = read_scenario(job.scenario) if job.scenario else Scenario()
     selected, stale = _select(job), {}
+    scratch_folders.remove_abandoned(job.out / "build")
     for name, (notebook, values) in selected.items():
         record = publishing.record_of(notebook, job.profile, values, scenario)
         if publishing.up_to_date(job.out, record):
@@ -125,13 +124,10 @@ def _renew(
     """Run these notebooks and publish them, up to the first that fails."""
     # The extensions fill every core by themselves, and two would need twice the memory.
     count = 2 if job.suite == "figures" and workers > 1 else 1
-    (job.out / "build").mkdir(parents=True, exist_ok=True)
     with ExitStack() as stack:
         folders, works, expected = [], [], []
         for name, (notebook, values) in selected.items():
-            folder = tempfile.TemporaryDirectory(
-                prefix="scratch-", dir=job.out / "build", ignore_cleanup_errors=True
-            )
+            folder = scratch_folders.new(job.out / "build")
             folders.append(Path(stack.enter_context(folder)).resolve())
             works.append(partial(_execute, notebook, job, values, folders[-1]))
             total = profiles.NOTEBOOKS[name].seconds[PROFILES.index(job.profile)]
@@ -140,19 +136,10 @@ def _renew(
         for i, (name, scratch) in enumerate(zip(selected, folders, strict=True)):
             with progress_line.live(name, scratch / "progress", partial(queues.left, i)):
                 seconds = queues.seconds(i)
-            _mark_findings(scratch / "run.ipynb", findings.notice(records[name], selected[name][0]))
             replaced = publishing.publish(scratch, job.out, records[name])
             _keep_outputs(job, *selected[name], replaced)
             same = "" if replaced else ", with the results that were there"
             print(f"{name} done in {progress.clock(seconds)}{same}", flush=True)
-
-
-def _mark_findings(executed: Path, notice: str) -> None:
-    """Rewrite an executed notebook, so that it passes off no other run's findings as its own."""
-    document = json.loads(executed.read_bytes())
-    if notice and document.get("cells"):
-        document["cells"] = findings.for_run(document["cells"], notice)
-        executed.write_text(json.dumps(document, indent=1), encoding="utf-8")
 
 
 def _keep_outputs(job: Job, notebook: Notebook, values: dict[str, Any], replaced: bool) -> None:

@@ -1,14 +1,16 @@
 """Keeping the paper's conclusions apart from the results of any other run.
 
 A markdown cell that states results has the tag "findings". It describes one run: the paper's link,
-with the parameters of the paper's profile.
+with the parameters that `profiles` gives the full scale. A notebook's own defaults do not say which
+those are, since its reader may have edited them.
 """
 
+import json
 from typing import Any
 
 from nfdmlib.files.scenarios import scenario_from
 from nfdmlib.link.scenario import Scenario
-from nfdmlib.workflow.parameters import PLACES, Cell, Notebook
+from nfdmlib.workflow.parameters import Cell
 from nfdmlib.workflow.profiles import NOTEBOOKS
 
 OTHER_LINK = (
@@ -24,12 +26,27 @@ QUOTED = "*In the full-scale run on the paper's link, which this is not:*"
 _NOTICE_TAG = "other-run"
 
 
-def notice(record: dict[str, Any], notebook: Notebook) -> str:
+def has_full_scale_parameters(record: dict[str, Any]) -> bool:
+    """Whether a run had the parameters that the text describes; an older copy may lack some."""
+    entry = NOTEBOOKS[record["notebook"]]
+    described = {**entry.fixed, **entry.paper}
+    return all(record["parameters"].get(name, x) == x for name, x in described.items())
+
+
+def notice(record: dict[str, Any]) -> str:
     """What a reader of the run with this record must know; empty if the text describes it."""
     if scenario_from(record["scenario"] or {}) != Scenario():
         return OTHER_LINK
-    described = notebook.defaults(PLACES) | NOTEBOOKS[record["notebook"]].paper
-    return "" if record["parameters"] == described else OTHER_PARAMETERS
+    return "" if has_full_scale_parameters(record) else OTHER_PARAMETERS
+
+
+def marked(executed: bytes, told: str) -> bytes:
+    """An executed notebook, such that it passes off no other run's findings as its own."""
+    document = json.loads(executed)
+    if not (told and document.get("cells")):
+        return executed
+    document["cells"] = for_run(document["cells"], told)
+    return json.dumps(document, indent=1).encode()
 
 
 def for_run(cells: list[Cell], told: str) -> list[Cell]:

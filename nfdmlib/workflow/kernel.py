@@ -46,7 +46,9 @@ class _ThisPython(AsyncKernelManager):
 
     @property
     def kernel_spec(self) -> KernelSpec:
-        argv = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+        # With Python's modules frozen, older kernels print a debugger's warning as they start.
+        python = [sys.executable, "-Xfrozen_modules=off"]
+        argv = [*python, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
         options = ["--IPKernelApp.log_level=ERROR", f"--IPKernelApp.exec_lines={_LINGER}"]
         return KernelSpec(argv=[*argv, *options], language="python")
 

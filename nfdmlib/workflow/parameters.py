@@ -4,6 +4,7 @@ import ast
 import json
 import math
 from collections.abc import Collection
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -41,16 +42,25 @@ class Notebook:
         self.path, self.cells = path, [cell | {"source": "".join(cell["source"])} for cell in own]
         self.code_cells = [cell for cell in self.cells if cell["cell_type"] == "code"]
         tagged = "\n".join(cell["source"] for cell in self.cells if is_parameters(cell))
-        nodes = [x for x in ast.parse(tagged).body if isinstance(x, ast.AnnAssign)]
-        self._assignments = {ast.unparse(node.target): node for node in nodes}
-        self.declared = {name: ast.unparse(x.annotation) for name, x in self._assignments.items()}
+        self._statements = ast.parse(tagged).body
+        annotated = [x for x in self._statements if isinstance(x, ast.AnnAssign)]
+        self.declared = {ast.unparse(x.target): ast.unparse(x.annotation) for x in annotated}
 
     def defaults(self, skip: Collection[str]) -> dict[str, Any]:
-        """The values in the parameters cell, which must be literals."""
-        nodes = self._assignments.items()
-        return {
-            name: ast.literal_eval(x.value) for name, x in nodes if x.value and name not in skip
-        }
+        """The values in the parameters cell, the last if a name is given several.
+
+        One that is annotated must be a literal. Any other that is not counts as its code.
+        """
+        values = {}
+        for statement in self._statements:
+            match statement:
+                case ast.AnnAssign(ast.Name(name), value=ast.expr() as value) if name not in skip:
+                    values[name] = ast.literal_eval(value)
+                case ast.Assign([ast.Name(name)], value) if name not in skip:
+                    values[name] = ast.unparse(value)
+                    with suppress(ValueError, TypeError):  # a record is JSON
+                        values[name] = json.loads(json.dumps(ast.literal_eval(value)))
+        return values
 
 
 def _fits(value: Any, annotation: str) -> bool:

@@ -3,8 +3,10 @@
 A notebook's own defaults are the smallest scale, the one that the tests run.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from nfdmlib.experiments import bundle
@@ -30,6 +32,7 @@ class Entry(NamedTuple):
     """One notebook: its suite, and its parameters in the two profiles.
 
     seconds: rough times on two cores, by profile, to begin the estimate of the time left.
+    fixed: the other parameters, which every scale leaves at the shipped notebook's defaults.
     optional: whether a user's older copy of the notebooks may lack it.
     added: the parameters that such a copy may lack.
     """
@@ -38,18 +41,27 @@ class Entry(NamedTuple):
     seconds: tuple[float, float]
     paper: dict[str, Any]
     quick: dict[str, Any]
+    fixed: Mapping[str, Any] = MappingProxyType({"seed": 0})
     optional: bool = False
     added: tuple[str, ...] = ()
 
 
 _FIG5 = [0.07, 0.14, 0.25, 0.35, 0.5, 0.8, 1.2, 1.6]
 NOTEBOOKS = {
-    "00_background": Entry("figures", (10, 10), {}, {}),
+    "00_background": Entry("figures", (10, 10), {}, {}, {"amplitude": 1.5, "distance": 1.0}),
     "01_inverse_nft_accuracy": Entry(
-        "figures", (15, 10), {"sizes": [256, 512, 1024, 2048, 4096, 8192]}, {}
+        "figures",
+        (15, 10),
+        {"sizes": [256, 512, 1024, 2048, 4096, 8192]},
+        {},
+        {"amplitudes": [0.5, 2.0], "length": 64.0, "size": 2048, "seed": 0},
     ),
     "02_interference_example": Entry(
-        "figures", (45, 20), {"radii": [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 1.0]}, {}
+        "figures",
+        (45, 20),
+        {"radii": [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 1.0]},
+        {},
+        {"power_dbm": None, "symbols": 15, "seed": 0},
     ),
     "03_air_curves": Entry(
         "figures",
@@ -57,7 +69,9 @@ NOTEBOOKS = {
         {"trials": 4000, "radii": _FIG5, "check_trials": 1000, "cloud_trials": 1000},
         {"trials": 320, "radii": _FIG5, "check_trials": 64, "cloud_trials": 128},
     ),
-    "04_spectral_efficiency": Entry("figures", (60, 20), {"trials": 4000}, {"trials": 320}),
+    "04_spectral_efficiency": Entry(
+        "figures", (60, 20), {"trials": 4000}, {"trials": 320}, {"power_dbm": None, "seed": 0}
+    ),
     "05_longer_bursts": Entry(
         "extensions",
         (340, 80),
@@ -86,6 +100,13 @@ NOTEBOOKS = {
             "large_trials": 48,
         },
         {"trials": 64, "powers": 4, "focusing_radii": [0.8, 1.2, 1.6], "network_trials": 32},
+        {
+            "span_km": 80.0,
+            "noise_figure_db": 5.0,
+            "beta3_ps3_km": 0.14,
+            "large_users": 5,
+            "seed": 0,
+        },
     ),
     "07_streams": Entry(
         "extensions",

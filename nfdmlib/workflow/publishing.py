@@ -24,7 +24,7 @@ from nfdmlib.files.scenarios import scenario_from
 from nfdmlib.files.writing import FORMAT, require_closed, versions, write_atomically, write_together
 from nfdmlib.formatting import ROUNDING
 from nfdmlib.link.scenario import Scenario
-from nfdmlib.workflow import parameters, results
+from nfdmlib.workflow import findings, parameters, results, transcript
 from nfdmlib.workflow.parameters import Notebook, is_parameters
 
 Record = dict[str, Any]
@@ -79,6 +79,14 @@ def _intact(out: Path, digests: dict[str, str]) -> bool:
     return all(_digest((out / x).read_bytes()) == digest for x, digest in digests.items())
 
 
+def is_as_published(out: Path, record: Record, file: str) -> bool:
+    """Whether the run with this record wrote a file under `out`, and it has not changed since."""
+    try:
+        return _intact(out, {file: record["digests"][file]})
+    except (OSError, KeyError):
+        return False
+
+
 def up_to_date(out: Path, record: Record) -> bool:
     """Whether `out` holds the untouched results of a run with this record."""
     try:
@@ -106,6 +114,7 @@ def _confirms(out: Path, listing: str, record: Record, files: dict[str, bytes]) 
         return (
             same
             and bool(tables)
+            and transcript.place(record["notebook"]) in old["digests"]
             and _intact(out, old["digests"])
             and all(tables_agree((out / x).read_bytes(), files[x]) for x in tables)
         )
@@ -128,13 +137,15 @@ def publish(scratch: Path, out: Path, record: Record) -> bool:
     made = sorted(x for folder in ("figures", "data") for x in (scratch / folder).rglob("*.*"))
     files = {x.relative_to(scratch).as_posix(): x.read_bytes() for x in made}
     listing = f"data/results/{name}.json"
+    contents = files | {transcript.place(name): transcript.of(scratch / "run.ipynb", files)}
     _stamp(out, name).unlink(missing_ok=True)
     if replaced := not _confirms(out, listing, record, files):
-        digests = {file: _digest(x) for file, x in files.items()}
+        digests = {file: _digest(x) for file, x in contents.items()}
         text = json.dumps(record | {"files": list(files), "digests": digests}, indent=1) + "\n"
-        write_together({out / x: y for x, y in (files | {listing: text.encode()}).items()})
-    write_atomically(results.executed(out, name), (scratch / "run.ipynb").read_bytes())
-    there = {file: _digest((out / file).read_bytes()) for file in (*files, listing)}
+        write_together({out / x: y for x, y in (contents | {listing: text.encode()}).items()})
+    marked = findings.marked((scratch / "run.ipynb").read_bytes(), findings.notice(record))
+    write_atomically(results.executed(out, name), marked)
+    there = {file: _digest((out / file).read_bytes()) for file in (*contents, listing)}
     write_atomically(_stamp(out, name), json.dumps({"record": record, "files": there}).encode())
     return replaced
 

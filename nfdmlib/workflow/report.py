@@ -1,6 +1,5 @@
 """One HTML page that opens offline: the notebooks' text around a run's figures and tables."""
 
-import ast
 import base64
 import json
 import re
@@ -14,9 +13,21 @@ import pandas as pd
 from latex2mathml.converter import convert_to_element
 from mistune.plugins.math import math_in_quote
 
+from nfdmlib import sources
 from nfdmlib.files.writing import write_atomically
-from nfdmlib.workflow import claims, findings, parameters, results, summary, tables
+from nfdmlib.workflow import (
+    claims,
+    findings,
+    older_results,
+    parameters,
+    publishing,
+    results,
+    summary,
+    tables,
+    transcript,
+)
 from nfdmlib.workflow.parameters import Cell, Notebook
+from nfdmlib.workflow.transcript import Shown
 
 _FIG5 = "figures/fig05_air_curves.png"
 _HEAD = """<!doctype html>
@@ -68,108 +79,70 @@ def _figure(file: Path) -> str:
     return _image(file.stem, base64.b64encode(file.read_bytes()).decode())
 
 
-def _text(node: ast.expr | None, known: dict[str, str | None]) -> str | None:
-    """The string that an expression gives, if that follows from the `known` names alone."""
-    match node:
-        case ast.Constant(str(text)):
-            return text
-        case ast.Name(name):
-            return known.get(name)
-        case ast.FormattedValue(value):
-            return _text(value, known)
-        case ast.JoinedStr(parts):
-            pass
-        case ast.BinOp(left, ast.Add(), right):
-            parts = [left, right]
-        case _:
-            return None
-    texts = [_text(part, known) for part in parts]
-    return None if None in texts else "".join(map(str, texts))
+def _shown(item: Shown, out: Path) -> str:
+    """One thing that a cell showed."""
+    if "table" in item:
+        return _table(tables.from_text(item["table"]))
+    if "figure" in item:
+        return _figure(out / "figures" / f"{item['figure']}.png")
+    if "picture" in item:
+        return _image("the plot of the code above", item["picture"], "output")
+    return f"<pre>{escape(item['text'])}</pre>"
 
 
-def _saved(cell: Cell, out: Path, unshown: list[str], known: dict[str, str | None]) -> list[str]:
-    """What a code cell's calls to its Chapter show, read from the run's files.
-
-    known: the strings that earlier cells gave a name; this cell's are added.
-    """
-    shown, nodes = [], ast.walk(ast.parse(parameters.python(cell["source"])))
-    steps = [x for x in nodes if isinstance(x, ast.Assign | ast.Call)]
-    for step in sorted(steps, key=lambda x: x.lineno):
-        match step:
-            case ast.Assign([ast.Name(name)], value):
-                known[name] = _text(value, known)
-            case ast.Call(ast.Attribute(attr="figure"), [first, *_]):
-                if (file := f"figures/{_text(first, known)}.png") in unshown:
-                    shown.append(_figure(out / file))
-                    unshown.remove(file)
-            case ast.Call(ast.Attribute(attr="table"), [first, *rest], keywords):
-                show = [*rest[1:], *(x.value for x in keywords if x.arg == "show")]
-                table, columns = _text(first, known), _text(show[0], known) if show else ""
-                if columns != "" and table is None:  # as in a loop: only the run can tell
-                    return [x for x in shown if x.startswith("<img")] + _printed(cell)
-                if columns != "" and (file := f"data/results/{table}.csv") in unshown:
-                    shown.append(_saved_table(out / file, columns))
-    return shown
+def _code(cell: Cell) -> list[str]:
+    """A cell's code, unless it only hands some helper's results to its Chapter."""
+    source = cell["source"]
+    is_lesson = re.search(r"\bnl\.\w+\(", source) or not re.search(r"\b[Cc]hapter\b", source)
+    return [f'<pre class="code">{escape(source)}</pre>'] if is_lesson else []
 
 
-def _saved_table(file: Path, columns: str | None) -> str:
-    """A saved table as HTML, with the `columns` listed, or with all if they are not known."""
-    table = tables.read(file)
-    # An older run's table may lack a column.
-    listed = list(table) if columns is None else [x for x in columns.split() if x in table]
-    warning = f"<p>{tables.ceiling_warning('this table')}</p>" * tables.nears_ceiling(table)
-    return _table(tables.readable(file.stem, table, listed)) + warning
+def _is_in_view(cell: Cell) -> bool:
+    """Whether a cell is code that the report may show. The parameters have a table of their own."""
+    return cell["cell_type"] == "code" and not parameters.is_parameters(cell)
 
 
-def _printed(cell: Cell) -> list[str]:
-    """The tables that a cell showed when it ran, as text."""
-    shown = (x.get("data", {}) for x in cell["outputs"])
-    return [f"<pre>{escape(''.join(x['text/plain']))}</pre>" for x in shown if "text/html" in x]
+def _meaning(cells: list[Cell]) -> list[str]:
+    """A hash of the code of each cell in view, without its comments and layout."""
+    return [sources.digest(parameters.python(x["source"])) for x in cells if _is_in_view(x)]
 
 
-def _code(cell: Cell) -> str:
-    return f'<pre class="code">{escape(cell["source"])}</pre>'
-
-
-def _lesson(cell: Cell) -> list[str]:
-    """A cell of public calls, with what it printed and drew."""
-    parts = [_code(cell)]
-    for output in cell["outputs"]:
-        data = output.get("data", {})
-        if "image/png" in data:
-            parts.append(_image("the plot of the code above", "".join(data["image/png"]), "output"))
-        elif text := "".join(output.get("text", data.get("text/plain", ""))):
-            parts.append(f"<pre>{escape(text)}</pre>")
-    return parts
+def _cells(record: dict[str, Any], out: Path, notebooks: Path) -> list[Cell]:
+    """A run's cells with what they showed. The text is today's, unless the code has changed."""
+    file = transcript.place(record["notebook"])
+    ran = transcript.read(out / file) if publishing.is_as_published(out, record, file) else []
+    ran = ran or older_results.cells(record, out, notebooks)
+    try:
+        today = Notebook(notebooks / f"{record['notebook']}.ipynb").cells
+        if _meaning(today) != _meaning(ran):
+            return ran
+    except (OSError, ValueError, SyntaxError):  # its reader is in the middle of an edit
+        return ran
+    for old, new in zip(filter(_is_in_view, ran), filter(_is_in_view, today), strict=True):
+        new["shown"] = old["shown"]
+    return today
 
 
 def _chapter(record: dict[str, Any], out: Path, notebooks: Path) -> list[str]:
-    """A notebook's text around its results; if its code has changed since, the text that ran."""
-    name, unshown, parts = record["notebook"], list(record["files"]), []
-    known: dict[str, str | None] = {}
+    """A notebook's text around its results."""
     markdown = mistune.create_markdown(
         renderer=_Renderer(escape=True), plugins=["math", "table", math_in_quote]
     )
-    notebook = Notebook(notebooks / f"{name}.ipynb")
-    notice = findings.notice(record, notebook)
-    if run := results.executed_notebook(out, name):
-        if [x["source"] for x in run.code_cells] != [x["source"] for x in notebook.code_cells]:
-            notebook = run
-        for cell, done in zip(notebook.code_cells, run.code_cells, strict=True):
-            cell["outputs"] = done["outputs"]
-    elif notice:  # the outputs stored in the notebook are another run's
-        for cell in notebook.code_cells:
-            cell["outputs"] = []
-    for cell in findings.for_run(notebook.cells, notice):
+    unshown = [x for x in record["files"] if x.endswith(".png")]
+    parts = []
+    for cell in findings.for_run(_cells(record, out, notebooks), findings.notice(record)):
         if cell["cell_type"] == "markdown":
             parts.append(str(markdown(cell["source"])))
-        elif cell["cell_type"] == "code" and not parameters.is_parameters(cell):
-            if not re.search(r"\b[Cc]hapter\b", cell["source"]):
-                parts += _lesson(cell)
-            else:
-                computes_in_view = re.search(r"\bnl\.\w+\(", cell["source"])
-                parts += [_code(cell)] * bool(computes_in_view) + _saved(cell, out, unshown, known)
-    return parts + [_figure(out / x) for x in unshown if x.endswith(".png")]
+        elif _is_in_view(cell):
+            parts += _code(cell)
+            for item in cell["shown"]:
+                if "figure" in item:
+                    file = f"figures/{item['figure']}.png"
+                    if file not in unshown:
+                        continue
+                    unshown.remove(file)
+                parts.append(_shown(item, out))
+    return parts + [_figure(out / x) for x in unshown]
 
 
 def _settings(found: list[dict[str, Any]]) -> list[str]:
@@ -178,9 +151,11 @@ def _settings(found: list[dict[str, Any]]) -> list[str]:
     for key in ("scenario", "versions"):
         distinct = {json.dumps(x[key]): x[key] for x in found if x[key]}.values()
         for values in distinct:
+            names = ", ".join(x["notebook"] for x in found if x[key] == values)
+            title = f"{key.capitalize()} of {names}" if len(distinct) > 1 else key.capitalize()
             flat = pd.json_normalize(values).iloc[0].astype(object)
             table = pd.DataFrame({"name": flat.index, "value": [str(x) for x in flat]})
-            parts += [f"<h2>{key.capitalize()}</h2>", _table(table)]
+            parts += [f"<h2>{escape(title)}</h2>", _table(table)]
     rows = [
         (x["notebook"], x["profile"], ", ".join(f"{k} = {v}" for k, v in x["parameters"].items()))
         for x in found
@@ -192,14 +167,17 @@ def _settings(found: list[dict[str, Any]]) -> list[str]:
 def _opening(out: Path, found: list[dict[str, Any]]) -> tuple[list[str], list[str]]:
     """The answer with Fig. 5, and the section on the claims."""
     sentences, section = summary.answer(out), []
-    if results.on_paper_link(found):
+    if mixed := results.mixed_links(found):
+        sentences = [*mixed, "Until then this report gives no answer, and passes no verdicts."]
+        sentences += results.ceiling_warnings(out)
+    elif results.on_paper_link(found):
         verdicts = claims.verdicts(out)
         if len(verdicts):
             counts = summary.tally(verdicts.verdict)
             sentences.append(
                 f"Of the paper's {len(verdicts)} statements and numbers here, {counts}."
             )
-        if not results.at_full_scale(found):
+        if not all(map(findings.has_full_scale_parameters, found)):
             sentences.append("The text below describes the full-scale run, which this is not.")
         rule = f"{claims.RULE} data/results/claims.csv has a row for each point of Fig. 5."
         section = [f"<p>{escape(rule)}</p>", _table(summary.folded(verdicts))]

@@ -3,6 +3,7 @@
 import json
 import re
 from contextlib import suppress
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,6 @@ from nfdmlib.files.writing import FORMAT, write_atomically
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.workflow import claims, summary, tables
 from nfdmlib.workflow.parameters import Notebook
-from nfdmlib.workflow.profiles import NOTEBOOKS
 
 # From <!-- claims --> to <!-- end -->, a page quotes the verdicts, folded, under their rule.
 _CLAIMS = re.compile(r"(<!-- claims -->\n).*?(<!-- end -->)", re.DOTALL)
@@ -43,9 +43,28 @@ def executed_notebook(out: Path, name: str) -> Notebook | None:
         return None
 
 
-def at_full_scale(found: list[dict[str, Any]]) -> bool:
-    """Whether every notebook had the parameters of the paper's profile."""
-    return all(NOTEBOOKS[x["notebook"]].paper.items() <= x["parameters"].items() for x in found)
+def links(found: list[dict[str, Any]]) -> dict[Scenario, list[str]]:
+    """Each link that the records simulate, with the names of the notebooks that ran on it."""
+    by_link: dict[Scenario, list[str]] = {}
+    for record in found:
+        if record["scenario"]:
+            by_link.setdefault(scenario_from(record["scenario"]), []).append(record["notebook"])
+    return by_link
+
+
+def mixed_links(found: list[dict[str, Any]]) -> list[str]:
+    """Sentences that warn of records from more than one link, and tell them apart; or none."""
+    by_link = links(found)
+    if len(by_link) < 2:
+        return []
+    settings = pd.json_normalize([asdict(x) for x in by_link]).astype(object)
+    differing = settings.loc[:, settings.nunique(dropna=False) > 1]
+    differing = differing.where(differing.notna(), None).to_dict("records")
+    sentences = [f"These results are from {len(by_link)} different links; do not compare them."]
+    for names, values in zip(by_link.values(), differing, strict=True):
+        listed = ", ".join(f"{name} = {x}" for name, x in values.items())
+        sentences.append(f"{', '.join(names)} ran with {listed}.")
+    return [*sentences, "Run again without --only to bring them to one link."]
 
 
 def on_paper_link(found: list[dict[str, Any]]) -> bool:

@@ -3,7 +3,10 @@
 The CSV files keep their short column names, which users' programs read.
 """
 
-from collections.abc import Sequence
+import csv
+import io
+import re
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -108,11 +111,51 @@ OTHER_STDERRS = {"ours": "stderr", "air_uniform_bits": "air_stderr_bits"}
 # A rate above this share of its constellation's bits is held down by it. On the paper's link, twice
 # the rings add nothing at 89 % of 12 bits, and a third of a bit at 93 %.
 NEARLY_FULL = 0.93
+NAME_COLUMNS = ("scheme", "variant", "link", "case", "name", "system")  # even if all look numeric
+_PLAIN_NUMBER = re.compile(r"[-+]([\d.]+([eE][-+]?\d+)?|inf)")
+
+
+def write(file: Path, table: pd.DataFrame) -> None:
+    """Save a table. Text that a spreadsheet would take for a formula gets a ' before it."""
+    safe = _with_each_text(table, lambda x: f"'{x}" if _is_formula(x.lstrip("'")) else x)
+    safe.to_csv(file, index=False, float_format="%.6g", lineterminator="\n")
 
 
 def read(file: Path) -> pd.DataFrame:
-    """A saved table. "None" is a word in it, and only an empty cell is missing."""
-    return pd.read_csv(file, keep_default_na=False, na_values=[""])
+    """A saved table. "None" is a word in it, "007" a name, and only an empty cell is missing."""
+    names = dict.fromkeys(NAME_COLUMNS, str)
+    table = pd.read_csv(file, keep_default_na=False, na_values=[""], dtype=names)
+    return _with_each_text(
+        table, lambda x: x.removeprefix("'") if _is_formula(x.lstrip("'")) else x
+    )
+
+
+def _is_formula(text: str) -> bool:
+    return text.lstrip().startswith(("=", "+", "-", "@")) and not _PLAIN_NUMBER.fullmatch(text)
+
+
+def _with_each_text(table: pd.DataFrame, change: Callable[[str], str]) -> pd.DataFrame:
+    """A table with `change` made to each text in it, its headings included."""
+
+    def changed(x: Any) -> Any:
+        return change(x) if isinstance(x, str) else x
+
+    table = table.rename(columns=changed)
+    for i, kind in enumerate(table.dtypes):
+        if not pd.api.types.is_numeric_dtype(kind):
+            table.isetitem(i, pd.array([changed(x) for x in table.iloc[:, i]], dtype=object))
+    return table
+
+
+def as_text(shown: pd.DataFrame) -> str:
+    """A `readable` table as one text, from which `from_text` gives every cell back as it was."""
+    return str(shown.to_csv(index=False, lineterminator="\n"))
+
+
+def from_text(text: str) -> pd.DataFrame:
+    """The table that `as_text` was given."""
+    headings, *rows = csv.reader(io.StringIO(text))
+    return pd.DataFrame(rows, columns=headings)
 
 
 def readable(name: str, table: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:

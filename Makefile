@@ -8,7 +8,8 @@ READY := .venv/ready
 # PYTHON alone is a command.
 GIVEN := $(filter-out PYTHON,$(foreach name,$(.VARIABLES), \
 	$(if $(filter command,$(origin $(name))),$(name))))
-$(foreach name,$(GIVEN),$(eval override export $(name) := $$(value $(name))))
+# In two steps, since the GNU Make 3.81 of macOS cannot override and export in one.
+$(foreach name,$(GIVEN),$(eval override $(name) := $$(value $(name)))$(eval export $(name)))
 unexport PYTHON
 option = $(if $(and $(filter $1,$(GIVEN)),$(value $1)),--$2="$$$1")
 OPTIONS = $(call option,PROFILE,profile) $(call option,SCENARIO,scenario) $(call option,OUT,out) \

@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 import psutil
 import pytest
-from threadpoolctl import threadpool_info
+from threadpoolctl import ThreadpoolController, threadpool_info
 
 import nfdmlib as nl
 from nfdmlib import sources
@@ -90,9 +90,14 @@ def test_workers_follow_their_killed_parent(tmp_path):
     assert not [x for x in children if x.is_running() and x.status() != psutil.STATUS_ZOMBIE]
 
 
-def test_overlapping_tasks_restore_the_thread_limit():
+@pytest.mark.parametrize("pools", [threadpool_info, list], ids=["here", "with Accelerate"])
+def test_overlapping_tasks_restore_the_thread_limit(pools, monkeypatch):
+    """threadpoolctl finds no thread pool in Apple's Accelerate."""
+    if pools is list:
+        monkeypatch.setattr(pool, "_thread_pools", lambda: ThreadpoolController().select(prefix=""))
+
     def counts():
-        return [x["num_threads"] for x in threadpool_info()]
+        return [x["num_threads"] for x in pools()]
 
     first_in, second_in, first_out = (threading.Event() for _ in range(3))
 

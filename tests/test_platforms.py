@@ -1,7 +1,10 @@
 """What the code does on other systems than this one, with each system's difference put in."""
 
+import ast
 import errno
 import os
+import re
+import shutil
 import subprocess
 import sys
 import tomllib
@@ -14,10 +17,13 @@ from packaging.specifiers import SpecifierSet
 from test_workflow import CODE, counts, nfdm, write_notebook  # noqa: F401 (nfdm is a fixture)
 
 import nfdmlib as nl
+from nfdmlib import sources
 from nfdmlib.files import writing
 from nfdmlib.montecarlo import pool
 
 ROOT = Path(__file__).parents[1]
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+PINS = (ROOT / "constraints.txt").read_text(encoding="utf-8").splitlines()
 
 
 def python(code, **environment):
@@ -107,27 +113,25 @@ def test_only_an_hdf5_file_asks_for_h5py(monkeypatch):
         nl.read_waveform(folder / "channels_v73.mat")
 
 
-def requirements(lines, python_version):
+def requirements(lines, python_version, **system):
     found = [Requirement(x) for x in lines if not x.startswith("#")]
-    applies = (
-        x for x in found if not x.marker or x.marker.evaluate({"python_version": python_version})
-    )
+    system["python_version"] = python_version
+    applies = (x for x in found if not x.marker or x.marker.evaluate(system))
     return {x.name.lower().replace("_", "-"): x.specifier for x in applies}
 
 
 def test_what_installing_asks_for():
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    assert "h5py" in requirements(project["dependencies"], "3.14")
-    assert "h5py" not in requirements(project["dependencies"], "3.15")
+    assert "h5py" in requirements(PROJECT["dependencies"], "3.14")
+    assert "h5py" not in requirements(PROJECT["dependencies"], "3.15")
     colab = {"ipykernel": "6.17.1", "ipywidgets": "7.7.1", "jupyter-client": "7.4.9"}
     colab |= {"numba": "0.61.2", "numpy": "2.1.3", "scipy": "1.16.3", "pandas": "2.2.3"}
-    wanted = requirements(project["dependencies"], "3.12")
+    wanted = requirements(PROJECT["dependencies"], "3.12")
     assert all(version in wanted[name] for name, version in colab.items())
 
 
 def test_the_pinned_packages_accept_the_oldest_python_that_we_do():
     """Judged by those that are installed, so by all of them under `make test` on Python 3.11."""
-    pins = requirements((ROOT / "constraints.txt").read_text(encoding="utf-8").splitlines(), "3.11")
+    pins = requirements(PINS, "3.11")
     for package in metadata.distributions():
         if package.version in pins.get(package.name.lower().replace("_", "-"), ()):
             assert "3.11.0" in SpecifierSet(package.metadata.get("Requires-Python", "")), (
@@ -135,12 +139,70 @@ def test_the_pinned_packages_accept_the_oldest_python_that_we_do():
             )
 
 
+def test_all_that_the_library_imports_is_declared():
+    imported = set()
+    for file in ROOT.glob("nfdmlib/**/*.py"):
+        for node in ast.walk(ast.parse(file.read_bytes())):
+            if isinstance(node, ast.Import):
+                imported |= {x.name.partition(".")[0] for x in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                imported.add(node.module.partition(".")[0])
+    packages = {x.lower().replace("_", "-") for x in imported - sys.stdlib_module_names}
+    declared = requirements(PROJECT["dependencies"], "3.11")
+    assert packages - declared.keys() == {"nfdmlib", "distributed"}  # only a cluster needs that
+
+
+def test_intel_macs_get_the_last_versions_that_have_wheels_for_them():
+    intel, arm = (
+        requirements(PINS, "3.11", sys_platform="darwin", platform_machine=x)
+        for x in ("x86_64", "arm64")
+    )
+    last = {"numba": "0.62.1", "llvmlite": "0.45.1"}
+    last |= {"argon2-cffi-bindings": "25.1.0", "nbconvert": "7.17.2"}
+    assert all(intel[name] == f"=={version}" for name, version in last.items())
+    assert str(intel["numpy"]).startswith("==2.3.")  # that numba takes no later one
+    assert arm == requirements(PINS, "3.11", sys_platform="linux", platform_machine="x86_64")
+    assert intel.keys() == arm.keys()
+
+
+def test_the_makefile_has_nothing_that_the_make_of_macos_lacks():
+    """That is GNU Make 3.81. These came with 3.82 and later."""
+    newer = r"override export|export override|^undefine|private |\.ONESHELL|\$\(file |!=|::="
+    assert not re.search(newer, (ROOT / "Makefile").read_text(encoding="utf-8"), re.MULTILINE)
+
+
+def test_a_fingerprint_ignores_the_field_that_python_3_15_gives_imports(monkeypatch):
+    before = sources.digest("import a\nfrom b import c")
+    for kind in (ast.Import, ast.ImportFrom):
+        if "is_lazy" in kind._fields:
+            monkeypatch.setattr(kind, "_fields", tuple(x for x in kind._fields if x != "is_lazy"))
+        else:
+            monkeypatch.setattr(kind, "_fields", (*kind._fields, "is_lazy"))
+            monkeypatch.setattr(kind, "is_lazy", 0, raising=False)
+    assert sources.digest("import a\nfrom b import c") == before
+
+
+@pytest.mark.posix
+def test_an_editors_lock_file_in_the_package(tmp_path):
+    ignored = shutil.ignore_patterns("__pycache__")
+    package = shutil.copytree(ROOT / "nfdmlib", tmp_path / "nfdmlib", ignore=ignored)
+    (package / "link" / ".#blocks.py").symlink_to("user@host.1234")  # as Emacs leaves it
+    code = f"import sys; sys.path.insert(0, {str(tmp_path)!r}); from nfdmlib import sources"
+    found = python(f"{code}; print(sources.__file__, sources.fingerprint('nfdmlib.link.units'))")
+    assert found.decode() == f"{package}/sources.py {sources.fingerprint('nfdmlib.link.units')}\n"
+
+
 def test_workers_limit_apples_threads():
     assert pool.executor(2).submit(os.getenv, "VECLIB_MAXIMUM_THREADS").result() == "1"
 
 
-def test_notebooks_limit_apples_threads(nfdm, tmp_path, monkeypatch):  # noqa: F811
+KERNELS_SETTINGS = """import os, sys
+assert sys._xoptions["frozen_modules"] == "off"  # or an older kernel prints a debugger's warning
+trials = os.environ["VECLIB_MAXIMUM_THREADS"]"""
+
+
+def test_notebooks_limit_apples_threads_and_start_quietly(nfdm, tmp_path, monkeypatch):  # noqa: F811
     monkeypatch.delenv("VECLIB_MAXIMUM_THREADS", raising=False)
-    write_notebook(tmp_path, f"import os\ntrials = os.environ['VECLIB_MAXIMUM_THREADS']\n{CODE}")
+    write_notebook(tmp_path, f"{KERNELS_SETTINGS}\n{CODE}")
     nfdm("figures")
     assert counts() == 1

@@ -108,6 +108,7 @@ def test_a_report_on_another_link_has_none_of_the_real_chapters_conclusions(tmp_
     ("old", "noise", "change"),
     [
         ("NFDM 8.52 ± 0.02", "NFDM  8.53 ± 0.02", "NFDM 8.54 ± 0.02"),
+        ("0.002820 ± 0.000007", "0.002822 ± 0.000007", "0.002823 ± 0.000007"),
         ("8.46 ± 0.09", "8.5 ± 0.1", "8.6 ± 0.1"),
         ("error 4e-09", "error 1e-08", "error 2e-08"),
         ("< 1e-11", "2e-11", "5e-11"),

@@ -219,8 +219,9 @@ def test_an_installed_package_without_a_version(own_files, tmp_path, monkeypatch
         own_files(f"{folder}/lab.py", f"def gain(): return {gain}")
         monkeypatch.syspath_prepend(tmp_path / folder)
         sys.modules.pop("lab", None)
-        digests.append(Fingerprint(importlib.import_module("lab").gain).digest)
-        assert not user_modules.is_own("lab")
+        fingerprint = Fingerprint(importlib.import_module("lab").gain)
+        digests.append(fingerprint.digest)
+        assert not fingerprint.modules  # those would be pickled for workers, as NumPy cannot be
     assert digests[0] == digests[1] != digests[2]
 
 

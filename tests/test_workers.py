@@ -4,16 +4,16 @@ import _thread
 import os
 import threading
 import time
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import psutil
 import pytest
+from distributed import LocalCluster
 from test_faults import until
 
 import nfdmlib as nl
-from nfdmlib.montecarlo import cluster, in_flight, user_code
-from nfdmlib.montecarlo.store import Task
+from nfdmlib.montecarlo import in_flight, user_code
 
 FOR_EVER = 1e6
 
@@ -70,13 +70,12 @@ def test_a_failure_ends_a_trial_that_outlasts_its_grace(tmp_path, monkeypatch):
     assert_ended_and_usable(tmp_path)
 
 
-def test_a_ten_second_trial_beside_a_failure_is_kept_and_stored(tmp_path, monkeypatch):
-    """The clock runs ten times as fast. The trial that begins after the failure is not awaited."""
-    monkeypatch.setattr(in_flight, "monotonic", lambda: 10 * time.monotonic())
-    grid = {"folder": [tmp_path], "seconds": [1, -1, FOR_EVER]}
+def test_a_ten_second_trial_beside_a_failure_is_kept_and_stored(tmp_path):
+    """The trial that begins after the failure is not awaited."""
+    grid = {"folder": [tmp_path], "seconds": [10, -1, FOR_EVER]}
     with pytest.raises(RuntimeError, match="seconds=-1") as caught:
         nl.sweep(nap, grid, workers=2, store=tmp_path / "store")
-    assert caught.value.finished.y.tolist() == [1]
+    assert caught.value.finished.y.tolist() == [10]
     assert len([*tmp_path.rglob("*.npz")]) == 1
 
 
@@ -107,31 +106,26 @@ def test_a_large_value_is_held_once(monkeypatch):
     assert all(x is big for x in table.c)
 
 
-def test_dask_workers_that_join_late_get_work(monkeypatch):
-    """No task ends until 64 have been handed over, which takes more than the first worker."""
-    monkeypatch.setattr(cluster, "COUNT_SECONDS", 0)
-    futures = []
+def meet(rng, folder, n):
+    """Waits, for half a minute at most, until 32 trials have begun."""
+    (folder / str(n)).touch()
+    deadline = time.monotonic() + 30
+    while (begun := len([*folder.iterdir()])) < 32 and time.monotonic() < deadline:
+        time.sleep(0.1)
+    return {"begun": begun}
 
-    class Client:
-        status = "running"
 
-        def nthreads(self):
-            return dict.fromkeys(range(64 if futures else 1), 1)
-
-        def get_executor(self, pure):
-            return self
-
-        def submit(self, *_):
-            futures.append(Future())
-            return futures[-1]
-
-    workers, kept = cluster.Workers(Client(), RuntimeError), {}
-    tasks = {(str(k),): Task(nl.nft, ()) for k in range(64)}
-    flight = in_flight.InFlight(workers.executor, None, tasks, kept.__setitem__)
-    with ThreadPoolExecutor() as threads:
-        run = threads.submit(flight.run, workers.threads, lambda count: count)
-        until(lambda: len(futures) == 64 or run.done())
-        for future in futures:
-            future.set_result(None)
-        run.result()
-    assert len(kept) == 64
+def test_dask_workers_that_join_late_get_work(tmp_path):
+    """The run starts on one thread, and 63 more join it."""
+    here = {"processes": False, "protocol": "tcp://", "host": "127.0.0.1"}
+    size = {"n_workers": 1, "threads_per_worker": 1}
+    with (
+        LocalCluster(**here, **size, dashboard_address="127.0.0.1:0") as local,
+        ThreadPoolExecutor() as threads,
+    ):
+        grid = {"folder": [tmp_path], "n": range(40)}
+        run = threads.submit(nl.sweep, meet, grid, scheduler=local.scheduler_address)
+        until(lambda: any(tmp_path.iterdir()) or run.done())
+        local.new_spec["options"]["nthreads"] = 63
+        local.scale(2)
+        assert run.result().begun.map(min).min() >= 32

@@ -87,7 +87,9 @@ def _shown(item: Shown, out: Path) -> str:
         return _figure(out / "figures" / f"{item['figure']}.png")
     if "picture" in item:
         return _image("the plot of the code above", item["picture"], "output")
-    return f"<pre>{escape(item['text'])}</pre>"
+    is_sentence = item["text"].startswith("Warning:") and item["text"].count("\n") <= 1
+    tag = "p" if is_sentence else "pre"  # a long line of `pre` does not wrap
+    return f"<{tag}>{escape(item['text'])}</{tag}>"
 
 
 def _code(cell: Cell) -> list[str]:

@@ -101,7 +101,9 @@ def test_a_report_on_another_link_has_none_of_the_real_chapters_conclusions(tmp_
         record = json.loads(file.read_bytes())
         record["scenario"]["length_km"] = 500
         file.write_text(json.dumps(record))
-    assert not [x for x in said if x in page()]
+    assert [x for x in said if x in page()] == ["by hand  3."]  # which this run itself printed
+    shutil.rmtree(tmp_path / "data/results/transcripts")
+    assert not [x for x in said if x in page()]  # nor do the notebook's own outputs stand in
 
 
 @pytest.mark.parametrize(

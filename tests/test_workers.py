@@ -2,6 +2,7 @@
 
 import _thread
 import os
+import signal
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -15,7 +16,7 @@ from test_faults import until
 import nfdmlib as nl
 from nfdmlib.montecarlo import in_flight, user_code
 
-FOR_EVER = 1e6
+FOR_EVER = 300  # seconds; if such a trial is not ended, its test fails and does not hang
 
 
 def nap(rng, folder, seconds):
@@ -37,7 +38,15 @@ def assert_ended_and_usable(folder):
     assert len(nl.sweep(nap, {"folder": [folder], "seconds": [0, 0.1]}, workers=2)) == 2
 
 
-def test_an_interrupt_ends_the_trials_and_keeps_those_that_finished(tmp_path):
+@pytest.fixture
+def hears_ctrl_c():
+    """A job that a shell starts in the background ignores it."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_an_interrupt_ends_the_trials_and_keeps_those_that_finished(tmp_path, hears_ctrl_c):
     """Only this process hears it, as when a notebook's kernel is stopped."""
 
     def stop():

@@ -92,18 +92,20 @@ def test_a_report_on_another_link_has_none_of_the_real_chapters_conclusions(tmp_
     for folder in ("figures", "data/results"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
 
-    def page():
-        return report.write(tmp_path, ROOT / "notebooks", ("03", "07")).read_text(encoding="utf-8")
-
     said = ["claim holds", "peaks at 8.6", "to 11.95", "carries 7.37", "by hand  3."]
-    assert all(x in page() for x in said)
+
+    def in_the_report():
+        page = report.write(tmp_path, ROOT / "notebooks", ("03", "07")).read_text(encoding="utf-8")
+        return [x for x in said if x in page]
+
+    assert in_the_report() == said
     for file in tmp_path.glob("data/results/0[37]*.json"):
         record = json.loads(file.read_bytes())
         record["scenario"]["length_km"] = 500
         file.write_text(json.dumps(record))
-    assert [x for x in said if x in page()] == ["by hand  3."]  # which this run itself printed
+    assert in_the_report() == ["by hand  3."]  # which this run itself printed
     shutil.rmtree(tmp_path / "data/results/transcripts")
-    assert not [x for x in said if x in page()]  # nor do the notebook's own outputs stand in
+    assert not in_the_report()  # nor do the notebook's own outputs stand in
 
 
 @pytest.mark.parametrize(

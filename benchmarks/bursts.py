@@ -9,7 +9,7 @@ from scipy import signal
 import nfdmlib as nl
 from benchmarks.fnft import Fnft
 from benchmarks.timing import Row, compared, fastest
-from nfdmlib.arrays import Complex, Real, relative_error
+from nfdmlib.base.arrays import Complex, Real, relative_error
 
 ERROR = 1e-3
 TOLERANCES = (0.1, 0.03, 0.01, 3e-3, 1e-3)

@@ -14,14 +14,14 @@ import nfdmlib as nl
 from benchmarks import opticommpy
 from benchmarks.fnft import Fnft
 from benchmarks.timing import Result, Row, best_time, fastest, milliseconds, ratio, retimed
-from nfdmlib.arrays import Complex, abs2, relative_error
-from nfdmlib.link import planning
+from nfdmlib.base.arrays import Complex, abs2, relative_error
+from nfdmlib.fibre.fields import BATCH
 from nfdmlib.link.discretisation import Discretisation
-from nfdmlib.link.fields import BATCH
 from nfdmlib.link.normalised_link import NormalisedLink
+from nfdmlib.link.planning import for_bursts
+from nfdmlib.maths.grids import Grid
 from nfdmlib.montecarlo import pool, trials
-from nfdmlib.transform import factorisation, synthesis
-from nfdmlib.transform.grids import Grid
+from nfdmlib.transform.inverse import factorisation, synthesis
 
 POINT = trials.LinkRecipe(nl.Scenario(), "nfdm", nl.Numerics(follow_noise=True), 1.6)
 BURSTS = 4  # on which the peers are tuned and timed
@@ -182,7 +182,7 @@ def _shares(call: Callable[[], object]) -> str:
 
 def rows() -> Iterator[Row]:
     link, fnft = POINT.build(), Fnft.installed()
-    plan, symbols = planning.plan(link), _symbols(link)[0]
+    plan, symbols = for_bursts.plan(link), _symbols(link)[0]
     pool.keep_memory()  # as in every Monte Carlo run
     q, present = link.transmit(symbols, plan), fnft and opticommpy.installed()
     equal, graded = _peer_trial(fnft, link, plan, symbols[:BURSTS]) if present else ([], [])
@@ -223,7 +223,7 @@ def agreement() -> Iterator[Row]:
     cases |= {f"{k}, two polarisations": replace(x, polarisations=2) for k, x in cases.items()}
     for name, scenario in cases.items() if opticommpy.installed() else ():
         link = NormalisedLink(scenario, "wdm", 1.0, nl.Numerics())
-        plan, symbols = planning.plan(link), link.draw(np.random.default_rng(0), 1)
+        plan, symbols = for_bursts.plan(link), link.draw(np.random.default_rng(0), 1)
         q = link.transmit(symbols[0], plan)
         theirs = opticommpy.fibre(
             q[..., 0, :], plan.t.step, scenario, 1, 20_000 // max(link.units.spans, 1)

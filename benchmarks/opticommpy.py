@@ -5,7 +5,7 @@ from importlib.util import find_spec
 import numpy as np
 
 from nfdmlib import Scenario
-from nfdmlib.arrays import Complex
+from nfdmlib.base.arrays import Complex
 from nfdmlib.link.units import Units, from_field, to_field
 
 

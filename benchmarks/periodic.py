@@ -11,7 +11,7 @@ import nfdmlib as nl
 from benchmarks.fnft import Fnft
 from benchmarks.scaling import grown
 from benchmarks.timing import Result, Row, best_time, fastest, ratio
-from nfdmlib.arrays import Complex, Real
+from nfdmlib.base.arrays import Complex, Real
 
 ERROR, PERIOD, RMS = 1e-7, 2 * np.pi, 0.7
 # FNFT's settings to try, by the number of points: N, the scheme, Dsub (0: its own choice) and tol

@@ -12,8 +12,8 @@ from benchmarks import bursts, scaling
 from benchmarks.fnft import MANAKOV_SCHEMES, Fnft
 from benchmarks.timing import Row, Setting, compared, fastest, in_turns, milliseconds, ratio
 from benchmarks.transforms import AMPLITUDE, SIZES, TOLERANCES
-from nfdmlib.arrays import Complex, Real, relative_error
-from nfdmlib.experiments.accuracy import mesh, sech
+from nfdmlib.base.arrays import Complex, Real, relative_error
+from nfdmlib.book.experiments.accuracy import mesh, sech
 from nfdmlib.montecarlo import pool, trials
 
 nft, inft = partial(nl.nft, polarisations=2), partial(nl.inft, polarisations=2)

@@ -9,8 +9,8 @@ import numpy as np
 import nfdmlib as nl
 from benchmarks.fnft import Fnft
 from benchmarks.timing import Result, Row, Setting, compared, fastest, milliseconds, ratio
-from nfdmlib.arrays import Complex, Real
-from nfdmlib.experiments.accuracy import mesh, sech, sech_eigenvalues
+from nfdmlib.base.arrays import Complex, Real
+from nfdmlib.book.experiments.accuracy import mesh, sech, sech_eigenvalues
 
 # After Bülow, Aref and Idler (ECOC 2016), as NFDMLab sets it: 2 ns, in units of 45.473 ps.
 SENT = np.linspace(-0.6, 0.6, 7) + 1j * np.resize([0.45, 0.3], 7)

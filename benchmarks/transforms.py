@@ -8,8 +8,8 @@ import numpy as np
 import nfdmlib as nl
 from benchmarks.fnft import Fnft
 from benchmarks.timing import Row, Setting, compared, fastest
-from nfdmlib.arrays import Complex, Real, relative_error
-from nfdmlib.experiments.accuracy import mesh, sech, sech_spectrum
+from nfdmlib.base.arrays import Complex, Real, relative_error
+from nfdmlib.book.experiments.accuracy import mesh, sech, sech_spectrum
 
 AMPLITUDE = 1.2
 TOLERANCES = 10.0 ** -np.arange(2, 13)

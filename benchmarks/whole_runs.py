@@ -68,6 +68,6 @@ def curves() -> Iterator[Row]:
 def figures() -> Iterator[Row]:
     """On all cores, with no stored trials, and with no compiled code but what set-up leaves."""
     with tempfile.TemporaryDirectory() as cache, tempfile.TemporaryDirectory() as out:
-        set_up = _seconds("-m", "nfdmlib.workflow.warm_up", NUMBA_CACHE_DIR=cache)
+        set_up = _seconds("-m", "nfdmlib.book.workflow.warm_up", NUMBA_CACHE_DIR=cache)
         run = _seconds("-m", "nfdmlib", "figures", "--out", out, NUMBA_CACHE_DIR=cache)
     yield "`make figures`", f"{run:.0f} s, after {set_up:.0f} s of compiling in set-up"

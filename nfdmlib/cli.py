@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from nfdmlib import __version__
-from nfdmlib.choices import ONE_THREAD_ON_MACOS, PROFILES, REGIMES, SECONDS, WATTS
+from nfdmlib.base.choices import ONE_THREAD_ON_MACOS, PROFILES, REGIMES, SECONDS, WATTS
 
 
 def _add_run_options(parser: argparse.ArgumentParser) -> None:
@@ -147,7 +147,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         warnings.showwarning = _show_warning
         try:
             # Here, so that --help needs none of it, and Ctrl-C is heard while it loads.
-            from nfdmlib.workflow import commands
+            from nfdmlib.book.workflow import commands
 
             commands.dispatch(args)
         except (ValueError, OSError, RuntimeError) as error:

@@ -5,7 +5,7 @@ from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.collections import LineCollection
 from matplotlib.patches import Rectangle
 
-from nfdmlib.formatting import ROUNDING
+from nfdmlib.base.formatting import ROUNDING
 
 MIME = "application/vnd.nfdmlib.plotted+json"
 KEPT = 16  # values of a series that are kept as they are; a longer one is projected on so many

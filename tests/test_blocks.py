@@ -7,7 +7,7 @@ import pytest
 from scipy.constants import Planck, speed_of_light
 
 import nfdmlib as nl
-from nfdmlib.arrays import abs2, relative_error
+from nfdmlib.base.arrays import abs2, relative_error
 
 SMALL = nl.Scenario(users=3, symbols=2, bandwidth_ghz=12, length_km=1000, rings=8)
 REGIMES = pytest.mark.parametrize("dispersion", [-17, 17])

@@ -14,7 +14,7 @@ from selenium.common import StaleElementReferenceException
 from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.support.wait import WebDriverWait
 
-from nfdmlib.workflow import report
+from nfdmlib.book.workflow import report
 
 ROOT = Path(__file__).parents[1]
 FLAGS = (

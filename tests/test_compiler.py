@@ -12,8 +12,8 @@ import numba
 import pytest
 from numba.core import caching
 
-from nfdmlib import kernel_cache
-from nfdmlib.compiler import NOTICE, compiled
+from nfdmlib.base import kernel_cache
+from nfdmlib.base.compiler import NOTICE, compiled
 
 
 def triple(x):

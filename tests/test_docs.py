@@ -17,8 +17,8 @@ import pytest
 from matplotlib import pyplot
 
 import nfdmlib as nl
+from nfdmlib.book.workflow import claims, execute, results
 from nfdmlib.cli import main
-from nfdmlib.workflow import claims, execute, results
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

@@ -7,12 +7,12 @@ import pandas as pd
 import pytest
 
 import nfdmlib as nl
-from nfdmlib.experiments import bundle
-from nfdmlib.link import grid_coarsening, planning
+from nfdmlib.book.experiments import bundle
 from nfdmlib.link.discretisation import Discretisation
 from nfdmlib.link.normalised_link import NormalisedLink
+from nfdmlib.link.planning import for_bursts, grid_coarsening
+from nfdmlib.maths.grids import Grid
 from nfdmlib.montecarlo import curves, link_experiment
-from nfdmlib.transform.grids import Grid
 
 SMALL = nl.Scenario(users=5, bandwidth_ghz=20)
 
@@ -39,7 +39,7 @@ def work(plan):
 def test_other_bursts_than_the_probes_stay_15_db_under_the_noise(scheme, radius, changes):
     link = NormalisedLink(replace(SMALL, **changes), scheme, radius, nl.Numerics())
     numerics, plan = coarsened(link)
-    strict, x = planning.plan(link), link.draw(np.random.default_rng(1), 16)
+    strict, x = for_bursts.plan(link), link.draw(np.random.default_rng(1), 16)
     miss = link.with_numerics(numerics).end_to_end(x, plan) - link.end_to_end(x, strict)
     assert np.mean(abs(miss) ** 2) < 10**-1.5 * link.units.noise_density
     assert work(plan) < 0.9 * work(strict)
@@ -72,13 +72,13 @@ def test_faint_noise_gets_the_strict_grids():
     )
     numerics, plan = coarsened(link)
     assert numerics.fibre_tol == nl.Numerics().fibre_tol
-    assert work(plan) >= 0.5 * work(planning.plan(link))
+    assert work(plan) >= 0.5 * work(for_bursts.plan(link))
 
 
 def test_grids_that_no_saving_passes_are_the_strict_ones(monkeypatch):
     monkeypatch.setattr(grid_coarsening, "PROBE_MARGIN_DB", 200)
     link = NormalisedLink(SMALL, "nfdm", 0.5, nl.Numerics())
-    assert coarsened(link) == (nl.Numerics(), planning.plan(link))
+    assert coarsened(link) == (nl.Numerics(), for_bursts.plan(link))
 
 
 def test_a_point_whose_probes_were_too_hopeful_runs_again_on_the_strict_grids(monkeypatch):

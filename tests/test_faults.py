@@ -22,7 +22,7 @@ import pytest
 from threadpoolctl import ThreadpoolController, threadpool_info
 
 import nfdmlib as nl
-from nfdmlib import sources
+from nfdmlib.base import sources
 from nfdmlib.montecarlo import cluster, pool, progress, runner, store, user_code
 from nfdmlib.montecarlo.store import Store, Task
 

@@ -5,16 +5,16 @@ from scipy.constants import Planck
 from signals import mesh, random_pulse
 
 import nfdmlib as nl
-from nfdmlib.arrays import relative_error
-from nfdmlib.experiments.accuracy import sech
+from nfdmlib.base.arrays import relative_error
+from nfdmlib.book.experiments.accuracy import sech
+from nfdmlib.fibre.fields import BatchSimdField, ScipyField, SingleSimdField
+from nfdmlib.fibre.noise import Noise, circular
+from nfdmlib.fibre.split_step import SplitStep
 from nfdmlib.link.discretisation import Discretisation
-from nfdmlib.link.fields import BatchSimdField, ScipyField, SingleSimdField
-from nfdmlib.link.noise import Noise, circular
 from nfdmlib.link.normalised_link import NormalisedLink
-from nfdmlib.link.split_step import SplitStep
 from nfdmlib.link.units import Units
-from nfdmlib.transform.grids import Grid
-from nfdmlib.transform.simd import vector
+from nfdmlib.maths.grids import Grid
+from nfdmlib.maths.simd import vector
 
 GRID = Grid(-48.0, 0.125, 768)
 T = GRID.points

@@ -11,9 +11,9 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from nfdmlib.experiments import bundle
-from nfdmlib.formatting import with_error
-from nfdmlib.workflow.parameters import Notebook
+from nfdmlib.base.formatting import with_error
+from nfdmlib.book.experiments import bundle
+from nfdmlib.book.workflow.parameters import Notebook
 
 ROOT = Path(__file__).parents[1]
 PAPER = bundle.published_values()

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import nfdmlib
-from nfdmlib import sources
+from nfdmlib.base import sources
 
 PACKAGE = Path(nfdmlib.__file__).parent
 SHARED = [

@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 import nfdmlib as nl
-from nfdmlib.arrays import abs2, decibels
-from nfdmlib.link import planning, power
+from nfdmlib.base.arrays import abs2, decibels
 from nfdmlib.link.normalised_link import NormalisedLink
+from nfdmlib.link.planning import for_bursts, power
 from nfdmlib.link.units import Units
 from nfdmlib.montecarlo import curves
 
@@ -174,7 +174,7 @@ def test_a_scenario_is_frozen():
 def test_an_add_drop_survives_a_strong_burst_in_heavy_noise():
     scenario = nl.Scenario(users=3, bandwidth_ghz=12, amplifiers=nl.Amplifiers(n_sp=10))
     link, rng = NormalisedLink(scenario, "nfdm", 2.0, nl.Numerics()), np.random.default_rng(0)
-    plan, x = planning.plan(link), link.draw(rng, 16, 2)
+    plan, x = for_bursts.plan(link), link.draw(rng, 16, 2)
     x[0, :, 1] = 2.0
     q = link.channel(link.transmit(x[0], plan), x[1:], plan, rng)
     launched = abs(link.transmit(x[0], plan)).max()

@@ -9,10 +9,11 @@ from scipy.stats import unitary_group
 from signals import mesh, random_pulse, sech, sech_spectrum
 
 import nfdmlib as nl
-from nfdmlib.arrays import abs2, relative_error
-from nfdmlib.transform import ablowitz_ladik as al
-from nfdmlib.transform import layer_peeling, polynomials
-from nfdmlib.transform.grids import Grid
+from nfdmlib.base.arrays import abs2, relative_error
+from nfdmlib.maths.grids import Grid
+from nfdmlib.transform.forward import ablowitz_ladik as al
+from nfdmlib.transform.forward import polynomials
+from nfdmlib.transform.inverse import layer_peeling
 
 T, LAM = mesh(20, 256), mesh(28, 768)
 TWO = {"polarisations": 2}

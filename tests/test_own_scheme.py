@@ -11,11 +11,11 @@ import pandas as pd
 import pytest
 
 import nfdmlib as nl
-from nfdmlib.code_hash import Fingerprint
+from nfdmlib.base.code_hash import Fingerprint
+from nfdmlib.book.workflow.parameters import Notebook
 from nfdmlib.link import transceivers
 from nfdmlib.montecarlo.user_code import UserCode
-from nfdmlib.transform import factorisation
-from nfdmlib.workflow.parameters import Notebook
+from nfdmlib.transform.inverse import factorisation
 
 SMALL = nl.Scenario(users=3, symbols=2, bandwidth_ghz=12, length_km=1000, rings=8)
 TUTORIAL = Notebook(Path(__file__).parents[1] / "notebooks" / "tutorial.ipynb")

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import nfdmlib as nl
-from nfdmlib.arrays import CannotSend
+from nfdmlib.base.errors import TooStrong
 
 SMALL = nl.Scenario(users=1, symbols=1, bandwidth_ghz=4, length_km=500, rings=8)
 PSK = replace(SMALL, transceiver=nl.Transceiver(constellation="8psk"))
@@ -25,7 +25,7 @@ class WrongShape(Linear):
 def test_a_mistake_is_not_taken_for_too_much_power(guard_ns, tmp_path):
     with pytest.raises(ValueError, match="could not be broadcast") as caught:
         nl.stream_curve(SMALL, WrongShape, -20, guard_ns=guard_ns, workers=1, store=tmp_path)
-    assert not isinstance(caught.value, CannotSend)
+    assert not isinstance(caught.value, TooStrong)
     assert "power_dbm" not in str(caught.value)
     assert not list(tmp_path.rglob("*.npz"))
 
@@ -46,12 +46,12 @@ def test_a_scheme_that_draws_random_numbers_is_not_taken_for_too_much_power():
 
     with pytest.raises(ValueError, match="random numbers") as caught:
         nl.stream_curve(SMALL, Random, -20, workers=1)
-    assert not isinstance(caught.value, CannotSend)
+    assert not isinstance(caught.value, TooStrong)
 
 
 def test_too_much_power_has_an_exception_of_its_own():
     focusing = replace(SMALL, dispersion_ps_nm_km=17, transceiver=nl.Transceiver(mapping="b"))
-    with pytest.raises(CannotSend, match="Lower power_dbm"):
+    with pytest.raises(TooStrong, match="Lower power_dbm"):
         nl.stream_curve(focusing, "nfdm", 10, guard_ns=1, workers=1)
 
 

@@ -8,7 +8,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.special import ellipj, ellipk
 
 import nfdmlib as nl
-from nfdmlib.transform import aberth_roots, sampling
+from nfdmlib.maths import aberth_roots, sampling
 
 PERIOD = 2 * np.pi
 REGIMES = pytest.mark.parametrize("s", [+1, -1])

@@ -17,7 +17,7 @@ from packaging.specifiers import SpecifierSet
 from test_workflow import CODE, counts, nfdm, write_notebook  # noqa: F401 (nfdm is a fixture)
 
 import nfdmlib as nl
-from nfdmlib import sources
+from nfdmlib.base import sources
 from nfdmlib.files import writing
 from nfdmlib.montecarlo import pool
 

@@ -11,8 +11,9 @@ from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 import nfdmlib as nl
-from nfdmlib.experiments import bundle
-from nfdmlib.plots import rates, style
+from nfdmlib.book.experiments import bundle
+from nfdmlib.book.figures import rates
+from nfdmlib.plot import house_style
 
 T = np.linspace(-24, 24, 512)
 TABLE = pd.read_csv(bundle.ROOT / "data" / "results" / "air_curves.csv")
@@ -60,7 +61,7 @@ def test_rate_curves_take_any_scheme_name(ax):
     curves = [x.lines[0] for x in ax.containers]
     assert len({x.get_color() for x in curves}) == 3
     np.testing.assert_array_equal(curves[2].get_ydata(), own.air_bits)
-    assert style.render(ax.figure, "png")  # the name is not taken for mathematics
+    assert house_style.render(ax.figure, "png")  # the name is not taken for mathematics
 
 
 @pytest.mark.parametrize(
@@ -123,12 +124,12 @@ def test_a_change_of_plotted_data_is_seen(draw, change):
 @pytest.mark.parametrize("draw", [bars, curves])
 def test_fonts_sizes_and_colours_are_not_seen(draw, monkeypatch):
     before = plotted.summary(draw())
-    monkeypatch.setattr(style, "PAGE", 9.0)
-    monkeypatch.setattr(style, "COLUMN", 5.0)
-    monkeypatch.setitem(style._RC, "font.size", 12)
-    monkeypatch.setitem(style._RC, "lines.markersize", 9)
-    monkeypatch.setitem(style.SCHEME_LOOKS["nfdm"], "color", "pink")
-    style.render(figure := draw(), "png")
+    monkeypatch.setattr(house_style, "PAGE", 9.0)
+    monkeypatch.setattr(house_style, "COLUMN", 5.0)
+    monkeypatch.setitem(house_style._RC, "font.size", 12)
+    monkeypatch.setitem(house_style._RC, "lines.markersize", 9)
+    monkeypatch.setitem(house_style.SCHEME_LOOKS["nfdm"], "color", "pink")
+    house_style.render(figure := draw(), "png")
     assert plotted.summary(figure) == before
 
 

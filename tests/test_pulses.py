@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 import nfdmlib as nl
-from nfdmlib.link import modulation, traffic_planning
+from nfdmlib.link import modulation
 from nfdmlib.link.normalised_link import NormalisedLink
-from nfdmlib.link.planning import plan_launch
+from nfdmlib.link.planning import for_traffic
+from nfdmlib.link.planning.for_bursts import plan_launch
 from nfdmlib.montecarlo.trials import LinkRecipe
 
 PLANCK = 6.62607015e-34
@@ -104,7 +105,7 @@ def test_a_link_launches_the_stated_power_and_none_outside_the_band(scheme, scen
 def test_traffic_makes_up_for_the_power_that_the_cut_takes(scheme, scenario, dbm):
     traffic = LinkRecipe(scenario, scheme, nl.Numerics(), guard_ns=0).traffic()
     units = traffic.units
-    radius, found = traffic_planning.plan(traffic, 10 ** (dbm / 10) / units.power_mw)
+    radius, found = for_traffic.plan(traffic, 10 ** (dbm / 10) / units.power_mw)
     traffic = traffic.with_radius(radius)
     x = traffic.draw(np.random.default_rng(0), 2**15 // (3 * traffic.symbols))[0]
     whole = traffic.waveform(x, found.grids)

@@ -3,7 +3,7 @@ import pytest
 from scipy.special import logsumexp
 from scipy.stats import norm
 
-from nfdmlib.experiments import conditional
+from nfdmlib.book.experiments import conditional
 from nfdmlib.rates import air, auxiliary, extent
 from nfdmlib.rates.constellations import ring_radii
 

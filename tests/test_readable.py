@@ -12,9 +12,9 @@ import pytest
 from matplotlib.figure import Figure
 
 import nfdmlib as nl
-from nfdmlib.workflow import report, tables
-from nfdmlib.workflow.chapter import Chapter
-from nfdmlib.workflow.parameters import Notebook
+from nfdmlib.book.workflow import report, tables
+from nfdmlib.book.workflow.chapter import Chapter
+from nfdmlib.book.workflow.parameters import Notebook
 
 ROOT = Path(__file__).parents[1]
 each_notebook = pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import pytest
 from scipy.io import savemat
 
 import nfdmlib as nl
-from nfdmlib.experiments import bundle
+from nfdmlib.book.experiments import bundle
 from nfdmlib.files import waveforms
 
 T = np.arange(-20, 21) * 0.25

@@ -17,9 +17,9 @@ import pandas as pd
 import pytest
 
 import nfdmlib as nl
+from nfdmlib.book.workflow import execute, kernel, results
+from nfdmlib.book.workflow.parameters import Notebook
 from nfdmlib.cli import main
-from nfdmlib.workflow import execute, kernel, results
-from nfdmlib.workflow.parameters import Notebook
 
 ROOT = Path(__file__).parents[1]
 RELEASES = {x: ROOT / "tests" / "released" / x for x in ("59c489f", "e283c8d", "a69fafe")}

@@ -16,10 +16,10 @@ import psutil
 import pytest
 from test_workflow import CODE, NAME, nfdm, write_notebook  # noqa: F401 (nfdm is a fixture)
 
+from nfdmlib.book.workflow import execute, findings, profiles, report, tables
+from nfdmlib.book.workflow.chapter import Chapter
+from nfdmlib.book.workflow.parameters import PLACES, Notebook
 from nfdmlib.cli import main
-from nfdmlib.workflow import execute, findings, profiles, report, tables
-from nfdmlib.workflow.chapter import Chapter
-from nfdmlib.workflow.parameters import PLACES, Notebook
 
 ROOT = Path(__file__).parents[1]
 NAMES = ["=1+1", "+x", "-2+3", "@SUM(A1)", " =1", "\t=1", "'=1", "007", "1e3", "None", "'a"]

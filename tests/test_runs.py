@@ -15,7 +15,7 @@ import pytest
 from distributed import LocalCluster
 
 import nfdmlib as nl
-from nfdmlib import sources
+from nfdmlib.base import sources
 from nfdmlib.montecarlo import cluster
 from nfdmlib.montecarlo.store import Store
 

@@ -3,14 +3,15 @@
 import numpy as np
 import pytest
 
-from nfdmlib.arrays import relative_error
-from nfdmlib.transform import ablowitz_ladik as al
-from nfdmlib.transform import forward, layer_peeling, polynomials, short_bursts
-from nfdmlib.transform.bidirectional_peeling import BidirectionalPeeler
-from nfdmlib.transform.fourier import Series
-from nfdmlib.transform.grids import Grid
-from nfdmlib.transform.simd import vector, vector_fft
-from nfdmlib.transform.simd.trig import cis
+from nfdmlib.base.arrays import relative_error
+from nfdmlib.maths.fourier import Series
+from nfdmlib.maths.grids import Grid
+from nfdmlib.maths.simd import vector, vector_fft
+from nfdmlib.maths.simd.trig import cis
+from nfdmlib.transform.forward import ablowitz_ladik as al
+from nfdmlib.transform.forward import continuous_spectrum, polynomials, short_bursts
+from nfdmlib.transform.inverse import layer_peeling
+from nfdmlib.transform.inverse.bidirectional_peeling import BidirectionalPeeler
 
 
 def random(*shape):
@@ -86,12 +87,17 @@ def test_a_row_that_breaks_down_spares_its_neighbours():
 def test_short_bursts_get_the_same_by_plain_sums(s, size, cells, points):
     t, lam = Grid(-3.0, 0.2, size), Grid(-2.0, 0.03, points)
     series = Series(np.random.default_rng(0).normal(size=(3, size, 2)) @ [0.5, 0.5j])
-    exact = plain(series.resample(cells) * t.length / cells, forward.cells(t, cells), lam.points, s)
+    exact = plain(
+        series.resample(cells) * t.length / cells,
+        continuous_spectrum.cells(t, cells),
+        lam.points,
+        s,
+    )
     assert relative_error(short_bursts.scatter(series, t, lam, s, cells, 1), exact) < 1e-12
 
 
 def test_a_fine_lambda_grid_is_interpolated_without_changing_the_scheme():
     t, lam = Grid(-8.0, 1 / 32, 512), Grid(-4.0, 1 / 256, 2000)
     q = 2 * np.exp(1j * t.points - t.points**2)[None]
-    found = forward.scatter(q, t, lam, +1, "al", 1e-9)[0]
+    found = continuous_spectrum.scatter(q, t, lam, +1, "al", 1e-9)[0]
     assert relative_error(found, plain(q * t.step, t, lam.points, +1)) < 1e-12

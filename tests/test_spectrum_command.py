@@ -6,8 +6,8 @@ import pytest
 from signals import mesh
 
 import nfdmlib as nl
+from nfdmlib.book.experiments.accuracy import sech, sech_spectrum
 from nfdmlib.cli import main
-from nfdmlib.experiments.accuracy import sech, sech_spectrum
 
 T = mesh(48, 512)
 

@@ -17,8 +17,8 @@ from test_own_scheme import own_files  # noqa: F401 (a fixture)
 from test_sweep import SMALL, in_a_cell
 
 import nfdmlib as nl
-from nfdmlib import user_modules
-from nfdmlib.code_hash import Fingerprint
+from nfdmlib.base import user_modules
+from nfdmlib.base.code_hash import Fingerprint
 
 GAIN = "NFDM_TEST_GAIN"
 STALE = "no longer gives the results that were stored"

@@ -7,10 +7,11 @@ import pandas as pd
 import pytest
 
 import nfdmlib as nl
-from nfdmlib.experiments import best_streams, interference
-from nfdmlib.experiments.best_streams import Best
-from nfdmlib.experiments.study import Study
-from nfdmlib.link import traffic_planning
+from nfdmlib._retired import best_streams
+from nfdmlib._retired.best_streams import Best
+from nfdmlib.book.experiments import interference
+from nfdmlib.book.experiments.study import Study
+from nfdmlib.link.planning import for_traffic
 from nfdmlib.link.traffic import Train
 from nfdmlib.montecarlo.trials import LinkRecipe
 
@@ -101,7 +102,7 @@ def test_with_a_long_guard_a_train_has_the_rate_of_a_lone_burst(scenario, dbm):
 def test_bursts_meet_their_neighbours_only_without_a_guard():
     def moved(guard_ns):
         train = LinkRecipe(SMALL, "nfdm", nl.Numerics(), 0.3, guard_ns).traffic()
-        plan = traffic_planning.refine_grids(train).grids
+        plan = for_traffic.refine_grids(train).grids
         x = train.draw(np.random.default_rng(0), 1)
         lone = x.copy()
         lone[:, :, :, 1:] = 0

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import nfdmlib as nl
-from nfdmlib.link import findings, planning, power
+from nfdmlib.link.planning import findings, for_bursts, power
 
 EXAMPLE = """
 import nfdmlib as nl
@@ -148,7 +148,7 @@ def test_a_link_that_is_built_again_does_not_plan_again(monkeypatch):
     first = [nl.Link(SMALL, x, power_dbm=-20) for x in ("wdm", Scaled(1), Scaled(2))]
     assert first[1].peak_radius == pytest.approx(2 * first[2].peak_radius, rel=0.01)
     times = [link.t for link in first]
-    monkeypatch.setattr(planning, "plan_launch", None)
+    monkeypatch.setattr(for_bursts, "plan_launch", None)
     monkeypatch.setattr(power, "solve_radius", lambda *_: pytest.fail("it solved again"))
     for scheme, t in zip(("wdm", Scaled(1), Scaled(2)), times, strict=True):
         np.testing.assert_array_equal(nl.Link(SMALL, scheme, power_dbm=-20).t, t)

@@ -3,9 +3,9 @@ import pytest
 from signals import mesh, random_pulse, shifted_sech
 
 import nfdmlib as nl
-from nfdmlib.arrays import relative_error
-from nfdmlib.experiments import identities
-from nfdmlib.experiments.accuracy import sech, sech_spectrum
+from nfdmlib.base.arrays import relative_error
+from nfdmlib.book.experiments import identities
+from nfdmlib.book.experiments.accuracy import sech, sech_spectrum
 
 REGIMES = pytest.mark.parametrize(("s", "amplitude"), [(+1, 0.8), (-1, 0.3)])
 T, LAM = mesh(64, 1024), mesh(20, 700)

@@ -7,7 +7,7 @@ import pytest
 from scipy import fft
 
 import nfdmlib as nl
-from nfdmlib.arrays import abs2, decibels, relative_error
+from nfdmlib.base.arrays import abs2, decibels, relative_error
 from nfdmlib.link.fibre_channel import Pmd
 
 GAUSSIAN = nl.Transceiver(constellation="gaussian")

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import nfdmlib as nl
-from nfdmlib.transform import ablowitz_ladik, fourier, grids
+from nfdmlib.maths import fourier, grids
+from nfdmlib.transform.forward import ablowitz_ladik
 
 T = np.linspace(-40, 40, 2048)
 

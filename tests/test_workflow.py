@@ -19,11 +19,11 @@ import psutil
 import pytest
 from jupyter_client.provisioning import LocalProvisioner
 
-from nfdmlib import Scenario, sources
-from nfdmlib.cli import main
-from nfdmlib.experiments import explorer
-from nfdmlib.plots import signals, style
-from nfdmlib.workflow import (
+from nfdmlib import Scenario
+from nfdmlib.base import sources
+from nfdmlib.book.experiments import explorer
+from nfdmlib.book.figures import signals
+from nfdmlib.book.workflow import (
     claims,
     execute,
     findings,
@@ -36,7 +36,9 @@ from nfdmlib.workflow import (
     summary,
     tables,
 )
-from nfdmlib.workflow.parameters import Notebook
+from nfdmlib.book.workflow.parameters import Notebook
+from nfdmlib.cli import main
+from nfdmlib.plot import house_style
 
 ROOT = Path(__file__).parents[1]
 NAME = "04_spectral_efficiency"
@@ -503,4 +505,6 @@ def test_a_fresh_run_can_confirm_the_committed_results(name):
 def test_a_redrawn_explorer_is_the_picture_drawn_afresh():
     first, second = (explorer.views(x, n, 1, 1000, "defocusing") for x, n in ((-6, 5), (-15, 2)))
     again = signals.explorer(second, signals.explorer(first))
-    assert style.render(again, "png", 50) == style.render(signals.explorer(second), "png", 50)
+    assert house_style.render(again, "png", 50) == house_style.render(
+        signals.explorer(second), "png", 50
+    )

@@ -7,7 +7,7 @@ from itertools import islice
 
 import numpy as np
 
-from nfdmlib.arrays import warn
+from nfdmlib.base.errors import warn
 from nfdmlib.files import layout
 from nfdmlib.files.export import HEADERS
 from nfdmlib.files.layout import Layout, Line

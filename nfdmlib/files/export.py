@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.io import savemat
 
-from nfdmlib import validation
+from nfdmlib.base import validation
 from nfdmlib.files.text import MAX_WAVEFORM_BYTES
 from nfdmlib.files.writing import FORMAT, write_atomically
-from nfdmlib.transform import grids, polarisation_axis
+from nfdmlib.maths import grids, polarisation_axis
 
 # By these the reader knows that the times are exact, and leaves them as they are.
 HEADERS = (

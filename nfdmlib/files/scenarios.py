@@ -6,9 +6,9 @@ from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
+from nfdmlib.base.validation import nearest_name
 from nfdmlib.files import text
 from nfdmlib.link.scenario import Scenario
-from nfdmlib.validation import nearest_name
 
 SCENARIO_FORMAT = 1  # the version that a file's `format` key may state
 MAX_SCENARIO_BYTES = 2**20  # arbitrary; a scenario takes under a kilobyte

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from nfdmlib.arrays import Real
+from nfdmlib.base.arrays import Real
 
 _WORDS = {  # the first role that a name's words match is its role
     "imaginary": {"im", "imag", "imaginary", "quadrature"},

@@ -12,10 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nfdmlib.arrays import Real, warn
-from nfdmlib.choices import SECONDS
+from nfdmlib.base.arrays import Real
+from nfdmlib.base.choices import SECONDS
+from nfdmlib.base.errors import warn
 from nfdmlib.files.table import USE_RATE, Clock, Column, Table, listing, real
-from nfdmlib.transform import grids
+from nfdmlib.maths import grids
 
 SAME_RATE = 1e-3  # relative; more than the rounding of a printed rate
 

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nfdmlib import validation
-from nfdmlib.arrays import Complex, Real
+from nfdmlib.base import validation
+from nfdmlib.base.arrays import Complex, Real
+from nfdmlib.base.validation import one_or_two, true_or_false
 from nfdmlib.files import binary, delimited, text, time_axis, variables
 from nfdmlib.files.columns import Key, choose
 from nfdmlib.files.table import USE_COLUMNS, USE_TWO, Table
-from nfdmlib.transform.grids import MAX_SAMPLES
-from nfdmlib.validation import one_or_two, true_or_false
+from nfdmlib.maths.grids import MAX_SAMPLES
 
 MAX_BYTES = text.MAX_WAVEFORM_BYTES
 CHANNELS = ["XI", "XQ", "YI", "YQ"]

@@ -11,21 +11,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nfdmlib import validation
-from nfdmlib.arrays import CannotSend, Complex, Real, abs2, warn
-from nfdmlib.link import field_checks, findings, planning, power, schemes
+from nfdmlib.base import validation
+from nfdmlib.base.arrays import Complex, Real, abs2
+from nfdmlib.base.errors import TooStrong, warn
+from nfdmlib.base.validation import Seed, require_type, whole_number
+from nfdmlib.fibre import field_checks
+from nfdmlib.fibre.fields import BATCH
+from nfdmlib.link import schemes
 from nfdmlib.link.discretisation import Discretisation, Numerics, require_room
-from nfdmlib.link.fields import BATCH
-from nfdmlib.link.grid_coarsening import choose_grids
 from nfdmlib.link.normalised_link import NormalisedLink
+from nfdmlib.link.planning import findings, for_bursts, power
+from nfdmlib.link.planning.grid_coarsening import choose_grids
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.schemes import SchemeLike
 from nfdmlib.link.units import from_field, to_field
+from nfdmlib.maths import polarisation_axis
+from nfdmlib.maths.grids import signals
+from nfdmlib.maths.polarisation_axis import norm2
 from nfdmlib.rates import extent
-from nfdmlib.transform import polarisation_axis
-from nfdmlib.transform.grids import signals
-from nfdmlib.transform.polarisation_axis import norm2
-from nfdmlib.validation import Seed, require_type, whole_number
 
 SYMBOL_STREAM, NOISE_STREAM = 0, 1  # the independent random streams that one seed gives
 # A ratio of energies that no experiment needs, and that every slip of units exceeds: the mildest,
@@ -160,7 +163,7 @@ class Link:
         parts = np.split(rows, range(BATCH, len(rows), BATCH))
         q = np.concatenate([link.transmit(part, grids) for part in parts], -2)
         if not np.isfinite(q).all():
-            raise CannotSend(planning.TOO_STRONG)
+            raise TooStrong(for_bursts.TOO_STRONG)
         if check:
             self._check_launch(rows, q)
         return polarisation_axis.from_rows(to_field(self.units, q), symbols.shape[: -len(shape)])
@@ -234,7 +237,7 @@ class Link:
     def _probe_energy(self) -> float:
         """The mean normalised energy of a launched burst."""
         link, grids = self._planned
-        q = link.transmit(planning.probe_bursts(link, 8)[0], grids)
+        q = link.transmit(for_bursts.probe_bursts(link, 8)[0], grids)
         return float(extent.energy(q, grids.t.step).mean())
 
     def _check_grid(self, q: Complex, subject: str) -> None:

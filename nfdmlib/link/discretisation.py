@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import psutil
 
-from nfdmlib.link.fields import BATCH
+from nfdmlib.fibre.fields import BATCH
 from nfdmlib.link.scenario import Settings, one_of, ranged
-from nfdmlib.transform.grids import Grid
-from nfdmlib.transform.simd.vector_fft import fast_size
+from nfdmlib.maths.grids import Grid
+from nfdmlib.maths.simd.vector_fft import fast_size
 
 # At the peak of an NFDM trial, about 100 complex arrays of the window's length are alive.
 BYTES_PER_SAMPLE = 16 * 100

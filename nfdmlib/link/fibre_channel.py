@@ -7,18 +7,19 @@ from itertools import pairwise
 import numpy as np
 from scipy import fft
 
-from nfdmlib.arrays import CannotSend, Complex, Real
-from nfdmlib.link import field_checks
+from nfdmlib.base.arrays import Complex, Real
+from nfdmlib.base.errors import TooStrong
+from nfdmlib.fibre import field_checks
+from nfdmlib.fibre.fields import Field, ScipyField, fastest_field
+from nfdmlib.fibre.noise import Noise, noise_shares
+from nfdmlib.fibre.split_step import SplitStep, step_error
 from nfdmlib.link.discretisation import Numerics
-from nfdmlib.link.fields import Field, ScipyField, fastest_field
 from nfdmlib.link.modulation import Modulator
-from nfdmlib.link.noise import Noise, noise_shares
 from nfdmlib.link.scenario import Scenario, focus_of
-from nfdmlib.link.split_step import SplitStep, step_error
 from nfdmlib.link.units import Units
-from nfdmlib.transform import polarisation_axis
-from nfdmlib.transform.grids import Grid
-from nfdmlib.transform.simd.trig import cis
+from nfdmlib.maths import polarisation_axis
+from nfdmlib.maths.grids import Grid
+from nfdmlib.maths.simd.trig import cis
 
 Watcher = Callable[[Field, float], None]
 # By this factor a few bursts may miss the tolerance that their probes met on average. It is
@@ -127,7 +128,7 @@ class FibreChannel:
             at_boundary(field, 0.0)
         q = self.split_step.propagate(field, self.hops[hop], steps, at_boundary).samples()
         if not np.isfinite(q).all():
-            raise CannotSend("a burst outran the split steps; raise Numerics.steps")
+            raise TooStrong("a burst outran the split steps; raise Numerics.steps")
         return q
 
     def without_pmd(self, q: Complex, t: Grid, hop: int) -> Complex:

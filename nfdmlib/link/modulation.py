@@ -14,12 +14,12 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
-from nfdmlib.arrays import Complex, Real
+from nfdmlib.base.arrays import Complex, Real
 from nfdmlib.link.scenario import Scenario, focus_of
 from nfdmlib.link.units import Units
-from nfdmlib.transform import polarisation_axis
-from nfdmlib.transform.fourier import fourier_sum, ramp
-from nfdmlib.transform.grids import Grid
+from nfdmlib.maths import polarisation_axis
+from nfdmlib.maths.fourier import fourier_sum, ramp
+from nfdmlib.maths.grids import Grid
 
 EDGE_ROUNDING = 1e-9  # a point this near the edge of a slot lies on it, but for rounding
 # The samples of a burst of subcarriers, over the fewest that hold its lambda grid. Arbitrary; the

@@ -8,19 +8,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from nfdmlib.arrays import Complex
-from nfdmlib.link import field_checks, schemes
+from nfdmlib.base.arrays import Complex
+from nfdmlib.fibre import field_checks
+from nfdmlib.fibre.fields import Field
+from nfdmlib.link import schemes
 from nfdmlib.link.discretisation import Discretisation, Numerics, require_samples
 from nfdmlib.link.fibre_channel import FibreChannel, Watcher
-from nfdmlib.link.fields import Field
 from nfdmlib.link.modulation import Modulator, SubcarrierModulator, indices
 from nfdmlib.link.scenario import Scenario, constellation_of
 from nfdmlib.link.schemes import Scheme, UserScheme
 from nfdmlib.link.transceivers import Nfdm, Transforms, Wdm
+from nfdmlib.maths.grids import Grid
+from nfdmlib.maths.simd.vector_fft import fast_size
 from nfdmlib.rates import extent
-from nfdmlib.transform import factorisation
-from nfdmlib.transform.grids import Grid
-from nfdmlib.transform.simd.vector_fft import fast_size
+from nfdmlib.transform.inverse import factorisation
 
 # A root-raised-cosine pulse's tail starts 1 / roll_off symbols from its centre. Six times that
 # keeps the interference between symbols under -55 dB; a lone symbol has none, and needs half.
@@ -45,7 +46,7 @@ class NormalisedLink:
 
     Attributes:
     transforms: the scheme's two directions, between U(lambda) and q(t).
-    is_users, is_wdm: whether the scheme is a user's own, or the built-in WDM.
+    is_own_scheme, is_wdm: whether the scheme is a user's own, or the built-in WDM.
     keeps_energy: whether a `waveform`'s energy is known to be that of its symbols (Eq. 48).
     predistorts, back_propagates: whether the transmitter takes the band back through the fibre,
         and whether the receiver takes its user back.
@@ -72,10 +73,10 @@ class NormalisedLink:
             if isinstance(scheme, str)
             else UserScheme(scheme, scenario, numerics)
         )
-        self.is_users = not isinstance(scheme, str)
-        self.is_wdm = self.transforms.back_propagates and not self.is_users
+        self.is_own_scheme = not isinstance(scheme, str)
+        self.is_wdm = self.transforms.back_propagates and not self.is_own_scheme
         transceiver = scenario.transceiver
-        self.keeps_energy = self.is_wdm or (transceiver.mapping != "b" and not self.is_users)
+        self.keeps_energy = self.is_wdm or (transceiver.mapping != "b" and not self.is_own_scheme)
         self.predistorts = transceiver.backpropagation == "band"
         by_user = transceiver.backpropagation == "user"
         self.back_propagates = by_user and self.transforms.back_propagates
@@ -173,7 +174,7 @@ class NormalisedLink:
     def waveform(self, symbols: Complex, grids: Discretisation) -> Complex:
         """What the scheme makes of the symbols, at the times `grids.t`."""
         # A Fourier sum repeats with its period, and a user's scheme may be one.
-        least = grids.t.length if self.is_users else 0
+        least = grids.t.length if self.is_own_scheme else 0
         lam = self.modulator.grid(grids.t.length if self.is_wdm else max(grids.period, least))
         return self.transforms.synthesise(self.spectrum(symbols, lam), lam, grids.t)
 

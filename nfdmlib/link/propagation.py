@@ -6,21 +6,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from nfdmlib import validation
-from nfdmlib.arrays import Complex, warn
-from nfdmlib.link import field_checks
+from nfdmlib.base import validation
+from nfdmlib.base.arrays import Complex
+from nfdmlib.base.errors import warn
+from nfdmlib.base.validation import Seed, require_type, whole_number
+from nfdmlib.fibre import field_checks
+from nfdmlib.fibre.fields import fastest_field
+from nfdmlib.fibre.noise import Noise, noise_shares
+from nfdmlib.fibre.split_step import SplitStep
 from nfdmlib.link.blocks import NOISE_STREAM, batches
 from nfdmlib.link.discretisation import Numerics
 from nfdmlib.link.fibre_channel import FibreChannel
-from nfdmlib.link.fields import fastest_field
-from nfdmlib.link.noise import Noise, noise_shares
 from nfdmlib.link.scenario import Scenario
-from nfdmlib.link.split_step import SplitStep
 from nfdmlib.link.units import from_field, to_field
-from nfdmlib.transform import grids, polarisation_axis, richardson, sampling
-from nfdmlib.transform.grids import Grid
-from nfdmlib.transform.polarisation_axis import norm2
-from nfdmlib.validation import Seed, require_type, whole_number
+from nfdmlib.maths import grids, polarisation_axis, richardson, sampling
+from nfdmlib.maths.grids import Grid
+from nfdmlib.maths.polarisation_axis import norm2
 
 # Rad of Kerr phase over the link, at the launch's peak. An ordinary burst exceeds it if it is given
 # in √mW.

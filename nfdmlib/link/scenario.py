@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from nfdmlib import validation
+from nfdmlib.base import validation
+from nfdmlib.base.validation import require_type, whole_number
 from nfdmlib.rates.constellations import NAMES, Constellation
-from nfdmlib.validation import require_type, whole_number
 
 
 def ranged(default: Any, low: float, high: float) -> Any:

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from nfdmlib import validation
-from nfdmlib.arrays import Complex, Real
+from nfdmlib.base import validation
+from nfdmlib.base.arrays import Complex, Real
 from nfdmlib.link.discretisation import Numerics
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.transceivers import SCHEMES, Transforms
 from nfdmlib.link.units import Units
-from nfdmlib.transform import grids, polarisation_axis
-from nfdmlib.transform.grids import Grid
+from nfdmlib.maths import grids, polarisation_axis
+from nfdmlib.maths.grids import Grid
 
 
 class Scheme:

@@ -13,13 +13,13 @@ from typing import Self
 
 import numpy as np
 
-from nfdmlib.arrays import Complex, padded
+from nfdmlib.base.arrays import Complex, padded
 from nfdmlib.link.discretisation import Discretisation, Numerics, require_samples
 from nfdmlib.link.modulation import Modulator, StreamModulator
 from nfdmlib.link.normalised_link import NormalisedLink
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.schemes import Scheme
-from nfdmlib.transform.grids import Grid
+from nfdmlib.maths.grids import Grid
 
 # The shortest window, in memories of the channel. Under 1, a symbol would meet a neighbour twice;
 # the quarter on top is an arbitrary margin.

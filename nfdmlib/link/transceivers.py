@@ -5,10 +5,12 @@ from typing import Protocol
 
 import numpy as np
 
-from nfdmlib.arrays import Complex
-from nfdmlib.transform import factorisation, forward, polarisation_axis, synthesis
-from nfdmlib.transform.fourier import fourier_sum
-from nfdmlib.transform.grids import Grid
+from nfdmlib.base.arrays import Complex
+from nfdmlib.maths import polarisation_axis
+from nfdmlib.maths.fourier import fourier_sum
+from nfdmlib.maths.grids import Grid
+from nfdmlib.transform.forward import continuous_spectrum
+from nfdmlib.transform.inverse import factorisation, synthesis
 
 
 class Transforms(Protocol):
@@ -64,7 +66,9 @@ class Nfdm:
         return synthesis.synthesise(data, t, self.s, "adaptive", self.tol)[0]
 
     def analyse(self, q: Complex, t: Grid, lam: Grid) -> Complex:
-        a, b = polarisation_axis.split(forward.scatter(q, t, lam, self.s, "adaptive", self.tol)[0])
+        a, b = polarisation_axis.split(
+            continuous_spectrum.scatter(q, t, lam, self.s, "adaptive", self.tol)[0]
+        )
         if self.mapping == "b":
             return np.sqrt(2) * b
         return factorisation.to_u(a if self.mapping == "u" else np.abs(a) + 0j, b, self.s)

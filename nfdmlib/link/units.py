@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.constants import Planck, speed_of_light
 
-from nfdmlib import validation
-from nfdmlib.arrays import Complex, Real
-from nfdmlib.link import field_checks
+from nfdmlib.base import validation
+from nfdmlib.base.arrays import Complex, Real
+from nfdmlib.base.validation import require_type
+from nfdmlib.fibre import field_checks
 from nfdmlib.link.scenario import Scenario
-from nfdmlib.transform import grids
-from nfdmlib.validation import require_type
+from nfdmlib.maths import grids
 
 
 class Units:

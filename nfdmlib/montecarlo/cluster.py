@@ -8,7 +8,7 @@ from concurrent.futures import CancelledError, Executor
 from contextlib import contextmanager
 from typing import Any
 
-from nfdmlib import sources
+from nfdmlib.base import sources
 from nfdmlib.montecarlo.store import Setup, differences, setup
 
 # How long to wait for a scheduler, and for a worker; arbitrary.

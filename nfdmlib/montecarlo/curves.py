@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from nfdmlib.arrays import Complex, Real, abs2, stderr_of_mean
-from nfdmlib.link import power
+from nfdmlib.base.arrays import Complex, Real, abs2, stderr_of_mean
+from nfdmlib.base.validation import per_point, whole_number
+from nfdmlib.fibre.fields import BATCH
 from nfdmlib.link.discretisation import Numerics, require_room
-from nfdmlib.link.fields import BATCH
-from nfdmlib.link.grid_coarsening import radial_noise
+from nfdmlib.link.planning import power
+from nfdmlib.link.planning.grid_coarsening import radial_noise
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.schemes import SchemeLike
 from nfdmlib.link.units import Units
@@ -32,7 +33,6 @@ from nfdmlib.montecarlo.user_code import UserCode
 from nfdmlib.rates import air, decoding
 from nfdmlib.rates.extent import Launch
 from nfdmlib.rates.score import QUALITY_COLUMNS
-from nfdmlib.validation import per_point, whole_number
 
 COLUMNS = [
     *("scheme", "peak_radius", "rings", "trials", "power_dbm", "air_bits", "air_uniform_bits"),

@@ -7,9 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from nfdmlib.arrays import decibels, warn
+from nfdmlib.base.arrays import decibels
+from nfdmlib.base.errors import warn
+from nfdmlib.base.validation import require_type, whole_number
+from nfdmlib.fibre.fields import BATCH
 from nfdmlib.link.discretisation import Discretisation, Numerics, require_room
-from nfdmlib.link.fields import BATCH
 from nfdmlib.link.scenario import Scenario, constellation_of
 from nfdmlib.montecarlo import trials
 from nfdmlib.montecarlo.driver import Experiment
@@ -19,7 +21,6 @@ from nfdmlib.montecarlo.trials import LinkRecipe
 from nfdmlib.montecarlo.user_code import UserCode
 from nfdmlib.rates import air, decoding
 from nfdmlib.rates.score import signal_quality
-from nfdmlib.validation import require_type, whole_number
 
 # By how much the numerical error must lie under the noise, or the point is flagged. An error of
 # -10 dB costs 0.14 bit.

@@ -18,7 +18,7 @@ import numpy as np
 import psutil
 from threadpoolctl import ThreadpoolController
 
-from nfdmlib.choices import ONE_THREAD_ON_MACOS
+from nfdmlib.base.choices import ONE_THREAD_ON_MACOS
 
 # loky would take the memory that `keep_memory` holds for a leak.
 _ENVIRONMENT = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e11"} | ONE_THREAD_ON_MACOS

@@ -7,7 +7,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from nfdmlib.choices import PROGRESS_VARIABLE
+from nfdmlib.base.choices import PROGRESS_VARIABLE
 
 LINE_SECONDS = 5.0  # between the first lines of a log; later ones are rarer
 

@@ -10,7 +10,8 @@ import loky
 import numpy as np
 from loky.process_executor import ShutdownExecutorError
 
-from nfdmlib.arrays import warn
+from nfdmlib.base.errors import warn
+from nfdmlib.base.validation import true_or_false, worker_count
 from nfdmlib.files.writing import CannotWrite, versions
 from nfdmlib.montecarlo import cluster, pool
 from nfdmlib.montecarlo.in_flight import InFlight
@@ -18,7 +19,6 @@ from nfdmlib.montecarlo.progress import Progress
 from nfdmlib.montecarlo.reuse import Result, Reuse, TaskKey, key_of, user_code_in
 from nfdmlib.montecarlo.store import Arrays, Setup, Store, Task, differences, setup
 from nfdmlib.montecarlo.user_code import UserCode
-from nfdmlib.validation import true_or_false, worker_count
 
 Keep = Callable[[TaskKey, Result], None]  # is given each result as it arrives
 _WORKERS_LOST = BrokenExecutor, ShutdownExecutorError  # one died, or another thread ended them

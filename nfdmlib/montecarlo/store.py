@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nfdmlib import compiler, sources
+from nfdmlib.base import compiler, sources
 from nfdmlib.files.writing import FORMAT, provenance, versions, write_atomically
 
 Arrays = dict[str, Any]

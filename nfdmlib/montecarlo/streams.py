@@ -11,10 +11,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from nfdmlib import validation
-from nfdmlib.arrays import CannotSend
-from nfdmlib.link import power, traffic
+from nfdmlib.base import validation
+from nfdmlib.base.errors import TooStrong
+from nfdmlib.base.validation import per_point, whole_number
+from nfdmlib.link import traffic
 from nfdmlib.link.discretisation import Numerics
+from nfdmlib.link.planning import power
 from nfdmlib.link.scenario import Scenario, focus_of
 from nfdmlib.link.schemes import SchemeLike
 from nfdmlib.link.traffic import Traffic
@@ -32,7 +34,6 @@ from nfdmlib.montecarlo.store import Arrays, Task
 from nfdmlib.montecarlo.trials import LinkRecipe
 from nfdmlib.rates import air, decoding
 from nfdmlib.rates.score import QUALITY_COLUMNS
-from nfdmlib.validation import per_point, whole_number
 
 STREAM_COLUMNS = [
     *("scheme", "power_dbm", "snr_db", "air_bits", "air_stderr_bits", "guard_ns", "rho"),
@@ -105,7 +106,7 @@ def stream_curve(
     table = pd.DataFrame(_rows(points, runner))
     faulty = next(table[table.fault != ""].itertuples(), None)
     if faulty is not None and not skip_unsendable:
-        raise CannotSend(
+        raise TooStrong(
             f"{faulty.scheme} cannot send {faulty.power_dbm:g} dBm with a guard of "
             f"{faulty.guard_ns:g} ns ({faulty.fault}). Lower power_dbm, the guard or "
             "scenario.symbols, or change the mapping."

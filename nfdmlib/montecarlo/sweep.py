@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nfdmlib.arrays import warn
+from nfdmlib.base.errors import warn
+from nfdmlib.base.validation import brief, whole_number
 from nfdmlib.link import schemes
 from nfdmlib.link.discretisation import require_room
 from nfdmlib.link.schemes import Scheme
@@ -22,7 +23,6 @@ from nfdmlib.montecarlo.driver import Experiment, Outcome
 from nfdmlib.montecarlo.runner import Runner
 from nfdmlib.montecarlo.store import Arrays, Task
 from nfdmlib.montecarlo.user_code import UserCode
-from nfdmlib.validation import brief, whole_number
 
 TASK_BYTES = 3000  # that the bookkeeping of one repeat takes, roughly
 _EXAMPLE = '{"power_dbm": [-12, -9], "scheme": ["nfdm", "wdm"]}'

@@ -12,20 +12,21 @@ from typing import Any
 
 import numpy as np
 
-from nfdmlib.arrays import CannotSend, abs2
-from nfdmlib.link import planning, power, traffic_planning
+from nfdmlib.base.arrays import abs2
+from nfdmlib.base.errors import TooStrong
+from nfdmlib.fibre.fields import BATCH, Field
+from nfdmlib.fibre.split_step import SplitStep
 from nfdmlib.link.discretisation import Discretisation, Numerics
-from nfdmlib.link.fields import BATCH, Field
-from nfdmlib.link.grid_coarsening import choose_grids
 from nfdmlib.link.normalised_link import NormalisedLink
+from nfdmlib.link.planning import for_bursts, for_traffic, power
+from nfdmlib.link.planning.grid_coarsening import choose_grids
 from nfdmlib.link.scenario import Scenario
-from nfdmlib.link.split_step import SplitStep
 from nfdmlib.link.traffic import Stream, Traffic, Train
 from nfdmlib.link.units import Units
+from nfdmlib.maths.grids import Grid
 from nfdmlib.montecarlo.store import Arrays
 from nfdmlib.montecarlo.user_code import UserCode, opened
 from nfdmlib.rates import extent
-from nfdmlib.transform.grids import Grid
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ def _passable(task: Callable[..., Arrays]) -> Callable[..., Arrays]:
     def wrapper(recipe: LinkRecipe, *args: Any) -> Arrays:
         try:
             return task(recipe, *args)
-        except CannotSend as error:
+        except TooStrong as error:
             if recipe.guard_ns is None:
                 raise
             return {"fault": str(error)}
@@ -88,7 +89,7 @@ def plan_bursts(recipe: LinkRecipe, power_dbm: float | None) -> Arrays:
 def plan_traffic(recipe: LinkRecipe, power_dbm: float) -> Arrays:
     """The `plan` of traffic at a mean power, and the probes' numerical `error` and `noise`."""
     mean_power = 10 ** (power_dbm / 10) / Units(recipe.scenario).power_mw
-    radius, (numerics, grids, error, noise) = traffic_planning.plan(recipe.traffic(), mean_power)
+    radius, (numerics, grids, error, noise) = for_traffic.plan(recipe.traffic(), mean_power)
     return {"plan": _as_text(radius, numerics, grids), "error": error, "noise": noise}
 
 
@@ -121,12 +122,12 @@ def simulate(
 def _batch(
     link: NormalisedLink, grids: Discretisation, rng: np.random.Generator, size: int
 ) -> Arrays:
-    """One batch, from symbols to symbols. A transform that has broken down raises CannotSend."""
+    """One batch, from symbols to symbols. A transform that has broken down raises TooStrong."""
     symbols, step = link.draw(rng, size), grids.t.step
     x, added = symbols[0], symbols[1:]
     q = link.waveform(x, grids)
     energy, meant = extent.energy(q, step), abs2(x).reshape(size, -1).sum(-1)
-    too_strong = CannotSend(f"at peak_radius={link.radius:g}, {planning.TOO_STRONG}")
+    too_strong = TooStrong(f"at peak_radius={link.radius:g}, {for_bursts.TOO_STRONG}")
     broken = link.keeps_energy and np.abs(energy / meant - 1).max() > link.energy_tol
     if broken or not np.isfinite(energy).all():
         raise too_strong
@@ -159,7 +160,7 @@ def control(recipe: LinkRecipe, grids: Discretisation, seed: tuple[int, ...], ba
         along.append((extent.duration(q, step), extent.bandwidth(q, step)))
 
     clean, misses = link.end_to_end(symbols, grids, watch=watch), []
-    is_exact = not (link.is_wdm or link.is_users or link.is_cut)
+    is_exact = not (link.is_wdm or link.is_own_scheme or link.is_cut)
     is_ideal = not (link.units.spans or link.units.third_order or link.fibre.pmd)
     if not (is_exact and is_ideal):
         tol = min(recipe.numerics.transform_tol, Numerics().transform_tol)

@@ -14,12 +14,12 @@ from weakref import WeakValueDictionary
 import cloudpickle
 import numpy as np
 
-from nfdmlib import sources
-from nfdmlib.arrays import warn
-from nfdmlib.code_hash import CACHED, Fingerprint
+from nfdmlib.base import sources
+from nfdmlib.base.code_hash import CACHED, Fingerprint
+from nfdmlib.base.errors import warn
+from nfdmlib.base.user_modules import is_outdated, is_own
 from nfdmlib.link import schemes
 from nfdmlib.link.schemes import Scheme, SchemeLike
-from nfdmlib.user_modules import is_outdated, is_own
 
 # Unpickling a class where it was defined would cut its methods off from the user's globals.
 _MADE_HERE: WeakValueDictionary[str, "UserCode"] = WeakValueDictionary()

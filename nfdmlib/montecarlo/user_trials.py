@@ -15,7 +15,7 @@ from urllib.parse import quote, unquote
 import numpy as np
 import pandas as pd
 
-from nfdmlib.arrays import AccuracyWarning
+from nfdmlib.base.errors import AccuracyWarning
 from nfdmlib.montecarlo import pool
 from nfdmlib.montecarlo.store import Arrays
 from nfdmlib.montecarlo.user_code import UserCode

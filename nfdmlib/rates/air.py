@@ -16,7 +16,7 @@ import numpy as np
 from scipy import optimize
 from scipy.special import logsumexp
 
-from nfdmlib.arrays import Complex, Real, stderr_of_mean
+from nfdmlib.base.arrays import Complex, Real, stderr_of_mean
 from nfdmlib.rates import auxiliary, gain
 from nfdmlib.rates.constellations import GAUSSIAN_RMS, Constellation, ring_radii
 

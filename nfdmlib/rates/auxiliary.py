@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import i0e, i1e, softmax
 
-from nfdmlib.arrays import Complex, Real, abs2
+from nfdmlib.base.arrays import Complex, Real, abs2
 from nfdmlib.rates.gain import complex_gain
 
 NEAREST_PHASES = 15  # of a ring, summed one by one if the noise is narrower than their spacing

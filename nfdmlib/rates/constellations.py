@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from nfdmlib.arrays import Complex, Real, abs2
+from nfdmlib.base.arrays import Complex, Real, abs2
 
 NAMES = ("rings", "gaussian", "qpsk", "8psk", "16qam", "64qam", "256qam", "1024qam")
 GAUSSIAN_RMS = 0.5  # Gaussian symbols have no peak, so twice their RMS stands for it

@@ -21,7 +21,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, linalg
 from scipy.linalg import lapack
 
-from nfdmlib.arrays import Complex, Real, abs2
+from nfdmlib.base.arrays import Complex, Real, abs2
 
 BLOCK_SYMBOLS = 128  # symbols modelled together; longer rows go in blocks that overlap by half
 FIT_BLOCK, FIT_SYMBOLS = 64, 2048  # the length of a block while fitting, and the symbols in all

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nfdmlib.arrays import Complex, Real, abs2
+from nfdmlib.base.arrays import Complex, Real, abs2
 from nfdmlib.rates import air, covariance, gain
 from nfdmlib.rates.constellations import Constellation
 from nfdmlib.rates.gain import complex_gain

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from nfdmlib.arrays import DB_PER_E, Complex, Real, stderr_of_mean
-from nfdmlib.compiler import compiled
-from nfdmlib.transform import polarisation_axis
+from nfdmlib.base.arrays import DB_PER_E, Complex, Real, stderr_of_mean
+from nfdmlib.base.compiler import compiled
+from nfdmlib.maths import polarisation_axis
 
 ENERGY_LEFT_OUT = 0.005  # on each side, so that 99 % remain
 

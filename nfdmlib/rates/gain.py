@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nfdmlib.arrays import Complex, Integers, abs2
+from nfdmlib.base.arrays import Complex, Integers, abs2
 
 
 def polarisation_of(shape: tuple[int, ...], polarisations: int) -> Integers:

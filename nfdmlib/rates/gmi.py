@@ -6,7 +6,7 @@ It is H(s) - Σ H(bit | ŝ), over the bits of a symbol's label (Alvarado et al.,
 
 import numpy as np
 
-from nfdmlib.arrays import Complex, Real, abs2
+from nfdmlib.base.arrays import Complex, Real, abs2
 from nfdmlib.rates import air, gain
 from nfdmlib.rates.constellations import Constellation
 from nfdmlib.rates.gain import complex_gain

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from nfdmlib import validation
-from nfdmlib.arrays import Complex, Real, abs2
+from nfdmlib.base import validation
+from nfdmlib.base.arrays import Complex, Real, abs2
 from nfdmlib.rates.constellations import GAUSSIAN_RMS, Constellation
 
 POINT_TOLERANCE = 1e-5  # of the peak radius; symbols in single precision pass

@@ -9,9 +9,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from nfdmlib import validation
-from nfdmlib.arrays import DB_PER_E, Complex, Real, abs2, decibels, stderr_of_mean
-from nfdmlib.formatting import with_error
+from nfdmlib.base import validation
+from nfdmlib.base.arrays import DB_PER_E, Complex, Real, abs2, decibels, stderr_of_mean
+from nfdmlib.base.formatting import with_error
 from nfdmlib.rates import air, gain, gmi, recognition
 from nfdmlib.rates.constellations import NAMES, Constellation
 from nfdmlib.rates.gain import complex_gain

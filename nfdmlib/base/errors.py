@@ -1,0 +1,27 @@
+"""The warning and the errors that the whole library shares."""
+
+import inspect
+import warnings
+
+
+class AccuracyWarning(UserWarning):
+    """A result is less accurate than it looks. The message names the remedy."""
+
+
+class TooStrong(ValueError):
+    """A signal is too strong: no waveform has its spectrum, or the numerics cannot follow it.
+
+    A search passes such a point by. Any other error, such as a mistake in a user's scheme, ends it.
+    """
+
+
+class OutOfMemory(ValueError, MemoryError):
+    """The arguments ask for more memory than there is. The message names the remedy."""
+
+
+def warn(message: str) -> None:
+    """Issue an AccuracyWarning, at the line that called the library."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith("nfdmlib."):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, AccuracyWarning, stacklevel=level)

@@ -21,11 +21,9 @@ def burst(size: int, share: float, seed: int = 0) -> tuple[Complex, Real, Real]:
 
     Its ends are tapered, and the root-mean-square of its linear spectrum is 0.7.
     """
-    rng, t, carriers = (
-        np.random.default_rng(size + seed),
-        np.arange(size) - size / 2,
-        int(share * size),
-    )
+    rng = np.random.default_rng(size + seed)
+    t = np.arange(size) - size / 2
+    carriers = int(share * size)
     spectrum = np.zeros(size, complex)
     spectrum[np.arange(carriers) - carriers // 2] = 1j ** rng.integers(4, size=carriers)
     q = np.fft.ifft(spectrum) * np.exp(-((t / (0.39 * size)) ** 10))

@@ -28,7 +28,8 @@ def scheduler():
 @pytest.fixture
 def computed(monkeypatch):
     """The names of the tasks that this process computes."""
-    names, execute = [], runner._execute
+    names = []
+    execute = runner._execute
 
     def spy(task, code):
         names.append(task.function.__name__)

@@ -23,12 +23,14 @@ def with_options(scenario, **options):
 
 def split_step(A, t, scenario, steps=1000):
     """A_z = -j (beta2/2) A_tt + (beta3/6) A_ttt + j gamma |A|² A - alpha A / 2, in SI units."""
-    fibre, span_km = scenario.fibre, scenario.amplifiers.span_km
+    fibre = scenario.fibre
+    span_km = scenario.amplifiers.span_km
     wavelength = speed_of_light / (1e12 * fibre.carrier_thz)
     beta2 = -1e-6 * scenario.dispersion_ps_nm_km * wavelength**2 / (2 * np.pi * speed_of_light)
     alpha = 1e-3 * fibre.loss_db_km * np.log(10) / 10 if span_km else 0
     spans = round(scenario.length_km / span_km) if span_km else 1
-    dz, w = 1e3 * scenario.length_km / steps, 2 * np.pi * np.fft.fftfreq(t.size, t[1] - t[0])
+    dz = 1e3 * scenario.length_km / steps
+    w = 2 * np.pi * np.fft.fftfreq(t.size, t[1] - t[0])
     linear = 0.5j * beta2 * w**2 - 1j * 1e-39 * fibre.beta3_ps3_km * w**3 / 6 - alpha / 2
     half = np.exp(linear * dz / 2)
     for _ in range(spans):
@@ -79,7 +81,8 @@ def test_any_signal_through_lossy_fibre(dispersion, size, tol):
 
 
 def test_noise_in_watts_and_its_seed():
-    t, silence = 5e-12 * np.arange(1000), np.zeros((40, 1000))
+    t = 5e-12 * np.arange(1000)
+    silence = np.zeros((40, 1000))
     n = nl.propagate_fibre(silence, t, nl.Scenario(), seed=1)
     watts = 1.1 * 0.04605 * 2000 * Planck * 193.55e12 * 60e9
     assert abs2(n).mean() == pytest.approx(watts, rel=0.03)
@@ -91,7 +94,8 @@ def test_noise_in_watts_and_its_seed():
 @pytest.mark.parametrize("time_ps", [None, 45.0])
 def test_units_turn_the_fibre_into_equation_one(dispersion, time_ps):
     scenario = nl.Scenario(length_km=150, dispersion_ps_nm_km=dispersion)
-    units, t = nl.Units(scenario, time_ps), np.linspace(-40, 40, 512)
+    units = nl.Units(scenario, time_ps)
+    t = np.linspace(-40, 40, 512)
     q = 1.2 * np.exp(-(t**2) / 2 + 0.5j * t)
     A, seconds = units.to_physical(q, t)
     later, same = units.to_normalised(split_step(A, seconds, scenario), seconds)
@@ -161,7 +165,8 @@ def test_the_monte_carlo_is_this_link(scheme):
         nl.simulate(scenario, scheme, 0.6, trials=5, seed=3, workers=1, numerics=x)
         for x in (nl.Numerics(), None)
     )
-    link, rng = nl.Link(scenario, scheme, 0.6), np.random.default_rng([3, 0])
+    link = nl.Link(scenario, scheme, 0.6)
+    rng = np.random.default_rng([3, 0])
     x = link.draw(16, rng)
     y = link.receive(link.channel(link.transmit(x), rng))
     np.testing.assert_array_equal(run.sent, x[:5, 1])
@@ -175,7 +180,8 @@ def test_a_weak_link_with_each_constellation(name, tmp_path):
     (file := tmp_path / "x.toml").write_text(
         f'users = 3\nbandwidth_ghz = 12\nrings = 4\n[transceiver]\nconstellation = "{name}"'
     )
-    scenario, options = nl.read_scenario(file), {"trials": 640, "workers": 1, "store": tmp_path}
+    scenario = nl.read_scenario(file)
+    options = {"trials": 640, "workers": 1, "store": tmp_path}
     (row,) = nl.air_curve(scenario, "wdm", 0.02, **options).itertuples()
     run = nl.simulate(scenario, "wdm", 0.02, **options)
     result = nl.score(run.sent, run.received, name)
@@ -268,7 +274,8 @@ def test_errors_name_their_remedy(link, call, message):
 @pytest.mark.parametrize(("users", "rate"), [(4, 10e9), (2, 10e9), (2, 1e9), (4, 50e9), (3, 10e9)])
 def test_noise_fills_the_part_of_its_band_that_is_sampled(users, rate):
     """With users even in number, the band lies half a slot off the carrier."""
-    scenario, t = nl.Scenario(users=users), np.arange(256) / rate
+    scenario = nl.Scenario(users=users)
+    t = np.arange(256) / rate
     B = nl.propagate_fibre(np.zeros((16, 256)), t, scenario, seed=0, tol=1e-3, check=False)
     offset = 30e9 / users * (users % 2 == 0)
     band = min(30e9 + offset, rate / 2) + min(30e9 - offset, rate / 2)
@@ -287,8 +294,10 @@ def test_dbm_of_nothing_and_of_arrays():
 
 
 def test_times_converted_twice():
-    scenario, t = nl.Scenario(), np.linspace(-500, 500, 64)
-    A, units = 1e-3 / np.cosh(t / 50), nl.Units(scenario)
+    scenario = nl.Scenario()
+    t = np.linspace(-500, 500, 64)
+    A = 1e-3 / np.cosh(t / 50)
+    units = nl.Units(scenario)
     with pytest.raises(ValueError, match="1e-12 twice"):
         nl.propagate_fibre(A, t * 1e-24, scenario)
     with pytest.raises(ValueError, match="1e-12 twice"):

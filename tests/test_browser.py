@@ -49,7 +49,8 @@ def lab(tmp_path):
     (work := tmp_path / "work").mkdir()
     shutil.copy(ROOT / "notebooks" / "explore.ipynb", work)
     with socket.create_server(("127.0.0.1", 0)) as probe:
-        port, token = probe.getsockname()[1], secrets.token_hex()
+        port = probe.getsockname()[1]
+        token = secrets.token_hex()
     own = {f"JUPYTER_{x}_DIR": str(tmp_path / x) for x in ("CONFIG", "DATA", "RUNTIME")}
     own["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     command = [sys.executable, "-m", "jupyterlab", "--no-browser", "--allow-root", f"--port={port}"]

@@ -58,7 +58,8 @@ print(value, bool(noise._box_muller.stats.cache_hits))"""
         command = [sys.executable, "-B", "-c", code]
         return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).split()
 
-    (value, cached), again = run(), run()
+    value, cached = run()
+    again = run()
     assert (cached, again) == ("False", [value, "True"])
     trig = copy / "transform" / "simd" / "trig.py"
     trig.write_bytes(trig.read_bytes().replace(b"1 - p * (1 / 6)", b"1 - p * (1 / 3)"))

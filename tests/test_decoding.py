@@ -28,7 +28,8 @@ def test_a_symbol_is_improved_without_itself_or_any_later_one(tracks, correlated
     rng = np.random.default_rng(k)
     x, y = wandering(rng, (4, 200), 0.03)
     other = x.copy()
-    other[2, k:], other[3] = GAUSSIAN.draw(rng, (200 - k,)), 0
+    other[2, k:] = GAUSSIAN.draw(rng, (200 - k,))
+    other[3] = 0
     seen, unseen = (decoding.improved(z, y, 2, tracks, correlated)[0][0] for z in (x, other))
     np.testing.assert_allclose(unseen[: k + 1], seen[: k + 1], rtol=0, atol=1e-12)
     if k < 199:  # the test can tell: the next symbol does depend on this one
@@ -38,7 +39,8 @@ def test_a_symbol_is_improved_without_itself_or_any_later_one(tracks, correlated
 @pytest.mark.parametrize(("tracks", "correlated"), [(True, False), (True, True)])
 def test_noise_alone_carries_nothing(tracks, correlated):
     rng = np.random.default_rng(0)
-    x, y = GAUSSIAN.draw(rng, (40, 64)), normal(rng, (40, 64))
+    x = GAUSSIAN.draw(rng, (40, 64))
+    y = normal(rng, (40, 64))
     rate = decoding.rate(x, y, GAUSSIAN, 1.0, 8, tracks, correlated)
     assert rate["air_bits"] < 0.01
 
@@ -74,7 +76,8 @@ def _covariance(kind, n):
     ],
 )
 def test_the_exact_rate_of_a_gaussian_channel_is_reached_and_not_exceeded(kind, symbols, snr_db):
-    rng, rows = np.random.default_rng(1), 12_000 // symbols
+    rng = np.random.default_rng(1)
+    rows = 12_000 // symbols
     C = _covariance(kind, symbols) * ENERGY * 10 ** (-snr_db / 10)
     x = GAUSSIAN.draw(rng, (rows, symbols))
     y = 0.6j * (x + normal(rng, x.shape) @ np.linalg.cholesky(C).T)
@@ -104,7 +107,8 @@ def test_air_curve_uses_the_receiver_and_shares_its_trials(tmp_path):
         table = nl.air_curve(scenario, "wdm", 0.5, trials=128, workers=1, store=tmp_path)
         return table.air_bits.item(), len(list(tmp_path.glob("*/simulate/*")))
 
-    (plain, stored), tracked = rate(), rate(phase_tracking=True)
+    plain, stored = rate()
+    tracked = rate(phase_tracking=True)
     correlated = rate(receiver="correlated")
     assert min(tracked[0], correlated[0]) > plain + 0.05
     assert tracked[1] == correlated[1] == stored

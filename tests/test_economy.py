@@ -39,7 +39,8 @@ def work(plan):
 def test_other_bursts_than_the_probes_stay_15_db_under_the_noise(scheme, radius, changes):
     link = NormalisedLink(replace(SMALL, **changes), scheme, radius, nl.Numerics())
     numerics, plan = coarsened(link)
-    strict, x = for_bursts.plan(link), link.draw(np.random.default_rng(1), 16)
+    strict = for_bursts.plan(link)
+    x = link.draw(np.random.default_rng(1), 16)
     miss = link.with_numerics(numerics).end_to_end(x, plan) - link.end_to_end(x, strict)
     assert np.mean(abs(miss) ** 2) < 10**-1.5 * link.units.noise_density
     assert work(plan) < 0.9 * work(strict)

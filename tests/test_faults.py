@@ -111,7 +111,8 @@ def test_overlapping_tasks_restore_the_thread_limit(pools, monkeypatch):
         return runner.Runner(1).run([Task(work, events)], "")
 
     with ThreadPoolExecutor(2) as threads:
-        before, first = counts(), threads.submit(run, first_in, second_in)
+        before = counts()
+        first = threads.submit(run, first_in, second_in)
         assert first_in.wait(60)
         second = threads.submit(run, second_in, first_out)
         first.result()
@@ -129,7 +130,8 @@ def test_lokys_floor_heeds_our_leak_limit():
 
 
 def test_no_flipped_bit_changes_a_stored_chunk(tmp_path):
-    chunks, task = Store(tmp_path), Task(nl.nft, ())
+    chunks = Store(tmp_path)
+    task = Task(nl.nft, ())
     arrays = {"x": np.arange(1800.0).reshape(900, 2)}  # more than zipfile reads ahead
     chunks.save(task, arrays, {})
     whole = chunks.path(task).read_bytes()
@@ -230,7 +232,8 @@ def test_the_last_worker_and_then_the_scheduler_are_killed(dask, tmp_path, monke
     scheduler = dask("scheduler")
     for message in ("has had no workers", "was lost"):
         monkeypatch.setattr(cluster, "WORKER_SECONDS", 60)
-        worker, count = dask("worker"), len(stored(tmp_path))
+        worker = dask("worker")
+        count = len(stored(tmp_path))
         with ThreadPoolExecutor() as threads:
             run = threads.submit(study, ENDLESS, scheduler=dask.address, store=tmp_path)
             until(lambda count=count, run=run: len(stored(tmp_path)) > count or run.done())

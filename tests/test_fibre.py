@@ -51,7 +51,9 @@ def test_soliton_in_physical_units_survives_short_spans():
     errors = []
     for span_km in (50, 25):
         scenario = nl.Scenario(dispersion_ps_nm_km=17, amplifiers=nl.Amplifiers(span_km=span_km))
-        units, gain, width_ps = Units(scenario), 10 ** (0.02 * span_km), 120.0
+        units = Units(scenario)
+        gain = 10 ** (0.02 * span_km)
+        width_ps = 120.0
         peak_mw = 1e3 * 21.65 / (1.27 * width_ps**2) * gain * np.log(gain) / (gain - 1)
         q = sech(T * units.time_ps / width_ps, np.sqrt(peak_mw / units.power_mw))
         errors.append(relative_error(abs(through(scenario, q)), q))
@@ -62,11 +64,9 @@ def test_soliton_in_physical_units_survives_short_spans():
 
 def test_attenuation_sets_where_the_kerr_phase_is_gathered():
     units = Units(nl.Scenario(amplifiers=LUMPED))
-    split_step, alpha, mw = (
-        SplitStep(+1, 0, units.spans, units.attenuation),
-        0.2 * np.log(10) / 10,
-        2.0,
-    )
+    split_step = SplitStep(+1, 0, units.spans, units.attenuation)
+    alpha = 0.2 * np.log(10) / 10
+    mw = 2.0
     for km, whole_spans, rest in [(30, 0, 30), (80, 1, 0), (200, 2, 40)]:
         field = ScipyField(np.full((1, T.size), np.sqrt(mw / units.power_mw)), GRID)
         effective_km = (whole_spans * (1 - np.exp(-alpha * 80)) + 1 - np.exp(-alpha * rest)) / alpha
@@ -78,9 +78,11 @@ def test_attenuation_sets_where_the_kerr_phase_is_gathered():
 def test_gaussian_broadening(beta3):
     """Agrawal's formula for second- and third-order dispersion together."""
     scenario = nl.Scenario(dispersion_ps_nm_km=-0.2, fibre=nl.Fibre(beta3_ps3_km=beta3))
-    units, q = Units(scenario), 1e-4 * np.exp(-(T**2) / 2)
+    units = Units(scenario)
+    q = 1e-4 * np.exp(-(T**2) / 2)
     sigma = rms_width(q) * units.time_ps
-    second, third = units.beta2_ps2_km * 2000 / (2 * sigma**2), beta3 * 2000 / (4 * sigma**3)
+    second = units.beta2_ps2_km * 2000 / (2 * sigma**2)
+    third = beta3 * 2000 / (4 * sigma**3)
     out = through(scenario, q)
     assert rms_width(out) / rms_width(q) == pytest.approx(
         np.sqrt(1 + second**2 + third**2 / 2), rel=1e-3
@@ -117,7 +119,8 @@ def test_the_kernels_match_a_plain_split_step(size, kind, like, error):
 
 @pytest.mark.parametrize("rows", [1, 3, 8, 11])
 def test_a_seed_gives_every_kind_of_field_the_same_noise(rows):
-    found, q = [], np.zeros((rows, T.size), complex)
+    found = []
+    q = np.zeros((rows, T.size), complex)
     kinds = [
         kind(q, GRID, x)
         for kind in (BatchSimdField, SingleSimdField)
@@ -155,7 +158,8 @@ def test_noise_variance_for_any_number_of_steps(steps):
 )
 @pytest.mark.parametrize("steps", [1, 5])
 def test_amplifier_noise_in_watts(amplifiers, photons, steps):
-    scenario, rng = nl.Scenario(bandwidth_ghz=40, amplifiers=amplifiers), np.random.default_rng(0)
+    scenario = nl.Scenario(bandwidth_ghz=40, amplifiers=amplifiers)
+    rng = np.random.default_rng(0)
     n = np.array([through(scenario, np.zeros((16, T.size)), steps, rng) for _ in range(4)])
     watts = np.array([n.real.var(), n.imag.var()]) * Units(scenario).power_mw * 1e-3
     np.testing.assert_allclose(watts, photons * Planck * 193.55e12 * 40e9 / 2, rtol=0.03)

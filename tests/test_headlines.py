@@ -84,7 +84,8 @@ def chapter_02():
 
 
 def chapter_03():
-    wdm, nfdm = best_of("air_curves", "wdm"), best_of("air_curves", "nfdm")
+    wdm = best_of("air_curves", "wdm")
+    nfdm = best_of("air_curves", "nfdm")
     assert table("air_curves").query("scheme == 'nfdm'").air_bits.is_monotonic_increasing
     yield f"peaks at {wdm.air_bits:.1f} bits per symbol near {wdm.power_dbm:.0f} dBm"
     yield f"rising, to {nfdm.air_bits:.2f} bits"
@@ -101,7 +102,9 @@ def chapter_04():
 
 
 def chapter_05():
-    lead, rho, longest = lead_by_length(), best_rho(), table("longest_bursts", "variant")
+    lead = lead_by_length()
+    rho = best_rho()
+    longest = table("longest_bursts", "variant")
     assert lead.is_monotonic_decreasing
     assert longest.rho["NFDM, b-modulation"] < longest.rho["WDM"]
     yield f"from {lead[1]:.1f} bits per symbol for one symbol to {lead[15]:.1f} for 15"
@@ -111,8 +114,10 @@ def chapter_05():
 
 
 def chapter_06():
-    given, large = parameters("06"), table("large_system_best", "variant")
-    lead, network = leads("fibres_best", "case"), leads("networks_best", "add_drops")
+    given = parameters("06")
+    large = table("large_system_best", "variant")
+    lead = leads("fibres_best", "case")
+    network = leads("networks_best", "add_drops")
     by_u, by_b, wdm = (large.loc[x] for x in ("NFDM", "NFDM, b-modulation", "WDM"))
     assert (lead > 0).all()
     assert min(by_u.rho_guard, by_b.rho_guard) > large.rho_guard.filter(like="WDM").max()
@@ -127,7 +132,9 @@ def chapter_06():
 
 
 def chapter_07():
-    links, own, band = table("streams_ratios"), papers_link("streams_ratios"), table("streams_band")
+    links = table("streams_ratios")
+    own = papers_link("streams_ratios")
+    band = table("streams_band")
     standard = links[links.link.str.startswith("D = +17")]
     assert {*band.leader, *standard.leader} == {"WDM"}
     yield f"is {own.nfdm_rho:.2f} bit/s/Hz for NFDM, and {own.wdm_rho:.2f} for WDM"
@@ -169,7 +176,8 @@ def speed_ratios(section, rows=""):
 def readme():
     yield from readme_on_the_paper()
     yield from readme_on_traffic()
-    lead, rho = leads("fibres_best", "case"), best_rho()
+    lead = leads("fibres_best", "case")
+    rho = best_rho()
     yield f"forecasts {PAPER['long_rho_nfdm']} bit/s/Hz"
     yield f"peaks at {rho['NFDM']:.1f}, or at {rho['NFDM, b-modulation']:.1f} with"
     yield f"At {lead_by_length().lt(0).idxmax()} symbols per user WDM is ahead"
@@ -201,8 +209,10 @@ def readme_on_the_paper():
 
 
 def readme_on_traffic():
-    links, steps = table("streams_ratios"), table("streams_steps", "step").rho
-    own, band = papers_link("streams_ratios"), papers_link("streams_band")
+    links = table("streams_ratios")
+    steps = table("streams_steps", "step").rho
+    own = papers_link("streams_ratios")
+    band = papers_link("streams_band")
     nfdm, wdm = (links[links.leader == x] for x in ("NFDM", "WDM"))
     is_standard = wdm.link.str.startswith("D = +17")
     assert not nfdm.link.str.startswith("D = +17").any()
@@ -247,7 +257,8 @@ def test_every_chapter_with_results_has_a_summary():
 
 @pytest.mark.parametrize("name", PASSAGES)
 def test_each_number_is_its_tables_and_no_digit_can_change_unseen(name):
-    text, phrases = PASSAGES[name], [*globals()[name]()]
+    text = PASSAGES[name]
+    phrases = [*globals()[name]()]
     assert not faults(text, phrases)
     for digit in re.finditer(r"\d", text):
         other = str((int(digit[0]) + 1) % 10)

@@ -11,7 +11,8 @@ import nfdmlib as nl
 from nfdmlib.files import delimited
 
 FOLDER = Path(__file__).parent / "waveforms"
-STEP, RATE = 12.5e-12, 80e9
+STEP = 12.5e-12
+RATE = 80e9
 PAIR = [FOLDER / f"settings_beside_data_ch{i}.csv" for i in (1, 2)]
 
 
@@ -226,7 +227,8 @@ def test_coarse_times():
 
 @pytest.mark.parametrize("seed", range(12))
 def test_coarse_times_are_restored_but_a_gap_in_them_is_seen(tmp_path, seed):
-    rng, file = np.random.default_rng(seed), tmp_path / "x.csv"
+    rng = np.random.default_rng(seed)
+    file = tmp_path / "x.csv"
     t = rng.uniform(1, 3) + rng.uniform(0.2, 0.8) * 1e-3 * np.arange(600)
     np.savetxt(file, np.c_[t, np.sin(t)], form := ["%.3f" if seed % 2 else "%.3e", "%g"])
     found, _ = nl.read_waveform(file)
@@ -252,7 +254,8 @@ def test_long_files_read_in_blocks_as_short_ones_do(read, monkeypatch, row):
     whole = read(content)
     monkeypatch.setattr(delimited, "BLOCK_CHARACTERS", 200)
     np.testing.assert_array_equal(read(content), whole)
-    lines, delimiter = content.splitlines(), " " if " " in row else ","
+    lines = content.splitlines()
+    delimiter = " " if " " in row else ","
     lines[30] = lines[30].rstrip(",") + delimiter + "7"
     with pytest.raises(ValueError, match="line 31 has 4"):
         read("\n".join(lines))
@@ -391,7 +394,8 @@ def test_an_hdf5_file_that_an_earlier_cell_left_open(tmp_path, options):
     import h5py
 
     with h5py.File(tmp_path / "a.h5", "w") as file:
-        file["t"], file["q"] = T, Q
+        file["t"] = T
+        file["q"] = Q
     with h5py.File(tmp_path / "a.h5", **options) as left_open:
         check(nl.read_waveform(tmp_path / "a.h5"))
         assert left_open["t"].shape == T.shape

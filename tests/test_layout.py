@@ -139,7 +139,8 @@ def test_a_public_name_counts_as_the_module_that_defines_it():
 
 
 def test_a_module_edited_before_its_first_use_gets_a_fingerprint_of_its_own(monkeypatch):
-    module, parsed = "nfdmlib.link.units", sources._parsed.__wrapped__
+    module = "nfdmlib.link.units"
+    parsed = sources._parsed.__wrapped__
     on_disk = parsed(module)[0]
     monkeypatch.setitem(sources._TEXT, module, b"x = 1")
     assert parsed(module)[0] not in (on_disk, sources.digest("x = 1"))

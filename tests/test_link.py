@@ -18,7 +18,8 @@ SMALL = nl.Scenario(users=3, bandwidth_ghz=12, length_km=1000, rings=8)
 def noise_free_error_db(scenario, scheme, radius):
     link = nl.Link(scenario, scheme, radius)
     x = link.draw(8, seed=5)
-    sent, received = x[:, link.centre], link.receive(link.channel(link.transmit(x), 6, noise=False))
+    sent = x[:, link.centre]
+    received = link.receive(link.channel(link.transmit(x), 6, noise=False))
     return decibels(abs2(received - sent).sum() / abs2(sent).sum())
 
 
@@ -173,8 +174,10 @@ def test_a_scenario_is_frozen():
 
 def test_an_add_drop_survives_a_strong_burst_in_heavy_noise():
     scenario = nl.Scenario(users=3, bandwidth_ghz=12, amplifiers=nl.Amplifiers(n_sp=10))
-    link, rng = NormalisedLink(scenario, "nfdm", 2.0, nl.Numerics()), np.random.default_rng(0)
-    plan, x = for_bursts.plan(link), link.draw(rng, 16, 2)
+    link = NormalisedLink(scenario, "nfdm", 2.0, nl.Numerics())
+    rng = np.random.default_rng(0)
+    plan = for_bursts.plan(link)
+    x = link.draw(rng, 16, 2)
     x[0, :, 1] = 2.0
     q = link.channel(link.transmit(x[0], plan), x[1:], plan, rng)
     launched = abs(link.transmit(x[0], plan)).max()

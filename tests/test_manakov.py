@@ -15,7 +15,8 @@ from nfdmlib.transform.forward import ablowitz_ladik as al
 from nfdmlib.transform.forward import polynomials
 from nfdmlib.transform.inverse import layer_peeling
 
-T, LAM = mesh(20, 256), mesh(28, 768)
+T = mesh(20, 256)
+LAM = mesh(28, 768)
 TWO = {"polarisations": 2}
 
 
@@ -32,7 +33,9 @@ def solved(signal, lam, s, start=(1, 0, 0), span=(-10, 10)):
     lam = np.atleast_1d(lam)
 
     def slope(t, v):
-        a, b, q = v[: lam.size], v[lam.size :].reshape(2, -1), signal(t)
+        a = v[: lam.size]
+        b = v[lam.size :].reshape(2, -1)
+        q = signal(t)
         turn = np.exp(2j * lam * t)
         return np.append(q @ b * turn, s * q.conj()[:, None] * a / turn)
 
@@ -51,7 +54,8 @@ def exact(size, s):
 
 
 def interpolant(q, t):
-    c, omega = np.fft.fft(q) / t.size, 2 * np.pi * np.fft.fftfreq(t.size, t[1] - t[0])
+    c = np.fft.fft(q) / t.size
+    omega = 2 * np.pi * np.fft.fftfreq(t.size, t[1] - t[0])
     return lambda x: c @ np.exp(1j * omega * (x - t[0]))
 
 
@@ -61,7 +65,8 @@ def pulse(seed, area):
 
 @pytest.mark.parametrize(("size", "s"), [(1.0, +1), (0.5, -1)])
 def test_both_directions_agree_with_an_ode_solver(size, s):
-    (a, b), q = exact(size, s), turning(T, size)
+    a, b = exact(size, s)
+    q = turning(T, size)
     found = nl.nft(q, T, LAM, s, estimate_error=True, **TWO)
     assert max(relative_error(found.a, a), relative_error(found.b, b)) < found.error < 1e-8
     for given, spectrum in (("qhat", b / a), ("b", b)):
@@ -70,7 +75,8 @@ def test_both_directions_agree_with_an_ode_solver(size, s):
 
 
 def test_a_strong_signal_is_peeled_from_both_ends():
-    lam, q = mesh(44, 4096), turning(T, 5.0)
+    lam = mesh(44, 4096)
+    q = turning(T, 5.0)
     found = nl.nft(q, T, lam, tol=1e-12, **TWO)
     ab = solved(lambda t: turning(t, 5.0), lam[::128], +1)
     assert abs(found.a).max() > 5e4
@@ -81,7 +87,9 @@ def test_a_strong_signal_is_peeled_from_both_ends():
 
 @pytest.mark.parametrize(("s", "at_zero"), [(-1, -0.6818433382), (+1, 7536984.908)])
 def test_a_fixed_polarisation_has_the_closed_form(s, at_zero):
-    t, lam, jones = mesh(64, 1024), np.linspace(-4, 4, 81), np.array([[0.8], [5.2j]])
+    t = mesh(64, 1024)
+    lam = np.linspace(-4, 4, 81)
+    jones = np.array([[0.8], [5.2j]])
     size = np.linalg.norm(jones)
     found = nl.nft(jones * sech(t, 1), t, lam, s, check=False, **TWO)
     a, b = sech_spectrum(lam, size, s)
@@ -94,7 +102,8 @@ def test_solitons_agree_with_an_ode_solver_in_both_directions():
     def signal(t):
         return turning(t, 2.6)
 
-    t, lam = mesh(72, 1024), mesh(28, 3072)
+    t = mesh(72, 1024)
+    lam = mesh(28, 3072)
     modes = nl.discrete_spectrum(signal(t), t, **TWO)
     assert modes.b.shape == modes.amplitudes.shape == (2, 2)
     for zero, b, amplitude in zip(modes.eigenvalues, modes.b, modes.amplitudes, strict=True):
@@ -114,7 +123,8 @@ def test_solitons_agree_with_an_ode_solver_in_both_directions():
 
 
 def test_solitons_alone_come_back_from_a_guess():
-    t, lam = mesh(64, 1024), np.array([0.3 + 0.9j, -0.4 + 0.6j, 0.5j])
+    t = mesh(64, 1024)
+    lam = np.array([0.3 + 0.9j, -0.4 + 0.6j, 0.5j])
     b = np.array([[1, 2j], [0, 3], [0.2j, -0.1]])
     q = nl.inft([], [], t, -1, discrete=(lam, b), **TWO)
     assert abs2(q).sum() * (t[1] - t[0]) == pytest.approx(4 * lam.imag.sum())
@@ -132,10 +142,13 @@ def test_solitons_alone_come_back_from_a_guess():
     ("method", "order"), [("bo", 2), ("al", 2), ("al4", 4), ("al6", 6), ("al8", 8)]
 )
 def test_each_fixed_method_shows_its_order(size, s, method, order):
-    (a, b), near, errors = exact(size, s), abs(LAM) < 2, []
+    a, b = exact(size, s)
+    near = abs(LAM) < 2
+    errors = []
     options = {"method": method, "tol": 1e-13, "check": False, **TWO}
     for n in (96, 120):
-        t, band = mesh(20, n), abs(LAM) < (n / 20 if method == "bo" else np.inf)
+        t = mesh(20, n)
+        band = abs(LAM) < (n / 20 if method == "bo" else np.inf)
         found = nl.nft(turning(t, size), t, LAM[near], s, **options)
         back = nl.inft((b / a)[:, band], LAM[band], t, s, **options)
         errors.append([relative_error(found.b, b[:, near]), relative_error(back, turning(t, size))])
@@ -146,9 +159,11 @@ def test_each_fixed_method_shows_its_order(size, s, method, order):
 @pytest.mark.parametrize("s", [+1, -1])
 @pytest.mark.parametrize("seed", range(4))
 def test_the_invariant_parseval_rotation_and_the_scalar_limit(s, seed):
-    q, turned = pulse(seed, 2.0 if s > 0 else 0.7), unitary_group.rvs(2, random_state=seed)
+    q = pulse(seed, 2.0 if s > 0 else 0.7)
+    turned = unitary_group.rvs(2, random_state=seed)
     both = nl.nft([q, turned @ q, q * [[1], [0]]], T, LAM, s, **TWO)
-    a, b = both.a, both.b
+    a = both.a
+    b = both.b
     assert abs(abs2(a) - s * abs2(b).sum(1) - 1).max() < 1e-8 * abs2(a).max()
     energy = s / np.pi * np.log(abs2(a[0])).sum() * (LAM[1] - LAM[0])
     assert energy == pytest.approx(abs2(q).sum() * (T[1] - T[0]), rel=1e-8)
@@ -161,9 +176,11 @@ def test_the_invariant_parseval_rotation_and_the_scalar_limit(s, seed):
 
 
 def plain(Q, t, lam, s):
-    v, w = np.eye(3, 1)[None] * np.ones((Q.shape[1], 1, lam.size)), np.exp(2j * t.step * lam)
+    v = np.eye(3, 1)[None] * np.ones((Q.shape[1], 1, lam.size))
+    w = np.exp(2j * t.step * lam)
     for x in Q.T[:, :, None]:
-        c, column = (1 - s * abs2(x).sum(-1, keepdims=True)) ** -0.5, x.conj().swapaxes(1, 2)
+        c = (1 - s * abs2(x).sum(-1, keepdims=True)) ** -0.5
+        column = x.conj().swapaxes(1, 2)
         S = np.block([[c, c * x], [s * c * column, np.eye(2) + s * c**2 / (1 + c) * column @ x]])
         v = S @ (v * [w**0, w, w])
     return (v * [w**0, *[np.exp(-2j * t.last * lam)] * 2]).swapaxes(0, 1)
@@ -179,9 +196,11 @@ def random(*shape):
     [(1, 2, 33, 0.1), (2, 101, 5, 0.1), (5, 777, 300, 0.02), (2, 2001, 90, 0.1)],
 )
 def test_every_way_to_a_and_b_gives_the_product_of_the_layers(s, rows, size, points, level):
-    t, lam = Grid(-3.0, 0.5, size), Grid(-0.5, 2 / points, points)
+    t = Grid(-3.0, 0.5, size)
+    lam = Grid(-0.5, 2 / points, points)
     Q = level * np.exp(1j * random(2, rows, size).real)
-    found, product = al.scatter(Q / t.step, t, lam, s), plain(Q, t, lam.points, s)
+    found = al.scatter(Q / t.step, t, lam, s)
+    product = plain(Q, t, lam.points, s)
     assert (abs(found - product) / np.linalg.norm(product, axis=0)).max() < 1e-8
 
 
@@ -195,7 +214,8 @@ def test_peeling_undoes_the_polynomials(s, columns, rows, size):
 @pytest.mark.parametrize("s", [+1, -1])
 @pytest.mark.parametrize("shape", [(2, 1024), (1, 2, 1000), (5, 2, 1024)])
 def test_the_fibre_only_turns_b(s, shape):
-    t, lam = mesh(64, shape[-1]), np.linspace(-4, 4, 41)
+    t = mesh(64, shape[-1])
+    lam = np.linspace(-4, 4, 41)
     q = turning(t, 1.5) * np.linspace(1, 0.5, np.prod(shape[:-2], dtype=int)).reshape(
         *shape[:-2], 1, 1
     )

@@ -191,7 +191,9 @@ read_waveform(sys.argv[1], sample_rate=1)"""
 
 @pytest.mark.parametrize("name", ["x.mat", "x.npz"])
 def test_a_flipped_bit_is_a_clear_error_or_goes_unnoticed(tmp_path, name):
-    file, rng, refused = tmp_path / name, np.random.default_rng(0), 0
+    file = tmp_path / name
+    rng = np.random.default_rng(0)
+    refused = 0
     nl.write_waveform(file, T, Q)
     if name == "x.mat":
         savemat(file, {"t": T, "q": Q}, do_compression=True)

@@ -5,7 +5,8 @@ import pytest
 
 import nfdmlib as nl
 
-T, LAM = np.linspace(-16, 16, 1024), np.linspace(-2, 2, 64)
+T = np.linspace(-16, 16, 1024)
+LAM = np.linspace(-2, 2, 64)
 SECH = 1 / np.cosh(T)
 
 

@@ -66,7 +66,8 @@ def chunks(store):
 
 def test_the_tutorials_scheme_on_one_worker_on_two_and_on_dask(scheduler):
     (cell,) = (x["source"] for x in TUTORIAL.code_cells if x["source"].startswith("class "))
-    scheme, scenario = in_a_cell(cell)["TanhMap"], nl.Scenario(users=5, symbols=4, bandwidth_ghz=20)
+    scheme = in_a_cell(cell)["TanhMap"]
+    scenario = nl.Scenario(users=5, symbols=4, bandwidth_ghz=20)
     one, two, cluster = (
         nl.air_curve(scenario, scheme, [0.35, 0.9], trials=96, details=True, **where)
         for where in ({"workers": 1}, {"workers": 2}, {"scheduler": scheduler.scheduler.address})
@@ -79,14 +80,16 @@ def test_the_tutorials_scheme_on_one_worker_on_two_and_on_dask(scheduler):
 
 @pytest.mark.parametrize("base", ["nfdm", "wdm"])
 def test_a_scheme_that_changes_nothing_is_its_base(base):
-    plain, own = curve(base), curve(type("Same", (nl.Scheme,), {"base": base}))
+    plain = curve(base)
+    own = curve(type("Same", (nl.Scheme,), {"base": base}))
     assert own.air_bits[0] == pytest.approx(plain.air_bits[0], abs=0.02)
     assert own.power_dbm[0] == pytest.approx(plain.power_dbm[0], abs=0.02)
 
 
 def test_wdm_with_only_its_dispersion_undone_at_a_given_power():
     lazy = type("Lazy", (nl.Scheme,), {"base": "wdm", "back_propagates": False})
-    alone, evm = nl.Scenario(users=1, symbols=4, bandwidth_ghz=10), []
+    alone = nl.Scenario(users=1, symbols=4, bandwidth_ghz=10)
+    evm = []
     for scheme in (lazy, "wdm"):
         link = nl.Link(alone, scheme, power_dbm=-12)
         x = link.draw(4, seed=0)
@@ -239,7 +242,8 @@ def importing(statement, call):
 )
 def test_a_helper_that_a_method_imports_is_edited(own_files, tmp_path, file, statement, call):
     """The workers outlive the edit, and cannot see the user's folder."""
-    scheme, found = importing(statement, call), []
+    scheme = importing(statement, call)
+    found = []
     for gain in (1, 2):
         own_files(file, f"def gain(): return {gain}")
         found.append(curve(scheme, workers=2, store=tmp_path))
@@ -249,7 +253,8 @@ def test_a_helper_that_a_method_imports_is_edited(own_files, tmp_path, file, sta
 
 
 def test_a_new_process_sees_an_edit_to_such_a_helper(own_files):
-    scheme, digests = importing("import lab", "lab.gain()"), []
+    scheme = importing("import lab", "lab.gain()")
+    digests = []
     for code in (
         "def gain(): return 1",
         "def gain(): return 1  # the same",

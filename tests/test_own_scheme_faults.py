@@ -13,7 +13,8 @@ PSK = replace(SMALL, transceiver=nl.Transceiver(constellation="8psk"))
 
 
 class Linear(nl.Scheme):
-    base, back_propagates = "wdm", False
+    base = "wdm"
+    back_propagates = False
 
 
 class WrongShape(Linear):

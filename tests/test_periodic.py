@@ -27,9 +27,11 @@ def random_signal(seed, size, harmonics=3, rms=0.8):
 
 def collocation(q, period, s, lam_max, harmonics=60):
     """Hill's method: Eq. 6 as a matrix on periodic, and on antiperiodic, Fourier series."""
-    c, k = np.fft.fft(q) / q.size, np.arange(-harmonics, harmonics + 1)
+    c = np.fft.fft(q) / q.size
+    k = np.arange(-harmonics, harmonics + 1)
     lag = k[:, None] - k
-    times_q, found = np.where(abs(lag) < q.size / 2, c[lag % q.size], 0), []
+    times_q = np.where(abs(lag) < q.size / 2, c[lag % q.size], 0)
+    found = []
     for half in (0, 0.5):
         omega = np.diag(2 * np.pi * (k + half) / period)
         matrix = np.block([[-omega, -1j * times_q], [1j * s * times_q.conj().T, omega]])
@@ -39,10 +41,12 @@ def collocation(q, period, s, lam_max, harmonics=60):
 
 def monodromy(q, period, s, lam):
     """M at each lam, (2, 2, K), by a Runge-Kutta solver on the signal's Fourier series."""
-    c, omega = np.fft.fft(q) / q.size, 2 * np.pi * np.fft.fftfreq(q.size, period / q.size)
+    c = np.fft.fft(q) / q.size
+    omega = 2 * np.pi * np.fft.fftfreq(q.size, period / q.size)
 
     def slope(t, v):
-        here, (v1, v2) = c @ np.exp(1j * omega * t), v.reshape(2, 2, -1)
+        here = c @ np.exp(1j * omega * t)
+        v1, v2 = v.reshape(2, 2, -1)
         return np.ravel([-1j * lam * v1 + here * v2, s * here.conj() * v1 + 1j * lam * v2])
 
     start = (np.eye(2)[..., None] * np.ones_like(lam, complex)).ravel()
@@ -61,7 +65,8 @@ def miss(found, exact):
 @pytest.mark.parametrize(("amplitude", "tone"), [(1e-6, 0), (0.3, 0), (1.3, 2), (7.3, 0)])
 def test_a_plane_wave(s, amplitude, tone):
     """Every point but the first pair is double, and the auxiliary points lie on the double ones."""
-    t, lam_max = times(16), 9.1
+    t = times(16)
+    lam_max = 9.1
     found = nl.periodic_spectrum(amplitude * np.exp(1j * tone * t), t, s, lam_max=lam_max)
     n = np.arange(-60, 61)
     root = np.sqrt(s * amplitude**2 + (n * np.pi / PERIOD) ** 2 + 0j)
@@ -80,7 +85,8 @@ def test_a_plane_wave(s, amplitude, tone):
 )
 def test_random_signals_agree_with_collocation(s, seed, size, period, area):
     """The range reaches far beyond the band, where pairs are closer than 1e-9."""
-    q, lam_max = random_signal(seed, size, rms=area / period), 70.1 / period
+    q = random_signal(seed, size, rms=area / period)
+    lam_max = 70.1 / period
     found = nl.periodic_spectrum(q, times(size, period) - 3, s, lam_max=lam_max)
     error = miss(found.main, collocation(q, period, s, lam_max))
     assert error < 1e-9
@@ -109,7 +115,8 @@ def test_equal_pulses_in_one_period():
 @pytest.mark.parametrize("seed", [0, 3])
 def test_the_auxiliary_points_are_all_the_zeros_of_the_upper_right_entry(s, seed):
     """Seed 3 has one far above max |q|. The phase of M01 round a tall rectangle counts them."""
-    q, lam_max = random_signal(seed, 32, rms=0.5), 2.25
+    q = random_signal(seed, 32, rms=0.5)
+    lam_max = 2.25
     found = nl.periodic_spectrum(q, times(32), s, lam_max=lam_max)
     assert seed == 0 or abs(found.auxiliary.imag).max() > 2 * abs(q).max()
     at, beside = monodromy(q, PERIOD, s, np.r_[found.auxiliary, found.auxiliary + 1e-5])[
@@ -126,7 +133,8 @@ def test_the_auxiliary_points_are_all_the_zeros_of_the_upper_right_entry(s, seed
 
 @REGIMES
 def test_the_fibre_moves_only_the_auxiliary_spectrum(s):
-    t, q = times(256), random_signal(5, 256)
+    t = times(256)
+    q = random_signal(5, 256)
     received = nl.propagate(q, t, 1.0, s=s)
     before, after = (nl.periodic_spectrum(x, t, s, lam_max=3.2) for x in (q, received))
     assert abs(received - q).max() > 0.5
@@ -142,7 +150,8 @@ def test_any_number_of_samples(size):
 
 
 def test_the_range():
-    t, q = times(64), random_signal(0, 64, 5)
+    t = times(64)
+    q = random_signal(0, 64, 5)
     assert 2.5 < nl.periodic_spectrum(q, t).lam_max < 2.5 + 2 * abs(q).max()
     assert nl.periodic_spectrum(np.ones(64), t, lam_max=0.9).main.size == 0  # all of it is a gap
     on_the_edge = nl.periodic_spectrum(np.full(64, 2.0), t, lam_max=2.5).main  # 2.5² = 2² + 1.5²
@@ -150,7 +159,8 @@ def test_the_range():
 
 
 def test_the_error_follows_the_tolerance():
-    t, q = times(64), random_signal(0, 64)
+    t = times(64)
+    q = random_signal(0, 64)
     exact = collocation(q, PERIOD, -1, 3.2)
     for tol in (1e-2, 1e-4, 1e-7, 1e-12):
         found = nl.periodic_spectrum(q, t, -1, lam_max=3.2, tol=tol)

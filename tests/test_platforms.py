@@ -52,7 +52,8 @@ def test_a_name_that_the_output_cannot_encode(tmp_path):
 
 def lock(monkeypatch, name, against):
     """Make a file refuse `replace`, or `open` for writing, as on Windows while Excel has it."""
-    usual, denied = getattr(Path, against), PermissionError(errno.EACCES, "Access is denied")
+    usual = getattr(Path, against)
+    denied = PermissionError(errno.EACCES, "Access is denied")
 
     def replace(path, target):
         if target.name == name:
@@ -78,7 +79,8 @@ def test_a_result_that_is_open_in_excel(nfdm, tmp_path, monkeypatch, against):  
     second = CODE.splitlines()[-1].replace("counts", "more")
     write_notebook(tmp_path, f"{CODE}\n{second}")
     nfdm("figures")
-    before, again = files(), ("figures", "--out", ".", "--set", "trials=7")
+    before = files()
+    again = ("figures", "--out", ".", "--set", "trials=7")
     with monkeypatch.context() as patch:
         lock(patch, "more.csv", against)
         message = nfdm(*again, status=1)

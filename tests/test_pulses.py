@@ -46,7 +46,8 @@ def share_outside_band(A, step, scenario):
 @pytest.mark.parametrize("roll_off", [0, 0.02, 0.5])
 def test_a_tone_has_the_spectrum_of_the_papers_pulse(roll_off):
     scenario = small(TONES | {"roll_off": roll_off}, users=4, symbols=3)
-    modulator, T = modulation.SubcarrierModulator(scenario, 8), 12 / nl.Units(scenario).bandwidth
+    modulator = modulation.SubcarrierModulator(scenario, 8)
+    T = 12 / nl.Units(scenario).bandwidth
     lam = modulator.grid(3.3 * T)
     U = modulator.modulate(np.eye(12).reshape(12, 4, 3) + 0j, lam)
     x = lam.points * T / np.pi - (np.arange(12) - 7)[:, None]  # in tones; user 2 is at 0
@@ -86,7 +87,8 @@ def test_a_b_modulated_burst_of_subcarriers_ends_with_its_slot(changes, radius):
 )
 def test_a_link_launches_the_stated_power_and_none_outside_the_band(scheme, scenario):
     link = nl.Link(scenario, scheme, power_dbm=-13)
-    A, step = link.transmit(link.draw(64, seed=0)), link.t[1] - link.t[0]
+    A = link.transmit(link.draw(64, seed=0))
+    step = link.t[1] - link.t[0]
     assert share_outside_band(A, step, scenario) < 1e-20
     energy = np.cumsum((abs(A) ** 2).reshape(64, -1, link.t.size).sum(1), -1)
     cells = ((0.005 * energy[:, -1:] < energy) & (energy < 0.995 * energy[:, -1:])).sum(-1) + 1
@@ -139,7 +141,8 @@ SINC = {
 
 @pytest.mark.parametrize("name", WEAK | SINC)
 def test_weak_traffic_has_shannons_rate(name):
-    (scheme, scenario), snr = (WEAK | SINC)[name], 4
+    scheme, scenario = (WEAK | SINC)[name]
+    snr = 4
     stretch = 1 + scenario.transceiver.roll_off
     watts = snr * noise_w_hz(scenario) * 12e9 / stretch * scenario.polarisations
     found = row(scenario, scheme, 10 * np.log10(1e3 * watts), symbols=4096)
@@ -150,7 +153,8 @@ def test_weak_traffic_has_shannons_rate(name):
 
 @pytest.mark.parametrize("name", WEAK)
 def test_weak_lone_bursts_have_shannons_snr(name):
-    (scheme, scenario), snr = WEAK[name], 4
+    scheme, scenario = WEAK[name]
+    snr = 4
     units = nl.Units(scenario)
     energy = snr * noise_w_hz(scenario) / (units.power_mw * units.time_ps * 1e-15)
     run = nl.simulate(scenario, scheme, 2 * np.sqrt(energy), trials=256, workers=1)

@@ -7,7 +7,8 @@ from nfdmlib.book.experiments import conditional
 from nfdmlib.rates import air, auxiliary, extent
 from nfdmlib.rates.constellations import ring_radii
 
-RADII, PHASES = ring_radii(1.0, 32), 128
+RADII = ring_radii(1.0, 32)
+PHASES = 128
 POINTS = np.outer(RADII, np.exp(2j * np.pi * np.arange(PHASES) / PHASES))
 
 
@@ -18,10 +19,8 @@ def gaussian(rng, variance, shape):
 def awgn_information(variance):
     """Of the uniform input, by Gauss-Hermite quadrature; one point stands for its ring."""
     x, w = np.polynomial.hermite.hermgauss(12)
-    noise, weight = (
-        np.sqrt(variance) * (x[:, None] + 1j * x).ravel(),
-        np.outer(w, w).ravel() / np.pi,
-    )
+    noise = np.sqrt(variance) * (x[:, None] + 1j * x).ravel()
+    weight = np.outer(w, w).ravel() / np.pi
     gaps = (abs(r + noise[:, None] - POINTS.ravel()) ** 2 - abs(noise[:, None]) ** 2 for r in RADII)
     lost = np.mean([weight @ logsumexp(-gap / variance, 1) for gap in gaps])
     return np.log2(POINTS.size) - lost / np.log(2)
@@ -29,8 +28,10 @@ def awgn_information(variance):
 
 @pytest.mark.parametrize("snr_db", [0, 10, 20, 30, 40])
 def test_awgn_channel(snr_db):
-    rng, snr = np.random.default_rng(snr_db), 10 ** (snr_db / 10)
-    variance, sent = np.mean(RADII**2) / snr, rng.choice(POINTS.ravel(), (6000, 1))
+    rng = np.random.default_rng(snr_db)
+    snr = 10 ** (snr_db / 10)
+    variance = np.mean(RADII**2) / snr
+    sent = rng.choice(POINTS.ravel(), (6000, 1))
     rate = air.estimate(sent, sent + gaussian(rng, variance, sent.shape), RADII, PHASES)
     assert rate["air_uniform_bits"] == pytest.approx(awgn_information(variance), abs=0.1)
     # Both are scored on held-out data, where the shaped input may lose by chance.
@@ -70,7 +71,8 @@ def test_entropy_of_a_gaussian():
 
 def test_duration_and_bandwidth_of_a_gaussian():
     t = np.linspace(-100, 100, 8000, endpoint=False)
-    q, width = np.exp(-(t[None] ** 2) / 4), 2 * norm.ppf(0.995)
+    q = np.exp(-(t[None] ** 2) / 4)
+    width = 2 * norm.ppf(0.995)
     assert extent.duration(q, 0.025) == pytest.approx(width, rel=1e-3)
     assert extent.bandwidth(q, 0.025) == pytest.approx(width / (4 * np.pi), rel=1e-3)
 
@@ -79,7 +81,8 @@ def test_the_models_scores_are_the_slopes_of_its_density():
     rng = np.random.default_rng(0)
     sent = rng.uniform(0.1, 1, 200) * np.exp(7j * rng.random(200))
     received = sent + 0.05 * rng.normal(size=(200, 2)) @ [1, 1j]
-    data, x = auxiliary.Samples(sent, received, rng.uniform(-1, 1, 200)), rng.normal(0, 0.2, 22)
+    data = auxiliary.Samples(sent, received, rng.uniform(-1, 1, 200))
+    x = rng.normal(0, 0.2, 22)
     ahead, behind = (
         np.array(
             [

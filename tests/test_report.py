@@ -160,7 +160,8 @@ def test_a_damaged_transcript_loses_no_figure_or_table(committed, lost):
     def parts():
         return re.findall(r'class="figure" alt="\w+"|<table', page(committed, "04"))
 
-    before, file = parts(), committed / f"data/results/transcripts/{NAME}.json"
+    before = parts()
+    file = committed / f"data/results/transcripts/{NAME}.json"
     file.write_bytes(file.read_bytes()[:999] if lost == "its end" else b'{"cells": [{}, 3]}')
     if lost == "the file":
         file.unlink()

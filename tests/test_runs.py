@@ -20,7 +20,8 @@ from nfdmlib.montecarlo import cluster
 from nfdmlib.montecarlo.store import Store
 
 LINK = {"users": 5, "bandwidth_ghz": 20, "rings": 8}
-TRIALS, CHUNKS = 1280, 20
+TRIALS = 1280
+CHUNKS = 20
 
 
 def study(trials=TRIALS, **options):
@@ -108,7 +109,8 @@ def test_more_trials_extend_a_run(tmp_path, computed):
     [lambda x: x[: len(x) // 2], lambda x: b"", lambda x: x[:-1500] + b"\1\2\3" + x[-1497:]],
 )
 def test_a_damaged_chunk_is_recomputed(tmp_path, computed, damage):
-    first, (chunk,) = study(64, workers=1, store=tmp_path), chunks(tmp_path)
+    first = study(64, workers=1, store=tmp_path)
+    (chunk,) = chunks(tmp_path)
     chunk.write_bytes(damage(chunk.read_bytes()))
     computed.clear()
     same(study(64, workers=1, store=tmp_path), first)

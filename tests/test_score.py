@@ -18,14 +18,17 @@ def noise(rng, variance, shape):
 
 def qam(side, snr_db, shape=(1500, 4), seed=0):
     """Symbols on odd whole numbers, the same in noise, and its deviation in each quadrature."""
-    rng, variance = np.random.default_rng(seed), 2 * (side**2 - 1) / 3 / 10 ** (snr_db / 10)
+    rng = np.random.default_rng(seed)
+    variance = 2 * (side**2 - 1) / 3 / 10 ** (snr_db / 10)
     real, imag = 2 * rng.integers(side, size=(2, *shape)) - side + 1
     return real + 1j * imag, real + 1j * imag + noise(rng, variance, shape), np.sqrt(variance / 2)
 
 
 def exact(side, sigma):
     """BER, SER, GMI and mutual information of square Gray QAM: two independent PAM channels."""
-    levels, k, bits = np.arange(1 - side, side, 2.0), np.arange(side), side.bit_length() - 1
+    levels = np.arange(1 - side, side, 2.0)
+    k = np.arange(side)
+    bits = side.bit_length() - 1
     label = (k ^ k >> 1)[:, None] >> np.arange(bits) & 1
     moves = np.diff(norm.cdf((np.r_[-np.inf, levels[:-1] + 1, np.inf] - levels[:, None]) / sigma))
     ber = (moves * (label[:, None] != label).mean(-1)).sum() / side
@@ -66,7 +69,8 @@ def test_square_qam(name, side, snr_db):
 
 
 def test_8psk_has_gray_labels():
-    rng, snr = np.random.default_rng(0), 10**1.3
+    rng = np.random.default_rng(0)
+    snr = 10**1.3
     x = np.exp(0.25j * np.pi * rng.integers(8, size=20_000))
     r = nl.score(x, x + noise(rng, 1 / snr, x.shape), "8psk")
     assert r.ser == pytest.approx(

@@ -109,7 +109,8 @@ def test_other_symbols_along_a_line_carry_no_less(points):
 
 @pytest.mark.parametrize("scale", [1, 0.1])
 def test_points_that_all_but_coincide(scale):
-    rng, points = np.random.default_rng(0), np.array([1, 1 + 3e-6, -1, -1 - 3e-6]) * (1 + 1j)
+    rng = np.random.default_rng(0)
+    points = np.array([1, 1 + 3e-6, -1, -1 - 3e-6]) * (1 + 1j)
     x = scale * rng.choice(points, 4000)
     r = nl.score(x, x + noise(rng, 0.005 * scale**2, x.shape), points)
     assert r.gmi_bits == pytest.approx(1, abs=0.002)
@@ -117,7 +118,8 @@ def test_points_that_all_but_coincide(scale):
 
 
 def test_shaped_rings():
-    rng, p = np.random.default_rng(0), np.array([0.7, 0.2, 0.1])
+    rng = np.random.default_rng(0)
+    p = np.array([0.7, 0.2, 0.1])
     x = rng.choice([1, 2, 3], (64, 32), p=p) * 1j ** rng.integers(4, size=(64, 32))
     r = nl.score(x, x + noise(rng, 1e-3, x.shape), "rings")
     assert r.air_bits == pytest.approx(2 + entropy(p), abs=3 * r.air_stderr_bits)
@@ -126,7 +128,8 @@ def test_shaped_rings():
 @pytest.mark.parametrize("name", ["qpsk", "16qam", "1024qam", "rings"])
 @pytest.mark.parametrize("count", [8, 64, 4096])
 def test_even_draws_are_not_taken_for_shaped(name, count):
-    points, rng = Constellation(name).points, np.random.default_rng(count)
+    points = Constellation(name).points
+    rng = np.random.default_rng(count)
     for _ in range(100):
         assert recognition.probabilities(rng.integers(points.size, size=count), points) is None
 
@@ -145,7 +148,8 @@ def test_the_index_of_a_point_is_its_label():
 
 
 def test_points_that_include_the_origin():
-    rng, hexagon = np.random.default_rng(0), np.append(0, np.exp(1j * np.pi * np.arange(6) / 3))
+    rng = np.random.default_rng(0)
+    hexagon = np.append(0, np.exp(1j * np.pi * np.arange(6) / 3))
     x = rng.choice(hexagon, (64, 16))
     r = nl.score(x, x + noise(rng, 0.01, x.shape), hexagon)
     assert r.air_bits == pytest.approx(np.log2(7), abs=0.01)
@@ -195,7 +199,8 @@ def test_real_symbols_in_real_noise(offset):
 @pytest.mark.parametrize("name", ["8psk", "16qam", "rings"])
 @pytest.mark.parametrize("kind", [1, 1j])
 def test_noise_in_one_coordinate_alone_earns_no_more_than_the_entropy(name, kind):
-    rng, constellation = np.random.default_rng(0), Constellation(name, 2, 8)
+    rng = np.random.default_rng(0)
+    constellation = Constellation(name, 2, 8)
     x = constellation.draw(rng, (64, 8))
     r = nl.score(x, x * np.exp(0.01 * kind * rng.standard_normal(x.shape)), name)
     assert r.air_bits == pytest.approx(np.log2(constellation.points.size), abs=0.01)

@@ -19,7 +19,9 @@ def random(*shape):
 
 
 def plain(Q, t, lam, s):
-    a, b, w = 1, 0, np.exp(2j * t.step * lam)
+    a = 1
+    b = 0
+    w = np.exp(2j * t.step * lam)
     for x in Q.T[..., None]:
         a, b = np.array([a + x * w * b, s * x.conj() * a + w * b]) / np.sqrt(1 - s * abs(x) ** 2)
     return np.array([a, b * np.exp(-2j * t.last * lam)])
@@ -28,7 +30,8 @@ def plain(Q, t, lam, s):
 @pytest.mark.parametrize("size", [2, 4, 6, 27, 32, 96, 1728, 4096])
 @pytest.mark.parametrize(("like", "error"), [(vector.DOUBLE, 1e-14), (vector.SINGLE, 1e-6)])
 def test_the_fft_is_numpys(size, like, error):
-    rows, plan = random(3, size), vector_fft.plan(size, np.result_type(like, np.complex64))
+    rows = random(3, size)
+    plan = vector_fft.plan(size, np.result_type(like, np.complex64))
     x = vector.pack(rows, like)
     vector_fft.forward(x, 0, *plan)
     exact = np.fft.fft(rows)[:, vector_fft.harmonics(size)]
@@ -55,9 +58,11 @@ def test_cosines_and_sines_of_any_angle():
     ],
 )
 def test_every_way_to_a_and_b_gives_the_recursions(s, rows, size, points, band, level):
-    t, lam = Grid(-3.0, 0.5, size), Grid(-band / 2, 2 * band / points, points)
+    t = Grid(-3.0, 0.5, size)
+    lam = Grid(-band / 2, 2 * band / points, points)
     Q = level * np.exp(1j * random(rows, size).real)
-    found, exact = al.scatter(Q / t.step, t, lam, s), plain(Q, t, lam.points, s)
+    found = al.scatter(Q / t.step, t, lam, s)
+    exact = plain(Q, t, lam.points, s)
     assert (abs(found - exact) / np.hypot(*abs(exact))).max() < 1e-8
 
 
@@ -67,7 +72,8 @@ def test_peeling_undoes_the_polynomials_from_one_end_or_both(s, rows, size):
     Q = min(0.02, 0.7 / size**0.5) * random(rows, size)
     AB = polynomials.coefficients(Q, s)
     assert relative_error(layer_peeling.peel(AB, s), Q) < 1e-12
-    both, probes = BidirectionalPeeler(s), np.exp(1j * random(rows, 4).real)
+    both = BidirectionalPeeler(s)
+    probes = np.exp(1j * random(rows, 4).real)
     for _ in range(2):  # the second stops where the first met
         assert relative_error(both.peel(AB, probes), Q) < 1e-12
 
@@ -85,7 +91,8 @@ def test_a_row_that_breaks_down_spares_its_neighbours():
 @pytest.mark.parametrize("s", [+1, -1])
 @pytest.mark.parametrize(("size", "cells", "points"), [(33, 50, 1), (64, 97, 130)])
 def test_short_bursts_get_the_same_by_plain_sums(s, size, cells, points):
-    t, lam = Grid(-3.0, 0.2, size), Grid(-2.0, 0.03, points)
+    t = Grid(-3.0, 0.2, size)
+    lam = Grid(-2.0, 0.03, points)
     series = Series(np.random.default_rng(0).normal(size=(3, size, 2)) @ [0.5, 0.5j])
     exact = plain(
         series.resample(cells) * t.length / cells,
@@ -97,7 +104,8 @@ def test_short_bursts_get_the_same_by_plain_sums(s, size, cells, points):
 
 
 def test_a_fine_lambda_grid_is_interpolated_without_changing_the_scheme():
-    t, lam = Grid(-8.0, 1 / 32, 512), Grid(-4.0, 1 / 256, 2000)
+    t = Grid(-8.0, 1 / 32, 512)
+    lam = Grid(-4.0, 1 / 256, 2000)
     q = 2 * np.exp(1j * t.points - t.points**2)[None]
     found = continuous_spectrum.scatter(q, t, lam, +1, "al", 1e-9)[0]
     assert relative_error(found, plain(q * t.step, t, lam.points, +1)) < 1e-12

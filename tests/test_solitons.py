@@ -8,7 +8,8 @@ from nfdmlib.book.experiments import identities
 from nfdmlib.book.experiments.accuracy import sech, sech_eigenvalues
 from nfdmlib.transform.discrete import eigenvalue_search, solitons
 
-T, LAM = mesh(64, 1025), mesh(20, 2048)
+T = mesh(64, 1025)
+LAM = mesh(20, 2048)
 
 
 @pytest.mark.parametrize("amplitude", [0.3, 0.49, 0.55, 1.0, 3.2, 6.3])
@@ -40,7 +41,8 @@ def test_darboux_builds_the_two_soliton():
 
 @pytest.mark.parametrize("seed", range(3))
 def test_round_trip_of_the_whole_spectrum(seed):
-    q, lam = random_pulse(seed, T, 6.0), mesh(20, 8192)
+    q = random_pulse(seed, T, 6.0)
+    lam = mesh(20, 8192)
     modes = nl.discrete_spectrum(q, T)
     qhat = nl.nft(q, T, lam, -1, check=False).qhat
     assert modes.eigenvalues.size
@@ -60,7 +62,8 @@ def test_solitons_alone_need_no_continuous_spectrum(given):
 
 
 def noisy_blocks(count, sent):
-    rng, t = np.random.default_rng(1), mesh(40, 512)
+    rng = np.random.default_rng(1)
+    t = mesh(40, 512)
     b = np.exp(2j * np.pi * rng.random((count, sent.size)))
     q = np.array([nl.inft([], [], t, s=-1, discrete=(sent, x), check=False) for x in b])
     return q + 0.02 * (rng.normal(size=(*q.shape, 2)) @ [1, 1j]), t, b
@@ -126,7 +129,8 @@ def test_three_distant_solitons_split_one_eigenvalue(tol):
     """As three coupled wells do: by √2 times the splitting of two, which is exp(-10)."""
     t = mesh(100, 2048)
     q = sech(t - 20, 1.0) + sech(t, 1.0) + sech(t + 20, 1.0)
-    modes, split = nl.discrete_spectrum(q, t, tol=tol), np.sqrt(2) * np.exp(-10)
+    modes = nl.discrete_spectrum(q, t, tol=tol)
+    split = np.sqrt(2) * np.exp(-10)
     np.testing.assert_allclose(modes.eigenvalues, 0.5j + 1j * split * np.r_[1, 0, -1], atol=2e-7)
     np.testing.assert_allclose(modes.b, [-1, 1, -1], atol=1e-6)
     assert relative_error(nl.inft([], [], t, -1, discrete=modes), q) < 1e-6
@@ -149,7 +153,8 @@ def test_a_double_zero_is_refused():
 
 def chirped(amplitude, chirp):
     """A sech(t)^(1 + jC), and its eigenvalues, j (√(A² - C² / 4) - 1/2 - k)."""
-    t, heights = mesh(72, 2048), np.sqrt(amplitude**2 - chirp**2 / 4) - 0.5 - np.arange(20)
+    t = mesh(72, 2048)
+    heights = np.sqrt(amplitude**2 - chirp**2 / 4) - 0.5 - np.arange(20)
     return amplitude * sech(t, 1.0) ** (1 + 1j * chirp), t, 1j * heights[heights > 0]
 
 
@@ -188,7 +193,8 @@ def condensate(count, delay=0.0):
 @pytest.mark.parametrize("count", [40, 64])
 def test_too_many_solitons_lose_digits_and_say_so(count):
     with pytest.warns(nl.AccuracyWarning) as caught:
-        (q, error), (again, _) = condensate(count), condensate(count, 0.37)
+        q, error = condensate(count)
+        again, _ = condensate(count, 0.37)
     assert ["loses digits" in str(x.message) for x in caught] == [True, True]
     assert error / 30 < relative_error(again, q) < 2 * error
 
@@ -216,12 +222,17 @@ def test_two_distant_solitons_whose_eigenvalues_nearly_meet():
 @pytest.mark.parametrize("polarisations", [1, 2])
 @pytest.mark.parametrize("spectra", [None, (), (3,), (2, 1)])
 def test_a_batch_of_b_gives_what_each_gives_alone(polarisations, spectra):
-    rng, t, lam = np.random.default_rng(5), mesh(48, 256), mesh(8, 256)
-    eigenvalues, both = np.array([0.7j, 0.3 + 0.4j]), (2,) * (polarisations - 1)
+    rng = np.random.default_rng(5)
+    t = mesh(48, 256)
+    lam = mesh(8, 256)
+    eigenvalues = np.array([0.7j, 0.3 + 0.4j])
+    both = (2,) * (polarisations - 1)
     b = rng.normal(size=(3, 2, *both, 2)) @ [1, 1j]
     options = {"s": -1, "polarisations": polarisations, "tol": 1e-6, "check": False}
     if spectra is None:
-        qhat, lam, spectra = np.zeros((*both, 0)), [], ()
+        qhat = np.zeros((*both, 0))
+        lam = []
+        spectra = ()
     else:
         qhat = rng.uniform(0.1, 0.3, (*spectra, *both, 1)) * np.exp(-2 * lam**2)
     q = nl.inft(qhat, lam, t, discrete=(eigenvalues, b), **options)
@@ -234,7 +245,8 @@ def test_a_batch_of_b_gives_what_each_gives_alone(polarisations, spectra):
 
 
 def test_a_batch_of_one_soliton_is_its_closed_form_and_passes_the_checks():
-    t, shifts = mesh(64, 512), np.array([[-2.0], [0.0], [3.0]])
+    t = mesh(64, 512)
+    shifts = np.array([[-2.0], [0.0], [3.0]])
     q = nl.inft([], [], t, s=-1, discrete=([0.5j], -np.exp(shifts)))
     np.testing.assert_allclose(q, 1 / np.cosh(t - shifts), atol=1e-12)
 

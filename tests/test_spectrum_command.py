@@ -32,7 +32,8 @@ def test_normalised_units():
 
 def test_a_fundamental_soliton_in_physical_units():
     """50 ps wide at |beta2| / (gamma T0²) watts, and 5 GHz above the carrier."""
-    ps, watts = 50 * T, 21.65 / (1.27 * 50**2)
+    ps = 50 * T
+    watts = 21.65 / (1.27 * 50**2)
     save(ps, sech(T, np.sqrt(watts)) * np.exp(2j * np.pi * 5e-3 * ps), "Time (ps),I,Q")
     Path("smf.toml").write_text("dispersion_ps_nm_km = 17")
     assert main(["spectrum", "x.csv", "--scenario", "smf.toml", "--conjugate", "--out", "a b"]) == 0

@@ -56,7 +56,8 @@ def test_wdm_agrees_with_a_separate_implementation(tmp_path):
 )
 @pytest.mark.parametrize(("scheme", "guard_ns"), [("wdm", None), ("nfdm", 8.0)])
 def test_a_weak_signal_has_shannons_rate(scheme, guard_ns, changes):
-    scenario, dbm = replace(SMALL, **changes), -28
+    scenario = replace(SMALL, **changes)
+    dbm = -28
     found = row(scenario, scheme, dbm, guard_ns=guard_ns, symbols=4096)
     period = (1 + scenario.transceiver.roll_off) * scenario.users / 15e9
     period += 1e-9 * (guard_ns or 0) / scenario.symbols
@@ -213,7 +214,8 @@ def test_a_point_that_cannot_be_sent_may_be_skipped():
 
 def test_on_a_focusing_link_b_modulation_is_tried_as_far_as_it_can_be_sent():
     link = replace(SMALL, dispersion_ps_nm_km=17)
-    (wdm, by_u), study = best_streams.searches([({}, link)]), Study(link, workers=1)
+    wdm, by_u = best_streams.searches([({}, link)])
+    study = Study(link, workers=1)
     found = [Best(wdm, (-8, 2), "tracking", False), Best(by_u, (-7, 4, 2, 2), "tracking", False)]
     (by_b,) = best_streams.bounded(study, found, 64)
     assert by_b.search.scenario.transceiver.mapping == "b"

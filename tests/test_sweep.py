@@ -119,7 +119,8 @@ def test_with_its_grids_a_sweep_of_a_link_is_simulate():
 def test_what_the_store_reuses(tmp_path, computed):
     def tasks(code, scales, repeats=2, **options):
         computed.clear()
-        trial, grid = in_a_cell(code)["trial"], {"scale": scales}
+        trial = in_a_cell(code)["trial"]
+        grid = {"scale": scales}
         nl.sweep(trial, grid, repeats=repeats, workers=1, store=tmp_path, recheck=False, **options)
         return computed.count("trial")
 

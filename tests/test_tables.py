@@ -30,7 +30,8 @@ def test_weak_qpsk_has_the_textbook_figures(kind, polarisations):
         table = nl.air_curve(scenario, "wdm", 0.025, trials=512, **HERE)
     else:
         table = nl.stream_curve(scenario, "wdm", -37, symbols=4096, **HERE)
-    (row,), snr = table.itertuples(), 2 ** table.bound_bits.item() - 1
+    (row,) = table.itertuples()
+    snr = 2 ** table.bound_bits.item() - 1
     assert row.bit_errors > 30
     assert not row.ber_is_limit
     assert row.ber == pytest.approx(erfc(np.sqrt(snr / 2)) / 2, abs=3 * row.ber_stderr)
@@ -79,7 +80,8 @@ def test_a_figure_that_the_table_lacks():
 
 
 def test_lists_give_the_rows_that_a_loop_gives():
-    links, schemes = [QPSK, replace(QPSK, length_km=500)], ["nfdm", "wdm"]
+    links = [QPSK, replace(QPSK, length_km=500)]
+    schemes = ["nfdm", "wdm"]
     table = nl.air_curve(links, schemes, 0.04, trials=[16, 32], **HERE)
     rows = [
         nl.air_curve(*x, 0.04, trials=n, **HERE)

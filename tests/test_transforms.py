@@ -8,7 +8,8 @@ from nfdmlib.book.experiments import identities
 from nfdmlib.book.experiments.accuracy import sech, sech_spectrum
 
 REGIMES = pytest.mark.parametrize(("s", "amplitude"), [(+1, 0.8), (-1, 0.3)])
-T, LAM = mesh(64, 1024), mesh(20, 700)
+T = mesh(64, 1024)
+LAM = mesh(20, 700)
 
 
 def order(errors, sizes):
@@ -31,7 +32,8 @@ ORDERS = [
     ("s", "amplitude", "method", "expected"), [*ORDERS, (+1, 0.8, "bo", 2), (-1, 0.3, "bo", 2)]
 )
 def test_forward_order(s, amplitude, sizes, method, expected):
-    errors, lam = [], mesh(6, 333, 1.5)
+    errors = []
+    lam = mesh(6, 333, 1.5)
     for size in sizes:
         t = mesh(72, size, 1.0)
         q, a, b = shifted_sech(t, lam, amplitude, s)
@@ -42,7 +44,8 @@ def test_forward_order(s, amplitude, sizes, method, expected):
 @pytest.mark.parametrize("sizes", [(456, 496), (457, 497)])
 @pytest.mark.parametrize(("s", "amplitude", "method", "expected"), ORDERS)
 def test_inverse_order(s, amplitude, sizes, method, expected):
-    errors, lam = [], 0.4 + np.pi / 288 * np.arange(-1200, 1200)
+    errors = []
+    lam = 0.4 + np.pi / 288 * np.arange(-1200, 1200)
     for size in sizes:
         t = mesh(72, size, 1.0)
         q, a, b = shifted_sech(t, lam, amplitude, s)
@@ -56,7 +59,8 @@ def test_inverse_order(s, amplitude, sizes, method, expected):
 def test_inverse_bo_is_first_order(s, amplitude, sizes):
     errors = []
     for size in sizes:
-        t, lam = mesh(32, size, 1.0), mesh(size / 16, size)
+        t = mesh(32, size, 1.0)
+        lam = mesh(size / 16, size)
         q, a, b = shifted_sech(t, lam, amplitude, s)
         errors.append(relative_error(nl.inft(b / a, lam, t, s, method="bo", check=False), q))
     assert order(errors, sizes) == pytest.approx(1, abs=0.3)
@@ -66,7 +70,8 @@ def test_inverse_bo_is_first_order(s, amplitude, sizes):
 @pytest.mark.parametrize(("size", "points"), [(1024, 700), (997, 3001)])
 @pytest.mark.parametrize("centre", [0, 500.0])
 def test_defaults_meet_their_tolerance(s, amplitude, size, points, centre):
-    t, lam = mesh(64, size, centre), mesh(20, points)
+    t = mesh(64, size, centre)
+    lam = mesh(20, points)
     q, a, b = shifted_sech(t, lam, amplitude, s, delay=centre + 1.3)
     spectrum = nl.nft(q, t, lam, s)
     assert max(relative_error(spectrum.a, a), relative_error(spectrum.b, b)) < 1e-9
@@ -76,7 +81,8 @@ def test_defaults_meet_their_tolerance(s, amplitude, size, points, centre):
 
 @pytest.mark.parametrize("s", [+1, -1])
 def test_bo_is_exact_on_a_rectangle_at_complex_lambda(s):
-    t, lam = (np.arange(7) + 0.5) * 2 / 7, np.array([0.3, -1 + 0.5j, 2j])
+    t = (np.arange(7) + 0.5) * 2 / 7
+    lam = np.array([0.3, -1 + 0.5j, 2j])
     root = np.sqrt(lam**2 - s * 0.81)
     a = (np.cos(2 * root) - 1j * lam / root * np.sin(2 * root)) * np.exp(2j * lam)
     b = s * 0.9 / root * np.sin(2 * root) * np.exp(-2j * lam)
@@ -85,7 +91,8 @@ def test_bo_is_exact_on_a_rectangle_at_complex_lambda(s):
 
 
 def test_strong_signal_whose_qhat_rounds_to_one():
-    t, lam = mesh(64, 2048), mesh(36, 4096)
+    t = mesh(64, 2048)
+    lam = mesh(36, 4096)
     a, b = sech_spectrum(lam, 6.5, +1)
     assert 1 / np.abs(a).max() ** 2 < 1e-16
     assert relative_error(nl.nft(sech(t, 6.5), t, lam).b, b) < 1e-8
@@ -95,7 +102,8 @@ def test_strong_signal_whose_qhat_rounds_to_one():
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize(("s", "area"), [(+1, 3.0), (-1, 1.2)])
 def test_round_trip_parseval_and_unimodularity(seed, s, area):
-    t, lam = mesh(40, 500 + 37 * seed), mesh(20, 1500 + seed)
+    t = mesh(40, 500 + 37 * seed)
+    lam = mesh(20, 1500 + seed)
     q = random_pulse(seed, t, area)
     x = nl.nft(q, t, lam, s)
     energy = -s / np.pi * np.log1p(-s * abs(x.qhat) ** 2).sum() * (lam[1] - lam[0])
@@ -185,7 +193,8 @@ def test_errors_name_their_cause(call, message):
 @pytest.mark.parametrize("method", ["adaptive", "al", "al4"])
 def test_a_strong_pulse_keeps_its_digits_on_a_fine_grid(method):
     """|a| falls from 1e26 to 1 within a few points. Complex points are never interpolated."""
-    t, lam = np.linspace(-12, 12, 2048), np.linspace(-8, 8, 2000)
+    t = np.linspace(-12, 12, 2048)
+    lam = np.linspace(-8, 8, 2000)
     q = 4 * np.exp(-((t / 8) ** 16))
     found, exact = (nl.nft(q, t, x, method=method).qhat for x in (lam, lam[::20] + 0j))
     assert abs(found[::20] - exact).max() < 1e-7

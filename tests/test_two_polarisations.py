@@ -27,7 +27,8 @@ def error_db(y, x):
 def manakov(A, t, scenario, steps=1000):
     """Split steps in SI units."""
     beta2 = -scenario.dispersion_ps_nm_km * 1e-6 * 299792458 / (2 * np.pi * 193.55e12**2)
-    omega, h = 2 * np.pi * fft.fftfreq(t.size, t[1] - t[0]), scenario.length_km * 1e3 / steps
+    omega = 2 * np.pi * fft.fftfreq(t.size, t[1] - t[0])
+    h = scenario.length_km * 1e3 / steps
     half = np.exp(0.25j * beta2 * omega**2 * h)
     for _ in range(steps):
         A = fft.ifft(half * fft.fft(A))

@@ -20,7 +20,8 @@ def relative(x, exact):
 
 
 def test_a_window_in_the_tail_of_a_gaussian():
-    t, lam = np.linspace(-8, 8, 256), np.linspace(2.6, 2.7, 50)
+    t = np.linspace(-8, 8, 256)
+    lam = np.linspace(2.6, 2.7, 50)
     q = 0.3 * np.exp(-(t**2) / 2)
     found = nl.nft(q, t, lam, tol=1e-3, estimate_error=True)
     assert relative(found.b, nl.nft(q, t, lam, method="al8").b) < found.error < 1e-3
@@ -29,7 +30,8 @@ def test_a_window_in_the_tail_of_a_gaussian():
 @pytest.mark.parametrize("seed", range(24))
 def test_tol_and_error_hold_at_any_strength_and_in_any_window(seed):
     rng = np.random.default_rng(seed)
-    height, tol = 10 ** rng.uniform(-9, 0), 10 ** rng.uniform(-5, -2)
+    height = 10 ** rng.uniform(-9, 0)
+    tol = 10 ** rng.uniform(-5, -2)
     lam = rng.uniform(0, 5) + np.linspace(0, 10 ** rng.uniform(-2, 0), rng.choice([1, 7, 50, 400]))
     found = nl.nft(height / np.cosh(T), T, lam, tol=tol, estimate_error=True)
     assert relative(abs(found.b), size_of_b(height, lam)) < min(found.error, tol)
@@ -37,7 +39,8 @@ def test_tol_and_error_hold_at_any_strength_and_in_any_window(seed):
 
 
 def test_a_weak_row_beside_a_strong_one_and_a_silent_one():
-    heights, lam = np.array([[0.8], [1e-9], [0]]), np.linspace(-1, 1, 16)
+    heights = np.array([[0.8], [1e-9], [0]])
+    lam = np.linspace(-1, 1, 16)
     found = nl.nft(heights / np.cosh(T), T, lam, tol=1e-6, estimate_error=True)
     assert relative(abs(found.b[1]), size_of_b(1e-9, lam)) < found.error < 2e-6
 
@@ -53,10 +56,12 @@ def test_the_error_shows_where_rounding_or_the_window_hides_b(method):
 @pytest.mark.filterwarnings("ignore:the signal holds")
 @pytest.mark.parametrize("polarisations", [1, 2])
 def test_a_large_batch_is_resampled_in_parts(monkeypatch, polarisations):
-    t, lam = np.linspace(-16, 16, 256), np.linspace(-500, 500, 101)
+    t = np.linspace(-16, 16, 256)
+    lam = np.linspace(-500, 500, 101)
     q = np.linspace(0.1, 0.9, 14).reshape(-1, *[2] * (polarisations - 1), 1) / np.cosh(t)
     whole = nl.nft(q, t, lam, s=-1, polarisations=polarisations, tol=1e-3)
-    rows, scatter = [], ablowitz_ladik.scatter
+    rows = []
+    scatter = ablowitz_ladik.scatter
 
     def spy(q, t, *args):
         rows.append(q.shape[-2] * (t.size > 256))

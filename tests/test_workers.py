@@ -107,7 +107,8 @@ def test_a_store_that_cannot_be_written_is_refused_before_any_trial(tmp_path, co
 
 
 def test_a_large_value_is_held_once(monkeypatch):
-    sizes, pickled = [], user_code._pickled
+    sizes = []
+    pickled = user_code._pickled
     monkeypatch.setattr(user_code, "_pickled", lambda x: sizes.append(len(y := pickled(x))) or y)
     big = np.ones(100_000, complex)
     table = nl.sweep(lambda rng, c, d: {"y": c[d]}, {"c": [big], "d": range(50)}, workers=1)

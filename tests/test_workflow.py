@@ -231,10 +231,8 @@ def test_notebooks_store_their_outputs(file):
 
 @pytest.mark.parametrize("name", profiles.NOTEBOOKS)
 def test_a_chapter_shows_the_committed_results(name):
-    entry, cells = (
-        profiles.NOTEBOOKS[name],
-        Notebook(ROOT / "notebooks" / f"{name}.ipynb").code_cells,
-    )
+    entry = profiles.NOTEBOOKS[name]
+    cells = Notebook(ROOT / "notebooks" / f"{name}.ipynb").code_cells
     if entry.paper:
         assert "".join(cells[0]["outputs"][0]["text"]) == publishing.scale_note(
             entry.suite, entry.paper
@@ -421,7 +419,8 @@ def test_the_time_left_follows_the_machine(suite, slower, workers):
         )
     ]
     taken = slower * np.array(expected) * np.random.default_rng(0).uniform(0.8, 1.25, len(expected))
-    now, total = 0.0, taken.sum()
+    now = 0.0
+    total = taken.sum()
     pace = progress_line.Estimate(expected, lambda: now)
     for end, seconds in zip(taken.cumsum(), taken, strict=True):
         pace.next_cell()
@@ -462,7 +461,8 @@ def test_a_run_that_only_confirms_the_results_changes_no_file(nfdm, tmp_path, mo
 
     monkeypatch.setattr(execute, "_renews_the_checkout", lambda _: True)
     write_notebook(tmp_path, NOISY)
-    first, picture = after_a_fresh_run("8.6100"), Path("figures/rates.png")
+    first = after_a_fresh_run("8.6100")
+    picture = Path("figures/rates.png")
     assert after_a_fresh_run("8.6101") == first
     assert "up to date" in nfdm("figures")
     second = after_a_fresh_run("8.62")
@@ -494,7 +494,8 @@ def test_rounding_is_told_from_a_change(column, old, noise, change):
 
 @pytest.mark.parametrize("name", profiles.NOTEBOOKS)
 def test_a_fresh_run_can_confirm_the_committed_results(name):
-    entry, notebook = profiles.NOTEBOOKS[name], Notebook(ROOT / "notebooks" / f"{name}.ipynb")
+    entry = profiles.NOTEBOOKS[name]
+    notebook = Notebook(ROOT / "notebooks" / f"{name}.ipynb")
     record = json.loads((ROOT / "data" / "results" / f"{name}.json").read_bytes())
     today = publishing.record_of(notebook, "paper", entry.paper, Scenario())
     remedy = f"run `make {entry.suite}`, and commit what it changes"

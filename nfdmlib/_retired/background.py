@@ -8,7 +8,8 @@ import nfdmlib as nl
 
 def channel(amplitude: float, z: float) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A Gaussian pulse before and after defocusing fibre, in time and in both spectra."""
-    t, lam = np.linspace(-40, 40, 1024, endpoint=False), np.linspace(-3, 3, 241)
+    t = np.linspace(-40, 40, 1024, endpoint=False)
+    lam = np.linspace(-3, 3, 241)
     q = amplitude * np.exp(-(t**2))
     pair = np.array([q, nl.propagate(q, t, z)])
     qhat = nl.nft(pair, t, lam).qhat

@@ -50,7 +50,8 @@ class Search(NamedTuple):
 
     def setting(self, place: Place, receiver: str) -> Setting:
         """What is simulated at a place, with one of RECEIVERS."""
-        (power, split, *burst), options = place, RECEIVERS[receiver]
+        power, split, *burst = place
+        options = RECEIVERS[receiver]
         scenario = varied(self.scenario, "transceiver", precompensation=split / 4, **options)
         if not burst:
             return Setting(scenario, self.scheme, POWER_STEP_DB * power)
@@ -68,7 +69,8 @@ class Search(NamedTuple):
         that come into focus only at the receiver; an add-drop would cut those while they are
         spread. The numbers in them are arbitrary.
         """
-        scenario, units = self.scenario, nl.Units(self.scenario)
+        scenario = self.scenario
+        units = nl.Units(self.scenario)
         # Dispersion delays the band's edges by 4 pi B against each other: so many symbols.
         spread = 4 * np.pi * units.bandwidth / symbol_period(scenario)
         balance = np.cbrt(units.noise_density * units.bandwidth * (2 + spread) / 8)
@@ -77,7 +79,8 @@ class Search(NamedTuple):
             return [(power, 2), (power + 2, 2)]
         by_u = scenario.transceiver.mapping == "u"
         lift = round(np.clip(np.log2(spread / 26), -2, 2))  # bursts that spread far bear more power
-        length, split = round(np.log2(8 + 3 * np.sqrt(spread))) - 2 * by_u, 2 + 2 * by_u
+        length = round(np.log2(8 + 3 * np.sqrt(spread))) - 2 * by_u
+        split = 2 + 2 * by_u
         short, apart = (round(np.log2(4 + x * spread)) for x in (1 / scenario.users, 2))
         starts = [(power - 2, split, length, short - by_u), (power - 5, 2, length, apart)]
         return starts + [(power + lift - 3 * by_u, 4, 4 - by_u, 2)] * (not scenario.add_drops)
@@ -105,7 +108,8 @@ def links(
     At `wide`, where a point takes minutes, only the shorter link.
     """
     opposite = replace(base, dispersion_ps_nm_km=-base.dispersion_ps_nm_km)
-    name, shorter = f"D = {opposite.dispersion_ps_nm_km:+g}", f"{base.length_km / 4:g} km"
+    name = f"D = {opposite.dispersion_ps_nm_km:+g}"
+    shorter = f"{base.length_km / 4:g} km"
     changed = {
         shorter: replace(base, length_km=base.length_km / 4),
         name: opposite,
@@ -278,7 +282,8 @@ def ratios(table: pd.DataFrame) -> pd.DataFrame:
     rows = []
     names = pd.Categorical(table.link, table.link.unique())  # to keep their order
     for (link, ghz), own in table.groupby([names, "bandwidth_ghz"], observed=True):
-        wdm, bursts = own[own.scheme == "wdm"].iloc[0], own[own.scheme == "nfdm"]
+        wdm = own[own.scheme == "wdm"].iloc[0]
+        bursts = own[own.scheme == "nfdm"]
         nfdm = bursts.loc[bursts.rho.idxmax()]
         row = {"link": link, "bandwidth_ghz": ghz, "ratio": nfdm.rho / wdm.rho}
         spread = np.hypot(nfdm.rho_stderr / nfdm.rho, wdm.rho_stderr / wdm.rho)

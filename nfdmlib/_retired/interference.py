@@ -21,17 +21,22 @@ CANDIDATES = 64  # symbols per user, among whose bursts the example is the most 
 
 def _tables(link: NormalisedLink, grids: Discretisation, symbols: Complex) -> list[pd.DataFrame]:
     """One scheme's part of each table of an `Example`."""
-    t, units, modulator = grids.t, link.units, link.modulator
+    t = grids.t
+    units = link.units
+    modulator = link.modulator
     sent = link.transmit(symbols[0], grids)
     received = link.channel(sent, symbols[1:], grids)
-    pair, slot = np.concatenate([sent, received], -2), modulator.slot(t.length)
-    lam, restored = modulator.grid(t.length), link.fibre.without_pmd(received, t, -1)
+    pair = np.concatenate([sent, received], -2)
+    slot = modulator.slot(t.length)
+    lam = modulator.grid(t.length)
+    restored = link.fibre.without_pmd(received, t, -1)
     U = link.equalised_spectrum(restored, t, lam, 1)
     spectra = U, modulator.modulate(symbols[0], lam), link.equalise(restored, grids)
     U, U_sent, U_e = (x.reshape(-1, x.shape[-1])[0] for x in spectra)  # the first polarisation
     in_slot = U_sent[indices(slot, lam)]
     f, density = linear_spectrum(link, pair, t)
-    (T0, T1), (W0, W1) = extent.duration(pair, t.step), extent.bandwidth(pair, t.step)
+    T0, T1 = extent.duration(pair, t.step)
+    W0, W1 = extent.bandwidth(pair, t.step)
     own = symbols[0, :, modulator.centre]
     error = decibels(abs2(link.receive(received, grids) - own).sum() / abs2(own).sum())
     summary = {

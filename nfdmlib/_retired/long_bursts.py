@@ -46,10 +46,12 @@ class Variant(NamedTuple):
     past_stall: Reach | None = None
 
 
-_BY_U, _BY_B = Reach(0.45, 2.0, -0.15), Reach(1.0, 6.0, -0.1)
+_BY_U = Reach(0.45, 2.0, -0.15)
+_BY_B = Reach(1.0, 6.0, -0.1)
 _LINEAR = Reach(0.28, 1.2, 0.25)  # WDM's best radius falls more slowly with the length
 _PAST = Reach(2.6, 2.6, -0.1)
-_U, _B = {"mapping": "u"}, {"mapping": "b"}
+_U = {"mapping": "u"}
+_B = {"mapping": "b"}
 VARIANTS = {
     "NFDM": Variant("nfdm", _U, _BY_U, _BY_U, past_stall=_PAST),
     "NFDM, b-modulation": Variant("nfdm", _B, _BY_B, _BY_U),

@@ -25,7 +25,8 @@ CAUSES: dict[str, dict[str, Any]] = {
 
 def budget(experiments: dict[str, Demonstration], blocks: int, setup: Any) -> pd.DataFrame:
     """The change in the received symbols as each cause is removed, as an EVM; then the rest."""
-    setups, rows = [setup], []
+    setups = [setup]
+    rows = []
     for change in CAUSES.values():
         setups.append(setups[-1]._replace(**change))
     count = (
@@ -33,7 +34,8 @@ def budget(experiments: dict[str, Demonstration], blocks: int, setup: Any) -> pd
     )  # fewer, since long blocks on fine grids are slow
     for name, experiment in experiments.items():
         runs = [run_blocks(experiment, count, setup=x) for x in setups]
-        x, received = runs[0]["x"], [np.nan_to_num(run["y"]) for run in runs]
+        x = runs[0]["x"]
+        received = [np.nan_to_num(run["y"]) for run in runs]
         for cause, (before, after) in zip([*CAUSES, "rest"], pairwise([*received, x]), strict=True):
             row = {"experiment": name, "cause": cause, "blocks": count}
             rows.append(row | error_vectors(x, x + before - after))

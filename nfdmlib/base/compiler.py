@@ -32,7 +32,8 @@ class _WhileCompiling(event.Listener):
         module = started.data["dispatcher"].py_func.__module__ or ""
         if self.outermost is None and module.startswith("nfdmlib."):
             self._announce()
-            self.outermost, self.collected = started.data, gc.isenabled()
+            self.outermost = started.data
+            self.collected = gc.isenabled()
             gc.disable()
 
     def on_end(self, ended: Any) -> None:

@@ -21,7 +21,9 @@ class OutOfMemory(ValueError, MemoryError):
 
 def warn(message: str) -> None:
     """Issue an AccuracyWarning, at the line that called the library."""
-    level, frame = 1, inspect.currentframe()
+    level = 1
+    frame = inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").startswith("nfdmlib."):
-        level, frame = level + 1, frame.f_back
+        level = level + 1
+        frame = frame.f_back
     warnings.warn(message, AccuracyWarning, stacklevel=level)

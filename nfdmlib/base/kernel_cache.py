@@ -29,7 +29,8 @@ class _CheckedFiles:
     """numba's cache files, each with its key and a hash: damaged code would crash the process."""
 
     def __init__(self, files: Any) -> None:
-        self.files, self.flush = files, files.flush
+        self.files = files
+        self.flush = files.flush
 
     def save(self, key: Any, data: Any) -> None:
         content = serialize.dumps((key, data))
@@ -86,7 +87,8 @@ class SelfContained(compiler.Compiler):
         super().__init__(*args, **options)
         with suppress(AttributeError, TypeError):
             library = self.state.targetctx.codegen().create_library("kernel")
-            module, finalise = library._final_module, library._finalize_final_module
+            module = library._final_module
+            finalise = library._finalize_final_module
 
             def finalise_with_private_copies() -> None:
                 for function in module.functions:

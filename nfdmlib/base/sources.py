@@ -51,7 +51,8 @@ def imports(code: str | bytes) -> set[str]:
     x` or, after `import nfdmlib as nl`, `nl.x`. An old path counts as the modules that it moved to.
     """
     nodes = list(ast.walk(ast.parse(code)))
-    found, aliases = set(), set()
+    found = set()
+    aliases = set()
     for node in nodes:
         if isinstance(node, ast.Import):
             aliases |= {x.asname or x.name for x in node.names if x.name == "nfdmlib"}
@@ -118,7 +119,8 @@ def digest(code: str | bytes) -> str:
 @cache
 def _parsed(module: str) -> tuple[str, set[str]]:
     """A module's digest, and the modules that it imports."""
-    text, now = _TEXT[module], _TEXT[module]
+    text = _TEXT[module]
+    now = _TEXT[module]
     with suppress(OSError):
         now = _ROOT.joinpath(*module.split(".")[1:]).with_suffix(".py").read_bytes()
     # Modules load on first use, so after an edit either text may be the one that runs.
@@ -127,7 +129,8 @@ def _parsed(module: str) -> tuple[str, set[str]]:
 
 def closure(modules: Iterable[str]) -> list[str]:
     """`modules` and all that they import, sorted."""
-    found, pending = set(), set(modules)
+    found = set()
+    pending = set(modules)
     while pending:
         found.add(module := pending.pop())
         pending |= _parsed(module)[1] - found

@@ -176,7 +176,8 @@ def generator(seed: Seed, stream: int) -> np.random.Generator:
 
 def nearest_name(name: str, names: Iterable[str]) -> str:
     """The valid name most like a misspelt one."""
-    names, typed = list(names), name.lower()
+    names = list(names)
+    typed = name.lower()
     extended = [valid for valid in names if valid.rpartition(".")[2].startswith(typed)]
     return get_close_matches(typed, extended or names, 1, 0)[0]
 

@@ -39,7 +39,9 @@ class Field(ABC):
     state: NDArray[Any]
 
     def __init__(self, q: Complex, t: Grid) -> None:
-        self.t, self.rows, self.polarisations = t, q.shape[-2], polarisation_axis.count(q)
+        self.t = t
+        self.rows = q.shape[-2]
+        self.polarisations = polarisation_axis.count(q)
 
     def copy(self) -> Self:
         """A field that can be advanced without changing this one."""
@@ -94,7 +96,9 @@ class ScipyField(Field):
         self.state = polarisation_axis.product(matrices, self.state)
 
     def split_steps(self, half_dispersion: Complex, kerr: Real) -> None:
-        x, last_half = self.state, half_dispersion / self.t.size  # with the FFTs' factor 1 / N
+        # with the FFTs' factor 1 / N
+        x = self.state
+        last_half = half_dispersion / self.t.size
         two_halves = half_dispersion * last_half
         x *= half_dispersion
         for step, strength in enumerate(kerr, 1):
@@ -177,9 +181,11 @@ class SingleSimdField(ScipyField):
         self.like = like
 
     def split_steps(self, half_dispersion: Complex, kerr: Real) -> None:
-        like, last = self.like, half_dispersion / self.t.size
+        like = self.like
+        last = half_dispersion / self.t.size
         order, turns, matrix, plan = _across_lanes(self.t.size, like.shape[2])
-        m, filters = order.shape[1], np.array([half_dispersion, half_dispersion * last, last])
+        m = order.shape[1]
+        filters = np.array([half_dispersion, half_dispersion * last, last])
         x, filters = (
             vector.pack(y.take(order, -1).reshape(-1, m), like) for y in (self.state, filters)
         )
@@ -206,8 +212,10 @@ def _across_lanes(size: int, width: int) -> tuple[Integers, Real, Real, tuple[In
     of the FFTs along them.
     """
     like = vector.DOUBLE if width == vector.DOUBLES else vector.SINGLE
-    m, lane = size // width, np.arange(width)
-    k, plan = vector_fft.harmonics(m), vector_fft.plan(m, np.result_type(like, np.complex64))
+    m = size // width
+    lane = np.arange(width)
+    k = vector_fft.harmonics(m)
+    plan = vector_fft.plan(m, np.result_type(like, np.complex64))
     turns, matrix = (
         vector.pack(np.exp(-2j * np.pi * np.outer(lane, x)), like) for x in (k / size, lane / width)
     )

@@ -20,18 +20,22 @@ from nfdmlib.maths.simd.vector_fft import backward, forward
 def kerr_step(x: Real, strength: float) -> None:
     """The Kerr step q <- q exp(j strength |q|²), on plain real and imaginary parts in turn."""
     for i in range(x.size // 2):
-        re, im = x[2 * i], x[2 * i + 1]
+        re = x[2 * i]
+        im = x[2 * i + 1]
         cos, sin = cos_sin(strength * (re * re + im * im))
-        x[2 * i], x[2 * i + 1] = re * cos - im * sin, re * sin + im * cos
+        x[2 * i] = re * cos - im * sin
+        x[2 * i + 1] = re * sin + im * cos
 
 
 @compiled
 def apply_jones(x: Real, jones: Complex) -> None:
     """Multiply the spectra of both polarisations by a matrix at each frequency, (2, 2, size)."""
-    size, half = jones.shape[2], len(x) // 2
+    size = jones.shape[2]
+    half = len(x) // 2
     for at in range(0, half, size):
         for i in range(size):
-            u, v = load(x, at + i), load(x, half + at + i)
+            u = load(x, at + i)
+            v = load(x, half + at + i)
             store(x, at + i, u * jones[0, 0, i] + v * jones[0, 1, i])
             store(x, half + at + i, u * jones[1, 0, i] + v * jones[1, 1, i])
 
@@ -66,7 +70,8 @@ def _kerr_step_in_lanes(
             store(x, i, load(x, i) * _phase_factor(x, power(load(x, i)) * strength))
     else:
         for i in range(start, stop):
-            u, v = load(x, i), load(x, per_polarisation + i)
+            u = load(x, i)
+            v = load(x, per_polarisation + i)
             factor = _phase_factor(x, (power(u) + power(v)) * strength)
             store(x, i, u * factor)
             store(x, per_polarisation + i, v * factor)

@@ -50,7 +50,8 @@ def circular(source: np.random.SFC64, count: int, variance: float) -> Real:
 @compiled
 def _box_muller(bits: Integers, variance: float) -> Real:
     """The kernel of `circular`, from random integers (2, count); its logarithm vectorises."""
-    parts, one = np.empty((2, bits.shape[1]), np.float32), np.float32(1)
+    parts = np.empty((2, bits.shape[1]), np.float32)
+    one = np.float32(1)
     for i in range(bits.shape[1]):
         # u = 2^31 x a uniform number = 2^e m, with m near 1; log m is a series in z.
         u = np.float32(np.float32(np.int32(bits[0, i] & 0x7FFFFFFF)) + np.float32(0.5))
@@ -64,7 +65,8 @@ def _box_muller(bits: Integers, variance: float) -> Real:
     for i in range(bits.shape[1]):
         cos, sin = small_cos_sin(bits[1, i] * (np.pi / 2**32))  # of half the angle
         radius = parts[0, i] * np.sqrt(variance)
-        parts[0, i], parts[1, i] = radius * (1 - 2 * sin * sin), radius * 2 * cos * sin
+        parts[0, i] = radius * (1 - 2 * sin * sin)
+        parts[1, i] = radius * 2 * cos * sin
     return parts
 
 

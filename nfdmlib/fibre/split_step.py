@@ -94,12 +94,16 @@ class SplitStep:
         A segment's error is c / steps², so steps in proportion to c^(1/3) cost least. Step doubling
         measures each c, and then the error of the whole fibre.
         """
-        constants, here, count = [], field, 1  # each segment's c; the field at its start
+        # each segment's c; the field at its start
+        constants = []
+        here = field
+        count = 1
         for start, stop in pairwise(boundaries):
             count = max(1, count // 2)
             fine = self.segment(here.copy(), start, stop, count)
             while True:
-                coarse, fine = fine, self.segment(here.copy(), start, stop, _affordable(2 * count))
+                coarse = fine
+                fine = self.segment(here.copy(), start, stop, _affordable(2 * count))
                 if (error := step_error(coarse, fine)) < tol:
                     break
                 count *= 2
@@ -107,7 +111,8 @@ class SplitStep:
             here = fine
         # Share the steps out, and scale them all until the whole fibre meets the tolerance.
         weights = np.cbrt(constants)
-        scale, errors = np.sqrt(np.linalg.norm(weights) / tol), []
+        scale = np.sqrt(np.linalg.norm(weights) / tol)
+        errors = []
         while True:
             steps = tuple(_affordable(int(n)) for n in np.ceil(scale * weights))
             runs = (

@@ -105,13 +105,16 @@ def _blocks(file: BinaryIO, size: int, packed: bool) -> Iterator[bytes]:
 
 def _variable_name(matrix: bytes, order: str) -> str:
     """A MAT variable's name, which is its third element, after the flags and the dimensions."""
-    at, content = 16, b""
+    at = 16
+    content = b""
     for _ in range(2):
         kind, size = struct.unpack_from(order + "II", matrix, at)
         if kind >> 16:  # up to four bytes share eight with their tag
-            content, at = matrix[at + 4 : at + 4 + (kind >> 16)], at + 8
+            content = matrix[at + 4 : at + 4 + (kind >> 16)]
+            at = at + 8
         else:
-            content, at = matrix[at + 8 : at + 8 + size], at + 8 + size + -size % 8
+            content = matrix[at + 8 : at + 8 + size]
+            at = at + 8 + size + -size % 8
     return content.decode("latin1")
 
 
@@ -120,7 +123,8 @@ def _signal_variables(path: Path, charge: Charge) -> list[str]:
 
     SciPy's `whosmat` would fail on objects, and skips the sizes of what is nested.
     """
-    names, end = [], path.stat().st_size
+    names = []
+    end = path.stat().st_size
     with path.open("rb") as file:
         if not (order := ENDIANS.get(file.read(128)[124:])):
             raise EOFError("its header is incomplete")
@@ -191,7 +195,8 @@ def _hdf5(path: Path, charge: Charge) -> dict[str, Any]:
         hollow = "MATLAB_sparse" in node.attrs or "MATLAB_empty" in node.attrs
         if node in above or hollow or (kind and not _NUMERIC.fullmatch(kind)):
             return None
-        settings, path = {} if kind else _numbers(node.attrs), (*above, node)
+        settings = {} if kind else _numbers(node.attrs)
+        path = (*above, node)
         if isinstance(node, h5py.Group):
             own = [x for x in node if isinstance(node.get(x, getlink=True), h5py.HardLink)]
             members = {x: read(node[x], path) for x in own if not x.startswith("#")}

@@ -147,7 +147,8 @@ def _by_hand(table: Table, places: list[int], has_rate: bool, polarisations: int
     )
     timed = len(chosen) in (3, 5) or (len(chosen) == 2 and leads and polarisations == 1)
     if timed:
-        likely, chosen = [first], chosen[1:]
+        likely = [first]
+        chosen = chosen[1:]
     for column in chosen:
         if column.role == "time" and _is_ramp(column):
             raise ValueError(f"{column.name} is a time; name it first, or name the signal alone")
@@ -167,14 +168,17 @@ def _unaided(table: Table, polarisations: int) -> Choice:
     counts = [x for x in table.columns if x.role == "index" and _is_count(x)]
     kept = [x for x in table.columns if not any(x is count for count in counts)]
     if len(kept) < 2:  # the count is the only time there is
-        kept, counts = list(table.columns), []
+        kept = list(table.columns)
+        counts = []
     kept.sort(key=lambda x: x.role != "time")
     if len(kept) > 1 and (table.counted or _may_be_time(kept[0])):
         time, *parts = kept
     elif counts:
-        time, parts = counts[0], kept
+        time = counts[0]
+        parts = kept
     else:
-        time, parts = None, table.columns
+        time = None
+        parts = table.columns
     if time and len(parts) > 2:  # some oscilloscopes repeat the time beside each channel
         parts = [x for x in parts if not np.array_equal(x.values, time.values)]
     if len(parts) not in (polarisations, 2 * polarisations) or _overfull(parts, polarisations):
@@ -255,5 +259,6 @@ def _by_parts(channels: list[Column]) -> list[list[Column]]:
     """Pairs of the first I with the first Q, and so on; if the names do not say, of neighbours."""
     reals, imaginaries = ([x for x in channels if _part(x) == part] for part in (-1, 1))
     if not len(reals) == len(imaginaries) == len(channels) / 2:
-        reals, imaginaries = channels[::2], channels[1::2]
+        reals = channels[::2]
+        imaginaries = channels[1::2]
     return [list(pair) for pair in zip(reals, imaginaries, strict=True)]

@@ -40,13 +40,16 @@ def write_waveform(
         meets the opposite dispersion. Read such a file back with `conjugate=True`.
     """
     validation.true_or_false(conjugate, "conjugate")
-    file, grid = Path(path), grids.uniform(t, "t")
-    times, (rows, batch) = np.asarray(t, float), grids.signals(q, "q", grid, "t", polarisations)
+    file = Path(path)
+    grid = grids.uniform(t, "t")
+    times = np.asarray(t, float)
+    rows, batch = grids.signals(q, "q", grid, "t", polarisations)
     if batch:
         two = ", or pass polarisations=2" * (batch[-1] == 2 and polarisations == 1)
         raise ValueError(f"q has shape {np.shape(q)}; write one burst at a time, such as q[0]{two}")
     samples = polarisation_axis.from_rows(rows.conj() if conjugate else rows, ())
-    buffer, kind = io.BytesIO(), file.suffix.lower()
+    buffer = io.BytesIO()
+    kind = file.suffix.lower()
     if kind == ".csv":
         parts = [part.tolist() for x in np.atleast_2d(samples) for part in (x.real, x.imag)]
         buffer.write(f"{','.join(HEADERS[polarisations - 1])}\n".encode())

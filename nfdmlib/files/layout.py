@@ -125,7 +125,8 @@ def _first_row(head: list[Line], shape: RowShape) -> int:
 
 def _is_damaged_sample(line: str, shape: RowShape) -> bool:
     """Whether the last title is rather the first sample, which must not be lost unseen."""
-    cells, width = split(line, shape.delimiter), len(shape.places)
+    cells = split(line, shape.delimiter)
+    width = len(shape.places)
     if shape.places[0]:
         taken = [is_number(cells[i]) for i in shape.places if i < len(cells)]
         return any(taken) and not all(taken)
@@ -187,7 +188,8 @@ def _names(header: list[list[str]], titles: list[Line], shape: RowShape, ragged:
 
     ragged: rows go on past their numbers, so the header may too.
     """
-    width, delimiter = shape.places[-1] + 1, shape.delimiter
+    width = shape.places[-1] + 1
+    delimiter = shape.delimiter
     if header and ragged and len(header[-1]) > width:
         header = [x for x in header if len(x) in (width, len(header[-1]))]
     else:
@@ -204,8 +206,10 @@ def _names(header: list[list[str]], titles: list[Line], shape: RowShape, ragged:
 def find(head: list[Line]) -> Layout:
     """The layout of a file that begins with these lines, blank ones left out."""
     shape = _usual_shape(head)
-    first, delimiter = _first_row(head, shape), shape.delimiter
-    titles, (_, row) = head[:first], head[first]
+    first = _first_row(head, shape)
+    delimiter = shape.delimiter
+    titles = head[:first]
+    _, row = head[first]
     if titles and _is_damaged_sample(titles[-1][1], shape):
         raise ValueError(
             f"line {titles[-1][0]} is like a sample but is not all numbers; correct it"

@@ -86,7 +86,8 @@ def matches(typed: str, names: Sequence[str]) -> list[int]:
     def words(text: str) -> str:
         return "".join(f" {word} " for word in re.findall(r"[^\W\d_]+|\d+", text.casefold()))
 
-    wanted, known = words(typed), [words(name) for name in names]
+    wanted = words(typed)
+    known = [words(name) for name in names]
     fits = [[name == typed for name in names]]
     if wanted:
         fits += [[x == wanted for x in known], [x.startswith(wanted) for x in known]]

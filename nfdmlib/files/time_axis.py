@@ -114,7 +114,8 @@ def _from_rate(count: Real, clock: Clock | None, rate: float, counted: str) -> T
 
 def _from_column(column: Column, table: Table, clock: Clock | None, rate: float | None) -> TimeAxis:
     """The times in a column, restored to a uniform grid if they were rounded in print."""
-    printed, unit = real(column), SECONDS[unit_in(column.name) or "s"]
+    printed = real(column)
+    unit = SECONDS[unit_in(column.name) or "s"]
     if table.counted:
         raise ValueError(
             f"the count in {column.name} skips at sample "
@@ -151,7 +152,8 @@ _SMALL = {"": 1.0, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9, "p":
 _SMALL |= {"milli": 1e-3, "micro": 1e-6, "nano": 1e-9, "pico": 1e-12, "femto": 1e-15}
 _LARGE = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
 _LARGE |= {"kilo": 1e3, "mega": 1e6, "giga": 1e9, "tera": 1e12}
-_SECOND, _SAMPLE = "(?:s|secs?|seconds?)", "(?:s|sa|samp|samples?|pts|points)"
+_SECOND = "(?:s|secs?|seconds?)"
+_SAMPLE = "(?:s|sa|samp|samples?|pts|points)"
 _TIME = re.compile(f"({'|'.join(_SMALL)}) ?{_SECOND}(?: ?/ ?{_SAMPLE})?")
 _RATE = re.compile(
     f"({'|'.join(_LARGE)}) ?(?:hz|hertz|sps|1/s|{_SAMPLE}(?: ?(?:/|per) ?{_SECOND})?)"
@@ -250,7 +252,8 @@ def look_like_times(x: Real) -> bool:
     """Whether an unnamed column is a uniform time, perhaps coarse or damaged, and not a signal."""
     x = np.where(np.isfinite(x), x, 0)
     gaps = np.diff(x)
-    usual, mean = np.median(gaps), gaps.mean()
+    usual = np.median(gaps)
+    mean = gaps.mean()
     if np.mean(np.abs(gaps - usual) < 0.01 * abs(usual)) > 0.8 or 0 < 0.3 * mean < gaps.min():
         return True
     return bool(np.ptp(x) > 0 and abs(np.corrcoef(x / np.ptp(x), np.arange(x.size))[0, 1]) > 0.99)
@@ -269,7 +272,8 @@ def restored_grid(t: Real, step: float | None = None) -> Real:
     """The uniform grid that `t` is a rounded print of; a coarse print tries `step` first."""
     if (grid := _least_squares(t)) is not None:
         return grid
-    gaps, rounding = np.diff(t), _rounding(t)
+    gaps = np.diff(t)
+    rounding = _rounding(t)
     if gaps.min() >= 0 and t[-1] > t[0]:
         jumps = np.count_nonzero(np.abs(gaps - np.median(gaps)) > 0.3 * gaps.mean())
         fitted = (_slope(t), _roomiest_step(t, rounding)) if jumps >= FEWEST_JUMPS else ()
@@ -298,7 +302,8 @@ def _slope(t: Real) -> float:
 def _least_squares(t: Real) -> Real | None:
     """The uniform grid that fits t, if the print tells all samples apart; else None."""
     gaps = np.diff(t)
-    least, most = gaps.min(), gaps.max()
+    least = gaps.min()
+    most = gaps.max()
     del gaps  # captures are long
     step = _slope(t)
     if least <= 0 or max(most / step - 1, 1 - least / step) > 0.6:
@@ -343,7 +348,9 @@ def _rounding(t: Real) -> Real:
 
 def _roomiest_step(t: Real, rounding: Real) -> float:
     """The step that leaves most room within the rounding, by bisection: the room is concave."""
-    k, low, high = np.arange(t.size), 0.0, 2 * (t[-1] - t[0]) / (t.size - 1)
+    k = np.arange(t.size)
+    low = 0.0
+    high = 2 * (t[-1] - t[0]) / (t.size - 1)
     for _ in range(50):
         rest = t - (step := (low + high) / 2) * k
         too_small = (rest - rounding).argmax() > (rest + rounding).argmin()
@@ -354,5 +361,6 @@ def _roomiest_step(t: Real, rounding: Real) -> float:
 def _within(t: Real, rounding: Real, step: float) -> Real | None:
     """The grid of this step that lies within the rounding of every time, if there is one."""
     grid = step * np.arange(t.size)
-    earliest, latest = (t - grid - rounding).max(), (t - grid + rounding).min()
+    earliest = (t - grid - rounding).max()
+    latest = (t - grid + rounding).min()
     return grid + (earliest + latest) / 2 if earliest - latest <= TIME_JITTER * step else None

@@ -67,7 +67,8 @@ def _arrays(struct: dict[str, Any], parent: str = "") -> dict[str, Array]:
     is_channel = "XInc" in settings and sum(x.size > 1 for x in numeric.values()) == 1
     found: dict[str, Array] = {}
     for name, x in struct.items():
-        path, inner = f"{parent}.{name}" if parent else name, {}
+        path = f"{parent}.{name}" if parent else name
+        inner = {}
         if name in numeric and numeric[name].size > 1:
             array = Array(path, parent, x.squeeze(), clock)
             if is_channel and "YInc" in settings:

@@ -120,7 +120,8 @@ def read(
     """The waveform that `read_waveform` gives, with where each part of it lay in the files."""
     true_or_false(conjugate, "conjugate")
     one_or_two(polarisations)
-    files, keys = _files(path, polarisations), _keys(columns, polarisations)
+    files = _files(path, polarisations)
+    keys = _keys(columns, polarisations)
     if not (variable is None or (isinstance(variable, str) and variable)):
         raise ValueError(f"variable must be one name, not {variable!r}; for I and Q use columns")
     rate = sample_rate

@@ -30,7 +30,9 @@ from nfdmlib.maths.grids import signals
 from nfdmlib.maths.polarisation_axis import norm2
 from nfdmlib.rates import extent
 
-SYMBOL_STREAM, NOISE_STREAM = 0, 1  # the independent random streams that one seed gives
+# the independent random streams that one seed gives
+SYMBOL_STREAM = 0
+NOISE_STREAM = 1
 # A ratio of energies that no experiment needs, and that every slip of units exceeds: the mildest,
 # mW for W, gives 1000.
 UNIT_SLIP = 200
@@ -88,9 +90,12 @@ class Link:
         radius = power.checked_level(peak_radius, power_dbm)
         if power_dbm is not None:
             radius = findings.radius_for(scenario, checked, radius)
-        self._scheme, self._numerics = checked, numerics
-        self.scenario, self.peak_radius = scenario, radius
-        self.units, self.centre = self._link.units, self._link.modulator.centre
+        self._scheme = checked
+        self._numerics = numerics
+        self.scenario = scenario
+        self.peak_radius = radius
+        self.units = self._link.units
+        self.centre = self._link.modulator.centre
 
     def __repr__(self) -> str:
         return (
@@ -144,7 +149,8 @@ class Link:
 
         x may hold any complex numbers on about the scale of `peak_radius`.
         """
-        symbols, shape = validation.finite(x, "x"), self._link.shape
+        symbols = validation.finite(x, "x")
+        shape = self._link.shape
         if symbols.shape[-len(shape) :] != shape or not symbols.size:
             axes = "users, symbols" if len(shape) == 2 else "users, polarisations, symbols"
             raise ValueError(
@@ -180,11 +186,13 @@ class Link:
         noise-free common phase, as by a local oscillator that knew it.
         """
         q, batch_shape = self._normalised(A, "A", check)
-        (link, grids), rng = self._planned, validation.generator(seed, NOISE_STREAM)
+        link, grids = self._planned
+        rng = validation.generator(seed, NOISE_STREAM)
         added = link.draw(rng, q.shape[-2], self.scenario.add_drops)
         overflow = field_checks.Overflow() if check else None
         for i in batches(q):
-            sent, own = q[i], added[:, i[1]]
+            sent = q[i]
+            own = added[:, i[1]]
             end = link.channel(sent, own, grids, rng if noise else None, overflow=overflow)
             q[i] = link.without_common_phase(end, sent, own, grids)
         if overflow:
@@ -216,7 +224,8 @@ class Link:
         self, values: ArrayLike, name: str, check: bool
     ) -> tuple[Complex, tuple[int, ...]]:
         """Rows of q from a field in √W, and the shape of its batch. `check` tests its units."""
-        t, units = self._planned[1].t, self.units
+        t = self._planned[1].t
+        units = self.units
         field, batch_shape = signals(values, name, t, "link.t", self.scenario.polarisations)
         q = from_field(units, field)
         if check and q.any():

@@ -66,7 +66,8 @@ class Discretisation:
 
         A window of traffic gets as many samples in every slot, each at the centre of its cell.
         """
-        t, twos = self.t, max(4, self.slots.bit_length())
+        t = self.t
+        twos = max(4, self.slots.bit_length())
         size = fast_size(t.length * rate * (1 - 1e-9), twos)  # rounding must not add a size
         require_samples(size, periodic=bool(self.slots))
         step = t.length / size
@@ -87,7 +88,8 @@ class Discretisation:
 
         The factors are arbitrary: large enough to show an error, and small enough to be cheap.
         """
-        t, period = self.t, 1.5 * self.period
+        t = self.t
+        period = 1.5 * self.period
         if not self.slots:
             wider = covering(t.start - t.length / 6, t.last + t.length / 6, 1.4 / t.step)
             return replace(self, t=wider, period=period)
@@ -120,7 +122,8 @@ def require_samples(samples: float, workers: int = 1, periodic: bool = False) ->
     periodic: the window holds traffic, whose batches are about a quarter as large.
     """
     samples = samples / 4 if periodic else samples
-    needed, present = samples * BATCH * BYTES_PER_SAMPLE * workers, psutil.virtual_memory().total
+    needed = samples * BATCH * BYTES_PER_SAMPLE * workers
+    present = psutil.virtual_memory().total
     if needed > present:
         raise TooLarge(
             f"this needs about {needed / 2**30:,.0f} GiB ({samples:,.0f} samples per burst, "

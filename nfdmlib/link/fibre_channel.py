@@ -135,7 +135,8 @@ class FibreChannel:
         """Rows of q at the end of a hop, after the filter that undoes its linear PMD."""
         if not self.pmd:
             return q
-        field, boundaries = ScipyField(q, t), self.hops[hop]
+        field = ScipyField(q, t)
+        boundaries = self.hops[hop]
         field.apply_jones(
             self.pmd.between(boundaries[0], boundaries[-1], field.omega).conj().swapaxes(0, 1)
         )
@@ -190,7 +191,8 @@ class Pmd:
     """
 
     def __init__(self, scenario: Scenario) -> None:
-        fibre, units = scenario.fibre, Units(scenario)
+        fibre = scenario.fibre
+        units = Units(scenario)
         rms = fibre.pmd_ps_sqrt_km * math.sqrt(3 * np.pi / 8 * scenario.length_km) / units.time_ps
         # A section repeats in frequency, so that period must be well beyond the band.
         count = int(np.clip(math.ceil((2 * rms * units.bandwidth) ** 2), *PMD_SECTIONS))

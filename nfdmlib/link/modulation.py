@@ -86,7 +86,8 @@ class Modulator:
 
     def slot(self, period: float, user: int | None = None) -> Grid:
         """The multiples of pi / period in a user's drop filter; by default the centre one's."""
-        mu, carrier = np.pi / period, self.carrier(user)
+        mu = np.pi / period
+        carrier = self.carrier(user)
         below, last = (
             math.floor((carrier + x) / mu + EDGE_ROUNDING)
             for x in (-self.half_slot, self.half_slot)
@@ -182,8 +183,10 @@ class SubcarrierModulator(Modulator):
     def __init__(self, scenario: Scenario, span: float) -> None:
         super().__init__(scenario, span)
         self.period = scenario.symbols / self.W0
-        spacing, half = 2 * np.pi / self.period, (1 + self.r) * self.period / 2
-        self.margin, self.middle = span * spacing, 0.0
+        spacing = 2 * np.pi / self.period
+        half = (1 + self.r) * self.period / 2
+        self.margin = span * spacing
+        self.middle = 0.0
         # The taper rings for some periods over `span`, and precompensation delays the margin too.
         end = half + 4 * self.period / span + 8 * self.margin * focus_of(scenario)
         self.extent = -end, end
@@ -211,7 +214,8 @@ class SubcarrierModulator(Modulator):
         return fourier_sum(u * self._weights, self.tau, lam, -1) * taper
 
     def _matched(self, U: Complex, offsets: Grid) -> Complex:
-        count, spacing = self.delays.size, self.tones.step
+        count = self.delays.size
+        spacing = self.tones.step
         own = Grid(spacing / 2 - self.half_slot, spacing, count)
         u = fourier_sum(U, offsets, self.tau, +1)
         return fourier_sum(u * self._weights, self.tau, own, -1)

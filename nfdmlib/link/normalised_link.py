@@ -25,7 +25,8 @@ from nfdmlib.transform.inverse import factorisation
 
 # A root-raised-cosine pulse's tail starts 1 / roll_off symbols from its centre. Six times that
 # keeps the interference between symbols under -55 dB; a lone symbol has none, and needs half.
-TAIL_LENGTHS, LONE_TAIL_LENGTHS = 6, 3
+TAIL_LENGTHS = 6
+LONE_TAIL_LENGTHS = 3
 SHORTEST_TAIL = 8  # symbols, whatever the roll-off; arbitrary
 LEAST_ROLL_OFF = 0.01  # of pulses in a burst, whose tails are then 600 symbols long
 # The tones by which subcarriers are followed beyond the band. The transmitter cuts that part off,
@@ -65,9 +66,13 @@ class NormalisedLink:
     def __init__(
         self, scenario: Scenario, scheme: str | Scheme, radius: float, numerics: Numerics
     ) -> None:
-        self.scenario, self.scheme, self.radius, self.numerics = scenario, scheme, radius, numerics
+        self.scenario = scenario
+        self.scheme = scheme
+        self.radius = radius
+        self.numerics = numerics
         self.fibre = FibreChannel(scenario, numerics)
-        self.units, self.constellation = self.fibre.units, constellation_of(scenario)
+        self.units = self.fibre.units
+        self.constellation = constellation_of(scenario)
         self.transforms: Transforms = (
             schemes.built_in(scheme, scenario, numerics)
             if isinstance(scheme, str)
@@ -90,7 +95,8 @@ class NormalisedLink:
 
     def _modulator(self) -> Modulator:
         """The modulator of one burst."""
-        scenario, roll_off = self.scenario, self.scenario.transceiver.roll_off
+        scenario = self.scenario
+        roll_off = self.scenario.transceiver.roll_off
         if scenario.transceiver.pulse == "subcarriers":
             # Beyond half a band, the tails would alias into it on the grids that traffic has.
             most = scenario.users * scenario.symbols / 2
@@ -123,7 +129,8 @@ class NormalisedLink:
 
     def require_memory(self, workers: int) -> None:
         """Refuse at once a link whose smallest possible grid would not fit the machine."""
-        modulator, numerics = self.modulator, self.numerics
+        modulator = self.modulator
+        numerics = self.numerics
         window = np.ptp(modulator.extent) / 2 + np.ptp(modulator.spread(1)) * numerics.window
         rate = 2 * self.nyquist_rate * numerics.samples * self.scenario.polarisations
         require_samples(rate * window, workers)
@@ -194,7 +201,8 @@ class NormalisedLink:
         watch: is shown the field at the end of every segment.
         overflow: if given, the steps and the window are verified on this very field.
         """
-        fibre, t = self.fibre, grids.t
+        fibre = self.fibre
+        t = grids.t
         for hop, boundaries in enumerate(fibre.hops):
             if hop:
                 q = self.add_drop(fibre.without_pmd(q, t, hop - 1), added[hop - 1], grids, hop)
@@ -229,7 +237,8 @@ class NormalisedLink:
         """
         if not self.relays:
             return self.replace_neighbours(q, symbols, grids)
-        mixed, arrived = symbols.copy(), self.filtered(q, grids.t)
+        mixed = symbols.copy()
+        arrived = self.filtered(q, grids.t)
         mixed[:, self.modulator.centre] = self.detect(arrived, grids, hop=hop - 1)
         return self.transmit(mixed, grids)
 
@@ -247,7 +256,8 @@ class NormalisedLink:
         """
         t = grids.t
         period = t.length if self.is_wdm else max(2 * t.length, grids.period)
-        lam, slot = self.modulator.grid(period), self.modulator.slot(period)
+        lam = self.modulator.grid(period)
+        slot = self.modulator.slot(period)
         neighbours = symbols.copy()
         neighbours[:, self.modulator.centre] = 0
         U = self.spectrum(neighbours, lam)
@@ -264,7 +274,8 @@ class NormalisedLink:
 
     def drop_filtered(self, q: Complex, t: Grid, user: int | None = None) -> Field:
         """One user alone, by a linear filter, on a grid just fine enough to back-propagate it."""
-        slot, fourier = self.modulator.slot(t.length, user), Wdm(self.units.s, "", 0)
+        slot = self.modulator.slot(t.length, user)
+        fourier = Wdm(self.units.s, "", 0)
         offset = abs(slot.start + slot.last) / slot.step
         # Eight slots' width leaves room for the user's own mixing products; arbitrary, but ample.
         size = min(t.size, fast_size((8 * slot.size + offset) * self.numerics.samples))
@@ -293,15 +304,18 @@ class NormalisedLink:
         verify: first test the steps of back-propagation on this very field.
         hop: the one at whose end q is.
         """
-        t, fibre = grids.t, self.fibre
-        slot, lam = self.modulator.slot(t.length, user), self.modulator.reach(t.length, user)
+        t = grids.t
+        fibre = self.fibre
+        slot = self.modulator.slot(t.length, user)
+        lam = self.modulator.reach(t.length, user)
         if not self.back_propagates:
             return self.equalised_spectrum(q, t, lam, self.distance)
         field = self.drop_filtered(q, t, user)
         if self.relays:  # the whole band's steps are ample for one user
             at_launch = fibre.backwards(field, hop, grids.steps[hop])
         else:
-            backwards, steps = fibre.boundaries[::-1], grids.steps[-1]
+            backwards = fibre.boundaries[::-1]
+            steps = grids.steps[-1]
             if verify:
                 steps = fibre.verify_steps(field, backwards, steps, self.backpropagation_tol)
             at_launch = fibre.split_step.propagate(field, backwards, steps).samples()

@@ -74,7 +74,8 @@ def propagate_fibre(
     if check and noise:
         _check_noise_band(q, fibre.noise_band(time), scenario)
 
-    overflow, boundaries = field_checks.Overflow() if check else None, fibre.boundaries
+    overflow = field_checks.Overflow() if check else None
+    boundaries = fibre.boundaries
     brightest = q[..., [norm2(q).max(-1).argmax()], :]
     steps = fibre.split_step.choose_steps(fibre.field(brightest, time), boundaries, tol)
     for i in batches(q):
@@ -150,7 +151,8 @@ def propagate(
             f"noise_bandwidth must be from 1 / window to the sampling rate, {1 / time.length:.3g} "
             f"to {1 / time.step:.6g}, not {bandwidth!r}"
         )
-    split_step, field = SplitStep(s), fastest_field(signal, time, False)
+    split_step = SplitStep(s)
+    field = fastest_field(signal, time, False)
     if steps is None:
         boundaries = np.linspace(0, z, 33)
         counts = split_step.choose_steps(
@@ -159,7 +161,8 @@ def propagate(
     else:
         count = whole_number(steps, "steps", 1)
         segments = count if noise_density else 1  # noise is added between segments
-        boundaries, counts = np.linspace(0, z, segments + 1), (count // segments,) * segments
+        boundaries = np.linspace(0, z, segments + 1)
+        counts = (count // segments,) * segments
 
     def solve(n: int) -> Complex:
         return split_step.propagate(

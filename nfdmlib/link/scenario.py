@@ -32,7 +32,8 @@ class Settings:
 
 def _checked(field: dataclasses.Field[Any], value: Any) -> Any:
     """A field's value as it is kept; a ValueError if it has the wrong type or is out of range."""
-    name, default = field.name, field.default
+    name = field.name
+    default = field.default
     value = value.item() if isinstance(value, np.generic) else value
     if "options" in field.metadata:
         options = field.metadata["options"]

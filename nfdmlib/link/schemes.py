@@ -115,7 +115,8 @@ class UserScheme:
         function: Callable[..., Any] = getattr(self.scheme, method)
         own = polarisation_axis.from_rows(rows, rows.shape[-2:-1]).copy()  # it may work in place
         result = function(own, given.points, wanted.points)
-        subject, shape = f"{name_of(self.scheme)}.{method}", (*own.shape[:-1], wanted.size)
+        subject = f"{name_of(self.scheme)}.{method}"
+        shape = (*own.shape[:-1], wanted.size)
         if np.shape(result) != shape:
             found = "None" if result is None else f"shape {np.shape(result)}"
             raise ValueError(

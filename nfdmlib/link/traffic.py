@@ -85,7 +85,8 @@ class Stream(Traffic):
         period = symbol_period(scenario)
         least = max(WINDOW_MEMORIES * memory(scenario) / period, STREAM_SYMBOLS)
         self.symbols = 16 * math.ceil(least * max(numerics.window, 1) / 16)
-        self.bursts, self.slot = 1, self.symbols * period
+        self.bursts = 1
+        self.slot = self.symbols * period
         longest_burst = replace(scenario, symbols=min(self.symbols, 4096))  # a Scenario's limit
         super().__init__(longest_burst, "wdm", radius, numerics)
 
@@ -113,7 +114,8 @@ class Train(Traffic):
         guard: float,
     ) -> None:
         super().__init__(scenario, scheme, radius, numerics)
-        self.guard, self.slot = guard, scenario.symbols * symbol_period(scenario) + guard
+        self.guard = guard
+        self.slot = scenario.symbols * symbol_period(scenario) + guard
         least = max(WINDOW_MEMORIES * memory(scenario) / self.slot, 2) * max(numerics.window, 1)
         self.bursts = 2 ** math.ceil(math.log2(least))  # so that slots divide the samples
         self.symbols = self.bursts * scenario.symbols
@@ -130,8 +132,10 @@ class Train(Traffic):
         return np.moveaxis(drawn.reshape(len(drawn), bursts, self.bursts, *drawn.shape[2:]), 2, 3)
 
     def waveform(self, symbols: Complex, grids: Discretisation) -> Complex:
-        (own, before), windows = self._burst_grids(grids), []
-        count, synthesise = self._bursts_at_once(own), super().waveform
+        own, before = self._burst_grids(grids)
+        windows = []
+        count = self._bursts_at_once(own)
+        synthesise = super().waveform
         for group in self._groups(len(symbols), own):
             rows = self._by_burst(symbols[group])
             bursts = [synthesise(x, own) for x in np.split(rows, range(count, len(rows), count))]
@@ -139,7 +143,8 @@ class Train(Traffic):
         return np.concatenate(windows, -2)
 
     def replace_neighbours(self, q: Complex, symbols: Complex, grids: Discretisation) -> Complex:
-        (own, before), windows = self._burst_grids(grids), []
+        own, before = self._burst_grids(grids)
+        windows = []
         for group in self._groups(len(symbols), own):
             slots = self._cut(q[..., group, :])
             slots = padded(slots, before, own.t.size - before - slots.shape[-1])
@@ -172,7 +177,8 @@ class Train(Traffic):
 
     def _burst_grids(self, grids: Discretisation) -> tuple[Discretisation, int]:
         """Grids that hold the first burst and its slot, and how many samples precede the slot."""
-        t, (start, stop) = grids.t, grids.extent
+        t = grids.t
+        start, stop = grids.extent
         before = max(math.ceil((t.start - start) / t.step), 0)
         size = before + max(math.ceil((stop - t.start) / t.step), t.size // self.bursts)
         return Discretisation(Grid(t.start - before * t.step, t.step, size), grids.period), before
@@ -197,7 +203,8 @@ class Train(Traffic):
 
     def _joined(self, bursts: Complex, before: int, t: Grid) -> Complex:
         """Add rows of bursts up into windows, each burst a slot after the last."""
-        per_slot, both = t.size // self.bursts, bursts.shape[:-2]
+        per_slot = t.size // self.bursts
+        both = bursts.shape[:-2]
         parts = padded(bursts, 0, -bursts.shape[-1] % per_slot)
         parts = parts.reshape(-1, self.bursts, parts.shape[-1] // per_slot, per_slot)
         slots = np.sum([np.roll(parts[:, :, i], i, 1) for i in range(parts.shape[2])], 0)

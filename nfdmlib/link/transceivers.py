@@ -53,7 +53,9 @@ class Nfdm:
     back_propagates = False
 
     def __init__(self, s: int, mapping: str, tol: float) -> None:
-        self.s, self.mapping, self.tol = s, mapping, tol
+        self.s = s
+        self.mapping = mapping
+        self.tol = tol
 
     def scattering_data(self, U: Complex, lam: Grid) -> factorisation.ScatteringData:
         """|a| and b for rows of U, under this scheme's mapping."""

@@ -39,7 +39,9 @@ class Units:
         require_type(scenario, "scenario", Scenario)
         if time_ps is not None:
             time_ps = validation.number(time_ps, "time_ps", 1e-3, 1e6)
-        fibre, amplifiers, length = scenario.fibre, scenario.amplifiers, scenario.length_km
+        fibre = scenario.fibre
+        amplifiers = scenario.amplifiers
+        length = scenario.length_km
         carrier = fibre.carrier_thz * 1e12
         dispersion = scenario.dispersion_ps_nm_km * 1e-6  # s/m²
         self.beta2_ps2_km = -dispersion * speed_of_light / (2 * math.pi * carrier**2) * 1e27
@@ -52,7 +54,8 @@ class Units:
             factor = 10 ** (amplifiers.noise_figure_db / 10)
             photons = self.spans * (math.exp(loss) * factor - 1) / 2
         else:
-            path_average, photons = 1.0, amplifiers.n_sp * self.attenuation
+            path_average = 1.0
+            photons = amplifiers.n_sp * self.attenuation
         self.noise_w_hz = photons * Planck * carrier
         natural = math.sqrt(abs(self.beta2_ps2_km) * length / 2)
         self.time_ps = natural if time_ps is None else float(time_ps)

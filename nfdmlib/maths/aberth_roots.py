@@ -28,11 +28,16 @@ PATIENCE = 12  # rounds without a shorter step, after which only rounding moves 
 @compiled
 def _poles(z: Complex, poles: Complex, weights: Complex) -> Complex:
     """The sum of weights / (z - poles) at each z, without a pole that lies at z itself."""
-    x, y, real, imag = z.real.copy(), z.imag.copy(), np.zeros(z.size), np.zeros(z.size)
+    x = z.real.copy()
+    y = z.imag.copy()
+    real = np.zeros(z.size)
+    imag = np.zeros(z.size)
     for k in range(poles.size):
-        pole, weight = poles[k], weights[k]
+        pole = poles[k]
+        weight = weights[k]
         for i in range(z.size):
-            dx, dy = x[i] - pole.real, y[i] - pole.imag
+            dx = x[i] - pole.real
+            dy = y[i] - pole.imag
             inverse = 1 / (dx * dx + dy * dy + 1e-300)
             real[i] += (weight.real * dx + weight.imag * dy) * inverse
             imag[i] += (weight.imag * dx - weight.real * dy) * inverse
@@ -49,7 +54,9 @@ class Zeros:
     """
 
     def __init__(self, f: LogFunction, corner: complex, scale: float) -> None:
-        self.corner, self.scale, self.rng = corner, scale, np.random.default_rng(0)
+        self.corner = corner
+        self.scale = scale
+        self.rng = np.random.default_rng(0)
         z, change = contour_roots.trace(f, -corner, corner, scale)
         count = round(change.imag.sum() / (2 * np.pi))
         if count < 0:
@@ -70,7 +77,8 @@ class Zeros:
 
         Those marked `again`, and those that have left by a side, start anew at a random place.
         """
-        width, height = self.corner.real, self.corner.imag - self.scale / 2
+        width = self.corner.real
+        height = self.corner.imag - self.scale / 2
         again = again | (np.abs(z.real) > width + NEAR * self.scale)
         z = z.real + 1j * np.clip(z.imag, -height, height)
         if count := again.sum():
@@ -80,7 +88,8 @@ class Zeros:
 
     def move(self, f: LogFunction, within: float, which: NDArray[np.intp]) -> None:
         """Move the points with these indices, each until its step is under `within` or stalls."""
-        shortest, waited = np.full(self.points.size, np.inf), np.zeros(self.points.size, int)
+        shortest = np.full(self.points.size, np.inf)
+        waited = np.zeros(self.points.size, int)
         for done in range(1, MOST_ROUNDS):
             if not which.size:
                 return

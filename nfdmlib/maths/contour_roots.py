@@ -33,7 +33,8 @@ def trace(f: LogFunction, low: complex, high: complex, scale: float) -> tuple[Co
     with np.errstate(all="ignore"):
         log, rate = f(z)
         while True:
-            gap, change = np.abs(np.diff(z)), np.diff(log)
+            gap = np.abs(np.diff(z))
+            change = np.diff(log)
             change -= 2j * np.pi * np.rint(change.imag / (2 * np.pi))
             steepest = np.maximum(np.abs(rate[1:]), np.abs(rate[:-1]))
             smooth = (np.abs(change) < 0.7) & (steepest * gap < 0.7)
@@ -81,7 +82,8 @@ def find(f: Function, low: complex, high: complex, scale: float) -> list[complex
 
     A small part that cannot be halved gives its middle, once for each zero in it.
     """
-    found, pending = [], [(low, high, *count_and_sum(f, low, high, scale))]
+    found = []
+    pending = [(low, high, *count_and_sum(f, low, high, scale))]
     while pending:
         low, high, count, total = pending.pop()
         if count == 1 and (zero := _newton(f, total, low, high, scale)) is not None:

@@ -83,7 +83,8 @@ def _support(x: Complex, roll: int, level: float, shares: Real) -> tuple[int, in
 
     shares: zeros, in which each sample's largest share of its row's energy is kept.
     """
-    n, peak = x.shape[1], 0.0
+    n = x.shape[1]
+    peak = 0.0
     for row in range(len(x)):
         total = 1e-300
         for i in range(n):
@@ -93,11 +94,13 @@ def _support(x: Complex, roll: int, level: float, shares: Real) -> tuple[int, in
             peak = here if here > peak else peak  # `max` would take longer to compile
             here *= 1 / total
             shares[i] = here if here > shares[i] else shares[i]
-    first, before = 0, shares[-roll]
+    first = 0
+    before = shares[-roll]
     while before < level and first < n - 1:
         first += 1
         before += shares[first - roll]
-    last, after = n - 1, shares[n - 1 - roll]
+    last = n - 1
+    after = shares[n - 1 - roll]
     while after < level and last > 0:
         last -= 1
         after += shares[last - roll]
@@ -117,7 +120,8 @@ def support(x: Complex, level: float, roll: int = 0) -> tuple[slice, float]:
 @compiled
 def _place(spectrum: Complex, lowest: int, turns: Complex, placed: Complex) -> None:
     """Copy the harmonics from `lowest` on into a spectrum of another size, each times its turn."""
-    size, scale = placed.shape[1], 1 / spectrum.shape[1]
+    size = placed.shape[1]
+    scale = 1 / spectrum.shape[1]
     for row in range(len(spectrum)):
         at = lowest % size
         for k in range(turns.size):
@@ -134,11 +138,13 @@ class Series:
     """
 
     def __init__(self, q: Complex, level: float = 0.0, spectrum: Complex | None = None) -> None:
-        self.shape, self.size = q.shape[:-1], q.shape[-1]
+        self.shape = q.shape[:-1]
+        self.size = q.shape[-1]
         spectrum = np.ascontiguousarray(fft.fft(q) if spectrum is None else spectrum, complex)
         self.spectrum = spectrum.reshape(-1, self.size)
         kept, _ = support(spectrum if q.ndim > 1 else self.spectrum, level, self.size // 2)
-        self.lowest, self.count = kept.start - self.size // 2, kept.stop - kept.start
+        self.lowest = kept.start - self.size // 2
+        self.count = kept.stop - kept.start
 
     @property
     def harmonics(self) -> Integers:
@@ -161,8 +167,10 @@ class Series:
         if count >= self.shape[-1]:
             yield self.resample(size)
             return
-        spectra, part = self.spectrum.reshape(*self.shape, self.size), copy.copy(self)
+        spectra = self.spectrum.reshape(*self.shape, self.size)
+        part = copy.copy(self)
         for first in range(0, self.shape[-1], count):
             own = np.ascontiguousarray(spectra[..., first : first + count, :])
-            part.shape, part.spectrum = own.shape[:-1], own.reshape(-1, self.size)
+            part.shape = own.shape[:-1]
+            part.spectrum = own.reshape(-1, self.size)
             yield part.resample(size)

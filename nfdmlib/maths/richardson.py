@@ -38,9 +38,12 @@ def extrapolate(
     distance, which estimates the error of the lower order and so errs on the safe side.
     """
     row: list[_Values] = []
-    best, error, stalled = None, np.inf, 0
+    best = None
+    error = np.inf
+    stalled = 0
     for i, n in enumerate(refinements):
-        previous, row = row, [solve(n)]
+        previous = row
+        row = [solve(n)]
         for k, coarse in enumerate(previous):
             step = row[k] - coarse
             step *= 1 / ((n / refinements[i - k - 1]) ** 2 - 1)
@@ -50,7 +53,8 @@ def extrapolate(
             change = distance(row[-1], row[-2])
             stalled = stalled + 1 if change > error / 2 and i > 3 else 0
             if change < error:
-                best, error = row[-1], change
+                best = row[-1]
+                error = change
             if error <= tol or stalled == 2:
                 break
     return (row[-1] if best is None else best), float(error) + 2 * DROPPED_SHARE * tol

@@ -23,13 +23,16 @@ from nfdmlib.maths.simd.vector import power
 # arbitrary.
 NEGLIGIBLE = 1e-4
 # Fewer samples say too little about their noise, white or filtered. Both numbers are arbitrary.
-FEWEST_SAMPLES, FEWEST_FILTERED_SAMPLES = 64, 512
+FEWEST_SAMPLES = 64
+FEWEST_FILTERED_SAMPLES = 512
 # The least shares of its power that noise over a sixth of the band leaves unpredicted by one
 # earlier sample, and by two.
-AFTER_ONE, AFTER_TWO = 0.03, 1e-3
+AFTER_ONE = 0.03
+AFTER_TWO = 1e-3
 # A period has a seam if its differences of this order are so many times larger across its ends than
 # within it. The narrowest pulse that the samples resolve stays under that, even if it sits there.
-SEAM_ORDER, SEAM_RATIO = 6, 20
+SEAM_ORDER = 6
+SEAM_RATIO = 20
 
 
 @compiled
@@ -37,21 +40,26 @@ def _fill_levels(q: Complex, spectrum: Complex, low: int, high: int, levels: Rea
     """The kernel of `_levels`. The outer part of the spectrum is from `low` to `high`."""
     n = q.shape[1]
     for row in range(len(q)):
-        peak, total, outer = 1e-300, 1e-300, 0.0
+        peak = 1e-300
+        total = 1e-300
+        outer = 0.0
         for i in range(n):
             here = power(q[row, i])
             peak = here if here > peak else peak  # `max` would take longer to compile
             total += here
         for i in range(low, high):
             outer += power(spectrum[row, i])
-        first, last = power(q[row, 0]), power(q[row, n - 1])
+        first = power(q[row, 0])
+        last = power(q[row, n - 1])
         levels[0, row] = math.sqrt((first if first > last else last) / peak)
-        levels[1, row], levels[2, row] = math.sqrt(outer / (n * total)), total / n
+        levels[1, row] = math.sqrt(outer / (n * total))
+        levels[2, row] = total / n
 
 
 def _levels(q: Complex, spectrum: Complex) -> Real:
     """Each signal's larger end over its peak, its norm's share near Nyquist, and its power."""
-    n, levels = q.shape[1], np.empty((3, len(q)))
+    n = q.shape[1]
+    levels = np.empty((3, len(q)))
     _fill_levels(q, spectrum, int(0.45 * n + 0.5), min(int(0.55 * n + 1.5), n), levels)
     return levels
 
@@ -82,7 +90,8 @@ def check(q: Complex, name: str = "q", spectrum: Complex | None = None) -> float
 
     spectrum: the FFT of q, if it is at hand and q has one polarisation.
     """
-    rows, n = _rows(q), q.shape[-1]
+    rows = _rows(q)
+    n = q.shape[-1]
     levels = _levels(rows, fft.fft(rows) if spectrum is None else spectrum)
     if (largest := max(levels[:2].ravel().tolist())) <= NEGLIGIBLE:
         return largest
@@ -182,8 +191,10 @@ def _ends(x: Complex) -> _Ends:
     rows, size = x.shape
     n = max(8, size // 32)
     ends = np.stack([x[:, : 3 * n], x[:, : -3 * n - 1 : -1]]).reshape(2, rows, 3, n)
-    powers, (after_one, after_two) = abs2(ends).mean(-1), _unpredicted(ends[:, :, 0])
-    outer, inner = powers[..., 0], powers[..., 1:].max(-1)
+    powers = abs2(ends).mean(-1)
+    after_one, after_two = _unpredicted(ends[:, :, 0])
+    outer = powers[..., 0]
+    inner = powers[..., 1:].max(-1)
     loudest = abs2(x[:, : size // 8 * 8]).reshape(rows, 8, -1).mean(-1).max(-1)
     # Ends as loud as the rest belong to a stream, or to a burst that cannot be seen.
     quiet = loudest > min(_limit(size / 16, n, 1e-3), 3) * outer.mean(0)
@@ -202,7 +213,8 @@ def _only_noise(q: Complex, nyquist: Real) -> tuple[NDArray[np.bool_], NDArray[n
     rows, size = q.shape
     if size < FEWEST_SAMPLES:
         return np.zeros(rows, bool), np.zeros(rows, bool)
-    ends, bins = _ends(q), size / 10
+    ends = _ends(q)
+    bins = size / 10
     white = ends.power < _limit(ends.samples, bins, 1e-6) * nyquist
     filtered = ends.level & ends.rough & (size >= FEWEST_FILTERED_SAMPLES)
     in_band = ends.random & (nyquist < _limit(bins, ends.samples, 1e-6) * ends.power)

@@ -187,8 +187,10 @@ class BurstPoint(LinkExperiment):
         return [Task(trials.plan_bursts, (self.as_sent, self.power_dbm), self.recipe.radius)]
 
     def trial_tasks(self, plan: Arrays) -> list[Task]:
-        (recipe, grids), seed = self.planned(plan), (int(self.seed),)
-        cost, controlled = self.batch_cost(grids), range(0, -(-self.count // BATCH), CONTROL_EVERY)
+        recipe, grids = self.planned(plan)
+        seed = (int(self.seed),)
+        cost = self.batch_cost(grids)
+        controlled = range(0, -(-self.count // BATCH), CONTROL_EVERY)
         return [
             *self.batch_tasks(plan, self.count, seed, BATCH, 4 if cost < SMALL_BATCH else 1),
             *(Task(trials.control, (recipe, grids, seed, k), 3 * cost) for k in controlled),
@@ -196,7 +198,8 @@ class BurstPoint(LinkExperiment):
 
     def joined(self, plan: Arrays, batches: list[Arrays]) -> Arrays:
         """The first `count` trials, with the controls' numerical error and noise."""
-        found, link = super().joined(plan, batches), self.recipe.build()
+        found = super().joined(plan, batches)
+        link = self.recipe.build()
         shape = (-1, BATCH, *found["sent"].shape[1:])
         noisy = found["received"].reshape(shape)[::CONTROL_EVERY]
         launched = found["energy"].mean() / math.prod(link.shape)
@@ -208,10 +211,12 @@ class BurstPoint(LinkExperiment):
 
     def replacement(self, plan: Arrays, trials: Arrays) -> Self | None:
         """This point on the strict grids, if its controls show that the probes misled."""
-        margin, numerics = trials["noise_db"] - trials["numerical_error_db"], self.recipe.numerics
+        margin = trials["noise_db"] - trials["numerical_error_db"]
+        numerics = self.recipe.numerics
         if not numerics.follow_noise or margin >= CONTROL_MARGIN_DB:
             return None
-        strict, radius = replace(numerics, follow_noise=False), self.planned(plan)[0].radius
+        strict = replace(numerics, follow_noise=False)
+        radius = self.planned(plan)[0].radius
         recipe = replace(self.recipe, numerics=strict, radius=radius)
         return replace(self, recipe=recipe, power_dbm=None)
 
@@ -222,8 +227,10 @@ class BurstPoint(LinkExperiment):
     def row(self, plan: Arrays, found: Arrays, scores: Arrays) -> dict[str, Any]:
         """This point's row of the detailed table, whose columns docs/scenarios.md defines."""
         link = self.planned(plan)[0].build()
-        units, constellation = link.units, link.constellation
-        launch, rate = Launch(found["energy"], found["duration"]), scores["air_bits"]
+        units = link.units
+        constellation = link.constellation
+        launch = Launch(found["energy"], found["duration"])
+        rate = scores["air_bits"]
         symbol_energy = (
             link.radius**2 * constellation.energy
             if link.keeps_energy
@@ -254,7 +261,8 @@ class BurstPoint(LinkExperiment):
         for suffix, duration in (("", launch.duration), ("_guard", dispersed)):
             eta = link.scenario.users * link.scenario.symbols / (duration.mean() * bandwidth)
             scatter = np.hypot(_relative_stderr(duration), _relative_stderr(found["bandwidth"]))
-            row[f"eta{suffix}"], row[f"eta{suffix}_stderr"] = eta, eta * scatter
+            row[f"eta{suffix}"] = eta
+            row[f"eta{suffix}_stderr"] = eta * scatter
             row[f"rho{suffix}"] = eta * rate
             row[f"rho{suffix}_stderr"] = eta * np.hypot(scores["air_stderr_bits"], rate * scatter)
         row |= {x: found[x] for x in ("numerical_error_db", "noise_db", "limited_by_numerics")}

@@ -31,8 +31,10 @@ class InFlight:
         tasks: dict[TaskKey, Task],
         keep: Callable[[TaskKey, Result], None],
     ) -> None:
-        self.executor, self.execute = executor, execute
-        self.tasks, self.keep = tasks, keep
+        self.executor = executor
+        self.execute = execute
+        self.tasks = tasks
+        self.keep = keep
         self.failed: Task | None = None
         self.abandoned = False
         self._sent: dict[Future[Result], TaskKey] = {}  # the oldest first

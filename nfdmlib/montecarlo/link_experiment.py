@@ -95,9 +95,13 @@ class LinkExperiment(Experiment):
 
     def scoring_tasks(self, plan: Arrays, found: Arrays, training: int) -> list[Task]:
         """The rate and, with `details`, the signal's quality. `training` trials fit the decoder."""
-        scenario, sent, received = self.recipe.scenario, found["sent"], found["received"]
-        kind, radius = constellation_of(scenario), self.planned(plan)[0].radius
-        given, both = (sent, received, kind, radius), scenario.polarisations
+        scenario = self.recipe.scenario
+        sent = found["sent"]
+        received = found["received"]
+        kind = constellation_of(scenario)
+        radius = self.planned(plan)[0].radius
+        given = (sent, received, kind, radius)
+        both = scenario.polarisations
         rate = (
             Task(decoding.rate, (*given, training, *self.decoder, both), sent.size)
             if training or self.recipe.guard_ns is not None  # a table of traffic has the SNR too
@@ -109,7 +113,8 @@ class LinkExperiment(Experiment):
 
 def error_columns(error: float, noise: float) -> dict[str, Any]:
     """A table's columns for a numerical error and a noise, both relative to the symbols' energy."""
-    error_db, noise_db = decibels(error), decibels(noise)
+    error_db = decibels(error)
+    noise_db = decibels(noise)
     limited = bool(error_db > noise_db - LIMIT_MARGIN_DB)
     return {"numerical_error_db": error_db, "noise_db": noise_db, "limited_by_numerics": limited}
 

@@ -52,7 +52,10 @@ class WhileAnyRuns:
     """
 
     def __init__(self, setting: Callable[[], AbstractContextManager[object]]) -> None:
-        self.setting, self.lock, self.held, self.tasks = setting, threading.Lock(), ExitStack(), 0
+        self.setting = setting
+        self.lock = threading.Lock()
+        self.held = ExitStack()
+        self.tasks = 0
 
     def __enter__(self) -> None:
         with self.lock:

@@ -31,7 +31,10 @@ class Progress:
     """
 
     def __init__(self, label: str, total: float, shown: bool = True) -> None:
-        self.label, self.total, self.done, self.hidden = label, total, 0.0, not shown
+        self.label = label
+        self.total = total
+        self.done = 0.0
+        self.hidden = not shown
         self.start = self.last_shown = time.monotonic()
         self.file = os.environ.get(PROGRESS_VARIABLE)
         self.logged = not self.file and not (sys.stderr and sys.stderr.isatty())
@@ -45,7 +48,8 @@ class Progress:
             return  # the end of a stage that was never announced
         elapsed = (now := time.monotonic()) - self.start
         if now >= self.last_shown + (max(LINE_SECONDS, elapsed / 10) if self.logged else 0.5):
-            self.last_shown, share = now, self.done / self.total
+            self.last_shown = now
+            share = self.done / self.total
             self._show(f"{self.label} {share:.0%} ({clock(elapsed * max(1 / share - 1, 0))} to go)")
 
     def close(self) -> None:

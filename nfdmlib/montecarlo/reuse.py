@@ -20,7 +20,8 @@ TaskKey = tuple[str | UserCode, ...]
 Result = tuple[Arrays, dict[str, str]]  # with the versions of the process that computed it
 # By how much two processors may differ: a share of each value, and a share of its array's largest.
 # The fibre's single precision leaves about 1e-6.
-ROUNDING_OF_VALUE, ROUNDING_OF_PEAK = 1e-4, 1e-5
+ROUNDING_OF_VALUE = 1e-4
+ROUNDING_OF_PEAK = 1e-5
 
 
 def user_code_in(task: Task) -> list[UserCode]:
@@ -78,7 +79,8 @@ class Reuse:
     """
 
     def __init__(self, store: Store, recheck: bool) -> None:
-        self.store, self.recheck = store, recheck
+        self.store = store
+        self.recheck = recheck
         self.outdated: set[str] = set()
         self._new_edition = f"{time.time_ns():016x}{uuid.uuid4().hex[:6]}"  # later ones sort later
         # Tasks of one stage that run the same code form a group, and one test speaks for them all.

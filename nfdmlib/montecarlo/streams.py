@@ -165,7 +165,8 @@ def _guard_at(scenario: Scenario, rung: int) -> float:
 
 def _first_rungs(scenario: Scenario) -> list[int]:
     """Rungs about the guard that keeps weak bursts apart, as far as the next add-drop."""
-    hop, share = 1 / (scenario.add_drops + 1), focus_of(scenario)
+    hop = 1 / (scenario.add_drops + 1)
+    share = focus_of(scenario)
     spread = traffic.memory(scenario) * max(share, hop - share)
     apart = round(2 * np.log2(4 * (spread / traffic.symbol_period(scenario) + 2)))
     none = [1] if scenario.transceiver.pulse == "subcarriers" else []  # these end by themselves
@@ -247,12 +248,15 @@ class StreamPoint(LinkExperiment):
 
     def row(self, plan: Arrays, found: Arrays, scores: Arrays) -> dict[str, Any]:
         """This point's row of the detailed table, whose columns docs/streams.md defines."""
-        name, scenario = user_code.name_of(self.recipe.scheme), self.recipe.scenario
+        name = user_code.name_of(self.recipe.scheme)
+        scenario = self.recipe.scenario
         row = {"scheme": name, "power_dbm": self.power_dbm, "guard_ns": self.recipe.guard_ns}
         if "fault" in found:
             nothing = {"rho": 0.0, "limited_by_numerics": False, "seed": self.seed}
             return row | nothing | found
-        units, window, (training, scored) = self.layout.units, self.layout.window, self.windows
+        units = self.layout.units
+        window = self.layout.window
+        training, scored = self.windows
         eta = self.layout.symbols * scenario.users / (window * units.bandwidth)
         noise = eta * units.bandwidth * units.noise_density * scenario.polarisations
         return row | {

@@ -61,7 +61,8 @@ def sweep(
     notebook, that is `sys.last_value.finished`.
     """
     runner = Runner(workers, scheduler, store, recheck)
-    repeats, seed = whole_number(repeats, "repeats", 1), whole_number(seed, "seed", 0)
+    repeats = whole_number(repeats, "repeats", 1)
+    seed = whole_number(seed, "seed", 0)
     axes = _checked_grid(grid)
     require_room(repeats * math.prod(map(len, axes.values())), TASK_BYTES, "repeats, or the grid")
     _require_callable(trial, "trial", ["rng"], axes)

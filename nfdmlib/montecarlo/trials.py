@@ -123,10 +123,13 @@ def _batch(
     link: NormalisedLink, grids: Discretisation, rng: np.random.Generator, size: int
 ) -> Arrays:
     """One batch, from symbols to symbols. A transform that has broken down raises TooStrong."""
-    symbols, step = link.draw(rng, size), grids.t.step
-    x, added = symbols[0], symbols[1:]
+    symbols = link.draw(rng, size)
+    step = grids.t.step
+    x = symbols[0]
+    added = symbols[1:]
     q = link.waveform(x, grids)
-    energy, meant = extent.energy(q, step), abs2(x).reshape(size, -1).sum(-1)
+    energy = extent.energy(q, step)
+    meant = abs2(x).reshape(size, -1).sum(-1)
     too_strong = TooStrong(f"at peak_radius={link.radius:g}, {for_bursts.TOO_STRONG}")
     broken = link.keeps_energy and np.abs(energy / meant - 1).max() > link.energy_tol
     if broken or not np.isfinite(energy).all():
@@ -152,14 +155,17 @@ def control(recipe: LinkRecipe, grids: Discretisation, seed: tuple[int, ...], ba
     physics, a cut to the band or a user's scheme distorts them too, it is the change on finer
     grids.
     """
-    link, step, along = recipe.build(), grids.t.step, []
+    link = recipe.build()
+    step = grids.t.step
+    along = []
     symbols = link.draw(np.random.default_rng([*seed, batch]), BATCH)
 
     def watch(field: Field, z: float) -> None:
         q = field.samples()
         along.append((extent.duration(q, step), extent.bandwidth(q, step)))
 
-    clean, misses = link.end_to_end(symbols, grids, watch=watch), []
+    clean = link.end_to_end(symbols, grids, watch=watch)
+    misses = []
     is_exact = not (link.is_wdm or link.is_own_scheme or link.is_cut)
     is_ideal = not (link.units.spans or link.units.third_order or link.fibre.pmd)
     if not (is_exact and is_ideal):
@@ -167,7 +173,8 @@ def control(recipe: LinkRecipe, grids: Discretisation, seed: tuple[int, ...], ba
         finer = link.with_numerics(replace(recipe.numerics, transform_tol=tol))
         misses.append(clean - finer.end_to_end(symbols, grids.refined().with_steps_times(2)))
     if is_exact:
-        link.fibre.split_step, link.fibre.pmd = SplitStep(link.units.s), None
+        link.fibre.split_step = SplitStep(link.units.s)
+        link.fibre.pmd = None
         on_ideal_fibre = clean if is_ideal else link.end_to_end(symbols, grids)
         misses.append(on_ideal_fibre - symbols[0, :, link.modulator.centre])
     error = max(abs2(miss).mean() for miss in misses)

@@ -104,7 +104,8 @@ class UserCode:
         modules = [x for x in fingerprint.modules if x.__name__ not in registered]
         for module in modules:
             cloudpickle.register_pickle_by_value(module)
-        self.pickled, self.fault = b"", ""
+        self.pickled = b""
+        self.fault = ""
         try:
             self.pickled = _pickled((content, fingerprint.imported))
         except Exception as error:  # an object's own __reduce__ may raise anything

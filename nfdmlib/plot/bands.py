@@ -12,14 +12,17 @@ def draw(ax: Axes, spectrum: PeriodicSpectrum, label: str | None) -> None:
     before = sum(line.get_gid() == "main" for line in ax.lines)
     prefix = f"{label}: " if label else ""
     look = house_style.series(before, f"{prefix}main")
-    colour, main, auxiliary = look["color"], spectrum.main, spectrum.auxiliary
+    colour = look["color"]
+    main = spectrum.main
+    auxiliary = spectrum.auxiliary
     # A later spectrum is drawn larger and thinner, so that it does not hide an equal one.
     width = 2.5 / (1 + 1.5 * before)
     ax.plot(main.real, main.imag, ls="", ms=5 + 3 * before, mfc="none", gid="main", **look)
     x = _real_bands(spectrum)
     ax.plot(x, 0 * x, color=colour, lw=width, alpha=0.6, label=f"{prefix}bands", gid="bands")
     _spines(ax, spectrum, colour, width)
-    marker, name = "x+1"[before % 3], f"{prefix}auxiliary"
+    marker = "x+1"[before % 3]
+    name = f"{prefix}auxiliary"
     ax.plot(auxiliary.real, auxiliary.imag, ls="", marker=marker, ms=5, color=colour, label=name)
     if np.abs(np.append(main, auxiliary).imag).max(initial=0) < 0.01 * spectrum.lam_max:
         ax.update_datalim([(0, -0.1 * spectrum.lam_max), (0, 0.1 * spectrum.lam_max)])
@@ -38,7 +41,8 @@ def _spines(ax: Axes, spectrum: PeriodicSpectrum, colour: str, width: float) -> 
     if (top := spectrum.main.imag.max(initial=0)) == 0:
         return
     columns = 2 * int(np.clip(4 * spectrum.main.size, 200, 600))  # even: none at Re lam = 0
-    x, y = np.linspace(-1, 1, columns) * spectrum.lam_max, np.linspace(1e-3, 1, 100) * top
+    x = np.linspace(-1, 1, columns) * spectrum.lam_max
+    y = np.linspace(1e-3, 1, 100) * top
     delta = spectrum.discriminant(x + 1j * y[:, None])
     imag = np.ma.masked_where(np.abs(delta.real) > 1, delta.imag)
     if imag.count():

@@ -11,17 +11,28 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Figure
 
-COLUMN, PAGE = 3.5, 7.2  # inches
+# inches
+COLUMN = 3.5
+PAGE = 7.2
 # Okabe and Ito's palette. Series differ in marker or dashes too.
-BLUE, RED, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
-SKY, PURPLE, YELLOW, GREY = "#56B4E9", "#CC79A7", "#F0E442", "#666666"
-COLOURS, MARKERS = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, "black"), "os^DvP*"
+BLUE = "#0072B2"
+RED = "#D55E00"
+GREEN = "#009E73"
+ORANGE = "#E69F00"
+SKY = "#56B4E9"
+PURPLE = "#CC79A7"
+YELLOW = "#F0E442"
+GREY = "#666666"
+COLOURS = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, "black")
+MARKERS = "os^DvP*"
 SCHEME_LOOKS: dict[str, dict[str, Any]] = {
     "nfdm": {"color": BLUE, "marker": "o", "label": "NFDM"},
     "wdm": {"color": RED, "marker": "s", "label": "WDM"},
 }
-POWER, AIR = "launch power (dBm)", "AIR (bit / symbol)"
-TIME, LAMBDA = "time $t$ (normalised)", "$\\lambda$ (normalised)"
+POWER = "launch power (dBm)"
+AIR = "AIR (bit / symbol)"
+TIME = "time $t$ (normalised)"
+LAMBDA = "$\\lambda$ (normalised)"
 _RC: Any = {
     "font.size": 8,
     "axes.titlesize": 8,
@@ -98,7 +109,8 @@ def legend(figure: Figure, columns: int) -> None:
 
 def render(figure: Figure, kind: str, dpi: int = 200) -> bytes:
     """The figure as "png" or "pdf", the same bytes every time."""
-    buffer, undated = io.BytesIO(), {"CreationDate": None} if kind == "pdf" else {}
+    buffer = io.BytesIO()
+    undated = {"CreationDate": None} if kind == "pdf" else {}
     with mpl.rc_context(_RC):
         figure.savefig(buffer, format=kind, dpi=dpi, metadata=undated)
     return buffer.getvalue()

@@ -44,9 +44,11 @@ def _axes(ax: Axes | None, width: float = 5.4) -> Axes:
 
 def _curves(ax: Axes, x: np.ndarray, y: np.ndarray, label: str | None, polarisations: int) -> None:
     """Draw rows of y, in the colours and dashes that follow those already on the axes."""
-    rows, bursts = y.reshape(-1, x.size), y.size // (polarisations * x.size)
+    rows = y.reshape(-1, x.size)
+    bursts = y.size // (polarisations * x.size)
     for i, row in enumerate(rows[:MOST_CURVES]):
-        k, name = len(ax.lines), label
+        k = len(ax.lines)
+        name = label
         if bursts > 1:
             name = f"{label or 'burst'} {i // polarisations + 1} of {bursts}"
         if polarisations == 2:
@@ -80,10 +82,8 @@ def waveform(
     """
     label = legends.label(label)
     time = grids.uniform(t, "t")
-    power, ax = (
-        abs2(polarisation_axis.from_rows(*grids.signals(A, "A", time, "t", polarisations))),
-        _axes(ax),
-    )
+    power = abs2(polarisation_axis.from_rows(*grids.signals(A, "A", time, "t", polarisations)))
+    ax = _axes(ax)
     if time.step > LONGEST_STEP:
         _curves(ax, time.points, power, label, polarisations)
         return _finish(ax, xlabel=house_style.TIME, ylabel="$|q|^2$ (normalised)")
@@ -114,7 +114,8 @@ def spectrum(
         require_type(modes, "modes", DiscreteSpectrum)
     if spectrum is not None and np.imag(spectrum.lam).any():
         raise ValueError("this spectrum lies off the real axis; give nft a real lam")
-    ax, heights = _axes(ax), []
+    ax = _axes(ax)
+    heights = []
     if spectrum is not None:
         _curves(
             ax, spectrum.lam.real, np.abs(spectrum.qhat), label, spectrum.b.size // spectrum.a.size

@@ -24,12 +24,18 @@ from scipy.linalg import lapack
 from nfdmlib.base.arrays import Complex, Real, abs2
 
 BLOCK_SYMBOLS = 128  # symbols modelled together; longer rows go in blocks that overlap by half
-FIT_BLOCK, FIT_SYMBOLS = 64, 2048  # the length of a block while fitting, and the symbols in all
+# the length of a block while fitting, and the symbols in all
+FIT_BLOCK = 64
+FIT_SYMBOLS = 2048
 NOISE_ORDER = 8  # of the autoregression that gives the added noise its spectrum
 # The fit ends after so many steps, or once a step gains so few nats a symbol; both are arbitrary.
-FIT_ITERATIONS, FIT_GAIN = 40, 1e-4
+FIT_ITERATIONS = 40
+FIT_GAIN = 1e-4
 ENTRIES_AT_ONCE = 2**17  # of the covariances that are held together, so that they stay in cache
-PHASE, MODULUS, STEADY = -1, +1, np.inf  # a filter's two kinds, and a memory that never fades
+# a filter's two kinds, and a memory that never fades
+PHASE = -1
+MODULUS = +1
+STEADY = np.inf
 
 
 class Filter(NamedTuple):
@@ -66,24 +72,29 @@ class Block(NamedTuple):
 
 def blocks(length: int, size: int = BLOCK_SYMBOLS) -> Iterator[Block]:
     """Blocks of `size` that cover a row of this length, each overlapping the last by half."""
-    first, stop = 0, min(size, length)
+    first = 0
+    stop = min(size, length)
     while first < length:
         yield Block(max(stop - size, 0), first, stop)
-        first, stop = stop, min(stop + size // 2, length)
+        first = stop
+        stop = min(stop + size // 2, length)
 
 
 def _real(K: Complex, C: Complex) -> Real:
     """The covariance of (Re e_0, Im e_0, Re e_1, ...), from K = E[e e^H] and C = E[e e^T]."""
     rows, n, _ = K.shape
     R = np.empty((rows, 2 * n, 2 * n))
-    R[:, ::2, ::2], R[:, ::2, 1::2] = K.real + C.real, C.imag - K.imag
-    R[:, 1::2, ::2], R[:, 1::2, 1::2] = C.imag + K.imag, K.real - C.real
+    R[:, ::2, ::2] = K.real + C.real
+    R[:, ::2, 1::2] = C.imag - K.imag
+    R[:, 1::2, ::2] = C.imag + K.imag
+    R[:, 1::2, 1::2] = K.real - C.real
     return R / 2
 
 
 def _autocorrelation(errors: Complex) -> Complex:
     """The autocorrelation, at a block's lags, of the autoregression that fits rows of `errors`."""
-    length, grid = errors.shape[1], 32 * BLOCK_SYMBOLS
+    length = errors.shape[1]
+    grid = 32 * BLOCK_SYMBOLS
     order = min(NOISE_ORDER, length - 1)
     if not order:
         return np.eye(1, BLOCK_SYMBOLS, dtype=complex)[0]
@@ -109,9 +120,11 @@ class ErrorCovariance(NamedTuple):
         rows: estimates of the whole rows' symbols, which the random filters act on.
         """
         length = rows.shape[1]
-        place, lags = np.arange(block.start, block.stop), min(LONGEST_TAP, length - 1)
+        place = np.arange(block.start, block.stop)
+        lags = min(LONGEST_TAP, length - 1)
         apart = np.abs(place - place[:, None])
-        (white, coloured, at_ends), rest = self.weights[:ADDED_TERMS], self.weights[ADDED_TERMS:]
+        white, coloured, at_ends = self.weights[:ADDED_TERMS]
+        rest = self.weights[ADDED_TERMS:]
         ends = np.exp(-np.minimum(place, length - 1 - place) / 1.5)
         K, C = np.zeros((2, len(rows), *apart.shape), complex)
         K += coloured * linalg.toeplitz(self.autocorrelation[: place.size])
@@ -136,7 +149,8 @@ class ErrorCovariance(NamedTuple):
 
         All arrays have the shape (rows, symbols); `phases` are those that were tracked.
         """
-        symbols, variances = np.empty(sent.shape, complex), np.empty(sent.shape)
+        symbols = np.empty(sent.shape, complex)
+        variances = np.empty(sent.shape)
         for block in blocks(sent.shape[1]):
             count = max(ENTRIES_AT_ONCE // (2 * (block.stop - block.start)) ** 2, 1)
             for rows in (slice(i, i + count) for i in range(0, len(sent), count)):
@@ -163,7 +177,8 @@ class ErrorCovariance(NamedTuple):
         earlier = np.where(symbol[:, None] > symbol, factors, 0)
         doubt = ((factors - earlier) ** 2).reshape(len(x), symbol.size // 2, -1).sum(2)
         estimate = (mean + (earlier @ surprise[..., None])[..., 0]).view(complex)
-        new, known = slice(block.first - block.start, None), np.maximum(1 - doubt, 1e-6)
+        new = slice(block.first - block.start, None)
+        known = np.maximum(1 - doubt, 1e-6)
         return (estimate / known)[:, new], (doubt / known)[:, new]
 
 
@@ -199,7 +214,8 @@ def fit(sent: Complex, received: Complex, phases: Real) -> ErrorCovariance:
     for _ in range(FIT_ITERATIONS):
         inverse = _inverses((weights @ terms).reshape(-1, 2 * size, 2 * size))
         z = inverse @ errors[..., None]
-        seen, expected = terms @ (z * z.swapaxes(1, 2)).ravel(), terms @ inverse.ravel()
+        seen = terms @ (z * z.swapaxes(1, 2)).ravel()
+        expected = terms @ inverse.ravel()
         change = weights * (seen / expected - 1)
         weights = np.maximum(weights + change, 1e-9 * power)
         if change @ (seen - expected) < FIT_GAIN * errors.size:

@@ -35,11 +35,14 @@ def improved(
     Both arrays have shape (independent trials, ..., symbols), and each row is decoded by itself.
     The receiver is fitted to the first `training` trials.
     """
-    shape, length = sent[training:].shape, sent.shape[-1]
+    shape = sent[training:].shape
+    length = sent.shape[-1]
     if not (tracks or correlated):
         return received[training:], air.places(shape)
-    rms, split = np.sqrt(abs2(sent[:training]).mean()), sent[:training].size // length
-    x, y = sent.reshape(-1, length) / rms, received.reshape(-1, length) / rms
+    rms = np.sqrt(abs2(sent[:training]).mean())
+    split = sent[:training].size // length
+    x = sent.reshape(-1, length) / rms
+    y = received.reshape(-1, length) / rms
     phases = fit_tracker(x[:split], y[:split]).phases(x, y) if tracks else np.zeros(x.shape)
     turned = y * np.exp(-1j * phases)
     if not correlated:
@@ -71,7 +74,8 @@ def rate(
     fitted = np.zeros(sent.shape, bool)
     fitted[:training] = True
     received = gain.levelled(sent, received, polarisations, fitted)
-    x, (y, place) = sent[training:], improved(sent, received, training, tracks, correlated)
+    x = sent[training:]
+    y, place = improved(sent, received, training, tracks, correlated)
     rows = len(x), -1, polarisations, x.shape[-1]
     score = Score(x.reshape(rows), y.reshape(rows), constellation)
     snr = {"snr_db": score.snr_db, "snr_stderr_db": score.snr_stderr_db}

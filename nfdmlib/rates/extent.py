@@ -19,7 +19,8 @@ ENERGY_LEFT_OUT = 0.005  # on each side, so that 99 % remain
 def _width(x: Complex, roll: int) -> Real:
     """The cells between two quantiles of |x|² in each row of x, once that is rolled right."""
     rows, n = x.shape
-    widths, totals = np.zeros(rows), np.zeros(n + 1)
+    widths = np.zeros(rows)
+    totals = np.zeros(n + 1)
     for row in range(rows):
         total = 0.0
         for i in range(n):

@@ -20,7 +20,8 @@ def levelled(
     sent, received: of one shape, (..., rows, symbols); with two polarisations the rows alternate.
     fitted: a mask of the symbols from which phase and power are found; by default all.
     """
-    result, own = received.astype(complex), polarisation_of(sent.shape, polarisations)
+    result = received.astype(complex)
+    own = polarisation_of(sent.shape, polarisations)
     fitted = np.ones(sent.shape, bool) if fitted is None else fitted.reshape(sent.shape)
     for polarisation in range(polarisations):
         x, y = (z[fitted & (own == polarisation)] for z in (sent, received))

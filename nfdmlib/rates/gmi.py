@@ -27,7 +27,8 @@ def information(
     labels, received: of shape (bursts, ..., symbols). The result is (bursts, all their symbols).
     probabilities: p of each point; by default all are as likely.
     """
-    points, index = constellation.points, labels.ravel()
+    points = constellation.points
+    index = labels.ravel()
     p = np.full(points.size, 1 / points.size) if probabilities is None else probabilities
     used = np.flatnonzero(p)
     ones = (np.arange(points.size)[:, None] >> np.arange(constellation.bits) & 1).astype(float)

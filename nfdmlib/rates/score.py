@@ -78,18 +78,26 @@ class Score:
     They take the symbols of a burst for independent draws. Only `evm` depends on the gain.
     """
 
-    ber, ber_stderr = _value("ber"), _stderr("ber")
-    ser, ser_stderr = _value("ser"), _stderr("ser")
-    q_db, q_stderr_db = _value("q_db"), _stderr("q_db")
-    evm, evm_stderr = _value("evm"), _stderr("evm")
-    snr_db, snr_stderr_db = _value("snr_db"), _stderr("snr_db")
-    gmi_bits, gmi_stderr_bits = _value("gmi_bits"), _stderr("gmi_bits")
-    air_bits, air_stderr_bits = _value("air_bits"), _stderr("air_bits")
+    ber = _value("ber")
+    ber_stderr = _stderr("ber")
+    ser = _value("ser")
+    ser_stderr = _stderr("ser")
+    q_db = _value("q_db")
+    q_stderr_db = _stderr("q_db")
+    evm = _value("evm")
+    evm_stderr = _stderr("evm")
+    snr_db = _value("snr_db")
+    snr_stderr_db = _stderr("snr_db")
+    gmi_bits = _value("gmi_bits")
+    gmi_stderr_bits = _stderr("gmi_bits")
+    air_bits = _value("air_bits")
+    air_stderr_bits = _stderr("air_bits")
 
     def __init__(self, sent: Complex, received: Complex, constellation: Constellation) -> None:
         radius = recognition.peak_radius(sent, constellation)
         self._polarisations = _polarisations_of(sent)
-        self._sent, self._received = sent / radius, received / radius
+        self._sent = sent / radius
+        self._received = received / radius
         self._constellation = constellation
         self._known: dict[str, _Estimate] = {}
 
@@ -150,7 +158,8 @@ class Score:
     @cached_property
     def _equalised(self) -> Complex:
         """The received symbols over their polarisation's least-squares gain; 0 if that is 0."""
-        x, y = self._sent, gain.levelled(self._sent, self._received, self._polarisations)
+        x = self._sent
+        y = gain.levelled(self._sent, self._received, self._polarisations)
         polarisation = gain.polarisation_of(x.shape, self._polarisations)
         for own in (polarisation == k for k in range(self._polarisations)):
             slope = complex_gain(x[own], y[own])
@@ -248,7 +257,8 @@ class Score:
         return self._error_power(abs2(self._received - self._sent), lambda x: (x**0.5, x**-0.5 / 2))
 
     def _snr_db(self) -> _Estimate:
-        count, gains = self._sent.size, self._polarisations
+        count = self._sent.size
+        gains = self._polarisations
         polarisation = gain.polarisation_of(self._sent.shape, gains)
         heard = all(self._equalised[polarisation == k].any() for k in range(gains))
         if count <= gains or not heard:
@@ -303,7 +313,8 @@ def score(sent: ArrayLike, received: ArrayLike, constellation: str | ArrayLike) 
         where = " in one polarisation" * bool(x.any())
         raise ValueError(f"sent is all zeros{where}; pass the symbols that were sent")
     if not both:
-        x, y = x.reshape(len(x), -1), y.reshape(len(y), -1)
+        x = x.reshape(len(x), -1)
+        y = y.reshape(len(y), -1)
     return Score(x, y, recognition.rings_of(x) if kind.name == "rings" else kind)
 
 

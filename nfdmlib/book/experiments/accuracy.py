@@ -39,10 +39,12 @@ def _problem(
     direction: str, amplitude: float, size: int, method: str, tol: float = 1e-9
 ) -> tuple[Callable[[], np.ndarray], np.ndarray]:
     """A transform of amplitude x sech t on [-32, 32), ready to call, and its exact result."""
-    t, lam = mesh(64, size), mesh(8 if direction == "forward" else 20, 1024)
+    t = mesh(64, size)
+    lam = mesh(8 if direction == "forward" else 20, 1024)
     if (direction, method) == ("inverse", "bo"):  # Eq. 24 converges only if L grows with N
         lam = mesh(size / 32, size)
-    q, (a, b) = sech(t, amplitude) + 0j, sech_spectrum(lam, amplitude, +1)
+    q = sech(t, amplitude) + 0j
+    a, b = sech_spectrum(lam, amplitude, +1)
     if direction == "forward":
         return lambda: nl.nft(q, t, lam, method=method, tol=tol, check=False).qhat, b / a
     return partial(nl.inft, b / a, lam, t, method=method, tol=tol, check=False), q
@@ -102,7 +104,8 @@ def sech(t: np.ndarray, amplitude: float) -> np.ndarray:
 
 def sech_spectrum(lam: np.ndarray, amplitude: float, s: int) -> tuple[np.ndarray, np.ndarray]:
     """(a, b) of amplitude x sech t (Satsuma and Yajima, Prog. Theor. Phys. Suppl. 55, 1974)."""
-    z, A = 0.5 - 1j * lam, (1j if s > 0 else 1) * amplitude
+    z = 0.5 - 1j * lam
+    A = (1j if s > 0 else 1) * amplitude
     a = np.exp(2 * loggamma(z) - loggamma(z + A) - loggamma(z - A))
     peak = np.sinh(np.pi * amplitude) if s > 0 else -np.sin(np.pi * amplitude)
     return a, sech(np.pi * lam, peak) + 0j

@@ -21,8 +21,10 @@ def surface(amplitude: float) -> pd.DataFrame:
 
 def filter_errors(amplitude: float, z: float) -> pd.DataFrame:
     """How well each form of Eq. 9 predicts the spectrum after the fibre, in each regime."""
-    t, lam = np.linspace(-80, 80, 2048, endpoint=False), np.linspace(-3, 3, 241)
-    q, rows = amplitude * np.exp(-(t**2)), []
+    t = np.linspace(-80, 80, 2048, endpoint=False)
+    lam = np.linspace(-3, 3, 241)
+    q = amplitude * np.exp(-(t**2))
+    rows = []
     for s in (+1, -1):
         before, after = nl.nft([q, nl.propagate(q, t, z, s, tol=1e-6)], t, lam, s).qhat
         filters = {

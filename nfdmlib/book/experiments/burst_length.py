@@ -35,10 +35,14 @@ def lengthening(
     """
     scenario = replace(scenario, symbols=symbols)
     link = NormalisedLink(scenario, "nfdm", strength * radius_scale(scenario), Numerics())
-    x, units, modulator = link.draw(rng, bursts)[0], link.units, link.modulator
+    x = link.draw(rng, bursts)[0]
+    units = link.units
+    modulator = link.modulator
     grids = for_bursts.plan_launch(link, x[:4], tail=5e-3)
-    t, q = grids.t, link.transmit(x, grids)
-    launch, lam = Launch.of(q, t.step), modulator.grid(t.length)
+    t = grids.t
+    q = link.transmit(x, grids)
+    launch = Launch.of(q, t.step)
+    lam = modulator.grid(t.length)
     found = link.equalised_spectrum(q, t, lam, 0)
     back = np.stack([modulator.demodulate(found, lam, k) for k in range(scenario.users)], 1)
     peak = norm2(link.spectrum(x, lam)).max()

@@ -28,7 +28,8 @@ SAME_NOISE = ("none", "samples x 2", "steps x 2")  # the refinements that meet t
 
 def parameters(study: Study) -> pd.DataFrame:
     """The scenario's settings, then the scales and normalised values that follow from them."""
-    settings, units = pd.json_normalize(asdict(study.scenario)).iloc[0].to_dict(), study.units
+    settings = pd.json_normalize(asdict(study.scenario)).iloc[0].to_dict()
+    units = study.units
     derived = {
         "beta2_ps2_km": units.beta2_ps2_km,
         "noise_w_km_hz": units.noise_w_hz / study.scenario.length_km,
@@ -59,7 +60,8 @@ def convergence(study: Study, radius: float, trials: int) -> pd.DataFrame:
     ]
     table = study.sweep(wanted)
     base = table.groupby("scheme")[["air_bits", "air_stderr_bits"]].transform("first")
-    same, change = table.refinement.isin(SAME_NOISE), table.air_bits - base.air_bits
+    same = table.refinement.isin(SAME_NOISE)
+    change = table.air_bits - base.air_bits
     allowed = np.where(
         same, CONVERGED_BITS, 2 * np.hypot(table.air_stderr_bits, base.air_stderr_bits)
     )
@@ -86,16 +88,12 @@ def convergence(study: Study, radius: float, trials: int) -> pd.DataFrame:
 def bound_readings(study: Study, curves: pd.DataFrame) -> pd.DataFrame:
     """How far the published bound lies above each way of computing it, at its own powers."""
     published = bundle.published("fig05").query("curve == 'bound'")
-    scenario, values, linear = (
-        study.scenario,
-        bundle.published_values(),
-        curves.query("scheme == 'wdm'"),
-    )
-    watts, N0, B = (
-        1e-3 * 10 ** (published.power_dbm / 10),
-        study.units.noise_w_hz,
-        1e9 * scenario.bandwidth_ghz,
-    )
+    scenario = study.scenario
+    values = bundle.published_values()
+    linear = curves.query("scheme == 'wdm'")
+    watts = 1e-3 * 10 ** (published.power_dbm / 10)
+    N0 = study.units.noise_w_hz
+    B = 1e9 * scenario.bandwidth_ghz
     symbols = scenario.users * scenario.symbols
     per_symbol = watts * 1e-9 * linear.duration_ns.mean() / symbols / N0
     their_duration = watts / (values["eta_wdm"] * B) / N0

@@ -91,7 +91,8 @@ def cloud_sizes(cloud: pd.DataFrame) -> pd.DataFrame:
 
 def densities(cloud: pd.DataFrame, which: Sequence[int] = (0, 2, 3)) -> pd.DataFrame:
     """Fig. 8(b): p(|ŝ| | s) in NFDM for three of the symbols."""
-    groups, tables = list(cloud.query("scheme == 'nfdm'").groupby("sent")), []
+    groups = list(cloud.query("scheme == 'nfdm'").groupby("sent"))
+    tables = []
     for sent, x in (groups[i] for i in which):
         modulus, density, stderr = histogram(np.hypot(x.real, x.imag).to_numpy(), BINS)
         tables.append(

@@ -44,16 +44,21 @@ class View(NamedTuple):
 
 def _view(name: str, link: NormalisedLink, symbols: Complex, seed: int) -> View:
     """Send the symbols, and keep all that the picture shows of them."""
-    grids, units, along = for_bursts.plan(link, symbols[:, :2]), link.units, []
+    grids = for_bursts.plan(link, symbols[:, :2])
+    units = link.units
+    along = []
 
     def watch(field: Field, z: float) -> None:
         along.append(field.samples()[0])
 
-    t, q = grids.t, link.transmit(symbols[0], grids)
+    t = grids.t
+    q = link.transmit(symbols[0], grids)
     end = link.channel(q, symbols[1:], grids, np.random.default_rng(seed), watch)
-    pair, lam = np.array([q[0], end[0]]), link.modulator.grid(t.length / 2)
+    pair = np.array([q[0], end[0]])
+    lam = link.modulator.grid(t.length / 2)
     a, b = continuous_spectrum.scatter(pair, t, lam, units.s, "adaptive", 0.01)[0]
-    sent, received = symbols[0, :, link.modulator.centre], link.receive(end, grids)
+    sent = symbols[0, :, link.modulator.centre]
+    received = link.receive(end, grids)
     return View(
         name,
         units.dbm(Launch.of(q, t.step).power),

@@ -23,7 +23,8 @@ Check = tuple[str, float, float]  # what is checked, its error, and the error al
 
 def _parseval(s: int) -> list[Check]:
     """Eqs. 10 and 15, on a chirped Gaussian."""
-    t, lam = mesh(40, 1024), mesh(24, 2048)
+    t = mesh(40, 1024)
+    lam = mesh(24, 2048)
     q = 0.7 * np.exp(-(t**2) + 0.5j * t**2)
     spectrum = nft(q, t, lam, s)
     energy = -s / np.pi * np.log1p(-s * abs2(spectrum.qhat)).sum() * (lam[1] - lam[0])
@@ -54,7 +55,9 @@ def _appendix_a(s: int, seed: int) -> list[Check]:
 
 def _appendix_b(s: int) -> list[Check]:
     """The phase of a from its modulus, and its tail at large lambda, on a sech pulse."""
-    lam, amplitude, far = mesh(20, 512), 0.4, 300.0
+    lam = mesh(20, 512)
+    amplitude = 0.4
+    far = 300.0
     a, b = sech_spectrum(lam, amplitude, s)
     data = factorisation.from_qhat((b / a)[None], grids.uniform(lam, "lam"), s)
     rebuilt = factorisation.factorise(data, 256 * lam.size)[0, 0, : lam.size]
@@ -85,12 +88,15 @@ def solitons(z: float) -> tuple[pd.DataFrame, pd.DataFrame]:
 
     Returns the signals, and how far each part of the spectrum is from its prediction.
     """
-    t, lam = mesh(96, 2048), mesh(10, 1024)
+    t = mesh(96, 2048)
+    lam = mesh(10, 1024)
     eigenvalues = np.array([1.2j, 0.5 + 1j, -0.6 + 0.8j, 0.2 + 0.6j, -0.2 + 0.5j])
-    b, qhat = np.array([1, -2j, 0.5, 3j, -1]), 0.5 * np.exp(-2 * lam**2)
+    b = np.array([1, -2j, 0.5, 3j, -1])
+    qhat = 0.5 * np.exp(-2 * lam**2)
     sent = inft(qhat, lam, t, s=-1, discrete=(eigenvalues, b))
     received = propagate(sent, t, z, s=-1, tol=1e-7)
-    modes, radiation = discrete_spectrum(received, t), nft(received, t, lam, s=-1, check=False).qhat
+    modes = discrete_spectrum(received, t)
+    radiation = nft(received, t, lam, s=-1, check=False).qhat
     errors = {
         "eigenvalues": relative_error(modes.eigenvalues, eigenvalues),
         "their b": relative_error(modes.b, b * np.exp(-4j * eigenvalues**2 * z)),

@@ -88,12 +88,15 @@ def _recover(rng: np.random.Generator, peak_radius: float, scenario: Scenario) -
     link = NormalisedLink(
         scenario, "nfdm", peak_radius, Numerics(fibre_tol=5e-4, transform_tol=1e-3)
     )
-    symbols, modulator = link.draw(rng, 1), link.modulator
+    symbols = link.draw(rng, 1)
+    modulator = link.modulator
     try:
         grids = for_bursts.plan(link, symbols)
     except (TooStrong, TooLarge) as error:
         return {"failure": str(error)}
-    x, t, lam = symbols[0], grids.t, modulator.grid(grids.t.length)
+    x = symbols[0]
+    t = grids.t
+    lam = modulator.grid(grids.t.length)
     q = link.transmit(x, grids)
     received = link.fibre.without_pmd(link.channel(q, symbols[1:], grids), t, -1)
     U = link.equalised_spectrum(received, t, lam, 1)

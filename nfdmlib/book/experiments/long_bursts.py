@@ -44,7 +44,8 @@ def edges(table: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for (variant, symbols), own in table.groupby(["variant", "symbols"], sort=False):
         if len(own) > 1 and own.air_bits.idxmax() == own.index[-1]:
-            before, last = own.iloc[-2], own.iloc[-1]
+            before = own.iloc[-2]
+            last = own.iloc[-1]
             rows.append(
                 (
                     *(variant, symbols, 2 * np.log2(last.peak_radius / before.peak_radius)),

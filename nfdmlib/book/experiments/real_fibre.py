@@ -141,7 +141,8 @@ def _without_solitons(
     row = {"soliton_share": share, "soliton_share_stderr": np.sqrt(share * (1 - share) / count)}
     if free.sum() < BURSTS_AT_ONCE:
         return row | {"air_bits": np.nan}
-    x, y = sent[:count][free], received[:count][free]
+    x = sent[:count][free]
+    y = received[:count][free]
     result = nl.score(x, y, scenario.transceiver.constellation)
     distortion = (abs(y - x) ** 2).reshape(len(x), -1).mean(-1) / nl.Units(scenario).noise_density
     return row | {

@@ -101,10 +101,12 @@ class Study:
     ) -> None:
         if isinstance(scenario, str):
             scenario = nl.read_scenario(scenario) if scenario else nl.Scenario()
-        self.scenario, self.seed = scenario, seed
+        self.scenario = scenario
+        self.seed = seed
         places = {"workers": workers, "scheduler": scheduler or None, "store": store or None}
         self.run_options: dict[str, Any] = {"seed": seed, **places}
-        self.units, self.scale = nl.Units(scenario), radius_scale(scenario)
+        self.units = nl.Units(scenario)
+        self.scale = radius_scale(scenario)
         self.is_paper = scenario == nl.Scenario()
 
     def published(self, name: str) -> pd.DataFrame | None:

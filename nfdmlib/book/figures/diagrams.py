@@ -55,7 +55,8 @@ def _chain(ax: Axes, y: float, names: list[str], width: float) -> list[float]:
 def network() -> Figure:
     """Fig. 1: a network in which unknown users join and leave."""
     figure, ax = _canvas(PAGE, 1.9, "Fig. 1")
-    fibre, node = "fibre,\namplifiers", "add-drop"
+    fibre = "fibre,\namplifiers"
+    node = "add-drop"
     xs = _chain(ax, 1, ["transmitter", node, fibre, node, fibre, node, "receiver"], 0.78)
     for x in xs[1:4:2]:
         _arrow(ax, (x, 1.6), (x, 1.22))
@@ -85,7 +86,8 @@ def linear_multiplexing() -> Figure:
 def piecewise_constant() -> Figure:
     """Fig. 3(a): a signal taken as constant in each cell."""
     figure, ax = _canvas(COLUMN, 1.9, "Fig. 3(a)")
-    t, edges = np.linspace(0.25, 3.25, 200), np.linspace(0.25, 3.25, 11)
+    t = np.linspace(0.25, 3.25, 200)
+    edges = np.linspace(0.25, 3.25, 11)
     smooth, steps = (0.6 + np.exp(-2 * (x - 1.75) ** 2) for x in (t, edges[:-1] + 0.15))
     ax.stairs(
         steps, edges, baseline=0.6, fill=True, facecolor=PALE, edgecolor=house_style.BLUE, lw=0.8
@@ -110,7 +112,8 @@ def multiuser() -> Figure:
     receiving = ["NFT", "drop filter,\n$1/H(\\lambda)$", "one user's\nsymbols"]
     _chain(ax, 2.5, [*sending, "fibre", *receiving], 0.78)
     ax.text(0.1, 1.95, "(b) Interactions in linear multiplexing")
-    lost, coded = ("cannot be\nremoved", "#F0A070"), ("left to\ncoding", "0.82")
+    lost = ("cannot be\nremoved", "#F0A070")
+    coded = ("left to\ncoding", "0.82")
     groups = {
         "signal with signal": [
             ("between users:\nXPM, FWM", *lost),

@@ -93,7 +93,8 @@ def remedies_against_power(table: pd.DataFrame, title: str) -> Figure:
     figure, axes = panels(1, 3, 3)
     for ax, (merit, panel_title, suffix) in zip(axes, _REMEDY_PANELS, strict=True):
         for name, label in _REMEDY_CURVES.items():
-            rows, look = table[table.variant == name + suffix], variant_look(name)
+            rows = table[table.variant == name + suffix]
+            look = variant_look(name)
             points(ax, rows, "power_dbm", merit, MERITS[merit], **look | {"label": label})
         ax.set(xlabel=POWER, ylabel=_LABELS[merit], title=panel_title)
     figure.suptitle(title, size=8)
@@ -158,7 +159,8 @@ def focusing_drop(table: pd.DataFrame) -> Figure:
         if name != "faint noise":
             points(rate, rows, "peak_radius", "air_bits", "air_stderr_bits", **look)
         points(noise, rows, "peak_radius", "distortion_n0", "distortion_stderr_n0", **look)
-    shares, look = table.dropna(subset="soliton_share"), house_style.series(0, words("as it is"))
+    shares = table.dropna(subset="soliton_share")
+    look = house_style.series(0, words("as it is"))
     points(solitons, shares, "peak_radius", "soliton_share", "soliton_share_stderr", **look)
     free = table[table.case == "bursts without solitons"]
     for x in free[free.trials < table.trials.max() / 10].itertuples():

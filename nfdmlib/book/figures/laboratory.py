@@ -18,7 +18,8 @@ _RECEIVED: dict[str, Any] = {"color": BLUE, "lw": 0.8, "label": "received"}
 
 def _cloud(ax: Axes, sent: np.ndarray, received: np.ndarray) -> None:
     """Received points as dots, and the distinct sent ones as crosses."""
-    sent, received = np.unique(sent), received.ravel()[:4096]
+    sent = np.unique(sent)
+    received = received.ravel()[:4096]
     ax.plot(received.real, received.imag, ".", ms=1.5, mew=0, color=BLUE)
     ax.plot(sent.real, sent.imag, "k+", ms=5, mew=0.7)
 
@@ -53,7 +54,8 @@ def overview(
     points(evm, table, x, "evm", "evm_stderr", color=BLUE, marker="o")
     evm.set(xlabel=label, ylabel="EVM")
     evm.set_ylim(bottom=0)
-    seen, unseen = table[table.bit_errors > 0], table[table.bit_errors == 0]
+    seen = table[table.bit_errors > 0]
+    unseen = table[table.bit_errors == 0]
     points(ber, seen, x, "ber", "ber_stderr", color=BLUE, marker="o")
     if len(unseen):
         ber.plot(

@@ -70,7 +70,9 @@ def clouds(cloud: pd.DataFrame, scenario: Scenario) -> Figure:
     ):
         part.suptitle(title, size=8)
     nfdm, wdm = (cloud[cloud.scheme == x] for x in ("nfdm", "wdm"))
-    whole, zooms, smeared = left.subplots(), middle.subplots(2, 2, sharey=True), right.subplots()
+    whole = left.subplots()
+    zooms = middle.subplots(2, 2, sharey=True)
+    smeared = right.subplots()
     kind = constellation_of(scenario)
     grid = nfdm.sent.max() * (
         kind.points if kind.points.size else kind.draw(np.random.default_rng(0), (4096,))
@@ -121,7 +123,8 @@ def efficiencies(beside: pd.DataFrame) -> Figure:
             bars["ours"] = row.ours, row.stderr
             if name != "air":
                 bars["ours, with\nguard time"] = tuple(rows.loc[f"{name}_guard_{scheme}"])[:2]
-            places, (values, errors) = np.arange(len(bars)) + shift, np.transpose([*bars.values()])
+            places = np.arange(len(bars)) + shift
+            values, errors = np.transpose([*bars.values()])
             look = {key: SCHEME_LOOKS[scheme][key] for key in ("color", "label")}
             ax.bar(places, values, 0.38, yerr=errors, hatch=hatch, ec="w", **look)
             for x, y in zip(places, values, strict=True):

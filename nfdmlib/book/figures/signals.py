@@ -70,7 +70,8 @@ def exponential_constellation(rings: pd.DataFrame) -> Figure:
     titles = {"eq51": "(a) Eq. 51", "slot_centre": "(b) In the middle of a slot"}
     circle = np.exp(2j * np.pi * np.linspace(0, 1, 129))
     for i, (ax, (column, title)) in enumerate(zip(planes, titles.items(), strict=True)):
-        points, look = np.outer(circle, rings[column]), house_style.series(2 * i, title[4:])
+        points = np.outer(circle, rings[column])
+        look = house_style.series(2 * i, title[4:])
         ax.plot(points.real, points.imag, color=look["color"], lw=0.4)
         ax.plot(circle.real, circle.imag, "k--", lw=0.7)
         ax.set(title=title, xlabel="Re $\\hat q$", ylabel="Im $\\hat q$", aspect="equal")
@@ -105,10 +106,8 @@ def explorer(views: Sequence[View], figure: Figure | None = None) -> Figure:
     That, and a fixed layout, make it much faster.
     """
     if figure is None:
-        figure, margins = (
-            Figure((12, 5)),
-            {"left": 0.05, "right": 0.99, "top": 0.92, "bottom": 0.09},
-        )
+        figure = Figure((12, 5))
+        margins = {"left": 0.05, "right": 0.99, "top": 0.92, "bottom": 0.09}
         figure.subplots(2, 5, gridspec_kw={"wspace": 0.33, "hspace": 0.5, **margins})
     for ax in figure.axes:
         for artist in (*ax.lines, *ax.images):
@@ -117,7 +116,8 @@ def explorer(views: Sequence[View], figure: Figure | None = None) -> Figure:
         ax.autoscale()
     axes = np.array(figure.axes).reshape(2, 5)
     for view, (wave, linear, nonlinear, fibre, symbols) in zip(views, axes, strict=True):
-        name, mw = SCHEME_LOOKS[view.scheme]["label"], view.power_mw
+        name = SCHEME_LOOKS[view.scheme]["label"]
+        mw = view.power_mw
         _pair(wave, view.time_ns, mw[0], mw[-1])
         wave.set(xlabel="time (ns)", ylabel="power (mW)", xlim=_span(view.time_ns, mw[0]))
         wave.set_title(f"{name} at {view.power_dbm:.1f} dBm", weight="bold")
@@ -157,7 +157,9 @@ def _edges(centres: np.ndarray) -> np.ndarray:
 @styled
 def own_signal(tables: dict[str, pd.DataFrame]) -> Figure:
     """What `nfdm spectrum` draws: a signal, its continuous spectrum and any eigenvalues."""
-    signal, spectrum, modes = tables["signal"], tables["spectrum"], tables.get("eigenvalues")
+    signal = tables["signal"]
+    spectrum = tables["spectrum"]
+    modes = tables.get("eigenvalues")
     figure, axes = panels(1, 2 if modes is None else 3, 2.4)
     physical = "time_ns" in signal
     axes[0].plot(*signal.to_numpy().T, color=house_style.BLUE)

@@ -53,10 +53,12 @@ def _number(where: str, claim: str, said: float, ours: float, stderr: float, why
 def _theory(table: Tables) -> Iterator[Claim]:
     """The claims of Eq. 9, from notebook 00."""
     rows = table("channel_filter").query("s == 1").set_index("filter")
-    right, printed = rows.loc["corrected"], rows.loc["as printed"]
+    right = rows.loc["corrected"]
+    printed = rows.loc["as printed"]
     ours = f"error {right.error:.0e} with exp(-4jλ²L)"
     yield _statement("Eq. 9", "The fibre is a filter in λ", "exact", ours, right.holds)
-    ours, why = f"error {printed.error:.1f}", "A sign error; the printed form suits s = -1 only."
+    ours = f"error {printed.error:.1f}"
+    why = "A sign error; the printed form suits s = -1 only."
     yield _statement("Eq. 9", "That filter, for s = +1", "exp(4jsλ²L)", ours, printed.holds, why)
 
 
@@ -69,14 +71,18 @@ def _transforms(table: Tables) -> Iterator[Claim]:
         claim = "; ".join(rows.check.str.removeprefix(f"{where}, ").unique())
         yield _statement(where, claim, "exact", f"error {rows.error.max():.0e}", rows.holds.all())
     trips = table("round_trip_errors").set_index("method")
-    bo, al = trips.loc[["bo"]], trips.loc[["al"]]
-    weak, strong = bo.iloc[0], bo.iloc[-1]
-    ours, grows = f"{weak.error:.0e} to {strong.error:.0e}", strong.error > 2 * weak.error
+    bo = trips.loc[["bo"]]
+    al = trips.loc[["al"]]
+    weak = bo.iloc[0]
+    strong = bo.iloc[-1]
+    ours = f"{weak.error:.0e} to {strong.error:.0e}"
+    grows = strong.error > 2 * weak.error
     yield _statement("Fig. 3", "BO's error grows with amplitude (2× or more)", "yes", ours, grows)
     ours = f"{strong.late_error:.0e} to {strong.early_error:.0e}"
     grows = strong.early_error > 2 * strong.late_error
     yield _statement("Fig. 3", "BO's error accumulates (2× or more)", "yes", ours, grows)
-    ours, better = f"{al.error.max():.0e} against {strong.error:.0e}", al.error.max() < strong.error
+    ours = f"{al.error.max():.0e} against {strong.error:.0e}"
+    better = al.error.max() < strong.error
     yield _statement("Sec. V-C", "AL inverts more accurately than BO", "yes", ours, better)
     for x in table("orders").query("method in ['bo', 'al']").itertuples():
         claim = f"Order of the {x.direction} {x.method.upper()} scheme"
@@ -88,17 +94,17 @@ def _transforms(table: Tables) -> Iterator[Claim]:
 
 def _example(table: Tables) -> Iterator[Claim]:
     """The claims of Figs. 6 and 7, from notebook 02."""
-    paper, rows = bundle.published_values(), table("example_summary").set_index("scheme")
-    nfdm, wdm = rows.loc["nfdm"], rows.loc["wdm"]
+    paper = bundle.published_values()
+    rows = table("example_summary").set_index("scheme")
+    nfdm = rows.loc["nfdm"]
+    wdm = rows.loc["wdm"]
     ours = f"errors {nfdm.error_db:.0f} dB and {wdm.error_db:z.0f} dB"
     claim = "No interference (under -45 dB) in NFDM, but some in WDM"
     yield _statement("Fig. 6", claim, "yes", ours, nfdm.recovered and not wdm.recovered)
     for scheme, x in rows.iterrows():
-        name, width, length = (
-            scheme.upper(),
-            paper["example_bandwidth_ghz"],
-            paper["example_duration_ns"],
-        )
+        name = scheme.upper()
+        width = paper["example_bandwidth_ghz"]
+        length = paper["example_duration_ns"]
         why = "60 GHz is the whole band; this burst's 99 % lies inside it."
         yield _number("Fig. 7", f"{name} bandwidth (GHz)", width, x.bandwidth_ghz, 0, why)
         why = (
@@ -115,12 +121,15 @@ def _example(table: Tables) -> Iterator[Claim]:
 
 def _figure_five(table: Tables) -> Iterator[Claim]:
     """The claims of Table I and Fig. 5, from notebook 03."""
-    paper, curves = bundle.published_values(), table("air_curves").sort_values("power_dbm")
+    paper = bundle.published_values()
+    curves = table("air_curves").sort_values("power_dbm")
     noise = float(table("parameters").set_index("name").value["noise_w_km_hz"])
     yield _number("Table I", "Noise density (W / km / Hz)", paper["noise_w_km_hz"], noise, 0, "")
     nfdm, wdm = (curves[curves.scheme == x] for x in ("nfdm", "wdm"))
-    peak, top = wdm.loc[wdm.air_bits.idxmax()], nfdm.loc[nfdm.air_bits.idxmax()]
-    said, ours = paper["wdm_best_power_dbm"], f"{peak.power_dbm:.1f}"
+    peak = wdm.loc[wdm.air_bits.idxmax()]
+    top = nfdm.loc[nfdm.air_bits.idxmax()]
+    said = paper["wdm_best_power_dbm"]
+    ours = f"{peak.power_dbm:.1f}"
     claim = "WDM's AIR peaks near this power (dBm, within 2 dB)"
     yield _statement("Fig. 5", claim, f"{said:g}", ours, abs(peak.power_dbm - said) <= 2)
     beyond = nfdm[nfdm.power_dbm > peak.power_dbm - 1]
@@ -133,7 +142,8 @@ def _figure_five(table: Tables) -> Iterator[Claim]:
     wins = top.air_bits - peak.air_bits > 2 * np.hypot(top.air_stderr_bits, peak.air_stderr_bits)
     yield _statement("Fig. 5", "NFDM's best AIR exceeds WDM's", "yes", ours, wins)
     for x in bundle.published("fig05").sort_values(["curve", "power_dbm"]).itertuples():
-        rows, bound = nfdm if x.curve == "nfdm" else wdm, x.curve == "bound"
+        rows = nfdm if x.curve == "nfdm" else wdm
+        bound = x.curve == "bound"
         if len(rows) > 1 and rows.power_dbm.min() - 1 <= x.power_dbm <= rows.power_dbm.max() + 1:
             values = rows.bound_bits if bound else rows.air_bits
             value = float(PchipInterpolator(rows.power_dbm, values)(x.power_dbm))
@@ -145,7 +155,8 @@ def _figure_five(table: Tables) -> Iterator[Claim]:
 
 def _clouds(table: Tables) -> Iterator[Claim]:
     """The claims of Figs. 8 and 9, from notebook 03."""
-    entropies, sizes = table("entropies"), table("cloud_sizes")
+    entropies = table("entropies")
+    sizes = table("cloud_sizes")
     rise = {}
     for scheme, x in entropies.groupby("scheme"):
         ends = x.sort_values("power_dbm").iloc[[0, -1]]
@@ -154,18 +165,18 @@ def _clouds(table: Tables) -> Iterator[Claim]:
     claim = "NFDM's entropy is nearly constant (rises under a quarter of WDM's)"
     yield _statement("Fig. 8", claim, "yes", ours, rise["nfdm"][0] < rise["wdm"][0] / 4)
     nfdm, wdm = (sizes[sizes.scheme == x] for x in ("nfdm", "wdm"))
-    inner, outer = nfdm.iloc[0], nfdm.iloc[-1]
+    inner = nfdm.iloc[0]
+    outer = nfdm.iloc[-1]
     ours = " to ".join(with_error(x["size"], x.size_stderr) for x in (inner, outer))
-    claim, why = (
-        "NFDM's clouds grow little with the symbol (under 1.5×)",
-        "Phase noise grows with it.",
-    )
+    claim = "NFDM's clouds grow little with the symbol (under 1.5×)"
+    why = "Phase noise grows with it."
     yield _statement("Fig. 9", claim, "yes", ours, outer["size"] < 1.5 * inner["size"], why)
     ours = f"{wdm['size'].mean() / nfdm['size'].mean():.0f} times"
     bigger = wdm["size"].min() > nfdm["size"].max()
     yield _statement("Fig. 9", "WDM's clouds are bigger", "yes", ours, bigger)
     x = entropies.query("scheme == 'wdm'").sort_values("power_dbm").iloc[-1]
-    share, stderr = x.rotation_rad / x.gamma_l_p, x.rotation_stderr_rad / x.gamma_l_p
+    share = x.rotation_rad / x.gamma_l_p
+    stderr = x.rotation_stderr_rad / x.gamma_l_p
     why = "The burst disperses, so its power along the fibre is below P."
     yield _number("Sec. VII", "WDM's rotation, in units of γLP", 1, share, stderr, why)
 
@@ -195,7 +206,8 @@ def _efficiencies(table: Tables) -> Iterator[Claim]:
 
 def _long_bursts(table: Tables) -> Iterator[Claim]:
     """The paper's forecasts for long bursts, from notebook 05."""
-    paper, rows = bundle.published_values(), table("long_bursts_best").query("merit == 'rho'")
+    paper = bundle.published_values()
+    rows = table("long_bursts_best").query("merit == 'rho'")
     reasons = {
         "NFDM": "NFDM's burst lengthens with its energy, and its AIR falls with the symbols.",
         "WDM": "The prediction keeps WDM at -0.33 dBm, far above its best power.",

@@ -96,7 +96,8 @@ def _execute(
 def run(job: Job) -> None:
     """Bring the suite's figures and tables under `job.out` up to date."""
     scenario = read_scenario(job.scenario) if job.scenario else Scenario()
-    selected, stale = _select(job), {}
+    selected = _select(job)
+    stale = {}
     scratch_folders.remove_abandoned(job.out / "build")
     for name, (notebook, values) in selected.items():
         record = publishing.record_of(notebook, job.profile, values, scenario)
@@ -125,7 +126,9 @@ def _renew(
     # The extensions fill every core by themselves, and two would need twice the memory.
     count = 2 if job.suite == "figures" and workers > 1 else 1
     with ExitStack() as stack:
-        folders, works, expected = [], [], []
+        folders = []
+        works = []
+        expected = []
         for name, (notebook, values) in selected.items():
             folder = scratch_folders.new(job.out / "build")
             folders.append(Path(stack.enter_context(folder)).resolve())

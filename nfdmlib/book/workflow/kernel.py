@@ -84,7 +84,8 @@ def run(
     stop: another thread may set it, to end the run within a second.
     """
     own = {"folder": output.parent.resolve(), "stop": stop or threading.Event()}
-    started, faults = 0, []
+    started = 0
+    faults = []
 
     def on_cell_start(cell: Any, **_: Any) -> None:
         nonlocal started

@@ -39,7 +39,8 @@ class Notebook:
         except (ValueError, KeyError) as error:
             raise ValueError(f"{path} is not a notebook ({error}); restore it") from None
         own = [cell for cell in found if not is_parameters(cell, "injected-parameters")]
-        self.path, self.cells = path, [cell | {"source": "".join(cell["source"])} for cell in own]
+        self.path = path
+        self.cells = [cell | {"source": "".join(cell["source"])} for cell in own]
         self.code_cells = [cell for cell in self.cells if cell["cell_type"] == "code"]
         tagged = "\n".join(cell["source"] for cell in self.cells if is_parameters(cell))
         self._statements = ast.parse(tagged).body

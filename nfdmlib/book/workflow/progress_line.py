@@ -21,7 +21,9 @@ def live(title: str, file: Path, left: Callable[[float], float]) -> Iterator[Non
 
     left: gives that time, from the least that the running cell still needs.
     """
-    terminal, stop, start = sys.stderr.isatty(), threading.Event(), time.monotonic()
+    terminal = sys.stderr.isatty()
+    stop = threading.Event()
+    start = time.monotonic()
 
     def show(line: str) -> None:
         width = shutil.get_terminal_size().columns - 1
@@ -34,7 +36,8 @@ def live(title: str, file: Path, left: Callable[[float], float]) -> Iterator[Non
 
     def watch() -> None:
         while not stop.wait(0.5 if terminal else 10):
-            elapsed, detail = time.monotonic() - start, ""
+            elapsed = time.monotonic() - start
+            detail = ""
             with suppress(OSError):
                 detail = file.read_text(encoding="utf-8")
             rest = clock(left(seconds_to_go(detail)))
@@ -68,7 +71,9 @@ class Estimate:
     def __init__(
         self, expected: Iterable[float], clock: Callable[[], float] = time.monotonic
     ) -> None:
-        self.expected, self.clock, self.start = [0.0, *expected], clock, clock()
+        self.expected = [0.0, *expected]
+        self.clock = clock
+        self.start = clock()
         self.current = 0, 0.0  # a cell and when it began; one value, since another thread reads it
 
     def next_cell(self) -> None:
@@ -77,9 +82,12 @@ class Estimate:
 
     def left(self, at_least: float = 0.0) -> float:
         """The seconds still needed. `at_least` is what the running cell says that it needs."""
-        (cell, began), now = self.current, self.clock() - self.start
-        done, own = sum(self.expected[:cell]), self.expected[cell]
-        spent, pace = now - began, (began + PRIOR_SECONDS) / (done + PRIOR_SECONDS)
+        cell, began = self.current
+        now = self.clock() - self.start
+        done = sum(self.expected[:cell])
+        own = self.expected[cell]
+        spent = now - began
+        pace = (began + PRIOR_SECONDS) / (done + PRIOR_SECONDS)
         # A cell that is overdue gets as long again as it has overrun.
         in_cell = max(abs(pace * own - spent), at_least)
         pace = (now + in_cell + PRIOR_SECONDS) / (done + own + PRIOR_SECONDS)

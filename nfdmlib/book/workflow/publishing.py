@@ -175,7 +175,8 @@ def tables_agree(old: bytes, new: bytes) -> bool:
     for name in (x for x in left if x not in TIMING_COLUMNS and not left[x].equals(right[x])):
         if {left[name].dtype.kind, right[name].dtype.kind} not in ({"f"}, {"f", "i"}):
             return False
-        x, y = left[name].to_numpy(float), right[name].to_numpy(float)
+        x = left[name].to_numpy(float)
+        y = right[name].to_numpy(float)
         allowed = np.nan_to_num(_allowed(name, x), posinf=0)
         if not np.isclose(x, y, rtol=0, atol=allowed, equal_nan=True).all():
             return False
@@ -214,7 +215,8 @@ def keep_outputs(
     if [cell.source for cell in cells] != [cell["source"] for cell in run]:
         return
     for count, (cell, done) in enumerate(zip(cells, run, strict=True), 1):
-        cell.execution_count, cell.outputs = count, nbformat.from_dict(done["outputs"])
+        cell.execution_count = count
+        cell.outputs = nbformat.from_dict(done["outputs"])
         for output in cell.outputs:
             if "execution_count" in output:
                 output.execution_count = count

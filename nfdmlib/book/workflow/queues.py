@@ -22,7 +22,9 @@ class Queues:
     """
 
     def __init__(self, works: Sequence[Work], expected: Sequence[list[float]], count: int) -> None:
-        self.works, self.count, self.stop = works, count, threading.Event()
+        self.works = works
+        self.count = count
+        self.stop = threading.Event()
         self.paces = [Estimate(chain(*expected[i::count])) for i in range(count)]
         self.threads = [ThreadPoolExecutor(1) for _ in range(count)]
         self.runs: list[Future[float]] = []

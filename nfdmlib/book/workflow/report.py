@@ -168,7 +168,8 @@ def _settings(found: list[dict[str, Any]]) -> list[str]:
 
 def _opening(out: Path, found: list[dict[str, Any]]) -> tuple[list[str], list[str]]:
     """The answer with Fig. 5, and the section on the claims."""
-    sentences, section = summary.answer(out), []
+    sentences = summary.answer(out)
+    section = []
     if mixed := results.mixed_links(found):
         sentences = [*mixed, "Until then this report gives no answer, and passes no verdicts."]
         sentences += results.ceiling_warnings(out)

@@ -42,7 +42,8 @@ def explore(
             options=["defocusing", "focusing"], value=regime, description="regime", **look
         ),
     }
-    picture, status = widgets.Image(format="png", layout={"max_width": "100%"}), widgets.Label()
+    picture = widgets.Image(format="png", layout={"max_width": "100%"})
+    status = widgets.Label()
 
     figure = None
 

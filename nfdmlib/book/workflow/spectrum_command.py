@@ -68,12 +68,14 @@ class Scale:
 
     def normalise(self, waveform: Waveform) -> tuple[Real, Complex]:
         """The times and samples within the window."""
-        stated, kept = unit_in(waveform.time_label), self._within(waveform.t)
+        stated = unit_in(waveform.time_label)
+        kept = self._within(waveform.t)
         if not self.scenario:
             if stated:
                 warn(f"the file's times are in {stated} but are read as normalised; add --scenario")
             return waveform.t[kept], waveform.q[..., kept]
-        units, unit = Units(self.scenario), self.time_unit or stated or "s"
+        units = Units(self.scenario)
+        unit = self.time_unit or stated or "s"
         if (step := (waveform.t[1] - waveform.t[0]) * SECONDS[unit]) < SHORTEST_STEP:
             raise ValueError(
                 f"read in {unit}, the file's times are {step:.3g} s apart, far under a period of "
@@ -86,7 +88,8 @@ class Scale:
         """The samples whose times lie in the window."""
         if not self.window:
             return slice(None)
-        (start, stop), slack = self.window, 1e-6 * (t[1] - t[0])
+        start, stop = self.window
+        slack = 1e-6 * (t[1] - t[0])
         first, end = np.searchsorted(t, [start - slack, stop + slack])
         if end - first < 2:
             raise ValueError(
@@ -111,7 +114,9 @@ def analyse(waveform: Waveform, scale: Scale) -> dict[str, pd.DataFrame]:
     shown, q = scale.normalise(waveform)
     # A soliton's b grows exponentially with its distance from t = 0, and captures are long.
     t = shown - (shown[0] + shown[-1]) / 2 if scale.window else shown
-    grid, s, power = grids.uniform(t, "t"), scale.s, _power(q)
+    grid = grids.uniform(t, "t")
+    s = scale.s
+    power = _power(q)
     if (area := np.sqrt(power).sum() * grid.step) > MAX_AREA:
         raise ValueError(
             f"the signal's normalised area is {area:.1e}, too strong to transform. Check its "
@@ -178,7 +183,8 @@ def save(files: list[Path], options: dict[str, Any], scale: Scale, out: Path) ->
 
     options: those of `read_waveform`. How it read goes to stderr, so that stdout holds only paths.
     """
-    waveform, file = waveforms.read(files, **options), files[0]
+    waveform = waveforms.read(files, **options)
+    file = files[0]
     print(f"Read {waveform}", file=sys.stderr)
     print(_assumed(options["conjugate"], physical=bool(scale.scenario)), file=sys.stderr)
     with warnings.catch_warnings():

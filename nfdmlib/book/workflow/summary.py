@@ -28,7 +28,8 @@ def folded(claims: pd.DataFrame) -> pd.DataFrame:
     points = claims.claim.str.extract(_POINT).dropna()
     table = claims.copy()
     for curve, own in points.groupby(0):
-        rows, (low, high) = claims.loc[own.index], own[1].iloc[[0, -1]]
+        rows = claims.loc[own.index]
+        low, high = own[1].iloc[[0, -1]]
         table.loc[own.index[0], ["claim", "published", "ours", "verdict", "reason"]] = [
             f"{curve} at {len(rows)} powers, {low} to {high} dBm (bit)",
             *(" to ".join(rows[name].iloc[[0, -1]]) for name in ("published", "ours")),
@@ -41,7 +42,8 @@ def folded(claims: pd.DataFrame) -> pd.DataFrame:
 
 def _comparison(nfdm: tuple[float, float], wdm: tuple[float, float]) -> str:
     """Which scheme leads, in words, from each one's rate and its standard error."""
-    lead, error = nfdm[0] - wdm[0], np.hypot(nfdm[1], wdm[1])
+    lead = nfdm[0] - wdm[0]
+    error = np.hypot(nfdm[1], wdm[1])
     if abs(lead) <= 2 * error:
         return "neither scheme leads beyond the error"
     return f"{'NFDM' if lead > 0 else 'WDM'} leads by {with_error(abs(lead), error)} bit per symbol"
@@ -86,7 +88,8 @@ def _streams(links: pd.DataFrame) -> list[str]:
 
 def answer(out: Path) -> list[str]:
     """Sentences on which scheme carries more, from those tables under `out` that exist."""
-    folder, sentences = out / "data" / "results", []
+    folder = out / "data" / "results"
+    sentences = []
     if (file := folder / "air_curves.csv").exists():
         curves = pd.read_csv(file)
         best = curves.loc[curves.groupby("scheme").air_bits.idxmax()].set_index("scheme")

@@ -13,7 +13,8 @@ from nfdmlib.transform.forward.continuous_spectrum import nft
 from nfdmlib.transform.inverse.from_spectra import inft
 from nfdmlib.transform.periodic.main_and_auxiliary import periodic_spectrum
 
-T, LAM = np.linspace(-24, 24, 384), np.linspace(-8, 8, 512)
+T = np.linspace(-24, 24, 384)
+LAM = np.linspace(-8, 8, 512)
 
 
 def _transforms() -> None:

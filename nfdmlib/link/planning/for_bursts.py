@@ -81,9 +81,11 @@ def plan_launch(link: NormalisedLink, symbols: Complex, tail: float = PROBE_TAIL
         3 * delay, longest / 2
     ):  # these would fail, slowly
         t = doubled(t)
-    q, change = launched(t), np.inf
+    q = launched(t)
+    change = np.inf
     while change >= tail and t.length < longest:
-        coarse, t = padded(q, t.size // 2, t.size // 2), doubled(t)
+        coarse = padded(q, t.size // 2, t.size // 2)
+        t = doubled(t)
         q = launched(t)
         change = polarisation_axis.row_error(q, coarse)
     if link.is_own_scheme and not q.any():
@@ -104,7 +106,8 @@ def with_room_to_ring(link: NormalisedLink, launch: Discretisation) -> Discretis
     """The `launch` grids, widened for the tails that a cut to the band adds, if there is one."""
     if not link.is_cut:
         return launch
-    t, room = launch.t, RINGING * link.numerics.window / link.units.bandwidth
+    t = launch.t
+    room = RINGING * link.numerics.window / link.units.bandwidth
     return replace(launch, t=covering(t.start - room, t.last + room, 1 / t.step))
 
 
@@ -113,14 +116,18 @@ def plan_fibre(link: NormalisedLink, symbols: Complex, launch: Discretisation) -
 
     The sampling rate is raised until the received probes stay clear of the Nyquist frequency.
     """
-    window, share = link.numerics.window, link.precompensation
-    t, spread = with_room_to_ring(link, launch).t, link.modulator.spread
+    window = link.numerics.window
+    share = link.precompensation
+    t = with_room_to_ring(link, launch).t
+    spread = link.modulator.spread
     furthest = -1 if link.predistorts else 1 - share
     growth = np.maximum(np.abs(spread(furthest)) - np.abs(spread(-share)), 0)
-    start, stop = t.start - growth[0], t.last + growth[1]
+    start = t.start - growth[0]
+    stop = t.last + growth[1]
     if window != 1:  # the pulses' tails have been scaled already
         extra = (window - 1) * (stop - start - t.length / window) / 2
-        start, stop = start - extra, stop + extra
+        start = start - extra
+        stop = stop + extra
     rate = min(1 / t.step, max(2 * link.nyquist_rate, 0.8 / t.step))
     for _ in range(6):
         grids = Discretisation(covering(start, stop, rate), launch.period)
@@ -135,7 +142,8 @@ def _choose_steps(
     link: NormalisedLink, symbols: Complex, grids: Discretisation
 ) -> tuple[Steps, float]:
     """The steps of each hop, and the share of the received probes' norm that lies near Nyquist."""
-    t, fibre = grids.t, link.fibre
+    t = grids.t
+    fibre = link.fibre
     require_samples(t.size)
     q = link.waveform(symbols[0], grids)
     if link.predistorts:  # the fibre retraces the transmitter's way back, so choose on that
@@ -151,6 +159,7 @@ def _choose_steps(
         steps += (fibre.split_step.choose_steps(field, boundaries, link.hop_tol),)
         q = fibre.split_step.propagate(field, boundaries, steps[-1]).samples()
     if link.back_propagates and not link.relays:
-        field, backwards = link.drop_filtered(q, t), fibre.boundaries[::-1]
+        field = link.drop_filtered(q, t)
+        backwards = fibre.boundaries[::-1]
         steps += (fibre.split_step.choose_steps(field, backwards, link.backpropagation_tol),)
     return steps, sampling.nyquist_level(q)

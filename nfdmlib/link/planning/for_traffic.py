@@ -30,7 +30,8 @@ SETTLED_SHARE = 0.05
 # A predistorted signal must keep what spreads beyond the band until the cut. Its sampling rate over
 # the band's Nyquist rate, and its steps over pi x the square of that rate, are the least with which
 # Table I's error stayed 18 dB under the noise.
-PREDISTORTED_OVERSAMPLING, PREDISTORTED_STEPS = 2.4, 0.6
+PREDISTORTED_OVERSAMPLING = 2.4
+PREDISTORTED_STEPS = 0.6
 MAX_REFINEMENTS = 4  # arbitrary; each may double the cost
 MAX_MEAN_PHASE = 300  # rad of Kerr phase over the link; nothing gets through at a tenth of that
 FIRST_TRANSFORM_TOL = 0.05  # only a first guess, which `refine_grids` tightens if it must
@@ -56,13 +57,15 @@ def plan(traffic: Traffic, mean_power: float) -> tuple[float, RefinedGrids]:
     may need finer grids and lose a larger share, so that is repeated until the share stays.
     """
     loose = traffic.with_numerics(replace(traffic.numerics, transform_tol=FIRST_TRANSFORM_TOL))
-    radius, kept = radius_for(loose, mean_power), 1.0
+    radius = radius_for(loose, mean_power)
+    kept = 1.0
     for _ in range(MAX_REFINEMENTS):
         found = refine_grids(traffic.with_radius(radius))
         if not traffic.is_cut:
             return radius, found
         planned = traffic.with_numerics(found.numerics).with_radius(radius)
-        before, kept = kept, _share_in_band(planned, found.grids)
+        before = kept
+        kept = _share_in_band(planned, found.grids)
         radius = radius_for(loose, mean_power / kept)
         if abs(kept / before - 1) < SETTLED_SHARE:
             return radius, found
@@ -85,7 +88,8 @@ def radius_for(traffic: Traffic, mean_power: float) -> float:
 
     Where Eq. 48 does not give the energy, the radius is bracketed and found by Brent's method.
     """
-    link, symbols = traffic.single_burst(), math.prod(traffic.shape)
+    link = traffic.single_burst()
+    symbols = math.prod(traffic.shape)
     symbol_energy = mean_power * traffic.slot / symbols
     linear = math.sqrt(symbol_energy / link.constellation.energy)
     if link.keeps_energy:
@@ -132,10 +136,12 @@ def _place_burst(train: Train) -> tuple[float, tuple[float, float], float]:
 
     A slot is centred on most of its burst's energy, as far as that leaves the centre user inside.
     """
-    link, scenario = train.single_burst(), train.scenario
+    link = train.single_burst()
+    scenario = train.scenario
     x = for_bursts.probe_bursts(link, int(np.clip(64 // scenario.symbols, 2, 8)))[0]
     launch = for_bursts.plan_launch(link, x, BURST_TAIL)
-    t, gathered = launch.t, np.cumsum(norm2(link.waveform(x, launch)).sum(0))
+    t = launch.t
+    gathered = np.cumsum(norm2(link.waveform(x, launch)).sum(0))
     ends = t.points[np.searchsorted(gathered, np.array([0.01, 0.99]) * gathered[-1])]
     # Dispersion moves a band that is not centred, as that of an even number of users.
     drift = 2 * sum(link.modulator.band) * link.distance
@@ -158,7 +164,8 @@ def _first_grids(traffic: Traffic) -> Discretisation:
     energy = traffic.radius**2 * traffic.constellation.energy * math.prod(traffic.shape)
     if (phase := 2 * energy / traffic.slot) > MAX_MEAN_PHASE and traffic.keeps_energy:
         raise TooStrong(f"the fibre would turn it by {phase:.0f} rad")
-    window, fibre = traffic.window, traffic.fibre
+    window = traffic.window
+    fibre = traffic.fibre
     period, burst_extent, shift = (
         _place_burst(traffic) if isinstance(traffic, Train) else (window, (0, 0), 0)
     )
@@ -209,14 +216,16 @@ def refine_grids(traffic: Traffic) -> RefinedGrids:
 
     tol = FIRST_TRANSFORM_TOL if traffic.numerics.follow_noise else numerics.transform_tol
     grids = _first_grids(with_tol(tol))
-    coarse, launched = received(grids, tol), abs2(x[0]).mean()
+    coarse = received(grids, tol)
+    launched = abs2(x[0]).mean()
     if traffic.is_own_scheme:
         launched = (
             extent.energy(with_tol(tol).transmit(x[0], grids), grids.t.step).sum() / x[0].size
         )
     allowed_share = 10 ** (-grid_coarsening.PROBE_MARGIN_DB / 10)
     for rounds_left in reversed(range(MAX_REFINEMENTS)):
-        finer, tighter = grids.refined(), min(tol, max(tol / 4, Numerics().transform_tol))
+        finer = grids.refined()
+        tighter = min(tol, max(tol / 4, Numerics().transform_tol))
         fine = received(_with_enough_steps(traffic, finer.with_steps_times(2)), tighter)
         clean = complex_gain(sent, fine) * sent
         noise = grid_coarsening.radial_noise(traffic, fine, clean, float(launched))
@@ -229,7 +238,8 @@ def refine_grids(traffic: Traffic) -> RefinedGrids:
                 grids = cheap
                 break
         else:
-            grids, tol = _with_enough_steps(traffic, finer), tighter
+            grids = _with_enough_steps(traffic, finer)
+            tol = tighter
             coarse = received(grids, tol)
     grids = _with_enough_steps(traffic, grids.scaled(numerics))
     if numerics.samples < 1:

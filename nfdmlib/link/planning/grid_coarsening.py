@@ -23,7 +23,8 @@ PROBE_MARGIN_DB = 23
 EXTENT_ERROR = 2e-3  # in duration and bandwidth, relative; about the standard error of 4000 trials
 # The field's relative error may be this many times the symbols', since most of it is out of band,
 # but no more than the cap. Both are only first guesses, which the probes then test.
-FIELD_PER_SYMBOL, MAX_FIELD_ERROR = 8, 0.02
+FIELD_PER_SYMBOL = 8
+MAX_FIELD_ERROR = 0.02
 # The savings to try. The values are arbitrary rungs.
 TRANSFORM_TOLS = (0.1, 0.02)
 SAMPLING_RATES = (1.8, 1.55, 1.3, 1.15)  # times the band's Nyquist rate
@@ -37,7 +38,8 @@ def choose_grids(link: NormalisedLink) -> tuple[Numerics, Discretisation]:
     """
     if not link.numerics.follow_noise:
         return link.numerics, for_bursts.plan(link)
-    strict, symbols = replace(link.numerics, follow_noise=False), for_bursts.probe_bursts(link)
+    strict = replace(link.numerics, follow_noise=False)
+    symbols = for_bursts.probe_bursts(link)
     allowed = link.units.noise_density * 10 ** (-PROBE_MARGIN_DB / 10)
     relative = float(np.sqrt(allowed / abs2(symbols).mean()))
     loosest = min(FIELD_PER_SYMBOL * relative, MAX_FIELD_ERROR)
@@ -67,7 +69,8 @@ def _cheapest(
     Returns None if even `grids` as they are alter the launch, or err by more than that.
     """
     reference = link.end_to_end(symbols, grids.refined().with_steps_times(2))
-    extents, strict = _mean_extents(link.transmit(symbols[0], grids), grids.t), link.numerics
+    extents = _mean_extents(link.transmit(symbols[0], grids), grids.t)
+    strict = link.numerics
 
     def passes(candidate: Discretisation) -> bool:
         q = link.transmit(symbols[0], candidate)

@@ -84,14 +84,16 @@ def last_sendable(
     Bisection from `low` ends at the first level whose `excess` power is positive, or `within` so
     much of the limit. A limit such as |b| < 1 may lie anywhere between two rungs of a ladder.
     """
-    tried, refusal = high, None
+    tried = high
+    refusal = None
     while True:
         try:
             if excess(tried) > 0 or not refusal:
                 return tried, refusal
             low = tried
         except (TooStrong, TooLarge) as error:
-            high, refusal = tried, error
+            high = tried
+            refusal = error
         if high - low < within:
             return low, refusal
         tried = (low + high) / 2
@@ -126,7 +128,8 @@ def solve_radius(scenario: Scenario, scheme: str | Scheme, power_dbm: float) -> 
         return _descend(excess, radii[0], name_of(scheme))
     if excess(radii[0]) > 0 or (link.is_wdm and not link.predistorts):
         return rounded(radii[0] * 10 ** (-excess(radii[0]) / 20))
-    best, reason = radii[0], "the search ends there"
+    best = radii[0]
+    reason = "the search ends there"
     for low, rung in pairwise(radii):
         high, refusal = last_sendable(excess, low, rung, 0.01 * rung)
         if excess(high) >= 0:

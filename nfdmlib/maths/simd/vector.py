@@ -31,7 +31,8 @@ class Lanes(types.Type):
     """numba's type of one vector, real or complex, of float32 or float64."""
 
     def __init__(self, dtype: Any, is_complex: bool = True) -> None:
-        self.dtype, self.is_complex = dtype, is_complex
+        self.dtype = dtype
+        self.is_complex = is_complex
         element = ir.FloatType() if dtype == types.float32 else ir.DoubleType()
         self.vector = ir.VectorType(element, 8 * BYTES // dtype.bitwidth)
         self.pair = ir.ArrayType(self.vector, 2)
@@ -51,7 +52,8 @@ def _parts(context: Any, builder: Any, value: Any, kind: Any, like: Lanes) -> Pa
     if isinstance(kind, Lanes):
         real, imag = (builder.extract_value(value, i) for i in (0, 1))
         return real, imag if kind.is_complex else None
-    index, empty = ir.IntType(32), like.vector(ir.Undefined)
+    index = ir.IntType(32)
+    empty = like.vector(ir.Undefined)
 
     def spread(number: Any, source: Any) -> Any:
         number = context.cast(builder, number, source, like.dtype)
@@ -87,7 +89,8 @@ def _define(formula: Callable[..., Parts], count: int, gives: type | None, funct
         return Lanes(found[0].dtype, imaginary if gives is None else gives is complex)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kind, pairs = signature.return_type, zip(args, signature.args, strict=True)
+        kind = signature.return_type
+        pairs = zip(args, signature.args, strict=True)
         parts = [part for pair in pairs for part in _parts(context, builder, *pair, kind)]
         return _whole(builder, kind, formula(builder, *parts))
 
@@ -120,7 +123,8 @@ def _times(build: Any, a: Any, b: Any, c: Any, d: Any) -> Parts:
 
 def _root(builder: Any, x: Any, _: None) -> Parts:
     name = f"llvm.sqrt.v{x.type.count}{x.type.element.intrinsic_name}"
-    module, kind = builder.module, ir.FunctionType(x.type, [x.type])
+    module = builder.module
+    kind = ir.FunctionType(x.type, [x.type])
     root = module.globals[name] if name in module.globals else ir.Function(module, kind, name)
     return builder.call(root, [x]), None
 
@@ -196,7 +200,8 @@ def load(array: Real, index: Any) -> Any:
 
 def store(array: Real, index: Any, value: Any) -> None:
     """Write a vector, or one number to all lanes, at `index`. Bounds are not checked."""
-    array[index, 0], array[index, 1] = np.real(value), np.imag(value)
+    array[index, 0] = np.real(value)
+    array[index, 1] = np.imag(value)
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -259,7 +264,8 @@ def empty(size: int, like: Real) -> Real:
 
 
 # Empty arrays to pass as `like`, which tells a kernel the precision and the number of lanes.
-DOUBLE, SINGLE = np.empty((0, 2, DOUBLES)), np.empty((0, 2, 2 * DOUBLES), np.float32)
+DOUBLE = np.empty((0, 2, DOUBLES))
+SINGLE = np.empty((0, 2, 2 * DOUBLES), np.float32)
 
 
 @compiled
@@ -268,22 +274,27 @@ def pack(rows: Complex, like: Real) -> Real:
 
     Each further group of rows follows the last, n vectors on, and zeros fill the last group up.
     """
-    (count, n), width = rows.shape, like.shape[2]
+    count, n = rows.shape
+    width = like.shape[2]
     x = empty(-(-count // width) * n, like)
     for row in range(-(-count // width) * width):
-        first, lane = np.uint64(row // width * n), np.uint64(row % width)
+        first = np.uint64(row // width * n)
+        lane = np.uint64(row % width)
         for i in range(np.uint64(n)):
             value = rows[row, i] if row < count else 0j
-            x[first + i, 0, lane], x[first + i, 1, lane] = value.real, value.imag
+            x[first + i, 0, lane] = value.real
+            x[first + i, 1, lane] = value.imag
     return x
 
 
 @compiled
 def unpack(x: Real, n: int, count: int) -> Complex:
     """The first `count` rows of length n that `pack` put into x, shape (count, n)."""
-    rows, width = np.empty((count, n), np.complex128), x.shape[2]
+    rows = np.empty((count, n), np.complex128)
+    width = x.shape[2]
     for row in range(count):
-        first, lane = np.uint64(row // width * n), np.uint64(row % width)
+        first = np.uint64(row // width * n)
+        lane = np.uint64(row % width)
         for i in range(np.uint64(n)):
             rows[row, i] = complex(x[first + i, 0, lane], x[first + i, 1, lane])
     return rows

@@ -45,10 +45,13 @@ def plan(size: int, dtype: Any = complex) -> tuple[Integers, Complex]:
     """
     levels = _radices(size)
     turns = [np.outer(np.arange(n // r), np.arange(1, r)).ravel() / n for n, r in levels]
-    rows, block, first = [], size, 0
+    rows = []
+    block = size
+    first = 0
     for (span, radix), own in zip(levels, turns, strict=True):
         rows += [(start, start + block, span, radix, first) for start in range(0, size, block)]
-        block, first = span // radix if span > CACHE_BLOCK else block, first + own.size
+        block = span // radix if span > CACHE_BLOCK else block
+        first = first + own.size
     rows.sort(key=lambda row: row[0])
     return np.array(rows), np.exp(-2j * np.pi * np.concatenate(turns)).astype(dtype)
 
@@ -66,21 +69,32 @@ def harmonics(size: int) -> Integers:
 def forward(x: Real, at: int, passes: Integers, twiddles: Complex) -> None:
     """The unscaled FFT of the vectors from x[at] on, in place, by decimation in frequency."""
     for p in range(len(passes)):
-        span, radix = passes[p, 2], passes[p, 3]
-        start, stop, m = at + passes[p, 0], at + passes[p, 1], span // radix
+        span = passes[p, 2]
+        radix = passes[p, 3]
+        start = at + passes[p, 0]
+        stop = at + passes[p, 1]
+        m = span // radix
         if span == 4:
             for i in range(start, stop, 4):
-                a, b, c, d = load(x, i), load(x, i + 1), load(x, i + 2), load(x, i + 3)
+                a = load(x, i)
+                b = load(x, i + 1)
+                c = load(x, i + 2)
+                d = load(x, i + 3)
                 store(x, i, (a + c) + (b + d))
                 store(x, i + 1, minus_j(a - c, b - d))
                 store(x, i + 2, (a + c) - (b + d))
                 store(x, i + 3, plus_j(a - c, b - d))
             continue
         for base in range(start, stop, span):
-            k, one = np.uint64(passes[p, 4]), np.uint64(1)  # unsigned: no test for wrapping
+            # unsigned: no test for wrapping
+            k = np.uint64(passes[p, 4])
+            one = np.uint64(1)
             if radix == 4:
                 for i in range(base, base + m):
-                    a, b, c, d = load(x, i), load(x, i + m), load(x, i + 2 * m), load(x, i + 3 * m)
+                    a = load(x, i)
+                    b = load(x, i + m)
+                    c = load(x, i + 2 * m)
+                    d = load(x, i + 3 * m)
                     a, b, c, d = a + c, b + d, a - c, b - d
                     store(x, i, a + b)
                     store(x, i + m, minus_j(c, d) * twiddles[k])
@@ -89,15 +103,19 @@ def forward(x: Real, at: int, passes: Integers, twiddles: Complex) -> None:
                     k += np.uint64(3)
             elif radix == 3:
                 for i in range(base, base + m):
-                    a, b, c = load(x, i), load(x, i + m), load(x, i + 2 * m)
-                    even, odd = a - (b + c) * 0.5, (b - c) * 0.8660254037844386
+                    a = load(x, i)
+                    b = load(x, i + m)
+                    c = load(x, i + 2 * m)
+                    even = a - (b + c) * 0.5
+                    odd = (b - c) * 0.8660254037844386
                     store(x, i, a + (b + c))
                     store(x, i + m, minus_j(even, odd) * twiddles[k])
                     store(x, i + 2 * m, plus_j(even, odd) * twiddles[k + one])
                     k += np.uint64(2)
             else:
                 for i in range(base, base + m):
-                    a, b = load(x, i), load(x, i + m)
+                    a = load(x, i)
+                    b = load(x, i + m)
                     store(x, i, a + b)
                     store(x, i + m, (a - b) * twiddles[k])
                     k += one
@@ -107,21 +125,29 @@ def forward(x: Real, at: int, passes: Integers, twiddles: Complex) -> None:
 def backward(x: Real, at: int, passes: Integers, twiddles: Complex) -> None:
     """The unscaled inverse of `forward`, from x[at] on, in place, by decimation in time."""
     for p in range(len(passes) - 1, -1, -1):
-        span, radix = passes[p, 2], passes[p, 3]
-        start, stop, m = at + passes[p, 0], at + passes[p, 1], span // radix
+        span = passes[p, 2]
+        radix = passes[p, 3]
+        start = at + passes[p, 0]
+        stop = at + passes[p, 1]
+        m = span // radix
         if span == 4:
             for i in range(start, stop, 4):
-                a, b, c, d = load(x, i), load(x, i + 1), load(x, i + 2), load(x, i + 3)
+                a = load(x, i)
+                b = load(x, i + 1)
+                c = load(x, i + 2)
+                d = load(x, i + 3)
                 store(x, i, (a + c) + (b + d))
                 store(x, i + 1, plus_j(a - c, b - d))
                 store(x, i + 2, (a + c) - (b + d))
                 store(x, i + 3, minus_j(a - c, b - d))
             continue
         for base in range(start, stop, span):
-            k, one = np.uint64(passes[p, 4]), np.uint64(1)
+            k = np.uint64(passes[p, 4])
+            one = np.uint64(1)
             if radix == 4:
                 for i in range(base, base + m):
-                    a, b = load(x, i), load(x, i + m) * twiddles[k].conjugate()
+                    a = load(x, i)
+                    b = load(x, i + m) * twiddles[k].conjugate()
                     c = load(x, i + 2 * m) * twiddles[k + one].conjugate()
                     d = load(x, i + 3 * m) * twiddles[k + one + one].conjugate()
                     store(x, i, (a + c) + (b + d))
@@ -131,16 +157,19 @@ def backward(x: Real, at: int, passes: Integers, twiddles: Complex) -> None:
                     k += np.uint64(3)
             elif radix == 3:
                 for i in range(base, base + m):
-                    a, b = load(x, i), load(x, i + m) * twiddles[k].conjugate()
+                    a = load(x, i)
+                    b = load(x, i + m) * twiddles[k].conjugate()
                     c = load(x, i + 2 * m) * twiddles[k + one].conjugate()
-                    even, odd = a - (b + c) * 0.5, (b - c) * 0.8660254037844386
+                    even = a - (b + c) * 0.5
+                    odd = (b - c) * 0.8660254037844386
                     store(x, i, a + (b + c))
                     store(x, i + m, plus_j(even, odd))
                     store(x, i + 2 * m, minus_j(even, odd))
                     k += np.uint64(2)
             else:
                 for i in range(base, base + m):
-                    a, b = load(x, i), load(x, i + m) * twiddles[k].conjugate()
+                    a = load(x, i)
+                    b = load(x, i + m) * twiddles[k].conjugate()
                     store(x, i, a + b)
                     store(x, i + m, a - b)
                     k += one

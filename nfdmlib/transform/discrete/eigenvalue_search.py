@@ -43,7 +43,8 @@ def real_axis(signal: JostSolver, density: int, tol: float) -> RealAxis:
 
 def _phase(signal: JostSolver, axis: RealAxis, margin: float) -> tuple[Real, Real] | None:
     """Points, and arg a at them without jumps. None if a zero may lie within `margin` of them."""
-    lam, a = axis.lam, axis.a
+    lam = axis.lam
+    a = axis.a
     while (split := np.flatnonzero(np.abs(steps := np.angle(a[1:] * a[:-1].conj())) > 1)).size:
         if (lam[split + 1] - lam[split]).min() < 4 * margin or split.size > lam.size / 16:
             return None
@@ -59,7 +60,8 @@ def _phase(signal: JostSolver, axis: RealAxis, margin: float) -> tuple[Real, Rea
 
 def _turn_outside(signal: JostSolver, ends: Real) -> float:
     """How far arg a turns on the rest of the real axis: as far as on the way up from its ends."""
-    size, x = (ends[1] - ends[0]) / 4, (1 + _NODES) / 2
+    size = (ends[1] - ends[0]) / 4
+    x = (1 + _NODES) / 2
     a, slope = signal.a(
         (ends[:, None] + 1j * size * x / (1 - x)).reshape(1, -1), 2 + signal.crowded
     )
@@ -91,7 +93,9 @@ def _blaschke_zeros(lam: Real, phase: Real, count: int) -> Complex:
     rises = np.maximum(np.diff(phase), 1e-9)
     tail = max(np.pi * count - rises.sum() / 2, 1e-3)
     phase = tail + np.concatenate([[0], np.cumsum(rises)])
-    total, middle, half = phase[-1] + tail, (lam[0] + lam[-1]) / 2, (lam[-1] - lam[0]) / 2
+    total = phase[-1] + tail
+    middle = (lam[0] + lam[-1]) / 2
+    half = (lam[-1] - lam[0]) / 2
     levels = total * (np.arange(count) + 0.5) / max(count, 1)
     x = np.interp(levels, phase, lam)
     rate = np.interp(x, (lam[1:] + lam[:-1]) / 2, rises / np.diff(lam))
@@ -108,8 +112,11 @@ def approach_zeros(signals: JostSolver, lam: Complex, rounds: int) -> Complex:
     single soliton that has the logarithmic slope of what is left. That zero is always above the
     axis, and from afar it is a far better step than Newton's.
     """
-    scale, own = 1 / signals.t.length, np.eye(lam.shape[-1], dtype=bool)
-    floor, top, rng = scale / 1000, signals.peak + scale, np.random.default_rng(0)
+    scale = 1 / signals.t.length
+    own = np.eye(lam.shape[-1], dtype=bool)
+    floor = scale / 1000
+    top = signals.peak + scale
+    rng = np.random.default_rng(0)
     levels = 1 if signals.crowded else 2  # a crowd has far to go, and sets out on one grid
     for done in range(rounds):
         lost = ~np.isfinite(lam)  # two points have met in a corner
@@ -149,7 +156,8 @@ def aberth(signal: JostSolver, lam: Complex, within: float) -> Complex:
     This is the Ehrlich-Aberth method: Newton's, with the other points divided out of a. It shrinks
     a cluster by a fixed factor in each round until it tells the zeros apart.
     """
-    scale, own = 1 / signal.t.length, np.eye(lam.size, dtype=bool)
+    scale = 1 / signal.t.length
+    own = np.eye(lam.size, dtype=bool)
     # Points that start as mirror images would stay so, and could never reach the mirror's axis.
     nudge = np.exp(2j * np.pi * np.random.default_rng(0).random(lam.size))
     lam = lam + 0.01 * scale * nudge * (gaps(lam) < 0.01 * scale)

@@ -80,12 +80,16 @@ class JostSolver:
     """
 
     def __init__(self, q: Complex, t: Grid, tol: float) -> None:
-        self.q, self.t, self.series = q, t, Series(q, tol * richardson.DROPPED_SHARE)
-        self.tol, self.area = tol, polarisation_axis.norm(q).sum(-1) * t.step
+        self.q = q
+        self.t = t
+        self.series = Series(q, tol * richardson.DROPPED_SHARE)
+        self.tol = tol
+        self.area = polarisation_axis.norm(q).sum(-1) * t.step
         self.peak = float(np.sqrt(polarisation_axis.norm2(self.series.resample(2 * t.size)).max()))
         low, high = continuous_spectrum.band(self.series, t)
         margin = 0.05 * (high - low) + self.peak / 2
-        self.low, self.high = low - margin, high + margin
+        self.low = low - margin
+        self.high = high + margin
         # Each soliton adds its own relative error to a, so many of them need finer grids.
         crowding = np.sqrt(max(self.area.max() / 30, 1))
         self.unit = continuous_spectrum.coarsest(
@@ -126,14 +130,19 @@ class JostSolver:
         checkpoints = next(
             x for x in range(self._checkpoints(), self.unit + 1) if self.unit % x == 0
         )
-        careful, each = self.tol <= FINEST_TOL, np.indices(lam.shape, sparse=True)
+        careful = self.tol <= FINEST_TOL
+        each = np.indices(lam.shape, sparse=True)
         rough: list[Real] = []  # the overlap at each checkpoint, on the coarsest grid
 
         def solve(n: int) -> Complex:
             Q, eps = self._cells(n)
-            w, stride = np.exp(1j * eps * lam), Q.shape[-1] // checkpoints
-            left, right = _from_left(Q, w * w, stride), _from_right(Q, w * w, stride)
-            a, slope, left = left[0, ..., -1], 2j * eps * left[-1, ..., -1], left[:-1]
+            w = np.exp(1j * eps * lam)
+            stride = Q.shape[-1] // checkpoints
+            left = _from_left(Q, w * w, stride)
+            right = _from_right(Q, w * w, stride)
+            a = left[0, ..., -1]
+            slope = 2j * eps * left[-1, ..., -1]
+            left = left[:-1]
             if not rough:
                 rough.append(_overlap(left, right))
             if not careful:  # it is much quicker to follow only that grid's peak
@@ -149,11 +158,14 @@ class JostSolver:
         a, slope = found[:2, ..., 0]
         vectors = found[2:].reshape(1 + polarisation_axis.count(self.q), -1, *found.shape[1:])
         overlap = _overlap(vectors[0], vectors[1:])
-        meeting, peak = (overlap if careful else rough[0]).argmax(-1), overlap.max(-1)
+        meeting = (overlap if careful else rough[0]).argmax(-1)
+        peak = overlap.max(-1)
         vectors = vectors[(..., *each, overlap.argmax(-1))]
         time = self.t.start - self.t.step / 2 + meeting * self.t.length / checkpoints
         # Least squares for left = right b, by Cramer's rule.
-        left, right, span = vectors[0], vectors[1:], _span(vectors[1:])
+        left = vectors[0]
+        right = vectors[1:]
+        span = _span(vectors[1:])
         parts = (
             [left]
             if len(right) == 1

@@ -105,7 +105,8 @@ def discrete_spectrum(
     if check:
         report_error(lam, error, float(polarisation_axis.norm(rows).max()), tol)
     if polarisations == 1:
-        b, amplitudes = b[..., 0], amplitudes[..., 0]
+        b = b[..., 0]
+        amplitudes = amplitudes[..., 0]
     return DiscreteSpectrum(lam, b, amplitudes, error)
 
 
@@ -150,7 +151,8 @@ def _polished(signals: JostSolver, lam: Complex, tol: float) -> tuple[Complex, R
         lam = lam - np.divide(*signals.a(lam, within=enough))
     for _ in range(4):
         a, slope, b, doubt = signals.at_zeros(lam, within)
-        lam, step = lam - a / slope, np.abs(a / slope)
+        lam = lam - a / slope
+        step = np.abs(a / slope)
         if not (step > 10 * within).any():
             break
     return np.concatenate([lam[None], b, b / slope]), np.maximum(step + doubt, within)
@@ -163,7 +165,8 @@ def _size(signals: JostSolver) -> float:
 
 def _are_sound(signals: JostSolver, lam: Complex, error: Real, tol: float) -> NDArray[np.bool_]:
     """For each row, whether its points are distinct zeros above the real axis, to about `tol`."""
-    scale, gaps = 1 / signals.t.length, eigenvalue_search.gaps(lam)
+    scale = 1 / signals.t.length
+    gaps = eigenvalue_search.gaps(lam)
     settled = error <= max(tol, np.clip(100 * tol, 1e-11, 1e-6)) * _size(signals)
     apart = gaps > 1e-4 * scale + 10 * error
     return np.asarray((settled & (lam.imag > AXIS_MARGIN * scale) & apart).all(-1))
@@ -176,11 +179,14 @@ def _find_all(q: Complex, t: Grid, tol: float, check: bool) -> tuple[Complex, fl
         polarisation_axis.norm(q).sum() * t.step < 1.5
     ):  # a has no zero while the area is under pi / 2
         return none[0][:, 0], 0.0
-    signal, scale, on_axis = JostSolver(q, t, tol), 1 / t.length, False
+    signal = JostSolver(q, t, tol)
+    scale = 1 / t.length
+    on_axis = False
     axis = eigenvalue_search.real_axis(signal, 4, 1e-3 if check else 0.03)
     if np.abs(axis.a).min() < SMALL_A:  # then its phase, and so the count, needs all the digits
         axis = eigenvalue_search.real_axis(signal, 4, FINEST_TOL)
-    lam, found = eigenvalue_search.first_guesses(signal, axis, AXIS_MARGIN * scale), None
+    lam = eigenvalue_search.first_guesses(signal, axis, AXIS_MARGIN * scale)
+    found = None
     if lam is not None and lam.size:
         found = _polished(
             signal, eigenvalue_search.approach_zeros(signal, lam[None], 20 + 2 * lam.size), tol
@@ -206,7 +212,8 @@ def _find_near(rows: Complex, t: Grid, guess: Complex, tol: float) -> tuple[Comp
     A row whose guesses do not lead to distinct zeros gets the full search.
     """
     wanted = guess.reshape(-1, guess.shape[-1])
-    found, worst = np.empty((1 + 2 * polarisation_axis.count(rows), *wanted.shape), complex), 0.0
+    found = np.empty((1 + 2 * polarisation_axis.count(rows), *wanted.shape), complex)
+    worst = 0.0
     for start in range(0, len(wanted), count := max(1, CHUNK // t.size)):
         part = slice(start, start + count)
         signals = JostSolver(rows[..., part, :], t, tol)
@@ -223,7 +230,8 @@ def _find_near(rows: Complex, t: Grid, guess: Complex, tol: float) -> tuple[Comp
                 if sound[k]
                 else _find_all(rows[..., [start + k], :], t, tol, False)
             )
-            found[:, start + k], worst = _matched(own, wanted[start + k]), max(worst, error)
+            found[:, start + k] = _matched(own, wanted[start + k])
+            worst = max(worst, error)
     if (short := np.flatnonzero(np.isnan(found[0]).any(-1))).size:
         warn(
             f"{short.size} signal(s), first number {short[0]}, have fewer eigenvalues than the "
@@ -251,11 +259,10 @@ def _find_with_care(
     last digit, from the first of these starts that leads to distinct ones: the quick search's
     points `lam`, if it could count them; a contour search; and one of higher order.
     """
-    exact, scale = JostSolver(signal.q, signal.t, min(signal.tol, FINEST_TOL)), 1 / signal.t.length
-    within, fault = (
-        FINEST_TOL * _size(exact),
-        f"double precision does not suffice. {ILL_CONDITIONED}",
-    )
+    exact = JostSolver(signal.q, signal.t, min(signal.tol, FINEST_TOL))
+    scale = 1 / signal.t.length
+    within = FINEST_TOL * _size(exact)
+    fault = f"double precision does not suffice. {ILL_CONDITIONED}"
     # A zero on the axis makes |a| small at one point, but a chirp along a stretch.
     third_least = np.sort(np.abs(eigenvalue_search.real_axis(exact, 1, FINEST_TOL).a))[:3][-1]
     if third_least < 10 * jost.ROUNDING_PER_AREA * exact.area[0]:
@@ -275,8 +282,11 @@ def _find_with_care(
             exact, eigenvalue_search.aberth(exact, rough[None], within), FINEST_TOL
         )
         if (beside := np.abs(modes[0, 0].imag) <= AXIS_MARGIN * scale).any():
-            modes, error, on_axis = modes[..., ~beside], error[..., ~beside], True
-        found, gaps = modes[0], eigenvalue_search.gaps(modes[0])
+            modes = modes[..., ~beside]
+            error = error[..., ~beside]
+            on_axis = True
+        found = modes[0]
+        gaps = eigenvalue_search.gaps(modes[0])
         if (10 * error < np.minimum(gaps, found.imag)).all():
             return (modes, error), on_axis
         if (close := (gaps < 0.01 * scale) & (gaps <= 10 * error)).any():
@@ -290,7 +300,8 @@ def _locate(signal: JostSolver, levels: int) -> Iterator[tuple[Complex, bool]]:
     They come from contour integrals of a, to the order 2 `levels`. Gives nothing if those fail.
     """
     scale = 1 / signal.t.length
-    margin, corner = AXIS_MARGIN * scale, complex(signal.high, 1.1 * signal.peak + scale)
+    margin = AXIS_MARGIN * scale
+    corner = complex(signal.high, 1.1 * signal.peak + scale)
     for floor in (-margin, -3 * margin, 3 * margin):
         try:
             found = contour_roots.find(

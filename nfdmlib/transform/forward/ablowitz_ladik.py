@@ -31,30 +31,42 @@ from nfdmlib.transform.forward import manakov_sweep, polynomials
 # Up to about this many lambdas, iterating for each beats the polynomials. It sets only the speed.
 FEW_POINTS = 32
 # So many nodes interpolate exp(j c x) on [-1, 1] to 1e-15, for c up to MAX_TURN.
-CHEBYSHEV_NODES, MAX_TURN = 32, 8.0
-P_MAX, Q_MAX = 10.0, 0.1  # our readings of "moderate" in Eq. 38 and of "<< 1" in Eq. 40
+CHEBYSHEV_NODES = 32
+MAX_TURN = 8.0
+# our readings of "moderate" in Eq. 38 and of "<< 1" in Eq. 40
+P_MAX = 10.0
+Q_MAX = 0.1
 
 
 @compiled
 def _sweep(Q: Complex, w: Complex, s: float, stride: int, parts: int, like: Real) -> Complex:
     """The kernel of `sweep`, with a row's points side by side in the lanes of SIMD vectors."""
-    (rows, points), checkpoints = w.shape, Q.shape[1] // stride
+    rows, points = w.shape
+    checkpoints = Q.shape[1] // stride
     out = np.empty((parts, rows, points, checkpoints + 1), np.complex128)
     size = -(-points // DOUBLES)
     state = empty(5 * size, like)
-    A, B, dA, dB, W = 0, size, 2 * size, 3 * size, 4 * size  # where each starts in `state`
+    # where each starts in `state`
+    A = 0
+    B = size
+    dA = 2 * size
+    dB = 3 * size
+    W = 4 * size
     for row in range(rows):
         for i in range(5 * size):
             store(state, i, 1.0 if i < B else 0.0)
         for m in range(points):
-            i, lane = W + m // DOUBLES, m % DOUBLES
-            state[i, 0, lane], state[i, 1, lane] = w[row, m].real, w[row, m].imag
+            i = W + m // DOUBLES
+            lane = m % DOUBLES
+            state[i, 0, lane] = w[row, m].real
+            state[i, 1, lane] = w[row, m].imag
         product = 1.0  # of the 1 / c² that the state still lacks
         for checkpoint in range(checkpoints + 1):
             c = 1 / np.sqrt(product)
             for part in range(parts):
                 for m in range(points):
-                    i, lane = part * size + m // DOUBLES, m % DOUBLES
+                    i = part * size + m // DOUBLES
+                    lane = m % DOUBLES
                     value = complex(c * state[i, 0, lane], c * state[i, 1, lane])
                     out[part, row, m, checkpoint] = value
             for k in range(checkpoint * stride, min(checkpoint + 1, checkpoints) * stride):
@@ -88,7 +100,8 @@ def sweep(Q: Complex, w: Complex, s: int, stride: int, slope: bool = False) -> C
 
     Returns A and B at the start and after every `stride` cells: (2 or 3, rows, M, N / stride + 1).
     """
-    Q, w = np.ascontiguousarray(Q), np.ascontiguousarray(w)
+    Q = np.ascontiguousarray(Q)
+    w = np.ascontiguousarray(w)
     return _sweep(Q, w, float(s), stride, 2 + slope, vector.DOUBLE)
 
 
@@ -131,7 +144,8 @@ def _interpolated(Q: Complex, t: Grid, lam: Grid, s: int) -> Complex | None:
     The signal is cut into blocks so short that their (A, B) vary slowly over the band. Each block
     is iterated at Chebyshev's nodes alone, and interpolated to all of `lam`.
     """
-    half, rows = (lam.last - lam.start) / 2, len(Q)
+    half = (lam.last - lam.start) / 2
+    rows = len(Q)
     count = math.ceil(half * t.length / MAX_TURN)
     if count > lam.size / 2:
         return None
@@ -167,7 +181,8 @@ def _product(blocks: Complex, delay: Complex, s: int) -> Complex:
         for k in range(blocks.shape[2]):
             for m in range(delay.size):
                 a1, b1 = (ab[0, row, m], ab[1, row, m] * delay[m]) if k else (1 + 0j, 0j)
-                a2, b2 = blocks[0, row, k, m], blocks[1, row, k, m]
+                a2 = blocks[0, row, k, m]
+                b2 = blocks[1, row, k, m]
                 ab[0, row, m] = a2 * a1 + s * b2.conjugate() * b1
                 ab[1, row, m] = b2 * a1 + a2.conjugate() * b1
     return ab

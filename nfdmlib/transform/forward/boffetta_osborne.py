@@ -28,9 +28,11 @@ def _halvings(size: float) -> tuple[int, float]:
 
     Halving ends at 0.15, about (pi / 8)², up to which `cos_sinc` is exact.
     """
-    count, scale = 0, 1.0
+    count = 0
+    scale = 1.0
     while size * scale > 0.15 and count < 60:
-        count, scale = count + 1, scale / 4
+        count = count + 1
+        scale = scale / 4
     return count, scale
 
 
@@ -50,7 +52,8 @@ def _forward(Q: Complex, x: Real, turn: Real, top: float, s: int, a: Real, r: Re
         level = sample.real**2 + sample.imag**2
         halvings, scale = _halvings(top + level)
         for m in range(len(x)):
-            lam, ratio = load(x, m), load(r, m)
+            lam = load(x, m)
+            ratio = load(r, m)
             cos, sinc = _cell((lam * lam - s * level) * scale, halvings)
             gain = cos + sinc * minus_j(ratio * sample, lam)
             ratio = cos * ratio + sinc * plus_j(s * sample.conjugate(), lam * ratio)
@@ -69,10 +72,12 @@ def _backward(r: Real, x: Real, weights: Real, top: float, s: int, Q: Complex) -
         sample = 0j
         for lane in range(DOUBLES):
             sample += complex(sums[0, 0, lane], -sums[0, 1, lane])  # Eq. 24
-        Q[k], level = sample, sample.real**2 + sample.imag**2
+        Q[k] = sample
+        level = sample.real**2 + sample.imag**2
         halvings, scale = _halvings(top + level)
         for m in range(len(x)):
-            lam, ratio = load(x, m), load(r, m)
+            lam = load(x, m)
+            ratio = load(r, m)
             cos, sinc = _cell((lam * lam - s * level) * scale, halvings)
             bottom = cos - sinc * minus_j(ratio * sample, lam)
             ratio = cos * ratio - sinc * plus_j(s * sample.conjugate(), lam * ratio)
@@ -84,9 +89,12 @@ def _vector_cell(Q: Complex, x: Complex, r: Complex, s: int) -> tuple[Complex, C
 
     The part of r along Q^H goes as with one polarisation, and the rest as in an empty cell.
     """
-    level, along, empty = polarisation_axis.norm2(Q), (Q * r).sum(0), np.exp(1j * x)
+    level = polarisation_axis.norm2(Q)
+    along = (Q * r).sum(0)
+    empty = np.exp(1j * x)
     angle = np.sqrt(x * x - s * level)
-    cos, sinc = np.cos(angle), np.sinc(angle / np.pi)
+    cos = np.cos(angle)
+    sinc = np.sinc(angle / np.pi)
     gain = cos + sinc * (along - 1j * x)
     added = s * sinc + (cos + 1j * x * sinc - empty) * along / (level + 1e-300)
     return np.asarray(gain, complex), (empty * r + Q.conj() * added) / gain
@@ -99,7 +107,8 @@ def _lanes(values: Complex) -> Real:
 
 def scatter(q: Complex, t: Grid, lam: Complex, s: int) -> Complex:
     """(a, b) of rows, stacked, at real or complex `lam` by Eq. 12. Second order, O(N M)."""
-    ab, x = np.zeros((1 + polarisation_axis.count(q), q.shape[-2], lam.size), complex), lam * t.step
+    ab = np.zeros((1 + polarisation_axis.count(q), q.shape[-2], lam.size), complex)
+    x = lam * t.step
     if polarisation_axis.count(q) == 2:
         ab[0] = 1
         for k in range(t.size):
@@ -120,8 +129,10 @@ def invert(qhat: Complex, lam: Grid, t: Grid, s: int) -> Complex:
     # We stop at 1 / eps, which is also the edge of the paper's mesh in Fig. 3.
     inside = np.abs(lam.points) * t.step < 1 + 1e-9
     points = lam.points[inside] + 0j
-    r, x = qhat[..., inside] * np.exp(2j * points * (t.last + t.step / 2)), points * t.step
-    weight, Q = 2 * s / np.pi * lam.step * t.step, np.empty((*r.shape[:-1], t.size), complex)
+    r = qhat[..., inside] * np.exp(2j * points * (t.last + t.step / 2))
+    x = points * t.step
+    weight = 2 * s / np.pi * lam.step * t.step
+    Q = np.empty((*r.shape[:-1], t.size), complex)
     if polarisation_axis.count(r) == 2:
         for k in reversed(range(t.size)):
             Q[..., k] = weight * r.sum(-1).conj()  # Eq. 24

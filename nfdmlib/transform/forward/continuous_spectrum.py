@@ -95,10 +95,12 @@ def nft(
     spectrum = fft.fft(rows) if check and polarisations == 1 else None  # for both of its users
     with np.errstate(over="ignore", invalid="ignore"):
         if method == "bo":
-            ab, error = bo.scatter(rows, time, points + 0j, s), 0.0
+            ab = bo.scatter(rows, time, points + 0j, s)
+            error = 0.0
         elif method == "adaptive":
             adaptive = _scatter_to_tol(rows, time, where, s, tol, spectrum)
-            ab, error = adaptive.ab, adaptive.error
+            ab = adaptive.ab
+            error = adaptive.error
         else:
             ab, error = scatter(rows, time, where, s, method, tol, spectrum)
     if not all_finite(ab):
@@ -230,11 +232,15 @@ def distance(ab: Complex, other: Complex, floor: Real) -> float:
     floor: the root mean square of b under which its relative error means nothing; one for each
         row, or one for all.
     """
-    worst, size = 0.0, ab.shape[2]
+    worst = 0.0
+    size = ab.shape[2]
     for row in range(ab.shape[1]):
-        in_a, in_b, size_b = 0.0, 0.0, 1e-300
+        in_a = 0.0
+        in_b = 0.0
+        size_b = 1e-300
         for m in range(size):
-            b2, db2 = 0.0, 0.0
+            b2 = 0.0
+            db2 = 0.0
             for k in range(1, len(ab)):
                 b2 += power(ab[k, row, m])
                 db2 += power(ab[k, row, m] - other[k, row, m])
@@ -299,7 +305,8 @@ def scatter(
     if not (adaptive := method == "adaptive"):
         al.require_unit_disc(peak * t.step, s)
     elif isinstance(lam, Grid):
-        whole, (q, t) = q, _trimmed(q, t, used)
+        whole = q
+        q, t = _trimmed(q, t, used)
         spectrum = spectrum if q is whole else None
     if isinstance(lam, Grid) and lam.size > 8 * TAPS and not weak:
         # a and b vary no faster than the window allows, so a finer grid is only interpolation.
@@ -308,7 +315,8 @@ def scatter(
             return found
     if method == "al":
         return al.scatter(q, t, lam, s), 0.0
-    series, unit = Series(q, level if adaptive else 0.0, spectrum), t.size
+    series = Series(q, level if adaptive else 0.0, spectrum)
+    unit = t.size
 
     def on_finer_cells(n: int) -> Complex:
         finer = cells(t, n * unit)

@@ -74,7 +74,9 @@ def _transfer(
     columns: int, x: Real, N: Real, first: int, s: float, passes: Integers, twiddles: Complex
 ) -> None:
     """Fill x with the spectra of all nine entries of N D, at twice the block's length."""
-    size, n, gap = passes[0, 1], passes[0, 1] // 2, len(x) // 9
+    size = passes[0, 1]
+    n = passes[0, 1] // 2
+    gap = len(x) // 9
     for entry in range(3 * columns):
         pad(x, entry * gap, size, N, first + entry * n, n, min(entry // 3, 1))
         forward(x, entry * gap, passes, twiddles)
@@ -95,8 +97,12 @@ def join(
     twiddles: Complex,
 ) -> Real:
     """Blocks of 2n samples from blocks of n, which start `stride` apart in `early` and `late`."""
-    size, count, gap = 2 * n, -(-len(late) // stride), 2 * n + 1  # an odd gap spreads the cache
-    N, x = empty(3 * columns * size * count, late), empty(9 * gap, late)
+    # an odd gap spreads the cache
+    size = 2 * n
+    count = -(-len(late) // stride)
+    gap = 2 * n + 1
+    N = empty(3 * columns * size * count, late)
+    x = empty(9 * gap, late)
     for k in range(count):
         _transfer(columns, x, late, k * stride, s, passes, twiddles)
         for column in range(columns):
@@ -122,16 +128,19 @@ def peel_leaf(AB: Real, stride: int, n: int, s: float) -> Real:
     AB holds the first columns of blocks of `stride` coefficients. Q is 0 past a breakdown.
     """
     groups = len(AB) // (3 * stride)
-    Q, x = empty(2 * groups * n, AB), empty(3 * n, AB)
+    Q = empty(2 * groups * n, AB)
+    x = empty(3 * n, AB)
     for group in range(groups):
         for i in range(n):
             put(x, i, n, _get(AB, 3 * group * stride + i, stride))
         room = power(load(x, 0))
         for k in range(n):
             scale = load(x, 0) * (s / power(load(x, 0)))
-            x1, x2 = conj(load(x, n + k)) * scale, conj(load(x, 2 * n + k)) * scale
+            x1 = conj(load(x, n + k)) * scale
+            x2 = conj(load(x, 2 * n + k)) * scale
             room = if_positive(1 - s * (power(x1) + power(x2)), room)
-            x1, x2 = if_positive(x1, room), if_positive(x2, room)
+            x1 = if_positive(x1, room)
+            x2 = if_positive(x2, room)
             store(Q, (2 * group + 1) * n - 1 - k, x1)
             store(Q, (2 * group + 2) * n - 1 - k, x2)
             S = manakov_entries(0.0 - x1, 0.0 - x2, s)
@@ -151,9 +160,13 @@ def divide(
 
     The inverse of a transfer matrix M is J M^H J, with J = diag(1, -s, -s).
     """
-    size, n = passes[0, 1], passes[0, 1] // 2
-    groups, gap = len(AB) // (3 * stride), size + 1
-    rest, x, y = empty(3 * n * groups, late), empty(9 * gap, late), empty(3 * gap, late)
+    size = passes[0, 1]
+    n = passes[0, 1] // 2
+    groups = len(AB) // (3 * stride)
+    gap = size + 1
+    rest = empty(3 * n * groups, late)
+    x = empty(9 * gap, late)
+    y = empty(3 * gap, late)
     for group in range(groups):
         _transfer(columns, x, late, 3 * columns * n * group, s, passes, twiddles)
         for row in range(3):
@@ -176,12 +189,11 @@ class LongBlock:
     """The late half of one long signal, (3 columns, 1, n), held as spectra on plain arrays."""
 
     def __init__(self, late: Complex, s: int) -> None:
-        self.size, self.signs = 2 * late.shape[-1], np.array([1, -s, -s])[:, None, None]
+        self.size = 2 * late.shape[-1]
+        self.signs = np.array([1, -s, -s])[:, None, None]
         delayed = np.zeros((len(late), 1, self.size), complex)
-        delayed[:3, :, : self.size // 2], delayed[3:, :, 1 : self.size // 2 + 1] = (
-            late[:3],
-            late[3:],
-        )
+        delayed[:3, :, : self.size // 2] = late[:3]
+        delayed[3:, :, 1 : self.size // 2 + 1] = late[3:]
         self.columns = list(fft.fft(delayed, overwrite_x=True).reshape(-1, 3, 1, self.size))
         if len(self.columns) == 2:
             self.columns.append(np.array(_third(self.columns[0], self.columns[1], s)))
@@ -194,10 +206,8 @@ class LongBlock:
 
     def join(self, early: Complex) -> Complex:
         """The block of 2n samples that `early` makes with this one after it."""
-        v, (first, second, third) = (
-            fft.fft(early, self.size).reshape(-1, 3, 1, 1, self.size),
-            self.columns,
-        )
+        v = fft.fft(early, self.size).reshape(-1, 3, 1, 1, self.size)
+        first, second, third = self.columns
         joined = first * v[:, 0] + second * v[:, 1] + third * v[:, 2]
         return fft.ifft(joined.reshape(-1, 1, self.size), overwrite_x=True)
 
@@ -217,23 +227,31 @@ def _evaluate(
 
     second, third: the delays that those two columns lack. last: what turns B into b.
     """
-    size, gap, count = last.size, plan.kernel.size + 1, len(N) // (6 * n * rows)
-    ab, x = np.empty((3, rows, size), np.complex128), empty(6 * gap, N)
+    size = last.size
+    gap = plan.kernel.size + 1
+    count = len(N) // (6 * n * rows)
+    ab = np.empty((3, rows, size), np.complex128)
+    x = empty(6 * gap, N)
     M = empty(9, N)
     for block in range(rows * count):
         for entry in range(6):
             chirp_z(x, entry * gap, N, (6 * block + entry) * n, *plan[:])
         row = block // count
         for m in range(size):
-            u, v = _get(x, m, gap), _get(x, 3 * gap + m, gap)
+            u = _get(x, m, gap)
+            v = _get(x, 3 * gap + m, gap)
             w = _third(u, v, s)
             put(M, 0, 1, u)
             put(M, 3, 1, (v[0] * second[m], v[1] * second[m], v[2] * second[m]))
             put(M, 6, 1, (w[0] * third[m], w[1] * third[m], w[2] * third[m]))
             if block % count:
-                a, b1, b2 = ab[0, row, m], ab[1, row, m], ab[2, row, m]
+                a = ab[0, row, m]
+                b1 = ab[1, row, m]
+                b2 = ab[2, row, m]
             else:
-                a, b1, b2 = _entry(M, 0, 0), _entry(M, 1, 0), _entry(M, 2, 0)
+                a = _entry(M, 0, 0)
+                b1 = _entry(M, 1, 0)
+                b2 = _entry(M, 2, 0)
             for lane in range(0 if block % count else 1, DOUBLES):
                 a, b1, b2 = (
                     _entry(M, 0, lane) * a + _entry(M, 3, lane) * b1 + _entry(M, 6, lane) * b2,
@@ -241,8 +259,11 @@ def _evaluate(
                     _entry(M, 2, lane) * a + _entry(M, 5, lane) * b1 + _entry(M, 8, lane) * b2,
                 )
             if block % count == count - 1:
-                b1, b2 = b1 * last[m], b2 * last[m]
-            ab[0, row, m], ab[1, row, m], ab[2, row, m] = a, b1, b2
+                b1 = b1 * last[m]
+                b2 = b2 * last[m]
+            ab[0, row, m] = a
+            ab[1, row, m] = b1
+            ab[2, row, m] = b2
     return ab
 
 

@@ -17,9 +17,13 @@ from nfdmlib.maths.simd.vector import DOUBLES, empty, load, store
 @compiled
 def _carry(Q: Complex, w: Real, start: Real, s: float, stride: int, back: bool) -> Real:
     """The kernel of `sweep`. `start` holds (rows, 3 parts or with their slopes 6, vectors)."""
-    rows, checkpoints = Q.shape[1], Q.shape[2] // stride
-    size, n = len(w) // rows, len(start) // rows
-    out, v, sample = empty(rows * (checkpoints + 1) * n, w), empty(n, w), empty(2, w)
+    rows = Q.shape[1]
+    checkpoints = Q.shape[2] // stride
+    size = len(w) // rows
+    n = len(start) // rows
+    out = empty(rows * (checkpoints + 1) * n, w)
+    v = empty(n, w)
+    sample = empty(2, w)
     for row in range(rows):
         for i in range(n):
             store(v, i, load(start, row * n + i))
@@ -32,12 +36,15 @@ def _carry(Q: Complex, w: Real, start: Real, s: float, stride: int, back: bool) 
                 S = manakov_entries(load(sample, 0), load(sample, 1), s)
                 for i in range(size):
                     z = load(w, row * size + i)
-                    a, b1, b2 = load(v, i), load(v, i + size), load(v, i + 2 * size)
+                    a = load(v, i)
+                    b1 = load(v, i + size)
+                    b2 = load(v, i + 2 * size)
                     a, b1, b2 = (a * z, b1, b2) if back else (a, b1 * z, b2 * z)
                     put(v, i, size, manakov_layer(S, a, b1, b2))
                     if n > 3 * size:
                         j = i + 3 * size
-                        b1, b2 = b1 + load(v, j + size) * z, b2 + load(v, j + 2 * size) * z
+                        b1 = b1 + load(v, j + size) * z
+                        b2 = b2 + load(v, j + 2 * size) * z
                         put(v, j, size, manakov_layer(S, load(v, j), b1, b2))
     return out
 
@@ -51,9 +58,11 @@ def sweep(
     start: three numbers, or (3, rows, M). With six, w d/dw of each follows, and is returned too.
     back: go from the end to the start, where v exp(-j lam t) takes the place of v exp(j lam t).
     """
-    (rows, size), first = w.shape, np.asarray(start)
+    rows, size = w.shape
+    first = np.asarray(start)
     packed = np.zeros((1 + len(first), rows, -(-size // DOUBLES) * DOUBLES), complex)
-    packed[0, :, :size], packed[1:, :, :size] = w, first if first.ndim > 1 else first[:, None, None]
+    packed[0, :, :size] = w
+    packed[1:, :, :size] = first if first.ndim > 1 else first[:, None, None]
     z, v = (
         vector.pack(np.ascontiguousarray(x).reshape(-1, 1), vector.DOUBLE)
         for x in (packed[0], packed[1:].swapaxes(0, 1))

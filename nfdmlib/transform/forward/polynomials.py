@@ -45,7 +45,8 @@ def leaves(Q: Real, n: int, s: float) -> Real:
     """The coefficients of A and B for each n samples of Q, by Eq. 29, in O(n²)."""
     AB = empty(2 * len(Q), Q)
     for first in range(0, len(Q), n):
-        A, B = 2 * first, 2 * first + n
+        A = 2 * first
+        B = 2 * first + n
         for i in range(A, B + n):
             store(AB, i, 0.0)
         c = 1 - s * power(load(Q, first))
@@ -53,7 +54,8 @@ def leaves(Q: Real, n: int, s: float) -> Real:
             c = c * (1 - s * power(load(Q, first + k)))
         store(AB, A, 1 / root(c))
         for k in range(n):
-            x, shift = load(Q, first + k), 2 * n - 1 - k
+            x = load(Q, first + k)
+            shift = 2 * n - 1 - k
             y = s * conj(x)
             for i in range(A, A + k + 1):
                 a, b = layer(load(AB, i), load(AB, i + shift), x, y)
@@ -67,18 +69,23 @@ def join(
     early: Real, late: Real, stride: int, n: int, s: float, passes: Integers, twiddles: Complex
 ) -> Real:
     """Blocks of 2n samples from blocks of n, which start `stride` apart in `early` and `late`."""
-    size, count = 2 * n, -(-len(late) // stride)
-    AB, x = empty(2 * size * count, late), empty(2 * size, late)
+    size = 2 * n
+    count = -(-len(late) // stride)
+    AB = empty(2 * size * count, late)
+    x = empty(2 * size, late)
     for k in range(count):
-        A, B = 2 * size * k, 2 * size * k + size
+        A = 2 * size * k
+        B = 2 * size * k + size
         for half in range(2):  # B of the early block is delayed, for the factor w^n
             pad(AB, A + half * size, size, early, k * stride + half * n, n, half * n)
             forward(AB, A + half * size, passes, twiddles)
             pad(x, half * size, size, late, k * stride + half * n, n, np.intp(0))
             forward(x, half * size, passes, twiddles)
         for i in range(size):
-            a1, b1 = load(AB, A + i) * (1 / size), load(AB, B + i) * (1 / size)
-            a2, b2 = load(x, i), load(x, size + i)
+            a1 = load(AB, A + i) * (1 / size)
+            b1 = load(AB, B + i) * (1 / size)
+            a2 = load(x, i)
+            b2 = load(x, size + i)
             store(AB, A + i, a2 * a1 + s * conj(b2) * b1)
             store(AB, B + i, b2 * a1 + conj(a2) * b1)
         backward(AB, A, passes, twiddles)
@@ -106,7 +113,10 @@ def _append(total: Real, x: Real, delay: Complex, s: float) -> None:
     """Multiply the values of a later block, x, into `total`. Both hold A, and from halfway B."""
     B = len(x) // 2
     for m in range(delay.size):
-        a1, b1, a2, b2 = load(total, m), load(total, B + m) * delay[m], load(x, m), load(x, B + m)
+        a1 = load(total, m)
+        b1 = load(total, B + m) * delay[m]
+        a2 = load(x, m)
+        b2 = load(x, B + m)
         store(total, m, a2 * a1 + s * conj(b2) * b1)
         store(total, B + m, b2 * a1 + conj(a2) * b1)
 
@@ -116,7 +126,8 @@ def _across_lanes(x: Real, delay: Complex, last: Complex, s: float, a: Complex, 
     """Fill a and b with the product of the blocks in the lanes of x, by the rule of `_append`."""
     B = np.uint64(len(x) // 2)
     for m in range(np.uint64(a.size)):
-        a1, b1 = complex(x[m, 0, 0], x[m, 1, 0]), complex(x[B + m, 0, 0], x[B + m, 1, 0])
+        a1 = complex(x[m, 0, 0], x[m, 1, 0])
+        b1 = complex(x[B + m, 0, 0], x[B + m, 1, 0])
         for lane in range(1, DOUBLES):
             a2 = complex(x[m, 0, lane], x[m, 1, lane])
             b2 = complex(x[B + m, 0, lane], x[B + m, 1, lane])
@@ -125,7 +136,8 @@ def _across_lanes(x: Real, delay: Complex, last: Complex, s: float, a: Complex, 
                 a2 * a1 + complex(s * b2.real, -s * b2.imag) * b1,
                 b2 * a1 + a2.conjugate() * b1,
             )
-        a[m], b[m] = a1, b1 * last[m]
+        a[m] = a1
+        b[m] = b1 * last[m]
 
 
 def evaluate(AB: Real, n: int, rows: int, s: float, angles: Grid, last: Complex) -> Complex:
@@ -137,15 +149,20 @@ def evaluate(AB: Real, n: int, rows: int, s: float, angles: Grid, last: Complex)
     angles: arg w at each lambda.
     last: the phases that turn B into b, (M,).
     """
-    (first, step, size), count = angles, len(AB) // (2 * n * rows)
-    plan, ab = vector_fft.chirp_plan(n, size, first, step), np.empty((2, rows, size), complex)
-    length, lane_delay = plan.kernel.size, ramp(size, count * n * first, count * n * step)
+    first, step, size = angles
+    count = len(AB) // (2 * n * rows)
+    plan = vector_fft.chirp_plan(n, size, first, step)
+    ab = np.empty((2, rows, size), complex)
+    length = plan.kernel.size
+    lane_delay = ramp(size, count * n * first, count * n * step)
     total = later = empty(2 * length, AB)
     if count > 1:
-        later, block_delay = empty(2 * length, AB), ramp(size, n * first, n * step)
+        later = empty(2 * length, AB)
+        block_delay = ramp(size, n * first, n * step)
     for row in range(rows):
         for k in range(count):
-            x, at = later if k else total, 2 * n * (row * count + k)
+            x = later if k else total
+            at = 2 * n * (row * count + k)
             chirp_z(x, 0, AB, at, *plan)
             chirp_z(x, length, AB, at + n, *plan)
             if k:
@@ -184,7 +201,8 @@ def _tree(Q: Complex, s: int, guarded: bool, parts: int) -> tuple[Real, int]:
 
     Zeros are put before the signal, where they change neither A nor B.
     """
-    (rows, size), (width, leaf, leaves, join, _) = Q.shape[-2:], kernels(polarisation_axis.count(Q))
+    rows, size = Q.shape[-2:]
+    width, leaf, leaves, join, _ = kernels(polarisation_axis.count(Q))
     while True:
         n, count = tree_shape(-(-size // parts), leaf)
         padded = np.zeros((*Q.shape[:-1], parts * count * n), complex)
@@ -199,17 +217,16 @@ def _tree(Q: Complex, s: int, guarded: bool, parts: int) -> tuple[Real, int]:
         joined = join(AB, AB[width * n :], 2 * width * n, n, float(s), *vector_fft.plan(2 * n))
         if guarded and _too_strong(joined, 2 * n, width):
             break
-        AB, n = joined, 2 * n
+        AB = joined
+        n = 2 * n
     return AB, n
 
 
 def coefficients(Q: Complex, s: int) -> Complex:
     """The coefficients A_m and B_m of Eq. 30, stacked, from rows of Q = eps q."""
-    (AB, n), (rows, size), polarisations = (
-        _tree(Q, s, False, 1),
-        Q.shape[-2:],
-        polarisation_axis.count(Q),
-    )
+    AB, n = _tree(Q, s, False, 1)
+    rows, size = Q.shape[-2:]
+    polarisations = polarisation_axis.count(Q)
     blocks = vector.unpack(AB, kernels(polarisations).width * n, rows).reshape(rows, -1, n)
     return blocks.transpose(1, 0, 2)[: 1 + polarisations, :, :size]
 

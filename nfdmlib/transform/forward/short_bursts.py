@@ -21,7 +21,8 @@ from nfdmlib.maths.simd.vector import DOUBLES, empty, load, plus_j, power, root,
 
 # The other way costs about as much as this many products, once and for each row. They set only the
 # speed.
-PER_CALL, PER_ROW = 150_000, 20_000
+PER_CALL = 150_000
+PER_ROW = 20_000
 MOST_CELLS = 2048  # so that the product of their factors c stays within floating point
 
 
@@ -50,7 +51,8 @@ def _ramp(size: int, first: float, step: float, like: Real) -> Real:
     """exp(j (first + step m)) for m < size, with m running along the lanes."""
     x = empty(-(-size // DOUBLES), like)
     for lane in range(DOUBLES):
-        x[0, 0, lane], x[0, 1, lane] = lane, 0
+        x[0, 0, lane] = lane
+        x[0, 1, lane] = 0
     lanes = root(power(load(x, 0)))  # 0, 1, 2 and 3, as a real vector
     for i in range(len(x)):
         cos, sin = cos_sin(first + step * (lanes + DOUBLES * i))
@@ -73,14 +75,19 @@ def _fill(
     like: Real,
 ) -> None:
     """The kernel of `scatter`. `start` and `step` are those of lambda."""
-    samples, size = spectrum.shape[1], ab.shape[2]
+    samples = spectrum.shape[1]
+    size = ab.shape[2]
     eps = t_step * samples / cells
     last = t_start - t_step / 2 + (cells - 0.5) * eps  # the centre of the last cell
-    angle, turn = math.pi * (1 / cells - 1 / samples), 2 * math.pi / cells
-    z, z_lowest = _ramp(cells, angle, turn, like), _ramp(cells, lowest * angle, lowest * turn, like)
+    angle = math.pi * (1 / cells - 1 / samples)
+    turn = 2 * math.pi / cells
+    z = _ramp(cells, angle, turn, like)
+    z_lowest = _ramp(cells, lowest * angle, lowest * turn, like)
     w = _ramp(size, 2 * eps * start, 2 * eps * step, like)
     B_to_b = _ramp(size, -2 * last * start, -2 * last * step, like)
-    Q, A, B = empty(len(z), like), empty(len(w), like), empty(len(w), like)
+    Q = empty(len(z), like)
+    A = empty(len(w), like)
+    B = empty(len(w), like)
     for row in range(len(spectrum)):
         for i in range(len(z)):
             store(Q, i, 0.0)
@@ -108,7 +115,8 @@ def _fill(
             store(A, i, load(A, i) * c)
             store(B, i, load(B, i) * load(B_to_b, i) * c)
         for m in range(size):
-            ab[0, row, m], ab[1, row, m] = _number(A, m), _number(B, m)
+            ab[0, row, m] = _number(A, m)
+            ab[1, row, m] = _number(B, m)
 
 
 @register_jitable

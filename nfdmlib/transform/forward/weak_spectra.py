@@ -63,7 +63,8 @@ def weakness(ab: Complex, q: Complex, t: Grid, lam: Grid | Complex) -> float:
 def _weakness(ab: Complex, q: Complex, gain: float) -> float:
     worst = 0.0
     for row in range(ab.shape[1]):
-        most, found = 0.0, 1e-300
+        most = 0.0
+        found = 1e-300
         for k in range(len(q)):
             for i in range(q.shape[2]):
                 most += gain * power(q[k, row, i])

@@ -34,9 +34,11 @@ class BidirectionalPeeler:
         factored: for two polarisations, what `matrix_factorisation.factor` gives, with its first
             part as coefficients.
         """
-        (_, rows, size), s = AB.shape, self.s
+        _, rows, size = AB.shape
+        s = self.s
         reach = 1.0 if self.shares is None else max(self.shares.max(), 1 - self.shares.min())
-        n, B = min(size, int(reach * size) + 2), factored[0] if factored else AB[1:]
+        n = min(size, int(reach * size) + 2)
+        B = factored[0] if factored else AB[1:]
         mirrored = np.concatenate([AB[:1, :, :n], B[..., ::-1][..., :n].conj()])
         both = peel(np.concatenate([AB[..., :n], mirrored], 1), s)[..., ::-1].conj()
         if self.shares is None:
@@ -44,9 +46,11 @@ class BidirectionalPeeler:
             growth = running(both, np.concatenate([peaks_w, peaks_w]), s)
             self.shares = (growth[rows:] < growth[:rows, ::-1]).sum(-1).clip(0, size) / size
         early, late = np.zeros((2, *both.shape[:-2], rows, size), complex)
-        early[..., :n], late[..., size - n :] = both[..., rows:, :], both[..., :rows, ::-1].conj()
+        early[..., :n] = both[..., rows:, :]
+        late[..., size - n :] = both[..., :rows, ::-1].conj()
         before = np.arange(size) < np.rint(self.shares * size)[:, None]
-        early, late = np.where(before, early, 0), np.where(before, 0, late)
+        early = np.where(before, early, 0)
+        late = np.where(before, 0, late)
         return late + (
             matrix_factorisation.aligned(early, late, factored[1], s) if factored else early
         )
@@ -70,13 +74,17 @@ def _running_growth(Q: Complex, peaks_w: Complex, s: int) -> Real:
     ab = np.empty((2, peaks_w.shape[1]), np.complex128)
     for row in range(Q.shape[0]):
         for i in range(peaks_w.shape[1]):
-            ab[0, i], ab[1, i] = 1, 0
-        growth[row, 0], gain, largest = 1.0, 1.0, 1.0
+            ab[0, i] = 1
+            ab[1, i] = 0
+        growth[row, 0] = 1.0
+        gain = 1.0
+        largest = 1.0
         for k in range(Q.shape[1]):
             sample = Q[row, k]
             gain /= 1 - s * (sample.real**2 + sample.imag**2)
             for i in range(peaks_w.shape[1]):
-                a, b = ab[0, i], ab[1, i] * peaks_w[row, i]
+                a = ab[0, i]
+                b = ab[1, i] * peaks_w[row, i]
                 ab[0, i], ab[1, i] = layer(a, b, sample, s * sample.conjugate())
                 largest = max(largest, gain * (a.real**2 + a.imag**2))
             growth[row, k + 1] = largest

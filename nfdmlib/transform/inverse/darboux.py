@@ -75,7 +75,8 @@ def _jost(Q: Complex, n: int, w: complex, ends: Complex) -> tuple[Complex, Compl
     """
     delay = np.array([[w * w]])
     if len(Q) == 1:
-        left, right = al.sweep(Q, delay, -1, n), al.sweep_back(Q, delay, -1, n)
+        left = al.sweep(Q, delay, -1, n)
+        right = al.sweep_back(Q, delay, -1, n)
     else:
         left = manakov_sweep.sweep(Q[:, None], delay, -1, n)
         end = np.insert(ends, 0, 0, 0)[:, None]
@@ -92,8 +93,10 @@ def _dress(seed: Complex, Q: Complex, t: Grid, eigenvalues: Complex, b: Complex)
     b: shape (polarisations, rows, K).
     """
     order = np.argsort(-eigenvalues.imag)  # the tallest first loses the fewest digits
-    eigenvalues, b = eigenvalues[order], b[..., order]
-    n, rows = Q.shape[1] // t.size, b.shape[1]
+    eigenvalues = eigenvalues[order]
+    b = b[..., order]
+    n = Q.shape[1] // t.size
+    rows = b.shape[1]
     # For each soliton, the solution of the seed's scattering problem that its b picks.
     solutions = np.empty((eigenvalues.size, 1 + len(Q), rows, t.size), complex)
     for k, lam in enumerate(eigenvalues):
@@ -107,7 +110,8 @@ def _dress(seed: Complex, Q: Complex, t: Grid, eigenvalues: Complex, b: Complex)
         v = solutions[k] / np.sqrt(abs2(solutions[k]).sum(0))
         q += 4 * lam.imag * v[0] * v[1:].conj()
         # The Darboux matrix carries the other solutions over to the new signal.
-        rest, others = solutions[k + 1 :], eigenvalues[k + 1 :, None, None, None]
+        rest = solutions[k + 1 :]
+        others = eigenvalues[k + 1 :, None, None, None]
         along = (v.conj() * rest).sum(1, keepdims=True) * v
         rest[:] = (others - np.conj(lam)) * rest - 2j * lam.imag * along
         rest /= np.sqrt(abs2(rest).sum(1, keepdims=True))
@@ -125,7 +129,8 @@ def add_solitons(
     """
     if not b.size:
         return seeds[..., source, :], 0.0
-    series, count = Series(seeds), seeds.shape[-2]
+    series = Series(seeds)
+    count = seeds.shape[-2]
 
     def solve(n: int) -> Complex:
         Q = (series.resample(n * t.size, shift=0.5) * (t.step / n)).reshape(len(b), count, -1)
@@ -158,7 +163,9 @@ def rounding_error(t: Grid, eigenvalues: Complex, b: Complex) -> float:
         _dress(silence, silence, t, eigenvalues * x, b * y) for x, y in nudges.swapaxes(0, 1)
     )
     if len(b) == 1:
-        first, second, third = first[0], second[0], third[0]
+        first = first[0]
+        second = second[0]
+        third = third[0]
     # Twice the larger of two trials, since one may be lucky.
     return 2 * max(polarisation_axis.row_error(first, x) for x in (second, third))
 

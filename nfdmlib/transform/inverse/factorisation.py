@@ -103,10 +103,8 @@ def factorise(data: ScatteringData, size: int) -> Complex:
     the real axis: no solitons.
     """
     phase = fft.irfft(-1j * cepstrum(data.log_a, size), size)
-    ab, used = (
-        np.zeros((1 + polarisation_axis.count(data.b), *phase.shape), complex),
-        slice(data.lam.size),
-    )
+    ab = np.zeros((1 + polarisation_axis.count(data.b), *phase.shape), complex)
+    used = slice(data.lam.size)
     ab[0] = turn = cis(phase.ravel()).reshape(phase.shape)
     ab[0, :, used] *= np.exp(data.log_a)
     ab[1:, :, used] = data.b * turn[:, used] if data.lacks_phase else data.b

@@ -41,7 +41,8 @@ def algorithm1(A: Complex, B: Complex, s: int, equation: int = 37) -> tuple[Comp
     step, both of shape (N,) and in the order of time.
     """
     validation.choice(str(equation), "equation", ("37", "41"))
-    Q, monitor = np.zeros(A.size, complex), np.zeros(A.size)
+    Q = np.zeros(A.size, complex)
+    monitor = np.zeros(A.size)
     for k in reversed(range(A.size)):
         monitor[k] = unimodularity(A, B, s)
         Q[k] = A[k] / B[k] if equation == 41 and k > 0 else s * np.conj(B[0] / A[0])
@@ -55,7 +56,8 @@ def algorithm1(A: Complex, B: Complex, s: int, equation: int = 37) -> tuple[Comp
 @compiled
 def _leaf(AB: Real, stride: int, n: int, s: float) -> Real:
     """Eqs. 37 and 34 on the first n coefficients of blocks of `stride`. Q is 0 past a breakdown."""
-    Q, x = empty(len(AB) // (2 * stride) * n, AB), empty(2 * n, AB)
+    Q = empty(len(AB) // (2 * stride) * n, AB)
+    x = empty(2 * n, AB)
     for group in range(len(Q) // n):
         for i in range(n):
             store(x, i, load(AB, 2 * group * stride + i))
@@ -67,7 +69,8 @@ def _leaf(AB: Real, stride: int, n: int, s: float) -> Real:
             room = if_positive(1 - s * power(last), room)
             last = if_positive(last, room)
             store(Q, (group + 1) * n - 1 - k, last)
-            upper, lower = last * -1.0, conj(last) * -s
+            upper = last * -1.0
+            lower = conj(last) * -s
             for i in range(n - k):
                 a, b = layer(load(x, i), load(x, n + k + i), upper, lower)
                 store(x, i, a)
@@ -80,8 +83,10 @@ def _divide(
     AB: Real, stride: int, late: Real, s: float, passes: Integers, twiddles: Complex
 ) -> Real:
     """The first n coefficients that remain of 2n, once the block `late` of n is peeled off."""
-    size, n = passes[0, 1], passes[0, 1] // 2
-    rest, x = empty(len(late), late), empty(4 * size, late)
+    size = passes[0, 1]
+    n = passes[0, 1] // 2
+    rest = empty(len(late), late)
+    x = empty(4 * size, late)
     for group in range(len(late) // size):
         for half in range(2):
             pad(x, half * size, size, AB, (2 * group + half) * stride, size, np.intp(0))
@@ -89,8 +94,10 @@ def _divide(
             pad(x, (2 + half) * size, size, late, (2 * group + half) * n, n, np.intp(0))
             forward(x, (2 + half) * size, passes, twiddles)
         for i in range(size):
-            a, b = load(x, i), load(x, size + i)
-            a2, b2 = load(x, 2 * size + i) * (1 / size), load(x, 3 * size + i) * (1 / size)
+            a = load(x, i)
+            b = load(x, size + i)
+            a2 = load(x, 2 * size + i) * (1 / size)
+            b2 = load(x, 3 * size + i) * (1 / size)
             store(x, i, conj(a2) * a - s * conj(b2) * b)
             store(x, size + i, a2 * b - b2 * a)
         for half in range(2):
@@ -104,7 +111,8 @@ class _LongBlock:
     """The late half of one long signal, (2, 1, n), held as spectra on plain arrays."""
 
     def __init__(self, late: Complex, s: int) -> None:
-        self.n, self.s = late.shape[-1], s
+        self.n = late.shape[-1]
+        self.s = s
         self.a, self.b = fft.fft(late, 2 * self.n)
 
     def divide(self, AB: Complex) -> Complex:
@@ -128,7 +136,8 @@ class _Peeler:
 
     def __init__(self, polarisations: int, columns: int, s: int, like: Real) -> None:
         self.like = like
-        self.s, self.blocks = s, polynomials.kernels(polarisations, columns)
+        self.s = s
+        self.blocks = polynomials.kernels(polarisations, columns)
         scalar = polarisations == 1
         self.leaf = _leaf if scalar else manakov_blocks.peel_leaf
         self.divide = _divide if scalar else partial(manakov_blocks.divide, columns)
@@ -136,19 +145,24 @@ class _Peeler:
 
     def lanes(self, AB: Real, stride: int, Q: Real, wanted: bool) -> Real:
         """Peel rows that lie side by side in SIMD lanes; their blocks start `stride` apart."""
-        n, s, blocks = Q.shape[1], float(self.s), self.blocks
+        n = Q.shape[1]
+        s = float(self.s)
+        blocks = self.blocks
         if n <= blocks.leaf:
             found = self.leaf(AB, stride, n, s)
             Q[:] = found.reshape(Q.shape)
             return blocks.leaves(found, n, s) if wanted else AB
-        half, plan = n // 2, vector_fft.plan(n, np.result_type(AB, np.complex64))
+        half = n // 2
+        plan = vector_fft.plan(n, np.result_type(AB, np.complex64))
         late = self.lanes(AB, stride, Q[:, half:], True)
         early = self.lanes(self.divide(AB, stride, late, s, *plan), half, Q[:, :half], wanted)
         return blocks.join(early, late, blocks.width * half, half, s, *plan) if wanted else AB
 
     def rows(self, AB: Complex, Q: Complex, wanted: bool) -> Complex:
         """Peel plain rows. A lone long one is first halved as it is, so that no lanes lie idle."""
-        (parts, rows, n), half, width = AB.shape, AB.shape[-1] // 2, self.blocks.width
+        parts, rows, n = AB.shape
+        half = AB.shape[-1] // 2
+        width = self.blocks.width
         if rows == 1 and n > LONG_SIGNAL:
             late = self.long(self.rows(AB[..., :half], Q[..., half:], True), self.s)
             early = self.rows(late.divide(AB), Q[..., :half], wanted)
@@ -173,7 +187,8 @@ def peel(AB: Complex, s: int, columns: int = 3, single: bool = False) -> Complex
     parts, rows, size = AB.shape
     peeler = _Peeler(parts - 1, columns, s, vector.SINGLE if single else vector.DOUBLE)
     n = math.prod(polynomials.tree_shape(size, peeler.blocks.leaf))
-    padded, Q = np.zeros((parts, rows, n), complex), np.empty((parts - 1, rows, n), complex)
+    padded = np.zeros((parts, rows, n), complex)
+    Q = np.empty((parts - 1, rows, n), complex)
     padded[..., :size] = AB
     with np.errstate(all="ignore"):
         peeler.rows(padded, Q, False)

@@ -29,12 +29,16 @@ def factor(ab: Complex, s: int) -> tuple[Complex, Complex]:
 
     The iteration starts from D = a* I. It leaves a constant rotation of D open; see `aligned`.
     """
-    (a, b), size = polarisation_axis.split(ab), ab.shape[-1]
+    a, b = polarisation_axis.split(ab)
+    size = ab.shape[-1]
     # Added to a function on the circle, j times its Hilbert transform makes it analytic in 1 / w.
     hilbert = np.sign(np.arange(size) - size / 2) * (np.arange(size) > 0) / size
     # D^-1 (I, b) is carried along, since forming it from D would cost the digits of |a|.
-    G, inverse = np.zeros((*a.shape, 2, 3), complex), 1 / a.conj()
-    G[..., 0, 0], G[..., 1, 1], G[..., 2] = inverse, inverse, np.moveaxis(b * inverse, 0, -1)
+    G = np.zeros((*a.shape, 2, 3), complex)
+    inverse = 1 / a.conj()
+    G[..., 0, 0] = inverse
+    G[..., 1, 1] = inverse
+    G[..., 2] = np.moveaxis(b * inverse, 0, -1)
     whole = np.eye(2) * np.exp(np.log(np.abs(a)).mean(-1))[:, None, None]
     miss = np.zeros((2, *a.shape), complex)
     change = _step(G, miss, miss, s)
@@ -61,20 +65,31 @@ def _step(G: Complex, miss: Complex, turned: Complex, s: int) -> float:
     largest = 0.0
     for row in range(G.shape[0]):
         for k in range(G.shape[1]):
-            m, n, h, g = miss[0, row, k], miss[1, row, k], turned[0, row, k], turned[1, row, k]
-            p, q = complex(1 + m.real / 2, h.imag / 2), 0.5 * (n + g)
-            u, v = 0.5 * (n - g).conjugate(), complex(1 + m.imag / 2, -h.real / 2)
+            m = miss[0, row, k]
+            n = miss[1, row, k]
+            h = turned[0, row, k]
+            g = turned[1, row, k]
+            p = complex(1 + m.real / 2, h.imag / 2)
+            q = 0.5 * (n + g)
+            u = 0.5 * (n - g).conjugate()
+            v = complex(1 + m.imag / 2, -h.real / 2)
             det = p * v - q * u
             scale = det.conjugate() * (1 / (det.real**2 + det.imag**2))
-            first, second, n = -1.0, -1.0, 0j
+            first = -1.0
+            second = -1.0
+            n = 0j
             for i in range(3):
-                x, y, sign = G[row, k, 0, i], G[row, k, 1, i], s if i == 2 else 1
+                x = G[row, k, 0, i]
+                y = G[row, k, 1, i]
+                sign = s if i == 2 else 1
                 x, y = scale * (v * x - q * y), scale * (p * y - u * x)
-                G[row, k, 0, i], G[row, k, 1, i] = x, y
+                G[row, k, 0, i] = x
+                G[row, k, 1, i] = y
                 first += sign * (x.real**2 + x.imag**2)
                 second += sign * (y.real**2 + y.imag**2)
                 n += sign * x * y.conjugate()
-            miss[0, row, k], miss[1, row, k] = complex(first, second), n
+            miss[0, row, k] = complex(first, second)
+            miss[1, row, k] = n
             largest = max(largest, first**2, second**2, n.real**2 + n.imag**2)
     return np.sqrt(largest)
 
@@ -84,7 +99,9 @@ def _lower_blocks(Q: Complex, s: int) -> Complex:
     c = 1 / np.sqrt(1 - s * polarisation_axis.norm2(Q))
     L = np.eye(2)[:, :, None, None] + (s * c * c / (1 + c)) * Q.conj()[:, None] * Q
     while L.shape[-1] > 1:
-        early, late, odd = L[..., :-1:2], L[..., 1::2], L[..., L.shape[-1] // 2 * 2 :]
+        early = L[..., :-1:2]
+        late = L[..., 1::2]
+        odd = L[..., L.shape[-1] // 2 * 2 :]
         L = np.concatenate([polarisation_axis.product(late, early), odd], -1)
     return np.moveaxis(L[..., 0], -1, 0)
 

@@ -41,7 +41,8 @@ def period_end(lam: Grid, t: Grid) -> float:
     if it is shorter, lies inside the window and as near t = 0 as it can.
     """
     period = np.pi / lam.step
-    centre, slack = (t.start + t.last) / 2, max(t.length - period, 0) / 2
+    centre = (t.start + t.last) / 2
+    slack = max(t.length - period, 0) / 2
     end = float(np.clip(0, centre - slack, centre + slack)) + period / 2
     edge = t.last + t.step / 2
     return edge + t.step * round((end - edge) / t.step)
@@ -105,7 +106,8 @@ def synthesise(
     data, unit, refinements = _ladder(data, t, method, tol, growth)
     remedy = "use a coarser step in lam, or fewer rows at a time"
     grids.affordable(unit * refinements[:5][-1], remedy, data.b.shape[-2])
-    cell, end = np.pi / (data.lam.step * unit), period_end(data.lam, t)
+    cell = np.pi / (data.lam.step * unit)
+    end = period_end(data.lam, t)
 
     # B occupies the same times as q, so only that stretch needs peeling.
     lowest = refinements[0]
@@ -124,7 +126,8 @@ def synthesise(
 
     def solve(n: int) -> Complex:
         AB = first if n == lowest else coefficients(data, n * unit, end)
-        size, window = n * count, slice(n * skip, n * (skip + count))
+        size = n * count
+        window = slice(n * skip, n * (skip + count))
         AB = np.concatenate([AB[:1, :, :size], AB[1:, :, window]])
         # Peeling from one end multiplies rounding by |a|²; if that is too much, peel from both.
         if PEELING_ROUNDING * growth**2 <= tol / 100:
@@ -173,13 +176,15 @@ def unresolved(data: ScatteringData) -> float:
 
 def refine_b(data: ScatteringData, t: Grid, s: int, tol: float) -> ScatteringData:
     """Interpolate b until the grid resolves log |a| too. It is exact, as b is limited in time."""
-    lam, b = data.lam, data.b
+    lam = data.lam
+    b = data.b
     centre = period_end(lam, t) - np.pi / (2 * lam.step)
     for factor in (2, 4, 8, 16):
         # Interpolation rounds relative to max |b|, which would swamp a strong spectrum's skirts.
         if unresolved(data) < max(tol, 10 * PEELING_ROUNDING * np.abs(b).max()):
             break
-        size, step = factor * lam.size, lam.step / factor
+        size = factor * lam.size
+        step = lam.step / factor
         series = fft.fft(b * ramp(lam.size, 0, 2 * centre * lam.step), norm="forward")
         padded = np.zeros((*b.shape[:-1], size), complex)
         padded[..., np.round(fft.fftfreq(lam.size) * lam.size).astype(int)] = series

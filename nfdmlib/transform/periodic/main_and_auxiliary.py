@@ -48,7 +48,8 @@ class PeriodicSpectrum:
 
         The bands are where it is real and between -1 and 1.
         """
-        points, signal = validation.finite(lam, "lam"), self._signal
+        points = validation.finite(lam, "lam")
+        signal = self._signal
         if not points.size:
             return points
         flat = points.ravel()

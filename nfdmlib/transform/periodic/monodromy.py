@@ -30,7 +30,9 @@ from nfdmlib.maths.simd.vector import empty, load, store
 from nfdmlib.transform.forward import ablowitz_ladik as al
 from nfdmlib.transform.forward import continuous_spectrum
 
-DELTA, M01 = 0, 2  # their places in the stack
+# their places in the stack
+DELTA = 0
+M01 = 2
 MIRROR = [0, 1, 3, 2]  # the entry at lam* from which each follows
 BLOCK_AREA = 8.0  # a block's length times max |q|; arbitrary, but too little for two far solitons
 AT_ONCE = 2**13  # points times blocks that are worked on at a time; it sets only speed and memory
@@ -45,11 +47,15 @@ def _blocks(Q: Complex, gains: Real, half: Real, eps: float, s: float) -> Real:
     """
     out = empty(8 * len(half) * len(Q), half)
     for at in range(0, len(out), 4):
-        block, h = at // 8 % len(Q), load(half, at // 8 // len(Q))
+        block = at // 8 % len(Q)
+        h = load(half, at // 8 // len(Q))
         # A layer stands in the middle of its cell: half a delay, the layer, and the other half.
         zero = h * 0.0
         a, b = (zero, h) if at % 8 else (zero + 1.0, zero)
-        da, db, w = zero, b * 0.5, h * h  # these slopes are w d/dw, with w the whole delay
+        # these slopes are w d/dw, with w the whole delay
+        da = zero
+        db = b * 0.5
+        w = h * h
         for k in range(Q.shape[1]):
             if k:
                 b = b * w
@@ -76,9 +82,15 @@ def _chained(x: Real, count: int) -> Real:
     for at in range(0, len(out), 4):
         first = at // 8 * 8 * count
         i = first + at % 8
-        a, b, da, db = load(x, i), load(x, i + 1), load(x, i + 2), load(x, i + 3)
+        a = load(x, i)
+        b = load(x, i + 1)
+        da = load(x, i + 2)
+        db = load(x, i + 3)
         for i in range(first + 8, first + 8 * count, 8):
-            m00, m10, m01, m11 = load(x, i), load(x, i + 1), load(x, i + 4), load(x, i + 5)
+            m00 = load(x, i)
+            m10 = load(x, i + 1)
+            m01 = load(x, i + 4)
+            m11 = load(x, i + 5)
             da, db = (
                 m00 * da + m01 * db + load(x, i + 2) * a + load(x, i + 6) * b,
                 m10 * da + m11 * db + load(x, i + 3) * a + load(x, i + 7) * b,
@@ -89,9 +101,14 @@ def _chained(x: Real, count: int) -> Real:
         store(out, at + 2, da)
         store(out, at + 3, db)
     for at in range(0, len(out), 8):
-        m00, m10, d00, d10 = load(out, at), load(out, at + 1), load(out, at + 2), load(out, at + 3)
-        m01, m11 = load(out, at + 4), load(out, at + 5)
-        d01, d11 = load(out, at + 6), load(out, at + 7)
+        m00 = load(out, at)
+        m10 = load(out, at + 1)
+        d00 = load(out, at + 2)
+        d10 = load(out, at + 3)
+        m01 = load(out, at + 4)
+        m11 = load(out, at + 5)
+        d01 = load(out, at + 6)
+        d11 = load(out, at + 7)
         _stack(out, at, m00, m01, m10, m11)
         _stack(out, at + 4, d00, d01, d10, d11)
     return out
@@ -114,11 +131,13 @@ def _distance(new: Complex, old: Complex, entries: Integers, period: float) -> f
     """
     worst = 0.0
     for m in range(len(new)):
-        largest_change, largest_size = 0.0, 0.0
+        largest_change = 0.0
+        largest_size = 0.0
         for k in range(4):
             change = abs(new[m, k] - old[m, k])
             size = abs(new[m, k]) + abs(new[m, 4 + k]) / period + 1e-300
-            largest_change, largest_size = max(largest_change, change), max(largest_size, size)
+            largest_change = max(largest_change, change)
+            largest_size = max(largest_size, size)
             if k == entries[m]:
                 worst = max(worst, change / size)
         worst = max(worst, largest_change / largest_size)
@@ -135,7 +154,9 @@ class Monodromy:
     def __init__(
         self, series: Series, t: Grid, s: int, peak: float, reach: float, extra: int = 0
     ) -> None:
-        self.series, self.period, self.s = series, t.length, s
+        self.series = series
+        self.period = t.length
+        self.s = s
         self.blocks = max(math.ceil(peak * t.length / BLOCK_AREA), 1)
         self.unit = (
             -(-continuous_spectrum.coarsest(series, t, peak, -reach, reach) // self.blocks) + extra
@@ -146,7 +167,9 @@ class Monodromy:
         """Q = eps q on n times the fewest cells, (blocks, cells); each block's gain; and eps."""
         if n not in self._grids:
             size = n * self.unit * self.blocks
-            q, eps = self.series.resample(size, shift=0.5), self.period / size  # from t[0] on
+            # from t[0] on
+            q = self.series.resample(size, shift=0.5)
+            eps = self.period / size
             Q = eps * q.reshape(self.blocks, -1)
             self._grids[n] = Q, np.exp(al.log_gain(Q, self.s)), eps
         return self._grids[n]
@@ -175,8 +198,10 @@ class Monodromy:
 
         entry: DELTA or M01, which must be right to `tol` however small it is beside the others.
         """
-        below, step = lam.imag < 0, AT_ONCE // self.blocks + 1
-        above, entries = np.where(below, lam.conj(), lam), np.where(below, MIRROR[entry], entry)
+        below = lam.imag < 0
+        step = AT_ONCE // self.blocks + 1
+        above = np.where(below, lam.conj(), lam)
+        entries = np.where(below, MIRROR[entry], entry)
         parts = [
             self._above(above[i : i + step], entries[i : i + step], tol)
             for i in range(0, lam.size, step)

@@ -48,10 +48,14 @@ class Period:
                 f"{MOST_AREA:g} the discriminant may overflow. Give a single period, and check "
                 "that q and t are in normalised units."
             )
-        self.q, self.t, self.s, self.tol = q, t, s, tol
+        self.q = q
+        self.t = t
+        self.s = s
+        self.tol = tol
         self.series = Series(q, max(tol * richardson.DROPPED_SHARE, RESOLVED))
         self.peak = float(np.abs(self.series.resample(4 * t.size)).max())
-        self.scale, self.size = 1 / t.length, max(self.peak, 1 / t.length)
+        self.scale = 1 / t.length
+        self.size = max(self.peak, 1 / t.length)
 
     def default_range(self) -> float:
         """The signal's band, with room for the points that its strength moves out of it."""
@@ -68,7 +72,8 @@ class Period:
 
         How far a point moves between the two shows its error, ill-conditioning included.
         """
-        series, kept = copy.copy(self.series), self.series.harmonics
+        series = copy.copy(self.series)
+        kept = self.series.harmonics
         power = abs2(series.spectrum[0])
         doubt = np.delete(power, kept).sum() + RESOLVED**2 * power.sum()
         phases = np.exp(2j * np.pi * np.random.default_rng(0).random(power.size))
@@ -82,8 +87,10 @@ def _delta_squared_less_one(M: Monodromy, tol: float, lam: Complex) -> tuple[Com
     There M is nearly ±I, and subtracting 1 would leave the zeros only half of their digits. But
     det M = 1, so f is also D² + M01 M10, whose three parts are then small and exact.
     """
-    (value, slope), growth = M.scaled(lam, DELTA, tol)[0], np.abs(lam.imag) * M.period
-    delta, one = value[0], np.exp(-growth)
+    value, slope = M.scaled(lam, DELTA, tol)[0]
+    growth = np.abs(lam.imag) * M.period
+    delta = value[0]
+    one = np.exp(-growth)
     _, D, upper, lower = value / delta
     _, dD, d_upper, d_lower = slope / delta
     small = D * D + upper * lower
@@ -101,7 +108,8 @@ def _delta_squared_less_one(M: Monodromy, tol: float, lam: Complex) -> tuple[Com
 
 def _upper_right(M: Monodromy, tol: float, lam: Complex) -> tuple[Complex, Complex]:
     """log f and f' / f of f = M01."""
-    (value, slope), growth = M.scaled(lam, M01, tol)[0], np.abs(lam.imag) * M.period
+    value, slope = M.scaled(lam, M01, tol)[0]
+    growth = np.abs(lam.imag) * M.period
     return np.log(value[M01]) + growth, slope[M01] / value[M01]
 
 
@@ -114,7 +122,8 @@ def _zeros(
     """The zeros of f with |Re| < lam_max and |Im| < height; None if they cannot be counted."""
     from scipy.spatial import KDTree  # slow to import
 
-    scale, near = signal.scale, aberth_roots.NEAR * signal.scale
+    scale = signal.scale
+    near = aberth_roots.NEAR * signal.scale
     within = min(max(signal.tol / 10, RESOLVED) * signal.size, near)
     for margin in (0.9, 1.7, 2.3):  # arbitrary; a zero may lie on one wall, but hardly on all
         corner = complex(lam_max + margin * scale, height + margin * scale)
@@ -139,14 +148,16 @@ def _zeros(
     # A point on the edge of the range stays out, so that no pair is split by rounding.
     keep = (step < near) & (np.abs(lam.real) < lam_max - error)
     lam = np.where(np.abs(lam.imag) < error, lam.real, lam)[keep]
-    error, lost = error[keep], int((step >= near).sum())
+    error = error[keep]
+    lost = int((step >= near).sum())
     return Points(_in_order(lam, error), float(error.max(initial=0)), lost)
 
 
 def _in_order(lam: Complex, error: Real) -> Complex:
     """From left to right, and upwards where the real parts are equal within their errors."""
     order = np.argsort(lam.real)
-    lam, error = lam[order], error[order]
+    lam = lam[order]
+    error = error[order]
     column = np.cumsum(np.diff(lam.real, prepend=-np.inf) > error + np.roll(error, 1))
     return lam[np.lexsort((lam.imag, column))]
 
@@ -172,7 +183,8 @@ def _auxiliary_height(signal: Period, lam_max: float) -> float | None:
     """
     c = signal.series.spectrum[0, signal.series.harmonics]
     places = -np.pi * signal.scale * signal.series.harmonics + 0j
-    width, height = lam_max + signal.size, signal.peak + signal.scale
+    width = lam_max + signal.size
+    height = signal.peak + signal.scale
     highest = 8 * (np.abs(places).max() + height)  # arbitrary; it bounds the cost
 
     def has_zeros_above(height: float, c: Complex) -> bool:

@@ -11,7 +11,8 @@ from nfdmlib.book.experiments.accuracy import mesh
 
 def round_trips(amplitudes: Sequence[float], length: float, size: int) -> pd.DataFrame:
     """Fig. 3: Gaussians through the forward and inverse NFT, with T = L = length, N = M = size."""
-    t = lam = mesh(length, size)
+    t = mesh(length, size)
+    lam = mesh(length, size)
     tables = []
     for amplitude in amplitudes:
         q = amplitude * np.exp(-(t**2))

@@ -70,7 +70,7 @@ class Search(NamedTuple):
         spread. The numbers in them are arbitrary.
         """
         scenario = self.scenario
-        units = nl.Units(self.scenario)
+        units = nl.Units(scenario)
         # Dispersion delays the band's edges by 4 pi B against each other: so many symbols.
         spread = 4 * np.pi * units.bandwidth / symbol_period(scenario)
         balance = np.cbrt(units.noise_density * units.bandwidth * (2 + spread) / 8)

@@ -29,9 +29,8 @@ def budget(experiments: dict[str, Demonstration], blocks: int, setup: Any) -> pd
     rows = []
     for change in CAUSES.values():
         setups.append(setups[-1]._replace(**change))
-    count = (
-        max(blocks // (4 * BLOCKS_IN_TRAIN), 2) * BLOCKS_IN_TRAIN
-    )  # fewer, since long blocks on fine grids are slow
+    # Fewer blocks, since long ones on fine grids are slow.
+    count = max(blocks // (4 * BLOCKS_IN_TRAIN), 2) * BLOCKS_IN_TRAIN
     for name, experiment in experiments.items():
         runs = [run_blocks(experiment, count, setup=x) for x in setups]
         x = runs[0]["x"]

@@ -1,4 +1,4 @@
-"""Array types, and the warning and the error that the whole library shares."""
+"""Array types, and a few sums and tests on arrays that the whole library shares."""
 
 from typing import Any
 
@@ -28,7 +28,8 @@ def decibels(ratio: Any) -> Any:
 
 def relative_error(x: NDArray[Any], reference: NDArray[Any]) -> float:
     """Relative L2 error over all elements."""
-    miss, size = (float(abs2(y).sum()) for y in (x - reference, reference))
+    miss = float(abs2(x - reference).sum())
+    size = float(abs2(reference).sum())
     return float(np.sqrt(miss / max(size, 1e-300)))
 
 

@@ -26,7 +26,8 @@ class _WhileCompiling(event.Listener):
 
     def __init__(self) -> None:
         self.outermost: Any = None  # the kernel being compiled, which may compile others
-        self.announced = self.collected = False
+        self.announced = False
+        self.collected = False  # whether the garbage collector ran before we paused it
 
     def on_start(self, started: Any) -> None:
         module = started.data["dispatcher"].py_func.__module__ or ""

@@ -24,6 +24,6 @@ def warn(message: str) -> None:
     level = 1
     frame = inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").startswith("nfdmlib."):
-        level = level + 1
+        level += 1
         frame = frame.f_back
     warnings.warn(message, AccuracyWarning, stacklevel=level)

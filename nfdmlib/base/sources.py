@@ -52,13 +52,14 @@ def imports(code: str | bytes) -> set[str]:
     """
     nodes = list(ast.walk(ast.parse(code)))
     found = set()
-    aliases = set()
+    aliases = set()  # the names that `nfdmlib` itself goes by, such as `nl`
     for node in nodes:
         if isinstance(node, ast.Import):
             aliases |= {x.asname or x.name for x in node.names if x.name == "nfdmlib"}
             found |= {x.name for x in node.names if x.name != "nfdmlib"}
         elif isinstance(node, ast.ImportFrom):
             found |= {_home(node.module or "", x.name) for x in node.names}
+    # Each `nl.x` loads the module that defines x.
     for node in nodes:
         match node:
             case ast.Attribute(ast.Name(alias), name) if alias in aliases:
@@ -120,11 +121,12 @@ def digest(code: str | bytes) -> str:
 def _parsed(module: str) -> tuple[str, set[str]]:
     """A module's digest, and the modules that it imports."""
     text = _TEXT[module]
-    now = _TEXT[module]
+    now = text
     with suppress(OSError):
         now = _ROOT.joinpath(*module.split(".")[1:]).with_suffix(".py").read_bytes()
     # Modules load on first use, so after an edit either text may be the one that runs.
-    return digest(text) + (now != text) * hashlib.sha256(now).hexdigest(), imports(text)
+    edit = hashlib.sha256(now).hexdigest() if now != text else ""
+    return digest(text) + edit, imports(text)
 
 
 def closure(modules: Iterable[str]) -> list[str]:
@@ -132,7 +134,8 @@ def closure(modules: Iterable[str]) -> list[str]:
     found = set()
     pending = set(modules)
     while pending:
-        found.add(module := pending.pop())
+        module = pending.pop()
+        found.add(module)
         pending |= _parsed(module)[1] - found
     return sorted(found)
 

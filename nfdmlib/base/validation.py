@@ -90,12 +90,8 @@ def positive(value: Any, name: str, example: str) -> float:
 def numbers(values: Any, name: str, low: float, high: float) -> list[float]:
     """One number or several, each within the range, as a list of plain floats."""
     x = np.atleast_1d(values)
-    if (
-        x.dtype.kind not in "fiu"
-        or x.ndim != 1
-        or not x.size
-        or not ((low <= x) & (x <= high)).all()
-    ):
+    is_list_of_numbers = x.dtype.kind in "fiu" and x.ndim == 1 and x.size > 0
+    if not (is_list_of_numbers and ((low <= x) & (x <= high)).all()):
         raise ValueError(
             f"{name} must be one or more numbers from {low:g} to {high:g}, not {values!r}"
         )
@@ -154,7 +150,8 @@ def tolerance(tol: float) -> None:
 
 def worker_count(value: Any) -> int:
     """A number of worker processes, as a plain int."""
-    if (count := whole_number(value, "workers", 1)) > 2**16:
+    count = whole_number(value, "workers", 1)
+    if count > 2**16:
         raise ValueError(f"workers must be about the number of cores, not {brief(count)}")
     return count
 
@@ -184,5 +181,7 @@ def nearest_name(name: str, names: Iterable[str]) -> str:
 
 def brief(value: Any) -> str:
     """A value for a message: its repr, unless that is an integer which would fill the screen."""
-    huge = isinstance(value, int) and abs(value) > 10**30
-    return f"about {'-' * (value < 0)}1e{math.log10(abs(value)):.0f}" if huge else repr(value)
+    if not (isinstance(value, int) and abs(value) > 10**30):
+        return repr(value)
+    sign = "-" if value < 0 else ""
+    return f"about {sign}1e{math.log10(abs(value)):.0f}"

@@ -45,9 +45,14 @@ def floors(q: Complex) -> tuple[float, float]:
 
     Each is the level of the quietest part of the window, or of the band.
     """
-    parts = (np.array_split(x, min(FLOOR_PARTS, x.size)) for x in _profiles(q))
-    time, frequency = (min(float(part.mean()) for part in x) for x in parts)
-    return time, frequency
+    in_time, in_frequency = _profiles(q)
+    return _quietest(in_time), _quietest(in_frequency)
+
+
+def _quietest(profile: Real) -> float:
+    """The mean level of the quietest of FLOOR_PARTS equal parts."""
+    parts = np.array_split(profile, min(FLOOR_PARTS, profile.size))
+    return min(float(part.mean()) for part in parts)
 
 
 class Overflow:

@@ -96,9 +96,8 @@ class ScipyField(Field):
         self.state = polarisation_axis.product(matrices, self.state)
 
     def split_steps(self, half_dispersion: Complex, kerr: Real) -> None:
-        # with the FFTs' factor 1 / N
         x = self.state
-        last_half = half_dispersion / self.t.size
+        last_half = half_dispersion / self.t.size  # with the FFTs' factor 1 / N
         two_halves = half_dispersion * last_half
         x *= half_dispersion
         for step, strength in enumerate(kerr, 1):
@@ -186,9 +185,8 @@ class SingleSimdField(ScipyField):
         order, turns, matrix, plan = _across_lanes(self.t.size, like.shape[2])
         m = order.shape[1]
         filters = np.array([half_dispersion, half_dispersion * last, last])
-        x, filters = (
-            vector.pack(y.take(order, -1).reshape(-1, m), like) for y in (self.state, filters)
-        )
+        filters = vector.pack(filters.take(order, -1).reshape(-1, m), like)
+        x = vector.pack(self.state.take(order, -1).reshape(-1, m), like)
         kernels.split_steps_across_lanes(
             x, self.rows * m, filters, kerr.astype(like.dtype), turns, matrix, *plan
         )
@@ -196,12 +194,18 @@ class SingleSimdField(ScipyField):
         self.state[..., order] = spectra.reshape(*self.state.shape[:-1], *order.shape)
 
 
+def in_batches(symbols: Complex) -> list[Complex]:
+    """An array with a burst in each row of its first axis, cut into parts of BATCH at most."""
+    return np.split(symbols, range(BATCH, len(symbols), BATCH))
+
+
 def fastest_field(q: Complex, t: Grid, single: bool) -> Field:
     """Rows of q as the `Field` that suits their number and size. `single` allows float32."""
     if not compiler.ENABLED or t.size < 64 or t.size != vector_fft.fast_size(t.size):
         return ScipyField(q, t)
     like = vector.SINGLE if single else vector.DOUBLE
-    return (BatchSimdField if q.shape[-2] > like.shape[2] // 2 else SingleSimdField)(q, t, like)
+    fills_lanes = q.shape[-2] > like.shape[2] // 2
+    return BatchSimdField(q, t, like) if fills_lanes else SingleSimdField(q, t, like)
 
 
 @lru_cache(8)
@@ -216,9 +220,8 @@ def _across_lanes(size: int, width: int) -> tuple[Integers, Real, Real, tuple[In
     lane = np.arange(width)
     k = vector_fft.harmonics(m)
     plan = vector_fft.plan(m, np.result_type(like, np.complex64))
-    turns, matrix = (
-        vector.pack(np.exp(-2j * np.pi * np.outer(lane, x)), like) for x in (k / size, lane / width)
-    )
+    turns = vector.pack(np.exp(-2j * np.pi * np.outer(lane, k / size)), like)
+    matrix = vector.pack(np.exp(-2j * np.pi * np.outer(lane, lane / width)), like)
     return k + m * lane[:, None], turns, matrix, plan
 
 

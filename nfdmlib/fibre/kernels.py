@@ -93,6 +93,7 @@ def split_steps(
     size = filters.shape[1]
     for first in range(0, per_polarisation, size):
         for step in range(kerr.size + 1):
+            # Each round is dispersion in frequency and, but for the last, the Kerr step in time.
             factor = filters[0 if step == 0 else 1 if step < kerr.size else 2]
             for at in range(first, len(x), per_polarisation):
                 if step:
@@ -136,15 +137,16 @@ def split_steps_across_lanes(
         for step in range(kerr.size + 1):
             factor = size * (0 if step == 0 else 1 if step < kerr.size else 2)
             for at in range(first, len(x), per_polarisation):
-                if step:
+                if step:  # back to frequency
                     forward(x, at, passes, twiddles)
                     for i in range(size):
                         store(x, at + i, load(x, at + i) * load(turns, i))
                     _dft_across_lanes(x, at, at + size, matrix)
-                if step == kerr.size:
+                if step == kerr.size:  # the last dispersion leaves the signal there
                     for i in range(size):
                         store(x, at + i, load(x, at + i) * load(filters, factor + i))
                     continue
+                # Dispersion, and on to time.
                 for i in range(size):
                     store(x, at + i, conj(load(x, at + i) * load(filters, factor + i)))
                 _dft_across_lanes(x, at, at + size, matrix)

@@ -94,7 +94,7 @@ class SplitStep:
         A segment's error is c / steps², so steps in proportion to c^(1/3) cost least. Step doubling
         measures each c, and then the error of the whole fibre.
         """
-        # each segment's c; the field at its start
+        # Measure each segment's c, on the field as it arrives there.
         constants = []
         here = field
         count = 1
@@ -104,21 +104,23 @@ class SplitStep:
             while True:
                 coarse = fine
                 fine = self.segment(here.copy(), start, stop, _affordable(2 * count))
-                if (error := step_error(coarse, fine)) < tol:
+                error = step_error(coarse, fine)
+                if error < tol:
                     break
                 count *= 2
             constants.append(error * count**2 + 1e-30)
             here = fine
+
         # Share the steps out, and scale them all until the whole fibre meets the tolerance.
         weights = np.cbrt(constants)
         scale = np.sqrt(np.linalg.norm(weights) / tol)
         errors = []
         while True:
             steps = tuple(_affordable(int(n)) for n in np.ceil(scale * weights))
-            runs = (
-                self.propagate(field.copy(), boundaries, [k * n for n in steps]) for k in (1, 2)
-            )
-            if (error := step_error(*runs)) < tol:
+            coarse = self.propagate(field.copy(), boundaries, steps)
+            fine = self.propagate(field.copy(), boundaries, [2 * n for n in steps])
+            error = step_error(coarse, fine)
+            if error < tol:
                 return steps
             errors.append(error)
             if len(errors) > 2 and errors[-3] < errors[-2] < error < 10 * tol:

@@ -1,5 +1,6 @@
 """Columns of numbers in text, as spreadsheets, instruments and scripts save them."""
 
+import cmath
 import re
 from array import array
 from collections.abc import Iterator
@@ -34,7 +35,8 @@ def _blocks(content: str) -> Iterator[Line]:
     while start < len(content):
         stop = content.find("\n", start + BLOCK_CHARACTERS) + 1 or len(content)
         yield number, content[start:stop]
-        start, number = stop, number + content.count("\n", start, stop)
+        number += content.count("\n", start, stop)
+        start = stop
 
 
 class _Rows:
@@ -84,7 +86,7 @@ class _Rows:
             except ValueError:
                 value = 0
                 fault = "not a number"
-            if value - value != 0:
+            if not cmath.isfinite(value):
                 value = 0
                 fault = "not finite"
             self.values.extend((value.real, value.imag))
@@ -150,6 +152,7 @@ def read_table(content: str) -> Table:
         )
         for i, x in enumerate(values)
     ]
+    # Without a rising column, what looks like two whole numbers may be one with a decimal comma.
     cut = shape.delimiter == "," and not rows.marks and _SPLIT_NUMBER.search(content)
     if cut and not (np.diff(values.real) > 0).all(axis=1).any():
         raise ValueError(

@@ -45,7 +45,7 @@ def write_waveform(
     times = np.asarray(t, float)
     rows, batch = grids.signals(q, "q", grid, "t", polarisations)
     if batch:
-        two = ", or pass polarisations=2" * (batch[-1] == 2 and polarisations == 1)
+        two = ", or pass polarisations=2" if batch[-1] == 2 and polarisations == 1 else ""
         raise ValueError(f"q has shape {np.shape(q)}; write one burst at a time, such as q[0]{two}")
     samples = polarisation_axis.from_rows(rows.conj() if conjugate else rows, ())
     buffer = io.BytesIO()

@@ -43,7 +43,8 @@ def _parse(content: str) -> dict[str, Any]:
 def scenario_from(settings: dict[str, Any]) -> Scenario:
     """The scenario with these settings, nested as in a file."""
     table = dict(settings)
-    if (version := table.pop("format", SCENARIO_FORMAT)) != SCENARIO_FORMAT:
+    version = table.pop("format", SCENARIO_FORMAT)
+    if version != SCENARIO_FORMAT:
         raise ValueError(
             f"format = {version!r} is unknown here, where it is {SCENARIO_FORMAT}; update nfdmlib"
         )

@@ -71,9 +71,14 @@ class Table(NamedTuple):
     short_row: str = ""
 
 
+def split_at_capitals(name: str) -> str:
+    """A name with a space before each capital that follows a small letter: "xReal" is "x Real"."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+
+
 def role_of(name: str) -> str:
     """What a column's name suggests: time, real, imaginary, index, polar, frequency or other."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()
+    spaced = split_at_capitals(name).lower()
     words = re.findall("[a-z]+", re.sub("in.?phase", "inphase", spaced)) or [""]
     roles = [role for role, known in _WORDS.items() if known.intersection(words)]
     roles += [role for role, known in _FIRST_WORDS.items() if words[0] in known]
@@ -88,6 +93,7 @@ def matches(typed: str, names: Sequence[str]) -> list[int]:
 
     wanted = words(typed)
     known = [words(name) for name in names]
+    # For each kind of match, from the closest down, which names have it.
     fits = [[name == typed for name in names]]
     if wanted:
         fits += [[x == wanted for x in known], [x.startswith(wanted) for x in known]]

@@ -57,7 +57,7 @@ def _join_polarisations(files: list[Path], parts: list[Waveform], named: bool = 
         )
     _require_same_times(files, parts)
     sources = {
-        axis_name + role.strip("q"): source + f" of {file.name!r}" * (not named)
+        axis_name + role.strip("q"): source if named else f"{source} of {file.name!r}"
         for axis_name, part, file in zip("XY", parts, files, strict=True)
         for role, source in part.sources.items()
         if role != "t"
@@ -183,7 +183,8 @@ def _keys(columns: Key | Sequence[Key] | None, polarisations: int) -> list[Key] 
 
 def _table(path: Path, variable: str | None, every: bool) -> Table:
     """The named columns of a file of any kind."""
-    if (found := binary.read_variables(path, MAX_BYTES)) is not None:
+    found = binary.read_variables(path, MAX_BYTES)
+    if found is not None:
         return variables.table(found, variable, every)
     try:
         content = text.decode(path.read_bytes())
@@ -208,7 +209,8 @@ def _read(
     text.require_file(path, MAX_BYTES)
     try:
         table = _table(path, variable, every=bool(keys))
-        if (size := max(x.values.size for x in table.columns)) > MAX_SAMPLES:
+        size = max(x.values.size for x in table.columns)
+        if size > MAX_SAMPLES:
             raise ValueError(f"it has {size:,} samples, over {MAX_SAMPLES:,}; save a part of it")
         choice = choose(table, keys, rate is not None, polarisations)
         if len(choice.parts) < polarisations:
@@ -216,7 +218,7 @@ def _read(
         t, label, source = time_axis.times_of(
             table, choice.time, choice.parts, rate, by_hand=bool(keys)
         )
-        step = len(choice.parts) // polarisations
+        step = len(choice.parts) // polarisations  # 2 if I and Q have a column each
         q = np.array([x.values for x in choice.parts[::step]], complex)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
@@ -224,10 +226,13 @@ def _read(
         raise ValueError(
             f"{path} does not fit in the memory that is free; save a part of it"
         ) from None
-    names = [x.name for x in choice.parts]
-    for row, part in zip(q, choice.parts[1::2] if step == 2 else (), strict=False):
-        row.imag = part.values.real
+    if step == 2:
+        for row, part in zip(q, choice.parts[1::2], strict=True):
+            row.imag = part.values.real
     q = q[0] if polarisations == 1 else q
+
+    # Say where each part came from.
+    names = [x.name for x in choice.parts]
     if len(names) > 1:
         roles = ["I", "Q"] if polarisations == 1 else ["X", "Y"] if step == 1 else CHANNELS
         return Waveform(t, q, label, {"t": source} | dict(zip(roles, names, strict=True)))

@@ -16,7 +16,7 @@ from nfdmlib.base.arrays import Complex, Real, abs2
 from nfdmlib.base.errors import TooStrong, warn
 from nfdmlib.base.validation import Seed, require_type, whole_number
 from nfdmlib.fibre import field_checks
-from nfdmlib.fibre.fields import BATCH
+from nfdmlib.fibre.fields import BATCH, in_batches
 from nfdmlib.link import schemes
 from nfdmlib.link.discretisation import Discretisation, Numerics, require_room
 from nfdmlib.link.normalised_link import NormalisedLink
@@ -30,7 +30,7 @@ from nfdmlib.maths.grids import signals
 from nfdmlib.maths.polarisation_axis import norm2
 from nfdmlib.rates import extent
 
-# the independent random streams that one seed gives
+# The independent random streams that one seed gives.
 SYMBOL_STREAM = 0
 NOISE_STREAM = 1
 # A ratio of energies that no experiment needs, and that every slip of units exceeds: the mildest,
@@ -124,7 +124,9 @@ class Link:
         link = self._link
         link.require_memory(1)
         numerics, grids = self._findings.once("grids", lambda: choose_grids(link))
-        return link if numerics == link.numerics else link.with_numerics(numerics), grids
+        if numerics != link.numerics:
+            link = link.with_numerics(numerics)
+        return link, grids
 
     @property
     def t(self) -> Real:
@@ -135,7 +137,8 @@ class Link:
     def power_dbm(self) -> float:
         """The launch power of drawn symbols, to about 0.2 dB: energy over 99 % duration."""
         measure = partial(power.launch, self.scenario, self._scheme, self.peak_radius)
-        return self._findings.once("launch", measure)[0]
+        power_dbm, _ = self._findings.once("launch", measure)
+        return power_dbm
 
     def draw(self, bursts: int = 1, seed: Seed = None) -> Complex:
         """Random symbols of the scenario's constellation, shape (bursts, users, symbols)."""
@@ -166,8 +169,7 @@ class Link:
         link, grids = self._planned
         samples = grids.t.size * self.scenario.polarisations
         require_room(len(rows), RESULT_COPIES * 16 * samples, "the number of bursts in x")
-        parts = np.split(rows, range(BATCH, len(rows), BATCH))
-        q = np.concatenate([link.transmit(part, grids) for part in parts], -2)
+        q = np.concatenate([link.transmit(part, grids) for part in in_batches(rows)], -2)
         if not np.isfinite(q).all():
             raise TooStrong(for_bursts.TOO_STRONG)
         if check:
@@ -229,6 +231,7 @@ class Link:
         field, batch_shape = signals(values, name, t, "link.t", self.scenario.polarisations)
         q = from_field(units, field)
         if check and q.any():
+            # Compare the energy with that of the link's own bursts, and of its noise.
             usual = self._findings.once("energy", self._probe_energy)
             ratio = extent.energy(q, t.step).mean() / usual
             noise = units.noise_density * units.bandwidth * t.length / usual
@@ -266,7 +269,8 @@ class Link:
         strongest = np.argsort(norm2(link.spectrum(symbols, lam)).max(-1))[-2:]
         finer = replace(grids, period=2 * max(grids.period, grids.t.length))
         again = link.transmit(symbols[strongest], finer)
-        if (change := polarisation_axis.row_error(again, q[..., strongest, :])) > LAUNCH_ERROR:
+        change = polarisation_axis.row_error(again, q[..., strongest, :])
+        if change > LAUNCH_ERROR:
             warn(
                 f"x is too strong for this link's grids: its waveform is off by {change:.2g}. "
                 "Build the Link with a larger peak_radius, or scale x down."

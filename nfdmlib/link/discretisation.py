@@ -134,5 +134,6 @@ def require_samples(samples: float, workers: int = 1, periodic: bool = False) ->
 
 def require_room(count: int, bytes_each: int, name: str = "trials") -> None:
     """Refuse at once `count` things that would not fit the machine; `name` sets their number."""
-    if (needed := count * bytes_each) > psutil.virtual_memory().total:
+    needed = count * bytes_each
+    if needed > psutil.virtual_memory().total:
         raise TooLarge(f"so many would need {needed // 2**30:,} GiB; lower {name}")

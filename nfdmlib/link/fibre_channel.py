@@ -43,6 +43,7 @@ def _graded_boundaries(scenario: Scenario, numerics: Numerics) -> Real:
     still_short = min(scenario.symbols * modulator.T0 / 4 / spread, 1)  # within this distance
     launches = np.linspace(0, 1, scenario.add_drops + 2)[:-1]
     shortest_at = launches + focus_of(scenario)
+    # Equal parts of the density's integral give the places.
     z = np.linspace(0, 1, 2**14 + 1)
     density = (1 / (np.abs(z - shortest_at[:, None]) + still_short)).max(0)
     gathered = np.append(0, np.cumsum(density[1:] + density.mean() / 2))
@@ -61,7 +62,8 @@ class FibreChannel:
     """
 
     def __init__(self, scenario: Scenario, numerics: Numerics) -> None:
-        self.units = units = Units(scenario)
+        units = Units(scenario)
+        self.units = units
         self.split_step = SplitStep(units.s, units.third_order, units.spans, units.attenuation)
         self.pmd: Pmd | None = Pmd(scenario) if scenario.fibre.pmd_ps_sqrt_km else None
         self.precision = numerics.precision
@@ -137,9 +139,8 @@ class FibreChannel:
             return q
         field = ScipyField(q, t)
         boundaries = self.hops[hop]
-        field.apply_jones(
-            self.pmd.between(boundaries[0], boundaries[-1], field.omega).conj().swapaxes(0, 1)
-        )
+        jones = self.pmd.between(boundaries[0], boundaries[-1], field.omega)
+        field.apply_jones(jones.conj().swapaxes(0, 1))  # a unitary matrix's inverse
         return field.samples()
 
     def verify_steps(
@@ -173,7 +174,7 @@ class FibreChannel:
         if not step_error(coarse, fine) < STEP_ERROR_SLACK * tol:
             steps = self.split_step.choose_steps(field, boundaries, tol)
             if overflow:  # again, since steps that are too long spill energy by themselves
-                seen = watched(steps)[1]
+                _, seen = watched(steps)
         if overflow:
             overflow.levels = list(map(max, overflow.levels, seen.levels))
         return tuple(steps)

@@ -67,7 +67,8 @@ class Modulator:
         self.centre = scenario.users // 2
         self.carriers = 2 * np.pi * self.W0 * (np.arange(scenario.users) - self.centre)
         self.delays = self.T0 * (np.arange(symbols) - symbols // 2)
-        self.half_slot = self.margin = np.pi * self.W0
+        self.half_slot = np.pi * self.W0
+        self.margin = self.half_slot
         self.middle = float(self.delays.mean())
         self.band = self.carriers[0] - self.half_slot, self.carriers[-1] + self.half_slot
         self.extent = self.delays[0] - span * self.T0, self.delays[-1] + span * self.T0
@@ -88,10 +89,8 @@ class Modulator:
         """The multiples of pi / period in a user's drop filter; by default the centre one's."""
         mu = np.pi / period
         carrier = self.carrier(user)
-        below, last = (
-            math.floor((carrier + x) / mu + EDGE_ROUNDING)
-            for x in (-self.half_slot, self.half_slot)
-        )
+        below = math.floor((carrier - self.half_slot) / mu + EDGE_ROUNDING)
+        last = math.floor((carrier + self.half_slot) / mu + EDGE_ROUNDING)
         return Grid((below + 1) * mu, mu, last - below)
 
     def carrier(self, user: int | None = None) -> float:
@@ -204,7 +203,8 @@ class SubcarrierModulator(Modulator):
 
     def reach(self, period: float, user: int | None = None) -> Grid:
         """The whole band, since every tone's tails run through all of it."""
-        first, last = (self.slot(period, x) for x in (0, -1))
+        first = self.slot(period, 0)
+        last = self.slot(period, -1)
         return first._replace(size=indices(last, first).stop)
 
     def _spectrum(self, symbols: Complex, lam: Grid) -> Complex:

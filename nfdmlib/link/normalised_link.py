@@ -73,11 +73,13 @@ class NormalisedLink:
         self.fibre = FibreChannel(scenario, numerics)
         self.units = self.fibre.units
         self.constellation = constellation_of(scenario)
-        self.transforms: Transforms = (
-            schemes.built_in(scheme, scenario, numerics)
-            if isinstance(scheme, str)
-            else UserScheme(scheme, scenario, numerics)
-        )
+        self.transforms: Transforms
+        if isinstance(scheme, str):
+            self.transforms = schemes.built_in(scheme, scenario, numerics)
+        else:
+            self.transforms = UserScheme(scheme, scenario, numerics)
+
+        # What kind of link this is; the class's docstring explains each.
         self.is_own_scheme = not isinstance(scheme, str)
         self.is_wdm = self.transforms.back_propagates and not self.is_own_scheme
         transceiver = scenario.transceiver
@@ -96,13 +98,12 @@ class NormalisedLink:
     def _modulator(self) -> Modulator:
         """The modulator of one burst."""
         scenario = self.scenario
-        roll_off = self.scenario.transceiver.roll_off
+        roll_off = scenario.transceiver.roll_off
         if scenario.transceiver.pulse == "subcarriers":
             # Beyond half a band, the tails would alias into it on the grids that traffic has.
             most = scenario.users * scenario.symbols / 2
-            return SubcarrierModulator(
-                scenario, min(TONES_BEYOND_BAND * self.numerics.window, most)
-            )
+            span = min(TONES_BEYOND_BAND * self.numerics.window, most)
+            return SubcarrierModulator(scenario, span)
         if roll_off < LEAST_ROLL_OFF:
             raise ValueError(
                 f"pulses with roll_off={roll_off:g} have tails that no burst can hold, so only "
@@ -115,7 +116,7 @@ class NormalisedLink:
     @property
     def shape(self) -> tuple[int, ...]:
         """The shape of one burst's symbols: (users, [2,] symbols)."""
-        both = (2,) * (self.scenario.polarisations - 1)
+        both = (2,) if self.scenario.polarisations == 2 else ()
         return self.scenario.users, *both, self.modulator.delays.size
 
     @property
@@ -258,6 +259,7 @@ class NormalisedLink:
         period = t.length if self.is_wdm else max(2 * t.length, grids.period)
         lam = self.modulator.grid(period)
         slot = self.modulator.slot(period)
+        # The new neighbours' spectrum, with the centre user's put into its slot.
         neighbours = symbols.copy()
         neighbours[:, self.modulator.centre] = 0
         U = self.spectrum(neighbours, lam)
@@ -265,7 +267,8 @@ class NormalisedLink:
         mixed = self.transforms.synthesise(U, lam, t)
         if retries and isinstance(self.transforms, Nfdm):
             expected = self.transforms.scattering_data(U, lam).energy(self.units.s)
-            if (broken := extent.energy(mixed, t.step) > BREAKDOWN * expected).any():
+            broken = extent.energy(mixed, t.step) > BREAKDOWN * expected
+            if broken.any():
                 longer = replace(grids, period=2 * period)
                 mixed[..., broken, :] = self._replace_neighbours(
                     q[..., broken, :], symbols[broken], longer, retries - 1
@@ -310,6 +313,8 @@ class NormalisedLink:
         lam = self.modulator.reach(t.length, user)
         if not self.back_propagates:
             return self.equalised_spectrum(q, t, lam, self.distance)
+
+        # Take the user's slot back to where it was launched: the last add-drop, or the start.
         field = self.drop_filtered(q, t, user)
         if self.relays:  # the whole band's steps are ample for one user
             at_launch = fibre.backwards(field, hop, grids.steps[hop])
@@ -320,6 +325,8 @@ class NormalisedLink:
                 steps = fibre.verify_steps(field, backwards, steps, self.backpropagation_tol)
             at_launch = fibre.split_step.propagate(field, backwards, steps).samples()
         own = self.equalised_spectrum(at_launch, field.t, slot, 0)
+
+        # Subcarriers reach beyond their slot.
         if lam == slot:
             return own
         U = self.equalised_spectrum(q, t, lam, self.distance)

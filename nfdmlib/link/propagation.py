@@ -11,7 +11,7 @@ from nfdmlib.base.arrays import Complex
 from nfdmlib.base.errors import warn
 from nfdmlib.base.validation import Seed, require_type, whole_number
 from nfdmlib.fibre import field_checks
-from nfdmlib.fibre.fields import fastest_field
+from nfdmlib.fibre.fields import Field, fastest_field
 from nfdmlib.fibre.noise import Noise, noise_shares
 from nfdmlib.fibre.split_step import SplitStep
 from nfdmlib.link.blocks import NOISE_STREAM, batches
@@ -63,9 +63,10 @@ def propagate_fibre(
     field, batch = grids.signals(A, "A", seconds, "t", scenario.polarisations)
     rng = validation.generator(seed, NOISE_STREAM)
     validation.tolerance(tol)
-    fibre = FibreChannel(
-        scenario, Numerics(precision="single" if tol >= SINGLE_PRECISION_TOL else "double")
-    )
+
+    # Go over to normalised units.
+    precision = "single" if tol >= SINGLE_PRECISION_TOL else "double"
+    fibre = FibreChannel(scenario, Numerics(precision=precision))
     unit = fibre.units.time_ps * 1e-12
     time = Grid(seconds.start / unit, seconds.step / unit, seconds.size)
     q = from_field(fibre.units, field)
@@ -74,6 +75,7 @@ def propagate_fibre(
     if check and noise:
         _check_noise_band(q, fibre.noise_band(time), scenario)
 
+    # Choose the steps on the brightest row, and verify them on each batch.
     overflow = field_checks.Overflow() if check else None
     boundaries = fibre.boundaries
     brightest = q[..., [norm2(q).max(-1).argmax()], :]
@@ -83,15 +85,15 @@ def propagate_fibre(
         q[i] = fibre.propagate(q[i], time, 0, steps, rng if noise else None)
     if overflow:
         wider = "Pad A with zeros and extend t, or pass check=False if A is meant to be periodic"
-        overflow.report(
-            "in the fibre, A", wider, "Use a finer step in t, and check that A is in √W"
-        )
+        finer = "Use a finer step in t, and check that A is in √W"
+        overflow.report("in the fibre, A", wider, finer)
     return polarisation_axis.from_rows(to_field(fibre.units, q), batch)
 
 
 def _check_power(field: Complex, q: Complex) -> None:
     """Refuse a field so strong that it cannot be in √W. q is the same field, normalised."""
-    if (kerr := 2 * norm2(q).max()) > MAX_PEAK_PHASE:
+    kerr = 2 * norm2(q).max()
+    if kerr > MAX_PEAK_PHASE:
         raise ValueError(
             f"A peaks at {norm2(field).max():.3g} W, which this fibre would turn by {kerr:.3g} "
             "rad. It must be in √W: divide √mW by √1000, and convert a normalised q with "
@@ -151,13 +153,14 @@ def propagate(
             f"noise_bandwidth must be from 1 / window to the sampling rate, {1 / time.length:.3g} "
             f"to {1 / time.step:.6g}, not {bandwidth!r}"
         )
+
+    # Cut the fibre into segments, each with its number of steps.
     split_step = SplitStep(s)
-    field = fastest_field(signal, time, False)
+    field = fastest_field(signal, time, single=False)
     if steps is None:
         boundaries = np.linspace(0, z, 33)
-        counts = split_step.choose_steps(
-            field, boundaries, 1e-4 if noise_density else max(tol, 1e-3)
-        )
+        step_tol = 1e-4 if noise_density else max(tol, 1e-3)  # extrapolation does the rest
+        counts = split_step.choose_steps(field, boundaries, step_tol)
     else:
         count = whole_number(steps, "steps", 1)
         segments = count if noise_density else 1  # noise is added between segments
@@ -165,18 +168,20 @@ def propagate(
         counts = (count // segments,) * segments
 
     def solve(n: int) -> Complex:
-        return split_step.propagate(
-            field.copy(), boundaries, [n * count for count in counts]
-        ).samples()
+        finer = [n * count for count in counts]
+        return split_step.propagate(field.copy(), boundaries, finer).samples()
 
+    # Noise cannot be extrapolated, so a noisy signal takes its steps once.
     if noise_density:
         noise = Noise(np.random.default_rng(seed), Noise.band(time, bandwidth))
         shares = iter(noise_density * noise_shares(boundaries))
+
+        def add_noise(here: Field, z: float) -> None:
+            noise.add(here, next(shares))
+
         noisy = field.copy()
-        noise.add(noisy, next(shares))
-        result = split_step.propagate(
-            noisy, boundaries, counts, lambda f, _: noise.add(f, next(shares))
-        ).samples()
+        add_noise(noisy, 0.0)
+        result = split_step.propagate(noisy, boundaries, counts, add_noise).samples()
     elif steps is None:
         ladder = (1, *richardson.BULIRSCH)
         result, error = richardson.extrapolate(solve, ladder, polarisation_axis.row_error, tol)

@@ -61,7 +61,8 @@ class Scheme:
 
 def _on_rows(transform: Callable[..., Complex], x: Complex, given: Grid, wanted: Grid) -> Complex:
     """Apply a built-in transform to an array in the user's shape, (bursts, [2,] N)."""
-    rows, batch = grids.signals(x, "a scheme's array", given, "its grid", 1 + (np.ndim(x) > 2))
+    polarisations = 2 if np.ndim(x) > 2 else 1
+    rows, batch = grids.signals(x, "a scheme's array", given, "its grid", polarisations)
     return polarisation_axis.from_rows(transform(rows, given, wanted), batch)
 
 

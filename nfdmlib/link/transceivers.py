@@ -9,7 +9,7 @@ from nfdmlib.base.arrays import Complex
 from nfdmlib.maths import polarisation_axis
 from nfdmlib.maths.fourier import fourier_sum
 from nfdmlib.maths.grids import Grid
-from nfdmlib.transform.forward import continuous_spectrum
+from nfdmlib.transform.forward import scattering
 from nfdmlib.transform.inverse import factorisation, synthesis
 
 
@@ -65,12 +65,12 @@ class Nfdm:
 
     def synthesise(self, U: Complex, lam: Grid, t: Grid) -> Complex:
         data = self.scattering_data(U, lam)
-        return synthesis.synthesise(data, t, self.s, "adaptive", self.tol)[0]
+        q, _ = synthesis.synthesise(data, t, self.s, "adaptive", self.tol)
+        return q
 
     def analyse(self, q: Complex, t: Grid, lam: Grid) -> Complex:
-        a, b = polarisation_axis.split(
-            continuous_spectrum.scatter(q, t, lam, self.s, "adaptive", self.tol)[0]
-        )
+        ab, _ = scattering.scatter(q, t, lam, self.s, "adaptive", self.tol)
+        a, b = polarisation_axis.split(ab)
         if self.mapping == "b":
             return np.sqrt(2) * b
         return factorisation.to_u(a if self.mapping == "u" else np.abs(a) + 0j, b, self.s)

@@ -42,10 +42,14 @@ class Units:
         fibre = scenario.fibre
         amplifiers = scenario.amplifiers
         length = scenario.length_km
+
+        # The dispersion, whose sign sets the regime.
         carrier = fibre.carrier_thz * 1e12
         dispersion = scenario.dispersion_ps_nm_km * 1e-6  # s/m²
         self.beta2_ps2_km = -dispersion * speed_of_light / (2 * math.pi * carrier**2) * 1e27
         self.s = +1 if self.beta2_ps2_km > 0 else -1
+
+        # The loss, and the noise of the amplifiers that make up for it.
         self.attenuation = fibre.loss_db_km * math.log(10) / 10 * length  # alpha L
         self.spans = math.ceil(length / amplifiers.span_km - 1e-9) if amplifiers.span_km else 0
         if self.spans:
@@ -57,6 +61,8 @@ class Units:
             path_average = 1.0
             photons = amplifiers.n_sp * self.attenuation
         self.noise_w_hz = photons * Planck * carrier
+
+        # The units of time and power, and the link's quantities in them.
         natural = math.sqrt(abs(self.beta2_ps2_km) * length / 2)
         self.time_ps = natural if time_ps is None else float(time_ps)
         self.time_ns = self.time_ps * 1e-3
@@ -70,7 +76,8 @@ class Units:
 
     def to_physical(self, q: ArrayLike, t: ArrayLike) -> tuple[Complex, Real]:
         """The field A in √W and its times in seconds, from q, shape (..., N), and t, (N,)."""
-        samples = grids.samples(q, "q", grid := grids.uniform(t, "t"), "t")
+        grid = grids.uniform(t, "t")
+        samples = grids.samples(q, "q", grid, "t")
         if grid.step * self.time_ps * 1e-12 < field_checks.SHORTEST_STEP:
             raise ValueError(
                 f"t must be normalised, but its step is {grid.step:.3g}; is it in seconds already?"

@@ -57,10 +57,12 @@ class Zeros:
         self.corner = corner
         self.scale = scale
         self.rng = np.random.default_rng(0)
+        # Count the zeros: the phase of f turns once for each, on the way round the rectangle.
         z, change = contour_roots.trace(f, -corner, corner, scale)
         count = round(change.imag.sum() / (2 * np.pi))
         if count < 0:
             raise contour_roots.ZeroOnContour
+        # Each step divides out the other points, and the zeros outside as poles along the walls.
         self.walls = (z[1:] + z[:-1]) / 2
         self.weights = np.concatenate([np.ones(count), -change / (2j * np.pi)])
         # The phase turns fastest along the top and the bottom where the zeros are densest.
@@ -81,7 +83,8 @@ class Zeros:
         height = self.corner.imag - self.scale / 2
         again = again | (np.abs(z.real) > width + NEAR * self.scale)
         z = z.real + 1j * np.clip(z.imag, -height, height)
-        if count := again.sum():
+        count = again.sum()
+        if count:
             x, y = self.rng.uniform(-1, 1, (2, count))
             z[again] = self.rng.choice(self.starts, count) + x * self.scale / 2 + 1j * y * height
         return z
@@ -93,6 +96,7 @@ class Zeros:
         for done in range(1, MOST_ROUNDS):
             if not which.size:
                 return
+            # The Ehrlich-Aberth step.
             z = self.points[which]
             rate = f(z)[1]
             others = _poles(z, np.concatenate([self.points, self.walls]), self.weights)
@@ -102,6 +106,7 @@ class Zeros:
             # A crowd moves slowly, so now and then half of those that are still far off scatter.
             far = (size > 10 * NEAR * self.scale) & (self.rng.random(z.size) < 0.5)
             self.points[which] = self._inside(z - step, far & (done % PATIENCE == 0))
+            # Go on only with the points that have neither arrived nor stalled.
             stalled = (size >= shortest[which]) & (size < NEAR * self.scale)
             waited[which] = np.where(stalled, waited[which] + 1, 0)
             shortest[which] = np.minimum(shortest[which], size)

@@ -46,10 +46,13 @@ def trace(f: LogFunction, low: complex, high: complex, scale: float) -> tuple[Co
             # Where f is only rounding, every gap would be split without end.
             if gap[split].min() < 1e-6 * scale or z.size > 10_000 + 100 * abs(high - low) / scale:
                 raise ZeroOnContour
+            # Put a new point in the middle of each gap that is not smooth.
             middle = (z[split] + z[split + 1]) / 2
-            old = zip((z, log, rate), (middle, *f(middle)), strict=True)
+            new_log, new_rate = f(middle)
             order = np.argsort(np.concatenate([np.arange(z.size), split + 0.5]))
-            z, log, rate = (np.concatenate(x)[order] for x in old)
+            z = np.concatenate([z, middle])[order]
+            log = np.concatenate([log, new_log])[order]
+            rate = np.concatenate([rate, new_rate])[order]
 
 
 def count_and_sum(f: Function, low: complex, high: complex, scale: float) -> tuple[int, complex]:
@@ -86,7 +89,8 @@ def find(f: Function, low: complex, high: complex, scale: float) -> list[complex
     pending = [(low, high, *count_and_sum(f, low, high, scale))]
     while pending:
         low, high, count, total = pending.pop()
-        if count == 1 and (zero := _newton(f, total, low, high, scale)) is not None:
+        zero = _newton(f, total, low, high, scale) if count == 1 else None
+        if zero is not None:
             found.append(zero)
         elif count > 0:
             try:

@@ -36,7 +36,8 @@ def chirp_z(c: Complex, first: float, step: float, size: int) -> Complex:
     """
     n = c.shape[-1]
     period = round(2 * np.pi / step)
-    if n <= period <= 2 * (n + size) and abs(period * step / (2 * np.pi) - 1) < 2e-15:
+    divides_circle = abs(period * step / (2 * np.pi) - 1) < 2e-15
+    if divides_circle and n <= period <= 2 * (n + size):
         values = fft.ifft(c * ramp(n, 0, first), period, norm="forward")
         return values[..., :size] if size <= period else values[..., np.arange(size) % period]
     length = fft.next_fast_len(n + size - 1, real=True)
@@ -94,6 +95,7 @@ def _support(x: Complex, roll: int, level: float, shares: Real) -> tuple[int, in
             peak = here if here > peak else peak  # `max` would take longer to compile
             here *= 1 / total
             shares[i] = here if here > shares[i] else shares[i]
+    # Walk in from each end, until the samples passed hold `level` of the energy.
     first = 0
     before = shares[-roll]
     while before < level and first < n - 1:
@@ -114,7 +116,8 @@ def support(x: Complex, level: float, roll: int = 0) -> tuple[slice, float]:
     """
     n = x.shape[-1]
     first, stop, peak = _support(polarisation_axis.equal_power(x), roll, level * level, np.zeros(n))
-    return slice(first, stop) if first < stop else slice(n // 2, n // 2 + 1), math.sqrt(peak)
+    used = slice(first, stop) if first < stop else slice(n // 2, n // 2 + 1)  # never empty
+    return used, math.sqrt(peak)
 
 
 @compiled

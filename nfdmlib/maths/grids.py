@@ -53,6 +53,7 @@ def _plainly_uniform(x: Real) -> tuple[float, float]:
 
 def uniform(values: ArrayLike, name: str, at_least: int = 2) -> Grid:
     """The increasing uniform grid that a user's `values` list; a ValueError if there is none."""
+    # The usual input gets a quick test; the rest of this function explains a fault.
     if type(values) is np.ndarray and values.dtype == float and values.ndim == 1:
         start, step = _plainly_uniform(np.ascontiguousarray(values))
         if step > 0 and values.size >= at_least:
@@ -81,12 +82,17 @@ def uniform(values: ArrayLike, name: str, at_least: int = 2) -> Grid:
 def samples(values: ArrayLike, name: str, grid: Grid, grid_name: str) -> Complex:
     """A user's `values` as finite complex samples on `grid`, shape (..., grid.size)."""
     array = finite(values, name)
+    _require_length(array, name, grid, grid_name)
+    return array
+
+
+def _require_length(array: Complex, name: str, grid: Grid, grid_name: str) -> None:
+    """Refuse an array that is empty, or whose last axis is not as long as `grid`."""
     if array.ndim == 0 or array.shape[-1] != grid.size or array.size == 0:
         raise ValueError(
             f"{name} has shape {array.shape} but {grid_name} has {grid.size} points; "
             f"the last axis of {name} must match the length of {grid_name}"
         )
-    return array
 
 
 def signals(
@@ -97,12 +103,17 @@ def signals(
     Rows have the shape ([2,] rows, N); see `polarisation_axis`.
     """
     one_or_two(polarisations)
-    if polarisations == 2 and (shape := finite(values, name).shape)[-2:-1] != (2,):
-        raise ValueError(
-            f"{name} has shape {shape}, but two polarisations take (..., 2, {grid.size}); "
-            + ("transpose it" if shape[-1:] == (2,) else "join them with np.stack([x, y], -2)")
+    array = finite(values, name)
+    if polarisations == 2 and array.shape[-2:-1] != (2,):
+        remedy = (
+            "transpose it" if array.shape[-1:] == (2,) else "join them with np.stack([x, y], -2)"
         )
-    return polarisation_axis.to_rows(samples(values, name, grid, grid_name), polarisations)
+        raise ValueError(
+            f"{name} has shape {array.shape}, but two polarisations take (..., 2, {grid.size}); "
+            f"{remedy}"
+        )
+    _require_length(array, name, grid, grid_name)
+    return polarisation_axis.to_rows(array, polarisations)
 
 
 def affordable(size: float, remedy: str, rows: int = 1) -> None:

@@ -42,6 +42,7 @@ def extrapolate(
     error = np.inf
     stalled = 0
     for i, n in enumerate(refinements):
+        # Each entry of the new row is two orders higher than the one before it.
         previous = row
         row = [solve(n)]
         for k, coarse in enumerate(previous):
@@ -50,6 +51,7 @@ def extrapolate(
             step += row[k]
             row.append(step)
         if distance is not None and i > 0:
+            # Keep the best result. Once rounding rules, finer grids no longer halve the error.
             change = distance(row[-1], row[-2])
             stalled = stalled + 1 if change > error / 2 and i > 3 else 0
             if change < error:
@@ -57,7 +59,8 @@ def extrapolate(
                 error = change
             if error <= tol or stalled == 2:
                 break
-    return (row[-1] if best is None else best), float(error) + 2 * DROPPED_SHARE * tol
+    result = row[-1] if best is None else best
+    return result, float(error) + 2 * DROPPED_SHARE * tol
 
 
 def tolerated(tol: float) -> float:

@@ -80,7 +80,8 @@ def nyquist_level(q: Complex, spectrum: Complex | None = None) -> float:
 
 def edge_level(x: Complex) -> float:
     """The larger end sample over the peak, in the row where that is largest."""
-    return float(_levels(rows := _rows(x), rows)[0].max())
+    rows = _rows(x)
+    return float(_levels(rows, rows)[0].max())  # the ends need no spectrum
 
 
 def check(q: Complex, name: str = "q", spectrum: Complex | None = None) -> float:
@@ -93,11 +94,14 @@ def check(q: Complex, name: str = "q", spectrum: Complex | None = None) -> float
     rows = _rows(q)
     n = q.shape[-1]
     levels = _levels(rows, fft.fft(rows) if spectrum is None else spectrum)
-    if (largest := max(levels[:2].ravel().tolist())) <= NEGLIGIBLE:
+    largest = max(levels[:2].ravel().tolist())
+    if largest <= NEGLIGIBLE:
         return largest
+    # Something reaches the edge of the grid. Warn only of rows in which it is not noise.
     ends, outer, mean = levels
     in_time, in_band = _only_noise(rows, 10 * outer**2 * mean)
-    if (cut := ends[~in_time].max(initial=0)) > NEGLIGIBLE:
+    cut = ends[~in_time].max(initial=0)
+    if cut > NEGLIGIBLE:
         warn(
             f"{name} is cut by its window: it ends at {cut:.1e} of its peak. "
             "Widen the window t until the signal has decayed at both ends. A signal that repeats "

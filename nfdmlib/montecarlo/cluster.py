@@ -43,7 +43,8 @@ class Workers:
         self.killed = killed
         self.executor: Executor = client.get_executor(pure=False)
         self._threads: int = sum(client.nthreads().values())
-        self._counted = self._seen = time.monotonic()
+        self._counted = time.monotonic()  # when the workers were last counted
+        self._seen = self._counted  # and when there last were any
 
     def threads(self) -> int:
         """How many tasks it can run at once. Workers come and go, so they are counted again.
@@ -82,13 +83,14 @@ def _require_same(client: Any) -> None:
             continue  # it has just left
         if isinstance(theirs, BaseException):
             faults[worker] = f"cannot load this nfdmlib: {_as_raised(theirs)}"
-        elif unlike := differences(theirs, ours):
-            faults[worker] = f"has {unlike}"
+        elif theirs != ours:
+            faults[worker] = f"has {differences(theirs, ours)}"
     if faults:
         worker, fault = next(iter(faults.items()))
         others = len(faults) - 1
+        more = f", and {others} more are unfit" if others else ""
         raise RuntimeError(
-            f"the worker {worker} {fault}{f', and {others} more are unfit' * bool(others)}. "
+            f"the worker {worker} {fault}{more}. "
             "Install the same versions there as here, and restart the workers."
         )
 

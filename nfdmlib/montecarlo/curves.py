@@ -30,9 +30,9 @@ from nfdmlib.montecarlo.link_experiment import (
 from nfdmlib.montecarlo.runner import Runner
 from nfdmlib.montecarlo.store import Arrays, Task
 from nfdmlib.montecarlo.user_code import UserCode
-from nfdmlib.rates import air, decoding
+from nfdmlib.rates import air
 from nfdmlib.rates.extent import Launch
-from nfdmlib.rates.score import QUALITY_COLUMNS
+from nfdmlib.rates.quality_columns import QUALITY_COLUMNS
 
 COLUMNS = [
     *("scheme", "peak_radius", "rings", "trials", "power_dbm", "air_bits", "air_uniform_bits"),
@@ -86,7 +86,7 @@ def simulate(
     point = _point(scenario, wrap(scheme), level, power_dbm is not None, trials, seed, numerics)
     point.require_runnable(runner)
     ((plan, found),) = driver.simulate([point], runner)
-    radius = point.planned(plan)[0].radius
+    radius = point.radius(plan)
     warn_if_limited("peak_radius", [radius] if found["limited_by_numerics"] else [])
     dbm = Units(scenario).dbm(Launch(found["energy"], found["duration"]).power)
     return Run(found["sent"], found["received"], radius, dbm, float(found["numerical_error_db"]))
@@ -180,7 +180,8 @@ class BurstPoint(LinkExperiment):
 
     def require_scorable(self) -> None:
         """Refuse too few trials for a rate, or more than the machine can score."""
-        whole_number(self.count, "trials", air.MIN_BURSTS + 2 * any(self.decoder))
+        training = 2 if any(self.decoder) else 0
+        whole_number(self.count, "trials", air.MIN_BURSTS + training)
         self.require_room_to_score(self.count, "trials", self.symbols_each)
 
     def planning_tasks(self) -> list[Task]:
@@ -199,7 +200,8 @@ class BurstPoint(LinkExperiment):
     def joined(self, plan: Arrays, batches: list[Arrays]) -> Arrays:
         """The first `count` trials, with the controls' numerical error and noise."""
         found = super().joined(plan, batches)
-        link = self.recipe.build()
+        link = self.layout
+        # Compare the batches that have a control with it, which differs only in its noise.
         shape = (-1, BATCH, *found["sent"].shape[1:])
         noisy = found["received"].reshape(shape)[::CONTROL_EVERY]
         launched = found["energy"].mean() / math.prod(link.shape)
@@ -216,36 +218,37 @@ class BurstPoint(LinkExperiment):
         if not numerics.follow_noise or margin >= CONTROL_MARGIN_DB:
             return None
         strict = replace(numerics, follow_noise=False)
-        radius = self.planned(plan)[0].radius
-        recipe = replace(self.recipe, numerics=strict, radius=radius)
+        recipe = replace(self.recipe, numerics=strict, radius=self.radius(plan))
         return replace(self, recipe=recipe, power_dbm=None)
 
     def summary_tasks(self, plan: Arrays, trials: Arrays) -> list[Task]:
-        training = decoding.training_count(self.count, self.symbols_each) * any(self.decoder)
+        training = self.training_count(self.count, self.symbols_each)
         return self.scoring_tasks(plan, trials, training)
 
     def row(self, plan: Arrays, found: Arrays, scores: Arrays) -> dict[str, Any]:
         """This point's row of the detailed table, whose columns docs/scenarios.md defines."""
-        link = self.planned(plan)[0].build()
+        link = self.layout
+        radius = self.radius(plan)
         units = link.units
         constellation = link.constellation
         launch = Launch(found["energy"], found["duration"])
         rate = scores["air_bits"]
-        symbol_energy = (
-            link.radius**2 * constellation.energy
-            if link.keeps_energy
-            else launch.energy.mean() / math.prod(link.shape)
-        )
+        if link.keeps_energy:
+            symbol_energy = radius**2 * constellation.energy
+        else:
+            symbol_energy = launch.energy.mean() / math.prod(link.shape)
+
         # The controls show where along the fibre a burst is widest, and where it is longest.
         durations, bandwidths = found["along"].transpose(1, 0, 2)  # each (bursts, boundaries)
         bandwidth = found["bandwidth"].mean() * bandwidths.mean(0).max() / bandwidths[:, 0].mean()
         longest = durations.mean(0).argmax()
         spreads = longest and durations[:, longest].mean() > launch.duration.mean()
         dispersed = durations[:, longest] if spreads else launch.duration
+
         distortion = abs2(found["received"] - found["sent"]).reshape(self.count, -1).mean(-1)
         row = {
             "scheme": user_code.name_of(self.recipe.scheme),
-            "peak_radius": link.radius,
+            "peak_radius": radius,
             "rings": constellation.radii.size,
             "trials": self.count,
             "power_dbm": units.dbm(launch.power),
@@ -258,6 +261,7 @@ class BurstPoint(LinkExperiment):
             "distortion_n0": distortion.mean() / units.noise_density,
             "distortion_stderr_n0": stderr_of_mean(distortion) / units.noise_density,
         }
+        # The efficiencies: of bursts as launched, and with a guard for their dispersion.
         for suffix, duration in (("", launch.duration), ("_guard", dispersed)):
             eta = link.scenario.users * link.scenario.symbols / (duration.mean() * bandwidth)
             scatter = np.hypot(_relative_stderr(duration), _relative_stderr(found["bandwidth"]))

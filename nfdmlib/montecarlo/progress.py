@@ -35,7 +35,8 @@ class Progress:
         self.total = total
         self.done = 0.0
         self.hidden = not shown
-        self.start = self.last_shown = time.monotonic()
+        self.start = time.monotonic()
+        self.last_shown = self.start
         self.file = os.environ.get(PROGRESS_VARIABLE)
         self.logged = not self.file and not (sys.stderr and sys.stderr.isatty())
 
@@ -46,11 +47,14 @@ class Progress:
             return
         if self.logged and self.last_shown == self.start and self.done >= self.total * (1 - 1e-9):
             return  # the end of a stage that was never announced
-        elapsed = (now := time.monotonic()) - self.start
-        if now >= self.last_shown + (max(LINE_SECONDS, elapsed / 10) if self.logged else 0.5):
+        now = time.monotonic()
+        elapsed = now - self.start
+        pause = max(LINE_SECONDS, elapsed / 10) if self.logged else 0.5
+        if now >= self.last_shown + pause:
             self.last_shown = now
             share = self.done / self.total
-            self._show(f"{self.label} {share:.0%} ({clock(elapsed * max(1 / share - 1, 0))} to go)")
+            left = elapsed * max(1 / share - 1, 0)
+            self._show(f"{self.label} {share:.0%} ({clock(left)} to go)")
 
     def close(self) -> None:
         """Clear the line."""

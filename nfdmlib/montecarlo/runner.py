@@ -26,14 +26,16 @@ _WORKERS_LOST = BrokenExecutor, ShutdownExecutorError  # one died, or another th
 
 def _execute(task: Task, expected: Setup) -> Result:
     """Compute one task, in a worker or here, if this process's setup is the `expected` one."""
-    if unlike := differences(setup(task.code), expected):  # a worker may have joined late
+    unlike = differences(setup(task.code), expected)  # a worker may have joined late
+    if unlike:
         raise RuntimeError(
             f"a worker has {unlike}. Install the same there; if you edited or upgraded anything "
             "here, restart Python."
         )
     pool.keep_memory()
     with pool.running_a_task():
-        return {name: np.asarray(x) for name, x in task.function(*task.args).items()}, versions()
+        found = task.function(*task.args)
+    return {name: np.asarray(x) for name, x in found.items()}, versions()
 
 
 class Runner:
@@ -175,6 +177,7 @@ class Runner:
             suspects = self._try_workers(tasks, keep)
             if not tasks:
                 return
+        # Run each task that was under way alone, to find the one that kills its worker.
         for key in suspects:
             alone = {key: tasks[key]}
             self._try_workers(alone, keep)

@@ -32,8 +32,8 @@ from nfdmlib.montecarlo.link_experiment import (
 from nfdmlib.montecarlo.runner import Runner
 from nfdmlib.montecarlo.store import Arrays, Task
 from nfdmlib.montecarlo.trials import LinkRecipe
-from nfdmlib.rates import air, decoding
-from nfdmlib.rates.score import QUALITY_COLUMNS
+from nfdmlib.rates import air
+from nfdmlib.rates.quality_columns import QUALITY_COLUMNS
 
 STREAM_COLUMNS = [
     *("scheme", "power_dbm", "snr_db", "air_bits", "air_stderr_bits", "guard_ns", "rho"),
@@ -88,6 +88,8 @@ def stream_curve(
     powers = power.checked_powers(power_dbm)
     wrap = user_code.Wrapper()
     symbols = whole_number(symbols, "symbols", 1)
+
+    # Check every row before any is run.
     points: list[StreamPoint] = []
     open_guards = []  # the rows whose guard is to be found
     for x in per_point(
@@ -99,6 +101,7 @@ def stream_curve(
             open_guards.append(len(points))
         points.append(StreamPoint(recipe, seed, details, symbols, x["power_dbm"]))
         points[-1].require_runnable(runner)
+
     guards = _best_guards([points[i] for i in open_guards], runner)
     for i, guard in zip(open_guards, guards, strict=True):
         points[i] = points[i].with_guard(guard)
@@ -148,6 +151,7 @@ def _best_guards(points: Sequence["StreamPoint"], runner: Runner) -> list[float]
     best = [0] * len(points)
     wanted = [(i, rung) for i, x in enumerate(scenarios) for rung in _first_rungs(x)]
     while wanted:
+        # Try the wanted rungs, and then want the untried neighbours of each point's best.
         tried = [quick[i].with_guard(_guard_at(scenarios[i], rung)) for i, rung in wanted]
         for (i, rung), row in zip(wanted, _rows(tried, runner), strict=True):
             rho[i][rung] = row["rho"]
@@ -214,7 +218,7 @@ class StreamPoint(LinkExperiment):
         """How many windows train the decoder, and how many after those are scored."""
         each = self.layout.symbols * self.recipe.scenario.polarisations
         scored = max(math.ceil(self.symbols / each), air.MIN_BURSTS)
-        training = decoding.training_count(scored, each) * any(self.decoder)
+        training = self.training_count(scored, each)
         if training > WINDOWS_AT_ONCE:  # whole batches
             training += -training % WINDOWS_AT_ONCE
         return training, scored
@@ -237,10 +241,12 @@ class StreamPoint(LinkExperiment):
 
     def joined(self, plan: Arrays, batches: list[Arrays]) -> Arrays:
         """The windows, with symbols of shape (windows, rows, symbols); or else the first fault."""
-        if faults := [str(x["fault"]) for x in (plan, *batches) if "fault" in x]:
+        faults = [str(x["fault"]) for x in (plan, *batches) if "fault" in x]
+        if faults:
             return {"fault": faults[0]}
-        found = {name: x[: sum(self.windows)] for name, x in super().joined(plan, batches).items()}
-        shape = sum(self.windows), -1, found["sent"].shape[-1]
+        count = sum(self.windows)
+        found = {name: x[:count] for name, x in super().joined(plan, batches).items()}
+        shape = count, -1, found["sent"].shape[-1]
         return found | {name: found[name].reshape(shape) for name in ("sent", "received")}
 
     def summary_tasks(self, plan: Arrays, trials: Arrays) -> list[Task]:
@@ -266,7 +272,7 @@ class StreamPoint(LinkExperiment):
             "symbols": found["sent"][training:].size,
             "eta": eta,
             "bound_bits": np.log2(1 + 10 ** (self.power_dbm / 10) / units.power_mw / noise),
-            "peak_radius": self.planned(plan)[0].radius,
+            "peak_radius": self.radius(plan),
             "launched_dbm": units.dbm(found["energy"].mean() / window),
             "windows": scored,
             "window_ns": window * units.time_ns,

@@ -68,11 +68,12 @@ def sweep(
     _require_callable(trial, "trial", ["rng"], axes)
     if summary is not None:
         _require_callable(summary, "summary")
+
+    # Wrap the user's objects to travel: each value once, however many points it is part of.
     functions = [
         None if x is None else UserCode(x, getattr(x, "__name__", "the function"))
         for x in (trial, summary)
     ]
-    # Each value is wrapped once, however many points it is part of.
     wrapped = [[_wrapped(name, x) for x in values] for name, values in axes.items()]
     for code in filter(None, chain(functions, *wrapped)):
         runner.require_sendable(code)
@@ -80,6 +81,8 @@ def sweep(
         GridPoint(dict(zip(axes, values, strict=True)), repeats, seed, *functions)
         for values in product(*wrapped)
     ]
+
+    # If the run fails, its error carries what had finished.
     try:
         outcomes = driver.run(points, runner)
         table = pd.DataFrame([x.row(found) for x, found in zip(points, outcomes, strict=True)])
@@ -146,10 +149,11 @@ def _label(value: Any) -> str:
     if isinstance(value, dict):
         return f"({', '.join(f'{_label(key)}: {_label(x)}' for key, x in value.items())})"
     if is_dataclass(value) and not isinstance(value, type):  # such as a Scenario
-        labels = (
-            (x.name, _label(getattr(value, x.name)), _label(x.default)) for x in fields(value)
-        )
-        changed = (f"{name}={label}" for name, label, default in labels if label != default)
+        changed = []
+        for field in fields(value):
+            label = _label(getattr(value, field.name))
+            if label != _label(field.default):
+                changed.append(f"{field.name}={label}")
         return f"{type(value).__name__}({', '.join(changed)})"
     return getattr(value, "__name__", f"<{type(value).__name__}>")
 
@@ -210,7 +214,8 @@ class GridPoint(Experiment):
     def row(self, found: Outcome) -> dict[str, Any]:
         """This point's row: the grid's values, and then the summary's or else the trials'."""
         values = user_trials.values_in(found.summary if self.summary else found.trials)
-        if both := sorted(values.keys() & self.columns.keys()):
+        both = sorted(values.keys() & self.columns.keys())
+        if both:
             raise ValueError(
                 f"at {self.where}, {both[0]!r} is returned but is also a name in the grid, so the "
                 "table would have two such columns; return it under another name"
@@ -220,7 +225,8 @@ class GridPoint(Experiment):
     def finished_repeats(self, runner: Runner) -> Iterator[dict[str, Any]]:
         """A row for each repeat that the runner has done."""
         for k, task in enumerate(self.tasks):
-            if result := runner.result_of(task):
+            result = runner.result_of(task)
+            if result:
                 values = user_trials.values_in(result)
                 yield self.columns | {"repeat": k} | {name: x[()] for name, x in values.items()}
 

@@ -7,7 +7,7 @@ this module and of all that it imports, so nothing that only shapes a table belo
 import json
 from collections.abc import Callable
 from dataclasses import asdict, astuple, dataclass, replace
-from functools import wraps
+from functools import lru_cache, wraps
 from typing import Any
 
 import numpy as np
@@ -89,8 +89,9 @@ def plan_bursts(recipe: LinkRecipe, power_dbm: float | None) -> Arrays:
 def plan_traffic(recipe: LinkRecipe, power_dbm: float) -> Arrays:
     """The `plan` of traffic at a mean power, and the probes' numerical `error` and `noise`."""
     mean_power = 10 ** (power_dbm / 10) / Units(recipe.scenario).power_mw
-    radius, (numerics, grids, error, noise) = for_traffic.plan(recipe.traffic(), mean_power)
-    return {"plan": _as_text(radius, numerics, grids), "error": error, "noise": noise}
+    radius, found = for_traffic.plan(recipe.traffic(), mean_power)
+    plan = _as_text(radius, found.numerics, found.grids)
+    return {"plan": plan, "error": found.error, "noise": found.noise}
 
 
 def _as_text(radius: float, numerics: Numerics, grids: Discretisation) -> str:
@@ -100,9 +101,16 @@ def _as_text(radius: float, numerics: Numerics, grids: Discretisation) -> str:
 
 def read_plan(recipe: LinkRecipe, plan: Arrays) -> tuple[LinkRecipe, Discretisation]:
     """The recipe with the radius and the tolerances that planning found, and the grids."""
-    radius, numerics, (t, period, steps, slots, ends) = json.loads(plan["plan"])
+    radius, numerics, grids = _from_text(plan["plan"])
+    return replace(recipe, radius=radius, numerics=numerics), grids
+
+
+@lru_cache(1024)  # each stage of a row asks for its plan
+def _from_text(text: str) -> tuple[float, Numerics, Discretisation]:
+    """What `_as_text` was given."""
+    radius, numerics, (t, period, steps, slots, ends) = json.loads(text)
     grids = Discretisation(Grid(*t), period, tuple(map(tuple, steps)), slots, tuple(ends))
-    return replace(recipe, radius=radius, numerics=Numerics(**numerics)), grids
+    return radius, Numerics(**numerics), grids
 
 
 @_passable
@@ -127,6 +135,8 @@ def _batch(
     step = grids.t.step
     x = symbols[0]
     added = symbols[1:]
+
+    # Make the waveforms. An inverse NFT that has broken down shows in their energy.
     q = link.waveform(x, grids)
     energy = extent.energy(q, step)
     meant = abs2(x).reshape(size, -1).sum(-1)
@@ -134,8 +144,11 @@ def _batch(
     broken = link.keeps_energy and np.abs(energy / meant - 1).max() > link.energy_tol
     if broken or not np.isfinite(energy).all():
         raise too_strong
+
+    # Send and receive them.
     q = link.launch(q, grids)
-    end = link.without_common_phase(link.channel(q, added, grids, rng), q, added, grids)
+    end = link.channel(q, added, grids, rng)
+    end = link.without_common_phase(end, q, added, grids)
     y = link.receive(end, grids)
     if not np.isfinite(y).all():
         raise too_strong
@@ -168,11 +181,11 @@ def control(recipe: LinkRecipe, grids: Discretisation, seed: tuple[int, ...], ba
     misses = []
     is_exact = not (link.is_wdm or link.is_own_scheme or link.is_cut)
     is_ideal = not (link.units.spans or link.units.third_order or link.fibre.pmd)
-    if not (is_exact and is_ideal):
+    if not (is_exact and is_ideal):  # against a finer run
         tol = min(recipe.numerics.transform_tol, Numerics().transform_tol)
         finer = link.with_numerics(replace(recipe.numerics, transform_tol=tol))
         misses.append(clean - finer.end_to_end(symbols, grids.refined().with_steps_times(2)))
-    if is_exact:
+    if is_exact:  # against the symbols sent, on an ideal fibre
         link.fibre.split_step = SplitStep(link.units.s)
         link.fibre.pmd = None
         on_ideal_fibre = clean if is_ideal else link.end_to_end(symbols, grids)

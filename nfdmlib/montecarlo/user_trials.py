@@ -90,8 +90,10 @@ def _storable(returned: Any, subject: str) -> Arrays:
         returned = returned.to_dict()
     if not isinstance(returned, Mapping) or not returned:
         found = type(returned).__name__ if returned is not None else "nothing"
+        if isinstance(returned, Mapping):
+            found = f"an empty {found}"
         raise ValueError(
-            f"{subject} {'an empty ' * isinstance(returned, Mapping)}{found}; return a dict of "
+            f"{subject} {found}; return a dict of "
             'numbers, text or arrays, such as {"received": y}'
         )
     arrays = {}

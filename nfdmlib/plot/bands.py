@@ -38,7 +38,8 @@ def _real_bands(spectrum: PeriodicSpectrum) -> np.ndarray:
 
 def _spines(ax: Axes, spectrum: PeriodicSpectrum, colour: str, width: float) -> None:
     """The bands off the axis: the curves on which the discriminant is real and within ±1."""
-    if (top := spectrum.main.imag.max(initial=0)) == 0:
+    top = spectrum.main.imag.max(initial=0)
+    if top == 0:
         return
     columns = 2 * int(np.clip(4 * spectrum.main.size, 200, 600))  # even: none at Re lam = 0
     x = np.linspace(-1, 1, columns) * spectrum.lam_max

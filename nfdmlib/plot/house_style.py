@@ -11,9 +11,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Figure
 
-# inches
-COLUMN = 3.5
-PAGE = 7.2
+COLUMN = 3.5  # the width of a figure, in inches
+PAGE = 7.2  # and of one with panels side by side
 # Okabe and Ito's palette. Series differ in marker or dashes too.
 BLUE = "#0072B2"
 RED = "#D55E00"
@@ -85,7 +84,8 @@ def points(ax: Axes, table: pd.DataFrame, x: str, y: str, error: str, **style: A
     """A curve with bars of one standard error. Points limited by numerics are crossed out."""
     across = table.get("power_stderr_db") if x == "power_dbm" else None
     ax.errorbar(table[x], table[y], table[error], across, elinewidth=0.7, **style)
-    if "limited_by_numerics" in table and len(limited := table[table.limited_by_numerics]):
+    if "limited_by_numerics" in table and table.limited_by_numerics.any():
+        limited = table[table.limited_by_numerics]
         ax.plot(limited[x], limited[y], "kx", ms=7, mew=0.8, label="limited by numerics", zorder=5)
 
 

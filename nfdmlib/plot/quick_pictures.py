@@ -37,9 +37,9 @@ _DASHES = ("-", "--", "-.", ":")
 
 def _axes(ax: Axes | None, width: float = 5.4) -> Axes:
     """The user's axes, or new ones in a figure of this width in inches."""
-    return (
-        pyplot.subplots(figsize=(width, 3), dpi=110, layout="constrained")[1] if ax is None else ax
-    )
+    if ax is None:
+        _, ax = pyplot.subplots(figsize=(width, 3), dpi=110, layout="constrained")
+    return ax
 
 
 def _curves(ax: Axes, x: np.ndarray, y: np.ndarray, label: str | None, polarisations: int) -> None:
@@ -82,7 +82,8 @@ def waveform(
     """
     label = legends.label(label)
     time = grids.uniform(t, "t")
-    power = abs2(polarisation_axis.from_rows(*grids.signals(A, "A", time, "t", polarisations)))
+    rows, batch = grids.signals(A, "A", time, "t", polarisations)
+    power = abs2(polarisation_axis.from_rows(rows, batch))
     ax = _axes(ax)
     if time.step > LONGEST_STEP:
         _curves(ax, time.points, power, label, polarisations)
@@ -117,9 +118,8 @@ def spectrum(
     ax = _axes(ax)
     heights = []
     if spectrum is not None:
-        _curves(
-            ax, spectrum.lam.real, np.abs(spectrum.qhat), label, spectrum.b.size // spectrum.a.size
-        )
+        polarisations = spectrum.b.size // spectrum.a.size
+        _curves(ax, spectrum.lam.real, np.abs(spectrum.qhat), label, polarisations)
         heights.append("$|\\hat q|$")
     if modes is not None:
         name = f"{label}: eigenvalues" if label else "eigenvalues"
@@ -197,19 +197,22 @@ def rates(
         )
     table = table.assign(**{error: table.get(error, 0.0)}, is_limit=_limits(table, y))
     ax = _axes(ax)
+
+    # The curves. The two schemes keep their own colours.
     named = [*curves.split(table, by)]
     for name, rows in named:
         others = sum(x.get_label() not in ("NFDM", "WDM") for x in ax.containers)
-        look = house_style.SCHEME_LOOKS.get(name.lower()) or house_style.series(
-            2 + others, legends.plain(name)
-        )
+        next_look = house_style.series(2 + others, legends.plain(name))
+        look = house_style.SCHEME_LOOKS.get(name.lower(), next_look)
         # NaN breaks the line, which would otherwise run under the limits.
         shown = ~rows.is_limit & np.isfinite(rows[y])
         measured = rows.assign(**{x: rows[x].where(shown) for x in (y, error)})
         house_style.points(ax, measured, "power_dbm", y, error, **look)
         for x in rows[rows.is_limit].itertuples():
             _limit(ax, x.power_dbm, getattr(x, y), look, upwards=y == "q_db")
-    labels = ax.get_legend_handles_labels()[1]
+
+    # What goes with them, unless an earlier call has drawn it: the limits' key, bound and ceilings.
+    _, labels = ax.get_legend_handles_labels()
     if table.is_limit.any() and _NO_ERRORS not in labels:
         arrow = "$\\uparrow$" if y == "q_db" else "$\\downarrow$"
         ax.plot([], [], ls="", marker=arrow, ms=7, mew=0, color="k", label=_NO_ERRORS)

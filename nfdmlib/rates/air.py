@@ -60,7 +60,11 @@ def ring_probabilities(radii: Real, shape: Real) -> Real:
         exponent = base - nu * energy
         return np.exp(exponent - exponent.max())
 
-    p = weights(optimize.brentq(lambda nu: (w := weights(nu)) @ surplus / w.sum(), -200, 200))
+    def excess_energy(nu: float) -> float:
+        w = weights(nu)
+        return w @ surplus / w.sum()
+
+    p = weights(optimize.brentq(excess_energy, -200, 200))
     return p / p.sum()
 
 
@@ -145,9 +149,8 @@ def rate(
         radii = ring_radii(radius, constellation.rings)
         return estimate(sent, received, radii, constellation.phases, place, polarisations)
     bits = np.empty(sent.size)
-    doubt = min(
-        OUTLIER_WEIGHT, 0.1 / sent.size
-    )  # small beside the error bar, even where the rate saturates
+    # The outliers' weight is small beside the error bar, even where the rate saturates.
+    doubt = min(OUTLIER_WEIGHT, 0.1 / sent.size)
     for test in folds(sent.shape):
         data = _samples(sent / radius, received, place, polarisations, ~test)
         model = _fit(data, ~test)
@@ -170,7 +173,7 @@ def _log_output_density(
     points = constellation.points
     if constellation.name == "gaussian":
         return model.log_gaussian_density(data, GAUSSIAN_RMS)
-    p = np.full(points.size, 1 / points.size) if p is None else p
+    p = constellation.probabilities(p)
     if constellation.name == "rings":
         by_ring = p.reshape(constellation.rings, constellation.phases)
         if (by_ring == by_ring[:, :1]).all():  # then a ring's phases need not be summed one by one
@@ -205,7 +208,10 @@ def estimate(
     sent = sent / radii[-1]
     radii = radii / radii[-1]
     ring = np.abs(np.abs(sent).reshape(-1, 1) - radii).argmin(1)
-    bits, weights = np.empty((2, 2, sent.size))  # first axis: shaped, uniform
+
+    # Each sample's bits and weight, under a model that was fitted to the other folds.
+    bits = np.empty((2, sent.size))  # first axis: shaped, uniform
+    weights = np.empty((2, sent.size))
     for test in folds(sent.shape):
         data = _samples(sent, received, place, polarisations, ~test)
         model = _fit(data, ~test)
@@ -214,9 +220,16 @@ def estimate(
         scores = _Likelihoods(model.log_density(data), log_rings, ring)
         inputs = _best_input(scores, radii, ~test), np.full(radii.size, 1 / radii.size)
         for i, p in enumerate(inputs):
-            bits[i, test], weights[i, test] = (x[test] for x in scores.information(p))
-    total, weight = (x.reshape(2, bursts, -1).sum(-1) for x in (bits * weights, weights))
+            all_bits, all_weights = scores.information(p)
+            bits[i, test] = all_bits[test]
+            weights[i, test] = all_weights[test]
+
+    # The rate is their weighted mean.
+    total = (bits * weights).reshape(2, bursts, -1).sum(-1)
+    weight = weights.reshape(2, bursts, -1).sum(-1)
     shaped, uniform = np.maximum(total.sum(1) / weight.sum(1), 0)
+
+    # Its error is the scatter of that mean when the bursts are drawn again, with replacement.
     rng = np.random.default_rng(0)
     draws = (
         np.bincount(rng.integers(bursts, size=bursts), minlength=bursts) for _ in range(RESAMPLES)

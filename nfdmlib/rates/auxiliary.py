@@ -116,15 +116,19 @@ class AuxiliaryChannel:
         """
         d = Departures(*self.departures)
         edge = place**2 - 1 / 3
+        # The mean modulus.
         mu = u * abs(self.gain) + 3 * self.sigma * u * (d.gain + d.gain_u2 * u**2)
         mu = np.abs(mu) + 1e-9
+        # The noise along the radius, and that of the phase.
         log_sigma = np.log(self.sigma) + d.noise_place * place + d.noise_edge * edge
         radial = np.exp(2 * (log_sigma + d.radial + d.radial_u * u + d.radial_u2 * u**2))
         across = log_sigma + d.tangential + d.tangential_u * u + d.tangential_u2 * u**2
         jitter = np.exp(2 * (log_sigma + d.jitter - 1 + d.jitter_u * u))
         phase_variance = np.exp(2 * across) / (rho * mu) + jitter + LEAST_PHASE
+        # The mean phase.
         turn = d.rotation + d.rotation_u2 * u**2 + d.rotation_place * place + d.rotation_edge * edge
         phase = np.angle(self.gain) + 3 * self.sigma * turn + (d.shear + d.shear_u * u) * (rho - mu)
+        # The three widths of the mixture.
         shape = (3,) + (1,) * np.ndim(phase_variance)
         widths = np.exp(np.cumsum([0, 1 + d.second_width, 1.5 + d.third_width])).reshape(shape)
         weights = np.exp([0, d.second_weight - 2, d.third_weight - 5]).reshape(shape)
@@ -193,6 +197,7 @@ class AuxiliaryChannel:
         """`log_density` averaged over each ring's equally spaced phases; shape (n, rings)."""
         rho = _radius(data)[:, None]
         weights, mu, v, kappa, phase, _ = self._distribution(radii, rho, data.place[:, None])
+        # Most rings lie so far from ŝ that they add nothing, and are left out.
         rough = np.log(weights) - (rho - mu) ** 2 / (2 * v)
         matters = rough > rough.max((0, 2), keepdims=True) - 60
         miss: Real = np.angle(data.received)[:, None] - phase
@@ -316,6 +321,7 @@ def fit(data: Samples) -> AuxiliaryChannel:
             scores = AuxiliaryChannel(gain, sigma, x).scores(data)
         slope = scores.sum(1) - 2 * PRIOR_WEIGHT * x
         curvature = scores @ scores.T + 2 * PRIOR_WEIGHT * unit
+        # Damp the step until it gains.
         while damping < 1e9:
             moved = x + np.linalg.solve(curvature + damping * unit, slope)
             there = terms(moved)
@@ -323,7 +329,7 @@ def fit(data: Samples) -> AuxiliaryChannel:
             if gained > 0:
                 x = moved
                 here = there
-                damping = damping / 4
+                damping /= 4
                 break
             damping = 8 * damping + 1
         if not gained > 2e-4 * here.size:

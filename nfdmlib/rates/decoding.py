@@ -39,20 +39,26 @@ def improved(
     length = sent.shape[-1]
     if not (tracks or correlated):
         return received[training:], air.places(shape)
+
+    # Rows of symbols of unit energy, of which the first `split` train the receiver.
     rms = np.sqrt(abs2(sent[:training]).mean())
     split = sent[:training].size // length
     x = sent.reshape(-1, length) / rms
     y = received.reshape(-1, length) / rms
+
+    # Follow the phase.
     phases = fit_tracker(x[:split], y[:split]).phases(x, y) if tracks else np.zeros(x.shape)
     turned = y * np.exp(-1j * phases)
     if not correlated:
         return rms * turned[split:].reshape(shape), air.places(shape)
+
+    # Predict each symbol's noise from that of the others.
     y = y / (complex_gain(x[:split], turned[:split]) or 1)
     model = covariance.fit(x[:split], y[:split], phases[:split])
-    found = model.estimates(x[split:], y[split:], phases[split:])
-    estimates, variances = (z.reshape(shape) for z in found)
+    estimates, variances = model.estimates(x[split:], y[split:], phases[split:])
     # What matters of a symbol's place is how much noise is left there.
-    return rms * estimates, np.log(variances / np.median(variances)) / 2
+    place = np.log(variances / np.median(variances)) / 2
+    return rms * estimates.reshape(shape), place.reshape(shape)
 
 
 def rate(

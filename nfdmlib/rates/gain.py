@@ -24,7 +24,9 @@ def levelled(
     own = polarisation_of(sent.shape, polarisations)
     fitted = np.ones(sent.shape, bool) if fitted is None else fitted.reshape(sent.shape)
     for polarisation in range(polarisations):
-        x, y = (z[fitted & (own == polarisation)] for z in (sent, received))
+        chosen = fitted & (own == polarisation)
+        x = sent[chosen]
+        y = received[chosen]
         if x.any() and y.any():
             peak = np.abs(y).max()  # so that no square overflows
             scale = np.sqrt(abs2(x).sum() / abs2(y / peak).sum()) / peak

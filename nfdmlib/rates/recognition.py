@@ -13,9 +13,8 @@ SAME_POINT = 1e-12  # of the peak radius; points that are nearer differ only by 
 SMALLEST_RING = 100 * POINT_TOLERANCE  # of the peak radius, that can show the symbols' scale
 LINE_WIDTH = 0.25  # over its length, of symbols that count as lying along a line; arbitrary
 ENOUGH_SYMBOLS = 16  # to say which points are never sent; chance avoids half once in 65,000 tries
-# as many as a Scenario allows
-MAX_RINGS = 256
-MAX_PHASES = 1024
+MAX_RINGS = 256  # as many as a Scenario allows
+MAX_PHASES = 1024  # likewise
 MAX_POINTS = 2**14  # of a user's constellation; the rates cost symbols x points
 SIGMAS = 4.5  # chance exceeds so many standard deviations about once in 100,000 tries
 
@@ -33,12 +32,10 @@ def nearest(symbols: Complex, points: Complex) -> np.ndarray:
 def _divisions(shares: Real, most: int) -> int:
     """The least n such that all `shares` are multiples of 1 / n; `most` if there is none."""
     shares = np.unique(shares.round(7))[: 4 * most]
-    fits = (
-        n
-        for n in range(1, most)
-        if np.abs(shares - np.round(shares * n) / n).max() < POINT_TOLERANCE
-    )
-    return next(fits, most)
+    for n in range(1, most):
+        if np.abs(shares - np.round(shares * n) / n).max() < POINT_TOLERANCE:
+            return n
+    return most
 
 
 def rings_of(sent: Complex) -> Constellation:
@@ -162,8 +159,7 @@ def _even_within(group: np.ndarray, counts: np.ndarray) -> bool:
     expected = (total / size)[group]
     sent = expected > 0
     chi2 = ((counts - expected)[sent] ** 2 / expected[sent]).sum()
-    freedom = sent.sum()
-    freedom -= np.count_nonzero(total)
+    freedom = sent.sum() - np.count_nonzero(total)
     # With few symbols chi2 has a long tail, as each point that is drawn twice adds 2 / expected.
     tail = 12 + 8 * (size / np.maximum(total, 1))[total > 1].max(initial=0)
     return bool(chi2 < freedom + SIGMAS * np.sqrt(2 * freedom) + tail)

@@ -20,10 +20,6 @@ CONFIDENCE = 0.95  # of the limit given when no error is seen
 DITHER_SEED = 271_828  # arbitrary, but unlike the seeds that users draw their own noise with
 FIGURES = ("ber", "ser", "q_db", "evm", "snr_db", "gmi_bits", "air_bits")
 _SPLIT = "send more bursts or, if the symbols are independent, pass sent and received as 1-D arrays"
-QUALITY_COLUMNS = [
-    *("evm", "evm_stderr", "ber", "ber_stderr", "q_db", "q_stderr_db"),
-    *("bit_errors", "ber_is_limit", "gmi_bits", "gmi_stderr_bits"),
-]
 
 
 class _Estimate(NamedTuple):
@@ -43,7 +39,8 @@ def _stderr(figure: str) -> Any:
     """A property that gives the standard error of one of FIGURES."""
 
     def get(self: "Score") -> float:
-        if (stderr := self._estimate(figure).stderr) is None:
+        stderr = self._estimate(figure).stderr
+        if stderr is None:
             raise ValueError(f"a standard error needs two or more bursts; {_SPLIT}")
         return stderr
 
@@ -275,14 +272,25 @@ class Score:
     def _gmi_bits(self) -> _Estimate:
         self._require_bits("gmi_bits")
         self._require_rate("gmi_bits")
-        given = self._labels, self._for_rates, self._constellation
-        bits = gmi.information(*given, self._polarisations, self._probabilities)
+        bits = gmi.information(
+            self._labels,
+            self._for_rates,
+            self._constellation,
+            self._polarisations,
+            self._probabilities,
+        )
         return _Estimate(*air.mean(bits))
 
     def _air_bits(self) -> _Estimate:
         self._require_rate("air_bits")
-        given = self._sent, self._for_rates, self._constellation, 1.0
-        rate = air.rate(*given, None, self._polarisations, self._probabilities)
+        rate = air.rate(
+            self._sent,
+            self._for_rates,
+            self._constellation,
+            radius=1.0,
+            polarisations=self._polarisations,
+            probabilities=self._probabilities,
+        )
         return _Estimate(float(rate["air_bits"]), float(rate["air_stderr_bits"]))
 
 
@@ -302,43 +310,19 @@ def score(sent: ArrayLike, received: ArrayLike, constellation: str | ArrayLike) 
         kind = Constellation(constellation)
     else:
         kind = recognition.of_points(constellation)
-    x, y = (np.atleast_1d(validation.finite(*z)) for z in ((sent, "sent"), (received, "received")))
+    x = np.atleast_1d(validation.finite(sent, "sent"))
+    y = np.atleast_1d(validation.finite(received, "received"))
     if x.shape != y.shape or not x.size:
         raise ValueError(
             f"sent has shape {x.shape} and received {y.shape}, but both must be (bursts, symbols), "
             "and not empty. Of all users' symbols x, pass the centre user's: x[:, link.centre]."
         )
     both = _polarisations_of(x) == 2
-    if not (x[..., 0, :].any() and x[..., 1, :].any() if both else x.any()):
-        where = " in one polarisation" * bool(x.any())
+    has_signal = x[..., 0, :].any() and x[..., 1, :].any() if both else x.any()
+    if not has_signal:
+        where = " in one polarisation" if x.any() else ""
         raise ValueError(f"sent is all zeros{where}; pass the symbols that were sent")
     if not both:
         x = x.reshape(len(x), -1)
         y = y.reshape(len(y), -1)
     return Score(x, y, recognition.rings_of(x) if kind.name == "rings" else kind)
-
-
-def signal_quality(
-    sent: Complex, received: Complex, constellation: Constellation, polarisations: int
-) -> dict[str, Any]:
-    """The QUALITY_COLUMNS of a table, as `score` gives them; without bit labels, the EVM alone.
-
-    sent, received: of shape (trials, ..., symbols); with two polarisations the rows alternate.
-    """
-    shape = len(sent), -1, polarisations, sent.shape[-1]
-    found = Score(sent.reshape(shape), received.reshape(shape), constellation)
-    columns: dict[str, Any] = {"evm": found.evm, "evm_stderr": found.evm_stderr}
-    if not constellation.bits:
-        return columns
-    # Guessing gives a BER of one half, which is Q = 0.
-    q_db, q_stderr_db = (found.q_db, found.q_stderr_db) if found.ber < 0.5 else (-np.inf, np.inf)
-    return columns | {
-        "ber": found.ber,
-        "ber_stderr": found.ber_stderr,
-        "q_db": q_db,
-        "q_stderr_db": q_stderr_db,
-        "bit_errors": found.bit_errors,
-        "ber_is_limit": not found.bit_errors,
-        "gmi_bits": found.gmi_bits,
-        "gmi_stderr_bits": found.gmi_stderr_bits,
-    }

@@ -1,7 +1,4 @@
-"""Notebook 01: the schemes against closed forms. Errors are relative, in L2; s = +1.
-
-`round_trips` serves only users' older copies of the notebooks; today's compute the same in view.
-"""
+"""Notebook 01: the schemes against closed forms. Errors are relative, in L2; s = +1."""
 
 import timeit
 from collections.abc import Callable, Sequence
@@ -12,10 +9,12 @@ import pandas as pd
 from scipy.special import loggamma
 
 import nfdmlib as nl
+from nfdmlib.base.arrays import relative_error
 
 ERROR_FLOOR = 1e-10  # errors under this are rounding, and are left out of a fitted order
 FIXED_METHODS = ("bo", "al", "al4", "al6")
 BO_MAX_SIZE = 4096  # the largest N at which it is timed, since it costs O(N M)
+relative_miss = relative_error  # under the name that the notebooks use
 
 
 def mesh(length: float, size: int, centre: float = 0.0) -> np.ndarray:
@@ -72,14 +71,12 @@ def by_size(amplitude: float, sizes: Sequence[int]) -> pd.DataFrame:
 def orders(errors: pd.DataFrame) -> pd.DataFrame:
     """Each scheme's order: the slope of minus log error against log N, in a table of `by_size`."""
     groups = errors[errors.error > ERROR_FLOOR].groupby(["direction", "method"], sort=False)
-    slopes = {
-        key: np.polyfit(np.log(x["size"]), -np.log(x.error), 1)[0]
-        for key, x in groups
-        if len(x) > 1
-    }
-    return pd.DataFrame(
-        [(*key, x) for key, x in slopes.items()], columns=["direction", "method", "order"]
-    )
+    rows = []
+    for (direction, method), x in groups:
+        if len(x) > 1:
+            slope, _ = np.polyfit(np.log(x["size"]), -np.log(x.error), 1)
+            rows.append((direction, method, slope))
+    return pd.DataFrame(rows, columns=["direction", "method", "order"])
 
 
 def timings(amplitude: float, sizes: Sequence[int]) -> pd.DataFrame:
@@ -114,8 +111,3 @@ def sech_spectrum(lam: np.ndarray, amplitude: float, s: int) -> tuple[np.ndarray
 def sech_eigenvalues(amplitude: float) -> np.ndarray:
     """The eigenvalues of amplitude x sech t when focusing, tallest first."""
     return 1j * np.arange(amplitude - 0.5, 0, -1)
-
-
-def relative_miss(x: np.ndarray, exact: np.ndarray) -> float:
-    """The L2 norm of x - exact, over that of exact."""
-    return float(np.linalg.norm(x - exact) / np.linalg.norm(exact))

@@ -1,7 +1,4 @@
-"""Notebook 00: the NFT over the complex plane, and the fibre as a filter.
-
-`channel` serves only users' older copies of the notebooks; today's compute the same in view.
-"""
+"""Notebook 00: the NFT over the complex plane, and the fibre as a filter."""
 
 import numpy as np
 import pandas as pd

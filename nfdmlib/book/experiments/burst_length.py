@@ -42,11 +42,14 @@ def lengthening(
     t = grids.t
     q = link.transmit(x, grids)
     launch = Launch.of(q, t.step)
+
+    # Receive all users back to back.
     lam = modulator.grid(t.length)
     found = link.equalised_spectrum(q, t, lam, 0)
     back = np.stack([modulator.demodulate(found, lam, k) for k in range(scenario.users)], 1)
     peak = norm2(link.spectrum(x, lam)).max()
 
+    # Make a few bursts again from a disturbed U, and find the delay that theory predicts.
     lam = modulator.grid(grids.period)
     U = link.spectrum(x, lam)
     few = U[..., :4, :]

@@ -1,8 +1,4 @@
-"""Notebooks 03 and 04: Table I, Fig. 5 with its checks, and the spectral efficiencies.
-
-`air_curves`, `finer_rings`, `choose_rings` and `efficiencies` serve only users' older copies of the
-notebooks; today's compute the same in view.
-"""
+"""Notebooks 03 and 04: Table I, Fig. 5 with its checks, and the spectral efficiencies."""
 
 from collections.abc import Sequence
 from dataclasses import asdict, replace
@@ -51,10 +47,9 @@ def with_twice_the_rings(scenario: nl.Scenario) -> nl.Scenario:
 
 def convergence(study: Study, radius: float, trials: int) -> pd.DataFrame:
     """The change in AIR on finer grids. It may be 0.05 bit on the same noise, and else 2 sigma."""
+    radii = [study.scale * radius]
     wanted = [
-        Curve(
-            {"refinement": name}, study.scenario, scheme, [study.scale * radius], trials, numerics
-        )
+        Curve({"refinement": name}, study.scenario, scheme, radii, trials, numerics)
         for scheme in COMPARED
         for name, numerics in REFINEMENTS.items()
     ]
@@ -62,27 +57,16 @@ def convergence(study: Study, radius: float, trials: int) -> pd.DataFrame:
     base = table.groupby("scheme")[["air_bits", "air_stderr_bits"]].transform("first")
     same = table.refinement.isin(SAME_NOISE)
     change = table.air_bits - base.air_bits
-    allowed = np.where(
-        same, CONVERGED_BITS, 2 * np.hypot(table.air_stderr_bits, base.air_stderr_bits)
-    )
+    stderr = np.hypot(table.air_stderr_bits, base.air_stderr_bits)
+    allowed = np.where(same, CONVERGED_BITS, 2 * stderr)
     checks = {
         "same_noise": same,
         "change_bits": change,
         "allowed_bits": allowed,
         "converged": change.abs() <= allowed,
     }
-    return table[
-        [
-            "scheme",
-            "refinement",
-            "peak_radius",
-            "trials",
-            "air_bits",
-            "air_stderr_bits",
-            "numerical_error_db",
-            "seed",
-        ]
-    ].assign(**checks)
+    kept = "scheme refinement peak_radius trials air_bits air_stderr_bits numerical_error_db seed"
+    return table[kept.split()].assign(**checks)
 
 
 def bound_readings(study: Study, curves: pd.DataFrame) -> pd.DataFrame:

@@ -109,13 +109,10 @@ def differential_entropy(z: np.ndarray) -> tuple[float, float]:
     points = np.stack([z.real, z.imag])
     scale = np.linalg.cholesky(np.cov(points))
     white = np.linalg.solve(scale, points).T
-    terms = 2 * np.log(KDTree(white).query(white, NTH_NEIGHBOUR + 1)[0][:, -1])
-    nats = (
-        terms.mean()
-        + digamma(z.size)
-        - digamma(NTH_NEIGHBOUR)
-        + np.log(np.pi * np.linalg.det(scale))
-    )
+    distances, _ = KDTree(white).query(white, NTH_NEIGHBOUR + 1)  # the first is the point itself
+    terms = 2 * np.log(distances[:, -1])
+    unit_disc = np.pi * np.linalg.det(scale)  # its area before whitening
+    nats = terms.mean() + digamma(z.size) - digamma(NTH_NEIGHBOUR) + np.log(unit_disc)
     return float(nats / np.log(2)), float(terms.std(ddof=1) / np.sqrt(z.size) / np.log(2))
 
 

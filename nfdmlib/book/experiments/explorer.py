@@ -18,7 +18,7 @@ from nfdmlib.link.normalised_link import NormalisedLink
 from nfdmlib.link.planning import for_bursts
 from nfdmlib.link.scenario import Scenario, Transceiver
 from nfdmlib.rates.extent import Launch
-from nfdmlib.transform.forward import continuous_spectrum
+from nfdmlib.transform.forward import scattering
 
 COARSE = Numerics(fibre_tol=0.02, transform_tol=0.03)  # enough for pictures
 STRONGEST = 1.4  # NFDM's largest radius, on Table I: near the stall, and still quick
@@ -56,7 +56,7 @@ def _view(name: str, link: NormalisedLink, symbols: Complex, seed: int) -> View:
     end = link.channel(q, symbols[1:], grids, np.random.default_rng(seed), watch)
     pair = np.array([q[0], end[0]])
     lam = link.modulator.grid(t.length / 2)
-    a, b = continuous_spectrum.scatter(pair, t, lam, units.s, "adaptive", 0.01)[0]
+    (a, b), _ = scattering.scatter(pair, t, lam, units.s, "adaptive", 0.01)
     sent = symbols[0, :, link.modulator.centre]
     received = link.receive(end, grids)
     return View(
@@ -93,16 +93,17 @@ def views(
 ) -> list[View]:
     """NFDM at `power_dbm`, or at the most it can launch, and WDM at that same power."""
     scenario = scenario_for(users, symbols, length_km, regime)
-    nfdm, wdm = (NormalisedLink(scenario, scheme, 1.0, COARSE) for scheme in ("nfdm", "wdm"))
+    nfdm = NormalisedLink(scenario, "nfdm", 1.0, COARSE)
+    wdm = NormalisedLink(scenario, "wdm", 1.0, COARSE)
     unit = wdm.draw(np.random.default_rng(seed), max(16 // symbols, 4))
     limit = STRONGEST * radius_scale(scenario) * 0.75  # two rings carry more energy than 32
     launch = for_bursts.plan_launch(nfdm, limit * unit[0, :2], tail=0.03)
 
     def launched(link: NormalisedLink, radius: float) -> float:
-        return link.units.dbm(
-            Launch.of(link.transmit(radius * unit[0], launch), launch.t.step).power
-        )
+        q = link.transmit(radius * unit[0], launch)
+        return link.units.dbm(Launch.of(q, launch.t.step).power)
 
+    # Start from WDM's radius for that power, and correct it a few times for NFDM.
     linear = launched(wdm, 1.0)
     radius = min(10 ** ((power_dbm - linear) / 20), limit)
     for _ in range(3):

@@ -40,13 +40,11 @@ def _appendix_a(s: int, seed: int) -> list[Check]:
     Q = np.asarray(rng.uniform(0.05, 0.15, 16) * np.exp(2j * np.pi * rng.random(16)), complex)
     A, B = polynomials.coefficients(Q[None], s)[:, 0]
     c = np.exp(al.log_gain(Q, s))
-    (lowest, monitor), (highest, _) = (layer_peeling.algorithm1(A, B, s, x) for x in (37, 41))
+    lowest, monitor = layer_peeling.algorithm1(A, B, s, equation=37)
+    highest, _ = layer_peeling.algorithm1(A, B, s, equation=41)
+    by_eq_52 = c * np.array([1, s * Q[-1].conj()])
     return [
-        (
-            "App. A, Eq. 52",
-            relative_error(np.array([A[0], B[0]]), c * np.array([1, s * Q[-1].conj()])),
-            1e-11,
-        ),
+        ("App. A, Eq. 52", relative_error(np.array([A[0], B[0]]), by_eq_52), 1e-11),
         ("App. A, Q from Eq. 37", relative_error(lowest, Q), 1e-11),
         ("App. A, Q from Eq. 41", relative_error(highest, Q), 1e-9),
         ("Eq. 35 at every step of Algorithm 1", float(monitor.max()), 1e-11),
@@ -63,13 +61,10 @@ def _appendix_b(s: int) -> list[Check]:
     rebuilt = factorisation.factorise(data, 256 * lam.size)[0, 0, : lam.size]
     t = mesh(48, 512)
     tail = nft(sech(t, amplitude), t, [far], s).a - 1
+    limit = 1j * s * amplitude**2 / np.array([far])
     return [
         ("App. B, arg a from |a| (Eq. 17)", relative_error(rebuilt, a), 1e-5),
-        (
-            "App. B, a - 1 tends to j s E / (2 lambda)",
-            relative_error(tail, 1j * s * amplitude**2 / np.array([far])),
-            1e-3,
-        ),
+        ("App. B, a - 1 tends to j s E / (2 lambda)", relative_error(tail, limit), 1e-3),
     ]
 
 

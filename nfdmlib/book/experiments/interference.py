@@ -2,8 +2,6 @@
 
 This shows U(lambda) between the steps of the receiver, and receives traffic's other users than the
 centre one. So it uses the library's private parts.
-
-`example` serves only users' older copies of the notebooks; today's compute the same in view.
 """
 
 from collections.abc import Sequence
@@ -85,9 +83,8 @@ def _recover(rng: np.random.Generator, peak_radius: float, scenario: Scenario) -
 
     `peak_u2` is the largest |U|² / 2, which is log |a|², and says how many digits peeling loses.
     """
-    link = NormalisedLink(
-        scenario, "nfdm", peak_radius, Numerics(fibre_tol=5e-4, transform_tol=1e-3)
-    )
+    numerics = Numerics(fibre_tol=5e-4, transform_tol=1e-3)
+    link = NormalisedLink(scenario, "nfdm", peak_radius, numerics)
     symbols = link.draw(rng, 1)
     modulator = link.modulator
     try:
@@ -96,7 +93,7 @@ def _recover(rng: np.random.Generator, peak_radius: float, scenario: Scenario) -
         return {"failure": str(error)}
     x = symbols[0]
     t = grids.t
-    lam = modulator.grid(grids.t.length)
+    lam = modulator.grid(t.length)
     q = link.transmit(x, grids)
     received = link.fibre.without_pmd(link.channel(q, symbols[1:], grids), t, -1)
     U = link.equalised_spectrum(received, t, lam, 1)
@@ -132,6 +129,7 @@ def every_user(
     planned, grids = point.planned(plan)
     link = planned.traffic()
 
+    # Send each batch of windows once, and receive every user from it.
     batches: list[list[dict[str, Any]]] = [[] for _ in range(scenario.users)]
     for _ in range(0, sum(point.windows), WINDOWS_AT_ONCE):
         drawn = link.draw(rng, WINDOWS_AT_ONCE)
@@ -142,6 +140,7 @@ def every_user(
             received = link.receive(arrived, grids, user)
             own.append({"sent": drawn[0][:, user], "received": received, "energy": energy})
 
+    # Score each user's symbols as if it were the centre one.
     rows = []
     for own in batches:
         found = point.joined(plan, own)

@@ -1,7 +1,4 @@
-"""Notebook 05: more than one symbol per user.
-
-`sweep` serves only users' older copies of the notebooks; today's compute the same in view.
-"""
+"""Notebook 05: more than one symbol per user."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -46,20 +43,18 @@ def edges(table: pd.DataFrame) -> pd.DataFrame:
         if len(own) > 1 and own.air_bits.idxmax() == own.index[-1]:
             before = own.iloc[-2]
             last = own.iloc[-1]
-            rows.append(
-                (
-                    *(variant, symbols, 2 * np.log2(last.peak_radius / before.peak_radius)),
-                    last.air_bits - before.air_bits,
-                    np.hypot(last.air_stderr_bits, before.air_stderr_bits),
-                )
-            )
+            linear_gain = 2 * np.log2(last.peak_radius / before.peak_radius)
+            gain = last.air_bits - before.air_bits
+            stderr = np.hypot(last.air_stderr_bits, before.air_stderr_bits)
+            rows.append((variant, symbols, linear_gain, gain, stderr))
     columns = "variant", "symbols", "linear_gain_bits", "gain_bits", "gain_stderr_bits"
     return pd.DataFrame(rows, columns=columns)
 
 
 def _side_by_side(rows: pd.DataFrame, index: str, columns: str) -> pd.DataFrame:
     """A column for each value in `columns`, followed by those of their standard errors."""
-    value, stderr = (rows.pivot_table(x, index, columns, sort=False) for x in ("value", "stderr"))
+    value = rows.pivot_table("value", index, columns, sort=False)
+    stderr = rows.pivot_table("stderr", index, columns, sort=False)
     return value.join(stderr.add_suffix("_stderr")).reset_index()
 
 

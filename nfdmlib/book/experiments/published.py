@@ -2,8 +2,6 @@
 
 An experiment returns its symbols `x` and `y`, shape (blocks, symbols), and its launched field `A`.
 If its points are not a named constellation's, `qam` holds those sent and decided as such.
-
-`budget` serves only users' older copies of the notebooks; today's compute the same in view.
 """
 
 from collections.abc import Callable, Sequence
@@ -61,9 +59,8 @@ def beside_nfdmlab(experiments: dict[str, Demonstration], blocks: int, setup: An
     """Our EVM and theirs, with and without noise; and the median error on the same scale."""
     rows = []
     for theirs in bundle.published("nfdmlab/evm").itertuples():
-        run = run_blocks(
-            experiments[theirs.experiment], blocks, setup=setup._replace(noise=theirs.noise)
-        )
+        like_theirs = setup._replace(noise=theirs.noise)
+        run = run_blocks(experiments[theirs.experiment], blocks, setup=like_theirs)
         median = np.nanmedian(np.abs(run["y"] - run["x"])) / np.sqrt(np.mean(abs(run["x"]) ** 2))
         rows.append(
             {"experiment": theirs.experiment, "noise": theirs.noise, "blocks": blocks}

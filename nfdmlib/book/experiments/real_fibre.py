@@ -1,8 +1,4 @@
-"""Notebook 06: other dispersion, loss, third-order dispersion, add-drops and a larger system.
-
-`fibres` and `sweep` serve only users' older copies of the notebooks; today's compute the same in
-view.
-"""
+"""Notebook 06: other dispersion, loss, third-order dispersion, add-drops and a larger system."""
 
 import math
 from collections.abc import Sequence
@@ -36,19 +32,12 @@ def networks(study: Study, add_drops: Sequence[int], powers: int, count: int) ->
     link = study.scenario
     if link.transceiver.backpropagation == "band":  # which add-drops rule out
         link = varied(link, "transceiver", backpropagation="user")
-    return study.sweep(
-        [
-            Curve(
-                {"add_drops": n},
-                replace(link, add_drops=n),
-                x,
-                study.scale * radii[x],
-                count,
-            )
-            for n in add_drops
-            for x in COMPARED
-        ]
-    )
+    wanted = [
+        Curve({"add_drops": n}, replace(link, add_drops=n), x, study.scale * radii[x], count)
+        for n in add_drops
+        for x in COMPARED
+    ]
+    return study.sweep(wanted)
 
 
 def large(
@@ -60,13 +49,10 @@ def large(
     by_b = varied(plain, "transceiver", mapping="b")
     helped = varied(plain, "transceiver", remove_common_phase=True)
     strongest = 4.0 if study.units.s > 0 else 1.6
+    radii_of_b = radius_scale(by_b) * np.geomspace(0.4, strongest, powers)
     cases = {
         "NFDM": (plain, "nfdm", radius_scale(plain) * np.geomspace(0.3, 1.6, powers)),
-        "NFDM, b-modulation": (
-            by_b,
-            "nfdm",
-            radius_scale(by_b) * np.geomspace(0.4, strongest, powers),
-        ),
+        "NFDM, b-modulation": (by_b, "nfdm", radii_of_b),
         "WDM": (plain, "wdm", np.geomspace(0.2, 0.8, powers)),
         "WDM, common phase removed": (helped, "wdm", np.geomspace(0.2, 0.8, powers)),
     }
@@ -80,20 +66,20 @@ def focusing_drop(
 ) -> pd.DataFrame:
     """NFDM's rate and distortion: as is, on finer grids, in faint noise and without solitons."""
     scaled = radius_scale(scenario) * np.array(radii)
-    faint = varied(
-        scenario, "amplifiers", span_km=None, n_sp=max(FAINT * scenario.amplifiers.n_sp, 0.001)
-    )
+    faint_n_sp = max(FAINT * scenario.amplifiers.n_sp, 0.001)
+    faint = varied(scenario, "amplifiers", span_km=None, n_sp=faint_n_sp)
     cases = {
         "as it is": (scenario, None),
         "finer grids": (scenario, FINE),
         "faint noise": (faint, nl.Numerics(fibre_tol=5e-4, transform_tol=1e-4)),
     }
-    table = study.sweep(
-        [
-            Curve({"case": name}, x, "nfdm", scaled, count, numerics)
-            for name, (x, numerics) in cases.items()
-        ]
-    )
+    wanted = [
+        Curve({"case": name}, x, "nfdm", scaled, count, numerics)
+        for name, (x, numerics) in cases.items()
+    ]
+    table = study.sweep(wanted)
+
+    # Send the first case again, counting each burst's solitons, and score those that have none.
     plain = table[table.case == "as it is"]
     found = nl.sweep(
         _with_solitons_counted,
@@ -103,6 +89,8 @@ def focusing_drop(
         **study.run_options,
     )
     found = found.drop(columns=["scenario", "radius"]).set_index(plain.index)
+
+    # The shares join the first case's rows, and the rates become a case of their own.
     shares = found[["soliton_share", "soliton_share_stderr"]]
     same = "scheme peak_radius power_dbm numerical_error_db noise_db limited_by_numerics seed"
     free = plain[same.split()].join(found.drop(columns=shares.columns))

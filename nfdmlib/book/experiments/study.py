@@ -11,6 +11,8 @@ import pandas as pd
 
 import nfdmlib as nl
 from nfdmlib.book.experiments import bundle
+from nfdmlib.link import traffic
+from nfdmlib.link.planning import power
 from nfdmlib.montecarlo.curves import COLUMNS
 
 BURSTS_AT_ONCE = 16  # as in `simulate`, so that repeat k of a sweep meets the noise of its batch k
@@ -18,6 +20,9 @@ CURVE_COLUMNS = COLUMNS  # those of `nl.air_curve` without its details
 COMPARED = ("nfdm", "wdm")
 # The figures of merit that are optimised, and the columns of their standard errors.
 MERITS = {"air_bits": "air_stderr_bits", "rho": "rho_stderr", "rho_guard": "rho_guard_stderr"}
+# Two of the toolkit's own helpers, under the names that the notebooks use.
+five_digits = power.rounded
+symbol_period = traffic.symbol_period
 
 
 class Curve(NamedTuple):
@@ -31,11 +36,6 @@ class Curve(NamedTuple):
     numerics: nl.Numerics | None = None
 
 
-def symbol_period(scenario: nl.Scenario) -> float:
-    """The time between a user's symbols, (1 + roll-off) users / B, in normalised units."""
-    return (1 + scenario.transceiver.roll_off) * scenario.users / nl.Units(scenario).bandwidth
-
-
 def radius_scale(scenario: nl.Scenario) -> float:
     """The peak radius at which U(lambda) is as strong as Table I's is at b = 1.
 
@@ -43,14 +43,10 @@ def radius_scale(scenario: nl.Scenario) -> float:
     by this on other links. With b-modulation in focusing fibre it is smaller still, so that even
     symbols that add up in phase keep |b| under 1 (Eq. 15).
     """
-    paper, own = (symbol_period(x) * x.symbols for x in (nl.Scenario(), scenario))
+    paper = symbol_period(nl.Scenario())  # whose bursts have one symbol
+    own = symbol_period(scenario) * scenario.symbols
     bounded = scenario.transceiver.mapping == "b" and nl.Units(scenario).s < 0
     return float(np.sqrt(paper / own)) * (0.4 / np.sqrt(scenario.symbols) if bounded else 1)
-
-
-def five_digits(radius: float) -> float:
-    """A radius rounded, so that its last digits cannot rename its stored trials."""
-    return float(f"{radius:.5g}")
 
 
 @contextmanager
@@ -149,10 +145,10 @@ def best(table: pd.DataFrame, by: list[str], column: str) -> pd.DataFrame:
     """The row with the largest `column` in each group; `at_edge` if at its first or last radius."""
     groups = table.groupby(by, sort=False)
     radius = groups.peak_radius
-    edge = (table.peak_radius == radius.transform("min")) | (
-        table.peak_radius == radius.transform("max")
-    )
-    return table.assign(at_edge=edge).loc[groups[column].idxmax()].reset_index(drop=True)
+    is_first = table.peak_radius == radius.transform("min")
+    is_last = table.peak_radius == radius.transform("max")
+    marked = table.assign(at_edge=is_first | is_last)
+    return marked.loc[groups[column].idxmax()].reset_index(drop=True)
 
 
 def first_values(**repeats: np.ndarray) -> dict[str, Any]:

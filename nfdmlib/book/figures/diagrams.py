@@ -88,7 +88,9 @@ def piecewise_constant() -> Figure:
     figure, ax = _canvas(COLUMN, 1.9, "Fig. 3(a)")
     t = np.linspace(0.25, 3.25, 200)
     edges = np.linspace(0.25, 3.25, 11)
-    smooth, steps = (0.6 + np.exp(-2 * (x - 1.75) ** 2) for x in (t, edges[:-1] + 0.15))
+    centres = edges[:-1] + 0.15
+    smooth = 0.6 + np.exp(-2 * (t - 1.75) ** 2)
+    steps = 0.6 + np.exp(-2 * (centres - 1.75) ** 2)
     ax.stairs(
         steps, edges, baseline=0.6, fill=True, facecolor=PALE, edgecolor=house_style.BLUE, lw=0.8
     )

@@ -66,7 +66,8 @@ def _best_by_length(
     """One variant's curve, with a circle round each point that more power might have raised."""
     rows = optima[(optima.merit == merit) & (optima.variant == variant)]
     points(ax, rows, "symbols", "value", "stderr", **look)
-    if len(edge := rows[rows.at_edge]):
+    edge = rows[rows.at_edge]
+    if len(edge):
         circle: dict[str, Any] = {"mfc": "none", "ms": 8, "mew": 0.5}
         ax.plot(
             edge.symbols, edge.value, "ko", label="best at an end of the powers tried", **circle
@@ -152,10 +153,8 @@ def focusing_drop(table: pd.DataFrame) -> Figure:
     """The rate, the distortion and the share of bursts with a soliton, against the peak radius."""
     figure, (rate, noise, solitons) = panels(1, 3, 2.8)
     for i, (name, rows) in enumerate(table.groupby("case", sort=False)):
-        look = house_style.series(i, words(name)) | {
-            "ls": "--" if i else "-",
-            "mfc": "none" if i else None,
-        }
+        look = house_style.series(i, words(name))
+        look |= {"ls": "--", "mfc": "none"} if i else {"ls": "-"}
         if name != "faint noise":
             points(rate, rows, "peak_radius", "air_bits", "air_stderr_bits", **look)
         points(noise, rows, "peak_radius", "distortion_n0", "distortion_stderr_n0", **look)

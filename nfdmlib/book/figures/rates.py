@@ -21,7 +21,8 @@ def air_curves(table: pd.DataFrame, published: pd.DataFrame | None) -> Figure:
     """Fig. 5: AIR against launch power, with the `published` curves if there are any."""
     figure, ax = panels(height=3.4)
     both_schemes(ax, table, "power_dbm", "air_bits", "air_stderr_bits")
-    if len(finer := table[table.rings > table.rings.min()]):
+    finer = table[table.rings > table.rings.min()]
+    if len(finer):
         ring = {"mfc": "none", "ms": 7.5, "mew": 0.6, "label": f"with {finer.rings.max()} rings"}
         ax.plot(finer.power_dbm, finer.air_bits, "ko", **ring)
     linear = table[table.scheme == "wdm"]
@@ -69,15 +70,19 @@ def clouds(cloud: pd.DataFrame, scenario: Scenario) -> Figure:
         (right, "(c) WDM"),
     ):
         part.suptitle(title, size=8)
-    nfdm, wdm = (cloud[cloud.scheme == x] for x in ("nfdm", "wdm"))
+    nfdm = cloud[cloud.scheme == "nfdm"]
+    wdm = cloud[cloud.scheme == "wdm"]
     whole = left.subplots()
     zooms = middle.subplots(2, 2, sharey=True)
     smeared = right.subplots()
+
+    # The constellation; of Gaussian symbols, a sample.
     kind = constellation_of(scenario)
-    grid = nfdm.sent.max() * (
-        kind.points if kind.points.size else kind.draw(np.random.default_rng(0), (4096,))
-    )
+    unit = kind.points if kind.points.size else kind.draw(np.random.default_rng(0), (4096,))
+    grid = nfdm.sent.max() * unit
     whole.plot(grid.real, grid.imag, "k.", ms=1.3 if grid.size > 256 else 3, mew=0, rasterized=True)
+
+    # NFDM's clouds are so small that each gets a panel; WDM's share one.
     for axes, rows in ((zooms.flat, nfdm), ([smeared] * 4, wdm)):
         for ax, colour, (sent, x) in zip(
             axes, house_style.COLOURS, rows.groupby("sent"), strict=False

@@ -31,7 +31,8 @@ def interference(example: Example) -> Figure:
         "wdm": ("(b) WDM before equalisation", "(d) WDM, centre user, after back-propagation"),
     }
     for (scheme, (above, below)), (top, bottom) in zip(titles.items(), axes.T, strict=True):
-        band, slot = (x[x.scheme == scheme] for x in (example.band, example.slot))
+        band = example.band[example.band.scheme == scheme]
+        slot = example.slot[example.slot.scheme == scheme]
         _pair(top, band.lam, band.sent, band.received)
         for part, dashes in (("imag", "--"), ("real", "-")):
             _pair(bottom, slot.lam, slot[f"sent_{part}"], slot[f"equalised_{part}"], dashes)
@@ -47,7 +48,8 @@ def extents(example: Example) -> Figure:
     figure, axes = panels(2, 2, 4.2)
     for scheme, dashes in (("nfdm", "-"), ("wdm", "--")):
         look = SCHEME_LOOKS[scheme] | {"marker": "", "ls": dashes, "lw": 0.9}
-        spectra, waves = (x[x.scheme == scheme] for x in (example.spectra, example.waveforms))
+        spectra = example.spectra[example.spectra.scheme == scheme]
+        waves = example.waveforms[example.waveforms.scheme == scheme]
         for (left, right), end in zip(axes, ("sent", "received"), strict=True):
             left.plot(spectra.frequency_ghz, spectra[f"{end}_fj_ghz"], **look)
             right.plot(waves.time_ns, waves[f"{end}_mw"], **look)
@@ -89,7 +91,8 @@ def recovery(table: pd.DataFrame) -> Figure:
     figure, ax = panels(height=2.3)
     ax.plot(table.peak_radius, table.error_db, **SCHEME_LOOKS["nfdm"])
     ax.axhline(RECOVERED_DB, color="k", ls="--", lw=0.8, label=f"{RECOVERED_DB} dB")
-    if len(failed := table[table.error_db.isna()]):
+    failed = table[table.error_db.isna()]
+    if len(failed):
         ax.plot(failed.peak_radius, np.zeros(len(failed)), "kx", label="refused as too strong")
     for x in table.dropna(subset="error_db").itertuples():
         house_style.label(ax, x.peak_radius, x.error_db, f"{x.power_dbm:.1f}")
@@ -170,7 +173,8 @@ def own_signal(tables: dict[str, pd.DataFrame]) -> Figure:
         ("x", house_style.BLUE, "-"),
         ("y", house_style.ORANGE, "--"),
     ):
-        if len((parts := spectrum.filter(regex=f"^qhat_{name}_?(real|imag)")).columns):
+        parts = spectrum.filter(regex=f"^qhat_{name}_?(real|imag)")
+        if len(parts.columns):
             modulus = np.linalg.norm(parts, axis=1)
             axes[1].plot(spectrum.iloc[:, 0], modulus, color=colour, ls=ls, label=name)
     if "qhat_x_real" in spectrum:

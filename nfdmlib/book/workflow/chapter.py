@@ -28,7 +28,8 @@ class Chapter:
     def table(self, name: str, table: pd.DataFrame, show: str = "") -> None:
         """Save `table`, and show the columns that `show` lists, separated by spaces."""
         if self.out:
-            (folder := self.out / "data" / "results").mkdir(parents=True, exist_ok=True)
+            folder = self.out / "data" / "results"
+            folder.mkdir(parents=True, exist_ok=True)
             tables.write(folder / f"{name}.csv", table)
         if show:
             shown = tables.readable(name, table, show.split()).set_axis([""] * len(table))

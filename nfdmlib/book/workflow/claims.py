@@ -65,11 +65,11 @@ def _theory(table: Tables) -> Iterator[Claim]:
 def _transforms(table: Tables) -> Iterator[Claim]:
     """The claims about the transforms, from notebook 01."""
     checks = table("identities")
-    for where, rows in checks.groupby(
-        checks.check.str.extract(r"(Eq\. \d+|App\. .)")[0], sort=False
-    ):
+    places = checks.check.str.extract(r"(Eq\. \d+|App\. .)")[0]
+    for where, rows in checks.groupby(places, sort=False):
         claim = "; ".join(rows.check.str.removeprefix(f"{where}, ").unique())
         yield _statement(where, claim, "exact", f"error {rows.error.max():.0e}", rows.holds.all())
+
     trips = table("round_trip_errors").set_index("method")
     bo = trips.loc[["bo"]]
     al = trips.loc[["al"]]
@@ -84,6 +84,7 @@ def _transforms(table: Tables) -> Iterator[Claim]:
     ours = f"{al.error.max():.0e} against {strong.error:.0e}"
     better = al.error.max() < strong.error
     yield _statement("Sec. V-C", "AL inverts more accurately than BO", "yes", ours, better)
+
     for x in table("orders").query("method in ['bo', 'al']").itertuples():
         claim = f"Order of the {x.direction} {x.method.upper()} scheme"
         why = "Samples at the cells' centres cancel the first-order term."
@@ -112,11 +113,14 @@ def _example(table: Tables) -> Iterator[Claim]:
         )
         claim = f"{name} duration at 2000 km (ns)"
         yield _number("Fig. 7", claim, length, x.received_duration_ns, 0, why)
-    if len(recovered := table("recovery").query("recovered")):
+
+    recovered = table("recovery").query("recovered")
+    ours = "no"
+    if len(recovered):
         top = recovered.iloc[-1]
         ours = f"{top.error_db:.0f} dB at {top.power_dbm:.1f} dBm, the highest tried that passes"
     claim = "15 × 15 symbols recovered without noise (to -45 dB)"
-    yield _statement("Sec. VII", claim, "yes", ours if len(recovered) else "no", len(recovered) > 0)
+    yield _statement("Sec. VII", claim, "yes", ours, len(recovered) > 0)
 
 
 def _figure_five(table: Tables) -> Iterator[Claim]:
@@ -125,7 +129,10 @@ def _figure_five(table: Tables) -> Iterator[Claim]:
     curves = table("air_curves").sort_values("power_dbm")
     noise = float(table("parameters").set_index("name").value["noise_w_km_hz"])
     yield _number("Table I", "Noise density (W / km / Hz)", paper["noise_w_km_hz"], noise, 0, "")
-    nfdm, wdm = (curves[curves.scheme == x] for x in ("nfdm", "wdm"))
+
+    # The shapes of the two curves.
+    nfdm = curves[curves.scheme == "nfdm"]
+    wdm = curves[curves.scheme == "wdm"]
     peak = wdm.loc[wdm.air_bits.idxmax()]
     top = nfdm.loc[nfdm.air_bits.idxmax()]
     said = paper["wdm_best_power_dbm"]
@@ -133,14 +140,15 @@ def _figure_five(table: Tables) -> Iterator[Claim]:
     claim = "WDM's AIR peaks near this power (dBm, within 2 dB)"
     yield _statement("Fig. 5", claim, f"{said:g}", ours, abs(peak.power_dbm - said) <= 2)
     beyond = nfdm[nfdm.power_dbm > peak.power_dbm - 1]
-    rises = (
-        len(beyond) > 1 and (beyond.air_bits.diff() > -2 * beyond.air_stderr_bits).iloc[1:].all()
-    )
+    does_not_fall = beyond.air_bits.diff() > -2 * beyond.air_stderr_bits
+    rises = len(beyond) > 1 and does_not_fall.iloc[1:].all()
     ours = ", ".join(f"{x:.2f}" for x in beyond.air_bits)
     yield _statement("Fig. 5", "NFDM's AIR keeps rising beyond it", "yes", ours, rises)
     ours = " against ".join(with_error(x.air_bits, x.air_stderr_bits) for x in (top, peak))
     wins = top.air_bits - peak.air_bits > 2 * np.hypot(top.air_stderr_bits, peak.air_stderr_bits)
     yield _statement("Fig. 5", "NFDM's best AIR exceeds WDM's", "yes", ours, wins)
+
+    # Each published point, against our curve interpolated to its power.
     for x in bundle.published("fig05").sort_values(["curve", "power_dbm"]).itertuples():
         rows = nfdm if x.curve == "nfdm" else wdm
         bound = x.curve == "bound"
@@ -164,7 +172,9 @@ def _clouds(table: Tables) -> Iterator[Claim]:
     ours = f"{with_error(*rise['nfdm'])} against {with_error(*rise['wdm'])} bit"
     claim = "NFDM's entropy is nearly constant (rises under a quarter of WDM's)"
     yield _statement("Fig. 8", claim, "yes", ours, rise["nfdm"][0] < rise["wdm"][0] / 4)
-    nfdm, wdm = (sizes[sizes.scheme == x] for x in ("nfdm", "wdm"))
+
+    nfdm = sizes[sizes.scheme == "nfdm"]
+    wdm = sizes[sizes.scheme == "wdm"]
     inner = nfdm.iloc[0]
     outer = nfdm.iloc[-1]
     ours = " to ".join(with_error(x["size"], x.size_stderr) for x in (inner, outer))

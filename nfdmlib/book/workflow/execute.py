@@ -25,6 +25,7 @@ from nfdmlib.book.workflow import (
     publishing,
     results,
     scratch_folders,
+    stored_outputs,
 )
 from nfdmlib.book.workflow.parameters import PLACES, Notebook
 from nfdmlib.book.workflow.profiles import Job
@@ -38,21 +39,23 @@ from nfdmlib.montecarlo import cluster, progress
 def _select(job: Job) -> dict[str, tuple[Notebook, dict[str, Any]]]:
     """The notebooks to run, each with the parameters that decide its results."""
     names = [name for name, entry in profiles.NOTEBOOKS.items() if entry.suite == job.suite]
-    for start in job.only:
-        if not any(name.startswith(start) for name in names):
-            raise ValueError(f"--only {start} matches none of {', '.join(names)}")
+    profiles.require_only_among(job.only, names)
     names = [name for name in names if name.startswith(job.only or "")]
     if not job.only:
         for name in [x for x in names if profiles.NOTEBOOKS[x].optional]:
             if not (job.notebooks / f"{name}.ipynb").exists():
                 print(f"{name} is not in {job.notebooks}; `nfdm init` copies it out")
                 names.remove(name)
+
+    # On a user's scenario, only those notebooks run that simulate a link.
     read = {name: Notebook(job.notebooks / f"{name}.ipynb") for name in names}
     kinds = {k: x.declared for k, x in read.items() if "scenario" in x.declared or not job.scenario}
     if not kinds:
         raise ValueError("those notebooks simulate no link; leave out --scenario or --only")
     for typed in job.overrides:
         parameters.require_settable(typed, {x for kind in kinds.values() for x in kind})
+
+    # Each takes its profile's values, as far as an older copy has them, and then the user's.
     selected = {}
     for name, kind in kinds.items():
         values = dict(getattr(profiles.NOTEBOOKS[name], job.profile))
@@ -97,8 +100,8 @@ def run(job: Job) -> None:
     """Bring the suite's figures and tables under `job.out` up to date."""
     scenario = read_scenario(job.scenario) if job.scenario else Scenario()
     selected = _select(job)
-    stale = {}
     scratch_folders.remove_abandoned(job.out / "build")
+    stale = {}  # the record of each notebook that must run
     for name, (notebook, values) in selected.items():
         record = publishing.record_of(notebook, job.profile, values, scenario)
         if publishing.up_to_date(job.out, record):
@@ -106,14 +109,17 @@ def run(job: Job) -> None:
             print(f"{name} is up to date")
         else:
             stale[name] = record
+    if not stale:
+        return
+
+    # Refuse now what would fail later: a file that is open, or a cluster that is unfit.
     publishing.require_replaceable(job.out, stale)
     workers = min(job.workers or loky.cpu_count(), loky.cpu_count())
-    if stale and job.scheduler:
+    if job.scheduler:
         with cluster.connect(job.scheduler) as found:
             workers = found.threads()
         print(f"{workers} worker thread(s) at {job.scheduler}")
-    if stale:
-        _renew(job, {name: selected[name] for name in stale}, stale, workers)
+    _renew(job, {name: selected[name] for name in stale}, stale, workers)
 
 
 def _renew(
@@ -126,6 +132,7 @@ def _renew(
     # The extensions fill every core by themselves, and two would need twice the memory.
     count = 2 if job.suite == "figures" and workers > 1 else 1
     with ExitStack() as stack:
+        # Give each notebook a scratch folder, and start them all.
         folders = []
         works = []
         expected = []
@@ -136,6 +143,8 @@ def _renew(
             total = profiles.NOTEBOOKS[name].seconds[PROFILES.index(job.profile)]
             expected.append(progress_line.cell_seconds(notebook, total, workers))
         queues = stack.enter_context(Queues(works, expected, count))
+
+        # Publish each as it ends, in their order.
         for i, (name, scratch) in enumerate(zip(selected, folders, strict=True)):
             with progress_line.live(name, scratch / "progress", partial(queues.left, i)):
                 seconds = queues.seconds(i)
@@ -147,11 +156,13 @@ def _renew(
 
 def _keep_outputs(job: Job, notebook: Notebook, values: dict[str, Any], replaced: bool) -> None:
     """After the paper's own run, store its outputs in the notebook, if they are new."""
-    wanted = _renews_the_checkout(job) and (
-        replaced or not publishing.outputs_are_kept(notebook, job.suite, values)
-    )
-    if wanted and (executed := results.executed_notebook(job.out, notebook.path.stem)):
-        publishing.keep_outputs(executed, notebook, job.suite, values)
+    if not _renews_the_checkout(job):
+        return
+    if not replaced and stored_outputs.outputs_are_kept(notebook, job.suite, values):
+        return
+    executed = results.executed_notebook(job.out, notebook.path.stem)
+    if executed:
+        stored_outputs.keep_outputs(executed, notebook, job.suite, values)
 
 
 def _renews_the_checkout(job: Job) -> bool:

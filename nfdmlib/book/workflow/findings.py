@@ -68,7 +68,8 @@ def for_run(cells: list[Cell], told: str) -> list[Cell]:
     if "id" in cells[0]:  # notebooks older than format 4.5 may not have one
         warning["id"] = _NOTICE_TAG
     has_title = bool(kept) and kept[0]["cell_type"] == "markdown"
-    return [*kept[:has_title], warning, *kept[has_title:]]
+    kept.insert(1 if has_title else 0, warning)
+    return kept
 
 
 def _tags(cell: Cell) -> list[str]:

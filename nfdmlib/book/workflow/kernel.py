@@ -95,7 +95,8 @@ def run(
 
     def on_cell_error(execute_reply: Any, **_: Any) -> None:
         # papermill passes over sys.exit(), and loses the text of an unknown magic.
-        name, text = (execute_reply["content"].get(x, "") for x in ("ename", "evalue"))
+        name = execute_reply["content"].get("ename", "")
+        text = execute_reply["content"].get("evalue", "")
         faults.append(
             "it calls sys.exit" if name == "SystemExit" else f"{name}: {text}".rstrip(": ")
         )

@@ -5,7 +5,14 @@ import re
 from pathlib import Path
 from typing import Any
 
-from nfdmlib.book.workflow import findings, parameters, publishing, results, tables, transcript
+from nfdmlib.book.workflow import (
+    findings,
+    parameters,
+    results,
+    stored_outputs,
+    tables,
+    transcript,
+)
 from nfdmlib.book.workflow.parameters import Cell, Notebook
 from nfdmlib.book.workflow.profiles import NOTEBOOKS
 from nfdmlib.book.workflow.transcript import Shown
@@ -19,7 +26,7 @@ def cells(record: dict[str, Any], out: Path, notebooks: Path) -> list[Cell]:
     entry = NOTEBOOKS[name]
     holds_this_run = executed is not None or (
         not findings.notice(record)
-        and publishing.outputs_are_kept(notebook, entry.suite, entry.paper)
+        and stored_outputs.outputs_are_kept(notebook, entry.suite, entry.paper)
     )
     known: dict[str, str | None] = {}
     for cell in notebook.code_cells:
@@ -84,7 +91,9 @@ def _saved_table(file: Path, columns: str | None) -> list[Shown]:
     # An older run's table may lack a column.
     listed = list(table) if columns is None else [x for x in columns.split() if x in table]
     shown: list[Shown] = [{"table": tables.as_text(tables.readable(file.stem, table, listed))}]
-    return shown + [{"text": tables.ceiling_warning("this table")}] * tables.nears_ceiling(table)
+    if tables.nears_ceiling(table):
+        shown.append({"text": tables.ceiling_warning("this table")})
+    return shown
 
 
 def _printed_tables(cell: Cell) -> list[Shown]:

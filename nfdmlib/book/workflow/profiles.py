@@ -3,7 +3,7 @@
 A notebook's own defaults are the smallest scale, the one that the tests run.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from types import MappingProxyType
@@ -26,6 +26,13 @@ class Job:
     store: Path | None = None
     only: tuple[str, ...] = ()
     overrides: dict[str, str] = field(default_factory=dict)
+
+
+def require_only_among(only: Iterable[str], names: Sequence[str], which: str = "") -> None:
+    """Refuse an `--only` that starts none of these notebooks' names. `which` describes those."""
+    for start in only:
+        if not any(name.startswith(start) for name in names):
+            raise ValueError(f"--only {start} matches none of {which}{', '.join(names)}")
 
 
 class Entry(NamedTuple):

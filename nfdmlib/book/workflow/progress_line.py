@@ -78,7 +78,8 @@ class Estimate:
 
     def next_cell(self) -> None:
         """Note that the next cell has begun."""
-        self.current = min(self.current[0] + 1, len(self.expected) - 1), self.clock() - self.start
+        cell = min(self.current[0] + 1, len(self.expected) - 1)
+        self.current = cell, self.clock() - self.start
 
     def left(self, at_least: float = 0.0) -> float:
         """The seconds still needed. `at_least` is what the running cell says that it needs."""

@@ -1,11 +1,17 @@
-"""Moving a finished notebook's files and outputs into place, unless they are there already.
+"""Moving a finished notebook's files into place, unless they are there already.
 
-The stamp is written last, so an interrupted run never looks complete. Results that differ from the
-old ones only by another processor's rounding replace nothing.
+A notebook's *record* lists all that its results depend on: parameters, scenario, code and versions.
+Two files keep it:
+
+    data/results/NN.json    the *record file*, which is committed with the results, and lists them
+    build/stamps/NN.json    the *receipt*, which says that this very folder has computed them
+
+A notebook with a valid receipt is not run again. The receipt is written last, so an interrupted run
+never looks complete; and it is not committed, so a fresh clone checks the results that are.
+Results that differ from the old ones only by another processor's rounding replace nothing.
 """
 
 import hashlib
-import io
 import json
 from collections.abc import Collection
 from contextlib import suppress
@@ -13,32 +19,28 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-import nbformat
-import numpy as np
-import pandas as pd
-
 from nfdmlib.base import sources
-from nfdmlib.base.arrays import Real
-from nfdmlib.base.formatting import ROUNDING
 from nfdmlib.book.experiments import bundle
 from nfdmlib.book.workflow import findings, parameters, results, transcript
-from nfdmlib.book.workflow.parameters import Notebook, is_parameters
+from nfdmlib.book.workflow.parameters import Notebook
+from nfdmlib.book.workflow.table_agreement import tables_agree
 from nfdmlib.files.scenarios import scenario_from
 from nfdmlib.files.writing import FORMAT, require_closed, versions, write_atomically, write_together
 from nfdmlib.link.scenario import Scenario
 
 Record = dict[str, Any]
-_SAME_QUESTION = ("format", "profile", "parameters", "scenario", "drawing")
-# The fibre runs in single precision. This and the floors in `_allowed` are four times or more what
-# changed when `make figures` ran without AVX2 and fused multiply-adds, and lie far under the
-# standard errors.
-RELATIVE_TOLERANCE = 2.5e-4
-CURVE_ROWS = 100  # rows; a longer table samples a curve, all of which carries its peak's rounding
-TIMING_COLUMNS = ("milliseconds",)
+# The parts of a record that say what was asked for, and not which code computed it.
+_SETTINGS = ("format", "profile", "parameters", "scenario", "drawing")
 
 
 def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:16]
+
+
+def _published_texts(pattern: str) -> list[str]:
+    """The content of these files of data/published."""
+    files = sorted(bundle.ROOT.glob(f"data/published/{pattern}"))
+    return [x.read_text(encoding="utf-8") for x in files]
 
 
 def record_of(notebook: Notebook, profile: str, values: Record, scenario: Scenario) -> Record:
@@ -49,10 +51,8 @@ def record_of(notebook: Notebook, profile: str, values: Record, scenario: Scenar
         modules = sources.closure(sources.imports("\n".join(code)))
     except SyntaxError as error:
         raise ValueError(f"{notebook.path} has a syntax error: {error}") from None
-    data, peers = (  # only the paper's numbers are drawn
-        [x.read_text(encoding="utf-8") for x in sorted(bundle.ROOT.glob(f"data/published/{where}"))]
-        for where in ("*.csv", "*/*.csv")
-    )
+    data = _published_texts("*.csv")  # the paper's numbers, which are drawn
+    peers = _published_texts("*/*.csv")  # others' numbers, which only enter tables
     plots = sources.own_fingerprint(
         x for x in modules if x.startswith(("nfdmlib.plot.", "nfdmlib.book.figures."))
     )
@@ -68,11 +68,13 @@ def record_of(notebook: Notebook, profile: str, values: Record, scenario: Scenar
     }
 
 
-def _stamp(out: Path, name: str) -> Path:
-    """The file that marks a notebook as up to date.
+def _record_file(name: str) -> str:
+    """Where a notebook's record lies in a folder of results."""
+    return f"data/results/{name}.json"
 
-    It is kept apart from the results, so that a fresh clone recomputes those that are committed.
-    """
+
+def _receipt(out: Path, name: str) -> Path:
+    """The file that marks a notebook as up to date."""
     return out / "build" / "stamps" / f"{name}.json"
 
 
@@ -92,26 +94,26 @@ def is_as_published(out: Path, record: Record, file: str) -> bool:
 def up_to_date(out: Path, record: Record) -> bool:
     """Whether `out` holds the untouched results of a run with this record."""
     try:
-        stamp = json.loads(_stamp(out, record["notebook"]).read_bytes())
-        return _intact(out, stamp["files"]) and stamp["record"] == record
+        receipt = json.loads(_receipt(out, record["notebook"]).read_bytes())
+        return _intact(out, receipt["files"]) and receipt["record"] == record
     except (OSError, ValueError, KeyError):
         return False
 
 
-def same_question(old: Record, new: Record) -> bool:
+def same_settings(old: Record, new: Record) -> bool:
     """Whether two records describe the same run, but for the code that computed its tables.
 
     A setting that the old record's release did not have yet counts as at its default.
     """
     old = old | {"scenario": old["scenario"] and asdict(scenario_from(old["scenario"]))}
-    return all(old[x] == new[x] for x in _SAME_QUESTION)
+    return all(old[x] == new[x] for x in _SETTINGS)
 
 
-def _confirms(out: Path, listing: str, record: Record, files: dict[str, bytes]) -> bool:
+def _confirms(out: Path, record: Record, files: dict[str, bytes]) -> bool:
     """Whether `out` holds these results already, but for rounding and timings."""
     try:
-        old = json.loads((out / listing).read_bytes())
-        same = same_question(old, record) and old["files"] == list(files)
+        old = json.loads((out / _record_file(record["notebook"])).read_bytes())
+        same = same_settings(old, record) and old["files"] == list(files)
         tables = [x for x in files if not x.startswith("figures/")]
         return (
             same
@@ -126,101 +128,33 @@ def _confirms(out: Path, listing: str, record: Record, files: dict[str, bytes]) 
 
 def require_replaceable(out: Path, names: Collection[str]) -> None:
     """Refuse if a file of these notebooks, or the verdicts drawn from them, is open elsewhere."""
-    files = ["data/results/claims.csv"] if names else []
+    files = ["data/results/claims.csv"]
     for name in names:
         with suppress(OSError, ValueError, KeyError, TypeError):  # no run yet, or a damaged record
-            files += json.loads((out / f"data/results/{name}.json").read_bytes())["files"]
+            files += json.loads((out / _record_file(name)).read_bytes())["files"]
     require_closed(out / x for x in files)
 
 
 def publish(scratch: Path, out: Path, record: Record) -> bool:
     """Replace all of the notebook's files or, if they are confirmed, none. True if replaced."""
     name = record["notebook"]
+    executed = scratch / "run.ipynb"
     made = sorted(x for folder in ("figures", "data") for x in (scratch / folder).rglob("*.*"))
     files = {x.relative_to(scratch).as_posix(): x.read_bytes() for x in made}
-    listing = f"data/results/{name}.json"
-    contents = files | {transcript.place(name): transcript.of(scratch / "run.ipynb", files)}
-    _stamp(out, name).unlink(missing_ok=True)
-    if replaced := not _confirms(out, listing, record, files):
+    contents = files | {transcript.place(name): transcript.of(executed, files)}
+    _receipt(out, name).unlink(missing_ok=True)
+
+    # New results go in together with their record file.
+    replaced = not _confirms(out, record, files)
+    if replaced:
         digests = {file: _digest(x) for file, x in contents.items()}
         text = json.dumps(record | {"files": list(files), "digests": digests}, indent=1) + "\n"
-        write_together({out / x: y for x, y in (contents | {listing: text.encode()}).items()})
-    marked = findings.marked((scratch / "run.ipynb").read_bytes(), findings.notice(record))
+        with_record = contents | {_record_file(name): text.encode()}
+        write_together({out / file: x for file, x in with_record.items()})
+
+    # Keep the executed notebook, and then sign for the files that are now there, new or old.
+    marked = findings.marked(executed.read_bytes(), findings.notice(record))
     write_atomically(results.executed(out, name), marked)
-    there = {file: _digest((out / file).read_bytes()) for file in (*contents, listing)}
-    write_atomically(_stamp(out, name), json.dumps({"record": record, "files": there}).encode())
+    there = {file: _digest((out / file).read_bytes()) for file in (*contents, _record_file(name))}
+    write_atomically(_receipt(out, name), json.dumps({"record": record, "files": there}).encode())
     return replaced
-
-
-def _allowed(name: str, x: Real) -> Real:
-    """By how much each value of a column may differ between two runs."""
-    if name.endswith("error_db"):  # so far down, the error is itself mostly rounding
-        return np.where(x < -55, 2.0, 0.01)
-    floor = 1e-4 if name.endswith(("_bits", "_rad", "_db", "_dbm")) else ROUNDING
-    peak = np.abs(x[np.isfinite(x)]).max(initial=0) if x.size > CURVE_ROWS else 0
-    return RELATIVE_TOLERANCE * np.abs(x) + floor + 1e-4 * peak
-
-
-def tables_agree(old: bytes, new: bytes) -> bool:
-    """Whether two CSV files differ by no more than another processor's rounding would explain.
-
-    Text and whole numbers must be equal, and measured times do not count.
-    """
-    try:
-        left, right = (pd.read_csv(io.BytesIO(x)) for x in (old, new))
-    except ValueError:
-        return old == new
-    if list(left) != list(right) or len(left) != len(right):
-        return False
-    for name in (x for x in left if x not in TIMING_COLUMNS and not left[x].equals(right[x])):
-        if {left[name].dtype.kind, right[name].dtype.kind} not in ({"f"}, {"f", "i"}):
-            return False
-        x = left[name].to_numpy(float)
-        y = right[name].to_numpy(float)
-        allowed = np.nan_to_num(_allowed(name, x), posinf=0)
-        if not np.isclose(x, y, rtol=0, atol=allowed, equal_nan=True).all():
-            return False
-    return True
-
-
-def scale_note(suite: str, values: dict[str, Any]) -> str:
-    """What stands under the parameters, whose defaults are smaller than that run's."""
-    listed = "".join(f"  {name} = {x}\n" for name, x in values.items())
-    return (
-        f"The outputs stored below come from `make {suite}`, which sets\n{listed}"
-        "Running this notebook as it stands gives quicker, rougher ones.\n"
-    )
-
-
-def outputs_are_kept(notebook: Notebook, suite: str, values: dict[str, Any]) -> bool:
-    """Whether the notebook stores the outputs of a run with these values."""
-    cells = notebook.code_cells
-    shown = ["".join(x.get("text", "")) for cell in cells for x in cell["outputs"]]
-    return all(x["execution_count"] for x in cells) and (
-        not values or scale_note(suite, values) in shown
-    )
-
-
-def keep_outputs(
-    executed: Notebook, notebook: Notebook, suite: str, values: dict[str, Any]
-) -> None:
-    """Copy the outputs of a full-scale run into its notebook, for readers who do not run it.
-
-    Nothing is copied if their code differs.
-    """
-    run = executed.code_cells
-    text = notebook.path.read_text(encoding="utf-8")  # anew: it may have been edited during the run
-    document = nbformat.reads(text, 4)
-    cells = [cell for cell in document.cells if cell.cell_type == "code"]
-    if [cell.source for cell in cells] != [cell["source"] for cell in run]:
-        return
-    for count, (cell, done) in enumerate(zip(cells, run, strict=True), 1):
-        cell.execution_count = count
-        cell.outputs = nbformat.from_dict(done["outputs"])
-        for output in cell.outputs:
-            if "execution_count" in output:
-                output.execution_count = count
-        if is_parameters(cell) and values:
-            cell.outputs = [nbformat.v4.new_output("stream", text=scale_note(suite, values))]
-    if (renewed := nbformat.writes(document) + "\n") != text:
-        write_atomically(notebook.path, renewed.encode())

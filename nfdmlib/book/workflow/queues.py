@@ -56,4 +56,4 @@ class Queues:
         """The seconds until all have ended, if the running cell of work i needs `at_least`."""
         busy = {k % self.count for k, run in enumerate(self.runs) if not run.done()}
         own = i % self.count
-        return max((self.paces[k].left(at_least * (k == own)) for k in busy), default=0.0)
+        return max((self.paces[k].left(at_least if k == own else 0) for k in busy), default=0.0)

@@ -170,7 +170,8 @@ def _opening(out: Path, found: list[dict[str, Any]]) -> tuple[list[str], list[st
     """The answer with Fig. 5, and the section on the claims."""
     sentences = summary.answer(out)
     section = []
-    if mixed := results.mixed_links(found):
+    mixed = results.mixed_links(found)
+    if mixed:
         sentences = [*mixed, "Until then this report gives no answer, and passes no verdicts."]
         sentences += results.ceiling_warnings(out)
     elif results.on_paper_link(found):
@@ -200,10 +201,14 @@ def write(out: Path, notebooks: Path, only: tuple[str, ...] = ()) -> Path:
 
     only: how the names of the chapters wanted start. The opening sums up all that `out` has.
     """
-    found = results.records(out, only)
-    opening, verdicts = _opening(out, results.records(out))
+    every = results.records(out)
+    found = results.selected(every, only)
+    opening, verdicts = _opening(out, every)
     parts = [x for record in found for x in _chapter(record, out, notebooks)]
-    parts += ["<h1>The paper's claims</h1>", *verdicts] * bool(verdicts)
+    if verdicts:
+        parts += ["<h1>The paper's claims</h1>", *verdicts]
+
+    # Each main heading gets an anchor, and a line in the contents.
     titles: list[str] = []
 
     def anchored(heading: re.Match[str]) -> str:

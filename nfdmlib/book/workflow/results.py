@@ -19,14 +19,16 @@ from nfdmlib.link.scenario import Scenario
 _CLAIMS = re.compile(r"(<!-- claims -->\n).*?(<!-- end -->)", re.DOTALL)
 
 
-def records(out: Path, only: tuple[str, ...] = ()) -> list[dict[str, Any]]:
-    """What each finished notebook under `out` was run with, and which files it wrote.
-
-    only: how the names of the notebooks wanted start; by default all are.
-    """
+def records(out: Path) -> list[dict[str, Any]]:
+    """What each finished notebook under `out` was run with, and which files it wrote."""
     found = [json.loads(x.read_bytes()) for x in sorted(out.glob("data/results/[0-9][0-9]_*.json"))]
     if any(x.get("format") != FORMAT for x in found):
         raise ValueError(f"the results in {out} have a format newer than {FORMAT}; update nfdmlib")
+    return found
+
+
+def selected(found: list[dict[str, Any]], only: tuple[str, ...]) -> list[dict[str, Any]]:
+    """The records of the notebooks whose names start as `only` says; all if it is empty."""
     return [x for x in found if x["notebook"].startswith(only or "")]
 
 
@@ -94,9 +96,10 @@ def ceiling_warnings(out: Path) -> list[str]:
 
     On the paper's link the chapters' own text deals with that.
     """
-    if on_paper_link(records(out)):
+    found = records(out)
+    if on_paper_link(found):
         return []
-    files = [out / x for record in records(out) for x in record["files"] if x.endswith(".csv")]
+    files = [out / x for record in found for x in record["files"] if x.endswith(".csv")]
     crowded = [x.name for x in files if x.exists() and _nears_its_ceiling(x)]
     return [tables.ceiling_warning(", ".join(crowded))] if crowded else []
 
@@ -114,7 +117,8 @@ def summarise(out: Path) -> None:
         file.unlink(missing_ok=True)
         return
     _update(file, claims.verdicts(out).to_csv(index=False, lineterminator="\n"))
-    if (page := out / "docs" / "reproduction.md").exists():
+    page = out / "docs" / "reproduction.md"
+    if page.exists():
         _update(page, filled(page.read_text(encoding="utf-8"), out))
 
 

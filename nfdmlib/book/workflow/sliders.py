@@ -11,9 +11,8 @@ def explore(
     power_dbm: float, users: int, symbols: int, length_km: float, regime: str, seed: int
 ) -> widgets.VBox:
     """Sliders that start at these values and reach at least as far, over a picture that follows."""
-    explorer.scenario_for(
-        users, symbols, length_km, regime
-    )  # a slider would bend a bad value, unseen
+    # Refuse a bad value here, since a slider would bend it unseen.
+    explorer.scenario_for(users, symbols, length_km, regime)
     look = {"continuous_update": False, "style": {"description_width": "7em"}}
     controls = {
         "power_dbm": widgets.FloatSlider(

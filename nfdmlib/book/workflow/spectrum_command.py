@@ -28,7 +28,7 @@ from nfdmlib.maths import grids
 from nfdmlib.maths.fourier import Series
 from nfdmlib.plot import house_style
 from nfdmlib.transform.discrete.solitons import discrete_spectrum, report_error
-from nfdmlib.transform.forward import continuous_spectrum
+from nfdmlib.transform.forward import continuous_spectrum, scattering
 
 MAX_AREA = 1e5  # of |q| over t; a signal in the wrong units lies far above
 MAX_SEARCH = 2e5  # area x harmonics, beyond which the search for eigenvalues takes minutes
@@ -76,7 +76,8 @@ class Scale:
             return waveform.t[kept], waveform.q[..., kept]
         units = Units(self.scenario)
         unit = self.time_unit or stated or "s"
-        if (step := (waveform.t[1] - waveform.t[0]) * SECONDS[unit]) < SHORTEST_STEP:
+        step = (waveform.t[1] - waveform.t[0]) * SECONDS[unit]
+        if step < SHORTEST_STEP:
             raise ValueError(
                 f"read in {unit}, the file's times are {step:.3g} s apart, far under a period of "
                 "light; check --time-unit"
@@ -104,7 +105,8 @@ class Scale:
             if not self.power_unit and _VOLTS.search(" ".join(waveform.sources.values())):
                 warn("the file's values are in volts but are read as √W; set --power-dbm")
             return WATTS[self.power_unit or "W"]
-        if not (mean := float(_power(waveform.q).mean())):
+        mean = float(_power(waveform.q).mean())
+        if not mean:
             raise ValueError("the signal is zero, so it has no power to set; check --columns")
         return 1e-3 * 10 ** (self.power_dbm / 10) / mean
 
@@ -117,15 +119,19 @@ def analyse(waveform: Waveform, scale: Scale) -> dict[str, pd.DataFrame]:
     grid = grids.uniform(t, "t")
     s = scale.s
     power = _power(q)
-    if (area := np.sqrt(power).sum() * grid.step) > MAX_AREA:
+    area = np.sqrt(power).sum() * grid.step
+    if area > MAX_AREA:
         raise ValueError(
             f"the signal's normalised area is {area:.1e}, too strong to transform. Check its "
             "units: --scenario, --time-unit, and --power-dbm or --power-unit."
         )
     series = Series(q[..., None, :], 1e-4)
-    if too_long := s < 0 and area * series.harmonics.size > MAX_SEARCH:
+    too_long = s < 0 and area * series.harmonics.size > MAX_SEARCH
+    if too_long:
         warn("the signal is too long to search for eigenvalues; pick one burst with --window")
-    low, high = continuous_spectrum.band(series, grid)
+
+    # The continuous spectrum, over the signal's band and a margin.
+    low, high = scattering.band(series, grid)
     margin = min(0.1 * (high - low) + np.sqrt(power.max()), np.pi / grid.step) + np.pi / grid.length
     lam = np.linspace(low - margin, high + margin, max(1001, 2 * series.harmonics.size))
     found = continuous_spectrum.nft(q, t, lam, s, polarisations=q.ndim, tol=1e-8)
@@ -138,6 +144,8 @@ def analyse(waveform: Waveform, scale: Scale) -> dict[str, pd.DataFrame]:
         report_error(modes.eigenvalues, modes.error, float(np.sqrt(power.max())), 1e-8)
         parts = _parts(lam=modes.eigenvalues, b=modes.b.T, amplitude=modes.amplitudes.T)
         tables["eigenvalues"] = pd.DataFrame(parts)
+
+    # With a fibre, the tables gain physical units.
     if scale.scenario:
         units = Units(scale.scenario)
         tables["signal"] = pd.DataFrame(
@@ -169,7 +177,8 @@ def _parts(**values: Complex) -> dict[str, Real]:
 def _assumed(conjugate: bool, physical: bool) -> str:
     """Which way round the file is taken to count frequency."""
     if not physical:
-        return f"Assumed that the file holds {'the conjugate of ' * conjugate}the q of Eq. 1"
+        held = "the conjugate of the q" if conjugate else "the q"
+        return f"Assumed that the file holds {held} of Eq. 1"
     if conjugate:
         return "Assumed that exp(+j 2 pi f t) in the file lies f above the carrier (--conjugate)"
     return (
@@ -194,6 +203,8 @@ def save(files: list[Path], options: dict[str, Any], scale: Scale, out: Path) ->
         except ValueError as error:  # the transforms' remedies, as the command offers them
             remedy = "pick one burst with --window, whose middle is then taken for t = 0"
             raise ValueError(re.sub("narrow lam|shift t .*", remedy, str(error))) from None
+
+    # Say what was transformed.
     signal = tables["signal"]
     if scale.scenario:
         print(
@@ -204,6 +215,8 @@ def save(files: list[Path], options: dict[str, Any], scale: Scale, out: Path) ->
         )
     elif scale.window:
         print(f"Transformed the {len(signal)} samples in the window", file=sys.stderr)
+
+    # Write all files, or none.
     figure = signals.own_signal(tables)
     record = provenance(
         file=file.name, s=scale.s, **asdict(scale), **options, read=waveform.sources

@@ -90,7 +90,9 @@ def answer(out: Path) -> list[str]:
     """Sentences on which scheme carries more, from those tables under `out` that exist."""
     folder = out / "data" / "results"
     sentences = []
-    if (file := folder / "air_curves.csv").exists():
+
+    file = folder / "air_curves.csv"
+    if file.exists():
         curves = pd.read_csv(file)
         best = curves.loc[curves.groupby("scheme").air_bits.idxmax()].set_index("scheme")
         rates = {name: (x.air_bits, x.air_stderr_bits) for name, x in best.iterrows()}
@@ -101,20 +103,28 @@ def answer(out: Path) -> list[str]:
             f"On this link, {_comparison(rates['nfdm'], rates['wdm'])}.",
             f"Of the powers tried, NFDM's best gives {nfdm}, and WDM's {wdm}.",
         ]
-    if (file := folder / "long_bursts_rates.csv").exists():
+
+    file = folder / "long_bursts_rates.csv"
+    if file.exists():
         x = pd.read_csv(file).sort_values("symbols").iloc[-1]
         verdict = _comparison((x.nfdm_bits, x.nfdm_bits_stderr), (x.wdm_bits, x.wdm_bits_stderr))
         sentences.append(f"In bursts of {x.symbols:.0f} symbols per user, {verdict}.")
-    if (file := folder / "streams_ratios.csv").exists():
+
+    file = folder / "streams_ratios.csv"
+    if file.exists():
         sentences += _streams(pd.read_csv(file))
-    if (file := folder / "streams_mean_of_users.csv").exists():
+
+    file = folder / "streams_mean_of_users.csv"
+    if file.exists():
         means = pd.read_csv(file).set_index("scheme")
         nfdm, wdm = (with_error(means.rho[x], means.rho_stderr[x]) for x in ("nfdm", "wdm"))
         sentences.append(
             f"Over all users of the scenario's own link, the same designs carry {nfdm} bit/s/Hz "
             f"with NFDM and {wdm} with WDM."
         )
-    if (file := folder / "streams_band.csv").exists():
+
+    file = folder / "streams_band.csv"
+    if file.exists():
         x = _own_link(pd.read_csv(file))
         sentences.append(
             f"If both transmitters may predistort the whole band, in {x.bandwidth_ghz:g} GHz, "

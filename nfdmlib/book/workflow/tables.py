@@ -190,7 +190,8 @@ def ceiling_warning(where: str) -> str:
 
 def _heading(table: str, column: str) -> Heading:
     """How to show a column. One that is not in HEADINGS keeps its name."""
-    if known := HEADINGS.get(f"{table}.{column}", HEADINGS.get(column)):
+    known = HEADINGS.get(f"{table}.{column}", HEADINGS.get(column))
+    if known:
         return known
     scheme, _, rest = column.partition("_")
     if scheme in ("nfdm", "wdm") and rest in HEADINGS:

@@ -48,13 +48,14 @@ def shown_by(cell: Cell, files: Collection[str] = ()) -> list[Shown]:
     for output in cell["outputs"]:
         data = output.get("data", {})
         mark = output.get("metadata", {}).get(METADATA_KEY, {})
+        text = "".join(output.get("text", data.get("text/plain", "")))
         if "table" in mark:
             shown.append({"table": mark["table"]})
         elif f"figures/{mark.get('figure')}.png" in files:
             shown.append({"figure": mark["figure"]})
         elif "image/png" in data:
             shown.append({"picture": "".join(data["image/png"])})
-        elif text := "".join(output.get("text", data.get("text/plain", ""))):
+        elif text:
             shown.append({"text": text})
     return shown
 

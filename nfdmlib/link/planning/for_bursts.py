@@ -77,10 +77,11 @@ def plan_launch(link: NormalisedLink, symbols: Complex, tail: float = PROBE_TAIL
         require_samples(t.size / 16)  # these samples are only looked at, and meet no fibre
         return link.waveform(symbols, Discretisation(t, t.length))
 
-    while not link.is_own_scheme and t.length < min(
-        3 * delay, longest / 2
-    ):  # these would fail, slowly
+    # Skip the periods that would fail, slowly. A user's scheme has no known delay.
+    while not link.is_own_scheme and t.length < min(3 * delay, longest / 2):
         t = doubled(t)
+
+    # Double the period until the waveform settles.
     q = launched(t)
     change = np.inf
     while change >= tail and t.length < longest:
@@ -93,8 +94,10 @@ def plan_launch(link: NormalisedLink, symbols: Complex, tail: float = PROBE_TAIL
     if not (change < 0.1 and extent.energy(q, t.step).all()):
         raise TooStrong(UNSETTLED if link.is_own_scheme else TOO_STRONG)
 
+    # Keep the times and the frequencies that the bursts fill.
     tail = max(tail, change)  # what lies under that is error, and would fill the whole period
-    start, stop = t.points[support(q, tail)[0]][[0, -1]]
+    used, _ = support(q, tail)
+    start, stop = t.points[used][[0, -1]]
     # Among thousands of bursts some outgrow the probes, and always towards earlier times.
     start -= max(_weak_extent(link)[0] - start, 0) / 2 + (stop - start) / 20
     highest_frequency = np.abs(Series(q, tail).harmonics).max() / t.length
@@ -119,6 +122,8 @@ def plan_fibre(link: NormalisedLink, symbols: Complex, launch: Discretisation) -
     window = link.numerics.window
     share = link.precompensation
     t = with_room_to_ring(link, launch).t
+
+    # The window grows by as much as dispersion spreads the burst beyond its launch.
     spread = link.modulator.spread
     furthest = -1 if link.predistorts else 1 - share
     growth = np.maximum(np.abs(spread(furthest)) - np.abs(spread(-share)), 0)
@@ -126,8 +131,9 @@ def plan_fibre(link: NormalisedLink, symbols: Complex, launch: Discretisation) -
     stop = t.last + growth[1]
     if window != 1:  # the pulses' tails have been scaled already
         extra = (window - 1) * (stop - start - t.length / window) / 2
-        start = start - extra
-        stop = stop + extra
+        start -= extra
+        stop += extra
+
     rate = min(1 / t.step, max(2 * link.nyquist_rate, 0.8 / t.step))
     for _ in range(6):
         grids = Discretisation(covering(start, stop, rate), launch.period)
@@ -150,6 +156,8 @@ def _choose_steps(
         field = fibre.field(q, t)
         back = fibre.split_step.choose_steps(field, fibre.boundaries[::-1], link.hop_tol)
         return (back[::-1],), sampling.nyquist_level(fibre.backwards(field, 0, back[::-1]))
+
+    # Each hop's steps are chosen on the field that enters it.
     steps: Steps = ()
     q = link.launch(q, grids)
     for hop, boundaries in enumerate(fibre.hops):

@@ -10,7 +10,7 @@ from scipy import optimize
 
 from nfdmlib.base.arrays import Complex, abs2
 from nfdmlib.base.errors import TooStrong
-from nfdmlib.fibre.fields import BATCH
+from nfdmlib.fibre.fields import in_batches
 from nfdmlib.link.discretisation import Discretisation, Numerics
 from nfdmlib.link.normalised_link import NormalisedLink
 from nfdmlib.link.planning import for_bursts, grid_coarsening, power
@@ -58,7 +58,7 @@ def plan(traffic: Traffic, mean_power: float) -> tuple[float, RefinedGrids]:
     """
     loose = traffic.with_numerics(replace(traffic.numerics, transform_tol=FIRST_TRANSFORM_TOL))
     radius = radius_for(loose, mean_power)
-    kept = 1.0
+    kept = 1.0  # the share of the energy that the cut leaves
     for _ in range(MAX_REFINEMENTS):
         found = refine_grids(traffic.with_radius(radius))
         if not traffic.is_cut:
@@ -76,7 +76,7 @@ def _share_in_band(traffic: Traffic, grids: Discretisation) -> float:
     """The share of the probes' energy that is left after the transmitter's cut to the band."""
     each = traffic.symbols * traffic.scenario.users
     x = for_bursts.probe_bursts(traffic, math.ceil(POWER_SYMBOLS / 2 / each))[0]
-    waveforms = [traffic.waveform(part, grids) for part in np.split(x, range(BATCH, len(x), BATCH))]
+    waveforms = [traffic.waveform(part, grids) for part in in_batches(x)]
     launched = sum(abs2(traffic.launch(q, grids)).sum() for q in waveforms)
     if traffic.keeps_energy:  # as `radius_for` takes it, so that the tapered tails count as lost
         return float(launched * grids.t.step / abs2(x).sum())
@@ -101,6 +101,7 @@ def radius_for(traffic: Traffic, mean_power: float) -> float:
     def excess(log_radius: float) -> float:
         return math.log(_mean_energy(link, math.exp(log_radius) * x) / symbols / symbol_energy)
 
+    # Go down to a radius that is too weak.
     low = math.log(linear) - 1
     for _ in range(MAX_DESCENT):
         try:
@@ -112,6 +113,8 @@ def radius_for(traffic: Traffic, mean_power: float) -> float:
         low -= 1
     else:  # what fails at every power is the scheme's mistake, which no search may pass by
         raise ValueError(fault)
+
+    # Climb from there until one is too strong, and search between the last two.
     for high in low + 0.25 * np.arange(1, 25):
         reached, refusal = power.last_sendable(excess, high - 0.25, high, 0.01)
         if excess(reached) > 0:
@@ -141,6 +144,7 @@ def _place_burst(train: Train) -> tuple[float, tuple[float, float], float]:
     x = for_bursts.probe_bursts(link, int(np.clip(64 // scenario.symbols, 2, 8)))[0]
     launch = for_bursts.plan_launch(link, x, BURST_TAIL)
     t = launch.t
+    # The times between which 98 % of the energy lies.
     gathered = np.cumsum(norm2(link.waveform(x, launch)).sum(0))
     ends = t.points[np.searchsorted(gathered, np.array([0.01, 0.99]) * gathered[-1])]
     # Dispersion moves a band that is not centred, as that of an even number of users.
@@ -162,19 +166,27 @@ def _first_grids(traffic: Traffic) -> Discretisation:
     edges reach it.
     """
     energy = traffic.radius**2 * traffic.constellation.energy * math.prod(traffic.shape)
-    if (phase := 2 * energy / traffic.slot) > MAX_MEAN_PHASE and traffic.keeps_energy:
+    phase = 2 * energy / traffic.slot
+    if phase > MAX_MEAN_PHASE and traffic.keeps_energy:
         raise TooStrong(f"the fibre would turn it by {phase:.0f} rad")
     window = traffic.window
     fibre = traffic.fibre
-    period, burst_extent, shift = (
-        _place_burst(traffic) if isinstance(traffic, Train) else (window, (0, 0), 0)
-    )
+
+    # The steps in each segment, and in back-propagation.
     density = 0.8 * np.pi * traffic.units.bandwidth**2
     counts = [np.ceil(density * np.diff(boundaries)) for boundaries in fibre.hops]
     if traffic.back_propagates and not traffic.relays:  # one user's narrow band needs fewer
         fewer = density / min(traffic.scenario.users, 8)
         counts.append(np.ceil(fewer * np.diff(fibre.boundaries))[::-1])
     steps = tuple(tuple(max(int(n), 1) for n in hop) for hop in counts)
+
+    # The window starts with the first burst's slot. It is one cell, until it is resampled.
+    if isinstance(traffic, Train):
+        period, burst_extent, shift = _place_burst(traffic)
+    else:
+        period = window
+        burst_extent = (0, 0)
+        shift = 0
     start = float(traffic.modulator.middle / 2 + shift - traffic.slot / 2)
     one_cell = Grid(start + window / 2, window, 1)
     grids = Discretisation(one_cell, period, steps, traffic.bursts, burst_extent)
@@ -214,16 +226,18 @@ def refine_grids(traffic: Traffic) -> RefinedGrids:
         # The cut changes a predistorted signal's gain, which is no error: receivers fit theirs.
         return y / complex_gain(sent, y) if traffic.predistorts else y
 
+    # Start from the grids that theory suggests.
     tol = FIRST_TRANSFORM_TOL if traffic.numerics.follow_noise else numerics.transform_tol
     grids = _first_grids(with_tol(tol))
     coarse = received(grids, tol)
-    launched = abs2(x[0]).mean()
-    if traffic.is_own_scheme:
-        launched = (
-            extent.energy(with_tol(tol).transmit(x[0], grids), grids.t.step).sum() / x[0].size
-        )
+    launched = abs2(x[0]).mean()  # the energy of a symbol
+    if traffic.is_own_scheme:  # which need not keep it
+        q = with_tol(tol).transmit(x[0], grids)
+        launched = extent.energy(q, grids.t.step).sum() / x[0].size
+
     allowed_share = 10 ** (-grid_coarsening.PROBE_MARGIN_DB / 10)
     for rounds_left in reversed(range(MAX_REFINEMENTS)):
+        # Measure the error against a run that is finer in every way.
         finer = grids.refined()
         tighter = min(tol, max(tol / 4, Numerics().transform_tol))
         fine = received(_with_enough_steps(traffic, finer.with_steps_times(2)), tighter)
@@ -233,14 +247,21 @@ def refine_grids(traffic: Traffic) -> RefinedGrids:
         error = (4 / 3) ** 2 * gap  # at second order, the finer run keeps a quarter of the error
         if error < allowed_share * noise or not rounds_left:
             break
+
+        # A cheap remedy is worth keeping if it halves the error.
         for cheap in (grids.with_steps_times(2), grids.with_longer_tails()):
-            if cheap != grids and abs2((coarse := received(cheap, tol)) - fine).mean() < gap / 2:
+            if cheap == grids:  # a stream has no tails
+                continue
+            coarse = received(cheap, tol)
+            if abs2(coarse - fine).mean() < gap / 2:
                 grids = cheap
                 break
-        else:
+        else:  # neither does, so refine everything
             grids = _with_enough_steps(traffic, finer)
             tol = tighter
             coarse = received(grids, tol)
+
+    # Apply the user's factors. Fewer samples than were tested need their error measured again.
     grids = _with_enough_steps(traffic, grids.scaled(numerics))
     if numerics.samples < 1:
         error = abs2(received(grids, tol) - fine).mean()

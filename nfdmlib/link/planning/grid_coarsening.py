@@ -32,7 +32,7 @@ STEP_FACTORS = (0.75, 0.55)  # on the number of split steps
 
 
 def choose_grids(link: NormalisedLink) -> tuple[Numerics, Discretisation]:
-    """The tolerances and grids for lone bursts: `planning.plan`'s, or coarser ones if asked for.
+    """The tolerances and grids for lone bursts: those of `plan`, or coarser if asked for.
 
     The `window`, `samples` and `steps` of the link's numerics scale what is found.
     """
@@ -40,15 +40,20 @@ def choose_grids(link: NormalisedLink) -> tuple[Numerics, Discretisation]:
         return link.numerics, for_bursts.plan(link)
     strict = replace(link.numerics, follow_noise=False)
     symbols = for_bursts.probe_bursts(link)
+
+    # The error that a symbol may have, and a first guess at what that allows the field.
     allowed = link.units.noise_density * 10 ** (-PROBE_MARGIN_DB / 10)
     relative = float(np.sqrt(allowed / abs2(symbols).mean()))
     loosest = min(FIELD_PER_SYMBOL * relative, MAX_FIELD_ERROR)
     launch = for_bursts.plan_launch(link, symbols[0])
-    few = symbols[:, : 4 if link.scenario.symbols >= 4 else None]
+    few = symbols[:, :4] if link.scenario.symbols >= 4 else symbols
+
+    # Tighten the fibre's tolerance, down to the one that was asked for, until some grids pass.
     for tol in dict.fromkeys(max(x, strict.fibre_tol) for x in (loosest, loosest / 2, 0)):
         loose = link.with_numerics(replace(strict, fibre_tol=tol))
         grids = for_bursts.plan_fibre(loose, symbols, launch)
-        if found := _cheapest(loose, grids, few, allowed):
+        found = _cheapest(loose, grids, few, allowed)
+        if found:
             break
     numerics, grids = found or (strict, grids)
     return numerics, grids.scaled(strict)
@@ -83,23 +88,26 @@ def _cheapest(
         return bool(abs2(received - reference).mean() < allowed)
 
     def last_that_passes(best: Discretisation, coarser: list[Discretisation]) -> Discretisation:
-        return [best, *takewhile(passes, dict.fromkeys(x for x in coarser if x != best))][-1]
+        untried = dict.fromkeys(x for x in coarser if x != best)  # without repeats, in order
+        return [best, *takewhile(passes, untried)][-1]
 
-    # Some bursts far outlast the probes, and too short a period would ruin them.
+    # The transforms. Some bursts far outlast the probes, and too short a period would ruin them.
     delay = link.group_delay(symbols[0], grids.period)
     shorter = float(np.clip(12 * delay, grids.period / 1.5, grids.period))
     choices = [] if link.is_wdm else [(tol, shorter) for tol in TRANSFORM_TOLS]
     for tol, period in (*choices, (0.0, grids.period)):
         # Probes that just miss a tolerance get a finer grid than bursts that just meet it, so
         # they must pass at twice the one used.
-        used, tried = (
-            replace(strict, transform_tol=max(x * tol, strict.transform_tol)) for x in (1, 2)
-        )
+        used = replace(strict, transform_tol=max(tol, strict.transform_tol))
+        tried = replace(strict, transform_tol=max(2 * tol, strict.transform_tol))
         link = link.with_numerics(tried)
-        if passes(best := replace(grids, period=period)):
+        best = replace(grids, period=period)
+        if passes(best):
             break
     else:
         return None
+
+    # The sampling, and then the steps.
     sparser = [best.resampled(x * link.nyquist_rate) for x in SAMPLING_RATES]
     best = last_that_passes(best, [x for x in sparser if x.t.size < best.t.size])
     return used, last_that_passes(best, [best.with_steps_times(x) for x in STEP_FACTORS])

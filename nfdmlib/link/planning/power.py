@@ -11,7 +11,7 @@ from scipy import optimize
 from nfdmlib.base.arrays import abs2
 from nfdmlib.base.errors import TooStrong
 from nfdmlib.base.validation import numbers
-from nfdmlib.fibre.fields import BATCH
+from nfdmlib.fibre.fields import in_batches
 from nfdmlib.link.discretisation import Numerics, TooLarge
 from nfdmlib.link.normalised_link import NormalisedLink
 from nfdmlib.link.planning import for_bursts
@@ -69,7 +69,7 @@ def launch(scenario: Scenario, scheme: str | Scheme, radius: float) -> tuple[flo
         grids = for_bursts.plan_fibre(link, symbols[None, :8], grids)
     else:
         grids = for_bursts.with_room_to_ring(link, grids)
-    parts = np.split(symbols, range(BATCH, bursts, BATCH)) if link.predistorts else [symbols]
+    parts = in_batches(symbols) if link.predistorts else [symbols]
     q = np.concatenate([link.transmit(x, grids) for x in parts], -2)
     measured = extent.Launch.of(q, grids.t.step)
     luck = abs2(symbols).mean() / (radius**2 * link.constellation.energy)  # of this very draw
@@ -105,7 +105,8 @@ def _descend(excess: Callable[[float], float], radius: float, name: str) -> floa
         lower = max(radius * 10 ** (-excess(radius) / 20), SMALLEST_RADIUS)  # right if it is linear
         if abs(excess(lower)) < 0.02:
             return rounded(lower)
-        if excess(lower := lower / 2) < 0:
+        lower /= 2
+        if excess(lower) < 0:
             return rounded(optimize.brentq(excess, lower, radius, rtol=2e-3))
         radius = lower
     raise ValueError(NOT_SCALED.format(name))
@@ -124,10 +125,14 @@ def solve_radius(scenario: Scenario, scheme: str | Scheme, power_dbm: float) -> 
 
     link = NormalisedLink(scenario, scheme, 1.0, Numerics())
     radii = (PEAKS_TO_TRY / np.sqrt(link.modulator.T0 * scenario.symbols)).tolist()
+
+    # Under the first rung a built-in scheme is linear, as WDM is everywhere: scaling suffices.
     if link.is_own_scheme and excess(radii[0]) > 0:
         return _descend(excess, radii[0], name_of(scheme))
     if excess(radii[0]) > 0 or (link.is_wdm and not link.predistorts):
         return rounded(radii[0] * 10 ** (-excess(radii[0]) / 20))
+
+    # Climb the ladder until a rung launches too much, and search between it and the last.
     best = radii[0]
     reason = "the search ends there"
     for low, rung in pairwise(radii):

@@ -116,9 +116,9 @@ def _mul(build: Any, x: Any, y: Any) -> Any:
 
 def _times(build: Any, a: Any, b: Any, c: Any, d: Any) -> Parts:
     """(a + jb)(c + jd), in LLVM's instructions; a part that is None is zero and costs nothing."""
-    return _sub(build, _mul(build, a, c), _mul(build, b, d)), _add(
-        build, _mul(build, a, d), _mul(build, b, c)
-    )
+    real = _sub(build, _mul(build, a, c), _mul(build, b, d))
+    imag = _add(build, _mul(build, a, d), _mul(build, b, c))
+    return real, imag
 
 
 def _root(builder: Any, x: Any, _: None) -> Parts:
@@ -241,7 +241,8 @@ def _advise(array: Any) -> Callable[..., None]:
     def do_nothing(array: Any) -> None:  # no lambda: numba compares the annotations too
         pass
 
-    if (advice := getattr(mmap, "MADV_HUGEPAGE", None)) is None:  # only Linux has it
+    advice = getattr(mmap, "MADV_HUGEPAGE", None)
+    if advice is None:  # only Linux has it
         return do_nothing
     signature = types.intc(types.intp, types.intp, types.intc)
     madvise: Any = types.ExternalFunction("madvise", signature)

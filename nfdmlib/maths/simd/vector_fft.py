@@ -51,7 +51,7 @@ def plan(size: int, dtype: Any = complex) -> tuple[Integers, Complex]:
     for (span, radix), own in zip(levels, turns, strict=True):
         rows += [(start, start + block, span, radix, first) for start in range(0, size, block)]
         block = span // radix if span > CACHE_BLOCK else block
-        first = first + own.size
+        first += own.size
     rows.sort(key=lambda row: row[0])
     return np.array(rows), np.exp(-2j * np.pi * np.concatenate(turns)).astype(dtype)
 
@@ -69,25 +69,20 @@ def harmonics(size: int) -> Integers:
 def forward(x: Real, at: int, passes: Integers, twiddles: Complex) -> None:
     """The unscaled FFT of the vectors from x[at] on, in place, by decimation in frequency."""
     for p in range(len(passes)):
+        start, stop = at + passes[p, 0], at + passes[p, 1]
         span = passes[p, 2]
         radix = passes[p, 3]
-        start = at + passes[p, 0]
-        stop = at + passes[p, 1]
         m = span // radix
-        if span == 4:
+        if span == 4:  # the innermost pass needs no twiddle factors
             for i in range(start, stop, 4):
-                a = load(x, i)
-                b = load(x, i + 1)
-                c = load(x, i + 2)
-                d = load(x, i + 3)
+                a, b, c, d = load(x, i), load(x, i + 1), load(x, i + 2), load(x, i + 3)
                 store(x, i, (a + c) + (b + d))
                 store(x, i + 1, minus_j(a - c, b - d))
                 store(x, i + 2, (a + c) - (b + d))
                 store(x, i + 3, plus_j(a - c, b - d))
             continue
         for base in range(start, stop, span):
-            # unsigned: no test for wrapping
-            k = np.uint64(passes[p, 4])
+            k = np.uint64(passes[p, 4])  # an unsigned index needs no test for wrapping
             one = np.uint64(1)
             if radix == 4:
                 for i in range(base, base + m):
@@ -125,17 +120,13 @@ def forward(x: Real, at: int, passes: Integers, twiddles: Complex) -> None:
 def backward(x: Real, at: int, passes: Integers, twiddles: Complex) -> None:
     """The unscaled inverse of `forward`, from x[at] on, in place, by decimation in time."""
     for p in range(len(passes) - 1, -1, -1):
+        start, stop = at + passes[p, 0], at + passes[p, 1]
         span = passes[p, 2]
         radix = passes[p, 3]
-        start = at + passes[p, 0]
-        stop = at + passes[p, 1]
         m = span // radix
-        if span == 4:
+        if span == 4:  # the innermost pass needs no twiddle factors
             for i in range(start, stop, 4):
-                a = load(x, i)
-                b = load(x, i + 1)
-                c = load(x, i + 2)
-                d = load(x, i + 3)
+                a, b, c, d = load(x, i), load(x, i + 1), load(x, i + 2), load(x, i + 3)
                 store(x, i, (a + c) + (b + d))
                 store(x, i + 1, plus_j(a - c, b - d))
                 store(x, i + 2, (a + c) - (b + d))

@@ -1,7 +1,7 @@
 """From a focusing signal to its solitons: `nl.discrete_spectrum`.
 
-Read `solitons` first. `eigenvalue_search` is its quick way to the zeros of a(lambda), and `jost`
-evaluates a and b at complex points.
+Read `solitons` first, and then `modes`. `eigenvalue_search` is their quick way to the zeros of
+a(lambda), and `jost` evaluates a and b at complex points.
 """
 
 from nfdmlib.transform.discrete.solitons import DiscreteSpectrum, discrete_spectrum

@@ -5,7 +5,7 @@ them says roughly where they are (`first_guesses`). Then all points move togethe
 others divided out of a, as in the Ehrlich-Aberth method (Aberth, Math. Comp. 27, 1973). A round
 costs O(K N) for K zeros.
 
-The thresholds here are arbitrary. They set the speed and not the result, since `discrete` tests
+The thresholds here are arbitrary. They set the speed and not the result, since `modes` tests
 every zero, and falls back on `contour_roots`.
 """
 
@@ -17,7 +17,7 @@ from scipy import fft
 from nfdmlib.base.arrays import Complex, Real, abs2
 from nfdmlib.maths.grids import Grid
 from nfdmlib.transform.discrete.jost import LEVELS, JostSolver
-from nfdmlib.transform.forward import continuous_spectrum
+from nfdmlib.transform.forward import scattering
 
 # Gauss-Legendre's rule, for the integral in `_turn_outside`.
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
@@ -37,17 +37,24 @@ def real_axis(signal: JostSolver, density: int, tol: float) -> RealAxis:
     """a(lam) over the signal's band, to the error `tol`, with `density` points in pi / T."""
     mu = np.pi / (density * signal.t.length)
     grid = Grid(signal.low, mu, int((signal.high - signal.low) / mu) + 1)
-    a = continuous_spectrum.scatter(signal.q, signal.t, grid, -1, "adaptive", tol)[0][0, 0]
-    return RealAxis(grid.points, a, float(-np.log(abs2(a) + 1e-300).sum() * mu / np.pi))
+    ab, _ = scattering.scatter(signal.q, signal.t, grid, -1, "adaptive", tol)
+    a = ab[0, 0]
+    radiation = -np.log(abs2(a) + 1e-300).sum() * mu / np.pi  # Eq. 10
+    return RealAxis(grid.points, a, float(radiation))
 
 
 def _phase(signal: JostSolver, axis: RealAxis, margin: float) -> tuple[Real, Real] | None:
     """Points, and arg a at them without jumps. None if a zero may lie within `margin` of them."""
     lam = axis.lam
     a = axis.a
-    while (split := np.flatnonzero(np.abs(steps := np.angle(a[1:] * a[:-1].conj())) > 1)).size:
+    while True:
+        steps = np.angle(a[1:] * a[:-1].conj())
+        split = np.flatnonzero(np.abs(steps) > 1)
+        if not split.size:
+            return lam, np.concatenate([[0], np.cumsum(steps)])
         if (lam[split + 1] - lam[split]).min() < 4 * margin or split.size > lam.size / 16:
             return None
+        # Put three more points into each gap over which the phase turns too far to follow.
         new = (lam[split, None] + np.diff(lam)[split, None] * [0.25, 0.5, 0.75]).ravel()
         lam = np.insert(lam, np.repeat(split + 1, 3), new)
         a = np.insert(a, np.repeat(split + 1, 3), 0)
@@ -55,23 +62,22 @@ def _phase(signal: JostSolver, axis: RealAxis, margin: float) -> tuple[Real, Rea
         near = np.unique((split + 3 * np.arange(split.size))[:, None] + np.arange(5))
         levels = LEVELS if np.abs(a[near]).max() < TINY_A else 4
         a[near] = signal.a(lam[None, near] + 0j, levels)[0, 0]
-    return lam, np.concatenate([[0], np.cumsum(steps)])
 
 
 def _turn_outside(signal: JostSolver, ends: Real) -> float:
     """How far arg a turns on the rest of the real axis: as far as on the way up from its ends."""
     size = (ends[1] - ends[0]) / 4
     x = (1 + _NODES) / 2
-    a, slope = signal.a(
-        (ends[:, None] + 1j * size * x / (1 - x)).reshape(1, -1), 2 + signal.crowded
-    )
+    points = ends[:, None] + 1j * size * x / (1 - x)  # x from 0 to 1 goes all the way up
+    a, slope = signal.a(points.reshape(1, -1), levels=2 + signal.crowded)
     up = (slope / a).real.reshape(2, -1) @ (size * _WEIGHTS / 2 / (1 - x) ** 2)
     return float(up[1] - up[0])
 
 
 def first_guesses(signal: JostSolver, axis: RealAxis, margin: float) -> Complex | None:
     """As many points as a has zeros above the axis, roughly where they are. None if in doubt."""
-    if (found := _phase(signal, axis, margin)) is None:
+    found = _phase(signal, axis, margin)
+    if found is None:
         return None
     lam, phase = found
     turns = (phase[-1] + _turn_outside(signal, lam[[0, -1]])) / (2 * np.pi)
@@ -90,12 +96,14 @@ def _blaschke_zeros(lam: Real, phase: Real, count: int) -> Complex:
     If the phase passes odd multiples of pi at x, at the rate 2 / u², they are the eigenvalues of
     diag(x) + j u uᵀ. Beyond the points given, it is taken to level off as 1 / lam.
     """
+    # Make the phase rise throughout, and share what it lacks between the two tails.
     rises = np.maximum(np.diff(phase), 1e-9)
     tail = max(np.pi * count - rises.sum() / 2, 1e-3)
     phase = tail + np.concatenate([[0], np.cumsum(rises)])
     total = phase[-1] + tail
     middle = (lam[0] + lam[-1]) / 2
     half = (lam[-1] - lam[0]) / 2
+    # Find where it passes each level, and how fast; a level in a tail lies far out.
     levels = total * (np.arange(count) + 0.5) / max(count, 1)
     x = np.interp(levels, phase, lam)
     rate = np.interp(x, (lam[1:] + lam[:-1]) / 2, rises / np.diff(lam))
@@ -119,22 +127,26 @@ def approach_zeros(signals: JostSolver, lam: Complex, rounds: int) -> Complex:
     rng = np.random.default_rng(0)
     levels = 1 if signals.crowded else 2  # a crowd has far to go, and sets out on one grid
     for done in range(rounds):
+        # Start any lost point again, at a random place.
         lost = ~np.isfinite(lam)  # two points have met in a corner
         if done % 8 == 7:  # a zero just under the axis, or a symmetry, may hold a point at an edge
             lost |= (lam.imag < floor) | (lam.imag > top)
         if lost.any():
             middle = np.median(np.nan_to_num(lam.real), -1)[:, None]
-            lam = np.where(
-                lost, middle + top * (rng.random((*lam.shape, 2)) @ [0.2, 1j] - 0.1), lam
-            )
+            anywhere = middle + top * (rng.random((*lam.shape, 2)) @ [0.2, 1j] - 0.1)
+            lam = np.where(lost, anywhere, lam)
         height = np.clip(lam.imag, floor, top)
         lam = np.clip(lam.real, signals.low, signals.high) + 1j * height
+
+        # Divide the other solitons out, and go to the one soliton that fits what is left.
         a, slope = signals.a(lam, levels)
         others = 1 / (lam[..., None] - lam[:, None]) - 1 / (lam[..., None] - lam[:, None].conj())
         mu = 2j * a / (slope - a * np.where(own, 0, others).sum(-1))
         m = mu.imag / (2 * height)
         eta = (mu.real + np.hypot(mu.real, 2 * height * np.hypot(1, m))) / (2 * (1 + m * m))
-        lam, before = lam.real + eta * (1j - m), lam
+        before = lam
+        lam = lam.real + eta * (1j - m)
+
         settled = (np.abs(lam - before) < 0.05 * np.minimum(height, 10 * scale)).all()
         if settled and levels == 2:
             break

@@ -15,7 +15,7 @@ from nfdmlib.maths import polarisation_axis, richardson
 from nfdmlib.maths.fourier import Series
 from nfdmlib.maths.grids import Grid
 from nfdmlib.transform.forward import ablowitz_ladik as al
-from nfdmlib.transform.forward import continuous_spectrum, manakov_sweep
+from nfdmlib.transform.forward import manakov_sweep, scattering
 
 LEVELS = 8  # grids at most, which gives the order 16; more would only add rounding
 FINEST_TOL = 1e-13  # the tolerance at which no grid is spared, and only rounding is left
@@ -25,21 +25,28 @@ ROUNDING_PER_AREA = 2e-15  # by rounding, of the samples and in the sweep
 PER_DROPPED = 0.3  # by leaving out weak harmonics, as a share of their norm
 
 
-def _from_left(Q: Complex, w: Complex, stride: int) -> Complex:
-    """A, each polarisation's B, and w dA/dw, after every `stride` cells from the start.
+def from_left(Q: Complex, w: Complex, stride: int, slope: bool = True) -> Complex:
+    """A, each polarisation's B, and with `slope` w dA/dw: at the start and every `stride` cells.
 
-    The shape is (3 or 4, rows, M, checkpoints + 1).
+    Q: eps q, shape ([2,] rows, N).
+    w: exp(2j lam eps) at each row's points, (rows, M).
+
+    The shape is (2 to 4, rows, M, checkpoints + 1).
     """
     if polarisation_axis.count(Q) == 1:
-        return al.sweep(Q, w, -1, stride, slope=True)
-    return manakov_sweep.sweep(Q, w, -1, stride, (1, 0, 0, 0, 0, 0))[:4]
+        return al.sweep(Q, w, -1, stride, slope)
+    start = (1, 0, 0, 0, 0, 0) if slope else (1, 0, 0)
+    return manakov_sweep.sweep(Q, w, -1, stride, start)[:4]
 
 
-def _from_right(Q: Complex, w: Complex, stride: int) -> Complex:
-    """The solution that ends in each polarisation, (1 or 2, 2 or 3, rows, M, checkpoints)."""
+def from_right(Q: Complex, w: Complex, stride: int, ends: Complex) -> Complex:
+    """The solution that is (0, ends) after the signal, at the checkpoints of `from_left`.
+
+    ends: its polarisation, (2,) or (2, rows, M). With one polarisation it is always 1.
+    """
     if polarisation_axis.count(Q) == 1:
-        return al.sweep_back(Q, w, -1, stride)[None]
-    return np.array([manakov_sweep.sweep(Q, w, -1, stride, x, True) for x in np.eye(3)[1:]])
+        return al.sweep_back(Q, w, -1, stride)
+    return manakov_sweep.sweep(Q, w, -1, stride, np.insert(ends, 0, 0, axis=0), back=True)
 
 
 def _span(right: Complex) -> Complex:
@@ -86,15 +93,13 @@ class JostSolver:
         self.tol = tol
         self.area = polarisation_axis.norm(q).sum(-1) * t.step
         self.peak = float(np.sqrt(polarisation_axis.norm2(self.series.resample(2 * t.size)).max()))
-        low, high = continuous_spectrum.band(self.series, t)
+        low, high = scattering.band(self.series, t)
         margin = 0.05 * (high - low) + self.peak / 2
         self.low = low - margin
         self.high = high + margin
         # Each soliton adds its own relative error to a, so many of them need finer grids.
         crowding = np.sqrt(max(self.area.max() / 30, 1))
-        self.unit = continuous_spectrum.coarsest(
-            self.series, t, crowding * self.peak, self.low, self.high
-        )
+        self.unit = scattering.coarsest(self.series, t, crowding * self.peak, self.low, self.high)
         self.crowded = bool(crowding > 1)
         self._grids: dict[int, tuple[Complex, float]] = {}
 
@@ -110,12 +115,12 @@ class JostSolver:
 
         def solve(n: int) -> Complex:
             Q, eps = self._cells(n)
-            a, *_, slope = _from_left(Q, np.exp(2j * eps * lam), Q.shape[-1])[..., 1]
+            a, *_, slope = from_left(Q, np.exp(2j * eps * lam), Q.shape[-1])[..., 1]
             return np.array([a, 2j * eps * slope])
 
-        return richardson.extrapolate(
-            solve, richardson.BULIRSCH[:levels], _shift if within else None, within
-        )[0]
+        ladder = richardson.BULIRSCH[:levels]
+        found, _ = richardson.extrapolate(solve, ladder, _shift if within else None, within)
+        return found
 
     def at_zeros(self, lam: Complex, within: float) -> AtZeros:
         """a, a' and b at points near zeros of a, to an order at which a / a' is `within`.
@@ -127,9 +132,8 @@ class JostSolver:
         A change dq moves a by the integral of dq times a product of those two solutions, and so
         moves the zero by that over a'. A strong chirp makes a' tiny, and the zero ill-conditioned.
         """
-        checkpoints = next(
-            x for x in range(self._checkpoints(), self.unit + 1) if self.unit % x == 0
-        )
+        checkpoints = self._checkpoints()
+        polarisations = polarisation_axis.count(self.q)
         careful = self.tol <= FINEST_TOL
         each = np.indices(lam.shape, sparse=True)
         rough: list[Real] = []  # the overlap at each checkpoint, on the coarsest grid
@@ -138,43 +142,49 @@ class JostSolver:
             Q, eps = self._cells(n)
             w = np.exp(1j * eps * lam)
             stride = Q.shape[-1] // checkpoints
-            left = _from_left(Q, w * w, stride)
-            right = _from_right(Q, w * w, stride)
+            left = from_left(Q, w * w, stride)
+            right = np.array([from_right(Q, w * w, stride, x) for x in np.eye(polarisations) + 0j])
             a = left[0, ..., -1]
             slope = 2j * eps * left[-1, ..., -1]
             left = left[:-1]
             if not rough:
                 rough.append(_overlap(left, right))
             if not careful:  # it is much quicker to follow only that grid's peak
-                left, right = (x[(..., *each, rough[0].argmax(-1), None)] for x in (left, right))
+                at_peak = (..., *each, rough[0].argmax(-1), None)
+                left = left[at_peak]
+                right = right[at_peak]
             left[1:] *= w[..., None]  # these two lie half a cell behind
             right[:, 0] *= w[..., None]
             return np.array(
                 np.broadcast_arrays(a[..., None], slope[..., None], *left, *chain(*right))
             )
 
+        # Extrapolate a, a' and the solutions from both ends together.
         ladder = richardson.BULIRSCH[:LEVELS]
         found, _ = richardson.extrapolate(solve, ladder, None if careful else _shift, within)
         a, slope = found[:2, ..., 0]
-        vectors = found[2:].reshape(1 + polarisation_axis.count(self.q), -1, *found.shape[1:])
+        vectors = found[2:].reshape(1 + polarisations, -1, *found.shape[1:])
+
+        # Let the solutions meet at the checkpoint where the eigenfunction peaks.
         overlap = _overlap(vectors[0], vectors[1:])
         meeting = (overlap if careful else rough[0]).argmax(-1)
         peak = overlap.max(-1)
         vectors = vectors[(..., *each, overlap.argmax(-1))]
         time = self.t.start - self.t.step / 2 + meeting * self.t.length / checkpoints
+
         # Least squares for left = right b, by Cramer's rule.
         left = vectors[0]
         right = vectors[1:]
-        span = _span(vectors[1:])
-        parts = (
-            [left]
-            if len(right) == 1
-            else [_span(np.array(x)) for x in ((left, right[1]), (right[0], left))]
-        )
+        span = _span(right)
+        if polarisations == 1:
+            parts = [left]
+        else:
+            parts = [_span(np.array([left, right[1]])), _span(np.array([right[0], left]))]
         b = (span.conj() * parts).sum(1) / abs2(span).sum(0) * np.exp(-2j * lam * time)
-        change = (
-            ROUNDING_PER_AREA + PER_DROPPED * richardson.DROPPED_SHARE * self.tol
-        ) * self.area[:, None]
+
+        # How far the errors of a may move each zero.
+        change_per_area = ROUNDING_PER_AREA + PER_DROPPED * richardson.DROPPED_SHARE * self.tol
+        change = change_per_area * self.area[:, None]
         doubt = change * np.sqrt(peak) / np.abs(slope)
         if not careful:  # the coarse grid may have put the peak on a soliton of nearly this height
             doubt[peak < 1e-4 * rough[0].max(-1)] = np.inf
@@ -182,4 +192,5 @@ class JostSolver:
 
     def _checkpoints(self) -> int:
         """How many places to meet at, such that no solution grows by over e between two."""
-        return int(np.clip(self.peak * self.t.length, 1, self.unit))
+        fewest = int(np.clip(self.peak * self.t.length, 1, self.unit))
+        return next(x for x in range(fewest, self.unit + 1) if self.unit % x == 0)

@@ -33,9 +33,8 @@ FEW_POINTS = 32
 # So many nodes interpolate exp(j c x) on [-1, 1] to 1e-15, for c up to MAX_TURN.
 CHEBYSHEV_NODES = 32
 MAX_TURN = 8.0
-# our readings of "moderate" in Eq. 38 and of "<< 1" in Eq. 40
-P_MAX = 10.0
-Q_MAX = 0.1
+P_MAX = 10.0  # our reading of "moderate" in Eq. 38
+Q_MAX = 0.1  # and of "<< 1" in Eq. 40
 
 
 @compiled
@@ -46,13 +45,14 @@ def _sweep(Q: Complex, w: Complex, s: float, stride: int, parts: int, like: Real
     out = np.empty((parts, rows, points, checkpoints + 1), np.complex128)
     size = -(-points // DOUBLES)
     state = empty(5 * size, like)
-    # where each starts in `state`
+    # Where each part starts in `state`: A and B, their slopes, and the points w.
     A = 0
     B = size
     dA = 2 * size
     dB = 3 * size
     W = 4 * size
     for row in range(rows):
+        # Start from (A, B) = (1, 0).
         for i in range(5 * size):
             store(state, i, 1.0 if i < B else 0.0)
         for m in range(points):
@@ -62,6 +62,7 @@ def _sweep(Q: Complex, w: Complex, s: float, stride: int, parts: int, like: Real
             state[i, 1, lane] = w[row, m].imag
         product = 1.0  # of the 1 / c² that the state still lacks
         for checkpoint in range(checkpoints + 1):
+            # Write the state out, then carry it through the cells up to the next checkpoint.
             c = 1 / np.sqrt(product)
             for part in range(parts):
                 for m in range(points):
@@ -149,6 +150,7 @@ def _interpolated(Q: Complex, t: Grid, lam: Grid, s: int) -> Complex | None:
     count = math.ceil(half * t.length / MAX_TURN)
     if count > lam.size / 2:
         return None
+    # Iterate each block at the nodes. Zeros before the signal change neither A nor B.
     n = -(-t.size // count)
     padded = np.zeros((rows, count * n), complex)
     padded[:, count * n - t.size :] = Q
@@ -157,6 +159,7 @@ def _interpolated(Q: Complex, t: Grid, lam: Grid, s: int) -> Complex | None:
     AB = values(padded.reshape(-1, n), t.step, nodes + 0j, s)
     if not abs2(AB[0]).max() < polynomials.MAX_GROWTH**2:
         return None
+    # Interpolate each block to all of lam, and multiply the blocks together.
     AB *= np.exp(-1j * n * t.step * nodes)  # which centres the powers of w
     turn = ramp(lam.size, n * t.step * lam.start, n * t.step * lam.step)
     blocks = (AB.reshape(-1, CHEBYSHEV_NODES) @ (weights * turn)).reshape(2, rows, count, -1)
@@ -169,8 +172,9 @@ def _interpolated(Q: Complex, t: Grid, lam: Grid, s: int) -> Complex | None:
 def _chebyshev(size: int) -> tuple[Real, Real]:
     """Nodes in [-1, 1], and the matrix that interpolates from them to `size` even points."""
     nodes = chebpts1(CHEBYSHEV_NODES)
-    basis = (chebvander(x, CHEBYSHEV_NODES - 1).T for x in (nodes, np.linspace(-1, 1, size)))
-    return nodes, np.linalg.solve(*basis)
+    at_nodes = chebvander(nodes, CHEBYSHEV_NODES - 1).T
+    at_points = chebvander(np.linspace(-1, 1, size), CHEBYSHEV_NODES - 1).T
+    return nodes, np.linalg.solve(at_nodes, at_points)
 
 
 @compiled
@@ -203,7 +207,8 @@ def check_conditions(Q: Complex, s: int) -> None:
     peak = np.sqrt(level.max())
     if peak <= Q_MAX and level.sum(-1).max() <= P_MAX:  # P is then about half of that sum
         return
-    if (gain := np.abs(log_gain(Q, s)).max()) > P_MAX or peak > Q_MAX:
+    gain = np.abs(log_gain(Q, s)).max()
+    if gain > P_MAX or peak > Q_MAX:
         warn(
             f"under-sampled for Ablowitz-Ladik: max |eps q| = {peak:.2g} (Eq. 40 wants under "
             f"{Q_MAX}) and P = {gain:.2g} (Eq. 38 wants under {P_MAX:g}). "

@@ -31,8 +31,8 @@ def _halvings(size: float) -> tuple[int, float]:
     count = 0
     scale = 1.0
     while size * scale > 0.15 and count < 60:
-        count = count + 1
-        scale = scale / 4
+        count += 1
+        scale /= 4
     return count, scale
 
 
@@ -116,9 +116,11 @@ def scatter(q: Complex, t: Grid, lam: Complex, s: int) -> Complex:
             ab[0] *= gain * np.exp(1j * x)
     else:
         for row, Q in enumerate(q * t.step):
-            state = _lanes(np.ones_like(x)), _lanes(np.zeros_like(x))
-            _forward(Q, _lanes(x), _lanes(np.exp(1j * x)), abs2(x).max(), s, *state)
-            ab[:, row] = [vector.unpack(part, 1, lam.size)[:, 0] for part in state]
+            a = _lanes(np.ones_like(x))
+            r = _lanes(np.zeros_like(x))
+            _forward(Q, _lanes(x), _lanes(np.exp(1j * x)), abs2(x).max(), s, a, r)
+            ab[:, row] = [vector.unpack(part, 1, lam.size)[:, 0] for part in (a, r)]
+    # So far the second part holds the ratio r, which this turns into b.
     ab[1:] *= ab[0] * np.exp(-2j * lam * (t.last + t.step / 2))
     return ab
 

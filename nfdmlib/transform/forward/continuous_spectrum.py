@@ -1,14 +1,11 @@
 """The forward NFT: the continuous spectrum of Definition 1.
 
-The default method resamples the signal, through its Fourier series, on ever finer grids. It runs
-`ablowitz_ladik` on each, and `richardson` extrapolates to a step of zero, gaining two orders with
-each grid. A grid costs O(N log² N).
+This file checks the arguments, estimates the error and issues the warnings. `scattering` computes
+a and b.
 """
 
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,22 +14,18 @@ from scipy import fft
 
 from nfdmlib.base import validation
 from nfdmlib.base.arrays import Complex, Real, all_finite
-from nfdmlib.base.compiler import compiled
 from nfdmlib.base.errors import TooStrong, warn
 from nfdmlib.maths import grids, polarisation_axis, richardson, sampling
-from nfdmlib.maths.fourier import TAPS, Series, support, upsample
+from nfdmlib.maths.fourier import Series
 from nfdmlib.maths.grids import Grid
-from nfdmlib.maths.simd.vector import power
 from nfdmlib.transform.forward import ablowitz_ladik as al
 from nfdmlib.transform.forward import boffetta_osborne as bo
-from nfdmlib.transform.forward import polynomials, short_bursts, weak_spectra
+from nfdmlib.transform.forward import polynomials, weak_spectra
+from nfdmlib.transform.forward.scattering import Weakness, band, coarsest, distance, scatter
 
 METHODS = ("adaptive", *richardson.FIXED_ORDER, "bo")
 # If b is under this share of what it was taken to be, what was dropped may exceed a fifth of `tol`.
 WEAKER = 0.1
-# Over all rows of a batch that needs a far finer grid than its own. So many take some ten minutes.
-MOST_CELLS_IN_ALL = 2**29
-_USUAL_FLOOR = np.array([weak_spectra.FLOOR])
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +85,8 @@ def nft(
     points = where.points if isinstance(where, Grid) else where
     grids.affordable(points.size, "transform fewer rows at a time, or at fewer lam", rows.shape[-2])
 
-    spectrum = fft.fft(rows) if check and polarisations == 1 else None  # for both of its users
+    # Transform.
+    spectrum = fft.fft(rows) if check and polarisations == 1 else None  # the checks need it too
     with np.errstate(over="ignore", invalid="ignore"):
         if method == "bo":
             ab = bo.scatter(rows, time, points + 0j, s)
@@ -108,6 +102,8 @@ def nft(
             "a or b overflows: the signal is too strong, or lam too far from the real axis. "
             "Check that q and t are in normalised units."
         )
+
+    # Warn of whatever makes the result less accurate than it looks.
     error_of_samples = 0.0
     if check:
         error_of_samples = sampling.check(rows, spectrum=spectrum)
@@ -118,6 +114,8 @@ def nft(
             warn("lam exceeds pi / (2 eps), where this scheme repeats. Use a finer step in t.")
         if s < 0 and isinstance(where, Grid):
             _check_solitons(rows, time)
+
+    # Every method's error is measured against the adaptive one.
     if estimate_error:
         with np.errstate(over="ignore", invalid="ignore"):
             if method != "adaptive":
@@ -148,17 +146,6 @@ def _lambdas(lam: ArrayLike | None, t: Grid) -> Grid | Complex:
     if points.ndim != 1 or points.size == 0:
         raise ValueError(f"lam must be 1-D with 1 or more points, not {points.shape}")
     return points
-
-
-class Weakness(NamedTuple):
-    """How weak b is expected to be on the points asked for.
-
-    share: of the most that it could be. Only so much less of the signal may be dropped.
-    floor: for each row, the level of b under which its error counts as absolute.
-    """
-
-    share: float
-    floor: Real
 
 
 class _Adaptive(NamedTuple):
@@ -223,156 +210,6 @@ def _whole_error(
     return max(error, error_of_samples * float(unseen.max(initial=1)))
 
 
-@compiled
-def distance(ab: Complex, other: Complex, floor: Real) -> float:
-    """The worst row's relative L2 distance between two stacked (a, b).
-
-    Each lambda is weighted by 1 / (|a|² + |b|²), so that a strong peak does not hide the rest.
-
-    floor: the root mean square of b under which its relative error means nothing; one for each
-        row, or one for all.
-    """
-    worst = 0.0
-    size = ab.shape[2]
-    for row in range(ab.shape[1]):
-        in_a = 0.0
-        in_b = 0.0
-        size_b = 1e-300
-        for m in range(size):
-            b2 = 0.0
-            db2 = 0.0
-            for k in range(1, len(ab)):
-                b2 += power(ab[k, row, m])
-                db2 += power(ab[k, row, m] - other[k, row, m])
-            weight = 1 / (power(ab[0, row, m]) + b2 + 1e-300)
-            in_a += weight * power(ab[0, row, m] - other[0, row, m])
-            in_b += weight * db2
-            size_b += weight * b2
-        for error in (in_a / size, in_b / (size_b + floor[row % floor.size] ** 2 * size)):
-            worst = error if error > worst else worst  # `max` would take longer to compile
-    return math.sqrt(worst)
-
-
-def cells(t: Grid, size: int) -> Grid:
-    """The centres of `size` equal cells over the window of `t`."""
-    eps = t.length / size
-    return Grid(t.start + (eps - t.step) / 2, eps, size)
-
-
-def band(series: Series, t: Grid) -> tuple[float, float]:
-    """The range of lambda = -omega / 2 that the harmonics of a signal cover."""
-    mu = np.pi / t.length
-    return -mu * (series.lowest + series.count - 1), -mu * series.lowest
-
-
-def coarsest(series: Series, t: Grid, peak: float, low: float, high: float) -> int:
-    """Half the fewest cells from which extrapolation converges, for lambda in [low, high].
-
-    The scheme replaces 1 / x by eps cot(eps x), x being the distance from lambda to the signal's
-    band; its series in eps converges for eps x < pi. We start at 2.2, and treat six times max |q|
-    as such a distance too. Both margins are arbitrary, and set only how many grids are needed.
-    """
-    first, last = band(series, t)
-    size = max(series.count, t.length * max(high - first, last - low, 6 * peak) / 2.2, 8)
-    remedy = "narrow lam, or check that q and t are in normalised units"
-    grids.affordable(8 * size, remedy)
-    rows = series.shape[-1]
-    if 8 * size * rows > MOST_CELLS_IN_ALL and size > 8 * t.size:
-        raise ValueError(
-            f"this needs a grid {size / t.size:.0f} times as fine as t, which for {rows} rows "
-            f"would take far too long; {remedy}. If it is meant, transform fewer rows at a time."
-        )
-    return fft.next_fast_len(math.ceil(size / 2), real=True)
-
-
-def scatter(
-    q: Complex,
-    t: Grid,
-    lam: Grid | Complex,
-    s: int,
-    method: str,
-    tol: float,
-    spectrum: Complex | None = None,
-    weak: Weakness | None = None,
-) -> tuple[Complex, float]:
-    """(a, b) of rows of q, stacked, by extrapolated Ablowitz-Ladik; and the adaptive error.
-
-    spectrum: the FFT of q, if it is at hand.
-    weak: by default, b is taken to be about as strong on `lam` as anywhere.
-    """
-    level = tol * richardson.DROPPED_SHARE * (weak.share if weak else 1)
-    used, peak = support(q, level / 10)
-    if not (adaptive := method == "adaptive"):
-        al.require_unit_disc(peak * t.step, s)
-    elif isinstance(lam, Grid):
-        whole = q
-        q, t = _trimmed(q, t, used)
-        spectrum = spectrum if q is whole else None
-    if isinstance(lam, Grid) and lam.size > 8 * TAPS and not weak:
-        # a and b vary no faster than the window allows, so a finer grid is only interpolation.
-        factor = min(int(np.pi / (2 * t.length * lam.step) + 1e-9), lam.size // TAPS)
-        if factor > 1 and (found := _scatter_sparsely(q, t, lam, s, method, tol, spectrum, factor)):
-            return found
-    if method == "al":
-        return al.scatter(q, t, lam, s), 0.0
-    series = Series(q, level if adaptive else 0.0, spectrum)
-    unit = t.size
-
-    def on_finer_cells(n: int) -> Complex:
-        finer = cells(t, n * unit)
-        parts = [al.scatter(rows, finer, lam, s) for rows in series.resample_in_parts(finer.size)]
-        return parts[0] if len(parts) == 1 else np.concatenate(parts, 1)
-
-    if not adaptive:
-        return richardson.extrapolate(on_finer_cells, richardson.FIXED_ORDER[method])[0], 0.0
-    ends = (lam.start, lam.last) if isinstance(lam, Grid) else (lam.real.min(), lam.real.max())
-    unit = coarsest(series, t, peak, *ends)
-    solve: Callable[[int], Complex] = on_finer_cells
-    if isinstance(lam, Grid) and short_bursts.pays(series, unit, lam, tol):
-        solve = partial(short_bursts.scatter, series, t, lam, s, unit)
-    floor = weak.floor if weak else _USUAL_FLOOR
-
-    def apart(ab: Complex, other: Complex) -> float:
-        return distance(ab, other, floor)
-
-    return richardson.extrapolate(solve, richardson.BULIRSCH, apart, tol)
-
-
-def _trimmed(q: Complex, t: Grid, used: slice) -> tuple[Complex, Grid]:
-    """The signal without its silent ends, which cost as much as any other part."""
-    size = fft.next_fast_len(max(used.stop - used.start, 16), real=True)
-    if size > 0.9 * t.size:
-        return q, t
-    first = min(max((used.start + used.stop - size) // 2, 0), t.size - size)
-    return q[..., first : first + size], Grid(t.start + first * t.step, t.step, size)
-
-
-def _scatter_sparsely(
-    q: Complex,
-    t: Grid,
-    lam: Grid,
-    s: int,
-    method: str,
-    tol: float,
-    spectrum: Complex | None,
-    factor: int,
-) -> tuple[Complex, float] | None:
-    """`scatter` on a grid `factor` times as coarse as `lam`, interpolated back to `lam`.
-
-    Interpolation errs by 1e-14 of the largest |a| nearby, even where |a| is 1. So it gives None
-    for a signal that is too strong for `tol`.
-    """
-    mu = factor * lam.step
-    sparse = Grid(lam.start - (TAPS // 2 - 1) * mu, mu, lam.size // factor + TAPS)
-    ab, error = scatter(q, t, sparse, s, method, tol, spectrum)
-    if not np.abs(ab[0]).max() < max(1e14 * richardson.DROPPED_SHARE * tol, 10):
-        return None
-    fine = np.empty((*ab.shape[:-1], (sparse.size - TAPS + 1) * factor), complex)
-    upsample(ab[:1], factor, t.length * mu, fine[:1])
-    upsample(ab[1:], factor, -(t.start + t.last) * mu, fine[1:])
-    return fine[..., : lam.size], error
-
-
 def _phase_steps(q: Complex, t: Grid) -> Iterator[Real]:
     """The steps of arg a along the real axis, when focusing, for some rows at a time.
 
@@ -388,9 +225,8 @@ def _phase_steps(q: Complex, t: Grid) -> Iterator[Real]:
 
 def _check_solitons(q: Complex, t: Grid) -> None:
     """Warn of zeros of a on or above the real axis."""
-    q = q[
-        ..., polarisation_axis.norm(q).sum(-1) * t.step > 1.5, :
-    ]  # a has no zero at an area under pi / 2
+    area = polarisation_axis.norm(q).sum(-1) * t.step
+    q = q[..., area > 1.5, :]  # a has no zero at an area under pi / 2
     if not q.size:
         return
     extremes = [(np.abs(turns).max(), turns.sum(-1).max()) for turns in _phase_steps(q, t)]
@@ -400,7 +236,8 @@ def _check_solitons(q: Complex, t: Grid) -> None:
             "a(lambda) has a zero on or next to the real axis, where qhat = b / a is singular. "
             "Work with a and b, or change the amplitude slightly."
         )
-    if (count := round(largest_sum / (2 * np.pi))) > 0:
+    count = round(largest_sum / (2 * np.pi))
+    if count > 0:
         warn(
             f"the signal holds {count} soliton(s), which an inverse from qhat alone would drop. "
             "Find them with discrete_spectrum and pass them to inft as discrete=."

@@ -75,7 +75,7 @@ def _transfer(
 ) -> None:
     """Fill x with the spectra of all nine entries of N D, at twice the block's length."""
     size = passes[0, 1]
-    n = passes[0, 1] // 2
+    n = size // 2
     gap = len(x) // 9
     for entry in range(3 * columns):
         pad(x, entry * gap, size, N, first + entry * n, n, min(entry // 3, 1))
@@ -97,10 +97,9 @@ def join(
     twiddles: Complex,
 ) -> Real:
     """Blocks of 2n samples from blocks of n, which start `stride` apart in `early` and `late`."""
-    # an odd gap spreads the cache
     size = 2 * n
     count = -(-len(late) // stride)
-    gap = 2 * n + 1
+    gap = size + 1  # an odd gap spreads the entries over the cache
     N = empty(3 * columns * size * count, late)
     x = empty(9 * gap, late)
     for k in range(count):
@@ -161,7 +160,7 @@ def divide(
     The inverse of a transfer matrix M is J M^H J, with J = diag(1, -s, -s).
     """
     size = passes[0, 1]
-    n = passes[0, 1] // 2
+    n = size // 2
     groups = len(AB) // (3 * stride)
     gap = size + 1
     rest = empty(3 * n * groups, late)
@@ -238,20 +237,18 @@ def _evaluate(
             chirp_z(x, entry * gap, N, (6 * block + entry) * n, *plan[:])
         row = block // count
         for m in range(size):
+            # The matrices of the blocks in all lanes, at this lambda.
             u = _get(x, m, gap)
             v = _get(x, 3 * gap + m, gap)
             w = _third(u, v, s)
             put(M, 0, 1, u)
             put(M, 3, 1, (v[0] * second[m], v[1] * second[m], v[2] * second[m]))
             put(M, 6, 1, (w[0] * third[m], w[1] * third[m], w[2] * third[m]))
+            # Carry the row's (a, b1, b2) through them, lane after lane.
             if block % count:
-                a = ab[0, row, m]
-                b1 = ab[1, row, m]
-                b2 = ab[2, row, m]
+                a, b1, b2 = ab[0, row, m], ab[1, row, m], ab[2, row, m]
             else:
-                a = _entry(M, 0, 0)
-                b1 = _entry(M, 1, 0)
-                b2 = _entry(M, 2, 0)
+                a, b1, b2 = _entry(M, 0, 0), _entry(M, 1, 0), _entry(M, 2, 0)
             for lane in range(0 if block % count else 1, DOUBLES):
                 a, b1, b2 = (
                     _entry(M, 0, lane) * a + _entry(M, 3, lane) * b1 + _entry(M, 6, lane) * b2,
@@ -279,10 +276,12 @@ def evaluate(N: Real, n: int, rows: int, s: float, angles: Grid, last: Complex) 
     Each block is evaluated by the chirp z-transform, and the results are multiplied lambda by
     lambda. The other arguments are those of `polynomials.evaluate`.
     """
-    if (count := len(N) // (6 * n * rows)) > 1:  # each lane holds a run of blocks: deal them out
+    count = len(N) // (6 * n * rows)
+    if count > 1:  # each lane holds a run of blocks: deal them out
         runs = N.reshape(rows, count, 12 * n, DOUBLES).transpose(0, 3, 1, 2)
         dealt = runs.reshape(rows, count, DOUBLES, 12 * n).swapaxes(2, 3)
         N = np.ascontiguousarray(dealt).reshape(N.shape)
     first, step, size = angles
-    delays = (ramp(size, k * first, k * step) for k in (1, 2 * n - 1))
-    return _evaluate(N, n, rows, s, chirp_plan(n, size, first, step), *delays, last)
+    second = ramp(size, first, step)
+    third = ramp(size, (2 * n - 1) * first, (2 * n - 1) * step)
+    return _evaluate(N, n, rows, s, chirp_plan(n, size, first, step), second, third, last)

@@ -41,7 +41,7 @@ def _carry(Q: Complex, w: Real, start: Real, s: float, stride: int, back: bool) 
                     b2 = load(v, i + 2 * size)
                     a, b1, b2 = (a * z, b1, b2) if back else (a, b1 * z, b2 * z)
                     put(v, i, size, manakov_layer(S, a, b1, b2))
-                    if n > 3 * size:
+                    if n > 3 * size:  # the slopes, by the product rule
                         j = i + 3 * size
                         b1 = b1 + load(v, j + size) * z
                         b2 = b2 + load(v, j + 2 * size) * z
@@ -60,13 +60,13 @@ def sweep(
     """
     rows, size = w.shape
     first = np.asarray(start)
+    # Put the points side by side in the lanes of SIMD vectors.
     packed = np.zeros((1 + len(first), rows, -(-size // DOUBLES) * DOUBLES), complex)
     packed[0, :, :size] = w
     packed[1:, :, :size] = first if first.ndim > 1 else first[:, None, None]
-    z, v = (
-        vector.pack(np.ascontiguousarray(x).reshape(-1, 1), vector.DOUBLE)
-        for x in (packed[0], packed[1:].swapaxes(0, 1))
-    )
-    out = _carry(np.ascontiguousarray(-Q[..., ::-1] if back else Q), z, v, float(s), stride, back)
+    z = vector.pack(packed[0].reshape(-1, 1), vector.DOUBLE)
+    v = vector.pack(np.ascontiguousarray(packed[1:].swapaxes(0, 1)).reshape(-1, 1), vector.DOUBLE)
+    samples = -Q[..., ::-1] if back else Q  # the inverse of a layer is the layer of -Q
+    out = _carry(np.ascontiguousarray(samples), z, v, float(s), stride, back)
     flat = vector.unpack(out, 1, len(out) * DOUBLES).reshape(rows, -1, len(first), packed.shape[2])
     return flat.transpose(2, 0, 3, 1)[:, :, :size, :: -1 if back else 1]

@@ -46,9 +46,10 @@ def leaves(Q: Real, n: int, s: float) -> Real:
     AB = empty(2 * len(Q), Q)
     for first in range(0, len(Q), n):
         A = 2 * first
-        B = 2 * first + n
+        B = A + n
         for i in range(A, B + n):
             store(AB, i, 0.0)
+        # Start from the product of all factors c, so that the layers need none.
         c = 1 - s * power(load(Q, first))
         for k in range(1, n):
             c = c * (1 - s * power(load(Q, first + k)))
@@ -75,7 +76,7 @@ def join(
     x = empty(2 * size, late)
     for k in range(count):
         A = 2 * size * k
-        B = 2 * size * k + size
+        B = A + size
         for half in range(2):  # B of the early block is delayed, for the factor w^n
             pad(AB, A + half * size, size, early, k * stride + half * n, n, half * n)
             forward(AB, A + half * size, passes, twiddles)
@@ -155,7 +156,8 @@ def evaluate(AB: Real, n: int, rows: int, s: float, angles: Grid, last: Complex)
     ab = np.empty((2, rows, size), complex)
     length = plan.kernel.size
     lane_delay = ramp(size, count * n * first, count * n * step)
-    total = later = empty(2 * length, AB)
+    total = empty(2 * length, AB)
+    later = total
     if count > 1:
         later = empty(2 * length, AB)
         block_delay = ramp(size, n * first, n * step)
@@ -190,8 +192,13 @@ def kernels(polarisations: int, columns: int = 2) -> Kernels:
     """The kernels for so many polarisations; for two, with blocks of so many `columns`."""
     if polarisations == 1:
         return Kernels(2, LEAF, leaves, join, evaluate)
-    own = partial(manakov_blocks.leaves, columns), partial(manakov_blocks.join, columns)
-    return Kernels(3 * columns, manakov_blocks.MANAKOV_LEAF, *own, manakov_blocks.evaluate)
+    return Kernels(
+        width=3 * columns,
+        leaf=manakov_blocks.MANAKOV_LEAF,
+        leaves=partial(manakov_blocks.leaves, columns),
+        join=partial(manakov_blocks.join, columns),
+        evaluate=manakov_blocks.evaluate,
+    )
 
 
 def _tree(Q: Complex, s: int, guarded: bool, parts: int) -> tuple[Real, int]:
@@ -203,6 +210,7 @@ def _tree(Q: Complex, s: int, guarded: bool, parts: int) -> tuple[Real, int]:
     """
     rows, size = Q.shape[-2:]
     width, leaf, leaves, join, _ = kernels(polarisation_axis.count(Q))
+    # The leaves, made shorter for as long as one is too strong.
     while True:
         n, count = tree_shape(-(-size // parts), leaf)
         padded = np.zeros((*Q.shape[:-1], parts * count * n), complex)
@@ -213,6 +221,7 @@ def _tree(Q: Complex, s: int, guarded: bool, parts: int) -> tuple[Real, int]:
         if leaf <= 9 or not (guarded and _too_strong(AB, n, width)):
             break
         leaf //= 4
+    # Join neighbours, level after level.
     for _ in range(count.bit_length() - 1):
         joined = join(AB, AB[width * n :], 2 * width * n, n, float(s), *vector_fft.plan(2 * n))
         if guarded and _too_strong(joined, 2 * n, width):
@@ -224,7 +233,7 @@ def _tree(Q: Complex, s: int, guarded: bool, parts: int) -> tuple[Real, int]:
 
 def coefficients(Q: Complex, s: int) -> Complex:
     """The coefficients A_m and B_m of Eq. 30, stacked, from rows of Q = eps q."""
-    AB, n = _tree(Q, s, False, 1)
+    AB, n = _tree(Q, s, guarded=False, parts=1)
     rows, size = Q.shape[-2:]
     polarisations = polarisation_axis.count(Q)
     blocks = vector.unpack(AB, kernels(polarisations).width * n, rows).reshape(rows, -1, n)
@@ -233,7 +242,7 @@ def coefficients(Q: Complex, s: int) -> Complex:
 
 def scatter(Q: Complex, t: Grid, lam: Grid, s: int) -> Complex:
     """(a, b) on the grid `lam`, stacked, from rows of Q = eps q at the times t."""
-    AB, n = _tree(Q, s, s > 0, DOUBLES)  # |A| is at most 1 when focusing
+    AB, n = _tree(Q, s, guarded=s > 0, parts=DOUBLES)  # |A| is at most 1 when focusing
     angles = Grid(2 * t.step * lam.start, 2 * t.step * lam.step, lam.size)
     last = ramp(lam.size, -2 * t.last * lam.start, -2 * t.last * lam.step)
     return kernels(polarisation_axis.count(Q)).evaluate(AB, n, Q.shape[-2], float(s), angles, last)

@@ -89,20 +89,22 @@ def _fill(
     A = empty(len(w), like)
     B = empty(len(w), like)
     for row in range(len(spectrum)):
+        # Resample: sum the Fourier series at each cell, by Horner's rule.
         for i in range(len(z)):
             store(Q, i, 0.0)
-        for k in range(lowest + count - 1, lowest - 1, -1):  # the Fourier series, by Horner's rule
+        for k in range(lowest + count - 1, lowest - 1, -1):
             harmonic = spectrum[row, k] * (eps / samples)
             for i in range(len(z)):
                 store(Q, i, load(Q, i) * load(z, i) + harmonic)
         for i in range(len(z)):
             store(Q, i, load(Q, i) * load(z_lowest, i))
 
+        # Iterate Eq. 29, from (A, B) = (1, 0).
         for i in range(len(w)):
             store(A, i, 1.0)
             store(B, i, 0.0)
         product = 1.0  # of the 1 / c² that A and B still lack
-        for k in range(cells):  # Eq. 29
+        for k in range(cells):
             upper = _number(Q, k)
             lower = complex(s * upper.real, -s * upper.imag)
             product *= 1 - s * power(upper)
@@ -110,6 +112,8 @@ def _fill(
                 a, b = layer(load(A, i), load(B, i) * load(w, i), upper, lower)
                 store(A, i, a)
                 store(B, i, b)
+
+        # Turn (A, B) into (a, b).
         c = 1 / math.sqrt(product)
         for i in range(len(w)):
             store(A, i, load(A, i) * c)

@@ -36,24 +36,27 @@ class BidirectionalPeeler:
         """
         _, rows, size = AB.shape
         s = self.s
+        # Peel the signal and its mirror image as one batch, each only as far as it is needed.
         reach = 1.0 if self.shares is None else max(self.shares.max(), 1 - self.shares.min())
         n = min(size, int(reach * size) + 2)
         B = factored[0] if factored else AB[1:]
         mirrored = np.concatenate([AB[:1, :, :n], B[..., ::-1][..., :n].conj()])
         both = peel(np.concatenate([AB[..., :n], mirrored], 1), s)[..., ::-1].conj()
+        # The two ends meet where they have amplified rounding equally.
         if self.shares is None:
             running = _running_vector_growth if factored else _running_growth
             growth = running(both, np.concatenate([peaks_w, peaks_w]), s)
             self.shares = (growth[rows:] < growth[:rows, ::-1]).sum(-1).clip(0, size) / size
+        # Take the early part from the mirror image, and the late part from the signal.
         early, late = np.zeros((2, *both.shape[:-2], rows, size), complex)
         early[..., :n] = both[..., rows:, :]
         late[..., size - n :] = both[..., :rows, ::-1].conj()
         before = np.arange(size) < np.rint(self.shares * size)[:, None]
         early = np.where(before, early, 0)
         late = np.where(before, 0, late)
-        return late + (
-            matrix_factorisation.aligned(early, late, factored[1], s) if factored else early
-        )
+        if factored:
+            early = matrix_factorisation.aligned(early, late, factored[1], s)
+        return late + early
 
 
 def _running_vector_growth(Q: Complex, peaks_w: Complex, s: int) -> Real:

@@ -18,9 +18,8 @@ from nfdmlib.base.errors import warn
 from nfdmlib.maths import polarisation_axis, richardson
 from nfdmlib.maths.fourier import Series
 from nfdmlib.maths.grids import Grid
+from nfdmlib.transform.discrete import jost
 from nfdmlib.transform.discrete.solitons import DiscreteSpectrum
-from nfdmlib.transform.forward import ablowitz_ladik as al
-from nfdmlib.transform.forward import manakov_sweep
 
 WELL_APART = 1e-3  # while each 2 Im(lam) |a'(lam)| exceeds this, rounding costs under 1e-10
 
@@ -29,14 +28,14 @@ def solitons(
     discrete: DiscreteSpectrum | tuple[ArrayLike, ArrayLike] | None, s: int, polarisations: int
 ) -> tuple[Complex, Complex]:
     """A user's eigenvalues and their b, checked: shapes (K,) and (polarisations, ..., K)."""
-    pair = (
-        (discrete.eigenvalues, discrete.b) if isinstance(discrete, DiscreteSpectrum) else discrete
-    )
-    pair = ([], []) if pair is None else pair
-    if not isinstance(pair, tuple | list) or len(pair) != 2:
+    if discrete is None:
+        discrete = [], []
+    elif isinstance(discrete, DiscreteSpectrum):
+        discrete = discrete.eigenvalues, discrete.b
+    if not isinstance(discrete, tuple | list) or len(discrete) != 2:
         raise ValueError("discrete must be a DiscreteSpectrum or a pair (eigenvalues, b)")
-    eigenvalues = np.atleast_1d(validation.finite(pair[0], "discrete"))
-    b = np.atleast_1d(validation.finite(pair[1], "discrete"))
+    eigenvalues = np.atleast_1d(validation.finite(discrete[0], "discrete"))
+    b = np.atleast_1d(validation.finite(discrete[1], "discrete"))
     wanted = (eigenvalues.size, 2) if polarisations == 2 else (eigenvalues.size,)
     if b.ndim == 1 and b.size == np.prod(wanted) and eigenvalues.size < 2:
         b = b.reshape(wanted)  # a lone soliton's b needs no axis of its own
@@ -74,13 +73,11 @@ def _jost(Q: Complex, n: int, w: complex, ends: Complex) -> tuple[Complex, Compl
     Both come without their exponentials, in shapes that broadcast to (1 + polarisations, rows, N).
     """
     delay = np.array([[w * w]])
-    if len(Q) == 1:
-        left = al.sweep(Q, delay, -1, n)
-        right = al.sweep_back(Q, delay, -1, n)
-    else:
-        left = manakov_sweep.sweep(Q[:, None], delay, -1, n)
-        end = np.insert(ends, 0, 0, 0)[:, None]
-        right = manakov_sweep.sweep(Q[:, None], np.tile(delay, ends.shape[1]), -1, n, end, True)
+    # With one polarisation, every row's solution from the right is the same.
+    signal = Q if len(Q) == 1 else Q[:, None]
+    points = 1 if len(Q) == 1 else ends.shape[1]
+    left = jost.from_left(signal, delay, n, slope=False)
+    right = jost.from_right(signal, np.tile(delay, points), n, ends[:, None])
     left[1:] *= w  # these parts lay half a cell behind
     right[0] *= w
     return left[:, 0, :, :-1], right[:, 0, :, :-1]
@@ -105,6 +102,7 @@ def _dress(seed: Complex, Q: Complex, t: Grid, eigenvalues: Complex, b: Complex)
         exponent = np.log(largest)[:, None] + 2j * lam * t.points
         excess = np.maximum(exponent.real, 0)  # scaled out, since only the direction counts
         solutions[k] = left * np.exp(-excess) - right * np.exp(exponent - excess)
+    # Add the solitons one by one.
     q = np.repeat(seed[:, None], rows, 1)
     for k, lam in enumerate(eigenvalues):
         v = solutions[k] / np.sqrt(abs2(solutions[k]).sum(0))
@@ -152,27 +150,25 @@ def rounding_error(t: Grid, eigenvalues: Complex, b: Complex) -> float:
 
     b: shape (polarisations, rows, K).
     """
-    ratios = np.abs(
-        (eigenvalues[:, None] - eigenvalues) / (eigenvalues[:, None] - eigenvalues.conj())
-    )
+    column = eigenvalues[:, None]
+    ratios = np.abs((column - eigenvalues) / (column - eigenvalues.conj()))
     if (ratios + np.eye(eigenvalues.size)).prod(1).min(initial=1) > WELL_APART:
         return 0.0
     nudges = 1 + 4e-16 * np.random.default_rng(0).standard_normal((2, 3, eigenvalues.size))
     silence = np.zeros((len(b), t.size), complex)
-    first, second, third = (
+    signals = [
         _dress(silence, silence, t, eigenvalues * x, b * y) for x, y in nudges.swapaxes(0, 1)
-    )
+    ]
     if len(b) == 1:
-        first = first[0]
-        second = second[0]
-        third = third[0]
+        signals = [x[0] for x in signals]
     # Twice the larger of two trials, since one may be lucky.
-    return 2 * max(polarisation_axis.row_error(first, x) for x in (second, third))
+    return 2 * max(polarisation_axis.row_error(signals[0], x) for x in signals[1:])
 
 
 def report_rounding(error: float, count: int, tol: float) -> bool:
     """Warn, and return True, if `rounding_error` is far above `tol`."""
-    if lost := not error <= richardson.tolerated(tol):
+    lost = not error <= richardson.tolerated(tol)  # NaN counts as lost
+    if lost:
         warn(
             f"adding {count} solitons loses digits: rounding leaves the result off by about "
             f"{error:.0e} of it. Double precision holds some 35 that overlap. Use fewer, or "

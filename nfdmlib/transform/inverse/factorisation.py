@@ -30,9 +30,8 @@ class ScatteringData(NamedTuple):
 
     def crop(self, keep: slice) -> "ScatteringData":
         """The part of this spectrum at the points `keep`."""
-        lam = Grid(
-            self.lam.start + keep.start * self.lam.step, self.lam.step, keep.stop - keep.start
-        )
+        start = self.lam.start + keep.start * self.lam.step
+        lam = Grid(start, self.lam.step, keep.stop - keep.start)
         return ScatteringData(lam, self.log_a[:, keep], self.b[..., keep], self.lacks_phase)
 
     def energy(self, s: int) -> Real:
@@ -48,7 +47,8 @@ def from_qhat(qhat: Complex, lam: Grid, s: int) -> ScatteringData:
             f"|qhat| must be < 1 when defocusing (Eq. 10) but reaches {np.sqrt(power.max()):.6g}. "
             "Scale it down or, if a strong signal rounded it to 1, pass b with given='b'."
         )
-    return ScatteringData(lam, -0.5 * np.log1p(-s * power), qhat / np.sqrt(1 - s * power), True)
+    log_a = -0.5 * np.log1p(-s * power)
+    return ScatteringData(lam, log_a, qhat / np.sqrt(1 - s * power), lacks_phase=True)
 
 
 def from_b(b: Complex, lam: Grid, s: int) -> ScatteringData:
@@ -59,7 +59,7 @@ def from_b(b: Complex, lam: Grid, s: int) -> ScatteringData:
             f"|b| must be < 1 when focusing (Eq. 15) but reaches {np.sqrt(power.max()):.6g}; "
             "scale it down"
         )
-    return ScatteringData(lam, 0.5 * np.log1p(s * power), b, False)
+    return ScatteringData(lam, 0.5 * np.log1p(s * power), b, lacks_phase=False)
 
 
 def from_u(U: Complex, lam: Grid, s: int) -> ScatteringData:
@@ -69,9 +69,8 @@ def from_u(U: Complex, lam: Grid, s: int) -> ScatteringData:
     """
     power = norm2(U) + 1e-300
     with np.errstate(over="ignore", invalid="ignore"):  # `synthesise` refuses what is that strong
-        return ScatteringData(
-            lam, s * power / 4, U * np.sqrt(s * np.expm1(s * power / 2) / power), True
-        )
+        b = U * np.sqrt(s * np.expm1(s * power / 2) / power)
+    return ScatteringData(lam, s * power / 4, b, lacks_phase=True)
 
 
 def to_u(a: Complex, b: Complex, s: int) -> Complex:
@@ -105,7 +104,8 @@ def factorise(data: ScatteringData, size: int) -> Complex:
     phase = fft.irfft(-1j * cepstrum(data.log_a, size), size)
     ab = np.zeros((1 + polarisation_axis.count(data.b), *phase.shape), complex)
     used = slice(data.lam.size)
-    ab[0] = turn = cis(phase.ravel()).reshape(phase.shape)
+    turn = cis(phase.ravel()).reshape(phase.shape)
+    ab[0] = turn
     ab[0, :, used] *= np.exp(data.log_a)
     ab[1:, :, used] = data.b * turn[:, used] if data.lacks_phase else data.b
     return ab

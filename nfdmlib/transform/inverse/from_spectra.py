@@ -73,7 +73,8 @@ def inft(
     if discrete is not None and not np.size(lam) and np.shape(qhat)[-1:] == (0,):
         # Any grid will do for a spectrum of zeros; this one's period exceeds the window.
         lam = np.pi / (4 * time.length) * np.arange(-8, 8)
-        qhat = np.zeros((*(np.shape(qhat)[:-1] or (2,) * (polarisations == 2)), lam.size))
+        leading = np.shape(qhat)[:-1] or ((2,) if polarisations == 2 else ())
+        qhat = np.zeros((*leading, lam.size))
     grid = grids.uniform(lam, "lam")
     rows, batch = grids.signals(qhat, given, grid, "lam", polarisations)
     validation.regime(s)
@@ -82,12 +83,14 @@ def inft(
     eigenvalues, norming = darboux.solitons(discrete, s, polarisations)
     batch, source, norming = _paired(batch, norming, given)
 
+    # Step 1: the scattering data of the signal without its solitons.
     if given == "b":
         data = synthesis.refine_b(factorisation.from_b(rows, grid, s), time, s, tol)
     else:
         seed = rows * darboux.blaschke(eigenvalues, grid.points) if eigenvalues.size else rows
         data = factorisation.from_qhat(seed, grid, s)
 
+    # Steps 2 and 3: peel that signal off, and add the solitons.
     def solve(scheme: str) -> tuple[Complex, float]:
         q, error = _radiation(data, time, s, scheme, tol)
         if not np.isfinite(q).all():
@@ -99,11 +102,13 @@ def inft(
         return q, max(error, soliton_error)
 
     q, error = solve(method)
+
     rounding = 0.0
     if eigenvalues.size > 1 and (check or return_error):
         rounding = darboux.rounding_error(time, eigenvalues, norming)
     # The other checks would take the noise of rounding for a fault of the grids.
-    if check and not darboux.report_rounding(rounding, eigenvalues.size, tol):
+    lost_digits = check and darboux.report_rounding(rounding, eigenvalues.size, tol)
+    if check and not lost_digits:
         richardson.report(
             error, tol, "Use a finer or wider lam grid, a weaker spectrum, or raise tol."
         )
@@ -111,7 +116,7 @@ def inft(
         error = max(error, _check(q, time, data, energy, method))
         if method == "al":
             al.check_conditions(q * time.step, s)
-    if return_error and method != "adaptive":
+    if return_error and method != "adaptive":  # the others have no estimate of their own
         reference, reference_error = solve("adaptive")
         error = max(error, polarisation_axis.row_error(reference, q) + reference_error)
     q = polarisation_axis.from_rows(q, batch)
@@ -149,15 +154,16 @@ def _radiation(
         return synthesis.synthesise(data, t, s, method, tol)
     if data.lacks_phase:
         return bo.invert(data.b * np.exp(-data.log_a), data.lam, t, s), 0.0
-    a, b = polarisation_axis.split(
-        factorisation.factorise(data, 16 * data.lam.size)[..., : data.lam.size]
-    )
+    ab = factorisation.factorise(data, 16 * data.lam.size)
+    a, b = polarisation_axis.split(ab[..., : data.lam.size])
     return bo.invert(b / a, data.lam, t, s), 0.0
 
 
 def _check(q: Complex, t: Grid, data: ScatteringData, energy: np.ndarray, method: str) -> float:
     """Warn of what the grids hide; return the size of the largest such effect."""
     level = sampling.check(q, "the result")
+
+    # A coarse lam shows in log |a|, or as a signal that reaches the ends of its period in time.
     coarse = synthesis.unresolved(data)
     period = np.pi / data.lam.step
     if period < 0.99 * t.length:
@@ -170,13 +176,12 @@ def _check(q: Complex, t: Grid, data: ScatteringData, energy: np.ndarray, method
             f"the spectrum is under-sampled (at the level {coarse:.1e}). Use a finer step in lam: "
             "pi / step should be several times the duration of the signal."
         )
-    lost = float(
-        np.max(np.abs(polarisation_axis.norm2(q).sum(-1) * t.step - energy) / (energy + 1e-300))
-    )
-    if (
-        lost > (1e-4 if method == "adaptive" else 0.05)
-        and max(level, coarse) <= sampling.NEGLIGIBLE
-    ):
+
+    # If both grids look sound, the energy may still show a fault.
+    found = polarisation_axis.norm2(q).sum(-1) * t.step
+    lost = float(np.max(np.abs(found - energy) / (energy + 1e-300)))
+    allowed = 1e-4 if method == "adaptive" else 0.05
+    if lost > allowed and max(level, coarse) <= sampling.NEGLIGIBLE:
         warn(
             f"the result's energy differs from the spectrum's (Eq. 10) by {lost:.1e} of it. "
             "Widen the window t or refine its step; for a strong spectrum use the default method."

@@ -84,7 +84,7 @@ def _divide(
 ) -> Real:
     """The first n coefficients that remain of 2n, once the block `late` of n is peeled off."""
     size = passes[0, 1]
-    n = passes[0, 1] // 2
+    n = size // 2
     rest = empty(len(late), late)
     x = empty(4 * size, late)
     for group in range(len(late) // size):
@@ -119,7 +119,8 @@ class _LongBlock:
         """The first n coefficients that remain of AB's 2n, once this block is peeled off."""
         a, b = fft.fft(AB)
         A = fft.ifft(self.a.conj() * a - self.s * self.b.conj() * b)
-        return np.stack([A[:, : self.n], fft.ifft(self.a * b - self.b * a)[:, self.n :]])
+        B = fft.ifft(self.a * b - self.b * a)
+        return np.stack([A[:, : self.n], B[:, self.n :]])
 
     def join(self, early: Complex) -> Complex:
         """The block of 2n samples that `early` makes with this one after it."""
@@ -154,19 +155,21 @@ class _Peeler:
             return blocks.leaves(found, n, s) if wanted else AB
         half = n // 2
         plan = vector_fft.plan(n, np.result_type(AB, np.complex64))
-        late = self.lanes(AB, stride, Q[:, half:], True)
-        early = self.lanes(self.divide(AB, stride, late, s, *plan), half, Q[:, :half], wanted)
+        late = self.lanes(AB, stride, Q[:, half:], wanted=True)
+        rest = self.divide(AB, stride, late, s, *plan)
+        early = self.lanes(rest, half, Q[:, :half], wanted)
         return blocks.join(early, late, blocks.width * half, half, s, *plan) if wanted else AB
 
     def rows(self, AB: Complex, Q: Complex, wanted: bool) -> Complex:
         """Peel plain rows. A lone long one is first halved as it is, so that no lanes lie idle."""
         parts, rows, n = AB.shape
-        half = AB.shape[-1] // 2
+        half = n // 2
         width = self.blocks.width
         if rows == 1 and n > LONG_SIGNAL:
-            late = self.long(self.rows(AB[..., :half], Q[..., half:], True), self.s)
+            late = self.long(self.rows(AB[..., :half], Q[..., half:], wanted=True), self.s)
             early = self.rows(late.divide(AB), Q[..., :half], wanted)
             return late.join(early) if wanted else AB
+        # Put the rows into lanes, peel them there, and take them out again.
         packed = vector.pack(np.concatenate(AB, 1), self.like)
         found = np.empty((len(packed) // (parts * n) * len(Q), n, *packed.shape[1:]), packed.dtype)
         block = self.lanes(packed, n, found, wanted)
@@ -191,5 +194,5 @@ def peel(AB: Complex, s: int, columns: int = 3, single: bool = False) -> Complex
     Q = np.empty((parts - 1, rows, n), complex)
     padded[..., :size] = AB
     with np.errstate(all="ignore"):
-        peeler.rows(padded, Q, False)
+        peeler.rows(padded, Q, wanted=False)
     return Q[0, :, -size:] if parts == 2 else Q[..., -size:]

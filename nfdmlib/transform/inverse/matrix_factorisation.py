@@ -49,8 +49,11 @@ def factor(ab: Complex, s: int) -> tuple[Complex, Complex]:
         whole = whole @ np.moveaxis(mean, -1, 0)
         series *= hilbert
         turned = fft.ifft(series, norm="forward", overwrite_x=True)
-        change, before = _step(G, miss, turned, s), change
-        if not 1e-14 < change < (before / 2 if before < 0.01 else np.inf):
+        before = change
+        change = _step(G, miss, turned, s)
+        # Near the end each step must halve the miss, or only rounding is left.
+        limit = before / 2 if before < 0.01 else np.inf
+        if not 1e-14 < change < limit:
             break
     return a.conj() * np.moveaxis(G[..., 2], -1, 0), np.asarray(whole, complex)
 
@@ -65,6 +68,7 @@ def _step(G: Complex, miss: Complex, turned: Complex, s: int) -> float:
     largest = 0.0
     for row in range(G.shape[0]):
         for k in range(G.shape[1]):
+            # The divisor is [[p, q], [u, v]].
             m = miss[0, row, k]
             n = miss[1, row, k]
             h = turned[0, row, k]
@@ -75,6 +79,7 @@ def _step(G: Complex, miss: Complex, turned: Complex, s: int) -> float:
             v = complex(1 + m.imag / 2, -h.real / 2)
             det = p * v - q * u
             scale = det.conjugate() * (1 / (det.real**2 + det.imag**2))
+            # Divide each column by it, and sum up the new miss.
             first = -1.0
             second = -1.0
             n = 0j

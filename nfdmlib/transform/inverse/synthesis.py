@@ -11,7 +11,7 @@ through the signal's Fourier series.
 import numpy as np
 from scipy import fft
 
-from nfdmlib.base.arrays import Complex
+from nfdmlib.base.arrays import Complex, Integers
 from nfdmlib.base.errors import TooStrong
 from nfdmlib.maths import grids, polarisation_axis, richardson
 from nfdmlib.maths.fourier import chirp_z, ramp, support
@@ -78,16 +78,17 @@ def _ladder(
     adaptive = method == "adaptive"
     # A cut edge rings in time, and peeling amplifies that by |a|.
     level = richardson.DROPPED_SHARE * min(tol, 1 / growth) if adaptive else PEELING_ROUNDING
-    data = data.crop(support(np.sqrt(np.abs(data.log_a)) + 0j, level)[0])
+    used, _ = support(np.sqrt(np.abs(data.log_a)) + 0j, level)
+    data = data.crop(used)
     if adaptive:
         peak = np.sqrt(2 * np.abs(data.log_a)).sum(-1).max()  # about max |q| x period
-        unit = fft.next_fast_len(int(max(0.75 * data.lam.size, min(peak, data.lam.size), 8)), True)
-        return data, unit, richardson.BULIRSCH
+        fewest = max(0.75 * data.lam.size, min(peak, data.lam.size), 8)
+        return data, fft.next_fast_len(int(fewest), real=True), richardson.BULIRSCH
+    # A fixed order keeps the caller's step in t, and so only the band that this step can hold.
     unit = max(2, int(np.ceil(np.pi / (data.lam.step * t.step) - 1e-6)))
     if unit < data.lam.size:
-        first = int(
-            np.clip(round(-data.lam.start / data.lam.step) - unit // 2, 0, data.lam.size - unit)
-        )
+        centre = round(-data.lam.start / data.lam.step)
+        first = int(np.clip(centre - unit // 2, 0, data.lam.size - unit))
         data = data.crop(slice(first, first + unit))
     return data, unit, richardson.FIXED_ORDER[method]
 
@@ -97,41 +98,48 @@ def synthesise(
 ) -> tuple[Complex, float]:
     """Rows of the soliton-free signal on `t`, and the adaptive method's error estimate."""
     polarisations = polarisation_axis.count(data.b)
-    if (strength := float(np.abs(data.log_a).max())) > (most := MAX_LOG_A[polarisations]) and s > 0:
+    strength = float(np.abs(data.log_a).max())
+    most = MAX_LOG_A[polarisations]
+    if s > 0 and strength > most:
         raise TooStrong(
             f"|a| reaches 1e{strength / np.log(10):.0f}, too strong for double precision, which "
             f"ends near 1e{most / np.log(10):.0f}; lower the spectrum's peak"
         )
-    growth = np.exp(strength) if s > 0 else 1.0
+    growth = np.exp(strength) if s > 0 else 1.0  # max |a|, by which peeling amplifies errors
+
+    # Choose the grids. The n-th has n `unit` cells over the period that stops at `end`.
     data, unit, refinements = _ladder(data, t, method, tol, growth)
     remedy = "use a coarser step in lam, or fewer rows at a time"
     grids.affordable(unit * refinements[:5][-1], remedy, data.b.shape[-2])
     cell = np.pi / (data.lam.step * unit)
     end = period_end(data.lam, t)
 
-    # B occupies the same times as q, so only that stretch needs peeling.
+    # B occupies the same times as q, so only that stretch needs peeling: `count` of the unit's
+    # cells, which stop `skip` cells before the end.
     lowest = refinements[0]
     first = coefficients(data, lowest * unit, end)
-    used, _ = support(
-        polarisation_axis.split(first)[1], max(min(tol, MAX_CUT) / growth**2, 10 * PEELING_ROUNDING)
-    )
+    _, first_B = polarisation_axis.split(first)
+    used, _ = support(first_B, max(min(tol, MAX_CUT) / growth**2, 10 * PEELING_ROUNDING))
     count = min(unit, fft.next_fast_len((used.stop - used.start) // lowest + 4, real=True))
     skip = int(np.clip((used.start + used.stop) // (2 * lowest) - count // 2, 0, unit - count))
-    kept = count * min(refinements[-1], 4)  # harmonics carried through the extrapolation
+
+    # Grids share no samples, so they are compared and extrapolated as Fourier series.
+    kept = count * min(refinements[-1], 4)
     harmonics = np.arange(kept) - kept // 2 - round(count * (data.lam.size - 1) / (2 * unit))
 
-    peeler = BidirectionalPeeler(s)
+    # Peeling from one end multiplies rounding by |a|². If that is too much, peel from both; if it
+    # leaves much room, peel in single precision.
+    from_one_end = PEELING_ROUNDING * growth**2 <= tol / 100
+    columns = 2 if PEELING_ROUNDING * growth**3 < tol else 3
     fills_lanes = polarisations == 1 and len(data.b) > vector.DOUBLES
     single = fills_lanes and strength > WEAKEST_SINGLE and SINGLE_ROUNDING * growth**2 <= tol / 100
+    peeler = BidirectionalPeeler(s)
 
     def solve(n: int) -> Complex:
         AB = first if n == lowest else coefficients(data, n * unit, end)
-        size = n * count
         window = slice(n * skip, n * (skip + count))
-        AB = np.concatenate([AB[:1, :, :size], AB[1:, :, window]])
-        # Peeling from one end multiplies rounding by |a|²; if that is too much, peel from both.
-        if PEELING_ROUNDING * growth**2 <= tol / 100:
-            columns = 2 if PEELING_ROUNDING * growth**3 < tol else 3
+        AB = np.concatenate([AB[:1, :, : n * count], AB[1:, :, window]])
+        if from_one_end:
             Q = layer_peeling.peel(AB, s, columns, single)
         elif polarisations == 1:
             Q = peeler.peel(AB, _strongest_points(data, n * unit))
@@ -139,29 +147,39 @@ def synthesise(
             B, lower = matrix_factorisation.factor(_circle(data, n * unit, end), s)
             factored = fft.fft(B, norm="forward")[..., window], lower
             Q = peeler.peel(AB, _strongest_points(data, n * unit), factored)
-        # Grids share no samples, so they are compared and extrapolated as Fourier series.
-        own = slice(max(0, kept // 2 - size // 2), kept // 2 + (size + 1) // 2)
-        k = harmonics[own]
-        series = np.zeros((*Q.shape[:-1], kept), complex)
-        turn = ramp(k.size, -np.pi * k[0] / size, -np.pi / size)
-        series[..., own] = fft.fft(Q)[..., k % size] * turn
-        return series
+        return _fourier_series(Q, harmonics)
 
     adaptive = method == "adaptive"
     distance = polarisation_axis.row_error if adaptive else None
     series, error = richardson.extrapolate(solve, refinements, distance, tol)
-    error += MIRROR_ROUNDING * growth * (polarisations == 2)
+    if polarisations == 2:
+        error += MIRROR_ROUNDING * growth
+
+    # Sum the series at the caller's times, and shift the band back to where lam starts.
     length = count * cell
     q = evaluate(series / length, harmonics[0], end - skip * cell - length, length, t)
     q *= ramp(t.size, -2 * data.lam.start * t.start, -2 * data.lam.start * t.step)
     return q, error if adaptive else 0.0
 
 
+def _fourier_series(Q: Complex, harmonics: Integers) -> Complex:
+    """These harmonics of rows of samples at their cells' centres; 0 for any beyond their reach."""
+    size = Q.shape[-1]
+    middle = harmonics.size // 2
+    held = slice(max(0, middle - size // 2), middle + (size + 1) // 2)
+    k = harmonics[held]
+    half_cell = ramp(k.size, -np.pi * k[0] / size, -np.pi / size)
+    series = np.zeros((*Q.shape[:-1], harmonics.size), complex)
+    series[..., held] = fft.fft(Q)[..., k % size] * half_cell
+    return series
+
+
 def evaluate(series: Complex, lowest: int, start: float, length: float, t: Grid) -> Complex:
     """A Fourier series over [start, start + length), from harmonic `lowest`, at `t`; 0 outside."""
     q = np.zeros((*series.shape[:-1], t.size), complex)
     first, stop = np.clip(np.ceil((np.array([0, length]) + start - t.start) / t.step), 0, t.size)
-    if (size := int(stop - first)) > 0:
+    size = int(stop - first)
+    if size > 0:
         angle, step = 2 * np.pi / length * np.array([t.start + first * t.step - start, t.step])
         values = chirp_z(series, angle, step, size)
         q[..., int(first) : int(stop)] = values * ramp(size, lowest * angle, lowest * step)

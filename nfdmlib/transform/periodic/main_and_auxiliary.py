@@ -1,6 +1,6 @@
 """The periodic NFT: the main and auxiliary spectra (Ma and Ablowitz, Stud. Appl. Math. 65, 1981).
 
-This file checks the arguments and reports what went wrong. `periodic_search` finds the points.
+This file checks the arguments and reports what went wrong. `search` finds the points.
 """
 
 from dataclasses import dataclass, field
@@ -98,7 +98,8 @@ def periodic_spectrum(
         lam_max = validation.positive(lam_max, "lam_max", "3.0")
     signal = Period(rows, time, s, tol)
     lam_max = lam_max or signal.default_range()
-    if (count := 4 * lam_max * time.length / np.pi) > MOST_POINTS:
+    count = 4 * lam_max * time.length / np.pi
+    if count > MOST_POINTS:
         raise ValueError(
             f"|Re lam| < {lam_max:.3g} holds about {count:.3g} points, and the limit is "
             f"{MOST_POINTS}; give a smaller lam_max"

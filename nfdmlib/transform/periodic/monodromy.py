@@ -28,10 +28,9 @@ from nfdmlib.maths.simd import vector
 from nfdmlib.maths.simd.layers import layer
 from nfdmlib.maths.simd.vector import empty, load, store
 from nfdmlib.transform.forward import ablowitz_ladik as al
-from nfdmlib.transform.forward import continuous_spectrum
+from nfdmlib.transform.forward import scattering
 
-# their places in the stack
-DELTA = 0
+DELTA = 0  # its place in the stack
 M01 = 2
 MIRROR = [0, 1, 3, 2]  # the entry at lam* from which each follows
 BLOCK_AREA = 8.0  # a block's length times max |q|; arbitrary, but too little for two far solitons
@@ -52,7 +51,7 @@ def _blocks(Q: Complex, gains: Real, half: Real, eps: float, s: float) -> Real:
         # A layer stands in the middle of its cell: half a delay, the layer, and the other half.
         zero = h * 0.0
         a, b = (zero, h) if at % 8 else (zero + 1.0, zero)
-        # these slopes are w d/dw, with w the whole delay
+        # These slopes are w d/dw, with w the whole delay.
         da = zero
         db = b * 0.5
         w = h * h
@@ -79,18 +78,15 @@ def _chained(x: Real, count: int) -> Real:
     Each product is stored as Delta, D, M01 and M10, and then their slopes.
     """
     out = empty(len(x) // count, x)
+    # Carry each column of the first matrix, and its slope, through the others.
     for at in range(0, len(out), 4):
         first = at // 8 * 8 * count
         i = first + at % 8
-        a = load(x, i)
-        b = load(x, i + 1)
-        da = load(x, i + 2)
-        db = load(x, i + 3)
+        a, b = load(x, i), load(x, i + 1)
+        da, db = load(x, i + 2), load(x, i + 3)
         for i in range(first + 8, first + 8 * count, 8):
-            m00 = load(x, i)
-            m10 = load(x, i + 1)
-            m01 = load(x, i + 4)
-            m11 = load(x, i + 5)
+            m00, m10 = load(x, i), load(x, i + 1)
+            m01, m11 = load(x, i + 4), load(x, i + 5)
             da, db = (
                 m00 * da + m01 * db + load(x, i + 2) * a + load(x, i + 6) * b,
                 m10 * da + m11 * db + load(x, i + 3) * a + load(x, i + 7) * b,
@@ -100,15 +96,12 @@ def _chained(x: Real, count: int) -> Real:
         store(out, at + 1, b)
         store(out, at + 2, da)
         store(out, at + 3, db)
+    # Turn the two columns of each product into the stack.
     for at in range(0, len(out), 8):
-        m00 = load(out, at)
-        m10 = load(out, at + 1)
-        d00 = load(out, at + 2)
-        d10 = load(out, at + 3)
-        m01 = load(out, at + 4)
-        m11 = load(out, at + 5)
-        d01 = load(out, at + 6)
-        d11 = load(out, at + 7)
+        m00, m10 = load(out, at), load(out, at + 1)
+        d00, d10 = load(out, at + 2), load(out, at + 3)
+        m01, m11 = load(out, at + 4), load(out, at + 5)
+        d01, d11 = load(out, at + 6), load(out, at + 7)
         _stack(out, at, m00, m01, m10, m11)
         _stack(out, at + 4, d00, d01, d10, d11)
     return out
@@ -158,17 +151,15 @@ class Monodromy:
         self.period = t.length
         self.s = s
         self.blocks = max(math.ceil(peak * t.length / BLOCK_AREA), 1)
-        self.unit = (
-            -(-continuous_spectrum.coarsest(series, t, peak, -reach, reach) // self.blocks) + extra
-        )
+        cells = scattering.coarsest(series, t, peak, -reach, reach)
+        self.unit = -(-cells // self.blocks) + extra  # in each block
         self._grids: dict[int, tuple[Complex, Real, float]] = {}
 
     def _cells(self, n: int) -> tuple[Complex, Real, float]:
         """Q = eps q on n times the fewest cells, (blocks, cells); each block's gain; and eps."""
         if n not in self._grids:
             size = n * self.unit * self.blocks
-            # from t[0] on
-            q = self.series.resample(size, shift=0.5)
+            q = self.series.resample(size, shift=0.5)  # from t[0] on
             eps = self.period / size
             Q = eps * q.reshape(self.blocks, -1)
             self._grids[n] = Q, np.exp(al.log_gain(Q, self.s)), eps

@@ -17,7 +17,7 @@ from nfdmlib.maths import aberth_roots, contour_roots, richardson, sampling
 from nfdmlib.maths.contour_roots import ZeroOnContour
 from nfdmlib.maths.fourier import Series
 from nfdmlib.maths.grids import Grid
-from nfdmlib.transform.forward import continuous_spectrum
+from nfdmlib.transform.forward import scattering
 from nfdmlib.transform.periodic.monodromy import DELTA, M01, Monodromy
 
 ROUGH = 3e-3  # the relative error of M that suffices to count the points; it sets only the speed
@@ -42,7 +42,8 @@ class Period:
     """
 
     def __init__(self, q: Complex, t: Grid, s: int, tol: float) -> None:
-        if (area := np.abs(q).sum() * t.step) > MOST_AREA:
+        area = np.abs(q).sum() * t.step
+        if area > MOST_AREA:
             raise ValueError(
                 f"the signal is too strong: the area under |q| is {area:.3g}, and over "
                 f"{MOST_AREA:g} the discriminant may overflow. Give a single period, and check "
@@ -55,12 +56,12 @@ class Period:
         self.series = Series(q, max(tol * richardson.DROPPED_SHARE, RESOLVED))
         self.peak = float(np.abs(self.series.resample(4 * t.size)).max())
         self.scale = 1 / t.length
-        self.size = max(self.peak, 1 / t.length)
+        self.size = max(self.peak, self.scale)
 
     def default_range(self) -> float:
         """The signal's band, with room for the points that its strength moves out of it."""
         strong = Series(self.q, sampling.NEGLIGIBLE, self.series.spectrum)
-        low, high = continuous_spectrum.band(strong, self.t)
+        low, high = scattering.band(strong, self.t)
         return max(-low, high) + self.peak + np.pi / 2 * self.scale
 
     def monodromy(self, reach: float) -> Monodromy:
@@ -123,8 +124,10 @@ def _zeros(
     from scipy.spatial import KDTree  # slow to import
 
     scale = signal.scale
-    near = aberth_roots.NEAR * signal.scale
-    within = min(max(signal.tol / 10, RESOLVED) * signal.size, near)
+    near = aberth_roots.NEAR * scale  # a point this close to its zero has found it
+    within = min(max(signal.tol / 10, RESOLVED) * signal.size, near)  # and this close, it is done
+
+    # Count the zeros in a rectangle a little larger than the one asked for.
     for margin in (0.9, 1.7, 2.3):  # arbitrary; a zero may lie on one wall, but hardly on all
         corner = complex(lam_max + margin * scale, height + margin * scale)
         M = signal.monodromy(abs(corner))
@@ -135,19 +138,27 @@ def _zeros(
             continue
     else:
         return None
+
+    # Find them all on a rough M, which is cheap, and polish those in range on an exact one.
     search.move(partial(f, M, ROUGH), near, np.arange(search.points.size))
     wanted = np.flatnonzero(np.abs(search.points.real) < lam_max + scale / 2)
     search.move(partial(f, M, within / scale), within, wanted)
-    if not (lam := search.points).size:
+    lam = search.points
+    if not lam.size:
         return Points(lam, 0.0, 0)
-    step = np.nan_to_num(1 / np.abs(f(signal.shaken(abs(corner)), within / scale, lam)[1]))
+
+    # A point's error shows in the Newton step that it would take for a slightly different signal.
+    _, rate = f(signal.shaken(abs(corner)), within / scale, lam)
+    step = np.nan_to_num(1 / np.abs(rate))
     # Towards m zeros that lie together, Newton's step goes only 1 / m of the way.
     plane = np.column_stack([lam.real, lam.imag])
     together = KDTree(plane).query_ball_point(plane, 100 * step, return_length=True)
     error = np.maximum(2 * together * step, 2 * within)
+
     # A point on the edge of the range stays out, so that no pair is split by rounding.
     keep = (step < near) & (np.abs(lam.real) < lam_max - error)
-    lam = np.where(np.abs(lam.imag) < error, lam.real, lam)[keep]
+    is_real = np.abs(lam.imag) < error
+    lam = np.where(is_real, lam.real, lam)[keep]
     error = error[keep]
     lost = int((step >= near).sum())
     return Points(_in_order(lam, error), float(error.max(initial=0)), lost)
@@ -197,9 +208,10 @@ def _auxiliary_height(signal: Period, lam_max: float) -> float | None:
 
         corners = complex(-width, height), complex(width, 1e4 * highest)
         try:
-            return bool(contour_roots.trace(weak, *corners, height)[1].imag.sum() > np.pi)
+            _, change = contour_roots.trace(weak, *corners, height)
         except ZeroOnContour:
             return True
+        return bool(change.imag.sum() > np.pi)  # the phase turns by 2 pi for each zero
 
     while height < highest:
         if not (has_zeros_above(height, c) or has_zeros_above(height, c.conj())):

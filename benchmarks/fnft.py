@@ -133,7 +133,8 @@ class Fnft:
         options.Dsub = subsamples
         options.tol = tol
         options.box = (-corner.real, corner.real, -corner.imag, corner.imag)
-        q, (main, auxiliary) = np.ascontiguousarray(q, complex), np.zeros((2, 8 * q.size), complex)
+        q = np.ascontiguousarray(q, complex)
+        main, auxiliary = np.zeros((2, 8 * q.size), complex)
         counts = SIZE(main.size), SIZE(auxiliary.size)
         status = self.lib.fnft_nsep(
             *(SIZE(q.size), _pointer(q), _ends([0, period]), C.c_double(0)),

@@ -62,7 +62,8 @@ def _theirs(fnft: Fnft, points: int, s: int, exact: tuple[Complex, Complex]) -> 
         settings = complex(lam_max, height), scheme, subsamples, tol
         call = partial(fnft.periodic, q, PERIOD, s, *settings)
         start = time.perf_counter()
-        if (error := _miss(exact, call())) <= ERROR:
+        error = _miss(exact, call())
+        if error <= ERROR:
             label = f"N = {size}, {scheme}, Dsub {subsamples}, tol {tol:g}"
             found.append(Result(time.perf_counter() - start, error, label, call))
     return min(found, key=lambda x: x.seconds, default=None)
@@ -77,7 +78,8 @@ def rows() -> Iterator[Row]:
             ladder = [(f"tol {x:g}", partial(call, x)) for x in (1e-6, 1e-7, 1e-8)]
             ours = fastest([ladder], partial(_miss, exact), ERROR)
             work = f"{exact[0].size} main and {exact[1].size} auxiliary points, {regime}"
-            if theirs := fnft and _theirs(fnft, points, s, exact):
+            theirs = fnft and _theirs(fnft, points, s, exact)
+            if theirs:
                 seconds = min(theirs.seconds, best_time(theirs.call) if points < 100 else np.inf)
                 theirs = theirs._replace(seconds=seconds)
                 yield work, str(theirs), str(ours), ratio(seconds / ours.seconds)

@@ -26,7 +26,8 @@ def obey_permissions():
 def test_wheel_read_only_in_a_path_with_spaces_beside_a_foreign_kernel(tmp_path):
     home = tmp_path / "my env"
     work = tmp_path / "my work"
-    (kernel := tmp_path / "jupyter" / "kernels" / "python3").mkdir(parents=True)
+    kernel = tmp_path / "jupyter" / "kernels" / "python3"
+    kernel.mkdir(parents=True)
     spec = {"argv": ["no-such-python"], "display_name": "Other", "language": "python"}
     (kernel / "kernel.json").write_text(json.dumps(spec))
     environment = {k: x for k, x in os.environ.items() if k != "PYTHONPATH"}

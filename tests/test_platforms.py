@@ -14,7 +14,7 @@ from pathlib import Path
 import pytest
 from packaging.requirements import Requirement
 from packaging.specifiers import SpecifierSet
-from test_workflow import CODE, counts, nfdm, write_notebook  # noqa: F401 (nfdm is a fixture)
+from stand_ins import CODE, counts, write_notebook
 
 import nfdmlib as nl
 from nfdmlib.base import sources
@@ -39,7 +39,7 @@ def test_kernels_compile_without_huge_pages(tmp_path):
     """As on Windows and macOS. The cache is empty, since a cached kernel would hide a fault."""
     code = """import mmap
 vars(mmap).pop("MADV_HUGEPAGE", None)
-from nfdmlib.transform.simd import vector
+from nfdmlib.maths.simd import vector
 print(vector.empty(2**17, vector.DOUBLE).shape)"""
     assert python(code, NUMBA_CACHE_DIR=str(tmp_path)).strip() == b"(131072, 2, 4)"
 
@@ -70,7 +70,7 @@ def lock(monkeypatch, name, against):
 
 
 @pytest.mark.parametrize("against", ["open", "replace"])
-def test_a_result_that_is_open_in_excel(nfdm, tmp_path, monkeypatch, against):  # noqa: F811
+def test_a_result_that_is_open_in_excel(nfdm, tmp_path, monkeypatch, against):
     """It may be open before the run starts, or be opened meanwhile."""
 
     def files():
@@ -189,9 +189,11 @@ def test_an_editors_lock_file_in_the_package(tmp_path):
     ignored = shutil.ignore_patterns("__pycache__")
     package = shutil.copytree(ROOT / "nfdmlib", tmp_path / "nfdmlib", ignore=ignored)
     (package / "link" / ".#blocks.py").symlink_to("user@host.1234")  # as Emacs leaves it
-    code = f"import sys; sys.path.insert(0, {str(tmp_path)!r}); from nfdmlib import sources"
+    code = f"import sys; sys.path.insert(0, {str(tmp_path)!r}); from nfdmlib.base import sources"
     found = python(f"{code}; print(sources.__file__, sources.fingerprint('nfdmlib.link.units'))")
-    assert found.decode() == f"{package}/sources.py {sources.fingerprint('nfdmlib.link.units')}\n"
+    assert (
+        found.decode() == f"{package}/base/sources.py {sources.fingerprint('nfdmlib.link.units')}\n"
+    )
 
 
 def test_workers_limit_apples_threads():
@@ -203,7 +205,7 @@ assert sys._xoptions["frozen_modules"] == "off"  # or an older kernel prints a d
 trials = os.environ["VECLIB_MAXIMUM_THREADS"]"""
 
 
-def test_notebooks_limit_apples_threads_and_start_quietly(nfdm, tmp_path, monkeypatch):  # noqa: F811
+def test_notebooks_limit_apples_threads_and_start_quietly(nfdm, tmp_path, monkeypatch):
     monkeypatch.delenv("VECLIB_MAXIMUM_THREADS", raising=False)
     write_notebook(tmp_path, f"{KERNELS_SETTINGS}\n{CODE}")
     nfdm("figures")

@@ -5,7 +5,15 @@ import warnings
 
 
 class AccuracyWarning(UserWarning):
-    """A result is less accurate than it looks. The message names the remedy."""
+    """A result is less accurate than it looks. The message names the remedy.
+
+    >>> import warnings
+    >>> t = np.linspace(-2, 2, 64)  # too short for this pulse
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     spectrum = nl.nft(1 / np.cosh(t), t)
+    >>> print(str(caught[0].message).partition(":")[0])
+    q is cut by its window
+    """
 
 
 class TooStrong(ValueError):

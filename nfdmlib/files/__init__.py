@@ -6,5 +6,5 @@ if it is text, and by `binary` and `variables` if not. `columns` then picks the 
 waveform, and `scenarios` reads a link's settings.
 
 Guessing a layout takes many thresholds. Unless a comment says otherwise they are arbitrary, and
-tests/test_instruments.py holds the files that they must get right.
+tests/files/test_delimited.py holds the files that they must get right.
 """

@@ -38,6 +38,13 @@ def write_waveform(
     conjugate: save the conjugate of q. Here the field `exp(+j 2 pi f t)` lies f below the optical
         carrier, and for most modulators above it. Without this, a burst that one of those sends
         meets the opposite dispersion. Read such a file back with `conjugate=True`.
+
+    >>> nl.write_waveform("pulse.csv", [0.0, 0.5], [1, 2j])
+    >>> with open("pulse.csv") as file:
+    ...     print(file.read().strip())
+    sample_time,q_real,q_imag
+    0.0,1.0,0.0
+    0.5,0.0,2.0
     """
     validation.true_or_false(conjugate, "conjugate")
     file = Path(path)

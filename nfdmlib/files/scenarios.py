@@ -20,7 +20,14 @@ _KEYS += [f"{group}.{f.name}" for group, kind in _GROUPS.items() for f in fields
 
 
 def read_scenario(path: str | os.PathLike[str]) -> Scenario:
-    """The scenario in a TOML file. A key that is left out keeps its value from Table I."""
+    """The scenario in a TOML file. A key that is left out keeps its value from Table I.
+
+    >>> with open("my_link.toml", "w") as file:
+    ...     print("length_km = 800", file=file)
+    >>> scenario = nl.read_scenario("my_link.toml")
+    >>> scenario.length_km, scenario.users
+    (800.0, 15)
+    """
     file = Path(path)
     text.require_file(file, MAX_SCENARIO_BYTES)
     try:

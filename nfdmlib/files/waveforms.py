@@ -105,6 +105,11 @@ def read_waveform(
         may lie in one file, in a file for each polarisation, or in four files.
     conjugate: return I - jQ. Here the field `exp(+j 2 pi f t)` lies f below the optical carrier,
         and for most instruments above it; pass True for their captures.
+
+    >>> np.save("capture.npy", [1, 2j, -1, -2j])  # samples without times
+    >>> t, q = nl.read_waveform("capture.npy", sample_rate=80e9)
+    >>> print(q.size, t[1])
+    4 1.25e-11
     """
     return read(path, columns, variable, sample_rate, polarisations, conjugate)[:2]
 

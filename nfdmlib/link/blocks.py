@@ -72,6 +72,13 @@ class Link:
     scenario, peak_radius: as given or found.
     units: the scenario's `Units`.
     centre: the index of the centre user, `users // 2`.
+
+    >>> scenario = nl.Scenario(users=3, bandwidth_ghz=12)
+    >>> link = nl.Link(scenario, "nfdm", peak_radius=0.3)
+    >>> x = link.draw(bursts=2, seed=0)
+    >>> B = link.channel(link.transmit(x), noise=False)
+    >>> np.allclose(link.receive(B), x[:, link.centre], atol=0.01)
+    True
     """
 
     def __init__(

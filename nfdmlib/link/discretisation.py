@@ -30,6 +30,12 @@ class Numerics(Settings):
     follow_noise: loosen those tolerances and the sampling, for as long as the numerical error of
         some probe bursts stays 23 dB under the amplifiers' noise. That is faster, but unfit for
         runs without noise.
+
+    >>> scenario = nl.Scenario(users=3, bandwidth_ghz=12)
+    >>> usual = nl.Link(scenario, "wdm", 0.1)
+    >>> finer = nl.Link(scenario, "wdm", 0.1, numerics=nl.Numerics(samples=2))
+    >>> finer.t.size / usual.t.size
+    2.0
     """
 
     window: float = ranged(1.0, 0.25, 16)

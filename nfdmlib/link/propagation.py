@@ -55,6 +55,12 @@ def propagate_fibre(
     tol: about the relative error of the steps. From 1e-3 up, and for N = 2^a 3^b with b <= 3, the
         fibre runs in single precision, which is twice as fast.
     check: test the units, and warn of a field that outgrows the window, the sampling or the noise.
+
+    >>> t = np.linspace(-2e-9, 2e-9, 1024)  # in seconds
+    >>> A = np.sqrt(1e-3) * np.exp(-((t / 50e-12) ** 2))  # a pulse that peaks at 1 mW
+    >>> B = nl.propagate_fibre(A, t, nl.Scenario(length_km=100), noise=False)
+    >>> print(f"{1e3 * abs(B).max() ** 2:.1f} mW")  # dispersion has spread it
+    0.5 mW
     """
     require_type(scenario, "scenario", Scenario)
     if scenario.add_drops:
@@ -138,6 +144,11 @@ def propagate(
     noise_density: noise power per unit bandwidth and unit z, over `noise_bandwidth` (default: the
         sampling rate). Each sample gains the variance density x bandwidth x |z|.
     check: issue an AccuracyWarning if the noise-free signal outgrows the window or the sampling.
+
+    >>> t = np.linspace(-24, 24, 512)
+    >>> soliton = 1 / np.cosh(t)
+    >>> np.allclose(abs(nl.propagate(soliton, t, z=1, s=-1)), soliton, atol=1e-6)
+    True
     """
     time = grids.uniform(t, "t")
     signal, batch = grids.signals(q, "q", time, "t", polarisations)

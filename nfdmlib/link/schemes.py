@@ -35,6 +35,13 @@ class Scheme:
 
     With two polarisations, U and q have the shape (bursts, 2, ...), and `super()` transforms the
     two jointly. Given plain rows, it transforms each by itself.
+
+    >>> class Clipped(nl.Scheme):
+    ...     def synthesise(self, U, lam, t):
+    ...         q = super().synthesise(U, lam, t)
+    ...         return q / np.maximum(abs(q) / 0.5, 1)  # no sample exceeds 0.5
+    >>> nl.Link(nl.Scenario(), Clipped, peak_radius=0.1)
+    <Link: Clipped, 15 users over 2000 km, peak_radius=0.1>
     """
 
     base: str = "nfdm"

@@ -33,6 +33,10 @@ class Units:
     bandwidth: B, normalised.
     noise_w_hz, noise_density: the noise gathered over the link per unit bandwidth and
         polarisation, and N0, the same normalised.
+
+    >>> units = nl.Units(nl.Scenario())
+    >>> print(f"{units.time_ps:.0f} ps and {units.power_mw:.2f} mW")
+    147 ps and 0.79 mW
     """
 
     def __init__(self, scenario: Scenario, time_ps: float | None = None) -> None:

@@ -53,6 +53,11 @@ class Run:
         polarisations, (trials, 2, symbols).
     peak_radius, power_dbm: as launched; the power is mean energy over mean 99 % duration.
     numerical_error_db: the error of noise-free control bursts, relative to the symbols' energy.
+
+    >>> scenario = nl.Scenario(users=3, bandwidth_ghz=12)
+    >>> run = nl.simulate(scenario, "wdm", 0.1, trials=16, workers=1)
+    >>> run.sent.shape, run.peak_radius
+    ((16, 1), 0.1)
     """
 
     sent: Complex
@@ -79,6 +84,11 @@ def simulate(
     """The centre user's sent and received symbols over many bursts of a `Link`, ready to `score`.
 
     The arguments are those of `air_curve`, for one power. The two share their stored trials.
+
+    >>> scenario = nl.Scenario(users=3, bandwidth_ghz=12)
+    >>> run = nl.simulate(scenario, "wdm", 0.1, trials=64, workers=1)
+    >>> nl.score(run.sent, run.received, "rings").snr_db > 10
+    True
     """
     runner = Runner(workers, scheduler, store, recheck)
     level = power.checked_level(peak_radius, power_dbm)
@@ -125,6 +135,11 @@ def air_curve(
 
     `scenario`, `scheme`, `trials` and `numerics` may also be lists, with a value for each row. All
     rows run side by side, which keeps more workers busy than a loop does.
+
+    >>> scenario = nl.Scenario(users=3, bandwidth_ghz=12)
+    >>> table = nl.air_curve(scenario, "wdm", [0.02, 0.1], trials=64, workers=1)
+    >>> table.air_bits.is_monotonic_increasing  # at these low powers, noise sets the rate
+    True
     """
     runner = Runner(workers, scheduler, store, recheck)
     levels = power.checked_levels(peak_radius, power_dbm)

@@ -83,6 +83,12 @@ def stream_curve(
         column `fault`, and raise no error. A search can then go on.
 
     `scenario`, `scheme`, `guard_ns` and `numerics` may also be lists, with a value for each row.
+
+    >>> sinc = nl.Transceiver(constellation="gaussian", roll_off=0)
+    >>> scenario = nl.Scenario(users=3, bandwidth_ghz=12, transceiver=sinc)
+    >>> table = nl.stream_curve(scenario, "wdm", power_dbm=-26, symbols=2048, workers=1)
+    >>> print(f"{table.rho[0]:.0f} bit/s/Hz")
+    4 bit/s/Hz
     """
     runner = Runner(workers, scheduler, store, recheck)
     powers = power.checked_powers(power_dbm)

@@ -59,6 +59,14 @@ def sweep(
     does this, with a RuntimeError that names the point. Its attribute `finished` is then a table of
     the trials that were done, with a row for each repeat. A KeyboardInterrupt has one too; in a
     notebook, that is `sys.last_value.finished`.
+
+    >>> def trial(rng, sigma):
+    ...     return {"noise": sigma * rng.standard_normal(1000)}
+    >>> def summary(noise):
+    ...     return {"power": np.mean(noise**2)}
+    >>> table = nl.sweep(trial, {"sigma": [1, 2]}, repeats=4, summary=summary, workers=1)
+    >>> table.power.round().tolist()
+    [1.0, 4.0]
     """
     runner = Runner(workers, scheduler, store, recheck)
     repeats = whole_number(repeats, "repeats", 1)

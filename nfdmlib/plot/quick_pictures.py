@@ -79,6 +79,11 @@ def waveform(
     are taken as normalised.
 
     polarisations: 2 for A of the shape (..., 2, N), to draw both of the first two bursts.
+
+    >>> t = np.linspace(-200e-12, 200e-12, 256)
+    >>> ax = nl.plot.waveform(t, 0.03 * np.exp(-((t / 50e-12) ** 2)))
+    >>> ax.get_ylabel()
+    'power (mW)'
     """
     label = legends.label(label)
     time = grids.uniform(t, "t")
@@ -105,6 +110,12 @@ def spectrum(
     spectrum: from `nft`; None for the eigenvalues alone. Two polarisations get a curve each. Or
         from `periodic_spectrum`, whose points and bands are drawn in the complex plane.
     modes: from `discrete_spectrum`.
+
+    >>> t = np.linspace(-24, 24, 512)
+    >>> ax = nl.plot.spectrum(nl.nft(0.5 / np.cosh(t), t), label="weak")
+    >>> ax = nl.plot.spectrum(nl.nft(1.5 / np.cosh(t), t), label="strong", ax=ax)
+    >>> len(ax.lines)
+    2
     """
     label = legends.label(label)
     if isinstance(spectrum, PeriodicSpectrum):
@@ -152,6 +163,10 @@ def constellation(
     """Received symbols as dots in the complex plane, and those sent as crosses; any shapes.
 
     Over 256 distinct sent symbols are drawn as pale dots underneath.
+
+    >>> ax = nl.plot.constellation(received=[0.9 + 0.1j, -1.1], sent=[1, -1])
+    >>> [line.get_label() for line in ax.lines]
+    ['received', 'sent']
     """
     label = legends.label(label)
     y = validation.finite(received, "received").ravel()
@@ -187,6 +202,11 @@ def rates(
     A BER or Q at which no error was seen is only a limit. It gets an arrow, and no line joins it to
     the curve. A table says so in `ber_is_limit`, or by `bit_errors` of 0. In a detailed table, a
     rate within a bit of `constellation_bits` brings a line at that ceiling.
+
+    >>> scenario = nl.Scenario(users=3, bandwidth_ghz=12)
+    >>> table = nl.air_curve(scenario, "wdm", [0.02, 0.1], trials=64, workers=1)
+    >>> nl.plot.rates(table).get_ylabel()
+    'AIR (bit / symbol)'
     """
     validation.choice(y, "y", _MERITS)
     error, label = _MERITS[y]

@@ -73,6 +73,11 @@ class Score:
 
     Both rates allow for probabilistic shaping, which they find from how often each point was sent.
     They take the symbols of a burst for independent draws. Only `evm` depends on the gain.
+
+    >>> sent = np.tile([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j], 25)
+    >>> result = nl.score(sent, sent, "qpsk")
+    >>> print(result.bit_errors, f"errors, so the BER is under {result.ber:.3f}")
+    0 errors, so the BER is under 0.015
     """
 
     ber = _value("ber")
@@ -304,6 +309,12 @@ def score(sent: ArrayLike, received: ArrayLike, constellation: str | ArrayLike) 
         Its scale, and the numbers of rings and phases, are found from `sent`. Or a 1-D array of
         points, at any scale. If there are 2^m, the index of each is its label of m bits. Where
         `sent` fits at several scales, it is taken to hold the innermost points, as after shaping.
+
+    >>> rng = np.random.default_rng(0)
+    >>> sent = rng.choice([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j], 10_000)
+    >>> received = sent + 0.1 * (rng.standard_normal(10_000) + 1j * rng.standard_normal(10_000))
+    >>> round(nl.score(sent, received, "qpsk").snr_db)
+    20
     """
     if isinstance(constellation, str):
         validation.choice(constellation, "constellation", NAMES)

@@ -25,6 +25,11 @@ class DiscreteSpectrum:
 
     `error` estimates the largest absolute error of an eigenvalue, rounding and conditioning
     included.
+
+    >>> t = np.linspace(-24, 24, 512)
+    >>> modes = nl.discrete_spectrum(1 / np.cosh(t), t)
+    >>> print(f"Im lambda = {modes.eigenvalues[0].imag:.3f} and b = {modes.b[0].real:.3f}")
+    Im lambda = 0.500 and b = -1.000
     """
 
     eigenvalues: Complex
@@ -54,6 +59,10 @@ def discrete_spectrum(
     tol: the relative error allowed. A noisy signal seldom needs less than 1e-3.
     check: warn of a signal that is cut or under-sampled, and of ill-conditioned eigenvalues that
         miss `tol` by far; without a guess, also test the count on the energy balance.
+
+    >>> t = np.linspace(-24, 24, 512)
+    >>> nl.discrete_spectrum(2.2 / np.cosh(t), t).eigenvalues.imag.round(6)
+    array([1.7, 0.7])
     """
     time = grids.uniform(t, "t")
     rows, batch = grids.signals(q, "q", time, "t", polarisations)

@@ -36,6 +36,11 @@ class Spectrum:
     `error` estimates their relative L2 error over `lam`, in the worst row; it is None unless
     `estimate_error` was set. Where solitons leave b under 1e-5 of the linear spectrum, b's error is
     relative to that level.
+
+    >>> t = np.linspace(-24, 24, 512)
+    >>> spectrum = nl.nft(1 / np.cosh(t), t, np.linspace(-2, 2, 9))
+    >>> np.allclose(abs(spectrum.a) ** 2 - abs(spectrum.b) ** 2, 1)  # Eq. 15
+    True
     """
 
     lam: Real | Complex
@@ -75,6 +80,12 @@ def nft(
         "al8" have fixed orders; "al" and "bo" are the paper's second-order schemes.
     estimate_error: fill in `Spectrum.error`.
     check: issue an AccuracyWarning for a signal that is cut, under-sampled or holds solitons.
+
+    >>> t = np.linspace(-24, 24, 512)
+    >>> lam = np.linspace(-4, 4, 81)
+    >>> b = nl.nft(1 / np.cosh(t), t, lam).b
+    >>> np.allclose(b, np.sinh(np.pi) / np.cosh(np.pi * lam))  # the closed form
+    True
     """
     time = grids.uniform(t, "t")
     rows, batch = grids.signals(q, "q", time, "t", polarisations)

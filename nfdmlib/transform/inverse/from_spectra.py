@@ -67,6 +67,12 @@ def inft(
     return_error: return (q, an estimate of its relative L2 error).
     check: issue an AccuracyWarning when either grid cuts or under-samples the signal, or
         when there are more solitons than double precision holds: about 35 that overlap.
+
+    >>> t = np.linspace(-24, 24, 512)
+    >>> lam = np.linspace(-8, 8, 512)
+    >>> q = 0.5 / np.cosh(t)
+    >>> np.allclose(nl.inft(nl.nft(q, t, lam).qhat, lam, t), q, atol=1e-6)
+    True
     """
     time = grids.uniform(t, "t")
     validation.choice(given, "given", ("qhat", "b"))

@@ -35,6 +35,11 @@ class PeriodicSpectrum:
     main, auxiliary: complex points, shape (n,), from left to right. A double point stands twice.
     error: an estimate of the largest absolute error of a point.
     lam_max: the points with |Re lam| under this were sought.
+
+    >>> t = np.linspace(0, 2 * np.pi, 32, endpoint=False)
+    >>> spectrum = nl.periodic_spectrum(np.full(32, 0.4), t)
+    >>> np.allclose(spectrum.discriminant(spectrum.main) ** 2, 1)
+    True
     """
 
     main: Complex
@@ -84,6 +89,11 @@ def periodic_spectrum(
     tol: the error allowed, relative to max |q|, or to 1 / T if that is larger.
     check: warn of a signal that is under-sampled or not periodic, and of points that miss `tol` by
         far.
+
+    >>> t = np.linspace(0, 2 * np.pi, 32, endpoint=False)
+    >>> spectrum = nl.periodic_spectrum(np.full(32, 0.4), t, lam_max=0.5)
+    >>> spectrum.main.real.round(6)  # a plane wave opens a gap as wide as twice its amplitude
+    array([-0.4,  0.4])
     """
     time = grids.uniform(t, "t")
     rows, batch = grids.signals(q, "q", time, "t", 1)

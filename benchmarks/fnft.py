@@ -154,9 +154,8 @@ class Fnft:
     def inverse(self, qhat, lam, t, s, scheme):
         options = self.lib.fnft_nsev_inverse_default_opts()
         options.discretization = SCHEMES[scheme]
-        # it overwrites qhat
         q = np.zeros(t.size, complex)
-        qhat = np.array(qhat, complex)
+        qhat = np.array(qhat, complex)  # a copy, since FNFT overwrites it
         status = self.lib.fnft_nsev_inverse(
             *(SIZE(lam.size), _pointer(qhat), _ends(lam), SIZE(0), None, None, SIZE(t.size)),
             *(_pointer(q), _ends(t), -s, C.byref(options)),

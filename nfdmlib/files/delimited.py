@@ -92,6 +92,7 @@ class _Rows:
             self.values.extend((value.real, value.imag))
             if cell[:1] == "(" and cell[-2:-1].isdigit():
                 self.bracketed = self.bracketed or f"line {number}: {cell[:40]!r}"
+            # Faults and decimal marks are only noted: the user may not want this column.
             if fault:
                 self.faults.setdefault(place, f"line {number}: {cell[:40]!r} is {fault}")
             elif "." in cell:

@@ -55,6 +55,8 @@ def write_waveform(
         two = ", or pass polarisations=2" if batch[-1] == 2 and polarisations == 1 else ""
         raise ValueError(f"q has shape {np.shape(q)}; write one burst at a time, such as q[0]{two}")
     samples = polarisation_axis.from_rows(rows.conj() if conjugate else rows, ())
+
+    # The file is made in memory, so that a failure leaves any old one as it was.
     buffer = io.BytesIO()
     kind = file.suffix.lower()
     if kind == ".csv":

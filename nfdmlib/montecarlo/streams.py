@@ -266,6 +266,8 @@ class StreamPoint(LinkExperiment):
         if "fault" in found:
             nothing = {"rho": 0.0, "limited_by_numerics": False, "seed": self.seed}
             return row | nothing | found
+
+        # eta is the symbols of all users in a window, over its time and its band.
         units = self.layout.units
         window = self.layout.window
         training, scored = self.windows

@@ -8,7 +8,8 @@ import nfdmlib as nl
 from nfdmlib.base.arrays import relative_error
 from nfdmlib.book.experiments import identities
 from nfdmlib.book.experiments.accuracy import sech, sech_eigenvalues
-from nfdmlib.transform.discrete import eigenvalue_search, solitons
+from nfdmlib.transform.discrete import eigenvalue_search
+from nfdmlib.transform.discrete import modes as search
 
 T = mesh(64, 1025)
 LAM = mesh(20, 2048)
@@ -76,7 +77,7 @@ SENT = np.array([0.4 + 0.3j, 0.7j, -0.4 + 0.45j])
 
 @pytest.mark.parametrize("tol", [1e-3, 1e-10])
 def test_a_batch_from_a_guess(monkeypatch, tol):
-    monkeypatch.setattr(solitons, "CHUNK", 2048)
+    monkeypatch.setattr(search, "CHUNK", 2048)
     q, t, b = noisy_blocks(6, SENT)
     modes = nl.discrete_spectrum(q.reshape(2, 3, -1), t, guess=SENT, tol=tol, check=False)
     assert modes.eigenvalues.shape == modes.b.shape == modes.amplitudes.shape == (2, 3, 3)
@@ -109,7 +110,7 @@ def test_bad_guesses(guess):
 def test_the_quick_search_finds_what_the_contour_search_finds(monkeypatch, seed):
     q = random_pulse(seed, T, 10.0 + 6 * seed)
     with monkeypatch.context() as patch:
-        patch.setattr(solitons, "_locate", None)  # so that it cannot step in
+        patch.setattr(search, "_locate", None)  # so that it cannot step in
         quick = nl.discrete_spectrum(q, T)
     monkeypatch.setattr(eigenvalue_search, "first_guesses", lambda *_: None)
     slow = nl.discrete_spectrum(q, T)
@@ -119,7 +120,7 @@ def test_the_quick_search_finds_what_the_contour_search_finds(monkeypatch, seed)
 
 
 def test_thirty_eigenvalues(monkeypatch):
-    monkeypatch.setattr(solitons, "_locate", None)
+    monkeypatch.setattr(search, "_locate", None)
     t = mesh(56, 1024)
     modes = nl.discrete_spectrum(sech(t, 30.2), t)
     np.testing.assert_allclose(modes.eigenvalues, sech_eigenvalues(30.2), atol=1e-9)

@@ -54,6 +54,8 @@ def _view(name: str, link: NormalisedLink, symbols: Complex, seed: int) -> View:
     t = grids.t
     q = link.transmit(symbols[0], grids)
     end = link.channel(q, symbols[1:], grids, np.random.default_rng(seed), watch)
+
+    # The first burst's spectra at both ends, and all bursts' symbols.
     pair = np.array([q[0], end[0]])
     lam = link.modulator.grid(t.length / 2)
     (a, b), _ = scattering.scatter(pair, t, lam, units.s, "adaptive", 0.01)

@@ -34,6 +34,8 @@ def overview(
     """
     figure = Figure((house_style.PAGE, 4.4), layout="constrained")
     wave, modes, cloud, evm, ber = figure.subplot_mosaic("aaabbb;ccddee").values()
+
+    # Above: the first block, in time and in its nonlinear spectrum.
     for field, look in ((run["B"], _RECEIVED), (run["A"], _SENT)):
         wave.plot(1e9 * run["t"], 1e3 * abs2(field[0]), **look)
     wave.set(xlabel="time (ns)", ylabel="power (mW)")
@@ -48,6 +50,8 @@ def overview(
     else:
         _cloud(modes, run["lam"], run["found"])
         modes.set(xlabel=f"Re {house_style.LAMBDA}", ylabel="Im $\\lambda$", ylim=(0, 0.6))
+
+    # Below: all symbols, and their errors against x.
     _cloud(cloud, run["x"], run["y"])
     reach = 1.6 * np.abs(run["x"].real).max() * np.array([-1, 1])
     cloud.set(xlabel="real part", ylabel="imaginary part", xlim=reach, ylim=reach, aspect="equal")

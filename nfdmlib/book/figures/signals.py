@@ -165,9 +165,13 @@ def own_signal(tables: dict[str, pd.DataFrame]) -> Figure:
     modes = tables.get("eigenvalues")
     figure, axes = panels(1, 2 if modes is None else 3, 2.4)
     physical = "time_ns" in signal
+
+    # The signal.
     axes[0].plot(*signal.to_numpy().T, color=house_style.BLUE)
     labels = ("time (ns)", "power (mW)") if physical else (TIME, "$|q|^2$")
     axes[0].set(xlabel=labels[0], ylabel=labels[1], title="Signal")
+
+    # The continuous spectrum, of one polarisation or of each of two.
     for name, colour, ls in (
         ("", house_style.BLUE, "-"),
         ("x", house_style.BLUE, "-"),
@@ -181,6 +185,8 @@ def own_signal(tables: dict[str, pd.DataFrame]) -> Figure:
         axes[1].legend(title="polarisation")
     across = f"nonlinear {FREQUENCY}" if physical else LAMBDA
     axes[1].set(xlabel=across, ylabel="$|\\hat q|$", title="Continuous spectrum")
+
+    # The eigenvalues, on the same scale across.
     if modes is not None:
         axes[2].plot(modes.iloc[:, 0], modes.lam_imag, "o", color=house_style.RED)
         axes[2].set(xlabel=across, ylabel="Im $\\lambda$", title=f"Eigenvalues: {len(modes)}")

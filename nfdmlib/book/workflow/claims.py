@@ -70,6 +70,7 @@ def _transforms(table: Tables) -> Iterator[Claim]:
         claim = "; ".join(rows.check.str.removeprefix(f"{where}, ").unique())
         yield _statement(where, claim, "exact", f"error {rows.error.max():.0e}", rows.holds.all())
 
+    # Fig. 3's round trips, from the weakest pulse to the strongest.
     trips = table("round_trip_errors").set_index("method")
     bo = trips.loc[["bo"]]
     al = trips.loc[["al"]]

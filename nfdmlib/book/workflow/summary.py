@@ -91,6 +91,7 @@ def answer(out: Path) -> list[str]:
     folder = out / "data" / "results"
     sentences = []
 
+    # Lone bursts: of one symbol, and of many.
     file = folder / "air_curves.csv"
     if file.exists():
         curves = pd.read_csv(file)
@@ -110,6 +111,7 @@ def answer(out: Path) -> list[str]:
         verdict = _comparison((x.nfdm_bits, x.nfdm_bits_stderr), (x.wdm_bits, x.wdm_bits_stderr))
         sentences.append(f"In bursts of {x.symbols:.0f} symbols per user, {verdict}.")
 
+    # Traffic: the centre user, all users, and with the whole band predistorted.
     file = folder / "streams_ratios.csv"
     if file.exists():
         sentences += _streams(pd.read_csv(file))

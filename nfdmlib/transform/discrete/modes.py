@@ -81,21 +81,23 @@ def find_all(q: Complex, t: Grid, tol: float, check: bool) -> tuple[Complex, flo
     signal = JostSolver(q, t, tol)
     scale = 1 / t.length
     axis = eigenvalue_search.real_axis(signal, 4, 1e-3 if check else 0.03)
+    exact_a = None
     if np.abs(axis.a).min() < SMALL_A:  # then its phase, and so the count, needs all the digits
         axis = eigenvalue_search.real_axis(signal, 4, FINEST_TOL)
+        exact_a = axis.a[::4]
     guesses = eigenvalue_search.first_guesses(signal, axis, AXIS_MARGIN * scale)
 
     # Find them the quick way, and with care if that fails.
     found = None
     on_axis = False
     if guesses is None:
-        found, on_axis = _find_with_care(signal, None)
+        found, on_axis = _find_with_care(signal, None, exact_a)
     elif guesses.size:
         near = eigenvalue_search.approach_zeros(signal, guesses[None], 20 + 2 * guesses.size)
         modes, error = _polished(signal, near, tol)
         found = modes, error
         if not _are_sound(signal, modes[0], error, tol).all():
-            found, on_axis = _find_with_care(signal, modes[0])
+            found, on_axis = _find_with_care(signal, modes[0], exact_a)
     modes, error = found or (no_modes, np.zeros((1, 0)))
 
     lam = modes[0, 0]
@@ -157,20 +159,24 @@ def _matched(modes: Complex, guess: Complex) -> Complex:
 
 
 def _find_with_care(
-    signal: JostSolver, lam: Complex | None
+    signal: JostSolver, lam: Complex | None, exact_a: Complex | None
 ) -> tuple[tuple[Complex, Real] | None, bool]:
     """Modes and errors where the quick search fails; and whether a zero lies on the real axis.
 
     Zeros may nearly meet, lie next to the axis, or be ill-conditioned. So they are polished to the
     last digit, from the first of these starts that leads to distinct ones: the quick search's
     points `lam`, if it could count them; a contour search; and one of higher order.
+
+    exact_a: a along the real axis, to the last digit and pi / T apart, if it is at hand.
     """
     exact = JostSolver(signal.q, signal.t, min(signal.tol, FINEST_TOL))
     scale = 1 / signal.t.length
     within = FINEST_TOL * _size(exact)
     fault = f"double precision does not suffice. {ILL_CONDITIONED}"
+    if exact_a is None:
+        exact_a = eigenvalue_search.real_axis(exact, 1, FINEST_TOL).a
     # A zero on the axis makes |a| small at one point, but a chirp along a stretch.
-    third_least = np.sort(np.abs(eigenvalue_search.real_axis(exact, 1, FINEST_TOL).a))[:3][-1]
+    third_least = np.sort(np.abs(exact_a))[:3][-1]
     if third_least < 10 * jost.ROUNDING_PER_AREA * exact.area[0]:
         raise ValueError(fault)
 

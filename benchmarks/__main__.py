@@ -46,8 +46,7 @@ SECTIONS = {
 
 
 def main(names: list[str]) -> None:
-    unknown = set(names) - SECTIONS.keys()
-    if unknown:
+    if unknown := set(names) - SECTIONS.keys():
         sys.exit(f"no section {', '.join(unknown)}; choose from {', '.join(SECTIONS)}")
     print(f"{platform.machine()}, {os.cpu_count()} cores, {versions()}")
     if not Fnft.installed():

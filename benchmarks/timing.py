@@ -51,8 +51,7 @@ def fastest(
     found = []
     for ladder in ladders:
         for label, call in ladder:
-            value = error(call())
-            if value <= allowed:
+            if (value := error(call())) <= allowed:
                 found.append(Result(best_time(call), value, label, call))
                 break
     if not found:

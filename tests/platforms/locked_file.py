@@ -4,8 +4,7 @@ from pathlib import Path
 
 from nfdmlib.files.writing import write_together
 
-first = Path("first.csv")
-second = Path("second.csv")
+first, second = Path("first.csv"), Path("second.csv")
 write_together({first: b"old", second: b"old"})
 message = ""
 with second.open("rb"):

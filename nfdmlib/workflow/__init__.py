@@ -1,0 +1,1 @@
+"""Running the notebooks, and gathering what they write."""

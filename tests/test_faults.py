@@ -72,7 +72,7 @@ def test_a_task_that_kills_every_worker_is_tried_twice_and_then_alone(tmp_path):
 
     with pytest.raises(RuntimeError, match=r"again on the retry.*Fatal ends its.*rerun resumes"):
         nl.air_curve(nl.Scenario(**LINK), Fatal(), [0.1, 0.2], workers=2, store=tmp_path / "store")
-    assert 2 <= len(list(tmp_path.iterdir())) <= 5
+    assert 3 <= len(list(tmp_path.glob("[0-9]*"))) <= 5  # one or both workers twice, and one alone
 
 
 @pytest.mark.posix  # on Windows, a launcher stands between the test and the parent

@@ -89,5 +89,5 @@ $(READY): pyproject.toml constraints.txt
 		-c constraints.txt -e ".[dev]"
 	@# pip would compile on one core. As with pip, a package's file that does not compile is no error.
 	@$(BIN)/python -W ignore -m compileall -qq -j 0 -x '/tests/' .venv/lib nfdmlib || true
-	$(BIN)/python -m nfdmlib.workflow.warm_up
+	$(BIN)/python -m nfdmlib.book.workflow.warm_up
 	@touch $@

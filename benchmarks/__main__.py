@@ -46,7 +46,8 @@ SECTIONS = {
 
 
 def main(names: list[str]) -> None:
-    if unknown := set(names) - SECTIONS.keys():
+    unknown = set(names) - SECTIONS.keys()
+    if unknown:
         sys.exit(f"no section {', '.join(unknown)}; choose from {', '.join(SECTIONS)}")
     print(f"{platform.machine()}, {os.cpu_count()} cores, {versions()}")
     if not Fnft.installed():

@@ -9,7 +9,7 @@ from scipy import signal
 import nfdmlib as nl
 from benchmarks.fnft import Fnft
 from benchmarks.timing import Row, compared, fastest
-from nfdmlib.arrays import Complex, Real, relative_error
+from nfdmlib.base.arrays import Complex, Real, relative_error
 
 ERROR = 1e-3
 TOLERANCES = (0.1, 0.03, 0.01, 3e-3, 1e-3)
@@ -21,11 +21,9 @@ def burst(size: int, share: float, seed: int = 0) -> tuple[Complex, Real, Real]:
 
     Its ends are tapered, and the root-mean-square of its linear spectrum is 0.7.
     """
-    rng, t, carriers = (
-        np.random.default_rng(size + seed),
-        np.arange(size) - size / 2,
-        int(share * size),
-    )
+    rng = np.random.default_rng(size + seed)
+    t = np.arange(size) - size / 2
+    carriers = int(share * size)
     spectrum = np.zeros(size, complex)
     spectrum[np.arange(carriers) - carriers // 2] = 1j ** rng.integers(4, size=carriers)
     q = np.fft.ifft(spectrum) * np.exp(-((t / (0.39 * size)) ** 10))

@@ -46,7 +46,8 @@ def _defined() -> dict[str, Any]:
 
 
 def _ours(experiment: Any) -> tuple[float, float]:
-    start, run = time.perf_counter(), experiment(BLOCKS)
+    start = time.perf_counter()
+    run = experiment(BLOCKS)
     seconds = time.perf_counter() - start
     return seconds, float(np.linalg.norm(run["y"] - run["x"]) / np.linalg.norm(run["x"]))
 

@@ -10,8 +10,11 @@ SCHEMES |= {"BO": 1, "CF4_2": 22, "ES4": 26, "TES4": 27}  # for Newton's method 
 # All its fast ones, but for FTES4_4B, which fnft_manakovv refuses.
 MANAKOV_SCHEMES = {"2SPLIT3A": 0, "2SPLIT3B": 1, "2SPLIT4A": 2, "2SPLIT4B": 3, "4SPLIT4A": 5}
 MANAKOV_SCHEMES |= {"2SPLIT6B": 4, "4SPLIT4B": 6, "4SPLIT6B": 7, "FTES4_4A": 8, "FTES4_suzuki": 10}
-NEWTON, MANUAL, SUBSAMPLE_AND_REFINE = 1, 1, 0
-SIZE, ENUM = C.c_size_t, C.c_int
+NEWTON = 1
+MANUAL = 1
+SUBSAMPLE_AND_REFINE = 0
+SIZE = C.c_size_t
+ENUM = C.c_int
 
 
 class ForwardOptions(C.Structure):
@@ -71,7 +74,8 @@ class Fnft:
 
     def _nsev(self, q, t, lam, s, scheme, richardson, bound_states=None, norming=None, **settings):
         options = self.lib.fnft_nsev_default_opts()
-        options.discretization, options.richardson = SCHEMES[scheme], richardson
+        options.discretization = SCHEMES[scheme]
+        options.richardson = richardson
         for name, value in settings.items():
             setattr(options, name, value)
         q = np.ascontiguousarray(q, complex)
@@ -92,8 +96,10 @@ class Fnft:
     def manakov(self, q, t, lam, s, scheme, richardson=False):
         """qhat, (2, M), of q, (2, N)."""
         options = self.lib.fnft_manakovv_default_opts()
-        options.discretization, options.richardson = MANAKOV_SCHEMES[scheme], richardson
-        q, qhat = np.ascontiguousarray(q, complex), np.zeros((2, lam.size), complex)
+        options.discretization = MANAKOV_SCHEMES[scheme]
+        options.richardson = richardson
+        q = np.ascontiguousarray(q, complex)
+        qhat = np.zeros((2, lam.size), complex)
         status = self.lib.fnft_manakovv(
             *(SIZE(t.size), _pointer(q[0]), _pointer(q[1]), _ends(t), SIZE(lam.size)),
             *(_pointer(qhat), _ends(lam), None, None, None, -s, C.byref(options)),
@@ -111,7 +117,8 @@ class Fnft:
 
     def refine(self, q, t, guess, scheme, rounds):
         """Eigenvalues and their b, by at most so many of Newton's steps from `guess`."""
-        found, b = np.array(guess, complex), np.zeros(len(guess), complex)
+        found = np.array(guess, complex)
+        b = np.zeros(len(guess), complex)
         count = self._nsev(
             q, t, None, -1, scheme, False, found, b, localization=NEWTON, niter=rounds
         )[1]
@@ -120,10 +127,14 @@ class Fnft:
     def periodic(self, q, period, s, corner, scheme, subsamples, tol):
         """The main and the auxiliary points in the rectangle from -corner to corner."""
         options = self.lib.fnft_nsep_default_opts()
-        options.discretization, options.localization = SCHEMES[scheme], SUBSAMPLE_AND_REFINE
-        options.filtering, options.Dsub, options.tol = MANUAL, subsamples, tol
+        options.discretization = SCHEMES[scheme]
+        options.localization = SUBSAMPLE_AND_REFINE
+        options.filtering = MANUAL
+        options.Dsub = subsamples
+        options.tol = tol
         options.box = (-corner.real, corner.real, -corner.imag, corner.imag)
-        q, (main, auxiliary) = np.ascontiguousarray(q, complex), np.zeros((2, 8 * q.size), complex)
+        q = np.ascontiguousarray(q, complex)
+        main, auxiliary = np.zeros((2, 8 * q.size), complex)
         counts = SIZE(main.size), SIZE(auxiliary.size)
         status = self.lib.fnft_nsep(
             *(SIZE(q.size), _pointer(q), _ends([0, period]), C.c_double(0)),
@@ -143,7 +154,8 @@ class Fnft:
     def inverse(self, qhat, lam, t, s, scheme):
         options = self.lib.fnft_nsev_inverse_default_opts()
         options.discretization = SCHEMES[scheme]
-        q, qhat = np.zeros(t.size, complex), np.array(qhat, complex)  # it overwrites qhat
+        q = np.zeros(t.size, complex)
+        qhat = np.array(qhat, complex)  # a copy, since FNFT overwrites it
         status = self.lib.fnft_nsev_inverse(
             *(SIZE(lam.size), _pointer(qhat), _ends(lam), SIZE(0), None, None, SIZE(t.size)),
             *(_pointer(q), _ends(t), -s, C.byref(options)),

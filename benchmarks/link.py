@@ -14,18 +14,19 @@ import nfdmlib as nl
 from benchmarks import opticommpy
 from benchmarks.fnft import Fnft
 from benchmarks.timing import Result, Row, best_time, fastest, milliseconds, ratio, retimed
-from nfdmlib.arrays import Complex, abs2, relative_error
-from nfdmlib.link import planning
+from nfdmlib.base.arrays import Complex, abs2, relative_error
+from nfdmlib.fibre.fields import BATCH
 from nfdmlib.link.discretisation import Discretisation
-from nfdmlib.link.fields import BATCH
 from nfdmlib.link.normalised_link import NormalisedLink
+from nfdmlib.link.planning import for_bursts
+from nfdmlib.maths.grids import Grid
 from nfdmlib.montecarlo import pool, trials
-from nfdmlib.transform import factorisation, synthesis
-from nfdmlib.transform.grids import Grid
+from nfdmlib.transform.inverse import factorisation, synthesis
 
 POINT = trials.LinkRecipe(nl.Scenario(), "nfdm", nl.Numerics(follow_noise=True), 1.6)
 BURSTS = 4  # on which the peers are tuned and timed
-SYMBOL_ERROR, FIELD_ERROR = 10 ** (-45 / 20), 10 ** (-55 / 20)
+SYMBOL_ERROR = 10 ** (-45 / 20)
+FIELD_ERROR = 10 ** (-55 / 20)
 STAGES = {
     "inverse NFT": ("transceivers", "synthesise"),
     "split steps": ("split_step", "segment"),
@@ -53,8 +54,10 @@ def _inverse(
 ) -> Complex:
     """FNFT's inverse on its own grid, interpolated onto the fibre's."""
     own = Grid(-window / 2, window / size, size)
-    xi, lam = fnft.inverse_grid(own.points, size), link.modulator.grid(window)
-    U, qhat = link.spectrum(symbols[None], lam)[0], np.zeros(size, complex)
+    xi = fnft.inverse_grid(own.points, size)
+    lam = link.modulator.grid(window)
+    U = link.spectrum(symbols[None], lam)[0]
+    qhat = np.zeros(size, complex)
     first = round((lam.start - xi[0]) / lam.step)
     data = factorisation.from_u(U, lam, +1)
     qhat[first : first + lam.size] = data.b * np.exp(-data.log_a)
@@ -65,7 +68,8 @@ def _inverse(
 def _forward(
     q: Complex, fnft: Fnft, link: NormalisedLink, t: Grid, scheme: str, extra: bool, size: int
 ) -> Complex:
-    slot, fine = link.modulator.slot(t.length), Grid(t.start, t.length / size, size)
+    slot = link.modulator.slot(t.length)
+    fine = Grid(t.start, t.length / size, size)
     qhat = fnft.forward(signal.resample(q, size), fine.points, slot.points, +1, scheme, extra)
     a = 1 / np.sqrt(np.abs(1 - abs2(qhat)))  # a coarse setting can overshoot 1
     U = factorisation.to_u(a, qhat * a, +1) * link.fibre.split_step.filter(slot.points, -1)
@@ -105,7 +109,9 @@ def _peer_trial(
     fnft: Fnft, link: NormalisedLink, plan: Discretisation, symbols: Complex
 ) -> list[list[Result]]:
     """Chains with equal and with graded steps; each stage is the fastest that adds under -49 dB."""
-    t, share, q = plan.t, 10 ** (-49 / 20), link.transmit(symbols, plan)
+    t = plan.t
+    share = 10 ** (-49 / 20)
+    q = link.transmit(symbols, plan)
     error = partial(relative_error, reference=symbols[:, link.modulator.centre])
 
     def channel(x: Complex) -> Complex:
@@ -181,10 +187,13 @@ def _shares(call: Callable[[], object]) -> str:
 
 
 def rows() -> Iterator[Row]:
-    link, fnft = POINT.build(), Fnft.installed()
-    plan, symbols = planning.plan(link), _symbols(link)[0]
+    link = POINT.build()
+    fnft = Fnft.installed()
+    plan = for_bursts.plan(link)
+    symbols = _symbols(link)[0]
     pool.keep_memory()  # as in every Monte Carlo run
-    q, present = link.transmit(symbols, plan), fnft and opticommpy.installed()
+    q = link.transmit(symbols, plan)
+    present = fnft and opticommpy.installed()
     equal, graded = _peer_trial(fnft, link, plan, symbols[:BURSTS]) if present else ([], [])
     trial = _our_trial()
     yield _row("One trial, symbols to -45 dB", equal, trial)
@@ -223,7 +232,8 @@ def agreement() -> Iterator[Row]:
     cases |= {f"{k}, two polarisations": replace(x, polarisations=2) for k, x in cases.items()}
     for name, scenario in cases.items() if opticommpy.installed() else ():
         link = NormalisedLink(scenario, "wdm", 1.0, nl.Numerics())
-        plan, symbols = planning.plan(link), link.draw(np.random.default_rng(0), 1)
+        plan = for_bursts.plan(link)
+        symbols = link.draw(np.random.default_rng(0), 1)
         q = link.transmit(symbols[0], plan)
         theirs = opticommpy.fibre(
             q[..., 0, :], plan.t.step, scenario, 1, 20_000 // max(link.units.spans, 1)

@@ -11,8 +11,8 @@ from scipy import fft
 import nfdmlib as nl
 from benchmarks.bursts import burst
 from benchmarks.timing import Row, best_time, in_turns, milliseconds, ratio
-from nfdmlib.arrays import Complex
-from nfdmlib.workflow import sliders
+from nfdmlib.base.arrays import Complex
+from nfdmlib.book.workflow import sliders
 
 STEPS = 200
 

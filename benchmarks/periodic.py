@@ -11,9 +11,11 @@ import nfdmlib as nl
 from benchmarks.fnft import Fnft
 from benchmarks.scaling import grown
 from benchmarks.timing import Result, Row, best_time, fastest, ratio
-from nfdmlib.arrays import Complex, Real
+from nfdmlib.base.arrays import Complex, Real
 
-ERROR, PERIOD, RMS = 1e-7, 2 * np.pi, 0.7
+ERROR = 1e-7
+PERIOD = 2 * np.pi
+RMS = 0.7
 # FNFT's settings to try, by the number of points: N, the scheme, Dsub (0: its own choice) and tol
 # (-1: its own). Its other way to localise, "mixed", is slower and loses close pairs.
 SETTINGS = {
@@ -28,8 +30,10 @@ def signal(points: int, size: int, shift: float = 0.0) -> tuple[Complex, Real, f
 
     Its harmonics are Gaussian. `shift` delays the samples by so many steps.
     """
-    k, rng = np.arange(-(points // 8), points // 8 + 1), np.random.default_rng(0)
-    c, spectrum = rng.normal(size=(k.size, 2)) @ [1, 1j], np.zeros(size, complex)
+    k = np.arange(-(points // 8), points // 8 + 1)
+    rng = np.random.default_rng(0)
+    c = rng.normal(size=(k.size, 2)) @ [1, 1j]
+    spectrum = np.zeros(size, complex)
     spectrum[k] = RMS * c / np.linalg.norm(c) * np.exp(2j * np.pi * k * shift / size)
     t = np.linspace(0, PERIOD, size, endpoint=False)
     return np.fft.ifft(spectrum, norm="forward"), t, points / 8
@@ -51,12 +55,15 @@ def _theirs(fnft: Fnft, points: int, s: int, exact: tuple[Complex, Complex]) -> 
 
     It is told how high the points lie. Its period begins half a step before its first sample.
     """
-    height, found = 1.1 * np.abs(np.concatenate(exact).imag).max(), []
+    height = 1.1 * np.abs(np.concatenate(exact).imag).max()
+    found = []
     for size, scheme, subsamples, tol in product(*SETTINGS[points]):
         q, _, lam_max = signal(points, size, 0.5)
         settings = complex(lam_max, height), scheme, subsamples, tol
-        call, start = partial(fnft.periodic, q, PERIOD, s, *settings), time.perf_counter()
-        if (error := _miss(exact, call())) <= ERROR:
+        call = partial(fnft.periodic, q, PERIOD, s, *settings)
+        start = time.perf_counter()
+        error = _miss(exact, call())
+        if error <= ERROR:
             label = f"N = {size}, {scheme}, Dsub {subsamples}, tol {tol:g}"
             found.append(Result(time.perf_counter() - start, error, label, call))
     return min(found, key=lambda x: x.seconds, default=None)
@@ -71,7 +78,8 @@ def rows() -> Iterator[Row]:
             ladder = [(f"tol {x:g}", partial(call, x)) for x in (1e-6, 1e-7, 1e-8)]
             ours = fastest([ladder], partial(_miss, exact), ERROR)
             work = f"{exact[0].size} main and {exact[1].size} auxiliary points, {regime}"
-            if theirs := fnft and _theirs(fnft, points, s, exact):
+            theirs = fnft and _theirs(fnft, points, s, exact)
+            if theirs:
                 seconds = min(theirs.seconds, best_time(theirs.call) if points < 100 else np.inf)
                 theirs = theirs._replace(seconds=seconds)
                 yield work, str(theirs), str(ours), ratio(seconds / ours.seconds)

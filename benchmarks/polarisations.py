@@ -12,11 +12,12 @@ from benchmarks import bursts, scaling
 from benchmarks.fnft import MANAKOV_SCHEMES, Fnft
 from benchmarks.timing import Row, Setting, compared, fastest, in_turns, milliseconds, ratio
 from benchmarks.transforms import AMPLITUDE, SIZES, TOLERANCES
-from nfdmlib.arrays import Complex, Real, relative_error
-from nfdmlib.experiments.accuracy import mesh, sech
+from nfdmlib.base.arrays import Complex, Real, relative_error
+from nfdmlib.book.experiments.accuracy import mesh, sech
 from nfdmlib.montecarlo import pool, trials
 
-nft, inft = partial(nl.nft, polarisations=2), partial(nl.inft, polarisations=2)
+nft = partial(nl.nft, polarisations=2)
+inft = partial(nl.inft, polarisations=2)
 
 
 def smooth(size: int, amplitude: float = AMPLITUDE) -> tuple[Complex, Real]:
@@ -27,7 +28,8 @@ def smooth(size: int, amplitude: float = AMPLITUDE) -> tuple[Complex, Real]:
 
 def burst(size: int) -> tuple[Complex, Real, Real]:
     """Half of the sampled band is filled, with other symbols in each polarisation."""
-    (x, t, lam), y = bursts.burst(size, 0.5), bursts.burst(size, 0.5, seed=1)[0]
+    x, t, lam = bursts.burst(size, 0.5)
+    y = bursts.burst(size, 0.5, seed=1)[0]
     return np.array([x, y]) / np.sqrt(2), t, lam
 
 
@@ -45,7 +47,8 @@ def _resampled(fnft: Fnft, q: Complex, t: Real, lam: Real, n: int, *settings: ob
 
 
 def forward() -> Iterator[Row]:
-    fnft, lam = Fnft.installed(), np.linspace(-8, 8, 4096)
+    fnft = Fnft.installed()
+    lam = np.linspace(-8, 8, 4096)
     ways = [(f"{x}{', Richardson' * extra}", x, extra) for x in MANAKOV_SCHEMES for extra in (0, 1)]
     error = partial(relative_error, reference=nft(*smooth(1024), lam, tol=1e-13).qhat)
     for allowed in (1e-5, 1e-9):
@@ -93,12 +96,14 @@ def _trials(scheme: str, *radii: float) -> list[partial]:
 def costs() -> Iterator[Row]:
     """At equal total energy, but for the last trials, whose every symbol is as strong."""
     pool.keep_memory()
-    cases, lam = {}, np.linspace(-12, 12, 4096)
+    cases = {}
+    lam = np.linspace(-12, 12, 4096)
     for name, amplitude in (("smooth", AMPLITUDE), ("smooth and strong", 3.0)):
         two, t = smooth(4096, amplitude)
         cases[f"Inverse, {name}, N = M = 4096"] = _inverses(sech(t, amplitude), two, t, lam, 1e-9)
     for size, rows in ((1024, 1), (1024, 16), (16384, 1)):
-        (two, t, _), lam = burst(size), np.pi * np.linspace(-0.5, 0.5, 8 * size)
+        two, t, _ = burst(size)
+        lam = np.pi * np.linspace(-0.5, 0.5, 8 * size)
         one, two = (np.array(rows * [x]) for x in (np.sqrt(2) * two[0], two))
         cases[f"Inverse, {rows} random burst(s), N = {size}"] = _inverses(one, two, t, lam, 1e-3)
     for scheme, *radii in (
@@ -118,7 +123,8 @@ def growth() -> Iterator[Row]:
     """The default on a smooth signal, and AL on a burst that fills its band."""
     calls: dict[str, list[partial]] = defaultdict(list)
     for size in (2**16, 2**20):
-        (q, t), natural = smooth(size), np.pi / 64 * (np.arange(size) - size // 2)
+        q, t = smooth(size)
+        natural = np.pi / 64 * (np.arange(size) - size // 2)
         calls["default forward"].append(partial(nft, q, t, np.linspace(-8, 8, size)))
         qhat = nft(q, t, natural).qhat
         calls["default inverse"].append(partial(inft, qhat, natural, t, tol=1e-6))

@@ -39,7 +39,8 @@ def _transforms() -> Iterator[Row]:
     for method, name in (("adaptive", "default"), ("al", "AL")):
         calls: dict[str, list[Callable[[], object]]] = {"forward": [], "inverse": []}
         for size in (2**16, 2**20):
-            (q, t), lam = signal(size), np.linspace(-8, 8, size)
+            q, t = signal(size)
+            lam = np.linspace(-8, 8, size)
             natural = np.pi / 64 * (np.arange(size) - size // 2)
             calls["forward"].append(
                 partial(nl.nft, q, t, natural if method == "al" else lam, method=method)
@@ -53,14 +54,17 @@ def _transforms() -> Iterator[Row]:
 
 def _study(trials: int, workers: int) -> tuple[float, int]:
     """Seconds for a whole point of Fig. 5, and the peak resident memory of all its processes."""
-    me, peak, done = psutil.Process(), [0], threading.Event()
+    me = psutil.Process()
+    peak = [0]
+    done = threading.Event()
 
     def watch() -> None:
         while not done.wait(0.1):
             with suppress(psutil.NoSuchProcess):
                 peak.append(sum(x.memory_info().rss for x in [me, *me.children()]))
 
-    watcher, start = threading.Thread(target=watch), time.perf_counter()
+    watcher = threading.Thread(target=watch)
+    start = time.perf_counter()
     watcher.start()
     nl.air_curve(nl.Scenario(), "nfdm", 1.6, trials=trials, workers=workers)
     done.set()

@@ -9,20 +9,23 @@ import numpy as np
 import nfdmlib as nl
 from benchmarks.fnft import Fnft
 from benchmarks.timing import Result, Row, Setting, compared, fastest, milliseconds, ratio
-from nfdmlib.arrays import Complex, Real
-from nfdmlib.experiments.accuracy import mesh, sech, sech_eigenvalues
+from nfdmlib.base.arrays import Complex, Real
+from nfdmlib.book.experiments.accuracy import mesh, sech, sech_eigenvalues
 
 # After Bülow, Aref and Idler (ECOC 2016), as NFDMLab sets it: 2 ns, in units of 45.473 ps.
 SENT = np.linspace(-0.6, 0.6, 7) + 1j * np.resize([0.45, 0.3], 7)
 LOG_AMPLITUDES = np.array([11.85, 7.06, 7.69, 3.81, 1.93, -0.62, -5.43])
-WINDOW, SNR_DB, BATCH = 2000 / 45.473, 17, 32
+WINDOW = 2000 / 45.473
+SNR_DB = 17
+BATCH = 32
 TOLERANCES = 10.0 ** -np.arange(2, 11)
 Modes = tuple[Complex, Complex]  # eigenvalues and b
 
 
 def blocks(count: int) -> tuple[Complex, Real]:
     """Seven solitons that carry QPSK, under white noise that fills the band of 1024 samples."""
-    rng, t = np.random.default_rng(0), mesh(WINDOW, 1024)
+    rng = np.random.default_rng(0)
+    t = mesh(WINDOW, 1024)
     slopes = ((SENT[:, None] - SENT + np.eye(7)) / (SENT[:, None] - SENT.conj())).prod(1)
     b = np.exp(LOG_AMPLITUDES) * slopes * 1j ** rng.integers(4, size=(count, 7))
     q = np.array([nl.inft([], [], t, s=-1, discrete=(SENT, x), check=False) for x in b])
@@ -35,7 +38,8 @@ def _error(found: Modes, exact: Modes) -> float:
     if found[0].size < exact[0].size:
         return np.inf
     nearest = np.abs(exact[0][:, None] - found[0]).argmin(1)
-    lam, b = found[0][nearest], found[1][nearest]
+    lam = found[0][nearest]
+    b = found[1][nearest]
     return float(max(np.abs(lam - exact[0]).max(), np.abs(b / exact[1] - 1).max()))
 
 
@@ -58,7 +62,8 @@ def _searches(fnft: Fnft | None, q: Complex, t: Real) -> list[list[Setting]]:
 
 
 def rows() -> Iterator[Row]:
-    fnft, (q, t) = Fnft.installed(), blocks(BATCH)
+    fnft = Fnft.installed()
+    q, t = blocks(BATCH)
     exact = list(zip(*_modes(q, t, guess=SENT), strict=True))
     yield _row(
         "One noisy block, no guess",

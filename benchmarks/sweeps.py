@@ -9,7 +9,7 @@ import numpy as np
 
 import nfdmlib as nl
 from benchmarks.timing import Row, ratio
-from nfdmlib.arrays import Complex
+from nfdmlib.base.arrays import Complex
 
 QAM = nl.Transceiver(constellation="16qam")
 TUTORIAL = nl.Scenario(users=5, symbols=4, bandwidth_ghz=20, transceiver=QAM)

@@ -51,7 +51,8 @@ def fastest(
     found = []
     for ladder in ladders:
         for label, call in ladder:
-            if (value := error(call())) <= allowed:
+            value = error(call())
+            if value <= allowed:
                 found.append(Result(best_time(call), value, label, call))
                 break
     if not found:

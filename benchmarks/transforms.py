@@ -8,8 +8,8 @@ import numpy as np
 import nfdmlib as nl
 from benchmarks.fnft import Fnft
 from benchmarks.timing import Row, Setting, compared, fastest
-from nfdmlib.arrays import Complex, Real, relative_error
-from nfdmlib.experiments.accuracy import mesh, sech, sech_spectrum
+from nfdmlib.base.arrays import Complex, Real, relative_error
+from nfdmlib.book.experiments.accuracy import mesh, sech, sech_spectrum
 
 AMPLITUDE = 1.2
 TOLERANCES = 10.0 ** -np.arange(2, 13)
@@ -36,7 +36,8 @@ def _our_forward(size: int, lam: Real) -> list[Setting]:
 
 def _forward(fnft: Fnft | None) -> Iterator[Row]:
     lam = np.linspace(-8, 8, 16384)
-    error, theirs = partial(relative_error, reference=qhat(lam)), None
+    error = partial(relative_error, reference=qhat(lam))
+    theirs = None
     if fnft:
         call = partial(fnft.forward, *signal(16384), lam, +1)
         schemes = ("MODAL", "2SPLIT2A", "2SPLIT2B", "2SPLIT4B")
@@ -79,7 +80,9 @@ def _inverse(fnft: Fnft | None) -> Iterator[Row]:
     for size in (16384, 65536, 4096):
         q, t = signal(size)
         lam = fnft.inverse_grid(t, size) if fnft else np.pi / 64 * mesh(size, size)
-        error, spectrum, theirs = partial(relative_error, reference=q), qhat(lam), None
+        error = partial(relative_error, reference=q)
+        spectrum = qhat(lam)
+        theirs = None
         if fnft:
             call = partial(fnft.inverse, spectrum, lam, t, +1)
             theirs = fastest([[(x, partial(call, x))] for x in ("MODAL", "2SPLIT2A")], error, 1e-2)

@@ -34,7 +34,8 @@ nl.nft(1.2 / np.cosh(t), t, lam)
 
 def _python(*args: str, **environment: str) -> str:
     """What Python prints, run in the checkout with these arguments."""
-    command, environment = [sys.executable, *args], {**os.environ, **environment}
+    command = [sys.executable, *args]
+    environment = {**os.environ, **environment}
     done = subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True)
     if done.returncode:
         raise RuntimeError(done.stderr)
@@ -49,7 +50,8 @@ def _seconds(*args: str, **environment: str) -> float:
 
 def first_call() -> Iterator[Row]:
     """A whole process that computes the README's spectrum; the best of three."""
-    cold, warm = [], []
+    cold = []
+    warm = []
     for _ in range(3):
         with tempfile.TemporaryDirectory() as cache:
             cold.append(_seconds("-c", FIRST, NUMBA_CACHE_DIR=cache))
@@ -68,6 +70,6 @@ def curves() -> Iterator[Row]:
 def figures() -> Iterator[Row]:
     """On all cores, with no stored trials, and with no compiled code but what set-up leaves."""
     with tempfile.TemporaryDirectory() as cache, tempfile.TemporaryDirectory() as out:
-        set_up = _seconds("-m", "nfdmlib.workflow.warm_up", NUMBA_CACHE_DIR=cache)
+        set_up = _seconds("-m", "nfdmlib.book.workflow.warm_up", NUMBA_CACHE_DIR=cache)
         run = _seconds("-m", "nfdmlib", "figures", "--out", out, NUMBA_CACHE_DIR=cache)
     yield "`make figures`", f"{run:.0f} s, after {set_up:.0f} s of compiling in set-up"

@@ -21,6 +21,8 @@ HEAD = """# Reference
 Everything that `import nfdmlib as nl` gives. `make docs` writes this page from the docstrings, so
 `help(nl.Link)` says the same. Equation numbers are the paper's. Bad arguments raise `ValueError`.
 `nl.__version__` names the release, and stored results record it.
+
+The examples follow `import numpy as np` and `import nfdmlib as nl`. The tests run them all.
 """
 NO_CALL = ("Run", "Score", "Scheme", "PeriodicSpectrum", "AccuracyWarning")  # shown without one
 ITEM = re.compile(r"(\w+(?:, \w+)*):(?: |$)")
@@ -41,9 +43,12 @@ def call(name, function):
 
 
 def prose(thing):
-    """A docstring as Markdown; a paragraph of `name: meaning` lines becomes a list."""
+    """A docstring as Markdown: `name: meaning` lines become a list, and an example a block."""
     paragraphs = []
     for paragraph in inspect.getdoc(thing).split("\n\n"):
+        if paragraph.startswith(">>> "):
+            paragraphs.append(f"```pycon\n{paragraph}\n```")
+            continue
         lines = re.sub(r"\n +", " ", paragraph).splitlines()
         if ITEM.match(lines[0]):
             lines = [

@@ -2,16 +2,19 @@
 
 After M. Yousefi and X. Yangzhang, "Linear and Nonlinear Frequency-Division Multiplexing", whose
 equation numbers the docstrings use. The names below are the public interface.
+
+The folders from `base` to `plot` are the toolkit, which knows of no notebook. `book` serves this
+paper's notebooks, and `_retired` users' older copies of them. docs/development.md has the map.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from nfdmlib import sources
+from nfdmlib.base import old_paths, sources
 
 if TYPE_CHECKING:  # `__getattr__` follows these lines, on each name's first use
     from nfdmlib import plot
-    from nfdmlib.arrays import AccuracyWarning
+    from nfdmlib.base.errors import AccuracyWarning
     from nfdmlib.files.export import write_waveform
     from nfdmlib.files.scenarios import read_scenario
     from nfdmlib.files.waveforms import read_waveform
@@ -25,10 +28,10 @@ if TYPE_CHECKING:  # `__getattr__` follows these lines, on each name's first use
     from nfdmlib.montecarlo.streams import stream_curve
     from nfdmlib.montecarlo.sweep import sweep
     from nfdmlib.rates.score import Score, score
-    from nfdmlib.transform.discrete import DiscreteSpectrum, discrete_spectrum
-    from nfdmlib.transform.forward import Spectrum, nft
-    from nfdmlib.transform.inverse import inft
-    from nfdmlib.transform.periodic import PeriodicSpectrum, periodic_spectrum
+    from nfdmlib.transform.discrete.solitons import DiscreteSpectrum, discrete_spectrum
+    from nfdmlib.transform.forward.continuous_spectrum import Spectrum, nft
+    from nfdmlib.transform.inverse.from_spectra import inft
+    from nfdmlib.transform.periodic.main_and_auxiliary import PeriodicSpectrum, periodic_spectrum
 
 __version__ = "0.4.0"
 __all__ = [
@@ -62,6 +65,8 @@ __all__ = [
     "sweep",
     "write_waveform",
 ]
+
+old_paths.install()
 
 
 def __getattr__(name: str) -> Any:

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from nfdmlib import __version__
-from nfdmlib.choices import ONE_THREAD_ON_MACOS, PROFILES, REGIMES, SECONDS, WATTS
+from nfdmlib.base.choices import ONE_THREAD_ON_MACOS, PROFILES, REGIMES, SECONDS, WATTS
 
 
 def _add_run_options(parser: argparse.ArgumentParser) -> None:
@@ -95,21 +95,16 @@ def _parser() -> argparse.ArgumentParser:
     def command(name: str, text: str) -> argparse.ArgumentParser:
         return commands.add_parser(name, help=text, description=text, allow_abbrev=False)
 
-    _add_run_options(command("figures", "regenerate the paper's figures and tables"))
-    _add_run_options(
-        command(
-            "extensions", "answer the paper's open questions: long bursts, streams, polarisations"
-        )
-    )
-    _add_run_options(
-        command(
-            "report", "write a run's results as one HTML page; runs `figures` if there are none"
-        )
-    )
+    runs = {
+        "figures": "regenerate the paper's figures and tables",
+        "extensions": "answer the paper's open questions: long bursts, streams, polarisations",
+        "report": "write a run's results as one HTML page; runs `figures` if there are none",
+    }
+    for name, text in runs.items():
+        _add_run_options(command(name, text))
     _add_spectrum_options(command("spectrum", "plot and save the nonlinear spectrum of a waveform"))
-    command("init", "copy out the notebooks and example scenarios to work on").add_argument(
-        "dir", type=Path
-    )
+    init = command("init", "copy out the notebooks and example scenarios to work on")
+    init.add_argument("dir", type=Path)
     return parser
 
 
@@ -147,7 +142,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         warnings.showwarning = _show_warning
         try:
             # Here, so that --help needs none of it, and Ctrl-C is heard while it loads.
-            from nfdmlib.workflow import commands
+            from nfdmlib.book.workflow import commands
 
             commands.dispatch(args)
         except (ValueError, OSError, RuntimeError) as error:

@@ -2,10 +2,12 @@ import os
 
 import pytest
 from distributed import Client, LocalCluster
+from stand_ins import write_notebook
 
+from nfdmlib.cli import main
 from nfdmlib.montecarlo import runner
 
-SLOW = ("install", "workflow", "faults", "compiler", "released", "docs", "runs", "sweep", "manakov")
+SLOW = ("install", "execute", "runner", "compiler", "released", "docs", "store", "sweep", "manakov")
 
 
 def pytest_collection_modifyitems(items):
@@ -28,7 +30,8 @@ def scheduler():
 @pytest.fixture
 def computed(monkeypatch):
     """The names of the tasks that this process computes."""
-    names, execute = [], runner._execute
+    names = []
+    execute = runner._execute
 
     def spy(task, code):
         names.append(task.function.__name__)
@@ -43,3 +46,16 @@ def pytest_runtest_setup(item):
         pytest.skip("needs POSIX")
     if item.get_closest_marker("hdf5"):
         pytest.importorskip("h5py")
+
+
+@pytest.fixture
+def nfdm(tmp_path, monkeypatch, capsys):
+    """A function that runs `nfdm` on a stand-in for notebook 04, and returns what it printed."""
+    monkeypatch.chdir(tmp_path)
+    write_notebook(tmp_path)
+
+    def call(*args, status=0):
+        assert main([*args, "--notebooks", ".", "--only", "04"]) == status
+        return "".join(capsys.readouterr())
+
+    return call

@@ -5,7 +5,7 @@ from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.collections import LineCollection
 from matplotlib.patches import Rectangle
 
-from nfdmlib.formatting import ROUNDING
+from nfdmlib.base.formatting import ROUNDING
 
 MIME = "application/vnd.nfdmlib.plotted+json"
 KEPT = 16  # values of a series that are kept as they are; a longer one is projected on so many
@@ -50,7 +50,8 @@ def summary(figure):
             x = np.nan_to_num(np.asarray(values, float))
             scale = np.sqrt(np.mean(x**2)) if x.size else 0.0
             if axis and getattr(ax, f"get_{axis}scale")() == "log":
-                x, scale = np.log10(np.maximum(x, 100 * ROUNDING)), 1.0
+                x = np.log10(np.maximum(x, 100 * ROUNDING))
+                scale = 1.0
             size = x.size
             if size > KEPT:  # random signs keep the RMS of any change
                 x = np.random.default_rng(0).choice([-1, 1], (KEPT, size)) @ x / np.sqrt(size)

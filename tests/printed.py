@@ -11,7 +11,8 @@ DEEP_DB = -55  # an error under this many dB is mostly rounding too, and may mov
 
 
 def _alike(found, expected, stderr):
-    x, y = float(found), float(expected)
+    x = float(found)
+    y = float(expected)
     if all(re.fullmatch(r"\de[-+]\d+", text) for text in (found, expected)):
         low, high = sorted(max(value, ERROR_FLOOR) for value in (x, y))
         return high <= 1.001 * ERROR_FACTOR * low

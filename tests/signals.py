@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from nfdmlib.experiments.accuracy import mesh as mesh
-from nfdmlib.experiments.accuracy import sech, sech_spectrum
+from nfdmlib.book.experiments.accuracy import mesh as mesh
+from nfdmlib.book.experiments.accuracy import sech, sech_spectrum
 
 
 def shifted_sech(t, lam, amplitude, s, delay=1.3, offset=0.4, phase=0.7):

@@ -31,7 +31,8 @@ def _reduced(outputs):
     """A cell's lines of text, and the summaries of its figures."""
     from plotted import MIME
 
-    text, figures = "", []
+    text = ""
+    figures = []
     for output in outputs:
         data = output.get("data", {})
         if MIME in data:
@@ -48,7 +49,8 @@ def _compare_with_small_scale(item):
     def compare(outputs, _):
         from plotted import differences
 
-        found, file = _reduced(outputs), FOLDER / f"{item.path.stem}.json"
+        found = _reduced(outputs)
+        file = FOLDER / f"{item.path.stem}.json"
         if item.config.option.renew_outputs:
             _renewed[file][item.cell_num] = found
             return True

@@ -1,5 +1,7 @@
 """Every snippet of the README and the docs, run in the order in which a reader meets it."""
 
+import doctest
+import inspect
 import os
 import re
 import runpy
@@ -12,13 +14,14 @@ from contextlib import ExitStack
 from pathlib import Path
 from string import Template
 
+import numpy as np
 import psutil
 import pytest
 from matplotlib import pyplot
 
 import nfdmlib as nl
+from nfdmlib.book.workflow import claims, execute, results
 from nfdmlib.cli import main
-from nfdmlib.workflow import claims, execute, results
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -29,7 +32,8 @@ def anchors(page):
     """The names by which GitHub links to a page's headings; it numbers those that repeat."""
     titles = re.findall(r"(?m)^#+ (.*)", page.read_text(encoding="utf-8"))
     names = [re.sub(r"[^\w -]", "", x.lower()).replace(" ", "-") for x in titles]
-    return [f"{x}-{n}" if (n := names[:i].count(x)) else x for i, x in enumerate(names)]
+    earlier = [names[:i].count(x) for i, x in enumerate(names)]
+    return [f"{x}-{n}" if n else x for x, n in zip(names, earlier, strict=True)]
 
 
 def free_port():
@@ -90,7 +94,7 @@ def test_snippets(page, tmp_path, monkeypatch):
             elif kind == "toml":
                 Path("my_link.toml").write_text(code)
                 assert nl.read_scenario("my_link.toml") != nl.Scenario()
-            elif kind != "text":
+            elif kind not in ("text", "pycon"):  # the second are the examples, run below
                 assert kind == "sh"
                 for line in code.splitlines():
                     shell(line, servers)
@@ -105,6 +109,28 @@ def test_links_and_quoted_tables(page):
     for target, anchor in re.findall(r"\]\(([\w./]*)#([^)]+)", text):
         assert anchor in anchors(page.parent / target if target else page)
     assert results.filled(text, ROOT) == text
+
+
+PUBLIC = {name: getattr(nl, name) for name in nl.__all__ if name != "plot"}
+PUBLIC |= {f"plot.{name}": getattr(nl.plot, name) for name in nl.plot.__all__}
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_each_public_name_has_an_example_that_gives_what_it_shows(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = inspect.getdoc(PUBLIC[name])
+    example = doctest.DocTestParser().get_doctest(text, {"np": np, "nl": nl}, name, None, 0)
+    assert any(step.want for step in example.examples)
+    assert not doctest.DocTestRunner(verbose=False).run(example).failed
+    pyplot.close("all")
+
+
+def test_each_file_that_the_developers_page_names_exists():
+    text = (ROOT / "docs" / "development.md").read_text(encoding="utf-8")
+    names = re.findall(r"`([\w/*]+\.(?:py|toml))`", text)
+    assert len(names) > 40
+    for name in names:
+        assert [*ROOT.glob(name), *ROOT.glob(f"nfdmlib/**/{name}")], name
 
 
 def test_committed_verdicts_follow_from_the_committed_tables():

@@ -24,8 +24,10 @@ def obey_permissions():
 
 @pytest.mark.posix
 def test_wheel_read_only_in_a_path_with_spaces_beside_a_foreign_kernel(tmp_path):
-    home, work = tmp_path / "my env", tmp_path / "my work"
-    (kernel := tmp_path / "jupyter" / "kernels" / "python3").mkdir(parents=True)
+    home = tmp_path / "my env"
+    work = tmp_path / "my work"
+    kernel = tmp_path / "jupyter" / "kernels" / "python3"
+    kernel.mkdir(parents=True)
     spec = {"argv": ["no-such-python"], "display_name": "Other", "language": "python"}
     (kernel / "kernel.json").write_text(json.dumps(spec))
     environment = {k: x for k, x in os.environ.items() if k != "PYTHONPATH"}
@@ -42,7 +44,8 @@ def test_wheel_read_only_in_a_path_with_spaces_beside_a_foreign_kernel(tmp_path)
     run(sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, ROOT)
     venv.create(home)
     paths = sysconfig.get_paths("venv", vars={"base": str(home), "platbase": str(home)})
-    site, scripts = Path(paths["purelib"]), Path(paths["scripts"])
+    site = Path(paths["purelib"])
+    scripts = Path(paths["scripts"])
     pip = sys.executable, "-m", "pip", "--python", scripts / "python"
     run(*pip, "install", "--no-deps", "--no-index", *tmp_path.glob("*.whl"))
     (site / "borrowed.pth").write_text(sysconfig.get_path("purelib"))

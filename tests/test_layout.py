@@ -2,109 +2,149 @@
 
 import ast
 import re
+import shutil
 import subprocess
 import sys
-from collections import defaultdict
+from importlib import import_module
 from pathlib import Path
 
 import pytest
 
 import nfdmlib
-from nfdmlib import sources
+from nfdmlib.base import sources
+from nfdmlib.book.workflow.parameters import Notebook
 
+ROOT = Path(__file__).parents[1]
 PACKAGE = Path(nfdmlib.__file__).parent
-SHARED = [
-    "arrays",
-    "choices",
-    "validation",
-    "kernel_cache",
-    "compiler",
-    "formatting",
-    "sources",
-    "user_modules",
-    "code_hash",
-]
-TOOLKIT = ["transform", "rates", "link", "files", "montecarlo"]
-ORDER = [
-    *SHARED,
-    *TOOLKIT,
-    "experiments",
-    "plots",
-    "plot",
-    "__init__",
-    "workflow",
-    "cli",
-    "__main__",
-]
-OLD_PATHS = [Path("files/bundle.py"), Path("experiments/curves.py")]  # for copied notebooks
-FILES = sorted({x.relative_to(PACKAGE) for x in PACKAGE.rglob("*.py")} - {*OLD_PATHS})
+TOOLKIT = ["base", "maths", "transform", "fibre", "rates", "link", "files", "montecarlo", "plot"]
+ORDER = [*TOOLKIT, "__init__", "book", "_retired", "cli", "__main__"]
+FILES = sorted(x.relative_to(PACKAGE) for x in PACKAGE.rglob("*.py"))
+# The experiments may take these from the toolkit, and still count as written in public calls.
+SHARED_HELPERS = {"COLUMNS", "power", "relative_error", "traffic"}
 
 
-def parsed(file):
-    return ast.parse((PACKAGE / file).read_bytes())
+def code_of(file):
+    return (PACKAGE / file).read_text(encoding="utf-8")
 
 
-def module_of(file):
-    return ".".join(("nfdmlib", *file.with_suffix("").parts))
+def place_of(file):
+    return file.with_suffix("").parts[0]
 
 
-@pytest.mark.parametrize("folder", sorted({x.with_suffix("").parts[0] for x in FILES}))
-def test_imports_run_one_way(folder):
-    for file in (x for x in FILES if x.with_suffix("").parts[0] == folder):
-        code = (PACKAGE / file).read_text(encoding="utf-8")
-        imported = {name.split(".")[1] for name in sources.imports(code)}
-        assert imported <= set(ORDER[: ORDER.index(folder) + 1]), file
-        assert folder == "plots" or not any(
-            f"{x} matplotlib" in code for x in ("import", "from")
-        ), file
-        assert "from ." not in code  # `sources` follows absolute imports only
+def imported_names(code):
+    """The dotted name of everything that code imports from the library, as it is written."""
+    for node in ast.walk(ast.parse(code)):
+        if isinstance(node, ast.Import):
+            names = [x.name for x in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level  # `sources` follows absolute imports only
+            names = [f"{node.module}.{x.name}" for x in node.names]
+        else:
+            continue
+        yield from (x for x in names if x.startswith("nfdmlib."))
 
 
-def test_old_paths_hold_only_imports_and_serve_only_old_notebooks():
-    for file in OLD_PATHS:
-        assert [type(x) for x in parsed(file).body] == [ast.Expr, ast.ImportFrom, ast.Assign]
-    used = set().union(*(sources.imports((PACKAGE / x).read_bytes()) for x in FILES))
-    assert not used & set(map(module_of, OLD_PATHS))
+def test_the_package_holds_these_folders_and_no_loose_file():
+    assert set(map(place_of, FILES)) == set(ORDER)
+
+
+@pytest.mark.parametrize("place", ORDER)
+def test_imports_run_one_way(place):
+    allowed = set(ORDER[: ORDER.index(place) + 1])
+    if place != "_retired":
+        allowed.discard("_retired")
+    for file in (x for x in FILES if place_of(x) == place):
+        code = code_of(file)
+        assert {name.split(".")[1] for name in sources.imports(code)} <= allowed, file
+        draws = place == "plot" or file.parts[:2] == ("book", "figures")
+        assert draws or not re.search("(import|from) matplotlib", code), file
+
+
+def test_only_older_notebooks_use_the_old_paths():
+    old = sources.moved().modules
+    for file in [*PACKAGE.rglob("*.py"), *ROOT.glob("benchmarks/*.py")]:
+        for name in imported_names(file.read_bytes()):
+            assert not {name, name.rpartition(".")[0]} & old.keys(), file
+
+
+@pytest.mark.parametrize("old", sources.moved().modules)
+def test_each_old_path_offers_the_names_of_its_new_homes(old):
+    module = import_module(old)
+    assert not PACKAGE.joinpath(*old.split(".")[1:]).with_suffix(".py").exists()
+    for home in map(import_module, sources.moved().modules[old]):
+        own = [k for k, x in vars(home).items() if getattr(x, "__module__", "") == home.__name__]
+        assert all(getattr(module, name) is getattr(home, name) for name in own)
+
+
+def test_an_old_path_counts_as_the_modules_that_it_moved_to():
+    found = sources.imports("from nfdmlib.experiments import pmd")
+    assert found == {"nfdmlib.book.experiments.pmd", "nfdmlib._retired.pmd"}
+
+
+def test_the_toolkit_runs_without_the_book(tmp_path):
+    copy = shutil.copytree(PACKAGE, tmp_path / "nfdmlib")  # with its compiled kernels
+    shutil.rmtree(copy / "book")
+    shutil.rmtree(copy / "_retired")
+    code = """import numpy as np, nfdmlib as nl
+everything = [getattr(nl, name) for name in nl.__all__]
+t = np.linspace(-16, 16, 256)
+table = nl.air_curve(nl.Scenario(users=1, bandwidth_ghz=4), "nfdm", 0.1, trials=16, workers=1)
+nl.plot.rates(table)
+print(nl.__file__, abs(nl.nft(1 / np.cosh(t), t, [0.0]).b[0]), table.air_bits[0], sep="\\n")"""
+    printed = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)
+    file, b, bits = printed.splitlines()
+    assert Path(file).parent.samefile(copy)
+    assert float(b) == pytest.approx(11.5487, rel=1e-4)  # sinh(pi)
+    assert float(bits) > 1
+
+
+@pytest.mark.parametrize("file", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda x: x.stem)
+def test_a_chapter_imports_only_nl_and_the_book_and_a_tutorial_only_nl(file):
+    code = "\n".join(cell["source"] for cell in Notebook(file).code_cells)
+    allowed = () if file.stem.startswith("tutorial") else ("nfdmlib.book.",)
+    assert all(name.startswith(allowed) for name in imported_names(code))
+    assert set(re.findall(r"\bnl\.(\w+)", code)) <= set(nfdmlib.__all__)
+
+
+def test_each_folder_says_what_to_read_first():
+    for file in (x for x in FILES if x.stem == "__init__" and len(x.parts) > 1):
+        text = " ".join(ast.get_docstring(ast.parse(code_of(file))).split())
+        (first,) = re.findall(r"Read `([\w./]+)` first", text)
+        assert list((PACKAGE / file).parent.glob(f"{first}*")), file
+
+
+def test_the_tests_have_the_packages_folders():
+    folders = {x.parent.name for x in ROOT.glob("tests/*/test_*.py")}
+    assert folders == {*TOOLKIT, "book", "_retired"}
 
 
 def private_uses(code):
     """What code takes from the library beyond `nl`'s public names and the other experiments."""
+    for name in imported_names(code):
+        is_shared = name.rpartition(".")[2] in SHARED_HELPERS
+        if not (is_shared or name.startswith("nfdmlib.book.experiments")):
+            yield name
     for node in ast.walk(ast.parse(code)):
         match node:
-            case ast.ImportFrom(module) if not module.startswith("nfdmlib.experiments"):
-                yield from [module] * module.startswith("nfdmlib")
-            case ast.Import(names):
-                yield from (x.name for x in names if x.name.startswith("nfdmlib."))
             case ast.Attribute(ast.Name("nl"), name) if name not in nfdmlib.__all__:
                 yield name
-            case ast.Attribute(attr=name) if name.startswith("_") and name != "_replace":
-                yield from [name] * (not name.startswith("__"))
+            case ast.Attribute(attr=name) if re.match("_[a-z]", name) and name != "_replace":
+                yield name
 
 
 def test_at_most_four_experiments_use_private_code():
-    assert len([*private_uses("from nfdmlib.link import power; nl.link; x._planned; nl.nft")]) == 3
-    own = [x for x in FILES if x.parts[0] == "experiments"]
-    private = [x for x in own if any(private_uses((PACKAGE / x).read_bytes()))]
+    assert len([*private_uses("from nfdmlib.link import units; nl.link; x._planned; nl.nft")]) == 3
+    experiments = [code_of(x) for x in FILES if x.parts[:2] == ("book", "experiments")]
+    private = [ast.get_docstring(ast.parse(x)) for x in experiments if any(private_uses(x))]
     assert len(private) <= 4, private
-    assert all("private parts" in " ".join(ast.get_docstring(parsed(x)).split()) for x in private)
-
-
-def test_a_class_or_a_constant_has_one_meaning():
-    homes = defaultdict(list)
-    for file in FILES:
-        for node in parsed(file).body:
-            targets = getattr(node, "targets", None) or [getattr(node, "target", ast.Pass())]
-            names = [x.id for y in targets for x in ast.walk(y) if isinstance(x, ast.Name)]
-            for name in [node.name] if isinstance(node, ast.ClassDef) else names:
-                homes[name].append(file)
-    assert not {name: x for name, x in homes.items() if name[0].isupper() and len(x) > 1}
+    assert all("private parts" in " ".join(x.split()) for x in private)
 
 
 def test_kernels_share_compiled_code_only_through_the_simd_folder():
     """A change to any other file would leave its callers stale in numba's cache."""
 
     def kernels(file):
-        functions = [x for x in parsed(file).body if isinstance(x, ast.FunctionDef)]
+        functions = [x for x in ast.parse(code_of(file)).body if isinstance(x, ast.FunctionDef)]
         marks = {x: " ".join(map(ast.unparse, x.decorator_list)) for x in functions}
         return [x for x in functions if re.search("compiled|register_jitable", marks[x])]
 
@@ -119,12 +159,12 @@ def test_kernels_share_compiled_code_only_through_the_simd_folder():
 
 def test_the_public_interface_loads_none_of_the_papers_scripts():
     code = (
-        "import sys, nfdmlib as nl; assert 'matplotlib' not in sys.modules; nl.plot.rates; "
-        "print(*sys.modules)"
+        "import sys, nfdmlib as nl; assert 'matplotlib' not in sys.modules; "
+        "[getattr(nl, name) for name in nl.__all__]; print(*sys.modules)"
     )
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert "nfdmlib.plots.public" in loaded
-    assert not [x for x in loaded if x.startswith(("nfdmlib.experiments", "nfdmlib.workflow"))]
+    assert "nfdmlib.plot.quick_pictures" in loaded
+    assert not [x for x in loaded if x.startswith(("nfdmlib.book", "nfdmlib._retired"))]
 
 
 def test_nfdm_can_hear_ctrl_c_before_it_loads_anything_slow():
@@ -135,11 +175,12 @@ def test_nfdm_can_hear_ctrl_c_before_it_loads_anything_slow():
 
 def test_a_public_name_counts_as_the_module_that_defines_it():
     for code in ("import nfdmlib as x; x.nft(1)", "from nfdmlib import nft"):
-        assert sources.imports(code) == {"nfdmlib.transform.forward"}
+        assert sources.imports(code) == {"nfdmlib.transform.forward.continuous_spectrum"}
 
 
 def test_a_module_edited_before_its_first_use_gets_a_fingerprint_of_its_own(monkeypatch):
-    module, parsed = "nfdmlib.link.units", sources._parsed.__wrapped__
-    on_disk = parsed(module)[0]
+    module = "nfdmlib.link.units"
+    parsed = sources._parsed.__wrapped__
+    on_disk, _ = parsed(module)
     monkeypatch.setitem(sources._TEXT, module, b"x = 1")
     assert parsed(module)[0] not in (on_disk, sources.digest("x = 1"))

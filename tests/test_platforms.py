@@ -14,10 +14,10 @@ from pathlib import Path
 import pytest
 from packaging.requirements import Requirement
 from packaging.specifiers import SpecifierSet
-from test_workflow import CODE, counts, nfdm, write_notebook  # noqa: F401 (nfdm is a fixture)
+from stand_ins import CODE, counts, write_notebook
 
 import nfdmlib as nl
-from nfdmlib import sources
+from nfdmlib.base import sources
 from nfdmlib.files import writing
 from nfdmlib.montecarlo import pool
 
@@ -39,7 +39,7 @@ def test_kernels_compile_without_huge_pages(tmp_path):
     """As on Windows and macOS. The cache is empty, since a cached kernel would hide a fault."""
     code = """import mmap
 vars(mmap).pop("MADV_HUGEPAGE", None)
-from nfdmlib.transform.simd import vector
+from nfdmlib.maths.simd import vector
 print(vector.empty(2**17, vector.DOUBLE).shape)"""
     assert python(code, NUMBA_CACHE_DIR=str(tmp_path)).strip() == b"(131072, 2, 4)"
 
@@ -52,7 +52,8 @@ def test_a_name_that_the_output_cannot_encode(tmp_path):
 
 def lock(monkeypatch, name, against):
     """Make a file refuse `replace`, or `open` for writing, as on Windows while Excel has it."""
-    usual, denied = getattr(Path, against), PermissionError(errno.EACCES, "Access is denied")
+    usual = getattr(Path, against)
+    denied = PermissionError(errno.EACCES, "Access is denied")
 
     def replace(path, target):
         if target.name == name:
@@ -69,7 +70,7 @@ def lock(monkeypatch, name, against):
 
 
 @pytest.mark.parametrize("against", ["open", "replace"])
-def test_a_result_that_is_open_in_excel(nfdm, tmp_path, monkeypatch, against):  # noqa: F811
+def test_a_result_that_is_open_in_excel(nfdm, tmp_path, monkeypatch, against):
     """It may be open before the run starts, or be opened meanwhile."""
 
     def files():
@@ -78,7 +79,8 @@ def test_a_result_that_is_open_in_excel(nfdm, tmp_path, monkeypatch, against):  
     second = CODE.splitlines()[-1].replace("counts", "more")
     write_notebook(tmp_path, f"{CODE}\n{second}")
     nfdm("figures")
-    before, again = files(), ("figures", "--out", ".", "--set", "trials=7")
+    before = files()
+    again = ("figures", "--out", ".", "--set", "trials=7")
     with monkeypatch.context() as patch:
         lock(patch, "more.csv", against)
         message = nfdm(*again, status=1)
@@ -187,9 +189,11 @@ def test_an_editors_lock_file_in_the_package(tmp_path):
     ignored = shutil.ignore_patterns("__pycache__")
     package = shutil.copytree(ROOT / "nfdmlib", tmp_path / "nfdmlib", ignore=ignored)
     (package / "link" / ".#blocks.py").symlink_to("user@host.1234")  # as Emacs leaves it
-    code = f"import sys; sys.path.insert(0, {str(tmp_path)!r}); from nfdmlib import sources"
+    code = f"import sys; sys.path.insert(0, {str(tmp_path)!r}); from nfdmlib.base import sources"
     found = python(f"{code}; print(sources.__file__, sources.fingerprint('nfdmlib.link.units'))")
-    assert found.decode() == f"{package}/sources.py {sources.fingerprint('nfdmlib.link.units')}\n"
+    assert (
+        found.decode() == f"{package}/base/sources.py {sources.fingerprint('nfdmlib.link.units')}\n"
+    )
 
 
 def test_workers_limit_apples_threads():
@@ -201,7 +205,7 @@ assert sys._xoptions["frozen_modules"] == "off"  # or an older kernel prints a d
 trials = os.environ["VECLIB_MAXIMUM_THREADS"]"""
 
 
-def test_notebooks_limit_apples_threads_and_start_quietly(nfdm, tmp_path, monkeypatch):  # noqa: F811
+def test_notebooks_limit_apples_threads_and_start_quietly(nfdm, tmp_path, monkeypatch):
     monkeypatch.delenv("VECLIB_MAXIMUM_THREADS", raising=False)
     write_notebook(tmp_path, f"{KERNELS_SETTINGS}\n{CODE}")
     nfdm("figures")

@@ -17,9 +17,9 @@ import pandas as pd
 import pytest
 
 import nfdmlib as nl
+from nfdmlib.book.workflow import execute, kernel, results
+from nfdmlib.book.workflow.parameters import Notebook
 from nfdmlib.cli import main
-from nfdmlib.workflow import execute, kernel, results
-from nfdmlib.workflow.parameters import Notebook
 
 ROOT = Path(__file__).parents[1]
 RELEASES = {x: ROOT / "tests" / "released" / x for x in ("59c489f", "e283c8d", "a69fafe")}
@@ -56,7 +56,8 @@ def test_names(release):
 
 @pytest.mark.parametrize(("release", "name"), recorded("signatures"))
 def test_signatures_only_gain_optional_arguments(release, name):
-    old, function = INTERFACE[release]["signatures"][name], operator.attrgetter(name)(nl)
+    old = INTERFACE[release]["signatures"][name]
+    function = operator.attrgetter(name)(nl)
     new = [described(x) for x in inspect.signature(function).parameters.values()]
     positional = [x for x in old if x[1] != "KEYWORD_ONLY"]
     assert new[: len(positional)] == positional
@@ -76,7 +77,8 @@ def test_columns():
 
 @each_later_release
 def test_attributes(release):
-    scenario, t = nl.Scenario(users=1, bandwidth_ghz=4), np.linspace(-16, 16, 128)
+    scenario = nl.Scenario(users=1, bandwidth_ghz=4)
+    t = np.linspace(-16, 16, 128)
     link = nl.Link(scenario, "wdm", 0.1)
     run = nl.simulate(scenario, "wdm", 0.1, trials=16, workers=1)
     objects = [link, link.units, run, nl.score(run.sent, run.received, "rings"), nl.Scheme()]
@@ -133,7 +135,8 @@ def test_flags(release, command, capsys):
 
 @each_release
 def test_make(release):
-    old, makefile = INTERFACE[release], (ROOT / "Makefile").read_text(encoding="utf-8")
+    old = INTERFACE[release]
+    makefile = (ROOT / "Makefile").read_text(encoding="utf-8")
     assert set(old["make_targets"]) <= set(re.findall(r"^([a-z-]+):", makefile, re.MULTILINE))
     assert set(old["make_options"]) <= set(re.findall(r"call option,(\w+)", makefile))
 
@@ -141,7 +144,8 @@ def test_make(release):
 @pytest.fixture(scope="module")
 def copies(tmp_path_factory):
     """Each release's notebooks, as a user has them, in a folder of that release's name."""
-    folder, new = tmp_path_factory.mktemp("copies"), nbformat.v4
+    folder = tmp_path_factory.mktemp("copies")
+    new = nbformat.v4
     kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
     for release, notebooks in NOTEBOOKS.items():
         (folder / release).mkdir()
@@ -165,7 +169,9 @@ def test_notebook_parameters(release, name, copies):
 @each_notebook
 def test_all_that_a_copied_notebook_imports_and_calls_is_there(release, name):
     parameters, setup, *cells = NOTEBOOKS[release][name]
-    names, tree, calls = {}, ast.parse("\n".join([setup, *cells])), 0
+    names = {}
+    tree = ast.parse("\n".join([setup, *cells]))
+    calls = 0
     exec(parameters, names)
     exec(re.sub(r"(?m)^explore\(.*", "", setup), names)  # its imports, Chapter and Study
     for node in ast.walk(tree):
@@ -208,7 +214,8 @@ def test_copied_notebooks_run(release, copies, tmp_path, monkeypatch):
 @each_notebook
 def test_a_copied_notebook_runs_to_its_end(release, name, copies, tmp_path):
     """As its owner would run it: with its own defaults, and saving what it can."""
-    notebook, started = Notebook(copies / release / f"{name}.ipynb"), []
+    notebook = Notebook(copies / release / f"{name}.ipynb")
+    started = []
     values = {"out": str(tmp_path)} if "out" in notebook.declared else {}
     kernel.run(notebook.path, tmp_path / "run.ipynb", values, lambda: started.append(1))
     assert len(started) == len(NOTEBOOKS[release][name])

@@ -36,5 +36,5 @@ jobs:
           OPENBLAS_NUM_THREADS: "1"
         run: |
           python -m pip install -c constraints.txt -e ".[dev]"
-          python -m nfdmlib.workflow.warm_up
+          python -m nfdmlib.book.workflow.warm_up
           python -m pytest -q -n 2 --dist loadfile --nbval --nbval-current-env notebooks tests

@@ -40,10 +40,12 @@ def read_variables(path: Path, limit: int) -> Variables | None:
 
     def charge(size: int) -> None:
         nonlocal spent
-        if (spent := spent + size) > limit:
+        spent += size
+        if spent > limit:
             raise _Refusal(f"it unpacks to more than {limit >> 20} MiB; save a part of the signal")
 
-    if not (load := _loader(path)):
+    load = _loader(path)
+    if load is None:
         return None
     try:
         return load(path, charge)
@@ -93,7 +95,8 @@ def _blocks(file: BinaryIO, size: int, packed: bool) -> Iterator[bytes]:
     """The next `size` bytes, unpacked a little at a time."""
     stream = zlib.decompressobj()
     while size:
-        if not (data := file.read(min(size, _READ_BYTES))):
+        data = file.read(min(size, _READ_BYTES))
+        if not data:
             raise EOFError("a variable runs past the end")
         size -= len(data)
         if not packed:
@@ -105,13 +108,16 @@ def _blocks(file: BinaryIO, size: int, packed: bool) -> Iterator[bytes]:
 
 def _variable_name(matrix: bytes, order: str) -> str:
     """A MAT variable's name, which is its third element, after the flags and the dimensions."""
-    at, content = 16, b""
+    at = 16
+    content = b""
     for _ in range(2):
         kind, size = struct.unpack_from(order + "II", matrix, at)
         if kind >> 16:  # up to four bytes share eight with their tag
-            content, at = matrix[at + 4 : at + 4 + (kind >> 16)], at + 8
+            content = matrix[at + 4 : at + 4 + (kind >> 16)]
+            at += 8
         else:
-            content, at = matrix[at + 8 : at + 8 + size], at + 8 + size + -size % 8
+            content = matrix[at + 8 : at + 8 + size]
+            at += 8 + size + -size % 8
     return content.decode("latin1")
 
 
@@ -120,19 +126,24 @@ def _signal_variables(path: Path, charge: Charge) -> list[str]:
 
     SciPy's `whosmat` would fail on objects, and skips the sizes of what is nested.
     """
-    names, end = [], path.stat().st_size
+    names = []
+    end = path.stat().st_size
     with path.open("rb") as file:
-        if not (order := ENDIANS.get(file.read(128)[124:])):
+        order = ENDIANS.get(file.read(128)[124:])
+        if not order:
             raise EOFError("its header is incomplete")
         while tag := file.read(8):
             kind, size = struct.unpack(order + "II", tag)
-            if (following := file.tell() + size) > end + 7:  # some writers omit the last padding
+            following = file.tell() + size
+            if following > end + 7:  # some writers omit the last padding
                 raise EOFError("a variable runs past the end")
-            blocks = _blocks(file, min(size, end - file.tell()), kind == _COMPRESSED)
-            matrix = next(blocks, b"")[8 * (kind == _COMPRESSED) :]
+            packed = kind == _COMPRESSED
+            blocks = _blocks(file, min(size, end - file.tell()), packed)
+            matrix = next(blocks, b"")[8 if packed else 0 :]  # a packed one starts with its own tag
             category = struct.unpack_from(order + "I", matrix, 8)[0] & 0xFF
             # The nameless variable is MATLAB's own store for objects.
-            if category not in _NO_SIGNAL and (name := _variable_name(matrix, order)):
+            name = "" if category in _NO_SIGNAL else _variable_name(matrix, order)
+            if name:
                 names.append(name)
                 charge(len(matrix))
                 for block in blocks:
@@ -191,7 +202,9 @@ def _hdf5(path: Path, charge: Charge) -> dict[str, Any]:
         hollow = "MATLAB_sparse" in node.attrs or "MATLAB_empty" in node.attrs
         if node in above or hollow or (kind and not _NUMERIC.fullmatch(kind)):
             return None
-        settings, path = {} if kind else _numbers(node.attrs), (*above, node)
+        settings = {} if kind else _numbers(node.attrs)
+        path = (*above, node)
+        # A group holds members, an array of references is a cell, and the rest hold numbers.
         if isinstance(node, h5py.Group):
             own = [x for x in node if isinstance(node.get(x, getlink=True), h5py.HardLink)]
             members = {x: read(node[x], path) for x in own if not x.startswith("#")}

@@ -7,8 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nfdmlib.files import time_axis
-from nfdmlib.files.table import USE_COLUMNS, USE_TWO, Column, Table, listing, matches, real
+from nfdmlib.files import rounded_times
+from nfdmlib.files.table import (
+    USE_COLUMNS,
+    USE_TWO,
+    Column,
+    Table,
+    listing,
+    matches,
+    real,
+    split_at_capitals,
+)
 
 Key = str | int
 _IN_SECONDS = re.compile(r"(?i)^'second\b|[(\[][mnpu]?s[)\]]|\bin s\b")
@@ -18,7 +27,8 @@ _X = re.compile(r"\b([iq]|e|re|im)?([xh]|te)[iq]?\b")
 _Y = re.compile(r"\b([iq]|e|re|im)?(y|tm)[iq]?\b|\b[iq]v\b|\bv[iq]\b")
 _I = re.compile(r"\b([xyhv]|te|tm)?(i|re|real|in ?phase)([xyhv]|te|tm)?\b")
 _Q = re.compile(r"\b([xyhv]|te|tm)?(q|im|imag|imaginary|quadrature)([xyhv]|te|tm)?\b")
-_PARTS = ("in ?phase", "real", "re", "i"), ("quadrature", "imaginary", "imag", "im", "q")
+_MARKS_OF_I = "in ?phase", "real", "re", "i"
+_MARKS_OF_Q = "quadrature", "imaginary", "imag", "im", "q"
 _SOCKET = re.compile(r"\b(ch|chan|channel|c) ?\d+\b")  # such as CH3, which says nothing of its role
 
 
@@ -39,11 +49,11 @@ def is_complex(column: Column) -> bool:
 
 
 def _is_count(column: Column) -> bool:
-    return not is_complex(column) and time_axis.is_count(real(column))
+    return not is_complex(column) and rounded_times.is_count(real(column))
 
 
 def _is_ramp(column: Column) -> bool:
-    return not is_complex(column) and time_axis.look_like_times(real(column))
+    return not is_complex(column) and rounded_times.look_like_times(real(column))
 
 
 def _may_be_time(column: Column, has_rate: bool = False) -> bool:
@@ -63,7 +73,8 @@ def _require_sound(columns: Sequence[Column]) -> None:
             raise ValueError(column.fault)
         if column.values.size < 2:
             raise ValueError("it holds one sample; a waveform needs two or more")
-        if not (finite := np.isfinite(column.values)).all():
+        finite = np.isfinite(column.values)
+        if not finite.all():
             raise ValueError(
                 f"{column.name} holds NaN or infinity, first at sample {finite.argmin() + 1}; "
                 "replace those values"
@@ -78,14 +89,12 @@ def choose(table: Table, keys: Sequence[Key] | None, has_rate: bool, polarisatio
     ]
     places = [_place(table, key) for key in keys] if keys else None
     table = table._replace(columns=shown)
-    choice = (
-        _by_hand(table, places, has_rate, polarisations)
-        if places
-        else _unaided(table, polarisations)
-    )
-    if polarisations == len(choice.parts) == 2 and not (
-        table.exact or any(map(is_complex, choice.parts))
-    ):
+    if places:
+        choice = _by_hand(table, places, has_rate, polarisations)
+    else:
+        choice = _unaided(table, polarisations)
+    are_complex = table.exact or any(map(is_complex, choice.parts))
+    if polarisations == len(choice.parts) == 2 and not are_complex:
         raise ValueError(
             "two real columns are the I and Q of one polarisation; give four, or two complex ones"
         )
@@ -132,6 +141,8 @@ def _by_hand(table: Table, places: list[int], has_rate: bool, polarisations: int
     if len(set(places)) < len(places) or len({x.values.size for x in chosen}) > 1:
         sizes = listing([f"{x.name} ({x.values.size} samples)" for x in chosen])
         raise ValueError(f"the columns must be different ones of one length, not {sizes}")
+
+    # Look for the time among the columns that were not chosen.
     first = chosen[0]
     others = {i: x for i, x in enumerate(table.columns) if i not in places}
     others = {i: x for i, x in others.items() if x.values.size == first.values.size}
@@ -141,13 +152,16 @@ def _by_hand(table: Table, places: list[int], has_rate: bool, polarisations: int
     elif not likely:  # a time that is not named as one stands first, or after a count
         unnamed = [x for i, x in others.items() if i < 2 and _may_be_time(x, has_rate)]
         likely = sorted(unnamed, key=_is_count)[:1]
+
+    # The first of those chosen is the time instead if there is one too many, or it looks like one.
     could_lead = places[0] < 2 and not table.counted and all(map(_is_count, likely))
-    leads = first.role == "time" or (
-        (could_lead or not places[0]) and _may_be_time(first, has_rate)
-    )
+    could_lead = could_lead or places[0] == 0
+    leads = first.role == "time" or (could_lead and _may_be_time(first, has_rate))
     timed = len(chosen) in (3, 5) or (len(chosen) == 2 and leads and polarisations == 1)
     if timed:
-        likely, chosen = [first], chosen[1:]
+        likely = [first]
+        chosen = chosen[1:]
+
     for column in chosen:
         if column.role == "time" and _is_ramp(column):
             raise ValueError(f"{column.name} is a time; name it first, or name the signal alone")
@@ -164,24 +178,32 @@ def _unaided(table: Table, polarisations: int) -> Choice:
         joint = ", or" if ";" in table.doubt else ";"
         raise ValueError(f"{table.doubt}{joint} choose the signal with {table.choice}")
     _require_sound(table.columns)
+
+    # Set aside columns that only count the samples, and part the time from the signal.
     counts = [x for x in table.columns if x.role == "index" and _is_count(x)]
     kept = [x for x in table.columns if not any(x is count for count in counts)]
     if len(kept) < 2:  # the count is the only time there is
-        kept, counts = list(table.columns), []
+        kept = list(table.columns)
+        counts = []
     kept.sort(key=lambda x: x.role != "time")
     if len(kept) > 1 and (table.counted or _may_be_time(kept[0])):
         time, *parts = kept
     elif counts:
-        time, parts = counts[0], kept
+        time = counts[0]
+        parts = kept
     else:
-        time, parts = None, table.columns
+        time = None
+        parts = table.columns
     if time and len(parts) > 2:  # some oscilloscopes repeat the time beside each channel
         parts = [x for x in parts if not np.array_equal(x.values, time.values)]
+
+    # What is left must be exactly a signal.
     if len(parts) not in (polarisations, 2 * polarisations) or _overfull(parts, polarisations):
         kinds = [*map(is_complex, parts)]
         two = polarisations == 1 and kinds in ([True] * 2, [False] * 4)
         subject = "it" if polarisations == 1 else "two polarisations take four channels, but it"
-        raise ValueError(_ambiguous(table, subject) + f", or read all with {USE_TWO}" * two)
+        hint = f", or read all with {USE_TWO}" if two else ""
+        raise ValueError(_ambiguous(table, subject) + hint)
     for column in [time, *parts] if time else parts:
         if column.role in ("polar", "frequency") and not is_complex(column):
             raise ValueError(
@@ -199,7 +221,7 @@ def _unaided(table: Table, polarisations: int) -> Choice:
 
 def _words(column: Column) -> str:
     """A column's name in lower case, split into words at capitals and punctuation."""
-    return re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", column.name).lower().strip()
+    return re.sub(r"[\W_]+", " ", split_at_capitals(column.name)).lower().strip()
 
 
 def in_order(channels: list[Column], polarisations: int) -> list[Column]:
@@ -243,7 +265,8 @@ def _by_stems(channels: list[Column]) -> list[list[Column]]:
 
     whole = [_words(x) for x in channels]
     for names in (whole, [_SOCKET.sub("", x) for x in whole]):
-        as_i, as_q = ([stems(name, marks) for name in names] for marks in _PARTS)
+        as_i = [stems(name, _MARKS_OF_I) for name in names]
+        as_q = [stems(name, _MARKS_OF_Q) for name in names]
         places = range(len(channels))
         pairs = [(i, q) for i, q in product(places, places) if as_i[i] & as_q[q]]
         if sorted(k for pair in pairs for k in pair) == list(places):
@@ -253,7 +276,9 @@ def _by_stems(channels: list[Column]) -> list[list[Column]]:
 
 def _by_parts(channels: list[Column]) -> list[list[Column]]:
     """Pairs of the first I with the first Q, and so on; if the names do not say, of neighbours."""
-    reals, imaginaries = ([x for x in channels if _part(x) == part] for part in (-1, 1))
+    reals = [x for x in channels if _part(x) == -1]
+    imaginaries = [x for x in channels if _part(x) == +1]
     if not len(reals) == len(imaginaries) == len(channels) / 2:
-        reals, imaginaries = channels[::2], channels[1::2]
+        reals = channels[::2]
+        imaginaries = channels[1::2]
     return [list(pair) for pair in zip(reals, imaginaries, strict=True)]

@@ -1,5 +1,6 @@
 """Columns of numbers in text, as spreadsheets, instruments and scripts save them."""
 
+import cmath
 import re
 from array import array
 from collections.abc import Iterator
@@ -7,7 +8,7 @@ from itertools import islice
 
 import numpy as np
 
-from nfdmlib.arrays import warn
+from nfdmlib.base.errors import warn
 from nfdmlib.files import layout
 from nfdmlib.files.export import HEADERS
 from nfdmlib.files.layout import Layout, Line
@@ -29,18 +30,21 @@ def _lines(content: str, first: int = 1) -> Iterator[Line]:
 
 def _blocks(content: str) -> Iterator[Line]:
     """Whole lines, many at a time, with the number of the first."""
-    start, number = 0, 1
+    start = 0
+    number = 1
     while start < len(content):
         stop = content.find("\n", start + BLOCK_CHARACTERS) + 1 or len(content)
         yield number, content[start:stop]
-        start, number = stop, number + content.count("\n", start, stop)
+        number += content.count("\n", start, stop)
+        start = stop
 
 
 class _Rows:
     """The numbers so far; each column's first fault; the last line with each decimal mark."""
 
     def __init__(self, found: Layout) -> None:
-        self.shape, self.first = found.shape, found.first[0]
+        self.shape = found.shape
+        self.first = found.first[0]
         self.values = array("d")
         self.faults: dict[int, str] = {}
         self.marks: dict[str, int] = {}
@@ -48,7 +52,8 @@ class _Rows:
 
     def add_plain(self, number: int, block: str) -> bool:
         """Add a block at once, several times faster, if it holds plain numbers and nothing else."""
-        delimiter, places = self.shape.delimiter, self.shape.places
+        delimiter = self.shape.delimiter
+        places = self.shape.places
         spaced = block.replace(delimiter, " ")
         if not spaced.strip() or spaced.encode().translate(None, b"0123456789.eE+- \n"):
             return False
@@ -74,16 +79,20 @@ class _Rows:
                 f"{self.first} has {places[-1] + 1 - places[0]}; correct or remove it"
             )
         for place in places:
-            cell, fault = row[place], ""
+            cell = row[place]
+            fault = ""
             try:
                 value = layout.parse_number(cell)
             except ValueError:
-                value, fault = 0, "not a number"
-            if value - value != 0:
-                value, fault = 0, "not finite"
+                value = 0
+                fault = "not a number"
+            if not cmath.isfinite(value):
+                value = 0
+                fault = "not finite"
             self.values.extend((value.real, value.imag))
             if cell[:1] == "(" and cell[-2:-1].isdigit():
                 self.bracketed = self.bracketed or f"line {number}: {cell[:40]!r}"
+            # Faults and decimal marks are only noted: the user may not want this column.
             if fault:
                 self.faults.setdefault(place, f"line {number}: {cell[:40]!r} is {fault}")
             elif "." in cell:
@@ -94,7 +103,8 @@ class _Rows:
 
 def _is_padding(line: str, found: Layout) -> bool:
     """Whether a line is a time with all channels blank, as Keysight writes past a record's end."""
-    delimiter, width = found.shape.delimiter, len(found.shape.places)
+    delimiter = found.shape.delimiter
+    width = len(found.shape.places)
     timed = found.names and re.search(r"(?i)\b(time|seconds?)\b", found.names[0])
     return bool(timed) and 1 <= width - 1 <= line.count(delimiter)
 
@@ -124,7 +134,8 @@ def _read_rows(content: str, found: Layout) -> _Rows:
 def read_table(content: str) -> Table:
     """The named columns of a text file."""
     found = layout.find(list(islice(_lines(content), layout.HEAD_LINES)))
-    rows, shape = _read_rows(content, found), found.shape
+    rows = _read_rows(content, found)
+    shape = found.shape
     if len(rows.marks) > 1:
         raise ValueError(
             f"line {rows.marks[',']} has a decimal comma but line {rows.marks['.']} has a decimal "
@@ -142,6 +153,7 @@ def read_table(content: str) -> Table:
         )
         for i, x in enumerate(values)
     ]
+    # Without a rising column, what looks like two whole numbers may be one with a decimal comma.
     cut = shape.delimiter == "," and not rows.marks and _SPLIT_NUMBER.search(content)
     if cut and not (np.diff(values.real) > 0).all(axis=1).any():
         raise ValueError(

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.io import savemat
 
-from nfdmlib import validation
+from nfdmlib.base import validation
 from nfdmlib.files.text import MAX_WAVEFORM_BYTES
 from nfdmlib.files.writing import FORMAT, write_atomically
-from nfdmlib.transform import grids, polarisation_axis
+from nfdmlib.maths import grids, polarisation_axis
 
 # By these the reader knows that the times are exact, and leaves them as they are.
 HEADERS = (
@@ -38,15 +38,27 @@ def write_waveform(
     conjugate: save the conjugate of q. Here the field `exp(+j 2 pi f t)` lies f below the optical
         carrier, and for most modulators above it. Without this, a burst that one of those sends
         meets the opposite dispersion. Read such a file back with `conjugate=True`.
+
+    >>> nl.write_waveform("pulse.csv", [0.0, 0.5], [1, 2j])
+    >>> with open("pulse.csv") as file:
+    ...     print(file.read().strip())
+    sample_time,q_real,q_imag
+    0.0,1.0,0.0
+    0.5,0.0,2.0
     """
     validation.true_or_false(conjugate, "conjugate")
-    file, grid = Path(path), grids.uniform(t, "t")
-    times, (rows, batch) = np.asarray(t, float), grids.signals(q, "q", grid, "t", polarisations)
+    file = Path(path)
+    grid = grids.uniform(t, "t")
+    times = np.asarray(t, float)
+    rows, batch = grids.signals(q, "q", grid, "t", polarisations)
     if batch:
-        two = ", or pass polarisations=2" * (batch[-1] == 2 and polarisations == 1)
+        two = ", or pass polarisations=2" if batch[-1] == 2 and polarisations == 1 else ""
         raise ValueError(f"q has shape {np.shape(q)}; write one burst at a time, such as q[0]{two}")
     samples = polarisation_axis.from_rows(rows.conj() if conjugate else rows, ())
-    buffer, kind = io.BytesIO(), file.suffix.lower()
+
+    # The file is made in memory, so that a failure leaves any old one as it was.
+    buffer = io.BytesIO()
+    kind = file.suffix.lower()
     if kind == ".csv":
         parts = [part.tolist() for x in np.atleast_2d(samples) for part in (x.real, x.imag)]
         buffer.write(f"{','.join(HEADERS[polarisations - 1])}\n".encode())

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from itertools import pairwise
 from typing import NamedTuple
 
-from nfdmlib.files import time_axis
+from nfdmlib.files import instrument_clock
 from nfdmlib.files.table import Clock, role_of
 
 DELIMITERS = (";", "\t", ",", "|", " ")
@@ -78,7 +78,7 @@ def _shape(line: str, delimiters: Iterable[str] = DELIMITERS) -> RowShape:
         numeric = [*map(is_number, cells), False]
         places = [i for i in range(len(cells)) if numeric[i]]
         if len(places) == len(cells) > 1:
-            return RowShape(delimiter, tuple(places), False, True)
+            return RowShape(delimiter, tuple(places), labelled=False, plain=True)
         if delimiter in line.strip(" "):
             # Tektronix puts a setting and its value to the left of the samples.
             beside = [i for i in places[:-1] if i and cells[i - 1] and not numeric[i - 1]]
@@ -86,10 +86,10 @@ def _shape(line: str, delimiters: Iterable[str] = DELIMITERS) -> RowShape:
             labelled = bool(places) and any(cells[: places[0]])
             found.append(RowShape(delimiter, tuple(places), labelled, len(places) == len(cells)))
     if is_number(line.strip(' "')):
-        return RowShape(",", (0,), False, True)
+        return RowShape(",", (0,), labelled=False, plain=True)
     # The first, not the richest: decimal commas would make a split at commas look better.
     found = [x for x in found if x.places]
-    return found[0] if found else RowShape(",", (), False, False)
+    return found[0] if found else RowShape(",", (), labelled=False, plain=False)
 
 
 def _usual_shape(head: list[Line]) -> RowShape:
@@ -125,7 +125,8 @@ def _first_row(head: list[Line], shape: RowShape) -> int:
 
 def _is_damaged_sample(line: str, shape: RowShape) -> bool:
     """Whether the last title is rather the first sample, which must not be lost unseen."""
-    cells, width = split(line, shape.delimiter), len(shape.places)
+    cells = split(line, shape.delimiter)
+    width = len(shape.places)
     if shape.places[0]:
         taken = [is_number(cells[i]) for i in shape.places if i < len(cells)]
         return any(taken) and not all(taken)
@@ -143,7 +144,7 @@ def _start_and_increment(header: list[list[str]]) -> Clock | None:
         named = [x.lower() for x in names[-2:]] == ["start", "increment"]
         if named and len(values) == len(names) and all(map(is_number, values[-2:])):
             start, step = (parse_number(x).real for x in values[-2:])
-            return time_axis.stated_clock({"t0": start, "Increment": step})
+            return instrument_clock.stated_clock({"t0": start, "Increment": step})
     return None
 
 
@@ -187,7 +188,8 @@ def _names(header: list[list[str]], titles: list[Line], shape: RowShape, ragged:
 
     ragged: rows go on past their numbers, so the header may too.
     """
-    width, delimiter = shape.places[-1] + 1, shape.delimiter
+    width = shape.places[-1] + 1
+    delimiter = shape.delimiter
     if header and ragged and len(header[-1]) > width:
         header = [x for x in header if len(x) in (width, len(header[-1]))]
     else:
@@ -203,34 +205,42 @@ def _names(header: list[list[str]], titles: list[Line], shape: RowShape, ragged:
 
 def find(head: list[Line]) -> Layout:
     """The layout of a file that begins with these lines, blank ones left out."""
+    # Find the samples. All lines above them are titles.
     shape = _usual_shape(head)
-    first, delimiter = _first_row(head, shape), shape.delimiter
-    titles, (_, row) = head[:first], head[first]
+    first = _first_row(head, shape)
+    delimiter = shape.delimiter
+    titles = head[:first]
+    _, row = head[first]
     if titles and _is_damaged_sample(titles[-1][1], shape):
         raise ValueError(
             f"line {titles[-1][0]} is like a sample but is not all numbers; correct it"
         )
     rows = [split(line, delimiter) for _, line in head[first:] if not is_comment(line)]
-    # Oscilloscopes put a row of units under the names.
+
+    # The last two titles may name the columns: oscilloscopes put a row of units under the names.
     header = [split(line.lstrip("#% "), delimiter) for _, line in titles[-2:]]
     if not _rises([x[0] for x in rows[:50] if x]):  # then a stated clock matters, and is no name
         header = [
-            x for x in header if not (x[1:] and time_axis.is_setting(x[0]) and is_number(x[1]))
+            x
+            for x in header
+            if not (x[1:] and instrument_clock.is_setting(x[0]) and is_number(x[1]))
         ]
     ragged = any(len(x) > shape.places[-1] + 1 for x in rows)
     ragged |= delimiter != " " and row.rstrip(' "').endswith(delimiter)
-    if clock := _start_and_increment(header):
+    clock = _start_and_increment(header)
+    if clock:
         header = [x[:-2] for x in header]
     names = _names(header, titles, shape, ragged)
+
+    # Settings stand among the titles or, in Tektronix's files, beside the first samples.
     settings = [line for _, line in (head[: first + 40] if shape.places[0] > 1 else titles)]
-    short = (
-        titles and delimiter in titles[-1][1] and is_number(titles[-1][1].strip(delimiter + " "))
-    )
+    last_title = titles[-1][1] if titles else ""
+    short = delimiter in last_title and is_number(last_title.strip(delimiter + " "))
     return Layout(
         shape,
         head[first],
         [names[i] for i in shape.places] if names else [],
-        clock or time_axis.stated_clock(time_axis.settings_in(settings, delimiter)),
+        clock or instrument_clock.stated_clock(instrument_clock.settings_in(settings, delimiter)),
         bool(clock) and ragged,
         _doubt(names, rows, shape),
         f"line {titles[-1][0]} lacks a value; correct or remove it" if short else "",

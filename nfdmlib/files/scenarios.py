@@ -6,9 +6,9 @@ from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
+from nfdmlib.base.validation import nearest_name
 from nfdmlib.files import text
 from nfdmlib.link.scenario import Scenario
-from nfdmlib.validation import nearest_name
 
 SCENARIO_FORMAT = 1  # the version that a file's `format` key may state
 MAX_SCENARIO_BYTES = 2**20  # arbitrary; a scenario takes under a kilobyte
@@ -20,7 +20,14 @@ _KEYS += [f"{group}.{f.name}" for group, kind in _GROUPS.items() for f in fields
 
 
 def read_scenario(path: str | os.PathLike[str]) -> Scenario:
-    """The scenario in a TOML file. A key that is left out keeps its value from Table I."""
+    """The scenario in a TOML file. A key that is left out keeps its value from Table I.
+
+    >>> with open("my_link.toml", "w") as file:
+    ...     print("length_km = 800", file=file)
+    >>> scenario = nl.read_scenario("my_link.toml")
+    >>> scenario.length_km, scenario.users
+    (800.0, 15)
+    """
     file = Path(path)
     text.require_file(file, MAX_SCENARIO_BYTES)
     try:
@@ -43,7 +50,8 @@ def _parse(content: str) -> dict[str, Any]:
 def scenario_from(settings: dict[str, Any]) -> Scenario:
     """The scenario with these settings, nested as in a file."""
     table = dict(settings)
-    if (version := table.pop("format", SCENARIO_FORMAT)) != SCENARIO_FORMAT:
+    version = table.pop("format", SCENARIO_FORMAT)
+    if version != SCENARIO_FORMAT:
         raise ValueError(
             f"format = {version!r} is unknown here, where it is {SCENARIO_FORMAT}; update nfdmlib"
         )

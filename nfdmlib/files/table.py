@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from nfdmlib.arrays import Real
+from nfdmlib.base.arrays import Real
 
 _WORDS = {  # the first role that a name's words match is its role
     "imaginary": {"im", "imag", "imaginary", "quadrature"},
@@ -71,9 +71,14 @@ class Table(NamedTuple):
     short_row: str = ""
 
 
+def split_at_capitals(name: str) -> str:
+    """A name with a space before each capital that follows a small letter: "xReal" is "x Real"."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+
+
 def role_of(name: str) -> str:
     """What a column's name suggests: time, real, imaginary, index, polar, frequency or other."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()
+    spaced = split_at_capitals(name).lower()
     words = re.findall("[a-z]+", re.sub("in.?phase", "inphase", spaced)) or [""]
     roles = [role for role, known in _WORDS.items() if known.intersection(words)]
     roles += [role for role, known in _FIRST_WORDS.items() if words[0] in known]
@@ -86,7 +91,9 @@ def matches(typed: str, names: Sequence[str]) -> list[int]:
     def words(text: str) -> str:
         return "".join(f" {word} " for word in re.findall(r"[^\W\d_]+|\d+", text.casefold()))
 
-    wanted, known = words(typed), [words(name) for name in names]
+    wanted = words(typed)
+    known = [words(name) for name in names]
+    # For each kind of match, from the closest down, which names have it.
     fits = [[name == typed for name in names]]
     if wanted:
         fits += [[x == wanted for x in known], [x.startswith(wanted) for x in known]]

@@ -12,7 +12,8 @@ def require_file(path: Path, limit: int) -> None:
         raise FileNotFoundError(f"{path} does not exist; check the name and the folder")
     if not path.is_file():
         raise ValueError(f"{path} is not a file; give the name of a file")
-    if (size := path.stat().st_size) > limit:
+    size = path.stat().st_size
+    if size > limit:
         raise ValueError(
             f"{path} has {size:,} bytes, over the limit of {limit:,} ({limit >> 20} MiB); "
             "check that it is the right file, or save a part of it"

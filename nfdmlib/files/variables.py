@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from nfdmlib.files import time_axis
+from nfdmlib.files import instrument_clock
 from nfdmlib.files.export import MARK
 from nfdmlib.files.table import (
     USE_COLUMNS,
@@ -53,21 +53,21 @@ class Array(NamedTuple):
 
 
 def _is_numeric(x: Any) -> bool:
-    return (
-        isinstance(x, np.ndarray | np.number | int | float) and np.asarray(x).dtype.kind in "fiuc"
-    )
+    is_array_like = isinstance(x, np.ndarray | np.number | int | float)
+    return is_array_like and np.asarray(x).dtype.kind in "fiuc"
 
 
 def _arrays(struct: dict[str, Any], parent: str = "") -> dict[str, Array]:
     """The numeric arrays, each under the shortest name that is still free."""
     numeric = {name: np.asarray(x) for name, x in struct.items() if _is_numeric(x)}
     settings = {name: float(x.real.item()) for name, x in numeric.items() if x.size == 1}
-    clock = time_axis.stated_clock(settings)
+    clock = instrument_clock.stated_clock(settings)
     # Keysight saves a struct for each channel: one vector of codes, and its scales.
     is_channel = "XInc" in settings and sum(x.size > 1 for x in numeric.values()) == 1
     found: dict[str, Array] = {}
     for name, x in struct.items():
-        path, inner = f"{parent}.{name}" if parent else name, {}
+        path = f"{parent}.{name}" if parent else name
+        inner = {}
         if name in numeric and numeric[name].size > 1:
             array = Array(path, parent, x.squeeze(), clock)
             if is_channel and "YInc" in settings:
@@ -82,9 +82,9 @@ def _arrays(struct: dict[str, Any], parent: str = "") -> dict[str, Array]:
             items = x if isinstance(x, list) else x.ravel("F")
             cell = _arrays({f"{path}{{{i}}}": item for i, item in enumerate(items, 1)})
             found |= {y.path: y._replace(listed=True) for y in cell.values()}
-        found |= {
-            f"{name}.{key}" if key in found or key in struct else key: y for key, y in inner.items()
-        }
+        # An inner array keeps its own short name, unless that is taken.
+        taken = found.keys() | struct.keys() if inner else set()
+        found |= {f"{name}.{key}" if key in taken else key: y for key, y in inner.items()}
     return found
 
 
@@ -103,6 +103,8 @@ def _chosen(arrays: dict[str, Array], variable: str) -> dict[str, Array]:
         many = "more than one" if fitting else "no"
         raise ValueError(f"{many} variable fits {variable!r}; it holds {_contents(arrays)}")
     inside = [x for x in arrays.values() if x.within(path or fitting[0])]
+
+    # If they hold no time of their own, add that of the nearest struct around them.
     length = max(inside[0].values.shape)
     around = [x for x in arrays.values() if inside[0].within(x.parent) and _is_time(x)]
     around = [x for x in around if x.values.shape == (length,) and x is not inside[0]]

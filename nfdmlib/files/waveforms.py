@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nfdmlib import validation
-from nfdmlib.arrays import Complex, Real
+from nfdmlib.base import validation
+from nfdmlib.base.arrays import Complex, Real
+from nfdmlib.base.validation import one_or_two, true_or_false
 from nfdmlib.files import binary, delimited, text, time_axis, variables
 from nfdmlib.files.columns import Key, choose
 from nfdmlib.files.table import USE_COLUMNS, USE_TWO, Table
-from nfdmlib.transform.grids import MAX_SAMPLES
-from nfdmlib.validation import one_or_two, true_or_false
+from nfdmlib.maths.grids import MAX_SAMPLES
 
 MAX_BYTES = text.MAX_WAVEFORM_BYTES
 CHANNELS = ["XI", "XQ", "YI", "YQ"]
@@ -57,7 +57,7 @@ def _join_polarisations(files: list[Path], parts: list[Waveform], named: bool = 
         )
     _require_same_times(files, parts)
     sources = {
-        axis_name + role.strip("q"): source + f" of {file.name!r}" * (not named)
+        axis_name + role.strip("q"): source if named else f"{source} of {file.name!r}"
         for axis_name, part, file in zip("XY", parts, files, strict=True)
         for role, source in part.sources.items()
         if role != "t"
@@ -105,6 +105,11 @@ def read_waveform(
         may lie in one file, in a file for each polarisation, or in four files.
     conjugate: return I - jQ. Here the field `exp(+j 2 pi f t)` lies f below the optical carrier,
         and for most instruments above it; pass True for their captures.
+
+    >>> np.save("capture.npy", [1, 2j, -1, -2j])  # samples without times
+    >>> t, q = nl.read_waveform("capture.npy", sample_rate=80e9)
+    >>> print(q.size, t[1])
+    4 1.25e-11
     """
     return read(path, columns, variable, sample_rate, polarisations, conjugate)[:2]
 
@@ -120,7 +125,8 @@ def read(
     """The waveform that `read_waveform` gives, with where each part of it lay in the files."""
     true_or_false(conjugate, "conjugate")
     one_or_two(polarisations)
-    files, keys = _files(path, polarisations), _keys(columns, polarisations)
+    files = _files(path, polarisations)
+    keys = _keys(columns, polarisations)
     if not (variable is None or (isinstance(variable, str) and variable)):
         raise ValueError(f"variable must be one name, not {variable!r}; for I and Q use columns")
     rate = sample_rate
@@ -182,7 +188,8 @@ def _keys(columns: Key | Sequence[Key] | None, polarisations: int) -> list[Key] 
 
 def _table(path: Path, variable: str | None, every: bool) -> Table:
     """The named columns of a file of any kind."""
-    if (found := binary.read_variables(path, MAX_BYTES)) is not None:
+    found = binary.read_variables(path, MAX_BYTES)
+    if found is not None:
         return variables.table(found, variable, every)
     try:
         content = text.decode(path.read_bytes())
@@ -207,7 +214,8 @@ def _read(
     text.require_file(path, MAX_BYTES)
     try:
         table = _table(path, variable, every=bool(keys))
-        if (size := max(x.values.size for x in table.columns)) > MAX_SAMPLES:
+        size = max(x.values.size for x in table.columns)
+        if size > MAX_SAMPLES:
             raise ValueError(f"it has {size:,} samples, over {MAX_SAMPLES:,}; save a part of it")
         choice = choose(table, keys, rate is not None, polarisations)
         if len(choice.parts) < polarisations:
@@ -215,7 +223,7 @@ def _read(
         t, label, source = time_axis.times_of(
             table, choice.time, choice.parts, rate, by_hand=bool(keys)
         )
-        step = len(choice.parts) // polarisations
+        step = len(choice.parts) // polarisations  # 2 if I and Q have a column each
         q = np.array([x.values for x in choice.parts[::step]], complex)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
@@ -223,10 +231,13 @@ def _read(
         raise ValueError(
             f"{path} does not fit in the memory that is free; save a part of it"
         ) from None
-    names = [x.name for x in choice.parts]
-    for row, part in zip(q, choice.parts[1::2] if step == 2 else (), strict=False):
-        row.imag = part.values.real
+    if step == 2:
+        for row, part in zip(q, choice.parts[1::2], strict=True):
+            row.imag = part.values.real
     q = q[0] if polarisations == 1 else q
+
+    # Say where each part came from.
+    names = [x.name for x in choice.parts]
     if len(names) > 1:
         roles = ["I", "Q"] if polarisations == 1 else ["X", "Y"] if step == 1 else CHANNELS
         return Waveform(t, q, label, {"t": source} | dict(zip(roles, names, strict=True)))

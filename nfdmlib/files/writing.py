@@ -46,11 +46,8 @@ def write_together(contents: Mapping[Path, bytes]) -> None:
             _replace(new[path], path)
             replaced.append(path)
     except BaseException as error:  # Ctrl-C too
-        for done in replaced if len(replaced) < len(contents) else ():
-            if old[done].exists():
-                _replace(old[done], done)
-            else:
-                done.unlink()
+        if len(replaced) < len(contents):
+            _undo(replaced, old)
         if isinstance(error, OSError):
             raise _explained(path, error) from error
         raise
@@ -58,6 +55,15 @@ def write_together(contents: Mapping[Path, bytes]) -> None:
         for temporary in (*new.values(), *old.values()):
             if os.path.lexists(temporary):
                 temporary.unlink()
+
+
+def _undo(replaced: list[Path], old: Mapping[Path, Path]) -> None:
+    """Give these files their `old` content back, and remove those that had none."""
+    for path in replaced:
+        if old[path].exists():
+            _replace(old[path], path)
+        else:
+            path.unlink()
 
 
 def _replace(source: Path, target: Path) -> None:

@@ -1,4 +1,6 @@
-"""The link: scenario and units, modulation, schemes, the fibre, and the choice of grids.
+"""The link, from symbols to a waveform, through the fibre, and back to symbols.
 
-`normalised_link` puts the blocks together, and `blocks` gives them to users as `Link`.
+Read `scenario` first, then `normalised_link`, which joins `modulation`, `transceivers` and
+`fibre_channel`. `traffic` makes it run without a pause. `planning` chooses its power, grids and
+steps, and `blocks` gives it to users as `Link`.
 """

@@ -11,23 +11,28 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nfdmlib import validation
-from nfdmlib.arrays import CannotSend, Complex, Real, abs2, warn
-from nfdmlib.link import field_checks, findings, planning, power, schemes
+from nfdmlib.base import validation
+from nfdmlib.base.arrays import Complex, Real, abs2
+from nfdmlib.base.errors import TooStrong, warn
+from nfdmlib.base.validation import Seed, require_type, whole_number
+from nfdmlib.fibre import field_checks
+from nfdmlib.fibre.fields import BATCH, in_batches
+from nfdmlib.link import schemes
 from nfdmlib.link.discretisation import Discretisation, Numerics, require_room
-from nfdmlib.link.fields import BATCH
-from nfdmlib.link.grid_coarsening import choose_grids
 from nfdmlib.link.normalised_link import NormalisedLink
+from nfdmlib.link.planning import findings, for_bursts, power
+from nfdmlib.link.planning.grid_coarsening import choose_grids
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.schemes import SchemeLike
 from nfdmlib.link.units import from_field, to_field
+from nfdmlib.maths import polarisation_axis
+from nfdmlib.maths.grids import signals
+from nfdmlib.maths.polarisation_axis import norm2
 from nfdmlib.rates import extent
-from nfdmlib.transform import polarisation_axis
-from nfdmlib.transform.grids import signals
-from nfdmlib.transform.polarisation_axis import norm2
-from nfdmlib.validation import Seed, require_type, whole_number
 
-SYMBOL_STREAM, NOISE_STREAM = 0, 1  # the independent random streams that one seed gives
+# The independent random streams that one seed gives.
+SYMBOL_STREAM = 0
+NOISE_STREAM = 1
 # A ratio of energies that no experiment needs, and that every slip of units exceeds: the mildest,
 # mW for W, gives 1000.
 UNIT_SLIP = 200
@@ -67,6 +72,13 @@ class Link:
     scenario, peak_radius: as given or found.
     units: the scenario's `Units`.
     centre: the index of the centre user, `users // 2`.
+
+    >>> scenario = nl.Scenario(users=3, bandwidth_ghz=12)
+    >>> link = nl.Link(scenario, "nfdm", peak_radius=0.3)
+    >>> x = link.draw(bursts=2, seed=0)
+    >>> B = link.channel(link.transmit(x), noise=False)
+    >>> np.allclose(link.receive(B), x[:, link.centre], atol=0.01)
+    True
     """
 
     def __init__(
@@ -85,9 +97,12 @@ class Link:
         radius = power.checked_level(peak_radius, power_dbm)
         if power_dbm is not None:
             radius = findings.radius_for(scenario, checked, radius)
-        self._scheme, self._numerics = checked, numerics
-        self.scenario, self.peak_radius = scenario, radius
-        self.units, self.centre = self._link.units, self._link.modulator.centre
+        self._scheme = checked
+        self._numerics = numerics
+        self.scenario = scenario
+        self.peak_radius = radius
+        self.units = self._link.units
+        self.centre = self._link.modulator.centre
 
     def __repr__(self) -> str:
         return (
@@ -116,7 +131,9 @@ class Link:
         link = self._link
         link.require_memory(1)
         numerics, grids = self._findings.once("grids", lambda: choose_grids(link))
-        return link if numerics == link.numerics else link.with_numerics(numerics), grids
+        if numerics != link.numerics:
+            link = link.with_numerics(numerics)
+        return link, grids
 
     @property
     def t(self) -> Real:
@@ -127,7 +144,8 @@ class Link:
     def power_dbm(self) -> float:
         """The launch power of drawn symbols, to about 0.2 dB: energy over 99 % duration."""
         measure = partial(power.launch, self.scenario, self._scheme, self.peak_radius)
-        return self._findings.once("launch", measure)[0]
+        power_dbm, _ = self._findings.once("launch", measure)
+        return power_dbm
 
     def draw(self, bursts: int = 1, seed: Seed = None) -> Complex:
         """Random symbols of the scenario's constellation, shape (bursts, users, symbols)."""
@@ -141,7 +159,8 @@ class Link:
 
         x may hold any complex numbers on about the scale of `peak_radius`.
         """
-        symbols, shape = validation.finite(x, "x"), self._link.shape
+        symbols = validation.finite(x, "x")
+        shape = self._link.shape
         if symbols.shape[-len(shape) :] != shape or not symbols.size:
             axes = "users, symbols" if len(shape) == 2 else "users, polarisations, symbols"
             raise ValueError(
@@ -157,10 +176,9 @@ class Link:
         link, grids = self._planned
         samples = grids.t.size * self.scenario.polarisations
         require_room(len(rows), RESULT_COPIES * 16 * samples, "the number of bursts in x")
-        parts = np.split(rows, range(BATCH, len(rows), BATCH))
-        q = np.concatenate([link.transmit(part, grids) for part in parts], -2)
+        q = np.concatenate([link.transmit(part, grids) for part in in_batches(rows)], -2)
         if not np.isfinite(q).all():
-            raise CannotSend(planning.TOO_STRONG)
+            raise TooStrong(for_bursts.TOO_STRONG)
         if check:
             self._check_launch(rows, q)
         return polarisation_axis.from_rows(to_field(self.units, q), symbols.shape[: -len(shape)])
@@ -177,11 +195,13 @@ class Link:
         noise-free common phase, as by a local oscillator that knew it.
         """
         q, batch_shape = self._normalised(A, "A", check)
-        (link, grids), rng = self._planned, validation.generator(seed, NOISE_STREAM)
+        link, grids = self._planned
+        rng = validation.generator(seed, NOISE_STREAM)
         added = link.draw(rng, q.shape[-2], self.scenario.add_drops)
         overflow = field_checks.Overflow() if check else None
         for i in batches(q):
-            sent, own = q[i], added[:, i[1]]
+            sent = q[i]
+            own = added[:, i[1]]
             end = link.channel(sent, own, grids, rng if noise else None, overflow=overflow)
             q[i] = link.without_common_phase(end, sent, own, grids)
         if overflow:
@@ -213,10 +233,12 @@ class Link:
         self, values: ArrayLike, name: str, check: bool
     ) -> tuple[Complex, tuple[int, ...]]:
         """Rows of q from a field in √W, and the shape of its batch. `check` tests its units."""
-        t, units = self._planned[1].t, self.units
+        t = self._planned[1].t
+        units = self.units
         field, batch_shape = signals(values, name, t, "link.t", self.scenario.polarisations)
         q = from_field(units, field)
         if check and q.any():
+            # Compare the energy with that of the link's own bursts, and of its noise.
             usual = self._findings.once("energy", self._probe_energy)
             ratio = extent.energy(q, t.step).mean() / usual
             noise = units.noise_density * units.bandwidth * t.length / usual
@@ -234,7 +256,7 @@ class Link:
     def _probe_energy(self) -> float:
         """The mean normalised energy of a launched burst."""
         link, grids = self._planned
-        q = link.transmit(planning.probe_bursts(link, 8)[0], grids)
+        q = link.transmit(for_bursts.probe_bursts(link, 8)[0], grids)
         return float(extent.energy(q, grids.t.step).mean())
 
     def _check_grid(self, q: Complex, subject: str) -> None:
@@ -254,7 +276,8 @@ class Link:
         strongest = np.argsort(norm2(link.spectrum(symbols, lam)).max(-1))[-2:]
         finer = replace(grids, period=2 * max(grids.period, grids.t.length))
         again = link.transmit(symbols[strongest], finer)
-        if (change := polarisation_axis.row_error(again, q[..., strongest, :])) > LAUNCH_ERROR:
+        change = polarisation_axis.row_error(again, q[..., strongest, :])
+        if change > LAUNCH_ERROR:
             warn(
                 f"x is too strong for this link's grids: its waveform is off by {change:.2g}. "
                 "Build the Link with a larger peak_radius, or scale x down."

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import psutil
 
-from nfdmlib.link.fields import BATCH
+from nfdmlib.fibre.fields import BATCH
 from nfdmlib.link.scenario import Settings, one_of, ranged
-from nfdmlib.transform.grids import Grid
-from nfdmlib.transform.simd.vector_fft import fast_size
+from nfdmlib.maths.grids import Grid
+from nfdmlib.maths.simd.vector_fft import fast_size
 
 # At the peak of an NFDM trial, about 100 complex arrays of the window's length are alive.
 BYTES_PER_SAMPLE = 16 * 100
@@ -30,6 +30,12 @@ class Numerics(Settings):
     follow_noise: loosen those tolerances and the sampling, for as long as the numerical error of
         some probe bursts stays 23 dB under the amplifiers' noise. That is faster, but unfit for
         runs without noise.
+
+    >>> scenario = nl.Scenario(users=3, bandwidth_ghz=12)
+    >>> usual = nl.Link(scenario, "wdm", 0.1)
+    >>> finer = nl.Link(scenario, "wdm", 0.1, numerics=nl.Numerics(samples=2))
+    >>> finer.t.size / usual.t.size
+    2.0
     """
 
     window: float = ranged(1.0, 0.25, 16)
@@ -66,7 +72,8 @@ class Discretisation:
 
         A window of traffic gets as many samples in every slot, each at the centre of its cell.
         """
-        t, twos = self.t, max(4, self.slots.bit_length())
+        t = self.t
+        twos = max(4, self.slots.bit_length())
         size = fast_size(t.length * rate * (1 - 1e-9), twos)  # rounding must not add a size
         require_samples(size, periodic=bool(self.slots))
         step = t.length / size
@@ -87,7 +94,8 @@ class Discretisation:
 
         The factors are arbitrary: large enough to show an error, and small enough to be cheap.
         """
-        t, period = self.t, 1.5 * self.period
+        t = self.t
+        period = 1.5 * self.period
         if not self.slots:
             wider = covering(t.start - t.length / 6, t.last + t.length / 6, 1.4 / t.step)
             return replace(self, t=wider, period=period)
@@ -120,7 +128,8 @@ def require_samples(samples: float, workers: int = 1, periodic: bool = False) ->
     periodic: the window holds traffic, whose batches are about a quarter as large.
     """
     samples = samples / 4 if periodic else samples
-    needed, present = samples * BATCH * BYTES_PER_SAMPLE * workers, psutil.virtual_memory().total
+    needed = samples * BATCH * BYTES_PER_SAMPLE * workers
+    present = psutil.virtual_memory().total
     if needed > present:
         raise TooLarge(
             f"this needs about {needed / 2**30:,.0f} GiB ({samples:,.0f} samples per burst, "
@@ -131,5 +140,6 @@ def require_samples(samples: float, workers: int = 1, periodic: bool = False) ->
 
 def require_room(count: int, bytes_each: int, name: str = "trials") -> None:
     """Refuse at once `count` things that would not fit the machine; `name` sets their number."""
-    if (needed := count * bytes_each) > psutil.virtual_memory().total:
+    needed = count * bytes_each
+    if needed > psutil.virtual_memory().total:
         raise TooLarge(f"so many would need {needed // 2**30:,} GiB; lower {name}")

@@ -7,18 +7,19 @@ from itertools import pairwise
 import numpy as np
 from scipy import fft
 
-from nfdmlib.arrays import CannotSend, Complex, Real
-from nfdmlib.link import field_checks
+from nfdmlib.base.arrays import Complex, Real
+from nfdmlib.base.errors import TooStrong
+from nfdmlib.fibre import field_checks
+from nfdmlib.fibre.fields import Field, ScipyField, fastest_field
+from nfdmlib.fibre.noise import Noise, noise_shares
+from nfdmlib.fibre.split_step import SplitStep, step_error
 from nfdmlib.link.discretisation import Numerics
-from nfdmlib.link.fields import Field, ScipyField, fastest_field
 from nfdmlib.link.modulation import Modulator
-from nfdmlib.link.noise import Noise, noise_shares
 from nfdmlib.link.scenario import Scenario, focus_of
-from nfdmlib.link.split_step import SplitStep, step_error
 from nfdmlib.link.units import Units
-from nfdmlib.transform import polarisation_axis
-from nfdmlib.transform.grids import Grid
-from nfdmlib.transform.simd.trig import cis
+from nfdmlib.maths import polarisation_axis
+from nfdmlib.maths.grids import Grid
+from nfdmlib.maths.simd.trig import cis
 
 Watcher = Callable[[Field, float], None]
 # By this factor a few bursts may miss the tolerance that their probes met on average. It is
@@ -42,6 +43,7 @@ def _graded_boundaries(scenario: Scenario, numerics: Numerics) -> Real:
     still_short = min(scenario.symbols * modulator.T0 / 4 / spread, 1)  # within this distance
     launches = np.linspace(0, 1, scenario.add_drops + 2)[:-1]
     shortest_at = launches + focus_of(scenario)
+    # Equal parts of the density's integral give the places.
     z = np.linspace(0, 1, 2**14 + 1)
     density = (1 / (np.abs(z - shortest_at[:, None]) + still_short)).max(0)
     gathered = np.append(0, np.cumsum(density[1:] + density.mean() / 2))
@@ -60,7 +62,8 @@ class FibreChannel:
     """
 
     def __init__(self, scenario: Scenario, numerics: Numerics) -> None:
-        self.units = units = Units(scenario)
+        units = Units(scenario)
+        self.units = units
         self.split_step = SplitStep(units.s, units.third_order, units.spans, units.attenuation)
         self.pmd: Pmd | None = Pmd(scenario) if scenario.fibre.pmd_ps_sqrt_km else None
         self.precision = numerics.precision
@@ -127,17 +130,17 @@ class FibreChannel:
             at_boundary(field, 0.0)
         q = self.split_step.propagate(field, self.hops[hop], steps, at_boundary).samples()
         if not np.isfinite(q).all():
-            raise CannotSend("a burst outran the split steps; raise Numerics.steps")
+            raise TooStrong("a burst outran the split steps; raise Numerics.steps")
         return q
 
     def without_pmd(self, q: Complex, t: Grid, hop: int) -> Complex:
         """Rows of q at the end of a hop, after the filter that undoes its linear PMD."""
         if not self.pmd:
             return q
-        field, boundaries = ScipyField(q, t), self.hops[hop]
-        field.apply_jones(
-            self.pmd.between(boundaries[0], boundaries[-1], field.omega).conj().swapaxes(0, 1)
-        )
+        field = ScipyField(q, t)
+        boundaries = self.hops[hop]
+        jones = self.pmd.between(boundaries[0], boundaries[-1], field.omega)
+        field.apply_jones(jones.conj().swapaxes(0, 1))  # a unitary matrix's inverse
         return field.samples()
 
     def verify_steps(
@@ -171,7 +174,7 @@ class FibreChannel:
         if not step_error(coarse, fine) < STEP_ERROR_SLACK * tol:
             steps = self.split_step.choose_steps(field, boundaries, tol)
             if overflow:  # again, since steps that are too long spill energy by themselves
-                seen = watched(steps)[1]
+                _, seen = watched(steps)
         if overflow:
             overflow.levels = list(map(max, overflow.levels, seen.levels))
         return tuple(steps)
@@ -189,7 +192,8 @@ class Pmd:
     """
 
     def __init__(self, scenario: Scenario) -> None:
-        fibre, units = scenario.fibre, Units(scenario)
+        fibre = scenario.fibre
+        units = Units(scenario)
         rms = fibre.pmd_ps_sqrt_km * math.sqrt(3 * np.pi / 8 * scenario.length_km) / units.time_ps
         # A section repeats in frequency, so that period must be well beyond the band.
         count = int(np.clip(math.ceil((2 * rms * units.bandwidth) ** 2), *PMD_SECTIONS))

@@ -14,12 +14,12 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
-from nfdmlib.arrays import Complex, Real
+from nfdmlib.base.arrays import Complex, Real
 from nfdmlib.link.scenario import Scenario, focus_of
 from nfdmlib.link.units import Units
-from nfdmlib.transform import polarisation_axis
-from nfdmlib.transform.fourier import fourier_sum, ramp
-from nfdmlib.transform.grids import Grid
+from nfdmlib.maths import polarisation_axis
+from nfdmlib.maths.fourier import fourier_sum, ramp
+from nfdmlib.maths.grids import Grid
 
 EDGE_ROUNDING = 1e-9  # a point this near the edge of a slot lies on it, but for rounding
 # The samples of a burst of subcarriers, over the fewest that hold its lambda grid. Arbitrary; the
@@ -67,7 +67,8 @@ class Modulator:
         self.centre = scenario.users // 2
         self.carriers = 2 * np.pi * self.W0 * (np.arange(scenario.users) - self.centre)
         self.delays = self.T0 * (np.arange(symbols) - symbols // 2)
-        self.half_slot = self.margin = np.pi * self.W0
+        self.half_slot = np.pi * self.W0
+        self.margin = self.half_slot
         self.middle = float(self.delays.mean())
         self.band = self.carriers[0] - self.half_slot, self.carriers[-1] + self.half_slot
         self.extent = self.delays[0] - span * self.T0, self.delays[-1] + span * self.T0
@@ -86,11 +87,10 @@ class Modulator:
 
     def slot(self, period: float, user: int | None = None) -> Grid:
         """The multiples of pi / period in a user's drop filter; by default the centre one's."""
-        mu, carrier = np.pi / period, self.carrier(user)
-        below, last = (
-            math.floor((carrier + x) / mu + EDGE_ROUNDING)
-            for x in (-self.half_slot, self.half_slot)
-        )
+        mu = np.pi / period
+        carrier = self.carrier(user)
+        below = math.floor((carrier - self.half_slot) / mu + EDGE_ROUNDING)
+        last = math.floor((carrier + self.half_slot) / mu + EDGE_ROUNDING)
         return Grid((below + 1) * mu, mu, last - below)
 
     def carrier(self, user: int | None = None) -> float:
@@ -182,8 +182,10 @@ class SubcarrierModulator(Modulator):
     def __init__(self, scenario: Scenario, span: float) -> None:
         super().__init__(scenario, span)
         self.period = scenario.symbols / self.W0
-        spacing, half = 2 * np.pi / self.period, (1 + self.r) * self.period / 2
-        self.margin, self.middle = span * spacing, 0.0
+        spacing = 2 * np.pi / self.period
+        half = (1 + self.r) * self.period / 2
+        self.margin = span * spacing
+        self.middle = 0.0
         # The taper rings for some periods over `span`, and precompensation delays the margin too.
         end = half + 4 * self.period / span + 8 * self.margin * focus_of(scenario)
         self.extent = -end, end
@@ -201,7 +203,8 @@ class SubcarrierModulator(Modulator):
 
     def reach(self, period: float, user: int | None = None) -> Grid:
         """The whole band, since every tone's tails run through all of it."""
-        first, last = (self.slot(period, x) for x in (0, -1))
+        first = self.slot(period, 0)
+        last = self.slot(period, -1)
         return first._replace(size=indices(last, first).stop)
 
     def _spectrum(self, symbols: Complex, lam: Grid) -> Complex:
@@ -211,7 +214,8 @@ class SubcarrierModulator(Modulator):
         return fourier_sum(u * self._weights, self.tau, lam, -1) * taper
 
     def _matched(self, U: Complex, offsets: Grid) -> Complex:
-        count, spacing = self.delays.size, self.tones.step
+        count = self.delays.size
+        spacing = self.tones.step
         own = Grid(spacing / 2 - self.half_slot, spacing, count)
         u = fourier_sum(U, offsets, self.tau, +1)
         return fourier_sum(u * self._weights, self.tau, own, -1)

@@ -8,23 +8,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from nfdmlib.arrays import Complex
-from nfdmlib.link import field_checks, schemes
+from nfdmlib.base.arrays import Complex
+from nfdmlib.fibre import field_checks
+from nfdmlib.fibre.fields import Field
+from nfdmlib.link import schemes
 from nfdmlib.link.discretisation import Discretisation, Numerics, require_samples
 from nfdmlib.link.fibre_channel import FibreChannel, Watcher
-from nfdmlib.link.fields import Field
 from nfdmlib.link.modulation import Modulator, SubcarrierModulator, indices
 from nfdmlib.link.scenario import Scenario, constellation_of
 from nfdmlib.link.schemes import Scheme, UserScheme
 from nfdmlib.link.transceivers import Nfdm, Transforms, Wdm
+from nfdmlib.maths.grids import Grid
+from nfdmlib.maths.simd.vector_fft import fast_size
 from nfdmlib.rates import extent
-from nfdmlib.transform import factorisation
-from nfdmlib.transform.grids import Grid
-from nfdmlib.transform.simd.vector_fft import fast_size
+from nfdmlib.transform.inverse import factorisation
 
 # A root-raised-cosine pulse's tail starts 1 / roll_off symbols from its centre. Six times that
 # keeps the interference between symbols under -55 dB; a lone symbol has none, and needs half.
-TAIL_LENGTHS, LONE_TAIL_LENGTHS = 6, 3
+TAIL_LENGTHS = 6
+LONE_TAIL_LENGTHS = 3
 SHORTEST_TAIL = 8  # symbols, whatever the roll-off; arbitrary
 LEAST_ROLL_OFF = 0.01  # of pulses in a burst, whose tails are then 600 symbols long
 # The tones by which subcarriers are followed beyond the band. The transmitter cuts that part off,
@@ -45,7 +47,7 @@ class NormalisedLink:
 
     Attributes:
     transforms: the scheme's two directions, between U(lambda) and q(t).
-    is_users, is_wdm: whether the scheme is a user's own, or the built-in WDM.
+    is_own_scheme, is_wdm: whether the scheme is a user's own, or the built-in WDM.
     keeps_energy: whether a `waveform`'s energy is known to be that of its symbols (Eq. 48).
     predistorts, back_propagates: whether the transmitter takes the band back through the fibre,
         and whether the receiver takes its user back.
@@ -64,18 +66,24 @@ class NormalisedLink:
     def __init__(
         self, scenario: Scenario, scheme: str | Scheme, radius: float, numerics: Numerics
     ) -> None:
-        self.scenario, self.scheme, self.radius, self.numerics = scenario, scheme, radius, numerics
+        self.scenario = scenario
+        self.scheme = scheme
+        self.radius = radius
+        self.numerics = numerics
         self.fibre = FibreChannel(scenario, numerics)
-        self.units, self.constellation = self.fibre.units, constellation_of(scenario)
-        self.transforms: Transforms = (
-            schemes.built_in(scheme, scenario, numerics)
-            if isinstance(scheme, str)
-            else UserScheme(scheme, scenario, numerics)
-        )
-        self.is_users = not isinstance(scheme, str)
-        self.is_wdm = self.transforms.back_propagates and not self.is_users
+        self.units = self.fibre.units
+        self.constellation = constellation_of(scenario)
+        self.transforms: Transforms
+        if isinstance(scheme, str):
+            self.transforms = schemes.built_in(scheme, scenario, numerics)
+        else:
+            self.transforms = UserScheme(scheme, scenario, numerics)
+
+        # What kind of link this is; the class's docstring explains each.
+        self.is_own_scheme = not isinstance(scheme, str)
+        self.is_wdm = self.transforms.back_propagates and not self.is_own_scheme
         transceiver = scenario.transceiver
-        self.keeps_energy = self.is_wdm or (transceiver.mapping != "b" and not self.is_users)
+        self.keeps_energy = self.is_wdm or (transceiver.mapping != "b" and not self.is_own_scheme)
         self.predistorts = transceiver.backpropagation == "band"
         by_user = transceiver.backpropagation == "user"
         self.back_propagates = by_user and self.transforms.back_propagates
@@ -89,13 +97,13 @@ class NormalisedLink:
 
     def _modulator(self) -> Modulator:
         """The modulator of one burst."""
-        scenario, roll_off = self.scenario, self.scenario.transceiver.roll_off
+        scenario = self.scenario
+        roll_off = scenario.transceiver.roll_off
         if scenario.transceiver.pulse == "subcarriers":
             # Beyond half a band, the tails would alias into it on the grids that traffic has.
             most = scenario.users * scenario.symbols / 2
-            return SubcarrierModulator(
-                scenario, min(TONES_BEYOND_BAND * self.numerics.window, most)
-            )
+            span = min(TONES_BEYOND_BAND * self.numerics.window, most)
+            return SubcarrierModulator(scenario, span)
         if roll_off < LEAST_ROLL_OFF:
             raise ValueError(
                 f"pulses with roll_off={roll_off:g} have tails that no burst can hold, so only "
@@ -108,7 +116,7 @@ class NormalisedLink:
     @property
     def shape(self) -> tuple[int, ...]:
         """The shape of one burst's symbols: (users, [2,] symbols)."""
-        both = (2,) * (self.scenario.polarisations - 1)
+        both = (2,) if self.scenario.polarisations == 2 else ()
         return self.scenario.users, *both, self.modulator.delays.size
 
     @property
@@ -122,7 +130,8 @@ class NormalisedLink:
 
     def require_memory(self, workers: int) -> None:
         """Refuse at once a link whose smallest possible grid would not fit the machine."""
-        modulator, numerics = self.modulator, self.numerics
+        modulator = self.modulator
+        numerics = self.numerics
         window = np.ptp(modulator.extent) / 2 + np.ptp(modulator.spread(1)) * numerics.window
         rate = 2 * self.nyquist_rate * numerics.samples * self.scenario.polarisations
         require_samples(rate * window, workers)
@@ -173,7 +182,7 @@ class NormalisedLink:
     def waveform(self, symbols: Complex, grids: Discretisation) -> Complex:
         """What the scheme makes of the symbols, at the times `grids.t`."""
         # A Fourier sum repeats with its period, and a user's scheme may be one.
-        least = grids.t.length if self.is_users else 0
+        least = grids.t.length if self.is_own_scheme else 0
         lam = self.modulator.grid(grids.t.length if self.is_wdm else max(grids.period, least))
         return self.transforms.synthesise(self.spectrum(symbols, lam), lam, grids.t)
 
@@ -193,7 +202,8 @@ class NormalisedLink:
         watch: is shown the field at the end of every segment.
         overflow: if given, the steps and the window are verified on this very field.
         """
-        fibre, t = self.fibre, grids.t
+        fibre = self.fibre
+        t = grids.t
         for hop, boundaries in enumerate(fibre.hops):
             if hop:
                 q = self.add_drop(fibre.without_pmd(q, t, hop - 1), added[hop - 1], grids, hop)
@@ -228,7 +238,8 @@ class NormalisedLink:
         """
         if not self.relays:
             return self.replace_neighbours(q, symbols, grids)
-        mixed, arrived = symbols.copy(), self.filtered(q, grids.t)
+        mixed = symbols.copy()
+        arrived = self.filtered(q, grids.t)
         mixed[:, self.modulator.centre] = self.detect(arrived, grids, hop=hop - 1)
         return self.transmit(mixed, grids)
 
@@ -246,7 +257,9 @@ class NormalisedLink:
         """
         t = grids.t
         period = t.length if self.is_wdm else max(2 * t.length, grids.period)
-        lam, slot = self.modulator.grid(period), self.modulator.slot(period)
+        lam = self.modulator.grid(period)
+        slot = self.modulator.slot(period)
+        # The new neighbours' spectrum, with the centre user's put into its slot.
         neighbours = symbols.copy()
         neighbours[:, self.modulator.centre] = 0
         U = self.spectrum(neighbours, lam)
@@ -254,7 +267,8 @@ class NormalisedLink:
         mixed = self.transforms.synthesise(U, lam, t)
         if retries and isinstance(self.transforms, Nfdm):
             expected = self.transforms.scattering_data(U, lam).energy(self.units.s)
-            if (broken := extent.energy(mixed, t.step) > BREAKDOWN * expected).any():
+            broken = extent.energy(mixed, t.step) > BREAKDOWN * expected
+            if broken.any():
                 longer = replace(grids, period=2 * period)
                 mixed[..., broken, :] = self._replace_neighbours(
                     q[..., broken, :], symbols[broken], longer, retries - 1
@@ -263,7 +277,8 @@ class NormalisedLink:
 
     def drop_filtered(self, q: Complex, t: Grid, user: int | None = None) -> Field:
         """One user alone, by a linear filter, on a grid just fine enough to back-propagate it."""
-        slot, fourier = self.modulator.slot(t.length, user), Wdm(self.units.s, "", 0)
+        slot = self.modulator.slot(t.length, user)
+        fourier = Wdm(self.units.s, "", 0)
         offset = abs(slot.start + slot.last) / slot.step
         # Eight slots' width leaves room for the user's own mixing products; arbitrary, but ample.
         size = min(t.size, fast_size((8 * slot.size + offset) * self.numerics.samples))
@@ -292,19 +307,26 @@ class NormalisedLink:
         verify: first test the steps of back-propagation on this very field.
         hop: the one at whose end q is.
         """
-        t, fibre = grids.t, self.fibre
-        slot, lam = self.modulator.slot(t.length, user), self.modulator.reach(t.length, user)
+        t = grids.t
+        fibre = self.fibre
+        slot = self.modulator.slot(t.length, user)
+        lam = self.modulator.reach(t.length, user)
         if not self.back_propagates:
             return self.equalised_spectrum(q, t, lam, self.distance)
+
+        # Take the user's slot back to where it was launched: the last add-drop, or the start.
         field = self.drop_filtered(q, t, user)
         if self.relays:  # the whole band's steps are ample for one user
             at_launch = fibre.backwards(field, hop, grids.steps[hop])
         else:
-            backwards, steps = fibre.boundaries[::-1], grids.steps[-1]
+            backwards = fibre.boundaries[::-1]
+            steps = grids.steps[-1]
             if verify:
                 steps = fibre.verify_steps(field, backwards, steps, self.backpropagation_tol)
             at_launch = fibre.split_step.propagate(field, backwards, steps).samples()
         own = self.equalised_spectrum(at_launch, field.t, slot, 0)
+
+        # Subcarriers reach beyond their slot.
         if lam == slot:
             return own
         U = self.equalised_spectrum(q, t, lam, self.distance)

@@ -6,21 +6,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from nfdmlib import validation
-from nfdmlib.arrays import Complex, warn
-from nfdmlib.link import field_checks
+from nfdmlib.base import validation
+from nfdmlib.base.arrays import Complex
+from nfdmlib.base.errors import warn
+from nfdmlib.base.validation import Seed, require_type, whole_number
+from nfdmlib.fibre import field_checks
+from nfdmlib.fibre.fields import Field, fastest_field
+from nfdmlib.fibre.noise import Noise, noise_shares
+from nfdmlib.fibre.split_step import SplitStep
 from nfdmlib.link.blocks import NOISE_STREAM, batches
 from nfdmlib.link.discretisation import Numerics
 from nfdmlib.link.fibre_channel import FibreChannel
-from nfdmlib.link.fields import fastest_field
-from nfdmlib.link.noise import Noise, noise_shares
 from nfdmlib.link.scenario import Scenario
-from nfdmlib.link.split_step import SplitStep
 from nfdmlib.link.units import from_field, to_field
-from nfdmlib.transform import grids, polarisation_axis, richardson, sampling
-from nfdmlib.transform.grids import Grid
-from nfdmlib.transform.polarisation_axis import norm2
-from nfdmlib.validation import Seed, require_type, whole_number
+from nfdmlib.maths import grids, polarisation_axis, richardson, sampling
+from nfdmlib.maths.grids import Grid
+from nfdmlib.maths.polarisation_axis import norm2
 
 # Rad of Kerr phase over the link, at the launch's peak. An ordinary burst exceeds it if it is given
 # in √mW.
@@ -54,6 +55,12 @@ def propagate_fibre(
     tol: about the relative error of the steps. From 1e-3 up, and for N = 2^a 3^b with b <= 3, the
         fibre runs in single precision, which is twice as fast.
     check: test the units, and warn of a field that outgrows the window, the sampling or the noise.
+
+    >>> t = np.linspace(-2e-9, 2e-9, 1024)  # in seconds
+    >>> A = np.sqrt(1e-3) * np.exp(-((t / 50e-12) ** 2))  # a pulse that peaks at 1 mW
+    >>> B = nl.propagate_fibre(A, t, nl.Scenario(length_km=100), noise=False)
+    >>> print(f"{1e3 * abs(B).max() ** 2:.1f} mW")  # dispersion has spread it
+    0.5 mW
     """
     require_type(scenario, "scenario", Scenario)
     if scenario.add_drops:
@@ -62,9 +69,10 @@ def propagate_fibre(
     field, batch = grids.signals(A, "A", seconds, "t", scenario.polarisations)
     rng = validation.generator(seed, NOISE_STREAM)
     validation.tolerance(tol)
-    fibre = FibreChannel(
-        scenario, Numerics(precision="single" if tol >= SINGLE_PRECISION_TOL else "double")
-    )
+
+    # Go over to normalised units.
+    precision = "single" if tol >= SINGLE_PRECISION_TOL else "double"
+    fibre = FibreChannel(scenario, Numerics(precision=precision))
     unit = fibre.units.time_ps * 1e-12
     time = Grid(seconds.start / unit, seconds.step / unit, seconds.size)
     q = from_field(fibre.units, field)
@@ -73,7 +81,9 @@ def propagate_fibre(
     if check and noise:
         _check_noise_band(q, fibre.noise_band(time), scenario)
 
-    overflow, boundaries = field_checks.Overflow() if check else None, fibre.boundaries
+    # Choose the steps on the brightest row, and verify them on each batch.
+    overflow = field_checks.Overflow() if check else None
+    boundaries = fibre.boundaries
     brightest = q[..., [norm2(q).max(-1).argmax()], :]
     steps = fibre.split_step.choose_steps(fibre.field(brightest, time), boundaries, tol)
     for i in batches(q):
@@ -81,15 +91,15 @@ def propagate_fibre(
         q[i] = fibre.propagate(q[i], time, 0, steps, rng if noise else None)
     if overflow:
         wider = "Pad A with zeros and extend t, or pass check=False if A is meant to be periodic"
-        overflow.report(
-            "in the fibre, A", wider, "Use a finer step in t, and check that A is in √W"
-        )
+        finer = "Use a finer step in t, and check that A is in √W"
+        overflow.report("in the fibre, A", wider, finer)
     return polarisation_axis.from_rows(to_field(fibre.units, q), batch)
 
 
 def _check_power(field: Complex, q: Complex) -> None:
     """Refuse a field so strong that it cannot be in √W. q is the same field, normalised."""
-    if (kerr := 2 * norm2(q).max()) > MAX_PEAK_PHASE:
+    kerr = 2 * norm2(q).max()
+    if kerr > MAX_PEAK_PHASE:
         raise ValueError(
             f"A peaks at {norm2(field).max():.3g} W, which this fibre would turn by {kerr:.3g} "
             "rad. It must be in √W: divide √mW by √1000, and convert a normalised q with "
@@ -134,6 +144,11 @@ def propagate(
     noise_density: noise power per unit bandwidth and unit z, over `noise_bandwidth` (default: the
         sampling rate). Each sample gains the variance density x bandwidth x |z|.
     check: issue an AccuracyWarning if the noise-free signal outgrows the window or the sampling.
+
+    >>> t = np.linspace(-24, 24, 512)
+    >>> soliton = 1 / np.cosh(t)
+    >>> np.allclose(abs(nl.propagate(soliton, t, z=1, s=-1)), soliton, atol=1e-6)
+    True
     """
     time = grids.uniform(t, "t")
     signal, batch = grids.signals(q, "q", time, "t", polarisations)
@@ -149,30 +164,35 @@ def propagate(
             f"noise_bandwidth must be from 1 / window to the sampling rate, {1 / time.length:.3g} "
             f"to {1 / time.step:.6g}, not {bandwidth!r}"
         )
-    split_step, field = SplitStep(s), fastest_field(signal, time, False)
+
+    # Cut the fibre into segments, each with its number of steps.
+    split_step = SplitStep(s)
+    field = fastest_field(signal, time, single=False)
     if steps is None:
         boundaries = np.linspace(0, z, 33)
-        counts = split_step.choose_steps(
-            field, boundaries, 1e-4 if noise_density else max(tol, 1e-3)
-        )
+        step_tol = 1e-4 if noise_density else max(tol, 1e-3)  # extrapolation does the rest
+        counts = split_step.choose_steps(field, boundaries, step_tol)
     else:
         count = whole_number(steps, "steps", 1)
         segments = count if noise_density else 1  # noise is added between segments
-        boundaries, counts = np.linspace(0, z, segments + 1), (count // segments,) * segments
+        boundaries = np.linspace(0, z, segments + 1)
+        counts = (count // segments,) * segments
 
     def solve(n: int) -> Complex:
-        return split_step.propagate(
-            field.copy(), boundaries, [n * count for count in counts]
-        ).samples()
+        finer = [n * count for count in counts]
+        return split_step.propagate(field.copy(), boundaries, finer).samples()
 
+    # Noise cannot be extrapolated, so a noisy signal takes its steps once.
     if noise_density:
         noise = Noise(np.random.default_rng(seed), Noise.band(time, bandwidth))
         shares = iter(noise_density * noise_shares(boundaries))
+
+        def add_noise(here: Field, z: float) -> None:
+            noise.add(here, next(shares))
+
         noisy = field.copy()
-        noise.add(noisy, next(shares))
-        result = split_step.propagate(
-            noisy, boundaries, counts, lambda f, _: noise.add(f, next(shares))
-        ).samples()
+        add_noise(noisy, 0.0)
+        result = split_step.propagate(noisy, boundaries, counts, add_noise).samples()
     elif steps is None:
         ladder = (1, *richardson.BULIRSCH)
         result, error = richardson.extrapolate(solve, ladder, polarisation_axis.row_error, tol)

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from nfdmlib import validation
+from nfdmlib.base import validation
+from nfdmlib.base.validation import require_type, whole_number
 from nfdmlib.rates.constellations import NAMES, Constellation
-from nfdmlib.validation import require_type, whole_number
 
 
 def ranged(default: Any, low: float, high: float) -> Any:
@@ -32,7 +32,8 @@ class Settings:
 
 def _checked(field: dataclasses.Field[Any], value: Any) -> Any:
     """A field's value as it is kept; a ValueError if it has the wrong type or is out of range."""
-    name, default = field.name, field.default
+    name = field.name
+    default = field.default
     value = value.item() if isinstance(value, np.generic) else value
     if "options" in field.metadata:
         options = field.metadata["options"]
@@ -58,6 +59,10 @@ class Fibre(Settings):
     pmd_ps_sqrt_km: polarisation-mode dispersion, as the mean differential group delay over √length.
         It needs `Scenario(polarisations=2)`. Receivers and add-drops undo its linear part.
     pmd_seed: picks one of the fibres that have that mean. All trials go through the same one.
+
+    >>> scenario = nl.Scenario(fibre=nl.Fibre(loss_db_km=0.16, beta3_ps3_km=0.14))
+    >>> scenario.fibre.gamma_per_w_km  # the rest stays as in Table I
+    1.27
     """
 
     gamma_per_w_km: float = ranged(1.27, 0.01, 100)
@@ -74,6 +79,11 @@ class Amplifiers(Settings):
 
     Then the link is cut into equal spans no longer than `span_km`, each followed by an amplifier
     with `noise_figure_db`, and NFDM works on the path-averaged fibre.
+
+    >>> lumped = nl.Scenario(amplifiers=nl.Amplifiers(span_km=80, noise_figure_db=5))
+    >>> ratio = nl.Units(lumped).noise_w_hz / nl.Units(nl.Scenario()).noise_w_hz
+    >>> print(f"{ratio:.0f} times the noise of distributed gain")
+    15 times the noise of distributed gain
     """
 
     n_sp: float = ranged(1.1, 0.001, 1000)
@@ -106,6 +116,11 @@ class Transceiver(Settings):
     receiver: "memoryless" decodes each symbol alone; "correlated" also predicts its noise from that
         of the others. This and `phase_tracking` act on the rates of `air_curve` and
         `stream_curve`; `Link.receive` and `simulate` give the symbols that reach the decoder.
+
+    >>> scenario = nl.Scenario(transceiver=nl.Transceiver(constellation="16qam", mapping="b"))
+    >>> x = nl.Link(scenario, "nfdm", 0.1).draw(bursts=100, seed=0)
+    >>> np.unique(x).size
+    16
     """
 
     phases: int = ranged(128, 1, 1024)
@@ -137,6 +152,11 @@ class Scenario(Settings):
 
     With `polarisations=2` the fibre obeys the Manakov equation, with 8/9 of its gamma. Each user
     sends symbols in both. Rates and bounds are then per polarisation, and powers are the total.
+
+    >>> from dataclasses import replace
+    >>> standard = nl.Scenario(dispersion_ps_nm_km=17, length_km=1000)
+    >>> replace(standard, users=5).length_km  # a scenario is frozen, so change a copy
+    1000.0
     """
 
     users: int = ranged(15, 1, 1024)

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from nfdmlib import validation
-from nfdmlib.arrays import Complex, Real
+from nfdmlib.base import validation
+from nfdmlib.base.arrays import Complex, Real
 from nfdmlib.link.discretisation import Numerics
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.transceivers import SCHEMES, Transforms
 from nfdmlib.link.units import Units
-from nfdmlib.transform import grids, polarisation_axis
-from nfdmlib.transform.grids import Grid
+from nfdmlib.maths import grids, polarisation_axis
+from nfdmlib.maths.grids import Grid
 
 
 class Scheme:
@@ -35,6 +35,13 @@ class Scheme:
 
     With two polarisations, U and q have the shape (bursts, 2, ...), and `super()` transforms the
     two jointly. Given plain rows, it transforms each by itself.
+
+    >>> class Clipped(nl.Scheme):
+    ...     def synthesise(self, U, lam, t):
+    ...         q = super().synthesise(U, lam, t)
+    ...         return q / np.maximum(abs(q) / 0.5, 1)  # no sample exceeds 0.5
+    >>> nl.Link(nl.Scenario(), Clipped, peak_radius=0.1)
+    <Link: Clipped, 15 users over 2000 km, peak_radius=0.1>
     """
 
     base: str = "nfdm"
@@ -61,7 +68,8 @@ class Scheme:
 
 def _on_rows(transform: Callable[..., Complex], x: Complex, given: Grid, wanted: Grid) -> Complex:
     """Apply a built-in transform to an array in the user's shape, (bursts, [2,] N)."""
-    rows, batch = grids.signals(x, "a scheme's array", given, "its grid", 1 + (np.ndim(x) > 2))
+    polarisations = 2 if np.ndim(x) > 2 else 1
+    rows, batch = grids.signals(x, "a scheme's array", given, "its grid", polarisations)
     return polarisation_axis.from_rows(transform(rows, given, wanted), batch)
 
 
@@ -115,7 +123,8 @@ class UserScheme:
         function: Callable[..., Any] = getattr(self.scheme, method)
         own = polarisation_axis.from_rows(rows, rows.shape[-2:-1]).copy()  # it may work in place
         result = function(own, given.points, wanted.points)
-        subject, shape = f"{name_of(self.scheme)}.{method}", (*own.shape[:-1], wanted.size)
+        subject = f"{name_of(self.scheme)}.{method}"
+        shape = (*own.shape[:-1], wanted.size)
         if np.shape(result) != shape:
             found = "None" if result is None else f"shape {np.shape(result)}"
             raise ValueError(

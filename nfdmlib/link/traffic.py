@@ -13,13 +13,13 @@ from typing import Self
 
 import numpy as np
 
-from nfdmlib.arrays import Complex, padded
+from nfdmlib.base.arrays import Complex, padded
 from nfdmlib.link.discretisation import Discretisation, Numerics, require_samples
 from nfdmlib.link.modulation import Modulator, StreamModulator
 from nfdmlib.link.normalised_link import NormalisedLink
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.schemes import Scheme
-from nfdmlib.transform.grids import Grid
+from nfdmlib.maths.grids import Grid
 
 # The shortest window, in memories of the channel. Under 1, a symbol would meet a neighbour twice;
 # the quarter on top is an arbitrary margin.
@@ -85,7 +85,8 @@ class Stream(Traffic):
         period = symbol_period(scenario)
         least = max(WINDOW_MEMORIES * memory(scenario) / period, STREAM_SYMBOLS)
         self.symbols = 16 * math.ceil(least * max(numerics.window, 1) / 16)
-        self.bursts, self.slot = 1, self.symbols * period
+        self.bursts = 1
+        self.slot = self.symbols * period
         longest_burst = replace(scenario, symbols=min(self.symbols, 4096))  # a Scenario's limit
         super().__init__(longest_burst, "wdm", radius, numerics)
 
@@ -102,6 +103,10 @@ class Train(Traffic):
     The transmitter, each add-drop and the receiver handle one burst at a time, as a lone burst's
     link does. So each cuts the window into its slots, or joins the bursts into a window again.
     Only OFDM, being linear, can equalise the whole window before it cuts.
+
+    Three arrays go by these names below. A *window* is a row of the whole periodic signal. A *slot*
+    is one of its `bursts` equal parts. A *burst* is what is launched for one slot, on grids of its
+    own, which are longer than the slot since its tails reach into its neighbours'.
     """
 
     def __init__(
@@ -113,7 +118,9 @@ class Train(Traffic):
         guard: float,
     ) -> None:
         super().__init__(scenario, scheme, radius, numerics)
-        self.guard, self.slot = guard, scenario.symbols * symbol_period(scenario) + guard
+        self.guard = guard
+        self.slot = scenario.symbols * symbol_period(scenario) + guard
+        # Enough slots to outlast the channel's memory, so that no burst meets itself.
         least = max(WINDOW_MEMORIES * memory(scenario) / self.slot, 2) * max(numerics.window, 1)
         self.bursts = 2 ** math.ceil(math.log2(least))  # so that slots divide the samples
         self.symbols = self.bursts * scenario.symbols
@@ -127,24 +134,33 @@ class Train(Traffic):
     def draw(self, rng: np.random.Generator, bursts: int, sets: int | None = None) -> Complex:
         """Random symbols for `bursts` whole windows: (sets, windows, users, bursts, ...)."""
         drawn = super().draw(rng, bursts * self.bursts, sets)
-        return np.moveaxis(drawn.reshape(len(drawn), bursts, self.bursts, *drawn.shape[2:]), 2, 3)
+        by_window = drawn.reshape(len(drawn), bursts, self.bursts, *drawn.shape[2:])
+        return np.moveaxis(by_window, 2, 3)
 
     def waveform(self, symbols: Complex, grids: Discretisation) -> Complex:
-        (own, before), windows = self._burst_grids(grids), []
-        count, synthesise = self._bursts_at_once(own), super().waveform
-        for group in self._groups(len(symbols), own):
+        """Windows at the times `grids.t`: each burst is made alone, and then all are added up."""
+        burst_grids, samples_before_slot = self._burst_grids(grids)
+        count = self._bursts_at_once(burst_grids)
+        lone_waveform = super().waveform
+        windows = []
+        for group in self._groups(len(symbols), burst_grids):
             rows = self._by_burst(symbols[group])
-            bursts = [synthesise(x, own) for x in np.split(rows, range(count, len(rows), count))]
-            windows.append(self._joined(np.concatenate(bursts, -2), before, grids.t))
+            parts = np.split(rows, range(count, len(rows), count))
+            bursts = np.concatenate([lone_waveform(part, burst_grids) for part in parts], -2)
+            windows.append(self._joined(bursts, samples_before_slot, grids.t))
         return np.concatenate(windows, -2)
 
     def replace_neighbours(self, q: Complex, symbols: Complex, grids: Discretisation) -> Complex:
-        (own, before), windows = self._burst_grids(grids), []
-        for group in self._groups(len(symbols), own):
+        """An add-drop that treats each slot as a lone burst, and adds the new bursts up again."""
+        burst_grids, samples_before_slot = self._burst_grids(grids)
+        windows = []
+        for group in self._groups(len(symbols), burst_grids):
             slots = self._cut(q[..., group, :])
-            slots = padded(slots, before, own.t.size - before - slots.shape[-1])
-            mixed = super().replace_neighbours(slots, self._by_burst(symbols[group]), own)
-            windows.append(self._joined(mixed, before, grids.t))
+            samples_after_slot = burst_grids.t.size - samples_before_slot - slots.shape[-1]
+            arrived = padded(slots, samples_before_slot, samples_after_slot)
+            added = self._by_burst(symbols[group])
+            bursts = super().replace_neighbours(arrived, added, burst_grids)
+            windows.append(self._joined(bursts, samples_before_slot, grids.t))
         return np.concatenate(windows, -2)
 
     def detect(
@@ -156,35 +172,38 @@ class Train(Traffic):
         hop: int = -1,
     ) -> Complex:
         """A user's symbols in every slot, shape (windows, bursts, [2,] symbols)."""
-        if self.is_wdm:
-            U = self.equalise(q, grids, user, hop=hop)
-            q = self.transforms.synthesise(U, self.modulator.reach(grids.t.length, user), grids.t)
-        slots = self._cut(q)
-        slots = padded(slots, 0, slots.shape[-1])  # or the pulses' tails would wrap round the slot
-        t = grids.t._replace(size=slots.shape[-1])
+        # Each slot is padded to twice its length, or the pulses' tails would wrap round it.
+        per_slot = grids.t.size // self.bursts
+        t = grids.t._replace(size=2 * per_slot)
         lam = self.modulator.reach(t.length, user)
-        if self.is_wdm:
-            U = self.transforms.analyse(slots, t, lam)
-        else:
+        if self.is_wdm:  # equalise the whole window, and then cut it
+            whole = self.equalise(q, grids, user, hop=hop)
+            reach = self.modulator.reach(grids.t.length, user)
+            equalised = self.transforms.synthesise(whole, reach, grids.t)
+            U = self.transforms.analyse(padded(self._cut(equalised), 0, per_slot), t, lam)
+        else:  # cut the window, and then equalise each slot
+            slots = padded(self._cut(q), 0, per_slot)
             U = self.equalise(slots, replace(grids, t=t), user, hop=hop)
         y = self.modulator.demodulate(U, lam, user)
         return y.reshape(-1, self.bursts, *y.shape[1:])
 
     def _burst_grids(self, grids: Discretisation) -> tuple[Discretisation, int]:
         """Grids that hold the first burst and its slot, and how many samples precede the slot."""
-        t, (start, stop) = grids.t, grids.extent
+        t = grids.t
+        start, stop = grids.extent
         before = max(math.ceil((t.start - start) / t.step), 0)
         size = before + max(math.ceil((stop - t.start) / t.step), t.size // self.bursts)
-        return Discretisation(Grid(t.start - before * t.step, t.step, size), grids.period), before
+        burst_times = Grid(t.start - before * t.step, t.step, size)
+        return Discretisation(burst_times, grids.period), before
 
     @staticmethod
-    def _bursts_at_once(own: Discretisation) -> int:
+    def _bursts_at_once(burst_grids: Discretisation) -> int:
         """How many bursts on these grids to synthesise together: whole SIMD vectors of 8."""
-        return 8 * math.ceil(SAMPLES_AT_ONCE / 8 / own.t.size)
+        return 8 * math.ceil(SAMPLES_AT_ONCE / 8 / burst_grids.t.size)
 
-    def _groups(self, windows: int, own: Discretisation) -> list[slice]:
+    def _groups(self, windows: int, burst_grids: Discretisation) -> list[slice]:
         """Groups of windows that hold about so many bursts, and at least one window each."""
-        size = max(self._bursts_at_once(own) // self.bursts, 1)
+        size = max(self._bursts_at_once(burst_grids) // self.bursts, 1)
         return [slice(i, i + size) for i in range(0, windows, size)]
 
     def _by_burst(self, symbols: Complex) -> Complex:
@@ -195,10 +214,14 @@ class Train(Traffic):
         """The waveforms of some windows, with a row for each slot."""
         return q.reshape(*q.shape[:-2], -1, q.shape[-1] // self.bursts)
 
-    def _joined(self, bursts: Complex, before: int, t: Grid) -> Complex:
+    def _joined(self, bursts: Complex, samples_before_slot: int, t: Grid) -> Complex:
         """Add rows of bursts up into windows, each burst a slot after the last."""
-        per_slot, both = t.size // self.bursts, bursts.shape[:-2]
+        per_slot = t.size // self.bursts
+        polarisation_axis = bursts.shape[:-2]
+        # Cut each burst into parts of a slot's length: (windows, bursts, parts, samples).
         parts = padded(bursts, 0, -bursts.shape[-1] % per_slot)
         parts = parts.reshape(-1, self.bursts, parts.shape[-1] // per_slot, per_slot)
+        # A burst's part i falls i slots after its first, round the end of the window if need be.
         slots = np.sum([np.roll(parts[:, :, i], i, 1) for i in range(parts.shape[2])], 0)
-        return np.roll(slots.reshape(*both, -1, t.size), -before, -1)
+        windows = slots.reshape(*polarisation_axis, -1, t.size)
+        return np.roll(windows, -samples_before_slot, -1)

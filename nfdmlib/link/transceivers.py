@@ -5,10 +5,12 @@ from typing import Protocol
 
 import numpy as np
 
-from nfdmlib.arrays import Complex
-from nfdmlib.transform import factorisation, forward, polarisation_axis, synthesis
-from nfdmlib.transform.fourier import fourier_sum
-from nfdmlib.transform.grids import Grid
+from nfdmlib.base.arrays import Complex
+from nfdmlib.maths import polarisation_axis
+from nfdmlib.maths.fourier import fourier_sum
+from nfdmlib.maths.grids import Grid
+from nfdmlib.transform.forward import scattering
+from nfdmlib.transform.inverse import factorisation, synthesis
 
 
 class Transforms(Protocol):
@@ -51,7 +53,9 @@ class Nfdm:
     back_propagates = False
 
     def __init__(self, s: int, mapping: str, tol: float) -> None:
-        self.s, self.mapping, self.tol = s, mapping, tol
+        self.s = s
+        self.mapping = mapping
+        self.tol = tol
 
     def scattering_data(self, U: Complex, lam: Grid) -> factorisation.ScatteringData:
         """|a| and b for rows of U, under this scheme's mapping."""
@@ -61,10 +65,12 @@ class Nfdm:
 
     def synthesise(self, U: Complex, lam: Grid, t: Grid) -> Complex:
         data = self.scattering_data(U, lam)
-        return synthesis.synthesise(data, t, self.s, "adaptive", self.tol)[0]
+        q, _ = synthesis.synthesise(data, t, self.s, "adaptive", self.tol)
+        return q
 
     def analyse(self, q: Complex, t: Grid, lam: Grid) -> Complex:
-        a, b = polarisation_axis.split(forward.scatter(q, t, lam, self.s, "adaptive", self.tol)[0])
+        ab, _ = scattering.scatter(q, t, lam, self.s, "adaptive", self.tol)
+        a, b = polarisation_axis.split(ab)
         if self.mapping == "b":
             return np.sqrt(2) * b
         return factorisation.to_u(a if self.mapping == "u" else np.abs(a) + 0j, b, self.s)

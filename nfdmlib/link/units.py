@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.constants import Planck, speed_of_light
 
-from nfdmlib import validation
-from nfdmlib.arrays import Complex, Real
-from nfdmlib.link import field_checks
+from nfdmlib.base import validation
+from nfdmlib.base.arrays import Complex, Real
+from nfdmlib.base.validation import require_type
+from nfdmlib.fibre import field_checks
 from nfdmlib.link.scenario import Scenario
-from nfdmlib.transform import grids
-from nfdmlib.validation import require_type
+from nfdmlib.maths import grids
 
 
 class Units:
@@ -33,17 +33,27 @@ class Units:
     bandwidth: B, normalised.
     noise_w_hz, noise_density: the noise gathered over the link per unit bandwidth and
         polarisation, and N0, the same normalised.
+
+    >>> units = nl.Units(nl.Scenario())
+    >>> print(f"{units.time_ps:.0f} ps and {units.power_mw:.2f} mW")
+    147 ps and 0.79 mW
     """
 
     def __init__(self, scenario: Scenario, time_ps: float | None = None) -> None:
         require_type(scenario, "scenario", Scenario)
         if time_ps is not None:
             time_ps = validation.number(time_ps, "time_ps", 1e-3, 1e6)
-        fibre, amplifiers, length = scenario.fibre, scenario.amplifiers, scenario.length_km
+        fibre = scenario.fibre
+        amplifiers = scenario.amplifiers
+        length = scenario.length_km
+
+        # The dispersion, whose sign sets the regime.
         carrier = fibre.carrier_thz * 1e12
         dispersion = scenario.dispersion_ps_nm_km * 1e-6  # s/m²
         self.beta2_ps2_km = -dispersion * speed_of_light / (2 * math.pi * carrier**2) * 1e27
         self.s = +1 if self.beta2_ps2_km > 0 else -1
+
+        # The loss, and the noise of the amplifiers that make up for it.
         self.attenuation = fibre.loss_db_km * math.log(10) / 10 * length  # alpha L
         self.spans = math.ceil(length / amplifiers.span_km - 1e-9) if amplifiers.span_km else 0
         if self.spans:
@@ -52,8 +62,11 @@ class Units:
             factor = 10 ** (amplifiers.noise_figure_db / 10)
             photons = self.spans * (math.exp(loss) * factor - 1) / 2
         else:
-            path_average, photons = 1.0, amplifiers.n_sp * self.attenuation
+            path_average = 1.0
+            photons = amplifiers.n_sp * self.attenuation
         self.noise_w_hz = photons * Planck * carrier
+
+        # The units of time and power, and the link's quantities in them.
         natural = math.sqrt(abs(self.beta2_ps2_km) * length / 2)
         self.time_ps = natural if time_ps is None else float(time_ps)
         self.time_ns = self.time_ps * 1e-3
@@ -67,7 +80,8 @@ class Units:
 
     def to_physical(self, q: ArrayLike, t: ArrayLike) -> tuple[Complex, Real]:
         """The field A in √W and its times in seconds, from q, shape (..., N), and t, (N,)."""
-        samples = grids.samples(q, "q", grid := grids.uniform(t, "t"), "t")
+        grid = grids.uniform(t, "t")
+        samples = grids.samples(q, "q", grid, "t")
         if grid.step * self.time_ps * 1e-12 < field_checks.SHORTEST_STEP:
             raise ValueError(
                 f"t must be normalised, but its step is {grid.step:.3g}; is it in seconds already?"

@@ -1,5 +1,6 @@
 """Many trials of a link, or of a user's function: on this machine or a cluster, and stored.
 
-`curves`, `streams` and `sweep` hold the public functions. Each describes its table's rows to the
-one `driver`, whose tasks the `runner` computes.
+Read `driver` first. `curves`, `streams` and `sweep` hold the public functions, and each describes
+its table's rows to that one driver. The `runner` finds their tasks in the `store`, or computes them
+on a `pool` or a `cluster`.
 """

@@ -8,11 +8,12 @@ from concurrent.futures import CancelledError, Executor
 from contextlib import contextmanager
 from typing import Any
 
-from nfdmlib import sources
+from nfdmlib.base import sources
 from nfdmlib.montecarlo.store import Setup, differences, setup
 
 # How long to wait for a scheduler, and for a worker; arbitrary.
-CONNECT_SECONDS, WORKER_SECONDS = 5, 15
+CONNECT_SECONDS = 5
+WORKER_SECONDS = 15
 COUNT_SECONDS = 1  # between two counts of the workers; arbitrary
 # The modules that workers must have as we do, with all that those import.
 SIMULATOR = tuple(f"nfdmlib.montecarlo.{name}" for name in ("curves", "streams", "sweep"))
@@ -38,10 +39,12 @@ class Workers:
     """
 
     def __init__(self, client: Any, killed: type[Exception]) -> None:
-        self.client, self.killed = client, killed
+        self.client = client
+        self.killed = killed
         self.executor: Executor = client.get_executor(pure=False)
         self._threads: int = sum(client.nthreads().values())
-        self._counted = self._seen = time.monotonic()
+        self._counted = time.monotonic()  # when the workers were last counted
+        self._seen = self._counted  # and when there last were any
 
     def threads(self) -> int:
         """How many tasks it can run at once. Workers come and go, so they are counted again.
@@ -73,18 +76,21 @@ def _as_raised(error: BaseException) -> str:
 
 def _require_same(client: Any) -> None:
     """Refuse a cluster on which any worker would compute otherwise than this process."""
-    ours, faults = simulator(), {}
+    ours = simulator()
+    faults = {}
     for worker, theirs in sorted(client.run(simulator, on_error="return").items()):
         if isinstance(theirs, OSError) and worker not in client.nthreads():
             continue  # it has just left
         if isinstance(theirs, BaseException):
             faults[worker] = f"cannot load this nfdmlib: {_as_raised(theirs)}"
-        elif unlike := differences(theirs, ours):
-            faults[worker] = f"has {unlike}"
+        elif theirs != ours:
+            faults[worker] = f"has {differences(theirs, ours)}"
     if faults:
-        (worker, fault), others = next(iter(faults.items())), len(faults) - 1
+        worker, fault = next(iter(faults.items()))
+        others = len(faults) - 1
+        more = f", and {others} more are unfit" if others else ""
         raise RuntimeError(
-            f"the worker {worker} {fault}{f', and {others} more are unfit' * bool(others)}. "
+            f"the worker {worker} {fault}{more}. "
             "Install the same versions there as here, and restart the workers."
         )
 

@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from nfdmlib.arrays import Complex, Real, abs2, stderr_of_mean
-from nfdmlib.link import power
+from nfdmlib.base.arrays import Complex, Real, abs2, stderr_of_mean
+from nfdmlib.base.validation import per_point, whole_number
+from nfdmlib.fibre.fields import BATCH
 from nfdmlib.link.discretisation import Numerics, require_room
-from nfdmlib.link.fields import BATCH
-from nfdmlib.link.grid_coarsening import radial_noise
+from nfdmlib.link.planning import power
+from nfdmlib.link.planning.grid_coarsening import radial_noise
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.schemes import SchemeLike
 from nfdmlib.link.units import Units
@@ -29,10 +30,9 @@ from nfdmlib.montecarlo.link_experiment import (
 from nfdmlib.montecarlo.runner import Runner
 from nfdmlib.montecarlo.store import Arrays, Task
 from nfdmlib.montecarlo.user_code import UserCode
-from nfdmlib.rates import air, decoding
+from nfdmlib.rates import air
 from nfdmlib.rates.extent import Launch
-from nfdmlib.rates.score import QUALITY_COLUMNS
-from nfdmlib.validation import per_point, whole_number
+from nfdmlib.rates.quality_columns import QUALITY_COLUMNS
 
 COLUMNS = [
     *("scheme", "peak_radius", "rings", "trials", "power_dbm", "air_bits", "air_uniform_bits"),
@@ -53,6 +53,11 @@ class Run:
         polarisations, (trials, 2, symbols).
     peak_radius, power_dbm: as launched; the power is mean energy over mean 99 % duration.
     numerical_error_db: the error of noise-free control bursts, relative to the symbols' energy.
+
+    >>> scenario = nl.Scenario(users=3, bandwidth_ghz=12)
+    >>> run = nl.simulate(scenario, "wdm", 0.1, trials=16, workers=1)
+    >>> run.sent.shape, run.peak_radius
+    ((16, 1), 0.1)
     """
 
     sent: Complex
@@ -79,6 +84,11 @@ def simulate(
     """The centre user's sent and received symbols over many bursts of a `Link`, ready to `score`.
 
     The arguments are those of `air_curve`, for one power. The two share their stored trials.
+
+    >>> scenario = nl.Scenario(users=3, bandwidth_ghz=12)
+    >>> run = nl.simulate(scenario, "wdm", 0.1, trials=64, workers=1)
+    >>> nl.score(run.sent, run.received, "rings").snr_db > 10
+    True
     """
     runner = Runner(workers, scheduler, store, recheck)
     level = power.checked_level(peak_radius, power_dbm)
@@ -86,7 +96,7 @@ def simulate(
     point = _point(scenario, wrap(scheme), level, power_dbm is not None, trials, seed, numerics)
     point.require_runnable(runner)
     ((plan, found),) = driver.simulate([point], runner)
-    radius = point.planned(plan)[0].radius
+    radius = point.radius(plan)
     warn_if_limited("peak_radius", [radius] if found["limited_by_numerics"] else [])
     dbm = Units(scenario).dbm(Launch(found["energy"], found["duration"]).power)
     return Run(found["sent"], found["received"], radius, dbm, float(found["numerical_error_db"]))
@@ -125,6 +135,11 @@ def air_curve(
 
     `scenario`, `scheme`, `trials` and `numerics` may also be lists, with a value for each row. All
     rows run side by side, which keeps more workers busy than a loop does.
+
+    >>> scenario = nl.Scenario(users=3, bandwidth_ghz=12)
+    >>> table = nl.air_curve(scenario, "wdm", [0.02, 0.1], trials=64, workers=1)
+    >>> table.air_bits.is_monotonic_increasing  # at these low powers, noise sets the rate
+    True
     """
     runner = Runner(workers, scheduler, store, recheck)
     levels = power.checked_levels(peak_radius, power_dbm)
@@ -180,15 +195,18 @@ class BurstPoint(LinkExperiment):
 
     def require_scorable(self) -> None:
         """Refuse too few trials for a rate, or more than the machine can score."""
-        whole_number(self.count, "trials", air.MIN_BURSTS + 2 * any(self.decoder))
+        training = 2 if any(self.decoder) else 0
+        whole_number(self.count, "trials", air.MIN_BURSTS + training)
         self.require_room_to_score(self.count, "trials", self.symbols_each)
 
     def planning_tasks(self) -> list[Task]:
         return [Task(trials.plan_bursts, (self.as_sent, self.power_dbm), self.recipe.radius)]
 
     def trial_tasks(self, plan: Arrays) -> list[Task]:
-        (recipe, grids), seed = self.planned(plan), (int(self.seed),)
-        cost, controlled = self.batch_cost(grids), range(0, -(-self.count // BATCH), CONTROL_EVERY)
+        recipe, grids = self.planned(plan)
+        seed = (int(self.seed),)
+        cost = self.batch_cost(grids)
+        controlled = range(0, -(-self.count // BATCH), CONTROL_EVERY)
         return [
             *self.batch_tasks(plan, self.count, seed, BATCH, 4 if cost < SMALL_BATCH else 1),
             *(Task(trials.control, (recipe, grids, seed, k), 3 * cost) for k in controlled),
@@ -196,7 +214,9 @@ class BurstPoint(LinkExperiment):
 
     def joined(self, plan: Arrays, batches: list[Arrays]) -> Arrays:
         """The first `count` trials, with the controls' numerical error and noise."""
-        found, link = super().joined(plan, batches), self.recipe.build()
+        found = super().joined(plan, batches)
+        link = self.layout
+        # Compare the batches that have a control with it, which differs only in its noise.
         shape = (-1, BATCH, *found["sent"].shape[1:])
         noisy = found["received"].reshape(shape)[::CONTROL_EVERY]
         launched = found["energy"].mean() / math.prod(link.shape)
@@ -208,37 +228,42 @@ class BurstPoint(LinkExperiment):
 
     def replacement(self, plan: Arrays, trials: Arrays) -> Self | None:
         """This point on the strict grids, if its controls show that the probes misled."""
-        margin, numerics = trials["noise_db"] - trials["numerical_error_db"], self.recipe.numerics
+        margin = trials["noise_db"] - trials["numerical_error_db"]
+        numerics = self.recipe.numerics
         if not numerics.follow_noise or margin >= CONTROL_MARGIN_DB:
             return None
-        strict, radius = replace(numerics, follow_noise=False), self.planned(plan)[0].radius
-        recipe = replace(self.recipe, numerics=strict, radius=radius)
+        strict = replace(numerics, follow_noise=False)
+        recipe = replace(self.recipe, numerics=strict, radius=self.radius(plan))
         return replace(self, recipe=recipe, power_dbm=None)
 
     def summary_tasks(self, plan: Arrays, trials: Arrays) -> list[Task]:
-        training = decoding.training_count(self.count, self.symbols_each) * any(self.decoder)
+        training = self.training_count(self.count, self.symbols_each)
         return self.scoring_tasks(plan, trials, training)
 
     def row(self, plan: Arrays, found: Arrays, scores: Arrays) -> dict[str, Any]:
         """This point's row of the detailed table, whose columns docs/scenarios.md defines."""
-        link = self.planned(plan)[0].build()
-        units, constellation = link.units, link.constellation
-        launch, rate = Launch(found["energy"], found["duration"]), scores["air_bits"]
-        symbol_energy = (
-            link.radius**2 * constellation.energy
-            if link.keeps_energy
-            else launch.energy.mean() / math.prod(link.shape)
-        )
+        link = self.layout
+        radius = self.radius(plan)
+        units = link.units
+        constellation = link.constellation
+        launch = Launch(found["energy"], found["duration"])
+        rate = scores["air_bits"]
+        if link.keeps_energy:
+            symbol_energy = radius**2 * constellation.energy
+        else:
+            symbol_energy = launch.energy.mean() / math.prod(link.shape)
+
         # The controls show where along the fibre a burst is widest, and where it is longest.
         durations, bandwidths = found["along"].transpose(1, 0, 2)  # each (bursts, boundaries)
         bandwidth = found["bandwidth"].mean() * bandwidths.mean(0).max() / bandwidths[:, 0].mean()
         longest = durations.mean(0).argmax()
         spreads = longest and durations[:, longest].mean() > launch.duration.mean()
         dispersed = durations[:, longest] if spreads else launch.duration
+
         distortion = abs2(found["received"] - found["sent"]).reshape(self.count, -1).mean(-1)
         row = {
             "scheme": user_code.name_of(self.recipe.scheme),
-            "peak_radius": link.radius,
+            "peak_radius": radius,
             "rings": constellation.radii.size,
             "trials": self.count,
             "power_dbm": units.dbm(launch.power),
@@ -251,10 +276,12 @@ class BurstPoint(LinkExperiment):
             "distortion_n0": distortion.mean() / units.noise_density,
             "distortion_stderr_n0": stderr_of_mean(distortion) / units.noise_density,
         }
+        # The efficiencies: of bursts as launched, and with a guard for their dispersion.
         for suffix, duration in (("", launch.duration), ("_guard", dispersed)):
             eta = link.scenario.users * link.scenario.symbols / (duration.mean() * bandwidth)
             scatter = np.hypot(_relative_stderr(duration), _relative_stderr(found["bandwidth"]))
-            row[f"eta{suffix}"], row[f"eta{suffix}_stderr"] = eta, eta * scatter
+            row[f"eta{suffix}"] = eta
+            row[f"eta{suffix}_stderr"] = eta * scatter
             row[f"rho{suffix}"] = eta * rate
             row[f"rho{suffix}_stderr"] = eta * np.hypot(scores["air_stderr_bits"], rate * scatter)
         row |= {x: found[x] for x in ("numerical_error_db", "noise_db", "limited_by_numerics")}

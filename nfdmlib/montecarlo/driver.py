@@ -65,7 +65,10 @@ def simulate(experiments: Sequence[Experiment], runner: Runner) -> list[tuple[Ar
     pairs = list(zip(experiments, map(_merged, planned), strict=True))
     batches = runner.run_groups([x.trial_tasks(plan) for x, plan in pairs], "simulating")
     found = [(plan, x.joined(plan, own)) for (x, plan), own in zip(pairs, batches, strict=True)]
-    again = {i: y for i, x in enumerate(experiments) if (y := x.replacement(*found[i]))}
+
+    # An experiment whose trials show that its plan fell short is run once more, in a better form.
+    replacements = [x.replacement(*own) for x, own in zip(experiments, found, strict=True)]
+    again = {i: x for i, x in enumerate(replacements) if x}
     if again:
         for i, better in zip(again, simulate([*again.values()], runner), strict=True):
             found[i] = better

@@ -31,8 +31,10 @@ class InFlight:
         tasks: dict[TaskKey, Task],
         keep: Callable[[TaskKey, Result], None],
     ) -> None:
-        self.executor, self.execute = executor, execute
-        self.tasks, self.keep = tasks, keep
+        self.executor = executor
+        self.execute = execute
+        self.tasks = tasks
+        self.keep = keep
         self.failed: Task | None = None
         self.abandoned = False
         self._sent: dict[Future[Result], TaskKey] = {}  # the oldest first
@@ -50,9 +52,11 @@ class InFlight:
         waiting = iter(list(self.tasks.items()))
         try:
             while self.tasks:
+                # Top the executor up, wait for a task to end, and keep what has finished.
                 count = threads()
                 for key, task in islice(waiting, max(ahead(count) - len(self._sent), 0)):
-                    self._sent[self.executor.submit(self.execute, task, setup(task.code))] = key
+                    future = self.executor.submit(self.execute, task, setup(task.code))
+                    self._sent[future] = key
                 wait(self._sent, TICK_SECONDS, FIRST_COMPLETED)
                 self._keep_finished()
                 # Not wait's own list, which leaves out a future that was cancelled from outside.
@@ -77,7 +81,8 @@ class InFlight:
         for future in [x for x in self._sent if x.done() and not _has_failed(x)]:
             key = self._sent[future]
             self.keep(key, future.result())
-            del self._sent[future], self.tasks[key]
+            del self._sent[future]
+            del self.tasks[key]
 
     def _let_finish(self, count: int) -> None:
         """Wait a while for the oldest `count` tasks, which were running beside one that failed."""

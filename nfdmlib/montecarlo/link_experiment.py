@@ -3,13 +3,17 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
-from nfdmlib.arrays import decibels, warn
+from nfdmlib.base.arrays import decibels
+from nfdmlib.base.errors import warn
+from nfdmlib.base.validation import require_type, whole_number
+from nfdmlib.fibre.fields import BATCH
 from nfdmlib.link.discretisation import Discretisation, Numerics, require_room
-from nfdmlib.link.fields import BATCH
+from nfdmlib.link.normalised_link import NormalisedLink
 from nfdmlib.link.scenario import Scenario, constellation_of
 from nfdmlib.montecarlo import trials
 from nfdmlib.montecarlo.driver import Experiment
@@ -18,8 +22,7 @@ from nfdmlib.montecarlo.store import Arrays, Task
 from nfdmlib.montecarlo.trials import LinkRecipe
 from nfdmlib.montecarlo.user_code import UserCode
 from nfdmlib.rates import air, decoding
-from nfdmlib.rates.score import signal_quality
-from nfdmlib.validation import require_type, whole_number
+from nfdmlib.rates.quality_columns import signal_quality
 
 # By how much the numerical error must lie under the noise, or the point is flagged. An error of
 # -10 dB costs 0.14 bit.
@@ -40,12 +43,17 @@ class LinkExperiment(Experiment):
         if isinstance(self.recipe.scheme, UserCode):
             runner.require_sendable(self.recipe.scheme)
         if not runner.scheduler:
-            self.recipe.build().require_memory(runner.workers)
+            self.layout.require_memory(runner.workers)
 
     def require_room_to_score(self, symbols: int, name: str, each: int = 1) -> None:
         """Refuse `symbols` x `each` symbols if their rate would not fit the machine."""
         # Five doubles per ring and a kilobyte for the fit, per symbol; a rough count.
         require_room(symbols, each * (40 * self.recipe.scenario.rings + 1000), name)
+
+    @cached_property
+    def layout(self) -> NormalisedLink:
+        """The link, for its sizes and units. Its radius and tolerances are not yet those found."""
+        return self.recipe.build()
 
     @property
     def as_sent(self) -> LinkRecipe:
@@ -69,6 +77,15 @@ class LinkExperiment(Experiment):
     def planned(self, plan: Arrays) -> tuple[LinkRecipe, Discretisation]:
         """The recipe with its radius and tolerances, and the grids, as planning found them."""
         return trials.read_plan(self.as_sent, plan)
+
+    def radius(self, plan: Arrays) -> float:
+        """The peak radius that planning found."""
+        recipe, _ = self.planned(plan)
+        return recipe.radius
+
+    def training_count(self, scored: int, symbols: int) -> int:
+        """How many trials of so many symbols fit the decoder; none if it has nothing to fit."""
+        return decoding.training_count(scored, symbols) if any(self.decoder) else 0
 
     def batch_tasks(
         self, plan: Arrays, count: int, seed: tuple[int, ...], size: int, together: int = 1
@@ -94,21 +111,24 @@ class LinkExperiment(Experiment):
 
     def scoring_tasks(self, plan: Arrays, found: Arrays, training: int) -> list[Task]:
         """The rate and, with `details`, the signal's quality. `training` trials fit the decoder."""
-        scenario, sent, received = self.recipe.scenario, found["sent"], found["received"]
-        kind, radius = constellation_of(scenario), self.planned(plan)[0].radius
-        given, both = (sent, received, kind, radius), scenario.polarisations
-        rate = (
-            Task(decoding.rate, (*given, training, *self.decoder, both), sent.size)
-            if training or self.recipe.guard_ns is not None  # a table of traffic has the SNR too
-            else Task(air.rate, (*given, None, both), sent.size)
-        )
-        quality = Task(signal_quality, (sent, received, kind, both), sent.size / 4)
+        scenario = self.recipe.scenario
+        sent = found["sent"]
+        received = found["received"]
+        kind = constellation_of(scenario)
+        given = (sent, received, kind, self.radius(plan))
+        polarisations = scenario.polarisations
+        if training or self.recipe.guard_ns is not None:  # a table of traffic has the SNR too
+            rate = Task(decoding.rate, (*given, training, *self.decoder, polarisations), sent.size)
+        else:
+            rate = Task(air.rate, (*given, None, polarisations), sent.size)
+        quality = Task(signal_quality, (sent, received, kind, polarisations), sent.size / 4)
         return [rate, quality] if self.details else [rate]
 
 
 def error_columns(error: float, noise: float) -> dict[str, Any]:
     """A table's columns for a numerical error and a noise, both relative to the symbols' energy."""
-    error_db, noise_db = decibels(error), decibels(noise)
+    error_db = decibels(error)
+    noise_db = decibels(noise)
     limited = bool(error_db > noise_db - LIMIT_MARGIN_DB)
     return {"numerical_error_db": error_db, "noise_db": noise_db, "limited_by_numerics": limited}
 

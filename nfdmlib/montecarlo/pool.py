@@ -18,7 +18,7 @@ import numpy as np
 import psutil
 from threadpoolctl import ThreadpoolController
 
-from nfdmlib.choices import ONE_THREAD_ON_MACOS
+from nfdmlib.base.choices import ONE_THREAD_ON_MACOS
 
 # loky would take the memory that `keep_memory` holds for a leak.
 _ENVIRONMENT = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e11"} | ONE_THREAD_ON_MACOS
@@ -52,7 +52,10 @@ class WhileAnyRuns:
     """
 
     def __init__(self, setting: Callable[[], AbstractContextManager[object]]) -> None:
-        self.setting, self.lock, self.held, self.tasks = setting, threading.Lock(), ExitStack(), 0
+        self.setting = setting
+        self.lock = threading.Lock()
+        self.held = ExitStack()
+        self.tasks = 0
 
     def __enter__(self) -> None:
         with self.lock:

@@ -7,7 +7,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from nfdmlib.choices import PROGRESS_VARIABLE
+from nfdmlib.base.choices import PROGRESS_VARIABLE
 
 LINE_SECONDS = 5.0  # between the first lines of a log; later ones are rarer
 
@@ -31,8 +31,12 @@ class Progress:
     """
 
     def __init__(self, label: str, total: float, shown: bool = True) -> None:
-        self.label, self.total, self.done, self.hidden = label, total, 0.0, not shown
-        self.start = self.last_shown = time.monotonic()
+        self.label = label
+        self.total = total
+        self.done = 0.0
+        self.hidden = not shown
+        self.start = time.monotonic()
+        self.last_shown = self.start
         self.file = os.environ.get(PROGRESS_VARIABLE)
         self.logged = not self.file and not (sys.stderr and sys.stderr.isatty())
 
@@ -43,10 +47,14 @@ class Progress:
             return
         if self.logged and self.last_shown == self.start and self.done >= self.total * (1 - 1e-9):
             return  # the end of a stage that was never announced
-        elapsed = (now := time.monotonic()) - self.start
-        if now >= self.last_shown + (max(LINE_SECONDS, elapsed / 10) if self.logged else 0.5):
-            self.last_shown, share = now, self.done / self.total
-            self._show(f"{self.label} {share:.0%} ({clock(elapsed * max(1 / share - 1, 0))} to go)")
+        now = time.monotonic()
+        elapsed = now - self.start
+        pause = max(LINE_SECONDS, elapsed / 10) if self.logged else 0.5
+        if now >= self.last_shown + pause:
+            self.last_shown = now
+            share = self.done / self.total
+            left = elapsed * max(1 / share - 1, 0)
+            self._show(f"{self.label} {share:.0%} ({clock(left)} to go)")
 
     def close(self) -> None:
         """Clear the line."""

@@ -20,7 +20,8 @@ TaskKey = tuple[str | UserCode, ...]
 Result = tuple[Arrays, dict[str, str]]  # with the versions of the process that computed it
 # By how much two processors may differ: a share of each value, and a share of its array's largest.
 # The fibre's single precision leaves about 1e-6.
-ROUNDING_OF_VALUE, ROUNDING_OF_PEAK = 1e-4, 1e-5
+ROUNDING_OF_VALUE = 1e-4
+ROUNDING_OF_PEAK = 1e-5
 
 
 def user_code_in(task: Task) -> list[UserCode]:
@@ -34,7 +35,7 @@ def key_of(task: Task) -> TaskKey:
 
     Each place in a user's grid has a `UserCode` of its own, and that equals only itself.
     """
-    return task.describe(), *user_code_in(task)
+    return task.description, *user_code_in(task)
 
 
 def agree(old: Arrays, new: Arrays) -> bool:
@@ -78,7 +79,8 @@ class Reuse:
     """
 
     def __init__(self, store: Store, recheck: bool) -> None:
-        self.store, self.recheck = store, recheck
+        self.store = store
+        self.recheck = recheck
         self.outdated: set[str] = set()
         self._new_edition = f"{time.time_ns():016x}{uuid.uuid4().hex[:6]}"  # later ones sort later
         # Tasks of one stage that run the same code form a group, and one test speaks for them all.
@@ -101,8 +103,9 @@ class Reuse:
         """Keep a result that has been computed."""
         mark = ""
         if key in self._places:
-            group = self._places[key][0]
-            mark = self._mark(key, self._editions.setdefault(group, self._new_edition))
+            group, _ = self._places[key]
+            edition = self._editions.setdefault(group, self._new_edition)
+            mark = self._mark(key, edition)
         self.store.save(task, *result, mark)
 
     def _mark(self, key: TaskKey, edition: str) -> str:
@@ -147,6 +150,7 @@ class Reuse:
             wanted = [key for key in holdings[edition] if key not in found]
             loaded = {key: self.store.load(tasks[key], self._mark(key, edition)) for key in wanted}
             stored = {key: x for key, x in loaded.items() if x is not None}
+            # Test the edition, once in a call, by computing one of its results again.
             if stored and self.recheck and (group, edition) not in self._verdicts:
                 # A result that has tested one edition can test the next for nothing.
                 key = next((x for x in fresh if x in stored), None) or _most_telling(stored, tasks)
@@ -160,6 +164,7 @@ class Reuse:
                 self._adopt(group, edition, {key: tasks[key] for key in stored})
 
         self.outdated |= {user_code_in(tasks[key])[0].name for key in refused - found.keys()}
+        # A test's own result is as good as any other, and need not be computed twice.
         for key in fresh.keys() - found.keys():
             self.save(key, tasks[key], fresh[key])
             found[key] = fresh[key][0]
@@ -170,5 +175,7 @@ class Reuse:
         if not self.recheck:  # what is untested must not mix with what was tested
             return
         first = self._editions.setdefault(group, edition)
-        for key, task in tasks.items() if first != edition else ():
+        if first == edition:
+            return
+        for key, task in tasks.items():
             self.store.duplicate(task, self._mark(key, edition), self._mark(key, first))

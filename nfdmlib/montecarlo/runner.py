@@ -10,7 +10,8 @@ import loky
 import numpy as np
 from loky.process_executor import ShutdownExecutorError
 
-from nfdmlib.arrays import warn
+from nfdmlib.base.errors import warn
+from nfdmlib.base.validation import true_or_false, worker_count
 from nfdmlib.files.writing import CannotWrite, versions
 from nfdmlib.montecarlo import cluster, pool
 from nfdmlib.montecarlo.in_flight import InFlight
@@ -18,7 +19,6 @@ from nfdmlib.montecarlo.progress import Progress
 from nfdmlib.montecarlo.reuse import Result, Reuse, TaskKey, key_of, user_code_in
 from nfdmlib.montecarlo.store import Arrays, Setup, Store, Task, differences, setup
 from nfdmlib.montecarlo.user_code import UserCode
-from nfdmlib.validation import true_or_false, worker_count
 
 Keep = Callable[[TaskKey, Result], None]  # is given each result as it arrives
 _WORKERS_LOST = BrokenExecutor, ShutdownExecutorError  # one died, or another thread ended them
@@ -26,14 +26,16 @@ _WORKERS_LOST = BrokenExecutor, ShutdownExecutorError  # one died, or another th
 
 def _execute(task: Task, expected: Setup) -> Result:
     """Compute one task, in a worker or here, if this process's setup is the `expected` one."""
-    if unlike := differences(setup(task.code), expected):  # a worker may have joined late
+    unlike = differences(setup(task.code), expected)  # a worker may have joined late
+    if unlike:
         raise RuntimeError(
             f"a worker has {unlike}. Install the same there; if you edited or upgraded anything "
             "here, restart Python."
         )
     pool.keep_memory()
     with pool.running_a_task():
-        return {name: np.asarray(x) for name, x in task.function(*task.args).items()}, versions()
+        found = task.function(*task.args)
+    return {name: np.asarray(x) for name, x in found.items()}, versions()
 
 
 class Runner:
@@ -175,6 +177,7 @@ class Runner:
             suspects = self._try_workers(tasks, keep)
             if not tasks:
                 return
+        # Run each task that was under way alone, to find the one that kills its worker.
         for key in suspects:
             alone = {key: tasks[key]}
             self._try_workers(alone, keep)

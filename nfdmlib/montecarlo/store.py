@@ -8,12 +8,14 @@ import uuid
 import zipfile
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from nfdmlib import compiler, sources
+from nfdmlib.base import compiler, sources
 from nfdmlib.files.writing import FORMAT, provenance, versions, write_atomically
 
 Arrays = dict[str, Any]
@@ -23,7 +25,8 @@ Setup = dict[str, str]
 def setup(code: str) -> Setup:
     """All that decides a result in this process, given the fingerprint of the library's code."""
     found = {name: versions()[name] for name in ("numpy", "scipy", "numba")}
-    found["numba"] += "" if compiler.ENABLED else " (disabled)"
+    if not compiler.ENABLED:
+        found["numba"] += " (disabled)"
     return found | {"code": code}
 
 
@@ -36,7 +39,8 @@ def differences(theirs: Setup, ours: Setup) -> str:
     )
 
 
-class Task(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Task:
     """A function of the library, its arguments, and a guess of its relative cost.
 
     where: its place in a user's grid, for messages; such as "at n=3, repeat 0".
@@ -52,7 +56,8 @@ class Task(NamedTuple):
         """The fingerprint of the function's module, and of all that this imports."""
         return sources.fingerprint(self.function.__module__)
 
-    def describe(self) -> str:
+    @cached_property
+    def description(self) -> str:
         """The call as text, with each array replaced by a hash.
 
         Equal texts mean equal results, unless the task runs code of the user's.
@@ -82,7 +87,7 @@ class Store:
 
     def path(self, task: Task, mark: str = "") -> Path:
         """Where a task's result is kept."""
-        key = hashlib.sha256(f"{task.describe()}{setup(task.code)}".encode()).hexdigest()
+        key = hashlib.sha256(f"{task.description}{setup(task.code)}".encode()).hexdigest()
         name = f"{key[:32]}-{mark}" if mark else key[:32]
         return self.folder / f"v{FORMAT}" / task.function.__name__ / f"{name}.npz"
 
@@ -108,7 +113,7 @@ class Store:
 
     def save(self, task: Task, arrays: Arrays, made_with: dict[str, str], mark: str = "") -> None:
         """Keep a task's result. `made_with` holds the versions of the process that computed it."""
-        record = provenance(task=task.describe(), code=task.code, arrays=list(arrays))
+        record = provenance(task=task.description, code=task.code, arrays=list(arrays))
         record["versions"] = made_with
         buffer = io.BytesIO()
         np.savez(buffer, provenance=np.bytes_(json.dumps(record)), **arrays)

@@ -11,10 +11,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from nfdmlib import validation
-from nfdmlib.arrays import CannotSend
-from nfdmlib.link import power, traffic
+from nfdmlib.base import validation
+from nfdmlib.base.errors import TooStrong
+from nfdmlib.base.validation import per_point, whole_number
+from nfdmlib.link import traffic
 from nfdmlib.link.discretisation import Numerics
+from nfdmlib.link.planning import power
 from nfdmlib.link.scenario import Scenario, focus_of
 from nfdmlib.link.schemes import SchemeLike
 from nfdmlib.link.traffic import Traffic
@@ -30,9 +32,8 @@ from nfdmlib.montecarlo.link_experiment import (
 from nfdmlib.montecarlo.runner import Runner
 from nfdmlib.montecarlo.store import Arrays, Task
 from nfdmlib.montecarlo.trials import LinkRecipe
-from nfdmlib.rates import air, decoding
-from nfdmlib.rates.score import QUALITY_COLUMNS
-from nfdmlib.validation import per_point, whole_number
+from nfdmlib.rates import air
+from nfdmlib.rates.quality_columns import QUALITY_COLUMNS
 
 STREAM_COLUMNS = [
     *("scheme", "power_dbm", "snr_db", "air_bits", "air_stderr_bits", "guard_ns", "rho"),
@@ -82,11 +83,19 @@ def stream_curve(
         column `fault`, and raise no error. A search can then go on.
 
     `scenario`, `scheme`, `guard_ns` and `numerics` may also be lists, with a value for each row.
+
+    >>> sinc = nl.Transceiver(constellation="gaussian", roll_off=0)
+    >>> scenario = nl.Scenario(users=3, bandwidth_ghz=12, transceiver=sinc)
+    >>> table = nl.stream_curve(scenario, "wdm", power_dbm=-26, symbols=2048, workers=1)
+    >>> print(f"{table.rho[0]:.0f} bit/s/Hz")
+    4 bit/s/Hz
     """
     runner = Runner(workers, scheduler, store, recheck)
     powers = power.checked_powers(power_dbm)
     wrap = user_code.Wrapper()
     symbols = whole_number(symbols, "symbols", 1)
+
+    # Check every row before any is run.
     points: list[StreamPoint] = []
     open_guards = []  # the rows whose guard is to be found
     for x in per_point(
@@ -98,6 +107,7 @@ def stream_curve(
             open_guards.append(len(points))
         points.append(StreamPoint(recipe, seed, details, symbols, x["power_dbm"]))
         points[-1].require_runnable(runner)
+
     guards = _best_guards([points[i] for i in open_guards], runner)
     for i, guard in zip(open_guards, guards, strict=True):
         points[i] = points[i].with_guard(guard)
@@ -105,7 +115,7 @@ def stream_curve(
     table = pd.DataFrame(_rows(points, runner))
     faulty = next(table[table.fault != ""].itertuples(), None)
     if faulty is not None and not skip_unsendable:
-        raise CannotSend(
+        raise TooStrong(
             f"{faulty.scheme} cannot send {faulty.power_dbm:g} dBm with a guard of "
             f"{faulty.guard_ns:g} ns ({faulty.fault}). Lower power_dbm, the guard or "
             "scenario.symbols, or change the mapping."
@@ -147,6 +157,7 @@ def _best_guards(points: Sequence["StreamPoint"], runner: Runner) -> list[float]
     best = [0] * len(points)
     wanted = [(i, rung) for i, x in enumerate(scenarios) for rung in _first_rungs(x)]
     while wanted:
+        # Try the wanted rungs, and then want the untried neighbours of each point's best.
         tried = [quick[i].with_guard(_guard_at(scenarios[i], rung)) for i, rung in wanted]
         for (i, rung), row in zip(wanted, _rows(tried, runner), strict=True):
             rho[i][rung] = row["rho"]
@@ -164,7 +175,8 @@ def _guard_at(scenario: Scenario, rung: int) -> float:
 
 def _first_rungs(scenario: Scenario) -> list[int]:
     """Rungs about the guard that keeps weak bursts apart, as far as the next add-drop."""
-    hop, share = 1 / (scenario.add_drops + 1), focus_of(scenario)
+    hop = 1 / (scenario.add_drops + 1)
+    share = focus_of(scenario)
     spread = traffic.memory(scenario) * max(share, hop - share)
     apart = round(2 * np.log2(4 * (spread / traffic.symbol_period(scenario) + 2)))
     none = [1] if scenario.transceiver.pulse == "subcarriers" else []  # these end by themselves
@@ -212,7 +224,7 @@ class StreamPoint(LinkExperiment):
         """How many windows train the decoder, and how many after those are scored."""
         each = self.layout.symbols * self.recipe.scenario.polarisations
         scored = max(math.ceil(self.symbols / each), air.MIN_BURSTS)
-        training = decoding.training_count(scored, each) * any(self.decoder)
+        training = self.training_count(scored, each)
         if training > WINDOWS_AT_ONCE:  # whole batches
             training += -training % WINDOWS_AT_ONCE
         return training, scored
@@ -235,10 +247,12 @@ class StreamPoint(LinkExperiment):
 
     def joined(self, plan: Arrays, batches: list[Arrays]) -> Arrays:
         """The windows, with symbols of shape (windows, rows, symbols); or else the first fault."""
-        if faults := [str(x["fault"]) for x in (plan, *batches) if "fault" in x]:
+        faults = [str(x["fault"]) for x in (plan, *batches) if "fault" in x]
+        if faults:
             return {"fault": faults[0]}
-        found = {name: x[: sum(self.windows)] for name, x in super().joined(plan, batches).items()}
-        shape = sum(self.windows), -1, found["sent"].shape[-1]
+        count = sum(self.windows)
+        found = {name: x[:count] for name, x in super().joined(plan, batches).items()}
+        shape = count, -1, found["sent"].shape[-1]
         return found | {name: found[name].reshape(shape) for name in ("sent", "received")}
 
     def summary_tasks(self, plan: Arrays, trials: Arrays) -> list[Task]:
@@ -246,12 +260,17 @@ class StreamPoint(LinkExperiment):
 
     def row(self, plan: Arrays, found: Arrays, scores: Arrays) -> dict[str, Any]:
         """This point's row of the detailed table, whose columns docs/streams.md defines."""
-        name, scenario = user_code.name_of(self.recipe.scheme), self.recipe.scenario
+        name = user_code.name_of(self.recipe.scheme)
+        scenario = self.recipe.scenario
         row = {"scheme": name, "power_dbm": self.power_dbm, "guard_ns": self.recipe.guard_ns}
         if "fault" in found:
             nothing = {"rho": 0.0, "limited_by_numerics": False, "seed": self.seed}
             return row | nothing | found
-        units, window, (training, scored) = self.layout.units, self.layout.window, self.windows
+
+        # eta is the symbols of all users in a window, over its time and its band.
+        units = self.layout.units
+        window = self.layout.window
+        training, scored = self.windows
         eta = self.layout.symbols * scenario.users / (window * units.bandwidth)
         noise = eta * units.bandwidth * units.noise_density * scenario.polarisations
         return row | {
@@ -261,7 +280,7 @@ class StreamPoint(LinkExperiment):
             "symbols": found["sent"][training:].size,
             "eta": eta,
             "bound_bits": np.log2(1 + 10 ** (self.power_dbm / 10) / units.power_mw / noise),
-            "peak_radius": self.planned(plan)[0].radius,
+            "peak_radius": self.radius(plan),
             "launched_dbm": units.dbm(found["energy"].mean() / window),
             "windows": scored,
             "window_ns": window * units.time_ns,

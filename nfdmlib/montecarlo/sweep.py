@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nfdmlib.arrays import warn
+from nfdmlib.base.errors import warn
+from nfdmlib.base.validation import brief, whole_number
 from nfdmlib.link import schemes
 from nfdmlib.link.discretisation import require_room
 from nfdmlib.link.schemes import Scheme
@@ -22,7 +23,6 @@ from nfdmlib.montecarlo.driver import Experiment, Outcome
 from nfdmlib.montecarlo.runner import Runner
 from nfdmlib.montecarlo.store import Arrays, Task
 from nfdmlib.montecarlo.user_code import UserCode
-from nfdmlib.validation import brief, whole_number
 
 TASK_BYTES = 3000  # that the bookkeeping of one repeat takes, roughly
 _EXAMPLE = '{"power_dbm": [-12, -9], "scheme": ["nfdm", "wdm"]}'
@@ -59,19 +59,29 @@ def sweep(
     does this, with a RuntimeError that names the point. Its attribute `finished` is then a table of
     the trials that were done, with a row for each repeat. A KeyboardInterrupt has one too; in a
     notebook, that is `sys.last_value.finished`.
+
+    >>> def trial(rng, sigma):
+    ...     return {"noise": sigma * rng.standard_normal(1000)}
+    >>> def summary(noise):
+    ...     return {"power": np.mean(noise**2)}
+    >>> table = nl.sweep(trial, {"sigma": [1, 2]}, repeats=4, summary=summary, workers=1)
+    >>> table.power.round().tolist()
+    [1.0, 4.0]
     """
     runner = Runner(workers, scheduler, store, recheck)
-    repeats, seed = whole_number(repeats, "repeats", 1), whole_number(seed, "seed", 0)
+    repeats = whole_number(repeats, "repeats", 1)
+    seed = whole_number(seed, "seed", 0)
     axes = _checked_grid(grid)
     require_room(repeats * math.prod(map(len, axes.values())), TASK_BYTES, "repeats, or the grid")
     _require_callable(trial, "trial", ["rng"], axes)
     if summary is not None:
         _require_callable(summary, "summary")
+
+    # Wrap the user's objects to travel: each value once, however many points it is part of.
     functions = [
         None if x is None else UserCode(x, getattr(x, "__name__", "the function"))
         for x in (trial, summary)
     ]
-    # Each value is wrapped once, however many points it is part of.
     wrapped = [[_wrapped(name, x) for x in values] for name, values in axes.items()]
     for code in filter(None, chain(functions, *wrapped)):
         runner.require_sendable(code)
@@ -79,6 +89,8 @@ def sweep(
         GridPoint(dict(zip(axes, values, strict=True)), repeats, seed, *functions)
         for values in product(*wrapped)
     ]
+
+    # If the run fails, its error carries what had finished.
     try:
         outcomes = driver.run(points, runner)
         table = pd.DataFrame([x.row(found) for x, found in zip(points, outcomes, strict=True)])
@@ -145,10 +157,11 @@ def _label(value: Any) -> str:
     if isinstance(value, dict):
         return f"({', '.join(f'{_label(key)}: {_label(x)}' for key, x in value.items())})"
     if is_dataclass(value) and not isinstance(value, type):  # such as a Scenario
-        labels = (
-            (x.name, _label(getattr(value, x.name)), _label(x.default)) for x in fields(value)
-        )
-        changed = (f"{name}={label}" for name, label, default in labels if label != default)
+        changed = []
+        for field in fields(value):
+            label = _label(getattr(value, field.name))
+            if label != _label(field.default):
+                changed.append(f"{field.name}={label}")
         return f"{type(value).__name__}({', '.join(changed)})"
     return getattr(value, "__name__", f"<{type(value).__name__}>")
 
@@ -209,7 +222,8 @@ class GridPoint(Experiment):
     def row(self, found: Outcome) -> dict[str, Any]:
         """This point's row: the grid's values, and then the summary's or else the trials'."""
         values = user_trials.values_in(found.summary if self.summary else found.trials)
-        if both := sorted(values.keys() & self.columns.keys()):
+        both = sorted(values.keys() & self.columns.keys())
+        if both:
             raise ValueError(
                 f"at {self.where}, {both[0]!r} is returned but is also a name in the grid, so the "
                 "table would have two such columns; return it under another name"
@@ -219,7 +233,8 @@ class GridPoint(Experiment):
     def finished_repeats(self, runner: Runner) -> Iterator[dict[str, Any]]:
         """A row for each repeat that the runner has done."""
         for k, task in enumerate(self.tasks):
-            if result := runner.result_of(task):
+            result = runner.result_of(task)
+            if result:
                 values = user_trials.values_in(result)
                 yield self.columns | {"repeat": k} | {name: x[()] for name, x in values.items()}
 

@@ -7,25 +7,26 @@ this module and of all that it imports, so nothing that only shapes a table belo
 import json
 from collections.abc import Callable
 from dataclasses import asdict, astuple, dataclass, replace
-from functools import wraps
+from functools import lru_cache, wraps
 from typing import Any
 
 import numpy as np
 
-from nfdmlib.arrays import CannotSend, abs2
-from nfdmlib.link import planning, power, traffic_planning
+from nfdmlib.base.arrays import abs2
+from nfdmlib.base.errors import TooStrong
+from nfdmlib.fibre.fields import BATCH, Field
+from nfdmlib.fibre.split_step import SplitStep
 from nfdmlib.link.discretisation import Discretisation, Numerics
-from nfdmlib.link.fields import BATCH, Field
-from nfdmlib.link.grid_coarsening import choose_grids
 from nfdmlib.link.normalised_link import NormalisedLink
+from nfdmlib.link.planning import for_bursts, for_traffic, power
+from nfdmlib.link.planning.grid_coarsening import choose_grids
 from nfdmlib.link.scenario import Scenario
-from nfdmlib.link.split_step import SplitStep
 from nfdmlib.link.traffic import Stream, Traffic, Train
 from nfdmlib.link.units import Units
+from nfdmlib.maths.grids import Grid
 from nfdmlib.montecarlo.store import Arrays
 from nfdmlib.montecarlo.user_code import UserCode, opened
 from nfdmlib.rates import extent
-from nfdmlib.transform.grids import Grid
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ def _passable(task: Callable[..., Arrays]) -> Callable[..., Arrays]:
     def wrapper(recipe: LinkRecipe, *args: Any) -> Arrays:
         try:
             return task(recipe, *args)
-        except CannotSend as error:
+        except TooStrong as error:
             if recipe.guard_ns is None:
                 raise
             return {"fault": str(error)}
@@ -88,8 +89,9 @@ def plan_bursts(recipe: LinkRecipe, power_dbm: float | None) -> Arrays:
 def plan_traffic(recipe: LinkRecipe, power_dbm: float) -> Arrays:
     """The `plan` of traffic at a mean power, and the probes' numerical `error` and `noise`."""
     mean_power = 10 ** (power_dbm / 10) / Units(recipe.scenario).power_mw
-    radius, (numerics, grids, error, noise) = traffic_planning.plan(recipe.traffic(), mean_power)
-    return {"plan": _as_text(radius, numerics, grids), "error": error, "noise": noise}
+    radius, found = for_traffic.plan(recipe.traffic(), mean_power)
+    plan = _as_text(radius, found.numerics, found.grids)
+    return {"plan": plan, "error": found.error, "noise": found.noise}
 
 
 def _as_text(radius: float, numerics: Numerics, grids: Discretisation) -> str:
@@ -99,9 +101,16 @@ def _as_text(radius: float, numerics: Numerics, grids: Discretisation) -> str:
 
 def read_plan(recipe: LinkRecipe, plan: Arrays) -> tuple[LinkRecipe, Discretisation]:
     """The recipe with the radius and the tolerances that planning found, and the grids."""
-    radius, numerics, (t, period, steps, slots, ends) = json.loads(plan["plan"])
+    radius, numerics, grids = _from_text(plan["plan"])
+    return replace(recipe, radius=radius, numerics=numerics), grids
+
+
+@lru_cache(1024)  # each stage of a row asks for its plan
+def _from_text(text: str) -> tuple[float, Numerics, Discretisation]:
+    """What `_as_text` was given."""
+    radius, numerics, (t, period, steps, slots, ends) = json.loads(text)
     grids = Discretisation(Grid(*t), period, tuple(map(tuple, steps)), slots, tuple(ends))
-    return replace(recipe, radius=radius, numerics=Numerics(**numerics)), grids
+    return radius, Numerics(**numerics), grids
 
 
 @_passable
@@ -121,17 +130,25 @@ def simulate(
 def _batch(
     link: NormalisedLink, grids: Discretisation, rng: np.random.Generator, size: int
 ) -> Arrays:
-    """One batch, from symbols to symbols. A transform that has broken down raises CannotSend."""
-    symbols, step = link.draw(rng, size), grids.t.step
-    x, added = symbols[0], symbols[1:]
+    """One batch, from symbols to symbols. A transform that has broken down raises TooStrong."""
+    symbols = link.draw(rng, size)
+    step = grids.t.step
+    x = symbols[0]
+    added = symbols[1:]
+
+    # Make the waveforms. An inverse NFT that has broken down shows in their energy.
     q = link.waveform(x, grids)
-    energy, meant = extent.energy(q, step), abs2(x).reshape(size, -1).sum(-1)
-    too_strong = CannotSend(f"at peak_radius={link.radius:g}, {planning.TOO_STRONG}")
+    energy = extent.energy(q, step)
+    meant = abs2(x).reshape(size, -1).sum(-1)
+    too_strong = TooStrong(f"at peak_radius={link.radius:g}, {for_bursts.TOO_STRONG}")
     broken = link.keeps_energy and np.abs(energy / meant - 1).max() > link.energy_tol
     if broken or not np.isfinite(energy).all():
         raise too_strong
+
+    # Send and receive them.
     q = link.launch(q, grids)
-    end = link.without_common_phase(link.channel(q, added, grids, rng), q, added, grids)
+    end = link.channel(q, added, grids, rng)
+    end = link.without_common_phase(end, q, added, grids)
     y = link.receive(end, grids)
     if not np.isfinite(y).all():
         raise too_strong
@@ -151,22 +168,26 @@ def control(recipe: LinkRecipe, grids: Discretisation, seed: tuple[int, ...], ba
     physics, a cut to the band or a user's scheme distorts them too, it is the change on finer
     grids.
     """
-    link, step, along = recipe.build(), grids.t.step, []
+    link = recipe.build()
+    step = grids.t.step
+    along = []
     symbols = link.draw(np.random.default_rng([*seed, batch]), BATCH)
 
     def watch(field: Field, z: float) -> None:
         q = field.samples()
         along.append((extent.duration(q, step), extent.bandwidth(q, step)))
 
-    clean, misses = link.end_to_end(symbols, grids, watch=watch), []
-    is_exact = not (link.is_wdm or link.is_users or link.is_cut)
+    clean = link.end_to_end(symbols, grids, watch=watch)
+    misses = []
+    is_exact = not (link.is_wdm or link.is_own_scheme or link.is_cut)
     is_ideal = not (link.units.spans or link.units.third_order or link.fibre.pmd)
-    if not (is_exact and is_ideal):
+    if not (is_exact and is_ideal):  # against a finer run
         tol = min(recipe.numerics.transform_tol, Numerics().transform_tol)
         finer = link.with_numerics(replace(recipe.numerics, transform_tol=tol))
         misses.append(clean - finer.end_to_end(symbols, grids.refined().with_steps_times(2)))
-    if is_exact:
-        link.fibre.split_step, link.fibre.pmd = SplitStep(link.units.s), None
+    if is_exact:  # against the symbols sent, on an ideal fibre
+        link.fibre.split_step = SplitStep(link.units.s)
+        link.fibre.pmd = None
         on_ideal_fibre = clean if is_ideal else link.end_to_end(symbols, grids)
         misses.append(on_ideal_fibre - symbols[0, :, link.modulator.centre])
     error = max(abs2(miss).mean() for miss in misses)

@@ -14,12 +14,12 @@ from weakref import WeakValueDictionary
 import cloudpickle
 import numpy as np
 
-from nfdmlib import sources
-from nfdmlib.arrays import warn
-from nfdmlib.code_hash import CACHED, Fingerprint
+from nfdmlib.base import sources
+from nfdmlib.base.code_hash import CACHED, Fingerprint
+from nfdmlib.base.errors import warn
+from nfdmlib.base.user_modules import is_outdated, is_own
 from nfdmlib.link import schemes
 from nfdmlib.link.schemes import Scheme, SchemeLike
-from nfdmlib.user_modules import is_outdated, is_own
 
 # Unpickling a class where it was defined would cut its methods off from the user's globals.
 _MADE_HERE: WeakValueDictionary[str, "UserCode"] = WeakValueDictionary()
@@ -104,7 +104,8 @@ class UserCode:
         modules = [x for x in fingerprint.modules if x.__name__ not in registered]
         for module in modules:
             cloudpickle.register_pickle_by_value(module)
-        self.pickled, self.fault = b"", ""
+        self.pickled = b""
+        self.fault = ""
         try:
             self.pickled = _pickled((content, fingerprint.imported))
         except Exception as error:  # an object's own __reduce__ may raise anything

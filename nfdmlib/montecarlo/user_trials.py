@@ -15,7 +15,7 @@ from urllib.parse import quote, unquote
 import numpy as np
 import pandas as pd
 
-from nfdmlib.arrays import AccuracyWarning
+from nfdmlib.base.errors import AccuracyWarning
 from nfdmlib.montecarlo import pool
 from nfdmlib.montecarlo.store import Arrays
 from nfdmlib.montecarlo.user_code import UserCode
@@ -90,8 +90,10 @@ def _storable(returned: Any, subject: str) -> Arrays:
         returned = returned.to_dict()
     if not isinstance(returned, Mapping) or not returned:
         found = type(returned).__name__ if returned is not None else "nothing"
+        if isinstance(returned, Mapping):
+            found = f"an empty {found}"
         raise ValueError(
-            f"{subject} {'an empty ' * isinstance(returned, Mapping)}{found}; return a dict of "
+            f"{subject} {found}; return a dict of "
             'numbers, text or arrays, such as {"received": y}'
         )
     arrays = {}

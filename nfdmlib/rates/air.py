@@ -16,7 +16,7 @@ import numpy as np
 from scipy import optimize
 from scipy.special import logsumexp
 
-from nfdmlib.arrays import Complex, Real, stderr_of_mean
+from nfdmlib.base.arrays import Complex, Real, stderr_of_mean
 from nfdmlib.rates import auxiliary, gain
 from nfdmlib.rates.constellations import GAUSSIAN_RMS, Constellation, ring_radii
 
@@ -35,7 +35,9 @@ class _Likelihoods:
 
     def __init__(self, log_own: Real, log_rings: Real, ring: np.ndarray) -> None:
         top = log_rings.max(1)
-        self.own, self.rings, self.ring = np.exp(log_own - top), np.exp(log_rings.T - top), ring
+        self.own = np.exp(log_own - top)
+        self.rings = np.exp(log_rings.T - top)
+        self.ring = ring
 
     def information(self, p: Real) -> tuple[Real, Real]:
         """Bits per sample for ring probabilities p, and each sample's importance weight."""
@@ -48,7 +50,8 @@ def ring_probabilities(radii: Real, shape: Real) -> Real:
 
     p ∝ r^shape[0] exp(shape[1] r - nu r²), with nu set to keep the energy of equally likely rings.
     """
-    base, energy = shape[0] * np.log(radii) + shape[1] * radii, radii**2
+    base = shape[0] * np.log(radii) + shape[1] * radii
+    energy = radii**2
     if radii.size == 1:
         return np.ones(1)
     surplus = energy - energy.mean()
@@ -57,7 +60,11 @@ def ring_probabilities(radii: Real, shape: Real) -> Real:
         exponent = base - nu * energy
         return np.exp(exponent - exponent.max())
 
-    p = weights(optimize.brentq(lambda nu: (w := weights(nu)) @ surplus / w.sum(), -200, 200))
+    def excess_energy(nu: float) -> float:
+        w = weights(nu)
+        return w @ surplus / w.sum()
+
+    p = weights(optimize.brentq(excess_energy, -200, 200))
     return p / p.sum()
 
 
@@ -69,14 +76,16 @@ def _best_input(scores: _Likelihoods, radii: Real, train: np.ndarray) -> Real:
         penalty = 2 * (shape @ shape) / train.sum()  # few trials cannot support much shaping
         return float(penalty - np.average(bits[train], weights=weights[train]))
 
-    limits, stop = [(-1, 4), (-12, 12)], {"ftol": 1e-6}
+    limits = [(-1, 4), (-12, 12)]
+    stop = {"ftol": 1e-6}
     best = optimize.minimize(loss, np.zeros(2), method="L-BFGS-B", bounds=limits, options=stop)
     return ring_probabilities(radii, best.x)
 
 
 def folds(shape: tuple[int, ...]) -> np.ndarray:
     """Masks (FOLDS, bursts x symbols) of the samples that each fold scores: whole bursts."""
-    bursts, symbols = shape[0], math.prod(shape[1:])
+    bursts = shape[0]
+    symbols = math.prod(shape[1:])
     if bursts < MIN_BURSTS:
         raise ValueError(f"a rate needs at least {MIN_BURSTS} bursts, not {bursts}")
     return np.repeat(np.arange(bursts) % FOLDS, symbols) == np.arange(FOLDS)[:, None]
@@ -84,7 +93,8 @@ def folds(shape: tuple[int, ...]) -> np.ndarray:
 
 def blocks(mask: np.ndarray, points: int = 1) -> Iterator[np.ndarray]:
     """The indices that `mask` selects, a block at a time, to be compared with so many points."""
-    index, size = np.flatnonzero(mask), max(SCORED_AT_ONCE**2 // max(points, SCORED_AT_ONCE), 1)
+    index = np.flatnonzero(mask)
+    size = max(SCORED_AT_ONCE**2 // max(points, SCORED_AT_ONCE), 1)
     return (index[i : i + size] for i in range(0, index.size, size))
 
 
@@ -139,9 +149,8 @@ def rate(
         radii = ring_radii(radius, constellation.rings)
         return estimate(sent, received, radii, constellation.phases, place, polarisations)
     bits = np.empty(sent.size)
-    doubt = min(
-        OUTLIER_WEIGHT, 0.1 / sent.size
-    )  # small beside the error bar, even where the rate saturates
+    # The outliers' weight is small beside the error bar, even where the rate saturates.
+    doubt = min(OUTLIER_WEIGHT, 0.1 / sent.size)
     for test in folds(sent.shape):
         data = _samples(sent / radius, received, place, polarisations, ~test)
         model = _fit(data, ~test)
@@ -164,11 +173,12 @@ def _log_output_density(
     points = constellation.points
     if constellation.name == "gaussian":
         return model.log_gaussian_density(data, GAUSSIAN_RMS)
-    p = np.full(points.size, 1 / points.size) if p is None else p
+    p = constellation.probabilities(p)
     if constellation.name == "rings":
         by_ring = p.reshape(constellation.rings, constellation.phases)
         if (by_ring == by_ring[:, :1]).all():  # then a ring's phases need not be summed one by one
-            used, radii = by_ring[:, 0] > 0, ring_radii(1, constellation.rings)
+            used = by_ring[:, 0] > 0
+            radii = ring_radii(1, constellation.rings)
             log_rings = model.log_ring_density(data, radii[used], constellation.phases)
             return logsumexp(log_rings + np.log(by_ring[used].sum(1)), 1)
     return model.log_mean_density(data, points[p > 0], p[p > 0])
@@ -195,19 +205,31 @@ def estimate(
     polarisations: 2 if the rows of the last axis but one alternate between two, each with a gain.
     """
     bursts = len(sent)
-    sent, radii = sent / radii[-1], radii / radii[-1]
+    sent = sent / radii[-1]
+    radii = radii / radii[-1]
     ring = np.abs(np.abs(sent).reshape(-1, 1) - radii).argmin(1)
-    bits, weights = np.empty((2, 2, sent.size))  # first axis: shaped, uniform
+
+    # Each sample's bits and weight, under a model that was fitted to the other folds.
+    bits = np.empty((2, sent.size))  # first axis: shaped, uniform
+    weights = np.empty((2, sent.size))
     for test in folds(sent.shape):
         data = _samples(sent, received, place, polarisations, ~test)
-        model, parts = _fit(data, ~test), map(data.take, blocks(np.ones(sent.size, bool)))
+        model = _fit(data, ~test)
+        parts = map(data.take, blocks(np.ones(sent.size, bool)))
         log_rings = np.concatenate([model.log_ring_density(x, radii, phases) for x in parts])
         scores = _Likelihoods(model.log_density(data), log_rings, ring)
         inputs = _best_input(scores, radii, ~test), np.full(radii.size, 1 / radii.size)
         for i, p in enumerate(inputs):
-            bits[i, test], weights[i, test] = (x[test] for x in scores.information(p))
-    total, weight = (x.reshape(2, bursts, -1).sum(-1) for x in (bits * weights, weights))
+            all_bits, all_weights = scores.information(p)
+            bits[i, test] = all_bits[test]
+            weights[i, test] = all_weights[test]
+
+    # The rate is their weighted mean.
+    total = (bits * weights).reshape(2, bursts, -1).sum(-1)
+    weight = weights.reshape(2, bursts, -1).sum(-1)
     shaped, uniform = np.maximum(total.sum(1) / weight.sum(1), 0)
+
+    # Its error is the scatter of that mean when the bursts are drawn again, with replacement.
     rng = np.random.default_rng(0)
     draws = (
         np.bincount(rng.integers(bursts, size=bursts), minlength=bursts) for _ in range(RESAMPLES)

@@ -14,14 +14,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import i0e, i1e, softmax
 
-from nfdmlib.arrays import Complex, Real, abs2
+from nfdmlib.base.arrays import Complex, Real, abs2
 from nfdmlib.rates.gain import complex_gain
 
 NEAREST_PHASES = 15  # of a ring, summed one by one if the noise is narrower than their spacing
 QUADRATURE_NODES = 96  # of the integral over a Gaussian symbol's modulus; arbitrary
 ASYMPTOTIC = 60  # from this argument on, five terms of their series give I0 and I1 to 1e-9
 # Variances, added so that rounding cannot pass for information where a symbol has no noise at all.
-LEAST_RADIAL, LEAST_PHASE = 1e-18, 1e-13
+LEAST_RADIAL = 1e-18
+LEAST_PHASE = 1e-13
 # A weak pull towards the Gaussian channel, which steadies fits to few trials. It is a Gaussian
 # prior of variance 1 on each departure.
 PRIOR_WEIGHT = 0.5
@@ -113,20 +114,26 @@ class AuxiliaryChannel:
 
         The plain numbers below are arbitrary starting points, from which the fit moves on.
         """
-        d, edge = Departures(*self.departures), place**2 - 1 / 3
+        d = Departures(*self.departures)
+        edge = place**2 - 1 / 3
+        # The mean modulus.
         mu = u * abs(self.gain) + 3 * self.sigma * u * (d.gain + d.gain_u2 * u**2)
         mu = np.abs(mu) + 1e-9
+        # The noise along the radius, and that of the phase.
         log_sigma = np.log(self.sigma) + d.noise_place * place + d.noise_edge * edge
         radial = np.exp(2 * (log_sigma + d.radial + d.radial_u * u + d.radial_u2 * u**2))
         across = log_sigma + d.tangential + d.tangential_u * u + d.tangential_u2 * u**2
         jitter = np.exp(2 * (log_sigma + d.jitter - 1 + d.jitter_u * u))
         phase_variance = np.exp(2 * across) / (rho * mu) + jitter + LEAST_PHASE
+        # The mean phase.
         turn = d.rotation + d.rotation_u2 * u**2 + d.rotation_place * place + d.rotation_edge * edge
         phase = np.angle(self.gain) + 3 * self.sigma * turn + (d.shear + d.shear_u * u) * (rho - mu)
+        # The three widths of the mixture.
         shape = (3,) + (1,) * np.ndim(phase_variance)
         widths = np.exp(np.cumsum([0, 1 + d.second_width, 1.5 + d.third_width])).reshape(shape)
         weights = np.exp([0, d.second_weight - 2, d.third_weight - 5]).reshape(shape)
-        variance, kappa = (radial + LEAST_RADIAL) * widths, 1 / (phase_variance * widths)
+        variance = (radial + LEAST_RADIAL) * widths
+        kappa = 1 / (phase_variance * widths)
         return Distribution(
             weights / weights.sum(), mu, variance, kappa, phase, jitter / phase_variance
         )
@@ -147,22 +154,30 @@ class AuxiliaryChannel:
         They follow by the chain rule: first in each part of the `Distribution`, and from there
         back through `_distribution`. Its tiny floors are left out.
         """
-        u, rho, place = abs(data.sent), _radius(data), data.place
-        d, edge = Departures(*self.departures), place**2 - 1 / 3
+        u = abs(data.sent)
+        rho = _radius(data)
+        place = data.place
+        d = Departures(*self.departures)
+        edge = place**2 - 1 / 3
         weights, mu, v, kappa, phase, jitter_share = self._distribution(u, rho, place)
-        miss, z = _turn(data) - phase, rho * mu / v
+        miss = _turn(data) - phase
+        z = rho * mu / v
         shares = softmax(np.log(weights) + _log_rice(rho, mu, v) + _log_von_mises(miss, kappa), 0)
         bessel = _log_i0e_slope(z)
         # The slopes in the logarithms of each width's two variances, and in the mean phase.
         by_radial = shares * ((rho - mu) ** 2 / (2 * v) - 1 - bessel)
         by_angular = shares * (kappa * (1 - np.cos(miss)) + _log_i0e_slope(kappa))
         by_phase = (shares * kappa).sum(0) * np.sin(miss)
-        radial, angular, by_width = by_radial.sum(0), by_angular.sum(0), by_radial + by_angular
-        across, jitter = angular * (1 - jitter_share), angular * jitter_share
+        radial = by_radial.sum(0)
+        angular = by_angular.sum(0)
+        by_width = by_radial + by_angular
+        across = angular * (1 - jitter_share)
+        jitter = angular * jitter_share
         by_mu = (shares * (bessel / mu + (rho - mu) / v)).sum(0)
         by_mu -= across / mu + by_phase * (d.shear + d.shear_u * u)
         sign = np.sign(abs(self.gain) + 3 * self.sigma * (d.gain + d.gain_u2 * u**2))
-        gain, turn = 3 * self.sigma * u * sign * by_mu, 3 * self.sigma * by_phase
+        gain = 3 * self.sigma * u * sign * by_mu
+        turn = 3 * self.sigma * by_phase
         return np.array(
             [
                 *(gain * x for x in (1, u**2)),
@@ -182,6 +197,7 @@ class AuxiliaryChannel:
         """`log_density` averaged over each ring's equally spaced phases; shape (n, rings)."""
         rho = _radius(data)[:, None]
         weights, mu, v, kappa, phase, _ = self._distribution(radii, rho, data.place[:, None])
+        # Most rings lie so far from ŝ that they add nothing, and are left out.
         rough = np.log(weights) - (rho - mu) ** 2 / (2 * v)
         matters = rough > rough.max((0, 2), keepdims=True) - 60
         miss: Real = np.angle(data.received)[:, None] - phase
@@ -211,11 +227,15 @@ class AuxiliaryChannel:
 
         The nodes in |s| crowd about |ŝ|, where the integrand is as narrow as the noise.
         """
-        gain, top = abs(self.gain) + 1e-9, 6 * rms
-        centre, width = np.minimum(_radius(data) / gain, top)[:, None], min(self.sigma / gain, rms)
-        low, high = np.arcsinh(-centre / width), np.arcsinh((top - centre) / width)
+        gain = abs(self.gain) + 1e-9
+        top = 6 * rms
+        centre = np.minimum(_radius(data) / gain, top)[:, None]
+        width = min(self.sigma / gain, rms)
+        low = np.arcsinh(-centre / width)
+        high = np.arcsinh((top - centre) / width)
         x = low + (high - low) * (np.arange(QUADRATURE_NODES) + 0.5) / QUADRATURE_NODES
-        u, du = centre + width * np.sinh(x), width * np.cosh(x) * (high - low) / QUADRATURE_NODES
+        u = centre + width * np.sinh(x)
+        du = width * np.cosh(x) * (high - low) / QUADRATURE_NODES
         log_radial = self._terms(u, _radius(data)[:, None], data.place[:, None])[0]
         return _log_sum(log_radial + np.log(2 * u * du / rms**2) - (u / rms) ** 2)
 
@@ -238,7 +258,8 @@ def _turn(data: Samples) -> Real:
 
 def _i0e(x: Real) -> Real:
     """exp(-x) I0(x). At a high SNR most x are large, and Hankel's series is much the faster."""
-    y, small = 1 / np.maximum(x, ASYMPTOTIC), x < ASYMPTOTIC
+    y = 1 / np.maximum(x, ASYMPTOTIC)
+    small = x < ASYMPTOTIC
     series = 1 + y * (1 / 8 + y * (9 / 128 + y * (75 / 1024 + y * (3675 / 32768))))
     values = series * np.sqrt(y / (2 * np.pi))
     values[small] = i0e(x[small])
@@ -247,7 +268,8 @@ def _i0e(x: Real) -> Real:
 
 def _log_i0e_slope(x: Real) -> Real:
     """The slope of log(exp(-x) I0(x)) in log x, which is x (I1 / I0 - 1) and tends to -1/2."""
-    y, small = 1 / np.maximum(x, ASYMPTOTIC), x < ASYMPTOTIC
+    y = 1 / np.maximum(x, ASYMPTOTIC)
+    small = x < ASYMPTOTIC
     values = -(1 / 2 + y * (1 / 8 + y * (1 / 8 + y * (25 / 128 + y * (13 / 32)))))
     values[small] = x[small] * (i1e(x[small]) / i0e(x[small]) - 1)
     return values
@@ -260,9 +282,11 @@ def _log_rice(rho: Real, mu: Real, v: Real) -> Real:
 
 def _log_mean_von_mises(angle: Real, kappa: Real, phases: int) -> Real:
     """`_log_von_mises`, averaged over `phases` equal turns of `angle`; only the nearest count."""
-    spacing, count = 2 * np.pi / phases, min(phases, NEAREST_PHASES)
+    spacing = 2 * np.pi / phases
+    count = min(phases, NEAREST_PHASES)
     angle = angle - spacing * np.round(angle / spacing)
-    total, nearest = np.ones(angle.size), np.cos(angle)
+    total = np.ones(angle.size)
+    nearest = np.cos(angle)
     for k in (x for x in np.arange(count) - count // 2 if x):
         felt = np.flatnonzero(kappa * (np.cos(spacing / 2) - np.cos(spacing * (abs(k) - 0.5))) < 20)
         total[felt] += np.exp(kappa[felt] * (np.cos(angle[felt] + spacing * k) - nearest[felt]))
@@ -288,21 +312,24 @@ def fit(data: Samples) -> AuxiliaryChannel:
         with np.errstate(all="ignore"):  # a wild step scores NaN, and is refused
             return AuxiliaryChannel(gain, sigma, x).log_density(data)
 
-    x, unit, damping = np.zeros(PARAMETERS), np.eye(PARAMETERS), 10.0
+    x = np.zeros(PARAMETERS)
+    unit = np.eye(PARAMETERS)
+    damping = 10.0
     here = terms(x)
     for _ in range(30):
         with np.errstate(all="ignore"):
             scores = AuxiliaryChannel(gain, sigma, x).scores(data)
-        slope, curvature = (
-            scores.sum(1) - 2 * PRIOR_WEIGHT * x,
-            scores @ scores.T + 2 * PRIOR_WEIGHT * unit,
-        )
+        slope = scores.sum(1) - 2 * PRIOR_WEIGHT * x
+        curvature = scores @ scores.T + 2 * PRIOR_WEIGHT * unit
+        # Damp the step until it gains.
         while damping < 1e9:
             moved = x + np.linalg.solve(curvature + damping * unit, slope)
             there = terms(moved)
             gained = (there - here).sum() - PRIOR_WEIGHT * (moved @ moved - x @ x)
             if gained > 0:
-                x, here, damping = moved, there, damping / 4
+                x = moved
+                here = there
+                damping /= 4
                 break
             damping = 8 * damping + 1
         if not gained > 2e-4 * here.size:

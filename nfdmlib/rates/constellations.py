@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from nfdmlib.arrays import Complex, Real, abs2
+from nfdmlib.base.arrays import Complex, Real, abs2
 
 NAMES = ("rings", "gaussian", "qpsk", "8psk", "16qam", "64qam", "256qam", "1024qam")
 GAUSSIAN_RMS = 0.5  # Gaussian symbols have no peak, so twice their RMS stands for it
@@ -63,12 +63,17 @@ class Constellation:
         """The mean energy of a symbol, E|s|², at a peak radius of 1."""
         return GAUSSIAN_RMS**2 if self.name == "gaussian" else float(abs2(self.points).mean())
 
+    def probabilities(self, given: Real | None) -> Real:
+        """The probability of each point, shape (M,): those `given`, or else all the same."""
+        return np.full(self.points.size, 1 / self.points.size) if given is None else given
+
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Complex:
         """Independent symbols; all points are equally likely."""
         if self.name == "gaussian":
             real, imag = rng.standard_normal((2, *shape))
             return (real + 1j * imag) * (GAUSSIAN_RMS / np.sqrt(2))
         if self.name == "rings":
-            ring, phase = (rng.integers(n, size=shape) for n in (self.rings, self.phases))
+            ring = rng.integers(self.rings, size=shape)
+            phase = rng.integers(self.phases, size=shape)
             return self.points[ring * self.phases + phase]
         return self.points[rng.integers(self.points.size, size=shape)]

@@ -21,15 +21,19 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, linalg
 from scipy.linalg import lapack
 
-from nfdmlib.arrays import Complex, Real, abs2
+from nfdmlib.base.arrays import Complex, Real, abs2
 
 BLOCK_SYMBOLS = 128  # symbols modelled together; longer rows go in blocks that overlap by half
-FIT_BLOCK, FIT_SYMBOLS = 64, 2048  # the length of a block while fitting, and the symbols in all
+FIT_BLOCK = 64  # the length of a block while fitting
+FIT_SYMBOLS = 2048  # and the symbols of all those blocks
 NOISE_ORDER = 8  # of the autoregression that gives the added noise its spectrum
 # The fit ends after so many steps, or once a step gains so few nats a symbol; both are arbitrary.
-FIT_ITERATIONS, FIT_GAIN = 40, 1e-4
+FIT_ITERATIONS = 40
+FIT_GAIN = 1e-4
 ENTRIES_AT_ONCE = 2**17  # of the covariances that are held together, so that they stay in cache
-PHASE, MODULUS, STEADY = -1, +1, np.inf  # a filter's two kinds, and a memory that never fades
+PHASE = -1  # a filter of this kind turns the phase of the spectrum
+MODULUS = +1  # and one of this kind scales its modulus
+STEADY = np.inf  # a memory that never fades
 
 
 class Filter(NamedTuple):
@@ -47,8 +51,8 @@ FILTERS = (
     Filter(PHASE, 3, 64),
     Filter(MODULUS, 0, STEADY),
 )
-ADDED_TERMS = 3  # terms: white, coloured, and at the ends of a row
-LONGEST_TAP = 64  # the longest tap
+ADDED_TERMS = 3  # white, coloured, and at the ends of a row
+LONGEST_TAP = 64  # in symbols
 
 
 class Block(NamedTuple):
@@ -66,24 +70,29 @@ class Block(NamedTuple):
 
 def blocks(length: int, size: int = BLOCK_SYMBOLS) -> Iterator[Block]:
     """Blocks of `size` that cover a row of this length, each overlapping the last by half."""
-    first, stop = 0, min(size, length)
+    first = 0
+    stop = min(size, length)
     while first < length:
         yield Block(max(stop - size, 0), first, stop)
-        first, stop = stop, min(stop + size // 2, length)
+        first = stop
+        stop = min(stop + size // 2, length)
 
 
 def _real(K: Complex, C: Complex) -> Real:
     """The covariance of (Re e_0, Im e_0, Re e_1, ...), from K = E[e e^H] and C = E[e e^T]."""
     rows, n, _ = K.shape
     R = np.empty((rows, 2 * n, 2 * n))
-    R[:, ::2, ::2], R[:, ::2, 1::2] = K.real + C.real, C.imag - K.imag
-    R[:, 1::2, ::2], R[:, 1::2, 1::2] = C.imag + K.imag, K.real - C.real
+    R[:, ::2, ::2] = K.real + C.real
+    R[:, ::2, 1::2] = C.imag - K.imag
+    R[:, 1::2, ::2] = C.imag + K.imag
+    R[:, 1::2, 1::2] = K.real - C.real
     return R / 2
 
 
 def _autocorrelation(errors: Complex) -> Complex:
     """The autocorrelation, at a block's lags, of the autoregression that fits rows of `errors`."""
-    length, grid = errors.shape[1], 32 * BLOCK_SYMBOLS
+    length = errors.shape[1]
+    grid = 32 * BLOCK_SYMBOLS
     order = min(NOISE_ORDER, length - 1)
     if not order:
         return np.eye(1, BLOCK_SYMBOLS, dtype=complex)[0]
@@ -109,13 +118,19 @@ class ErrorCovariance(NamedTuple):
         rows: estimates of the whole rows' symbols, which the random filters act on.
         """
         length = rows.shape[1]
-        place, lags = np.arange(block.start, block.stop), min(LONGEST_TAP, length - 1)
+        place = np.arange(block.start, block.stop)
+        lags = min(LONGEST_TAP, length - 1)
         apart = np.abs(place - place[:, None])
-        (white, coloured, at_ends), rest = self.weights[:ADDED_TERMS], self.weights[ADDED_TERMS:]
+        white, coloured, at_ends = self.weights[:ADDED_TERMS]
+        rest = self.weights[ADDED_TERMS:]
+
+        # The added noise.
         ends = np.exp(-np.minimum(place, length - 1 - place) / 1.5)
         K, C = np.zeros((2, len(rows), *apart.shape), complex)
         K += coloured * linalg.toeplitz(self.autocorrelation[: place.size])
         K += np.diag(white + at_ends * ends)
+
+        # The random filters. Those that share a memory add up into one set of taps.
         shifted = sliding_window_view(np.pad(rows, [(0, 0), (lags, lags)]), 2 * lags + 1, 1)
         for memory in sorted({x.memory for x, weight in zip(FILTERS, rest, strict=True) if weight}):
             taps = np.zeros((2, 2 * lags + 1))
@@ -136,7 +151,8 @@ class ErrorCovariance(NamedTuple):
 
         All arrays have the shape (rows, symbols); `phases` are those that were tracked.
         """
-        symbols, variances = np.empty(sent.shape, complex), np.empty(sent.shape)
+        symbols = np.empty(sent.shape, complex)
+        variances = np.empty(sent.shape)
         for block in blocks(sent.shape[1]):
             count = max(ENTRIES_AT_ONCE // (2 * (block.stop - block.start)) ** 2, 1)
             for rows in (slice(i, i + count) for i in range(0, len(sent), count)):
@@ -151,11 +167,17 @@ class ErrorCovariance(NamedTuple):
         With Gaussian symbols the posterior is Gaussian, and its Cholesky factor is the chain rule:
         decision feedback that loses no information (Cioffi et al., IEEE Trans. Commun. 43, 1995).
         """
-        x, y = (z[:, block.start : block.stop].copy().view(float) for z in (sent, received))
+        # Real and imaginary parts alternate from here on.
+        x = sent[:, block.start : block.stop].copy().view(float)
+        y = received[:, block.start : block.stop].copy().view(float)
         unit = np.eye(x.shape[1])
+
+        # The posterior of all symbols, given y alone.
         gain = _inverses(unit + 2 * self.covariance(received, block))
         mean = (gain @ y[..., None])[..., 0]
         factors = np.linalg.cholesky((unit * (1 + 1e-12) - gain) / 2)
+
+        # What each decoded symbol adds to that, and so tells of the later ones.
         surprise = np.array(
             [lapack.dtrtrs(f.T, e, trans=1)[0] for f, e in zip(factors, x - mean, strict=True)]
         )
@@ -163,7 +185,10 @@ class ErrorCovariance(NamedTuple):
         earlier = np.where(symbol[:, None] > symbol, factors, 0)
         doubt = ((factors - earlier) ** 2).reshape(len(x), symbol.size // 2, -1).sum(2)
         estimate = (mean + (earlier @ surprise[..., None])[..., 0]).view(complex)
-        new, known = slice(block.first - block.start, None), np.maximum(1 - doubt, 1e-6)
+
+        # Undo the estimate's shrinking towards 0, so that it is the symbol plus noise.
+        new = slice(block.first - block.start, None)
+        known = np.maximum(1 - doubt, 1e-6)
         return (estimate / known)[:, new], (doubt / known)[:, new]
 
 
@@ -179,6 +204,8 @@ def fit(sent: Complex, received: Complex, phases: Real) -> ErrorCovariance:
     Each step multiplies a weight by a ratio that is 1 at the maximum, so none turns negative.
     """
     autocorrelation = _autocorrelation(received * np.exp(-1j * phases) - sent)
+
+    # Choose blocks evenly from all rows, and gather their errors.
     every = [(i, x) for i in range(len(sent)) for x in blocks(sent.shape[1], FIT_BLOCK)]
     size = every[0][1].stop
     chosen = every[:: -(-len(every) * size // FIT_SYMBOLS)]
@@ -189,17 +216,22 @@ def fit(sent: Complex, received: Complex, phases: Real) -> ErrorCovariance:
             for x, i in rows_of.items()
         ]
     ).view(float)
+
+    # The covariance that each term would give with a weight of 1.
     count = ADDED_TERMS + len(FILTERS)
     terms = np.empty((count, len(chosen) * (2 * size) ** 2))
     for term, alone in zip(terms, np.eye(count), strict=True):
         model = ErrorCovariance(alone, autocorrelation)
         np.concatenate([model.covariance(sent[i], x).ravel() for x, i in rows_of.items()], out=term)
+
+    # Scale each weight by how much of its term is seen, over how much the model expects.
     power = 2 * np.mean(errors**2) + 1e-20
     weights = np.full(count, power / count)
     for _ in range(FIT_ITERATIONS):
         inverse = _inverses((weights @ terms).reshape(-1, 2 * size, 2 * size))
         z = inverse @ errors[..., None]
-        seen, expected = terms @ (z * z.swapaxes(1, 2)).ravel(), terms @ inverse.ravel()
+        seen = terms @ (z * z.swapaxes(1, 2)).ravel()
+        expected = terms @ inverse.ravel()
         change = weights * (seen / expected - 1)
         weights = np.maximum(weights + change, 1e-9 * power)
         if change @ (seen - expected) < FIT_GAIN * errors.size:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nfdmlib.arrays import Complex, Real, abs2
+from nfdmlib.base.arrays import Complex, Real, abs2
 from nfdmlib.rates import air, covariance, gain
 from nfdmlib.rates.constellations import Constellation
 from nfdmlib.rates.gain import complex_gain
@@ -35,21 +35,30 @@ def improved(
     Both arrays have shape (independent trials, ..., symbols), and each row is decoded by itself.
     The receiver is fitted to the first `training` trials.
     """
-    shape, length = sent[training:].shape, sent.shape[-1]
+    shape = sent[training:].shape
+    length = sent.shape[-1]
     if not (tracks or correlated):
         return received[training:], air.places(shape)
-    rms, split = np.sqrt(abs2(sent[:training]).mean()), sent[:training].size // length
-    x, y = sent.reshape(-1, length) / rms, received.reshape(-1, length) / rms
+
+    # Rows of symbols of unit energy, of which the first `split` train the receiver.
+    rms = np.sqrt(abs2(sent[:training]).mean())
+    split = sent[:training].size // length
+    x = sent.reshape(-1, length) / rms
+    y = received.reshape(-1, length) / rms
+
+    # Follow the phase.
     phases = fit_tracker(x[:split], y[:split]).phases(x, y) if tracks else np.zeros(x.shape)
     turned = y * np.exp(-1j * phases)
     if not correlated:
         return rms * turned[split:].reshape(shape), air.places(shape)
+
+    # Predict each symbol's noise from that of the others.
     y = y / (complex_gain(x[:split], turned[:split]) or 1)
     model = covariance.fit(x[:split], y[:split], phases[:split])
-    found = model.estimates(x[split:], y[split:], phases[split:])
-    estimates, variances = (z.reshape(shape) for z in found)
+    estimates, variances = model.estimates(x[split:], y[split:], phases[split:])
     # What matters of a symbol's place is how much noise is left there.
-    return rms * estimates, np.log(variances / np.median(variances)) / 2
+    place = np.log(variances / np.median(variances)) / 2
+    return rms * estimates.reshape(shape), place.reshape(shape)
 
 
 def rate(
@@ -71,7 +80,8 @@ def rate(
     fitted = np.zeros(sent.shape, bool)
     fitted[:training] = True
     received = gain.levelled(sent, received, polarisations, fitted)
-    x, (y, place) = sent[training:], improved(sent, received, training, tracks, correlated)
+    x = sent[training:]
+    y, place = improved(sent, received, training, tracks, correlated)
     rows = len(x), -1, polarisations, x.shape[-1]
     score = Score(x.reshape(rows), y.reshape(rows), constellation)
     snr = {"snr_db": score.snr_db, "snr_stderr_db": score.snr_stderr_db}

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from nfdmlib.arrays import DB_PER_E, Complex, Real, stderr_of_mean
-from nfdmlib.compiler import compiled
-from nfdmlib.transform import polarisation_axis
+from nfdmlib.base.arrays import DB_PER_E, Complex, Real, stderr_of_mean
+from nfdmlib.base.compiler import compiled
+from nfdmlib.maths import polarisation_axis
 
 ENERGY_LEFT_OUT = 0.005  # on each side, so that 99 % remain
 
@@ -19,19 +19,20 @@ ENERGY_LEFT_OUT = 0.005  # on each side, so that 99 % remain
 def _width(x: Complex, roll: int) -> Real:
     """The cells between two quantiles of |x|² in each row of x, once that is rolled right."""
     rows, n = x.shape
-    widths, totals = np.zeros(rows), np.zeros(n + 1)
+    widths = np.zeros(rows)
+    totals = np.zeros(n + 1)
     for row in range(rows):
         total = 0.0
         for i in range(n):
             total += x[row, i - roll].real ** 2 + x[row, i - roll].imag ** 2
             totals[i + 1] = total
+        # The upper quantile less the lower, each interpolated within its cell.
         cell = 0
         for sign, level in ((-1, ENERGY_LEFT_OUT * total), (1, (1 - ENERGY_LEFT_OUT) * total)):
             while cell < n - 1 and totals[cell + 1] < level:
                 cell += 1
-            widths[row] += sign * (
-                cell + (level - totals[cell]) / (totals[cell + 1] - totals[cell])
-            )
+            fraction = (level - totals[cell]) / (totals[cell + 1] - totals[cell])
+            widths[row] += sign * (cell + fraction)
     return widths
 
 
@@ -42,9 +43,9 @@ def duration(q: Complex, step: float) -> Real:
 
 def bandwidth(q: Complex, step: float) -> Real:
     """The 99 % bandwidth W of each row of q, shape ([2,] rows, N), sampled every `step`."""
-    return _width(polarisation_axis.equal_power(fft.fft(q)), q.shape[-1] // 2) / (
-        step * q.shape[-1]
-    )
+    size = q.shape[-1]
+    spectrum = polarisation_axis.equal_power(fft.fft(q))
+    return _width(spectrum, size // 2) / (step * size)
 
 
 def energy(q: Complex, step: float) -> Real:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nfdmlib.arrays import Complex, Integers, abs2
+from nfdmlib.base.arrays import Complex, Integers, abs2
 
 
 def polarisation_of(shape: tuple[int, ...], polarisations: int) -> Integers:
@@ -20,10 +20,13 @@ def levelled(
     sent, received: of one shape, (..., rows, symbols); with two polarisations the rows alternate.
     fitted: a mask of the symbols from which phase and power are found; by default all.
     """
-    result, own = received.astype(complex), polarisation_of(sent.shape, polarisations)
+    result = received.astype(complex)
+    own = polarisation_of(sent.shape, polarisations)
     fitted = np.ones(sent.shape, bool) if fitted is None else fitted.reshape(sent.shape)
     for polarisation in range(polarisations):
-        x, y = (z[fitted & (own == polarisation)] for z in (sent, received))
+        chosen = fitted & (own == polarisation)
+        x = sent[chosen]
+        y = received[chosen]
         if x.any() and y.any():
             peak = np.abs(y).max()  # so that no square overflows
             scale = np.sqrt(abs2(x).sum() / abs2(y / peak).sum()) / peak

@@ -6,7 +6,7 @@ It is H(s) - Σ H(bit | ŝ), over the bits of a symbol's label (Alvarado et al.,
 
 import numpy as np
 
-from nfdmlib.arrays import Complex, Real, abs2
+from nfdmlib.base.arrays import Complex, Real, abs2
 from nfdmlib.rates import air, gain
 from nfdmlib.rates.constellations import Constellation
 from nfdmlib.rates.gain import complex_gain
@@ -27,16 +27,20 @@ def information(
     labels, received: of shape (bursts, ..., symbols). The result is (bursts, all their symbols).
     probabilities: p of each point; by default all are as likely.
     """
-    points, index = constellation.points, labels.ravel()
-    p = np.full(points.size, 1 / points.size) if probabilities is None else probabilities
+    points = constellation.points
+    index = labels.ravel()
+    p = constellation.probabilities(probabilities)
     used = np.flatnonzero(p)
+    # For each point, which bits of its label are 1.
     ones = (np.arange(points.size)[:, None] >> np.arange(constellation.bits) & 1).astype(float)
     bits = -np.log2(p[index])
     for test in air.folds(labels.shape):
+        # Fit the demapper to the other folds.
         y = gain.levelled(points[labels], received, polarisations, ~test).ravel()
         sent = points[index[~test]]
         slope = complex_gain(sent, y[~test])
         variance = abs2(y[~test] - slope * sent).mean() + 1e-20
+        # P(bit | ŝ) sums over the points whose labels share that bit with the one sent.
         for rows in air.blocks(test, points.size):
             distance = abs2(y[rows, None] - slope * points[used])
             joint = p[used] * np.exp((distance.min(1, keepdims=True) - distance) / variance)

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from nfdmlib import validation
-from nfdmlib.arrays import Complex, Real, abs2
+from nfdmlib.base import validation
+from nfdmlib.base.arrays import Complex, Real, abs2
 from nfdmlib.rates.constellations import GAUSSIAN_RMS, Constellation
 
 POINT_TOLERANCE = 1e-5  # of the peak radius; symbols in single precision pass
@@ -13,7 +13,8 @@ SAME_POINT = 1e-12  # of the peak radius; points that are nearer differ only by 
 SMALLEST_RING = 100 * POINT_TOLERANCE  # of the peak radius, that can show the symbols' scale
 LINE_WIDTH = 0.25  # over its length, of symbols that count as lying along a line; arbitrary
 ENOUGH_SYMBOLS = 16  # to say which points are never sent; chance avoids half once in 65,000 tries
-MAX_RINGS, MAX_PHASES = 256, 1024  # as many as a Scenario allows
+MAX_RINGS = 256  # as many as a Scenario allows
+MAX_PHASES = 1024  # likewise
 MAX_POINTS = 2**14  # of a user's constellation; the rates cost symbols x points
 SIGMAS = 4.5  # chance exceeds so many standard deviations about once in 100,000 tries
 
@@ -31,12 +32,10 @@ def nearest(symbols: Complex, points: Complex) -> np.ndarray:
 def _divisions(shares: Real, most: int) -> int:
     """The least n such that all `shares` are multiples of 1 / n; `most` if there is none."""
     shares = np.unique(shares.round(7))[: 4 * most]
-    fits = (
-        n
-        for n in range(1, most)
-        if np.abs(shares - np.round(shares * n) / n).max() < POINT_TOLERANCE
-    )
-    return next(fits, most)
+    for n in range(1, most):
+        if np.abs(shares - np.round(shares * n) / n).max() < POINT_TOLERANCE:
+            return n
+    return most
 
 
 def rings_of(sent: Complex) -> Constellation:
@@ -71,8 +70,10 @@ def peak_radius(sent: Complex, constellation: Constellation) -> float:
     """
     if constellation.name == "gaussian":
         return float(np.sqrt(abs2(sent).mean()) / GAUSSIAN_RMS)
-    seen, tree = np.unique(sent), KDTree(_pairs(constellation.points))
-    moduli, radii = np.abs(seen), constellation.radii
+    seen = np.unique(sent)
+    tree = KDTree(_pairs(constellation.points))
+    moduli = np.abs(seen)
+    radii = constellation.radii
     # Each ring in turn is tried as the outermost that was sent, from the inside out.
     tried = moduli.max() / radii[radii > SMALLEST_RING]
     are_many = sent.size >= ENOUGH_SYMBOLS
@@ -138,7 +139,8 @@ def probabilities(labels: np.ndarray, points: Complex) -> Real | None:
     this gives the simplest law that the labels do not refute: an even one, one that is even on each
     ring (as Maxwell-Boltzmann shaping is), or else those counts.
     """
-    counts, energy = np.bincount(labels.ravel(), minlength=points.size), abs2(points)
+    counts = np.bincount(labels.ravel(), minlength=points.size)
+    energy = abs2(points)
     # Shaping lowers the mean energy, which shows it from far fewer symbols than the counts do.
     shift = abs(counts @ energy / labels.size - energy.mean())
     plausible = shift <= SIGMAS * energy.std() / np.sqrt(labels.size) + POINT_TOLERANCE
@@ -152,11 +154,12 @@ def probabilities(labels: np.ndarray, points: Complex) -> Real | None:
 
 def _even_within(group: np.ndarray, counts: np.ndarray) -> bool:
     """Pearson's chi-squared test that the points of each group are as likely as each other."""
-    total, size = np.bincount(group, counts), np.bincount(group)
+    total = np.bincount(group, counts)
+    size = np.bincount(group)
     expected = (total / size)[group]
     sent = expected > 0
-    chi2, freedom = ((counts - expected)[sent] ** 2 / expected[sent]).sum(), sent.sum()
-    freedom -= np.count_nonzero(total)
+    chi2 = ((counts - expected)[sent] ** 2 / expected[sent]).sum()
+    freedom = sent.sum() - np.count_nonzero(total)
     # With few symbols chi2 has a long tail, as each point that is drawn twice adds 2 / expected.
     tail = 12 + 8 * (size / np.maximum(total, 1))[total > 1].max(initial=0)
     return bool(chi2 < freedom + SIGMAS * np.sqrt(2 * freedom) + tail)

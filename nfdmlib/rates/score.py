@@ -9,9 +9,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from nfdmlib import validation
-from nfdmlib.arrays import DB_PER_E, Complex, Real, abs2, decibels, stderr_of_mean
-from nfdmlib.formatting import with_error
+from nfdmlib.base import validation
+from nfdmlib.base.arrays import DB_PER_E, Complex, Real, abs2, decibels, stderr_of_mean
+from nfdmlib.base.formatting import with_error
 from nfdmlib.rates import air, gain, gmi, recognition
 from nfdmlib.rates.constellations import NAMES, Constellation
 from nfdmlib.rates.gain import complex_gain
@@ -20,10 +20,6 @@ CONFIDENCE = 0.95  # of the limit given when no error is seen
 DITHER_SEED = 271_828  # arbitrary, but unlike the seeds that users draw their own noise with
 FIGURES = ("ber", "ser", "q_db", "evm", "snr_db", "gmi_bits", "air_bits")
 _SPLIT = "send more bursts or, if the symbols are independent, pass sent and received as 1-D arrays"
-QUALITY_COLUMNS = [
-    *("evm", "evm_stderr", "ber", "ber_stderr", "q_db", "q_stderr_db"),
-    *("bit_errors", "ber_is_limit", "gmi_bits", "gmi_stderr_bits"),
-]
 
 
 class _Estimate(NamedTuple):
@@ -43,7 +39,8 @@ def _stderr(figure: str) -> Any:
     """A property that gives the standard error of one of FIGURES."""
 
     def get(self: "Score") -> float:
-        if (stderr := self._estimate(figure).stderr) is None:
+        stderr = self._estimate(figure).stderr
+        if stderr is None:
             raise ValueError(f"a standard error needs two or more bursts; {_SPLIT}")
         return stderr
 
@@ -76,20 +73,33 @@ class Score:
 
     Both rates allow for probabilistic shaping, which they find from how often each point was sent.
     They take the symbols of a burst for independent draws. Only `evm` depends on the gain.
+
+    >>> sent = np.tile([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j], 25)
+    >>> result = nl.score(sent, sent, "qpsk")
+    >>> print(result.bit_errors, f"errors, so the BER is under {result.ber:.3f}")
+    0 errors, so the BER is under 0.015
     """
 
-    ber, ber_stderr = _value("ber"), _stderr("ber")
-    ser, ser_stderr = _value("ser"), _stderr("ser")
-    q_db, q_stderr_db = _value("q_db"), _stderr("q_db")
-    evm, evm_stderr = _value("evm"), _stderr("evm")
-    snr_db, snr_stderr_db = _value("snr_db"), _stderr("snr_db")
-    gmi_bits, gmi_stderr_bits = _value("gmi_bits"), _stderr("gmi_bits")
-    air_bits, air_stderr_bits = _value("air_bits"), _stderr("air_bits")
+    ber = _value("ber")
+    ber_stderr = _stderr("ber")
+    ser = _value("ser")
+    ser_stderr = _stderr("ser")
+    q_db = _value("q_db")
+    q_stderr_db = _stderr("q_db")
+    evm = _value("evm")
+    evm_stderr = _stderr("evm")
+    snr_db = _value("snr_db")
+    snr_stderr_db = _stderr("snr_db")
+    gmi_bits = _value("gmi_bits")
+    gmi_stderr_bits = _stderr("gmi_bits")
+    air_bits = _value("air_bits")
+    air_stderr_bits = _stderr("air_bits")
 
     def __init__(self, sent: Complex, received: Complex, constellation: Constellation) -> None:
         radius = recognition.peak_radius(sent, constellation)
         self._polarisations = _polarisations_of(sent)
-        self._sent, self._received = sent / radius, received / radius
+        self._sent = sent / radius
+        self._received = received / radius
         self._constellation = constellation
         self._known: dict[str, _Estimate] = {}
 
@@ -150,7 +160,8 @@ class Score:
     @cached_property
     def _equalised(self) -> Complex:
         """The received symbols over their polarisation's least-squares gain; 0 if that is 0."""
-        x, y = self._sent, gain.levelled(self._sent, self._received, self._polarisations)
+        x = self._sent
+        y = gain.levelled(self._sent, self._received, self._polarisations)
         polarisation = gain.polarisation_of(x.shape, self._polarisations)
         for own in (polarisation == k for k in range(self._polarisations)):
             slope = complex_gain(x[own], y[own])
@@ -248,7 +259,8 @@ class Score:
         return self._error_power(abs2(self._received - self._sent), lambda x: (x**0.5, x**-0.5 / 2))
 
     def _snr_db(self) -> _Estimate:
-        count, gains = self._sent.size, self._polarisations
+        count = self._sent.size
+        gains = self._polarisations
         polarisation = gain.polarisation_of(self._sent.shape, gains)
         heard = all(self._equalised[polarisation == k].any() for k in range(gains))
         if count <= gains or not heard:
@@ -265,14 +277,25 @@ class Score:
     def _gmi_bits(self) -> _Estimate:
         self._require_bits("gmi_bits")
         self._require_rate("gmi_bits")
-        given = self._labels, self._for_rates, self._constellation
-        bits = gmi.information(*given, self._polarisations, self._probabilities)
+        bits = gmi.information(
+            self._labels,
+            self._for_rates,
+            self._constellation,
+            self._polarisations,
+            self._probabilities,
+        )
         return _Estimate(*air.mean(bits))
 
     def _air_bits(self) -> _Estimate:
         self._require_rate("air_bits")
-        given = self._sent, self._for_rates, self._constellation, 1.0
-        rate = air.rate(*given, None, self._polarisations, self._probabilities)
+        rate = air.rate(
+            self._sent,
+            self._for_rates,
+            self._constellation,
+            radius=1.0,
+            polarisations=self._polarisations,
+            probabilities=self._probabilities,
+        )
         return _Estimate(float(rate["air_bits"]), float(rate["air_stderr_bits"]))
 
 
@@ -286,48 +309,31 @@ def score(sent: ArrayLike, received: ArrayLike, constellation: str | ArrayLike) 
         Its scale, and the numbers of rings and phases, are found from `sent`. Or a 1-D array of
         points, at any scale. If there are 2^m, the index of each is its label of m bits. Where
         `sent` fits at several scales, it is taken to hold the innermost points, as after shaping.
+
+    >>> rng = np.random.default_rng(0)
+    >>> sent = rng.choice([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j], 10_000)
+    >>> received = sent + 0.1 * (rng.standard_normal(10_000) + 1j * rng.standard_normal(10_000))
+    >>> round(nl.score(sent, received, "qpsk").snr_db)
+    20
     """
     if isinstance(constellation, str):
         validation.choice(constellation, "constellation", NAMES)
         kind = Constellation(constellation)
     else:
         kind = recognition.of_points(constellation)
-    x, y = (np.atleast_1d(validation.finite(*z)) for z in ((sent, "sent"), (received, "received")))
+    x = np.atleast_1d(validation.finite(sent, "sent"))
+    y = np.atleast_1d(validation.finite(received, "received"))
     if x.shape != y.shape or not x.size:
         raise ValueError(
             f"sent has shape {x.shape} and received {y.shape}, but both must be (bursts, symbols), "
             "and not empty. Of all users' symbols x, pass the centre user's: x[:, link.centre]."
         )
     both = _polarisations_of(x) == 2
-    if not (x[..., 0, :].any() and x[..., 1, :].any() if both else x.any()):
-        where = " in one polarisation" * bool(x.any())
+    has_signal = x[..., 0, :].any() and x[..., 1, :].any() if both else x.any()
+    if not has_signal:
+        where = " in one polarisation" if x.any() else ""
         raise ValueError(f"sent is all zeros{where}; pass the symbols that were sent")
     if not both:
-        x, y = x.reshape(len(x), -1), y.reshape(len(y), -1)
+        x = x.reshape(len(x), -1)
+        y = y.reshape(len(y), -1)
     return Score(x, y, recognition.rings_of(x) if kind.name == "rings" else kind)
-
-
-def signal_quality(
-    sent: Complex, received: Complex, constellation: Constellation, polarisations: int
-) -> dict[str, Any]:
-    """The QUALITY_COLUMNS of a table, as `score` gives them; without bit labels, the EVM alone.
-
-    sent, received: of shape (trials, ..., symbols); with two polarisations the rows alternate.
-    """
-    shape = len(sent), -1, polarisations, sent.shape[-1]
-    found = Score(sent.reshape(shape), received.reshape(shape), constellation)
-    columns: dict[str, Any] = {"evm": found.evm, "evm_stderr": found.evm_stderr}
-    if not constellation.bits:
-        return columns
-    # Guessing gives a BER of one half, which is Q = 0.
-    q_db, q_stderr_db = (found.q_db, found.q_stderr_db) if found.ber < 0.5 else (-np.inf, np.inf)
-    return columns | {
-        "ber": found.ber,
-        "ber_stderr": found.ber_stderr,
-        "q_db": q_db,
-        "q_stderr_db": q_stderr_db,
-        "bit_errors": found.bit_errors,
-        "ber_is_limit": not found.bit_errors,
-        "gmi_bits": found.gmi_bits,
-        "gmi_stderr_bits": found.gmi_stderr_bits,
-    }

@@ -1,6 +1,5 @@
-"""The forward, inverse, discrete and periodic NFT, in normalised units. It knows nothing of fibres.
+"""The nonlinear Fourier transforms, in normalised units. They know nothing of fibres.
 
-Start at `forward`, `inverse`, `discrete` or `periodic`, which hold the public functions. Equation
-numbers are the paper's. Throughout, eps is the step in t, Q = eps q, and
-w = 1 / z = exp(2j lam eps).
+Read `forward` first; `discrete`, `periodic` and `inverse` build on it. Equation numbers are the
+paper's. Throughout, eps is the step in t, Q = eps q, and w = 1 / z = exp(2j lam eps).
 """

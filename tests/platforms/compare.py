@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from nfdmlib.arrays import relative_error
-from nfdmlib.workflow.publishing import tables_agree
+from nfdmlib.base.arrays import relative_error
+from nfdmlib.book.workflow.publishing import tables_agree
 
 ALLOWED = {"double": 1e-9, "single": 1e-5}  # relative L2 differences
 

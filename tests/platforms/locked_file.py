@@ -4,7 +4,8 @@ from pathlib import Path
 
 from nfdmlib.files.writing import write_together
 
-first, second = Path("first.csv"), Path("second.csv")
+first = Path("first.csv")
+second = Path("second.csv")
 write_together({first: b"old", second: b"old"})
 message = ""
 with second.open("rb"):

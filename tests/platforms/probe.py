@@ -32,7 +32,8 @@ def from_the_readme(page):
 
 
 def from_the_other_kernels():
-    t, lam = np.linspace(-24, 24, 384), np.linspace(-8, 8, 512)
+    t = np.linspace(-24, 24, 384)
+    lam = np.linspace(-8, 8, 512)
     both = np.array([[0.6], [0.8j]]) / np.cosh(t)
     b = nl.nft(both, t, lam, polarisations=2).b
     periodic = nl.periodic_spectrum(0.1 + 0.1j / np.cosh(t) ** 2, t, -1, lam_max=0.5)

@@ -1,0 +1,140 @@
+"""Notebook 07: traffic that never stops."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure as Figure
+
+from nfdmlib.book.figures.extensions import variant_look
+from nfdmlib.plot import house_style
+from nfdmlib.plot.house_style import AIR, panels, points, styled
+
+RHO = "$\\rho$, guard included (bit / s / Hz)"
+MEAN_POWER = "mean power (dBm)"
+_OFDM: dict[str, Any] = {"color": house_style.ORANGE, "marker": "D", "ls": "--", "label": "OFDM"}
+_KNOBS = {
+    "power_dbm": MEAN_POWER,
+    "precompensation": "share precompensated",
+    "burst_symbols": "symbols in a burst",
+    "guard_ns": "guard (ns)",
+    "roll_off": "roll-off",
+}
+
+
+@styled
+def wdm(table: pd.DataFrame) -> Figure:
+    """The AIR of WDM's stream against power, with a curve for each receiver."""
+    figure, ax = panels()
+    _receivers(ax, table, "power_dbm")
+    ax.set(xlabel=MEAN_POWER, ylabel=AIR, title="WDM as a stream")
+    ax.legend()
+    return figure
+
+
+def _receivers(ax: Axes, table: pd.DataFrame, x: str) -> None:
+    """A curve of the AIR for each receiver, and the linear channel's bound, against column x."""
+    for i, (name, rows) in enumerate(table.groupby("receiver", sort=False)):
+        look = house_style.series(i + 1, name) | {"ls": ("-", "--", ":")[i % 3]}
+        points(ax, rows, x, "air_bits", "air_stderr_bits", **look)
+    ax.plot(rows[x], rows.bound_bits, "k--", lw=0.8, label="bound")
+
+
+@styled
+def benchmark(table: pd.DataFrame, published: pd.DataFrame) -> Figure:
+    """WDM's three receivers near their peaks, and the best rates that others have published."""
+    figure, ax = panels(height=3.2)
+    near = table[table.channel_dbm > table.channel_dbm.max() - 14]
+    _receivers(ax, near, "channel_dbm")
+    for x, dashes in zip(published.itertuples(), ("-.", ":"), strict=True):
+        ax.axhline(
+            x.air_bits, color=house_style.GREY, lw=0.9, ls=dashes, label=f"published, {x.receiver}"
+        )
+    ax.set(xlabel="power per channel (dBm)", ylabel=AIR, title="The field's benchmark")
+    ax.set_ylim(near.air_bits.max() - 3, near.air_bits.max() + 0.6)
+    house_style.legend(figure, 2)
+    return figure
+
+
+@styled
+def beside_fig2b(table: pd.DataFrame, published: pd.DataFrame) -> Figure:
+    """The WDM curve of the paper's Fig. 2(b), and ours for another link, against the linear SNR."""
+    figure, ax = panels(height=3)
+    theirs = published[published.curve == "lower bound (WDM)"]
+    look: dict[str, Any] = {"color": house_style.GREY, "mfc": "none", "lw": 0.8}
+    ax.plot(
+        theirs.snr_db, theirs.air_bits, "o-", label="Fig. 2(b), published; link unknown", **look
+    )
+    ours = house_style.SCHEME_LOOKS["wdm"] | {"label": "ours, on another link: the benchmark"}
+    points(ax, table, "linear_snr_db", "air_bits", "air_stderr_bits", **ours)
+    snr_db = np.linspace(5, 50, 46)
+    ax.plot(snr_db, np.log2(1 + 10 ** (snr_db / 10)), "k--", lw=0.8, label="log$_2$(1 + SNR)")
+    ax.set(xlabel="SNR of the linear channel (dB)", ylabel=AIR)
+    house_style.legend(figure, 1)
+    return figure
+
+
+@styled
+def ceiling(table: pd.DataFrame) -> Figure:
+    """The SNR of b-modulated bursts against their strength, beside its formula and its ceiling."""
+    figure, ax = panels(height=3.2)
+    for i, (symbols, rows) in enumerate(table.groupby("symbols")):
+        look = house_style.series(i, f"{symbols} symbols") | {"ls": ""}
+        points(ax, rows, "v", "snr_db", "snr_stderr_db", **look)
+        ax.plot(rows.v, rows.formula_db, "k-", lw=0.6, label="formula")
+        ax.plot(rows.v, rows.ceiling_db, "k:", lw=0.8, label="ceiling $1 / (N_0 T)$")
+    ax.set(xscale="log", xlabel="$v = E|b|^2$", ylabel="SNR (dB)")
+    house_style.legend(figure, 3)
+    return figure
+
+
+@styled
+def slices(table: pd.DataFrame) -> Figure:
+    """A panel for each knob, with the others at their best."""
+    knobs = [x for x in _KNOBS if x in set(table.knob)]
+    figure, axes = panels(1, len(knobs), 2.6, sharey=True, squeeze=False)
+    best = table[table.scheme == "wdm"].rho.max()
+    for ax, knob in zip(axes[0], knobs, strict=True):
+        turned = table[table.knob == knob]
+        for name, rows in turned.groupby("variant", sort=False):
+            look = _OFDM if name == "OFDM" else variant_look(name)
+            if name == "NFDM" and (rows.mapping == "u").all():
+                look |= {"label": "NFDM, U map"}
+            points(ax, rows, knob, "rho", "rho_stderr", **look)
+        ax.axhline(best, color=house_style.RED, lw=0.6, ls=":", label="WDM's best")
+        ax.set_xlabel(_KNOBS[knob])
+        if knob == "burst_symbols":
+            ax.set_xscale("log", base=2)
+            house_style.counts(ax, turned[knob][turned[knob].isin([1, 4, 16, 64, 256, 1024])])
+        if knob == "guard_ns":
+            least = table.guard_ns[table.guard_ns > 0].min()
+            ax.set_xscale("symlog", linthresh=least, linscale=0.4)
+            ax.set_xticks([0, 0.3, 1, 3, 10], ["0", "0.3", "1", "3", "10"])
+            ax.set_xlim(-least / 3, 1.5 * table.guard_ns.max())
+            ax.minorticks_off()
+    axes[0, 0].set_ylabel(RHO)
+    house_style.legend(figure, 5)
+    return figure
+
+
+@styled
+def ratios(table: pd.DataFrame) -> Figure:
+    """NFDM's best spectral efficiency over WDM's, and both on the first link."""
+    figure, (both, ratio) = panels(1, 2, 3.1)
+    first = table[table.link == table.link.iloc[0]]
+    for scheme, look in house_style.SCHEME_LOOKS.items():
+        points(both, first, "bandwidth_ghz", f"{scheme}_rho", f"{scheme}_rho_stderr", **look)
+    for i, (name, rows) in enumerate(table.groupby("link", sort=False)):
+        look = house_style.series(i + 1, name) | {"ls": "--", "lw": 0.8}
+        look |= {} if i else {"color": "k", "marker": "o", "ls": "-", "lw": 1.2}
+        look |= {"color": house_style.GREY} if i == 5 else {}
+        points(ratio, rows, "bandwidth_ghz", "ratio", "ratio_stderr", **look)
+    ratio.axhline(1, color=house_style.RED, lw=0.8)
+    both.set(ylabel=RHO, title=f"(a) Link: {table.link.iloc[0]}")
+    ratio.set(ylabel="$\\rho$ of NFDM / $\\rho$ of WDM", title="(b) The best rates that we found")
+    for ax in (both, ratio):
+        ax.set(xscale="log", xlabel="bandwidth of all users (GHz)")
+        house_style.counts(ax, table.bandwidth_ghz.round().astype(int))
+    house_style.legend(figure, 5)
+    return figure

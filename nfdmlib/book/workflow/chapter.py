@@ -1,0 +1,50 @@
+"""How a notebook shows its tables and figures, and saves them."""
+
+from pathlib import Path
+
+import pandas as pd
+from IPython.display import Image, display
+
+from nfdmlib.book.workflow import tables
+from nfdmlib.book.workflow.transcript import METADATA_KEY
+from nfdmlib.link.scenario import Scenario
+from nfdmlib.plot import house_style
+
+
+class Chapter:
+    """A notebook's output, saved under `out`/figures and `out`/data/results, if `out` is set.
+
+    Each output says in its metadata what it is, and so the report knows what was shown where.
+
+    scenario: the link that the notebook simulates. If it is not the paper's, the reader is told.
+    """
+
+    def __init__(self, out: str, scenario: Scenario | None = None) -> None:
+        self.out = Path(out) if out else None
+        self.on_own_link = scenario not in (None, Scenario())
+        if self.on_own_link:
+            print("This is your own link. Numbers and conclusions in the text are for the paper's.")
+
+    def table(self, name: str, table: pd.DataFrame, show: str = "") -> None:
+        """Save `table`, and show the columns that `show` lists, separated by spaces."""
+        if self.out:
+            folder = self.out / "data" / "results"
+            folder.mkdir(parents=True, exist_ok=True)
+            tables.write(folder / f"{name}.csv", table)
+        if show:
+            shown = tables.readable(name, table, show.split()).set_axis([""] * len(table))
+            whole = "display.max_rows", None, "display.max_columns", None, "display.width", 1000
+            with pd.option_context(*whole, "display.max_colwidth", 120):
+                display(shown, metadata={METADATA_KEY: {"table": tables.as_text(shown)}})
+        # On the paper's link, the text says so where a table is only drawn.
+        if (show or self.on_own_link) and tables.nears_ceiling(table):
+            print(tables.ceiling_warning("this table" if show else f"the table {name}"))
+
+    def figure(self, name: str, figure: house_style.Figure) -> None:
+        """Save a figure, and show it."""
+        if self.out:
+            house_style.save(figure, self.out / "figures", name)
+        display(
+            Image(house_style.render(figure, "png", dpi=100)),
+            metadata={METADATA_KEY: {"figure": name}},
+        )

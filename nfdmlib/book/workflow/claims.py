@@ -1,0 +1,250 @@
+"""The paper's claims, each judged by a fixed rule from the tables of a run."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.interpolate import PchipInterpolator
+
+from nfdmlib.base.formatting import with_error
+from nfdmlib.book.experiments import bundle
+
+RULE = (
+    "A number holds if ours is within 3 % or two standard errors of it, is close within 15 %, and "
+    "otherwise differs. A statement holds or differs by the test that its row gives. "
+    "± is one standard error."
+)
+OFFSET = "The published powers buy more SNR than Table I's noise allows; see the bound's offset."
+SHORTER = "Our 99 % durations are shorter; the paper does not say where its interval lies."
+STEEP = "Not established. WDM loses about 0.6 bit per dB here, so the definition of power matters."
+
+Tables = Callable[[str], pd.DataFrame]
+
+
+class Claim(NamedTuple):
+    """One row of the table of verdicts."""
+
+    where: str
+    claim: str
+    published: str
+    ours: str
+    verdict: str
+    reason: str
+
+
+def _statement(where: str, claim: str, said: str, ours: str, holds: bool, why: str = "") -> Claim:
+    """The verdict on a claim that is true or false. `why` explains it if it differs."""
+    return Claim(where, claim, said, ours, "holds" if holds else "differs", "" if holds else why)
+
+
+def _number(where: str, claim: str, said: float, ours: float, stderr: float, why: str) -> Claim:
+    """The verdict on a published number, by RULE. `why` explains it unless it holds."""
+    gap = abs(ours - said)
+    holds = gap <= max(0.03 * abs(said), 2 * stderr)
+    verdict = "holds" if holds else "close" if gap <= 0.15 * abs(said) else "differs"
+    return Claim(
+        where, claim, f"{said:.4g}", with_error(ours, stderr), verdict, "" if holds else why
+    )
+
+
+def _theory(table: Tables) -> Iterator[Claim]:
+    """The claims of Eq. 9, from notebook 00."""
+    rows = table("channel_filter").query("s == 1").set_index("filter")
+    right = rows.loc["corrected"]
+    printed = rows.loc["as printed"]
+    ours = f"error {right.error:.0e} with exp(-4jλ²L)"
+    yield _statement("Eq. 9", "The fibre is a filter in λ", "exact", ours, right.holds)
+    ours = f"error {printed.error:.1f}"
+    why = "A sign error; the printed form suits s = -1 only."
+    yield _statement("Eq. 9", "That filter, for s = +1", "exp(4jsλ²L)", ours, printed.holds, why)
+
+
+def _transforms(table: Tables) -> Iterator[Claim]:
+    """The claims about the transforms, from notebook 01."""
+    checks = table("identities")
+    places = checks.check.str.extract(r"(Eq\. \d+|App\. .)")[0]
+    for where, rows in checks.groupby(places, sort=False):
+        claim = "; ".join(rows.check.str.removeprefix(f"{where}, ").unique())
+        yield _statement(where, claim, "exact", f"error {rows.error.max():.0e}", rows.holds.all())
+
+    # Fig. 3's round trips, from the weakest pulse to the strongest.
+    trips = table("round_trip_errors").set_index("method")
+    bo = trips.loc[["bo"]]
+    al = trips.loc[["al"]]
+    weak = bo.iloc[0]
+    strong = bo.iloc[-1]
+    ours = f"{weak.error:.0e} to {strong.error:.0e}"
+    grows = strong.error > 2 * weak.error
+    yield _statement("Fig. 3", "BO's error grows with amplitude (2× or more)", "yes", ours, grows)
+    ours = f"{strong.late_error:.0e} to {strong.early_error:.0e}"
+    grows = strong.early_error > 2 * strong.late_error
+    yield _statement("Fig. 3", "BO's error accumulates (2× or more)", "yes", ours, grows)
+    ours = f"{al.error.max():.0e} against {strong.error:.0e}"
+    better = al.error.max() < strong.error
+    yield _statement("Sec. V-C", "AL inverts more accurately than BO", "yes", ours, better)
+
+    for x in table("orders").query("method in ['bo', 'al']").itertuples():
+        claim = f"Order of the {x.direction} {x.method.upper()} scheme"
+        why = "Samples at the cells' centres cancel the first-order term."
+        yield _number(
+            "Sec. V-C", claim, 1, x.order, 0, why if x.order > 1.5 else "A finite range of N."
+        )
+
+
+def _example(table: Tables) -> Iterator[Claim]:
+    """The claims of Figs. 6 and 7, from notebook 02."""
+    paper = bundle.published_values()
+    rows = table("example_summary").set_index("scheme")
+    nfdm = rows.loc["nfdm"]
+    wdm = rows.loc["wdm"]
+    ours = f"errors {nfdm.error_db:.0f} dB and {wdm.error_db:z.0f} dB"
+    claim = "No interference (under -45 dB) in NFDM, but some in WDM"
+    yield _statement("Fig. 6", claim, "yes", ours, nfdm.recovered and not wdm.recovered)
+    for scheme, x in rows.iterrows():
+        name = scheme.upper()
+        width = paper["example_bandwidth_ghz"]
+        length = paper["example_duration_ns"]
+        why = "60 GHz is the whole band; this burst's 99 % lies inside it."
+        yield _number("Fig. 7", f"{name} bandwidth (GHz)", width, x.bandwidth_ghz, 0, why)
+        why = (
+            f"The caption's value suits the launch, where this burst lasts {x.duration_ns:.1f} ns."
+        )
+        claim = f"{name} duration at 2000 km (ns)"
+        yield _number("Fig. 7", claim, length, x.received_duration_ns, 0, why)
+
+    recovered = table("recovery").query("recovered")
+    ours = "no"
+    if len(recovered):
+        top = recovered.iloc[-1]
+        ours = f"{top.error_db:.0f} dB at {top.power_dbm:.1f} dBm, the highest tried that passes"
+    claim = "15 × 15 symbols recovered without noise (to -45 dB)"
+    yield _statement("Sec. VII", claim, "yes", ours, len(recovered) > 0)
+
+
+def _figure_five(table: Tables) -> Iterator[Claim]:
+    """The claims of Table I and Fig. 5, from notebook 03."""
+    paper = bundle.published_values()
+    curves = table("air_curves").sort_values("power_dbm")
+    noise = float(table("parameters").set_index("name").value["noise_w_km_hz"])
+    yield _number("Table I", "Noise density (W / km / Hz)", paper["noise_w_km_hz"], noise, 0, "")
+
+    # The shapes of the two curves.
+    nfdm = curves[curves.scheme == "nfdm"]
+    wdm = curves[curves.scheme == "wdm"]
+    peak = wdm.loc[wdm.air_bits.idxmax()]
+    top = nfdm.loc[nfdm.air_bits.idxmax()]
+    said = paper["wdm_best_power_dbm"]
+    ours = f"{peak.power_dbm:.1f}"
+    claim = "WDM's AIR peaks near this power (dBm, within 2 dB)"
+    yield _statement("Fig. 5", claim, f"{said:g}", ours, abs(peak.power_dbm - said) <= 2)
+    beyond = nfdm[nfdm.power_dbm > peak.power_dbm - 1]
+    does_not_fall = beyond.air_bits.diff() > -2 * beyond.air_stderr_bits
+    rises = len(beyond) > 1 and does_not_fall.iloc[1:].all()
+    ours = ", ".join(f"{x:.2f}" for x in beyond.air_bits)
+    yield _statement("Fig. 5", "NFDM's AIR keeps rising beyond it", "yes", ours, rises)
+    ours = " against ".join(with_error(x.air_bits, x.air_stderr_bits) for x in (top, peak))
+    wins = top.air_bits - peak.air_bits > 2 * np.hypot(top.air_stderr_bits, peak.air_stderr_bits)
+    yield _statement("Fig. 5", "NFDM's best AIR exceeds WDM's", "yes", ours, wins)
+
+    # Each published point, against our curve interpolated to its power.
+    for x in bundle.published("fig05").sort_values(["curve", "power_dbm"]).itertuples():
+        rows = nfdm if x.curve == "nfdm" else wdm
+        bound = x.curve == "bound"
+        if len(rows) > 1 and rows.power_dbm.min() - 1 <= x.power_dbm <= rows.power_dbm.max() + 1:
+            values = rows.bound_bits if bound else rows.air_bits
+            value = float(PchipInterpolator(rows.power_dbm, values)(x.power_dbm))
+            stderr = 0 if bound else np.interp(x.power_dbm, rows.power_dbm, rows.air_stderr_bits)
+            claim = f"{'Bound' if bound else x.curve.upper()} at {x.power_dbm:g} dBm (bit)"
+            why = OFFSET if bound or x.curve == "nfdm" or x.power_dbm < said else STEEP
+            yield _number("Fig. 5", claim, x.air_bits, value, stderr, why)
+
+
+def _clouds(table: Tables) -> Iterator[Claim]:
+    """The claims of Figs. 8 and 9, from notebook 03."""
+    entropies = table("entropies")
+    sizes = table("cloud_sizes")
+    rise = {}
+    for scheme, x in entropies.groupby("scheme"):
+        ends = x.sort_values("power_dbm").iloc[[0, -1]]
+        rise[scheme] = ends.entropy_bits.diff().iloc[1], np.hypot(*ends.entropy_stderr_bits)
+    ours = f"{with_error(*rise['nfdm'])} against {with_error(*rise['wdm'])} bit"
+    claim = "NFDM's entropy is nearly constant (rises under a quarter of WDM's)"
+    yield _statement("Fig. 8", claim, "yes", ours, rise["nfdm"][0] < rise["wdm"][0] / 4)
+
+    nfdm = sizes[sizes.scheme == "nfdm"]
+    wdm = sizes[sizes.scheme == "wdm"]
+    inner = nfdm.iloc[0]
+    outer = nfdm.iloc[-1]
+    ours = " to ".join(with_error(x["size"], x.size_stderr) for x in (inner, outer))
+    claim = "NFDM's clouds grow little with the symbol (under 1.5×)"
+    why = "Phase noise grows with it."
+    yield _statement("Fig. 9", claim, "yes", ours, outer["size"] < 1.5 * inner["size"], why)
+    ours = f"{wdm['size'].mean() / nfdm['size'].mean():.0f} times"
+    bigger = wdm["size"].min() > nfdm["size"].max()
+    yield _statement("Fig. 9", "WDM's clouds are bigger", "yes", ours, bigger)
+    x = entropies.query("scheme == 'wdm'").sort_values("power_dbm").iloc[-1]
+    share = x.rotation_rad / x.gamma_l_p
+    stderr = x.rotation_stderr_rad / x.gamma_l_p
+    why = "The burst disperses, so its power along the fibre is below P."
+    yield _number("Sec. VII", "WDM's rotation, in units of γLP", 1, share, stderr, why)
+
+
+def _efficiencies(table: Tables) -> Iterator[Claim]:
+    """The efficiencies of Sec. VII, from notebook 04."""
+    paper = bundle.published_values()
+    names = {"air": "R (bit)", "eta": "η", "rho": "ρ (bit/s/Hz)", "gain": "Gain in ρ"}
+    reasons = {
+        "air_nfdm": "The paper's own Fig. 5 has 11.29 at a lower power.",
+        "air_wdm": STEEP,
+        "gain": "It follows from the rates and efficiencies above.",
+    }
+    rows = table("efficiencies_beside_paper").dropna(subset="published")
+    for x in rows.itertuples():
+        name, _, scheme = x.quantity.partition("_")
+        claim = f"{scheme.upper()} {names[name]} at {paper['power_dbm']} dBm".strip()
+        yield _number(
+            "Sec. VII", claim, x.published, x.ours, x.stderr, reasons.get(x.quantity, SHORTER)
+        )
+    if len(rows):
+        bound = table("efficiencies").set_index("scheme").bound_bits["wdm"]
+        yield _number(
+            "Sec. VII", "Bound at that power (bit)", paper["bound_bits"], bound, 0, OFFSET
+        )
+
+
+def _long_bursts(table: Tables) -> Iterator[Claim]:
+    """The paper's forecasts for long bursts, from notebook 05."""
+    paper = bundle.published_values()
+    rows = table("long_bursts_best").query("merit == 'rho'")
+    reasons = {
+        "NFDM": "NFDM's burst lengthens with its energy, and its AIR falls with the symbols.",
+        "WDM": "The prediction keeps WDM at -0.33 dBm, far above its best power.",
+    }
+    for name, why in reasons.items():
+        x = rows[rows.variant == name].sort_values("symbols").iloc[-1]
+        claim = f"{name} ρ of long bursts (ours: {x.symbols} symbols, best power)"
+        yield _number("Sec. VII", claim, paper[f"long_rho_{name.lower()}"], x.value, x.stderr, why)
+
+
+def _dispersion(table: Tables) -> Iterator[Claim]:
+    """The claim that dispersion matters little, from notebook 06."""
+    rows = table("fibres_best").query("scheme == 'nfdm'").set_index("case")
+    pair = rows.loc[["unchanged", "D = -4.6"]]
+    ours = " and ".join(map(with_error, pair.air_bits, pair.air_stderr_bits))
+    claim = "D matters little to NFDM (best AIR at -17 and -4.6 within 3 %)"
+    why = "At equal power the rates are close, but with less dispersion the power stalls sooner."
+    same = abs(pair.air_bits.iloc[1] / pair.air_bits.iloc[0] - 1) <= 0.03
+    yield _statement("Sec. VII", claim, "yes", ours, same, why)
+
+
+def verdicts(out: Path) -> pd.DataFrame:
+    """A row for each claim whose tables are under `out`, which must hold the paper's scenario."""
+    found: list[Claim] = []
+    groups = _theory, _transforms, _example, _figure_five, _clouds, _efficiencies
+    for group in (*groups, _long_bursts, _dispersion):
+        with suppress(FileNotFoundError):  # that notebook has not been run
+            found += group(lambda name: pd.read_csv(out / "data" / "results" / f"{name}.csv"))
+    return pd.DataFrame(found, columns=list(Claim._fields))

@@ -1,0 +1,5 @@
+"""Choosing a link's power, grids and steps, by sending a few probes through it.
+
+Read `for_bursts` first; `for_traffic` does the same for streams. `power` finds the constellation's
+size, `grid_coarsening` loosens grids as far as the noise allows, and `findings` remembers it all.
+"""

@@ -1,0 +1,179 @@
+"""Fourier series: their values on any uniform grid, interpolation, and resampling."""
+
+import copy
+import math
+from collections.abc import Iterator
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft
+from scipy.special import i0
+
+from nfdmlib.base.arrays import Complex, Integers, Real
+from nfdmlib.base.compiler import compiled
+from nfdmlib.maths import polarisation_axis
+from nfdmlib.maths.grids import Grid
+from nfdmlib.maths.simd.trig import chirp
+from nfdmlib.maths.simd.vector import power
+from nfdmlib.maths.simd.vector_fft import bluestein_kernel
+
+# Of a batch, that are resampled together. They take 32 MiB, and their transform ten times that.
+CELLS_AT_ONCE = 2**21
+
+
+def ramp(size: int, first: float, step: float) -> Complex:
+    """The phase ramp exp(j (first + step m)) for m < size."""
+    return chirp(size, float(first), float(step), 0.0)
+
+
+def chirp_z(c: Complex, first: float, step: float, size: int) -> Complex:
+    """The chirp z-transform: Σ_n c[..., n] exp(j n (first + step m)), for each m < size.
+
+    Bluestein's identity, n m = (n² + m² - (m - n)²) / 2, makes it a convolution, which costs three
+    FFTs (Rabiner, Schafer and Rader, IEEE Trans. Audio Electroacoust. 17, 1969). If `step` divides
+    the circle, one FFT does. scipy.signal.czt raises a rounded ratio to the power m², which costs
+    digits and time.
+    """
+    n = c.shape[-1]
+    period = round(2 * np.pi / step)
+    divides_circle = abs(period * step / (2 * np.pi) - 1) < 2e-15
+    if divides_circle and n <= period <= 2 * (n + size):
+        values = fft.ifft(c * ramp(n, 0, first), period, norm="forward")
+        return values[..., :size] if size <= period else values[..., np.arange(size) % period]
+    length = fft.next_fast_len(n + size - 1, real=True)
+    square, kernel = bluestein_kernel(n, size, step, length)
+    product = fft.fft(c * (ramp(n, 0, first) * square[:n]), length)
+    product *= fft.fft(kernel, overwrite_x=True)
+    return fft.ifft(product, overwrite_x=True)[..., :size] * square[:size]
+
+
+def fourier_sum(values: Complex, x: Grid, y: Grid, sign: int) -> Complex:
+    """Σ_n values[..., n] exp(sign j x_n y) at each point of y, for any two uniform grids."""
+    if sign < 0:
+        return fourier_sum(values.conj(), x, y, +1).conj()
+    sums = chirp_z(values, x.step * y.start, x.step * y.step, y.size)
+    return sums * ramp(y.size, x.start * y.start, x.start * y.step)
+
+
+TAPS = 40  # of a Kaiser-windowed sinc that interpolates twice-oversampled data to 1e-14
+
+
+@lru_cache(8)
+def _windowed_sinc(factor: int) -> tuple[Real, Real]:
+    """The lags and the weights of the interpolating filter, both of shape (TAPS, factor)."""
+    lag = np.arange(factor) / factor - np.arange(1 - TAPS // 2, 1 + TAPS // 2)[:, None]
+    beta = np.pi * TAPS / 4
+    return lag, np.sinc(lag) * i0(beta * np.sqrt(1 - (2 * lag / TAPS) ** 2)) / i0(beta)
+
+
+def upsample(x: Complex, factor: int, carrier: float, out: Complex) -> None:
+    """Interpolate the last axis by `factor`, from its sample TAPS / 2 - 1 to the same from its end.
+
+    `x` must hold only frequencies within pi / 2 per sample of `carrier`. The result is
+    written into `out`, which must be contiguous.
+    """
+    lag, weights = _windowed_sinc(factor)
+    kernel = weights * np.outer(np.exp(1j * carrier * lag[:, 0]), ramp(factor, 0, carrier / factor))
+    neighbours = np.ascontiguousarray(np.lib.stride_tricks.sliding_window_view(x, TAPS, -1))
+    np.matmul(neighbours, kernel, out=out.reshape(*x.shape[:-1], -1, factor))
+
+
+@compiled
+def _support(x: Complex, roll: int, level: float, shares: Real) -> tuple[int, int, float]:
+    """The first and the end index of `support`, and max |x|², for x rolled right by `roll`.
+
+    shares: zeros, in which each sample's largest share of its row's energy is kept.
+    """
+    n = x.shape[1]
+    peak = 0.0
+    for row in range(len(x)):
+        total = 1e-300
+        for i in range(n):
+            total += power(x[row, i])
+        for i in range(n):
+            here = power(x[row, i])
+            peak = here if here > peak else peak  # `max` would take longer to compile
+            here *= 1 / total
+            shares[i] = here if here > shares[i] else shares[i]
+    # Walk in from each end, until the samples passed hold `level` of the energy.
+    first = 0
+    before = shares[-roll]
+    while before < level and first < n - 1:
+        first += 1
+        before += shares[first - roll]
+    last = n - 1
+    after = shares[n - 1 - roll]
+    while after < level and last > 0:
+        last -= 1
+        after += shares[last - roll]
+    return first, last + 1, peak
+
+
+def support(x: Complex, level: float, roll: int = 0) -> tuple[slice, float]:
+    """The indices outside which each row of x has under `level` of its norm; and max |x|.
+
+    roll: x is first rolled right by so many samples.
+    """
+    n = x.shape[-1]
+    first, stop, peak = _support(polarisation_axis.equal_power(x), roll, level * level, np.zeros(n))
+    used = slice(first, stop) if first < stop else slice(n // 2, n // 2 + 1)  # never empty
+    return used, math.sqrt(peak)
+
+
+@compiled
+def _place(spectrum: Complex, lowest: int, turns: Complex, placed: Complex) -> None:
+    """Copy the harmonics from `lowest` on into a spectrum of another size, each times its turn."""
+    size = placed.shape[1]
+    scale = 1 / spectrum.shape[1]
+    for row in range(len(spectrum)):
+        at = lowest % size
+        for k in range(turns.size):
+            placed[row, at] = spectrum[row, lowest + k] * turns[k] * scale
+            at = at + 1 if at + 1 < size else 0
+
+
+class Series:
+    """The trigonometric interpolant of rows of samples, less the harmonics below `level`.
+
+    It keeps `count` harmonics, from `lowest` on.
+
+    spectrum: the FFT of q, if it is at hand.
+    """
+
+    def __init__(self, q: Complex, level: float = 0.0, spectrum: Complex | None = None) -> None:
+        self.shape = q.shape[:-1]
+        self.size = q.shape[-1]
+        spectrum = np.ascontiguousarray(fft.fft(q) if spectrum is None else spectrum, complex)
+        self.spectrum = spectrum.reshape(-1, self.size)
+        kept, _ = support(spectrum if q.ndim > 1 else self.spectrum, level, self.size // 2)
+        self.lowest = kept.start - self.size // 2
+        self.count = kept.stop - kept.start
+
+    @property
+    def harmonics(self) -> Integers:
+        """The numbers of the harmonics that are kept, increasing."""
+        return self.lowest + np.arange(self.count)
+
+    def resample(self, size: int, shift: float = 0.0) -> Complex:
+        """Values at the centres of `size` equal cells over the same window.
+
+        `shift` moves them by that many of the original steps. `size` must hold the harmonics.
+        """
+        angle = np.pi * (1 / size - (1 - 2 * shift) / self.size)
+        placed = np.zeros((len(self.spectrum), size), complex)
+        _place(self.spectrum, self.lowest, ramp(self.count, angle * self.lowest, angle), placed)
+        return fft.ifft(placed, norm="forward", overwrite_x=True).reshape(*self.shape, size)
+
+    def resample_in_parts(self, size: int) -> Iterator[Complex]:
+        """`resample` for some rows at a time, so that memory does not grow with the batch."""
+        count = max(CELLS_AT_ONCE // size, 1)
+        if count >= self.shape[-1]:
+            yield self.resample(size)
+            return
+        spectra = self.spectrum.reshape(*self.shape, self.size)
+        part = copy.copy(self)
+        for first in range(0, self.shape[-1], count):
+            own = np.ascontiguousarray(spectra[..., first : first + count, :])
+            part.shape = own.shape[:-1]
+            part.spectrum = own.reshape(-1, self.size)
+            yield part.resample(size)

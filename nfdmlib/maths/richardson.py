@@ -1,0 +1,77 @@
+"""Richardson extrapolation to a step of zero, for schemes whose error is a series in step².
+
+Two results of one order, with steps in the ratio r, combine into one that is two orders higher:
+
+    fine + (fine - coarse) / (r² - 1).
+
+Neville's scheme repeats this over a ladder of grids (Bulirsch and Stoer, Numer. Math. 8, 1966). The
+whole ladder costs about three times its finest grid.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from nfdmlib.base.arrays import Complex, Real
+from nfdmlib.base.errors import warn
+
+_Values = TypeVar("_Values", Real, Complex)
+
+# Bulirsch's refinements, which grow slowly and still keep the weights, and so the rounding, small.
+BULIRSCH = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48)
+DROPPED_SHARE = 0.01  # of the tolerance, spent on cutting a spectrum's tails; arbitrary
+# The refinements that give each method its order: 2, 4, 6 or 8.
+FIXED_ORDER = {"al": (1,), "al4": (1, 2), "al6": (1, 2, 3), "al8": (1, 2, 3, 4)}
+
+
+def extrapolate(
+    solve: Callable[[int], _Values],
+    refinements: Sequence[int],
+    distance: Callable[[_Values, _Values], float] | None = None,
+    tol: float = 0.0,
+) -> tuple[_Values, float]:
+    """Neville's scheme on `solve(n)`, whose step is proportional to 1 / n.
+
+    Each level adds two to the order. With `distance`, it stops when the two highest orders agree
+    to `tol`, or when rounding keeps them from getting closer. Returns the result and that last
+    distance, which estimates the error of the lower order and so errs on the safe side.
+    """
+    row: list[_Values] = []
+    best = None
+    error = np.inf
+    stalled = 0
+    for i, n in enumerate(refinements):
+        # Each entry of the new row is two orders higher than the one before it.
+        previous = row
+        row = [solve(n)]
+        for k, coarse in enumerate(previous):
+            step = row[k] - coarse
+            step *= 1 / ((n / refinements[i - k - 1]) ** 2 - 1)
+            step += row[k]
+            row.append(step)
+        if distance is not None and i > 0:
+            # Keep the best result. Once rounding rules, finer grids no longer halve the error.
+            change = distance(row[-1], row[-2])
+            stalled = stalled + 1 if change > error / 2 and i > 3 else 0
+            if change < error:
+                best = row[-1]
+                error = change
+            if error <= tol or stalled == 2:
+                break
+    result = row[-1] if best is None else best
+    return result, float(error) + 2 * DROPPED_SHARE * tol
+
+
+def tolerated(tol: float) -> float:
+    """The largest error that earns no warning. A near miss of `tol` is usually rounding.
+
+    It is 1000 times `tol`, but over 1e-3 only if `tol` is. Both numbers are arbitrary.
+    """
+    return min(1000 * tol, max(tol, 1e-3))
+
+
+def report(error: float, tol: float, remedy: str) -> None:
+    """Warn of an error far above `tol`."""
+    if error > tolerated(tol):
+        warn(f"the error estimate stalls at {error:.1e}, above tol={tol:.0e}. {remedy}")

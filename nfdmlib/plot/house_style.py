@@ -1,0 +1,124 @@
+"""The one style: column widths, colours that colour-blind readers can tell apart, and saving."""
+
+import io
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import Any, ParamSpec, TypeVar
+
+import matplotlib as mpl
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure as Figure
+
+COLUMN = 3.5  # the width of a figure, in inches
+PAGE = 7.2  # and of one with panels side by side
+# Okabe and Ito's palette. Series differ in marker or dashes too.
+BLUE = "#0072B2"
+RED = "#D55E00"
+GREEN = "#009E73"
+ORANGE = "#E69F00"
+SKY = "#56B4E9"
+PURPLE = "#CC79A7"
+YELLOW = "#F0E442"
+GREY = "#666666"
+COLOURS = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, "black")
+MARKERS = "os^DvP*"
+SCHEME_LOOKS: dict[str, dict[str, Any]] = {
+    "nfdm": {"color": BLUE, "marker": "o", "label": "NFDM"},
+    "wdm": {"color": RED, "marker": "s", "label": "WDM"},
+}
+POWER = "launch power (dBm)"
+AIR = "AIR (bit / symbol)"
+TIME = "time $t$ (normalised)"
+LAMBDA = "$\\lambda$ (normalised)"
+_RC: Any = {
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "legend.fontsize": 7,
+    "legend.frameon": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "0.92",
+    "lines.linewidth": 1.2,
+    "lines.markersize": 3.5,
+    "errorbar.capsize": 1.5,
+    "pdf.fonttype": 42,
+}
+_P = ParamSpec("_P")
+_Drawn = TypeVar("_Drawn", Figure, Axes)
+
+
+def styled(draw: Callable[_P, _Drawn]) -> Callable[_P, _Drawn]:
+    """Draw in our style, leaving the user's own settings as they were."""
+
+    @wraps(draw)
+    def wrapper(*args: _P.args, **kwargs: _P.kwargs) -> _Drawn:
+        # rc_context would also undo what pyplot sets on first use, and no later figure would show.
+        own: Any = {key: mpl.rcParams[key] for key in _RC}
+        mpl.rcParams.update(_RC)
+        try:
+            return draw(*args, **kwargs)
+        finally:
+            mpl.rcParams.update(own)
+
+    return wrapper
+
+
+def panels(
+    rows: int = 1, columns: int = 1, height: float = 2.6, **options: Any
+) -> tuple[Figure, Any]:
+    """A figure one column wide, or a page wide if it has panels side by side."""
+    figure = Figure((COLUMN if columns == 1 else PAGE, height), layout="constrained")
+    return figure, figure.subplots(rows, columns, **options)
+
+
+def series(i: int, label: str) -> dict[str, Any]:
+    """The colour, marker and label of the i-th series in a plot."""
+    return {"color": COLOURS[i % len(COLOURS)], "marker": MARKERS[i % len(MARKERS)], "label": label}
+
+
+def points(ax: Axes, table: pd.DataFrame, x: str, y: str, error: str, **style: Any) -> None:
+    """A curve with bars of one standard error. Points limited by numerics are crossed out."""
+    across = table.get("power_stderr_db") if x == "power_dbm" else None
+    ax.errorbar(table[x], table[y], table[error], across, elinewidth=0.7, **style)
+    if "limited_by_numerics" in table and table.limited_by_numerics.any():
+        limited = table[table.limited_by_numerics]
+        ax.plot(limited[x], limited[y], "kx", ms=7, mew=0.8, label="limited by numerics", zorder=5)
+
+
+def counts(ax: Axes, values: pd.Series) -> None:
+    """Ticks at just these whole numbers."""
+    ax.set_xticks(values.unique(), values.unique().astype(str))
+    ax.minorticks_off()
+
+
+def label(ax: Axes, x: float, y: float, text: str) -> None:
+    """Small text just above a point."""
+    ax.annotate(text, (x, y), (0, 4), textcoords="offset points", ha="center", size=5.5)
+
+
+def legend(figure: Figure, columns: int) -> None:
+    """One legend for all panels, under them."""
+    pairs = [zip(*ax.get_legend_handles_labels(), strict=True) for ax in figure.axes]
+    handles = {name: handle for pair in pairs for handle, name in pair}
+    figure.legend(handles.values(), handles, loc="outside lower center", ncols=columns)
+
+
+def render(figure: Figure, kind: str, dpi: int = 200) -> bytes:
+    """The figure as "png" or "pdf", the same bytes every time."""
+    buffer = io.BytesIO()
+    undated = {"CreationDate": None} if kind == "pdf" else {}
+    with mpl.rc_context(_RC):
+        figure.savefig(buffer, format=kind, dpi=dpi, metadata=undated)
+    return buffer.getvalue()
+
+
+def save(figure: Figure, folder: Path, name: str) -> None:
+    """Save the figure in `folder`, as PDF and as PNG."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for kind in ("pdf", "png"):
+        (folder / f"{name}.{kind}").write_bytes(render(figure, kind))
+        figure.set_layout_engine("none")  # laying out costs more than drawing, so do it once

@@ -1,0 +1,9 @@
+"""From a focusing signal to its solitons: `nl.discrete_spectrum`.
+
+Read `solitons` first, and then `modes`. `eigenvalue_search` is their quick way to the zeros of
+a(lambda), and `jost` evaluates a and b at complex points.
+"""
+
+from nfdmlib.transform.discrete.solitons import DiscreteSpectrum, discrete_spectrum
+
+__all__ = ["DiscreteSpectrum", "discrete_spectrum"]

@@ -1,0 +1,10 @@
+"""From a signal to its continuous spectrum: `nl.nft`.
+
+Read `continuous_spectrum` first. It checks the arguments, and `scattering` picks a scheme:
+`ablowitz_ladik`, made fast by `polynomials` and `short_bursts`, or `boffetta_osborne`. The
+`manakov_` files have the kernels for two polarisations.
+"""
+
+from nfdmlib.transform.forward.continuous_spectrum import Spectrum, nft
+
+__all__ = ["Spectrum", "nft"]

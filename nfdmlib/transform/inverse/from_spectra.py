@@ -1,0 +1,196 @@
+"""The inverse NFT.
+
+It has three steps: `factorisation` finds a(lambda) from the spectrum, `synthesis` peels the signal
+off (a, b) layer by layer, and `darboux` adds any solitons.
+"""
+
+import math
+from typing import Literal, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nfdmlib.base import validation
+from nfdmlib.base.arrays import Complex, Integers
+from nfdmlib.base.errors import TooStrong, warn
+from nfdmlib.maths import grids, polarisation_axis, richardson, sampling
+from nfdmlib.maths.grids import Grid
+from nfdmlib.transform.discrete.solitons import DiscreteSpectrum
+from nfdmlib.transform.forward import ablowitz_ladik as al
+from nfdmlib.transform.forward import boffetta_osborne as bo
+from nfdmlib.transform.forward.continuous_spectrum import METHODS
+from nfdmlib.transform.inverse import darboux, factorisation, synthesis
+from nfdmlib.transform.inverse.factorisation import ScatteringData
+
+Solitons = DiscreteSpectrum | tuple[ArrayLike, ArrayLike] | None
+
+
+@overload
+def inft(
+    qhat: ArrayLike, lam: ArrayLike, t: ArrayLike, s: int = ..., *, polarisations: int = ...,
+    method: str = ..., given: str = ..., discrete: Solitons = ..., tol: float = ...,
+    return_error: Literal[False] = ..., check: bool = ...,
+) -> Complex: ...  # fmt: skip
+@overload
+def inft(
+    qhat: ArrayLike, lam: ArrayLike, t: ArrayLike, s: int = ..., *, polarisations: int = ...,
+    method: str = ..., given: str = ..., discrete: Solitons = ..., tol: float = ...,
+    return_error: Literal[True], check: bool = ...,
+) -> tuple[Complex, float]: ...  # fmt: skip
+@validation.explains_memory("transform fewer rows at a time, or use coarser grids")
+def inft(
+    qhat: ArrayLike,
+    lam: ArrayLike,
+    t: ArrayLike,
+    s: int = +1,
+    *,
+    polarisations: int = 1,
+    method: str = "adaptive",
+    given: str = "qhat",
+    discrete: Solitons = None,
+    tol: float = 1e-9,
+    return_error: bool = False,
+    check: bool = True,
+) -> Complex | tuple[Complex, float]:
+    """The signal q(t), shape (..., N), with a given nonlinear spectrum, in normalised units.
+
+    qhat: the continuous spectrum, shape (..., M), on the uniform grid `lam` and zero outside it.
+        For solitons alone, both may be empty.
+    t: uniform times, shape (N,).
+    s: +1 defocusing, -1 focusing.
+    polarisations: 2 for the Manakov system. Then qhat is (..., 2, M), q is (..., 2, N), and the
+        solitons' b is (K, 2).
+    method, tol: as for `nft`. "al" is the paper's Algorithm 1; "bo" its first-order Eq. 24.
+    given: "b" if the first argument is b(lambda), which keeps its digits as |qhat| nears 1.
+    discrete: solitons to add when focusing: a DiscreteSpectrum, or (eigenvalues, b). For the
+        same K eigenvalues, b may be a batch (..., K), which is broadcast against that of qhat.
+    return_error: return (q, an estimate of its relative L2 error).
+    check: issue an AccuracyWarning when either grid cuts or under-samples the signal, or
+        when there are more solitons than double precision holds: about 35 that overlap.
+
+    >>> t = np.linspace(-24, 24, 512)
+    >>> lam = np.linspace(-8, 8, 512)
+    >>> q = 0.5 / np.cosh(t)
+    >>> np.allclose(nl.inft(nl.nft(q, t, lam).qhat, lam, t), q, atol=1e-6)
+    True
+    """
+    time = grids.uniform(t, "t")
+    validation.choice(given, "given", ("qhat", "b"))
+    if discrete is not None and not np.size(lam) and np.shape(qhat)[-1:] == (0,):
+        # Any grid will do for a spectrum of zeros; this one's period exceeds the window.
+        lam = np.pi / (4 * time.length) * np.arange(-8, 8)
+        leading = np.shape(qhat)[:-1] or ((2,) if polarisations == 2 else ())
+        qhat = np.zeros((*leading, lam.size))
+    grid = grids.uniform(lam, "lam")
+    rows, batch = grids.signals(qhat, given, grid, "lam", polarisations)
+    validation.regime(s)
+    validation.choice(method, "method", METHODS)
+    validation.tolerance(tol)
+    eigenvalues, norming = darboux.solitons(discrete, s, polarisations)
+    batch, source, norming = _paired(batch, norming, given)
+
+    # Step 1: the scattering data of the signal without its solitons.
+    if given == "b":
+        data = synthesis.refine_b(factorisation.from_b(rows, grid, s), time, s, tol)
+    else:
+        seed = rows * darboux.blaschke(eigenvalues, grid.points) if eigenvalues.size else rows
+        data = factorisation.from_qhat(seed, grid, s)
+
+    # Steps 2 and 3: peel that signal off, and add the solitons.
+    def solve(scheme: str) -> tuple[Complex, float]:
+        q, error = _radiation(data, time, s, scheme, tol)
+        if not np.isfinite(q).all():
+            raise TooStrong(
+                f"method={scheme!r} broke down on this spectrum; use the default method, a finer "
+                "lam grid, or a weaker spectrum"
+            )
+        q, soliton_error = darboux.add_solitons(q, source, time, eigenvalues, norming, tol)
+        return q, max(error, soliton_error)
+
+    q, error = solve(method)
+
+    rounding = 0.0
+    if eigenvalues.size > 1 and (check or return_error):
+        rounding = darboux.rounding_error(time, eigenvalues, norming)
+    # The other checks would take the noise of rounding for a fault of the grids.
+    lost_digits = check and darboux.report_rounding(rounding, eigenvalues.size, tol)
+    if check and not lost_digits:
+        richardson.report(
+            error, tol, "Use a finer or wider lam grid, a weaker spectrum, or raise tol."
+        )
+        energy = data.energy(s)[source] + 4 * eigenvalues.imag.sum()
+        error = max(error, _check(q, time, data, energy, method))
+        if method == "al":
+            al.check_conditions(q * time.step, s)
+    if return_error and method != "adaptive":  # the others have no estimate of their own
+        reference, reference_error = solve("adaptive")
+        error = max(error, polarisation_axis.row_error(reference, q) + reference_error)
+    q = polarisation_axis.from_rows(q, batch)
+    return (q, max(error, rounding)) if return_error else q
+
+
+def _paired(
+    batch: tuple[int, ...], b: Complex, given: str
+) -> tuple[tuple[int, ...], Integers, Complex]:
+    """Broadcast the continuous spectrum's batch against that of b, (polarisations, ..., K).
+
+    Returns the result's batch shape and, for each of its rows, its continuous spectrum's number and
+    its b.
+    """
+    spectra = np.arange(math.prod(batch))
+    if b.ndim == 2 and not batch:  # the usual case, spared the broadcasting
+        return batch, spectra, b[:, None]
+    try:
+        both = np.broadcast_shapes(batch, b.shape[1:-1])
+    except ValueError:
+        raise ValueError(
+            f"{given} is a batch of shape {batch} but the solitons' b one of {b.shape[1:-1]}; give "
+            "one of each for every signal, or one for all"
+        ) from None
+    source = np.broadcast_to(spectra.reshape(batch), both).ravel()
+    each = [np.broadcast_to(x, (*both, b.shape[-1])).reshape(source.size, b.shape[-1]) for x in b]
+    return both, source, np.array(each)
+
+
+def _radiation(
+    data: ScatteringData, t: Grid, s: int, method: str, tol: float
+) -> tuple[Complex, float]:
+    """The signal without its solitons, by `method`, and an estimate of its relative error."""
+    if method != "bo":
+        return synthesis.synthesise(data, t, s, method, tol)
+    if data.lacks_phase:
+        return bo.invert(data.b * np.exp(-data.log_a), data.lam, t, s), 0.0
+    ab = factorisation.factorise(data, 16 * data.lam.size)
+    a, b = polarisation_axis.split(ab[..., : data.lam.size])
+    return bo.invert(b / a, data.lam, t, s), 0.0
+
+
+def _check(q: Complex, t: Grid, data: ScatteringData, energy: np.ndarray, method: str) -> float:
+    """Warn of what the grids hide; return the size of the largest such effect."""
+    level = sampling.check(q, "the result")
+
+    # A coarse lam shows in log |a|, or as a signal that reaches the ends of its period in time.
+    coarse = synthesis.unresolved(data)
+    period = np.pi / data.lam.step
+    if period < 0.99 * t.length:
+        end = synthesis.period_end(data.lam, t)
+        seam = np.abs(np.abs(t.points - (end - period / 2)) - period / 2) < 2 * t.step
+        size = polarisation_axis.norm(q)
+        coarse = max(coarse, float((size[:, seam].max(-1) / (size.max(-1) + 1e-300)).max()))
+    if coarse > sampling.NEGLIGIBLE:
+        warn(
+            f"the spectrum is under-sampled (at the level {coarse:.1e}). Use a finer step in lam: "
+            "pi / step should be several times the duration of the signal."
+        )
+
+    # If both grids look sound, the energy may still show a fault.
+    found = polarisation_axis.norm2(q).sum(-1) * t.step
+    lost = float(np.max(np.abs(found - energy) / (energy + 1e-300)))
+    allowed = 1e-4 if method == "adaptive" else 0.05
+    if lost > allowed and max(level, coarse) <= sampling.NEGLIGIBLE:
+        warn(
+            f"the result's energy differs from the spectrum's (Eq. 10) by {lost:.1e} of it. "
+            "Widen the window t or refine its step; for a strong spectrum use the default method."
+        )
+    # A fixed order is compared with the adaptive result, which is sharper than its energy.
+    return max(level, coarse, lost / 2 if method == "adaptive" else 0.0)

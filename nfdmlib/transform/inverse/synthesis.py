@@ -1,0 +1,211 @@
+"""Step 2 of the inverse NFT: layer peeling on ever finer grids, with Richardson extrapolation.
+
+Padding (a, b) with zeros to K points fixes the time step eps = pi / (K mu), where mu is the step in
+lambda. An FFT then gives the coefficients of A and B (Eq. 33), and `layer_peeling` the signal, in
+O(K log² K). Each further grid adds two to the order.
+
+The lambda grid is never interpolated from qhat. The caller's time grid is reached only at the end,
+through the signal's Fourier series.
+"""
+
+import numpy as np
+from scipy import fft
+
+from nfdmlib.base.arrays import Complex, Integers
+from nfdmlib.base.errors import TooStrong
+from nfdmlib.maths import grids, polarisation_axis, richardson
+from nfdmlib.maths.fourier import chirp_z, ramp, support
+from nfdmlib.maths.grids import Grid
+from nfdmlib.maths.simd import vector
+from nfdmlib.transform.inverse import factorisation, layer_peeling, matrix_factorisation
+from nfdmlib.transform.inverse.bidirectional_peeling import BidirectionalPeeler
+from nfdmlib.transform.inverse.factorisation import ScatteringData
+
+PEELING_ROUNDING = 1e-15  # a few roundings of a double; peeling multiplies it by |a|²
+SINGLE_ROUNDING = 1e-6  # the same in single precision, which serves a loose tolerance
+WEAKEST_SINGLE = 1e-20  # the least log |a| for single precision, well clear of its underflow
+# The largest log |a|, by polarisations. Beyond it, rounding alone exceeds the signal.
+MAX_LOG_A = {1: 33.0, 2: 23.0}
+# Times |a|, the error of two polarisations' mirror image. All grids share it, so their spread
+# misses it. It is a rough figure.
+MIRROR_ROUNDING = 2e-13
+# Of the norm, that may be dropped at either end in time. More would shorten the 99 % duration.
+MAX_CUT = 3e-3
+BAND_PARTS = 16  # in each of which the growth of |a| is watched; arbitrary
+
+
+def period_end(lam: Grid, t: Grid) -> float:
+    """The end of the period in which the signal is taken to lie.
+
+    Samples of a spectrum fix the time only modulo pi / mu. That period is centred on the window or,
+    if it is shorter, lies inside the window and as near t = 0 as it can.
+    """
+    period = np.pi / lam.step
+    centre = (t.start + t.last) / 2
+    slack = max(t.length - period, 0) / 2
+    end = float(np.clip(0, centre - slack, centre + slack)) + period / 2
+    edge = t.last + t.step / 2
+    return edge + t.step * round((end - edge) / t.step)
+
+
+def _circle(data: ScatteringData, size: int, end: float) -> Complex:
+    """A and B (Eq. 33) round the unit circle, for `size` cells that stop at `end`.
+
+    data.lam.start is taken as 0.
+    """
+    ab = factorisation.factorise(data, size)
+    last = end - np.pi / (2 * size * data.lam.step)
+    ab[1:, :, : data.lam.size] *= ramp(data.lam.size, 0, 2 * last * data.lam.step)
+    return ab
+
+
+def coefficients(data: ScatteringData, size: int, end: float) -> Complex:
+    """The coefficients A_m and B_m, stacked, of a signal on `size` cells that stop at `end`."""
+    return fft.fft(_circle(data, size, end), norm="forward", overwrite_x=True)
+
+
+def _strongest_points(data: ScatteringData, size: int) -> Complex:
+    """exp(2j lam eps) at the largest |a| in each of BAND_PARTS parts of the band."""
+    parts = np.array_split(np.arange(data.lam.size), min(BAND_PARTS, data.lam.size))
+    peaks = np.stack([part[data.log_a[:, part].argmax(-1)] for part in parts], -1)
+    return np.exp(2j * np.pi * peaks / size)
+
+
+def _ladder(
+    data: ScatteringData, t: Grid, method: str, tol: float, growth: float
+) -> tuple[ScatteringData, int, tuple[int, ...]]:
+    """The part of the spectrum to use, and the cell counts as a unit and its multiples."""
+    adaptive = method == "adaptive"
+    # A cut edge rings in time, and peeling amplifies that by |a|.
+    level = richardson.DROPPED_SHARE * min(tol, 1 / growth) if adaptive else PEELING_ROUNDING
+    used, _ = support(np.sqrt(np.abs(data.log_a)) + 0j, level)
+    data = data.crop(used)
+    if adaptive:
+        peak = np.sqrt(2 * np.abs(data.log_a)).sum(-1).max()  # about max |q| x period
+        fewest = max(0.75 * data.lam.size, min(peak, data.lam.size), 8)
+        return data, fft.next_fast_len(int(fewest), real=True), richardson.BULIRSCH
+    # A fixed order keeps the caller's step in t, and so only the band that this step can hold.
+    unit = max(2, int(np.ceil(np.pi / (data.lam.step * t.step) - 1e-6)))
+    if unit < data.lam.size:
+        centre = round(-data.lam.start / data.lam.step)
+        first = int(np.clip(centre - unit // 2, 0, data.lam.size - unit))
+        data = data.crop(slice(first, first + unit))
+    return data, unit, richardson.FIXED_ORDER[method]
+
+
+def synthesise(
+    data: ScatteringData, t: Grid, s: int, method: str, tol: float
+) -> tuple[Complex, float]:
+    """Rows of the soliton-free signal on `t`, and the adaptive method's error estimate."""
+    polarisations = polarisation_axis.count(data.b)
+    strength = float(np.abs(data.log_a).max())
+    most = MAX_LOG_A[polarisations]
+    if s > 0 and strength > most:
+        raise TooStrong(
+            f"|a| reaches 1e{strength / np.log(10):.0f}, too strong for double precision, which "
+            f"ends near 1e{most / np.log(10):.0f}; lower the spectrum's peak"
+        )
+    growth = np.exp(strength) if s > 0 else 1.0  # max |a|, by which peeling amplifies errors
+
+    # Choose the grids. The n-th has n `unit` cells over the period that stops at `end`.
+    data, unit, refinements = _ladder(data, t, method, tol, growth)
+    remedy = "use a coarser step in lam, or fewer rows at a time"
+    grids.affordable(unit * refinements[:5][-1], remedy, data.b.shape[-2])
+    cell = np.pi / (data.lam.step * unit)
+    end = period_end(data.lam, t)
+
+    # B occupies the same times as q, so only that stretch needs peeling: `count` of the unit's
+    # cells, which stop `skip` cells before the end.
+    lowest = refinements[0]
+    first = coefficients(data, lowest * unit, end)
+    _, first_B = polarisation_axis.split(first)
+    used, _ = support(first_B, max(min(tol, MAX_CUT) / growth**2, 10 * PEELING_ROUNDING))
+    count = min(unit, fft.next_fast_len((used.stop - used.start) // lowest + 4, real=True))
+    skip = int(np.clip((used.start + used.stop) // (2 * lowest) - count // 2, 0, unit - count))
+
+    # Grids share no samples, so they are compared and extrapolated as Fourier series.
+    kept = count * min(refinements[-1], 4)
+    harmonics = np.arange(kept) - kept // 2 - round(count * (data.lam.size - 1) / (2 * unit))
+
+    # Peeling from one end multiplies rounding by |a|². If that is too much, peel from both; if it
+    # leaves much room, peel in single precision.
+    from_one_end = PEELING_ROUNDING * growth**2 <= tol / 100
+    columns = 2 if PEELING_ROUNDING * growth**3 < tol else 3
+    fills_lanes = polarisations == 1 and len(data.b) > vector.DOUBLES
+    single = fills_lanes and strength > WEAKEST_SINGLE and SINGLE_ROUNDING * growth**2 <= tol / 100
+    peeler = BidirectionalPeeler(s)
+
+    def solve(n: int) -> Complex:
+        AB = first if n == lowest else coefficients(data, n * unit, end)
+        window = slice(n * skip, n * (skip + count))
+        AB = np.concatenate([AB[:1, :, : n * count], AB[1:, :, window]])
+        if from_one_end:
+            Q = layer_peeling.peel(AB, s, columns, single)
+        elif polarisations == 1:
+            Q = peeler.peel(AB, _strongest_points(data, n * unit))
+        else:
+            B, lower = matrix_factorisation.factor(_circle(data, n * unit, end), s)
+            factored = fft.fft(B, norm="forward")[..., window], lower
+            Q = peeler.peel(AB, _strongest_points(data, n * unit), factored)
+        return _fourier_series(Q, harmonics)
+
+    adaptive = method == "adaptive"
+    distance = polarisation_axis.row_error if adaptive else None
+    series, error = richardson.extrapolate(solve, refinements, distance, tol)
+    if polarisations == 2:
+        error += MIRROR_ROUNDING * growth
+
+    # Sum the series at the caller's times, and shift the band back to where lam starts.
+    length = count * cell
+    q = evaluate(series / length, harmonics[0], end - skip * cell - length, length, t)
+    q *= ramp(t.size, -2 * data.lam.start * t.start, -2 * data.lam.start * t.step)
+    return q, error if adaptive else 0.0
+
+
+def _fourier_series(Q: Complex, harmonics: Integers) -> Complex:
+    """These harmonics of rows of samples at their cells' centres; 0 for any beyond their reach."""
+    size = Q.shape[-1]
+    middle = harmonics.size // 2
+    held = slice(max(0, middle - size // 2), middle + (size + 1) // 2)
+    k = harmonics[held]
+    half_cell = ramp(k.size, -np.pi * k[0] / size, -np.pi / size)
+    series = np.zeros((*Q.shape[:-1], harmonics.size), complex)
+    series[..., held] = fft.fft(Q)[..., k % size] * half_cell
+    return series
+
+
+def evaluate(series: Complex, lowest: int, start: float, length: float, t: Grid) -> Complex:
+    """A Fourier series over [start, start + length), from harmonic `lowest`, at `t`; 0 outside."""
+    q = np.zeros((*series.shape[:-1], t.size), complex)
+    first, stop = np.clip(np.ceil((np.array([0, length]) + start - t.start) / t.step), 0, t.size)
+    size = int(stop - first)
+    if size > 0:
+        angle, step = 2 * np.pi / length * np.array([t.start + first * t.step - start, t.step])
+        values = chirp_z(series, angle, step, size)
+        q[..., int(first) : int(stop)] = values * ramp(size, lowest * angle, lowest * step)
+    return q
+
+
+def unresolved(data: ScatteringData) -> float:
+    """How much of log |a| varies too fast for the lambda grid, relative to all of it."""
+    c = factorisation.cepstrum(data.log_a, fft.next_fast_len(data.lam.size, real=True))
+    return polarisation_axis.largest_norm_ratio(c[:, int(0.9 * c.shape[1]) :], c)
+
+
+def refine_b(data: ScatteringData, t: Grid, s: int, tol: float) -> ScatteringData:
+    """Interpolate b until the grid resolves log |a| too. It is exact, as b is limited in time."""
+    lam = data.lam
+    b = data.b
+    centre = period_end(lam, t) - np.pi / (2 * lam.step)
+    for factor in (2, 4, 8, 16):
+        # Interpolation rounds relative to max |b|, which would swamp a strong spectrum's skirts.
+        if unresolved(data) < max(tol, 10 * PEELING_ROUNDING * np.abs(b).max()):
+            break
+        size = factor * lam.size
+        step = lam.step / factor
+        series = fft.fft(b * ramp(lam.size, 0, 2 * centre * lam.step), norm="forward")
+        padded = np.zeros((*b.shape[:-1], size), complex)
+        padded[..., np.round(fft.fftfreq(lam.size) * lam.size).astype(int)] = series
+        finer = fft.ifft(padded, norm="forward") * ramp(size, 0, -2 * centre * step)
+        data = factorisation.from_b(finer, Grid(lam.start, step, size), s)
+    return data

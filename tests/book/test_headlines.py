@@ -1,0 +1,276 @@
+"""Every number in the README's results and in the chapters' summaries comes from its table.
+
+Each function below rebuilds the numbers of one passage from the committed results, and asserts what
+the passage says in words. Each `yield` gives one statement's numbers, in the order in which they
+stand. The words, and the order of the statements, are free. A number that no statement covers fails
+too, so a new one cannot slip in.
+"""
+
+import json
+import re
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from nfdmlib.base.formatting import with_error
+from nfdmlib.book.experiments import bundle
+from nfdmlib.book.workflow.parameters import Notebook
+
+ROOT = Path(__file__).parents[2]
+PAPER = bundle.published_values()
+NUMBER = r"(?:(?<!\w)-)?\d+(?:\.\d+)?(?:e-\d+)?"
+NAMES = r"(?:[Cc]hapter|Eq\.|Fig\.) \d+|\]\([^)]*\)|<img [^>]*>|```.*?```|(?m:^> [^\n]*)"
+
+
+def table(name, index=None):
+    found = pd.read_csv(ROOT / "data" / "results" / f"{name}.csv")
+    return found.set_index(index).sort_index() if index else found
+
+
+def parameters(number):
+    (file,) = ROOT.glob(f"data/results/{number}_*.json")
+    return json.loads(file.read_bytes())["parameters"]
+
+
+def span(values, digits=0):
+    return f"{min(values):.{digits}f} {max(values):.{digits}f}"
+
+
+def percent_ahead(rows):
+    return span(100 * abs(rows.nfdm_rho / rows.wdm_rho - 1))
+
+
+def best_of(name, scheme):
+    return table(name).query("scheme == @scheme").nlargest(1, "air_bits").iloc[0]
+
+
+def papers_link(name):
+    return table(name, ["link", "bandwidth_ghz"]).loc["2000 km", 60]
+
+
+def leads(name, index):
+    rates = table(name).pivot(index=index, columns="scheme", values="air_bits")
+    return rates.nfdm - rates.wdm
+
+
+def best_rho():
+    return table("long_bursts_best").query("merit == 'rho'").groupby("variant").value.max()
+
+
+def lead_by_length():
+    rates = table("long_bursts_rates", "symbols")
+    return rates.nfdm_bits - rates.wdm_bits
+
+
+def over_all_users():
+    rho = table("streams_mean_of_users", "scheme").rho
+    users = table("streams_every_user")
+    assert [users.nfdm_rho.mean(), users.wdm_rho.mean()] == pytest.approx(list(rho), abs=1e-4)
+    yield f"{len(users)}"
+    yield f"{rho['nfdm']:.1f} {rho['wdm']:.1f}"
+
+
+def chapter_01():
+    errors = table("round_trip_errors").groupby("method").error.last()
+    orders = table("orders").query("direction == 'inverse'").set_index("method").order
+    yield f"{errors['al']:.0e} {errors['bo']:.0e}"
+    yield f"{orders['al']:.0f}"
+    yield f"{orders['al4']:.0f} {orders['al6']:.0f}"
+
+
+def chapter_02():
+    rows = table("example_summary", "scheme")
+    yield f"{rows.power_dbm.mean():z.0f}"
+    yield f"{rows.error_db['nfdm']:.0f} {rows.error_db['wdm']:z.0f}"
+
+
+def chapter_03():
+    wdm = best_of("air_curves", "wdm")
+    nfdm = best_of("air_curves", "nfdm")
+    assert table("air_curves").query("scheme == 'nfdm'").air_bits.is_monotonic_increasing
+    yield f"{wdm.air_bits:.1f} {wdm.power_dbm:.0f} {nfdm.air_bits:.2f}"
+
+
+def chapter_04():
+    ours = table("efficiencies_beside_paper", "quantity").ours
+    assert table("efficiencies").power_dbm.tolist() == pytest.approx(
+        [PAPER["power_dbm"]] * 2, abs=0.15
+    )
+    yield f"{PAPER['power_dbm']}"
+    yield f"{ours.gain:.2f} {PAPER['gain']}"
+    yield f"{ours.rho_nfdm:.2f} {ours.rho_guard_nfdm:.2f}"
+
+
+def chapter_05():
+    lead = lead_by_length()
+    rho = best_rho()
+    longest = table("longest_bursts", "variant")
+    assert lead.is_monotonic_decreasing
+    assert longest.rho["NFDM, b-modulation"] < longest.rho["WDM"]
+    yield f"{lead[1]:.1f} {lead[15]:.1f} 15"
+    yield f"32 {-lead[32]:.1f}"
+    yield f"{rho['NFDM']:.1f} {rho['WDM']:.1f}"
+    yield f"{rho['NFDM, b-modulation']:.1f} {lead.index[-1]}"
+
+
+def chapter_06():
+    given = parameters("06")
+    large = table("large_system_best", "variant")
+    lead = leads("fibres_best", "case")
+    network = leads("networks_best", "add_drops")
+    by_u, by_b, wdm = (large.loc[x] for x in ("NFDM", "NFDM, b-modulation", "WDM"))
+    assert (lead > 0).all()
+    assert min(by_u.rho_guard, by_b.rho_guard) > large.rho_guard.filter(like="WDM").max()
+    yield f"{given['span_km']:g}"
+    yield f"{lead['unchanged']:.1f} {lead['lumped']:.1f}"
+    yield f"{network.index[-1]} {network.iloc[-1]:.1f}"
+    yield "{large_users} {large_gigabaud:g} {large_symbols}".format(**given)
+    yield f"{by_u.air_bits - wdm.air_bits:.1f}"
+    yield f"{by_u.rho:.1f} {by_b.rho:.1f} {wdm.rho:.1f}"
+    yield f"{large.rho_guard.max():.2f}"
+
+
+def chapter_07():
+    links = table("streams_ratios")
+    own = papers_link("streams_ratios")
+    band = table("streams_band")
+    standard = links[links.link.str.startswith("D = +17")]
+    assert {*band.leader, *standard.leader} == {"WDM"}
+    yield f"{own.nfdm_rho:.2f} {own.wdm_rho:.2f}"
+    yield percent_ahead(links[links.leader == "NFDM"])
+    yield percent_ahead(standard)
+    yield f"{len(band)}"
+    yield from over_all_users()
+
+
+def chapter_08():
+    *close, far = sorted(table("beside_nfdmlab").gap_percent.abs())
+    ranked = table("error_budget").sort_values("evm", ascending=False).groupby("experiment").cause
+    assert len(close) == 5
+    assert {name: x.tolist()[:2] for name, x in ranked} == {
+        "solitons": ["noise", "lumped amplifiers"],
+        "b-modulation": ["noise", "filters"],
+        "64 carriers": ["noise", "ends of the block"],
+    }
+    yield f"{max(close)} {far}"
+
+
+def chapter_09():
+    peaks = table("polarisations_peaks", ["polarisations", "scheme"]).air_bits[2]
+    pmd = table("pmd_bursts").query("pmd > 0")
+    strongest = pmd[pmd.power_dbm == pmd.power_dbm.max()]
+    loss = strongest.air_bits.iloc[0] - strongest.air_bits.iloc[-1]
+    assert peaks["side by side"] < peaks["wdm"] + 0.1
+    yield f"{peaks['nfdm']:.1f} {peaks['wdm']:.1f}"
+    yield percent_ahead(table("polarisations_streams"))
+    yield f"{loss:.1f} {pmd.pmd.max()}"
+
+
+def speed_ratios(section, rows=""):
+    page = (ROOT / "docs" / "performance.md").read_text(encoding="utf-8")
+    text = page.split(f"## {section}\n")[1].split("\n## ")[0]
+    return [float(x) for x in re.findall(rf"(?m)^\| {rows}.* ([\d.]+)× \|$", text)]
+
+
+def readme():
+    yield from readme_on_the_paper()
+    yield from readme_on_traffic()
+    lead = leads("fibres_best", "case")
+    rho = best_rho()
+    yield f"{PAPER['long_rho_nfdm']}"
+    yield f"{rho['NFDM']:.1f} {rho['NFDM, b-modulation']:.1f}"
+    yield f"{lead_by_length().lt(0).idxmax()}"
+    yield f"{parameters('06')['span_km']:g}"
+    yield f"{lead['unchanged']:.1f} {lead['lumped']:.1f}"
+    yield percent_ahead(table("polarisations_streams"))
+    yield span(speed_ratios("Random bursts"))
+    yield span(speed_ratios("Smooth signals", "Forward"))
+    yield f"{speed_ratios('Noisy solitons')[0]}"
+    yield span(speed_ratios("Periodic signals"))
+    yield span(speed_ratios("Two polarisations"))
+    limits = (ROOT / "docs" / "conventions.md").read_text(encoding="utf-8")
+    yield re.search(r"\| from about (\d+) \|", limits)[1]
+    project = (ROOT / "pyproject.toml").read_text(encoding="utf-8")
+    yield re.search('requires-python = ">=(.*)"', project)[1]
+
+
+def readme_on_the_paper():
+    rows = table("efficiencies_beside_paper", "quantity")
+    wdm = best_of("air_curves", "wdm")
+    nfdm = best_of("air_curves", "nfdm")
+    yield f"{wdm.air_bits:.1f} {nfdm.air_bits:.2f}"
+    yield f"{PAPER['power_dbm']}"
+    yield f"{with_error(rows.ours.gain, rows.stderr.gain)} {PAPER['gain']}"
+    rate, eta = (rows.loc[f"{x}_nfdm"] / rows.loc[f"{x}_wdm"] for x in ("air", "eta"))
+    yield f"{rate.ours:.2f} {rate.published:.2f}"
+    yield f"{eta.ours:.2f} {eta.published:.2f}"
+    yield f"{table('bound_readings', 'reading').most_bits['per symbol (ours)']:.1f}"
+
+
+def readme_on_traffic():
+    links = table("streams_ratios")
+    steps = table("streams_steps", "step").rho
+    own = papers_link("streams_ratios")
+    band = papers_link("streams_band")
+    nfdm, wdm = (links[links.leader == x] for x in ("NFDM", "WDM"))
+    is_standard = wdm.link.str.startswith("D = +17")
+    assert not nfdm.link.str.startswith("D = +17").any()
+    yield f"{own.nfdm_rho:.2f} {own.wdm_rho:.2f}"
+    yield f"{steps['data on b']:.1f} {steps['WDM as in the paper']:.1f}"
+    yield f"{len(links)} {len(nfdm)} {percent_ahead(nfdm)}"
+    yield f"{nfdm.bandwidth_ghz.max():g}"
+    yield f"{len(wdm)} {percent_ahead(wdm[~is_standard])}"
+    yield percent_ahead(wdm[is_standard])
+    yield f"{band.wdm_rho:.1f} {band.nfdm_rho:.1f}"
+    yield from over_all_users()
+
+
+def passages():
+    """Each passage's text, by the name of the function that rebuilds it."""
+    found = {"readme": (ROOT / "README.md").read_text(encoding="utf-8")}
+    for file in sorted(ROOT.glob("notebooks/0*.ipynb")):
+        for cell in Notebook(file).cells:
+            if "summary" in cell["metadata"].get("tags", ()):
+                found[f"chapter_{file.stem[:2]}"] = cell["source"]
+    return {
+        name: " ".join(re.sub(NAMES, " ", text, flags=re.DOTALL).split())
+        for name, text in found.items()
+    }
+
+
+def numbers_in(text):
+    return re.findall(NUMBER, text)
+
+
+def faults(text, statements):
+    """The statements whose numbers the text lacks, and its numbers that no statement covers."""
+    left = numbers_in(text)
+    missing = []
+    for wanted in sorted(map(numbers_in, statements), key=len, reverse=True):
+        places = [i for i in range(len(left)) if left[i : i + len(wanted)] == wanted]
+        if places:
+            left[places[0] : places[0] + len(wanted)] = [""] * len(wanted)
+        else:
+            missing.append(wanted)
+    return missing + [x for x in left if x]
+
+
+PASSAGES = passages()
+
+
+def test_every_chapter_with_results_has_a_summary():
+    assert list(PASSAGES) == ["readme", *(f"chapter_0{i}" for i in range(1, 10))]
+
+
+@pytest.mark.parametrize("name", PASSAGES)
+def test_each_number_is_its_tables(name):
+    assert not faults(PASSAGES[name], globals()[name]())
+
+
+def test_words_may_change_but_no_number():
+    statements = ["7.37 7.25", "-9", "15"]
+    assert not faults("NFDM has 7.37 and WDM 7.25, at -9 dBm with 15 users.", statements)
+    assert not faults("With 15 users at -9 dBm, it is 7.37 against 7.25.", statements)
+    for wrong in ("7.37 7.26 -9 15", "7.25 7.37 -9 15", "7.37 7.25 9 15", "7.37 7.25 -9 15 2"):
+        assert faults(wrong, statements)

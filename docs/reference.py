@@ -64,10 +64,11 @@ def entry(name, thing, level=3):
     is_result = name.rpartition(".")[2] in NO_CALL
     if callable(thing) and not is_result:
         parts.append(call(name, thing))
-    parts.append(prose(thing))
     if inspect.ismodule(thing):
+        parts.append(inspect.getdoc(thing).split("\n\n")[0])  # the rest is a guide to its files
         members = {key: getattr(thing, key) for key in thing.__all__}
     else:
+        parts.append(prose(thing))
         members = vars(thing) if inspect.isclass(thing) else {}
     for key, member in members.items():
         own_words = callable(member) or inspect.isdatadescriptor(member) or hasattr(member, "func")

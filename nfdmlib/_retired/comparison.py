@@ -6,9 +6,7 @@ import numpy as np
 import pandas as pd
 
 from nfdmlib.book.experiments import bundle
-from nfdmlib.book.experiments.comparison import (
-    with_twice_the_rings,
-)
+from nfdmlib.book.experiments.comparison import with_twice_the_rings
 from nfdmlib.book.experiments.study import COMPARED, Curve, Study, five_digits
 
 

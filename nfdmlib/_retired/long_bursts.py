@@ -9,12 +9,7 @@ import numpy as np
 import pandas as pd
 
 import nfdmlib as nl
-from nfdmlib.book.experiments.study import (
-    Curve,
-    Study,
-    radius_scale,
-    varied,
-)
+from nfdmlib.book.experiments.study import Curve, Study, radius_scale, varied
 
 FEWEST_TRIALS = 16  # one batch
 SPLIT: dict[str, Any] = {"precompensation": 0.5}

@@ -217,11 +217,11 @@ class Train(Traffic):
     def _joined(self, bursts: Complex, samples_before_slot: int, t: Grid) -> Complex:
         """Add rows of bursts up into windows, each burst a slot after the last."""
         per_slot = t.size // self.bursts
-        polarisation_axis = bursts.shape[:-2]
+        leading = bursts.shape[:-2]  # the axis of two polarisations, if there is one
         # Cut each burst into parts of a slot's length: (windows, bursts, parts, samples).
         parts = padded(bursts, 0, -bursts.shape[-1] % per_slot)
         parts = parts.reshape(-1, self.bursts, parts.shape[-1] // per_slot, per_slot)
         # A burst's part i falls i slots after its first, round the end of the window if need be.
         slots = np.sum([np.roll(parts[:, :, i], i, 1) for i in range(parts.shape[2])], 0)
-        windows = slots.reshape(*polarisation_axis, -1, t.size)
+        windows = slots.reshape(*leading, -1, t.size)
         return np.roll(windows, -samples_before_slot, -1)

@@ -18,13 +18,7 @@ from jupyter_client.provisioning import LocalProvisioner
 from stand_ins import CODE, NAME, counts, write_notebook
 
 from nfdmlib.base import sources
-from nfdmlib.book.workflow import (
-    execute,
-    findings,
-    profiles,
-    progress_line,
-    results,
-)
+from nfdmlib.book.workflow import execute, findings, profiles, progress_line, results
 from nfdmlib.book.workflow.parameters import Notebook
 from nfdmlib.cli import main
 

@@ -6,10 +6,7 @@ from pathlib import Path
 import pytest
 from stand_ins import CODE, NAME, PARAMETERS, write_notebook
 
-from nfdmlib.book.workflow import (
-    execute,
-    table_agreement,
-)
+from nfdmlib.book.workflow import execute, table_agreement
 from nfdmlib.book.workflow.parameters import Notebook
 
 

@@ -4,9 +4,7 @@ import pytest
 
 from nfdmlib.book.experiments import explorer
 from nfdmlib.book.figures import signals
-from nfdmlib.book.workflow import (
-    sliders,
-)
+from nfdmlib.book.workflow import sliders
 from nfdmlib.plot import house_style
 
 
@@ -28,6 +26,5 @@ def test_the_sliders_reach_the_values_given(monkeypatch):
 def test_a_redrawn_explorer_is_the_picture_drawn_afresh():
     first, second = (explorer.views(x, n, 1, 1000, "defocusing") for x, n in ((-6, 5), (-15, 2)))
     again = signals.explorer(second, signals.explorer(first))
-    assert house_style.render(again, "png", 50) == house_style.render(
-        signals.explorer(second), "png", 50
-    )
+    afresh = signals.explorer(second)
+    assert house_style.render(again, "png", 50) == house_style.render(afresh, "png", 50)

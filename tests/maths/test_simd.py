@@ -94,12 +94,8 @@ def test_short_bursts_get_the_same_by_plain_sums(s, size, cells, points):
     t = Grid(-3.0, 0.2, size)
     lam = Grid(-2.0, 0.03, points)
     series = Series(np.random.default_rng(0).normal(size=(3, size, 2)) @ [0.5, 0.5j])
-    exact = plain(
-        series.resample(cells) * t.length / cells,
-        scattering.cells(t, cells),
-        lam.points,
-        s,
-    )
+    Q = series.resample(cells) * t.length / cells
+    exact = plain(Q, scattering.cells(t, cells), lam.points, s)
     assert relative_error(short_bursts.scatter(series, t, lam, s, cells, 1), exact) < 1e-12
 
 

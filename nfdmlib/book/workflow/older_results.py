@@ -5,14 +5,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from nfdmlib.book.workflow import (
-    findings,
-    parameters,
-    results,
-    stored_outputs,
-    tables,
-    transcript,
-)
+from nfdmlib.book.workflow import findings, parameters, results, stored_outputs, tables, transcript
 from nfdmlib.book.workflow.parameters import Cell, Notebook
 from nfdmlib.book.workflow.profiles import NOTEBOOKS
 from nfdmlib.book.workflow.transcript import Shown

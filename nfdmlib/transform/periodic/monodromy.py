@@ -30,7 +30,8 @@ from nfdmlib.maths.simd.vector import empty, load, store
 from nfdmlib.transform.forward import ablowitz_ladik as al
 from nfdmlib.transform.forward import scattering
 
-DELTA = 0  # its place in the stack
+# The places of two entries in the stack.
+DELTA = 0
 M01 = 2
 MIRROR = [0, 1, 3, 2]  # the entry at lam* from which each follows
 BLOCK_AREA = 8.0  # a block's length times max |q|; arbitrary, but too little for two far solitons

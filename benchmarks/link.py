@@ -72,7 +72,7 @@ def _forward(
     fine = Grid(t.start, t.length / size, size)
     qhat = fnft.forward(signal.resample(q, size), fine.points, slot.points, +1, scheme, extra)
     a = 1 / np.sqrt(np.abs(1 - abs2(qhat)))  # a coarse setting can overshoot 1
-    U = factorisation.to_u(a, qhat * a, +1) * link.fibre.split_step.filter(slot.points, -1)
+    U = factorisation.to_u(a, qhat * a, +1) * link.fibre.split_step.nft_filter(slot.points, -1)
     return link.modulator.demodulate(U, slot)
 
 
@@ -159,7 +159,7 @@ def _our_trial() -> Result:
     link = point.build()
     symbols = _symbols(link)
     error = relative_error(link.end_to_end(symbols, plan), symbols[0, :, link.modulator.centre])
-    run = partial(trials.simulate, point, plan, (0,), range(1))
+    run = partial(trials.simulate, point, plan, (0,), range(1), BATCH)
     return Result(best_time(run), error, "defaults", run)
 
 

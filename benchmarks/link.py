@@ -73,7 +73,7 @@ def _forward(
     qhat = fnft.forward(signal.resample(q, size), fine.points, slot.points, +1, scheme, extra)
     a = 1 / np.sqrt(np.abs(1 - abs2(qhat)))  # a coarse setting can overshoot 1
     U = factorisation.to_u(a, qhat * a, +1) * link.fibre.split_step.nft_filter(slot.points, -1)
-    return link.modulator.demodulate(U, slot)
+    return link.modulator.demodulate(U[None], slot, [link.modulator.centre])[0, 0]
 
 
 def _fibre(q: Complex, t: Grid, legs: int, steps: int, single: bool) -> Complex:

@@ -90,7 +90,7 @@ def _trials(scheme: str, *radii: float) -> list[partial]:
         for n, b in enumerate(radii, 1)
     )
     planned = (trials.read_plan(x, trials.plan_bursts(x, None)) for x in points)
-    return [partial(trials.simulate, *x, (0,), range(1)) for x in planned]
+    return [partial(trials.simulate, *x, (0,), range(1), trials.BATCH) for x in planned]
 
 
 def costs() -> Iterator[Row]:

@@ -23,6 +23,7 @@ if TYPE_CHECKING:  # `__getattr__` follows these lines, on each name's first use
     from nfdmlib.link.propagation import propagate, propagate_fibre
     from nfdmlib.link.scenario import Amplifiers, Fibre, Scenario, Transceiver
     from nfdmlib.link.schemes import Scheme
+    from nfdmlib.link.stream import Stream
     from nfdmlib.link.units import Units
     from nfdmlib.montecarlo.curves import Run, air_curve, simulate
     from nfdmlib.montecarlo.streams import stream_curve
@@ -47,6 +48,7 @@ __all__ = [
     "Scheme",
     "Score",
     "Spectrum",
+    "Stream",
     "Transceiver",
     "Units",
     "air_curve",

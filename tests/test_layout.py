@@ -20,7 +20,7 @@ TOOLKIT = ["base", "maths", "transform", "fibre", "rates", "link", "files", "mon
 ORDER = [*TOOLKIT, "__init__", "book", "_retired", "cli", "__main__"]
 FILES = sorted(x.relative_to(PACKAGE) for x in PACKAGE.rglob("*.py"))
 # The experiments may take these from the toolkit, and still count as written in public calls.
-SHARED_HELPERS = {"COLUMNS", "power", "relative_error", "traffic"}
+SHARED_HELPERS = {"COLUMNS", "radius_search", "relative_error", "traffic"}
 
 
 def code_of(file):

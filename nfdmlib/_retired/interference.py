@@ -31,7 +31,8 @@ def _tables(link: NormalisedLink, grids: Discretisation, symbols: Complex) -> li
     lam = modulator.grid(t.length)
     restored = link.fibre.without_pmd(received, t, -1)
     U = link.equalised_spectrum(restored, t, lam, 1)
-    spectra = U, modulator.modulate(symbols[0], lam), link.equalise(restored, grids)
+    (equalised,) = link.parts.compensation.equalise(link, restored, grids, [modulator.centre])
+    spectra = U, modulator.modulate(symbols[0], lam), equalised.U
     U, U_sent, U_e = (x.reshape(-1, x.shape[-1])[0] for x in spectra)  # the first polarisation
     in_slot = U_sent[indices(slot, lam)]
     f, density = linear_spectrum(link, pair, t)

@@ -1,4 +1,4 @@
-"""What `nfdm` needs before it loads the library. It imports nothing, to start at once."""
+"""Names and limits that several folders share. It imports nothing, so `nfdm` starts at once."""
 
 PROFILES = ("paper", "quick")
 REGIMES = {"defocusing": +1, "focusing": -1}
@@ -7,3 +7,4 @@ WATTS = {"W": 1.0, "mW": 1e-3}
 # Apple's Accelerate, which NumPy uses there, ignores threadpoolctl and reads this once, on loading.
 ONE_THREAD_ON_MACOS = {"VECLIB_MAXIMUM_THREADS": "1"}
 PROGRESS_VARIABLE = "NFDM_PROGRESS_FILE"  # names a file to take progress, in place of stderr
+MAX_EQUALISER_REACH = 256  # in symbols; arbitrary, and far more than any link here has needed

@@ -56,9 +56,13 @@ def _quietest(profile: Real) -> float:
 
 
 class Overflow:
-    """Gathers how far fields reach to the ends of their window and band, to warn of it once."""
+    """Gathers how far fields reach to the ends of their window and band, to warn of it once.
 
-    def __init__(self) -> None:
+    allowed: the level at the ends of each, relative to the mean power, that passes.
+    """
+
+    def __init__(self, allowed: tuple[float, float] = (EDGE_LEVEL, EDGE_LEVEL)) -> None:
+        self.allowed = allowed
         self.levels = [0.0, 0.0]
 
     def see(self, q: Complex, floor: tuple[float, float] | None = None) -> None:
@@ -72,7 +76,7 @@ class Overflow:
         chance = 3 + 120 / (2 * width * np.count_nonzero(q.any(-1)) + 1) ** 0.75
         for i, (x, quiet) in enumerate(zip(_profiles(q), floor or floors(q), strict=True)):
             level = float(np.append(x[:width], x[-width:]).mean())
-            if level > EDGE_LEVEL + chance * quiet:
+            if level > self.allowed[i] + chance * quiet:
                 self.levels[i] = max(self.levels[i], level)
 
     def report(self, subject: str, wider: str, finer: str) -> None:

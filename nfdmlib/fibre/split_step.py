@@ -2,10 +2,10 @@
 
 In normalised units the equation is
 
-    q_z = -j q_tt + delta q_ttt + 2 j s g(z) |q|² q,
+    q_z = -j d q_tt + delta q_ttt + 2 j s k g(z) |q|² q,
 
-which is Eq. 1 when delta = 0 and g = 1. With lumped amplifiers, q is scaled to constant power, and
-g(z) is the true power over its path average.
+which is Eq. 1 when delta = 0 and d = k = g = 1. With lumped amplifiers, q is scaled to constant
+power, and g(z) is the true power over its path average.
 
 Dispersion alone is a filter, and the Kerr effect alone a rotation. A step applies half of the
 first, all of the second, and the other half (Strang splitting; Agrawal, Nonlinear Fiber Optics,
@@ -26,6 +26,7 @@ from nfdmlib.base.errors import TooStrong
 from nfdmlib.fibre.fields import Field
 from nfdmlib.maths.simd.trig import cis
 
+AT_AMPLIFIER = 1e-7  # of a span; a place this near before an amplifier is at it, but for rounding
 MAX_STEPS = 2**16  # in a segment; arbitrary, but a signal that needs more has the wrong units
 
 
@@ -37,16 +38,19 @@ class SplitStep:
     third_order: delta.
     spans, attenuation: the number of lumped amplifiers over 0 <= z <= 1, and the total loss alpha
         L. No spans means g = 1.
+    dispersion, kerr: d and k, which are 1, or 0 for a fibre without that effect.
     """
 
     s: int
     third_order: float = 0.0
     spans: int = 0
     attenuation: float = 0.0
+    dispersion: float = 1.0
+    kerr: float = 1.0
 
     def phase_rate(self, omega: Real) -> Real:
-        """The phase that a weak exp(j omega t) gains per unit of z: omega² - delta omega³."""
-        return omega * omega * (1 - self.third_order * omega)
+        """The phase that a weak exp(j omega t) gains per unit of z: d omega² - delta omega³."""
+        return omega * omega * (self.dispersion - self.third_order * omega)
 
     def nft_filter(self, lam: Real, z: float) -> Complex:
         """H of Eq. 9, by which the distance z multiplies the continuous spectrum at `lam`.
@@ -57,18 +61,25 @@ class SplitStep:
 
     def effective_length(self, z: Real) -> Real:
         """The integral of g from 0 to z, which weighs the Kerr effect over that distance."""
-        if not self.spans:
+        if not (self.spans and self.attenuation):
             return z
         whole, part = np.divmod(z * self.spans, 1)
         loss = self.attenuation / self.spans
         return (whole + np.expm1(-loss * part) / np.expm1(-loss)) / self.spans
+
+    def amplitude(self, z: float) -> float:
+        """The true field at z over q, which is 1 just after an amplifier and fades from there."""
+        if not self.spans:
+            return 1.0
+        part = max(z * self.spans - np.floor(z * self.spans + AT_AMPLIFIER), 0)
+        return float(np.exp(-self.attenuation / self.spans * part / 2))
 
     def segment(self, field: Field, start: float, stop: float, steps: int) -> Field:
         """Advance `field` in place, in equal steps. With stop < start it is back-propagation."""
         step = (stop - start) / steps
         ends = self.effective_length(start + step * np.arange(steps + 1))
         half_dispersion = cis(step / 2 * self.phase_rate(field.omega))
-        field.split_steps(half_dispersion, 2 * self.s * (ends[1:] - ends[:-1]))
+        field.split_steps(half_dispersion, 2 * self.s * self.kerr * (ends[1:] - ends[:-1]))
         return field
 
     def propagate(

@@ -2,7 +2,7 @@
 
 import os
 import tomllib
-from dataclasses import fields, is_dataclass
+from dataclasses import asdict, fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
@@ -62,8 +62,40 @@ def scenario_from(settings: dict[str, Any]) -> Scenario:
                 raise ValueError(f"{key} must be a table: write [{key}], and its keys below it")
             for inner in value:
                 _require_known(f"{key}.{inner}")
-            table[key] = _GROUPS[key](**value)
+            table[key] = _GROUPS[key](**{x: _from_file(x, y) for x, y in value.items()})
     return Scenario(**table)
+
+
+def settings_of(scenario: Scenario) -> dict[str, Any]:
+    """A scenario's settings as a file holds them, so that `scenario_from` gives it back."""
+    settings = asdict(scenario)
+    own = settings["transceiver"]
+    if not isinstance(own["constellation"], str):
+        own["constellation"] = [[point.real, point.imag] for point in own["constellation"]]
+    if own["probabilities"] is not None:
+        own["probabilities"] = list(own["probabilities"])
+    return settings
+
+
+def _from_file(key: str, value: Any) -> Any:
+    """A setting as `Scenario` takes it. A file has no complex numbers, so a point is a pair."""
+    if key not in ("constellation", "probabilities") or not isinstance(value, list):
+        return value
+    if all(map(_is_number, value)):
+        return value
+    if key == "probabilities":
+        raise ValueError("probabilities must be a list of numbers, as [0.25, 0.75]")
+    for point in value:
+        if not (isinstance(point, list) and len(point) == 2 and all(map(_is_number, point))):
+            raise ValueError(
+                f"the constellation holds {point!r}; write each point as [real, imaginary], as in "
+                "[[1, 0], [0, 1], [-1, 0], [0, -1]]"
+            )
+    return [complex(*point) for point in value]
+
+
+def _is_number(value: Any) -> bool:
+    return type(value) in (int, float) and not abs(value) > 1e300
 
 
 def _require_known(key: str) -> None:

@@ -1,6 +1,7 @@
 """The link, from symbols to a waveform, through the fibre, and back to symbols.
 
-Read `scenario` first, then `normalised_link`, which joins `modulation`, `transceivers` and
-`fibre_channel`. `traffic` makes it run without a pause. `planning` chooses its power, grids and
-steps, and `blocks` gives it to users as `Link`.
+Read `scenario` first, then `parts`, which turns it into a scheme (`transceivers`), a pulse
+(`pulses` and `modulation`) and ways to undo the fibre (`compensation`). `normalised_link` joins
+those to the `fibre_channel`, and `traffic` makes it run without a pause. `planning` chooses its
+power, grids and steps. `physical_link` adds units and checks, for `Link` (`blocks`) and `Stream`.
 """

@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
 import psutil
 
+from nfdmlib.base.arrays import Real
 from nfdmlib.fibre.fields import BATCH
 from nfdmlib.link.scenario import Settings, one_of, ranged
 from nfdmlib.maths.grids import Grid
@@ -11,6 +13,7 @@ from nfdmlib.maths.simd.vector_fft import fast_size
 
 # At the peak of an NFDM trial, about 100 complex arrays of the window's length are alive.
 BYTES_PER_SAMPLE = 16 * 100
+MAX_FIBRE_TOL = 0.1
 
 Steps = tuple[tuple[int, ...], ...]
 
@@ -19,8 +22,8 @@ Steps = tuple[tuple[int, ...], ...]
 class Numerics(Settings):
     """How finely to simulate. Grids follow from the scenario; these only scale them.
 
-    Given none, a `Link` takes `Numerics()`. `simulate`, `air_curve` and `stream_curve` take
-    `Numerics(follow_noise=True)`.
+    Given none, a `Link` or a `Stream` takes `Numerics()`. `simulate`, `air_curve` and
+    `stream_curve` take `Numerics(follow_noise=True)`.
 
     window, samples, steps: multiply the time window (and the pulses' tails), the sampling rate
         and the split steps.
@@ -42,7 +45,7 @@ class Numerics(Settings):
     samples: float = ranged(1.0, 0.25, 16)
     steps: int = ranged(1, 1, 64)
     noise_points: int = ranged(1, 1, 64)
-    fibre_tol: float = ranged(1.5e-3, 1e-4, 0.1)
+    fibre_tol: float = ranged(1.5e-3, 1e-4, MAX_FIBRE_TOL)
     transform_tol: float = ranged(3e-3, 1e-10, 0.2)
     precision: str = one_of("single", "double")
     follow_noise: bool = one_of(False, True)
@@ -101,6 +104,10 @@ class Discretisation:
             return replace(self, t=wider, period=period)
         return replace(self, period=period).resampled(1.3 / t.step).with_longer_tails()
 
+    def with_finer_spectrum(self) -> "Discretisation":
+        """These grids, with a lambda grid at least twice as fine."""
+        return replace(self, period=2 * max(self.period, self.t.length))
+
     def with_longer_tails(self) -> "Discretisation":
         """For a train: the same grids, but with twice the extent kept of each burst."""
         start, stop = self.extent
@@ -116,6 +123,11 @@ def covering(start: float, stop: float, rate: float) -> Grid:
     """A grid over [start, stop), sampled at `rate` or at the next size that the FFT does fast."""
     size = fast_size((stop - start) * rate)
     return Grid(start, (stop - start) / size, size)
+
+
+def steps_at(density: float, boundaries: Real) -> tuple[int, ...]:
+    """The split steps in each segment for `density` of them per unit of z; at least 1."""
+    return tuple(max(int(n), 1) for n in np.ceil(density * np.diff(boundaries)))
 
 
 class TooLarge(ValueError):

@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 import numpy as np
-from scipy import fft
 
 from nfdmlib.base.arrays import Complex, Real
 from nfdmlib.base.errors import TooStrong
@@ -15,7 +14,7 @@ from nfdmlib.fibre.noise import Noise, noise_shares
 from nfdmlib.fibre.split_step import SplitStep, step_error
 from nfdmlib.link.discretisation import Numerics
 from nfdmlib.link.modulation import Modulator
-from nfdmlib.link.scenario import Scenario, focus_of
+from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.units import Units
 from nfdmlib.maths import polarisation_axis
 from nfdmlib.maths.grids import Grid
@@ -30,7 +29,7 @@ PMD_SECTIONS = 32, 1024
 PAULI = np.array([[[1, 0], [0, -1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]]])
 
 
-def _graded_boundaries(scenario: Scenario, numerics: Numerics) -> Real:
+def _graded_boundaries(scenario: Scenario, numerics: Numerics, focus: float) -> Real:
     """Places from z = 0 to 1 that lie closer where bursts are short, and so intense.
 
     A burst is shortest where its dispersion is undone: at launch or an add-drop, or further on if
@@ -42,7 +41,7 @@ def _graded_boundaries(scenario: Scenario, numerics: Numerics) -> Real:
     spread = 4 * np.pi * modulator.units.bandwidth  # of a burst, per unit of z
     still_short = min(scenario.symbols * modulator.T0 / 4 / spread, 1)  # within this distance
     launches = np.linspace(0, 1, scenario.add_drops + 2)[:-1]
-    shortest_at = launches + focus_of(scenario)
+    shortest_at = launches + focus
     # Equal parts of the density's integral give the places.
     z = np.linspace(0, 1, 2**14 + 1)
     density = (1 / (np.abs(z - shortest_at[:, None]) + still_short)).max(0)
@@ -54,14 +53,20 @@ def _graded_boundaries(scenario: Scenario, numerics: Numerics) -> Real:
 class FibreChannel:
     """The fibre from z = 0 to 1. Its fields have one row per burst, and `BATCH` at most.
 
+    focus: how far from its transmitter a burst is shortest, in z.
+    stops: further places, rounded to 12 digits, at which a watcher must see the true field.
+
     Attributes:
-    boundaries: the ends of its segments, in z. They include every amplifier, add-drop and PMD
-        section.
+    boundaries: the ends of its segments, in z. They include every amplifier, add-drop, PMD
+        section and stop.
     hops: those boundaries, grouped from one add-drop to the next.
     noise_at: the noise density that is added at each boundary. Distributed noise is lumped there.
+    noise_ahead: at each stop, the part of that which belongs to the fibre beyond it.
     """
 
-    def __init__(self, scenario: Scenario, numerics: Numerics) -> None:
+    def __init__(
+        self, scenario: Scenario, numerics: Numerics, focus: float, stops: Sequence[float] = ()
+    ) -> None:
         units = Units(scenario)
         self.units = units
         self.split_step = SplitStep(units.s, units.third_order, units.spans, units.attenuation)
@@ -72,13 +77,21 @@ class FibreChannel:
         # All places are rounded, so that those which should coincide do.
         nodes = np.linspace(0, 1, scenario.add_drops + 2).round(12)  # the ends and the add-drops
         amplifiers = np.linspace(0, 1, units.spans + 1)[1:].round(12)
-        graded = _graded_boundaries(scenario, numerics).round(12)
+        graded = _graded_boundaries(scenario, numerics, focus).round(12)
         sections = self.pmd.places if self.pmd else np.zeros(0)
-        z = np.unique(np.concatenate([graded, nodes, amplifiers, sections]))
+        z = np.unique(np.concatenate([graded, nodes, amplifiers, sections, stops]))
         self.boundaries: Real = z
         self.hops = [z[(start <= z) & (z <= stop)] for start, stop in pairwise(nodes)]
         shares = np.isin(z, amplifiers) / units.spans if units.spans else noise_shares(z)
         self.noise_at = dict(zip(z, units.noise_density * shares, strict=True))
+        ahead = np.diff(z, append=1) / 2 * (0 if units.spans else units.noise_density)
+        self.noise_ahead = {stop: ahead[np.searchsorted(z, stop)] for stop in stops}
+
+    def end_at(self, z: float) -> None:
+        """Leave out what lies beyond the stop z, of a fibre without add-drops."""
+        count = max(np.count_nonzero(self.boundaries <= z), 2)
+        self.boundaries = self.boundaries[:count]
+        self.hops = [self.boundaries]
 
     def field(self, q: Complex, t: Grid) -> Field:
         """Rows of q, ready for the split steps, in the precision that was asked for."""
@@ -87,12 +100,6 @@ class FibreChannel:
     def noise_band(self, t: Grid) -> np.ndarray:
         """The harmonics of the window that the users fill, and the noise with them."""
         return Noise.band(t, self.units.bandwidth, self.noise_centre)
-
-    def cut_to_band(self, q: Complex, t: Grid) -> Complex:
-        """Rows of q after an ideal filter that passes the users' band, and nothing else."""
-        passed = np.zeros(t.size)
-        passed[self.noise_band(t)] = 1
-        return fft.ifft(fft.fft(q) * passed)
 
     def backwards(self, field: Field, hop: int, steps: Sequence[int]) -> Complex:
         """Rows of q at the start of a hop, from the `field` at its end, without noise or PMD.
@@ -120,10 +127,13 @@ class FibreChannel:
         def at_boundary(field: Field, z: float) -> None:
             if self.pmd and z in self.pmd.spins:
                 field.apply_jones(self.pmd.section(z, field.omega))
+            ahead = self.noise_ahead.get(z, 0)
             if noise:
-                noise.add(field, self.noise_at[z])
+                noise.add(field, self.noise_at[z] - ahead)
             if watch:
                 watch(field, z)
+            if noise:
+                noise.add(field, ahead)
 
         field = self.field(q, t)
         if not hop:
@@ -159,7 +169,7 @@ class FibreChannel:
         floor = field_checks.floors(field.samples()) if overflow else None
 
         def watched(steps: Sequence[int]) -> tuple[Field, field_checks.Overflow]:
-            seen = field_checks.Overflow()
+            seen = field_checks.Overflow(overflow.allowed) if overflow else field_checks.Overflow()
 
             def watch(here: Field, z: float) -> None:
                 if overflow:

@@ -9,14 +9,16 @@ matched filter. Those pulses end in lambda and trail off in tau. Subcarriers exc
 """
 
 import math
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 from scipy import fft
 
 from nfdmlib.base.arrays import Complex, Real
-from nfdmlib.link.scenario import Scenario, focus_of
+from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.units import Units
+from nfdmlib.link.users import centre_of
 from nfdmlib.maths import polarisation_axis
 from nfdmlib.maths.fourier import fourier_sum, ramp
 from nfdmlib.maths.grids import Grid
@@ -25,6 +27,10 @@ EDGE_ROUNDING = 1e-9  # a point this near the edge of a slot lies on it, but for
 # The samples of a burst of subcarriers, over the fewest that hold its lambda grid. Arbitrary; the
 # tones' tails then alias by under -60 dB even if the window is a rectangle.
 TONE_OVERSAMPLING = 4
+# The share of the band by which the matched filter follows subcarriers beyond each edge. A receiver
+# that cuts a burst out of a train spreads the outermost tones that far. On Table I, twice as much
+# gains those users under 0.1 dB, and would alias into the band on the coarsest grids.
+REACH_BEYOND_BAND = 0.1
 
 
 def root_raised_cosine(x: Real, r: float) -> Real:
@@ -64,7 +70,7 @@ class Modulator:
         self.W0 = self.units.bandwidth / 2 / scenario.users
         self.T0 = (1 + self.r) / self.W0
         self.span = span
-        self.centre = scenario.users // 2
+        self.centre = centre_of(scenario)
         self.carriers = 2 * np.pi * self.W0 * (np.arange(scenario.users) - self.centre)
         self.delays = self.T0 * (np.arange(symbols) - symbols // 2)
         self.half_slot = np.pi * self.W0
@@ -97,9 +103,15 @@ class Modulator:
         """A user's centre in lambda; by default the centre user's."""
         return float(self.carriers[self.centre if user is None else user])
 
-    def reach(self, period: float, user: int | None = None) -> Grid:
-        """The multiples of pi / period that a user's matched filter needs: here, its slot."""
-        return self.slot(period, user)
+    def slots(self, period: float, users: list[int]) -> Grid:
+        """The multiples of pi / period from the lowest of these users' slots to the highest."""
+        first = self.slot(period, min(users))
+        last = self.slot(period, max(users))
+        return first._replace(size=indices(last, first).stop)
+
+    def reach(self, period: float, users: list[int]) -> Grid:
+        """The multiples of pi / period that these users' matched filters need: their slots."""
+        return self.slots(period, users)
 
     def modulate(self, symbols: Complex, lam: Grid) -> Complex:
         """U at `lam`, shape ([2,] bursts, M), from symbols (bursts, users, [2,] symbols).
@@ -136,17 +148,22 @@ class Modulator:
         """The `delays` as a grid."""
         return Grid(self.delays[0], self.T0, self.delays.size)
 
-    def demodulate(self, U: Complex, lam: Grid, user: int | None = None) -> Complex:
-        """A user's symbols, (bursts, [2,] symbols), by the matched filter of Eq. 50.
+    def demodulate(self, U: Complex, lam: Grid, users: list[int]) -> Complex:
+        """These users' symbols, (bursts, users, [2,] symbols), by the matched filter of Eq. 50.
 
-        U is on `lam`, which must come from `reach`. By default it is the centre user.
+        U has the shape ([2,] bursts, M). It is on `lam`, which must hold the users' `reach`.
         """
-        y = self._matched(U, lam._replace(start=lam.start - self.carrier(user)))
-        return polarisation_axis.from_rows(y * (lam.step / (2 * np.pi)), y.shape[-2:-1])
+        bursts = U.shape[-2:-1]
+        each = [polarisation_axis.from_rows(y, bursts) for y in self._matched(U, lam, users)]
+        return np.stack(each, 1) * (lam.step / (2 * np.pi))
 
-    def _matched(self, U: Complex, offsets: Grid) -> Complex:
-        """The sum of U times each symbol's conjugate spectrum, at offsets from their carrier."""
-        return fourier_sum(U * self._pulse_spectrum(offsets), offsets, self._delays, +1)
+    def _matched(self, U: Complex, lam: Grid, users: list[int]) -> Iterator[Complex]:
+        """For each user, the sum of U times each of its symbols' conjugate spectrum."""
+        for user in users:
+            slot = self.slot(np.pi / lam.step, user)
+            offsets = slot._replace(start=slot.start - self.carrier(user))
+            filtered = U[..., indices(slot, lam)] * self._pulse_spectrum(offsets)
+            yield fourier_sum(filtered, offsets, self._delays, +1)
 
 
 class StreamModulator(Modulator):
@@ -177,9 +194,11 @@ class SubcarrierModulator(Modulator):
     a root-raised-cosine *spectrum*, and ends after (1 + r) periods. The tones are orthogonal under
     it, so users need no gap. In lambda each is a root-raised-cosine pulse, whose tails run through
     the other users' slots. Beyond the band they are tapered to zero over `span` tones.
+
+    focus: the share of the link's dispersion that the transmitter undoes.
     """
 
-    def __init__(self, scenario: Scenario, span: float) -> None:
+    def __init__(self, scenario: Scenario, span: float, focus: float = 0.0) -> None:
         super().__init__(scenario, span)
         self.period = scenario.symbols / self.W0
         spacing = 2 * np.pi / self.period
@@ -187,7 +206,7 @@ class SubcarrierModulator(Modulator):
         self.margin = span * spacing
         self.middle = 0.0
         # The taper rings for some periods over `span`, and precompensation delays the margin too.
-        end = half + 4 * self.period / span + 8 * self.margin * focus_of(scenario)
+        end = half + 4 * self.period / span + 8 * self.margin * focus
         self.extent = -end, end
         self.tones = Grid(self.band[0] + spacing / 2, spacing, scenario.users * scenario.symbols)
         # Samples that divide the period, so that the tones are orthogonal on them too.
@@ -201,11 +220,11 @@ class SubcarrierModulator(Modulator):
         window = root_raised_cosine_spectrum(self.tau.points / self.period, self.r)
         return window * (self.tau.step / np.sqrt(self.period))
 
-    def reach(self, period: float, user: int | None = None) -> Grid:
-        """The whole band, since every tone's tails run through all of it."""
-        first = self.slot(period, 0)
-        last = self.slot(period, -1)
-        return first._replace(size=indices(last, first).stop)
+    def reach(self, period: float, users: list[int]) -> Grid:
+        """The whole band and a little more, for any users: every tone's tails run through it."""
+        band = self.slots(period, [0, self.carriers.size - 1])
+        beyond = math.ceil(REACH_BEYOND_BAND * band.size)
+        return Grid(band.start - beyond * band.step, band.step, band.size + 2 * beyond)
 
     def _spectrum(self, symbols: Complex, lam: Grid) -> Complex:
         u = fourier_sum(symbols.reshape(len(symbols), -1), self.tones, self.tau, +1)
@@ -213,12 +232,11 @@ class SubcarrierModulator(Modulator):
         taper = np.cos(np.pi * np.clip(beyond - 0.5, 0, 0.5)) ** 2
         return fourier_sum(u * self._weights, self.tau, lam, -1) * taper
 
-    def _matched(self, U: Complex, offsets: Grid) -> Complex:
-        count = self.delays.size
-        spacing = self.tones.step
-        own = Grid(spacing / 2 - self.half_slot, spacing, count)
-        u = fourier_sum(U, offsets, self.tau, +1)
-        return fourier_sum(u * self._weights, self.tau, own, -1)
+    def _matched(self, U: Complex, lam: Grid, users: list[int]) -> Iterator[Complex]:
+        u = fourier_sum(U, lam, self.tau, +1)
+        tones = fourier_sum(u * self._weights, self.tau, self.tones, -1)
+        by_user = np.split(tones, self.carriers.size, -1)
+        return (by_user[user] for user in users)
 
 
 def indices(part: Grid, whole: Grid) -> slice:

@@ -1,5 +1,7 @@
 """Any signal of the user's through a fibre: in physical units, or in those of Eq. 1."""
 
+from dataclasses import replace
+from functools import partial
 from numbers import Real as RealNumber
 
 import numpy as np
@@ -7,17 +9,18 @@ from numpy.typing import ArrayLike
 from scipy import fft
 
 from nfdmlib.base import validation
-from nfdmlib.base.arrays import Complex
+from nfdmlib.base.arrays import Complex, Real
 from nfdmlib.base.errors import warn
 from nfdmlib.base.validation import Seed, require_type, whole_number
 from nfdmlib.fibre import field_checks
 from nfdmlib.fibre.fields import Field, fastest_field
 from nfdmlib.fibre.noise import Noise, noise_shares
 from nfdmlib.fibre.split_step import SplitStep
-from nfdmlib.link.blocks import NOISE_STREAM, batches
 from nfdmlib.link.discretisation import Numerics
 from nfdmlib.link.fibre_channel import FibreChannel
-from nfdmlib.link.scenario import Scenario
+from nfdmlib.link.parts import predistortion_of
+from nfdmlib.link.physical_link import NOISE_STREAM, batches
+from nfdmlib.link.scenario import Fibre, Scenario
 from nfdmlib.link.units import from_field, to_field
 from nfdmlib.maths import grids, polarisation_axis, richardson, sampling
 from nfdmlib.maths.grids import Grid
@@ -29,13 +32,14 @@ MAX_PEAK_PHASE = 1000
 SINGLE_PRECISION_TOL = 1e-3  # the least tolerance that single precision keeps
 
 
-@validation.explains_memory("send fewer rows at a time")
+@validation.explains_memory("send fewer rows at a time, or ask for fewer at_km")
 def propagate_fibre(
     A: ArrayLike,
     t: ArrayLike,
     scenario: Scenario,
     seed: Seed = None,
     *,
+    at_km: ArrayLike | None = None,
     noise: bool = True,
     tol: float = 1e-4,
     check: bool = True,
@@ -49,8 +53,12 @@ def propagate_fibre(
 
     t: uniform times in seconds, shape (N,). The window is periodic.
     scenario: gives the fibre and the amplifiers. Noise is white over its `bandwidth_ghz`: about
-        the carrier or, if `users` is even, half a slot off it, as the users are.
+        the carrier or, if `users` is even, half a slot off it, as the users are. The
+        dispersion, gamma and the loss may each be 0. Distributed gain for no loss adds no noise.
     seed: fixes the noise.
+    at_km: instead of the end, the places at which to give the field; a list becomes a new first
+        axis. The field fades between amplifiers, and at one it is that after the gain. The noise
+        that a seed gives depends on these places.
     noise: False for none.
     tol: about the relative error of the steps. From 1e-3 up, and for N = 2^a 3^b with b <= 3, the
         fibre runs in single precision, which is twice as fast.
@@ -69,16 +77,17 @@ def propagate_fibre(
     field, batch = grids.signals(A, "A", seconds, "t", scenario.polarisations)
     rng = validation.generator(seed, NOISE_STREAM)
     validation.tolerance(tol)
+    stops = _stops(at_km, scenario.length_km)
 
     # Go over to normalised units.
     precision = "single" if tol >= SINGLE_PRECISION_TOL else "double"
-    fibre = FibreChannel(scenario, Numerics(precision=precision))
+    fibre = _channel(scenario, Numerics(precision=precision), stops)
     unit = fibre.units.time_ps * 1e-12
     time = Grid(seconds.start / unit, seconds.step / unit, seconds.size)
     q = from_field(fibre.units, field)
-    if check:
+    if check and scenario.fibre.gamma_per_w_km:
         _check_power(field, q)
-    if check and noise:
+    if check and noise and fibre.units.noise_density:
         _check_noise_band(q, fibre.noise_band(time), scenario)
 
     # Choose the steps on the brightest row, and verify them on each batch.
@@ -86,14 +95,57 @@ def propagate_fibre(
     boundaries = fibre.boundaries
     brightest = q[..., [norm2(q).max(-1).argmax()], :]
     steps = fibre.split_step.choose_steps(fibre.field(brightest, time), boundaries, tol)
+    along = np.empty((len(stops), *q.shape), complex)
     for i in batches(q):
         steps = fibre.verify_steps(fibre.field(q[i], time), boundaries, steps, tol, overflow)
-        q[i] = fibre.propagate(q[i], time, 0, steps, rng if noise else None)
+        watch = partial(_keep, along[i], np.array(stops), fibre.split_step)
+        q[i] = fibre.propagate(q[i], time, 0, steps, rng if noise else None, watch)
     if overflow:
         wider = "Pad A with zeros and extend t, or pass check=False if A is meant to be periodic"
         finer = "Use a finer step in t, and check that A is in √W"
         overflow.report("in the fibre, A", wider, finer)
-    return polarisation_axis.from_rows(to_field(fibre.units, q), batch)
+
+    def in_watts(rows: Complex) -> Complex:
+        return polarisation_axis.from_rows(to_field(fibre.units, rows), batch)
+
+    if at_km is None:
+        return in_watts(q)
+    fields = np.array([in_watts(rows) for rows in along])
+    return fields if np.ndim(at_km) else fields[0]
+
+
+def _stops(at_km: ArrayLike | None, length_km: float) -> list[float]:
+    """A user's `at_km`, checked, as shares of the length."""
+    if at_km is None:
+        return []
+    places = validation.numbers(at_km, "at_km", 0, length_km * (1 + 1e-13))
+    return np.round(np.divide(places, length_km), 12).tolist()
+
+
+def _channel(scenario: Scenario, numerics: Numerics, stops: list[float]) -> FibreChannel:
+    """A scenario's fibre, as far as the last of the `stops` if there are any.
+
+    Dispersion and gamma set the units. If one is 0, Table I's does that instead, and its effect is
+    switched off.
+    """
+    dispersion = scenario.dispersion_ps_nm_km
+    gamma = scenario.fibre.gamma_per_w_km
+    scaled = replace(
+        scenario,
+        dispersion_ps_nm_km=dispersion or Scenario().dispersion_ps_nm_km,
+        fibre=replace(scenario.fibre, gamma_per_w_km=gamma or Fibre().gamma_per_w_km),
+    )
+    fibre = FibreChannel(scaled, numerics, predistortion_of(scenario).focus, stops)
+    fibre.split_step = replace(fibre.split_step, dispersion=bool(dispersion), kerr=bool(gamma))
+    fibre.end_at(max(stops, default=1.0))
+    return fibre
+
+
+def _keep(along: Complex, stops: Real, split_step: SplitStep, field: Field, z: float) -> None:
+    """Write the true field at z into `along`, for each of the `stops` that lies there."""
+    here = stops == z
+    if here.any():
+        along[here] = field.samples() * split_step.amplitude(z)
 
 
 def _check_power(field: Complex, q: Complex) -> None:

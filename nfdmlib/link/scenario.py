@@ -2,23 +2,40 @@
 
 import dataclasses
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 
 from nfdmlib.base import validation
+from nfdmlib.base.choices import MAX_EQUALISER_REACH
 from nfdmlib.base.validation import require_type, whole_number
-from nfdmlib.rates.constellations import NAMES, Constellation
+from nfdmlib.rates import constellations
+from nfdmlib.rates.constellations import Constellation
+
+CHECKED_LATER = {"later": True}  # marks a field that its class checks by itself
 
 
-def ranged(default: Any, low: float, high: float) -> Any:
-    """A numeric field. Its type is that of `default`; None stands for an optional float."""
-    return dataclasses.field(default=default, metadata={"range": (low, high)})
+def ranged(default: Any, low: float, high: float, or_zero: bool = False) -> Any:
+    """A numeric field. Its type is that of `default`; None stands for an optional float.
+
+    or_zero: whether it may be just 0 too. Anything else under `low` is taken for a slip of units.
+    """
+    return dataclasses.field(default=default, metadata={"range": (low, high), "or_zero": or_zero})
 
 
 def one_of(*options: Any) -> Any:
     """A field that takes one of `options`, by default the first."""
     return dataclasses.field(default=options[0], metadata={"options": options})
+
+
+def listed(default: str, module: str, table: str) -> Any:
+    """A field that takes a key of that module's `table` of classes.
+
+    The module is named and not imported. It may import this one, and stored trials depend on all
+    that this one imports.
+    """
+    return dataclasses.field(default=default, metadata={"table": (module, table)})
 
 
 @dataclass(frozen=True)
@@ -35,17 +52,22 @@ def _checked(field: dataclasses.Field[Any], value: Any) -> Any:
     name = field.name
     default = field.default
     value = value.item() if isinstance(value, np.generic) else value
-    if "options" in field.metadata:
-        options = field.metadata["options"]
+    if value is default or field.metadata == CHECKED_LATER:
+        return value
+    options = field.metadata.get("options")
+    if "table" in field.metadata:
+        module, table = field.metadata["table"]
+        options = getattr(import_module(module), table)
+    if options:
         if type(value) is not type(default) or value not in options:
             raise ValueError(f"{name} must be {' or '.join(map(repr, options))}, not {value!r}")
         return value
     if "range" not in field.metadata:
         require_type(value, name, type(default))
         return value
-    if value is None and default is None:
-        return None
     low, high = field.metadata["range"]
+    if field.metadata["or_zero"] and type(value) in (int, float) and value == 0:
+        return 0.0
     if not isinstance(default, int):
         return validation.number(value, name, low, high)
     is_whole = isinstance(value, float) and value.is_integer()  # as TOML's 1e3 is
@@ -56,6 +78,7 @@ def _checked(field: dataclasses.Field[Any], value: Any) -> Any:
 class Fibre(Settings):
     """The glass, apart from its length and dispersion. `beta3_ps3_km` is third-order dispersion.
 
+    gamma_per_w_km, loss_db_km: either may be 0 for `propagate_fibre`, as the dispersion may.
     pmd_ps_sqrt_km: polarisation-mode dispersion, as the mean differential group delay over √length.
         It needs `Scenario(polarisations=2)`. Receivers and add-drops undo its linear part.
     pmd_seed: picks one of the fibres that have that mean. All trials go through the same one.
@@ -65,8 +88,8 @@ class Fibre(Settings):
     1.27
     """
 
-    gamma_per_w_km: float = ranged(1.27, 0.01, 100)
-    loss_db_km: float = ranged(0.2, 0.001, 5)
+    gamma_per_w_km: float = ranged(1.27, 0.01, 100, or_zero=True)
+    loss_db_km: float = ranged(0.2, 0.001, 5, or_zero=True)
     carrier_thz: float = ranged(193.55, 100, 500)
     beta3_ps3_km: float = ranged(0.0, -10, 10)
     pmd_ps_sqrt_km: float = ranged(0.0, 0, 2)
@@ -95,8 +118,12 @@ class Amplifiers(Settings):
 class Transceiver(Settings):
     """Options of both ends.
 
-    constellation: "rings" (`Scenario.rings` of `phases` points), "gaussian", "qpsk", "8psk", or
-        square Gray "16qam", "64qam", "256qam" or "1024qam".
+    constellation: "rings" (`Scenario.rings` of `phases` points), "gaussian", "bpsk", "qpsk",
+        "8psk", the cross "32qam", or square Gray "16qam", "64qam", "256qam" or "1024qam". Or a 1-D
+        array of your own points at any scale; if there are 2^m, each one's index is its label.
+    probabilities: one for each point, in the order of docs/scenarios.md; by default all are equal.
+        Or a function that weighs the points, such as `lambda s: np.exp(-3 * abs(s) ** 2)`. It is
+        given your own as they are, and named ones at a peak radius of 1.
     pulse: "rrc" is the paper's: root-raised-cosine pulses, one after another, which end in
         frequency. "subcarriers" end in time: each user sends `Scenario.symbols` tones at once,
         under one window, and both ends cut the signal to the band. With "wdm" that is OFDM.
@@ -112,10 +139,12 @@ class Transceiver(Settings):
         signal to the band, and `precompensation` plays no part.
     remove_common_phase: the receiver is told each burst's noise-free common phase, and removes it.
         No receiver could know that, so it gives an upper limit.
-    phase_tracking: the decoder follows the phase from the symbols that it has decoded.
+    equaliser_reach: the decoder first estimates each symbol linearly from the received ones up to
+        so many places away: neighbouring tones, other users' included, or a user's own pulses.
+    phase_tracking: it then follows the phase from the symbols that it has decoded.
     receiver: "memoryless" decodes each symbol alone; "correlated" also predicts its noise from that
-        of the others. This and `phase_tracking` act on the rates of `air_curve` and
-        `stream_curve`; `Link.receive` and `simulate` give the symbols that reach the decoder.
+        of the others. These last three act on the tables of `air_curve` and `stream_curve`.
+        `receive` and `simulate` give the symbols that reach the decoder, and `score` takes them on.
 
     >>> scenario = nl.Scenario(transceiver=nl.Transceiver(constellation="16qam", mapping="b"))
     >>> x = nl.Link(scenario, "nfdm", 0.1).draw(bursts=100, seed=0)
@@ -128,14 +157,22 @@ class Transceiver(Settings):
     mapping: str = one_of("u", "b", "bounded_b")
     precompensation: float = ranged(0.0, 0, 1)
     remove_common_phase: bool = one_of(False, True)
-    constellation: str = one_of(*NAMES)
+    constellation: Any = dataclasses.field(default="rings", metadata=CHECKED_LATER)
     phase_tracking: bool = one_of(False, True)
-    receiver: str = one_of("memoryless", "correlated")
-    pulse: str = one_of("rrc", "subcarriers")
+    receiver: str = listed("memoryless", "nfdmlib.rates.decoding", "RECEIVERS")
+    pulse: str = listed("rrc", "nfdmlib.link.parts", "PULSES")
     backpropagation: str = one_of("user", "none", "band")
+    probabilities: Any = dataclasses.field(default=None, metadata=CHECKED_LATER)
+    equaliser_reach: int = ranged(0, 0, MAX_EQUALISER_REACH)
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        # Arrays are kept as tuples, so that settings can be compared and hashed.
+        object.__setattr__(self, "constellation", constellations.checked(self.constellation))
+        if self.probabilities is not None:
+            kind = constellations.named_or_own(self.constellation)
+            checked = constellations.checked_probabilities(self.probabilities, kind)
+            object.__setattr__(self, "probabilities", checked)
         if self.backpropagation == "band" and self.remove_common_phase:
             raise ValueError(
                 "backpropagation='band' undoes the common phase already, so none is left to "
@@ -173,11 +210,14 @@ class Scenario(Settings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if abs(self.dispersion_ps_nm_km) < 0.01:
+        if 0 < abs(self.dispersion_ps_nm_km) < 0.01:
             raise ValueError(
-                "dispersion_ps_nm_km must be from 0.01 to 300 in size, of either sign, not "
-                f"{self.dispersion_ps_nm_km!r}, since Eq. 1 is scaled by it; check its unit"
+                "dispersion_ps_nm_km must be 0, or from 0.01 to 300 in size, of either sign, not "
+                f"{self.dispersion_ps_nm_km!r}; check its unit"
             )
+        probabilities = self.transceiver.probabilities
+        if probabilities is not None:
+            constellations.require_one_each(len(probabilities), constellation_of(self).points.size)
         if self.fibre.pmd_ps_sqrt_km and self.polarisations == 1:
             raise ValueError("pmd_ps_sqrt_km acts between two polarisations; set polarisations=2")
         if self.add_drops and self.transceiver.backpropagation == "band":
@@ -190,10 +230,9 @@ class Scenario(Settings):
 def constellation_of(scenario: Scenario) -> Constellation:
     """The constellation that a scenario's users draw from, at a peak radius of 1."""
     transceiver = scenario.transceiver
-    return Constellation(transceiver.constellation, scenario.rings, transceiver.phases)
-
-
-def focus_of(scenario: Scenario) -> float:
-    """How far from its transmitter a burst is shortest, as a share of the link's length."""
-    transceiver = scenario.transceiver
-    return 1.0 if transceiver.backpropagation == "band" else transceiver.precompensation
+    return dataclasses.replace(
+        constellations.named_or_own(transceiver.constellation),
+        rings=scenario.rings,
+        phases=transceiver.phases,
+        weights=transceiver.probabilities,
+    )

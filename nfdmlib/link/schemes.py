@@ -8,10 +8,10 @@ import numpy as np
 
 from nfdmlib.base import validation
 from nfdmlib.base.arrays import Complex, Real
+from nfdmlib.base.errors import TooStrong
 from nfdmlib.link.discretisation import Numerics
 from nfdmlib.link.scenario import Scenario
-from nfdmlib.link.transceivers import SCHEMES, Transforms
-from nfdmlib.link.units import Units
+from nfdmlib.link.transceivers import SCHEMES, Multiplexing
 from nfdmlib.maths import grids, polarisation_axis
 from nfdmlib.maths.grids import Grid
 
@@ -57,13 +57,13 @@ class Scheme:
         Both grids are uniform. For weak signals `U = √2 s ∫ q* exp(-2j lam t) dt` should hold,
         roughly, since the link places its window and its noise by that.
         """
-        transforms = built_in(self.base, self.scenario, self.numerics)
-        return _on_rows(transforms.synthesise, U, grids.uniform(lam, "lam"), grids.uniform(t, "t"))
+        base = SCHEMES[self.base](self.scenario, self.numerics)
+        return _on_rows(base.synthesise, U, grids.uniform(lam, "lam"), grids.uniform(t, "t"))
 
     def analyse(self, q: Complex, t: Real, lam: Real) -> Complex:
-        """U, shape (bursts, M), at lam, which spans one user's slot, from q, (bursts, N), at t."""
-        transforms = built_in(self.base, self.scenario, self.numerics)
-        return _on_rows(transforms.analyse, q, grids.uniform(t, "t"), grids.uniform(lam, "lam"))
+        """U, shape (bursts, M), at lam, which spans the users wanted, from q, (bursts, N), at t."""
+        base = SCHEMES[self.base](self.scenario, self.numerics)
+        return _on_rows(base.analyse, q, grids.uniform(t, "t"), grids.uniform(lam, "lam"))
 
 
 def _on_rows(transform: Callable[..., Complex], x: Complex, given: Grid, wanted: Grid) -> Complex:
@@ -74,11 +74,6 @@ def _on_rows(transform: Callable[..., Complex], x: Complex, given: Grid, wanted:
 
 
 SchemeLike = str | Scheme | type[Scheme]
-
-
-def built_in(name: str, scenario: Scenario, numerics: Numerics) -> Transforms:
-    """The transforms of "nfdm" or "wdm", for this scenario's regime and mapping."""
-    return SCHEMES[name](Units(scenario).s, scenario.transceiver.mapping, numerics.transform_tol)
 
 
 def checked(scheme: Any) -> str | Scheme:
@@ -103,14 +98,17 @@ def name_of(scheme: str | Scheme) -> str:
     return scheme if isinstance(scheme, str) else str(scheme.name or type(scheme).__name__)
 
 
-class UserScheme:
+class UserScheme(Multiplexing):
     """A user's Scheme as the link calls it, with what it returns checked."""
 
     def __init__(self, scheme: Scheme, scenario: Scenario, numerics: Numerics) -> None:
+        super().__init__(scenario, numerics)
+        self.name = name_of(scheme)
         self.scheme = copy.copy(scheme)
-        vars(self.scheme).update(s=Units(scenario).s, scenario=scenario, numerics=numerics)
+        vars(self.scheme).update(s=self.s, scenario=scenario, numerics=numerics)
         chosen = scheme.back_propagates
-        self.back_propagates = scheme.base == "wdm" if chosen is None else bool(chosen)
+        inherited = SCHEMES[scheme.base].back_propagates
+        self.back_propagates = inherited if chosen is None else bool(chosen)
 
     def synthesise(self, U: Complex, lam: Grid, t: Grid) -> Complex:
         return self._call("synthesise", U, lam, t)
@@ -118,12 +116,20 @@ class UserScheme:
     def analyse(self, q: Complex, t: Grid, lam: Grid) -> Complex:
         return self._call("analyse", q, t, lam)
 
+    def failure(self, q: Complex) -> ValueError:
+        if not q.any():
+            return ValueError(f"{self.name}'s waveform is zero; check its `synthesise`")
+        return TooStrong(
+            "the scheme's waveform keeps changing as lam gets finer. Check that `synthesise` "
+            "scales with lam's step and draws no random numbers, or lower peak_radius."
+        )
+
     def _call(self, method: str, rows: Complex, given: Grid, wanted: Grid) -> Complex:
         """Call one of the user's methods on a copy of the rows, and check what it returns."""
         function: Callable[..., Any] = getattr(self.scheme, method)
         own = polarisation_axis.from_rows(rows, rows.shape[-2:-1]).copy()  # it may work in place
         result = function(own, given.points, wanted.points)
-        subject = f"{name_of(self.scheme)}.{method}"
+        subject = f"{self.name}.{method}"
         shape = (*own.shape[:-1], wanted.size)
         if np.shape(result) != shape:
             found = "None" if result is None else f"shape {np.shape(result)}"

@@ -1,36 +1,39 @@
 """Traffic that never stops, on a periodic window: a stream of pulses, and a train of bursts.
 
 Both are a `NormalisedLink` whose rows are windows. What leaves one end of a window comes back at
-the other, so every symbol has neighbours, as in endless traffic. A train's symbols gain an axis:
+the other, so every symbol has neighbours, as in endless traffic. The symbols gain an axis:
 (windows, users, bursts, [2,] symbols).
 """
 
 import copy
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
+from nfdmlib.base import validation
 from nfdmlib.base.arrays import Complex, padded
+from nfdmlib.link.compensation import Equalised
 from nfdmlib.link.discretisation import Discretisation, Numerics, require_samples
 from nfdmlib.link.modulation import Modulator, StreamModulator
-from nfdmlib.link.normalised_link import NormalisedLink
+from nfdmlib.link.normalised_link import BurstChange, NormalisedLink
+from nfdmlib.link.parts import parts_of
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.schemes import Scheme
+from nfdmlib.link.units import Units, require_noise
 from nfdmlib.maths.grids import Grid
 
 # The shortest window, in memories of the channel. Under 1, a symbol would meet a neighbour twice;
 # the quarter on top is an arbitrary margin.
 WINDOW_MEMORIES = 1.25
 STREAM_SYMBOLS = 256  # the fewest in a window of WDM, so that a receiver's start costs little
-# The sampling rate, over the band's Nyquist rate. From 1.5 up, no mixing product of three
-# frequencies in the band folds back onto the centre user.
-TRAFFIC_OVERSAMPLING = 1.55
 # The samples of the bursts that are synthesised together. More would leave the processor's cache,
 # and a window may hold hundreds of long bursts. It is arbitrary.
 SAMPLES_AT_ONCE = 2**15
+WINDOWS_AT_ONCE = 8  # one SIMD vector, which carries them twice as fast as fewer would go
 
 
 def symbol_period(scenario: Scenario) -> float:
@@ -60,8 +63,26 @@ class Traffic(NormalisedLink, ABC):
         """The length of the periodic window, normalised."""
         return self.bursts * self.slot
 
+    @property
+    def row_shape(self) -> tuple[int, ...]:
+        users, *rest = self.shape
+        return users, self.bursts, *rest
+
+    def draw(self, rng: np.random.Generator, rows: int, sets: int | None = None) -> Complex:
+        drawn = super().draw(rng, rows * self.bursts, sets)
+        by_window = drawn.reshape(len(drawn), rows, self.bursts, *drawn.shape[2:])
+        return np.moveaxis(by_window, 2, 3)
+
+    def by_burst(self, symbols: Complex) -> Complex:
+        """The symbols of some windows, with a row for each burst."""
+        return symbols.swapaxes(1, 2).reshape(-1, *self.shape)
+
+    def without_ignored(self, scenario: Scenario) -> Scenario:
+        """The scenario, with each setting that this traffic ignores at its default."""
+        return self.scheme.without_ignored(scenario)
+
     def require_memory(self, workers: int) -> None:
-        rate = TRAFFIC_OVERSAMPLING * self.nyquist_rate * self.numerics.samples
+        rate = self.parts.predistortion.oversampling * self.nyquist_rate * self.numerics.samples
         require_samples(rate * self.window * self.scenario.polarisations, workers, periodic=True)
 
     @abstractmethod
@@ -75,26 +96,58 @@ class Traffic(NormalisedLink, ABC):
 
     def single_burst(self) -> NormalisedLink:
         """A link that sends what one slot holds, with nothing before or after it."""
-        return self
+        return NormalisedLink(self.scenario, self.chosen, self.radius, self.numerics)
+
+    def burst_grids(self, grids: Discretisation) -> tuple[Discretisation, int]:
+        """Grids that hold the first burst and its slot, and how many samples precede the slot."""
+        t = grids.t
+        start, stop = grids.extent
+        before = max(math.ceil((t.start - start) / t.step), 0)
+        size = before + max(math.ceil((stop - t.start) / t.step), t.size // self.bursts)
+        burst_times = Grid(t.start - before * t.step, t.step, size)
+        return Discretisation(burst_times, grids.period), before
 
 
-class Stream(Traffic):
-    """WDM without guards: one burst that fills the window, with its pulses' tails wrapped round."""
+class PulseStream(Traffic):
+    """A linear scheme without guards: one burst that fills the window, its tails wrapped round."""
 
-    def __init__(self, scenario: Scenario, radius: float, numerics: Numerics) -> None:
+    def __init__(
+        self, scenario: Scenario, chosen: str | Scheme, radius: float, numerics: Numerics
+    ) -> None:
         period = symbol_period(scenario)
         least = max(WINDOW_MEMORIES * memory(scenario) / period, STREAM_SYMBOLS)
         self.symbols = 16 * math.ceil(least * max(numerics.window, 1) / 16)
         self.bursts = 1
         self.slot = self.symbols * period
         longest_burst = replace(scenario, symbols=min(self.symbols, 4096))  # a Scenario's limit
-        super().__init__(longest_burst, "wdm", radius, numerics)
+        super().__init__(longest_burst, chosen, radius, numerics)
 
     def _modulator(self) -> Modulator:
         return StreamModulator(self.scenario, self.symbols)
 
-    def with_numerics(self, numerics: Numerics) -> "Stream":
-        return Stream(self.scenario, self.radius, numerics)
+    def with_numerics(self, numerics: Numerics) -> "PulseStream":
+        return PulseStream(self.scenario, self.chosen, self.radius, numerics)
+
+    def without_ignored(self, scenario: Scenario) -> Scenario:
+        return replace(super().without_ignored(scenario), symbols=1)
+
+    def waveform(self, symbols: Complex, grids: Discretisation) -> Complex:
+        return super().waveform(self.by_burst(symbols), grids)
+
+    def burst_by_burst(
+        self, change: BurstChange, q: Complex, symbols: Complex, grids: Discretisation
+    ) -> Complex:
+        return change(q, self.by_burst(symbols), grids)
+
+    def detect(
+        self,
+        q: Complex,
+        grids: Discretisation,
+        users: list[int],
+        verify: bool = False,
+        hop: int = -1,
+    ) -> Complex:
+        return super().detect(q, grids, users, verify, hop)[:, :, None]
 
 
 class Train(Traffic):
@@ -112,12 +165,12 @@ class Train(Traffic):
     def __init__(
         self,
         scenario: Scenario,
-        scheme: str | Scheme,
+        chosen: str | Scheme,
         radius: float,
         numerics: Numerics,
         guard: float,
     ) -> None:
-        super().__init__(scenario, scheme, radius, numerics)
+        super().__init__(scenario, chosen, radius, numerics)
         self.guard = guard
         self.slot = scenario.symbols * symbol_period(scenario) + guard
         # Enough slots to outlast the channel's memory, so that no burst meets itself.
@@ -126,40 +179,32 @@ class Train(Traffic):
         self.symbols = self.bursts * scenario.symbols
 
     def with_numerics(self, numerics: Numerics) -> "Train":
-        return Train(self.scenario, self.scheme, self.radius, numerics, self.guard)
-
-    def single_burst(self) -> NormalisedLink:
-        return NormalisedLink(self.scenario, self.scheme, self.radius, self.numerics)
-
-    def draw(self, rng: np.random.Generator, bursts: int, sets: int | None = None) -> Complex:
-        """Random symbols for `bursts` whole windows: (sets, windows, users, bursts, ...)."""
-        drawn = super().draw(rng, bursts * self.bursts, sets)
-        by_window = drawn.reshape(len(drawn), bursts, self.bursts, *drawn.shape[2:])
-        return np.moveaxis(by_window, 2, 3)
+        return Train(self.scenario, self.chosen, self.radius, numerics, self.guard)
 
     def waveform(self, symbols: Complex, grids: Discretisation) -> Complex:
         """Windows at the times `grids.t`: each burst is made alone, and then all are added up."""
-        burst_grids, samples_before_slot = self._burst_grids(grids)
+        burst_grids, samples_before_slot = self.burst_grids(grids)
         count = self._bursts_at_once(burst_grids)
         lone_waveform = super().waveform
         windows = []
         for group in self._groups(len(symbols), burst_grids):
-            rows = self._by_burst(symbols[group])
+            rows = self.by_burst(symbols[group])
             parts = np.split(rows, range(count, len(rows), count))
             bursts = np.concatenate([lone_waveform(part, burst_grids) for part in parts], -2)
             windows.append(self._joined(bursts, samples_before_slot, grids.t))
         return np.concatenate(windows, -2)
 
-    def replace_neighbours(self, q: Complex, symbols: Complex, grids: Discretisation) -> Complex:
-        """An add-drop that treats each slot as a lone burst, and adds the new bursts up again."""
-        burst_grids, samples_before_slot = self._burst_grids(grids)
+    def burst_by_burst(
+        self, change: BurstChange, q: Complex, symbols: Complex, grids: Discretisation
+    ) -> Complex:
+        """Treat each slot as a lone burst, and add the changed bursts up again."""
+        burst_grids, samples_before_slot = self.burst_grids(grids)
         windows = []
         for group in self._groups(len(symbols), burst_grids):
             slots = self._cut(q[..., group, :])
             samples_after_slot = burst_grids.t.size - samples_before_slot - slots.shape[-1]
             arrived = padded(slots, samples_before_slot, samples_after_slot)
-            added = self._by_burst(symbols[group])
-            bursts = super().replace_neighbours(arrived, added, burst_grids)
+            bursts = change(arrived, self.by_burst(symbols[group]), burst_grids)
             windows.append(self._joined(bursts, samples_before_slot, grids.t))
         return np.concatenate(windows, -2)
 
@@ -167,34 +212,33 @@ class Train(Traffic):
         self,
         q: Complex,
         grids: Discretisation,
-        user: int | None = None,
+        users: list[int],
         verify: bool = False,
         hop: int = -1,
     ) -> Complex:
-        """A user's symbols in every slot, shape (windows, bursts, [2,] symbols)."""
+        """These users' symbols in every slot, shape (windows, users, bursts, [2,] symbols)."""
         # Each slot is padded to twice its length, or the pulses' tails would wrap round it.
-        per_slot = grids.t.size // self.bursts
-        t = grids.t._replace(size=2 * per_slot)
-        lam = self.modulator.reach(t.length, user)
-        if self.is_wdm:  # equalise the whole window, and then cut it
-            whole = self.equalise(q, grids, user, hop=hop)
-            reach = self.modulator.reach(grids.t.length, user)
-            equalised = self.transforms.synthesise(whole, reach, grids.t)
-            U = self.transforms.analyse(padded(self._cut(equalised), 0, per_slot), t, lam)
+        slot_grids = replace(grids, t=grids.t._replace(size=2 * grids.t.size // self.bursts))
+        equalise = self.parts.compensation.equalise
+        spectra: Iterable[Equalised]
+        if self.scheme.is_linear:  # equalise the whole window, and then cut it
+            wholes = equalise(self, q, grids, users, verify, hop)
+            spectra = (self._of_slots(x, grids.t, slot_grids.t) for x in wholes)
         else:  # cut the window, and then equalise each slot
-            slots = padded(self._cut(q), 0, per_slot)
-            U = self.equalise(slots, replace(grids, t=t), user, hop=hop)
-        y = self.modulator.demodulate(U, lam, user)
-        return y.reshape(-1, self.bursts, *y.shape[1:])
+            spectra = equalise(self, self._padded_slots(q), slot_grids, users, verify, hop)
+        y = np.concatenate([self.modulator.demodulate(*x) for x in spectra], 1)
+        return y.reshape(-1, self.bursts, *y.shape[1:]).swapaxes(1, 2)
 
-    def _burst_grids(self, grids: Discretisation) -> tuple[Discretisation, int]:
-        """Grids that hold the first burst and its slot, and how many samples precede the slot."""
-        t = grids.t
-        start, stop = grids.extent
-        before = max(math.ceil((t.start - start) / t.step), 0)
-        size = before + max(math.ceil((stop - t.start) / t.step), t.size // self.bursts)
-        burst_times = Grid(t.start - before * t.step, t.step, size)
-        return Discretisation(burst_times, grids.period), before
+    def _of_slots(self, whole: Equalised, t: Grid, slot_t: Grid) -> Equalised:
+        """The spectrum of each padded slot, at the times `slot_t`, from that of whole windows."""
+        slots = self._padded_slots(self.scheme.synthesise(whole.U, whole.lam, t))
+        lam = self.modulator.reach(slot_t.length, whole.users)
+        return Equalised(self.scheme.analyse(slots, slot_t, lam), lam, whole.users)
+
+    def _padded_slots(self, q: Complex) -> Complex:
+        """The slots of some windows, each followed by as many zeros."""
+        slots = self._cut(q)
+        return padded(slots, 0, slots.shape[-1])
 
     @staticmethod
     def _bursts_at_once(burst_grids: Discretisation) -> int:
@@ -205,10 +249,6 @@ class Train(Traffic):
         """Groups of windows that hold about so many bursts, and at least one window each."""
         size = max(self._bursts_at_once(burst_grids) // self.bursts, 1)
         return [slice(i, i + size) for i in range(0, windows, size)]
-
-    def _by_burst(self, symbols: Complex) -> Complex:
-        """The symbols of some windows, with a row for each burst."""
-        return symbols.swapaxes(1, 2).reshape(-1, *self.shape)
 
     def _cut(self, q: Complex) -> Complex:
         """The waveforms of some windows, with a row for each slot."""
@@ -225,3 +265,30 @@ class Train(Traffic):
         slots = np.sum([np.roll(parts[:, :, i], i, 1) for i in range(parts.shape[2])], 0)
         windows = slots.reshape(*leading, -1, t.size)
         return np.roll(windows, -samples_before_slot, -1)
+
+
+def traffic_of(
+    scenario: Scenario, chosen: str | Scheme, radius: float, numerics: Numerics, guard_ns: float
+) -> Traffic:
+    """A stream of pulses if the link can send one, and else a train of bursts `guard_ns` apart."""
+    require_noise(scenario)
+    if scenario.transceiver.remove_common_phase:
+        raise ValueError(
+            "remove_common_phase is told the answer, and is for lone bursts; for traffic, set "
+            "phase_tracking instead"
+        )
+    if not parts_of(scenario, chosen, numerics).runs_unbroken:
+        return Train(scenario, chosen, radius, numerics, guard_ns / Units(scenario).time_ns)
+    if guard_ns:
+        raise ValueError(
+            "WDM's stream has no guard; leave out guard_ns, or use Link or air_curve for bursts"
+        )
+    return PulseStream(scenario, chosen, radius, numerics)
+
+
+def checked_guard(guard_ns: Any) -> float:
+    """A user's guard time in ns, checked."""
+    guard = validation.number(guard_ns, "guard_ns", 0, 1e4)
+    if 0 < guard < 1e-5:
+        raise ValueError(f"guard_ns is in nanoseconds, so {guard:g} is nothing; check its unit")
+    return guard

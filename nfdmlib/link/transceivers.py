@@ -1,37 +1,99 @@
 """NFDM and WDM: two ways between the modulated spectrum U(lambda) and the waveform q(t)."""
 
-from collections.abc import Callable
-from typing import Protocol
+from abc import ABC, abstractmethod
+from dataclasses import replace
 
 import numpy as np
 
-from nfdmlib.base.arrays import Complex
+from nfdmlib.base.arrays import Complex, Real
+from nfdmlib.base.errors import TooStrong
+from nfdmlib.link.discretisation import Numerics
+from nfdmlib.link.modulation import Modulator
+from nfdmlib.link.scenario import Scenario
+from nfdmlib.link.units import Units
 from nfdmlib.maths import polarisation_axis
 from nfdmlib.maths.fourier import fourier_sum
 from nfdmlib.maths.grids import Grid
 from nfdmlib.transform.forward import scattering
 from nfdmlib.transform.inverse import factorisation, synthesis
 
+TOO_STRONG = "bursts this strong are beyond double precision; lower peak_radius"
+BREAKDOWN = 1.02  # an inverse NFT with this much more energy than Eq. 10 gives has broken down
 
-class Transforms(Protocol):
-    """A scheme's two directions, on rows of the shape ([2,] bursts, points)."""
 
-    back_propagates: bool  # equalises by back-propagation, and not by the filter of Eq. 49
+class Multiplexing(ABC):
+    """A scheme as the link holds it: its two directions, and what is known of it beforehand.
 
+    Both directions work on rows of the shape ([2,] bursts, points). The defaults below suit a
+    scheme of which nothing is known.
+
+    Attributes:
+    name: for tables and messages.
+    is_linear: whether the waveform of a sum of spectra is the sum of their waveforms.
+    is_exact: whether, with no noise, an ideal fibre returns the very symbols that were sent.
+    keeps_energy: whether a waveform's energy is that of its symbols (Eq. 48).
+    keeps_modulus: whether the amplifiers' noise is sure to show in the received symbols' moduli.
+    back_propagates: whether it equalises by back-propagation, and not by the filter of Eq. 49.
+    """
+
+    name: str
+    is_linear = False
+    is_exact = False
+    keeps_energy = False
+    keeps_modulus = False
+    back_propagates = False
+
+    def __init__(self, scenario: Scenario, numerics: Numerics) -> None:
+        self.s = Units(scenario).s
+
+    @abstractmethod
     def synthesise(self, U: Complex, lam: Grid, t: Grid) -> Complex:
         """The waveforms q at the times t, from U at the points lam."""
 
+    @abstractmethod
     def analyse(self, q: Complex, t: Grid, lam: Grid) -> Complex:
         """U at the points lam, from the waveforms q at the times t."""
 
+    def period(self, window: float, planned: float) -> float:
+        """The period of the lambda grid from which to make a waveform that fills `window`.
 
-class Wdm:
+        planned: the period that resolves the spectrum.
+        """
+        return max(planned, window)  # the scheme may be a Fourier sum, which repeats
+
+    def group_delay(self, U: Complex, lam: Grid) -> float:
+        """By how much the bursts of U can outlast weak ones; infinite if that is unknown."""
+        return np.inf
+
+    def mean_energy(self, symbols: Complex, modulator: Modulator) -> float | None:
+        """The mean energy of the waveforms of these bursts; None if it must be measured."""
+        return None
+
+    def has_broken_down(self, U: Complex, lam: Grid, energy: Real) -> np.ndarray:
+        """Which bursts of U were synthesised wrongly, as far as their `energy` tells."""
+        return np.zeros(energy.shape, bool)
+
+    def failure(self, q: Complex) -> ValueError:
+        """The error to raise if the waveforms q are empty, or do not settle on finer grids."""
+        return TooStrong(TOO_STRONG)
+
+    def cost(self, add_drops: int) -> float:
+        """Roughly how many split steps take as long as a link's transforms, as on Table I."""
+        return 400 * (1 + 5 * add_drops)
+
+    def without_ignored(self, scenario: Scenario) -> Scenario:
+        """The scenario, with each setting that this scheme ignores at its default."""
+        return scenario
+
+
+class Wdm(Multiplexing):
     """The Fourier transform, U = √2 s ∫ q* exp(-2j lam t) dt: NFDM's limit at low power."""
 
+    name = "wdm"
+    is_linear = True
+    keeps_energy = True
+    keeps_modulus = True
     back_propagates = True
-
-    def __init__(self, s: int, mapping: str, tol: float) -> None:
-        self.s = s
 
     def synthesise(self, U: Complex, lam: Grid, t: Grid) -> Complex:
         q = fourier_sum(U, lam, Grid(2 * t.start, 2 * t.step, t.size), +1)
@@ -41,8 +103,20 @@ class Wdm:
         U = fourier_sum(q, t, Grid(2 * lam.start, 2 * lam.step, lam.size), +1)
         return U.conj() * (self.s * t.step * np.sqrt(2))
 
+    def period(self, window: float, planned: float) -> float:
+        return window
 
-class Nfdm:
+    def group_delay(self, U: Complex, lam: Grid) -> float:
+        return 0.0
+
+    def cost(self, add_drops: int) -> float:
+        return 40
+
+    def without_ignored(self, scenario: Scenario) -> Scenario:
+        return replace(scenario, transceiver=replace(scenario.transceiver, mapping="u"))
+
+
+class Nfdm(Multiplexing):
     """The NFT, with one of three mappings between U and the scattering data.
 
     "u": |b|² = s (exp(s |U|² / 2) - 1), and qhat has the phase of U (Eqs. 42 and 47).
@@ -50,12 +124,15 @@ class Nfdm:
     "bounded_b": |b| is as for "u", and b itself has the phase of U.
     """
 
-    back_propagates = False
+    name = "nfdm"
+    is_exact = True
+    keeps_modulus = True
 
-    def __init__(self, s: int, mapping: str, tol: float) -> None:
-        self.s = s
-        self.mapping = mapping
-        self.tol = tol
+    def __init__(self, scenario: Scenario, numerics: Numerics) -> None:
+        super().__init__(scenario, numerics)
+        self.mapping = scenario.transceiver.mapping
+        self.tol = numerics.transform_tol
+        self.keeps_energy = self.mapping != "b"
 
     def scattering_data(self, U: Complex, lam: Grid) -> factorisation.ScatteringData:
         """|a| and b for rows of U, under this scheme's mapping."""
@@ -75,5 +152,21 @@ class Nfdm:
             return np.sqrt(2) * b
         return factorisation.to_u(a if self.mapping == "u" else np.abs(a) + 0j, b, self.s)
 
+    def period(self, window: float, planned: float) -> float:
+        return planned
 
-SCHEMES: dict[str, Callable[[int, str, float], Transforms]] = {"nfdm": Nfdm, "wdm": Wdm}
+    def group_delay(self, U: Complex, lam: Grid) -> float:
+        """The largest |d(arg a) / d(lambda)|."""
+        return float(factorisation.group_delay(self.scattering_data(U, lam)).max())
+
+    def mean_energy(self, symbols: Complex, modulator: Modulator) -> float:
+        """By Eq. 10."""
+        lam = modulator.grid(float(np.ptp(modulator.extent)))
+        data = self.scattering_data(modulator.modulate(symbols, lam), lam)
+        return float(data.energy(self.s).mean())
+
+    def has_broken_down(self, U: Complex, lam: Grid, energy: Real) -> np.ndarray:
+        return energy > BREAKDOWN * self.scattering_data(U, lam).energy(self.s)
+
+
+SCHEMES: dict[str, type[Multiplexing]] = {"nfdm": Nfdm, "wdm": Wdm}

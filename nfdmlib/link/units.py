@@ -43,6 +43,7 @@ class Units:
         require_type(scenario, "scenario", Scenario)
         if time_ps is not None:
             time_ps = validation.number(time_ps, "time_ps", 1e-3, 1e6)
+        _require_scales(scenario)
         fibre = scenario.fibre
         amplifiers = scenario.amplifiers
         length = scenario.length_km
@@ -58,7 +59,7 @@ class Units:
         self.spans = math.ceil(length / amplifiers.span_km - 1e-9) if amplifiers.span_km else 0
         if self.spans:
             loss = self.attenuation / self.spans
-            path_average = -math.expm1(-loss) / loss
+            path_average = -math.expm1(-loss) / loss if loss else 1.0
             factor = 10 ** (amplifiers.noise_figure_db / 10)
             photons = self.spans * (math.exp(loss) * factor - 1) / 2
         else:
@@ -101,6 +102,30 @@ class Units:
         with np.errstate(divide="ignore"):
             dbm = 10 * np.log10(values.real * self.power_mw)
         return dbm if dbm.ndim else float(dbm)
+
+
+def _require_scales(scenario: Scenario) -> None:
+    """Refuse a fibre that cannot be scaled to Eq. 1."""
+    if not scenario.dispersion_ps_nm_km:
+        raise ValueError(
+            "dispersion_ps_nm_km is 0, but Eq. 1 takes its unit of time from it, and without it "
+            "there is no NFT. Send your field through propagate_fibre, or set it to ±0.01."
+        )
+    if not scenario.fibre.gamma_per_w_km:
+        raise ValueError(
+            "gamma_per_w_km is 0, but Eq. 1 takes its unit of power from it. For a linear link, "
+            "lower the power; or send your field through propagate_fibre, which takes this fibre."
+        )
+
+
+def require_noise(scenario: Scenario) -> None:
+    """Refuse a link without noise, where a rate or a grid is to be measured against that."""
+    if not Units(scenario).noise_density:
+        raise ValueError(
+            "with loss_db_km=0 the amplifiers add no noise, but rates and the grids of traffic are "
+            "measured against it. Keep the loss, and pass noise=False to `channel`; Link and "
+            "propagate_fibre also take this fibre."
+        )
 
 
 def to_field(units: Units, q: Complex) -> Complex:

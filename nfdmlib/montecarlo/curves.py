@@ -10,20 +10,23 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from nfdmlib.base.arrays import Complex, Real, abs2, stderr_of_mean
+from nfdmlib.base.arrays import Complex, Real, abs2, decibels, stderr_of_mean
 from nfdmlib.base.validation import per_point, whole_number
 from nfdmlib.fibre.fields import BATCH
+from nfdmlib.link import users
 from nfdmlib.link.discretisation import Numerics, require_room
 from nfdmlib.link.planning import power
-from nfdmlib.link.planning.grid_coarsening import radial_noise
+from nfdmlib.link.planning.grid_coarsening import each_users_mean, radial_noise
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.schemes import SchemeLike
 from nfdmlib.link.units import Units
 from nfdmlib.montecarlo import driver, trials, user_code
 from nfdmlib.montecarlo.link_experiment import (
     LinkExperiment,
-    error_columns,
+    UserArgument,
+    audiences_of,
     recipe_of,
+    table_of,
     warn_if_limited,
     with_ofdm_marked,
 )
@@ -31,13 +34,15 @@ from nfdmlib.montecarlo.runner import Runner
 from nfdmlib.montecarlo.store import Arrays, Task
 from nfdmlib.montecarlo.user_code import UserCode
 from nfdmlib.rates import air
+from nfdmlib.rates.columns import QUALITY_COLUMNS
+from nfdmlib.rates.decoding import Decoder
 from nfdmlib.rates.extent import Launch
-from nfdmlib.rates.quality_columns import QUALITY_COLUMNS
 
 COLUMNS = [
     *("scheme", "peak_radius", "rings", "trials", "power_dbm", "air_bits", "air_uniform_bits"),
     *("air_stderr_bits", "bound_bits", "duration_ns", "bandwidth_ghz"),
 ]
+USER_COLUMNS = ["user", "air_least_bits", "air_least_stderr_bits"]  # shown if `user` brings them
 # Coarsened grids are kept if the controls' error lies this far under the noise, where it costs
 # 0.045 bit. That leaves 8 dB for bursts that are less kind than the probes.
 CONTROL_MARGIN_DB = 15
@@ -49,10 +54,11 @@ SMALL_BATCH = 4e6  # the cost, roughly 0.1 s, under which a task and its file ho
 class Run:
     """What `simulate` returns.
 
-    sent, received: the centre user's symbols, shape (trials, symbols) or, with two
-        polarisations, (trials, 2, symbols).
+    sent, received: one user's symbols, shape (trials, [2,] symbols). For a list of users, or all,
+        the shape is (trials, users, [2,] symbols).
     peak_radius, power_dbm: as launched; the power is mean energy over mean 99 % duration.
-    numerical_error_db: the error of noise-free control bursts, relative to the symbols' energy.
+    numerical_error_db: the error of noise-free control bursts, relative to the symbols' energy;
+        of several users, that of the one worst off.
 
     >>> scenario = nl.Scenario(users=3, bandwidth_ghz=12)
     >>> run = nl.simulate(scenario, "wdm", 0.1, trials=16, workers=1)
@@ -73,6 +79,7 @@ def simulate(
     peak_radius: float | None = None,
     *,
     power_dbm: float | None = None,
+    user: UserArgument = None,
     trials: int = 4000,
     seed: int = 0,
     numerics: Numerics | None = None,
@@ -81,7 +88,7 @@ def simulate(
     store: str | os.PathLike[str] | None = None,
     recheck: bool = True,
 ) -> Run:
-    """The centre user's sent and received symbols over many bursts of a `Link`, ready to `score`.
+    """The sent and received symbols of many bursts of a `Link`, ready to `score`.
 
     The arguments are those of `air_curve`, for one power. The two share their stored trials.
 
@@ -93,13 +100,18 @@ def simulate(
     runner = Runner(workers, scheduler, store, recheck)
     level = power.checked_level(peak_radius, power_dbm)
     wrap = user_code.Wrapper()
-    point = _point(scenario, wrap(scheme), level, power_dbm is not None, trials, seed, numerics)
+    point = _point(
+        scenario, wrap(scheme), level, power_dbm is not None, trials, seed, numerics, user
+    )
     point.require_runnable(runner)
     ((plan, found),) = driver.simulate([point], runner)
     radius = point.radius(plan)
-    warn_if_limited("peak_radius", [radius] if found["limited_by_numerics"] else [])
+    errors = point.error_columns(found["error"], found["noise"], point.asked)
+    warn_if_limited("peak_radius", [radius] if errors["limited_by_numerics"] else [])
     dbm = Units(scenario).dbm(Launch(found["energy"], found["duration"]).power)
-    return Run(found["sent"], found["received"], radius, dbm, float(found["numerical_error_db"]))
+    place = np.searchsorted(point.as_sent.heard, users.checked(user, scenario))
+    symbols = found["sent"][:, place], found["received"][:, place]
+    return Run(*symbols, radius, dbm, errors["numerical_error_db"])
 
 
 def air_curve(
@@ -108,6 +120,7 @@ def air_curve(
     peak_radius: ArrayLike | None = None,
     *,
     power_dbm: ArrayLike | None = None,
+    user: UserArgument = None,
     trials: int | Sequence[int] = 4000,
     seed: int = 0,
     numerics: Numerics | Sequence[Numerics | None] | None = None,
@@ -117,11 +130,13 @@ def air_curve(
     recheck: bool = True,
     details: bool = False,
 ) -> pd.DataFrame:
-    """The centre user's achievable information rate (Fig. 5), one row per point.
+    """The achievable information rate of lone bursts (Fig. 5), one row per point.
 
     scheme: "nfdm", "wdm", or a `Scheme` of your own.
     peak_radius: one or more values of b, the constellation's outermost point.
     power_dbm: instead, the launch powers to find them for.
+    user: whose rate; by default the centre user's. A list gives each point a row for each user,
+        from the same trials. "all" gives one row, with their mean and the worst one's rate.
     trials: bursts per point.
     seed: fixes symbols and noise, wherever the trials run.
     numerics: sets how finely to simulate; by default, as finely as the noise calls for.
@@ -151,14 +166,15 @@ def air_curve(
     ):
         level = x.pop(name)
         x["scheme"] = wrap(x["scheme"])
-        point = _point(**x, level=level, in_dbm=power_dbm is not None, seed=seed, details=details)
+        in_dbm = power_dbm is not None
+        point = _point(**x, level=level, in_dbm=in_dbm, seed=seed, user=user, details=details)
         point.require_scorable()
         point.require_runnable(runner)
         points.append(point)
-    outcomes = driver.run(points, runner)
-    table = pd.DataFrame([x.row(*found) for x, found in zip(points, outcomes, strict=True)])
+    table = table_of(points, runner)
     warn_if_limited("peak_radius", table.peak_radius[table.limited_by_numerics].tolist())
-    return with_ofdm_marked(table if details else table[COLUMNS], points)
+    shown = [*COLUMNS, *(x for x in USER_COLUMNS if x in table)]
+    return with_ofdm_marked(table if details else table[shown], points)
 
 
 def _point(
@@ -169,12 +185,14 @@ def _point(
     trials: int,
     seed: int,
     numerics: Numerics | None,
+    user: UserArgument,
     details: bool = False,
 ) -> "BurstPoint":
     """A user's arguments, checked. `level` is a peak radius or, if `in_dbm`, a launch power."""
     recipe = replace(recipe_of(scenario, scheme, numerics), radius=1.0 if in_dbm else level)
     count = whole_number(trials, "trials", 1)
-    return BurstPoint(recipe, seed, details, count, level if in_dbm else None)
+    audiences = audiences_of(user, scenario)
+    return BurstPoint(recipe, seed, details, audiences, count, level if in_dbm else None)
 
 
 @dataclass(frozen=True)
@@ -186,16 +204,17 @@ class BurstPoint(LinkExperiment):
 
     @property
     def symbols_each(self) -> int:
-        """The centre user's symbols in a burst."""
+        """One user's symbols in a burst."""
         return self.recipe.scenario.symbols * self.recipe.scenario.polarisations
 
     def require_runnable(self, runner: Runner) -> None:
-        require_room(self.count, 100 * self.symbols_each + 500)  # bytes of results, roughly
+        symbols = self.symbols_each * len(self.as_sent.heard)
+        require_room(self.count, 100 * symbols + 500)  # bytes of results, roughly
         super().require_runnable(runner)
 
     def require_scorable(self) -> None:
         """Refuse too few trials for a rate, or more than the machine can score."""
-        training = 2 if any(self.decoder) else 0
+        training = 0 if self.decoder == Decoder() else 2
         whole_number(self.count, "trials", air.MIN_BURSTS + training)
         self.require_room_to_score(self.count, "trials", self.symbols_each)
 
@@ -213,22 +232,24 @@ class BurstPoint(LinkExperiment):
         ]
 
     def joined(self, plan: Arrays, batches: list[Arrays]) -> Arrays:
-        """The first `count` trials, with the controls' numerical error and noise."""
+        """The first `count` trials, with each measured user's numerical `error` and `noise`."""
         found = super().joined(plan, batches)
         link = self.layout
         # Compare the batches that have a control with it, which differs only in its noise.
-        shape = (-1, BATCH, *found["sent"].shape[1:])
-        noisy = found["received"].reshape(shape)[::CONTROL_EVERY]
+        recipe = self.as_sent
+        places = np.searchsorted(recipe.heard, recipe.measured)
+        has_control = np.arange(len(found["sent"])) // BATCH % CONTROL_EVERY == 0
+        noisy = found["received"][has_control][:, places]
         launched = found["energy"].mean() / math.prod(link.shape)
-        noise = radial_noise(link, noisy, found["clean"].reshape(shape), launched)
-        energy = float(abs2(found["sent"]).mean())
+        noise = radial_noise(link, noisy, found["clean"], launched)
+        energy = each_users_mean(abs2(found["sent"][:, places]))
         names = "sent", "received", "energy", "duration", "bandwidth"
         kept = {name: found[name][: self.count] for name in names} | {"along": found["along"]}
-        return kept | error_columns(found["error"].mean() / energy, noise / energy)
+        return kept | {"error": found["error"].mean(0) / energy, "noise": noise / energy}
 
     def replacement(self, plan: Arrays, trials: Arrays) -> Self | None:
         """This point on the strict grids, if its controls show that the probes misled."""
-        margin = trials["noise_db"] - trials["numerical_error_db"]
+        margin = (decibels(trials["noise"]) - decibels(trials["error"])).min()
         numerics = self.recipe.numerics
         if not numerics.follow_noise or margin >= CONTROL_MARGIN_DB:
             return None
@@ -237,18 +258,20 @@ class BurstPoint(LinkExperiment):
         return replace(self, recipe=recipe, power_dbm=None)
 
     def summary_tasks(self, plan: Arrays, trials: Arrays) -> list[Task]:
-        training = self.training_count(self.count, self.symbols_each)
+        training = self.decoder.training_count(self.count, self.symbols_each)
         return self.scoring_tasks(plan, trials, training)
 
-    def row(self, plan: Arrays, found: Arrays, scores: Arrays) -> dict[str, Any]:
-        """This point's row of the detailed table, whose columns docs/scenarios.md defines."""
+    def row(
+        self, plan: Arrays, found: Arrays, scores: Arrays, audience: tuple[int, ...]
+    ) -> dict[str, Any]:
+        """docs/scenarios.md defines its columns."""
         link = self.layout
         radius = self.radius(plan)
         units = link.units
         constellation = link.constellation
         launch = Launch(found["energy"], found["duration"])
         rate = scores["air_bits"]
-        if link.keeps_energy:
+        if link.scheme.keeps_energy:
             symbol_energy = radius**2 * constellation.energy
         else:
             symbol_energy = launch.energy.mean() / math.prod(link.shape)
@@ -260,7 +283,10 @@ class BurstPoint(LinkExperiment):
         spreads = longest and durations[:, longest].mean() > launch.duration.mean()
         dispersed = durations[:, longest] if spreads else launch.duration
 
-        distortion = abs2(found["received"] - found["sent"]).reshape(self.count, -1).mean(-1)
+        places = np.searchsorted(self.as_sent.heard, audience)
+        distortion = (
+            abs2(found["received"] - found["sent"])[:, places].reshape(self.count, -1).mean(-1)
+        )
         row = {
             "scheme": user_code.name_of(self.recipe.scheme),
             "peak_radius": radius,
@@ -284,10 +310,10 @@ class BurstPoint(LinkExperiment):
             row[f"eta{suffix}_stderr"] = eta * scatter
             row[f"rho{suffix}"] = eta * rate
             row[f"rho{suffix}_stderr"] = eta * np.hypot(scores["air_stderr_bits"], rate * scatter)
-        row |= {x: found[x] for x in ("numerical_error_db", "noise_db", "limited_by_numerics")}
+        row |= self.error_columns(found["error"], found["noise"], audience)
         row |= {"seed": self.seed, "constellation": constellation.name}
         row |= {name: scores[name] for name in QUALITY_COLUMNS if name in scores}
-        return row | {"constellation_bits": self.constellation_bits}
+        return row | {"constellation_bits": constellation.entropy_bits}
 
 
 def _relative_stderr(x: Real) -> float:

@@ -1,41 +1,65 @@
 """What experiments on lone bursts and on traffic share: their checks, batches and scores."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from nfdmlib.base.arrays import decibels
+from nfdmlib.base.arrays import Real, decibels
 from nfdmlib.base.errors import warn
 from nfdmlib.base.validation import require_type, whole_number
 from nfdmlib.fibre.fields import BATCH
+from nfdmlib.link import users
 from nfdmlib.link.discretisation import Discretisation, Numerics, require_room
 from nfdmlib.link.normalised_link import NormalisedLink
-from nfdmlib.link.scenario import Scenario, constellation_of
-from nfdmlib.montecarlo import trials
+from nfdmlib.link.planning.grid_coarsening import LIMIT_MARGIN_DB, is_limited
+from nfdmlib.link.scenario import Scenario
+from nfdmlib.link.units import require_noise
+from nfdmlib.montecarlo import driver, trials
 from nfdmlib.montecarlo.driver import Experiment
 from nfdmlib.montecarlo.runner import Runner
 from nfdmlib.montecarlo.store import Arrays, Task
 from nfdmlib.montecarlo.trials import LinkRecipe
 from nfdmlib.montecarlo.user_code import UserCode
-from nfdmlib.rates import air, decoding
-from nfdmlib.rates.quality_columns import signal_quality
+from nfdmlib.rates.columns import FITTED_COLUMNS, Scoring, score_rows
+from nfdmlib.rates.decoding import Decoder
 
-# By how much the numerical error must lie under the noise, or the point is flagged. An error of
-# -10 dB costs 0.14 bit.
-LIMIT_MARGIN_DB = 10
+UserArgument = int | Sequence[int] | str | None
+
+
+class Audience(NamedTuple):
+    """The users of whom one row of a table is the mean, and what its column `user` says, if any."""
+
+    users: tuple[int, ...]
+    label: int | str | None = None
+
+
+def audiences_of(user: UserArgument, scenario: Scenario) -> tuple[Audience, ...]:
+    """The rows that a `user` argument asks for at each point."""
+    chosen = np.atleast_1d(users.checked(user, scenario)).tolist()
+    if scenario.transceiver.remove_common_phase and set(chosen) != {users.centre_of(scenario)}:
+        raise ValueError(
+            "remove_common_phase removes the centre user's phase, and no other's; leave out user, "
+            "or set phase_tracking instead"
+        )
+    if user is None or isinstance(user, str):
+        return (Audience(tuple(chosen), user),)
+    return tuple(Audience((x,), x) for x in chosen)
 
 
 @dataclass(frozen=True)
 class LinkExperiment(Experiment):
-    """A point on one of the library's links. `details` asks for `signal_quality` too."""
+    """A point on one of the library's links. `details` asks for the signal's quality too."""
 
     recipe: LinkRecipe
     seed: int
     details: bool
+    audiences: tuple[Audience, ...]
 
     def require_runnable(self, runner: Runner) -> None:
         """Refuse at once a seed, a scheme or a link with which the run would fail later."""
@@ -48,31 +72,44 @@ class LinkExperiment(Experiment):
     def require_room_to_score(self, symbols: int, name: str, each: int = 1) -> None:
         """Refuse `symbols` x `each` symbols if their rate would not fit the machine."""
         # Five doubles per ring and a kilobyte for the fit, per symbol; a rough count.
-        require_room(symbols, each * (40 * self.recipe.scenario.rings + 1000), name)
+        # Each user that is heard keeps some ten copies of its symbols.
+        per_symbol = 40 * self.recipe.scenario.rings + 1000 + 160 * len(self.as_sent.heard)
+        require_room(symbols, each * per_symbol, name)
 
     @cached_property
     def layout(self) -> NormalisedLink:
         """The link, for its sizes and units. Its radius and tolerances are not yet those found."""
         return self.recipe.build()
 
+    @cached_property
+    def decoder(self) -> Decoder:
+        """The scenario's decoder."""
+        own = self.recipe.scenario.transceiver
+        return Decoder.of(own.equaliser_reach, own.phase_tracking, own.receiver)
+
+    @property
+    def asked(self) -> tuple[int, ...]:
+        """The users of all rows."""
+        return tuple(user for x in self.audiences for user in x.users)
+
+    @property
+    def equalises_across_users(self) -> bool:
+        """Whether a user's equaliser needs its neighbours' symbols."""
+        return self.decoder.equaliser.reach > 0 and self.layout.parts.pulse.joins_users
+
     @property
     def as_sent(self) -> LinkRecipe:
-        """The recipe without the decoder's settings, so that all decoders share their trials."""
+        """The recipe without the decoder's settings, so that all decoders share their trials.
+
+        There are two kinds of trial: of the centre user alone, and of all, which serves any others.
+        """
         scenario = self.recipe.scenario
-        plain = replace(scenario.transceiver, phase_tracking=False, receiver="memoryless")
-        return replace(self.recipe, scenario=replace(scenario, transceiver=plain))
-
-    @property
-    def decoder(self) -> tuple[bool, bool]:
-        """Whether the decoder tracks the phase, and whether it models the noise's correlation."""
-        transceiver = self.recipe.scenario.transceiver
-        return transceiver.phase_tracking, transceiver.receiver == "correlated"
-
-    @property
-    def constellation_bits(self) -> float:
-        """log2 of the number of points, which no rate can exceed; infinite for Gaussian symbols."""
-        size = constellation_of(self.recipe.scenario).points.size
-        return math.log2(size) if size else math.inf
+        plain = replace(
+            scenario.transceiver, equaliser_reach=0, phase_tracking=False, receiver="memoryless"
+        )
+        whole_band = self.equalises_across_users or set(self.asked) != {users.centre_of(scenario)}
+        scenario = replace(scenario, transceiver=plain)
+        return replace(self.recipe, scenario=scenario, whole_band=whole_band)
 
     def planned(self, plan: Arrays) -> tuple[LinkRecipe, Discretisation]:
         """The recipe with its radius and tolerances, and the grids, as planning found them."""
@@ -82,10 +119,6 @@ class LinkExperiment(Experiment):
         """The peak radius that planning found."""
         recipe, _ = self.planned(plan)
         return recipe.radius
-
-    def training_count(self, scored: int, symbols: int) -> int:
-        """How many trials of so many symbols fit the decoder; none if it has nothing to fit."""
-        return decoding.training_count(scored, symbols) if any(self.decoder) else 0
 
     def batch_tasks(
         self, plan: Arrays, count: int, seed: tuple[int, ...], size: int, together: int = 1
@@ -102,41 +135,82 @@ class LinkExperiment(Experiment):
     def batch_cost(self, grids: Discretisation) -> float:
         """Roughly the time of a batch of 16, in samples x split steps.
 
-        The transforms count as so many split steps, as seen on Table I. Only the order of the tasks
-        and their grouping depend on this, and no result does.
+        Only the order of the tasks and their grouping depend on this, and no result does.
         """
-        add_drops = self.recipe.scenario.add_drops
-        transforms = 40 if self.recipe.scheme == "wdm" else 400 * (1 + 5 * add_drops)
+        transforms = self.layout.scheme.cost(self.recipe.scenario.add_drops)
         return grids.t.size * (grids.total_steps + transforms)
 
     def scoring_tasks(self, plan: Arrays, found: Arrays, training: int) -> list[Task]:
         """The rate and, with `details`, the signal's quality. `training` trials fit the decoder."""
-        scenario = self.recipe.scenario
+        recipe = self.as_sent
+        place = recipe.heard.index
+        how = Scoring(
+            constellation=self.layout.constellation,
+            radius=self.radius(plan),
+            polarisations=recipe.scenario.polarisations,
+            decoder=self.decoder,
+            training=training,
+            rows=tuple(tuple(map(place, x.users)) for x in self.audiences),
+            known=range(place(recipe.measured[0]), place(recipe.measured[-1]) + 1),
+            joins_users=self.equalises_across_users,
+            details=self.details,
+        )
         sent = found["sent"]
-        received = found["received"]
-        kind = constellation_of(scenario)
-        given = (sent, received, kind, self.radius(plan))
-        polarisations = scenario.polarisations
-        if training or self.recipe.guard_ns is not None:  # a table of traffic has the SNR too
-            rate = Task(decoding.rate, (*given, training, *self.decoder, polarisations), sent.size)
-        else:
-            rate = Task(air.rate, (*given, None, polarisations), sent.size)
-        quality = Task(signal_quality, (sent, received, kind, polarisations), sent.size / 4)
-        return [rate, quality] if self.details else [rate]
+        shape = *sent.shape[:2], -1, sent.shape[-1]
+        given = sent.reshape(shape), found["received"].reshape(shape), how
+        return [Task(score_rows, given, sent[:, 0].size * len(self.asked))]
+
+    def rows(self, plan: Arrays, found: Arrays, scores: Arrays) -> list[dict[str, Any]]:
+        """This point's rows of the detailed table, one for each audience."""
+        rows = []
+        for i, audience in enumerate(self.audiences):
+            own = {name: x[i].item() for name, x in scores.items()}
+            row = self.row(plan, found, own, audience.users)
+            row |= {name: own[name] for name in FITTED_COLUMNS if name in own}
+            if audience.label is not None:
+                row["user"] = audience.label
+            if audience.label == users.ALL and own:
+                row |= _worst_user(own, row["eta"])
+            rows.append(row)
+        return rows
+
+    @abstractmethod
+    def row(
+        self, plan: Arrays, found: Arrays, scores: Arrays, audience: tuple[int, ...]
+    ) -> dict[str, Any]:
+        """Most of the row of these users, whose `scores` are given."""
+
+    def error_columns(self, error: Real, noise: Real, audience: Sequence[int]) -> dict[str, Any]:
+        """The columns of the numerical error, for that user of the audience who is worst off.
+
+        error, noise: for each user that is measured, relative to the symbols' energy.
+        """
+        places = map(self.as_sent.measured.index, audience)
+        worst = max(places, key=lambda i: decibels(error[i]) - decibels(noise[i]))
+        return {
+            "numerical_error_db": float(decibels(error[worst])),
+            "noise_db": float(decibels(noise[worst])),
+            "limited_by_numerics": bool(is_limited(error, noise)[worst]),
+        }
 
 
-def error_columns(error: float, noise: float) -> dict[str, Any]:
-    """A table's columns for a numerical error and a noise, both relative to the symbols' energy."""
-    error_db = decibels(error)
-    noise_db = decibels(noise)
-    limited = bool(error_db > noise_db - LIMIT_MARGIN_DB)
-    return {"numerical_error_db": error_db, "noise_db": noise_db, "limited_by_numerics": limited}
+def _worst_user(scores: Arrays, eta: float) -> dict[str, float]:
+    """The columns of the lowest rate among all users."""
+    bits = scores["air_least_bits"]
+    stderr = scores["air_least_stderr_bits"]
+    rates = {"air_least_bits": bits, "air_least_stderr_bits": stderr}
+    return rates | {"rho_least": eta * bits, "rho_least_stderr": eta * stderr}
+
+
+def table_of(points: Sequence[LinkExperiment], runner: Runner) -> pd.DataFrame:
+    """Run these points, and give all their detailed rows."""
+    outcomes = zip(points, driver.run(points, runner), strict=True)
+    return pd.DataFrame([row for point, found in outcomes for row in point.rows(*found)])
 
 
 def with_ofdm_marked(table: pd.DataFrame, points: Sequence[LinkExperiment]) -> pd.DataFrame:
     """A table with the column `is_ofdm`, if any of its points is WDM with subcarriers."""
-    recipes = [x.recipe for x in points]
-    marks = [x.scheme == "wdm" and x.scenario.transceiver.pulse == "subcarriers" for x in recipes]
+    marks = [x.layout.parts.is_ofdm for x in points for _ in x.audiences]
     return table.assign(is_ofdm=marks) if any(marks) else table
 
 
@@ -154,4 +228,5 @@ def recipe_of(scenario: Scenario, scheme: str | UserCode, numerics: Numerics | N
     numerics = Numerics(follow_noise=True) if numerics is None else numerics
     require_type(scenario, "scenario", Scenario)
     require_type(numerics, "numerics", Numerics)
+    require_noise(scenario)
     return LinkRecipe(scenario, scheme, numerics)

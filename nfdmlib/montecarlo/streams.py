@@ -11,38 +11,39 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from nfdmlib.base import validation
-from nfdmlib.base.errors import TooStrong
 from nfdmlib.base.validation import per_point, whole_number
 from nfdmlib.link import traffic
 from nfdmlib.link.discretisation import Numerics
-from nfdmlib.link.planning import power
-from nfdmlib.link.scenario import Scenario, focus_of
+from nfdmlib.link.planning import for_traffic, power
+from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.schemes import SchemeLike
-from nfdmlib.link.traffic import Traffic
-from nfdmlib.link.units import Units
-from nfdmlib.montecarlo import driver, trials, user_code
+from nfdmlib.link.traffic import WINDOWS_AT_ONCE, Traffic
+from nfdmlib.montecarlo import trials, user_code
 from nfdmlib.montecarlo.link_experiment import (
+    Audience,
     LinkExperiment,
-    error_columns,
+    UserArgument,
+    audiences_of,
     recipe_of,
+    table_of,
     warn_if_limited,
     with_ofdm_marked,
 )
 from nfdmlib.montecarlo.runner import Runner
 from nfdmlib.montecarlo.store import Arrays, Task
 from nfdmlib.montecarlo.trials import LinkRecipe
-from nfdmlib.rates import air
-from nfdmlib.rates.quality_columns import QUALITY_COLUMNS
+from nfdmlib.rates import air, equaliser
+from nfdmlib.rates.columns import QUALITY_COLUMNS
 
 STREAM_COLUMNS = [
     *("scheme", "power_dbm", "snr_db", "air_bits", "air_stderr_bits", "guard_ns", "rho"),
     *("rho_stderr", "symbols"),
 ]
+USER_COLUMNS = ["user", "rho_least", "rho_least_stderr"]  # shown if `user` brings them
+RATE_COLUMNS = ["snr_db", "snr_stderr_db", "air_bits", "air_uniform_bits", "air_stderr_bits"]
 # A search draws from `seed + SEARCH_SEED`, since the luck that picks a guard would flatter it.
 SEARCH_SEED = 2**32
 SEARCH_SYMBOLS = 1024  # at each guard that is tried, which gives its rate to about 0.05 bit
-WINDOWS_AT_ONCE = 8  # one SIMD vector, which carries them twice as fast as fewer would go
 # The first guards to try, in rungs from the one that keeps weak bursts apart. There are several
 # since the rate may have more than one peak; their spacing is arbitrary.
 FIRST_GUARDS = (-8, -4, -1, 2)
@@ -53,6 +54,7 @@ def stream_curve(
     scheme: SchemeLike | Sequence[SchemeLike],
     power_dbm: ArrayLike,
     *,
+    user: UserArgument = None,
     symbols: int = 8192,
     guard_ns: float | Sequence[float | None] | None = None,
     seed: int = 0,
@@ -64,7 +66,7 @@ def stream_curve(
     details: bool = False,
     skip_unsendable: bool = False,
 ) -> pd.DataFrame:
-    """The centre user's rate when traffic never stops, one row per power (docs/streams.md).
+    """The rate of a `Stream`, whose traffic never stops; one row per power (docs/streams.md).
 
     `rho` is in bit/s/Hz, over the user's whole slot and with the guard included. With two
     polarisations it is per polarisation, and `symbols` counts those of both.
@@ -72,10 +74,12 @@ def stream_curve(
     scheme: "wdm" sends a stream of pulses without guards. "nfdm", a `Scheme` of your own, or "wdm"
         with subcarriers (OFDM), sends bursts of `scenario.symbols`, which meet in the fibre.
     power_dbm: one or more powers of all users together, averaged over time, guards included.
-    symbols: of the centre user to score at each power; rounded up to whole windows, at least 8.
+    user: whose rate; by default the centre user's. A list gives each power a row for each user,
+        from the same trials. "all" gives one row: `rho` is their mean, and `rho_least` the lowest.
+    symbols: of each user to score at each power; rounded up to whole windows, at least 8.
     guard_ns: the time between one burst's symbol periods and the next's; 0 sets them end to end.
-        By default the best one found at each power, on other trials than those scored. OFDM needs
-        none, and by default gets none.
+        By default the best one found at each power, for the mean of the users asked for, on other
+        trials than those scored. OFDM needs none, and by default gets none.
     seed, numerics, workers, scheduler, store, recheck: as in `air_curve`.
     details: add the radius, the window, more error bars, the numerical error, the EVM and, for PSK
         and QAM, the BER, Q factor and GMI.
@@ -102,45 +106,28 @@ def stream_curve(
         scenario=scenario, scheme=scheme, power_dbm=powers, guard_ns=guard_ns, numerics=numerics
     ):
         recipe = recipe_of(x["scenario"], wrap(x["scheme"]), x["numerics"])
-        recipe = replace(recipe, guard_ns=_checked_guard(x["guard_ns"], recipe.is_stream))
-        if x["guard_ns"] is None and recipe.scheme != "wdm":
+        is_open = x["guard_ns"] is None
+        recipe = replace(recipe, guard_ns=traffic.checked_guard(0 if is_open else x["guard_ns"]))
+        audiences = audiences_of(user, recipe.scenario)
+        point = StreamPoint(recipe, seed, details, audiences, symbols, x["power_dbm"])
+        point.require_runnable(runner)
+        if is_open and not point.layout.scheme.is_linear:
             open_guards.append(len(points))
-        points.append(StreamPoint(recipe, seed, details, symbols, x["power_dbm"]))
-        points[-1].require_runnable(runner)
+        points.append(point)
 
     guards = _best_guards([points[i] for i in open_guards], runner)
     for i, guard in zip(open_guards, guards, strict=True):
         points[i] = points[i].with_guard(guard)
 
-    table = pd.DataFrame(_rows(points, runner))
+    table = table_of(points, runner)
     faulty = next(table[table.fault != ""].itertuples(), None)
     if faulty is not None and not skip_unsendable:
-        raise TooStrong(
-            f"{faulty.scheme} cannot send {faulty.power_dbm:g} dBm with a guard of "
-            f"{faulty.guard_ns:g} ns ({faulty.fault}). Lower power_dbm, the guard or "
-            "scenario.symbols, or change the mapping."
-        )
+        raise for_traffic.unsendable(faulty.scheme, faulty.power_dbm, faulty.guard_ns, faulty.fault)
     warn_if_limited("power_dbm", table.power_dbm[table.limited_by_numerics].tolist())
-    columns = [x for x in table if x != "fault"] if details else STREAM_COLUMNS
+    shown = [*STREAM_COLUMNS, *(x for x in USER_COLUMNS if x in table)]
+    columns = [x for x in table if x != "fault"] if details else shown
     table = table.reindex(columns=[*columns, "fault"] if skip_unsendable else columns)
     return with_ofdm_marked(table, points)
-
-
-def _checked_guard(guard_ns: Any, is_stream: bool) -> float:
-    """A user's guard time in ns; 0 if it is still to be found."""
-    guard = 0.0 if guard_ns is None else validation.number(guard_ns, "guard_ns", 0, 1e4)
-    if 0 < guard < 1e-5:
-        raise ValueError(f"guard_ns is in nanoseconds, so {guard:g} is nothing; check its unit")
-    if is_stream and guard:
-        raise ValueError(
-            "WDM's stream has no guard; leave out guard_ns, or use air_curve for bursts"
-        )
-    return guard
-
-
-def _rows(points: Sequence["StreamPoint"], runner: Runner) -> list[dict[str, Any]]:
-    """Run these points, and give each one's row of the table."""
-    return [x.row(*found) for x, found in zip(points, driver.run(points, runner), strict=True)]
 
 
 def _best_guards(points: Sequence["StreamPoint"], runner: Runner) -> list[float]:
@@ -148,38 +135,36 @@ def _best_guards(points: Sequence["StreamPoint"], runner: Runner) -> list[float]
 
     All points climb together, so that every worker has something to do.
     """
-    scenarios = [x.recipe.scenario for x in points]
-    quick = [
-        replace(x, seed=x.seed + SEARCH_SEED, symbols=min(x.symbols, SEARCH_SYMBOLS), details=False)
-        for x in points
-    ]
+    links = [x.layout for x in points]
+    quick = [x.for_search() for x in points]
     rho: list[dict[int, float]] = [{} for _ in points]  # of each rung that a point has tried
     best = [0] * len(points)
-    wanted = [(i, rung) for i, x in enumerate(scenarios) for rung in _first_rungs(x)]
+    wanted = [(i, rung) for i, x in enumerate(links) for rung in _first_rungs(x)]
     while wanted:
         # Try the wanted rungs, and then want the untried neighbours of each point's best.
-        tried = [quick[i].with_guard(_guard_at(scenarios[i], rung)) for i, rung in wanted]
-        for (i, rung), row in zip(wanted, _rows(tried, runner), strict=True):
-            rho[i][rung] = row["rho"]
+        tried = [quick[i].with_guard(_guard_at(links[i], rung)) for i, rung in wanted]
+        for (i, rung), found in zip(wanted, table_of(tried, runner).rho, strict=True):
+            rho[i][rung] = found
         best = [max(x, key=x.__getitem__) for x in rho]  # of equals, the one tried first
         beside = [(i, rung + step) for i, rung in enumerate(best) for step in (-1, 1)]
         wanted = [(i, rung) for i, rung in beside if rung not in rho[i]]
-    return [_guard_at(*x) for x in zip(scenarios, best, strict=True)]
+    return [_guard_at(*x) for x in zip(links, best, strict=True)]
 
 
-def _guard_at(scenario: Scenario, rung: int) -> float:
+def _guard_at(link: Traffic, rung: int) -> float:
     """A guard in ns: half a symbol period at rung 2, rising by √2 a rung. Under that it is 0."""
-    period = traffic.symbol_period(scenario) * Units(scenario).time_ns
+    period = traffic.symbol_period(link.scenario) * link.units.time_ns
     return float(f"{period * 2 ** (rung / 2) / 4:.4g}") if rung > 1 else 0.0
 
 
-def _first_rungs(scenario: Scenario) -> list[int]:
+def _first_rungs(link: Traffic) -> list[int]:
     """Rungs about the guard that keeps weak bursts apart, as far as the next add-drop."""
+    scenario = link.scenario
     hop = 1 / (scenario.add_drops + 1)
-    share = focus_of(scenario)
+    share = link.parts.predistortion.focus
     spread = traffic.memory(scenario) * max(share, hop - share)
     apart = round(2 * np.log2(4 * (spread / traffic.symbol_period(scenario) + 2)))
-    none = [1] if scenario.transceiver.pulse == "subcarriers" else []  # these end by themselves
+    none = [1] if link.parts.pulse.ends_in_time else []
     return [*dict.fromkeys(none + [max(apart + x, 1) for x in FIRST_GUARDS])]
 
 
@@ -194,12 +179,17 @@ class StreamPoint(LinkExperiment):
         """This point with another guard time."""
         return replace(self, recipe=replace(self.recipe, guard_ns=guard_ns))
 
+    def for_search(self) -> Self:
+        """A quick form of this point, on other trials, with one row for all its users."""
+        return replace(
+            self,
+            seed=self.seed + SEARCH_SEED,
+            symbols=min(self.symbols, SEARCH_SYMBOLS),
+            details=False,
+            audiences=(Audience(self.asked),),
+        )
+
     def require_runnable(self, runner: Runner) -> None:
-        if self.recipe.scenario.transceiver.remove_common_phase:
-            raise ValueError(
-                "remove_common_phase is told the answer, and is for lone bursts; for traffic, set "
-                "phase_tracking instead"
-            )
         self.require_room_to_score(self.symbols, "symbols")
         super().require_runnable(runner)
 
@@ -207,12 +197,7 @@ class StreamPoint(LinkExperiment):
     def as_sent(self) -> LinkRecipe:
         """The recipe without any setting that alters no received symbol, to share the trials."""
         recipe = super().as_sent
-        if recipe.scheme != "wdm":
-            return recipe
-        scenario = recipe.scenario
-        by_u = replace(scenario.transceiver, mapping="u")
-        symbols = 1 if recipe.is_stream else scenario.symbols
-        return replace(recipe, scenario=replace(scenario, symbols=symbols, transceiver=by_u))
+        return replace(recipe, scenario=self.layout.without_ignored(recipe.scenario))
 
     @cached_property
     def layout(self) -> Traffic:
@@ -224,7 +209,9 @@ class StreamPoint(LinkExperiment):
         """How many windows train the decoder, and how many after those are scored."""
         each = self.layout.symbols * self.recipe.scenario.polarisations
         scored = max(math.ceil(self.symbols / each), air.MIN_BURSTS)
-        training = self.training_count(scored, each)
+        training = self.decoder.training_count(scored, each)
+        if self.decoder.equaliser.reach:
+            training = max(training, equaliser.FOLDS)
         if training > WINDOWS_AT_ONCE:  # whole batches
             training += -training % WINDOWS_AT_ONCE
         return training, scored
@@ -246,20 +233,20 @@ class StreamPoint(LinkExperiment):
         ]
 
     def joined(self, plan: Arrays, batches: list[Arrays]) -> Arrays:
-        """The windows, with symbols of shape (windows, rows, symbols); or else the first fault."""
+        """The windows that are needed, or else the first fault."""
         faults = [str(x["fault"]) for x in (plan, *batches) if "fault" in x]
         if faults:
             return {"fault": faults[0]}
         count = sum(self.windows)
-        found = {name: x[:count] for name, x in super().joined(plan, batches).items()}
-        shape = count, -1, found["sent"].shape[-1]
-        return found | {name: found[name].reshape(shape) for name in ("sent", "received")}
+        return {name: x[:count] for name, x in super().joined(plan, batches).items()}
 
     def summary_tasks(self, plan: Arrays, trials: Arrays) -> list[Task]:
         return [] if "fault" in trials else self.scoring_tasks(plan, trials, self.windows[0])
 
-    def row(self, plan: Arrays, found: Arrays, scores: Arrays) -> dict[str, Any]:
-        """This point's row of the detailed table, whose columns docs/streams.md defines."""
+    def row(
+        self, plan: Arrays, found: Arrays, scores: Arrays, audience: tuple[int, ...]
+    ) -> dict[str, Any]:
+        """docs/streams.md defines its columns."""
         name = user_code.name_of(self.recipe.scheme)
         scenario = self.recipe.scenario
         row = {"scheme": name, "power_dbm": self.power_dbm, "guard_ns": self.recipe.guard_ns}
@@ -274,10 +261,10 @@ class StreamPoint(LinkExperiment):
         eta = self.layout.symbols * scenario.users / (window * units.bandwidth)
         noise = eta * units.bandwidth * units.noise_density * scenario.polarisations
         return row | {
-            **{name: x for name, x in scores.items() if name not in QUALITY_COLUMNS},
+            **{name: scores[name] for name in RATE_COLUMNS},
             "rho": eta * scores["air_bits"],
             "rho_stderr": eta * scores["air_stderr_bits"],
-            "symbols": found["sent"][training:].size,
+            "symbols": found["sent"][training:, 0].size,
             "eta": eta,
             "bound_bits": np.log2(1 + 10 ** (self.power_dbm / 10) / units.power_mw / noise),
             "peak_radius": self.radius(plan),
@@ -285,9 +272,9 @@ class StreamPoint(LinkExperiment):
             "windows": scored,
             "window_ns": window * units.time_ns,
             "memory_ns": traffic.memory(scenario) * units.time_ns,
-            **error_columns(plan["error"], plan["noise"]),
+            **self.error_columns(plan["error"], plan["noise"], audience),
             "seed": self.seed,
             **{name: scores[name] for name in QUALITY_COLUMNS if name in scores},
-            "constellation_bits": self.constellation_bits,
+            "constellation_bits": self.layout.constellation.entropy_bits,
             "fault": "",
         }

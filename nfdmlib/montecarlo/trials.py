@@ -18,11 +18,12 @@ from nfdmlib.fibre.fields import BATCH, Field
 from nfdmlib.fibre.split_step import SplitStep
 from nfdmlib.link.discretisation import Discretisation, Numerics
 from nfdmlib.link.normalised_link import NormalisedLink
-from nfdmlib.link.planning import for_bursts, for_traffic, power
-from nfdmlib.link.planning.grid_coarsening import choose_grids
+from nfdmlib.link.planning import for_traffic, power
+from nfdmlib.link.planning.grid_coarsening import choose_grids, each_users_mean
 from nfdmlib.link.scenario import Scenario
-from nfdmlib.link.traffic import Stream, Traffic, Train
-from nfdmlib.link.units import Units
+from nfdmlib.link.traffic import Traffic, traffic_of
+from nfdmlib.link.transceivers import TOO_STRONG
+from nfdmlib.link.users import arriving, centre_of
 from nfdmlib.maths.grids import Grid
 from nfdmlib.montecarlo.store import Arrays
 from nfdmlib.montecarlo.user_code import UserCode, opened
@@ -35,6 +36,7 @@ class LinkRecipe:
 
     radius: the peak radius. Until planning has found it for a power, it is 1.
     guard_ns: the guard time of traffic; None for lone bursts.
+    whole_band: whether all users are received, on grids that suit them all, or the centre one.
     """
 
     scenario: Scenario
@@ -42,11 +44,17 @@ class LinkRecipe:
     numerics: Numerics
     radius: float = 1.0
     guard_ns: float | None = None
+    whole_band: bool = False
 
     @property
-    def is_stream(self) -> bool:
-        """Whether traffic of this kind is a stream of pulses, and not a train of bursts."""
-        return self.scheme == "wdm" and self.scenario.transceiver.pulse == "rrc"
+    def heard(self) -> list[int]:
+        """The users that are received."""
+        return list(range(self.scenario.users)) if self.whole_band else [centre_of(self.scenario)]
+
+    @property
+    def measured(self) -> list[int]:
+        """Those of them that arrive, and so have a numerical error and a rate."""
+        return arriving(self.scenario) if self.whole_band else self.heard
 
     def build(self) -> NormalisedLink:
         """The link itself: for lone bursts, or else as `traffic` gives it."""
@@ -55,11 +63,9 @@ class LinkRecipe:
         return NormalisedLink(self.scenario, opened(self.scheme), self.radius, self.numerics)
 
     def traffic(self) -> Traffic:
-        """WDM's stream of pulses, or else a train of bursts."""
-        if self.is_stream:
-            return Stream(self.scenario, self.radius, self.numerics)
-        guard = (self.guard_ns or 0) / Units(self.scenario).time_ns
-        return Train(self.scenario, opened(self.scheme), self.radius, self.numerics, guard)
+        """A stream of pulses, or a train of bursts."""
+        scheme = opened(self.scheme)
+        return traffic_of(self.scenario, scheme, self.radius, self.numerics, self.guard_ns or 0)
 
 
 def _passable(task: Callable[..., Arrays]) -> Callable[..., Arrays]:
@@ -82,14 +88,13 @@ def plan_bursts(recipe: LinkRecipe, power_dbm: float | None) -> Arrays:
     if power_dbm is not None:
         radius = power.solve_radius(recipe.scenario, opened(recipe.scheme), power_dbm)
         recipe = replace(recipe, radius=radius)
-    return {"plan": _as_text(recipe.radius, *choose_grids(recipe.build()))}
+    return {"plan": _as_text(recipe.radius, *choose_grids(recipe.build(), recipe.measured))}
 
 
 @_passable
 def plan_traffic(recipe: LinkRecipe, power_dbm: float) -> Arrays:
-    """The `plan` of traffic at a mean power, and the probes' numerical `error` and `noise`."""
-    mean_power = 10 ** (power_dbm / 10) / Units(recipe.scenario).power_mw
-    radius, found = for_traffic.plan(recipe.traffic(), mean_power)
+    """The `plan` of traffic at a mean power, and each user's numerical `error` and `noise`."""
+    radius, found = for_traffic.plan(recipe.traffic(), power_dbm, recipe.measured)
     plan = _as_text(radius, found.numerics, found.grids)
     return {"plan": plan, "error": found.error, "noise": found.noise}
 
@@ -119,16 +124,21 @@ def simulate(
 ) -> Arrays:
     """Some batches of `size` trials, each from a random stream of its own.
 
-    Returns, with a row per trial, the centre user's symbols `sent` and `received` and the launched
-    `energy`; for lone bursts, their 99 % `duration` and `bandwidth` too.
+    Returns, with a row per trial, the symbols `sent` and `received` of each user heard, and the
+    launched `energy`; for lone bursts, their 99 % `duration` and `bandwidth` too.
     """
     link = recipe.build()
-    found = [_batch(link, grids, np.random.default_rng([*seed, k]), size) for k in batches]
+    generators = (np.random.default_rng([*seed, k]) for k in batches)
+    found = [_batch(link, grids, rng, size, recipe.heard) for rng in generators]
     return {name: np.concatenate([x[name] for x in found]) for name in found[0]}
 
 
 def _batch(
-    link: NormalisedLink, grids: Discretisation, rng: np.random.Generator, size: int
+    link: NormalisedLink,
+    grids: Discretisation,
+    rng: np.random.Generator,
+    size: int,
+    users: list[int],
 ) -> Arrays:
     """One batch, from symbols to symbols. A transform that has broken down raises TooStrong."""
     symbols = link.draw(rng, size)
@@ -140,8 +150,8 @@ def _batch(
     q = link.waveform(x, grids)
     energy = extent.energy(q, step)
     meant = abs2(x).reshape(size, -1).sum(-1)
-    too_strong = TooStrong(f"at peak_radius={link.radius:g}, {for_bursts.TOO_STRONG}")
-    broken = link.keeps_energy and np.abs(energy / meant - 1).max() > link.energy_tol
+    too_strong = TooStrong(f"at peak_radius={link.radius:g}, {TOO_STRONG}")
+    broken = link.scheme.keeps_energy and np.abs(energy / meant - 1).max() > link.energy_tol
     if broken or not np.isfinite(energy).all():
         raise too_strong
 
@@ -149,10 +159,10 @@ def _batch(
     q = link.launch(q, grids)
     end = link.channel(q, added, grids, rng)
     end = link.without_common_phase(end, q, added, grids)
-    y = link.receive(end, grids)
+    y = link.receive(end, grids, users)
     if not np.isfinite(y).all():
         raise too_strong
-    found = {"sent": x[:, link.modulator.centre], "received": y, "energy": extent.energy(q, step)}
+    found = {"sent": x[:, users], "received": y, "energy": extent.energy(q, step)}
     if grids.slots:
         return found
     return found | {"duration": extent.duration(q, step), "bandwidth": extent.bandwidth(q, step)}
@@ -161,8 +171,8 @@ def _batch(
 def control(recipe: LinkRecipe, grids: Discretisation, seed: tuple[int, ...], batch: int) -> Arrays:
     """A batch of lone bursts again without its noise, to measure the numerical error.
 
-    Returns the `clean` received symbols, their mean squared `error`, and the 99 % duration and
-    bandwidth `along` the fibre, shape (bursts, 2, boundaries).
+    Returns the `clean` received symbols of each user measured, their mean squared `error`, shape
+    (1, users), and the 99 % duration and bandwidth `along` the fibre, (bursts, 2, boundaries).
 
     NFDM on the ideal fibre must return the symbols sent, so there the error is known exactly. Where
     physics, a cut to the band or a user's scheme distorts them too, it is the change on finer
@@ -170,6 +180,7 @@ def control(recipe: LinkRecipe, grids: Discretisation, seed: tuple[int, ...], ba
     """
     link = recipe.build()
     step = grids.t.step
+    users = recipe.measured
     along = []
     symbols = link.draw(np.random.default_rng([*seed, batch]), BATCH)
 
@@ -177,18 +188,19 @@ def control(recipe: LinkRecipe, grids: Discretisation, seed: tuple[int, ...], ba
         q = field.samples()
         along.append((extent.duration(q, step), extent.bandwidth(q, step)))
 
-    clean = link.end_to_end(symbols, grids, watch=watch)
+    clean = link.end_to_end(symbols, grids, watch=watch, user=users)
     misses = []
-    is_exact = not (link.is_wdm or link.is_own_scheme or link.is_cut)
+    is_exact = link.parts.is_exact
     is_ideal = not (link.units.spans or link.units.third_order or link.fibre.pmd)
     if not (is_exact and is_ideal):  # against a finer run
         tol = min(recipe.numerics.transform_tol, Numerics().transform_tol)
         finer = link.with_numerics(replace(recipe.numerics, transform_tol=tol))
-        misses.append(clean - finer.end_to_end(symbols, grids.refined().with_steps_times(2)))
+        finer_grids = grids.refined().with_steps_times(2)
+        misses.append(clean - finer.end_to_end(symbols, finer_grids, user=users))
     if is_exact:  # against the symbols sent, on an ideal fibre
         link.fibre.split_step = SplitStep(link.units.s)
         link.fibre.pmd = None
-        on_ideal_fibre = clean if is_ideal else link.end_to_end(symbols, grids)
-        misses.append(on_ideal_fibre - symbols[0, :, link.modulator.centre])
-    error = max(abs2(miss).mean() for miss in misses)
+        on_ideal_fibre = clean if is_ideal else link.end_to_end(symbols, grids, user=users)
+        misses.append(on_ideal_fibre - symbols[0][:, users])
+    error = np.max([each_users_mean(abs2(miss)) for miss in misses], 0, keepdims=True)
     return {"clean": clean, "error": error, "along": np.transpose(along, (2, 1, 0))}

@@ -11,6 +11,7 @@ that a good fit to noise cannot raise the rate. The cost grows as the symbols ti
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from scipy import optimize
@@ -136,16 +137,15 @@ def rate(
     radius: float,
     place: Real | None = None,
     polarisations: int = 1,
-    probabilities: Real | None = None,
-) -> dict[str, float]:
+) -> dict[str, Any]:
     """The rate of any constellation, in bits per symbol, with the results of `estimate`.
 
     sent, received: of shape (bursts, ..., symbols), at the peak radius `radius`.
     place, polarisations: as for `estimate`.
-    probabilities: of each point, if they were not drawn evenly. Only for evenly drawn rings is the
-        rate maximised over the input.
+
+    Only for evenly drawn rings is the rate maximised over the input.
     """
-    if constellation.name == "rings" and probabilities is None:
+    if constellation.name == "rings" and constellation.weights is None:
         radii = ring_radii(radius, constellation.rings)
         return estimate(sent, received, radii, constellation.phases, place, polarisations)
     bits = np.empty(sent.size)
@@ -156,24 +156,25 @@ def rate(
         model = _fit(data, ~test)
         for rows in blocks(test, constellation.points.size):
             part = data.take(rows)
-            log_mean = _log_output_density(model, part, constellation, probabilities)
+            log_mean = _log_output_density(model, part, constellation)
             log_ratio = np.log1p(-doubt) + model.log_density(part) - log_mean
             bits[rows] = np.logaddexp(log_ratio, np.log(doubt)) / np.log(2)
-    value, stderr = mean(bits.reshape(len(sent), -1))
-    return {"air_bits": value, "air_uniform_bits": value, "air_stderr_bits": stderr}
+    by_burst = bits.reshape(len(sent), -1)
+    value, stderr = mean(by_burst)
+    rates = {"air_bits": value, "air_uniform_bits": value, "air_stderr_bits": stderr}
+    return rates | {"by_burst": by_burst.mean(1)}
 
 
 def _log_output_density(
     model: auxiliary.AuxiliaryChannel,
     data: auxiliary.Samples,
     constellation: Constellation,
-    p: Real | None,
 ) -> Real:
-    """log q(ŝ) = log Σ p(s) q(ŝ | s), shape (n,). No `p` means that all points are as likely."""
+    """log q(ŝ) = log Σ p(s) q(ŝ | s), shape (n,)."""
     points = constellation.points
     if constellation.name == "gaussian":
         return model.log_gaussian_density(data, GAUSSIAN_RMS)
-    p = constellation.probabilities(p)
+    p = constellation.probabilities
     if constellation.name == "rings":
         by_ring = p.reshape(constellation.rings, constellation.phases)
         if (by_ring == by_ring[:, :1]).all():  # then a ring's phases need not be summed one by one
@@ -191,12 +192,12 @@ def estimate(
     phases: int,
     place: Real | None = None,
     polarisations: int = 1,
-) -> dict[str, float]:
+) -> dict[str, Any]:
     """The rate from symbols of shape (bursts, symbols), sent uniformly on `radii` x `phases`.
 
     Returns bits per symbol: `air_bits`, `air_uniform_bits`, and `air_stderr_bits`, from resampling
     whole bursts, whose symbols need not be independent. Bursts that meet each other go together, as
-    (windows, bursts, symbols), and count as one.
+    (windows, bursts, symbols), and count as one. `by_burst` is what each adds to `air_bits`.
 
     `air_bits` has the ring probabilities that do best on the fitting data. On the scored data they
     may by chance do a little worse than uniform ones; taking the larger rate would bias it upwards.
@@ -235,4 +236,5 @@ def estimate(
         np.bincount(rng.integers(bursts, size=bursts), minlength=bursts) for _ in range(RESAMPLES)
     )
     spread = np.std([total @ counts / (weight @ counts) for counts in draws], axis=0, ddof=1)
-    return {"air_bits": shaped, "air_uniform_bits": uniform, "air_stderr_bits": spread.max()}
+    rates = {"air_bits": shaped, "air_uniform_bits": uniform, "air_stderr_bits": spread.max()}
+    return rates | {"by_burst": shaped + (total[0] - shaped * weight[0]) / weight[0].mean()}

@@ -1,129 +1,193 @@
-"""Rates of receivers that decode a row of symbols in turn, and learn from those decoded.
+"""The decoder: an equaliser, a phase tracker and a receiver, which act in that order.
 
-For independent symbols I(x; y) = Σ I(x_k; y | x_1 ... x_(k-1)). So each y_k may be improved with
-all of y and the symbols before it, and the rate of `air` is still a lower bound. A code for each
-place k, spread over many rows, makes those symbols known without error.
+The last two decode a row of symbols in turn, and learn from those decoded. For independent symbols
+I(x; y) = Σ I(x_k; y | x_1 ... x_(k-1)). So each y_k may be improved with all of y and the symbols
+before it, and the rate of `air` is still a lower bound. A code for each place k, spread over many
+rows, makes those symbols known without error. A count of errors before any code has no such help.
+
+Every stage is fitted to the first trials, which are not scored. To add a receiver, write its class
+and enter it in RECEIVERS; docs/development.md shows how.
 """
 
-from itertools import product
-from typing import NamedTuple
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from nfdmlib.base.arrays import Complex, Real, abs2
-from nfdmlib.rates import air, covariance, gain
-from nfdmlib.rates.constellations import Constellation
+from nfdmlib.rates import air, covariance, equaliser, gain, tracking
 from nfdmlib.rates.gain import complex_gain
-from nfdmlib.rates.score import Score
+from nfdmlib.rates.recognition import Decisions
 
 TRAINING_SYMBOLS = 2048  # enough for a receiver's twenty or so parameters; arbitrary
-# The phase tracker's settings that are tried; both lists are arbitrary rungs.
-FORGETTING_FACTORS = (0.3, 0.55, 0.7, 0.8, 0.88, 0.93, 0.96, 0.98, 0.995)
-PRIOR_SYMBOLS = (1e9, 100, 30, 10, 3, 1, 0.3, 0.03)  # the first tracks nothing
 
 
-def training_count(scored: int, symbols: int) -> int:
-    """How many bursts or windows of so many symbols train a receiver, beside those scored."""
-    return max(min(scored // 4, -(-TRAINING_SYMBOLS // symbols)), 1)
+class Rows(NamedTuple):
+    """One user's symbols of unit mean energy, shape (rows, symbols). The first `split` train."""
+
+    sent: Complex
+    received: Complex
+    split: int
+
+    @property
+    def training(self) -> tuple[Complex, Complex]:
+        """The sent and the received symbols to which a stage may be fitted."""
+        return self.sent[: self.split], self.received[: self.split]
 
 
-def improved(
-    sent: Complex, received: Complex, training: int, tracks: bool, correlated: bool
-) -> tuple[Complex, Real]:
-    """`received[training:]` as the decoder sees it, and the `place` of each for `air.rate`.
+@dataclass(frozen=True)
+class Equaliser:
+    """Estimates each symbol linearly from the received ones up to `reach` away; 0 does nothing."""
 
-    Both arrays have shape (independent trials, ..., symbols), and each row is decoded by itself.
-    The receiver is fitted to the first `training` trials.
+    reach: int = 0
+
+    def apply(
+        self, sent: Complex, received: Complex, training: int, polarisations: int, first: int = 0
+    ) -> Complex:
+        """The estimates of `sent`, whose places begin at `first` in the rows of `received`.
+
+        Both have the shape (trials, rows, symbols); with two polarisations the rows alternate.
+        """
+        places = slice(first, first + sent.shape[-1])
+        if not self.reach:
+            return received[..., places]
+        fitted = _first(training, sent.shape)
+        gains = gain.levels(sent, received[..., places], polarisations, fitted)
+        by_row = np.resize(gains, (sent.shape[1], 1))
+        return equaliser.equalised(sent[:training], received * by_row, self.reach, first)
+
+
+@dataclass(frozen=True)
+class Tracker:
+    """Finds the phase by which to turn each symbol back; this one leaves it as it is."""
+
+    def phases(self, rows: Rows) -> Real:
+        """The phase of each symbol in radians, from the symbols sent before it."""
+        return np.zeros(rows.sent.shape)
+
+    def unaided_phases(self, rows: Rows, decide: Decisions) -> Real:
+        """The same, from the decisions on those symbols."""
+        return np.zeros(rows.sent.shape)
+
+
+@dataclass(frozen=True)
+class RunningTracker(Tracker):
+    """Follows the phase along each row."""
+
+    def phases(self, rows: Rows) -> Real:
+        return tracking.fit(*rows.training).phases(rows.sent, rows.received)
+
+    def unaided_phases(self, rows: Rows, decide: Decisions) -> Real:
+        return tracking.fit_unaided(*rows.training, decide).unaided_phases(rows.received, decide)
+
+
+@dataclass(frozen=True)
+class Receiver(ABC):
+    """The last stage, which gives the symbols that the rates are measured on."""
+
+    @abstractmethod
+    def estimates(self, rows: Rows, phases: Real) -> tuple[Complex, Real]:
+        """The rows after the first `split`, and the `place` of each symbol for `air.rate`.
+
+        The estimate of a symbol may use the sent ones before it in its row, and no others.
+        """
+
+
+@dataclass(frozen=True)
+class Memoryless(Receiver):
+    """Takes each symbol by itself."""
+
+    def estimates(self, rows: Rows, phases: Real) -> tuple[Complex, Real]:
+        turned = (rows.received * np.exp(-1j * phases))[rows.split :]
+        return turned, air.places(turned.shape)
+
+
+@dataclass(frozen=True)
+class Correlated(Receiver):
+    """Predicts each symbol's noise from that of the others, by the model in `covariance`."""
+
+    def estimates(self, rows: Rows, phases: Real) -> tuple[Complex, Real]:
+        x, y, split = rows
+        turned = y[:split] * np.exp(-1j * phases[:split])
+        y = y / (complex_gain(x[:split], turned) or 1)
+        model = covariance.fit(x[:split], y[:split], phases[:split])
+        estimates, variances = model.estimates(x[split:], y[split:], phases[split:])
+        # What matters of a symbol's place is how much noise is left there.
+        return estimates, np.log(variances / np.median(variances)) / 2
+
+
+RECEIVERS: dict[str, type[Receiver]] = {"memoryless": Memoryless, "correlated": Correlated}
+
+
+@dataclass(frozen=True)
+class Decoder:
+    """The three stages. The default one does nothing, and needs no training.
+
+    Its methods take one user's symbols after the `equaliser`, of the shape (trials, ..., symbols),
+    and give those of the trials after the first `training`. Each row is decoded by itself.
     """
-    shape = sent[training:].shape
+
+    equaliser: Equaliser = Equaliser()
+    tracker: Tracker = Tracker()
+    receiver: Receiver = Memoryless()
+
+    @classmethod
+    def of(cls, equaliser_reach: int, phase_tracking: bool, receiver: str) -> Self:
+        """The decoder with these settings of a `Transceiver`."""
+        tracker = RunningTracker() if phase_tracking else Tracker()
+        return cls(Equaliser(equaliser_reach), tracker, RECEIVERS[receiver]())
+
+    def training_count(self, trials: int, symbols: int) -> int:
+        """How many trials of so many symbols to train on, for every `trials` that there are."""
+        if self == Decoder():
+            return 0
+        enough = trials if self.equaliser.reach else -(-TRAINING_SYMBOLS // symbols)
+        return max(min(trials // 4, enough), 1)
+
+    def aided(
+        self, sent: Complex, received: Complex, training: int, polarisations: int = 1
+    ) -> tuple[Complex, Real]:
+        """The symbols as the decoder sees them, and the `place` of each for `air.rate`."""
+        shape = sent[training:].shape
+        if not training:
+            return received, air.places(shape)
+        rows, rms = _rows(sent, received, training, polarisations)
+        estimates, place = self.receiver.estimates(rows, self.tracker.phases(rows))
+        return rms * estimates.reshape(shape), place.reshape(shape)
+
+    def unaided(
+        self, sent: Complex, received: Complex, training: int, polarisations: int, points: Complex
+    ) -> Complex:
+        """The symbols on which to decide among `points`, with no use of any scored one sent.
+
+        The tracker follows its own decisions. The receiver plays no part, since one wrong symbol
+        would spoil what it predicts for the next.
+        """
+        rows, rms = _rows(sent, received, training, polarisations)
+        # Noise adds to the power that was levelled, so find the signal's own gain.
+        x, y = rows.training
+        turned = y * np.exp(-1j * self.tracker.phases(Rows(x, y, rows.split)))
+        rows = rows._replace(received=rows.received / (abs(complex_gain(x, turned)) or 1))
+
+        phases = self.tracker.unaided_phases(rows, Decisions(points / rms))
+        turned = rows.received * np.exp(-1j * phases)
+        return rms * turned.reshape(sent.shape)[training:]
+
+
+def _first(trials: int, shape: tuple[int, ...]) -> np.ndarray:
+    """A mask of this shape that selects the first so many trials."""
+    mask = np.zeros(shape, bool)
+    mask[:trials] = True
+    return mask
+
+
+def _rows(
+    sent: Complex, received: Complex, training: int, polarisations: int
+) -> tuple[Rows, float]:
+    """The symbols as `Rows`, without the gain that the training shows, and their former RMS."""
+    received = gain.levelled(sent, received, polarisations, _first(training, sent.shape))
+    rms = float(np.sqrt(abs2(sent[:training]).mean())) or 1.0
     length = sent.shape[-1]
-    if not (tracks or correlated):
-        return received[training:], air.places(shape)
-
-    # Rows of symbols of unit energy, of which the first `split` train the receiver.
-    rms = np.sqrt(abs2(sent[:training]).mean())
     split = sent[:training].size // length
-    x = sent.reshape(-1, length) / rms
-    y = received.reshape(-1, length) / rms
-
-    # Follow the phase.
-    phases = fit_tracker(x[:split], y[:split]).phases(x, y) if tracks else np.zeros(x.shape)
-    turned = y * np.exp(-1j * phases)
-    if not correlated:
-        return rms * turned[split:].reshape(shape), air.places(shape)
-
-    # Predict each symbol's noise from that of the others.
-    y = y / (complex_gain(x[:split], turned[:split]) or 1)
-    model = covariance.fit(x[:split], y[:split], phases[:split])
-    estimates, variances = model.estimates(x[split:], y[split:], phases[split:])
-    # What matters of a symbol's place is how much noise is left there.
-    place = np.log(variances / np.median(variances)) / 2
-    return rms * estimates.reshape(shape), place.reshape(shape)
-
-
-def rate(
-    sent: Complex,
-    received: Complex,
-    constellation: Constellation,
-    radius: float,
-    training: int,
-    tracks: bool,
-    correlated: bool,
-    polarisations: int = 1,
-) -> dict[str, float]:
-    """The rate and the SNR behind a decoder, on the trials after the first `training`.
-
-    tracks, correlated: whether it follows the phase, and whether it predicts the noise.
-
-    The other arguments, and the rates that are returned, are those of `air.rate`.
-    """
-    fitted = np.zeros(sent.shape, bool)
-    fitted[:training] = True
-    received = gain.levelled(sent, received, polarisations, fitted)
-    x = sent[training:]
-    y, place = improved(sent, received, training, tracks, correlated)
-    rows = len(x), -1, polarisations, x.shape[-1]
-    score = Score(x.reshape(rows), y.reshape(rows), constellation)
-    snr = {"snr_db": score.snr_db, "snr_stderr_db": score.snr_stderr_db}
-    return snr | air.rate(x, y, constellation, radius, place, polarisations)
-
-
-class PhaseTracker(NamedTuple):
-    """A decision-directed phase estimate, with exponential forgetting.
-
-    The phase of symbol k is that of `prior + Σ memory^(k - 1 - i) y_i x_i*`, over the symbols i
-    before it.
-
-    prior: the mean of y x*, times the number of symbols that it is worth.
-    """
-
-    memory: float
-    prior: complex
-
-    def phases(self, sent: Complex, received: Complex) -> Real:
-        """The phases in radians, shape (rows, symbols) as the arguments. Each row starts afresh."""
-        return np.angle(_past(received * sent.conj(), self.memory) + self.prior)
-
-
-def _past(z: Complex, memory: float) -> Complex:
-    """Σ memory^(k - 1 - i) z_i over the i before each k, along the rows of z."""
-    past = np.zeros_like(z)
-    for k in range(1, z.shape[1]):
-        past[:, k] = memory * past[:, k - 1] + z[:, k - 1]
-    return past
-
-
-def fit_tracker(sent: Complex, received: Complex) -> PhaseTracker:
-    """The tracker that leaves the least squared error on these symbols."""
-    z = received * sent.conj()
-    pasts = {memory: _past(z, memory) for memory in FORGETTING_FACTORS}
-
-    def agreement(tracker: PhaseTracker) -> float:
-        turn = pasts[tracker.memory] + tracker.prior
-        return abs(np.vdot(turn / np.sqrt(abs2(turn) + 1e-300), z))
-
-    tried = (
-        PhaseTracker(memory, worth * z.mean())
-        for worth, memory in product(PRIOR_SYMBOLS, FORGETTING_FACTORS)
-    )
-    return max(tried, key=agreement)
+    return Rows(sent.reshape(-1, length) / rms, received.reshape(-1, length) / rms, split), rms

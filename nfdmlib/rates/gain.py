@@ -10,17 +10,17 @@ def polarisation_of(shape: tuple[int, ...], polarisations: int) -> Integers:
     return (np.arange(np.prod(shape)) // shape[-1] % polarisations).reshape(shape)
 
 
-def levelled(
+def levels(
     sent: Complex, received: Complex, polarisations: int, fitted: np.ndarray | None = None
 ) -> Complex:
-    """`received`, with each polarisation turned to the phase of `sent` and scaled to its power.
+    """For each polarisation, the factor that gives `received` the phase and the power of `sent`.
 
-    Dividing by the least-squares gain would do as much, but that gain is 0 where the phase is lost.
+    The inverse of the least-squares gain would do as much, but that is 0 where the phase is lost.
 
     sent, received: of one shape, (..., rows, symbols); with two polarisations the rows alternate.
     fitted: a mask of the symbols from which phase and power are found; by default all.
     """
-    result = received.astype(complex)
+    factors = np.ones(polarisations, complex)
     own = polarisation_of(sent.shape, polarisations)
     fitted = np.ones(sent.shape, bool) if fitted is None else fitted.reshape(sent.shape)
     for polarisation in range(polarisations):
@@ -30,8 +30,16 @@ def levelled(
         if x.any() and y.any():
             peak = np.abs(y).max()  # so that no square overflows
             scale = np.sqrt(abs2(x).sum() / abs2(y / peak).sum()) / peak
-            result[own == polarisation] *= scale * np.exp(-1j * np.angle(np.vdot(x, y / peak)))
-    return result
+            factors[polarisation] = scale * np.exp(-1j * np.angle(np.vdot(x, y / peak)))
+    return factors
+
+
+def levelled(
+    sent: Complex, received: Complex, polarisations: int, fitted: np.ndarray | None = None
+) -> Complex:
+    """`received`, with each polarisation multiplied by its factor from `levels`."""
+    factors = levels(sent, received, polarisations, fitted)
+    return received * factors[polarisation_of(sent.shape, polarisations)]
 
 
 def complex_gain(sent: Complex, received: Complex) -> complex:

@@ -17,7 +17,6 @@ def information(
     received: Complex,
     constellation: Constellation,
     polarisations: int = 1,
-    probabilities: Real | None = None,
 ) -> Real:
     """Bits that each symbol s contributes: -log2 p(s) + Σ log2 P(bit | ŝ), over its label's bits.
 
@@ -25,11 +24,10 @@ def information(
     demapper's gain and variance are fitted to other bursts than those scored.
 
     labels, received: of shape (bursts, ..., symbols). The result is (bursts, all their symbols).
-    probabilities: p of each point; by default all are as likely.
     """
     points = constellation.points
     index = labels.ravel()
-    p = constellation.probabilities(probabilities)
+    p = constellation.probabilities
     used = np.flatnonzero(p)
     # For each point, which bits of its label are 1.
     ones = (np.arange(points.size)[:, None] >> np.arange(constellation.bits) & 1).astype(float)

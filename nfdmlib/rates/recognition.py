@@ -1,32 +1,35 @@
 """Telling from sent symbols their scale, which point each is, and how likely each point is."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from nfdmlib.base import validation
 from nfdmlib.base.arrays import Complex, Real, abs2
-from nfdmlib.rates.constellations import GAUSSIAN_RMS, Constellation
+from nfdmlib.rates.constellations import GAUSSIAN_RMS, Constellation, as_pairs
 
 POINT_TOLERANCE = 1e-5  # of the peak radius; symbols in single precision pass
-SAME_POINT = 1e-12  # of the peak radius; points that are nearer differ only by rounding
 SMALLEST_RING = 100 * POINT_TOLERANCE  # of the peak radius, that can show the symbols' scale
 LINE_WIDTH = 0.25  # over its length, of symbols that count as lying along a line; arbitrary
 ENOUGH_SYMBOLS = 16  # to say which points are never sent; chance avoids half once in 65,000 tries
 MAX_RINGS = 256  # as many as a Scenario allows
 MAX_PHASES = 1024  # likewise
-MAX_POINTS = 2**14  # of a user's constellation; the rates cost symbols x points
 SIGMAS = 4.5  # chance exceeds so many standard deviations about once in 100,000 tries
 
 
-def _pairs(z: Complex) -> Real:
-    """Complex numbers as pairs of real ones, along a new last axis."""
-    return np.stack([z.real, z.imag], -1)
+class Decisions:
+    """Deciding for the nearest of some points."""
 
+    def __init__(self, points: Complex) -> None:
+        self._points = points
+        self._tree = KDTree(as_pairs(points))
 
-def nearest(symbols: Complex, points: Complex) -> np.ndarray:
-    """The index of the point nearest each symbol, in the symbols' shape."""
-    return KDTree(_pairs(points)).query(_pairs(symbols))[1]
+    def labels(self, symbols: Complex) -> np.ndarray:
+        """The index of the point nearest each symbol, in the symbols' shape."""
+        _, index = self._tree.query(as_pairs(symbols))
+        return index
+
+    def points(self, symbols: Complex) -> Complex:
+        """Those points themselves."""
+        return self._points[self.labels(symbols)]
 
 
 def _divisions(shares: Real, most: int) -> int:
@@ -44,23 +47,6 @@ def rings_of(sent: Complex) -> Constellation:
     return Constellation("rings", rings, _divisions(np.angle(sent) / (2 * np.pi), MAX_PHASES))
 
 
-def of_points(values: ArrayLike) -> Constellation:
-    """A `Constellation` from a user's array of points, checked."""
-    points = validation.finite(values, "constellation")
-    if points.ndim != 1 or not 2 <= points.size <= MAX_POINTS:
-        raise ValueError(
-            f"constellation must be a name, or a 1-D array of 2 to {MAX_POINTS} complex points, "
-            f"not of shape {points.shape}"
-        )
-    gaps = KDTree(_pairs(points)).query(_pairs(points), 2)[0][:, 1]
-    if gaps.min() <= SAME_POINT * abs(points).max():
-        raise ValueError(
-            "two points of the constellation coincide, so sent cannot tell which was meant; list "
-            "each point once"
-        )
-    return Constellation("the constellation's", given=tuple(points.tolist()))
-
-
 def peak_radius(sent: Complex, constellation: Constellation) -> float:
     """The scale at which `constellation` holds the symbols; its outer points may be unused.
 
@@ -71,7 +57,7 @@ def peak_radius(sent: Complex, constellation: Constellation) -> float:
     if constellation.name == "gaussian":
         return float(np.sqrt(abs2(sent).mean()) / GAUSSIAN_RMS)
     seen = np.unique(sent)
-    tree = KDTree(_pairs(constellation.points))
+    tree = KDTree(as_pairs(constellation.points))
     moduli = np.abs(seen)
     radii = constellation.radii
     # Each ring in turn is tried as the outermost that was sent, from the inside out.
@@ -87,7 +73,7 @@ def peak_radius(sent: Complex, constellation: Constellation) -> float:
 
     def miss(symbols: Complex, radius: float) -> float:
         """How far from a point the worst symbol lies; infinite if it is not near any."""
-        pairs = _pairs(symbols / radius)
+        pairs = as_pairs(symbols / radius)
         return float(tree.query(pairs, distance_upper_bound=10 * POINT_TOLERANCE)[0].max())
 
     few = seen[:: -(-seen.size // 16)]  # which rule out most scales quickly

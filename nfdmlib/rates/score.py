@@ -1,7 +1,7 @@
 """Error rates, signal quality and information rates of received symbols, with their errors."""
 
 from collections.abc import Callable
-from functools import cached_property
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,14 +11,16 @@ from scipy.special import ndtri
 
 from nfdmlib.base import validation
 from nfdmlib.base.arrays import DB_PER_E, Complex, Real, abs2, decibels, stderr_of_mean
+from nfdmlib.base.choices import MAX_EQUALISER_REACH
 from nfdmlib.base.formatting import with_error
-from nfdmlib.rates import air, gain, gmi, recognition
-from nfdmlib.rates.constellations import NAMES, Constellation
-from nfdmlib.rates.gain import complex_gain
+from nfdmlib.rates import air, constellations, recognition
+from nfdmlib.rates.constellations import Constellation
+from nfdmlib.rates.decoding import RECEIVERS, Decoder
+from nfdmlib.rates.reception import Reception
+from nfdmlib.rates.recognition import Decisions
 
 CONFIDENCE = 0.95  # of the limit given when no error is seen
-DITHER_SEED = 271_828  # arbitrary, but unlike the seeds that users draw their own noise with
-FIGURES = ("ber", "ser", "q_db", "evm", "snr_db", "gmi_bits", "air_bits")
+FIGURES = ("ber", "ser", "q_db", "evm", "evm_fitted", "snr_db", "gmi_bits", "air_bits")
 _SPLIT = "send more bursts or, if the symbols are independent, pass sent and received as 1-D arrays"
 
 
@@ -60,13 +62,15 @@ class Score:
         errors.
     bit_errors, symbol_errors: the counts behind them; 0 marks a limit.
     q_db: 20 log10 Q, where the Gaussian tail beyond Q is `ber`. A lower limit if that is a limit.
-    evm: RMS of `received - sent` over the RMS of `sent`, with no gain fitted.
-    snr_db: signal over error power, after fitting a complex gain to each polarisation.
+    evm_fitted: the error vector magnitude as papers report it: the RMS of the error over that of
+        `sent`, after each polarisation's complex gain is divided out.
+    evm: the same of `received - sent` itself, before any decoder. A common rotation counts in it.
+    snr_db: signal over error power, which is `evm_fitted` in dB, with the opposite sign.
     gmi_bits: per symbol, the rate of bit-metric decoding, with a demapper that assumes circular
         Gaussian noise. Named constellations have Gray labels.
     air_bits: per symbol; the lower bound on the mutual information that `air_curve` gives.
-    ber_stderr, ser_stderr, q_stderr_db, evm_stderr, snr_stderr_db, gmi_stderr_bits,
-        air_stderr_bits: one standard error, from the scatter of whole bursts.
+    ber_stderr, ser_stderr, q_stderr_db, evm_stderr, evm_fitted_stderr, snr_stderr_db,
+        gmi_stderr_bits, air_stderr_bits: one standard error, from the scatter of whole bursts.
 
     Reading a figure that has no meaning, such as the BER of Gaussian symbols, raises a ValueError
     that says why. Rings have no bit labels; the two rates need 8 or more bursts.
@@ -88,6 +92,8 @@ class Score:
     q_stderr_db = _stderr("q_db")
     evm = _value("evm")
     evm_stderr = _stderr("evm")
+    evm_fitted = _value("evm_fitted")
+    evm_fitted_stderr = _stderr("evm_fitted")
     snr_db = _value("snr_db")
     snr_stderr_db = _stderr("snr_db")
     gmi_bits = _value("gmi_bits")
@@ -95,13 +101,22 @@ class Score:
     air_bits = _value("air_bits")
     air_stderr_bits = _stderr("air_bits")
 
-    def __init__(self, sent: Complex, received: Complex, constellation: Constellation) -> None:
+    def __init__(
+        self,
+        sent: Complex,
+        received: Complex,
+        constellation: Constellation,
+        decoder: Decoder | None = None,
+    ) -> None:
         radius = recognition.peak_radius(sent, constellation)
-        self._polarisations = _polarisations_of(sent)
-        self._sent = sent / radius
-        self._received = received / radius
-        self._constellation = constellation
+        self._users = [_reception(sent / radius, received / radius, constellation, decoder)]
         self._known: dict[str, _Estimate] = {}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_users" not in state:  # a pickle from before there were decoders
+            given = state["_sent"], state["_received"], state["_constellation"]
+            state = {"_users": [_reception(*given)], "_known": {}}
+        vars(self).update(state)
 
     @property
     def bit_errors(self) -> int:
@@ -133,7 +148,7 @@ class Score:
                 text = f"{self._known[figure].limit} {row.value:.3g}: {row.note}"
             else:
                 text = with_error(row.value, 0 if pd.isna(row.stderr) else row.stderr)
-            lines.append(f"{figure:9} {text}")
+            lines.append(f"{figure:10} {text}")
         return "\n".join(lines)
 
     def _estimate(self, figure: str) -> _Estimate:
@@ -146,47 +161,14 @@ class Score:
         """The standard error of the mean of a value that each symbol has."""
         return stderr_of_mean(x.reshape(len(x), -1).mean(1)) if len(x) > 1 else None
 
-    @cached_property
-    def _labels(self) -> np.ndarray:
-        """The index of each point that was sent."""
-        return recognition.nearest(self._sent, self._constellation.points)
+    def _of_all(self, values: Callable[[Reception], np.ndarray]) -> np.ndarray:
+        """The `values` of all users' symbols, with a row for each burst."""
+        each = map(values, self._users)
+        return np.concatenate([x.reshape(len(x), -1) for x in each], 1)
 
-    @cached_property
-    def _probabilities(self) -> Real | None:
-        """How likely each point was to be sent; None if all were as likely."""
-        points = self._constellation.points
-        return recognition.probabilities(self._labels, points) if points.size else None
-
-    @cached_property
-    def _equalised(self) -> Complex:
-        """The received symbols over their polarisation's least-squares gain; 0 if that is 0."""
-        x = self._sent
-        y = gain.levelled(self._sent, self._received, self._polarisations)
-        polarisation = gain.polarisation_of(x.shape, self._polarisations)
-        for own in (polarisation == k for k in range(self._polarisations)):
-            slope = complex_gain(x[own], y[own])
-            y[own] = y[own] / slope if slope else 0
-        return y
-
-    @cached_property
-    def _for_rates(self) -> Complex:
-        """The received symbols, with circular noise if those sent lie along a line.
-
-        The rates' models expect noise in both quadratures. For PAM the one across the line carries
-        no information, so adding noise to it loses none. In any case a rate stays a lower bound.
-        """
-        along = recognition.line_of(self._sent)
-        if along is None:
-            return self._received
-        error = (self._equalised - self._sent) / along
-        lacking = max(float(np.mean(error.real**2 - error.imag**2)), 0.0)
-        noise = np.random.default_rng(DITHER_SEED).standard_normal(error.shape)
-        return self._equalised + 1j * along * np.sqrt(lacking) * noise
-
-    @cached_property
-    def _decided(self) -> np.ndarray:
-        """The index of the point nearest each equalised symbol."""
-        return recognition.nearest(self._equalised, self._constellation.points)
+    @property
+    def _constellation(self) -> Constellation:
+        return self._users[0].constellation
 
     def _require_points(self, figure: str) -> None:
         if not self._constellation.points.size:
@@ -205,9 +187,11 @@ class Score:
             )
 
     def _require_rate(self, figure: str) -> None:
-        if len(self._sent) < air.MIN_BURSTS:
-            raise ValueError(f"{figure} needs {air.MIN_BURSTS} or more bursts; {_SPLIT}")
-        if self._constellation.name == "gaussian" and not recognition.looks_gaussian(self._sent):
+        user = self._users[0]
+        if len(user.sent) < air.MIN_BURSTS:
+            beside = " beside those that train the decoder" * bool(user.training)
+            raise ValueError(f"{figure} needs {air.MIN_BURSTS} or more bursts{beside}; {_SPLIT}")
+        if not user.is_as_named:
             raise ValueError(
                 f"{figure} holds for symbols drawn evenly from 'gaussian', and these are not; name "
                 "their constellation, pass its points, or use snr_db"
@@ -215,11 +199,11 @@ class Score:
 
     def _wrong_symbols(self, figure: str) -> np.ndarray:
         self._require_points(figure)
-        return self._labels != self._decided
+        return self._of_all(lambda x: x.labels != x.decided)
 
     def _wrong_bits(self, figure: str) -> np.ndarray:
         self._require_bits(figure)
-        return np.bitwise_count(self._labels ^ self._decided)
+        return self._of_all(lambda x: np.bitwise_count(x.labels ^ x.decided))
 
     def _error_rate(self, wrong: np.ndarray, chances: int) -> _Estimate:
         """The share of errors, where each symbol has so many `chances`; a limit if there are none.
@@ -247,68 +231,111 @@ class Score:
         slope = 2 * DB_PER_E / (Q * float(np.exp(-(Q**2) / 2) / np.sqrt(2 * np.pi)))
         return _Estimate(float(decibels(Q**2)), stderr and slope * stderr, limit and ">")
 
-    def _error_power(self, error: Real, convert: Callable[[float], tuple[Any, Any]]) -> _Estimate:
-        """`convert` of the mean of `error` over the symbols' energy; it gives value and slope."""
-        energy = abs2(self._sent)
+    def _error_share(
+        self, error: Real, energy: Real, convert: Callable[[float], tuple[Any, Any]]
+    ) -> _Estimate:
+        """`convert` of the mean `error` over the mean `energy`; it gives value and slope."""
         ratio = float(error.mean() / energy.mean())
         stderr = self._spread((error - ratio * energy) / energy.mean())
         value, slope = convert(max(ratio, 1e-40))
         return _Estimate(float(value), stderr and float(slope * stderr))
 
     def _evm(self) -> _Estimate:
-        return self._error_power(abs2(self._received - self._sent), lambda x: (x**0.5, x**-0.5 / 2))
+        error = self._of_all(lambda x: abs2(x.all_received - x.all_sent))
+        return self._error_share(error, self._of_all(lambda x: abs2(x.all_sent)), _root)
+
+    def _fitted_error(self, figure: str) -> tuple[Real, Real]:
+        """Each symbol's error power behind the decoder and the fitted gain, and its energy."""
+        if not all(x.has_snr for x in self._users):
+            raise ValueError(
+                f"{figure} needs two or more symbols, and some signal received, in each "
+                "polarisation"
+            )
+        return self._of_all(lambda x: x.error_power), self._of_all(lambda x: abs2(x.sent))
+
+    def _evm_fitted(self) -> _Estimate:
+        return self._error_share(*self._fitted_error("evm_fitted"), _root)
 
     def _snr_db(self) -> _Estimate:
-        count = self._sent.size
-        gains = self._polarisations
-        polarisation = gain.polarisation_of(self._sent.shape, gains)
-        heard = all(self._equalised[polarisation == k].any() for k in range(gains))
-        if count <= gains or not heard:
-            raise ValueError(
-                "snr_db needs two or more symbols, and some signal received, in each polarisation"
-            )
-        # Each fitted gain absorbs the noise of one symbol. Its own error is in the second term.
-        error = self._equalised - self._sent
-        power = abs2(error) * count / (count - gains)
-        ratio = power.mean() / abs2(self._sent).mean()
-        power = power - 2 * ratio * (error * self._sent.conj()).real
-        return self._error_power(power, lambda x: (-decibels(x), DB_PER_E / x))
+        error, energy = self._fitted_error("snr_db")
+        return self._error_share(error, energy, lambda x: (-decibels(x), DB_PER_E / x))
 
     def _gmi_bits(self) -> _Estimate:
         self._require_bits("gmi_bits")
         self._require_rate("gmi_bits")
-        bits = gmi.information(
-            self._labels,
-            self._for_rates,
-            self._constellation,
-            self._polarisations,
-            self._probabilities,
-        )
-        return _Estimate(*air.mean(bits))
+        return _Estimate(*air.mean(self._of_all(lambda x: x.gmi_bits)))
 
     def _air_bits(self) -> _Estimate:
+        """The users' mean. They share their bursts, so the error comes from each burst's mean."""
         self._require_rate("air_bits")
-        rate = air.rate(
-            self._sent,
-            self._for_rates,
-            self._constellation,
-            radius=1.0,
-            polarisations=self._polarisations,
-            probabilities=self._probabilities,
+        rates = [x.rate for x in self._users]
+        stderr = max(x["air_stderr_bits"] for x in rates) / len(rates)
+        if len(rates) > 1:
+            stderr = max(stderr, stderr_of_mean(np.mean([x["by_burst"] for x in rates], 0)))
+        return _Estimate(float(np.mean([x["air_bits"] for x in rates])), float(stderr))
+
+
+def pooled(users: list[Reception]) -> Score:
+    """The figures of some users together, whose trials may be the same bursts or windows."""
+    together = Score.__new__(Score)
+    together._users = users
+    together._known = {}
+    return together
+
+
+def _root(x: float) -> tuple[float, float]:
+    """The square root, and its slope."""
+    return x**0.5, x**-0.5 / 2
+
+
+def _reception(
+    sent: Complex, received: Complex, constellation: Constellation, decoder: Decoder | None = None
+) -> Reception:
+    """A user's own symbols at a peak radius of 1, with the probabilities that they show."""
+    decoder = decoder or Decoder()
+    polarisations = _polarisations_of(sent)
+    points = constellation.points
+    if points.size:
+        p = recognition.probabilities(Decisions(points).labels(sent), points)
+        constellation = replace(constellation, weights=None if p is None else tuple(p.tolist()))
+    is_as_named = bool(points.size) or recognition.looks_gaussian(sent)
+
+    training = decoder.training_count(len(sent), sent[0].size)
+    if training == len(sent):
+        raise ValueError(
+            "a decoder is fitted to some bursts and scored on the others, so it needs two or more; "
+            "cut a long row into several, as with reshape(16, -1)"
         )
-        return _Estimate(float(rate["air_bits"]), float(rate["air_stderr_bits"]))
+    rows = len(sent), -1, sent.shape[-1]
+    x = sent.reshape(rows)
+    y = received.reshape(rows)
+    equalised = decoder.equaliser.apply(x, y, training, polarisations)
+    return Reception(x, y, equalised, constellation, polarisations, decoder, training, is_as_named)
 
 
-def score(sent: ArrayLike, received: ArrayLike, constellation: str | ArrayLike) -> Score:
+def score(
+    sent: ArrayLike,
+    received: ArrayLike,
+    constellation: str | ArrayLike,
+    *,
+    equaliser_reach: int = 0,
+    phase_tracking: bool = False,
+    receiver: str = "memoryless",
+) -> Score:
     """BER, SER, Q factor, EVM, SNR, GMI and AIR of received symbols, with standard errors.
 
-    sent, received: one user's symbols, both of shape (bursts, symbols) or (bursts, 2, symbols).
-        Bursts must be independent; the symbols within one need not be. In 1-D arrays every symbol
-        counts as a burst. `received` may be in any units, such as a converter's counts.
-    constellation: "rings", "gaussian", "qpsk", "8psk", "16qam", "64qam", "256qam" or "1024qam".
-        Its scale, and the numbers of rings and phases, are found from `sent`. Or a 1-D array of
-        points, at any scale. If there are 2^m, the index of each is its label of m bits. Where
-        `sent` fits at several scales, it is taken to hold the innermost points, as after shaping.
+    sent, received: one user's symbols, both of shape (bursts, [2,] symbols) or, from a `Stream`,
+        (windows, bursts, [2,] symbols). The first axis must be independent; the symbols within one
+        of its entries need not be. In 1-D arrays every symbol counts as a burst. `received` may be
+        in any units, such as a converter's counts.
+    constellation: one of `Transceiver`'s names. Its scale, and the numbers of rings and phases, are
+        found from `sent`. Or a 1-D array of points, at any scale. If there are 2^m, the index of
+        each is its label of m bits. Where `sent` fits at several scales, it is taken to hold the
+        innermost points, as after shaping.
+    equaliser_reach, phase_tracking, receiver: the decoder, as in `Transceiver`. It works along the
+        last axis, and starts each row afresh. Up to a quarter of the first axis trains it, and is
+        not scored. For `ber`, `ser` and `q_db` the tracker follows its own decisions, and the
+        correlated receiver plays no part (docs/streams.md).
 
     >>> rng = np.random.default_rng(0)
     >>> sent = rng.choice([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j], 10_000)
@@ -316,11 +343,12 @@ def score(sent: ArrayLike, received: ArrayLike, constellation: str | ArrayLike) 
     >>> round(nl.score(sent, received, "qpsk").snr_db)
     20
     """
-    if isinstance(constellation, str):
-        validation.choice(constellation, "constellation", NAMES)
-        kind = Constellation(constellation)
-    else:
-        kind = recognition.of_points(constellation)
+    kind = constellations.named_or_own(constellations.checked(constellation))
+    reach = validation.whole_number(equaliser_reach, "equaliser_reach", 0, MAX_EQUALISER_REACH)
+    validation.true_or_false(phase_tracking, "phase_tracking")
+    validation.choice(receiver, "receiver", RECEIVERS)
+    decoder = Decoder.of(reach, phase_tracking, receiver)
+
     x = np.atleast_1d(validation.finite(sent, "sent"))
     y = np.atleast_1d(validation.finite(received, "received"))
     if x.shape != y.shape or not x.size:
@@ -333,7 +361,13 @@ def score(sent: ArrayLike, received: ArrayLike, constellation: str | ArrayLike) 
     if not has_signal:
         where = " in one polarisation" if x.any() else ""
         raise ValueError(f"sent is all zeros{where}; pass the symbols that were sent")
-    if not both:
+    has_decoder = decoder != Decoder()
+    if has_decoder and x.ndim == 1:
+        raise ValueError(
+            "a decoder works along rows, but in 1-D arrays every symbol stands alone; cut them "
+            "into rows, as with reshape(16, -1)"
+        )
+    if not (both or has_decoder):
         x = x.reshape(len(x), -1)
         y = y.reshape(len(y), -1)
-    return Score(x, y, recognition.rings_of(x) if kind.name == "rings" else kind)
+    return Score(x, y, recognition.rings_of(x) if kind.name == "rings" else kind, decoder)

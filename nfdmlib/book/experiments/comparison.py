@@ -42,6 +42,8 @@ def parameters(study: Study) -> pd.DataFrame:
 
 def with_twice_the_rings(scenario: nl.Scenario) -> nl.Scenario:
     """The scenario with twice the rings, as far as it may have them."""
+    if scenario.transceiver.probabilities:  # which belong to the points as they are
+        return scenario
     return replace(scenario, rings=min(2 * scenario.rings, 256))
 
 

@@ -24,10 +24,6 @@ from nfdmlib.link.planning import for_bursts
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.maths.grids import Grid
 from nfdmlib.maths.polarisation_axis import norm2
-from nfdmlib.montecarlo import trials
-from nfdmlib.montecarlo.link_experiment import recipe_of
-from nfdmlib.montecarlo.streams import WINDOWS_AT_ONCE, StreamPoint
-from nfdmlib.rates import extent
 from nfdmlib.rates.constellations import ring_radii
 from nfdmlib.rates.extent import Launch
 from nfdmlib.transform.inverse import factorisation
@@ -97,7 +93,7 @@ def _recover(rng: np.random.Generator, peak_radius: float, scenario: Scenario) -
     q = link.transmit(x, grids)
     received = link.fibre.without_pmd(link.channel(q, symbols[1:], grids), t, -1)
     U = link.equalised_spectrum(received, t, lam, 1)
-    back = np.stack([modulator.demodulate(U, lam, k) for k in range(scenario.users)], 1)
+    back = modulator.demodulate(U, lam, [*range(scenario.users)])
     launch = Launch.of(q, t.step)
     return {
         "power_dbm": link.units.dbm(launch.power),
@@ -116,34 +112,16 @@ def every_user(
 ) -> dict[str, Any]:
     """A trial for `sweep`: each user's `rho` and `rho_stderr` in traffic with no guard, (users,).
 
-    It sends, receives and decodes as `stream_curve` does, and scores so many `symbols` of each.
-
     design: a scenario without add-drops, a scheme, and the mean power in dBm.
+    symbols: of each user, to score.
     """
-    scenario, scheme, power_dbm = design
-    recipe = replace(recipe_of(scenario, scheme, numerics), guard_ns=0.0)
-    point = StreamPoint(recipe, seed=0, details=False, symbols=symbols, power_dbm=power_dbm)
-    plan = trials.plan_traffic(point.as_sent, power_dbm)
-    if "fault" in plan:
-        raise TooStrong(plan["fault"])
-    planned, grids = point.planned(plan)
-    link = planned.traffic()
-
-    # Send each batch of windows once, and receive every user from it.
-    batches: list[list[dict[str, Any]]] = [[] for _ in range(scenario.users)]
-    for _ in range(0, sum(point.windows), WINDOWS_AT_ONCE):
-        drawn = link.draw(rng, WINDOWS_AT_ONCE)
-        launched = link.transmit(drawn[0], grids)
-        arrived = link.channel(launched, drawn[1:], grids, rng)
-        energy = extent.energy(launched, grids.t.step)
-        for user, own in enumerate(batches):
-            received = link.receive(arrived, grids, user)
-            own.append({"sent": drawn[0][:, user], "received": received, "energy": energy})
-
-    # Score each user's symbols as if it were the centre one.
-    rows = []
-    for own in batches:
-        found = point.joined(plan, own)
-        (scoring,) = point.summary_tasks(plan, found)
-        rows.append(point.row(plan, found, scoring.function(*scoring.args)))
-    return {name: [row[name] for row in rows] for name in ("rho", "rho_stderr")}
+    table = nl.stream_curve(
+        *design,
+        user=range(design[0].users),
+        symbols=symbols,
+        guard_ns=0,
+        seed=int(rng.integers(2**31)),
+        numerics=numerics,
+        workers=1,
+    )
+    return {name: table[name].tolist() for name in ("rho", "rho_stderr")}

@@ -12,7 +12,7 @@ import pandas as pd
 import nfdmlib as nl
 from nfdmlib.book.experiments import bundle
 from nfdmlib.link import traffic
-from nfdmlib.link.planning import power
+from nfdmlib.link.planning import radius_search
 from nfdmlib.montecarlo.curves import COLUMNS
 
 BURSTS_AT_ONCE = 16  # as in `simulate`, so that repeat k of a sweep meets the noise of its batch k
@@ -21,7 +21,7 @@ COMPARED = ("nfdm", "wdm")
 # The figures of merit that are optimised, and the columns of their standard errors.
 MERITS = {"air_bits": "air_stderr_bits", "rho": "rho_stderr", "rho_guard": "rho_guard_stderr"}
 # Two of the toolkit's own helpers, under the names that the notebooks use.
-five_digits = power.rounded
+five_digits = radius_search.rounded
 symbol_period = traffic.symbol_period
 
 

@@ -15,7 +15,6 @@ import hashlib
 import json
 from collections.abc import Collection
 from contextlib import suppress
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +23,7 @@ from nfdmlib.book.experiments import bundle
 from nfdmlib.book.workflow import findings, parameters, results, transcript
 from nfdmlib.book.workflow.parameters import Notebook
 from nfdmlib.book.workflow.table_agreement import tables_agree
-from nfdmlib.files.scenarios import scenario_from
+from nfdmlib.files.scenarios import scenario_from, settings_of
 from nfdmlib.files.writing import FORMAT, require_closed, versions, write_atomically, write_together
 from nfdmlib.link.scenario import Scenario
 
@@ -61,7 +60,7 @@ def record_of(notebook: Notebook, profile: str, values: Record, scenario: Scenar
         "notebook": notebook.path.stem,
         "profile": profile,
         "parameters": notebook.defaults(parameters.PLACES) | values,
-        "scenario": asdict(scenario) if "scenario" in notebook.declared else None,
+        "scenario": settings_of(scenario) if "scenario" in notebook.declared else None,
         "code": _digest("\n".join([*code, sources.fingerprint(*modules), *data, *peers]).encode()),
         "drawing": _digest("\n".join([*cells, plots, *data]).encode()),
         "versions": versions(),
@@ -105,7 +104,7 @@ def same_settings(old: Record, new: Record) -> bool:
 
     A setting that the old record's release did not have yet counts as at its default.
     """
-    old = old | {"scenario": old["scenario"] and asdict(scenario_from(old["scenario"]))}
+    old = old | {"scenario": old["scenario"] and settings_of(scenario_from(old["scenario"]))}
     return all(old[x] == new[x] for x in _SETTINGS)
 
 

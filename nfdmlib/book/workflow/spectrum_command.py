@@ -19,6 +19,7 @@ from nfdmlib.base.validation import numbers
 from nfdmlib.book.figures import signals
 from nfdmlib.fibre.field_checks import SHORTEST_STEP
 from nfdmlib.files import waveforms
+from nfdmlib.files.scenarios import settings_of
 from nfdmlib.files.time_axis import unit_in
 from nfdmlib.files.waveforms import Waveform
 from nfdmlib.files.writing import provenance, write_together
@@ -218,9 +219,8 @@ def save(files: list[Path], options: dict[str, Any], scale: Scale, out: Path) ->
 
     # Write all files, or none.
     figure = signals.own_signal(tables)
-    record = provenance(
-        file=file.name, s=scale.s, **asdict(scale), **options, read=waveform.sources
-    )
+    settings = asdict(scale) | {"scenario": scale.scenario and settings_of(scale.scenario)}
+    record = provenance(file=file.name, s=scale.s, **settings, **options, read=waveform.sources)
     contents = {f"spectrum.{kind}": house_style.render(figure, kind) for kind in ("png", "pdf")}
     contents["spectrum.json"] = json.dumps(record, indent=1).encode()
     for name in ("spectrum", "eigenvalues"):

@@ -14,7 +14,7 @@ from nfdmlib.base.code_hash import Fingerprint
 from nfdmlib.base.errors import TooStrong
 from nfdmlib.link.discretisation import Discretisation, Numerics, covering
 from nfdmlib.link.normalised_link import NormalisedLink
-from nfdmlib.link.planning import for_bursts, power
+from nfdmlib.link.planning import for_bursts
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.schemes import Scheme
 
@@ -39,19 +39,27 @@ def _shared(link: Hashable) -> Findings:
 
 def of(link: NormalisedLink) -> Findings:
     """The findings that all links which are built alike share."""
-    conduct = _conduct(link.scenario, link.scheme, link.radius)
-    return _shared((link.scenario, _kind(link.scheme), conduct, link.radius, link.numerics))
+    conduct = _conduct(link.scenario, link.chosen, link.radius)
+    return _shared((link.scenario, _kind(link.chosen), conduct, link.radius, link.numerics))
 
 
-def radius_for(scenario: Scenario, scheme: str | Scheme, power_dbm: float) -> float:
-    """`power.solve_radius`, remembered for as long as the scheme acts the same at that radius."""
-    known = _shared((scenario, _kind(scheme), power_dbm))  # each radius, by the conduct there
-    for conduct, radius in reversed([*known.items()]):
+def at_power(
+    scenario: Scenario,
+    scheme: str | Scheme,
+    question: Hashable,
+    search: Callable[[], tuple[float, _Value]],
+) -> tuple[float, _Value]:
+    """The peak radius that a `search` finds, and whatever else it does.
+
+    The answer to each `question` is kept for as long as the scheme acts the same at that radius.
+    """
+    known = _shared((scenario, _kind(scheme), question))  # each answer, by the conduct there
+    for conduct, (radius, rest) in reversed([*known.items()]):
         if _conduct(scenario, scheme, radius) == conduct:
-            return radius
-    radius = power.solve_radius(scenario, scheme, power_dbm)
-    known[_conduct(scenario, scheme, radius)] = radius
-    return radius
+            return radius, rest
+    radius, rest = search()
+    known[_conduct(scenario, scheme, radius)] = radius, rest
+    return radius, rest
 
 
 def _kind(scheme: str | Scheme) -> str:
@@ -68,8 +76,8 @@ def _conduct(scenario: Scenario, scheme: str | Scheme, radius: float) -> str:
     t = covering(-span / 2, span / 2, 2 * link.nyquist_rate)
     try:
         q = link.waveform(for_bursts.probe_bursts(link, 2)[0], Discretisation(t, t.length))
-        U = link.transforms.analyse(q, t, link.modulator.slot(t.length))
+        U = link.scheme.analyse(q, t, link.modulator.slot(t.length))
     except TooStrong:  # these grids are rough; without a probe, nothing may be shared
         return uuid.uuid4().hex
-    seen = bytes([link.transforms.back_propagates]) + q.tobytes() + U.tobytes()
+    seen = bytes([link.scheme.back_propagates]) + q.tobytes() + U.tobytes()
     return hashlib.sha256(seen).hexdigest()

@@ -11,11 +11,9 @@ from dataclasses import replace
 import numpy as np
 
 from nfdmlib.base.arrays import Complex, Real, padded
-from nfdmlib.base.errors import TooStrong
 from nfdmlib.fibre.fields import BATCH
 from nfdmlib.link.discretisation import Discretisation, Steps, covering, require_samples
 from nfdmlib.link.normalised_link import NormalisedLink
-from nfdmlib.link.schemes import name_of
 from nfdmlib.maths import polarisation_axis, sampling
 from nfdmlib.maths.fourier import Series, support
 from nfdmlib.maths.grids import Grid
@@ -23,14 +21,6 @@ from nfdmlib.rates import extent
 
 PROBE_TAIL = 1e-3  # the relative amplitude of the probes that may fall outside the grids: -60 dB
 PROBE_SEED = 2016  # arbitrary, but fixed, so that the grids do not depend on the user's seed
-# The room on each side of a burst that is cut to the band, in units of 1 / B. The cut rings as
-# 1 / t, and leaves about 1 / (pi² x this) of the energy further out: -31 dB.
-RINGING = 128
-TOO_STRONG = "bursts this strong are beyond double precision; lower peak_radius"
-UNSETTLED = (
-    "the scheme's waveform keeps changing as lam gets finer. Check that `synthesise` scales "
-    "with lam's step and draws no random numbers, or lower peak_radius."
-)
 
 
 def probe_bursts(link: NormalisedLink, bursts: int | None = None) -> Complex:
@@ -50,7 +40,8 @@ def plan(link: NormalisedLink, symbols: Complex | None = None) -> Discretisation
 
 def _weak_extent(link: NormalisedLink) -> Real:
     """When a weak burst begins and ends, at launch."""
-    return np.array(link.modulator.extent) / 2 + link.modulator.spread(-link.precompensation)
+    share = link.parts.predistortion.filtered
+    return np.array(link.modulator.extent) / 2 + link.modulator.spread(-share)
 
 
 def shortest_window(link: NormalisedLink) -> float:
@@ -77,8 +68,8 @@ def plan_launch(link: NormalisedLink, symbols: Complex, tail: float = PROBE_TAIL
         require_samples(t.size / 16)  # these samples are only looked at, and meet no fibre
         return link.waveform(symbols, Discretisation(t, t.length))
 
-    # Skip the periods that would fail, slowly. A user's scheme has no known delay.
-    while not link.is_own_scheme and t.length < min(3 * delay, longest / 2):
+    # Skip the periods that would fail, slowly, as far as the delay is known.
+    while np.isfinite(delay) and t.length < min(3 * delay, longest / 2):
         t = doubled(t)
 
     # Double the period until the waveform settles.
@@ -89,10 +80,8 @@ def plan_launch(link: NormalisedLink, symbols: Complex, tail: float = PROBE_TAIL
         t = doubled(t)
         q = launched(t)
         change = polarisation_axis.row_error(q, coarse)
-    if link.is_own_scheme and not q.any():
-        raise ValueError(f"{name_of(link.scheme)}'s waveform is zero; check its `synthesise`")
     if not (change < 0.1 and extent.energy(q, t.step).all()):
-        raise TooStrong(UNSETTLED if link.is_own_scheme else TOO_STRONG)
+        raise link.scheme.failure(q)
 
     # Keep the times and the frequencies that the bursts fill.
     tail = max(tail, change)  # what lies under that is error, and would fill the whole period
@@ -106,12 +95,10 @@ def plan_launch(link: NormalisedLink, symbols: Complex, tail: float = PROBE_TAIL
 
 
 def with_room_to_ring(link: NormalisedLink, launch: Discretisation) -> Discretisation:
-    """The `launch` grids, widened for the tails that a cut to the band adds, if there is one."""
-    if not link.is_cut:
-        return launch
+    """The `launch` grids, widened for the tails that the band filter adds."""
     t = launch.t
-    room = RINGING * link.numerics.window / link.units.bandwidth
-    return replace(launch, t=covering(t.start - room, t.last + room, 1 / t.step))
+    room = link.parts.band_filter.ringing * link.numerics.window / link.units.bandwidth
+    return replace(launch, t=covering(t.start - room, t.last + room, 1 / t.step) if room else t)
 
 
 def plan_fibre(link: NormalisedLink, symbols: Complex, launch: Discretisation) -> Discretisation:
@@ -120,13 +107,13 @@ def plan_fibre(link: NormalisedLink, symbols: Complex, launch: Discretisation) -
     The sampling rate is raised until the received probes stay clear of the Nyquist frequency.
     """
     window = link.numerics.window
-    share = link.precompensation
+    predistortion = link.parts.predistortion
     t = with_room_to_ring(link, launch).t
 
     # The window grows by as much as dispersion spreads the burst beyond its launch.
     spread = link.modulator.spread
-    furthest = -1 if link.predistorts else 1 - share
-    growth = np.maximum(np.abs(spread(furthest)) - np.abs(spread(-share)), 0)
+    at_launch = np.abs(spread(-predistortion.filtered))
+    growth = np.maximum(np.abs(spread(predistortion.furthest)) - at_launch, 0)
     start = t.start - growth[0]
     stop = t.last + growth[1]
     if window != 1:  # the pulses' tails have been scaled already
@@ -152,7 +139,7 @@ def _choose_steps(
     fibre = link.fibre
     require_samples(t.size)
     q = link.waveform(symbols[0], grids)
-    if link.predistorts:  # the fibre retraces the transmitter's way back, so choose on that
+    if link.parts.predistortion.retraces:  # both take the same steps; choose on the way back
         field = fibre.field(q, t)
         back = fibre.split_step.choose_steps(field, fibre.boundaries[::-1], link.hop_tol)
         return (back[::-1],), sampling.nyquist_level(fibre.backwards(field, 0, back[::-1]))
@@ -166,8 +153,5 @@ def _choose_steps(
         field = fibre.field(q, t)
         steps += (fibre.split_step.choose_steps(field, boundaries, link.hop_tol),)
         q = fibre.split_step.propagate(field, boundaries, steps[-1]).samples()
-    if link.back_propagates and not link.relays:
-        field = link.drop_filtered(q, t)
-        backwards = fibre.boundaries[::-1]
-        steps += (fibre.split_step.choose_steps(field, backwards, link.backpropagation_tol),)
+    steps += link.parts.compensation.choose_steps(link, q, t)
     return steps, sampling.nyquist_level(q)

@@ -6,17 +6,17 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
 
-from nfdmlib.base.arrays import Complex, abs2
+from nfdmlib.base.arrays import Complex, Real, abs2, decibels
 from nfdmlib.base.errors import TooStrong
-from nfdmlib.fibre.fields import in_batches
-from nfdmlib.link.discretisation import Discretisation, Numerics
+from nfdmlib.fibre import field_checks
+from nfdmlib.fibre.fields import Field, in_batches
+from nfdmlib.fibre.split_step import step_error
+from nfdmlib.link.discretisation import MAX_FIBRE_TOL, Discretisation, Numerics, steps_at
 from nfdmlib.link.normalised_link import NormalisedLink
-from nfdmlib.link.planning import for_bursts, grid_coarsening, power
-from nfdmlib.link.schemes import name_of
-from nfdmlib.link.traffic import TRAFFIC_OVERSAMPLING, Traffic, Train, memory, symbol_period
-from nfdmlib.link.transceivers import Nfdm
+from nfdmlib.link.planning import for_bursts, grid_coarsening, radius_search
+from nfdmlib.link.planning.grid_coarsening import each_users_mean
+from nfdmlib.link.traffic import Traffic, Train, memory, symbol_period
 from nfdmlib.maths.grids import Grid
 from nfdmlib.maths.polarisation_axis import norm2
 from nfdmlib.rates import extent
@@ -27,49 +27,89 @@ PROBE_SYMBOLS = 128  # the fewest to receive, which gives the probes' error to a
 POWER_SYMBOLS = 2**13  # of all users, on which a power is measured
 # Once the cut's share changes by less than this in a round, the next would add under 0.03 dB.
 SETTLED_SHARE = 0.05
-# A predistorted signal must keep what spreads beyond the band until the cut. Its sampling rate over
-# the band's Nyquist rate, and its steps over pi x the square of that rate, are the least with which
-# Table I's error stayed 18 dB under the noise.
-PREDISTORTED_OVERSAMPLING = 2.4
-PREDISTORTED_STEPS = 0.6
 MAX_REFINEMENTS = 4  # arbitrary; each may double the cost
 MAX_MEAN_PHASE = 300  # rad of Kerr phase over the link; nothing gets through at a tenth of that
 FIRST_TRANSFORM_TOL = 0.05  # only a first guess, which `refine_grids` tightens if it must
-MAX_DESCENT = 16  # factors of e by which the radius may lie under a linear scheme's; arbitrary
+LEVEL_SLACK = 4  # by which other windows may exceed a probe at the Nyquist frequency; arbitrary
+# The radii that a search climbs through, over that of a linear scheme; they are arbitrary.
+RADII_TO_TRY = np.exp(np.arange(-1, 5.1, 0.25))
 
 
 class RefinedGrids(NamedTuple):
     """What `refine_grids` found.
 
-    error, noise: the probes' numerical error and noise, as shares of their received energy.
+    error, noise: for each user, those of the probes, as shares of their received energy.
     """
 
     numerics: Numerics
     grids: Discretisation
-    error: float
-    noise: float
+    error: Real
+    noise: Real
 
 
-def plan(traffic: Traffic, mean_power: float) -> tuple[float, RefinedGrids]:
-    """The peak radius that launches a normalised power, averaged over time, and its grids.
+class Allowance(NamedTuple):
+    """What the checks of a `Stream` let pass.
+
+    Traffic's grids are judged by the users' symbols. Outside the band its fields may err by more
+    than a lone burst's, which does no harm.
+
+    fibre_tol: the relative error of the split steps.
+    nyquist_level: the spectrum at the Nyquist frequency, relative to its mean.
+    """
+
+    fibre_tol: float
+    nyquist_level: float
+
+
+def plan(traffic: Traffic, power_dbm: float, users: list[int]) -> tuple[float, RefinedGrids]:
+    """The peak radius that launches a power, averaged over time, and grids that suit these users.
 
     What a cut to the band takes away is measured on probes, and made up for. The stronger signal
     may need finer grids and lose a larger share, so that is repeated until the share stays.
     """
+    mean_power = 10 ** (power_dbm / 10) / traffic.units.power_mw
+    if 2 * mean_power > MAX_MEAN_PHASE:
+        raise TooStrong(f"the fibre would turn it by {2 * mean_power:.0f} rad")
     loose = traffic.with_numerics(replace(traffic.numerics, transform_tol=FIRST_TRANSFORM_TOL))
-    radius = radius_for(loose, mean_power)
+    radius = _radius(loose, mean_power)
     kept = 1.0  # the share of the energy that the cut leaves
     for _ in range(MAX_REFINEMENTS):
-        found = refine_grids(traffic.with_radius(radius))
-        if not traffic.is_cut:
+        found = refine_grids(traffic.with_radius(radius), users)
+        if not traffic.parts.band_filter.cuts:
             return radius, found
         planned = traffic.with_numerics(found.numerics).with_radius(radius)
         before = kept
         kept = _share_in_band(planned, found.grids)
-        radius = radius_for(loose, mean_power / kept)
+        radius = _radius(loose, mean_power / kept)
         if abs(kept / before - 1) < SETTLED_SHARE:
             return radius, found
     raise TooStrong("the stronger the signal, the more of it falls outside the band")
+
+
+def unsendable(name: str, power_dbm: float, guard_ns: float, fault: str) -> TooStrong:
+    """The error for traffic that this `fault` keeps from being sent."""
+    return TooStrong(
+        f"{name} cannot send {power_dbm:g} dBm with a guard of {guard_ns:g} ns ({fault}). Lower "
+        "power_dbm, the guard or scenario.symbols, or change the mapping."
+    )
+
+
+def allowance(traffic: Traffic, grids: Discretisation) -> Allowance:
+    """What a probe window shows on planned grids, and so what the checks must let pass."""
+    fibre = traffic.fibre
+    seen = field_checks.Overflow((np.inf, 0))
+
+    def watch(field: Field, z: float) -> None:
+        seen.see(field.samples(), (0, 0))
+
+    field = fibre.field(traffic.transmit(for_bursts.probe_bursts(traffic, 1)[0], grids), grids.t)
+    watch(field, 0)
+    steps = grids.steps[0]
+    coarse = fibre.split_step.propagate(field.copy(), fibre.hops[0], steps, watch)
+    fine = fibre.split_step.propagate(field, fibre.hops[0], [2 * n for n in steps])
+    error = step_error(coarse, fine) * math.sqrt(len(fibre.hops))  # errors add as powers
+    fibre_tol = float(np.clip(error, traffic.numerics.fibre_tol, MAX_FIBRE_TOL))
+    return Allowance(fibre_tol, max(field_checks.EDGE_LEVEL, LEVEL_SLACK * seen.levels[1]))
 
 
 def _share_in_band(traffic: Traffic, grids: Discretisation) -> float:
@@ -78,58 +118,40 @@ def _share_in_band(traffic: Traffic, grids: Discretisation) -> float:
     x = for_bursts.probe_bursts(traffic, math.ceil(POWER_SYMBOLS / 2 / each))[0]
     waveforms = [traffic.waveform(part, grids) for part in in_batches(x)]
     launched = sum(abs2(traffic.launch(q, grids)).sum() for q in waveforms)
-    if traffic.keeps_energy:  # as `radius_for` takes it, so that the tapered tails count as lost
+    if traffic.scheme.keeps_energy:  # as `_radius` takes it, so the tapered tails count as lost
         return float(launched * grids.t.step / abs2(x).sum())
     return float(launched / sum(abs2(q).sum() for q in waveforms))
 
 
-def radius_for(traffic: Traffic, mean_power: float) -> float:
-    """The peak radius at which the `waveform` has a normalised mean power, to about 0.05 dB.
-
-    Where Eq. 48 does not give the energy, the radius is bracketed and found by Brent's method.
-    """
-    link = traffic.single_burst()
+def _radius(traffic: Traffic, mean_power: float) -> float:
+    """The peak radius at which the `waveform` has a normalised mean power, to about 0.05 dB."""
     symbols = math.prod(traffic.shape)
-    symbol_energy = mean_power * traffic.slot / symbols
-    linear = math.sqrt(symbol_energy / link.constellation.energy)
-    if link.keeps_energy:
-        return power.rounded(linear)
+    burst_energy = mean_power * traffic.slot
+    linear = math.sqrt(burst_energy / symbols / traffic.constellation.energy)
+    if traffic.scheme.keeps_energy:
+        return radius_search.rounded(linear)
+
+    # Otherwise search, on probes that have just the constellation's mean energy.
+    link = traffic.single_burst()
     x = for_bursts.probe_bursts(link, int(np.clip(POWER_SYMBOLS // symbols, 2, 128)))[0]
     x *= math.sqrt(link.constellation.energy / abs2(x).mean())
 
     @cache
-    def excess(log_radius: float) -> float:
-        return math.log(_mean_energy(link, math.exp(log_radius) * x) / symbols / symbol_energy)
+    def excess(radius: float) -> float:
+        return float(decibels(_mean_energy(link, radius * x) / burst_energy))
 
-    # Go down to a radius that is too weak.
-    low = math.log(linear) - 1
-    for _ in range(MAX_DESCENT):
-        try:
-            if excess(low) <= 0:
-                break
-            fault = power.NOT_SCALED.format(name_of(link.scheme))
-        except TooStrong as error:
-            fault = str(error)
-        low -= 1
-    else:  # what fails at every power is the scheme's mistake, which no search may pass by
-        raise ValueError(fault)
-
-    # Climb from there until one is too strong, and search between the last two.
-    for high in low + 0.25 * np.arange(1, 25):
-        reached, refusal = power.last_sendable(excess, high - 0.25, high, 0.01)
-        if excess(reached) > 0:
-            return power.rounded(math.exp(optimize.brentq(excess, high - 0.25, reached, xtol=2e-3)))
-        if refusal:
-            raise refusal
-    raise TooStrong(for_bursts.TOO_STRONG)
+    rungs = (linear * RADII_TO_TRY).tolist()
+    radius, refusal = radius_search.find(excess, rungs, link.scheme.name)
+    if refusal:
+        raise refusal
+    return radius
 
 
 def _mean_energy(link: NormalisedLink, symbols: Complex) -> float:
-    """The mean launched energy of these bursts: by Eq. 10 for NFDM, and otherwise as measured."""
-    if isinstance(link.transforms, Nfdm):
-        lam = link.modulator.grid(float(np.ptp(link.modulator.extent)))
-        data = link.transforms.scattering_data(link.modulator.modulate(symbols, lam), lam)
-        return float(data.energy(link.units.s).mean())
+    """The mean launched energy of these bursts: as the scheme tells it, or else as measured."""
+    known = link.scheme.mean_energy(symbols, link.modulator)
+    if known is not None:
+        return known
     launch = for_bursts.plan_launch(link, symbols[:4], BURST_TAIL)
     return float(extent.energy(link.waveform(symbols, launch), launch.t.step).mean())
 
@@ -148,7 +170,7 @@ def _place_burst(train: Train) -> tuple[float, tuple[float, float], float]:
     gathered = np.cumsum(norm2(link.waveform(x, launch)).sum(0))
     ends = t.points[np.searchsorted(gathered, np.array([0.01, 0.99]) * gathered[-1])]
     # Dispersion moves a band that is not centred, as that of an even number of users.
-    drift = 2 * sum(link.modulator.band) * link.distance
+    drift = 2 * sum(link.modulator.band) * link.parts.compensation.distance
     shift = ends.mean() + drift - link.modulator.middle / 2
     own_spread = memory(scenario) / scenario.users
     room = max((train.guard - own_spread) / 2 - 2 * symbol_period(scenario), 0)
@@ -165,20 +187,12 @@ def _first_grids(traffic: Traffic) -> Discretisation:
     unit of z, so there must be pi B² steps. We start with 0.8 of that, since only the band's very
     edges reach it.
     """
-    energy = traffic.radius**2 * traffic.constellation.energy * math.prod(traffic.shape)
-    phase = 2 * energy / traffic.slot
-    if phase > MAX_MEAN_PHASE and traffic.keeps_energy:
-        raise TooStrong(f"the fibre would turn it by {phase:.0f} rad")
     window = traffic.window
-    fibre = traffic.fibre
 
-    # The steps in each segment, and in back-propagation.
+    # The steps in each hop, and the receiver's own.
     density = 0.8 * np.pi * traffic.units.bandwidth**2
-    counts = [np.ceil(density * np.diff(boundaries)) for boundaries in fibre.hops]
-    if traffic.back_propagates and not traffic.relays:  # one user's narrow band needs fewer
-        fewer = density / min(traffic.scenario.users, 8)
-        counts.append(np.ceil(fewer * np.diff(fibre.boundaries))[::-1])
-    steps = tuple(tuple(max(int(n), 1) for n in hop) for hop in counts)
+    steps = tuple(steps_at(density, boundaries) for boundaries in traffic.fibre.hops)
+    steps += traffic.parts.compensation.first_steps(traffic, density)
 
     # The window starts with the first burst's slot. It is one cell, until it is resampled.
     if isinstance(traffic, Train):
@@ -190,25 +204,26 @@ def _first_grids(traffic: Traffic) -> Discretisation:
     start = float(traffic.modulator.middle / 2 + shift - traffic.slot / 2)
     one_cell = Grid(start + window / 2, window, 1)
     grids = Discretisation(one_cell, period, steps, traffic.bursts, burst_extent)
-    oversampling = PREDISTORTED_OVERSAMPLING if traffic.predistorts else TRAFFIC_OVERSAMPLING
-    return _with_enough_steps(traffic, grids.resampled(oversampling * traffic.nyquist_rate))
+    rate = traffic.parts.predistortion.oversampling * traffic.nyquist_rate
+    return _with_enough_steps(traffic, grids.resampled(rate))
 
 
 def _with_enough_steps(traffic: Traffic, grids: Discretisation) -> Discretisation:
-    """These grids, with more steps if spurious mixing could spoil a predistorted signal.
-
-    Products that land outside the band are cut off at launch, and so no longer cancel in the fibre.
-    The steps must therefore suit all frequencies of the grid, and not only those of the users.
-    """
-    if not traffic.predistorts:
-        return grids
-    density = PREDISTORTED_STEPS * np.pi / grids.t.step**2
-    least = np.ceil(density * np.diff(traffic.fibre.boundaries)).astype(int)
-    return replace(grids, steps=(tuple(np.maximum(grids.steps[0], least).tolist()),))
+    """These grids, with at least the steps that the transmitter asks for at their sampling rate."""
+    density = traffic.parts.predistortion.step_density * np.pi / grids.t.step**2
+    first, *others = grids.steps
+    least = steps_at(density, traffic.fibre.hops[0])
+    return replace(grids, steps=(tuple(map(max, first, least)), *others))
 
 
-def refine_grids(traffic: Traffic) -> RefinedGrids:
-    """Refine until the error of noisy probes, against a finer run, lies far under their noise.
+def _gains(sent: Complex, received: Complex) -> Complex:
+    """Each user's complex gain, shaped to multiply its symbols in (windows, users, ...)."""
+    gains = [complex_gain(sent[:, i], received[:, i]) for i in range(sent.shape[1])]
+    return np.reshape(gains, (-1,) + (1,) * (sent.ndim - 2))
+
+
+def refine_grids(traffic: Traffic, users: list[int]) -> RefinedGrids:
+    """Refine until each user's error on noisy probes, against a finer run, is far under its noise.
 
     Noise is drawn by harmonic of the window, so both runs meet the same. Each round first tries
     the cheap remedies, more steps or longer tails, and keeps one if it halves the error. The
@@ -216,24 +231,25 @@ def refine_grids(traffic: Traffic) -> RefinedGrids:
     """
     numerics = replace(traffic.numerics, follow_noise=False)
     x = for_bursts.probe_bursts(traffic, min(math.ceil(PROBE_SYMBOLS / traffic.symbols), 8))
-    sent = x[0, :, traffic.modulator.centre]
+    sent = x[0][:, users]
 
     def with_tol(tol: float) -> Traffic:
         return traffic.with_numerics(replace(numerics, transform_tol=tol))
 
-    def received(grids: Discretisation, tol: float) -> Complex:
-        y = with_tol(tol).end_to_end(x, grids, np.random.default_rng(for_bursts.PROBE_SEED + 1))
+    def received(grids: Discretisation, tol: float, q: Complex | None = None) -> Complex:
+        link = with_tol(tol)
+        q = link.transmit(x[0], grids) if q is None else q
+        rng = np.random.default_rng(for_bursts.PROBE_SEED + 1)
+        y = link.receive(link.channel(q, x[1:], grids, rng), grids, users)
         # The cut changes a predistorted signal's gain, which is no error: receivers fit theirs.
-        return y / complex_gain(sent, y) if traffic.predistorts else y
+        return y / _gains(sent, y) if traffic.parts.predistortion.retraces else y
 
     # Start from the grids that theory suggests.
     tol = FIRST_TRANSFORM_TOL if traffic.numerics.follow_noise else numerics.transform_tol
     grids = _first_grids(with_tol(tol))
-    coarse = received(grids, tol)
-    launched = abs2(x[0]).mean()  # the energy of a symbol
-    if traffic.is_own_scheme:  # which need not keep it
-        q = with_tol(tol).transmit(x[0], grids)
-        launched = extent.energy(q, grids.t.step).sum() / x[0].size
+    q = with_tol(tol).transmit(x[0], grids)
+    launched = float(extent.energy(q, grids.t.step).sum() / x[0].size)  # for each symbol
+    coarse = received(grids, tol, q)
 
     allowed_share = 10 ** (-grid_coarsening.PROBE_MARGIN_DB / 10)
     for rounds_left in reversed(range(MAX_REFINEMENTS)):
@@ -241,19 +257,18 @@ def refine_grids(traffic: Traffic) -> RefinedGrids:
         finer = grids.refined()
         tighter = min(tol, max(tol / 4, Numerics().transform_tol))
         fine = received(_with_enough_steps(traffic, finer.with_steps_times(2)), tighter)
-        clean = complex_gain(sent, fine) * sent
-        noise = grid_coarsening.radial_noise(traffic, fine, clean, float(launched))
-        gap = abs2(coarse - fine).mean()
+        noise = grid_coarsening.radial_noise(traffic, fine, _gains(sent, fine) * sent, launched)
+        gap = each_users_mean(abs2(coarse - fine))
         error = (4 / 3) ** 2 * gap  # at second order, the finer run keeps a quarter of the error
-        if error < allowed_share * noise or not rounds_left:
+        if (error < allowed_share * noise).all() or not rounds_left:
             break
 
-        # A cheap remedy is worth keeping if it halves the error.
+        # A cheap remedy is worth keeping if it halves the error of the user that is worst off.
         for cheap in (grids.with_steps_times(2), grids.with_longer_tails()):
             if cheap == grids:  # a stream has no tails
                 continue
             coarse = received(cheap, tol)
-            if abs2(coarse - fine).mean() < gap / 2:
+            if (each_users_mean(abs2(coarse - fine)) / noise).max() < (gap / noise).max() / 2:
                 grids = cheap
                 break
         else:  # neither does, so refine everything
@@ -264,7 +279,6 @@ def refine_grids(traffic: Traffic) -> RefinedGrids:
     # Apply the user's factors. Fewer samples than were tested need their error measured again.
     grids = _with_enough_steps(traffic, grids.scaled(numerics))
     if numerics.samples < 1:
-        error = abs2(received(grids, tol) - fine).mean()
-    energy = abs2(fine).mean()
-    used = replace(numerics, transform_tol=tol)
-    return RefinedGrids(used, grids, float(error / energy), float(noise / energy))
+        error = each_users_mean(abs2(received(grids, tol) - fine))
+    energy = each_users_mean(abs2(fine))
+    return RefinedGrids(replace(numerics, transform_tol=tol), grids, error / energy, noise / energy)

@@ -20,6 +20,8 @@ from nfdmlib.rates import extent
 # By how much the probes' numerical error stays under the noise. An error of -23 dB adds 0.5 % to
 # the noise, and costs 0.007 bit.
 PROBE_MARGIN_DB = 23
+# By how much it must lie under the noise, or a result is flagged. -10 dB costs 0.14 bit.
+LIMIT_MARGIN_DB = 10
 EXTENT_ERROR = 2e-3  # in duration and bandwidth, relative; about the standard error of 4000 trials
 # The field's relative error may be this many times the symbols', since most of it is out of band,
 # but no more than the cap. Both are only first guesses, which the probes then test.
@@ -31,10 +33,14 @@ SAMPLING_RATES = (1.8, 1.55, 1.3, 1.15)  # times the band's Nyquist rate
 STEP_FACTORS = (0.75, 0.55)  # on the number of split steps
 
 
-def choose_grids(link: NormalisedLink) -> tuple[Numerics, Discretisation]:
+def choose_grids(
+    link: NormalisedLink, users: list[int] | None = None
+) -> tuple[Numerics, Discretisation]:
     """The tolerances and grids for lone bursts: those of `plan`, or coarser if asked for.
 
     The `window`, `samples` and `steps` of the link's numerics scale what is found.
+
+    users: those whose symbols coarser grids must keep; by default the centre one.
     """
     if not link.numerics.follow_noise:
         return link.numerics, for_bursts.plan(link)
@@ -52,11 +58,29 @@ def choose_grids(link: NormalisedLink) -> tuple[Numerics, Discretisation]:
     for tol in dict.fromkeys(max(x, strict.fibre_tol) for x in (loosest, loosest / 2, 0)):
         loose = link.with_numerics(replace(strict, fibre_tol=tol))
         grids = for_bursts.plan_fibre(loose, symbols, launch)
-        found = _cheapest(loose, grids, few, allowed)
+        found = _cheapest(loose, grids, few, allowed, users or [link.modulator.centre])
         if found:
             break
     numerics, grids = found or (strict, grids)
     return numerics, grids.scaled(strict)
+
+
+def each_users_mean(values: Real) -> Real:
+    """The mean over all axes of (rows, users, ...) but the users'."""
+    return np.array([values[:, i].mean() for i in range(values.shape[1])])
+
+
+def probe_errors(link: NormalisedLink, grids: Discretisation, users: list[int]) -> Real:
+    """Each user's mean squared error on noise-free probes, against a run on finer grids."""
+    symbols = for_bursts.probe_bursts(link, 4)
+    strict = link.with_numerics(replace(link.numerics, transform_tol=Numerics().transform_tol))
+    reference = strict.end_to_end(symbols, grids.refined().with_steps_times(2), user=users)
+    return each_users_mean(abs2(link.end_to_end(symbols, grids, user=users) - reference))
+
+
+def is_limited(error: Real, noise: Real | float) -> np.ndarray:
+    """Where a numerical error is so near the noise that it lowers a rate."""
+    return error > noise * 10 ** (-LIMIT_MARGIN_DB / 10)
 
 
 def _mean_extents(q: Complex, t: Grid) -> Real:
@@ -65,15 +89,15 @@ def _mean_extents(q: Complex, t: Grid) -> Real:
 
 
 def _cheapest(
-    link: NormalisedLink, grids: Discretisation, symbols: Complex, allowed: float
+    link: NormalisedLink, grids: Discretisation, symbols: Complex, allowed: float, users: list[int]
 ) -> tuple[Numerics, Discretisation] | None:
     """Loosen the transforms, then the sampling, then the steps, each for as long as it passes.
 
-    allowed: the mean squared error of the received symbols.
+    allowed: the mean squared error of each of the `users`' received symbols.
 
     Returns None if even `grids` as they are alter the launch, or err by more than that.
     """
-    reference = link.end_to_end(symbols, grids.refined().with_steps_times(2))
+    reference = link.end_to_end(symbols, grids.refined().with_steps_times(2), user=users)
     extents = _mean_extents(link.transmit(symbols[0], grids), grids.t)
     strict = link.numerics
 
@@ -82,10 +106,10 @@ def _cheapest(
         if not np.abs(_mean_extents(q, candidate.t) / extents - 1).max() < EXTENT_ERROR:
             return False
         try:
-            received = link.receive(link.channel(q, symbols[1:], candidate), candidate)
+            received = link.receive(link.channel(q, symbols[1:], candidate), candidate, users)
         except TooStrong:  # a burst outran these steps
             return False
-        return bool(abs2(received - reference).mean() < allowed)
+        return bool(each_users_mean(abs2(received - reference)).max() < allowed)
 
     def last_that_passes(best: Discretisation, coarser: list[Discretisation]) -> Discretisation:
         untried = dict.fromkeys(x for x in coarser if x != best)  # without repeats, in order
@@ -94,7 +118,7 @@ def _cheapest(
     # The transforms. Some bursts far outlast the probes, and too short a period would ruin them.
     delay = link.group_delay(symbols[0], grids.period)
     shorter = float(np.clip(12 * delay, grids.period / 1.5, grids.period))
-    choices = [] if link.is_wdm else [(tol, shorter) for tol in TRANSFORM_TOLS]
+    choices = [] if link.scheme.is_linear else [(tol, shorter) for tol in TRANSFORM_TOLS]
     for tol, period in (*choices, (0.0, grids.period)):
         # Probes that just miss a tolerance get a finer grid than bursts that just meet it, so
         # they must pass at twice the one used.
@@ -113,17 +137,18 @@ def _cheapest(
     return used, last_that_passes(best, [best.with_steps_times(x) for x in STEP_FACTORS])
 
 
-def radial_noise(link: NormalisedLink, noisy: Complex, clean: Complex, launched: float) -> float:
-    """The noise in received symbols that a numerical error is compared with.
+def radial_noise(link: NormalisedLink, noisy: Complex, clean: Complex, launched: float) -> Real:
+    """The noise in each user's received symbols that a numerical error is compared with.
 
     It is twice the variance of their moduli: a strict measure, which phase noise cannot inflate.
     A user's scheme may carry its data in the phase alone, and leave no radial noise at all. For
     such a scheme the amplifiers' N0 is a floor, as long as the whole noise is as strong as that.
 
+    noisy, clean: of the shape (rows, users, ...).
     launched: the launched energy of a symbol, which puts N0 on the scale of `clean`.
     """
-    radial = float(2 * np.mean((np.abs(noisy) - np.abs(clean)) ** 2))
-    if not link.is_own_scheme:
+    radial = 2 * each_users_mean((np.abs(noisy) - np.abs(clean)) ** 2)
+    if link.scheme.keeps_modulus:
         return radial
-    n0 = link.units.noise_density * float(abs2(clean).mean()) / launched
-    return max(radial, min(n0, float(abs2(noisy - clean).mean())))
+    n0 = link.units.noise_density * each_users_mean(abs2(clean)) / launched
+    return np.maximum(radial, np.minimum(n0, each_users_mean(abs2(noisy - clean))))

@@ -1,0 +1,144 @@
+"""Traffic that never stops, as users hold it."""
+
+import copy
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from nfdmlib.base.arrays import Complex
+from nfdmlib.base.errors import TooStrong, warn
+from nfdmlib.base.validation import Seed, number, require_type
+from nfdmlib.fibre import field_checks
+from nfdmlib.link import schemes, users
+from nfdmlib.link.discretisation import Discretisation, Numerics
+from nfdmlib.link.physical_link import PhysicalLink, strongest_bursts
+from nfdmlib.link.planning import findings, for_traffic, grid_coarsening, power
+from nfdmlib.link.scenario import Scenario
+from nfdmlib.link.schemes import SchemeLike
+from nfdmlib.link.traffic import WINDOWS_AT_ONCE, Traffic, checked_guard, traffic_of
+from nfdmlib.maths import polarisation_axis
+
+
+class Stream(PhysicalLink):
+    """Traffic that never stops, in the four blocks of a `Link`. `stream_curve` runs this link.
+
+    Each row of a field is one period of an endless signal, called a *window*. It holds a train of
+    bursts of `scenario.symbols`, which meet in the fibre. WDM's pulses are one long burst instead.
+    So symbols have the shape (windows, users, bursts, [2,] symbols), and fields (windows, [2,] N).
+
+    `t`, `transmit`, `channel` and `receive` are those of `Link`, with the same units and checks.
+    What you do to a field between them should be periodic too, as a filter applied by FFT is. The
+    grids keep every user's numerical error 23 dB under its noise, so noise-free symbols are only
+    that accurate; `numerics` can ask for more. A process remembers the grids.
+
+    scheme: "nfdm", "wdm", or a `Scheme` of your own.
+    power_dbm: of all users together, averaged over time, guards included. A `Link`'s is that of a
+        burst while it lasts.
+    guard_ns: the time between one burst's symbol periods and the next's; 0 sets them end to end.
+    numerics: scales the grids, which follow from the scenario and that power.
+
+    Attributes:
+    scenario, power_dbm, guard_ns: as given.
+    peak_radius: the outermost point of the constellation that launches this power.
+    units, centre: as in `Link`.
+
+    >>> sinc = nl.Transceiver(constellation="16qam", roll_off=0)
+    >>> scenario = nl.Scenario(users=3, bandwidth_ghz=12, transceiver=sinc)
+    >>> stream = nl.Stream(scenario, "wdm", power_dbm=-20)
+    >>> x = stream.draw(windows=2, seed=0)
+    >>> y = stream.receive(stream.channel(stream.transmit(x), seed=1), user="all")
+    >>> y.shape, nl.score(x[:, 0], y[:, 0], "16qam").snr_db > 15
+    ((2, 3, 1, 256), True)
+    """
+
+    _AXES = "windows", "users", "bursts"
+    _BATCH = WINDOWS_AT_ONCE
+    _LEVEL = "power_dbm"
+    _DERIVED = "_link", "_plan", "_planned"
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        scheme: SchemeLike,
+        power_dbm: float,
+        *,
+        guard_ns: float = 0.0,
+        numerics: Numerics | None = None,
+    ) -> None:
+        numerics = Numerics() if numerics is None else numerics
+        require_type(scenario, "scenario", Scenario)
+        require_type(numerics, "numerics", Numerics)
+        if guard_ns is None:
+            raise ValueError("guard_ns must be a number; stream_curve finds the best, and shows it")
+        self._scheme = copy.copy(schemes.checked(scheme))
+        self._numerics = numerics
+        self.scenario = scenario
+        self.power_dbm = number(power_dbm, "power_dbm", *power.POWERS_DBM)
+        self.guard_ns = checked_guard(guard_ns)
+        self.units = self._link.units
+        self.centre = self._link.modulator.centre
+        self.peak_radius, _ = self._plan
+
+    def __repr__(self) -> str:
+        return (
+            f"<Stream: {self._link.scheme.name}, {self.scenario.users} users over "
+            f"{self.scenario.length_km:g} km, power_dbm={self.power_dbm:g}>"
+        )
+
+    def draw(self, windows: int = 1, seed: Seed = None) -> Complex:
+        """Random symbols of the constellation, shape (windows, users, bursts, [2,] symbols)."""
+        return self._draw(windows, seed)
+
+    @cached_property
+    def _link(self) -> Traffic:
+        return traffic_of(self.scenario, self._scheme, 1.0, self._numerics, self.guard_ns)
+
+    @cached_property
+    def _plan(self) -> tuple[float, tuple[for_traffic.RefinedGrids, for_traffic.Allowance]]:
+        """The peak radius, the grids for every user, and what the checks allow on those."""
+
+        def search() -> tuple[float, tuple[for_traffic.RefinedGrids, for_traffic.Allowance]]:
+            radius, found = for_traffic.plan(link, self.power_dbm, users.arriving(self.scenario))
+            planned = link.with_numerics(found.numerics).with_radius(radius)
+            return radius, (found, for_traffic.allowance(planned, found.grids))
+
+        link = self._link
+        link.require_memory(1)
+        question = self.power_dbm, self.guard_ns, self._numerics
+        try:
+            return findings.at_power(self.scenario, self._scheme, question, search)
+        except TooStrong as error:
+            given = link.scheme.name, self.power_dbm, self.guard_ns
+            raise for_traffic.unsendable(*given, str(error)) from None
+
+    @cached_property
+    def _planned(self) -> tuple[Traffic, Discretisation]:
+        radius, (found, allowed) = self._plan
+        numerics = replace(found.numerics, fibre_tol=allowed.fibre_tol)
+        return self._link.with_numerics(numerics).with_radius(radius), found.grids
+
+    def _usual_energy(self) -> float:
+        return 10 ** (self.power_dbm / 10) / self.units.power_mw * self._link.window
+
+    def _launch_error(self, symbols: Complex, q: Complex) -> float:
+        traffic, grids = self._planned
+        link = traffic.single_burst()
+        bursts = traffic.by_burst(symbols)
+        strongest = bursts[strongest_bursts(link, bursts)]
+        own, _ = traffic.burst_grids(grids)
+        again = link.waveform(strongest, own.with_finer_spectrum())
+        return polarisation_axis.row_error(again, link.waveform(strongest, own))
+
+    def _overflow(self) -> field_checks.Overflow:
+        _, (_, allowed) = self._plan
+        return field_checks.Overflow((np.inf, allowed.nyquist_level))  # a window has no ends
+
+    def _check_users(self, chosen: list[int]) -> None:
+        _, (found, _) = self._plan
+        places = np.searchsorted(users.arriving(self.scenario), chosen)
+        if grid_coarsening.is_limited(found.error[places], found.noise[places]).any():
+            warn(
+                f"the numerical error is not {grid_coarsening.LIMIT_MARGIN_DB} dB under the noise. "
+                "Build the Stream with numerics=Numerics(window=2, samples=2, steps=2)."
+            )

@@ -70,7 +70,7 @@ class PhysicalLink(ABC):
     @property
     @abstractmethod
     def _link(self) -> NormalisedLink:
-        """The link in normalised units, for its sizes. It costs no planning."""
+        """The link in normalised units, with the tolerances that were asked for."""
 
     @property
     @abstractmethod

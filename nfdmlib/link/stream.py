@@ -76,9 +76,9 @@ class Stream(PhysicalLink):
         self.scenario = scenario
         self.power_dbm = number(power_dbm, "power_dbm", *power.POWERS_DBM)
         self.guard_ns = checked_guard(guard_ns)
+        self.peak_radius, _ = self._plan
         self.units = self._link.units
         self.centre = self._link.modulator.centre
-        self.peak_radius, _ = self._plan
 
     def __repr__(self) -> str:
         return (
@@ -90,9 +90,13 @@ class Stream(PhysicalLink):
         """Random symbols of the constellation, shape (windows, users, bursts, [2,] symbols)."""
         return self._draw(windows, seed)
 
+    def _at_radius(self, radius: float) -> Traffic:
+        """This traffic in normalised units."""
+        return traffic_of(self.scenario, self._scheme, radius, self._numerics, self.guard_ns)
+
     @cached_property
     def _link(self) -> Traffic:
-        return traffic_of(self.scenario, self._scheme, 1.0, self._numerics, self.guard_ns)
+        return self._at_radius(self.peak_radius)
 
     @cached_property
     def _plan(self) -> tuple[float, tuple[for_traffic.RefinedGrids, for_traffic.Allowance]]:
@@ -103,7 +107,7 @@ class Stream(PhysicalLink):
             planned = link.with_numerics(found.numerics).with_radius(radius)
             return radius, (found, for_traffic.allowance(planned, found.grids))
 
-        link = self._link
+        link = self._at_radius(1.0)
         link.require_memory(1)
         question = self.power_dbm, self.guard_ns, self._numerics
         try:
@@ -114,9 +118,9 @@ class Stream(PhysicalLink):
 
     @cached_property
     def _planned(self) -> tuple[Traffic, Discretisation]:
-        radius, (found, allowed) = self._plan
+        _, (found, allowed) = self._plan
         numerics = replace(found.numerics, fibre_tol=allowed.fibre_tol)
-        return self._link.with_numerics(numerics).with_radius(radius), found.grids
+        return self._link.with_numerics(numerics), found.grids
 
     def _usual_energy(self) -> float:
         return 10 ** (self.power_dbm / 10) / self.units.power_mw * self._link.window

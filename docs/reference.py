@@ -10,7 +10,7 @@ import nfdmlib as nl
 
 SECTIONS = {
     "Scenarios": "Scenario Fibre Amplifiers Transceiver Numerics Units read_scenario",
-    "The link": "Link Scheme propagate_fibre",
+    "The link": "Link Stream Scheme propagate_fibre",
     "Trials and scores": "simulate Run score Score air_curve stream_curve sweep",
     "Transforms": "nft Spectrum inft discrete_spectrum DiscreteSpectrum periodic_spectrum "
     "PeriodicSpectrum propagate AccuracyWarning",
@@ -59,6 +59,11 @@ def prose(thing):
     return "\n\n".join(paragraphs)
 
 
+def members_of(kind):
+    """A class's own members. The blocks that `Stream` shares stand once, under `Link`."""
+    return vars(kind) | vars(kind.__base__) if kind is nl.Link else vars(kind)
+
+
 def entry(name, thing, level=3):
     parts = [f"{'#' * level} `{name}`"]
     is_result = name.rpartition(".")[2] in NO_CALL
@@ -69,7 +74,7 @@ def entry(name, thing, level=3):
         members = {key: getattr(thing, key) for key in thing.__all__}
     else:
         parts.append(prose(thing))
-        members = vars(thing) if inspect.isclass(thing) else {}
+        members = members_of(thing) if inspect.isclass(thing) else {}
     for key, member in members.items():
         own_words = callable(member) or inspect.isdatadescriptor(member) or hasattr(member, "func")
         if not key.startswith("_") and own_words and member.__doc__:

@@ -9,7 +9,7 @@ from nfdmlib.fibre.fields import Field
 from nfdmlib.link.discretisation import Discretisation, Steps, steps_at
 from nfdmlib.link.fibre_channel import FibreChannel
 from nfdmlib.link.modulation import indices
-from nfdmlib.link.transceivers import Wdm
+from nfdmlib.link.transceivers import by_name
 from nfdmlib.maths.grids import Grid
 from nfdmlib.maths.simd.vector_fft import fast_size
 
@@ -202,7 +202,7 @@ class HopBackPropagation(BackPropagation):
 
 def dropped(link: "NormalisedLink", q: Complex, t: Grid, users: list[int]) -> Iterator[Field]:
     """Each user alone, by a linear filter, on a grid just fine enough to back-propagate it."""
-    fourier = Wdm(link.scenario, link.numerics)
+    fourier = by_name("wdm", link.scenario, link.numerics)
     band = link.modulator.slots(t.length, users)
     spectrum = fourier.analyse(q, t, band)
     for user in users:

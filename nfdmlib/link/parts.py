@@ -18,7 +18,7 @@ from nfdmlib.link.discretisation import Numerics
 from nfdmlib.link.pulses import BandFilter, CutToBand, Pulse, RootRaisedCosine, Subcarriers
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.schemes import Scheme, UserScheme
-from nfdmlib.link.transceivers import SCHEMES, Multiplexing
+from nfdmlib.link.transceivers import Multiplexing, by_name
 
 PULSES: dict[str, Callable[[], Pulse]] = {"rrc": RootRaisedCosine, "subcarriers": Subcarriers}
 
@@ -63,7 +63,7 @@ def parts_of(scenario: Scenario, scheme: str | Scheme, numerics: Numerics) -> Pa
     pulse = PULSES[transceiver.pulse]()
     predistortion = predistortion_of(scenario)
     if isinstance(scheme, str):
-        multiplexing = SCHEMES[scheme](scenario, numerics)
+        multiplexing = by_name(scheme, scenario, numerics)
     else:
         multiplexing = UserScheme(scheme, scenario, numerics)
 

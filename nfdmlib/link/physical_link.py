@@ -83,7 +83,7 @@ class PhysicalLink(ABC):
 
     @abstractmethod
     def _launch_error(self, symbols: Complex, q: Complex) -> float:
-        """By how much the strongest bursts in these rows change on a finer lambda grid."""
+        """By how much the strongest bursts in these rows change on better grids."""
 
     @abstractmethod
     def _overflow(self) -> field_checks.Overflow:

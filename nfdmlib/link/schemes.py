@@ -11,7 +11,7 @@ from nfdmlib.base.arrays import Complex, Real
 from nfdmlib.base.errors import TooStrong
 from nfdmlib.link.discretisation import Numerics
 from nfdmlib.link.scenario import Scenario
-from nfdmlib.link.transceivers import SCHEMES, Multiplexing
+from nfdmlib.link.transceivers import SCHEMES, Multiplexing, by_name
 from nfdmlib.maths import grids, polarisation_axis
 from nfdmlib.maths.grids import Grid
 
@@ -57,12 +57,12 @@ class Scheme:
         Both grids are uniform. For weak signals `U = √2 s ∫ q* exp(-2j lam t) dt` should hold,
         roughly, since the link places its window and its noise by that.
         """
-        base = SCHEMES[self.base](self.scenario, self.numerics)
+        base = by_name(self.base, self.scenario, self.numerics)
         return _on_rows(base.synthesise, U, grids.uniform(lam, "lam"), grids.uniform(t, "t"))
 
     def analyse(self, q: Complex, t: Real, lam: Real) -> Complex:
         """U, shape (bursts, M), at lam, which spans the users wanted, from q, (bursts, N), at t."""
-        base = SCHEMES[self.base](self.scenario, self.numerics)
+        base = by_name(self.base, self.scenario, self.numerics)
         return _on_rows(base.analyse, q, grids.uniform(t, "t"), grids.uniform(lam, "lam"))
 
 
@@ -102,13 +102,13 @@ class UserScheme(Multiplexing):
     """A user's Scheme as the link calls it, with what it returns checked."""
 
     def __init__(self, scheme: Scheme, scenario: Scenario, numerics: Numerics) -> None:
-        super().__init__(scenario, numerics)
+        base = by_name(scheme.base, scenario, numerics)
+        super().__init__(base.s, base.mapping, base.tol)
         self.name = name_of(scheme)
         self.scheme = copy.copy(scheme)
         vars(self.scheme).update(s=self.s, scenario=scenario, numerics=numerics)
         chosen = scheme.back_propagates
-        inherited = SCHEMES[scheme.base].back_propagates
-        self.back_propagates = inherited if chosen is None else bool(chosen)
+        self.back_propagates = base.back_propagates if chosen is None else bool(chosen)
 
     def synthesise(self, U: Complex, lam: Grid, t: Grid) -> Complex:
         return self._call("synthesise", U, lam, t)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from nfdmlib.base.arrays import Complex
+from nfdmlib.base.arrays import Complex, padded
 from nfdmlib.base.errors import TooStrong, warn
 from nfdmlib.base.validation import Seed, number, require_type
 from nfdmlib.fibre import field_checks
@@ -130,9 +130,14 @@ class Stream(PhysicalLink):
         link = traffic.single_burst()
         bursts = traffic.by_burst(symbols)
         strongest = bursts[strongest_bursts(link, bursts)]
-        own, _ = traffic.burst_grids(grids)
-        again = link.waveform(strongest, own.with_finer_spectrum())
-        return polarisation_axis.row_error(again, link.waveform(strongest, own))
+
+        # A stronger burst is longer too, and the train keeps only so much of each.
+        own, before = traffic.burst_grids(grids)
+        longer, longer_before = traffic.burst_grids(grids.with_longer_tails())
+        ahead = longer_before - before
+        kept = padded(link.waveform(strongest, own), ahead, longer.t.size - own.t.size - ahead)
+        again = link.waveform(strongest, longer.with_finer_spectrum())
+        return polarisation_axis.row_error(kept, again)
 
     def _overflow(self) -> field_checks.Overflow:
         _, (_, allowed) = self._plan

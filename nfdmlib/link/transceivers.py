@@ -1,7 +1,9 @@
 """NFDM and WDM: two ways between the modulated spectrum U(lambda) and the waveform q(t)."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +29,8 @@ class Multiplexing(ABC):
     Both directions work on rows of the shape ([2,] bursts, points). The defaults below suit a
     scheme of which nothing is known.
 
+    s, mapping, tol: the regime, the transceiver's mapping, and the transforms' tolerance.
+
     Attributes:
     name: for tables and messages.
     is_linear: whether the waveform of a sum of spectra is the sum of their waveforms.
@@ -43,8 +47,10 @@ class Multiplexing(ABC):
     keeps_modulus = False
     back_propagates = False
 
-    def __init__(self, scenario: Scenario, numerics: Numerics) -> None:
-        self.s = Units(scenario).s
+    def __init__(self, s: int, mapping: str, tol: float) -> None:
+        self.s = s
+        self.mapping = mapping
+        self.tol = tol
 
     @abstractmethod
     def synthesise(self, U: Complex, lam: Grid, t: Grid) -> Complex:
@@ -89,7 +95,6 @@ class Multiplexing(ABC):
 class Wdm(Multiplexing):
     """The Fourier transform, U = √2 s ∫ q* exp(-2j lam t) dt: NFDM's limit at low power."""
 
-    name = "wdm"
     is_linear = True
     keeps_energy = True
     keeps_modulus = True
@@ -124,15 +129,12 @@ class Nfdm(Multiplexing):
     "bounded_b": |b| is as for "u", and b itself has the phase of U.
     """
 
-    name = "nfdm"
     is_exact = True
     keeps_modulus = True
 
-    def __init__(self, scenario: Scenario, numerics: Numerics) -> None:
-        super().__init__(scenario, numerics)
-        self.mapping = scenario.transceiver.mapping
-        self.tol = numerics.transform_tol
-        self.keeps_energy = self.mapping != "b"
+    def __init__(self, s: int, mapping: str, tol: float) -> None:
+        super().__init__(s, mapping, tol)
+        self.keeps_energy = mapping != "b"
 
     def scattering_data(self, U: Complex, lam: Grid) -> factorisation.ScatteringData:
         """|a| and b for rows of U, under this scheme's mapping."""
@@ -169,4 +171,26 @@ class Nfdm(Multiplexing):
         return energy > BREAKDOWN * self.scattering_data(U, lam).energy(self.s)
 
 
-SCHEMES: dict[str, type[Multiplexing]] = {"nfdm": Nfdm, "wdm": Wdm}
+class _Entered(Multiplexing):
+    """A class with no more than the two directions, which the first release let users enter."""
+
+    def __init__(self, own: Any) -> None:
+        self.own = own
+        self.back_propagates = own.back_propagates
+
+    def synthesise(self, U: Complex, lam: Grid, t: Grid) -> Complex:
+        return np.asarray(self.own.synthesise(U, lam, t))
+
+    def analyse(self, q: Complex, t: Grid, lam: Grid) -> Complex:
+        return np.asarray(self.own.analyse(q, t, lam))
+
+
+SCHEMES: dict[str, Callable[[int, str, float], Any]] = {"nfdm": Nfdm, "wdm": Wdm}
+
+
+def by_name(name: str, scenario: Scenario, numerics: Numerics) -> Multiplexing:
+    """One of SCHEMES, for this scenario's regime and mapping."""
+    made = SCHEMES[name](Units(scenario).s, scenario.transceiver.mapping, numerics.transform_tol)
+    scheme = made if isinstance(made, Multiplexing) else _Entered(made)
+    scheme.name = name
+    return scheme

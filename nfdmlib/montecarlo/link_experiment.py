@@ -169,8 +169,8 @@ class LinkExperiment(Experiment):
             row |= {name: own[name] for name in FITTED_COLUMNS if name in own}
             if audience.label is not None:
                 row["user"] = audience.label
-            if audience.label == users.ALL and own:
-                row |= _worst_user(own, row["eta"])
+            if audience.label == users.ALL:
+                row |= _worst_user(own, row["eta"]) if own else {"rho_least": 0.0}
             rows.append(row)
         return rows
 

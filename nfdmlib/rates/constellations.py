@@ -15,7 +15,7 @@ NAMES = (
     *("rings", "gaussian", "bpsk", "qpsk", "8psk"),
     *("16qam", "32qam", "64qam", "256qam", "1024qam"),
 )
-OWN = "your own"  # the name of a user's points
+OWN = "own"  # the name of a user's points
 GAUSSIAN_RMS = 0.5  # Gaussian symbols have no peak, so twice their RMS stands for it
 MAX_POINTS = 2**14  # of a user's constellation; the rates cost symbols x points
 SAME_POINT = 1e-12  # of the peak radius; points that are nearer differ only by rounding

@@ -15,14 +15,15 @@ unless those trials show a clear gain. Little training therefore gives little ga
 
 import numpy as np
 from scipy import ndimage
+from scipy.special import stdtrit
 
-from nfdmlib.base.arrays import Complex, Real, abs2
+from nfdmlib.base.arrays import Complex, Real, abs2, stderr_of_mean
 from nfdmlib.rates.gain import complex_gain
 
 SWEEPS = 3  # over all taps; a fourth gained under 0.01 dB on Table I
 FOLDS = 8  # of the training trials, each of which in turn tests taps from the others; arbitrary
 FEWEST_TRIALS = 4  # that can show a gain to be clear; with fewer, nothing is equalised
-CLEAR_GAIN = 2.0  # standard errors
+DOUBT = 0.02  # how often chance would give a gain that counts as clear, by Student's t test
 # A phase that this many neighbours share is left to the tracker. Shorter rows cannot tell it from
 # a leak. Arbitrary.
 COMMON_PHASE_SYMBOLS = 32
@@ -48,7 +49,9 @@ def equalised(sent: Complex, received: Complex, reach: int, first: int = 0) -> C
         return y
 
     # What each y is made of: its own symbol first, and then the neighbours, nearest first.
-    furthest = min(reach, received.shape[-1] - 1)
+    # A tap that passes by chance costs about 1 / n of the noise, for n training symbols, and the
+    # error bar is about 1 / √n of it. So there may be √n taps.
+    furthest = min(reach, received.shape[-1] - 1, int(np.sqrt(sent.size) / 2))
     distances = [sign * d for d in range(1, furthest + 1) for sign in (-1, 1)]
     own = gain * sent * np.exp(1j * _common_phase(gain * sent, y[:training]))
     terms = [own, *(neighbours(d)[:training] for d in distances)]
@@ -95,7 +98,7 @@ def _smoothed_taps(term: Complex, target: Complex) -> Complex:
         gains[i] = (2 * (taps * product.conj()).real - abs2(taps) * power).sum(1)
 
     best = gains.mean(1).argmax()
-    if gains[best].mean() <= CLEAR_GAIN * gains[best].std(ddof=1) / np.sqrt(folds):
+    if gains[best].mean() <= stdtrit(folds - 1, 1 - DOUBT) * stderr_of_mean(gains[best]):
         return np.zeros(places, complex)
     return _ratio(product.sum(0), power.sum(0), widths[best])
 

@@ -82,8 +82,9 @@ def peak_radius(sent: Complex, constellation: Constellation) -> float:
             # Rings that all but coincide fit alike, but only one fits exactly.
             alike = tried[np.abs(tried / radius - 1) < 20 * POINT_TOLERANCE]
             return float(min(alike, key=lambda x: miss(seen, x)))
+    name = "the constellation's" if constellation.given else constellation.name
     raise ValueError(
-        f"sent does not hold {constellation.name} symbols at any scale. Name the constellation "
+        f"sent does not hold {name} symbols at any scale. Name the constellation "
         "that they were drawn from, and pass sent before received."
     )
 

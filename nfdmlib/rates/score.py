@@ -361,13 +361,12 @@ def score(
     if not has_signal:
         where = " in one polarisation" if x.any() else ""
         raise ValueError(f"sent is all zeros{where}; pass the symbols that were sent")
-    has_decoder = decoder != Decoder()
-    if has_decoder and x.ndim == 1:
+    if x.ndim == 1 and decoder != Decoder():
         raise ValueError(
             "a decoder works along rows, but in 1-D arrays every symbol stands alone; cut them "
             "into rows, as with reshape(16, -1)"
         )
-    if not (both or has_decoder):
-        x = x.reshape(len(x), -1)
-        y = y.reshape(len(y), -1)
+    if x.ndim == 1:
+        x = x[:, None]
+        y = y[:, None]
     return Score(x, y, recognition.rings_of(x) if kind.name == "rings" else kind, decoder)

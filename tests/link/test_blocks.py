@@ -259,7 +259,7 @@ def test_warnings_name_their_remedy(link, call, message):
         (lambda x: nl.Link(SMALL, "nfdm", [1, 2]), "give one"),
         (lambda x: nl.Link("link.toml", "nfdm", 1), "must be a Scenario"),
         (lambda x: nl.Link(SMALL, print, 1), "subclass of nfdmlib.Scheme"),
-        (lambda x: nl.Transceiver(constellation="32qam"), "'16qam' or '64qam'"),
+        (lambda x: nl.Transceiver(constellation="128qam"), "'32qam', '64qam'"),
         (lambda x: nl.Units(SMALL, time_ps=45e-12), "check its unit"),
         (lambda x: x.units.to_normalised(PULSE, 1e12 * T), "t must be in seconds"),
         (lambda x: nl.propagate_fibre(PULSE, 1e9 * T, SMALL), "t must be in seconds"),

@@ -12,7 +12,7 @@ from nfdmlib.link.discretisation import Discretisation
 from nfdmlib.link.normalised_link import NormalisedLink
 from nfdmlib.link.planning import for_bursts, grid_coarsening
 from nfdmlib.maths.grids import Grid
-from nfdmlib.montecarlo import curves, link_experiment
+from nfdmlib.montecarlo import curves
 
 SMALL = nl.Scenario(users=5, bandwidth_ghz=20)
 
@@ -92,7 +92,7 @@ def test_a_point_whose_probes_were_too_hopeful_runs_again_on_the_strict_grids(mo
     monkeypatch.setattr(grid_coarsening, "PROBE_MARGIN_DB", 0)
     pd.testing.assert_frame_equal(curve(), curve(nl.Numerics()))
     monkeypatch.setattr(curves, "CONTROL_MARGIN_DB", -100)
-    monkeypatch.setattr(link_experiment, "LIMIT_MARGIN_DB", -100)
+    monkeypatch.setattr(grid_coarsening, "LIMIT_MARGIN_DB", -100)
     assert (curve().numerical_error_db > curve(nl.Numerics()).numerical_error_db + 5).all()
 
 

@@ -107,7 +107,7 @@ def test_a_link_launches_the_stated_power_and_none_outside_the_band(scheme, scen
 def test_traffic_makes_up_for_the_power_that_the_cut_takes(scheme, scenario, dbm):
     traffic = LinkRecipe(scenario, scheme, nl.Numerics(), guard_ns=0).traffic()
     units = traffic.units
-    radius, found = for_traffic.plan(traffic, 10 ** (dbm / 10) / units.power_mw)
+    radius, found = for_traffic.plan(traffic, dbm, [1])
     traffic = traffic.with_radius(radius)
     x = traffic.draw(np.random.default_rng(0), 2**15 // (3 * traffic.symbols))[0]
     whole = traffic.waveform(x, found.grids)
@@ -254,7 +254,7 @@ def test_by_default_ofdm_gets_no_guard_and_focused_subcarriers_find_none_better(
 @pytest.mark.parametrize(
     ("call", "said"),
     [
-        (lambda: nl.Link(small({"roll_off": 0}), "wdm", 0.1), "only stream_curve"),
+        (lambda: nl.Link(small({"roll_off": 0}), "wdm", 0.1), "only Stream and stream_curve"),
         (lambda: nl.air_curve(small({"roll_off": 0.001}), "nfdm", 0.1), "Raise roll_off"),
         (lambda: row(small({"roll_off": 0}), "nfdm", -20), "pulse='subcarriers'"),
         (lambda: small({"backpropagation": "band"}, add_drops=1), "know every signal"),

@@ -11,6 +11,7 @@ import nfdmlib as nl
 from nfdmlib.base.arrays import abs2, decibels
 from nfdmlib.link.normalised_link import NormalisedLink
 from nfdmlib.link.planning import for_bursts, power
+from nfdmlib.link.pulses import replace_neighbours
 from nfdmlib.link.units import Units
 from nfdmlib.montecarlo import curves
 
@@ -142,7 +143,7 @@ def test_errata_of_table_one():
         (lambda: nl.Scenario(bandwidth_ghz=60e9), "bandwidth_ghz must be .* 0.5 to 10000"),
         (lambda: nl.Scenario(users=2.5), "users must be a whole number"),
         (lambda: nl.Scenario(length_km=np.nan), "length_km"),
-        (lambda: nl.Scenario(dispersion_ps_nm_km=0), "dispersion_ps_nm_km"),
+        (lambda: nl.Scenario(dispersion_ps_nm_km=17e-6), "check its unit"),
         (lambda: nl.air_curve(SMALL, "ofdm", 1), "scheme must be one of"),
         (lambda: nl.air_curve(SMALL, "wdm"), "either peak_radius or power_dbm"),
         (lambda: nl.air_curve(SMALL, "wdm", [np.nan]), "peak_radius must be"),
@@ -183,8 +184,8 @@ def test_an_add_drop_survives_a_strong_burst_in_heavy_noise():
     x[0, :, 1] = 2.0
     q = link.channel(link.transmit(x[0], plan), x[1:], plan, rng)
     launched = abs(link.transmit(x[0], plan)).max()
-    assert abs(link._replace_neighbours(q, x[1], plan, retries=0)).max() > 3 * launched
-    assert abs(link.replace_neighbours(q, x[1], plan)).max() < 1.5 * launched
+    assert abs(replace_neighbours(link, q, x[1], plan, retries=0)).max() > 3 * launched
+    assert abs(replace_neighbours(link, q, x[1], plan)).max() < 1.5 * launched
 
 
 FOCUSING_B = nl.Scenario(

@@ -99,7 +99,7 @@ def test_with_a_long_guard_a_train_has_the_rate_of_a_lone_burst(scenario, dbm):
 def test_bursts_meet_their_neighbours_only_without_a_guard():
     def moved(guard_ns):
         train = LinkRecipe(SMALL, "nfdm", nl.Numerics(), 0.3, guard_ns).traffic()
-        plan = for_traffic.refine_grids(train).grids
+        plan = for_traffic.refine_grids(train, [1]).grids
         x = train.draw(np.random.default_rng(0), 1)
         lone = x.copy()
         lone[:, :, :, 1:] = 0

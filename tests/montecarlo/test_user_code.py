@@ -168,6 +168,21 @@ def test_a_script_finds_its_own_trials_again(tmp_path):
     assert chunks(tmp_path / "trials") == 2
 
 
+def test_a_plain_class_entered_by_name_as_the_first_release_allowed(monkeypatch):
+    class Plain:
+        back_propagates = True
+
+        def __init__(self, s, mapping, tol):
+            fourier = transceivers.Wdm(s, mapping, tol)
+            self.synthesise = fourier.synthesise
+            self.analyse = fourier.analyse
+
+    monkeypatch.setitem(transceivers.SCHEMES, "plain", Plain)
+    small = nl.Scenario(users=3, bandwidth_ghz=12)
+    table = nl.air_curve(small, ["plain", "wdm"], 0.1, trials=32, workers=1)
+    assert table.air_bits[0] == pytest.approx(table.air_bits[1], abs=2 * table.air_stderr_bits[1])
+
+
 def test_a_scheme_entered_by_name_as_the_first_release_taught(monkeypatch):
     class CheapReceiver(transceivers.Nfdm):
         def analyse(self, q, t, lam):

@@ -113,7 +113,7 @@ def test_no_errors_give_a_limit():
     r = nl.score(x, x, "qpsk")
     assert r.bit_errors == 0
     assert (1 - r.ber) ** 1000 == pytest.approx(0.05)
-    assert "ber       < 0.00299: an upper limit" in repr(r)
+    assert "ber        < 0.00299: an upper limit" in repr(r)
     assert "a lower limit" in r.table().note["q_db"]
     assert (r.gmi_bits, r.air_bits) == pytest.approx((2, 2), abs=1e-3)
     assert np.isfinite(r.table().to_numpy()[:, :2].astype(float)).all()

@@ -13,11 +13,16 @@ from nfdmlib.maths.simd.trig import small_cos_sin
 
 
 class Noise:
-    """A source of such noise on some `harmonics` of the window, seeded from `rng`."""
+    """A source of such noise on some `harmonics` of the window, seeded from `rng`.
 
-    def __init__(self, rng: np.random.Generator, harmonics: Integers) -> None:
+    lag: how long after the window's start its first sample lies, as a share of the window. With
+        that, a seed gives the same noise however finely the window is sampled.
+    """
+
+    def __init__(self, rng: np.random.Generator, harmonics: Integers, lag: float = 0.0) -> None:
         self.bits = np.random.SFC64(rng.integers(2**63, size=4))  # NumPy's fastest generator
         self.harmonics = harmonics
+        self.rotations = _rotations(2 * np.pi * lag * harmonics) if lag else None
 
     @staticmethod
     def band(t: Grid, bandwidth: float, centre: float = 0.0) -> Integers:
@@ -34,7 +39,17 @@ class Noise:
             for polarisation in range(field.polarisations):
                 # All are independent, so any order does.
                 parts = circular(self.bits, math.prod(shape) // 2, density / field.t.length)
-                field.add(self.harmonics, parts.reshape(shape), polarisation)
+                parts = parts.reshape(shape)
+                if self.rotations is not None:
+                    parts = self.rotations @ parts
+                field.add(self.harmonics, parts, polarisation)
+
+
+def _rotations(angles: Real) -> Real:
+    """The matrices that turn I and Q by these angles, shape (angles, 2, 2), in single precision."""
+    cos = np.cos(angles)
+    sin = np.sin(angles)
+    return np.array([[cos, -sin], [sin, cos]], np.float32).transpose(2, 0, 1).copy()
 
 
 def circular(source: np.random.SFC64, count: int, variance: float) -> Real:

@@ -25,13 +25,12 @@ class Precompensation:
     focus: how far from the transmitter a burst is shortest.
     furthest: the most that a burst is dispersed after that filter; negative if it is backwards.
     retraces: whether the transmitter takes the fibre's own split steps, backwards.
-    oversampling: the sampling rate with which traffic starts, over the band's Nyquist rate.
+    oversampling: the least sampling rate of traffic, over the band's Nyquist rate.
     step_density: the fewest split steps in traffic, over pi x the square of that sampling rate.
     """
 
     retraces = False
-    # From 1.5 up, no mixing product of three frequencies in the band folds onto the centre user.
-    oversampling = 1.55
+    oversampling = 1.0
     step_density = 0.0
 
     def __init__(self, share: float) -> None:

@@ -83,6 +83,11 @@ class Discretisation:
         start = t.start + (step - t.step) / 2 if self.slots else t.start
         return replace(self, t=Grid(start, step, size))
 
+    @property
+    def lag(self) -> float:
+        """How long after the window's start its first sample lies, as a share of the window."""
+        return 0.5 / self.t.size if self.slots else 0.0
+
     def with_steps_times(self, factor: float) -> "Discretisation":
         """These grids, with `factor` times the split steps in every segment, and at least 1."""
         steps = tuple(tuple(max(round(factor * n), 1) for n in hop) for hop in self.steps)

@@ -116,13 +116,15 @@ class FibreChannel:
         steps: Sequence[int],
         rng: np.random.Generator | None = None,
         watch: Watcher | None = None,
+        lag: float = 0.0,
     ) -> Complex:
         """Rows of q after one hop between add-drops, with `steps` in each of its segments.
 
         rng: draws the noise; None for no noise.
         watch: is shown the field at every boundary.
+        lag: as for `Noise`.
         """
-        noise = rng and Noise(rng, self.noise_band(t))
+        noise = rng and Noise(rng, self.noise_band(t), lag)
 
         def at_boundary(field: Field, z: float) -> None:
             if self.pmd and z in self.pmd.spins:

@@ -155,7 +155,7 @@ class NormalisedLink:
             if overflow:
                 field = fibre.field(q, t)
                 steps = fibre.verify_steps(field, boundaries, steps, self.hop_tol, overflow)
-            q = fibre.propagate(q, t, hop, steps, rng, watch)
+            q = fibre.propagate(q, t, hop, steps, rng, watch, grids.lag)
         return q
 
     def add_drop(self, q: Complex, symbols: Complex, grids: Discretisation, hop: int) -> Complex:

@@ -30,6 +30,9 @@ from nfdmlib.maths.grids import Grid
 # the quarter on top is an arbitrary margin.
 WINDOW_MEMORIES = 1.25
 STREAM_SYMBOLS = 256  # the fewest in a window of WDM, so that a receiver's start costs little
+# The sampling rate, over the band's Nyquist rate. From 1.5 up, no mixing product of three
+# frequencies in the band folds back onto the centre user.
+TRAFFIC_OVERSAMPLING = 1.55
 # The samples of the bursts that are synthesised together. More would leave the processor's cache,
 # and a window may hold hundreds of long bursts. It is arbitrary.
 SAMPLES_AT_ONCE = 2**15
@@ -81,8 +84,14 @@ class Traffic(NormalisedLink, ABC):
         """The scenario, with each setting that this traffic ignores at its default."""
         return self.scheme.without_ignored(scenario)
 
+    def least_rate(self, users: list[int]) -> float:
+        """The sampling rate that keeps folded mixing products off these users."""
+        furthest = np.abs(self.modulator.carriers[users]).max() / np.pi  # from the centre user
+        for_users = TRAFFIC_OVERSAMPLING * self.nyquist_rate + furthest
+        return float(max(for_users, self.parts.predistortion.oversampling * self.nyquist_rate))
+
     def require_memory(self, workers: int) -> None:
-        rate = self.parts.predistortion.oversampling * self.nyquist_rate * self.numerics.samples
+        rate = self.least_rate([self.modulator.centre]) * self.numerics.samples
         require_samples(rate * self.window * self.scenario.polarisations, workers, periodic=True)
 
     @abstractmethod

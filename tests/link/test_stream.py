@@ -148,7 +148,7 @@ def test_warnings():
     with pytest.warns(nl.AccuracyWarning, match="must be in √W"):
         stream.receive(A / 1000)
     with pytest.warns(nl.AccuracyWarning) as caught:
-        stream.transmit(7 * x)
+        stream.transmit(6 * x)
     assert any("too strong for this link's grids" in str(x.message) for x in caught)
 
     coarse = nl.Stream(WDM, "wdm", -8, numerics=nl.Numerics(samples=0.5))

@@ -92,6 +92,16 @@ def test_grids_that_follow_the_noise_suit_the_users_asked_for():
     assert (table.numerical_error_db < table.noise_db - 20).all()
 
 
+def test_an_edge_user_meets_the_same_noise_on_finer_grids():
+    def row(**finer):
+        options = {"symbols": 256, "workers": 1, "details": True, "numerics": nl.Numerics(**finer)}
+        return nl.stream_curve(WDM, "wdm", -12, user=0, **options).iloc[0]
+
+    plain = row()
+    assert plain.numerical_error_db < plain.noise_db - 23
+    assert 0 < abs(row(samples=2, steps=2).snr_db - plain.snr_db) < plain.snr_stderr_db / 20
+
+
 def test_the_equaliser_lifts_nfdms_outer_users_and_shares_their_trials(tmp_path, monkeypatch):
     def curve(reach, user):
         scenario = sending(NFDM, equaliser_reach=reach, phase_tracking=True)

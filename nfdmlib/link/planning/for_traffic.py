@@ -179,11 +179,11 @@ def _place_burst(train: Train) -> tuple[float, tuple[float, float], float]:
     return min(needed, launch.period), (t.start, t.last), float(np.clip(shift, -room, room))
 
 
-def _first_grids(traffic: Traffic) -> Discretisation:
+def _first_grids(traffic: Traffic, users: list[int]) -> Discretisation:
     """Grids from theory, with split steps short enough to avoid spurious four-wave mixing.
 
     Mixing whose phase mismatch over one step is 2 pi would pass for phase-matched (Bosco et al.,
-    IEEE Photon. Technol. Lett. 12, 2000). Onto the centre user the largest mismatch is 2 pi² B² per
+    IEEE Photon. Technol. Lett. 12, 2000). Onto any user the largest mismatch is 2 pi² B² per
     unit of z, so there must be pi B² steps. We start with 0.8 of that, since only the band's very
     edges reach it.
     """
@@ -204,8 +204,7 @@ def _first_grids(traffic: Traffic) -> Discretisation:
     start = float(traffic.modulator.middle / 2 + shift - traffic.slot / 2)
     one_cell = Grid(start + window / 2, window, 1)
     grids = Discretisation(one_cell, period, steps, traffic.bursts, burst_extent)
-    rate = traffic.parts.predistortion.oversampling * traffic.nyquist_rate
-    return _with_enough_steps(traffic, grids.resampled(rate))
+    return _with_enough_steps(traffic, grids.resampled(traffic.least_rate(users)))
 
 
 def _with_enough_steps(traffic: Traffic, grids: Discretisation) -> Discretisation:
@@ -246,7 +245,7 @@ def refine_grids(traffic: Traffic, users: list[int]) -> RefinedGrids:
 
     # Start from the grids that theory suggests.
     tol = FIRST_TRANSFORM_TOL if traffic.numerics.follow_noise else numerics.transform_tol
-    grids = _first_grids(with_tol(tol))
+    grids = _first_grids(with_tol(tol), users)
     q = with_tol(tol).transmit(x[0], grids)
     launched = float(extent.energy(q, grids.t.step).sum() / x[0].size)  # for each symbol
     coarse = received(grids, tol, q)

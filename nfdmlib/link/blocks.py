@@ -85,7 +85,7 @@ class Link(PhysicalLink):
 
     def __repr__(self) -> str:
         return (
-            f"<Link: {schemes.name_of(self._scheme)}, {self.scenario.users} users over "
+            f"<Link: {self._link.scheme.name}, {self.scenario.users} users over "
             f"{self.scenario.length_km:g} km, peak_radius={self.peak_radius:g}>"
         )
 

@@ -42,6 +42,10 @@ class Precompensation:
         """Rows of q as they leave the transmitter, but for its band filter."""
         return q
 
+    def comparable(self, received: Complex, gain: Complex) -> Complex:
+        """Received symbols that have this `gain`, as they are compared between two grids."""
+        return received
+
 
 class Predistortion(Precompensation):
     """A transmitter that takes the whole band back through the fibre.
@@ -63,6 +67,10 @@ class Predistortion(Precompensation):
 
     def launch(self, q: Complex, grids: Discretisation, fibre: FibreChannel) -> Complex:
         return fibre.backwards(fibre.field(q, grids.t), 0, grids.steps[0])
+
+    def comparable(self, received: Complex, gain: Complex) -> Complex:
+        """The cut changes the gain with the grid. That is no error, since receivers fit theirs."""
+        return received / gain
 
 
 class Equalised(NamedTuple):

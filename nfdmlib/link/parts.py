@@ -37,9 +37,11 @@ class Parts(NamedTuple):
     band_filter: BandFilter
 
     @property
-    def runs_unbroken(self) -> bool:
-        """Whether traffic is one stream of pulses, and not a train of bursts."""
-        return self.scheme.is_linear and not self.pulse.ends_in_time
+    def traffic(self) -> str:
+        """The kind of traffic that these parts send, as a key of `traffic.TRAFFIC`."""
+        if not self.scheme.is_linear:
+            return "train"
+        return "linear train" if self.pulse.ends_in_time else "stream"
 
     @property
     def launches_linearly(self) -> bool:

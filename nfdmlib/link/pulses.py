@@ -1,6 +1,7 @@
 """The kinds of pulse. Each says how it is modulated, filtered, and passed through an add-drop."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
@@ -45,6 +46,10 @@ class BandFilter:
         """Rows of q after the filter."""
         return q
 
+    def share_kept(self, measure: Callable[[], float]) -> float:
+        """The share of a signal's energy that passes, given a way to `measure` that."""
+        return 1.0
+
 
 class CutToBand(BandFilter):
     """An ideal filter that passes the users' band, and nothing else."""
@@ -56,6 +61,9 @@ class CutToBand(BandFilter):
         passed = np.zeros(t.size)
         passed[fibre.noise_band(t)] = 1
         return fft.ifft(fft.fft(q) * passed)
+
+    def share_kept(self, measure: Callable[[], float]) -> float:
+        return measure()
 
 
 class Pulse(ABC):

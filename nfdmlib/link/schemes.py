@@ -93,9 +93,9 @@ def checked(scheme: Any) -> str | Scheme:
     return scheme
 
 
-def name_of(scheme: str | Scheme) -> str:
-    """What tables and messages call a scheme."""
-    return scheme if isinstance(scheme, str) else str(scheme.name or type(scheme).__name__)
+def name_of(scheme: Scheme) -> str:
+    """What tables and messages call a user's scheme."""
+    return str(scheme.name or type(scheme).__name__)
 
 
 class UserScheme(Multiplexing):

@@ -8,8 +8,9 @@ the other, so every symbol has neighbours, as in endless traffic. The symbols ga
 import copy
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -26,6 +27,7 @@ from nfdmlib.link.schemes import Scheme
 from nfdmlib.link.units import Units, require_noise
 from nfdmlib.maths.grids import Grid
 
+Equalise = Callable[[Complex, Discretisation], Iterator[Equalised]]
 # The shortest window, in memories of the channel. Under 1, a symbol would meet a neighbour twice;
 # the quarter on top is an arbitrary margin.
 WINDOW_MEMORIES = 1.25
@@ -36,6 +38,9 @@ TRAFFIC_OVERSAMPLING = 1.55
 # The samples of the bursts that are synthesised together. More would leave the processor's cache,
 # and a window may hold hundreds of long bursts. It is arbitrary.
 SAMPLES_AT_ONCE = 2**15
+# The first guards to try, in rungs from the one that keeps weak bursts apart. There are several
+# since the rate may have more than one peak; their spacing is arbitrary.
+FIRST_GUARDS = (-8, -4, -1, 2)
 WINDOWS_AT_ONCE = 8  # one SIMD vector, which carries them twice as fast as fewer would go
 
 
@@ -84,6 +89,15 @@ class Traffic(NormalisedLink, ABC):
         """The scenario, with each setting that this traffic ignores at its default."""
         return self.scheme.without_ignored(scenario)
 
+    def guards_to_try(self) -> list[int]:
+        """The rungs of `guard_at` from which to search for the best guard, if it needs one."""
+        return []
+
+    def guard_at(self, rung: int) -> float:
+        """A guard in ns: half a symbol period at rung 2, rising by √2 a rung, and 0 under that."""
+        period = symbol_period(self.scenario) * self.units.time_ns
+        return float(f"{period * 2 ** (rung / 2) / 4:.4g}") if rung > 1 else 0.0
+
     def least_rate(self, users: list[int]) -> float:
         """The sampling rate that keeps folded mixing products off these users."""
         furthest = np.abs(self.modulator.carriers[users]).max() / np.pi  # from the centre user
@@ -121,8 +135,17 @@ class PulseStream(Traffic):
     """A linear scheme without guards: one burst that fills the window, its tails wrapped round."""
 
     def __init__(
-        self, scenario: Scenario, chosen: str | Scheme, radius: float, numerics: Numerics
+        self,
+        scenario: Scenario,
+        chosen: str | Scheme,
+        radius: float,
+        numerics: Numerics,
+        guard: float,
     ) -> None:
+        if guard:
+            raise ValueError(
+                "WDM's stream has no guard; leave out guard_ns, or use Link or air_curve for bursts"
+            )
         period = symbol_period(scenario)
         least = max(WINDOW_MEMORIES * memory(scenario) / period, STREAM_SYMBOLS)
         self.symbols = 16 * math.ceil(least * max(numerics.window, 1) / 16)
@@ -135,7 +158,7 @@ class PulseStream(Traffic):
         return StreamModulator(self.scenario, self.symbols)
 
     def with_numerics(self, numerics: Numerics) -> "PulseStream":
-        return PulseStream(self.scenario, self.chosen, self.radius, numerics)
+        return PulseStream(self.scenario, self.chosen, self.radius, numerics, 0)
 
     def without_ignored(self, scenario: Scenario) -> Scenario:
         return replace(super().without_ignored(scenario), symbols=1)
@@ -164,7 +187,6 @@ class Train(Traffic):
 
     The transmitter, each add-drop and the receiver handle one burst at a time, as a lone burst's
     link does. So each cuts the window into its slots, or joins the bursts into a window again.
-    Only OFDM, being linear, can equalise the whole window before it cuts.
 
     Three arrays go by these names below. A *window* is a row of the whole periodic signal. A *slot*
     is one of its `bursts` equal parts. A *burst* is what is launched for one slot, on grids of its
@@ -188,7 +210,17 @@ class Train(Traffic):
         self.symbols = self.bursts * scenario.symbols
 
     def with_numerics(self, numerics: Numerics) -> "Train":
-        return Train(self.scenario, self.chosen, self.radius, numerics, self.guard)
+        return type(self)(self.scenario, self.chosen, self.radius, numerics, self.guard)
+
+    def guards_to_try(self) -> list[int]:
+        """Rungs about the guard that keeps weak bursts apart, as far as the next add-drop."""
+        scenario = self.scenario
+        hop = 1 / (scenario.add_drops + 1)
+        share = self.parts.predistortion.focus
+        spread = memory(scenario) * max(share, hop - share)
+        apart = round(2 * np.log2(4 * (spread / symbol_period(scenario) + 2)))
+        none = [1] if self.parts.pulse.ends_in_time else []
+        return [*dict.fromkeys(none + [max(apart + x, 1) for x in FIRST_GUARDS])]
 
     def waveform(self, symbols: Complex, grids: Discretisation) -> Complex:
         """Windows at the times `grids.t`: each burst is made alone, and then all are added up."""
@@ -228,21 +260,16 @@ class Train(Traffic):
         """These users' symbols in every slot, shape (windows, users, bursts, [2,] symbols)."""
         # Each slot is padded to twice its length, or the pulses' tails would wrap round it.
         slot_grids = replace(grids, t=grids.t._replace(size=2 * grids.t.size // self.bursts))
-        equalise = self.parts.compensation.equalise
-        spectra: Iterable[Equalised]
-        if self.scheme.is_linear:  # equalise the whole window, and then cut it
-            wholes = equalise(self, q, grids, users, verify, hop)
-            spectra = (self._of_slots(x, grids.t, slot_grids.t) for x in wholes)
-        else:  # cut the window, and then equalise each slot
-            spectra = equalise(self, self._padded_slots(q), slot_grids, users, verify, hop)
+        equalise = partial(self.parts.compensation.equalise, users=users, verify=verify, hop=hop)
+        spectra = self._slots_spectra(partial(equalise, self), q, grids, slot_grids)
         y = np.concatenate([self.modulator.demodulate(*x) for x in spectra], 1)
         return y.reshape(-1, self.bursts, *y.shape[1:]).swapaxes(1, 2)
 
-    def _of_slots(self, whole: Equalised, t: Grid, slot_t: Grid) -> Equalised:
-        """The spectrum of each padded slot, at the times `slot_t`, from that of whole windows."""
-        slots = self._padded_slots(self.scheme.synthesise(whole.U, whole.lam, t))
-        lam = self.modulator.reach(slot_t.length, whole.users)
-        return Equalised(self.scheme.analyse(slots, slot_t, lam), lam, whole.users)
+    def _slots_spectra(
+        self, equalise: Equalise, q: Complex, grids: Discretisation, slot_grids: Discretisation
+    ) -> Iterator[Equalised]:
+        """Cut the windows q into padded slots, and then equalise each."""
+        return equalise(self._padded_slots(q), slot_grids)
 
     def _padded_slots(self, q: Complex) -> Complex:
         """The slots of some windows, each followed by as many zeros."""
@@ -276,23 +303,41 @@ class Train(Traffic):
         return np.roll(windows, -samples_before_slot, -1)
 
 
+class LinearTrain(Train):
+    """OFDM. Being linear, it undoes the dispersion before it cuts, and so needs no guard."""
+
+    def guards_to_try(self) -> list[int]:
+        return []
+
+    def _slots_spectra(
+        self, equalise: Equalise, q: Complex, grids: Discretisation, slot_grids: Discretisation
+    ) -> Iterator[Equalised]:
+        """Equalise the whole windows q, and then cut them into padded slots."""
+        for U, whole, users in equalise(q, grids):
+            slots = self._padded_slots(self.scheme.synthesise(U, whole, grids.t))
+            lam = self.modulator.reach(slot_grids.t.length, users)
+            yield Equalised(self.scheme.analyse(slots, slot_grids.t, lam), lam, users)
+
+
+TRAFFIC: dict[str, Callable[[Scenario, str | Scheme, float, Numerics, float], Traffic]] = {
+    "stream": PulseStream,
+    "train": Train,
+    "linear train": LinearTrain,
+}
+
+
 def traffic_of(
     scenario: Scenario, chosen: str | Scheme, radius: float, numerics: Numerics, guard_ns: float
 ) -> Traffic:
-    """A stream of pulses if the link can send one, and else a train of bursts `guard_ns` apart."""
+    """The kind of traffic that a link's parts call for, with its bursts `guard_ns` apart."""
     require_noise(scenario)
     if scenario.transceiver.remove_common_phase:
         raise ValueError(
             "remove_common_phase is told the answer, and is for lone bursts; for traffic, set "
             "phase_tracking instead"
         )
-    if not parts_of(scenario, chosen, numerics).runs_unbroken:
-        return Train(scenario, chosen, radius, numerics, guard_ns / Units(scenario).time_ns)
-    if guard_ns:
-        raise ValueError(
-            "WDM's stream has no guard; leave out guard_ns, or use Link or air_curve for bursts"
-        )
-    return PulseStream(scenario, chosen, radius, numerics)
+    kind = TRAFFIC[parts_of(scenario, chosen, numerics).traffic]
+    return kind(scenario, chosen, radius, numerics, guard_ns / Units(scenario).time_ns)
 
 
 def checked_guard(guard_ns: Any) -> float:

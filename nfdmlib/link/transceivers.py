@@ -36,7 +36,6 @@ class Multiplexing(ABC):
     is_linear: whether the waveform of a sum of spectra is the sum of their waveforms.
     is_exact: whether, with no noise, an ideal fibre returns the very symbols that were sent.
     keeps_energy: whether a waveform's energy is that of its symbols (Eq. 48).
-    keeps_modulus: whether the amplifiers' noise is sure to show in the received symbols' moduli.
     back_propagates: whether it equalises by back-propagation, and not by the filter of Eq. 49.
     """
 
@@ -44,7 +43,6 @@ class Multiplexing(ABC):
     is_linear = False
     is_exact = False
     keeps_energy = False
-    keeps_modulus = False
     back_propagates = False
 
     def __init__(self, s: int, mapping: str, tol: float) -> None:
@@ -70,6 +68,10 @@ class Multiplexing(ABC):
     def group_delay(self, U: Complex, lam: Grid) -> float:
         """By how much the bursts of U can outlast weak ones; infinite if that is unknown."""
         return np.inf
+
+    def energy(self, of_symbols: Any, measured: Any) -> Any:
+        """What to take for a waveform's energy: that of its symbols if it must be so (Eq. 48)."""
+        return of_symbols if self.keeps_energy else measured
 
     def mean_energy(self, symbols: Complex, modulator: Modulator) -> float | None:
         """The mean energy of the waveforms of these bursts; None if it must be measured."""
@@ -97,7 +99,6 @@ class Wdm(Multiplexing):
 
     is_linear = True
     keeps_energy = True
-    keeps_modulus = True
     back_propagates = True
 
     def synthesise(self, U: Complex, lam: Grid, t: Grid) -> Complex:
@@ -130,7 +131,6 @@ class Nfdm(Multiplexing):
     """
 
     is_exact = True
-    keeps_modulus = True
 
     def __init__(self, s: int, mapping: str, tol: float) -> None:
         super().__init__(s, mapping, tol)

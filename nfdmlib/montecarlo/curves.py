@@ -271,10 +271,8 @@ class BurstPoint(LinkExperiment):
         constellation = link.constellation
         launch = Launch(found["energy"], found["duration"])
         rate = scores["air_bits"]
-        if link.scheme.keeps_energy:
-            symbol_energy = radius**2 * constellation.energy
-        else:
-            symbol_energy = launch.energy.mean() / math.prod(link.shape)
+        measured = launch.energy.mean() / math.prod(link.shape)
+        symbol_energy = link.scheme.energy(radius**2 * constellation.energy, measured)
 
         # The controls show where along the fibre a burst is widest, and where it is longest.
         durations, bandwidths = found["along"].transpose(1, 0, 2)  # each (bursts, boundaries)
@@ -288,7 +286,7 @@ class BurstPoint(LinkExperiment):
             abs2(found["received"] - found["sent"])[:, places].reshape(self.count, -1).mean(-1)
         )
         row = {
-            "scheme": user_code.name_of(self.recipe.scheme),
+            "scheme": link.scheme.name,
             "peak_radius": radius,
             "rings": constellation.radii.size,
             "trials": self.count,

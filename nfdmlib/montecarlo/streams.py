@@ -44,9 +44,6 @@ RATE_COLUMNS = ["snr_db", "snr_stderr_db", "air_bits", "air_uniform_bits", "air_
 # A search draws from `seed + SEARCH_SEED`, since the luck that picks a guard would flatter it.
 SEARCH_SEED = 2**32
 SEARCH_SYMBOLS = 1024  # at each guard that is tried, which gives its rate to about 0.05 bit
-# The first guards to try, in rungs from the one that keeps weak bursts apart. There are several
-# since the rate may have more than one peak; their spacing is arbitrary.
-FIRST_GUARDS = (-8, -4, -1, 2)
 
 
 def stream_curve(
@@ -111,7 +108,7 @@ def stream_curve(
         audiences = audiences_of(user, recipe.scenario)
         point = StreamPoint(recipe, seed, details, audiences, symbols, x["power_dbm"])
         point.require_runnable(runner)
-        if is_open and not point.layout.scheme.is_linear:
+        if is_open and point.layout.guards_to_try():
             open_guards.append(len(points))
         points.append(point)
 
@@ -139,33 +136,16 @@ def _best_guards(points: Sequence["StreamPoint"], runner: Runner) -> list[float]
     quick = [x.for_search() for x in points]
     rho: list[dict[int, float]] = [{} for _ in points]  # of each rung that a point has tried
     best = [0] * len(points)
-    wanted = [(i, rung) for i, x in enumerate(links) for rung in _first_rungs(x)]
+    wanted = [(i, rung) for i, x in enumerate(links) for rung in x.guards_to_try()]
     while wanted:
         # Try the wanted rungs, and then want the untried neighbours of each point's best.
-        tried = [quick[i].with_guard(_guard_at(links[i], rung)) for i, rung in wanted]
+        tried = [quick[i].with_guard(links[i].guard_at(rung)) for i, rung in wanted]
         for (i, rung), found in zip(wanted, table_of(tried, runner).rho, strict=True):
             rho[i][rung] = found
         best = [max(x, key=x.__getitem__) for x in rho]  # of equals, the one tried first
         beside = [(i, rung + step) for i, rung in enumerate(best) for step in (-1, 1)]
         wanted = [(i, rung) for i, rung in beside if rung not in rho[i]]
-    return [_guard_at(*x) for x in zip(links, best, strict=True)]
-
-
-def _guard_at(link: Traffic, rung: int) -> float:
-    """A guard in ns: half a symbol period at rung 2, rising by √2 a rung. Under that it is 0."""
-    period = traffic.symbol_period(link.scenario) * link.units.time_ns
-    return float(f"{period * 2 ** (rung / 2) / 4:.4g}") if rung > 1 else 0.0
-
-
-def _first_rungs(link: Traffic) -> list[int]:
-    """Rungs about the guard that keeps weak bursts apart, as far as the next add-drop."""
-    scenario = link.scenario
-    hop = 1 / (scenario.add_drops + 1)
-    share = link.parts.predistortion.focus
-    spread = traffic.memory(scenario) * max(share, hop - share)
-    apart = round(2 * np.log2(4 * (spread / traffic.symbol_period(scenario) + 2)))
-    none = [1] if link.parts.pulse.ends_in_time else []
-    return [*dict.fromkeys(none + [max(apart + x, 1) for x in FIRST_GUARDS])]
+    return [link.guard_at(rung) for link, rung in zip(links, best, strict=True)]
 
 
 @dataclass(frozen=True)
@@ -247,7 +227,7 @@ class StreamPoint(LinkExperiment):
         self, plan: Arrays, found: Arrays, scores: Arrays, audience: tuple[int, ...]
     ) -> dict[str, Any]:
         """docs/streams.md defines its columns."""
-        name = user_code.name_of(self.recipe.scheme)
+        name = self.layout.scheme.name
         scenario = self.recipe.scenario
         row = {"scheme": name, "power_dbm": self.power_dbm, "guard_ns": self.recipe.guard_ns}
         if "fault" in found:

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from nfdmlib.base.arrays import abs2
+from nfdmlib.base.arrays import Complex, abs2
 from nfdmlib.base.errors import TooStrong
 from nfdmlib.fibre.fields import BATCH, Field
 from nfdmlib.fibre.split_step import SplitStep
@@ -149,10 +149,9 @@ def _batch(
     # Make the waveforms. An inverse NFT that has broken down shows in their energy.
     q = link.waveform(x, grids)
     energy = extent.energy(q, step)
-    meant = abs2(x).reshape(size, -1).sum(-1)
+    meant = link.scheme.energy(abs2(x).reshape(size, -1).sum(-1), energy)
     too_strong = TooStrong(f"at peak_radius={link.radius:g}, {TOO_STRONG}")
-    broken = link.scheme.keeps_energy and np.abs(energy / meant - 1).max() > link.energy_tol
-    if broken or not np.isfinite(energy).all():
+    if not np.isfinite(energy).all() or (abs(energy - meant) > link.energy_tol * meant).any():
         raise too_strong
 
     # Send and receive them.
@@ -189,18 +188,20 @@ def control(recipe: LinkRecipe, grids: Discretisation, seed: tuple[int, ...], ba
         along.append((extent.duration(q, step), extent.bandwidth(q, step)))
 
     clean = link.end_to_end(symbols, grids, watch=watch, user=users)
-    misses = []
-    is_exact = link.parts.is_exact
-    is_ideal = not (link.units.spans or link.units.third_order or link.fibre.pmd)
-    if not (is_exact and is_ideal):  # against a finer run
+
+    def against_finer_grids() -> Complex:
         tol = min(recipe.numerics.transform_tol, Numerics().transform_tol)
         finer = link.with_numerics(replace(recipe.numerics, transform_tol=tol))
-        finer_grids = grids.refined().with_steps_times(2)
-        misses.append(clean - finer.end_to_end(symbols, finer_grids, user=users))
-    if is_exact:  # against the symbols sent, on an ideal fibre
+        return clean - finer.end_to_end(symbols, grids.refined().with_steps_times(2), user=users)
+
+    sent = symbols[0][:, users]
+    if not link.parts.is_exact:
+        misses = [against_finer_grids()]
+    elif link.units.spans or link.units.third_order or link.fibre.pmd:  # try an ideal fibre too
         link.fibre.split_step = SplitStep(link.units.s)
         link.fibre.pmd = None
-        on_ideal_fibre = clean if is_ideal else link.end_to_end(symbols, grids, user=users)
-        misses.append(on_ideal_fibre - symbols[0][:, users])
+        misses = [against_finer_grids(), link.end_to_end(symbols, grids, user=users) - sent]
+    else:
+        misses = [clean - sent]
     error = np.max([each_users_mean(abs2(miss)) for miss in misses], 0, keepdims=True)
     return {"clean": clean, "error": error, "along": np.transpose(along, (2, 1, 0))}

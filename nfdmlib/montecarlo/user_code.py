@@ -162,11 +162,6 @@ def opened(scheme: str | UserCode) -> str | Scheme:
     return scheme if isinstance(scheme, str) else scheme.open()
 
 
-def name_of(scheme: str | UserCode) -> str:
-    """What tables and messages call a scheme, whether it is wrapped or not."""
-    return scheme if isinstance(scheme, str) else scheme.name
-
-
 class Wrapper:
     """Checks and wraps the schemes of one call. Rows that hold the very same one share trials."""
 

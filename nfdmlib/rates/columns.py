@@ -79,9 +79,10 @@ def _columns(users: list[Reception], details: bool) -> dict[str, Any]:
     """One row's columns: of one user, or of several together."""
     found = pooled(users)
     worst = min((x.rate for x in users), key=lambda rate: rate["air_bits"])
+    is_heard = all(x.has_snr for x in users)  # a user's scheme may deliver nothing at all
     columns = {
-        "snr_db": found.snr_db,
-        "snr_stderr_db": found.snr_stderr_db,
+        "snr_db": found.snr_db if is_heard else -np.inf,
+        "snr_stderr_db": found.snr_stderr_db if is_heard else np.inf,
         "air_bits": found.air_bits,
         "air_uniform_bits": np.mean([x.rate["air_uniform_bits"] for x in users]),
         "air_stderr_bits": found.air_stderr_bits,
@@ -90,7 +91,8 @@ def _columns(users: list[Reception], details: bool) -> dict[str, Any]:
     }
     if not details:
         return columns
-    columns |= {name: getattr(found, name) for name in ("evm", "evm_stderr", *FITTED_COLUMNS)}
+    columns |= {"evm": found.evm, "evm_stderr": found.evm_stderr}
+    columns |= {name: getattr(found, name) if is_heard else np.inf for name in FITTED_COLUMNS}
     if not users[0].constellation.bits:
         return columns
     # Guessing gives a BER of one half, which is Q = 0.

@@ -8,6 +8,7 @@ import pytest
 from scipy.constants import Planck
 
 import nfdmlib as nl
+from nfdmlib.link.planning import grid_coarsening
 from nfdmlib.link.traffic import Train
 from nfdmlib.rates.columns import Scoring, score_rows
 from nfdmlib.rates.constellations import Constellation
@@ -90,6 +91,25 @@ def test_grids_that_follow_the_noise_suit_the_users_asked_for():
     scenario = nl.Scenario(users=7, bandwidth_ghz=28)
     table = nl.air_curve(scenario, "wdm", 0.5, user=[0, 6], trials=32, workers=1, details=True)
     assert (table.numerical_error_db < table.noise_db - 20).all()
+
+
+def test_a_link_warns_if_its_coarse_grids_suit_only_the_centre_user(monkeypatch):
+    scenario = nl.Scenario(users=7, bandwidth_ghz=28)
+    link = nl.Link(scenario, "wdm", 0.51, numerics=nl.Numerics(follow_noise=True))
+    B = link.channel(link.transmit(link.draw(4, seed=0)), seed=0, check=False)
+    monkeypatch.setattr(grid_coarsening, "LIMIT_MARGIN_DB", 23)
+    link.receive(B)
+    with pytest.warns(nl.AccuracyWarning, match="chose grids for the centre user"):
+        link.receive(B, user=0)
+
+
+def test_a_scheme_that_delivers_nothing_has_no_rate():
+    class Deaf(nl.Scheme):
+        def analyse(self, q, t, lam):
+            return np.zeros((len(q), lam.size))
+
+    row = nl.air_curve(BURSTS, Deaf, 0.1, trials=16, workers=1, details=True).iloc[0]
+    assert (row.air_bits, row.evm, row.evm_fitted) == (0, 1, np.inf)
 
 
 def test_an_edge_user_meets_the_same_noise_on_finer_grids():

@@ -39,8 +39,9 @@ def _shared(link: Hashable) -> Findings:
 
 def of(link: NormalisedLink) -> Findings:
     """The findings that all links which are built alike share."""
+    kind = Fingerprint(link.chosen).digest
     conduct = _conduct(link.scenario, link.chosen, link.radius)
-    return _shared((link.scenario, _kind(link.chosen), conduct, link.radius, link.numerics))
+    return _shared((link.scenario, kind, conduct, link.radius, link.numerics))
 
 
 def at_power(
@@ -53,17 +54,14 @@ def at_power(
 
     The answer to each `question` is kept for as long as the scheme acts the same at that radius.
     """
-    known = _shared((scenario, _kind(scheme), question))  # each answer, by the conduct there
+    kind = Fingerprint(scheme).digest
+    known = _shared((scenario, kind, question))  # each answer, by the conduct there
     for conduct, (radius, rest) in reversed([*known.items()]):
         if _conduct(scenario, scheme, radius) == conduct:
             return radius, rest
     radius, rest = search()
     known[_conduct(scenario, scheme, radius)] = radius, rest
     return radius, rest
-
-
-def _kind(scheme: str | Scheme) -> str:
-    return scheme if isinstance(scheme, str) else Fingerprint(scheme).digest
 
 
 def _conduct(scenario: Scenario, scheme: str | Scheme, radius: float) -> str:

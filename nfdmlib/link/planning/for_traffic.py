@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -75,11 +75,11 @@ def plan(traffic: Traffic, power_dbm: float, users: list[int]) -> tuple[float, R
     kept = 1.0  # the share of the energy that the cut leaves
     for _ in range(MAX_REFINEMENTS):
         found = refine_grids(traffic.with_radius(radius), users)
-        if not traffic.parts.band_filter.cuts:
-            return radius, found
         planned = traffic.with_numerics(found.numerics).with_radius(radius)
         before = kept
-        kept = _share_in_band(planned, found.grids)
+        kept = traffic.parts.band_filter.share_kept(partial(_share_in_band, planned, found.grids))
+        if kept == before:
+            return radius, found
         radius = _radius(loose, mean_power / kept)
         if abs(kept / before - 1) < SETTLED_SHARE:
             return radius, found
@@ -118,9 +118,9 @@ def _share_in_band(traffic: Traffic, grids: Discretisation) -> float:
     x = for_bursts.probe_bursts(traffic, math.ceil(POWER_SYMBOLS / 2 / each))[0]
     waveforms = [traffic.waveform(part, grids) for part in in_batches(x)]
     launched = sum(abs2(traffic.launch(q, grids)).sum() for q in waveforms)
-    if traffic.scheme.keeps_energy:  # as `_radius` takes it, so the tapered tails count as lost
-        return float(launched * grids.t.step / abs2(x).sum())
-    return float(launched / sum(abs2(q).sum() for q in waveforms))
+    # The whole is as `_radius` takes it, so that the tapered tails count as lost.
+    made = sum(abs2(q).sum() for q in waveforms)
+    return float(launched / traffic.scheme.energy(abs2(x).sum() / grids.t.step, made))
 
 
 def _radius(traffic: Traffic, mean_power: float) -> float:
@@ -240,8 +240,7 @@ def refine_grids(traffic: Traffic, users: list[int]) -> RefinedGrids:
         q = link.transmit(x[0], grids) if q is None else q
         rng = np.random.default_rng(for_bursts.PROBE_SEED + 1)
         y = link.receive(link.channel(q, x[1:], grids, rng), grids, users)
-        # The cut changes a predistorted signal's gain, which is no error: receivers fit theirs.
-        return y / _gains(sent, y) if traffic.parts.predistortion.retraces else y
+        return traffic.parts.predistortion.comparable(y, _gains(sent, y))
 
     # Start from the grids that theory suggests.
     tol = FIRST_TRANSFORM_TOL if traffic.numerics.follow_noise else numerics.transform_tol

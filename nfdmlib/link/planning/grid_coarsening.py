@@ -118,7 +118,7 @@ def _cheapest(
     # The transforms. Some bursts far outlast the probes, and too short a period would ruin them.
     delay = link.group_delay(symbols[0], grids.period)
     shorter = float(np.clip(12 * delay, grids.period / 1.5, grids.period))
-    choices = [] if link.scheme.is_linear else [(tol, shorter) for tol in TRANSFORM_TOLS]
+    choices = [(tol, shorter) for tol in TRANSFORM_TOLS]
     for tol, period in (*choices, (0.0, grids.period)):
         # Probes that just miss a tolerance get a finer grid than bursts that just meet it, so
         # they must pass at twice the one used.
@@ -141,14 +141,12 @@ def radial_noise(link: NormalisedLink, noisy: Complex, clean: Complex, launched:
     """The noise in each user's received symbols that a numerical error is compared with.
 
     It is twice the variance of their moduli: a strict measure, which phase noise cannot inflate.
-    A user's scheme may carry its data in the phase alone, and leave no radial noise at all. For
-    such a scheme the amplifiers' N0 is a floor, as long as the whole noise is as strong as that.
+    A user's scheme may carry its data in the phase alone, and leave no radial noise at all. So
+    the amplifiers' N0 is a floor, as long as the whole noise is as strong as that.
 
     noisy, clean: of the shape (rows, users, ...).
     launched: the launched energy of a symbol, which puts N0 on the scale of `clean`.
     """
     radial = 2 * each_users_mean((np.abs(noisy) - np.abs(clean)) ** 2)
-    if link.scheme.keeps_modulus:
-        return radial
     n0 = link.units.noise_density * each_users_mean(abs2(clean)) / launched
     return np.maximum(radial, np.minimum(n0, each_users_mean(abs2(noisy - clean))))

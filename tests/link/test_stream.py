@@ -78,6 +78,14 @@ def test_the_field_has_the_mean_power_and_the_symbols_the_rate_of_the_curve(scen
     assert found.air_bits == pytest.approx(row.air_bits, abs=3 * error)
 
 
+def test_every_user_meets_the_same_noise_on_a_finer_grid():
+    def received(samples):
+        stream = nl.Stream(WDM, "wdm", -30, numerics=nl.Numerics(samples=samples))
+        return stream.receive(stream.channel(stream.transmit(stream.draw(seed=0)), seed=1), "all")
+
+    assert 0 < relative_error(received(1), received(2)) < 1e-4  # the noise is about 0.4
+
+
 def test_shapes_seeds_and_users():
     stream = nl.Stream(replace(WDM, polarisations=2), "wdm", -20)
     x = stream.draw(windows=10, seed=0)

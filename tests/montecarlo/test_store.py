@@ -100,7 +100,7 @@ def test_more_trials_extend_a_run(tmp_path, computed):
     same(study(64, workers=1, store=tmp_path), first)
     assert not computed
     longer = study(192, workers=1, store=tmp_path)
-    assert computed == ["simulate", "simulate", "rate", "signal_quality"]
+    assert computed == ["simulate", "simulate", "score_rows"]
     same(longer, study(192, workers=1))
 
 

@@ -36,6 +36,7 @@ class Multiplexing(ABC):
     is_linear: whether the waveform of a sum of spectra is the sum of their waveforms.
     is_exact: whether, with no noise, an ideal fibre returns the very symbols that were sent.
     keeps_energy: whether a waveform's energy is that of its symbols (Eq. 48).
+    keeps_modulus: whether the amplifiers' noise is sure to show in the received symbols' moduli.
     back_propagates: whether it equalises by back-propagation, and not by the filter of Eq. 49.
     """
 
@@ -43,6 +44,7 @@ class Multiplexing(ABC):
     is_linear = False
     is_exact = False
     keeps_energy = False
+    keeps_modulus = False
     back_propagates = False
 
     def __init__(self, s: int, mapping: str, tol: float) -> None:
@@ -99,6 +101,7 @@ class Wdm(Multiplexing):
 
     is_linear = True
     keeps_energy = True
+    keeps_modulus = True
     back_propagates = True
 
     def synthesise(self, U: Complex, lam: Grid, t: Grid) -> Complex:
@@ -131,6 +134,7 @@ class Nfdm(Multiplexing):
     """
 
     is_exact = True
+    keeps_modulus = True
 
     def __init__(self, s: int, mapping: str, tol: float) -> None:
         super().__init__(s, mapping, tol)

@@ -116,3 +116,11 @@ def test_refinements_scale_what_the_noise_chose():
 def test_fig_5_is_15_db_under_its_noise():
     table = pd.read_csv(bundle.ROOT / "data" / "results" / "air_curves_details.csv")
     assert (table.noise_db - table.numerical_error_db).min() > 15
+
+
+def test_only_a_scheme_of_the_users_has_its_radial_noise_floored():
+    clean = np.ones((64, 1, 1), complex)
+    turned = clean * np.exp(0.5j)  # an error with no radial part
+    built_in, own = (NormalisedLink(SMALL, x, 1.0, nl.Numerics()) for x in ("nfdm", nl.Scheme()))
+    assert grid_coarsening.radial_noise(built_in, turned, clean, 1.0) < 1e-30
+    assert grid_coarsening.radial_noise(own, turned, clean, 1.0) == own.units.noise_density

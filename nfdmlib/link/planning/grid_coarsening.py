@@ -141,12 +141,14 @@ def radial_noise(link: NormalisedLink, noisy: Complex, clean: Complex, launched:
     """The noise in each user's received symbols that a numerical error is compared with.
 
     It is twice the variance of their moduli: a strict measure, which phase noise cannot inflate.
-    A user's scheme may carry its data in the phase alone, and leave no radial noise at all. So
-    the amplifiers' N0 is a floor, as long as the whole noise is as strong as that.
+    A user's scheme may carry its data in the phase alone, and leave no radial noise at all. For
+    such a scheme the amplifiers' N0 is a floor, as long as the whole noise is as strong as that.
 
     noisy, clean: of the shape (rows, users, ...).
     launched: the launched energy of a symbol, which puts N0 on the scale of `clean`.
     """
     radial = 2 * each_users_mean((np.abs(noisy) - np.abs(clean)) ** 2)
+    if link.scheme.keeps_modulus:
+        return radial
     n0 = link.units.noise_density * each_users_mean(abs2(clean)) / launched
     return np.maximum(radial, np.minimum(n0, each_users_mean(abs2(noisy - clean))))

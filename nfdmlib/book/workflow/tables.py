@@ -58,6 +58,8 @@ HEADINGS = {
     "energy": Heading("carrier's energy (normalised)"),
     "energy_pj": Heading("energy (pJ)", ".2f"),
     "entropy_bits": Heading("entropy (bit)"),
+    "equalised_doubled_rho": Heading("equalised, on doubled grids (bit/s/Hz)", ".2f"),
+    "equalised_rho": Heading("with an equaliser (bit/s/Hz)", ".2f"),
     "error": Heading("relative error", ERROR_DIGITS),
     "error_db": Heading("symbol error (dB)", "z.0f"),
     "evm": Heading("EVM, no gain fitted"),

@@ -1,8 +1,7 @@
 """The one style: column widths, colours that colour-blind readers can tell apart, and saving."""
 
 import io
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import wraps
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
@@ -33,9 +32,7 @@ POWER = "launch power (dBm)"
 AIR = "AIR (bit / symbol)"
 TIME = "time $t$ (normalised)"
 LAMBDA = "$\\lambda$ (normalised)"
-# TrueType fonts. Matplotlib's default is Type 3, which journals refuse.
-JOURNAL_FONTS = {"pdf.fonttype": 42, "ps.fonttype": 42}
-LOOK: Any = {
+_RC: Any = {
     "font.size": 8,
     "axes.titlesize": 8,
     "legend.fontsize": 7,
@@ -48,24 +45,10 @@ LOOK: Any = {
     "lines.linewidth": 1.2,
     "lines.markersize": 3.5,
     "errorbar.capsize": 1.5,
-    **JOURNAL_FONTS,
+    "pdf.fonttype": 42,
 }
 _P = ParamSpec("_P")
 _Drawn = TypeVar("_Drawn", Figure, Axes)
-
-
-@contextmanager
-def settings(values: dict[Any, Any]) -> Iterator[None]:
-    """Change some of Matplotlib's settings for a while.
-
-    `rc_context` would also undo what pyplot sets on first use, and no later figure would show.
-    """
-    own = {key: mpl.rcParams[key] for key in values}
-    mpl.rcParams.update(values)
-    try:
-        yield
-    finally:
-        mpl.rcParams.update(own)
 
 
 def styled(draw: Callable[_P, _Drawn]) -> Callable[_P, _Drawn]:
@@ -73,8 +56,13 @@ def styled(draw: Callable[_P, _Drawn]) -> Callable[_P, _Drawn]:
 
     @wraps(draw)
     def wrapper(*args: _P.args, **kwargs: _P.kwargs) -> _Drawn:
-        with settings(LOOK):
+        # rc_context would also undo what pyplot sets on first use, and no later figure would show.
+        own: Any = {key: mpl.rcParams[key] for key in _RC}
+        mpl.rcParams.update(_RC)
+        try:
             return draw(*args, **kwargs)
+        finally:
+            mpl.rcParams.update(own)
 
     return wrapper
 
@@ -123,7 +111,7 @@ def render(figure: Figure, kind: str, dpi: int = 200) -> bytes:
     """The figure as "png" or "pdf", the same bytes every time."""
     buffer = io.BytesIO()
     undated = {"CreationDate": None} if kind == "pdf" else {}
-    with settings(LOOK):
+    with mpl.rc_context(_RC):
         figure.savefig(buffer, format=kind, dpi=dpi, metadata=undated)
     return buffer.getvalue()
 

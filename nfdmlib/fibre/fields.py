@@ -194,9 +194,9 @@ class SingleSimdField(ScipyField):
         self.state[..., order] = spectra.reshape(*self.state.shape[:-1], *order.shape)
 
 
-def in_batches(symbols: Complex) -> list[Complex]:
-    """An array with a burst in each row of its first axis, cut into parts of BATCH at most."""
-    return np.split(symbols, range(BATCH, len(symbols), BATCH))
+def in_batches(symbols: Complex, size: int = BATCH) -> list[Complex]:
+    """An array with a burst in each row of its first axis, cut into parts of `size` at most."""
+    return np.split(symbols, range(size, len(symbols), size))
 
 
 def fastest_field(q: Complex, t: Grid, single: bool) -> Field:

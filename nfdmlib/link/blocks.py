@@ -1,18 +1,18 @@
 """The link of lone bursts, as users hold it."""
 
-import copy
 from functools import cached_property, partial
 
 from nfdmlib.base.arrays import Complex
 from nfdmlib.base.errors import warn
-from nfdmlib.base.validation import Seed, require_type
+from nfdmlib.base.validation import Seed
 from nfdmlib.fibre import field_checks
 from nfdmlib.fibre.fields import BATCH
-from nfdmlib.link import schemes, users
+from nfdmlib.link import users
 from nfdmlib.link.discretisation import Discretisation, Numerics
 from nfdmlib.link.normalised_link import NormalisedLink
 from nfdmlib.link.physical_link import PhysicalLink, strongest_bursts
 from nfdmlib.link.planning import findings, for_bursts, grid_coarsening, power
+from nfdmlib.link.planning.radius_search import Search
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.schemes import SchemeLike
 from nfdmlib.maths import polarisation_axis
@@ -68,18 +68,9 @@ class Link(PhysicalLink):
         power_dbm: float | None = None,
         numerics: Numerics | None = None,
     ) -> None:
-        numerics = Numerics() if numerics is None else numerics
-        require_type(scenario, "scenario", Scenario)
-        require_type(numerics, "numerics", Numerics)
-        checked = copy.copy(schemes.checked(scheme))
-        radius = power.checked_level(peak_radius, power_dbm)
-        if power_dbm is not None:
-            search = partial(power.solve_radius, scenario, checked, radius)
-            radius, _ = findings.at_power(scenario, checked, radius, lambda: (search(), None))
-        self._scheme = checked
-        self._numerics = numerics
-        self.scenario = scenario
-        self.peak_radius = radius
+        super().__init__(scenario, scheme, numerics)
+        level = power.checked_level(peak_radius, power_dbm)
+        self.peak_radius = level if power_dbm is None else self._radius_at(level)
         self.units = self._link.units
         self.centre = self._link.modulator.centre
 
@@ -88,6 +79,14 @@ class Link(PhysicalLink):
             f"<Link: {self._link.scheme.name}, {self.scenario.users} users over "
             f"{self.scenario.length_km:g} km, peak_radius={self.peak_radius:g}>"
         )
+
+    def _radius_at(self, power_dbm: float) -> float:
+        """The peak radius that launches this power."""
+
+        def search() -> Search:
+            return Search(power.solve_radius(self.scenario, self._scheme, power_dbm))
+
+        return findings.at_power(self.scenario, self._scheme, power_dbm, search).radius
 
     @cached_property
     def _link(self) -> NormalisedLink:

@@ -12,6 +12,7 @@ from nfdmlib.link.modulation import indices
 from nfdmlib.link.transceivers import by_name
 from nfdmlib.maths.grids import Grid
 from nfdmlib.maths.simd.vector_fft import fast_size
+from nfdmlib.rates.gain import each_users_gain
 
 if TYPE_CHECKING:
     from nfdmlib.link.normalised_link import NormalisedLink
@@ -42,8 +43,8 @@ class Precompensation:
         """Rows of q as they leave the transmitter, but for its band filter."""
         return q
 
-    def comparable(self, received: Complex, gain: Complex) -> Complex:
-        """Received symbols that have this `gain`, as they are compared between two grids."""
+    def comparable(self, sent: Complex, received: Complex) -> Complex:
+        """The received symbols, (rows, users, ...), as they are compared between two grids."""
         return received
 
 
@@ -68,9 +69,9 @@ class Predistortion(Precompensation):
     def launch(self, q: Complex, grids: Discretisation, fibre: FibreChannel) -> Complex:
         return fibre.backwards(fibre.field(q, grids.t), 0, grids.steps[0])
 
-    def comparable(self, received: Complex, gain: Complex) -> Complex:
+    def comparable(self, sent: Complex, received: Complex) -> Complex:
         """The cut changes the gain with the grid. That is no error, since receivers fit theirs."""
-        return received / gain
+        return received / each_users_gain(sent, received)
 
 
 class Equalised(NamedTuple):

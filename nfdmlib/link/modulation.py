@@ -138,6 +138,11 @@ class Modulator:
             u[:, near] += (column @ carriers[:, near]) * pulse
         return step * fourier_sum(u, Grid(tau[0], step, tau.size), lam, -1)
 
+    def _part_of(self, lam: Grid, user: int) -> tuple[slice, Grid]:
+        """Where a user's slot lies in `lam`, and those points' offsets from its carrier."""
+        slot = self.slot(np.pi / lam.step, user)
+        return indices(slot, lam), slot._replace(start=slot.start - self.carrier(user))
+
     def _pulse_spectrum(self, offsets: Grid) -> Real:
         """The Fourier transform of the untapered pulse, at these offsets from its carrier."""
         f = offsets.points * self.T0 / (2 * np.pi)
@@ -160,9 +165,8 @@ class Modulator:
     def _matched(self, U: Complex, lam: Grid, users: list[int]) -> Iterator[Complex]:
         """For each user, the sum of U times each of its symbols' conjugate spectrum."""
         for user in users:
-            slot = self.slot(np.pi / lam.step, user)
-            offsets = slot._replace(start=slot.start - self.carrier(user))
-            filtered = U[..., indices(slot, lam)] * self._pulse_spectrum(offsets)
+            own, offsets = self._part_of(lam, user)
+            filtered = U[..., own] * self._pulse_spectrum(offsets)
             yield fourier_sum(filtered, offsets, self._delays, +1)
 
 
@@ -177,11 +181,10 @@ class StreamModulator(Modulator):
 
     def _spectrum(self, symbols: Complex, lam: Grid) -> Complex:
         U = np.zeros((len(symbols), lam.size), complex)
-        for user, carrier in enumerate(self.carriers):
-            slot = self.slot(np.pi / lam.step, user)
-            offsets = slot._replace(start=slot.start - carrier)
+        for user in range(self.carriers.size):
+            own, offsets = self._part_of(lam, user)
             sums = fourier_sum(symbols[:, user], self._delays, offsets, -1)
-            U[:, indices(slot, lam)] = sums * self._pulse_spectrum(offsets)
+            U[:, own] = sums * self._pulse_spectrum(offsets)
         return U
 
 

@@ -108,8 +108,7 @@ class NormalisedLink:
 
     def group_delay(self, symbols: Complex, period: float) -> float:
         """By how much these bursts can outlast weak ones, on the lambda grid of that period."""
-        lam = self.modulator.grid(period)
-        return self.scheme.group_delay(self.spectrum(symbols, lam), lam)
+        return self.scheme.group_delay(symbols, self.modulator, period)
 
     def transmit(self, symbols: Complex, grids: Discretisation) -> Complex:
         """The launched waveforms q at the times `grids.t`."""

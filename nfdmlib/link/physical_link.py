@@ -1,5 +1,6 @@
 """What `Link` and `Stream` share: their blocks in physical units, and the checks on each."""
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
@@ -12,13 +13,14 @@ from numpy.typing import ArrayLike
 from nfdmlib.base import validation
 from nfdmlib.base.arrays import Complex, Real, abs2
 from nfdmlib.base.errors import TooStrong, warn
-from nfdmlib.base.validation import Seed, whole_number
+from nfdmlib.base.validation import Seed, require_type, whole_number
 from nfdmlib.fibre import field_checks
-from nfdmlib.fibre.fields import BATCH
-from nfdmlib.link import users
-from nfdmlib.link.discretisation import Discretisation, require_room
+from nfdmlib.fibre.fields import BATCH, in_batches
+from nfdmlib.link import schemes, users
+from nfdmlib.link.discretisation import Discretisation, Numerics, require_room
 from nfdmlib.link.normalised_link import NormalisedLink
 from nfdmlib.link.scenario import Scenario
+from nfdmlib.link.schemes import SchemeLike
 from nfdmlib.link.transceivers import TOO_STRONG
 from nfdmlib.link.units import Units, from_field, to_field
 from nfdmlib.maths import polarisation_axis
@@ -50,10 +52,9 @@ def strongest_bursts(link: NormalisedLink, symbols: Complex) -> np.ndarray:
 class PhysicalLink(ABC):
     """The blocks of a `NormalisedLink`, for any number of rows, which are bursts or windows.
 
-    A subclass sets the public attributes, and finds the link and its grids when first asked.
+    A subclass sets the other public attributes, and finds the link and its grids when first asked.
     """
 
-    scenario: Scenario
     peak_radius: float
     units: Units
     centre: int
@@ -62,6 +63,14 @@ class PhysicalLink(ABC):
     _BATCH: int  # the rows that are carried at once
     _LEVEL: str  # the argument that sets the power
     _DERIVED: tuple[str, ...]  # the attributes that can be found again
+
+    def __init__(self, scenario: Scenario, scheme: SchemeLike, numerics: Numerics | None) -> None:
+        numerics = Numerics() if numerics is None else numerics
+        require_type(scenario, "scenario", Scenario)
+        require_type(numerics, "numerics", Numerics)
+        self._scheme = copy.copy(schemes.checked(scheme))
+        self._numerics = numerics
+        self.scenario = scenario
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out what is derived, so that using a link does not change its fingerprint."""
@@ -117,7 +126,7 @@ class PhysicalLink(ABC):
         samples = grids.t.size * self.scenario.polarisations
         require_room(len(rows), RESULT_COPIES * 16 * samples, f"the number of {self._AXES[0]} in x")
 
-        parts = np.split(rows, range(self._BATCH, len(rows), self._BATCH))
+        parts = in_batches(rows, self._BATCH)
         q = np.concatenate([link.transmit(part, grids) for part in parts], -2)
         if not np.isfinite(q).all():
             raise TooStrong(TOO_STRONG)

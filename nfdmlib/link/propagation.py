@@ -95,23 +95,20 @@ def propagate_fibre(
     boundaries = fibre.boundaries
     brightest = q[..., [norm2(q).max(-1).argmax()], :]
     steps = fibre.split_step.choose_steps(fibre.field(brightest, time), boundaries, tol)
-    along = np.empty((len(stops), *q.shape), complex)
+    along = np.empty((*q.shape[:-2], len(stops), *q.shape[-2:]), complex)
     for i in batches(q):
         steps = fibre.verify_steps(fibre.field(q[i], time), boundaries, steps, tol, overflow)
-        watch = partial(_keep, along[i], np.array(stops), fibre.split_step)
+        watch = partial(_keep, along[i], np.array(stops), fibre)
         q[i] = fibre.propagate(q[i], time, 0, steps, rng if noise else None, watch)
     if overflow:
         wider = "Pad A with zeros and extend t, or pass check=False if A is meant to be periodic"
         finer = "Use a finer step in t, and check that A is in √W"
         overflow.report("in the fibre, A", wider, finer)
 
-    def in_watts(rows: Complex) -> Complex:
-        return polarisation_axis.from_rows(to_field(fibre.units, rows), batch)
-
     if at_km is None:
-        return in_watts(q)
-    fields = np.array([in_watts(rows) for rows in along])
-    return fields if np.ndim(at_km) else fields[0]
+        return polarisation_axis.from_rows(to_field(fibre.units, q), batch)
+    rows = along.reshape(*q.shape[:-2], -1, time.size)
+    return polarisation_axis.from_rows(rows, (*np.shape(at_km), *batch))
 
 
 def _stops(at_km: ArrayLike | None, length_km: float) -> list[float]:
@@ -141,11 +138,12 @@ def _channel(scenario: Scenario, numerics: Numerics, stops: list[float]) -> Fibr
     return fibre
 
 
-def _keep(along: Complex, stops: Real, split_step: SplitStep, field: Field, z: float) -> None:
-    """Write the true field at z into `along`, for each of the `stops` that lies there."""
+def _keep(along: Complex, stops: Real, fibre: FibreChannel, field: Field, z: float) -> None:
+    """Write the field at z, in √W, into `along`, ([2,] stops, rows, N), for each stop there."""
     here = stops == z
     if here.any():
-        along[here] = field.samples() * split_step.amplitude(z)
+        A = to_field(fibre.units, field.samples() * fibre.split_step.amplitude(z))
+        along[..., here, :, :] = A[..., None, :, :]
 
 
 def _check_power(field: Complex, q: Complex) -> None:

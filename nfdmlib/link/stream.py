@@ -1,22 +1,22 @@
 """Traffic that never stops, as users hold it."""
 
-import copy
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from nfdmlib.base.arrays import Complex, padded
 from nfdmlib.base.errors import TooStrong, warn
-from nfdmlib.base.validation import Seed, number, require_type
+from nfdmlib.base.validation import Seed, number
 from nfdmlib.fibre import field_checks
-from nfdmlib.link import schemes, users
+from nfdmlib.link import users
 from nfdmlib.link.discretisation import Discretisation, Numerics
 from nfdmlib.link.physical_link import PhysicalLink, strongest_bursts
 from nfdmlib.link.planning import findings, for_traffic, grid_coarsening, power
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.schemes import SchemeLike
 from nfdmlib.link.traffic import WINDOWS_AT_ONCE, Traffic, checked_guard, traffic_of
+from nfdmlib.link.units import from_dbm, require_noise
 from nfdmlib.maths import polarisation_axis
 
 
@@ -66,17 +66,13 @@ class Stream(PhysicalLink):
         guard_ns: float = 0.0,
         numerics: Numerics | None = None,
     ) -> None:
-        numerics = Numerics() if numerics is None else numerics
-        require_type(scenario, "scenario", Scenario)
-        require_type(numerics, "numerics", Numerics)
+        super().__init__(scenario, scheme, numerics)
+        require_noise(scenario)
         if guard_ns is None:
             raise ValueError("guard_ns must be a number; stream_curve finds the best, and shows it")
-        self._scheme = copy.copy(schemes.checked(scheme))
-        self._numerics = numerics
-        self.scenario = scenario
         self.power_dbm = number(power_dbm, "power_dbm", *power.POWERS_DBM)
         self.guard_ns = checked_guard(guard_ns)
-        self.peak_radius, _ = self._plan
+        self.peak_radius = self._plan.radius
         self.units = self._link.units
         self.centre = self._link.modulator.centre
 
@@ -99,16 +95,10 @@ class Stream(PhysicalLink):
         return self._at_radius(self.peak_radius)
 
     @cached_property
-    def _plan(self) -> tuple[float, tuple[for_traffic.RefinedGrids, for_traffic.Allowance]]:
-        """The peak radius, the grids for every user, and what the checks allow on those."""
-
-        def search() -> tuple[float, tuple[for_traffic.RefinedGrids, for_traffic.Allowance]]:
-            radius, found = for_traffic.plan(link, self.power_dbm, users.arriving(self.scenario))
-            planned = link.with_numerics(found.numerics).with_radius(radius)
-            return radius, (found, for_traffic.allowance(planned, found.grids))
-
+    def _plan(self) -> for_traffic.StreamPlan:
         link = self._at_radius(1.0)
         link.require_memory(1)
+        search = partial(for_traffic.plan_stream, link, self.power_dbm)
         question = self.power_dbm, self.guard_ns, self._numerics
         try:
             return findings.at_power(self.scenario, self._scheme, question, search)
@@ -118,12 +108,12 @@ class Stream(PhysicalLink):
 
     @cached_property
     def _planned(self) -> tuple[Traffic, Discretisation]:
-        _, (found, allowed) = self._plan
-        numerics = replace(found.numerics, fibre_tol=allowed.fibre_tol)
+        found = self._plan.found
+        numerics = replace(found.numerics, fibre_tol=self._plan.fibre_tol)
         return self._link.with_numerics(numerics), found.grids
 
     def _usual_energy(self) -> float:
-        return 10 ** (self.power_dbm / 10) / self.units.power_mw * self._link.window
+        return from_dbm(self.units, self.power_dbm) * self._link.window
 
     def _launch_error(self, symbols: Complex, q: Complex) -> float:
         traffic, grids = self._planned
@@ -140,12 +130,11 @@ class Stream(PhysicalLink):
         return polarisation_axis.row_error(kept, again)
 
     def _overflow(self) -> field_checks.Overflow:
-        _, (_, allowed) = self._plan
-        return field_checks.Overflow((np.inf, allowed.nyquist_level))  # a window has no ends
+        return field_checks.Overflow((np.inf, self._plan.nyquist_level))  # a window has no ends
 
     def _check_users(self, chosen: list[int]) -> None:
-        _, (found, _) = self._plan
-        places = np.searchsorted(users.arriving(self.scenario), chosen)
+        found = self._plan.found
+        places = users.places(chosen, users.arriving(self.scenario))
         if grid_coarsening.is_limited(found.error[places], found.noise[places]).any():
             warn(
                 f"the numerical error is not {grid_coarsening.LIMIT_MARGIN_DB} dB under the noise. "

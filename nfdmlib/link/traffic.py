@@ -10,13 +10,13 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
 from nfdmlib.base import validation
 from nfdmlib.base.arrays import Complex, padded
+from nfdmlib.fibre.fields import in_batches
 from nfdmlib.link.compensation import Equalised
 from nfdmlib.link.discretisation import Discretisation, Numerics, require_samples
 from nfdmlib.link.modulation import Modulator, StreamModulator
@@ -24,10 +24,9 @@ from nfdmlib.link.normalised_link import BurstChange, NormalisedLink
 from nfdmlib.link.parts import parts_of
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.schemes import Scheme
-from nfdmlib.link.units import Units, require_noise
+from nfdmlib.link.units import Units
 from nfdmlib.maths.grids import Grid
 
-Equalise = Callable[[Complex, Discretisation], Iterator[Equalised]]
 # The shortest window, in memories of the channel. Under 1, a symbol would meet a neighbour twice;
 # the quarter on top is an arbitrary margin.
 WINDOW_MEMORIES = 1.25
@@ -229,8 +228,7 @@ class Train(Traffic):
         lone_waveform = super().waveform
         windows = []
         for group in self._groups(len(symbols), burst_grids):
-            rows = self.by_burst(symbols[group])
-            parts = np.split(rows, range(count, len(rows), count))
+            parts = in_batches(self.by_burst(symbols[group]), count)
             bursts = np.concatenate([lone_waveform(part, burst_grids) for part in parts], -2)
             windows.append(self._joined(bursts, samples_before_slot, grids.t))
         return np.concatenate(windows, -2)
@@ -258,23 +256,26 @@ class Train(Traffic):
         hop: int = -1,
     ) -> Complex:
         """These users' symbols in every slot, shape (windows, users, bursts, [2,] symbols)."""
-        # Each slot is padded to twice its length, or the pulses' tails would wrap round it.
-        slot_grids = replace(grids, t=grids.t._replace(size=2 * grids.t.size // self.bursts))
-        equalise = partial(self.parts.compensation.equalise, users=users, verify=verify, hop=hop)
-        spectra = self._slots_spectra(partial(equalise, self), q, grids, slot_grids)
+        spectra = self._slots_spectra(q, grids, users, verify, hop)
         y = np.concatenate([self.modulator.demodulate(*x) for x in spectra], 1)
         return y.reshape(-1, self.bursts, *y.shape[1:]).swapaxes(1, 2)
 
     def _slots_spectra(
-        self, equalise: Equalise, q: Complex, grids: Discretisation, slot_grids: Discretisation
+        self, q: Complex, grids: Discretisation, users: list[int], verify: bool, hop: int
     ) -> Iterator[Equalised]:
         """Cut the windows q into padded slots, and then equalise each."""
-        return equalise(self._padded_slots(q), slot_grids)
+        slots, t = self._padded_slots(q, grids.t)
+        slot_grids = replace(grids, t=t)
+        return self.parts.compensation.equalise(self, slots, slot_grids, users, verify, hop)
 
-    def _padded_slots(self, q: Complex) -> Complex:
-        """The slots of some windows, each followed by as many zeros."""
+    def _padded_slots(self, q: Complex, t: Grid) -> tuple[Complex, Grid]:
+        """The slots of some windows, and the first one's times.
+
+        Each is followed by as many zeros, or the pulses' tails would wrap round it.
+        """
         slots = self._cut(q)
-        return padded(slots, 0, slots.shape[-1])
+        size = slots.shape[-1]
+        return padded(slots, 0, size), t._replace(size=2 * size)
 
     @staticmethod
     def _bursts_at_once(burst_grids: Discretisation) -> int:
@@ -310,13 +311,14 @@ class LinearTrain(Train):
         return []
 
     def _slots_spectra(
-        self, equalise: Equalise, q: Complex, grids: Discretisation, slot_grids: Discretisation
+        self, q: Complex, grids: Discretisation, users: list[int], verify: bool, hop: int
     ) -> Iterator[Equalised]:
         """Equalise the whole windows q, and then cut them into padded slots."""
-        for U, whole, users in equalise(q, grids):
-            slots = self._padded_slots(self.scheme.synthesise(U, whole, grids.t))
-            lam = self.modulator.reach(slot_grids.t.length, users)
-            yield Equalised(self.scheme.analyse(slots, slot_grids.t, lam), lam, users)
+        spectra = self.parts.compensation.equalise(self, q, grids, users, verify, hop)
+        for U, whole, own_users in spectra:
+            slots, t = self._padded_slots(self.scheme.synthesise(U, whole, grids.t), grids.t)
+            lam = self.modulator.reach(t.length, own_users)
+            yield Equalised(self.scheme.analyse(slots, t, lam), lam, own_users)
 
 
 TRAFFIC: dict[str, Callable[[Scenario, str | Scheme, float, Numerics, float], Traffic]] = {
@@ -330,7 +332,6 @@ def traffic_of(
     scenario: Scenario, chosen: str | Scheme, radius: float, numerics: Numerics, guard_ns: float
 ) -> Traffic:
     """The kind of traffic that a link's parts call for, with its bursts `guard_ns` apart."""
-    require_noise(scenario)
     if scenario.transceiver.remove_common_phase:
         raise ValueError(
             "remove_common_phase is told the answer, and is for lone bursts; for traffic, set "

@@ -38,6 +38,7 @@ class Multiplexing(ABC):
     keeps_energy: whether a waveform's energy is that of its symbols (Eq. 48).
     keeps_modulus: whether the amplifiers' noise is sure to show in the received symbols' moduli.
     back_propagates: whether it equalises by back-propagation, and not by the filter of Eq. 49.
+    loose_tols: the tolerances of its transforms that may save time, loosest first; arbitrary rungs.
     """
 
     name: str
@@ -46,6 +47,7 @@ class Multiplexing(ABC):
     keeps_energy = False
     keeps_modulus = False
     back_propagates = False
+    loose_tols: tuple[float, ...] = (0.1, 0.02)
 
     def __init__(self, s: int, mapping: str, tol: float) -> None:
         self.s = s
@@ -67,8 +69,11 @@ class Multiplexing(ABC):
         """
         return max(planned, window)  # the scheme may be a Fourier sum, which repeats
 
-    def group_delay(self, U: Complex, lam: Grid) -> float:
-        """By how much the bursts of U can outlast weak ones; infinite if that is unknown."""
+    def group_delay(self, symbols: Complex, modulator: Modulator, period: float) -> float:
+        """By how much these bursts can outlast weak ones; infinite if that is unknown.
+
+        period: that of the lambda grid on which to look.
+        """
         return np.inf
 
     def energy(self, of_symbols: Any, measured: Any) -> Any:
@@ -103,6 +108,7 @@ class Wdm(Multiplexing):
     keeps_energy = True
     keeps_modulus = True
     back_propagates = True
+    loose_tols = ()
 
     def synthesise(self, U: Complex, lam: Grid, t: Grid) -> Complex:
         q = fourier_sum(U, lam, Grid(2 * t.start, 2 * t.step, t.size), +1)
@@ -115,7 +121,7 @@ class Wdm(Multiplexing):
     def period(self, window: float, planned: float) -> float:
         return window
 
-    def group_delay(self, U: Complex, lam: Grid) -> float:
+    def group_delay(self, symbols: Complex, modulator: Modulator, period: float) -> float:
         return 0.0
 
     def cost(self, add_drops: int) -> float:
@@ -161,9 +167,11 @@ class Nfdm(Multiplexing):
     def period(self, window: float, planned: float) -> float:
         return planned
 
-    def group_delay(self, U: Complex, lam: Grid) -> float:
-        """The largest |d(arg a) / d(lambda)|."""
-        return float(factorisation.group_delay(self.scattering_data(U, lam)).max())
+    def group_delay(self, symbols: Complex, modulator: Modulator, period: float) -> float:
+        """The largest |d(arg a) / d(lambda)|. It follows from |U|, which no dispersion alters."""
+        lam = modulator.grid(period)
+        data = self.scattering_data(modulator.modulate(symbols, lam), lam)
+        return float(factorisation.group_delay(data).max())
 
     def mean_energy(self, symbols: Complex, modulator: Modulator) -> float:
         """By Eq. 10."""

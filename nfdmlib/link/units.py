@@ -128,6 +128,11 @@ def require_noise(scenario: Scenario) -> None:
         )
 
 
+def from_dbm(units: Units, power_dbm: float) -> float:
+    """The normalised power, from one in dBm."""
+    return 10 ** (power_dbm / 10) / units.power_mw
+
+
 def to_field(units: Units, q: Complex) -> Complex:
     """The field A in √W, from a normalised q."""
     return (q if units.s > 0 else q.conj()) * math.sqrt(units.power_mw * 1e-3)

@@ -1,5 +1,6 @@
 """Which users of a band are asked for, and which of them arrive."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,11 @@ def centre_of(scenario: Scenario) -> int:
 def arriving(scenario: Scenario) -> list[int]:
     """The users whose symbols reach the receiver: all, unless add-drops replace the others."""
     return [centre_of(scenario)] if scenario.add_drops else list(range(scenario.users))
+
+
+def places(chosen: int | Sequence[int], among: list[int]) -> Any:
+    """Where one or more users stand `among` some others, which are in order; as an index."""
+    return np.searchsorted(among, chosen).tolist()
 
 
 def checked(user: Any, scenario: Scenario) -> int | list[int]:

@@ -109,7 +109,7 @@ def simulate(
     errors = point.error_columns(found["error"], found["noise"], point.asked)
     warn_if_limited("peak_radius", [radius] if errors["limited_by_numerics"] else [])
     dbm = Units(scenario).dbm(Launch(found["energy"], found["duration"]).power)
-    place = np.searchsorted(point.as_sent.heard, users.checked(user, scenario))
+    place = users.places(users.checked(user, scenario), point.as_sent.heard)
     symbols = found["sent"][:, place], found["received"][:, place]
     return Run(*symbols, radius, dbm, errors["numerical_error_db"])
 
@@ -237,7 +237,7 @@ class BurstPoint(LinkExperiment):
         link = self.layout
         # Compare the batches that have a control with it, which differs only in its noise.
         recipe = self.as_sent
-        places = np.searchsorted(recipe.heard, recipe.measured)
+        places = users.places(recipe.measured, recipe.heard)
         has_control = np.arange(len(found["sent"])) // BATCH % CONTROL_EVERY == 0
         noisy = found["received"][has_control][:, places]
         launched = found["energy"].mean() / math.prod(link.shape)
@@ -281,10 +281,9 @@ class BurstPoint(LinkExperiment):
         spreads = longest and durations[:, longest].mean() > launch.duration.mean()
         dispersed = durations[:, longest] if spreads else launch.duration
 
-        places = np.searchsorted(self.as_sent.heard, audience)
-        distortion = (
-            abs2(found["received"] - found["sent"])[:, places].reshape(self.count, -1).mean(-1)
-        )
+        places = users.places(audience, self.as_sent.heard)
+        errors = found["received"][:, places] - found["sent"][:, places]
+        distortion = abs2(errors).reshape(self.count, -1).mean(-1)
         row = {
             "scheme": link.scheme.name,
             "peak_radius": radius,

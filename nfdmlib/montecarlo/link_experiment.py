@@ -143,15 +143,15 @@ class LinkExperiment(Experiment):
     def scoring_tasks(self, plan: Arrays, found: Arrays, training: int) -> list[Task]:
         """The rate and, with `details`, the signal's quality. `training` trials fit the decoder."""
         recipe = self.as_sent
-        place = recipe.heard.index
+        known = users.places(recipe.measured, recipe.heard)
         how = Scoring(
             constellation=self.layout.constellation,
             radius=self.radius(plan),
             polarisations=recipe.scenario.polarisations,
             decoder=self.decoder,
             training=training,
-            rows=tuple(tuple(map(place, x.users)) for x in self.audiences),
-            known=range(place(recipe.measured[0]), place(recipe.measured[-1]) + 1),
+            rows=tuple(tuple(users.places(x.users, recipe.heard)) for x in self.audiences),
+            known=range(known[0], known[-1] + 1),
             joins_users=self.equalises_across_users,
             details=self.details,
         )
@@ -185,7 +185,7 @@ class LinkExperiment(Experiment):
 
         error, noise: for each user that is measured, relative to the symbols' energy.
         """
-        places = map(self.as_sent.measured.index, audience)
+        places = users.places(audience, self.as_sent.measured)
         worst = max(places, key=lambda i: decibels(error[i]) - decibels(noise[i]))
         return {
             "numerical_error_db": float(decibels(error[worst])),

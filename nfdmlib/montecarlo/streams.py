@@ -18,6 +18,7 @@ from nfdmlib.link.planning import for_traffic, power
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.schemes import SchemeLike
 from nfdmlib.link.traffic import WINDOWS_AT_ONCE, Traffic
+from nfdmlib.link.units import from_dbm
 from nfdmlib.montecarlo import trials, user_code
 from nfdmlib.montecarlo.link_experiment import (
     Audience,
@@ -246,7 +247,7 @@ class StreamPoint(LinkExperiment):
             "rho_stderr": eta * scores["air_stderr_bits"],
             "symbols": found["sent"][training:, 0].size,
             "eta": eta,
-            "bound_bits": np.log2(1 + 10 ** (self.power_dbm / 10) / units.power_mw / noise),
+            "bound_bits": np.log2(1 + from_dbm(units, self.power_dbm) / noise),
             "peak_radius": self.radius(plan),
             "launched_dbm": units.dbm(found["energy"].mean() / window),
             "windows": scored,

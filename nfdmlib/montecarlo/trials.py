@@ -12,14 +12,14 @@ from typing import Any
 
 import numpy as np
 
-from nfdmlib.base.arrays import Complex, abs2
+from nfdmlib.base.arrays import abs2
 from nfdmlib.base.errors import TooStrong
 from nfdmlib.fibre.fields import BATCH, Field
 from nfdmlib.fibre.split_step import SplitStep
 from nfdmlib.link.discretisation import Discretisation, Numerics
 from nfdmlib.link.normalised_link import NormalisedLink
 from nfdmlib.link.planning import for_traffic, power
-from nfdmlib.link.planning.grid_coarsening import choose_grids, each_users_mean
+from nfdmlib.link.planning.grid_coarsening import choose_grids, each_users_mean, on_finer_grids
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.traffic import Traffic, traffic_of
 from nfdmlib.link.transceivers import TOO_STRONG
@@ -188,19 +188,14 @@ def control(recipe: LinkRecipe, grids: Discretisation, seed: tuple[int, ...], ba
         along.append((extent.duration(q, step), extent.bandwidth(q, step)))
 
     clean = link.end_to_end(symbols, grids, watch=watch, user=users)
-
-    def against_finer_grids() -> Complex:
-        tol = min(recipe.numerics.transform_tol, Numerics().transform_tol)
-        finer = link.with_numerics(replace(recipe.numerics, transform_tol=tol))
-        return clean - finer.end_to_end(symbols, grids.refined().with_steps_times(2), user=users)
-
     sent = symbols[0][:, users]
     if not link.parts.is_exact:
-        misses = [against_finer_grids()]
+        misses = [clean - on_finer_grids(link, symbols, grids, users)]
     elif link.units.spans or link.units.third_order or link.fibre.pmd:  # try an ideal fibre too
+        misses = [clean - on_finer_grids(link, symbols, grids, users)]
         link.fibre.split_step = SplitStep(link.units.s)
         link.fibre.pmd = None
-        misses = [against_finer_grids(), link.end_to_end(symbols, grids, user=users) - sent]
+        misses.append(link.end_to_end(symbols, grids, user=users) - sent)
     else:
         misses = [clean - sent]
     error = np.max([each_users_mean(abs2(miss)) for miss in misses], 0, keepdims=True)

@@ -134,25 +134,24 @@ def rate(
     sent: Complex,
     received: Complex,
     constellation: Constellation,
-    radius: float,
     place: Real | None = None,
     polarisations: int = 1,
 ) -> dict[str, Any]:
     """The rate of any constellation, in bits per symbol, with the results of `estimate`.
 
-    sent, received: of shape (bursts, ..., symbols), at the peak radius `radius`.
+    sent, received: of shape (bursts, ..., symbols), at a peak radius of 1.
     place, polarisations: as for `estimate`.
 
     Only for evenly drawn rings is the rate maximised over the input.
     """
     if constellation.name == "rings" and constellation.weights is None:
-        radii = ring_radii(radius, constellation.rings)
+        radii = ring_radii(1, constellation.rings)
         return estimate(sent, received, radii, constellation.phases, place, polarisations)
     bits = np.empty(sent.size)
     # The outliers' weight is small beside the error bar, even where the rate saturates.
     doubt = min(OUTLIER_WEIGHT, 0.1 / sent.size)
     for test in folds(sent.shape):
-        data = _samples(sent / radius, received, place, polarisations, ~test)
+        data = _samples(sent, received, place, polarisations, ~test)
         model = _fit(data, ~test)
         for rows in blocks(test, constellation.points.size):
             part = data.take(rows)

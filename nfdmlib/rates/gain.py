@@ -45,3 +45,9 @@ def levelled(
 def complex_gain(sent: Complex, received: Complex) -> complex:
     """The least-squares gain: the g that brings g x sent nearest to received."""
     return complex(np.vdot(sent, received) / abs2(sent).sum())
+
+
+def each_users_gain(sent: Complex, received: Complex) -> Complex:
+    """Each user's `complex_gain`, shaped to multiply its symbols in (rows, users, ...)."""
+    gains = [complex_gain(sent[:, i], received[:, i]) for i in range(sent.shape[1])]
+    return np.reshape(gains, (-1,) + (1,) * (sent.ndim - 2))

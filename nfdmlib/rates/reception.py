@@ -1,6 +1,6 @@
 """One user's symbols behind its decoder, and what each of them adds to the figures of merit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -24,7 +24,7 @@ class Reception:
         the decoder's equaliser, which may have needed other users' symbols.
     polarisations: 2 if the rows of the last axis but one alternate between two.
     training: the first trials, which fit the decoder. The properties leave them out.
-    is_as_named: False if the symbols are plainly not from the constellation, and so have no rate.
+    is_users_draw: True if a user drew the symbols, so that only they can tell their probabilities.
     """
 
     all_sent: Complex
@@ -34,7 +34,7 @@ class Reception:
     polarisations: int
     decoder: Decoder
     training: int
-    is_as_named: bool = True
+    is_users_draw: bool = False
 
     @property
     def sent(self) -> Complex:
@@ -77,9 +77,29 @@ class Reception:
         return power - 2 * ratio * (error * self.sent.conj()).real
 
     @cached_property
+    def _all_labels(self) -> np.ndarray:
+        return Decisions(self.constellation.points).labels(self.all_sent)
+
+    @property
     def labels(self) -> np.ndarray:
         """The index of each point that was sent."""
-        return Decisions(self.constellation.points).labels(self.sent)
+        return self._all_labels[self.training :]
+
+    @cached_property
+    def is_as_named(self) -> bool:
+        """False if the symbols are plainly not from the constellation, and so have no rate."""
+        if self.constellation.points.size or not self.is_users_draw:
+            return True
+        return recognition.looks_gaussian(self.all_sent)
+
+    @cached_property
+    def _as_drawn(self) -> Constellation:
+        """The constellation, with the probabilities that the symbols were drawn with."""
+        points = self.constellation.points
+        if not (self.is_users_draw and points.size):
+            return self.constellation
+        p = recognition.probabilities(self._all_labels, points)
+        return replace(self.constellation, weights=None if p is None else tuple(p.tolist()))
 
     @cached_property
     def decided(self) -> np.ndarray:
@@ -107,11 +127,11 @@ class Reception:
     @cached_property
     def gmi_bits(self) -> Real:
         """What each symbol adds to the GMI, shape (trials, all their symbols)."""
-        return gmi.information(self.labels, self._for_rates, self.constellation, self.polarisations)
+        return gmi.information(self.labels, self._for_rates, self._as_drawn, self.polarisations)
 
     @cached_property
     def rate(self) -> dict[str, Any]:
         """The results of `air.rate`."""
         _, place = self._aided
         y = self._for_rates
-        return air.rate(self.sent, y, self.constellation, 1.0, place, self.polarisations)
+        return air.rate(self.sent, y, self._as_drawn, place, self.polarisations)

@@ -1,7 +1,6 @@
 """Error rates, signal quality and information rates of received symbols, with their errors."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +16,6 @@ from nfdmlib.rates import air, constellations, recognition
 from nfdmlib.rates.constellations import Constellation
 from nfdmlib.rates.decoding import RECEIVERS, Decoder
 from nfdmlib.rates.reception import Reception
-from nfdmlib.rates.recognition import Decisions
 
 CONFIDENCE = 0.95  # of the limit given when no error is seen
 FIGURES = ("ber", "ser", "q_db", "evm", "evm_fitted", "snr_db", "gmi_bits", "air_bits")
@@ -291,15 +289,9 @@ def _root(x: float) -> tuple[float, float]:
 def _reception(
     sent: Complex, received: Complex, constellation: Constellation, decoder: Decoder | None = None
 ) -> Reception:
-    """A user's own symbols at a peak radius of 1, with the probabilities that they show."""
+    """A user's own symbols, at a peak radius of 1, behind a decoder."""
     decoder = decoder or Decoder()
     polarisations = _polarisations_of(sent)
-    points = constellation.points
-    if points.size:
-        p = recognition.probabilities(Decisions(points).labels(sent), points)
-        constellation = replace(constellation, weights=None if p is None else tuple(p.tolist()))
-    is_as_named = bool(points.size) or recognition.looks_gaussian(sent)
-
     training = decoder.training_count(len(sent), sent[0].size)
     if training == len(sent):
         raise ValueError(
@@ -310,7 +302,9 @@ def _reception(
     x = sent.reshape(rows)
     y = received.reshape(rows)
     equalised = decoder.equaliser.apply(x, y, training, polarisations)
-    return Reception(x, y, equalised, constellation, polarisations, decoder, training, is_as_named)
+    return Reception(
+        x, y, equalised, constellation, polarisations, decoder, training, is_users_draw=True
+    )
 
 
 def score(

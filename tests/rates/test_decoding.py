@@ -96,7 +96,7 @@ def test_the_exact_rate_of_a_gaussian_channel_is_reached_and_not_exceeded(kind, 
     rate = rate_behind(stages, x, y, stages.training_count(rows, symbols))
     assert exact - 0.1 < rate["air_bits"] < exact + 2 * rate["air_stderr_bits"]
     if kind != "white":
-        assert air.rate(x, y, GAUSSIAN, 1.0)["air_bits"] < exact - 0.15
+        assert air.rate(x, y, GAUSSIAN)["air_bits"] < exact - 0.15
 
 
 @pytest.mark.parametrize("constellation", [GAUSSIAN, Constellation("rings", 4, 16)])
@@ -106,7 +106,7 @@ def test_the_error_bar_counts_windows_and_not_the_bursts_in_them(constellation):
     for rng in map(np.random.default_rng, range(16)):
         x = constellation.draw(rng, (12, 16, 4))
         y = x + 0.1 * np.exp(0.4 * rng.normal(size=(12, 1, 1))) * normal(rng, x.shape)
-        rate = air.rate(x, y, constellation, 1.0)
+        rate = air.rate(x, y, constellation)
         assert rate["by_burst"].mean() == pytest.approx(rate["air_bits"])
         rates.append((rate["air_bits"], rate["air_stderr_bits"]))
     bits, stderr = np.transpose(rates)

@@ -8,7 +8,7 @@ import hashlib
 import uuid
 from collections.abc import Callable, Hashable
 from functools import lru_cache
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from nfdmlib.base.code_hash import Fingerprint
 from nfdmlib.base.errors import TooStrong
@@ -19,7 +19,17 @@ from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.schemes import Scheme
 
 PROBE_TOL = 0.1  # the probes need only come out the same each time, and need not be accurate
+
+
+class HasRadius(Protocol):
+    """What a search for a power returns: a peak radius, and whatever else it has found."""
+
+    @property
+    def radius(self) -> float: ...
+
+
 _Value = TypeVar("_Value")
+_Answer = TypeVar("_Answer", bound=HasRadius)
 
 
 class Findings(dict[str, Any]):
@@ -45,23 +55,20 @@ def of(link: NormalisedLink) -> Findings:
 
 
 def at_power(
-    scenario: Scenario,
-    scheme: str | Scheme,
-    question: Hashable,
-    search: Callable[[], tuple[float, _Value]],
-) -> tuple[float, _Value]:
-    """The peak radius that a `search` finds, and whatever else it does.
+    scenario: Scenario, scheme: str | Scheme, question: Hashable, search: Callable[[], _Answer]
+) -> _Answer:
+    """The answer to a `question`, which `search` finds.
 
-    The answer to each `question` is kept for as long as the scheme acts the same at that radius.
+    It is kept for as long as the scheme acts the same at the answer's radius.
     """
     kind = Fingerprint(scheme).digest
-    known = _shared((scenario, kind, question))  # each answer, by the conduct there
-    for conduct, (radius, rest) in reversed([*known.items()]):
-        if _conduct(scenario, scheme, radius) == conduct:
-            return radius, rest
-    radius, rest = search()
-    known[_conduct(scenario, scheme, radius)] = radius, rest
-    return radius, rest
+    known: dict[str, _Answer] = _shared((scenario, kind, question))  # by the conduct at each
+    for conduct, answer in reversed([*known.items()]):
+        if _conduct(scenario, scheme, answer.radius) == conduct:
+            return answer
+    answer = search()
+    known[_conduct(scenario, scheme, answer.radius)] = answer
+    return answer
 
 
 def _conduct(scenario: Scenario, scheme: str | Scheme, radius: float) -> str:

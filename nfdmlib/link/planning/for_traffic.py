@@ -17,10 +17,12 @@ from nfdmlib.link.normalised_link import NormalisedLink
 from nfdmlib.link.planning import for_bursts, grid_coarsening, radius_search
 from nfdmlib.link.planning.grid_coarsening import each_users_mean
 from nfdmlib.link.traffic import Traffic, Train, memory, symbol_period
+from nfdmlib.link.units import from_dbm
+from nfdmlib.link.users import arriving
 from nfdmlib.maths.grids import Grid
 from nfdmlib.maths.polarisation_axis import norm2
 from nfdmlib.rates import extent
-from nfdmlib.rates.gain import complex_gain
+from nfdmlib.rates.gain import each_users_gain
 
 BURST_TAIL = 0.01  # the relative amplitude of a burst that its own grid may leave out: -40 dB
 PROBE_SYMBOLS = 128  # the fewest to receive, which gives the probes' error to about 10 %
@@ -47,8 +49,8 @@ class RefinedGrids(NamedTuple):
     noise: Real
 
 
-class Allowance(NamedTuple):
-    """What the checks of a `Stream` let pass.
+class StreamPlan(NamedTuple):
+    """A `Stream`'s peak radius, its grids for every user, and what its checks let pass on those.
 
     Traffic's grids are judged by the users' symbols. Outside the band its fields may err by more
     than a lone burst's, which does no harm.
@@ -57,6 +59,8 @@ class Allowance(NamedTuple):
     nyquist_level: the spectrum at the Nyquist frequency, relative to its mean.
     """
 
+    radius: float
+    found: RefinedGrids
     fibre_tol: float
     nyquist_level: float
 
@@ -67,7 +71,7 @@ def plan(traffic: Traffic, power_dbm: float, users: list[int]) -> tuple[float, R
     What a cut to the band takes away is measured on probes, and made up for. The stronger signal
     may need finer grids and lose a larger share, so that is repeated until the share stays.
     """
-    mean_power = 10 ** (power_dbm / 10) / traffic.units.power_mw
+    mean_power = from_dbm(traffic.units, power_dbm)
     if 2 * mean_power > MAX_MEAN_PHASE:
         raise TooStrong(f"the fibre would turn it by {2 * mean_power:.0f} rad")
     loose = traffic.with_numerics(replace(traffic.numerics, transform_tol=FIRST_TRANSFORM_TOL))
@@ -94,8 +98,11 @@ def unsendable(name: str, power_dbm: float, guard_ns: float, fault: str) -> TooS
     )
 
 
-def allowance(traffic: Traffic, grids: Discretisation) -> Allowance:
-    """What a probe window shows on planned grids, and so what the checks must let pass."""
+def plan_stream(traffic: Traffic, power_dbm: float) -> StreamPlan:
+    """The `plan` for every user. The checks must let pass what a probe window shows on it."""
+    radius, found = plan(traffic, power_dbm, arriving(traffic.scenario))
+    traffic = traffic.with_numerics(found.numerics).with_radius(radius)
+    grids = found.grids
     fibre = traffic.fibre
     seen = field_checks.Overflow((np.inf, 0))
 
@@ -109,7 +116,8 @@ def allowance(traffic: Traffic, grids: Discretisation) -> Allowance:
     fine = fibre.split_step.propagate(field, fibre.hops[0], [2 * n for n in steps])
     error = step_error(coarse, fine) * math.sqrt(len(fibre.hops))  # errors add as powers
     fibre_tol = float(np.clip(error, traffic.numerics.fibre_tol, MAX_FIBRE_TOL))
-    return Allowance(fibre_tol, max(field_checks.EDGE_LEVEL, LEVEL_SLACK * seen.levels[1]))
+    nyquist_level = max(field_checks.EDGE_LEVEL, LEVEL_SLACK * seen.levels[1])
+    return StreamPlan(radius, found, fibre_tol, nyquist_level)
 
 
 def _share_in_band(traffic: Traffic, grids: Discretisation) -> float:
@@ -215,12 +223,6 @@ def _with_enough_steps(traffic: Traffic, grids: Discretisation) -> Discretisatio
     return replace(grids, steps=(tuple(map(max, first, least)), *others))
 
 
-def _gains(sent: Complex, received: Complex) -> Complex:
-    """Each user's complex gain, shaped to multiply its symbols in (windows, users, ...)."""
-    gains = [complex_gain(sent[:, i], received[:, i]) for i in range(sent.shape[1])]
-    return np.reshape(gains, (-1,) + (1,) * (sent.ndim - 2))
-
-
 def refine_grids(traffic: Traffic, users: list[int]) -> RefinedGrids:
     """Refine until each user's error on noisy probes, against a finer run, is far under its noise.
 
@@ -240,7 +242,7 @@ def refine_grids(traffic: Traffic, users: list[int]) -> RefinedGrids:
         q = link.transmit(x[0], grids) if q is None else q
         rng = np.random.default_rng(for_bursts.PROBE_SEED + 1)
         y = link.receive(link.channel(q, x[1:], grids, rng), grids, users)
-        return traffic.parts.predistortion.comparable(y, _gains(sent, y))
+        return traffic.parts.predistortion.comparable(sent, y)
 
     # Start from the grids that theory suggests.
     tol = FIRST_TRANSFORM_TOL if traffic.numerics.follow_noise else numerics.transform_tol
@@ -255,7 +257,8 @@ def refine_grids(traffic: Traffic, users: list[int]) -> RefinedGrids:
         finer = grids.refined()
         tighter = min(tol, max(tol / 4, Numerics().transform_tol))
         fine = received(_with_enough_steps(traffic, finer.with_steps_times(2)), tighter)
-        noise = grid_coarsening.radial_noise(traffic, fine, _gains(sent, fine) * sent, launched)
+        clean = each_users_gain(sent, fine) * sent
+        noise = grid_coarsening.radial_noise(traffic, fine, clean, launched)
         gap = each_users_mean(abs2(coarse - fine))
         error = (4 / 3) ** 2 * gap  # at second order, the finer run keeps a quarter of the error
         if (error < allowed_share * noise).all() or not rounds_left:

@@ -28,7 +28,6 @@ EXTENT_ERROR = 2e-3  # in duration and bandwidth, relative; about the standard e
 FIELD_PER_SYMBOL = 8
 MAX_FIELD_ERROR = 0.02
 # The savings to try. The values are arbitrary rungs.
-TRANSFORM_TOLS = (0.1, 0.02)
 SAMPLING_RATES = (1.8, 1.55, 1.3, 1.15)  # times the band's Nyquist rate
 STEP_FACTORS = (0.75, 0.55)  # on the number of split steps
 
@@ -70,11 +69,19 @@ def each_users_mean(values: Real) -> Real:
     return np.array([values[:, i].mean() for i in range(values.shape[1])])
 
 
+def on_finer_grids(
+    link: NormalisedLink, symbols: Complex, grids: Discretisation, users: list[int]
+) -> Complex:
+    """These users' noise-free symbols from a run that is finer in every way, as a reference."""
+    tol = min(link.numerics.transform_tol, Numerics().transform_tol)
+    strict = link.with_numerics(replace(link.numerics, transform_tol=tol))
+    return strict.end_to_end(symbols, grids.refined().with_steps_times(2), user=users)
+
+
 def probe_errors(link: NormalisedLink, grids: Discretisation, users: list[int]) -> Real:
     """Each user's mean squared error on noise-free probes, against a run on finer grids."""
     symbols = for_bursts.probe_bursts(link, 4)
-    strict = link.with_numerics(replace(link.numerics, transform_tol=Numerics().transform_tol))
-    reference = strict.end_to_end(symbols, grids.refined().with_steps_times(2), user=users)
+    reference = on_finer_grids(link, symbols, grids, users)
     return each_users_mean(abs2(link.end_to_end(symbols, grids, user=users) - reference))
 
 
@@ -97,7 +104,7 @@ def _cheapest(
 
     Returns None if even `grids` as they are alter the launch, or err by more than that.
     """
-    reference = link.end_to_end(symbols, grids.refined().with_steps_times(2), user=users)
+    reference = on_finer_grids(link, symbols, grids, users)
     extents = _mean_extents(link.transmit(symbols[0], grids), grids.t)
     strict = link.numerics
 
@@ -118,7 +125,7 @@ def _cheapest(
     # The transforms. Some bursts far outlast the probes, and too short a period would ruin them.
     delay = link.group_delay(symbols[0], grids.period)
     shorter = float(np.clip(12 * delay, grids.period / 1.5, grids.period))
-    choices = [(tol, shorter) for tol in TRANSFORM_TOLS]
+    choices = [(tol, shorter) for tol in link.scheme.loose_tols]
     for tol, period in (*choices, (0.0, grids.period)):
         # Probes that just miss a tolerance get a finer grid than bursts that just meet it, so
         # they must pass at twice the one used.

@@ -84,8 +84,9 @@ def solve_radius(scenario: Scenario, scheme: str | Scheme, power_dbm: float) -> 
 
     link = NormalisedLink(scenario, scheme, 1.0, Numerics())
     rungs = (PEAKS_TO_TRY / np.sqrt(link.modulator.T0 * scenario.symbols)).tolist()
+    weakest = excess(rungs[0])  # a scheme that fails at this rung is refused before any search
     if link.parts.launches_linearly:  # then scaling suffices
-        return radius_search.rounded(rungs[0] * 10 ** (-excess(rungs[0]) / 20))
+        return radius_search.rounded(rungs[0] * 10 ** (-weakest / 20))
     radius, refusal = radius_search.find(excess, rungs, link.scheme.name, require_progress)
     if refusal:
         highest = np.floor(10 * measured(radius)[0]) / 10

@@ -1,7 +1,8 @@
 """The one style: column widths, colours that colour-blind readers can tell apart, and saving."""
 
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import wraps
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
@@ -32,7 +33,9 @@ POWER = "launch power (dBm)"
 AIR = "AIR (bit / symbol)"
 TIME = "time $t$ (normalised)"
 LAMBDA = "$\\lambda$ (normalised)"
-_RC: Any = {
+# TrueType fonts. Matplotlib's default is Type 3, which journals refuse.
+JOURNAL_FONTS = {"pdf.fonttype": 42, "ps.fonttype": 42}
+LOOK: Any = {
     "font.size": 8,
     "axes.titlesize": 8,
     "legend.fontsize": 7,
@@ -45,10 +48,24 @@ _RC: Any = {
     "lines.linewidth": 1.2,
     "lines.markersize": 3.5,
     "errorbar.capsize": 1.5,
-    "pdf.fonttype": 42,
+    **JOURNAL_FONTS,
 }
 _P = ParamSpec("_P")
 _Drawn = TypeVar("_Drawn", Figure, Axes)
+
+
+@contextmanager
+def settings(values: dict[Any, Any]) -> Iterator[None]:
+    """Change some of Matplotlib's settings for a while.
+
+    `rc_context` would also undo what pyplot sets on first use, and no later figure would show.
+    """
+    own = {key: mpl.rcParams[key] for key in values}
+    mpl.rcParams.update(values)
+    try:
+        yield
+    finally:
+        mpl.rcParams.update(own)
 
 
 def styled(draw: Callable[_P, _Drawn]) -> Callable[_P, _Drawn]:
@@ -56,13 +73,8 @@ def styled(draw: Callable[_P, _Drawn]) -> Callable[_P, _Drawn]:
 
     @wraps(draw)
     def wrapper(*args: _P.args, **kwargs: _P.kwargs) -> _Drawn:
-        # rc_context would also undo what pyplot sets on first use, and no later figure would show.
-        own: Any = {key: mpl.rcParams[key] for key in _RC}
-        mpl.rcParams.update(_RC)
-        try:
+        with settings(LOOK):
             return draw(*args, **kwargs)
-        finally:
-            mpl.rcParams.update(own)
 
     return wrapper
 
@@ -111,7 +123,7 @@ def render(figure: Figure, kind: str, dpi: int = 200) -> bytes:
     """The figure as "png" or "pdf", the same bytes every time."""
     buffer = io.BytesIO()
     undated = {"CreationDate": None} if kind == "pdf" else {}
-    with mpl.rc_context(_RC):
+    with settings(LOOK):
         figure.savefig(buffer, format=kind, dpi=dpi, metadata=undated)
     return buffer.getvalue()
 

@@ -146,7 +146,9 @@ def chapter_07():
 
 def chapter_08():
     *close, far = sorted(table("beside_nfdmlab").gap_percent.abs())
-    ranked = table("error_budget").sort_values("evm", ascending=False).groupby("experiment").cause
+    ranked = (
+        table("error_budget").sort_values("evm_fitted", ascending=False).groupby("experiment").cause
+    )
     assert len(close) == 5
     assert {name: x.tolist()[:2] for name, x in ranked} == {
         "solitons": ["noise", "lumped amplifiers"],

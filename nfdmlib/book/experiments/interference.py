@@ -1,7 +1,6 @@
-"""What the users of a band do to each other: in lone bursts (notebook 02), and in traffic (07).
+"""What the users of a band do to each other: in lone bursts; for notebook 02.
 
-This shows U(lambda) between the steps of the receiver, and receives traffic's other users than the
-centre one. So it uses the library's private parts.
+This shows U(lambda) between the steps of the receiver, and so uses the library's private parts.
 """
 
 from collections.abc import Sequence
@@ -102,26 +101,3 @@ def _recover(rng: np.random.Generator, peak_radius: float, scenario: Scenario) -
         "error_db": decibels(abs2(back - x).sum() / abs2(x).sum()),
         "failure": "",
     }
-
-
-def every_user(
-    rng: np.random.Generator,
-    design: tuple[Scenario, str, float],
-    numerics: Numerics | None,
-    symbols: int,
-) -> dict[str, Any]:
-    """A trial for `sweep`: each user's `rho` and `rho_stderr` in traffic with no guard, (users,).
-
-    design: a scenario without add-drops, a scheme, and the mean power in dBm.
-    symbols: of each user, to score.
-    """
-    table = nl.stream_curve(
-        *design,
-        user=range(design[0].users),
-        symbols=symbols,
-        guard_ns=0,
-        seed=int(rng.integers(2**31)),
-        numerics=numerics,
-        workers=1,
-    )
-    return {name: table[name].tolist() for name in ("rho", "rho_stderr")}

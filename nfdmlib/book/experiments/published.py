@@ -33,10 +33,11 @@ def run_blocks(experiment: Demonstration, blocks: int, **settings: Any) -> dict[
 
 
 def error_vectors(x: np.ndarray, y: np.ndarray) -> dict[str, float]:
-    """The EVM of the received symbols y, and its standard error over the trains."""
+    """Both EVMs of the received symbols y, and their standard errors over the trains."""
     sent, received = _trains(x, y)
     result = nl.score(sent, received, "gaussian")  # an EVM needs no constellation
-    return {"evm": result.evm, "evm_stderr": result.evm_stderr}
+    names = "evm", "evm_stderr", "evm_fitted", "evm_fitted_stderr"
+    return {name: getattr(result, name) for name in names}
 
 
 def sweep(
@@ -56,7 +57,7 @@ def sweep(
 
 
 def beside_nfdmlab(experiments: dict[str, Demonstration], blocks: int, setup: Any) -> pd.DataFrame:
-    """Our EVM and theirs, with and without noise; and the median error on the same scale."""
+    """Our EVM and theirs, with no gain fitted; and the median error on the same scale."""
     rows = []
     for theirs in bundle.published("nfdmlab/evm").itertuples():
         like_theirs = setup._replace(noise=theirs.noise)

@@ -55,7 +55,7 @@ def overview(
     _cloud(cloud, run["x"], run["y"])
     reach = 1.6 * np.abs(run["x"].real).max() * np.array([-1, 1])
     cloud.set(xlabel="real part", ylabel="imaginary part", xlim=reach, ylim=reach, aspect="equal")
-    points(evm, table, x, "evm", "evm_stderr", color=BLUE, marker="o")
+    points(evm, table, x, "evm_fitted", "evm_fitted_stderr", color=BLUE, marker="o")
     evm.set(xlabel=label, ylabel="EVM")
     evm.set_ylim(bottom=0)
     seen = table[table.bit_errors > 0]
@@ -75,8 +75,9 @@ def overview(
 def budget(table: pd.DataFrame) -> Figure:
     """Each cause's part of the EVM, in a panel for each experiment."""
     figure, axes = house_style.panels(1, 3, 2, sharey=True, sharex=True)
+    evm = "evm_fitted" if "evm_fitted" in table else "evm"  # older notebooks fit no gain
     for ax, (name, rows) in zip(axes, table.groupby("experiment", sort=False), strict=True):
-        ax.errorbar(rows.evm, range(len(rows)), xerr=rows.evm_stderr, fmt="o", color=BLUE)
+        ax.errorbar(rows[evm], range(len(rows)), xerr=rows[f"{evm}_stderr"], fmt="o", color=BLUE)
         ax.set(title=name, xlabel="its part of the EVM", xscale="log")
         ax.set_yticks(range(len(rows)), rows.cause.map(words))
     axes[0].invert_yaxis()

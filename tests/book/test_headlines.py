@@ -64,11 +64,16 @@ def lead_by_length():
 
 
 def over_all_users():
-    rho = table("streams_mean_of_users", "scheme").rho
+    means = table("streams_mean_of_users", "scheme")
+    rho = means.rho
+    equalised = means.equalised_rho
     users = table("streams_every_user")
     assert [users.nfdm_rho.mean(), users.wdm_rho.mean()] == pytest.approx(list(rho), abs=1e-4)
     yield f"{len(users)}"
     yield f"{rho['nfdm']:.1f} {rho['wdm']:.1f}"
+    for level in (equalised, means.equalised_doubled_rho):
+        assert level["nfdm"] == pytest.approx(level["wdm"], rel=0.01)
+    yield f"{equalised['nfdm']:.2f} {equalised['wdm']:.2f}"
 
 
 def chapter_01():

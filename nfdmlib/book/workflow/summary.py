@@ -86,6 +86,19 @@ def _streams(links: pd.DataFrame) -> list[str]:
     ]
 
 
+def _all_users(means: pd.DataFrame) -> list[str]:
+    """Sentences on the mean rate of all users: without an equaliser and, if it was tried, with."""
+
+    def carry(rate: str) -> str:
+        nfdm, wdm = (with_error(*means.loc[x, [rate, f"{rate}_stderr"]]) for x in ("nfdm", "wdm"))
+        return f"carry {nfdm} bit/s/Hz with NFDM and {wdm} with WDM"
+
+    sentences = [f"Over all users of the scenario's own link, the same designs {carry('rho')}."]
+    if "equalised_rho" in means:
+        sentences.append(f"With a linear equaliser in each receiver they {carry('equalised_rho')}.")
+    return sentences
+
+
 def answer(out: Path) -> list[str]:
     """Sentences on which scheme carries more, from those tables under `out` that exist."""
     folder = out / "data" / "results"
@@ -118,12 +131,7 @@ def answer(out: Path) -> list[str]:
 
     file = folder / "streams_mean_of_users.csv"
     if file.exists():
-        means = pd.read_csv(file).set_index("scheme")
-        nfdm, wdm = (with_error(means.rho[x], means.rho_stderr[x]) for x in ("nfdm", "wdm"))
-        sentences.append(
-            f"Over all users of the scenario's own link, the same designs carry {nfdm} bit/s/Hz "
-            f"with NFDM and {wdm} with WDM."
-        )
+        sentences += _all_users(pd.read_csv(file).set_index("scheme"))
 
     file = folder / "streams_band.csv"
     if file.exists():

@@ -12,6 +12,7 @@ from benchmarks.timing import Row, compared, fastest
 from nfdmlib.base.arrays import Complex, Real, relative_error
 
 ERROR = 1e-3
+BATCH = 64
 TOLERANCES = (0.1, 0.03, 0.01, 3e-3, 1e-3)
 SCHEMES = ("MODAL", "2SPLIT2A", "2SPLIT2B", "2SPLIT4B", "4SPLIT4A", "4SPLIT4B")
 
@@ -34,32 +35,35 @@ def burst(size: int, share: float, seed: int = 0) -> tuple[Complex, Real, Real]:
 def _theirs(fnft: Fnft, q: Complex, t: Real, lam: Real, factor: int, *settings: object) -> Complex:
     """It cannot refine its grid, so a second-order scheme may need the samples interpolated."""
     if factor > 1:
-        q, t = signal.resample(q, factor * q.size, t)
+        q, t = signal.resample(q, factor * t.size, t, axis=-1)
+    if q.ndim > 1:  # it takes one burst at a time
+        return np.array([fnft.forward(row, t, lam, +1, *settings) for row in q])
     return fnft.forward(q, t, lam, +1, *settings)
+
+
+def _row(fnft: Fnft | None, work: str, q: Complex, t: Real, lam: Real) -> Row:
+    error = partial(relative_error, reference=nl.nft(q, t, lam).qhat)
+    ladders = [
+        [
+            (
+                f"{x}{', Richardson' * extra}" + f", {n} N" * (n > 1),
+                partial(_theirs, fnft, q, t, lam, n, x, extra),
+            )
+            for n in (1, 2, 4, 8)
+        ]
+        for x in SCHEMES
+        for extra in (False, True)
+    ]
+    ours = [(f"tol {x:g}", lambda x=x: nl.nft(q, t, lam, tol=x).qhat) for x in TOLERANCES]
+    theirs = fastest(ladders, error, ERROR) if fnft else None
+    return compared(work, theirs, fastest([ours], error, ERROR))
 
 
 def rows() -> Iterator[Row]:
     fnft = Fnft.installed()
     for share, name in ((0.25, "a quarter"), (0.5, "half")):
         for size in (128, 256, 1024):
-            q, t, lam = case = burst(size, share)
-            error = partial(relative_error, reference=nl.nft(q, t, lam).qhat)
-            ladders = [
-                [
-                    (
-                        f"{x}{', Richardson' * extra}" + f", {n} N" * (n > 1),
-                        partial(_theirs, fnft, *case, n, x, extra),
-                    )
-                    for n in (1, 2, 4, 8)
-                ]
-                for x in SCHEMES
-                for extra in (False, True)
-            ]
-            ours = [
-                (f"tol {x:g}", lambda x=x, case=case: nl.nft(*case, tol=x).qhat) for x in TOLERANCES
-            ]
-            yield compared(
-                f"N = M = {size}, {name} of the band",
-                fastest(ladders, error, ERROR) if fnft else None,
-                fastest([ours], error, ERROR),
-            )
+            yield _row(fnft, f"N = M = {size}, {name} of the band", *burst(size, share))
+        _, t, lam = burst(1024, share)
+        batch = np.array([burst(1024, share, seed)[0] for seed in range(BATCH)])
+        yield _row(fnft, f"The same, {BATCH} bursts in a batch", batch, t, lam)

@@ -299,7 +299,9 @@ class Train(Traffic):
         parts = padded(bursts, 0, -bursts.shape[-1] % per_slot)
         parts = parts.reshape(-1, self.bursts, parts.shape[-1] // per_slot, per_slot)
         # A burst's part i falls i slots after its first, round the end of the window if need be.
-        slots = np.sum([np.roll(parts[:, :, i], i, 1) for i in range(parts.shape[2])], 0)
+        slots = parts[:, :, 0].copy()
+        for i in range(1, parts.shape[2]):
+            slots += np.roll(parts[:, :, i], i, 1)
         windows = slots.reshape(*leading, -1, t.size)
         return np.roll(windows, -samples_before_slot, -1)
 

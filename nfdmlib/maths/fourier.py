@@ -9,13 +9,14 @@ import numpy as np
 from scipy import fft
 from scipy.special import i0
 
+from nfdmlib.base import compiler
 from nfdmlib.base.arrays import Complex, Integers, Real
 from nfdmlib.base.compiler import compiled
 from nfdmlib.maths import polarisation_axis
 from nfdmlib.maths.grids import Grid
+from nfdmlib.maths.simd import vector, vector_fft
 from nfdmlib.maths.simd.trig import chirp
 from nfdmlib.maths.simd.vector import power
-from nfdmlib.maths.simd.vector_fft import bluestein_kernel
 
 # Of a batch, that are resampled together. They take 32 MiB, and their transform ten times that.
 CELLS_AT_ONCE = 2**21
@@ -40,11 +41,26 @@ def chirp_z(c: Complex, first: float, step: float, size: int) -> Complex:
     if divides_circle and n <= period <= 2 * (n + size):
         values = fft.ifft(c * ramp(n, 0, first), period, norm="forward")
         return values[..., :size] if size <= period else values[..., np.arange(size) % period]
+    if compiler.ENABLED and c.size >= vector.DOUBLES * n:
+        return _chirp_z_in_lanes(c, first, step, size)
     length = fft.next_fast_len(n + size - 1, real=True)
-    square, kernel = bluestein_kernel(n, size, step, length)
+    square, kernel = vector_fft.bluestein_kernel(n, size, step, length)
     product = fft.fft(c * (ramp(n, 0, first) * square[:n]), length)
     product *= fft.fft(kernel, overwrite_x=True)
     return fft.ifft(product, overwrite_x=True)[..., :size] * square[:size]
+
+
+def _chirp_z_in_lanes(c: Complex, first: float, step: float, size: int) -> Complex:
+    """`chirp_z` for a batch, with a row in each SIMD lane, which is twice as fast."""
+    n = c.shape[-1]
+    plan = vector_fft.chirp_plan(n, size, float(first), float(step))
+    rows = np.ascontiguousarray(c, complex).reshape(-1, n)
+    packed = vector.pack(rows, vector.DOUBLE)
+    groups = len(packed) // n
+    values = vector.empty(groups * size + plan.kernel.size, packed)
+    for group in range(groups):  # each works in the room of the later ones
+        vector_fft.chirp_z(values, group * size, packed, group * n, *plan)
+    return vector.unpack(values, size, len(rows)).reshape(*c.shape[:-1], size)
 
 
 def fourier_sum(values: Complex, x: Grid, y: Grid, sign: int) -> Complex:
@@ -122,20 +138,26 @@ def support(x: Complex, level: float, roll: int = 0) -> tuple[slice, float]:
 
 @compiled
 def _place(spectrum: Complex, lowest: int, turns: Complex, placed: Complex) -> None:
-    """Copy the harmonics from `lowest` on into a spectrum of another size, each times its turn."""
-    size = placed.shape[1]
-    scale = 1 / spectrum.shape[1]
+    """Copy the harmonics from `lowest` on into a spectrum of another size, each times its turn.
+
+    placed: of the shape (1, rows, size). With 2 for 1, the second gets the spectrum of the slope.
+    """
+    size = placed.shape[2]
+    middle = (turns.size - 1) / 2
     for row in range(len(spectrum)):
         at = lowest % size
         for k in range(turns.size):
-            placed[row, at] = spectrum[row, lowest + k] * turns[k] * scale
+            value = spectrum[row, lowest + k] * turns[k]
+            placed[0, row, at] = value
+            if len(placed) == 2:
+                placed[1, row, at] = value * complex(0, 2 * math.pi / size * (k - middle))
             at = at + 1 if at + 1 < size else 0
 
 
 class Series:
     """The trigonometric interpolant of rows of samples, less the harmonics below `level`.
 
-    It keeps `count` harmonics, from `lowest` on.
+    It keeps `count` harmonics, from `lowest` on. `largest` is the largest modulus in their FFT.
 
     spectrum: the FFT of q, if it is at hand.
     """
@@ -145,7 +167,8 @@ class Series:
         self.size = q.shape[-1]
         spectrum = np.ascontiguousarray(fft.fft(q) if spectrum is None else spectrum, complex)
         self.spectrum = spectrum.reshape(-1, self.size)
-        kept, _ = support(spectrum if q.ndim > 1 else self.spectrum, level, self.size // 2)
+        rows = spectrum if q.ndim > 1 else self.spectrum
+        kept, self.largest = support(rows, level, self.size // 2)
         self.lowest = kept.start - self.size // 2
         self.count = kept.stop - kept.start
 
@@ -154,26 +177,44 @@ class Series:
         """The numbers of the harmonics that are kept, increasing."""
         return self.lowest + np.arange(self.count)
 
+    @property
+    def middle(self) -> float:
+        """The harmonic halfway between the lowest and the highest."""
+        return self.lowest + (self.count - 1) / 2
+
     def resample(self, size: int, shift: float = 0.0) -> Complex:
         """Values at the centres of `size` equal cells over the same window.
 
         `shift` moves them by that many of the original steps. `size` must hold the harmonics.
         """
-        angle = np.pi * (1 / size - (1 - 2 * shift) / self.size)
-        placed = np.zeros((len(self.spectrum), size), complex)
-        _place(self.spectrum, self.lowest, ramp(self.count, angle * self.lowest, angle), placed)
-        return fft.ifft(placed, norm="forward", overwrite_x=True).reshape(*self.shape, size)
+        placed = np.zeros((1, len(self.spectrum), size), complex)
+        return self._transformed(placed, shift, 1.0).reshape(*self.shape, size)
 
-    def resample_in_parts(self, size: int) -> Iterator[Complex]:
-        """`resample` for some rows at a time, so that memory does not grow with the batch."""
+    def resample_with_slopes(self, size: int, scale: float, dtype: type) -> Complex:
+        """`scale` times what `resample` gives, and its change per cell; shape (2, rows, size).
+
+        The change is that of the envelope, about the `middle` harmonic.
+        """
+        return self._transformed(np.zeros((2, len(self.spectrum), size), dtype), 0.0, scale)
+
+    def _transformed(self, placed: Complex, shift: float, scale: float) -> Complex:
+        """Put the harmonics into the zeros `placed`, as `_place` does, and go back to time."""
+        angle = np.pi * (1 / placed.shape[-1] - (1 - 2 * shift) / self.size)
+        turns = ramp(self.count, angle * self.lowest, angle)
+        turns *= scale / self.size
+        _place(self.spectrum, self.lowest, turns, placed)
+        return fft.ifft(placed, norm="forward", overwrite_x=True)
+
+    def parts(self, size: int) -> Iterator["Series"]:
+        """Some rows at a time, so that memory on `size` cells does not grow with the batch."""
         count = max(CELLS_AT_ONCE // size, 1)
         if count >= self.shape[-1]:
-            yield self.resample(size)
+            yield self
             return
         spectra = self.spectrum.reshape(*self.shape, self.size)
-        part = copy.copy(self)
         for first in range(0, self.shape[-1], count):
             own = np.ascontiguousarray(spectra[..., first : first + count, :])
+            part = copy.copy(self)
             part.shape = own.shape[:-1]
             part.spectrum = own.reshape(-1, self.size)
-            yield part.resample(size)
+            yield part

@@ -39,6 +39,12 @@ class Grid(NamedTuple):
         return self.step * self.size
 
 
+def cells(t: Grid, size: int) -> Grid:
+    """The centres of `size` equal cells over the window of `t`."""
+    eps = t.length / size
+    return Grid(t.start + (eps - t.step) / 2, eps, size)
+
+
 @compiled
 def _plainly_uniform(x: Real) -> tuple[float, float]:
     """The start and the step of x if it is uniform beyond doubt; else a step of 0."""

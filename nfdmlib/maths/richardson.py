@@ -30,24 +30,28 @@ def extrapolate(
     refinements: Sequence[int],
     distance: Callable[[_Values, _Values], float] | None = None,
     tol: float = 0.0,
+    order: int = 2,
 ) -> tuple[_Values, float]:
     """Neville's scheme on `solve(n)`, whose step is proportional to 1 / n.
 
     Each level adds two to the order. With `distance`, it stops when the two highest orders agree
     to `tol`, or when rounding keeps them from getting closer. Returns the result and that last
     distance, which estimates the error of the lower order and so errs on the safe side.
+
+    order: that of `solve` itself: 2, or 4 if its error has no term in step².
     """
     row: list[_Values] = []
     best = None
     error = np.inf
     stalled = 0
+    dropped = 2 * DROPPED_SHARE * tol
     for i, n in enumerate(refinements):
         # Each entry of the new row is two orders higher than the one before it.
         previous = row
         row = [solve(n)]
         for k, coarse in enumerate(previous):
             step = row[k] - coarse
-            step *= 1 / ((n / refinements[i - k - 1]) ** 2 - 1)
+            step *= 1 / (_error_ratio(refinements[i - k - 1 : i + 1], order) - 1)
             step += row[k]
             row.append(step)
         if distance is not None and i > 0:
@@ -57,10 +61,17 @@ def extrapolate(
             if change < error:
                 best = row[-1]
                 error = change
-            if error <= tol or stalled == 2:
+            if error + dropped <= tol or stalled == 2:
                 break
     result = row[-1] if best is None else best
-    return result, float(error) + 2 * DROPPED_SHARE * tol
+    return result, float(error) + dropped
+
+
+def _error_ratio(refinements: Sequence[int], order: int) -> float:
+    """How many times a result's error shrinks if the last of these grids replaces the first."""
+    squares = [n * n for n in refinements]
+    ratio = (refinements[-1] / refinements[0]) ** 2
+    return ratio if order == 2 else ratio * sum(squares[1:]) / sum(squares[:-1])
 
 
 def tolerated(tol: float) -> float:

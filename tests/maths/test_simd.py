@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from nfdmlib.base.arrays import relative_error
-from nfdmlib.maths.fourier import Series
+from nfdmlib.maths import grids
+from nfdmlib.maths.fourier import Series, chirp_z
 from nfdmlib.maths.grids import Grid
 from nfdmlib.maths.simd import vector, vector_fft
 from nfdmlib.maths.simd.trig import cis
@@ -95,7 +96,7 @@ def test_short_bursts_get_the_same_by_plain_sums(s, size, cells, points):
     lam = Grid(-2.0, 0.03, points)
     series = Series(np.random.default_rng(0).normal(size=(3, size, 2)) @ [0.5, 0.5j])
     Q = series.resample(cells) * t.length / cells
-    exact = plain(Q, scattering.cells(t, cells), lam.points, s)
+    exact = plain(Q, grids.cells(t, cells), lam.points, s)
     assert relative_error(short_bursts.scatter(series, t, lam, s, cells, 1), exact) < 1e-12
 
 
@@ -105,3 +106,10 @@ def test_a_fine_lambda_grid_is_interpolated_without_changing_the_scheme():
     q = 2 * np.exp(1j * t.points - t.points**2)[None]
     found = scattering.scatter(q, t, lam, +1, "al", 1e-9)[0]
     assert relative_error(found, plain(q * t.step, t, lam.points, +1)) < 1e-12
+
+
+@pytest.mark.parametrize("rows", [1, 4, 9])
+def test_the_chirp_z_transform_of_a_batch_is_the_plain_sum(rows):
+    c = np.random.default_rng(0).normal(size=(rows, 100, 2)) @ [1, 1j]
+    plain_sum = c @ np.exp(1j * np.outer(np.arange(100), 0.3 + 0.011 * np.arange(77)))
+    assert relative_error(chirp_z(c, 0.3, 0.011, 77), plain_sum) < 1e-12

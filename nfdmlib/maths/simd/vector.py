@@ -23,6 +23,7 @@ from nfdmlib.base.compiler import compiled
 
 BYTES = 32  # In a vector. It is the width of AVX2; wider vectors would spill its registers.
 DOUBLES = BYTES // 8  # the lanes of a vector in double precision
+SINGLE_ROUNDING = 1e-6  # the relative error of a whole transform in single precision, roughly
 HUGE_PAGE = 1 << 21  # bytes; Linux's usual size
 Parts = tuple[Any, Any]  # the real and imaginary vectors; None stands for zero
 

@@ -189,10 +189,13 @@ class ChirpPlan(NamedTuple):
     twiddles: Complex
 
 
-def chirp_plan(n: int, size: int, first: float, step: float) -> ChirpPlan:
-    """The plan for the values of polynomials at w = exp(j (first + step m)), for each m < size."""
+def chirp_plan(n: int, size: int, first: float, step: float, single: bool = False) -> ChirpPlan:
+    """The plan for the values of polynomials at w = exp(j (first + step m)), for each m < size.
+
+    single: for vectors in single precision.
+    """
     small = n + size <= REMEMBERED
-    return (_chirp_plan if small else _chirp_plan.__wrapped__)(n, size, first, step)
+    return (_chirp_plan if small else _chirp_plan.__wrapped__)(n, size, first, step, single)
 
 
 def bluestein_kernel(n: int, size: int, step: float, length: int) -> tuple[Complex, Complex]:
@@ -208,11 +211,14 @@ def bluestein_kernel(n: int, size: int, step: float, length: int) -> tuple[Compl
 
 
 @lru_cache(32)
-def _chirp_plan(n: int, size: int, first: float, step: float) -> ChirpPlan:
+def _chirp_plan(n: int, size: int, first: float, step: float, single: bool) -> ChirpPlan:
     length = fast_size(n + size - 1)
     square, kernel = bluestein_kernel(n, size, step, length)
     spectrum = fft.fft(kernel, norm="forward", overwrite_x=True)[harmonics(length)]
-    return ChirpPlan(chirp(n, 0.0, first, step / 2), square[:size], spectrum, *plan(length))
+    dtype = np.dtype(np.complex64 if single else complex)
+    chirps = chirp(n, 0.0, first, step / 2), square[:size], spectrum
+    before, after, spectrum = (x.astype(dtype, copy=False) for x in chirps)
+    return ChirpPlan(before, after, spectrum, *plan(length, dtype))
 
 
 @compiled

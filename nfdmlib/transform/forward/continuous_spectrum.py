@@ -228,8 +228,8 @@ def _phase_steps(q: Complex, t: Grid) -> Iterator[Real]:
     """
     series = Series(q, 1e-6)
     size = 8 * coarsest(series, t, float(polarisation_axis.norm(q).max()), *band(series, t))
-    for rows in series.resample_in_parts(size):
-        A = polynomials.coefficients(rows * (t.length / size), -1)[0]
+    for part in series.parts(size):
+        A = polynomials.coefficients(part.resample(size) * (t.length / size), -1)[0]
         a = fft.ifft(A, 8 * size, norm="forward")
         yield np.angle(np.roll(a, -1, -1) * a.conj())
 

@@ -123,15 +123,16 @@ def _append(total: Real, x: Real, delay: Complex, s: float) -> None:
 
 
 @compiled
-def _across_lanes(x: Real, delay: Complex, last: Complex, s: float, a: Complex, b: Complex) -> None:
-    """Fill a and b with the product of the blocks in the lanes of x, by the rule of `_append`."""
-    B = np.uint64(len(x) // 2)
+def across_lanes(
+    A: Real, B: Real, delay: Complex, last: Complex, s: float, a: Complex, b: Complex
+) -> None:
+    """Fill a and b with the product of the blocks in the lanes of A and B, as `_append` does."""
     for m in range(np.uint64(a.size)):
-        a1 = complex(x[m, 0, 0], x[m, 1, 0])
-        b1 = complex(x[B + m, 0, 0], x[B + m, 1, 0])
+        a1 = complex(A[m, 0, 0], A[m, 1, 0])
+        b1 = complex(B[m, 0, 0], B[m, 1, 0])
         for lane in range(1, DOUBLES):
-            a2 = complex(x[m, 0, lane], x[m, 1, lane])
-            b2 = complex(x[B + m, 0, lane], x[B + m, 1, lane])
+            a2 = complex(A[m, 0, lane], A[m, 1, lane])
+            b2 = complex(B[m, 0, lane], B[m, 1, lane])
             b1 *= delay[m]
             a1, b1 = (
                 a2 * a1 + complex(s * b2.real, -s * b2.imag) * b1,
@@ -169,7 +170,7 @@ def evaluate(AB: Real, n: int, rows: int, s: float, angles: Grid, last: Complex)
             chirp_z(x, length, AB, at + n, *plan)
             if k:
                 _append(total, later, block_delay, s)
-        _across_lanes(total, lane_delay, last, s, ab[0, row], ab[1, row])
+        across_lanes(total, total[length:], lane_delay, last, s, ab[0, row], ab[1, row])
     return ab
 
 
@@ -201,10 +202,13 @@ def kernels(polarisations: int, columns: int = 2) -> Kernels:
     )
 
 
-def _tree(Q: Complex, s: int, guarded: bool, parts: int) -> tuple[Real, int]:
+def tree(
+    Q: Complex, s: int, guarded: bool, parts: int, like: Real = vector.DOUBLE
+) -> tuple[Real, int]:
     """Multiply blocks in pairs, with each row cut into `parts` lanes; the blocks and their length.
 
     guarded: stop before any block's |A| passes MAX_GROWTH.
+    like: `vector.SINGLE` or `vector.DOUBLE`, for the precision.
 
     Zeros are put before the signal, where they change neither A nor B.
     """
@@ -213,17 +217,19 @@ def _tree(Q: Complex, s: int, guarded: bool, parts: int) -> tuple[Real, int]:
     # The leaves, made shorter for as long as one is too strong.
     while True:
         n, count = tree_shape(-(-size // parts), leaf)
-        padded = np.zeros((*Q.shape[:-1], parts * count * n), complex)
+        padded = np.zeros((*Q.shape[:-1], parts * count * n), Q.dtype)
         padded[..., parts * count * n - size :] = Q
         if Q.ndim == 3:  # a leaf's two polarisations follow each other
             padded = np.ascontiguousarray(padded.reshape(2, -1, n).swapaxes(0, 1))
-        AB = leaves(vector.pack(padded.reshape(rows * parts, -1), vector.DOUBLE), n, float(s))
+        AB = leaves(vector.pack(padded.reshape(rows * parts, -1), like), n, float(s))
         if leaf <= 9 or not (guarded and _too_strong(AB, n, width)):
             break
         leaf //= 4
     # Join neighbours, level after level.
+    dtype = np.result_type(like, np.complex64)
     for _ in range(count.bit_length() - 1):
-        joined = join(AB, AB[width * n :], 2 * width * n, n, float(s), *vector_fft.plan(2 * n))
+        plan = vector_fft.plan(2 * n, dtype)
+        joined = join(AB, AB[width * n :], 2 * width * n, n, float(s), *plan)
         if guarded and _too_strong(joined, 2 * n, width):
             break
         AB = joined
@@ -233,7 +239,7 @@ def _tree(Q: Complex, s: int, guarded: bool, parts: int) -> tuple[Real, int]:
 
 def coefficients(Q: Complex, s: int) -> Complex:
     """The coefficients A_m and B_m of Eq. 30, stacked, from rows of Q = eps q."""
-    AB, n = _tree(Q, s, guarded=False, parts=1)
+    AB, n = tree(Q, s, guarded=False, parts=1)
     rows, size = Q.shape[-2:]
     polarisations = polarisation_axis.count(Q)
     blocks = vector.unpack(AB, kernels(polarisations).width * n, rows).reshape(rows, -1, n)
@@ -242,7 +248,7 @@ def coefficients(Q: Complex, s: int) -> Complex:
 
 def scatter(Q: Complex, t: Grid, lam: Grid, s: int) -> Complex:
     """(a, b) on the grid `lam`, stacked, from rows of Q = eps q at the times t."""
-    AB, n = _tree(Q, s, guarded=s > 0, parts=DOUBLES)  # |A| is at most 1 when focusing
+    AB, n = tree(Q, s, guarded=s > 0, parts=DOUBLES)  # |A| is at most 1 when focusing
     angles = Grid(2 * t.step * lam.start, 2 * t.step * lam.step, lam.size)
     last = ramp(lam.size, -2 * t.last * lam.start, -2 * t.last * lam.step)
     return kernels(polarisation_axis.count(Q)).evaluate(AB, n, Q.shape[-2], float(s), angles, last)

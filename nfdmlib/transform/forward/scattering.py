@@ -16,10 +16,10 @@ from nfdmlib.base.arrays import Complex, Real
 from nfdmlib.base.compiler import compiled
 from nfdmlib.maths import grids, richardson
 from nfdmlib.maths.fourier import TAPS, Series, support, upsample
-from nfdmlib.maths.grids import Grid
+from nfdmlib.maths.grids import Grid, cells
 from nfdmlib.maths.simd.vector import power
 from nfdmlib.transform.forward import ablowitz_ladik as al
-from nfdmlib.transform.forward import short_bursts, weak_spectra
+from nfdmlib.transform.forward import leading_error, short_bursts, single_precision, weak_spectra
 
 # Over all rows of a batch that needs a far finer grid than its own. So many take some ten minutes.
 MOST_CELLS_IN_ALL = 2**29
@@ -65,12 +65,6 @@ def distance(ab: Complex, other: Complex, floor: Real) -> float:
         for error in (in_a / size, in_b / (size_b + floor[row % floor.size] ** 2 * size)):
             worst = error if error > worst else worst  # `max` would take longer to compile
     return math.sqrt(worst)
-
-
-def cells(t: Grid, size: int) -> Grid:
-    """The centres of `size` equal cells over the window of `t`."""
-    eps = t.length / size
-    return Grid(t.start + (eps - t.step) / 2, eps, size)
 
 
 def band(series: Series, t: Grid) -> tuple[float, float]:
@@ -146,8 +140,15 @@ def scatter(
     series = Series(q, level, spectrum)
     ends = (lam.start, lam.last) if isinstance(lam, Grid) else (lam.real.min(), lam.real.max())
     unit = coarsest(series, t, peak, *ends)
-    if isinstance(lam, Grid) and short_bursts.pays(series, unit, lam, tol):
+    order = 2
+    if not isinstance(lam, Grid):
+        solve = partial(_scatter_resampled, series, t, lam, s, unit)
+    elif short_bursts.pays(series, unit, lam, tol):
         solve = partial(short_bursts.scatter, series, t, lam, s, unit)
+    elif _is_worth_correcting(series, t, unit, tol):
+        single = not weak and single_precision.suffices(series.largest * t.step, tol)
+        solve = partial(_scatter_corrected, series, t, lam, s, single, unit)
+        order = 4
     else:
         solve = partial(_scatter_resampled, series, t, lam, s, unit)
     floor = weak.floor if weak else _USUAL_FLOOR
@@ -155,7 +156,7 @@ def scatter(
     def apart(ab: Complex, other: Complex) -> float:
         return distance(ab, other, floor)
 
-    return richardson.extrapolate(solve, richardson.BULIRSCH, apart, tol)
+    return richardson.extrapolate(solve, richardson.BULIRSCH, apart, tol, order)
 
 
 def _scatter_resampled(
@@ -163,7 +164,38 @@ def _scatter_resampled(
 ) -> Complex:
     """(a, b), stacked, of the signals on the times t, resampled on n `unit` cells."""
     finer = cells(t, n * unit)
-    parts = [al.scatter(rows, finer, lam, s) for rows in series.resample_in_parts(finer.size)]
+    parts = [al.scatter(x.resample(finer.size), finer, lam, s) for x in series.parts(finer.size)]
+    return parts[0] if len(parts) == 1 else np.concatenate(parts, 1)
+
+
+def _is_worth_correcting(series: Series, t: Grid, unit: int, tol: float) -> bool:
+    """Whether `_scatter_corrected` can take these signals, and saves a grid."""
+    if len(series.shape) > 1 or tol < leading_error.TIGHTEST_TOL:
+        return False
+    parts = series.spectrum.view(float)
+    energy = np.vecdot(parts, parts).max() * t.step / t.size
+    width = series.count * np.pi / t.length
+    return leading_error.is_small(energy, width, t.length / (richardson.BULIRSCH[0] * unit))
+
+
+def _scatter_corrected(
+    series: Series, t: Grid, lam: Grid, s: int, single: bool, unit: int, n: int
+) -> Complex:
+    """`_scatter_resampled` without its `leading_error`; in single precision if `single`."""
+    finer = cells(t, n * unit)
+    eps = finer.step
+    # The slopes are taken about the middle of the band, so lambda must be too.
+    first = lam.start + series.middle * np.pi / t.length
+    parts = []
+    for part in series.parts(finer.size):
+        Q, slope = part.resample_with_slopes(finer.size, eps, np.complex64 if single else complex)
+        totals = leading_error.add(Q, slope, float(-s), 0.5)
+        if single:
+            ab = single_precision.scatter(Q, finer, lam, s)
+        else:
+            ab = al.scatter(Q * (1 / eps), finer, lam, s)
+        leading_error.turn_back(ab[0], totals, float(s), eps * first, eps * lam.step)
+        parts.append(ab)
     return parts[0] if len(parts) == 1 else np.concatenate(parts, 1)
 
 

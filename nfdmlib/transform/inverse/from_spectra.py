@@ -23,6 +23,7 @@ from nfdmlib.transform.inverse import darboux, factorisation, synthesis
 from nfdmlib.transform.inverse.factorisation import ScatteringData
 
 Solitons = DiscreteSpectrum | tuple[ArrayLike, ArrayLike] | None
+ENERGY_TOL = 1e-4  # the share by which the adaptive method may miss Eq. 10 unwarned; arbitrary
 
 
 @overload
@@ -97,8 +98,8 @@ def inft(
         data = factorisation.from_qhat(seed, grid, s)
 
     # Steps 2 and 3: peel that signal off, and add the solitons.
-    def solve(scheme: str) -> tuple[Complex, float]:
-        q, error = _radiation(data, time, s, scheme, tol)
+    def solve(scheme: str, radiation_tol: float = tol) -> tuple[Complex, float]:
+        q, error = _radiation(data, time, s, scheme, radiation_tol)
         if not np.isfinite(q).all():
             raise TooStrong(
                 f"method={scheme!r} broke down on this spectrum; use the default method, a finer "
@@ -108,6 +109,10 @@ def inft(
         return q, max(error, soliton_error)
 
     q, error = solve(method)
+    energy = data.energy(s)[source] + 4 * eigenvalues.imag.sum()
+    is_loose = method == "adaptive" and tol > ENERGY_TOL
+    if check and is_loose and _energy_error(q, time, energy) > ENERGY_TOL:
+        q, error = solve(method, ENERGY_TOL)  # so that no warning blames the grids for `tol`
 
     rounding = 0.0
     if eigenvalues.size > 1 and (check or return_error):
@@ -118,7 +123,6 @@ def inft(
         richardson.report(
             error, tol, "Use a finer or wider lam grid, a weaker spectrum, or raise tol."
         )
-        energy = data.energy(s)[source] + 4 * eigenvalues.imag.sum()
         error = max(error, _check(q, time, data, energy, method))
         if method == "al":
             al.check_conditions(q * time.step, s)
@@ -165,6 +169,12 @@ def _radiation(
     return bo.invert(b / a, data.lam, t, s), 0.0
 
 
+def _energy_error(q: Complex, t: Grid, energy: np.ndarray) -> float:
+    """The largest share by which a row of q misses the `energy` of its spectrum."""
+    found = polarisation_axis.norm2(q).sum(-1) * t.step
+    return float(np.max(np.abs(found - energy) / (energy + 1e-300)))
+
+
 def _check(q: Complex, t: Grid, data: ScatteringData, energy: np.ndarray, method: str) -> float:
     """Warn of what the grids hide; return the size of the largest such effect."""
     level = sampling.check(q, "the result")
@@ -184,9 +194,8 @@ def _check(q: Complex, t: Grid, data: ScatteringData, energy: np.ndarray, method
         )
 
     # If both grids look sound, the energy may still show a fault.
-    found = polarisation_axis.norm2(q).sum(-1) * t.step
-    lost = float(np.max(np.abs(found - energy) / (energy + 1e-300)))
-    allowed = 1e-4 if method == "adaptive" else 0.05
+    lost = _energy_error(q, t, energy)
+    allowed = ENERGY_TOL if method == "adaptive" else 0.05
     if lost > allowed and max(level, coarse) <= sampling.NEGLIGIBLE:
         warn(
             f"the result's energy differs from the spectrum's (Eq. 10) by {lost:.1e} of it. "

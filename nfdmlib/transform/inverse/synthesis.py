@@ -8,6 +8,9 @@ The lambda grid is never interpolated from qhat. The caller's time grid is reach
 through the signal's Fourier series.
 """
 
+from collections.abc import Callable
+from functools import cache
+
 import numpy as np
 from scipy import fft
 
@@ -17,12 +20,12 @@ from nfdmlib.maths import grids, polarisation_axis, richardson
 from nfdmlib.maths.fourier import chirp_z, ramp, support
 from nfdmlib.maths.grids import Grid
 from nfdmlib.maths.simd import vector
+from nfdmlib.transform.forward import leading_error
 from nfdmlib.transform.inverse import factorisation, layer_peeling, matrix_factorisation
 from nfdmlib.transform.inverse.bidirectional_peeling import BidirectionalPeeler
 from nfdmlib.transform.inverse.factorisation import ScatteringData
 
 PEELING_ROUNDING = 1e-15  # a few roundings of a double; peeling multiplies it by |a|²
-SINGLE_ROUNDING = 1e-6  # the same in single precision, which serves a loose tolerance
 WEAKEST_SINGLE = 1e-20  # the least log |a| for single precision, well clear of its underflow
 # The largest log |a|, by polarisations. Beyond it, rounding alone exceeds the signal.
 MAX_LOG_A = {1: 33.0, 2: 23.0}
@@ -119,9 +122,12 @@ def synthesise(
     lowest = refinements[0]
     first = coefficients(data, lowest * unit, end)
     _, first_B = polarisation_axis.split(first)
-    used, _ = support(first_B, max(min(tol, MAX_CUT) / growth**2, 10 * PEELING_ROUNDING))
+    used, _ = support(first_B, max(min(tol / 4, MAX_CUT) / growth**2, 10 * PEELING_ROUNDING))
     count = min(unit, fft.next_fast_len((used.stop - used.start) // lowest + 4, real=True))
     skip = int(np.clip((used.start + used.stop) // (2 * lowest) - count // 2, 0, unit - count))
+    # All grids lack the same tails, so their spread misses those.
+    tails = np.delete(first_B, slice(lowest * skip, lowest * (skip + count)), -1)
+    lost = min(polarisation_axis.largest_norm_ratio(tails, first_B) * growth**2, tol / 2)
 
     # Grids share no samples, so they are compared and extrapolated as Fourier series.
     kept = count * min(refinements[-1], 4)
@@ -132,34 +138,80 @@ def synthesise(
     from_one_end = PEELING_ROUNDING * growth**2 <= tol / 100
     columns = 2 if PEELING_ROUNDING * growth**3 < tol else 3
     fills_lanes = polarisations == 1 and len(data.b) > vector.DOUBLES
-    single = fills_lanes and strength > WEAKEST_SINGLE and SINGLE_ROUNDING * growth**2 <= tol / 100
+    has_room = vector.SINGLE_ROUNDING * growth**2 <= tol / 100
+    single = fills_lanes and strength > WEAKEST_SINGLE and has_room
     peeler = BidirectionalPeeler(s)
 
-    def solve(n: int) -> Complex:
+    def peeled(n: int) -> Complex:
         AB = first if n == lowest else coefficients(data, n * unit, end)
         window = slice(n * skip, n * (skip + count))
         AB = np.concatenate([AB[:1, :, : n * count], AB[1:, :, window]])
         if from_one_end:
-            Q = layer_peeling.peel(AB, s, columns, single)
-        elif polarisations == 1:
-            Q = peeler.peel(AB, _strongest_points(data, n * unit))
-        else:
-            B, lower = matrix_factorisation.factor(_circle(data, n * unit, end), s)
-            factored = fft.fft(B, norm="forward")[..., window], lower
-            Q = peeler.peel(AB, _strongest_points(data, n * unit), factored)
-        return _fourier_series(Q, harmonics)
+            return layer_peeling.peel(AB, s, columns, single)
+        if polarisations == 1:
+            return peeler.peel(AB, _strongest_points(data, n * unit))
+        B, lower = matrix_factorisation.factor(_circle(data, n * unit, end), s)
+        factored = fft.fft(B, norm="forward")[..., window], lower
+        return peeler.peel(AB, _strongest_points(data, n * unit), factored)
+
+    def solve(n: int) -> Complex:
+        return _fourier_series(peeled(n), harmonics)
 
     adaptive = method == "adaptive"
-    distance = polarisation_axis.row_error if adaptive else None
-    series, error = richardson.extrapolate(solve, refinements, distance, tol)
+    energy = float(data.energy(s).max())
+    width = data.lam.last - data.lam.start
+    is_loose = adaptive and polarisations == 1 and tol >= leading_error.TIGHTEST_TOL
+    if is_loose and leading_error.is_small(energy, width, cell / lowest):
+        series, error = _with_corrections(peeled, harmonics, s, data.lacks_phase, tol - lost)
+    else:
+        distance = polarisation_axis.row_error if adaptive else None
+        series, error = richardson.extrapolate(solve, refinements, distance, tol - lost)
+    error += lost
     if polarisations == 2:
         error += MIRROR_ROUNDING * growth
 
     # Sum the series at the caller's times, and shift the band back to where lam starts.
     length = count * cell
-    q = evaluate(series / length, harmonics[0], end - skip * cell - length, length, t)
+    lowest_harmonic = harmonics[harmonics.size // 2] - series.shape[-1] // 2
+    q = evaluate(series / length, lowest_harmonic, end - skip * cell - length, length, t)
     q *= ramp(t.size, -2 * data.lam.start * t.start, -2 * data.lam.start * t.step)
     return q, error if adaptive else 0.0
+
+
+def _with_corrections(
+    peeled: Callable[[int], Complex], harmonics: Integers, s: int, from_qhat: bool, tol: float
+) -> tuple[Complex, float]:
+    """The signals' Fourier series and its error, from grids without their `leading_error`.
+
+    The first grid's correction is the error of the lower order. If that is within `tol`, there is
+    no second grid, and the series has only those of the `harmonics` that the first one holds.
+
+    peeled: gives rows of Q on the n-th grid.
+    """
+    middle = harmonics.size // 2
+
+    @cache
+    def corrected(n: int) -> tuple[Complex, float]:
+        Q = peeled(n)
+        # The correction is small, so single precision is ample for its slope.
+        rates = 2j * np.pi * np.roll(fft.fftfreq(Q.shape[-1]), harmonics[middle])
+        spectrum = fft.fft(Q.astype(np.complex64), overwrite_x=True)
+        spectrum *= rates.astype(np.complex64)
+        slope = fft.ifft(spectrum, overwrite_x=True)
+        better = Q.copy()
+        leading_error.add(better, slope, float(s), 1.0 if from_qhat else 0.5)
+        return better, polarisation_axis.row_error(better, Q)
+
+    def solve(n: int) -> Complex:
+        Q, _ = corrected(n)
+        return _fourier_series(Q, harmonics)
+
+    Q, change = corrected(richardson.BULIRSCH[0])
+    error = change + 2 * richardson.DROPPED_SHARE * tol
+    if error <= tol:
+        held = harmonics[middle - Q.shape[-1] // 2 :][: Q.shape[-1]]
+        return _fourier_series(Q, held), error
+    return richardson.extrapolate(solve, richardson.BULIRSCH, polarisation_axis.row_error, tol, 4)
 
 
 def _fourier_series(Q: Complex, harmonics: Integers) -> Complex:

@@ -5,17 +5,18 @@ from numpy.typing import ArrayLike
 from scipy import fft
 
 from nfdmlib.base.arrays import Complex, Real
+from nfdmlib.base.compiler import compiled
 from nfdmlib.base.errors import warn
 from nfdmlib.maths import grids
 from nfdmlib.maths.grids import Grid
-from nfdmlib.maths.polarisation_axis import norm2
 
 # Of the mean power: a field that ends above this is cut, or wraps round. It is -25 dB, which is
 # arbitrary.
 EDGE_LEVEL = 3e-3
+HARMLESS_LEVEL = EDGE_LEVEL / 30  # outlines do not tell lower levels apart; arbitrary
 LONGEST_STEP = 1e-6  # s; the times of a field in ps, ns or normalised units lie further apart
 SHORTEST_STEP = 1e-17  # s; far under a period of the carrier
-FLOOR_PARTS = 16  # of the window and of the band, among which the quietest is sought; arbitrary
+PARTS = 16  # into which a window or a band is cut, to find its floor or its outline; arbitrary
 
 
 def seconds(t: ArrayLike) -> Grid:
@@ -34,50 +35,112 @@ def seconds(t: ArrayLike) -> Grid:
     return grid
 
 
-def _profiles(q: Complex) -> list[Real]:
-    """Power against time and against frequency, over its mean; every row weighs the same."""
-    powers = norm2(q), fft.fftshift(norm2(fft.fft(q)), -1)
-    return [(x / (x.mean(-1, keepdims=True) + 1e-300)).mean(0) for x in powers]
+def profile(x: Complex) -> Real:
+    """The power in rows of x over its mean, averaged over the rows, each of which weighs the same.
+
+    x has the shape ([2,] rows, N), and the result (N,).
+    """
+    return _profile(np.ascontiguousarray(x).reshape(-1, *x.shape[-2:]))
+
+
+@compiled
+def _profile(x: Complex) -> Real:
+    """The kernel of `profile`, for the shape (polarisations, rows, N)."""
+    polarisations, rows, size = x.shape
+    total = np.zeros(size)
+    power = np.empty(size)
+    for row in range(rows):
+        power[:] = 0
+        for polarisation in range(polarisations):
+            for i in range(size):
+                value = x[polarisation, row, i]
+                power[i] += value.real * value.real + value.imag * value.imag
+        weight = 1 / (rows * (power.sum() / size + 1e-300))
+        for i in range(size):
+            total[i] += weight * power[i]
+    return total
+
+
+def _profiles(q: Complex) -> tuple[Real, Real]:
+    """The `profile` of rows of q against time, and against frequency."""
+    return profile(q), fft.fftshift(profile(fft.fft(q)))
+
+
+def _end_width(size: int) -> int:
+    """How many of `size` samples count as one end."""
+    return max(2, size // 256)
+
+
+def outline(levels: Real) -> Real:
+    """How far a `profile` reaches towards each of its ends, as amplitudes.
+
+    That is its highest level at the very end, within one of PARTS equal parts from there, within
+    two, and so on to the middle. Levels are averaged over the width of both ends together.
+    """
+    width = min(2 * _end_width(levels.size), levels.size)
+    count = levels.size // width
+    depths = np.linspace(0, (count - 1) / 2, PARTS // 2 + 1).round().astype(int)
+    from_each_end = np.array([levels, levels[::-1]])[:, : count * width]
+    smooth = from_each_end.reshape(2, count, width).mean(-1)
+    highest = np.maximum.accumulate(smooth, -1)[:, depths]
+    return np.sqrt(highest.ravel() + HARMLESS_LEVEL)
 
 
 def floors(q: Complex) -> tuple[float, float]:
-    """The noise floor of rows of q, in time and in frequency, relative to their mean power.
-
-    Each is the level of the quietest part of the window, or of the band.
-    """
-    in_time, in_frequency = _profiles(q)
-    return _quietest(in_time), _quietest(in_frequency)
+    """The noise floor of rows of q, in time and in frequency, relative to their mean power."""
+    return floors_of(*_profiles(q))
 
 
-def _quietest(profile: Real) -> float:
-    """The mean level of the quietest of FLOOR_PARTS equal parts."""
-    parts = np.array_split(profile, min(FLOOR_PARTS, profile.size))
-    return min(float(part.mean()) for part in parts)
+def floors_of(in_time: Real, in_frequency: Real) -> tuple[float, float]:
+    """The floor of each of two profiles: the mean level of the quietest of PARTS equal parts."""
+
+    def quietest(levels: Real) -> float:
+        parts = min(PARTS, levels.size)
+        sizes = levels.size // parts + (np.arange(parts) < levels.size % parts)
+        return float((np.add.reduceat(levels, sizes.cumsum() - sizes) / sizes).min())
+
+    return quietest(in_time), quietest(in_frequency)
 
 
 class Overflow:
     """Gathers how far fields reach to the ends of their window and band, to warn of it once.
 
     allowed: the level at the ends of each, relative to the mean power, that passes.
+
+    Attributes:
+    levels: the highest that did not pass, in time and in frequency; 0 if all did.
+    room: the factor by which every level could have been higher, and passed.
     """
 
     def __init__(self, allowed: tuple[float, float] = (EDGE_LEVEL, EDGE_LEVEL)) -> None:
         self.allowed = allowed
         self.levels = [0.0, 0.0]
+        self.room = np.inf
+
+    def limits(self, q: Complex, floor: tuple[float, float]) -> Real:
+        """The levels that pass at the ends of the window and the band of rows of q.
+
+        floor: as `floors` gives it. Ends that chance could lift so far above it pass. The allowance
+            for chance is a rule of thumb, and shrinks as more samples are averaged.
+        """
+        samples = 2 * _end_width(q.shape[-1]) * np.count_nonzero(q.any(-1))
+        chance = 3 + 120 / (samples + 1) ** 0.75
+        return np.add(self.allowed, np.multiply(chance, floor))
 
     def see(self, q: Complex, floor: tuple[float, float] | None = None) -> None:
         """Note how strong rows of q are at the ends of their window and of their band.
 
-        floor: as `floors` gives it; by default that of q. Ends that chance could lift so far above
-            it pass. The allowance for chance is a rule of thumb, and shrinks as more samples are
-            averaged.
+        floor: as for `limits`; by default that of q.
         """
-        width = max(2, q.shape[-1] // 256)
-        chance = 3 + 120 / (2 * width * np.count_nonzero(q.any(-1)) + 1) ** 0.75
-        for i, (x, quiet) in enumerate(zip(_profiles(q), floor or floors(q), strict=True)):
+        width = _end_width(q.shape[-1])
+        profiles = _profiles(q)
+        limits = self.limits(q, floor or floors_of(*profiles))
+        for i, (x, limit) in enumerate(zip(profiles, limits, strict=True)):
             level = float(np.append(x[:width], x[-width:]).mean())
-            if level > self.allowed[i] + chance * quiet:
+            if level > limit:
                 self.levels[i] = max(self.levels[i], level)
+            if level > 0:
+                self.room = min(self.room, float(limit) / level)
 
     def report(self, subject: str, wider: str, finer: str) -> None:
         """Warn of what was seen. `wider` and `finer` are the remedies for window and band."""

@@ -33,10 +33,15 @@ class Field(ABC):
     rows, polarisations: how many signals there are, and whether each has one or two.
     omega: the angular frequency of each coefficient, in the order in which they are held.
     state: the coefficients, laid out as the subclass needs them.
+    precision: the type of the real numbers in which the steps are taken.
+    kerr_load: |q|² times the square of the Kerr phase, summed over all samples and all steps so
+        far. The steps' error grows with its root.
     """
 
     omega: Real
     state: NDArray[Any]
+    precision: np.dtype[Any] = np.dtype(float)
+    kerr_load = 0.0
 
     def __init__(self, q: Complex, t: Grid) -> None:
         self.t = t
@@ -100,15 +105,20 @@ class ScipyField(Field):
         last_half = half_dispersion / self.t.size  # with the FFTs' factor 1 / N
         two_halves = half_dispersion * last_half
         x *= half_dispersion
+        load = np.zeros(self.rows * self.t.size)
         for step, strength in enumerate(kerr, 1):
             x = fft.ifft(x, norm="forward", overwrite_x=True)
             if self.polarisations == 1:
-                kernels.kerr_step(x.reshape(-1).view(float), strength)
+                kernels.kerr_step(x.reshape(-1).view(float), strength, load)
             else:
-                x *= cis(strength * polarisation_axis.norm2(x).ravel()).reshape(x.shape[1:])
+                intensity = polarisation_axis.norm2(x).ravel()
+                phase = strength * intensity
+                x *= cis(phase).reshape(x.shape[1:])
+                load += intensity * phase**2
             x = fft.fft(x, overwrite_x=True)
             x *= two_halves if step < kerr.size else last_half
         self.state = x
+        self.kerr_load += float(load.sum())
 
 
 class BatchSimdField(Field):
@@ -121,6 +131,7 @@ class BatchSimdField(Field):
 
     def __init__(self, q: Complex, t: Grid, like: Real = vector.SINGLE) -> None:
         super().__init__(q, t)
+        self.precision = like.dtype
         self.plan = vector_fft.plan(t.size, np.result_type(like, np.complex64))
         order, self.position = _order(t.size)
         self.omega = 2 * np.pi * fft.fftfreq(t.size, t.step)[order]
@@ -161,9 +172,10 @@ class BatchSimdField(Field):
     def split_steps(self, half_dispersion: Complex, kerr: Real) -> None:
         last = half_dispersion / self.t.size
         filters = np.array([half_dispersion, half_dispersion * last, last], self.plan[1].dtype)
-        kernels.split_steps(
-            self.state, self.per_polarisation, filters, kerr.astype(self.state.dtype), *self.plan
-        )
+        load = np.zeros_like(self.state[:1])
+        strengths = kerr.astype(self.precision)
+        kernels.split_steps(self.state, self.per_polarisation, filters, strengths, load, *self.plan)
+        self.kerr_load += float(load.sum())
 
 
 class SingleSimdField(ScipyField):
@@ -178,6 +190,7 @@ class SingleSimdField(ScipyField):
     def __init__(self, q: Complex, t: Grid, like: Real = vector.SINGLE) -> None:
         super().__init__(q, t)
         self.like = like
+        self.precision = like.dtype
 
     def split_steps(self, half_dispersion: Complex, kerr: Real) -> None:
         like = self.like
@@ -187,9 +200,11 @@ class SingleSimdField(ScipyField):
         filters = np.array([half_dispersion, half_dispersion * last, last])
         filters = vector.pack(filters.take(order, -1).reshape(-1, m), like)
         x = vector.pack(self.state.take(order, -1).reshape(-1, m), like)
+        load = np.zeros_like(x[:1])
         kernels.split_steps_across_lanes(
-            x, self.rows * m, filters, kerr.astype(like.dtype), turns, matrix, *plan
+            x, self.rows * m, filters, kerr.astype(like.dtype), load, turns, matrix, *plan
         )
+        self.kerr_load += float(load.sum())
         spectra = vector.unpack(x, m, self.state.size // m)
         self.state[..., order] = spectra.reshape(*self.state.shape[:-1], *order.shape)
 

@@ -17,14 +17,20 @@ from nfdmlib.maths.simd.vector_fft import backward, forward
 
 
 @compiled
-def kerr_step(x: Real, strength: float) -> None:
-    """The Kerr step q <- q exp(j strength |q|²), on plain real and imaginary parts in turn."""
+def kerr_step(x: Real, strength: float, kerr_load: Real) -> None:
+    """The Kerr step q <- q exp(j strength |q|²), on plain real and imaginary parts in turn.
+
+    kerr_load: gains each sample's |q|² times the square of its turn.
+    """
     for i in range(x.size // 2):
         re = x[2 * i]
         im = x[2 * i + 1]
-        cos, sin = cos_sin(strength * (re * re + im * im))
+        intensity = re * re + im * im
+        phase = strength * intensity
+        cos, sin = cos_sin(phase)
         x[2 * i] = re * cos - im * sin
         x[2 * i + 1] = re * sin + im * cos
+        kerr_load[i] += intensity * (phase * phase)
 
 
 @compiled
@@ -62,19 +68,31 @@ def _phase_factor(x: Real, phase: Any) -> Any:
 
 @register_jitable(fastmath={"contract"})
 def _kerr_step_in_lanes(
-    x: Real, start: int, stop: int, per_polarisation: int, strength: float
+    x: Real, start: int, stop: int, per_polarisation: int, strength: float, kerr_load: Real
 ) -> None:
-    """The Kerr step on the vectors from `start` to `stop`; |q|² sums both polarisations."""
+    """The Kerr step on the vectors from `start` to `stop`; |q|² sums both polarisations.
+
+    kerr_load: one vector, which gains the sum of |q|² times the square of each sample's turn.
+    """
+    total = load(kerr_load, 0) * 0
     if per_polarisation == len(x):
         for i in range(start, stop):
-            store(x, i, load(x, i) * _phase_factor(x, power(load(x, i)) * strength))
+            u = load(x, i)
+            intensity = power(u)
+            phase = intensity * strength
+            store(x, i, u * _phase_factor(x, phase))
+            total = total + intensity * (phase * phase)
     else:
         for i in range(start, stop):
             u = load(x, i)
             v = load(x, per_polarisation + i)
-            factor = _phase_factor(x, (power(u) + power(v)) * strength)
+            intensity = power(u) + power(v)
+            phase = intensity * strength
+            factor = _phase_factor(x, phase)
             store(x, i, u * factor)
             store(x, per_polarisation + i, v * factor)
+            total = total + intensity * (phase * phase)
+    store(kerr_load, 0, load(kerr_load, 0) + total)
 
 
 @compiled
@@ -83,12 +101,14 @@ def split_steps(
     per_polarisation: int,
     filters: Complex,
     kerr: Real,
+    kerr_load: Real,
     passes: Integers,
     twiddles: Complex,
 ) -> None:
     """A split step for each entry of `kerr`, on spectra that lie one to a lane.
 
     filters: the dispersion before the first Kerr step, between two, and after the last; (3, N).
+    kerr_load: as for `_kerr_step_in_lanes`.
     """
     size = filters.shape[1]
     for first in range(0, per_polarisation, size):
@@ -103,7 +123,7 @@ def split_steps(
                 if step < kerr.size:
                     backward(x, at, passes, twiddles)
             if step < kerr.size:
-                _kerr_step_in_lanes(x, first, first + size, per_polarisation, kerr[step])
+                _kerr_step_in_lanes(x, first, first + size, per_polarisation, kerr[step], kerr_load)
 
 
 @register_jitable(fastmath={"contract"})
@@ -122,6 +142,7 @@ def split_steps_across_lanes(
     per_polarisation: int,
     filters: Real,
     kerr: Real,
+    kerr_load: Real,
     turns: Real,
     matrix: Real,
     passes: Integers,
@@ -154,4 +175,4 @@ def split_steps_across_lanes(
                     store(x, at + i, conj(load(x, at + i) * load(turns, i)))
                 backward(x, at, passes, twiddles)
             if step < kerr.size:
-                _kerr_step_in_lanes(x, first, first + size, per_polarisation, kerr[step])
+                _kerr_step_in_lanes(x, first, first + size, per_polarisation, kerr[step], kerr_load)

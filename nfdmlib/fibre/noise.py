@@ -20,9 +20,14 @@ class Noise:
     """
 
     def __init__(self, rng: np.random.Generator, harmonics: Integers, lag: float = 0.0) -> None:
-        self.bits = np.random.SFC64(rng.integers(2**63, size=4))  # NumPy's fastest generator
+        self.seed = rng.integers(2**63, size=4)
+        self.restart()
         self.harmonics = harmonics
         self.rotations = _rotations(2 * np.pi * lag * harmonics) if lag else None
+
+    def restart(self) -> None:
+        """From here on, add the same noise as from the start."""
+        self.bits = np.random.SFC64(self.seed)  # NumPy's fastest generator
 
     @staticmethod
     def band(t: Grid, bandwidth: float, centre: float = 0.0) -> Integers:

@@ -2,6 +2,8 @@
 
 from functools import cached_property, partial
 
+import numpy as np
+
 from nfdmlib.base.arrays import Complex
 from nfdmlib.base.errors import warn
 from nfdmlib.base.validation import Seed
@@ -10,7 +12,7 @@ from nfdmlib.fibre.fields import BATCH
 from nfdmlib.link import users
 from nfdmlib.link.discretisation import Discretisation, Numerics
 from nfdmlib.link.normalised_link import NormalisedLink
-from nfdmlib.link.physical_link import PhysicalLink, strongest_bursts
+from nfdmlib.link.physical_link import PhysicalLink
 from nfdmlib.link.planning import findings, for_bursts, grid_coarsening, power
 from nfdmlib.link.planning.radius_search import Search
 from nfdmlib.link.scenario import Scenario
@@ -125,11 +127,10 @@ class Link(PhysicalLink):
 
         return self._findings.once("energy", measure)
 
-    def _launch_error(self, symbols: Complex, q: Complex) -> float:
+    def _launch_error(self, bursts: Complex, q: Complex, chosen: np.ndarray) -> float:
         link, grids = self._planned
-        strongest = strongest_bursts(link, symbols)
-        again = link.transmit(symbols[strongest], grids.with_finer_spectrum())
-        return polarisation_axis.row_error(again, q[..., strongest, :])
+        again = link.transmit(bursts[chosen], grids.with_finer_spectrum())
+        return polarisation_axis.row_error(again, q[..., chosen, :])
 
     def _overflow(self) -> field_checks.Overflow:
         return field_checks.Overflow()

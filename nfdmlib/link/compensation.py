@@ -1,7 +1,7 @@
 """Undoing the fibre: at the transmitter before it, and at the receiver after it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from nfdmlib.base.arrays import Complex
@@ -9,6 +9,7 @@ from nfdmlib.fibre.fields import Field
 from nfdmlib.link.discretisation import Discretisation, Steps, steps_at
 from nfdmlib.link.fibre_channel import FibreChannel
 from nfdmlib.link.modulation import indices
+from nfdmlib.link.step_checks import StepCheck
 from nfdmlib.link.transceivers import by_name
 from nfdmlib.maths.grids import Grid
 from nfdmlib.maths.simd.vector_fft import fast_size
@@ -103,7 +104,7 @@ class Compensation(ABC):
     ) -> Iterator[Equalised]:
         """The spectra from which to demodulate these users, in their order.
 
-        verify: first test the receiver's own split steps on this very field.
+        verify: test the receiver's own split steps on this very field.
         hop: the one at whose end q is.
         """
 
@@ -168,12 +169,16 @@ class BackPropagation(Compensation):
         self, link: "NormalisedLink", field: Field, grids: Discretisation, verify: bool, hop: int
     ) -> Complex:
         """Rows of one user's q where it was launched, from its `field` on arrival."""
-        fibre = link.fibre
-        backwards = fibre.boundaries[::-1]
+        split_step = link.fibre.split_step
+        backwards = link.fibre.boundaries[::-1]
+
+        def run(field: Field, steps: Sequence[int]) -> Field:
+            return split_step.propagate(field, backwards, steps)
+
+        check = StepCheck(split_step, backwards, self._tol(link))
         steps = grids.steps[-1]
-        if verify:
-            steps = fibre.verify_steps(field, backwards, steps, self._tol(link))
-        return fibre.split_step.propagate(field, backwards, steps).samples()
+        end = check.carry(field, steps, run) if verify else run(field, steps)
+        return end.samples()
 
     @staticmethod
     def _tol(link: "NormalisedLink") -> float:

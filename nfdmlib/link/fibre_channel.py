@@ -8,22 +8,19 @@ import numpy as np
 
 from nfdmlib.base.arrays import Complex, Real
 from nfdmlib.base.errors import TooStrong
-from nfdmlib.fibre import field_checks
 from nfdmlib.fibre.fields import Field, ScipyField, fastest_field
 from nfdmlib.fibre.noise import Noise, noise_shares
-from nfdmlib.fibre.split_step import SplitStep, step_error
+from nfdmlib.fibre.split_step import SplitStep
 from nfdmlib.link.discretisation import Numerics
 from nfdmlib.link.modulation import Modulator
 from nfdmlib.link.scenario import Scenario
+from nfdmlib.link.step_checks import StepCheck
 from nfdmlib.link.units import Units
 from nfdmlib.maths import polarisation_axis
 from nfdmlib.maths.grids import Grid
 from nfdmlib.maths.simd.trig import cis
 
 Watcher = Callable[[Field, float], None]
-# By this factor a few bursts may miss the tolerance that their probes met on average. It is
-# arbitrary.
-STEP_ERROR_SLACK = 3
 # The fewest, which give a nearly Maxwellian delay, and the most; both are arbitrary.
 PMD_SECTIONS = 32, 1024
 PAULI = np.array([[[1, 0], [0, -1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]]])
@@ -117,12 +114,14 @@ class FibreChannel:
         rng: np.random.Generator | None = None,
         watch: Watcher | None = None,
         lag: float = 0.0,
+        check: StepCheck | None = None,
     ) -> Complex:
         """Rows of q after one hop between add-drops, with `steps` in each of its segments.
 
         rng: draws the noise; None for no noise.
         watch: is shown the field at every boundary.
         lag: as for `Noise`.
+        check: tests the steps, and may carry the field again with more.
         """
         noise = rng and Noise(rng, self.noise_band(t), lag)
 
@@ -137,10 +136,17 @@ class FibreChannel:
             if noise:
                 noise.add(field, ahead)
 
+        def run(field: Field, steps: Sequence[int]) -> Field:
+            if noise:
+                noise.restart()
+            if not hop:
+                at_boundary(field, 0.0)
+            return self.split_step.propagate(field, self.hops[hop], steps, at_boundary)
+
         field = self.field(q, t)
-        if not hop:
-            at_boundary(field, 0.0)
-        q = self.split_step.propagate(field, self.hops[hop], steps, at_boundary).samples()
+        density = self.units.noise_density if noise else 0.0
+        end = check.carry(field, steps, run, density) if check else run(field, steps)
+        q = end.samples()
         if not np.isfinite(q).all():
             raise TooStrong("a burst outran the split steps; raise Numerics.steps")
         return q
@@ -154,42 +160,6 @@ class FibreChannel:
         jones = self.pmd.between(boundaries[0], boundaries[-1], field.omega)
         field.apply_jones(jones.conj().swapaxes(0, 1))  # a unitary matrix's inverse
         return field.samples()
-
-    def verify_steps(
-        self,
-        field: Field,
-        boundaries: Real,
-        steps: Sequence[int],
-        tol: float,
-        overflow: field_checks.Overflow | None = None,
-    ) -> tuple[int, ...]:
-        """`steps` if they carry `field` to about the relative error `tol`, and else new ones.
-
-        The test is step doubling, without noise, and leaves `field` as it is. `overflow` is shown
-        the field at every boundary.
-        """
-        floor = field_checks.floors(field.samples()) if overflow else None
-
-        def watched(steps: Sequence[int]) -> tuple[Field, field_checks.Overflow]:
-            seen = field_checks.Overflow(overflow.allowed) if overflow else field_checks.Overflow()
-
-            def watch(here: Field, z: float) -> None:
-                if overflow:
-                    seen.see(here.samples(), floor)
-
-            watch(field, boundaries[0])
-            with np.errstate(all="ignore"):  # steps that are far too long may give NaN
-                return self.split_step.propagate(field.copy(), boundaries, steps, watch), seen
-
-        coarse, seen = watched(steps)
-        fine = self.split_step.propagate(field.copy(), boundaries, [2 * n for n in steps])
-        if not step_error(coarse, fine) < STEP_ERROR_SLACK * tol:
-            steps = self.split_step.choose_steps(field, boundaries, tol)
-            if overflow:  # again, since steps that are too long spill energy by themselves
-                _, seen = watched(steps)
-        if overflow:
-            overflow.levels = list(map(max, overflow.levels, seen.levels))
-        return tuple(steps)
 
 
 class Pmd:

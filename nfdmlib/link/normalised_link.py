@@ -16,6 +16,7 @@ from nfdmlib.link.modulation import Modulator
 from nfdmlib.link.parts import parts_of
 from nfdmlib.link.scenario import Scenario, constellation_of
 from nfdmlib.link.schemes import Scheme
+from nfdmlib.link.step_checks import StepCheck
 from nfdmlib.maths.grids import Grid
 
 Users = int | list[int] | None  # as an index of the users' axis; None is the centre one
@@ -99,6 +100,10 @@ class NormalisedLink:
         drawn = [self.constellation.draw(rng, shape) for _ in range(sets)]
         return self.radius * np.array(drawn, complex).reshape(sets, *shape)
 
+    def by_burst(self, symbols: Complex) -> Complex:
+        """The symbols of some rows of waveforms, with a row for each burst."""
+        return symbols
+
     # The transmitter.
 
     def spectrum(self, symbols: Complex, lam: Grid) -> Complex:
@@ -150,11 +155,8 @@ class NormalisedLink:
         for hop, boundaries in enumerate(fibre.hops):
             if hop:
                 q = self.add_drop(fibre.without_pmd(q, t, hop - 1), added[hop - 1], grids, hop)
-            steps = grids.steps[hop]
-            if overflow:
-                field = fibre.field(q, t)
-                steps = fibre.verify_steps(field, boundaries, steps, self.hop_tol, overflow)
-            q = fibre.propagate(q, t, hop, steps, rng, watch, grids.lag)
+            check = overflow and StepCheck(fibre.split_step, boundaries, self.hop_tol, overflow)
+            q = fibre.propagate(q, t, hop, grids.steps[hop], rng, watch, grids.lag, check)
         return q
 
     def add_drop(self, q: Complex, symbols: Complex, grids: Discretisation, hop: int) -> Complex:
@@ -193,7 +195,7 @@ class NormalisedLink:
     ) -> Complex:
         """The received symbols that belong to `symbols[:, user]`; by default the centre user's.
 
-        verify: first test the steps of back-propagation on this very field.
+        verify: test the steps of back-propagation on this very field.
         """
         user = self.modulator.centre if user is None else user
         users = user if isinstance(user, list) else [user]

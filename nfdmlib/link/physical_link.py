@@ -23,6 +23,7 @@ from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.schemes import SchemeLike
 from nfdmlib.link.transceivers import TOO_STRONG
 from nfdmlib.link.units import Units, from_field, to_field
+from nfdmlib.link.verified import verified
 from nfdmlib.maths import polarisation_axis
 from nfdmlib.maths.grids import signals
 from nfdmlib.maths.polarisation_axis import norm2
@@ -41,12 +42,6 @@ LAUNCH_ERROR = 0.02  # the relative error of a waveform that earns a warning; ar
 def batches(q: Complex, size: int = BATCH) -> Iterator[tuple[EllipsisType, slice, slice]]:
     """Indices that cut rows of q, shape ([2,] rows, N), into what the fibre carries at once."""
     return (np.s_[..., i : i + size, :] for i in range(0, q.shape[-2], size))
-
-
-def strongest_bursts(link: NormalisedLink, symbols: Complex) -> np.ndarray:
-    """The indices of the two of these bursts whose spectra peak highest."""
-    lam = link.modulator.grid(float(np.ptp(link.modulator.extent)))
-    return np.argsort(norm2(link.spectrum(symbols, lam)).max(-1))[-2:]
 
 
 class PhysicalLink(ABC):
@@ -91,8 +86,8 @@ class PhysicalLink(ABC):
         """The mean normalised energy of a launched row."""
 
     @abstractmethod
-    def _launch_error(self, symbols: Complex, q: Complex) -> float:
-        """By how much the strongest bursts in these rows change on better grids."""
+    def _launch_error(self, bursts: Complex, q: Complex, chosen: np.ndarray) -> float:
+        """By how much the `chosen` of these bursts, which make up q, change on better grids."""
 
     @abstractmethod
     def _overflow(self) -> field_checks.Overflow:
@@ -244,9 +239,22 @@ class PhysicalLink(ABC):
     def _check_launch(self, symbols: Complex, q: Complex) -> None:
         """Warn if these symbols need finer grids than the probes that planning saw."""
         self._check_grid(q, "the launched field")
-        if self._link.scheme.is_linear:
+        link, grids = self._planned
+        if link.scheme.is_linear:
             return
-        change = self._launch_error(symbols, q)
+
+        # The two bursts whose spectra peak highest stand for all.
+        bursts = link.by_burst(symbols)
+        rough = link.modulator.grid(float(np.ptp(link.modulator.extent)))
+        strongest = np.argsort(norm2(link.spectrum(bursts, rough)).max(-1))[-2:]
+        lam = link.modulator.grid(grids.period)
+        hardness = link.scheme.hardness(link.spectrum(bursts[strongest], lam), lam)
+        passed = verified((self.scenario, link.scheme.name, link.numerics, grids))
+        if passed.covers(hardness):
+            return
+
+        change = self._launch_error(bursts, q, strongest)
+        passed.add(hardness, LAUNCH_ERROR / (change + 1e-300))
         if change > LAUNCH_ERROR:
             warn(
                 f"x is too strong for this link's grids: its waveform is off by {change:.2g}. "

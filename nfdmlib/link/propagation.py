@@ -21,6 +21,7 @@ from nfdmlib.link.fibre_channel import FibreChannel
 from nfdmlib.link.parts import predistortion_of
 from nfdmlib.link.physical_link import NOISE_STREAM, batches
 from nfdmlib.link.scenario import Fibre, Scenario
+from nfdmlib.link.step_checks import StepCheck
 from nfdmlib.link.units import from_field, to_field
 from nfdmlib.maths import grids, polarisation_axis, richardson, sampling
 from nfdmlib.maths.grids import Grid
@@ -93,11 +94,12 @@ def propagate_fibre(
     # Choose the steps on the brightest row, and verify them on each batch.
     overflow = field_checks.Overflow() if check else None
     boundaries = fibre.boundaries
+    step_check = StepCheck(fibre.split_step, boundaries, tol, overflow)
     brightest = q[..., [norm2(q).max(-1).argmax()], :]
     steps = fibre.split_step.choose_steps(fibre.field(brightest, time), boundaries, tol)
     along = np.empty((*q.shape[:-2], len(stops), *q.shape[-2:]), complex)
     for i in batches(q):
-        steps = fibre.verify_steps(fibre.field(q[i], time), boundaries, steps, tol, overflow)
+        steps, _ = step_check.verify(fibre.field(q[i], time), steps)
         watch = partial(_keep, along[i], np.array(stops), fibre)
         q[i] = fibre.propagate(q[i], time, 0, steps, rng if noise else None, watch)
     if overflow:

@@ -11,7 +11,7 @@ from nfdmlib.base.validation import Seed, number
 from nfdmlib.fibre import field_checks
 from nfdmlib.link import users
 from nfdmlib.link.discretisation import Discretisation, Numerics
-from nfdmlib.link.physical_link import PhysicalLink, strongest_bursts
+from nfdmlib.link.physical_link import PhysicalLink
 from nfdmlib.link.planning import findings, for_traffic, grid_coarsening, power
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.schemes import SchemeLike
@@ -115,11 +115,10 @@ class Stream(PhysicalLink):
     def _usual_energy(self) -> float:
         return from_dbm(self.units, self.power_dbm) * self._link.window
 
-    def _launch_error(self, symbols: Complex, q: Complex) -> float:
+    def _launch_error(self, bursts: Complex, q: Complex, chosen: np.ndarray) -> float:
         traffic, grids = self._planned
         link = traffic.single_burst()
-        bursts = traffic.by_burst(symbols)
-        strongest = bursts[strongest_bursts(link, bursts)]
+        strongest = bursts[chosen]
 
         # A stronger burst is longer too, and the train keeps only so much of each.
         own, before = traffic.burst_grids(grids)

@@ -81,7 +81,6 @@ class Traffic(NormalisedLink, ABC):
         return np.moveaxis(by_window, 2, 3)
 
     def by_burst(self, symbols: Complex) -> Complex:
-        """The symbols of some windows, with a row for each burst."""
         return symbols.swapaxes(1, 2).reshape(-1, *self.shape)
 
     def without_ignored(self, scenario: Scenario) -> Scenario:

@@ -6,9 +6,11 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy import fft
 
 from nfdmlib.base.arrays import Complex, Real
 from nfdmlib.base.errors import TooStrong
+from nfdmlib.fibre import field_checks
 from nfdmlib.link.discretisation import Numerics
 from nfdmlib.link.modulation import Modulator
 from nfdmlib.link.scenario import Scenario
@@ -75,6 +77,13 @@ class Multiplexing(ABC):
         period: that of the lambda grid on which to look.
         """
         return np.inf
+
+    def hardness(self, U: Complex, lam: Grid) -> Real:
+        """Measures that grow with the error that the grids leave in the waveforms of rows of U.
+
+        They are for `verified`, and infinite if nothing is known.
+        """
+        return np.array([np.inf])
 
     def energy(self, of_symbols: Any, measured: Any) -> Any:
         """What to take for a waveform's energy: that of its symbols if it must be so (Eq. 48)."""
@@ -172,6 +181,19 @@ class Nfdm(Multiplexing):
         lam = modulator.grid(period)
         data = self.scattering_data(modulator.modulate(symbols, lam), lam)
         return float(factorisation.group_delay(data).max())
+
+    def hardness(self, U: Complex, lam: Grid) -> Real:
+        """How far |a| departs from 1, its group delay, and the outline of the burst in time.
+
+        The Fourier series of b gives that outline, since it occupies the same times as q. The
+        delay is squared, since the tails that the grids lose grow steeply with it.
+        """
+        data = self.scattering_data(U, lam)
+        growth = np.exp(np.abs(data.log_a).max())
+        delay = factorisation.group_delay(data).max()
+        _, b = polarisation_axis.split(factorisation.factorise(data, fft.next_fast_len(lam.size)))
+        in_time = fft.fftshift(field_checks.profile(fft.fft(b)))
+        return np.append([growth, delay**2], field_checks.outline(in_time))
 
     def mean_energy(self, symbols: Complex, modulator: Modulator) -> float:
         """By Eq. 10."""

@@ -12,14 +12,14 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import i0e, i1e, softmax
+from scipy.special import softmax
 
 from nfdmlib.base.arrays import Complex, Real, abs2
+from nfdmlib.rates.bessel import i0e, log_i0e_slope
 from nfdmlib.rates.gain import complex_gain
 
 NEAREST_PHASES = 15  # of a ring, summed one by one if the noise is narrower than their spacing
-QUADRATURE_NODES = 96  # of the integral over a Gaussian symbol's modulus; arbitrary
-ASYMPTOTIC = 60  # from this argument on, five terms of their series give I0 and I1 to 1e-9
+QUADRATURE_NODES = 48  # give the integral over a Gaussian symbol's modulus to about 1e-4
 # Variances, added so that rounding cannot pass for information where a symbol has no noise at all.
 LEAST_RADIAL = 1e-18
 LEAST_PHASE = 1e-13
@@ -163,10 +163,10 @@ class AuxiliaryChannel:
         miss = _turn(data) - phase
         z = rho * mu / v
         shares = softmax(np.log(weights) + _log_rice(rho, mu, v) + _log_von_mises(miss, kappa), 0)
-        bessel = _log_i0e_slope(z)
+        bessel = log_i0e_slope(z)
         # The slopes in the logarithms of each width's two variances, and in the mean phase.
         by_radial = shares * ((rho - mu) ** 2 / (2 * v) - 1 - bessel)
-        by_angular = shares * (kappa * (1 - np.cos(miss)) + _log_i0e_slope(kappa))
+        by_angular = shares * (kappa * (1 - np.cos(miss)) + log_i0e_slope(kappa))
         by_phase = (shares * kappa).sum(0) * np.sin(miss)
         radial = by_radial.sum(0)
         angular = by_angular.sum(0)
@@ -236,6 +236,7 @@ class AuxiliaryChannel:
         x = low + (high - low) * (np.arange(QUADRATURE_NODES) + 0.5) / QUADRATURE_NODES
         u = centre + width * np.sinh(x)
         du = width * np.cosh(x) * (high - low) / QUADRATURE_NODES
+        du[:, 0] *= 11 / 12  # the Euler-Maclaurin term of an integrand that rises from 0
         log_radial = self._terms(u, _radius(data)[:, None], data.place[:, None])[0]
         return _log_sum(log_radial + np.log(2 * u * du / rms**2) - (u / rms) ** 2)
 
@@ -256,28 +257,9 @@ def _turn(data: Samples) -> Real:
     return np.angle(data.received) - np.angle(data.sent)  # a symbol at 0 has the angle 0
 
 
-def _i0e(x: Real) -> Real:
-    """exp(-x) I0(x). At a high SNR most x are large, and Hankel's series is much the faster."""
-    y = 1 / np.maximum(x, ASYMPTOTIC)
-    small = x < ASYMPTOTIC
-    series = 1 + y * (1 / 8 + y * (9 / 128 + y * (75 / 1024 + y * (3675 / 32768))))
-    values = series * np.sqrt(y / (2 * np.pi))
-    values[small] = i0e(x[small])
-    return values
-
-
-def _log_i0e_slope(x: Real) -> Real:
-    """The slope of log(exp(-x) I0(x)) in log x, which is x (I1 / I0 - 1) and tends to -1/2."""
-    y = 1 / np.maximum(x, ASYMPTOTIC)
-    small = x < ASYMPTOTIC
-    values = -(1 / 2 + y * (1 / 8 + y * (1 / 8 + y * (25 / 128 + y * (13 / 32)))))
-    values[small] = x[small] * (i1e(x[small]) / i0e(x[small]) - 1)
-    return values
-
-
 def _log_rice(rho: Real, mu: Real, v: Real) -> Real:
     """The log of the Rice density of the modulus rho, for the mean mu and the variance v."""
-    return np.log(rho / v * _i0e(rho * mu / v)) - (rho - mu) ** 2 / (2 * v)
+    return np.log(rho / v * i0e(rho * mu / v)) - (rho - mu) ** 2 / (2 * v)
 
 
 def _log_mean_von_mises(angle: Real, kappa: Real, phases: int) -> Real:
@@ -295,7 +277,7 @@ def _log_mean_von_mises(angle: Real, kappa: Real, phases: int) -> Real:
 
 def _log_von_mises(angle: Real, kappa: Real) -> Real:
     """The log of 2 pi times the von Mises density: kappa cos(angle) - log I0(kappa)."""
-    return kappa * (np.cos(angle) - 1) - np.log(_i0e(kappa))
+    return kappa * (np.cos(angle) - 1) - np.log(i0e(kappa))
 
 
 def fit(data: Samples) -> AuxiliaryChannel:

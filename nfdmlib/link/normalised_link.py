@@ -155,7 +155,9 @@ class NormalisedLink:
         for hop, boundaries in enumerate(fibre.hops):
             if hop:
                 q = self.add_drop(fibre.without_pmd(q, t, hop - 1), added[hop - 1], grids, hop)
-            check = overflow and StepCheck(fibre.split_step, boundaries, self.hop_tol, overflow)
+            check = None
+            if overflow:
+                check = StepCheck(fibre.split_step, boundaries, self.hop_tol, overflow)
             q = fibre.propagate(q, t, hop, grids.steps[hop], rng, watch, grids.lag, check)
         return q
 

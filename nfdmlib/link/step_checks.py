@@ -98,7 +98,7 @@ class StepCheck:
         power = np.vdot(q, q).real / (start.rows * start.t.size)
         kerr_phase = np.sqrt(end.kerr_load / (start.rows * start.t.size * power + 1e-300))
         in_frequency = fft.fftshift(field_checks.profile(spectrum))
-        measures = [[power, kerr_phase], field_checks.outline(in_frequency)]
+        measures = [np.array([power, kerr_phase]), field_checks.outline(in_frequency)]
         if self.overflow:
             in_time = field_checks.profile(q)
             # A field with a floor of noise is allowed more at the ends, and so is easier.

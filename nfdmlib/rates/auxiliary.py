@@ -12,14 +12,13 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import softmax
 
 from nfdmlib.base.arrays import Complex, Real, abs2
 from nfdmlib.rates.bessel import i0e, log_i0e_slope
 from nfdmlib.rates.gain import complex_gain
 
 NEAREST_PHASES = 15  # of a ring, summed one by one if the noise is narrower than their spacing
-QUADRATURE_NODES = 48  # give the integral over a Gaussian symbol's modulus to about 1e-4
+QUADRATURE_NODES = 48  # give the integral over a Gaussian symbol's modulus to under 1e-3
 # Variances, added so that rounding cannot pass for information where a symbol has no noise at all.
 LEAST_RADIAL = 1e-18
 LEAST_PHASE = 1e-13
@@ -98,6 +97,20 @@ class Distribution(NamedTuple):
     jitter_share: Real
 
 
+class Likelihood(NamedTuple):
+    """How well a channel explains some samples.
+
+    log_density: log q(ŝ | s) in polar coordinates, less log(1 / 2 pi); shape (n,).
+    shares: of that density, for each of the three widths; (3, n).
+    law, miss: the `Distribution`, and by what angle each ŝ misses its mean phase.
+    """
+
+    log_density: Real
+    shares: Real
+    law: Distribution
+    miss: Real
+
+
 @dataclass(frozen=True)
 class AuxiliaryChannel:
     """A Gaussian channel, and the values of its `Departures`.
@@ -109,47 +122,65 @@ class AuxiliaryChannel:
     sigma: float
     departures: Real
 
-    def _distribution(self, u: Real, rho: Real, place: Real) -> Distribution:
-        """The law of ŝ for the sent modulus u, where its own modulus is rho; all three broadcast.
+    def _log_sigma(self, place: Real) -> Real:
+        """The logarithm of the strength of all noise, at these places in the burst."""
+        d = Departures(*self.departures)
+        return np.log(self.sigma) + d.noise_place * place + d.noise_edge * (place**2 - 1 / 3)
 
-        The plain numbers below are arbitrary starting points, from which the fit moves on.
+    def _mixture(self, axes: int) -> tuple[Real, Real]:
+        """The weights and the relative variances of the three widths, before so many more axes.
+
+        The plain numbers, here and below, are arbitrary starting points for the fit.
         """
         d = Departures(*self.departures)
-        edge = place**2 - 1 / 3
-        # The mean modulus.
+        shape = (3,) + (1,) * axes
+        weights = np.exp([0, d.second_weight - 2, d.third_weight - 5]).reshape(shape)
+        widths = np.exp(np.cumsum([0, 1 + d.second_width, 1.5 + d.third_width])).reshape(shape)
+        return weights / weights.sum(), widths
+
+    def _modulus(self, u: Real, log_sigma: Real) -> tuple[Real, Real]:
+        """The mean of |ŝ| for the sent modulus u, and the narrowest width's variance about it."""
+        d = Departures(*self.departures)
         mu = u * abs(self.gain) + 3 * self.sigma * u * (d.gain + d.gain_u2 * u**2)
-        mu = np.abs(mu) + 1e-9
-        # The noise along the radius, and that of the phase.
-        log_sigma = np.log(self.sigma) + d.noise_place * place + d.noise_edge * edge
         radial = np.exp(2 * (log_sigma + d.radial + d.radial_u * u + d.radial_u2 * u**2))
+        return np.abs(mu) + 1e-9, radial + LEAST_RADIAL
+
+    def _distribution(self, u: Real, rho: Real, place: Real) -> Distribution:
+        """The law of ŝ for the sent modulus u and its own modulus rho; all three broadcast."""
+        d = Departures(*self.departures)
+        log_sigma = self._log_sigma(place)
+        mu, radial = self._modulus(u, log_sigma)
+        # The noise of the phase.
         across = log_sigma + d.tangential + d.tangential_u * u + d.tangential_u2 * u**2
         jitter = np.exp(2 * (log_sigma + d.jitter - 1 + d.jitter_u * u))
         phase_variance = np.exp(2 * across) / (rho * mu) + jitter + LEAST_PHASE
         # The mean phase.
+        edge = place**2 - 1 / 3
         turn = d.rotation + d.rotation_u2 * u**2 + d.rotation_place * place + d.rotation_edge * edge
         phase = np.angle(self.gain) + 3 * self.sigma * turn + (d.shear + d.shear_u * u) * (rho - mu)
-        # The three widths of the mixture.
-        shape = (3,) + (1,) * np.ndim(phase_variance)
-        widths = np.exp(np.cumsum([0, 1 + d.second_width, 1.5 + d.third_width])).reshape(shape)
-        weights = np.exp([0, d.second_weight - 2, d.third_weight - 5]).reshape(shape)
-        variance = (radial + LEAST_RADIAL) * widths
-        kappa = 1 / (phase_variance * widths)
-        return Distribution(
-            weights / weights.sum(), mu, variance, kappa, phase, jitter / phase_variance
-        )
 
-    def _terms(self, u: Real, rho: Real, place: Real) -> tuple[Real, Real, Real]:
-        """Log radial density and von Mises kappa, per width (first axis), and the mean phase."""
-        weights, mu, v, kappa, phase, _ = self._distribution(u, rho, place)
-        return np.log(weights) + _log_rice(rho, mu, v), kappa, phase
+        weights, widths = self._mixture(np.ndim(phase_variance))
+        kappa = 1 / (phase_variance * widths)
+        return Distribution(weights, mu, radial * widths, kappa, phase, jitter / phase_variance)
+
+    def likelihood(self, data: Samples) -> Likelihood:
+        """The density of each sample, with the parts of it that `scores` needs."""
+        rho = _radius(data)
+        law = self._distribution(abs(data.sent), rho, data.place)
+        miss = _turn(data) - law.phase
+        log_radial = np.log(law.weights) + _log_rice(rho, law.mu, law.v)
+        terms = log_radial + _log_von_mises(miss, law.kappa)
+        top = terms.max(0)
+        parts = np.exp(terms - top)
+        total = parts.sum(0)
+        return Likelihood(top + np.log(total), parts / total, law, miss)
 
     def log_density(self, data: Samples) -> Real:
         """log q(ŝ | s) in polar coordinates, less log(1 / 2 pi); shape (n,)."""
-        log_radial, kappa, phase = self._terms(abs(data.sent), _radius(data), data.place)
-        return _log_sum((log_radial + _log_von_mises(_turn(data) - phase, kappa))[..., None])
+        return self.likelihood(data).log_density
 
-    def scores(self, data: Samples) -> Real:
-        """The slopes of `log_density` in each departure, shape (PARAMETERS, n).
+    def scores(self, data: Samples, likelihood: Likelihood) -> Real:
+        """The slopes of these samples' `likelihood` in each departure, shape (PARAMETERS, n).
 
         They follow by the chain rule: first in each part of the `Distribution`, and from there
         back through `_distribution`. Its tiny floors are left out.
@@ -159,11 +190,9 @@ class AuxiliaryChannel:
         place = data.place
         d = Departures(*self.departures)
         edge = place**2 - 1 / 3
-        weights, mu, v, kappa, phase, jitter_share = self._distribution(u, rho, place)
-        miss = _turn(data) - phase
-        z = rho * mu / v
-        shares = softmax(np.log(weights) + _log_rice(rho, mu, v) + _log_von_mises(miss, kappa), 0)
-        bessel = log_i0e_slope(z)
+        _, shares, law, miss = likelihood
+        weights, mu, v, kappa, _, jitter_share = law
+        bessel = log_i0e_slope(rho * mu / v)
         # The slopes in the logarithms of each width's two variances, and in the mean phase.
         by_radial = shares * ((rho - mu) ** 2 / (2 * v) - 1 - bessel)
         by_angular = shares * (kappa * (1 - np.cos(miss)) + log_i0e_slope(kappa))
@@ -216,8 +245,9 @@ class AuxiliaryChannel:
     def log_mean_density(self, data: Samples, points: Complex, p: Real) -> Real:
         """`log_density` averaged over any `points`, which have the probabilities p; shape (n,)."""
         radii, ring = np.unique(np.abs(points).round(12), return_inverse=True)
-        log_radial, kappa, phase = self._terms(radii, _radius(data)[:, None], data.place[:, None])
-        log_peak = log_radial + _log_von_mises(np.zeros(1), kappa)
+        rho = _radius(data)[:, None]
+        weights, mu, v, kappa, phase, _ = self._distribution(radii, rho, data.place[:, None])
+        log_peak = np.log(weights) + _log_rice(rho, mu, v) + _log_von_mises(np.zeros(1), kappa)
         miss = np.angle(data.received)[:, None] - np.angle(points) - phase[:, ring]
         terms = log_peak[..., ring] + kappa[..., ring] * (np.cos(miss) - 1)
         return _log_sum(terms + np.log(p))
@@ -237,8 +267,12 @@ class AuxiliaryChannel:
         u = centre + width * np.sinh(x)
         du = width * np.cosh(x) * (high - low) / QUADRATURE_NODES
         du[:, 0] *= 11 / 12  # the Euler-Maclaurin term of an integrand that rises from 0
-        log_radial = self._terms(u, _radius(data)[:, None], data.place[:, None])[0]
-        return _log_sum(log_radial + np.log(2 * u * du / rms**2) - (u / rms) ** 2)
+
+        # The phase of s is uniform, so only the modulus of ŝ counts.
+        mu, radial = self._modulus(u, self._log_sigma(data.place[:, None]))
+        weights, widths = self._mixture(2)
+        log_radial = np.log(weights) + _log_rice(_radius(data)[:, None], mu, radial * widths)
+        return _log_sum(log_radial + (np.log(2 * u * du / rms**2) - (u / rms) ** 2))
 
 
 def _log_sum(terms: Real) -> Real:
@@ -290,30 +324,31 @@ def fit(data: Samples) -> AuxiliaryChannel:
     gain = complex_gain(data.sent, data.received)
     sigma = np.sqrt(np.median(abs2(data.received - gain * data.sent)) / np.log(4)) + 1e-9
 
-    def terms(x: Real) -> Real:
+    def likelihood(x: Real) -> Likelihood:
         with np.errstate(all="ignore"):  # a wild step scores NaN, and is refused
-            return AuxiliaryChannel(gain, sigma, x).log_density(data)
+            return AuxiliaryChannel(gain, sigma, x).likelihood(data)
 
     x = np.zeros(PARAMETERS)
     unit = np.eye(PARAMETERS)
     damping = 10.0
-    here = terms(x)
+    here = likelihood(x)
     for _ in range(30):
         with np.errstate(all="ignore"):
-            scores = AuxiliaryChannel(gain, sigma, x).scores(data)
+            scores = AuxiliaryChannel(gain, sigma, x).scores(data, here)
         slope = scores.sum(1) - 2 * PRIOR_WEIGHT * x
         curvature = scores @ scores.T + 2 * PRIOR_WEIGHT * unit
         # Damp the step until it gains.
         while damping < 1e9:
             moved = x + np.linalg.solve(curvature + damping * unit, slope)
-            there = terms(moved)
-            gained = (there - here).sum() - PRIOR_WEIGHT * (moved @ moved - x @ x)
+            there = likelihood(moved)
+            gained = (there.log_density - here.log_density).sum()
+            gained -= PRIOR_WEIGHT * (moved @ moved - x @ x)
             if gained > 0:
                 x = moved
                 here = there
                 damping /= 4
                 break
             damping = 8 * damping + 1
-        if not gained > 2e-4 * here.size:
+        if not gained > 2e-4 * data.sent.size:
             break
     return AuxiliaryChannel(gain, sigma, x)

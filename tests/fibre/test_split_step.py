@@ -119,6 +119,16 @@ def test_the_kernels_match_a_plain_split_step(size, kind, like, error):
         )
 
 
+@pytest.mark.parametrize("kind", [ScipyField, BatchSimdField, SingleSimdField])
+@pytest.mark.parametrize("polarisations", [1, 2])
+def test_the_kerr_load_of_a_steady_wave(kind, polarisations):
+    shape = (2, 3, T.size)[-1 - polarisations :]
+    field = kind(np.full(shape, np.sqrt(4 / polarisations) + 0j), GRID)
+    SplitStep(1).propagate(field, np.array([0, 0.1, 0.2]), [10, 10])
+    phase = 2 * 4 * 0.01
+    assert field.kerr_load == pytest.approx(20 * 3 * T.size * 4 * phase**2, rel=1e-4)
+
+
 @pytest.mark.parametrize("rows", [1, 3, 8, 11])
 def test_a_seed_gives_every_kind_of_field_the_same_noise(rows):
     found = []

@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
+from scipy import special
 from scipy.special import logsumexp
 from scipy.stats import norm
 
 from nfdmlib.book.experiments import conditional
-from nfdmlib.rates import air, auxiliary, extent
+from nfdmlib.rates import air, auxiliary, bessel, extent
 from nfdmlib.rates.constellations import ring_radii
 
 RADII = ring_radii(1.0, 32)
@@ -94,5 +95,25 @@ def test_the_models_scores_are_the_slopes_of_its_density():
         )
         for step in (1e-5, -1e-5)
     )
-    found = auxiliary.AuxiliaryChannel(1, 0.05, x).scores(data)
+    model = auxiliary.AuxiliaryChannel(1, 0.05, x)
+    found = model.scores(data, model.likelihood(data))
     np.testing.assert_allclose(found, (ahead - behind) / 2e-5, rtol=1e-3, atol=1e-4)
+
+
+def test_the_bessel_tables_agree_with_scipy():
+    x = np.append(0, np.logspace(-6, 18, 5000))
+    np.testing.assert_allclose(bessel.i0e(x), special.i0e(x), rtol=1e-8)
+    x = x[x < 1e6]  # beyond that, the difference below cancels
+    slope = x * (special.i1e(x) / special.i0e(x) - 1)
+    np.testing.assert_allclose(bessel.log_i0e_slope(x), slope, atol=1e-8)
+
+
+@pytest.mark.parametrize("snr_db", [-10, 0, 20, 60, 100])
+def test_gaussian_symbols_in_gaussian_noise_have_a_rayleigh_modulus(snr_db):
+    sigma = 10 ** (-snr_db / 20) / np.sqrt(2)
+    one_width = auxiliary.Departures(*np.zeros(22))._replace(second_weight=-50, third_weight=-50)
+    model = auxiliary.AuxiliaryChannel(1, sigma, np.array(one_width))
+    power = 1 + 2 * sigma**2
+    rho = np.linspace(0.05, 3, 60) * np.sqrt(power)
+    found = model.log_gaussian_density(auxiliary.Samples(rho + 0j, rho + 0j, 0 * rho), 1.0)
+    np.testing.assert_allclose(found, np.log(2 * rho / power) - rho**2 / power, atol=1e-3)

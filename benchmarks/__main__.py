@@ -9,6 +9,7 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS")
 
 from benchmarks import (  # noqa: E402
     bursts,
+    checks,
     experiments,
     link,
     opticommpy,
@@ -37,9 +38,11 @@ SECTIONS = {
     "growth": (polarisations.growth, "Growth, two polarisations", "From", "To", "Ratio"),
     "experiments": (experiments.rows, "A block of", "NFDMLab", "nfdmlib", "Ratio"),
     "overheads": (overheads.rows, "Work", "Yardstick", "nfdmlib", "Time over the yardstick's"),
+    "checks": (checks.rows, "16 rows of", "Unchecked", "First checked call", "Mean of 100"),
     "sweeps": (sweeps.rows, "Work", "`simulate`", "`sweep`", "Time over `simulate`'s"),
     "first_call": (whole_runs.first_call, "Work", "Time"),
     "curves": (whole_runs.curves, "Work", "Time"),
+    "train": (whole_runs.train, "A point of NFDM's best train", "Time"),
     "figures": (whole_runs.figures, "Work", "Time"),
     "scaling": (scaling.rows, "Growth", "From", "To", "Ratio"),
 }

@@ -1,4 +1,4 @@
-"""What a link's checks cost, and what traffic costs at its best."""
+"""What the checks of a `Link` and of a `Stream` cost."""
 
 import time
 from collections.abc import Iterator

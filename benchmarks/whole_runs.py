@@ -26,6 +26,19 @@ start = time.perf_counter()
 nl.air_curve({}, workers=1, details=True)
 print(time.perf_counter() - start)
 """
+# NFDM's best design on Table I, from notebook 07. The first call compiles, on a small link.
+TRAIN = """import time, nfdmlib as nl
+best = nl.Transceiver(
+    constellation='gaussian', pulse='subcarriers', roll_off=0.01, mapping='b', precompensation=1,
+    phase_tracking=True, receiver='correlated',
+)
+small = nl.Scenario(symbols=6, users=3, bandwidth_ghz=12, transceiver=best)
+nl.stream_curve(small, 'nfdm', -14, guard_ns=0, symbols=1024, workers=1)
+start = time.perf_counter()
+link = nl.Scenario(symbols=6, transceiver=best)
+nl.stream_curve(link, 'nfdm', -6, guard_ns=0, symbols=16384, workers=1, user={!r})
+print(time.perf_counter() - start)
+"""
 FIRST = """import numpy as np, nfdmlib as nl
 t, lam = np.linspace(-32, 32, 1024), np.linspace(-8, 8, 1024)
 nl.nft(1.2 / np.cosh(t), t, lam)
@@ -65,6 +78,14 @@ def curves() -> Iterator[Row]:
     for work, arguments in CURVES.items():
         seconds = min(float(_python("-c", TIMED.format(arguments))) for _ in range(2))
         yield work, f"{seconds:.1f} s"
+
+
+def train() -> Iterator[Row]:
+    """16384 symbols a user on one worker, planning included; the best of three runs, in turns."""
+    users = {"The centre user": None, "All 15 users": "all"}
+    runs = [{x: float(_python("-c", TRAIN.format(users[x]))) for x in users} for _ in range(3)]
+    for work in users:
+        yield work, f"{min(run[work] for run in runs):.1f} s"
 
 
 def figures() -> Iterator[Row]:

@@ -27,7 +27,8 @@ class Link(PhysicalLink):
     Fields are in √W at the times `t`, in seconds. Symbols are normalised: a burst's normalised
     energy is the sum of their squares (Eq. 48). Leading axes are a batch. Alter whatever passes
     between the blocks. Each tests its input's units, and whether the window, the sampling and the
-    steps suffice for it; `check=False` skips that, and is up to six times as fast.
+    steps suffice for it. The costly tests run only on input that is harder than any that has passed
+    them, so `check=False`, which skips all, saves about a fifth of the time.
 
     A link measures its radius and its grids on probe bursts. A process remembers them, so building
     the same link again, as a function given to `sweep` does, costs about a millisecond. A `Scheme`

@@ -37,7 +37,10 @@ def from_the_other_kernels():
     both = np.array([[0.6], [0.8j]]) / np.cosh(t)
     b = nl.nft(both, t, lam, polarisations=2).b
     periodic = nl.periodic_spectrum(0.1 + 0.1j / np.cosh(t) ** 2, t, -1, lam_max=0.5)
+    chirps = np.exp(np.outer([0.5j, -0.4j, 0.3j], t**2) - (t / 12) ** 4) / 4
     return {
+        "single: loose nft": nl.nft(chirps[0], t, 3 * lam, tol=1e-2).b,
+        "single: loose nft of a batch": nl.nft(chirps, t, 3 * lam, tol=1e-2).b,
         "double: short nft": nl.nft(1 / np.cosh(t), t, lam[::8], tol=1e-4).b,
         "double: periodic spectra": np.r_[periodic.main, periodic.auxiliary],
         "double: propagate": nl.propagate(1.5 / np.cosh(t), t, 0.2, s=-1, steps=64),

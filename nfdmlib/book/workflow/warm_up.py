@@ -20,6 +20,7 @@ LAM = np.linspace(-8, 8, 512)
 def _transforms() -> None:
     nft(2 / np.cosh(T), T, LAM[::8], tol=1e-2)  # short, and so by other kernels
     nft(20 / np.cosh(T), T, LAM)  # strong
+    nft(0.3 * np.exp(0.5j * T**2 - (T / 12) ** 4), T, 3 * LAM, tol=1e-2)  # in single precision
     for method in ("adaptive", "bo"):
         b = nft(2 / np.cosh(T), T, LAM, method=method).b
         inft(b, LAM, T, given="b", method=method, check=False)

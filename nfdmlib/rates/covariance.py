@@ -198,6 +198,24 @@ def _inverses(matrices: Real) -> Real:
     return roots @ roots.swapaxes(1, 2)
 
 
+def _seen_and_expected(weights: Real, terms: Real, errors: Real) -> Real:
+    """z' T z and the trace of T R⁻¹ for each term T, summed over the blocks; shape (2, terms).
+
+    terms: their covariances, (blocks, terms, n, n), of which R is the sum with these weights.
+    errors: e, of the shape (blocks, n); z is R⁻¹ e.
+    """
+    _, count, n, _ = terms.shape
+    at_once = max(ENTRIES_AT_ONCE // (count * n * n), 1)
+    totals = np.zeros((2, count))
+    for rows in (slice(i, i + at_once) for i in range(0, len(terms), at_once)):
+        flat = terms[rows].reshape(-1, count, n * n)
+        inverse = _inverses((weights @ flat).reshape(-1, n, n))
+        z = inverse @ errors[rows, :, None]
+        for total, matrix in zip(totals, (z * z.swapaxes(1, 2), inverse), strict=True):
+            total += (flat @ matrix.reshape(-1, n * n, 1)).sum((0, 2))
+    return totals
+
+
 def fit(sent: Complex, received: Complex, phases: Real) -> ErrorCovariance:
     """The most likely weights, from rows of training symbols and the phases tracked on them.
 
@@ -219,19 +237,16 @@ def fit(sent: Complex, received: Complex, phases: Real) -> ErrorCovariance:
 
     # The covariance that each term would give with a weight of 1.
     count = ADDED_TERMS + len(FILTERS)
-    terms = np.empty((count, len(chosen) * (2 * size) ** 2))
-    for term, alone in zip(terms, np.eye(count), strict=True):
+    terms = np.empty((len(chosen), count, 2 * size, 2 * size))
+    for k, alone in enumerate(np.eye(count)):
         model = ErrorCovariance(alone, autocorrelation)
-        np.concatenate([model.covariance(sent[i], x).ravel() for x, i in rows_of.items()], out=term)
+        np.concatenate([model.covariance(sent[i], x) for x, i in rows_of.items()], out=terms[:, k])
 
     # Scale each weight by how much of its term is seen, over how much the model expects.
     power = 2 * np.mean(errors**2) + 1e-20
     weights = np.full(count, power / count)
     for _ in range(FIT_ITERATIONS):
-        inverse = _inverses((weights @ terms).reshape(-1, 2 * size, 2 * size))
-        z = inverse @ errors[..., None]
-        seen = terms @ (z * z.swapaxes(1, 2)).ravel()
-        expected = terms @ inverse.ravel()
+        seen, expected = _seen_and_expected(weights, terms, errors)
         change = weights * (seen / expected - 1)
         weights = np.maximum(weights + change, 1e-9 * power)
         if change @ (seen - expected) < FIT_GAIN * errors.size:

@@ -55,11 +55,11 @@ def test_inside_a_pool_worker():
 @pytest.mark.posix  # where workers bear their name
 def test_a_local_worker_is_killed(tmp_path):
     with ThreadPoolExecutor() as threads:
-        run = threads.submit(study, 8000, workers=2, store=tmp_path)
+        run = threads.submit(study, 3200, workers=2, store=tmp_path)
         until(lambda: stored(tmp_path))
         next(x for x in psutil.Process().children() if "LokyProcess" in str(x.cmdline())).kill()
-        assert len(stored(tmp_path)) < 125
-        pd.testing.assert_frame_equal(run.result(), study(8000, workers=2))
+        assert len(stored(tmp_path)) < 50
+        pd.testing.assert_frame_equal(run.result(), study(3200, workers=2))
 
 
 def test_a_task_that_kills_every_worker_is_tried_twice_and_then_alone(tmp_path):

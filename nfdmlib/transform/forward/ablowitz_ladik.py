@@ -134,9 +134,14 @@ def scatter(q: Complex, t: Grid, lam: Grid | Complex, s: int) -> Complex:
         ab = values(Q, t.step, points, s)
         ab[1:] *= np.exp(-2j * t.last * points)
         return ab
-    narrow = lam.size**2 < 10 * t.size and Q.size > 4096 and polarisation_axis.count(Q) == 1
+    narrow = polarisation_axis.count(Q) == 1 and is_narrow(lam, *Q.shape)
     found = _interpolated(Q, t, lam, s) if narrow else None
     return polynomials.scatter(Q, t, lam, s) if found is None else found
+
+
+def is_narrow(lam: Grid, rows: int, size: int) -> bool:
+    """Whether `lam` has so few points, for rows of this size, that `_interpolated` may pay."""
+    return lam.size**2 < 10 * size and rows * size > 4096
 
 
 def _interpolated(Q: Complex, t: Grid, lam: Grid, s: int) -> Complex | None:

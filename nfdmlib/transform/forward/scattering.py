@@ -145,7 +145,7 @@ def scatter(
         solve = partial(_scatter_resampled, series, t, lam, s, unit)
     elif short_bursts.pays(series, unit, lam, tol):
         solve = partial(short_bursts.scatter, series, t, lam, s, unit)
-    elif _is_worth_correcting(series, t, unit, tol):
+    elif _is_worth_correcting(series, t, lam, unit, tol):
         single = not weak and single_precision.suffices(series.largest * t.step, tol)
         solve = partial(_scatter_corrected, series, t, lam, s, single, unit)
         order = 4
@@ -168,14 +168,17 @@ def _scatter_resampled(
     return parts[0] if len(parts) == 1 else np.concatenate(parts, 1)
 
 
-def _is_worth_correcting(series: Series, t: Grid, unit: int, tol: float) -> bool:
+def _is_worth_correcting(series: Series, t: Grid, lam: Grid, unit: int, tol: float) -> bool:
     """Whether `_scatter_corrected` can take these signals, and saves a grid."""
     if len(series.shape) > 1 or tol < leading_error.TIGHTEST_TOL:
+        return False
+    first_size = richardson.BULIRSCH[0] * unit
+    if al.is_narrow(lam, len(series.spectrum), first_size):  # a grid costs less than correcting it
         return False
     parts = series.spectrum.view(float)
     energy = np.vecdot(parts, parts).max() * t.step / t.size
     width = series.count * np.pi / t.length
-    return leading_error.is_small(energy, width, t.length / (richardson.BULIRSCH[0] * unit))
+    return leading_error.is_small(energy, width, t.length / first_size)
 
 
 def _scatter_corrected(

@@ -71,6 +71,11 @@ def _end_width(size: int) -> int:
     return max(2, size // 256)
 
 
+def _end_samples(q: Complex) -> int:
+    """How many samples of rows of q are averaged to give the level at their ends."""
+    return 2 * _end_width(q.shape[-1]) * int(np.count_nonzero(q.any(-1)))
+
+
 def outline(levels: Real) -> Real:
     """How far a `profile` reaches towards each of its ends, as amplitudes.
 
@@ -109,7 +114,8 @@ class Overflow:
 
     Attributes:
     levels: the highest that did not pass, in time and in frequency; 0 if all did.
-    room: the factor by which every level could have been higher, and passed.
+    room: the factor by which every level could have been higher and passed, less what chance may
+        add to the level of another field of the same kind.
     """
 
     def __init__(self, allowed: tuple[float, float] = (EDGE_LEVEL, EDGE_LEVEL)) -> None:
@@ -123,8 +129,7 @@ class Overflow:
         floor: as `floors` gives it. Ends that chance could lift so far above it pass. The allowance
             for chance is a rule of thumb, and shrinks as more samples are averaged.
         """
-        samples = 2 * _end_width(q.shape[-1]) * np.count_nonzero(q.any(-1))
-        chance = 3 + 120 / (samples + 1) ** 0.75
+        chance = 3 + 120 / (_end_samples(q) + 1) ** 0.75
         return np.add(self.allowed, np.multiply(chance, floor))
 
     def see(self, q: Complex, floor: tuple[float, float] | None = None) -> None:
@@ -135,12 +140,14 @@ class Overflow:
         width = _end_width(q.shape[-1])
         profiles = _profiles(q)
         limits = self.limits(q, floor or floors_of(*profiles))
+        # Two means of n random powers differ by about √(2 / n). Allow for three times that.
+        scatter = np.exp(3 * np.sqrt(2 / max(_end_samples(q), 1)))
         for i, (x, limit) in enumerate(zip(profiles, limits, strict=True)):
             level = float(np.append(x[:width], x[-width:]).mean())
             if level > limit:
                 self.levels[i] = max(self.levels[i], level)
             if level > 0:
-                self.room = min(self.room, float(limit) / level)
+                self.room = min(self.room, float(limit / scatter) / level)
 
     def report(self, subject: str, wider: str, finer: str) -> None:
         """Warn of what was seen. `wider` and `finer` are the remedies for window and band."""

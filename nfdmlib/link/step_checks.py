@@ -48,7 +48,7 @@ class StepCheck:
             end = run(field.copy(), steps)
             hardness = self._hardness(field, end)
         fibre = self.split_step, self.boundaries.tobytes(), noise
-        grids = field.t, tuple(steps), field.polarisations, field.precision
+        grids = field.t, tuple(steps), field.rows, field.polarisations, field.precision
         passed = verified((fibre, grids, self.tol, self.overflow and self.overflow.allowed))
         if passed.covers(hardness):
             return end

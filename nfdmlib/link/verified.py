@@ -12,8 +12,9 @@ import numpy as np
 from nfdmlib.base.arrays import Real
 
 # The measures are chosen so that no error grows faster than this power of them. So an input whose
-# error was an eighth of the limit vouches for others that are up to twice as hard.
+# error was a tenth of the limit vouches for others that are up to twice as hard.
 STEEPEST_GROWTH = 3
+SCATTER = 1.25  # by which the errors of inputs that are equally hard may differ; a rule of thumb
 MOST_SLACK = 2  # an input vouches for none that is harder than this many times itself; arbitrary
 KEPT = 64  # inputs for each check; arbitrary
 
@@ -30,8 +31,8 @@ class Verified:
 
     def add(self, hardness: Real, room: float) -> None:
         """Note an input that was checked. `room` is the limit over its error; under 1 it failed."""
-        if room >= 1 and np.isfinite(hardness).all():
-            limit = hardness * min(room ** (1 / STEEPEST_GROWTH), MOST_SLACK)
+        if room >= SCATTER and np.isfinite(hardness).all():
+            limit = hardness * min((room / SCATTER) ** (1 / STEEPEST_GROWTH), MOST_SLACK)
             still_needed = [x for x in self.limits if (x > limit).any()]
             self.limits = [*still_needed, limit][-KEPT:]
 

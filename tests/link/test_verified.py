@@ -108,6 +108,20 @@ def test_a_field_that_peaks_only_inside_the_fibre_is_checked(monkeypatch):
     assert runs
 
 
+def test_a_short_window_that_passed_by_chance_vouches_for_no_other():
+    """Its level at the Nyquist frequency is a mean of four samples, and so scatters widely."""
+    train = nl.Transceiver(pulse="subcarriers", roll_off=0.01, mapping="b", precompensation=1)
+    scenario = nl.Scenario(users=5, symbols=4, bandwidth_ghz=20, transceiver=train)
+    stream = nl.Stream(scenario, "nfdm", -10)
+    A = stream.transmit(stream.draw(200, seed=0), check=False)
+    fields = A * np.random.default_rng(0).uniform(1, 1.7, (len(A), 1))
+    with_history = [outcome(stream.channel, field, 1) for field in fields]
+    assert 10 < sum(bool(said) for _, said in with_history) < 190
+    for field, found in zip(fields, with_history, strict=True):
+        verified.cache_clear()
+        assert outcome(stream.channel, field, 1) == found
+
+
 def test_more_steps_leave_a_seeds_noise_as_it_is():
     link = nl.Link(nl.Scenario(), "wdm", 0.1)
     A = 13 * link.transmit(link.draw(1, seed=0))
@@ -135,11 +149,11 @@ def test_a_users_scheme_is_checked_every_time():
 
 def test_only_an_input_that_passed_vouches_and_only_within_its_room():
     record = Verified()
-    record.add(np.array([9.0, 9.0]), room=0.9)
+    record.add(np.array([9.0, 9.0]), room=1.1)
     record.add(np.array([np.inf, 9.0]), room=8)
     assert not record.covers(np.zeros(2))
     record.add(np.array([1.0, 4.0]), room=1e6)
-    record.add(np.array([4.0, 1.0]), room=1)
+    record.add(np.array([4.0, 1.0]), room=1.25)
     assert record.covers(np.array([2.0, 8.0]))
     assert record.covers(np.array([4.0, 1.0]))
     for harder in ([2.1, 4.0], [4.1, 1.0], [np.nan, 0.0]):

@@ -34,23 +34,24 @@ class Field(ABC):
     omega: the angular frequency of each coefficient, in the order in which they are held.
     state: the coefficients, laid out as the subclass needs them.
     precision: the type of the real numbers in which the steps are taken.
-    kerr_load: |q|² times the square of the Kerr phase, summed over all samples and all steps so
-        far. The steps' error grows with its root.
+    kerr_loads: for each call of `split_steps` so far, |q|² times the square of the Kerr phase,
+        summed over all samples and steps. The error of those steps grows with its root.
     """
 
     omega: Real
     state: NDArray[Any]
     precision: np.dtype[Any] = np.dtype(float)
-    kerr_load = 0.0
 
     def __init__(self, q: Complex, t: Grid) -> None:
         self.t = t
         self.rows = q.shape[-2]
         self.polarisations = polarisation_axis.count(q)
+        self.kerr_loads: list[float] = []
 
     def copy(self) -> Self:
         """A field that can be advanced without changing this one."""
         twin = copy.copy(self)
+        twin.kerr_loads = self.kerr_loads.copy()
         twin.state = self.state.copy()
         return twin
 
@@ -118,7 +119,7 @@ class ScipyField(Field):
             x = fft.fft(x, overwrite_x=True)
             x *= two_halves if step < kerr.size else last_half
         self.state = x
-        self.kerr_load += float(load.sum())
+        self.kerr_loads.append(float(load.sum()))
 
 
 class BatchSimdField(Field):
@@ -145,6 +146,7 @@ class BatchSimdField(Field):
 
     def copy(self) -> Self:
         twin = copy.copy(self)
+        twin.kerr_loads = self.kerr_loads.copy()
         twin.state = vector.empty(len(self.state), self.state)
         twin.state[:] = self.state
         return twin
@@ -175,7 +177,7 @@ class BatchSimdField(Field):
         load = np.zeros_like(self.state[:1])
         strengths = kerr.astype(self.precision)
         kernels.split_steps(self.state, self.per_polarisation, filters, strengths, load, *self.plan)
-        self.kerr_load += float(load.sum())
+        self.kerr_loads.append(float(load.sum()))
 
 
 class SingleSimdField(ScipyField):
@@ -204,7 +206,7 @@ class SingleSimdField(ScipyField):
         kernels.split_steps_across_lanes(
             x, self.rows * m, filters, kerr.astype(like.dtype), load, turns, matrix, *plan
         )
-        self.kerr_load += float(load.sum())
+        self.kerr_loads.append(float(load.sum()))
         spectra = vector.unpack(x, m, self.state.size // m)
         self.state[..., order] = spectra.reshape(*self.state.shape[:-1], *order.shape)
 

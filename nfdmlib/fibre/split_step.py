@@ -52,6 +52,10 @@ class SplitStep:
         """The phase that a weak exp(j omega t) gains per unit of z: d omega² - delta omega³."""
         return omega * omega * (self.dispersion - self.third_order * omega)
 
+    def delay_rate(self, omega: Real) -> Real:
+        """The group delay that it gains per unit of z: minus the slope of `phase_rate`."""
+        return omega * (3 * self.third_order * omega - 2 * self.dispersion)
+
     def nft_filter(self, lam: Real, z: float) -> Complex:
         """H of Eq. 9, by which the distance z multiplies the continuous spectrum at `lam`.
 

@@ -10,17 +10,19 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from nfdmlib.base.arrays import Real
+from nfdmlib.base.arrays import Complex, Real
 from nfdmlib.fibre import field_checks
 from nfdmlib.fibre.field_checks import Overflow
 from nfdmlib.fibre.fields import Field
 from nfdmlib.fibre.split_step import SplitStep, step_error
 from nfdmlib.link.verified import verified
+from nfdmlib.maths.grids import Grid
 from nfdmlib.maths.simd.trig import cis
 
 # By this factor a few bursts may miss the tolerance that their probes met on average. It is
 # arbitrary.
 STEP_ERROR_SLACK = 3
+LEAST_LOAD = 1e-3  # of the mean; segments with less Kerr load are not told apart. Arbitrary.
 
 Run = Callable[[Field, Sequence[int]], Field]  # advances a field in place, with so many steps
 
@@ -90,24 +92,59 @@ class StepCheck:
     def _hardness(self, start: Field, end: Field) -> Real:
         """Measures that grow with the steps' error, and with the field at the ends of its grid.
 
-        They are the field's power, the Kerr phase that a step gave it anywhere on its way, and
-        its outlines: in frequency, in time, and in time once dispersion alone has acted.
+        They are the field's energy, its bandwidth and outline in frequency, and the Kerr phase that
+        the steps of each segment gave it. A window with ends adds those of `_hardness_in_time`.
         """
         q = start.samples()
         spectrum = fft.fft(q)
-        power = np.vdot(q, q).real / (start.rows * start.t.size)
-        kerr_phase = np.sqrt(end.kerr_load / (start.rows * start.t.size * power + 1e-300))
-        in_frequency = fft.fftshift(field_checks.profile(spectrum))
-        measures = [np.array([power, kerr_phase]), field_checks.outline(in_frequency)]
+        in_frequency = field_checks.profile(spectrum)
+        omega = 2 * np.pi * fft.fftfreq(start.t.size, start.t.step)
+        energy = np.vdot(q, q).real + 1e-300
+        # A step's error grows as the square of the distance between the frequencies that mix.
+        squared_bandwidth = np.sqrt(_moment(in_frequency, omega, 4))
+        loads = np.array(end.kerr_loads[len(start.kerr_loads) :])
+        measures = [
+            np.array([energy, squared_bandwidth]),
+            np.sqrt((loads + LEAST_LOAD * loads.mean()) / energy),
+            field_checks.outline(fft.fftshift(in_frequency)),
+        ]
         if self.overflow:
             in_time = field_checks.profile(q)
             # A field with a floor of noise is allowed more at the ends, and so is easier.
-            allowed = self.overflow.limits(q, field_checks.floors_of(in_time, in_frequency))
+            floor = field_checks.floors_of(in_time, fft.fftshift(in_frequency))
+            allowed = self.overflow.limits(q, floor)
             measures.append(1 / np.sqrt(allowed))
-            if np.isfinite(allowed[0]):  # the window has ends
-                omega = 2 * np.pi * fft.fftfreq(start.t.size, start.t.step)
-                distance = self.boundaries[-1] - self.boundaries[0]
-                spectrum *= cis(distance * self.split_step.phase_rate(omega))
-                dispersed = field_checks.profile(fft.ifft(spectrum, overwrite_x=True))
-                measures += [field_checks.outline(in_time), field_checks.outline(dispersed)]
+            if np.isfinite(allowed[0]):
+                measures += self._hardness_in_time(start.t, in_time, in_frequency, spectrum)
         return np.concatenate(measures)
+
+    def _hardness_in_time(
+        self, t: Grid, in_time: Real, in_frequency: Real, spectrum: Complex
+    ) -> list[Real]:
+        """A burst's outlines at both ends, and how short it gets in each segment, by dispersion.
+
+        A burst may be short only between two long steps, which then never see its peak.
+
+        in_time, in_frequency, spectrum: its two profiles and its FFT, at the start.
+        """
+        omega = 2 * np.pi * fft.fftfreq(t.size, t.step)
+        distance = self.boundaries[-1] - self.boundaries[0]
+        phase = distance * self.split_step.phase_rate(omega)
+        at_end = field_checks.profile(fft.ifft(spectrum * cis(phase), overwrite_x=True))
+
+        # The burst's variance in time is a parabola in the share u of the distance.
+        first = _moment(in_time, t.points, 2)
+        last = _moment(at_end, t.points, 2)
+        curvature = _moment(in_frequency, distance * self.split_step.delay_rate(omega), 2) + 1e-300
+        slope = last - first - curvature
+        shares = (self.boundaries - self.boundaries[0]) / distance
+        u = np.clip(-slope / (2 * curvature), shares[:-1], shares[1:])
+        least = np.maximum(first + slope * u + curvature * u**2, t.step**2)
+        return [field_checks.outline(in_time), field_checks.outline(at_end), 1 / np.sqrt(least)]
+
+
+def _moment(levels: Real, x: Real, order: int) -> float:
+    """The central moment of x of this even order, with the `levels` of a profile as weights."""
+    weights = levels / (levels.sum() + 1e-300)
+    squares = (x - weights @ x) ** 2
+    return float(weights @ squares ** (order // 2))

@@ -126,7 +126,7 @@ def test_the_kerr_load_of_a_steady_wave(kind, polarisations):
     field = kind(np.full(shape, np.sqrt(4 / polarisations) + 0j), GRID)
     SplitStep(1).propagate(field, np.array([0, 0.1, 0.2]), [10, 10])
     phase = 2 * 4 * 0.01
-    assert field.kerr_load == pytest.approx(20 * 3 * T.size * 4 * phase**2, rel=1e-4)
+    assert field.kerr_loads == pytest.approx([10 * 3 * T.size * 4 * phase**2] * 2, rel=1e-4)
 
 
 @pytest.mark.parametrize("rows", [1, 3, 8, 11])

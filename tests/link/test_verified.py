@@ -108,6 +108,17 @@ def test_a_field_that_peaks_only_inside_the_fibre_is_checked(monkeypatch):
     assert runs
 
 
+def test_a_burst_that_is_short_only_between_two_steps_is_checked():
+    link = nl.Link(nl.Scenario(users=5, symbols=4, bandwidth_ghz=20), "wdm", power_dbm=-8)
+    A = link.transmit(link.draw(4, seed=0))
+    rng = np.random.default_rng(0)
+    fields = [dispersed(A, rng.uniform(-6, 6)) * rng.uniform(0.7, 2) for _ in range(60)]
+    with_history = [outcome(link.channel, field, 1) for field in fields]
+    for field, found in zip(fields, with_history, strict=True):
+        verified.cache_clear()
+        assert outcome(link.channel, field, 1) == found
+
+
 def test_a_short_window_that_passed_by_chance_vouches_for_no_other():
     """Its level at the Nyquist frequency is a mean of four samples, and so scatters widely."""
     train = nl.Transceiver(pulse="subcarriers", roll_off=0.01, mapping="b", precompensation=1)

@@ -191,7 +191,8 @@ def readme():
     yield f"{parameters('06')['span_km']:g}"
     yield f"{lead['unchanged']:.1f} {lead['lumped']:.1f}"
     yield percent_ahead(table("polarisations_streams"))
-    yield span(speed_ratios("Random bursts"))
+    yield span(speed_ratios("Random bursts", "N ="))
+    yield span(speed_ratios("Random bursts", "64 bursts"))
     yield span(speed_ratios("Smooth signals", "Forward"))
     yield f"{speed_ratios('Noisy solitons')[0]}"
     yield span(speed_ratios("Periodic signals"))

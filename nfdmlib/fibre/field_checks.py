@@ -71,7 +71,7 @@ def _end_width(size: int) -> int:
     return max(2, size // 256)
 
 
-def _end_samples(q: Complex) -> int:
+def end_samples(q: Complex) -> int:
     """How many samples of rows of q are averaged to give the level at their ends."""
     return 2 * _end_width(q.shape[-1]) * int(np.count_nonzero(q.any(-1)))
 
@@ -123,13 +123,14 @@ class Overflow:
         self.levels = [0.0, 0.0]
         self.room = np.inf
 
-    def limits(self, q: Complex, floor: tuple[float, float]) -> Real:
-        """The levels that pass at the ends of the window and the band of rows of q.
+    def limits(self, samples: int, floor: tuple[float, float]) -> Real:
+        """The levels that pass at the ends of the window and of the band.
 
+        samples: how many are averaged there, as `end_samples` counts them.
         floor: as `floors` gives it. Ends that chance could lift so far above it pass. The allowance
             for chance is a rule of thumb, and shrinks as more samples are averaged.
         """
-        chance = 3 + 120 / (_end_samples(q) + 1) ** 0.75
+        chance = 3 + 120 / (samples + 1) ** 0.75
         return np.add(self.allowed, np.multiply(chance, floor))
 
     def see(self, q: Complex, floor: tuple[float, float] | None = None) -> None:
@@ -139,9 +140,10 @@ class Overflow:
         """
         width = _end_width(q.shape[-1])
         profiles = _profiles(q)
-        limits = self.limits(q, floor or floors_of(*profiles))
+        samples = end_samples(q)
+        limits = self.limits(samples, floor or floors_of(*profiles))
         # Two means of n random powers differ by about √(2 / n). Allow for three times that.
-        scatter = np.exp(3 * np.sqrt(2 / max(_end_samples(q), 1)))
+        scatter = np.exp(3 * np.sqrt(2 / max(samples, 1)))
         for i, (x, limit) in enumerate(zip(profiles, limits, strict=True)):
             level = float(np.append(x[:width], x[-width:]).mean())
             if level > limit:

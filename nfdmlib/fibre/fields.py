@@ -52,8 +52,11 @@ class Field(ABC):
         """A field that can be advanced without changing this one."""
         twin = copy.copy(self)
         twin.kerr_loads = self.kerr_loads.copy()
-        twin.state = self.state.copy()
+        twin.state = self._copied_state()
         return twin
+
+    def _copied_state(self) -> NDArray[Any]:
+        return self.state.copy()
 
     @abstractmethod
     def samples(self) -> Complex:
@@ -144,15 +147,13 @@ class BatchSimdField(Field):
             forward(self.state, at, *self.plan)
         self.state /= t.size
 
-    def copy(self) -> Self:
-        twin = copy.copy(self)
-        twin.kerr_loads = self.kerr_loads.copy()
-        twin.state = vector.empty(len(self.state), self.state)
-        twin.state[:] = self.state
-        return twin
+    def _copied_state(self) -> NDArray[Any]:
+        aligned: Real = vector.empty(len(self.state), self.state)
+        aligned[:] = self.state
+        return aligned
 
     def samples(self) -> Complex:
-        x = self.copy().state
+        x = self._copied_state()
         for at in range(0, len(x), self.t.size):
             backward(x, at, *self.plan)
         q = [

@@ -16,6 +16,7 @@ import numpy as np
 from scipy import fft
 
 from nfdmlib.base.arrays import Complex, Real
+from nfdmlib.fibre.split_step import SplitStep
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.units import Units
 from nfdmlib.link.users import centre_of
@@ -82,7 +83,7 @@ class Modulator:
     def spread(self, z: float) -> Real:
         """The least and the most that dispersion delays the band in t, over the distance z."""
         omega = -2 * np.linspace(*self.band, 9)
-        delay = -z * (2 * omega - 3 * self.units.third_order * omega**2)
+        delay = z * SplitStep(self.units.s, self.units.third_order).delay_rate(omega)
         return np.array([delay.min(), delay.max()])
 
     def grid(self, period: float) -> Grid:

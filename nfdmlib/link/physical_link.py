@@ -248,7 +248,7 @@ class PhysicalLink(ABC):
         rough = link.modulator.grid(float(np.ptp(link.modulator.extent)))
         strongest = np.argsort(norm2(link.spectrum(bursts, rough)).max(-1))[-2:]
         lam = link.modulator.grid(grids.period)
-        hardness = link.scheme.hardness(link.spectrum(bursts[strongest], lam), lam)
+        hardness = link.scheme.hardness(lambda: link.spectrum(bursts[strongest], lam), lam)
         passed = verified((self.scenario, link.scheme.name, link.numerics, grids))
         if passed.covers(hardness):
             return

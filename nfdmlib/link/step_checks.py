@@ -79,13 +79,14 @@ class StepCheck:
     def _watched(self, field: Field, steps: Sequence[int]) -> tuple[Field, Overflow]:
         """A copy of `field` at the end, and how far it outgrew its grid at the boundaries."""
         seen = Overflow(self.overflow.allowed) if self.overflow else Overflow()
-        floor = field_checks.floors(field.samples())
+        watch = None
+        if self.overflow:
+            floor = field_checks.floors(field.samples())
 
-        def watch(here: Field, z: float) -> None:
-            if self.overflow:
+            def watch(here: Field, z: float) -> None:
                 seen.see(here.samples(), floor)
 
-        watch(field, self.boundaries[0])
+            watch(field, self.boundaries[0])
         with np.errstate(all="ignore"):
             return self.split_step.propagate(field.copy(), self.boundaries, steps, watch), seen
 
@@ -98,36 +99,37 @@ class StepCheck:
         q = start.samples()
         spectrum = fft.fft(q)
         in_frequency = field_checks.profile(spectrum)
+        centred = fft.fftshift(in_frequency)
         omega = 2 * np.pi * fft.fftfreq(start.t.size, start.t.step)
         energy = np.vdot(q, q).real + 1e-300
         # A step's error grows as the square of the distance between the frequencies that mix.
         squared_bandwidth = np.sqrt(_moment(in_frequency, omega, 4))
-        loads = np.array(end.kerr_loads[len(start.kerr_loads) :])
+        loads = np.array(end.kerr_loads)
         measures = [
             np.array([energy, squared_bandwidth]),
             np.sqrt((loads + LEAST_LOAD * loads.mean()) / energy),
-            field_checks.outline(fft.fftshift(in_frequency)),
+            field_checks.outline(centred),
         ]
         if self.overflow:
             in_time = field_checks.profile(q)
             # A field with a floor of noise is allowed more at the ends, and so is easier.
-            floor = field_checks.floors_of(in_time, fft.fftshift(in_frequency))
-            allowed = self.overflow.limits(q, floor)
+            floor = field_checks.floors_of(in_time, centred)
+            allowed = self.overflow.limits(field_checks.end_samples(q), floor)
             measures.append(1 / np.sqrt(allowed))
             if np.isfinite(allowed[0]):
-                measures += self._hardness_in_time(start.t, in_time, in_frequency, spectrum)
+                measures += self._hardness_in_time(start.t, omega, in_time, in_frequency, spectrum)
         return np.concatenate(measures)
 
     def _hardness_in_time(
-        self, t: Grid, in_time: Real, in_frequency: Real, spectrum: Complex
+        self, t: Grid, omega: Real, in_time: Real, in_frequency: Real, spectrum: Complex
     ) -> list[Real]:
         """A burst's outlines at both ends, and how short it gets in each segment, by dispersion.
 
         A burst may be short only between two long steps, which then never see its peak.
 
-        in_time, in_frequency, spectrum: its two profiles and its FFT, at the start.
+        omega: the angular frequencies of an FFT over t.
+        in_time, in_frequency, spectrum: the burst's two profiles and its FFT, at the start.
         """
-        omega = 2 * np.pi * fft.fftfreq(t.size, t.step)
         distance = self.boundaries[-1] - self.boundaries[0]
         phase = distance * self.split_step.phase_rate(omega)
         at_end = field_checks.profile(fft.ifft(spectrum * cis(phase), overwrite_x=True))

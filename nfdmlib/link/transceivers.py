@@ -78,10 +78,12 @@ class Multiplexing(ABC):
         """
         return np.inf
 
-    def hardness(self, U: Complex, lam: Grid) -> Real:
-        """Measures that grow with the error that the grids leave in the waveforms of rows of U.
+    def hardness(self, spectra: Callable[[], Complex], lam: Grid) -> Real:
+        """Measures that grow with the error that the grids leave in some waveforms.
 
         They are for `verified`, and infinite if nothing is known.
+
+        spectra: gives those waveforms' rows of U at `lam`.
         """
         return np.array([np.inf])
 
@@ -182,13 +184,13 @@ class Nfdm(Multiplexing):
         data = self.scattering_data(modulator.modulate(symbols, lam), lam)
         return float(factorisation.group_delay(data).max())
 
-    def hardness(self, U: Complex, lam: Grid) -> Real:
+    def hardness(self, spectra: Callable[[], Complex], lam: Grid) -> Real:
         """How far |a| departs from 1, its group delay, and the outline of the burst in time.
 
         The Fourier series of b gives that outline, since it occupies the same times as q. The
         delay is squared, since the tails that the grids lose grow steeply with it.
         """
-        data = self.scattering_data(U, lam)
+        data = self.scattering_data(spectra(), lam)
         growth = np.exp(np.abs(data.log_a).max())
         delay = factorisation.group_delay(data).max()
         _, b = polarisation_axis.split(factorisation.factorise(data, fft.next_fast_len(lam.size)))

@@ -34,6 +34,14 @@ def outcome(call, *args):
     return result, [str(x.message) for x in caught]
 
 
+def outcomes_without_history(calls):
+    found = []
+    for call in calls:
+        verified.cache_clear()
+        found.append(outcome(*call))
+    return found
+
+
 def dispersed(A, amount):
     frequencies = np.fft.fftfreq(A.shape[-1])
     return np.fft.ifft(np.fft.fft(A) * np.exp(1j * amount * A.shape[-1] * frequencies**2))
@@ -66,10 +74,7 @@ def test_a_link_with_a_history_answers_as_a_new_one_does(name):
     for field in awkward_fields(A, np.random.default_rng(0)):
         calls += [(link.channel, field, 1), (link.receive, field)]
 
-    new = []
-    for call in calls:
-        verified.cache_clear()
-        new.append(outcome(*call))
+    new = outcomes_without_history(calls)
     assert sum(bool(said) for _, said in new) >= 4  # or little would be tested
 
     # The awkward calls that pass join the history too, and vouch for more than good ones do.
@@ -113,10 +118,9 @@ def test_a_burst_that_is_short_only_between_two_steps_is_checked():
     A = link.transmit(link.draw(4, seed=0))
     rng = np.random.default_rng(0)
     fields = [dispersed(A, rng.uniform(-6, 6)) * rng.uniform(0.7, 2) for _ in range(60)]
-    with_history = [outcome(link.channel, field, 1) for field in fields]
-    for field, found in zip(fields, with_history, strict=True):
-        verified.cache_clear()
-        assert outcome(link.channel, field, 1) == found
+    calls = [(link.channel, field, 1) for field in fields]
+    with_history = [outcome(*call) for call in calls]
+    assert outcomes_without_history(calls) == with_history
 
 
 def test_a_short_window_that_passed_by_chance_vouches_for_no_other():
@@ -126,11 +130,10 @@ def test_a_short_window_that_passed_by_chance_vouches_for_no_other():
     stream = nl.Stream(scenario, "nfdm", -10)
     A = stream.transmit(stream.draw(200, seed=0), check=False)
     fields = A * np.random.default_rng(0).uniform(1, 1.7, (len(A), 1))
-    with_history = [outcome(stream.channel, field, 1) for field in fields]
+    calls = [(stream.channel, field, 1) for field in fields]
+    with_history = [outcome(*call) for call in calls]
     assert 10 < sum(bool(said) for _, said in with_history) < 190
-    for field, found in zip(fields, with_history, strict=True):
-        verified.cache_clear()
-        assert outcome(stream.channel, field, 1) == found
+    assert outcomes_without_history(calls) == with_history
 
 
 def test_more_steps_leave_a_seeds_noise_as_it_is():

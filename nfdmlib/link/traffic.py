@@ -31,6 +31,10 @@ from nfdmlib.maths.grids import Grid
 # the quarter on top is an arbitrary margin.
 WINDOW_MEMORIES = 1.25
 STREAM_SYMBOLS = 256  # the fewest in a window of WDM, so that a receiver's start costs little
+# The fewest symbols of a user in a window of bursts that is cut to the band. That cut falls between
+# two harmonics of the window, and a user has as many of those as symbols. With 2 or 4, its place
+# moved the outermost users' rates by several bits.
+CUT_TRAIN_SYMBOLS = 64
 # The sampling rate, over the band's Nyquist rate. From 1.5 up, no mixing product of three
 # frequencies in the band folds back onto the centre user.
 TRAFFIC_OVERSAMPLING = 1.55
@@ -203,7 +207,10 @@ class Train(Traffic):
         self.guard = guard
         self.slot = scenario.symbols * symbol_period(scenario) + guard
         # Enough slots to outlast the channel's memory, so that no burst meets itself.
-        least = max(WINDOW_MEMORIES * memory(scenario) / self.slot, 2) * max(numerics.window, 1)
+        least = max(WINDOW_MEMORIES * memory(scenario) / self.slot, 2)
+        if self.parts.band_filter.cuts:
+            least = max(least, CUT_TRAIN_SYMBOLS / scenario.symbols)
+        least *= max(numerics.window, 1)
         self.bursts = 2 ** math.ceil(math.log2(least))  # so that slots divide the samples
         self.symbols = self.bursts * scenario.symbols
 

@@ -175,3 +175,15 @@ def test_a_point_that_cannot_be_sent_has_a_row_for_each_user():
 def test_bad_users(function, scenario, user, said):
     with pytest.raises(ValueError, match=said):
         function(scenario, "wdm", power_dbm=-20, user=user, workers=1)
+
+
+def test_on_a_short_link_the_outermost_users_do_not_depend_on_the_window():
+    """The channel's memory alone asks for two bursts, whose harmonics place the cut too roughly."""
+    tones = nl.Transceiver(
+        constellation="gaussian", pulse="subcarriers", roll_off=0.04, mapping="b", precompensation=1
+    )
+    short = nl.Scenario(users=5, bandwidth_ghz=5, length_km=500, transceiver=tones)
+    numerics = [nl.Numerics(window=x, follow_noise=True) for x in (1, 2, 4)]
+    how = {"user": "all", "symbols": 2048, "guard_ns": 0, "workers": 1}
+    table = nl.stream_curve(short, "nfdm", -17, numerics=numerics, **how)
+    assert np.ptp(table.rho_least) < 0.25

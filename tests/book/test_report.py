@@ -282,7 +282,7 @@ def test_the_report_opens_with_the_answer_and_folds_figure_five(tmp_path):
     page = report.write(tmp_path, ROOT / "notebooks").read_text(encoding="utf-8")
     order = ["NFDM leads by", 'alt="fig05_air_curves"', "<nav>", "<table"]
     assert sorted(order, key=page.index) == order
-    for part in ("never stops, in 60 GHz", "lower bounds", "a linear equaliser", "predistort the"):
+    for part in ("never stops, in 60 GHz", "over all users", "are level", "predistort the"):
         assert part in page[: page.index("<nav>")]
     links = re.findall('href="#(part.*?)"', page)
     assert links == re.findall('<h1 id="(.*?)"', page)

@@ -7,12 +7,14 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Figure
 
+from nfdmlib.book.experiments.verdicts import LEVEL
 from nfdmlib.book.figures.extensions import variant_look
 from nfdmlib.plot import house_style
 from nfdmlib.plot.house_style import AIR, panels, points, styled
 
 RHO = "$\\rho$, guard included (bit / s / Hz)"
 MEAN_POWER = "mean power (dBm)"
+_USER = "user, from one edge of the band to the other"
 _OFDM: dict[str, Any] = {"color": house_style.ORANGE, "marker": "D", "ls": "--", "label": "OFDM"}
 _KNOBS = {
     "power_dbm": MEAN_POWER,
@@ -106,7 +108,9 @@ def slices(table: pd.DataFrame) -> Figure:
         ax.set_xlabel(_KNOBS[knob])
         if knob == "burst_symbols":
             ax.set_xscale("log", base=2)
-            house_style.counts(ax, turned[knob][turned[knob].isin([1, 4, 16, 64, 256, 1024])])
+            lengths = turned[knob]
+            is_few = lengths.nunique() <= 5
+            house_style.counts(ax, lengths[is_few | lengths.isin([1, 4, 16, 64, 256, 1024])])
         if knob == "guard_ns":
             least = table.guard_ns[table.guard_ns > 0].min()
             ax.set_xscale("symlog", linthresh=least, linscale=0.4)
@@ -119,22 +123,59 @@ def slices(table: pd.DataFrame) -> Figure:
 
 
 @styled
+def every_user(table: pd.DataFrame) -> Figure:
+    """Each user's rate across the band: for WDM, and for NFDM with and without its equaliser."""
+    figure, ax = panels(height=3)
+    nfdm = house_style.SCHEME_LOOKS["nfdm"]
+    looks = {
+        "wdm": house_style.SCHEME_LOOKS["wdm"],
+        "nfdm": nfdm,
+        "unequalised": nfdm | {"label": "NFDM, no equaliser", "ls": "--", "mfc": "white"},
+    }
+    for name, look in looks.items():
+        points(ax, table, "user", f"{name}_rho", f"{name}_rho_stderr", **look)
+    ax.set(xlabel=_USER, ylabel=RHO)
+    ax.xaxis.get_major_locator().set_params(integer=True)
+    house_style.legend(figure, 3)
+    return figure
+
+
+@styled
+def leak(table: pd.DataFrame) -> Figure:
+    """How much each user's tones leak into the next, in each case, beside the formula."""
+    figure, ax = panels(height=3.3)
+    percent = table.assign(**{x: 100 * table[x] for x in ("leak", "leak_stderr", "formula")})
+    for i, (case, rows) in enumerate(percent.groupby("case", sort=False)):
+        look = house_style.series(i, case) | {"ls": "", "mfc": "none", "ms": 4.5}
+        points(ax, rows, "user", "leak", "leak_stderr", **look)
+    ax.plot(rows.user, rows.formula, "k-", lw=0.8, label="formula")
+    ax.set(xlabel=_USER, ylabel="leak from the two next tones\n(% of their amplitude)")
+    ax.set_ylim(bottom=0)
+    ax.xaxis.get_major_locator().set_params(integer=True)
+    house_style.legend(figure, 2)
+    return figure
+
+
+@styled
 def ratios(table: pd.DataFrame) -> Figure:
-    """NFDM's best spectral efficiency over WDM's, and both on the first link."""
-    figure, (both, ratio) = panels(1, 2, 3.1)
-    first = table[table.link == table.link.iloc[0]]
-    for scheme, look in house_style.SCHEME_LOOKS.items():
-        points(both, first, "bandwidth_ghz", f"{scheme}_rho", f"{scheme}_rho_stderr", **look)
+    """NFDM's best spectral efficiency over WDM's, on each link.
+
+    An older notebook's table is of the centre user, and has no column `users`.
+    """
+    figure, ax = panels(height=3.8)
+    if "users" in table:
+        ax.axhspan(1 - LEVEL, 1 + LEVEL, color="0.93", lw=0, zorder=0, label="level")
+        ax.margins(y=0.15)
     for i, (name, rows) in enumerate(table.groupby("link", sort=False)):
-        look = house_style.series(i + 1, name) | {"ls": "--", "lw": 0.8}
-        look |= {} if i else {"color": "k", "marker": "o", "ls": "-", "lw": 1.2}
-        look |= {"color": house_style.GREY} if i == 5 else {}
-        points(ratio, rows, "bandwidth_ghz", "ratio", "ratio_stderr", **look)
-    ratio.axhline(1, color=house_style.RED, lw=0.8)
-    both.set(ylabel=RHO, title=f"(a) Link: {table.link.iloc[0]}")
-    ratio.set(ylabel="$\\rho$ of NFDM / $\\rho$ of WDM", title="(b) The best rates that we found")
-    for ax in (both, ratio):
-        ax.set(xscale="log", xlabel="bandwidth of all users (GHz)")
-        house_style.counts(ax, table.bandwidth_ghz.round().astype(int))
-    house_style.legend(figure, 5)
+        look = house_style.series(i - 1, name) | {"ls": "--", "lw": 0.8}
+        if not i:
+            look |= {"color": "k", "marker": "*", "ms": 6, "ls": "-", "lw": 1.2}
+        if "users" in rows and (rows.users == "centre").all():
+            look |= {"label": f"{name}, centre user", "mfc": "white", "ls": ":"}
+        points(ax, rows, "bandwidth_ghz", "ratio", "ratio_stderr", **look)
+    ax.axhline(1, color=house_style.GREY, lw=0.8)
+    ax.set(xscale="log", xlabel="bandwidth of all users (GHz)")
+    ax.set(ylabel="$\\rho$ of NFDM / $\\rho$ of WDM", title="The best rates that we found")
+    house_style.counts(ax, table.bandwidth_ghz.round().astype(int))
+    house_style.legend(figure, 2)
     return figure

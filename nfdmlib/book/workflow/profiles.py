@@ -81,7 +81,7 @@ NOTEBOOKS = {
     ),
     "05_longer_bursts": Entry(
         "extensions",
-        (340, 80),
+        (290, 80),
         {
             "samples": 1024,
             "symbols": [1, 2, 4, 8, 15, 32],
@@ -95,7 +95,7 @@ NOTEBOOKS = {
     ),
     "06_real_fibre": Entry(
         "extensions",
-        (440, 100),
+        (370, 100),
         {
             "trials": 640,
             "powers": 6,
@@ -117,7 +117,7 @@ NOTEBOOKS = {
     ),
     "07_streams": Entry(
         "extensions",
-        (2800, 240),
+        (930, 240),
         {
             "scored_symbols": 16384,
             "search_symbols": 4096,
@@ -138,7 +138,7 @@ NOTEBOOKS = {
     ),
     "08_published_experiments": Entry(
         "extensions",
-        (90, 20),
+        (40, 20),
         {
             "blocks": 512,
             "spans": [4, 8, 12, 16, 20, 22, 24, 26],
@@ -150,7 +150,7 @@ NOTEBOOKS = {
     ),
     "09_two_polarisations": Entry(
         "extensions",
-        (500, 40),
+        (320, 40),
         {
             "trials": 1024,
             "radii": sorted([*_FIG5, 0.42]),  # where WDM peaks
@@ -163,6 +163,23 @@ NOTEBOOKS = {
             "other_lengths": [0.25],
         },
         {"trials": 128, "radii": _FIG5[1::2], "fibres": 2, "scored_symbols": 2048, "users": 0},
+        optional=True,
+    ),
+    "10_processing_cost": Entry(
+        "extensions",
+        (700, 60),
+        {
+            "scored_symbols": 16384,
+            "search_symbols": 4096,
+            "users": 0,
+            "bandwidths": [15.0, 30.0],
+            "other_bandwidths": [15.0, 60.0],
+            "split_steps": [2, 8, 32, 64, 100, 250, 500],
+            "nfdm_split_steps": [8, 32, 250],
+            "standard_fibre": True,
+        },
+        {"scored_symbols": 2048, "users": 0, "split_steps": [8, 32, 100]},
+        {"rounds": 12, "seed": 0},
         optional=True,
     ),
 }

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from nfdmlib.base.formatting import with_error
+from nfdmlib.book.experiments.verdicts import LEVEL
 from nfdmlib.link.scenario import Scenario
 
 _POINT = r"^(Bound|NFDM|WDM) at (\S+) dBm \(bit\)$"
@@ -61,42 +62,47 @@ def _both_rates(x: pd.Series) -> str:
     return f"the best rate found is {nfdm} bit/s/Hz for NFDM and {wdm} for WDM"
 
 
+def _finding(x: pd.Series) -> str:
+    """Which scheme leads on a link, in words; a gap of under LEVEL is none."""
+    if abs(x.nfdm_rho - x.wdm_rho) < LEVEL * x.wdm_rho or x.get("leader") == "level":
+        return "the two are level"
+    return f"{x.leader} leads" if x.get("leader") in ("NFDM", "WDM") else "no lead is certain"
+
+
+def _whose(x: pd.Series) -> str:
+    """Whose rates a link's row holds. Those of releases e283c8d and a69fafe have no `users`."""
+    return "over all users" if x.get("users") == "all" else "for the centre user"
+
+
 def _streams(links: pd.DataFrame) -> list[str]:
     """Sentences on traffic that never stops: on the scenario's link, and on all that were tried."""
     x = _own_link(links)
-    rates = (
-        f"When traffic never stops, in {x.bandwidth_ghz:g} GHz and with the guard included, "
+    sentences = [
+        f"When traffic never stops, in {x.bandwidth_ghz:g} GHz and {_whose(x)}, {_finding(x)}: "
         f"{_both_rates(x)}."
-    )
-    if "leader" not in links:  # a run of release e283c8d's notebook, which has one pulse
-        wins = int((links.ratio - 2 * links.ratio_stderr > 1).sum())
-        return [
-            rates,
-            f"NFDM is ahead on {wins or 'none'} of the {len(links)} such links tried.",
-            "Both rates are lower bounds, for root-raised-cosine pulses of one roll-off. Pulses "
-            "that end in time, which suit NFDM better, were not tried.",
-        ]
-    nfdm, wdm, neither = ((links.leader == name).sum() for name in ("NFDM", "WDM", "neither"))
-    return [
-        rates,
-        f"Of the {len(links)} such links tried, NFDM leads on {nfdm}, WDM on {wdm}, and neither on "
-        f"{neither}.",
-        "These are lower bounds for the centre user, under the paper's rules: NFDM's transforms "
-        "see the whole band, and a WDM user processes only its own slot.",
     ]
-
-
-def _all_users(means: pd.DataFrame) -> list[str]:
-    """Sentences on the mean rate of all users: without an equaliser and, if it was tried, with."""
-
-    def carry(rate: str) -> str:
-        nfdm, wdm = (with_error(*means.loc[x, [rate, f"{rate}_stderr"]]) for x in ("nfdm", "wdm"))
-        return f"carry {nfdm} bit/s/Hz with NFDM and {wdm} with WDM"
-
-    sentences = [f"Over all users of the scenario's own link, the same designs {carry('rho')}."]
-    if "equalised_rho" in means:
-        sentences.append(f"With a linear equaliser in each receiver they {carry('equalised_rho')}.")
+    caution = f"lower bounds, so a gap of under {100 * LEVEL:.0f} % names no winner."
+    alike = links[links.apply(_whose, axis=1) == _whose(x)]
+    percent = 100 * alike.nfdm_rho / alike.wdm_rho
+    if len(alike) > 1:
+        sentences.append(
+            f"On the {len(alike)} such links tried, NFDM carries {percent.min():.0f} to "
+            f"{percent.max():.0f} % of WDM's rate; all are {caution}"
+        )
+    else:
+        sentences.append(f"Both are {caution}")
+    if "leader" not in links:  # a run of release e283c8d's notebook, which has one pulse
+        sentences.append("Pulses that end in time, which suit NFDM better, were not tried.")
     return sentences
+
+
+def _whole_band(links: pd.DataFrame) -> str:
+    """A sentence on the scenario's link, where both transmitters predistort the whole band."""
+    x = _own_link(links)
+    return (
+        f"If both transmitters may predistort the whole band, in {x.bandwidth_ghz:g} GHz and "
+        f"{_whose(x)}, {_finding(x)}: {_both_rates(x)}."
+    )
 
 
 def answer(out: Path) -> list[str]:
@@ -124,20 +130,13 @@ def answer(out: Path) -> list[str]:
         verdict = _comparison((x.nfdm_bits, x.nfdm_bits_stderr), (x.wdm_bits, x.wdm_bits_stderr))
         sentences.append(f"In bursts of {x.symbols:.0f} symbols per user, {verdict}.")
 
-    # Traffic: the centre user, all users, and with the whole band predistorted.
+    # Traffic: under the paper's rules, and with the whole band predistorted.
     file = folder / "streams_ratios.csv"
     if file.exists():
         sentences += _streams(pd.read_csv(file))
 
-    file = folder / "streams_mean_of_users.csv"
+    files = [folder / "whole_band.csv", folder / "streams_band.csv"]  # the second is a69fafe's
+    file = next(filter(Path.exists, files), files[0])
     if file.exists():
-        sentences += _all_users(pd.read_csv(file).set_index("scheme"))
-
-    file = folder / "streams_band.csv"
-    if file.exists():
-        x = _own_link(pd.read_csv(file))
-        sentences.append(
-            f"If both transmitters may predistort the whole band, in {x.bandwidth_ghz:g} GHz, "
-            f"{_both_rates(x)}."
-        )
+        sentences.append(_whole_band(pd.read_csv(file)))
     return sentences

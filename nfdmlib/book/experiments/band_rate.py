@@ -1,0 +1,56 @@
+"""Notebooks 07 and 10: the spectral efficiency of all users, from a `Stream`'s own symbols."""
+
+import math
+
+import numpy as np
+
+import nfdmlib as nl
+from nfdmlib.base.arrays import Complex
+
+WINDOWS_AT_ONCE = 8  # which the fibre carries together
+FEWEST_WINDOWS = 16  # enough to fit an equaliser, and to leave the 8 that a rate needs
+
+
+def windows_for(stream: nl.Stream, symbols: int) -> int:
+    """How many windows to draw, so that about so many symbols of each user are scored."""
+    in_one = stream.draw(1, seed=0)[0, 0].size
+    with_training = symbols * 4 / 3
+    batches = math.ceil(with_training / in_one / WINDOWS_AT_ONCE)
+    return max(batches * WINDOWS_AT_ONCE, FEWEST_WINDOWS)
+
+
+def band_rate(stream: nl.Stream, sent: Complex, received: Complex) -> dict[str, float]:
+    """`rho`, the mean of all users in bit/s/Hz, and `rho_stderr`, with the stream's own decoder.
+
+    sent, received: Gaussian symbols of traffic without guards, shaped as those of `stream.draw`.
+
+    All users share one decoder. Their subcarriers form one row, so that the equaliser reaches
+    across users, and the tracker runs on through them. On Table I that gives NFDM up to 0.15
+    bit/s/Hz more than `nl.stream_curve` does, and WDM up to 0.05 less.
+    """
+    own = stream.scenario.transceiver
+    if own.pulse == "subcarriers":
+        sent = in_one_row(sent)
+        received = in_one_row(received)
+    # An axis for the polarisations, so that no other is taken for it.
+    shape = len(sent), -1, stream.scenario.polarisations, sent.shape[-1]
+    result = nl.score(
+        sent.reshape(shape),
+        received.reshape(shape),
+        "gaussian",
+        equaliser_reach=own.equaliser_reach,
+        phase_tracking=own.phase_tracking,
+        receiver=own.receiver,
+    )
+    time_share = 1 / (1 + own.roll_off)
+    return {"rho": time_share * result.air_bits, "rho_stderr": time_share * result.air_stderr_bits}
+
+
+def in_one_row(symbols: Complex) -> Complex:
+    """Each burst's tones by frequency: (windows, users, ..., N) to (windows, ..., users x N)."""
+    return np.concatenate(symbols.swapaxes(0, 1), -1)
+
+
+def by_user(rows: Complex, users: int) -> Complex:
+    """The inverse of `in_one_row`."""
+    return np.stack(np.split(rows, users, -1), 1)

@@ -34,7 +34,7 @@ help: ## show this list
 figures: $(READY) ## regenerate the paper's figures and tables
 	@$(BIN)/python -m nfdmlib figures $(OPTIONS)
 
-extensions: $(READY) ## answer the paper's open questions (long bursts, streams, polarisations)
+extensions: $(READY) ## answer the paper's open questions (long bursts, streams, polarisations, costs)
 	@$(BIN)/python -m nfdmlib extensions $(OPTIONS)
 
 report: $(READY) ## write the results as one HTML page

@@ -26,7 +26,7 @@ start = time.perf_counter()
 nl.air_curve({}, workers=1, details=True)
 print(time.perf_counter() - start)
 """
-# NFDM's best design on Table I, from notebook 07. The first call compiles, on a small link.
+# NFDM's best design for the centre user of Table I. The first call compiles, on a small link.
 TRAIN = """import time, nfdmlib as nl
 best = nl.Transceiver(
     constellation='gaussian', pulse='subcarriers', roll_off=0.01, mapping='b', precompensation=1,

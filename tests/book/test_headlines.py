@@ -237,7 +237,7 @@ def readme_on_traffic():
 def passages():
     """Each passage's text, by the name of the function that rebuilds it."""
     found = {"readme": (ROOT / "README.md").read_text(encoding="utf-8")}
-    for file in sorted(ROOT.glob("notebooks/0*.ipynb")):
+    for file in sorted(ROOT.glob("notebooks/[0-9]*.ipynb")):
         for cell in Notebook(file).cells:
             if "summary" in cell["metadata"].get("tags", ()):
                 found[f"chapter_{file.stem[:2]}"] = cell["source"]
@@ -268,7 +268,7 @@ PASSAGES = passages()
 
 
 def test_every_chapter_with_results_has_a_summary():
-    assert list(PASSAGES) == ["readme", *(f"chapter_0{i}" for i in range(1, 10))]
+    assert list(PASSAGES) == ["readme", *(f"chapter_{i:02d}" for i in range(1, 11))]
 
 
 @pytest.mark.parametrize("name", PASSAGES)

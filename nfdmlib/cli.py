@@ -97,7 +97,7 @@ def _parser() -> argparse.ArgumentParser:
 
     runs = {
         "figures": "regenerate the paper's figures and tables",
-        "extensions": "answer the paper's open questions: long bursts, streams, polarisations, costs",
+        "extensions": "answer what the paper leaves open: long bursts, streams, polarisations, cost",
         "report": "write a run's results as one HTML page; runs `figures` if there are none",
     }
     for name, text in runs.items():

@@ -12,7 +12,7 @@ from nfdmlib.book.experiments.search import VERY_DEAR, work_of
 from nfdmlib.book.experiments.study import Study, varied
 
 # Two lower bounds that differ by less than this share are level. An equaliser, which is just one
-# choice of many, moves NFDM's rate by as much.
+# choice of many, moves NFDM's rate by nearly as much.
 LEVEL = 0.1
 DOUBLED = nl.Numerics(window=2, samples=2, steps=2, follow_noise=True)
 DOUBLED_SEED_SHIFT = 1

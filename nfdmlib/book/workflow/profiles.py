@@ -81,7 +81,7 @@ NOTEBOOKS = {
     ),
     "05_longer_bursts": Entry(
         "extensions",
-        (290, 80),
+        (220, 80),
         {
             "samples": 1024,
             "symbols": [1, 2, 4, 8, 15, 32],
@@ -95,7 +95,7 @@ NOTEBOOKS = {
     ),
     "06_real_fibre": Entry(
         "extensions",
-        (370, 100),
+        (310, 100),
         {
             "trials": 640,
             "powers": 6,
@@ -117,7 +117,7 @@ NOTEBOOKS = {
     ),
     "07_streams": Entry(
         "extensions",
-        (930, 240),
+        (850, 240),
         {
             "scored_symbols": 16384,
             "search_symbols": 4096,
@@ -138,7 +138,7 @@ NOTEBOOKS = {
     ),
     "08_published_experiments": Entry(
         "extensions",
-        (40, 20),
+        (50, 20),
         {
             "blocks": 512,
             "spans": [4, 8, 12, 16, 20, 22, 24, 26],
@@ -150,7 +150,7 @@ NOTEBOOKS = {
     ),
     "09_two_polarisations": Entry(
         "extensions",
-        (320, 40),
+        (230, 40),
         {
             "trials": 1024,
             "radii": sorted([*_FIG5, 0.42]),  # where WDM peaks
@@ -167,7 +167,7 @@ NOTEBOOKS = {
     ),
     "10_processing_cost": Entry(
         "extensions",
-        (700, 60),
+        (540, 60),
         {
             "scored_symbols": 16384,
             "search_symbols": 4096,

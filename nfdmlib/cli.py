@@ -97,7 +97,7 @@ def _parser() -> argparse.ArgumentParser:
 
     runs = {
         "figures": "regenerate the paper's figures and tables",
-        "extensions": "answer what the paper leaves open: long bursts, streams, polarisations, cost",
+        "extensions": "go beyond the paper: long bursts, streams, polarisations and costs",
         "report": "write a run's results as one HTML page; runs `figures` if there are none",
     }
     for name, text in runs.items():

@@ -7,15 +7,17 @@ too, so a new one cannot slip in.
 """
 
 import json
+import math
 import re
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
-from nfdmlib.base.formatting import with_error
 from nfdmlib.book.experiments import bundle
+from nfdmlib.book.experiments.verdicts import LEVEL
 from nfdmlib.book.workflow.parameters import Notebook
+from nfdmlib.book.workflow.profiles import NOTEBOOKS
 
 ROOT = Path(__file__).parents[2]
 PAPER = bundle.published_values()
@@ -35,10 +37,6 @@ def parameters(number):
 
 def span(values, digits=0):
     return f"{min(values):.{digits}f} {max(values):.{digits}f}"
-
-
-def percent_ahead(rows):
-    return span(100 * abs(rows.nfdm_rho / rows.wdm_rho - 1))
 
 
 def best_of(name, scheme):
@@ -63,17 +61,31 @@ def lead_by_length():
     return rates.nfdm_bits - rates.wdm_bits
 
 
-def over_all_users():
-    means = table("streams_mean_of_users", "scheme")
-    rho = means.rho
-    equalised = means.equalised_rho
-    users = table("streams_every_user")
-    assert [users.nfdm_rho.mean(), users.wdm_rho.mean()] == pytest.approx(list(rho), abs=1e-4)
-    yield f"{len(users)}"
-    yield f"{rho['nfdm']:.1f} {rho['wdm']:.1f}"
-    for level in (equalised, means.equalised_doubled_rho):
-        assert level["nfdm"] == pytest.approx(level["wdm"], rel=0.01)
-    yield f"{equalised['nfdm']:.2f} {equalised['wdm']:.2f}"
+def level_rates(own):
+    """Both rates of a link on which neither scheme leads."""
+    assert own.leader == "level"
+    assert own.users == "all"
+    return f"{own.nfdm_rho:.1f}", f"{own.wdm_rho:.1f}"
+
+
+def costs_on_the_papers_link():
+    """The rows of NFDM at its best without predistortion, and of plain WDM; and all rows."""
+    rows = table("processing_cost").query('link == "the paper\'s link"')
+    nfdm = rows[rows.case == "NFDM, equalised"].nlargest(1, "rho").iloc[0]
+    wdm = rows[rows.case == "WDM, dispersion only"].iloc[0]
+    assert nfdm.rho == pytest.approx(wdm.rho, rel=LEVEL)
+    return nfdm, wdm, rows
+
+
+def times_the_cost():
+    nfdm, wdm, _ = costs_on_the_papers_link()
+    return f"{math.floor(nfdm.multiplications / wdm.multiplications / 100) * 100}"
+
+
+def links_that_wdm_leads():
+    band = table("whole_band")
+    assert (band.leader == "WDM").all()
+    return f"{len(band)}"
 
 
 def chapter_01():
@@ -137,16 +149,14 @@ def chapter_06():
 
 
 def chapter_07():
-    links = table("streams_ratios")
-    own = papers_link("streams_ratios")
-    band = table("streams_band")
-    standard = links[links.link.str.startswith("D = +17")]
-    assert {*band.leader, *standard.leader} == {"WDM"}
-    yield f"{own.nfdm_rho:.2f} {own.wdm_rho:.2f}"
-    yield percent_ahead(links[links.leader == "NFDM"])
-    yield percent_ahead(standard)
-    yield f"{len(band)}"
-    yield from over_all_users()
+    links = table("streams_ratios").query("users == 'all'")
+    is_standard = links.link.str.startswith("D = +17")
+    assert (links.leader[~is_standard] == "level").all()
+    yield f"{len(table('streams_every_user'))}"
+    yield " ".join(level_rates(papers_link("streams_ratios")))
+    yield span(100 * links.ratio[~is_standard])
+    yield span(100 * links.ratio[is_standard])
+    yield f"{100 * LEVEL:.0f}"
 
 
 def chapter_08():
@@ -170,8 +180,24 @@ def chapter_09():
     loss = strongest.air_bits.iloc[0] - strongest.air_bits.iloc[-1]
     assert peaks["side by side"] < peaks["wdm"] + 0.1
     yield f"{peaks['nfdm']:.1f} {peaks['wdm']:.1f}"
-    yield percent_ahead(table("polarisations_streams"))
+    (rate,) = set(level_rates(table("polarisations_streams").iloc[0]))
+    yield rate
     yield f"{loss:.1f} {pmd.pmd.max()}"
+
+
+def chapter_10():
+    for _, rows in table("processing_cost").groupby("link"):
+        wdm = rows[rows.variant == "WDM"]
+        for x in rows[rows.variant == "NFDM"].itertuples():
+            cheaper = wdm[wdm.multiplications < x.multiplications]
+            assert cheaper.rho.max() > x.rho
+            assert cheaper.doubled.max() > x.doubled
+    nfdm, _, rows = costs_on_the_papers_link()
+    for_half = rows[(rows.variant == "WDM") & (rows.multiplications < nfdm.multiplications / 2)]
+    yield times_the_cost()
+    yield f"{100 * (for_half.rho.max() / nfdm.rho - 1):.0f}"
+    yield links_that_wdm_leads()
+    yield span(100 * (1 / table("whole_band").ratio - 1))
 
 
 def speed_ratios(section, rows=""):
@@ -181,16 +207,14 @@ def speed_ratios(section, rows=""):
 
 
 def readme():
-    yield from readme_on_the_paper()
-    yield from readme_on_traffic()
-    lead = leads("fibres_best", "case")
-    rho = best_rho()
-    yield f"{PAPER['long_rho_nfdm']}"
-    yield f"{rho['NFDM']:.1f} {rho['NFDM, b-modulation']:.1f}"
-    yield f"{lead_by_length().lt(0).idxmax()}"
-    yield f"{parameters('06')['span_km']:g}"
-    yield f"{lead['unchanged']:.1f} {lead['lumped']:.1f}"
-    yield percent_ahead(table("polarisations_streams"))
+    best = [best_of("air_curves", x).air_bits for x in ("wdm", "nfdm")]
+    (rate,) = set(level_rates(papers_link("streams_ratios")))
+    yield "{:.1f} {:.2f}".format(*best)
+    yield rate
+    yield times_the_cost()
+    yield links_that_wdm_leads()
+    seconds = sum(x.seconds[0] for x in NOTEBOOKS.values() if x.suite == "extensions")
+    yield f"{seconds // 60}"
     yield span(speed_ratios("Random bursts", "N ="))
     yield span(speed_ratios("Random bursts", "64 bursts"))
     yield span(speed_ratios("Smooth signals", "Forward"))
@@ -201,37 +225,6 @@ def readme():
     yield re.search(r"\| from about (\d+) \|", limits)[1]
     project = (ROOT / "pyproject.toml").read_text(encoding="utf-8")
     yield re.search('requires-python = ">=(.*)"', project)[1]
-
-
-def readme_on_the_paper():
-    rows = table("efficiencies_beside_paper", "quantity")
-    wdm = best_of("air_curves", "wdm")
-    nfdm = best_of("air_curves", "nfdm")
-    yield f"{wdm.air_bits:.1f} {nfdm.air_bits:.2f}"
-    yield f"{PAPER['power_dbm']}"
-    yield f"{with_error(rows.ours.gain, rows.stderr.gain)} {PAPER['gain']}"
-    rate, eta = (rows.loc[f"{x}_nfdm"] / rows.loc[f"{x}_wdm"] for x in ("air", "eta"))
-    yield f"{rate.ours:.2f} {rate.published:.2f}"
-    yield f"{eta.ours:.2f} {eta.published:.2f}"
-    yield f"{table('bound_readings', 'reading').most_bits['per symbol (ours)']:.1f}"
-
-
-def readme_on_traffic():
-    links = table("streams_ratios")
-    steps = table("streams_steps", "step").rho
-    own = papers_link("streams_ratios")
-    band = papers_link("streams_band")
-    nfdm, wdm = (links[links.leader == x] for x in ("NFDM", "WDM"))
-    is_standard = wdm.link.str.startswith("D = +17")
-    assert not nfdm.link.str.startswith("D = +17").any()
-    yield f"{own.nfdm_rho:.2f} {own.wdm_rho:.2f}"
-    yield f"{steps['data on b']:.1f} {steps['WDM as in the paper']:.1f}"
-    yield f"{len(links)} {len(nfdm)} {percent_ahead(nfdm)}"
-    yield f"{nfdm.bandwidth_ghz.max():g}"
-    yield f"{len(wdm)} {percent_ahead(wdm[~is_standard])}"
-    yield percent_ahead(wdm[is_standard])
-    yield f"{band.wdm_rho:.1f} {band.nfdm_rho:.1f}"
-    yield from over_all_users()
 
 
 def passages():

@@ -62,9 +62,10 @@ def test_a_chapter_shows_the_committed_results(name):
     for cell in cells:
         shown = "".join(y for x in cell["outputs"] for y in x.get("data", {}).get("text/html", ""))
         source = cell["source"]
-        listed = re.search(r'shown = ("[\w ]+")', source)
+        listed = re.search("shown = (.*)", source)
         if listed:
-            source = source.replace(", shown)", f", {listed[1]})")
+            words = "".join(re.findall(r'"([\w ]+)"', listed[1]))
+            source = source.replace(", shown)", f', "{words}")')
         call = r'table\(\s*"(\w+)",(?:[^"\n]|\n +)*,\s*"([\w ]+)"'  # within one statement
         for table, columns in re.findall(call, source):
             stored = tables.read(ROOT / "data" / "results" / f"{table}.csv")

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 import nfdmlib as nl
-from nfdmlib.base.arrays import Complex
 
 WINDOWS_AT_ONCE = 8  # which the fibre carries together
 FEWEST_WINDOWS = 16  # enough to fit an equaliser, and to leave the 8 that a rate needs
@@ -19,7 +18,7 @@ def windows_for(stream: nl.Stream, symbols: int) -> int:
     return max(batches * WINDOWS_AT_ONCE, FEWEST_WINDOWS)
 
 
-def band_rate(stream: nl.Stream, sent: Complex, received: Complex) -> dict[str, float]:
+def band_rate(stream: nl.Stream, sent: np.ndarray, received: np.ndarray) -> dict[str, float]:
     """`rho`, the mean of all users in bit/s/Hz, and `rho_stderr`, with the stream's own decoder.
 
     sent, received: Gaussian symbols of traffic without guards, shaped as those of `stream.draw`.
@@ -46,11 +45,11 @@ def band_rate(stream: nl.Stream, sent: Complex, received: Complex) -> dict[str, 
     return {"rho": time_share * result.air_bits, "rho_stderr": time_share * result.air_stderr_bits}
 
 
-def in_one_row(symbols: Complex) -> Complex:
+def in_one_row(symbols: np.ndarray) -> np.ndarray:
     """Each burst's tones by frequency: (windows, users, ..., N) to (windows, ..., users x N)."""
     return np.concatenate(symbols.swapaxes(0, 1), -1)
 
 
-def by_user(rows: Complex, users: int) -> Complex:
+def by_user(rows: np.ndarray, users: int) -> np.ndarray:
     """The inverse of `in_one_row`."""
     return np.stack(np.split(rows, users, -1), 1)

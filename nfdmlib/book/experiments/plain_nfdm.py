@@ -13,11 +13,11 @@ import numpy as np
 from scipy import fft, signal
 
 import nfdmlib as nl
-from nfdmlib.base.arrays import Complex, Real
 
 NEVER_REFINE = 0.99  # as `tol` of the inverse NFT, which then keeps the grid of lambda as it is
 RINGING = 4  # samples at each end of a burst, over which a filter to the band smears it
-Fibre = Callable[[Complex, Real], Complex]  # from rows of A in √W and their times in s, to new rows
+# From rows of A in √W and their times in s, to new rows.
+Fibre = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 class Sizes(NamedTuple):
@@ -65,7 +65,7 @@ class PlainNfdm(nl.Scheme):
         peeled = slot if self.taken_back else spread
         return Sizes(slot, spread, peeled, max(math.ceil(self.padding * slot), peeled))
 
-    def synthesise(self, U: Complex, lam: Real, t: Real) -> Complex:
+    def synthesise(self, U: np.ndarray, lam: np.ndarray, t: np.ndarray) -> np.ndarray:
         units = nl.Units(self.scenario)
         sizes = self.sizes(self.scenario)
         step = 1 / (self.oversampling * units.bandwidth)
@@ -79,7 +79,7 @@ class PlainNfdm(nl.Scheme):
 
         # Sample b on our own grid. U is the Fourier transform of q*, and so has its times negated.
         own_lam = middle + _times(sizes.spectrum, np.pi / (sizes.spectrum * step))
-        b = self._b(_resampled(U, 2 * lam, -times, 2 * own_lam))
+        b = self.b_of(_resampled(U, 2 * lam, -times, 2 * own_lam))
         q = nl.inft(
             b, own_lam, times, self.s, method="al", given="b", tol=NEVER_REFINE, check=False
         )
@@ -93,24 +93,24 @@ class PlainNfdm(nl.Scheme):
             q, _ = units.to_normalised(self.taken_back(A, seconds), seconds)
         return _interpolated(q, times, -2 * middle, t)
 
-    def analyse(self, q: Complex, t: Real, lam: Real) -> Complex:
+    def analyse(self, q: np.ndarray, t: np.ndarray, lam: np.ndarray) -> np.ndarray:
         sizes = self.sizes(self.scenario)
         step = 1 / (self.oversampling * nl.Units(self.scenario).bandwidth)
         times = _times(sizes.slot, step)
         omega = _times(4 * sizes.slot, 2 * np.pi / (4 * sizes.slot * step))
         samples = _resampled(q, t, omega - 2 * _middle(self.scenario), times)
         found = nl.nft(samples, times, lam, self.s, method="al", check=False)
-        return self._U(found.b)
+        return self.U_of(found.b)
 
-    def _b(self, U: Complex) -> Complex:
+    def b_of(self, U: np.ndarray) -> np.ndarray:
         """b from U, by the scenario's mapping."""
         if self.scenario.transceiver.mapping == "b":
             return U / np.sqrt(2)
         power = np.abs(U) ** 2 + 1e-300
         return U * np.sqrt(self.s * np.expm1(self.s * power / 2) / power)
 
-    def _U(self, b: Complex) -> Complex:
-        """The inverse of `_b`."""
+    def U_of(self, b: np.ndarray) -> np.ndarray:
+        """The inverse of `b_of`."""
         if self.scenario.transceiver.mapping == "b":
             return b * np.sqrt(2)
         power = np.abs(b) ** 2 + 1e-300
@@ -123,7 +123,7 @@ def _middle(scenario: nl.Scenario) -> float:
     return -slot / 2 * (1 - scenario.users % 2)
 
 
-def _times(size: int, step: float) -> Real:
+def _times(size: int, step: float) -> np.ndarray:
     """So many points, `step` apart and centred on 0."""
     return step * (np.arange(size) - (size - 1) / 2)
 
@@ -134,7 +134,7 @@ def _chirp_z(size: int, new_size: int, step: float, first: float) -> signal.CZT:
     return signal.CZT(size, new_size, np.exp(1j * step), np.exp(-1j * first))
 
 
-def _fourier(values: Complex, x: Real, y: Real, sign: int) -> Complex:
+def _fourier(values: np.ndarray, x: np.ndarray, y: np.ndarray, sign: int) -> np.ndarray:
     """The integral of values(x) exp(sign j x y) dx / √(2 pi) at each y; both grids are uniform."""
     dx = x[1] - x[0]
     dy = y[1] - y[0]
@@ -142,12 +142,12 @@ def _fourier(values: Complex, x: Real, y: Real, sign: int) -> Complex:
     return sums * np.exp(sign * 1j * x[0] * y) * (abs(dx) / np.sqrt(2 * np.pi))
 
 
-def _resampled(values: Complex, x: Real, y: Real, new_x: Real) -> Complex:
+def _resampled(values: np.ndarray, x: np.ndarray, y: np.ndarray, new_x: np.ndarray) -> np.ndarray:
     """The values at `new_x`, of the part of values(x) whose Fourier transform lies at y."""
     return _fourier(_fourier(values, x, y, -1), y, new_x, +1)
 
 
-def _interpolated(q: Complex, times: Real, middle: float, t: Real) -> Complex:
+def _interpolated(q: np.ndarray, times: np.ndarray, middle: float, t: np.ndarray) -> np.ndarray:
     """What an ideal converter makes of these samples about the angular frequency `middle`, at t."""
     step = times[1] - times[0]
     size = math.ceil((np.ptp(t) + np.ptp(times)) / step)  # so that no copy of the burst reaches t

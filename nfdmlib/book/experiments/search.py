@@ -119,7 +119,7 @@ class Search:
         def rates(tried: list[Design]) -> pd.Series:
             # Decoders share their trials, so three users are enough to rank them.
             users = tried[0].link.users
-            return self._rates(tried, np.unique(users * np.array([1, 3, 5]) // 6).tolist())
+            return self.mean_rates(tried, np.unique(users * np.array([1, 3, 5]) // 6).tolist())
 
         return climb(found, decoders, rates, self.rounds)
 
@@ -132,9 +132,9 @@ class Search:
             knobs = [] if work > VERY_DEAR else ["power_dbm"] if work > DEAR else knobs
             return {x: LADDERS[x] for x in knobs}
 
-        return climb(starts, ladders, lambda tried: self._rates(tried, "all"), self.rounds)
+        return climb(starts, ladders, lambda tried: self.mean_rates(tried, "all"), self.rounds)
 
-    def _rates(self, tried: list[Design], user: Sequence[int] | str) -> pd.Series:
+    def mean_rates(self, tried: list[Design], user: Sequence[int] | str) -> pd.Series:
         """Each design's mean rate for these users, on the search's own trials."""
         rows = measure(self.study, tried, self.symbols, user=user, seed_shift=SEARCH_SEED_SHIFT)
         return rows.rho.groupby(level=0).mean()

@@ -222,9 +222,11 @@ def _text(value: Any, stderr: float, digits: str) -> str:
         return "yes" if value else "no"
     if not isinstance(value, int | float | np.number):
         return words(str(value))
+    # First to the six digits of a CSV file, so that a saved table shows as the fresh one did.
+    if isinstance(value, float | np.floating):
+        value = float(f"{value:.6g}")
     if 0 < stderr < np.inf:
-        # First to the six digits of a CSV file, so that a saved table shows as the fresh one did.
-        return with_error(*(float(f"{x:.6g}") for x in (value, stderr)))
+        return with_error(value, float(f"{stderr:.6g}"))
     if digits == ERROR_DIGITS and value < ROUNDING:
         return f"< {ROUNDING:.0e}"
     # A CSV file does not tell 60.0 from 60, so both must look alike.

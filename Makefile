@@ -53,7 +53,7 @@ test: $(READY) ## run ruff, mypy, the unit tests and nbval
 		--nbval --nbval-current-env notebooks tests; tests=$$?; \
 	wait $$mypy && exit $$tests
 
-test-browser: $(READY) ## test the explorer and the report in Chromium (needs chromedriver)
+test-browser: $(READY) ## test JupyterLab and the report in Chromium (needs chromedriver)
 	$(BIN)/python -m pytest -q -m browser
 
 test-copies: $(READY) ## run the notebooks that users copied out of earlier releases
@@ -70,8 +70,7 @@ bench: $(READY) ## time the library, beside FNFT (FNFT_LIB) and OptiCommPy if in
 
 notebooks: $(READY) ## refresh the small-scale outputs that nbval compares with
 	$(BIN)/python -m pytest -q --nbval --nbval-current-env --renew-outputs notebooks
-	PATH="$$PWD/$(BIN):$$PATH" NFDM_PROGRESS_FILE=/dev/null \
-		jupyter nbconvert --to notebook --execute --inplace \
+	PATH="$$PWD/$(BIN):$$PATH" jupyter nbconvert --to notebook --execute --inplace \
 		--ExecutePreprocessor.record_timing=False --ExecutePreprocessor.store_widget_state=False \
 		notebooks/tutorial.ipynb notebooks/tutorial_laboratory.ipynb notebooks/explore.ipynb
 

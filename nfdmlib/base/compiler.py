@@ -11,6 +11,7 @@ from typing import Any
 import numba
 from numba.core import event
 
+from nfdmlib.base import front_end
 from nfdmlib.base.choices import PROGRESS_VARIABLE
 
 NOTICE = "nfdmlib is compiling its kernels. That takes some seconds, and is kept for next time."
@@ -27,6 +28,7 @@ class _WhileCompiling(event.Listener):
     def __init__(self) -> None:
         self.outermost: Any = None  # the kernel being compiled, which may compile others
         self.announced = False
+        self.has_bar = False  # whether a notebook shows the notice
         self.collected = False  # whether the garbage collector ran before we paused it
 
     def on_start(self, started: Any) -> None:
@@ -40,13 +42,18 @@ class _WhileCompiling(event.Listener):
     def on_end(self, ended: Any) -> None:
         if ended.data is self.outermost:
             self.outermost = None
+            if self.has_bar:
+                front_end.status_line.clear()
             if self.collected:
                 gc.enable()
 
     def _announce(self) -> None:
-        """Workers keep quiet, and so do notebooks under `nfdm`, whose outputs are stored."""
+        """Workers keep quiet, and so do notebooks without a reader, whose outputs are stored."""
         quiet = multiprocessing.parent_process() or os.environ.get(PROGRESS_VARIABLE)
-        if not (self.announced or quiet) and sys.stderr:
+        self.has_bar = not quiet and front_end.has_reader()
+        if self.has_bar:
+            front_end.status_line.show(NOTICE)
+        elif not (self.announced or quiet or front_end.is_headless()) and sys.stderr:
             self.announced = True
             with suppress(OSError, ValueError):  # a closed stream loses nothing
                 print(NOTICE, file=sys.stderr, flush=True)

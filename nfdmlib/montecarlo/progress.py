@@ -1,4 +1,4 @@
-"""How far a batch of tasks has come: shown on stderr, or left in a file for `nfdm` to show."""
+"""How far a batch of tasks has come: in a notebook, on stderr, or in a file for `nfdm`."""
 
 import os
 import re
@@ -7,6 +7,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+from nfdmlib.base import front_end
 from nfdmlib.base.choices import PROGRESS_VARIABLE
 
 LINE_SECONDS = 5.0  # between the first lines of a log; later ones are rarer
@@ -26,19 +27,23 @@ def seconds_to_go(text: str) -> int:
 class Progress:
     """Shows what share of a `total` cost is done, and the time left; nothing unless `shown`.
 
-    A terminal gets one line, rewritten twice a second. A log gets a new line now and then. Under
-    `nfdm`, the line goes to the file that PROGRESS_VARIABLE names.
+    A terminal gets one line, rewritten twice a second, and a notebook's reader gets it with a bar.
+    A log gets a new line now and then, and a notebook without a reader nothing. Under `nfdm`, the
+    line goes to the file that PROGRESS_VARIABLE names.
     """
 
     def __init__(self, label: str, total: float, shown: bool = True) -> None:
         self.label = label
         self.total = total
         self.done = 0.0
-        self.hidden = not shown
         self.start = time.monotonic()
         self.last_shown = self.start
         self.file = os.environ.get(PROGRESS_VARIABLE)
-        self.logged = not self.file and not (sys.stderr and sys.stderr.isatty())
+        self.hidden = not (shown and total) or (front_end.is_headless() and not self.file)
+        self.has_bar = not (self.hidden or self.file) and front_end.has_reader()
+        self.logged = not (self.file or self.has_bar or (sys.stderr and sys.stderr.isatty()))
+        if self.has_bar:  # at once, since the first task may be a long one
+            front_end.status_line.show(label, 0)
 
     def advance(self, cost: float) -> None:
         """Count a finished task, and show the line if it is due."""
@@ -58,13 +63,17 @@ class Progress:
 
     def close(self) -> None:
         """Clear the line."""
-        if self.last_shown > self.start and not self.logged:
+        if self.has_bar:
+            front_end.status_line.clear()
+        elif self.last_shown > self.start and not self.logged:
             self._show("")
 
     def _show(self, text: str) -> None:
         with suppress(OSError):  # a closed pipe loses nothing, and the store reports a full disk
             if self.file:
                 Path(self.file).write_text(text, encoding="utf-8")
+            elif self.has_bar:
+                front_end.status_line.show(text, self.done / self.total)
             elif sys.stderr:
                 line = f"{text}\n" if self.logged else f"{text:50}\r"
                 print(line, end="", file=sys.stderr, flush=True)

@@ -7,24 +7,69 @@ from nfdmlib.book.figures import signals
 from nfdmlib.book.workflow import sliders
 from nfdmlib.plot import house_style
 
+USUAL = {
+    "power_dbm": -6,
+    "users": 1,
+    "symbols": 1,
+    "length_km": 2000,
+    "regime": "defocusing",
+    "seed": 0,
+}
 
-def test_the_sliders_reach_the_values_given(monkeypatch):
-    asked = []
 
-    def views(**values):
-        asked.append(values)
-        raise ValueError("not simulated")
+def views(power_dbm, users):
+    scenario = explorer.scenario_for(users, 1, 2000, "defocusing")
+    return explorer.Comparison(scenario, 0).views(power_dbm)
 
-    monkeypatch.setattr(explorer, "views", views)
+
+@pytest.mark.parametrize(
+    ("error", "said"), [(ValueError("<b>"), "&lt;b&gt;"), (KeyboardInterrupt(), sliders.STOPPED)]
+)
+def test_the_sliders_reach_the_values_given_and_a_failure_is_told(monkeypatch, error, said):
+    def comparison(scenario, seed):
+        raise error
+
+    monkeypatch.setattr(explorer, "Comparison", comparison)
     wanted = {"power_dbm": -40, "users": 31, "symbols": 12, "length_km": 8000}
-    sliders.explore(**wanted, regime="focusing", seed=0)
-    assert wanted.items() < asked[0].items()
-    with pytest.raises(ValueError, match="users must be"):
-        sliders.explore(-6, 0, 1, 2000, "focusing", 0)
+    row, status, _ = sliders.explore(**USUAL | wanted).children
+    assert [x.value for x in row.children[:4]] == [*wanted.values()]
+    assert said in status.value
 
 
-def test_a_redrawn_explorer_is_the_picture_drawn_afresh():
-    first, second = (explorer.views(x, n, 1, 1000, "defocusing") for x, n in ((-6, 5), (-15, 2)))
+@pytest.mark.parametrize(
+    "bad",
+    [
+        {"users": 0},
+        {"users": "5"},
+        {"length_km": 0},
+        {"regime": "focussing"},
+        {"power_dbm": float("nan")},
+        {"seed": -1},
+    ],
+    ids=str,
+)
+def test_a_bad_setting_gets_one_line_that_names_it(bad):
+    with pytest.raises(ValueError, match=f"{next(iter(bad))} must be") as caught:
+        sliders.explore(**USUAL | bad)
+    assert len(caught.value._render_traceback_()) == 1
+
+
+def test_the_powers_slider_ends_at_the_stall_and_its_last_step_does_something():
+    row, status, picture = sliders.explore(**USUAL | {"power_dbm": 3}).children
+    power = row.children[0]
+    assert power.value == power.max < 3
+    assert "stall" in status.value
+    at_the_top = picture.value
+    power.value -= 1
+    assert picture.value != at_the_top
+    assert not status.value
+
+
+def test_both_schemes_have_one_power_and_a_redrawn_picture_is_the_one_drawn_afresh():
+    first, second = views(-6, 5), views(-15, 1)
+    for wanted, (nfdm, wdm) in ((-6, first), (-15, second)):
+        assert wdm.power_dbm == pytest.approx(nfdm.power_dbm, abs=0.01)
+        assert nfdm.power_dbm == pytest.approx(wanted, abs=0.2)
     again = signals.explorer(second, signals.explorer(first))
     afresh = signals.explorer(second)
     assert house_style.render(again, "png", 50) == house_style.render(afresh, "png", 50)

@@ -13,7 +13,7 @@ from nfdmlib.base.choices import REGIMES
 from nfdmlib.book.experiments.interference import linear_spectrum
 from nfdmlib.book.experiments.study import radius_scale
 from nfdmlib.fibre.fields import Field
-from nfdmlib.link.discretisation import Numerics
+from nfdmlib.link.discretisation import Discretisation, Numerics
 from nfdmlib.link.normalised_link import NormalisedLink
 from nfdmlib.link.planning import for_bursts
 from nfdmlib.link.scenario import Scenario, Transceiver
@@ -42,9 +42,10 @@ class View(NamedTuple):
     received: Complex
 
 
-def _view(name: str, link: NormalisedLink, symbols: Complex, seed: int) -> View:
+def _view(
+    name: str, link: NormalisedLink, symbols: Complex, grids: Discretisation, seed: int
+) -> View:
     """Send the symbols, and keep all that the picture shows of them."""
-    grids = for_bursts.plan(link, symbols[:, :2])
     units = link.units
     along = []
 
@@ -79,6 +80,7 @@ def _view(name: str, link: NormalisedLink, symbols: Complex, seed: int) -> View:
 def scenario_for(users: int, symbols: int, length_km: float, regime: str) -> Scenario:
     """Table I with these settings, and few enough points to tell apart in a picture."""
     validation.choice(regime, "regime", REGIMES)
+    users = validation.whole_number(users, "users", 1)  # before it multiplies the bandwidth
     return Scenario(
         users=users,
         symbols=symbols,
@@ -90,25 +92,45 @@ def scenario_for(users: int, symbols: int, length_km: float, regime: str) -> Sce
     )
 
 
-def views(
-    power_dbm: float, users: int, symbols: int, length_km: float, regime: str, seed: int = 0
-) -> list[View]:
-    """NFDM at `power_dbm`, or at the most it can launch, and WDM at that same power."""
-    scenario = scenario_for(users, symbols, length_km, regime)
-    nfdm = NormalisedLink(scenario, "nfdm", 1.0, COARSE)
-    wdm = NormalisedLink(scenario, "wdm", 1.0, COARSE)
-    unit = wdm.draw(np.random.default_rng(seed), max(16 // symbols, 4))
-    limit = STRONGEST * radius_scale(scenario) * 0.75  # two rings carry more energy than 32
-    launch = for_bursts.plan_launch(nfdm, limit * unit[0, :2], tail=0.03)
+def _launched_dbm(link: NormalisedLink, symbols: Complex, grids: Discretisation) -> float:
+    q = link.transmit(symbols[0], grids)
+    return link.units.dbm(Launch.of(q, grids.t.step).power)
 
-    def launched(link: NormalisedLink, radius: float) -> float:
-        q = link.transmit(radius * unit[0], launch)
-        return link.units.dbm(Launch.of(q, launch.t.step).power)
 
-    # Start from WDM's radius for that power, and correct it a few times for NFDM.
-    linear = launched(wdm, 1.0)
-    radius = min(10 ** ((power_dbm - linear) / 20), limit)
-    for _ in range(3):
-        radius = min(radius * 10 ** ((power_dbm - launched(nfdm, radius)) / 16), limit)
-    first = _view("nfdm", nfdm, radius * unit, seed)
-    return [first, _view("wdm", wdm, 10 ** ((first.power_dbm - linear) / 20) * unit, seed)]
+class Comparison:
+    """The same few bursts in both schemes, on one link.
+
+    highest_dbm: the most that NFDM launches here, which is near its stall.
+    """
+
+    def __init__(self, scenario: Scenario, seed: int) -> None:
+        self.seed = seed
+        self.nfdm = NormalisedLink(scenario, "nfdm", 1.0, COARSE)
+        self.wdm = NormalisedLink(scenario, "wdm", 1.0, COARSE)
+        self.unit = self.wdm.draw(np.random.default_rng(seed), max(16 // scenario.symbols, 4))
+        self.limit = STRONGEST * radius_scale(scenario) * 0.75  # 2 rings carry more energy than 32
+        self.launch = for_bursts.plan_launch(self.nfdm, self.limit * self.unit[0, :2], tail=0.03)
+        self.highest_dbm = _launched_dbm(self.nfdm, self.limit * self.unit, self.launch)
+
+    def views(self, power_dbm: float) -> list[View]:
+        """NFDM at `power_dbm`, or at the most it can launch, and WDM at that same power."""
+        # Start from WDM's radius for that power. A burst's duration, and so its power, depends a
+        # little on its window; so each scheme's is set once more, on its own grids.
+        linear = _launched_dbm(self.wdm, self.unit, self.launch)
+        radius = self._nfdm_radius(power_dbm, 10 ** ((power_dbm - linear) / 20), self.launch)
+        grids = for_bursts.plan(self.nfdm, radius * self.unit[:, :2])
+        radius = self._nfdm_radius(power_dbm, radius, grids)
+        first = _view("nfdm", self.nfdm, radius * self.unit, grids, self.seed)
+
+        symbols = 10 ** ((first.power_dbm - linear) / 20) * self.unit
+        grids = for_bursts.plan(self.wdm, symbols[:, :2])
+        symbols *= 10 ** ((first.power_dbm - _launched_dbm(self.wdm, symbols, grids)) / 20)
+        return [first, _view("wdm", self.wdm, symbols, grids, self.seed)]
+
+    def _nfdm_radius(self, power_dbm: float, guess: float, grids: Discretisation) -> float:
+        """The radius, up to the limit, at which NFDM launches about this power."""
+        radius = min(guess, self.limit)
+        for _ in range(3):
+            shortfall_db = power_dbm - _launched_dbm(self.nfdm, radius * self.unit, grids)
+            radius = min(radius * 10 ** (shortfall_db / 16), self.limit)
+        return radius

@@ -12,6 +12,7 @@ from nfdmlib.book.figures.labels import words
 from nfdmlib.plot import house_style
 from nfdmlib.plot.house_style import BLUE, RED, points, styled
 
+MOST_DOTS = 4096
 _SENT: dict[str, Any] = {"color": "k", "lw": 0.8, "ls": "--", "label": "sent"}
 _RECEIVED: dict[str, Any] = {"color": BLUE, "lw": 0.8, "label": "received"}
 
@@ -19,9 +20,23 @@ _RECEIVED: dict[str, Any] = {"color": BLUE, "lw": 0.8, "label": "received"}
 def _cloud(ax: Axes, sent: np.ndarray, received: np.ndarray) -> None:
     """Received points as dots, and the distinct sent ones as crosses."""
     sent = np.unique(sent)
-    received = received.ravel()[:4096]
+    received = received.ravel()[:MOST_DOTS]
     ax.plot(received.real, received.imag, ".", ms=1.5, mew=0, color=BLUE)
     ax.plot(sent.real, sent.imag, "k+", ms=5, mew=0.7)
+
+
+def _frame(ax: Axes, sent: np.ndarray, received: np.ndarray) -> None:
+    """Square axes round a cloud. Outliers that would shrink it to a dot are counted instead."""
+    received = received.ravel()[:MOST_DOTS]
+    extents = np.fmax(np.abs(received.real), np.abs(received.imag))
+    size = np.abs(sent.real).max()
+    farthest = np.nanmax(extents)
+    reach = 1.05 * farthest if farthest < 5 * size else 3 * size
+    limits = -reach, reach
+    ax.set(xlabel="real part", ylabel="imaginary part", xlim=limits, ylim=limits, aspect="equal")
+    outside = np.sum(extents > reach)
+    if outside:
+        ax.set_title(f"outside the frame: {outside} of {extents.size}", size=7)
 
 
 @styled
@@ -40,27 +55,30 @@ def overview(
         wave.plot(1e9 * run["t"], 1e3 * abs2(field[0]), **look)
     wave.set(xlabel="time (ns)", ylabel="power (mW)")
     wave.locator_params("x", nbins=6)
-    wave.legend()
+    wave.margins(y=0.15)
+    wave.set_ylim(bottom=0)
+    wave.legend(ncols=2, loc="upper center")
     if spectrum:
         modes.plot(run["lam"], np.abs(run["found"]), **_RECEIVED)
         modes.plot(run["lam"], np.abs(run["sent"]), **_SENT)
-        modes.set(
-            xlabel=house_style.LAMBDA, ylabel=spectrum, ylim=(0, 1.5 * np.abs(run["sent"]).max())
-        )
+        modes.set(xlabel=house_style.LAMBDA, ylabel=spectrum)
+        if np.abs(run["found"]).max() > 2 * np.abs(run["sent"]).max():  # its outliers tower
+            modes.set_yscale("log")
     else:
         _cloud(modes, run["lam"], run["found"])
         modes.set(xlabel=f"Re {house_style.LAMBDA}", ylabel="Im $\\lambda$", ylim=(0, 0.6))
 
     # Below: all symbols, and their errors against x.
     _cloud(cloud, run["x"], run["y"])
-    reach = 1.6 * np.abs(run["x"].real).max() * np.array([-1, 1])
-    cloud.set(xlabel="real part", ylabel="imaginary part", xlim=reach, ylim=reach, aspect="equal")
+    _frame(cloud, run["x"], run["y"])
     points(evm, table, x, "evm_fitted", "evm_fitted_stderr", color=BLUE, marker="o")
     evm.set(xlabel=label, ylabel="EVM")
     evm.set_ylim(bottom=0)
     seen = table[table.bit_errors > 0]
     unseen = table[table.bit_errors == 0]
-    points(ber, seen, x, "ber", "ber_stderr", color=BLUE, marker="o")
+    # A line would cross the limits, and claim a rate where none was measured.
+    line = "none" if len(unseen) else "-"
+    points(ber, seen, x, "ber", "ber_stderr", color=BLUE, marker="o", ls=line)
     if len(unseen):
         ber.plot(
             unseen[x], unseen.ber, "v", color=RED, mfc="none", label="no error seen: upper limit"

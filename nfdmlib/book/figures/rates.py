@@ -89,11 +89,13 @@ def clouds(cloud: pd.DataFrame, scenario: Scenario) -> Figure:
         ):
             ax.plot(x.real, x.imag, ".", color=colour, ms=2, mew=0, alpha=0.6, rasterized=True)
             ax.plot(sent, 0, "k+", ms=6, mew=0.7)
-    reach = 1.1 * np.quantile(np.hypot(nfdm.real - nfdm.sent, nfdm.imag), 0.999)
+    reach = 1.05 * np.hypot(nfdm.real - nfdm.sent, nfdm.imag).max()
+    step = float(f"{0.6 * reach:.1g}")
     for ax, sent in zip(zooms.flat, np.unique(nfdm.sent), strict=True):
         ax.set(xlim=(sent - reach, sent + reach), ylim=(-reach, reach), aspect="equal")
-        ax.set_xticks([sent], [f"{sent:.3g}"])
-        ax.locator_params("y", nbins=3)
+        ticks = step * np.array([-1, 0, 1])
+        ax.set_xticks(sent + ticks, [f"{x:.3g}" for x in sent + ticks])
+        ax.set_yticks(ticks)
         ax.tick_params(labelsize=6)
     middle.supxlabel("real part (normalised)", size=8)
     for ax in (whole, smeared):

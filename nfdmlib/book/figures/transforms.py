@@ -1,5 +1,6 @@
 """Notebooks 00 and 01: what the NFT does, and how accurately we compute it."""
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure as Figure
 
@@ -30,8 +31,10 @@ def surface(table: pd.DataFrame) -> Figure:
     """Fig. 2(c): |b / a| over the complex plane."""
     figure, ax = panels(height=3, subplot_kw={"projection": "3d"})
     x, y, z = (table[name].to_numpy().reshape(table.lam_imag.nunique(), -1) for name in table)
-    ax.plot_surface(x, y, z.clip(max=3), cmap="viridis", rstride=1, cstride=1, rasterized=True)
-    ax.set(xlabel="Re $\\lambda$", ylabel="Im $\\lambda$", zlabel="$|b / a|$, cut at 3")
+    # The poles are infinite, and the zeros as deep, so a linear axis would have to cut them off.
+    height = np.log10(z)
+    ax.plot_surface(x, y, height, cmap="viridis", rstride=1, cstride=1, rasterized=True)
+    ax.set(xlabel="Re $\\lambda$", ylabel="Im $\\lambda$", zlabel="$\\log_{10} |b / a|$")
     ax.set_title("The NFT of a focusing rectangle (normalised units)")
     ax.locator_params(nbins=4)
     ax.view_init(30, -55)

@@ -15,7 +15,7 @@ from nbval.plugin import IPyNbCell
 
 FOLDER = Path(__file__).parent / "outputs"
 WATCH = f"import sys; sys.path.append({str(FOLDER.parent)!r}); __import__('plotted').watch()\n"
-# Progress lines would depend on the machine's speed.
+# As under `nfdm`, so that the chapters do not mark each output as a reader's own.
 WATCH += "import os; os.environ['NFDM_PROGRESS_FILE'] = os.devnull\n"
 # pytest already fills the cores, so workers would only add their start-up. The first tutorial keeps
 # them, to show that a scheme written in a cell reaches them.

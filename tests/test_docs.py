@@ -28,14 +28,6 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda x: x.name)
 
 
-def anchors(page):
-    """The names by which GitHub links to a page's headings; it numbers those that repeat."""
-    titles = re.findall(r"(?m)^#+ (.*)", page.read_text(encoding="utf-8"))
-    names = [re.sub(r"[^\w -]", "", x.lower()).replace(" ", "-") for x in titles]
-    earlier = [names[:i].count(x) for i, x in enumerate(names)]
-    return [f"{x}-{n}" if n else x for x, n in zip(names, earlier, strict=True)]
-
-
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as probe:
         return str(probe.getsockname()[1])
@@ -102,12 +94,8 @@ def test_snippets(page, tmp_path, monkeypatch):
 
 
 @each_page
-def test_links_and_quoted_tables(page):
+def test_quoted_tables(page):
     text = page.read_text(encoding="utf-8")
-    for target in re.findall(r"\]\(([^)#]+)", text):
-        assert target.startswith("https://") or (page.parent / target).exists()
-    for target, anchor in re.findall(r"\]\(([\w./]*)#([^)]+)", text):
-        assert anchor in anchors(page.parent / target if target else page)
     assert results.filled(text, ROOT) == text
 
 

@@ -257,6 +257,16 @@ def contents(folder):
     return {x.relative_to(folder): x.read_bytes() for x in folder.rglob("*") if x.is_file()}
 
 
+def assert_same_verdicts_and_files(old, out):
+    """Only the table of claims is written anew, and only its wording may change."""
+    results.summarise(out)
+    file = Path("data/results/claims.csv")
+    judged = ["where", "published", "ours", "verdict"]
+    assert pd.read_csv(out / file)[judged].equals(pd.read_csv(old / file)[judged])
+    kept = {name: x for name, x in contents(old).items() if name != file}
+    assert kept.items() <= contents(out).items()
+
+
 def test_a_results_folder_opens_whole(tmp_path):
     out = shutil.copytree(FIRST / "run", tmp_path / "run")
     assert main(["report", "--out", str(out)]) == 0
@@ -266,8 +276,7 @@ def test_a_results_folder_opens_whole(tmp_path):
     assert "trials = 64" in page
     assert "full-scale run, which this is not" in page
     assert "passes no verdicts" not in page
-    results.summarise(out)  # the same verdicts, from the same tables
-    assert contents(FIRST / "run").items() <= contents(out).items()
+    assert_same_verdicts_and_files(FIRST / "run", out)
 
 
 @pytest.mark.parametrize(
@@ -281,8 +290,7 @@ def test_later_results_folders_open_whole(release, said, tmp_path):
     for figure in (out / "figures").glob("*.png"):
         assert f'alt="{figure.stem}"' in page
     assert said in page
-    results.summarise(out)
-    assert contents(RELEASES[release] / "run").items() <= contents(out).items()
+    assert_same_verdicts_and_files(RELEASES[release] / "run", out)
 
 
 @each_release

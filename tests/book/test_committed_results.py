@@ -10,6 +10,7 @@ import pytest
 
 from nfdmlib import Scenario
 from nfdmlib.book.workflow import (
+    claim_table,
     claims,
     profiles,
     publishing,
@@ -31,10 +32,12 @@ def test_verdicts_follow_the_results(tmp_path):
         return claims.verdicts(tmp_path).set_index("claim").verdict["NFDM's best AIR exceeds WDM's"]
 
     assert verdict() == "holds"
+    assert claim_table.main_verdict(claims.verdicts(tmp_path))[0].startswith("Yes")
     curves = pd.read_csv(folder / "air_curves.csv")
     curves["scheme"] = curves.scheme.map({"nfdm": "wdm", "wdm": "nfdm"})
     curves.to_csv(folder / "air_curves.csv", index=False)
     assert verdict() == "differs"
+    assert "does not bear out" in claim_table.main_verdict(claims.verdicts(tmp_path))[0]
     assert "WDM leads" in summary.answer(tmp_path)[0]
 
 

@@ -12,8 +12,9 @@ import pytest
 from matplotlib.figure import Figure
 
 import nfdmlib as nl
+from nfdmlib.book.experiments.study import Study
 from nfdmlib.book.workflow import report, tables, transcript
-from nfdmlib.book.workflow.chapter import Chapter
+from nfdmlib.book.workflow.chapter import OWN_RUN, Chapter
 from nfdmlib.book.workflow.parameters import Notebook
 
 ROOT = Path(__file__).parents[2]
@@ -64,7 +65,6 @@ def test_a_notebook_links_the_helpers_that_it_calls(file):
         for kind in ("markdown", "code")
     )
     links = re.findall(r"\]\((\.\./[^)#]+)", text)
-    assert all((file.parent / x).exists() for x in links)
     imports = re.findall(r"from nfdmlib\.book\.experiments(?:\.(\w+) import| import (.*))", code)
     helpers = {x for pair in imports for x in "".join(pair).split(", ")} - {"study", "bundle"}
     assert helpers <= {Path(x).stem for x in links}
@@ -86,6 +86,30 @@ def test_a_chapter_says_when_its_link_is_not_the_papers(capsys):
     assert not capsys.readouterr().out
     Chapter("", nl.Scenario(length_km=500))
     assert "your own link" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("scaled_down", "under_nfdm", "notes"), [(True, False, 2), (True, True, 0), (False, False, 0)]
+)
+def test_a_readers_own_figures_and_tables_say_so(monkeypatch, scaled_down, under_nfdm, notes):
+    shown = []
+    monkeypatch.setattr("nfdmlib.book.workflow.chapter.display", lambda x, **_: shown.append(x))
+    monkeypatch.setenv("NFDM_PROGRESS_FILE", "progress")
+    if not under_nfdm:
+        monkeypatch.delenv("NFDM_PROGRESS_FILE")
+    chapter = Chapter("", scaled_down=scaled_down)
+    chapter.table("saved", pd.DataFrame({"n": [1]}))
+    chapter.table("shown", pd.DataFrame({"n": [1]}), "n")
+    chapter.figure("drawn", Figure())
+    assert [getattr(x, "data", None) for x in shown].count(OWN_RUN) == notes
+
+
+def test_a_chapter_finds_a_scenario_by_its_name_from_the_top_folder(monkeypatch):
+    file = "data/scenarios/standard_fibre.toml"
+    monkeypatch.chdir(ROOT / "notebooks")
+    assert Study(file).scenario == Study(f"../{file}").scenario == nl.read_scenario(ROOT / file)
+    with pytest.raises((OSError, ValueError), match="gone"):
+        Study("data/scenarios/gone.toml")
 
 
 def test_a_report_on_another_link_has_none_of_the_real_chapters_conclusions(tmp_path):

@@ -23,7 +23,6 @@ from nfdmlib.book.workflow import (
     profiles,
     report,
     results,
-    summary,
     tables,
 )
 from nfdmlib.book.workflow.chapter import Chapter
@@ -107,7 +106,7 @@ def test_chapters_of_two_links_get_no_common_answer(committed, capsys, nothing_r
         record = json.loads(file.read_bytes())
         record["scenario"]["length_km"] = length_km
         file.write_text(json.dumps(record))
-    opening = page(committed, "04").partition("<nav>")[0]
+    opening = page(committed, "04").partition("<nav ")[0]
     assert "On this link" not in opening
     assert "03_air_curves ran with length_km = 500" in opening
     assert f"{NAME} ran with length_km = 700" in opening
@@ -247,7 +246,7 @@ def test_the_report_has_every_table_that_a_chapter_shows(tmp_path):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     for name in profiles.NOTEBOOKS:
         page = report.write(tmp_path, ROOT / "notebooks", (name,)).read_text(encoding="utf-8")
-        chapter = page.split('<h1 id="part0">')[1].split('<h1 id="part1">')[0]
+        chapter = page.split(f'<section id="{name}">')[1].split("</section>")[0]
         cells = Notebook(ROOT / "notebooks" / f"{name}.ipynb").code_cells
         outputs = [x for cell in cells if "chapter." in cell["source"] for x in cell["outputs"]]
         shown = ["".join(x.get("data", {}).get("text/html", "")) for x in outputs]
@@ -276,20 +275,22 @@ def test_results_of_a_later_format_are_refused(tmp_path):
         results.records(tmp_path)
 
 
-def test_the_report_opens_with_the_answer_and_folds_figure_five(tmp_path):
-    for folder in ("figures", "data/results"):
-        shutil.copytree(ROOT / folder, tmp_path / folder)
-    page = report.write(tmp_path, ROOT / "notebooks").read_text(encoding="utf-8")
-    order = ["NFDM leads by", 'alt="fig05_air_curves"', "<nav>", "<table"]
-    assert sorted(order, key=page.index) == order
-    for part in ("never stops, in 60 GHz", "over all users", "are level", "predistort the"):
-        assert part in page[: page.index("<nav>")]
-    links = re.findall('href="#(part.*?)"', page)
-    assert links == re.findall('<h1 id="(.*?)"', page)
-    assert len(links) == len(profiles.NOTEBOOKS) + 2
-    verdicts = claims.verdicts(tmp_path)
-    assert len(verdicts) - len(summary.folded(verdicts)) == 21 - 3
-    assert page.count("dBm (bit)") == 3
+def test_the_report_opens_with_the_question_and_its_answer_and_groups_the_claims(committed):
+    page = report.write(committed, ROOT / "notebooks").read_text(encoding="utf-8")
+    opening, _, rest = page.partition("</style>")[2].partition("<nav ")
+    order = ["Does NFDM carry more?", "main claim holds", "NFDM leads by", "never stops, in 60 GHz"]
+    order += ["are level", "predistort the", 'alt="fig05_air_curves"', "<figcaption>Fig. 5"]
+    assert sorted(order, key=opening.index) == order
+    contents = re.findall('<summary><a href="#(.*?)"', rest)
+    assert contents == [*profiles.NOTEBOOKS, "claims", "run"]
+
+    # Each claim stands once, alone or as one of a curve's points, and each shared cause once.
+    listed = rest.partition('<section id="claims">')[2].partition("</section>")[0]
+    rows = re.findall(r"<tr>\s*<td>(.*?)</td>", listed)
+    points = [int(x[1]) if (x := re.search(r"at (\d+) powers", row)) else 1 for row in rows]
+    assert sum(points) == len(claims.verdicts(committed)) > len(rows)
+    assert "peaks near this power" in rows[0]
+    assert all(listed.count(x.reason) == 1 for x in claims.SHARED_CAUSES)
     assert "link.transmit(x)" in page
     assert not re.findall(r"<m[a-z]+[^>]*>\\\w+", page)  # LaTeX that the converter does not know
     assert "which this is not" not in page

@@ -185,7 +185,7 @@ def test_an_earlier_releases_tables_are_told_as_the_centre_users(tmp_path):
     row |= {"nfdm_rho_stderr": 0.01, "wdm_rho_stderr": 0.02, "ratio": 1.017, "leader": "NFDM"}
     pd.DataFrame([row]).to_csv(folder / "streams_ratios.csv")
     pd.DataFrame([row | {"wdm_rho": 10.8, "leader": "WDM"}]).to_csv(folder / "streams_band.csv")
-    said = " ".join(summary.answer(tmp_path))
+    said = " ".join(summary.beyond(tmp_path))
     assert "7.37 ± 0.01 bit/s/Hz for NFDM" in said
     assert "10.80 ± 0.02 for WDM" in said
     assert "for the centre user, the two are level" in said

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -76,6 +77,12 @@ def with_papers_pulse(scenario: nl.Scenario) -> nl.Scenario:
     return varied(scenario, "transceiver", pulse="rrc", roll_off=roll_off, backpropagation="user")
 
 
+def _located(file: str) -> Path:
+    """A file named from here, or from the folder above: JupyterLab runs a chapter in notebooks/."""
+    above = Path("..", file)
+    return above if above.exists() and not Path(file).exists() else Path(file)
+
+
 class Study:
     """The scenario of a notebook, and where and how its trials run.
 
@@ -96,7 +103,7 @@ class Study:
         store: str = "",
     ) -> None:
         if isinstance(scenario, str):
-            scenario = nl.read_scenario(scenario) if scenario else nl.Scenario()
+            scenario = nl.read_scenario(_located(scenario)) if scenario else nl.Scenario()
         self.scenario = scenario
         self.seed = seed
         places = {"workers": workers, "scheduler": scheduler or None, "store": store or None}

@@ -1,14 +1,18 @@
 """How a notebook shows its tables and figures, and saves them."""
 
+import os
 from pathlib import Path
 
 import pandas as pd
-from IPython.display import Image, display
+from IPython.display import Image, Markdown, display
 
+from nfdmlib.base.choices import PROGRESS_VARIABLE
 from nfdmlib.book.workflow import tables
 from nfdmlib.book.workflow.transcript import METADATA_KEY
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.plot import house_style
+
+OWN_RUN = "*This is from your own run. The text describes the full-scale one, which may differ.*"
 
 
 class Chapter:
@@ -17,9 +21,14 @@ class Chapter:
     Each output says in its metadata what it is, and so the report knows what was shown where.
 
     scenario: the link that the notebook simulates. If it is not the paper's, the reader is told.
+    scaled_down: whether the notebook's own parameters give other results than its text states.
     """
 
-    def __init__(self, out: str, scenario: Scenario | None = None) -> None:
+    def __init__(
+        self, out: str, scenario: Scenario | None = None, *, scaled_down: bool = True
+    ) -> None:
+        # Under `nfdm`, which sets this variable, it is the text that gets marked.
+        self.marks_outputs = scaled_down and PROGRESS_VARIABLE not in os.environ
         self.out = Path(out) if out else None
         self.on_own_link = scenario not in (None, Scenario())
         if self.on_own_link:
@@ -36,6 +45,7 @@ class Chapter:
             whole = "display.max_rows", None, "display.max_columns", None, "display.width", 1000
             with pd.option_context(*whole, "display.max_colwidth", 120):
                 display(shown, metadata={METADATA_KEY: {"table": tables.as_text(shown)}})
+            self._say_whose()
         # On the paper's link, the text says so where a table is only drawn.
         if (show or self.on_own_link) and tables.nears_ceiling(table):
             print(tables.ceiling_warning("this table" if show else f"the table {name}"))
@@ -48,3 +58,9 @@ class Chapter:
             Image(house_style.render(figure, "png", dpi=100)),
             metadata={METADATA_KEY: {"figure": name}},
         )
+        self._say_whose()
+
+    def _say_whose(self) -> None:
+        """Keep a reader from taking what was just shown for the result that the text states."""
+        if self.marks_outputs:
+            display(Markdown(OWN_RUN))

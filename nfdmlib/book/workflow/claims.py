@@ -17,11 +17,41 @@ RULE = (
     "otherwise differs. A statement holds or differs by the test that its row gives. "
     "± is one standard error."
 )
-OFFSET = "The published powers buy more SNR than Table I's noise allows; see the bound's offset."
-SHORTER = "Our 99 % durations are shorter; the paper does not say where its interval lies."
-STEEP = "Not established. WDM loses about 0.6 bit per dB here, so the definition of power matters."
-
 Tables = Callable[[str], pd.DataFrame]
+
+
+class Cause(NamedTuple):
+    """A reason that several differences share, and a link in Markdown to where it is shown."""
+
+    title: str
+    reason: str
+    see: str
+
+
+OFFSET = Cause(
+    "Cause: the paper's SNR is higher than its noise allows",
+    "At each power the published bound lies above the one that Table I's noise gives. The "
+    "published rates at low power follow it.",
+    "[chapter 3](../notebooks/03_air_curves.ipynb#Why-the-published-curves-lie-higher)",
+)
+SHORTER = Cause(
+    "Cause: our bursts measure shorter",
+    "A burst's duration is the interval that holds 99 % of its energy. The paper does not say "
+    "where that interval lies, and ours comes out shorter.",
+    "[chapter 4](../notebooks/04_spectral_efficiency.ipynb#Both-schemes-at-one-power)",
+)
+CENTRED = Cause(
+    "Cause: we sample each cell at its centre",
+    "That cancels the error of first order, so the schemes are better than the paper says.",
+    "[chapter 1](../notebooks/01_inverse_nft_accuracy.ipynb#Orders-of-convergence)",
+)
+STEEP = Cause(
+    "Cause not found: WDM beyond its peak",
+    "WDM loses about 0.6 bit for each dB here, so a slightly different definition of power may be "
+    "the cause.",
+    "[chapter 3](../notebooks/03_air_curves.ipynb)",
+)
+SHARED_CAUSES = OFFSET, SHORTER, CENTRED, STEEP
 
 
 class Claim(NamedTuple):
@@ -33,6 +63,12 @@ class Claim(NamedTuple):
     ours: str
     verdict: str
     reason: str
+    is_main: bool = False
+
+
+def _main(claim: Claim) -> Claim:
+    """A claim on which the paper's conclusion rests."""
+    return claim._replace(is_main=True)
 
 
 def _statement(where: str, claim: str, said: str, ours: str, holds: bool, why: str = "") -> Claim:
@@ -56,7 +92,7 @@ def _theory(table: Tables) -> Iterator[Claim]:
     right = rows.loc["corrected"]
     printed = rows.loc["as printed"]
     ours = f"error {right.error:.0e} with exp(-4jλ²L)"
-    yield _statement("Eq. 9", "The fibre is a filter in λ", "exact", ours, right.holds)
+    yield _main(_statement("Eq. 9", "The fibre is a filter in λ", "exact", ours, right.holds))
     ours = f"error {printed.error:.1f}"
     why = "A sign error; the printed form suits s = -1 only."
     yield _statement("Eq. 9", "That filter, for s = +1", "exp(4jsλ²L)", ours, printed.holds, why)
@@ -88,10 +124,8 @@ def _transforms(table: Tables) -> Iterator[Claim]:
 
     for x in table("orders").query("method in ['bo', 'al']").itertuples():
         claim = f"Order of the {x.direction} {x.method.upper()} scheme"
-        why = "Samples at the cells' centres cancel the first-order term."
-        yield _number(
-            "Sec. V-C", claim, 1, x.order, 0, why if x.order > 1.5 else "A finite range of N."
-        )
+        why = CENTRED.reason if x.order > 1.5 else "The order is fitted over a finite range of N."
+        yield _number("Sec. V-C", claim, 1, x.order, 0, why)
 
 
 def _example(table: Tables) -> Iterator[Claim]:
@@ -102,7 +136,7 @@ def _example(table: Tables) -> Iterator[Claim]:
     wdm = rows.loc["wdm"]
     ours = f"errors {nfdm.error_db:.0f} dB and {wdm.error_db:z.0f} dB"
     claim = "No interference (under -45 dB) in NFDM, but some in WDM"
-    yield _statement("Fig. 6", claim, "yes", ours, nfdm.recovered and not wdm.recovered)
+    yield _main(_statement("Fig. 6", claim, "yes", ours, nfdm.recovered and not wdm.recovered))
     for scheme, x in rows.iterrows():
         name = scheme.upper()
         width = paper["example_bandwidth_ghz"]
@@ -139,15 +173,15 @@ def _figure_five(table: Tables) -> Iterator[Claim]:
     said = paper["wdm_best_power_dbm"]
     ours = f"{peak.power_dbm:.1f}"
     claim = "WDM's AIR peaks near this power (dBm, within 2 dB)"
-    yield _statement("Fig. 5", claim, f"{said:g}", ours, abs(peak.power_dbm - said) <= 2)
+    yield _main(_statement("Fig. 5", claim, f"{said:g}", ours, abs(peak.power_dbm - said) <= 2))
     beyond = nfdm[nfdm.power_dbm > peak.power_dbm - 1]
     does_not_fall = beyond.air_bits.diff() > -2 * beyond.air_stderr_bits
     rises = len(beyond) > 1 and does_not_fall.iloc[1:].all()
     ours = ", ".join(f"{x:.2f}" for x in beyond.air_bits)
-    yield _statement("Fig. 5", "NFDM's AIR keeps rising beyond it", "yes", ours, rises)
+    yield _main(_statement("Fig. 5", "NFDM's AIR keeps rising beyond it", "yes", ours, rises))
     ours = " against ".join(with_error(x.air_bits, x.air_stderr_bits) for x in (top, peak))
     wins = top.air_bits - peak.air_bits > 2 * np.hypot(top.air_stderr_bits, peak.air_stderr_bits)
-    yield _statement("Fig. 5", "NFDM's best AIR exceeds WDM's", "yes", ours, wins)
+    yield _main(_statement("Fig. 5", "NFDM's best AIR exceeds WDM's", "yes", ours, wins))
 
     # Each published point, against our curve interpolated to its power.
     for x in bundle.published("fig05").sort_values(["curve", "power_dbm"]).itertuples():
@@ -158,8 +192,8 @@ def _figure_five(table: Tables) -> Iterator[Claim]:
             value = float(PchipInterpolator(rows.power_dbm, values)(x.power_dbm))
             stderr = 0 if bound else np.interp(x.power_dbm, rows.power_dbm, rows.air_stderr_bits)
             claim = f"{'Bound' if bound else x.curve.upper()} at {x.power_dbm:g} dBm (bit)"
-            why = OFFSET if bound or x.curve == "nfdm" or x.power_dbm < said else STEEP
-            yield _number("Fig. 5", claim, x.air_bits, value, stderr, why)
+            cause = OFFSET if bound or x.curve == "nfdm" or x.power_dbm < said else STEEP
+            yield _number("Fig. 5", claim, x.air_bits, value, stderr, cause.reason)
 
 
 def _clouds(table: Tables) -> Iterator[Claim]:
@@ -198,21 +232,20 @@ def _efficiencies(table: Tables) -> Iterator[Claim]:
     names = {"air": "R (bit)", "eta": "η", "rho": "ρ (bit/s/Hz)", "gain": "Gain in ρ"}
     reasons = {
         "air_nfdm": "The paper's own Fig. 5 has 11.29 at a lower power.",
-        "air_wdm": STEEP,
-        "gain": "It follows from the rates and efficiencies above.",
+        "air_wdm": STEEP.reason,
+        "gain": "It follows from the rates and from η.",
     }
     rows = table("efficiencies_beside_paper").dropna(subset="published")
     for x in rows.itertuples():
         name, _, scheme = x.quantity.partition("_")
         claim = f"{scheme.upper()} {names[name]} at {paper['power_dbm']} dBm".strip()
-        yield _number(
-            "Sec. VII", claim, x.published, x.ours, x.stderr, reasons.get(x.quantity, SHORTER)
-        )
+        why = reasons.get(x.quantity, SHORTER.reason)
+        verdict = _number("Sec. VII", claim, x.published, x.ours, x.stderr, why)
+        yield _main(verdict) if name == "gain" else verdict
     if len(rows):
         bound = table("efficiencies").set_index("scheme").bound_bits["wdm"]
-        yield _number(
-            "Sec. VII", "Bound at that power (bit)", paper["bound_bits"], bound, 0, OFFSET
-        )
+        claim = f"Bound at {paper['power_dbm']} dBm, in the text (bit)"
+        yield _number("Sec. VII", claim, paper["bound_bits"], bound, 0, OFFSET.reason)
 
 
 def _long_bursts(table: Tables) -> Iterator[Claim]:
@@ -226,7 +259,9 @@ def _long_bursts(table: Tables) -> Iterator[Claim]:
     for name, why in reasons.items():
         x = rows[rows.variant == name].sort_values("symbols").iloc[-1]
         claim = f"{name} ρ of long bursts (ours: {x.symbols} symbols, best power)"
-        yield _number("Sec. VII", claim, paper[f"long_rho_{name.lower()}"], x.value, x.stderr, why)
+        said = paper[f"long_rho_{name.lower()}"]
+        verdict = _number("Sec. VII", claim, said, x.value, x.stderr, why)
+        yield _main(verdict) if name == "NFDM" else verdict
 
 
 def _dispersion(table: Tables) -> Iterator[Claim]:

@@ -2,14 +2,13 @@
 
 import argparse
 import re
-import shutil
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from nfdmlib.base.validation import worker_count
 from nfdmlib.book.experiments import bundle
-from nfdmlib.book.workflow import execute, parameters, report, results, spectrum_command
+from nfdmlib.book.workflow import copies, execute, parameters, report, results, spectrum_command
 from nfdmlib.book.workflow.parameters import Notebook
 from nfdmlib.book.workflow.profiles import NOTEBOOKS, Job, require_only_among
 from nfdmlib.files.scenarios import read_scenario, scenario_from
@@ -44,19 +43,6 @@ def _job(args: argparse.Namespace) -> Job:
         only=tuple(" ".join(args.only).split()),
         overrides=dict(setting.split("=", 1) for setting in settings),
     )
-
-
-def _init(folder: Path) -> None:
-    """Copy the notebooks and the scenarios into a folder, keeping any that are there."""
-    for pattern in ("notebooks/*.ipynb", "data/scenarios/*.toml"):
-        for source in sorted(bundle.ROOT.glob(pattern)):
-            target = folder / source.relative_to(bundle.ROOT)
-            if target.exists():
-                print(f"kept your {target}")
-            else:
-                target.parent.mkdir(parents=True, exist_ok=True)
-                shutil.copyfile(source, target)  # not its mode: the install may be read-only
-    print(f"In {folder}, run `jupyter lab notebooks` or `nfdm figures --notebooks notebooks`.")
 
 
 def _spectrum(args: argparse.Namespace) -> None:
@@ -104,7 +90,7 @@ def _report(job: Job, profile: str | None) -> None:
 def dispatch(args: argparse.Namespace) -> None:
     """Carry out the command that the arguments name."""
     if args.command == "init":
-        _init(args.dir)
+        copies.copy_out(args.dir)
     elif args.command == "spectrum":
         _spectrum(args)
     elif args.command == "report":

@@ -3,23 +3,21 @@
 import base64
 import json
 import re
-from html import escape, unescape
+from html import escape
 from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
 
-import mistune
 import pandas as pd
-from latex2mathml.converter import convert_to_element
-from mistune.plugins.math import math_in_quote
 
 from nfdmlib.base import sources
 from nfdmlib.book.workflow import (
+    claim_table,
     claims,
     findings,
     older_results,
     parameters,
     publishing,
+    report_html,
     results,
     summary,
     tables,
@@ -29,64 +27,35 @@ from nfdmlib.book.workflow.parameters import Cell, Notebook
 from nfdmlib.book.workflow.transcript import Shown
 from nfdmlib.files.writing import write_atomically
 
+_LEFT_OUT_TAG = "notebook-only"  # marks text on running a notebook, or on which one to open next
 _FIG5 = "figures/fig05_air_curves.png"
-_HEAD = """<!doctype html>
-<html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">
-<title>Linear and nonlinear frequency-division multiplexing</title>
-<style>
-body { font: 17px/1.5 Georgia, serif; max-width: 52rem; margin: 2rem auto; padding: 0 1rem }
-h1 { margin-top: 3rem; line-height: 1.2 }
-img { display: block; max-width: 100%; margin: 1rem auto; zoom: 0.6 }
-table { font: 13px/1.35 sans-serif; border-collapse: collapse; display: block; overflow-x: auto }
-th, td { text-align: left; vertical-align: top; padding: 3px 8px; border-bottom: 1px solid #ddd }
-pre { font-size: 13px; overflow-x: auto; padding: 0.5rem 0.8rem; margin: 0.6rem 0 }
-pre.code { background: #f4f6f8 }
-img.output { zoom: 1 }
-blockquote { margin: 1rem 0; padding-left: 1rem; border-left: 3px solid #ccc; color: #555 }
-math[display=block] { margin: 1rem 0 }
-</style>
-<h1>Linear and nonlinear frequency-division multiplexing</h1>
-<p>The paper of Mansoor Yousefi and Xianhe Yangzhang, recomputed by nfdmlib.</p>"""
+_QUESTION = """
+<p>The paper of Mansoor Yousefi and Xianhe Yangzhang, recomputed by nfdmlib.</p>
+<p>The users of an optical fibre each get a band of frequencies. That is called WDM. At high power
+the fibre mixes the bands, so beyond some point more power carries less data. The paper gives each
+user a band of <em>nonlinear</em> frequencies instead, which the fibre does not mix. That is NFDM.
+The paper claims that NFDM's rate keeps rising where WDM's falls.
+<strong>Does NFDM carry more?</strong></p>"""
+_CAPTION = (
+    "Fig. 5, recomputed. The bits that each symbol carries, or achievable information rate (AIR), "
+    "against the power of all users. The dashed bound is the most that the noise allows."
+)
+_PUBLISHED = " The dotted curves are the paper's."
 
 
-class _Renderer(mistune.HTMLRenderer):
-    """Mathematics becomes MathML, which browsers draw with no script or font to fetch."""
-
-    def inline_math(self, text: str, display: str = "inline") -> str:
-        root = convert_to_element(text, display=display)
-        for element in root.iter():
-            element.text = element.text and unescape(element.text)
-            element.attrib = {k: unescape(x) for k, x in element.attrib.items() if k != "href"}
-        return ElementTree.tostring(root, encoding="unicode", method="html")
-
-    def block_math(self, text: str) -> str:
-        return self.inline_math(text, "block")
-
-    def link(self, text: str, url: str, title: str | None = None) -> str:
-        """The page travels alone, so a link to another of the project's files would be dead."""
-        return super().link(text, url, title) if url.startswith("https://") else text
-
-
-def _table(table: pd.DataFrame) -> str:
-    return table.to_html(index=False, border=0, na_rep="")
-
-
-def _image(name: str, data: str, kind: str = "figure") -> str:
-    return f'<img class="{kind}" alt="{escape(name)}" src="data:image/png;base64,{escape(data)}">'
-
-
-def _figure(file: Path) -> str:
-    return _image(file.stem, base64.b64encode(file.read_bytes()).decode())
+def _figure(file: Path, caption: str = "") -> str:
+    return report_html.figure(file.stem, file.read_bytes(), caption=caption)
 
 
 def _shown(item: Shown, out: Path) -> str:
     """One thing that a cell showed."""
     if "table" in item:
-        return _table(tables.from_text(item["table"]))
+        return report_html.table(tables.from_text(item["table"]))
     if "figure" in item:
         return _figure(out / "figures" / f"{item['figure']}.png")
     if "picture" in item:
-        return _image("the plot of the code above", item["picture"], "output")
+        png = base64.b64decode(item["picture"])
+        return report_html.figure("the plot of the code above", png, "output")
     is_sentence = item["text"].startswith("Warning:") and item["text"].count("\n") <= 1
     tag = "p" if is_sentence else "pre"  # a long line of `pre` does not wrap
     return f"<{tag}>{escape(item['text'])}</{tag}>"
@@ -127,14 +96,13 @@ def _cells(record: dict[str, Any], out: Path, notebooks: Path) -> list[Cell]:
 
 def _chapter(record: dict[str, Any], out: Path, notebooks: Path) -> list[str]:
     """A notebook's text around its results."""
-    markdown = mistune.create_markdown(
-        renderer=_Renderer(escape=True), plugins=["math", "table", math_in_quote]
-    )
     unshown = [x for x in record["files"] if x.endswith(".png")]
     parts = []
     for cell in findings.for_run(_cells(record, out, notebooks), findings.notice(record)):
+        if _LEFT_OUT_TAG in cell["metadata"].get("tags", ()):
+            continue
         if cell["cell_type"] == "markdown":
-            parts.append(str(markdown(cell["source"])))
+            parts.append(report_html.text(cell["source"], record["notebook"]))
         elif _is_in_view(cell):
             parts += _code(cell)
             for item in cell["shown"]:
@@ -148,8 +116,14 @@ def _chapter(record: dict[str, Any], out: Path, notebooks: Path) -> list[str]:
 
 
 def _settings(found: list[dict[str, Any]]) -> list[str]:
-    """The section on how the run was made: its parameters, scenario and versions."""
-    parts = []
+    """The part on how the run was made: its parameters, scenario and versions."""
+    rows = [
+        (x["notebook"], x["profile"], ", ".join(f"{k} = {v}" for k, v in x["parameters"].items()))
+        for x in found
+    ]
+    table = pd.DataFrame(rows, columns=["notebook", "profile", "parameters"])
+    parts = [report_html.text("# How this was run\n## Seeds and trials", "run")]
+    parts.append(report_html.table(table))
     for key in ("scenario", "versions"):
         distinct = {json.dumps(x[key]): x[key] for x in found if x[key]}.values()
         for values in distinct:
@@ -157,43 +131,45 @@ def _settings(found: list[dict[str, Any]]) -> list[str]:
             title = f"{key.capitalize()} of {names}" if len(distinct) > 1 else key.capitalize()
             flat = pd.json_normalize(values).iloc[0].astype(object)
             table = pd.DataFrame({"name": flat.index, "value": [str(x) for x in flat]})
-            parts += [f"<h2>{escape(title)}</h2>", _table(table)]
-    rows = [
-        (x["notebook"], x["profile"], ", ".join(f"{k} = {v}" for k, v in x["parameters"].items()))
-        for x in found
-    ]
-    table = pd.DataFrame(rows, columns=["notebook", "profile", "parameters"])
-    return ["<h2>Seeds and trials</h2>", _table(table), *parts]
+            parts += [report_html.text(f"## {title}", "run"), report_html.table(table)]
+    return parts
 
 
-def _opening(out: Path, found: list[dict[str, Any]]) -> tuple[list[str], list[str]]:
-    """The answer with Fig. 5, and the section on the claims."""
-    sentences = summary.answer(out)
-    section = []
+def _paragraph(sentences: list[str], lead: str = "") -> str:
+    """Sentences after a `lead` in bold, or with the first of them in bold; empty for none."""
+    if not sentences:
+        return ""
+    first, *rest = map(escape, [lead, *sentences] if lead else sentences)
+    return f"<p><strong>{first}</strong> {' '.join(rest)}</p>"
+
+
+def _opening(out: Path, found: list[dict[str, Any]], verdicts: pd.DataFrame) -> list[str]:
+    """The question, the answer with Fig. 5, and what the chapters beyond the paper add."""
+    answer = [*claim_table.main_verdict(verdicts), *summary.answer(out)]
+    beyond = summary.beyond(out)
+    cautions = results.ceiling_warnings(out)
     mixed = results.mixed_links(found)
     if mixed:
-        sentences = [*mixed, "Until then this report gives no answer, and passes no verdicts."]
-        sentences += results.ceiling_warnings(out)
-    elif results.on_paper_link(found):
-        verdicts = claims.verdicts(out)
-        if len(verdicts):
-            counts = summary.tally(verdicts.verdict)
-            sentences.append(
-                f"Of the paper's {len(verdicts)} statements and numbers here, {counts}."
-            )
-        if not all(map(findings.has_full_scale_parameters, found)):
-            sentences.append("The text below describes the full-scale run, which this is not.")
-        rule = f"{claims.RULE} data/results/claims.csv has a row for each point of Fig. 5."
-        section = [f"<p>{escape(rule)}</p>", _table(summary.folded(verdicts))]
-    else:
-        sentences.append(
+        answer = [*mixed, "Until then this report gives no answer, and passes no verdicts."]
+        beyond = []
+    elif not results.on_paper_link(found):
+        cautions.insert(
+            0,
             "This run is on another link than the paper's, so it passes no verdicts. Its figures "
-            "and tables are below; the text around them was written for the paper's link."
+            "and tables are below; the text around them was written for the paper's link.",
         )
-        sentences += results.ceiling_warnings(out)
-    first, *rest = map(escape, sentences or ["This run does not compare the schemes."])
-    figures = [_figure(out / _FIG5) for x in found if _FIG5 in x["files"]]
-    return [f"<p><strong>{first}</strong> {' '.join(rest)}</p>", *figures], section
+    elif not all(map(findings.has_full_scale_parameters, found)):
+        cautions.append("The text below describes the full-scale run, which this is not.")
+
+    parts = [_QUESTION, _paragraph(answer or ["This run does not have Fig. 5, which tests that."])]
+    parts.append(_paragraph(beyond, "Beyond the paper."))
+    parts.append(_paragraph(cautions, "Take care."))
+    caption = _CAPTION + _PUBLISHED * results.on_paper_link(found)
+    parts += [_figure(out / _FIG5, caption) for x in found if _FIG5 in x["files"]]
+    if len(verdicts):
+        link = f'<a href="#claims">{len(verdicts)} statements and numbers</a>'
+        parts.append(f"<p>Of the paper's {link} here, {claim_table.tally(verdicts.verdict)}.</p>")
+    return [*parts, "<p>Click or tap any figure to see it at full size, and again to go back.</p>"]
 
 
 def write(out: Path, notebooks: Path, only: tuple[str, ...] = ()) -> Path:
@@ -203,21 +179,16 @@ def write(out: Path, notebooks: Path, only: tuple[str, ...] = ()) -> Path:
     """
     every = results.records(out)
     found = results.selected(every, only)
-    opening, verdicts = _opening(out, every)
-    parts = [x for record in found for x in _chapter(record, out, notebooks)]
-    if verdicts:
-        parts += ["<h1>The paper's claims</h1>", *verdicts]
+    verdicts = claims.verdicts(out) if results.on_paper_link(every) else pd.DataFrame()
 
-    # Each main heading gets an anchor, and a line in the contents.
-    titles: list[str] = []
+    parts = {x["notebook"]: _chapter(x, out, notebooks) for x in found}
+    if len(verdicts):
+        listed = claim_table.markdown(verdicts, level=2)
+        parts["claims"] = [report_html.text(f"# The paper's claims\n\n{listed}", "claims")]
+    parts["run"] = _settings(found)
 
-    def anchored(heading: re.Match[str]) -> str:
-        titles.append(f'<li><a href="#part{len(titles)}">{heading[1]}</a></li>')
-        return f'<h1 id="part{len(titles) - 1}">{heading[1]}</h1>'
-
-    body = "\n".join([*parts, "<h1>How this was run</h1>", *_settings(found)])
-    body = re.sub("<h1>(.*?)</h1>", anchored, body)
-    contents = ["<nav><h2>Contents</h2><ul>", *titles, "</ul></nav>"]
+    opening = "\n".join(_opening(out, every, verdicts))
+    html = report_html.page(opening, {name: "\n".join(x) for name, x in parts.items()})
     page = out / "build" / "report.html"
-    write_atomically(page, "\n".join([_HEAD, *opening, *contents, body, "</html>\n"]).encode())
+    write_atomically(page, html.encode())
     return page

@@ -9,13 +9,13 @@ from typing import Any
 
 import pandas as pd
 
-from nfdmlib.book.workflow import claims, summary, tables
+from nfdmlib.book.workflow import claim_table, claims, tables
 from nfdmlib.book.workflow.parameters import Notebook
 from nfdmlib.files.scenarios import scenario_from
 from nfdmlib.files.writing import FORMAT, write_atomically
 from nfdmlib.link.scenario import Scenario
 
-# From <!-- claims --> to <!-- end -->, a page quotes the verdicts, folded, under their rule.
+# From <!-- claims --> to <!-- end -->, a page quotes the verdicts.
 _CLAIMS = re.compile(r"(<!-- claims -->\n).*?(<!-- end -->)", re.DOTALL)
 
 
@@ -74,19 +74,11 @@ def on_paper_link(found: list[dict[str, Any]]) -> bool:
     return all(scenario_from(x["scenario"] or {}) == Scenario() for x in found)
 
 
-def _markdown(table: pd.DataFrame) -> str:
-    """A table of text, in Markdown."""
-    cells = table.fillna("").map(lambda x: x.replace("|", "\\|"))
-    rows = [list(table), ["---"] * table.shape[1], *cells.to_numpy()]
-    return "".join(f"| {' | '.join(row)} |\n" for row in rows)
-
-
 def filled(text: str, out: Path) -> str:
     """A page with its table of claims brought up to date."""
 
     def judge(block: re.Match[str]) -> str:
-        table = summary.folded(claims.verdicts(out))
-        return f"{block[1]}{claims.RULE}\n\n{_markdown(table)}{block[2]}"
+        return block[1] + claim_table.markdown(claims.verdicts(out), level=3) + block[2]
 
     return _CLAIMS.sub(judge, text)
 

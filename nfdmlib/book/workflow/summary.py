@@ -1,6 +1,5 @@
-"""A run's results in brief: the answer to the paper's question, and the verdicts folded."""
+"""A run's results in a few sentences: which scheme carries more, and when."""
 
-from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -9,36 +8,6 @@ import pandas as pd
 from nfdmlib.base.formatting import with_error
 from nfdmlib.book.experiments.verdicts import LEVEL
 from nfdmlib.link.scenario import Scenario
-
-_POINT = r"^(Bound|NFDM|WDM) at (\S+) dBm \(bit\)$"
-_PLURALS = {"holds": "hold", "close": "close", "differs": "differ"}
-
-
-def tally(verdicts: pd.Series) -> str:
-    """How many verdicts there are of each kind, such as "3 hold, 1 differs"."""
-    counts = Counter(verdicts)
-    return ", ".join(
-        f"{counts[x]} {x if counts[x] == 1 else plural}"
-        for x, plural in _PLURALS.items()
-        if counts[x]
-    )
-
-
-def folded(claims: pd.DataFrame) -> pd.DataFrame:
-    """The claims with Fig. 5's points as one row per curve, from lowest power to highest."""
-    points = claims.claim.str.extract(_POINT).dropna()
-    table = claims.copy()
-    for curve, own in points.groupby(0):
-        rows = claims.loc[own.index]
-        low, high = own[1].iloc[[0, -1]]
-        table.loc[own.index[0], ["claim", "published", "ours", "verdict", "reason"]] = [
-            f"{curve} at {len(rows)} powers, {low} to {high} dBm (bit)",
-            *(" to ".join(rows[name].iloc[[0, -1]]) for name in ("published", "ours")),
-            tally(rows.verdict),
-            " ".join(filter(None, rows.reason.fillna("").unique())),
-        ]
-        table = table.drop(own.index[1:])
-    return table
 
 
 def _comparison(nfdm: tuple[float, float], wdm: tuple[float, float]) -> str:
@@ -106,23 +75,26 @@ def _whole_band(links: pd.DataFrame) -> str:
 
 
 def answer(out: Path) -> list[str]:
-    """Sentences on which scheme carries more, from those tables under `out` that exist."""
+    """Sentences on which scheme carries more in Fig. 5; none if its table is not under `out`."""
+    file = out / "data" / "results" / "air_curves.csv"
+    if not file.exists():
+        return []
+    curves = pd.read_csv(file)
+    best = curves.loc[curves.groupby("scheme").air_bits.idxmax()].set_index("scheme")
+    rates = {name: (x.air_bits, x.air_stderr_bits) for name, x in best.iterrows()}
+    nfdm, wdm = (
+        f"{with_error(*rates[x])} bit at {best.power_dbm[x]:z.1f} dBm" for x in ("nfdm", "wdm")
+    )
+    return [
+        f"On this link, {_comparison(rates['nfdm'], rates['wdm'])}.",
+        f"Of the powers tried, NFDM's best gives {nfdm}, and WDM's {wdm}.",
+    ]
+
+
+def beyond(out: Path) -> list[str]:
+    """Sentences on long bursts and on traffic, from those tables under `out` that exist."""
     folder = out / "data" / "results"
     sentences = []
-
-    # Lone bursts: of one symbol, and of many.
-    file = folder / "air_curves.csv"
-    if file.exists():
-        curves = pd.read_csv(file)
-        best = curves.loc[curves.groupby("scheme").air_bits.idxmax()].set_index("scheme")
-        rates = {name: (x.air_bits, x.air_stderr_bits) for name, x in best.iterrows()}
-        nfdm, wdm = (
-            f"{with_error(*rates[x])} bit at {best.power_dbm[x]:z.1f} dBm" for x in ("nfdm", "wdm")
-        )
-        sentences += [
-            f"On this link, {_comparison(rates['nfdm'], rates['wdm'])}.",
-            f"Of the powers tried, NFDM's best gives {nfdm}, and WDM's {wdm}.",
-        ]
 
     file = folder / "long_bursts_rates.csv"
     if file.exists():

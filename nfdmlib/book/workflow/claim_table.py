@@ -1,0 +1,92 @@
+"""The verdicts as a reader gets them: the main claims first, and the others by their cause."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+
+import pandas as pd
+
+from nfdmlib.book.workflow import claims
+
+TERMS = (
+    "The AIR, or R, is the achievable rate in bits per symbol. η is the share of the time and band "
+    "that the symbols use, and ρ = ηR is the spectral efficiency."
+)
+_COLUMNS = ["claim", "verdict", "where", "published", "ours", "reason"]
+_POINT = r"^(Bound|NFDM|WDM) at (\S+) dBm \(bit\)$"
+_PLURALS = {"holds": "hold", "close": "close", "differs": "differ"}
+
+
+def tally(verdicts: pd.Series) -> str:
+    """How many verdicts there are of each kind, such as "3 hold, 1 differs"."""
+    counts = Counter(verdicts)
+    return ", ".join(
+        f"{counts[x]} {x if counts[x] == 1 else plural}"
+        for x, plural in _PLURALS.items()
+        if counts[x]
+    )
+
+
+def main_verdict(verdicts: pd.DataFrame) -> list[str]:
+    """A sentence on whether Fig. 5 shows what the paper says; none if it has not been computed."""
+    if verdicts.empty:
+        return []
+    rows = verdicts[verdicts.is_main & (verdicts["where"] == "Fig. 5")]
+    if rows.empty:
+        return []
+    if (rows.verdict == "holds").all():
+        return ["Yes: for the paper's lone bursts of one symbol per user, its main claim holds."]
+    return ["This run does not bear out all of the paper's main claim."]
+
+
+def _folded(rows: pd.DataFrame) -> pd.DataFrame:
+    """These claims with Fig. 5's points as one row per curve, from lowest power to highest."""
+    points = rows.claim.str.extract(_POINT).dropna()
+    table = rows.copy()
+    for curve, own in points.groupby(0):
+        if len(own) == 1:
+            continue
+        on_curve = rows.loc[own.index]
+        low, high = own[1].iloc[[0, -1]]
+        table.loc[own.index[0], ["claim", "published", "ours", "verdict"]] = [
+            f"{curve} at {len(own)} powers, {low} to {high} dBm (bit)",
+            *(" to ".join(on_curve[name].iloc[[0, -1]]) for name in ("published", "ours")),
+            tally(on_curve.verdict),
+        ]
+        table = table.drop(own.index[1:])
+    return table
+
+
+def _groups(verdicts: pd.DataFrame) -> Iterator[tuple[str, str, pd.DataFrame]]:
+    """Each group's title, the reason that its claims share if they do, and those claims."""
+    main = verdicts[verdicts.is_main]
+    yield (
+        "The main claims",
+        "",
+        main.sort_values("where", key=lambda x: x != "Fig. 5", kind="stable"),
+    )
+    rest = verdicts[~verdicts.is_main]
+    for cause in claims.SHARED_CAUSES:
+        told = f"{cause.reason} See {cause.see}."
+        yield cause.title, told, rest[rest.reason == cause.reason].drop(columns="reason")
+        rest = rest[rest.reason != cause.reason]
+    holds = rest.verdict == "holds"
+    yield "Other differences", "", rest[~holds]
+    yield "Other claims that hold", "", rest[holds].drop(columns="reason")
+
+
+def _table(table: pd.DataFrame) -> str:
+    """A table of plain text, in Markdown."""
+    cells = table.map(lambda x: re.sub(r"[\\|*_$`<\[]", r"\\\g<0>", x))
+    rows = [list(table), ["---"] * table.shape[1], *cells.to_numpy()]
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+
+
+def markdown(verdicts: pd.DataFrame, level: int) -> str:
+    """The rule, and a table for each group of `claims.verdicts`, under headings of this level."""
+    parts = [f"{claims.RULE}\n{TERMS}"]
+    for title, reason, rows in _groups(verdicts) if len(verdicts) else ():
+        if len(rows):
+            table = _folded(rows)[[x for x in _COLUMNS if x in rows]]
+            parts += [f"{'#' * level} {title}", reason, _table(table)]
+    return "\n\n".join(filter(None, parts)) + "\n"

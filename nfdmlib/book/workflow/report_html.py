@@ -1,0 +1,130 @@
+"""The HTML of the report: text, formulas, figures, links and contents, with no script.
+
+Each part of the page has a name, which for a chapter is its notebook's. A heading's id is
+"name/Its-words". So a link that works between notebooks in JupyterLab can be led to it.
+"""
+
+import base64
+import re
+import struct
+from html import escape, unescape
+from pathlib import Path, PurePosixPath
+from typing import Any
+from urllib.parse import unquote
+from xml.etree import ElementTree
+
+import mistune
+import pandas as pd
+from latex2mathml.converter import convert_to_element
+from mistune.plugins.math import math_in_quote
+
+TITLE = "Linear and nonlinear frequency-division multiplexing"
+
+
+def _anchor(heading: str) -> str:
+    """The name that JupyterLab gives a heading, from its HTML."""
+    return unescape(re.sub("<.*?>", "", heading)).replace(" ", "-")
+
+
+class _Renderer(mistune.HTMLRenderer):
+    """Mathematics becomes MathML, which browsers draw with no script or font to fetch."""
+
+    def __init__(self, part: str) -> None:
+        super().__init__(escape=True)
+        self.part = part
+
+    def inline_math(self, text: str, display: str = "inline") -> str:
+        root = convert_to_element(text, display=display)
+        for element in root.iter():
+            element.text = element.text and unescape(element.text)
+            element.attrib = {k: unescape(x) for k, x in element.attrib.items() if k != "href"}
+            if element.text == "|":  # the bar of a modulus, which browsers would space as "divides"
+                element.attrib |= {"lspace": "0", "rspace": "0"}
+        return ElementTree.tostring(root, encoding="unicode", method="html")
+
+    def block_math(self, text: str) -> str:
+        return f'<div class="formula">{self.inline_math(text, "block")}</div>'
+
+    def heading(self, text: str, level: int, **attrs: Any) -> str:
+        place = f"{self.part}/{_anchor(text)}"
+        return f'<h{level} id="{escape(place)}">{text}</h{level}>\n'
+
+    def link(self, text: str, url: str, title: str | None = None) -> str:
+        """Any file of the project is taken for a part of the page; `page` sees if there is one."""
+        if url.startswith("https://"):
+            return super().link(text, url, title)
+        file, _, anchor = unquote(url).partition("#")
+        part = PurePosixPath(file).name.removesuffix(".ipynb") or self.part
+        place = f"{part}/{anchor}" if anchor else part
+        return f'<a href="#{escape(place)}">{text}</a>'
+
+
+def text(markdown: str, part: str) -> str:
+    """Markdown that stands in this part of the page."""
+    plugins: list[Any] = ["math", "table", math_in_quote]
+    return str(mistune.create_markdown(renderer=_Renderer(part), plugins=plugins)(markdown))
+
+
+def table(rows: pd.DataFrame) -> str:
+    """A table whose cells stay text."""
+    return rows.to_html(index=False, border=0, na_rep="")
+
+
+def figure(name: str, png: bytes, kind: str = "figure", caption: str = "") -> str:
+    """A picture that opens at full size on a click.
+
+    kind: "figure" for one that was saved, which has more pixels than it needs; else "output".
+    """
+    width, height = struct.unpack(">II", png[16:24].ljust(8, b"\0"))
+    shown = round(width * (0.6 if kind == "figure" else 1))
+    size = f"width: {shown}px; aspect-ratio: {width} / {height}"  # keeps its place while it is open
+    source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
+    return (
+        f'<figure><label style="{size}" title="Open or close at full size"><input type="checkbox">'
+        f'<span><img class="{kind}" alt="{escape(name)}" src="{source}"></span></label>'
+        f"{caption and f'<figcaption>{escape(caption)}</figcaption>'}</figure>"
+    )
+
+
+def _contents(parts: dict[str, str]) -> str:
+    """A line for each part, which unfolds into its sections."""
+    lines = ['<p><a href="#answer">The question, and the answer</a></p>']
+    for name, html in parts.items():
+        unlinked = re.sub("</?a( [^>]*)?>", "", html)
+        title = re.search("<h1 [^>]*>(.*)</h1>", unlinked)
+        sections = re.findall('<h2 id="([^"]*)">(.*)</h2>', unlinked)
+        link = f'<a href="#{escape(name)}">{title[1] if title else escape(name)}</a>'
+        items = "".join(f'<li><a href="#{place}">{words}</a></li>' for place, words in sections)
+        lines.append(f"<details><summary>{link}</summary><ul>{items}</ul></details>")
+
+    # The list shows while it is the link's target. A link to a fixed button does not scroll.
+    close = '<a class="button" href="#open">Close</a>'
+    button = '<a class="button" id="open" href="#contents">Contents</a>'
+    return "\n".join(['<nav id="contents"><h2>Contents</h2>', *lines, close, "</nav>", button])
+
+
+def _without_dead_links(body: str) -> str:
+    """A link to a heading that is not there leads to its part. Without that too, it is text."""
+    ids = set(re.findall(r'<\w+ id="([^"]*)"', body))
+
+    def mended(link: re.Match[str]) -> str:
+        found = [x for x in (link[1], link[1].partition("/")[0]) if x in ids]
+        return f'<a href="#{found[0]}">{link[2]}</a>' if found else link[2]
+
+    return re.sub('(?s)<a href="#([^"]*)">(.*?)</a>', mended, body)
+
+
+def page(opening: str, parts: dict[str, str]) -> str:
+    """The whole page, from the HTML of its opening and of each part by name."""
+    style = Path(__file__).with_name("report.css").read_text(encoding="utf-8")
+    body = [f'<header id="answer"><h1>{TITLE}</h1>\n{opening}</header>', _contents(parts)]
+    body += [f'<section id="{escape(name)}">\n{html}</section>' for name, html in parts.items()]
+    return "\n".join(
+        [
+            '<!doctype html>\n<html lang="en"><meta charset="utf-8">',
+            '<meta name="viewport" content="width=device-width, initial-scale=1">',
+            f"<title>{TITLE}</title>\n<style>\n{style}</style>",
+            _without_dead_links("\n".join(body)),
+            "</html>\n",
+        ]
+    )

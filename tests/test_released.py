@@ -8,6 +8,7 @@ import operator
 import pickle
 import re
 import shutil
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -22,8 +23,9 @@ from nfdmlib.book.workflow.parameters import Notebook
 from nfdmlib.cli import main
 
 ROOT = Path(__file__).parents[1]
-RELEASES = {x: ROOT / "tests" / "released" / x for x in ("59c489f", "e283c8d", "a69fafe")}
-FIRST, SECOND, THIRD = RELEASES.values()
+COMMITS = "59c489f", "e283c8d", "a69fafe", "3b67de3"
+RELEASES = {x: ROOT / "tests" / "released" / x for x in COMMITS}
+FIRST = RELEASES[COMMITS[0]]
 INTERFACE, NOTEBOOKS = (
     {name: json.loads((folder / f"{x}.json").read_bytes()) for name, folder in RELEASES.items()}
     for x in ("interface", "notebooks")
@@ -83,28 +85,31 @@ def test_attributes(release):
     run = nl.simulate(scenario, "wdm", 0.1, trials=16, workers=1)
     objects = [link, link.units, run, nl.score(run.sent, run.received, "rings"), nl.Scheme()]
     objects += [nl.nft(1 / np.cosh(t), t, [0.0]), nl.discrete_spectrum(1 / np.cosh(t), t)]
-    objects += [nl.periodic_spectrum(0.4 + 0 * t[:16], t[:16])]
+    objects += [nl.periodic_spectrum(0.4 + 0 * t[:16], t[:16]), nl.Stream(scenario, "wdm", -20)]
     found = {type(x).__name__: set(dir(x)) for x in objects}
     for name, old in INTERFACE[release]["attributes"].items():
         assert set(old) <= found[name]
 
 
-def unpickled(name):
-    return pickle.loads((THIRD / "pickles" / f"{name}.pickle").read_bytes())
+def pickle_of(release, name):
+    return pickle.loads((RELEASES[release] / "pickles" / f"{name}.pickle").read_bytes())
 
 
 @pytest.mark.parametrize(
-    "name", [x for x in INTERFACE["a69fafe"]["names"] if inspect.isclass(getattr(nl, x))]
+    ("release", "name"),
+    [(x, y) for x in COMMITS[2:] for y in INTERFACE[x]["names"] if inspect.isclass(getattr(nl, y))],
 )
-def test_a_pickle_of_each_class_opens_whole(name):
-    old = unpickled(name)
+def test_a_pickle_of_each_class_opens_whole(release, name):
+    old = pickle_of(release, name)
     assert type(old) is getattr(nl, name)
-    for attribute in INTERFACE["a69fafe"]["attributes"].get(name, ()):
+    for attribute in INTERFACE[release]["attributes"].get(name, ()):
         needs_bit_labels = attribute.startswith(("ber", "bit_", "gmi", "q_"))
         assert needs_bit_labels or hasattr(old, attribute)
 
 
-def test_pickled_objects_still_work():
+@pytest.mark.parametrize("release", COMMITS[2:])
+def test_pickled_objects_still_work(release):
+    unpickled = partial(pickle_of, release)
     assert unpickled("Scenario") == nl.Scenario(
         users=3,
         fibre=nl.Fibre(beta3_ps3_km=0.14),
@@ -123,6 +128,22 @@ def test_pickled_objects_still_work():
     assert abs(unpickled("Spectrum").b[0]) == pytest.approx(np.sinh(np.pi), rel=1e-5)
     assert unpickled("DiscreteSpectrum").eigenvalues == pytest.approx([0.5j], abs=1e-6)
     assert unpickled("PeriodicSpectrum").discriminant(0.3) == pytest.approx(-1)
+
+
+def test_a_pickled_stream_still_works():
+    stream = pickle_of("3b67de3", "Stream")
+    x = stream.draw(1, seed=0)
+    y = stream.receive(stream.channel(stream.transmit(x), noise=False))
+    np.testing.assert_allclose(y, x[:, 0], atol=1e-3)
+    assert stream.power_dbm == -20
+
+
+@pytest.mark.parametrize("name", ["Score.with_a_decoder", "Score.unread"])
+def test_a_pickled_score_keeps_its_decoder(name):
+    """Its symbols have an echo that leaves them 10 dB without the equaliser."""
+    result = pickle_of("3b67de3", name)
+    assert result.snr_db > 20
+    assert result.table().value.notna().all()
 
 
 @pytest.mark.parametrize(("release", "command"), recorded("commands"))
@@ -281,7 +302,11 @@ def test_a_results_folder_opens_whole(tmp_path):
 
 @pytest.mark.parametrize(
     ("release", "said"),
-    [("e283c8d", "When traffic never stops, in 12 GHz"), ("a69fafe", "<td>gain with guard time")],
+    [
+        ("e283c8d", "When traffic never stops, in 12 GHz"),
+        ("a69fafe", "<td>gain with guard time"),
+        ("3b67de3", "<td>gain with guard time"),
+    ],
 )
 def test_later_results_folders_open_whole(release, said, tmp_path):
     out = shutil.copytree(RELEASES[release] / "run", tmp_path / "run")

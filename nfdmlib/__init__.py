@@ -34,7 +34,7 @@ if TYPE_CHECKING:  # `__getattr__` follows these lines, on each name's first use
     from nfdmlib.transform.inverse.from_spectra import inft
     from nfdmlib.transform.periodic.main_and_auxiliary import PeriodicSpectrum, periodic_spectrum
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 __all__ = [
     "AccuracyWarning",
     "Amplifiers",

@@ -202,7 +202,10 @@ def test_all_that_a_copied_notebook_imports_and_calls_is_there(release, name):
         root = target.value if isinstance(target, ast.Attribute) else target
         if isinstance(root, ast.Name) and root.id in names:
             found = eval(ast.unparse(target), names)
-            if isinstance(node, ast.Call) and found is not SimpleNamespace:  # it has no signature
+            if isinstance(node, ast.Call) and found not in (
+                SimpleNamespace,
+                partial,
+            ):  # no signature
                 keywords = {x.arg: x for x in node.keywords if x.arg}
                 plain = [x for x in node.args if not isinstance(x, ast.Starred)]
                 signature = inspect.signature(found)
@@ -259,6 +262,7 @@ def test_scenario_files():
 def test_later_scenario_files(release):
     for name, old in json.loads((RELEASES[release] / "scenarios.json").read_bytes()).items():
         new = dataclasses.asdict(nl.read_scenario(RELEASES[release] / "scenarios" / name))
+        new = json.loads(json.dumps(new))  # tuples become lists
         old, new = (pd.json_normalize(x).to_dict("records")[0] for x in (old, new))
         assert old.items() <= new.items()
 

@@ -15,7 +15,7 @@ from nfdmlib.base.validation import per_point, whole_number
 from nfdmlib.fibre.fields import BATCH
 from nfdmlib.link import users
 from nfdmlib.link.discretisation import Numerics, require_room
-from nfdmlib.link.planning import power
+from nfdmlib.link.planning import grid_coarsening, power
 from nfdmlib.link.planning.grid_coarsening import each_users_mean, radial_noise
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.schemes import SchemeLike
@@ -25,9 +25,9 @@ from nfdmlib.montecarlo.link_experiment import (
     LinkExperiment,
     UserArgument,
     audiences_of,
+    check_numerics,
     recipe_of,
     table_of,
-    warn_if_limited,
     with_ofdm_marked,
 )
 from nfdmlib.montecarlo.runner import Runner
@@ -35,7 +35,6 @@ from nfdmlib.montecarlo.store import Arrays, Task
 from nfdmlib.montecarlo.user_code import UserCode
 from nfdmlib.rates import air
 from nfdmlib.rates.columns import QUALITY_COLUMNS
-from nfdmlib.rates.decoding import Decoder
 from nfdmlib.rates.extent import Launch
 
 COLUMNS = [
@@ -46,6 +45,8 @@ USER_COLUMNS = ["user", "air_least_bits", "air_least_stderr_bits"]  # shown if `
 # Coarsened grids are kept if the controls' error lies this far under the noise, where it costs
 # 0.045 bit. That leaves 8 dB for bursts that are less kind than the probes.
 CONTROL_MARGIN_DB = 15
+# The grids for a point whose noise is so faint that the strict ones do not suffice; arbitrary.
+FINEST = Numerics(window=2, samples=1.5, steps=2, transform_tol=1e-4, precision="double")
 CONTROL_EVERY = 32  # batches, for each that is also run without noise; they add about a tenth
 SMALL_BATCH = 4e6  # the cost, roughly 0.1 s, under which a task and its file hold four batches
 
@@ -107,7 +108,8 @@ def simulate(
     ((plan, found),) = driver.simulate([point], runner)
     radius = point.radius(plan)
     errors = point.error_columns(found["error"], found["noise"], point.asked)
-    warn_if_limited("peak_radius", [radius] if errors["limited_by_numerics"] else [])
+    if errors["limited_by_numerics"]:
+        grid_coarsening.report_limited(f"at peak_radius [{radius}]", point.recipe.numerics)
     dbm = Units(scenario).dbm(Launch(found["energy"], found["duration"]).power)
     place = users.places(users.checked(user, scenario), point.as_sent.heard)
     symbols = found["sent"][:, place], found["received"][:, place]
@@ -143,8 +145,8 @@ def air_curve(
     workers: local processes, by default one per core.
     scheduler: a dask address to use instead.
     store: a folder that keeps finished trials, so that a run resumes or extends.
-    recheck: before stored results of your own code are reused, compute one of them again. If it
-        differs, warn and compute them all (docs/cluster.md). False trusts the store.
+    recheck: reuse stored results of your own code only if the files that they read are unchanged,
+        and one of them comes out the same again (docs/cluster.md). False trusts the store.
     details: add the efficiencies, more error bars, the numerical error, the EVM and, for PSK and
         QAM, the BER, Q factor and GMI (docs/scenarios.md).
 
@@ -172,7 +174,7 @@ def air_curve(
         point.require_runnable(runner)
         points.append(point)
     table = table_of(points, runner)
-    warn_if_limited("peak_radius", table.peak_radius[table.limited_by_numerics].tolist())
+    check_numerics(table, points, "peak_radius")
     shown = [*COLUMNS, *(x for x in USER_COLUMNS if x in table)]
     return with_ofdm_marked(table if details else table[shown], points)
 
@@ -214,8 +216,7 @@ class BurstPoint(LinkExperiment):
 
     def require_scorable(self) -> None:
         """Refuse too few trials for a rate, or more than the machine can score."""
-        training = 0 if self.decoder == Decoder() else 2
-        whole_number(self.count, "trials", air.MIN_BURSTS + training)
+        whole_number(self.count, "trials", air.MIN_BURSTS)
         self.require_room_to_score(self.count, "trials", self.symbols_each)
 
     def planning_tasks(self) -> list[Task]:
@@ -248,18 +249,20 @@ class BurstPoint(LinkExperiment):
         return kept | {"error": found["error"].mean(0) / energy, "noise": noise / energy}
 
     def replacement(self, plan: Arrays, trials: Arrays) -> Self | None:
-        """This point on the strict grids, if its controls show that the probes misled."""
+        """This point on finer grids, if its controls show that the probes misled."""
         margin = (decibels(trials["noise"]) - decibels(trials["error"])).min()
         numerics = self.recipe.numerics
-        if not numerics.follow_noise or margin >= CONTROL_MARGIN_DB:
+        if numerics.follow_noise and margin < CONTROL_MARGIN_DB:
+            finer = replace(numerics, follow_noise=False)
+        elif grid_coarsening.is_default(numerics) and margin < grid_coarsening.LIMIT_MARGIN_DB:
+            finer = FINEST
+        else:
             return None
-        strict = replace(numerics, follow_noise=False)
-        recipe = replace(self.recipe, numerics=strict, radius=self.radius(plan))
+        recipe = replace(self.recipe, numerics=finer, radius=self.radius(plan))
         return replace(self, recipe=recipe, power_dbm=None)
 
     def summary_tasks(self, plan: Arrays, trials: Arrays) -> list[Task]:
-        training = self.decoder.training_count(self.count, self.symbols_each)
-        return self.scoring_tasks(plan, trials, training)
+        return self.scoring_tasks(plan, trials)
 
     def row(
         self, plan: Arrays, found: Arrays, scores: Arrays, audience: tuple[int, ...]

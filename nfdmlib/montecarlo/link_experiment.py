@@ -11,13 +11,12 @@ import numpy as np
 import pandas as pd
 
 from nfdmlib.base.arrays import Real, decibels
-from nfdmlib.base.errors import warn
 from nfdmlib.base.validation import require_type, whole_number
 from nfdmlib.fibre.fields import BATCH
 from nfdmlib.link import users
 from nfdmlib.link.discretisation import Discretisation, Numerics, require_room
 from nfdmlib.link.normalised_link import NormalisedLink
-from nfdmlib.link.planning.grid_coarsening import LIMIT_MARGIN_DB, is_limited
+from nfdmlib.link.planning.grid_coarsening import is_limited, report_limited
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.units import require_noise
 from nfdmlib.montecarlo import driver, trials
@@ -85,7 +84,7 @@ class LinkExperiment(Experiment):
     def decoder(self) -> Decoder:
         """The scenario's decoder."""
         own = self.recipe.scenario.transceiver
-        return Decoder.of(own.equaliser_reach, own.phase_tracking, own.receiver)
+        return Decoder(own.equaliser_reach, own.phase_tracking, own.receiver)
 
     @property
     def asked(self) -> tuple[int, ...]:
@@ -95,7 +94,7 @@ class LinkExperiment(Experiment):
     @property
     def equalises_across_users(self) -> bool:
         """Whether a user's equaliser needs its neighbours' symbols."""
-        return self.decoder.equaliser.reach > 0 and self.layout.parts.pulse.joins_users
+        return self.decoder.equaliser_reach > 0 and self.layout.parts.pulse.joins_users
 
     @property
     def as_sent(self) -> LinkRecipe:
@@ -140,8 +139,8 @@ class LinkExperiment(Experiment):
         transforms = self.layout.scheme.cost(self.recipe.scenario.add_drops)
         return grids.t.size * (grids.total_steps + transforms)
 
-    def scoring_tasks(self, plan: Arrays, found: Arrays, training: int) -> list[Task]:
-        """The rate and, with `details`, the signal's quality. `training` trials fit the decoder."""
+    def scoring_tasks(self, plan: Arrays, found: Arrays) -> list[Task]:
+        """The rate and, with `details`, the signal's quality."""
         recipe = self.as_sent
         known = users.places(recipe.measured, recipe.heard)
         how = Scoring(
@@ -149,7 +148,6 @@ class LinkExperiment(Experiment):
             radius=self.radius(plan),
             polarisations=recipe.scenario.polarisations,
             decoder=self.decoder,
-            training=training,
             rows=tuple(tuple(users.places(x.users, recipe.heard)) for x in self.audiences),
             known=range(known[0], known[-1] + 1),
             joins_users=self.equalises_across_users,
@@ -170,7 +168,7 @@ class LinkExperiment(Experiment):
             if audience.label is not None:
                 row["user"] = audience.label
             if audience.label == users.ALL:
-                row |= _worst_user(own, row["eta"]) if own else {"rho_least": 0.0}
+                row |= _worst_user(own, row["eta"]) if "eta" in row else {"rho_least": 0.0}
             rows.append(row)
         return rows
 
@@ -214,13 +212,12 @@ def with_ofdm_marked(table: pd.DataFrame, points: Sequence[LinkExperiment]) -> p
     return table.assign(is_ofdm=marks) if any(marks) else table
 
 
-def warn_if_limited(name: str, levels: list[float]) -> None:
-    """Warn of the points, if any, at which the numerical error is too near the noise."""
-    if levels:
-        warn(
-            f"at {name} {levels} the numerical error is not {LIMIT_MARGIN_DB} dB under the noise, "
-            "so the rate is too low. Pass numerics=Numerics(window=2, samples=2, steps=2)."
-        )
+def check_numerics(table: pd.DataFrame, points: Sequence[LinkExperiment], name: str) -> None:
+    """Report the rows whose numerical error is too near the noise, by their column `name`."""
+    numerics = pd.Series([x.recipe.numerics for x in points for _ in x.audiences])
+    for chosen, rows in table[table.limited_by_numerics].groupby(numerics, sort=False):
+        assert isinstance(chosen, Numerics)
+        report_limited(f"at {name} {rows[name].unique().tolist()}", chosen)
 
 
 def recipe_of(scenario: Scenario, scheme: str | UserCode, numerics: Numerics | None) -> LinkRecipe:

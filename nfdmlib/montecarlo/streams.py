@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from nfdmlib.base.validation import per_point, whole_number
 from nfdmlib.link import traffic
 from nfdmlib.link.discretisation import Numerics
-from nfdmlib.link.planning import for_traffic, power
+from nfdmlib.link.planning import for_traffic, grid_coarsening, power
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.schemes import SchemeLike
 from nfdmlib.link.traffic import WINDOWS_AT_ONCE, Traffic
@@ -25,15 +25,15 @@ from nfdmlib.montecarlo.link_experiment import (
     LinkExperiment,
     UserArgument,
     audiences_of,
+    check_numerics,
     recipe_of,
     table_of,
-    warn_if_limited,
     with_ofdm_marked,
 )
 from nfdmlib.montecarlo.runner import Runner
 from nfdmlib.montecarlo.store import Arrays, Task
 from nfdmlib.montecarlo.trials import LinkRecipe
-from nfdmlib.rates import air, equaliser
+from nfdmlib.rates import air
 from nfdmlib.rates.columns import QUALITY_COLUMNS
 
 STREAM_COLUMNS = [
@@ -121,7 +121,7 @@ def stream_curve(
     faulty = next(table[table.fault != ""].itertuples(), None)
     if faulty is not None and not skip_unsendable:
         raise for_traffic.unsendable(faulty.scheme, faulty.power_dbm, faulty.guard_ns, faulty.fault)
-    warn_if_limited("power_dbm", table.power_dbm[table.limited_by_numerics].tolist())
+    check_numerics(table, points, "power_dbm")
     shown = [*STREAM_COLUMNS, *(x for x in USER_COLUMNS if x in table)]
     columns = [x for x in table if x != "fault"] if details else shown
     table = table.reindex(columns=[*columns, "fault"] if skip_unsendable else columns)
@@ -186,16 +186,10 @@ class StreamPoint(LinkExperiment):
         return self.recipe.traffic()
 
     @cached_property
-    def windows(self) -> tuple[int, int]:
-        """How many windows train the decoder, and how many after those are scored."""
+    def windows(self) -> int:
+        """How many windows are scored."""
         each = self.layout.symbols * self.recipe.scenario.polarisations
-        scored = max(math.ceil(self.symbols / each), air.MIN_BURSTS)
-        training = self.decoder.training_count(scored, each)
-        if self.decoder.equaliser.reach:
-            training = max(training, equaliser.FOLDS)
-        if training > WINDOWS_AT_ONCE:  # whole batches
-            training += -training % WINDOWS_AT_ONCE
-        return training, scored
+        return max(math.ceil(self.symbols / each), air.MIN_BURSTS)
 
     def planning_tasks(self) -> list[Task]:
         cost = self.layout.window * self.layout.units.bandwidth**3  # B samples times B² steps
@@ -205,24 +199,18 @@ class StreamPoint(LinkExperiment):
         if "fault" in plan:
             return []
         is_search, seed = divmod(int(self.seed), SEARCH_SEED)
-        # The scored windows have their own stream, so that every decoder gets the same ones.
-        training, scored = self.windows
-        size = int(np.clip(training, 1, WINDOWS_AT_ONCE))
-        return [
-            *self.batch_tasks(plan, training, (seed, is_search, 1), size),
-            *self.batch_tasks(plan, scored, (seed, is_search, 2), WINDOWS_AT_ONCE),
-        ]
+        # The 2 keeps these random numbers apart from those of lone bursts with the same seed.
+        return self.batch_tasks(plan, self.windows, (seed, is_search, 2), WINDOWS_AT_ONCE)
 
     def joined(self, plan: Arrays, batches: list[Arrays]) -> Arrays:
         """The windows that are needed, or else the first fault."""
         faults = [str(x["fault"]) for x in (plan, *batches) if "fault" in x]
         if faults:
             return {"fault": faults[0]}
-        count = sum(self.windows)
-        return {name: x[:count] for name, x in super().joined(plan, batches).items()}
+        return {name: x[: self.windows] for name, x in super().joined(plan, batches).items()}
 
     def summary_tasks(self, plan: Arrays, trials: Arrays) -> list[Task]:
-        return [] if "fault" in trials else self.scoring_tasks(plan, trials, self.windows[0])
+        return [] if "fault" in trials else self.scoring_tasks(plan, trials)
 
     def row(
         self, plan: Arrays, found: Arrays, scores: Arrays, audience: tuple[int, ...]
@@ -231,29 +219,31 @@ class StreamPoint(LinkExperiment):
         name = self.layout.scheme.name
         scenario = self.recipe.scenario
         row = {"scheme": name, "power_dbm": self.power_dbm, "guard_ns": self.recipe.guard_ns}
+        nothing = {"rho": 0.0, "limited_by_numerics": False, "seed": self.seed}
         if "fault" in found:
-            nothing = {"rho": 0.0, "limited_by_numerics": False, "seed": self.seed}
             return row | nothing | found
+        errors = self.error_columns(plan["error"], plan["noise"], audience)
+        if errors["limited_by_numerics"] and grid_coarsening.is_default(self.recipe.numerics):
+            return row | nothing | {"fault": "even finer grids leave an error near the noise"}
 
         # eta is the symbols of all users in a window, over its time and its band.
         units = self.layout.units
         window = self.layout.window
-        training, scored = self.windows
         eta = self.layout.symbols * scenario.users / (window * units.bandwidth)
         noise = eta * units.bandwidth * units.noise_density * scenario.polarisations
         return row | {
             **{name: scores[name] for name in RATE_COLUMNS},
             "rho": eta * scores["air_bits"],
             "rho_stderr": eta * scores["air_stderr_bits"],
-            "symbols": found["sent"][training:, 0].size,
+            "symbols": found["sent"][:, 0].size,
             "eta": eta,
             "bound_bits": np.log2(1 + from_dbm(units, self.power_dbm) / noise),
             "peak_radius": self.radius(plan),
             "launched_dbm": units.dbm(found["energy"].mean() / window),
-            "windows": scored,
+            "windows": self.windows,
             "window_ns": window * units.time_ns,
             "memory_ns": traffic.memory(scenario) * units.time_ns,
-            **self.error_columns(plan["error"], plan["noise"], audience),
+            **errors,
             "seed": self.seed,
             **{name: scores[name] for name in QUALITY_COLUMNS if name in scores},
             "constellation_bits": self.layout.constellation.entropy_bits,

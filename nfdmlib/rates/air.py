@@ -9,16 +9,15 @@ and the input distribution are fitted to some bursts and scored on the others (c
 that a good fit to noise cannot raise the rate. The cost grows as the symbols times the rings.
 """
 
-import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from scipy import optimize
 from scipy.special import logsumexp
 
-from nfdmlib.base.arrays import Complex, Real, stderr_of_mean
-from nfdmlib.rates import auxiliary, gain
+from nfdmlib.base.arrays import Complex, Integers, Real
+from nfdmlib.rates import auxiliary
+from nfdmlib.rates.auxiliary import AuxiliaryChannel, Samples
 from nfdmlib.rates.constellations import GAUSSIAN_RMS, Constellation, ring_radii
 
 FOLDS = 4  # of the cross-validation; arbitrary
@@ -27,23 +26,7 @@ MAX_FITTED = 2**14  # samples; more would not improve the model's few parameters
 # The weight of "ŝ tells nothing" in the guess. It caps an outlier's cost at 10 bits, and costs
 # every other symbol 0.0014 bit.
 OUTLIER_WEIGHT = 1e-3
-RESAMPLES = 400  # of the bootstrap, which then gives the standard error to 4 %
 SCORED_AT_ONCE = 1024  # samples, to bound the memory; fewer if the points outnumber them
-
-
-class _Likelihoods:
-    """Likelihoods of each sample under its own symbol and under each ring, on a common scale."""
-
-    def __init__(self, log_own: Real, log_rings: Real, ring: np.ndarray) -> None:
-        top = log_rings.max(1)
-        self.own = np.exp(log_own - top)
-        self.rings = np.exp(log_rings.T - top)
-        self.ring = ring
-
-    def information(self, p: Real) -> tuple[Real, Real]:
-        """Bits per sample for ring probabilities p, and each sample's importance weight."""
-        ratio = self.own / (p @ self.rings + 1e-300)
-        return np.log2((1 - OUTLIER_WEIGHT) * ratio + OUTLIER_WEIGHT), p[self.ring]
 
 
 def ring_probabilities(radii: Real, shape: Real) -> Real:
@@ -69,27 +52,10 @@ def ring_probabilities(radii: Real, shape: Real) -> Real:
     return p / p.sum()
 
 
-def _best_input(scores: _Likelihoods, radii: Real, train: np.ndarray) -> Real:
-    """Ring probabilities. The search starts from uniform ones, and leaves them only for a gain."""
-
-    def loss(shape: Real) -> float:
-        bits, weights = scores.information(ring_probabilities(radii, shape))
-        penalty = 2 * (shape @ shape) / train.sum()  # few trials cannot support much shaping
-        return float(penalty - np.average(bits[train], weights=weights[train]))
-
-    limits = [(-1, 4), (-12, 12)]
-    stop = {"ftol": 1e-6}
-    best = optimize.minimize(loss, np.zeros(2), method="L-BFGS-B", bounds=limits, options=stop)
-    return ring_probabilities(radii, best.x)
-
-
-def folds(shape: tuple[int, ...]) -> np.ndarray:
-    """Masks (FOLDS, bursts x symbols) of the samples that each fold scores: whole bursts."""
-    bursts = shape[0]
-    symbols = math.prod(shape[1:])
-    if bursts < MIN_BURSTS:
-        raise ValueError(f"a rate needs at least {MIN_BURSTS} bursts, not {bursts}")
-    return np.repeat(np.arange(bursts) % FOLDS, symbols) == np.arange(FOLDS)[:, None]
+def folds(unit: Integers) -> list[np.ndarray]:
+    """Flat masks of the samples that each fold scores, from each one's `Partition.unit`."""
+    fold = unit.ravel() % FOLDS
+    return [fold == k for k in np.unique(fold)]
 
 
 def blocks(mask: np.ndarray, points: int = 1) -> Iterator[np.ndarray]:
@@ -99,75 +65,79 @@ def blocks(mask: np.ndarray, points: int = 1) -> Iterator[np.ndarray]:
     return (index[i : i + size] for i in range(0, index.size, size))
 
 
-def mean(bits: Real) -> tuple[float, float]:
-    """The rate from each symbol's bits, shape (bursts, symbols), and its standard error.
+def information(
+    sent: Complex, received: Complex, constellation: Constellation, place: Real, unit: Integers
+) -> Real:
+    """The bits that each symbol adds to the rate, with the best input and with the given one.
 
-    Where all symbols are certain they do not scatter, but a rare error may have gone unseen; so
-    the standard error is at least what one such symbol would cost.
+    The result has the shape (2, *sent.shape), and its means are the two rates. They differ only for
+    evenly drawn rings. Their best input is the one that does best on the fitting data. On the
+    scored data it may by chance do a little worse; taking the larger rate would bias it upwards.
+
+    sent, received: of shape (rows, polarisations, symbols), at a peak radius of 1.
+    place: what each symbol's noise may depend on, such as its place in its burst.
+    unit: as in `Partition`.
     """
-    return max(float(bits.mean()), 0.0), max(stderr_of_mean(bits.mean(1)), 2 / bits.size)
+    data = Samples(sent.ravel(), received.ravel(), place.ravel())
+    bits = np.empty((2, sent.size))
+    weights = np.ones((2, sent.size))
+    for test in folds(unit):
+        # Fit the model to the other folds, or to MAX_FITTED of their samples at random.
+        index = np.flatnonzero(~test)
+        if index.size > MAX_FITTED:
+            index = np.random.default_rng(0).choice(index, MAX_FITTED, replace=False)
+        model = auxiliary.fit(data.take(index))
 
-
-def places(shape: tuple[int, ...]) -> Real:
-    """Each symbol's place in its burst, from -1 to 1, along the last axis of `shape`."""
-    return np.broadcast_to((2 * np.arange(shape[-1]) + 1) / shape[-1] - 1, shape)
-
-
-def _samples(
-    sent: Complex, received: Complex, place: Real | None, polarisations: int, train: np.ndarray
-) -> auxiliary.Samples:
-    """The symbols as flat arrays, without the gain that the `train` samples show."""
-    place = places(sent.shape) if place is None else place
-    received = gain.levelled(sent, received, polarisations, train)
-    return auxiliary.Samples(sent.ravel(), received.ravel(), place.ravel())
-
-
-def _fit(data: auxiliary.Samples, train: np.ndarray) -> auxiliary.AuxiliaryChannel:
-    """The auxiliary channel that fits the `train` samples, or MAX_FITTED of them at random."""
-    index = np.flatnonzero(train)
-    if index.size > MAX_FITTED:
-        index = np.random.default_rng(0).choice(index, MAX_FITTED, replace=False)
-    return auxiliary.fit(data.take(index))
-
-
-def rate(
-    sent: Complex,
-    received: Complex,
-    constellation: Constellation,
-    place: Real | None = None,
-    polarisations: int = 1,
-) -> dict[str, Any]:
-    """The rate of any constellation, in bits per symbol, with the results of `estimate`.
-
-    sent, received: of shape (bursts, ..., symbols), at a peak radius of 1.
-    place, polarisations: as for `estimate`.
-
-    Only for evenly drawn rings is the rate maximised over the input.
-    """
-    if constellation.name == "rings" and constellation.weights is None:
-        radii = ring_radii(1, constellation.rings)
-        return estimate(sent, received, radii, constellation.phases, place, polarisations)
-    bits = np.empty(sent.size)
-    # The outliers' weight is small beside the error bar, even where the rate saturates.
-    doubt = min(OUTLIER_WEIGHT, 0.1 / sent.size)
-    for test in folds(sent.shape):
-        data = _samples(sent, received, place, polarisations, ~test)
-        model = _fit(data, ~test)
+        if constellation.name == "rings" and constellation.weights is None:
+            bits[:, test], weights[:, test] = _shaped_and_uniform(model, data, constellation, test)
+            continue
+        # The outliers' weight is small beside the error bar, even where the rate saturates.
+        outlier = min(OUTLIER_WEIGHT, 0.1 / sent.size)
         for rows in blocks(test, constellation.points.size):
             part = data.take(rows)
             log_mean = _log_output_density(model, part, constellation)
-            log_ratio = np.log1p(-doubt) + model.log_density(part) - log_mean
-            bits[rows] = np.logaddexp(log_ratio, np.log(doubt)) / np.log(2)
-    by_burst = bits.reshape(len(sent), -1)
-    value, stderr = mean(by_burst)
-    rates = {"air_bits": value, "air_uniform_bits": value, "air_stderr_bits": stderr}
-    return rates | {"by_burst": by_burst.mean(1)}
+            log_ratio = np.log1p(-outlier) + model.log_density(part) - log_mean
+            bits[:, rows] = np.logaddexp(log_ratio, np.log(outlier)) / np.log(2)
+
+    # A weighted mean, to first order in each sample.
+    weights /= weights.mean(1, keepdims=True)
+    rates = (bits * weights).mean(1, keepdims=True)
+    return (rates + (bits - rates) * weights).reshape(2, *sent.shape)
+
+
+def _shaped_and_uniform(
+    model: AuxiliaryChannel, data: Samples, constellation: Constellation, test: np.ndarray
+) -> Real:
+    """The `test` samples' bits and importance weights, for the best and for even rings; (2, 2, n).
+
+    The search for the best starts from even rings, and leaves them only for a gain on the others.
+    """
+    radii = ring_radii(1, constellation.rings)
+    ring = np.abs(np.abs(data.sent)[:, None] - radii).argmin(1)
+    # Each sample's likelihood under its own symbol and under each ring, on a common scale.
+    parts = map(data.take, blocks(np.ones(test.size, bool)))
+    logs = np.concatenate([model.log_ring_density(x, radii, constellation.phases) for x in parts])
+    own = np.exp(model.log_density(data) - logs.max(1))
+    of_rings = np.exp(logs.T - logs.max(1))
+
+    def bits_and_weights(p: Real) -> tuple[Real, Real]:
+        ratio = own / (p @ of_rings + 1e-300)
+        return np.log2((1 - OUTLIER_WEIGHT) * ratio + OUTLIER_WEIGHT), p[ring]
+
+    def loss(shape: Real) -> float:
+        bits, weights = bits_and_weights(ring_probabilities(radii, shape))
+        penalty = 2 * (shape @ shape) / np.sum(~test)  # few trials cannot support much shaping
+        return float(penalty - np.average(bits[~test], weights=weights[~test]))
+
+    limits = [(-1, 4), (-12, 12)]
+    stop = {"ftol": 1e-6}
+    best = optimize.minimize(loss, np.zeros(2), method="L-BFGS-B", bounds=limits, options=stop)
+    inputs = ring_probabilities(radii, best.x), np.full(radii.size, 1 / radii.size)
+    return np.stack([bits_and_weights(p) for p in inputs], 1)[..., test]
 
 
 def _log_output_density(
-    model: auxiliary.AuxiliaryChannel,
-    data: auxiliary.Samples,
-    constellation: Constellation,
+    model: AuxiliaryChannel, data: Samples, constellation: Constellation
 ) -> Real:
     """log q(ŝ) = log Σ p(s) q(ŝ | s), shape (n,)."""
     points = constellation.points
@@ -182,58 +152,3 @@ def _log_output_density(
             log_rings = model.log_ring_density(data, radii[used], constellation.phases)
             return logsumexp(log_rings + np.log(by_ring[used].sum(1)), 1)
     return model.log_mean_density(data, points[p > 0], p[p > 0])
-
-
-def estimate(
-    sent: Complex,
-    received: Complex,
-    radii: Real,
-    phases: int,
-    place: Real | None = None,
-    polarisations: int = 1,
-) -> dict[str, Any]:
-    """The rate from symbols of shape (bursts, symbols), sent uniformly on `radii` x `phases`.
-
-    Returns bits per symbol: `air_bits`, `air_uniform_bits`, and `air_stderr_bits`, from resampling
-    whole bursts, whose symbols need not be independent. Bursts that meet each other go together, as
-    (windows, bursts, symbols), and count as one. `by_burst` is what each adds to `air_bits`.
-
-    `air_bits` has the ring probabilities that do best on the fitting data. On the scored data they
-    may by chance do a little worse than uniform ones; taking the larger rate would bias it upwards.
-
-    place: what each symbol's noise may depend on; by default its place in its burst.
-    polarisations: 2 if the rows of the last axis but one alternate between two, each with a gain.
-    """
-    bursts = len(sent)
-    sent = sent / radii[-1]
-    radii = radii / radii[-1]
-    ring = np.abs(np.abs(sent).reshape(-1, 1) - radii).argmin(1)
-
-    # Each sample's bits and weight, under a model that was fitted to the other folds.
-    bits = np.empty((2, sent.size))  # first axis: shaped, uniform
-    weights = np.empty((2, sent.size))
-    for test in folds(sent.shape):
-        data = _samples(sent, received, place, polarisations, ~test)
-        model = _fit(data, ~test)
-        parts = map(data.take, blocks(np.ones(sent.size, bool)))
-        log_rings = np.concatenate([model.log_ring_density(x, radii, phases) for x in parts])
-        scores = _Likelihoods(model.log_density(data), log_rings, ring)
-        inputs = _best_input(scores, radii, ~test), np.full(radii.size, 1 / radii.size)
-        for i, p in enumerate(inputs):
-            all_bits, all_weights = scores.information(p)
-            bits[i, test] = all_bits[test]
-            weights[i, test] = all_weights[test]
-
-    # The rate is their weighted mean.
-    total = (bits * weights).reshape(2, bursts, -1).sum(-1)
-    weight = weights.reshape(2, bursts, -1).sum(-1)
-    shaped, uniform = np.maximum(total.sum(1) / weight.sum(1), 0)
-
-    # Its error is the scatter of that mean when the bursts are drawn again, with replacement.
-    rng = np.random.default_rng(0)
-    draws = (
-        np.bincount(rng.integers(bursts, size=bursts), minlength=bursts) for _ in range(RESAMPLES)
-    )
-    spread = np.std([total @ counts / (weight @ counts) for counts in draws], axis=0, ddof=1)
-    rates = {"air_bits": shaped, "air_uniform_bits": uniform, "air_stderr_bits": spread.max()}
-    return rates | {"by_burst": shaped + (total[0] - shaped * weight[0]) / weight[0].mean()}

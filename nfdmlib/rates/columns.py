@@ -5,9 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nfdmlib.base.arrays import Complex
+from nfdmlib.rates import partition
 from nfdmlib.rates.constellations import Constellation
 from nfdmlib.rates.decoding import Decoder
 from nfdmlib.rates.reception import Reception
+from nfdmlib.rates.regression import Rows
 from nfdmlib.rates.score import pooled
 
 QUALITY_COLUMNS = [
@@ -21,7 +23,6 @@ class Scoring(NamedTuple):
     """How to score a link's trials. A user is known by its place among those received.
 
     radius: the constellation's peak radius.
-    training: the first trials, which fit the decoder and are not scored.
     rows: for each row of the table, the users of which it is the mean.
     known: the users, next to each other, whose sent symbols belong to those received.
     joins_users: whether the equaliser's row runs through all users.
@@ -32,7 +33,6 @@ class Scoring(NamedTuple):
     radius: float
     polarisations: int
     decoder: Decoder
-    training: int
     rows: tuple[tuple[int, ...], ...]
     known: range
     joins_users: bool
@@ -44,55 +44,45 @@ def score_rows(sent: Complex, received: Complex, how: Scoring) -> dict[str, Any]
 
     sent, received: of shape (trials, users, rows, symbols); two polarisations' rows alternate.
     """
-    sent = sent / how.radius
-    received = received / how.radius
+    trials = len(sent)
+    # Each user's symbols as (rows, polarisations, symbols).
+    shape = sent.shape[1], -1, how.polarisations, sent.shape[-1]
+    x, y = (z.swapaxes(0, 1).reshape(shape) / how.radius for z in (sent, received))
+    parts = partition.of_trials(x[0].shape, trials)
     users = {user for row in how.rows for user in row}
-    equalised = _equalised(sent, received, users, how)
+    if how.joins_users:
+        known = np.concatenate(x[how.known], -1)
+        unit = partition.of_trials(known.shape, trials).unit
+        band = Rows.of(known, np.concatenate(y, -1), unit, how.known.start * x.shape[-1])
+        each = np.split(how.decoder.equalised(band), len(how.known), -1)
+        equalised = dict(zip(how.known, each, strict=True))
+    else:
+        equalised = {i: how.decoder.equalised(Rows.of(x[i], y[i], parts.unit)) for i in users}
 
-    def reception(user: int) -> Reception:
-        symbols = sent[:, user], received[:, user], equalised[user]
-        return Reception(*symbols, how.constellation, how.polarisations, how.decoder, how.training)
-
-    receptions = {user: reception(user) for user in users}
+    shared = how.constellation, how.decoder, parts
+    receptions = {i: Reception(x[i], y[i], equalised[i], *shared) for i in users}
     rows = [_columns([receptions[user] for user in row], how.details) for row in how.rows]
     return {name: np.array([row[name] for row in rows]) for name in rows[0]}
-
-
-def _equalised(
-    sent: Complex, received: Complex, users: set[int], how: Scoring
-) -> dict[int, Complex]:
-    """Each of these users' symbols after the decoder's equaliser."""
-    apply = how.decoder.equaliser.apply
-    fit = how.training, how.polarisations
-    if not how.joins_users:
-        return {user: apply(sent[:, user], received[:, user], *fit) for user in users}
-
-    def in_one_row(symbols: Complex) -> Complex:
-        return np.concatenate(symbols.swapaxes(0, 1), -1)
-
-    first = how.known.start * sent.shape[-1]
-    band = apply(in_one_row(sent[:, how.known]), in_one_row(received), *fit, first)
-    return dict(zip(how.known, np.split(band, len(how.known), -1), strict=True))
 
 
 def _columns(users: list[Reception], details: bool) -> dict[str, Any]:
     """One row's columns: of one user, or of several together."""
     found = pooled(users)
-    worst = min((x.rate for x in users), key=lambda rate: rate["air_bits"])
-    is_heard = all(x.has_snr for x in users)  # a user's scheme may deliver nothing at all
+    worst = min((pooled([x]) for x in users), key=lambda x: x.air_bits)
+    is_heard = all(x.errors(True) for x in users)  # a user's scheme may deliver nothing at all
     columns = {
         "snr_db": found.snr_db if is_heard else -np.inf,
         "snr_stderr_db": found.snr_stderr_db if is_heard else np.inf,
         "air_bits": found.air_bits,
-        "air_uniform_bits": np.mean([x.rate["air_uniform_bits"] for x in users]),
+        "air_uniform_bits": np.mean([max(x.air_bits[1].mean(), 0) for x in users]),
         "air_stderr_bits": found.air_stderr_bits,
-        "air_least_bits": worst["air_bits"],
-        "air_least_stderr_bits": worst["air_stderr_bits"],
+        "air_least_bits": worst.air_bits,
+        "air_least_stderr_bits": worst.air_stderr_bits,
     }
     if not details:
         return columns
-    columns |= {"evm": found.evm, "evm_stderr": found.evm_stderr}
-    columns |= {name: getattr(found, name) if is_heard else np.inf for name in FITTED_COLUMNS}
+    evms = "evm", "evm_stderr", *FITTED_COLUMNS
+    columns |= {name: getattr(found, name) if is_heard else np.inf for name in evms}
     if not users[0].constellation.bits:
         return columns
     # Guessing gives a BER of one half, which is Q = 0.

@@ -1,111 +1,108 @@
-"""A linear equaliser along a row of symbols, whose taps may vary along that row.
+"""A linear equaliser along rows of symbols. Held-out symbols choose among four.
 
-Each received symbol is taken to hold its own, a leak from its neighbours, and noise:
-
-    y_k = g_k x_k + Σ c_kd y_(k + d) + n_k,      over 0 < |d| <= reach,
-
-so the estimate of x_k is (y_k - Σ c_kd y_(k + d)) / g_k. That is the estimate of least mean squared
-error, scaled so that it has no bias.
-
-The neighbours are nearly uncorrelated. So the taps can be fitted one distance d at a time, each to
-what the others leave (backfitting). Taps of each place's own would need much training. Instead they
-are smoothed along the row, as widely as predicts other training trials best, and they stay at 0
-unless those trials show a clear gain. Little training therefore gives little gain, and no loss.
+They are none at all; the least-squares taps of `regression`, for the whole row or for each place;
+and taps that are smoothed along the row. The last gain NFDM's trains 0.1 bit over the others, since
+their leak changes across the band, but slowly.
 """
+
+from functools import partial
 
 import numpy as np
 from scipy import ndimage
 from scipy.special import stdtrit
 
 from nfdmlib.base.arrays import Complex, Real, abs2, stderr_of_mean
-from nfdmlib.rates.gain import complex_gain
+from nfdmlib.rates import regression
+from nfdmlib.rates.partition import FOLDS
+from nfdmlib.rates.regression import Estimate, Rows
 
-SWEEPS = 3  # over all taps; a fourth gained under 0.01 dB on Table I
-FOLDS = 8  # of the training trials, each of which in turn tests taps from the others; arbitrary
-FEWEST_TRIALS = 4  # that can show a gain to be clear; with fewer, nothing is equalised
-DOUBT = 0.02  # how often chance would give a gain that counts as clear, by Student's t test
-# A phase that this many neighbours share is left to the tracker. Shorter rows cannot tell it from
-# a leak. Arbitrary.
+SWEEPS = 3  # over all smoothed taps; a fourth gained under 0.01 dB on Table I
+SIGNIFICANCE = 0.02  # how often chance keeps a smoothed tap, by Student's t test
+# A phase that so many neighbours share is left to the tracker, in rows of half as many or more.
 COMMON_PHASE_SYMBOLS = 32
+LEAST_GAIN = 0.005  # in nats; chance gives about as much to unrelated symbols
+STRONG_LEAK = 0.7  # the gain in nats, or 3 dB, from which a leak counts as strong; arbitrary
 
 
-def equalised(sent: Complex, received: Complex, reach: int, first: int = 0) -> Complex:
-    """The estimates of some places in each row, in all trials; shape (trials, rows, places).
+def equalised(rows: Rows, reach: int, is_tracked: bool) -> Complex:
+    """The estimates of `rows.sent`, each from the received symbols up to `reach` away.
 
-    sent: the symbols at those places in the first trials, which train the equaliser.
-    received: whole rows, shape (trials, rows, symbols), at the scale of `sent`. All rows share
-        their taps.
-    first: where the places begin in a row.
+    is_tracked: whether a phase tracker follows. The taps then ignore a phase that drifts.
     """
-    training, _, places = sent.shape
-    padded = np.pad(received, [(0, 0), (0, 0), (reach, reach)])
+    x = rows.sent
+    reaches = regression.safe_reaches(rows, reach)
 
-    def neighbours(distance: int) -> Complex:
-        return padded[..., first + reach + distance :][..., :places]
+    def drift(y: Complex) -> Real:
+        if not is_tracked or x.shape[-1] < COMMON_PHASE_SYMBOLS / 2:
+            return np.zeros(x.shape)
+        turns = ndimage.uniform_filter1d(y * x.conj(), COMMON_PHASE_SYMBOLS, mode="constant")
+        return np.angle(turns)
 
-    y = neighbours(0)
-    gain = complex_gain(sent, y[:training])
-    if training < FEWEST_TRIALS or not gain:
-        return y
+    def loss(y: Complex) -> float:
+        return regression.cross_entropy(x, Estimate(y * np.exp(-1j * drift(y))))
 
-    # What each y is made of: its own symbol first, and then the neighbours, nearest first.
-    # A tap that passes by chance costs about 1 / n of the noise, for n training symbols, and the
-    # error bar is about 1 / √n of it. So there may be √n taps.
-    furthest = min(reach, received.shape[-1] - 1, int(np.sqrt(sent.size) / 2))
-    distances = [sign * d for d in range(1, furthest + 1) for sign in (-1, 1)]
-    own = gain * sent * np.exp(1j * _common_phase(gain * sent, y[:training]))
-    terms = [own, *(neighbours(d)[:training] for d in distances)]
+    def regressed(by_place: bool, ends: str, phases: Real) -> Complex:
+        return regression.least_squares(rows, reaches, phases, False, by_place, ends).symbols
 
-    # Fit each term's taps to what the others leave of y.
-    taps = np.zeros((len(terms), places), complex)
-    left = y[:training] - own
+    alike, *other_ends = (partial(regressed, False, ends) for ends in regression.ENDS)
+    by_place = [partial(_smoothed, rows, reaches[0]), partial(regressed, True, regression.ENDS[0])]
+    methods = [alike, *by_place] if rows.has_whole_folds else [alike]
+    phases = drift(rows.own)
+    best = min([rows.own, *(method(phases) for method in methods)], key=loss)
+
+    # Strong leaks had blurred the drift, and make the ends of the rows matter.
+    if loss(best) < loss(rows.own) - STRONG_LEAK:
+        for method in (*other_ends, *methods):
+            best = min(best, method(drift(best)), key=loss)
+    return best if loss(best) < loss(rows.own) - LEAST_GAIN else rows.own
+
+
+def _smoothed(rows: Rows, reach: int, phases: Real) -> Complex:
+    """The estimates (y_k - Σ c_kd y_(k + d)) / g_k, with g and c smooth in the place k.
+
+    The model is y_k = g_k x_k + Σ c_kd y_(k + d) + noise, but for the drifting `phases`. Weak leaks
+    leave the terms nearly uncorrelated, so each is fitted to what the others leave (backfitting).
+    """
+    places = rows.sent.shape[-1]
+    padded = np.pad(rows.received, [(0, 0), (0, 0), (reach, reach)])
+    distances = sorted(range(-reach, reach + 1), key=abs)
+    y, *terms = (padded[..., rows.first + reach + d :][..., :places] for d in distances)
+    usual = np.angle(np.exp(1j * phases).sum((0, 1)))
+    terms.insert(0, rows.sent * np.exp(1j * (phases - usual)))
+
+    fold = rows.unit[:, 0, 0] % FOLDS
+    members = 1.0 * (fold == np.arange(FOLDS)[:, None])
+    powers = [members @ abs2(term).sum(1) for term in terms]
+    taps = np.zeros((len(terms), FOLDS, 1, places), complex)
+    left = y - terms[0]
     for _ in range(SWEEPS):
-        for i, term in enumerate(terms):
-            left += taps[i] * term
-            taps[i] = _smoothed_taps(term, left)
-            left -= taps[i] * term
-
-    leak = sum(tap * neighbours(d) for tap, d in zip(taps[1:], distances, strict=True))
-    return (y - leak) / (1 + taps[0])
-
-
-def _common_phase(sent: Complex, received: Complex) -> Real:
-    """At each symbol, the phase by which its neighbours are turned beyond what is usual there."""
-    if sent.shape[-1] < COMMON_PHASE_SYMBOLS:
-        return np.zeros(sent.shape)
-    turns = received * sent.conj()
-    nearby = ndimage.uniform_filter1d(turns, COMMON_PHASE_SYMBOLS, mode="constant")
-    return np.angle(nearby * nearby.sum((0, 1)).conj())
+        for tap, term, power in zip(taps, terms, powers, strict=True):
+            products = members @ (left * term.conj()).sum(1) + tap[:, 0] * power
+            change = _smoothed_taps(products, power)[:, None] - tap
+            if change.any():
+                left -= change[fold] * term
+                tap += change
+    leak = sum(tap[fold] * term for tap, term in zip(taps[1:], terms[1:], strict=True))
+    return (y - leak) / (1 + taps[0, fold] + 1e-30)
 
 
-def _smoothed_taps(term: Complex, target: Complex) -> Complex:
-    """A tap for each place, such that taps x term is near `target`; all 0 if that is in doubt.
+def _smoothed_taps(products: Complex, powers: Real) -> Complex:
+    """For each fold and place, a tap from the other folds; all 0 unless they show a clear gain.
 
-    term, target: of the shape (trials, rows, places).
+    products, powers: each fold's sums of target x term*, and of |term|²; shape (folds, places).
     """
-    folds = min(FOLDS, len(term))
-    products = (target * term.conj()).sum(1)
-    powers = abs2(term).sum(1)
-    product = np.array([products[i::folds].sum(0) for i in range(folds)])
-    power = np.array([powers[i::folds].sum(0) for i in range(folds)])
+    others = np.stack([products.sum(0) - products, powers.sum(0) - powers])
 
-    # By how much the taps from the other folds lower each fold's squared error, at each width.
-    places = term.shape[-1]
-    widths = [2**k for k in range(places.bit_length() + 2)]
-    gains = np.empty((len(widths), folds))
-    for i, width in enumerate(widths):
-        taps = _ratio(product.sum(0) - product, power.sum(0) - power, width)
-        gains[i] = (2 * (taps * product.conj()).real - abs2(taps) * power).sum(1)
+    def smoothed(width: int) -> Complex:
+        sums = others  # shared over a triangle, which is two boxes, off centre to opposite sides
+        for origin in (0, width % 2 - 1):
+            sums = ndimage.uniform_filter1d(sums, width, mode="constant", origin=origin)
+        return sums[0] / (sums[1].real + 1e-9 * powers.mean() + 1e-300)
 
-    best = gains.mean(1).argmax()
-    if gains[best].mean() <= stdtrit(folds - 1, 1 - DOUBT) * stderr_of_mean(gains[best]):
-        return np.zeros(places, complex)
-    return _ratio(product.sum(0), power.sum(0), widths[best])
+    def gains(taps: Complex) -> Real:  # by how much they lower each fold's squared error
+        return (2 * (taps * products.conj()).real - abs2(taps) * powers).sum(1)
 
-
-def _ratio(product: Complex, power: Real, width: int) -> Complex:
-    """Least-squares taps, from sums that are shared over a triangle of this width to each side."""
-    sums = np.stack([product, power])
-    for origin in (0, width % 2 - 1):  # two even boxes are off centre, to opposite sides
-        sums = ndimage.uniform_filter1d(sums, width, mode="constant", origin=origin)
-    return sums[0] / (sums[1].real + 1e-9 * power.mean() + 1e-300)
+    widths = 2 ** np.arange(products.shape[1].bit_length() + 2)
+    best = max(map(smoothed, widths), key=lambda taps: gains(taps).sum())
+    least = stdtrit(FOLDS - 1, 1 - SIGNIFICANCE) * stderr_of_mean(gains(best))
+    return best * (gains(best).mean() > least)

@@ -33,7 +33,8 @@ def _width(x: Complex, roll: int) -> Real:
                 cell += 1
             fraction = (level - totals[cell]) / (totals[cell + 1] - totals[cell])
             widths[row] += sign * (cell + fraction)
-    return widths
+    # A silent burst, as of on-off keying, has given NaN. It takes as much room as the others do.
+    return np.where(np.isnan(widths), np.nanmean(widths), widths)
 
 
 def duration(q: Complex, step: float) -> Real:

@@ -15,21 +15,10 @@ MAX_PHASES = 1024  # likewise
 SIGMAS = 4.5  # chance exceeds so many standard deviations about once in 100,000 tries
 
 
-class Decisions:
-    """Deciding for the nearest of some points."""
-
-    def __init__(self, points: Complex) -> None:
-        self._points = points
-        self._tree = KDTree(as_pairs(points))
-
-    def labels(self, symbols: Complex) -> np.ndarray:
-        """The index of the point nearest each symbol, in the symbols' shape."""
-        _, index = self._tree.query(as_pairs(symbols))
-        return index
-
-    def points(self, symbols: Complex) -> Complex:
-        """Those points themselves."""
-        return self._points[self.labels(symbols)]
+def nearest(symbols: Complex, points: Complex) -> np.ndarray:
+    """The index of the point nearest each symbol, in the symbols' shape."""
+    _, index = KDTree(as_pairs(points)).query(as_pairs(symbols))
+    return index
 
 
 def _divisions(shares: Real, most: int) -> int:
@@ -105,13 +94,8 @@ def line_of(sent: Complex) -> complex | None:
     return complex(direction) if is_line else None
 
 
-def looks_gaussian(sent: Complex) -> bool:
-    """False if symbols (bursts, ...) are plainly not circular Gaussian ones.
-
-    A value that stands more than once in a burst counts once, since only bursts are independent.
-    """
-    rows = np.sort(sent.reshape(len(sent), -1))
-    x = rows[np.diff(rows, prepend=np.inf) != 0]
+def looks_gaussian(x: Complex) -> bool:
+    """False if independent symbols, shape (n,), are plainly not circular Gaussian ones."""
     power = abs2(x) / abs2(x).mean()
     # Each of these is 0 for Gaussian symbols, with a standard deviation of at most 2 / √n.
     misses = (power**2).mean() - 2, (x**2).mean() / abs2(x).mean()

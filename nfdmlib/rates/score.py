@@ -1,6 +1,6 @@
 """Error rates, signal quality and information rates of received symbols, with their errors."""
 
-from collections.abc import Callable
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,24 +9,25 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from nfdmlib.base import validation
-from nfdmlib.base.arrays import DB_PER_E, Complex, Real, abs2, decibels, stderr_of_mean
+from nfdmlib.base.arrays import DB_PER_E, Complex, Real, decibels
 from nfdmlib.base.choices import MAX_EQUALISER_REACH
 from nfdmlib.base.formatting import with_error
-from nfdmlib.rates import air, constellations, recognition
+from nfdmlib.rates import air, constellations, partition, recognition
 from nfdmlib.rates.constellations import Constellation
-from nfdmlib.rates.decoding import RECEIVERS, Decoder
+from nfdmlib.rates.decoding import RECEIVERS, Decoder, RunningTracker
 from nfdmlib.rates.reception import Reception
+from nfdmlib.rates.regression import Rows
 
 CONFIDENCE = 0.95  # of the limit given when no error is seen
 FIGURES = ("ber", "ser", "q_db", "evm", "evm_fitted", "snr_db", "gmi_bits", "air_bits")
-_SPLIT = "send more bursts or, if the symbols are independent, pass sent and received as 1-D arrays"
+_SPLIT = "send more bursts, or pass one unbroken capture as a 1-D array"
 
 
 class _Estimate(NamedTuple):
     """One figure of merit, with its standard error."""
 
     value: float
-    stderr: float | None  # None for a single burst
+    stderr: float | None  # None for a single symbol
     limit: str = ""  # "<" or ">" if the value is a limit
 
 
@@ -41,15 +42,10 @@ def _stderr(figure: str) -> Any:
     def get(self: "Score") -> float:
         stderr = self._estimate(figure).stderr
         if stderr is None:
-            raise ValueError(f"a standard error needs two or more bursts; {_SPLIT}")
+            raise ValueError("a standard error needs two or more symbols; send more")
         return stderr
 
     return property(get)
-
-
-def _polarisations_of(symbols: Complex) -> int:
-    """2 for the shape (bursts, ..., 2, symbols), and otherwise 1."""
-    return 2 if symbols.ndim > 2 and symbols.shape[-2] == 2 else 1
 
 
 class Score:
@@ -60,21 +56,22 @@ class Score:
         errors.
     bit_errors, symbol_errors: the counts behind them; 0 marks a limit.
     q_db: 20 log10 Q, where the Gaussian tail beyond Q is `ber`. A lower limit if that is a limit.
-    evm_fitted: the error vector magnitude as papers report it: the RMS of the error over that of
-        `sent`, after each polarisation's complex gain is divided out.
-    evm: the same of `received - sent` itself, before any decoder. A common rotation counts in it.
+    evm: the error vector magnitude as papers and instruments report it: the RMS of the error over
+        that of `sent`, after each polarisation's complex gain is divided out, before any decoder.
+    evm_fitted: the same behind the decoder.
     snr_db: signal over error power, which is `evm_fitted` in dB, with the opposite sign.
     gmi_bits: per symbol, the rate of bit-metric decoding, with a demapper that assumes circular
         Gaussian noise. Named constellations have Gray labels.
     air_bits: per symbol; the lower bound on the mutual information that `air_curve` gives.
     ber_stderr, ser_stderr, q_stderr_db, evm_stderr, evm_fitted_stderr, snr_stderr_db,
-        gmi_stderr_bits, air_stderr_bits: one standard error, from the scatter of whole bursts.
+        gmi_stderr_bits, air_stderr_bits: one standard error, from the scatter of whole bursts, of
+        stretches of a capture, or of the symbols of a looped pattern.
 
     Reading a figure that has no meaning, such as the BER of Gaussian symbols, raises a ValueError
     that says why. Rings have no bit labels; the two rates need 8 or more bursts.
 
     Both rates allow for probabilistic shaping, which they find from how often each point was sent.
-    They take the symbols of a burst for independent draws. Only `evm` depends on the gain.
+    They take the symbols of a burst for independent draws. No figure depends on the gain.
 
     >>> sent = np.tile([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j], 25)
     >>> result = nl.score(sent, sent, "qpsk")
@@ -107,22 +104,42 @@ class Score:
         decoder: Decoder | None = None,
     ) -> None:
         radius = recognition.peak_radius(sent, constellation)
-        self._users = [_reception(sent / radius, received / radius, constellation, decoder)]
         self._known: dict[str, _Estimate] = {}
+        layouts = zip(_layouts(sent / radius), _layouts(received / radius), strict=True)
+        usual, *others = (_reception(x, y, constellation, decoder) for x, y in layouts)
+        self._users = [usual]
+        # Two columns may be two polarisations, or short bursts. Take the clearly better reading.
+        for other in (x for x in others if x.errors(True) and usual.errors(True)):
+            rival = pooled([other])
+            if rival.snr_db - rival.snr_stderr_db > pooled([usual]).snr_db:
+                self._users = [other]
+
+    def __getstate__(self) -> dict[str, Any]:
+        user = self._users[0]
+        shape = user.parts.trials, -1, *user.sent.shape[1:]
+        symbols = {"_sent": user.sent.reshape(shape), "_received": user.received.reshape(shape)}
+        return symbols | {"_constellation": user.constellation, "_decoder": user.decoder}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_users" not in state:  # a pickle from before there were decoders
-            given = state["_sent"], state["_received"], state["_constellation"]
-            state = {"_users": [_reception(*given)], "_known": {}}
-        vars(self).update(state)
+        if "_users" in state:  # release 0.4.0 pickled its `Reception`
+            old = vars(state["_users"][0])
+            shape = len(old["all_sent"]), -1, old["polarisations"], old["all_sent"].shape[-1]
+            state = {f"_{x}": old[f"all_{x}"].reshape(shape) for x in ("sent", "received")}
+            equaliser, tracker, receiver = vars(old["decoder"]).values()
+            name = type(receiver).__name__.lower()
+            decoder = Decoder(equaliser.reach, isinstance(tracker, RunningTracker), name)
+            state |= {"_constellation": old["constellation"], "_decoder": decoder}
+        given = state["_sent"], state["_received"], state["_constellation"]
+        self._users = [_reception(*given, state.get("_decoder"))]
+        self._known = {}
 
     @property
     def bit_errors(self) -> int:
-        return int(self._wrong_bits("bit_errors").sum())
+        return int(self._wrong("bit_errors", in_bits=True)[0].sum())
 
     @property
     def symbol_errors(self) -> int:
-        return int(self._wrong_symbols("symbol_errors").sum())
+        return int(self._wrong("symbol_errors", in_bits=False)[0].sum())
 
     def table(self) -> pd.DataFrame:
         """A row per figure: `value`, `stderr`, and a `note` on a limit or on a gap."""
@@ -155,73 +172,52 @@ class Score:
             self._known[figure] = getattr(self, f"_{figure}")()
         return self._known[figure]
 
-    def _spread(self, x: Real) -> float | None:
-        """The standard error of the mean of a value that each symbol has."""
-        return stderr_of_mean(x.reshape(len(x), -1).mean(1)) if len(x) > 1 else None
+    def _ratio(self, top: Real, bottom: Real) -> tuple[float, float | None]:
+        """The sum of one value of each symbol over that of another, and its standard error."""
+        ratio = float(top.sum() / bottom.sum())
+        return ratio, self._users[0].parts.stderr((top - ratio * bottom) / bottom.mean())
 
-    def _of_all(self, values: Callable[[Reception], np.ndarray]) -> np.ndarray:
-        """The `values` of all users' symbols, with a row for each burst."""
-        each = map(values, self._users)
-        return np.concatenate([x.reshape(len(x), -1) for x in each], 1)
-
-    @property
-    def _constellation(self) -> Constellation:
-        return self._users[0].constellation
-
-    def _require_points(self, figure: str) -> None:
-        if not self._constellation.points.size:
+    def _require_points(self, figure: str, with_bits: bool) -> None:
+        kind = self._users[0].constellation
+        if not kind.points.size:
             raise ValueError(
                 f"{figure} has no meaning for Gaussian symbols, which have no points or bits to "
                 "decide on; use snr_db or air_bits"
             )
-
-    def _require_bits(self, figure: str) -> None:
-        self._require_points(figure)
-        if not self._constellation.bits:
-            size = self._constellation.points.size
-            kind = "rings" if self._constellation.name == "rings" else f"{size} points"
+        if with_bits and not kind.bits:
+            name = "rings" if kind.name == "rings" else f"{kind.points.size} points"
             raise ValueError(
-                f"{figure} has no meaning for {kind}, which have no bit labels; use ser or air_bits"
+                f"{figure} has no meaning for {name}, which have no bit labels; use ser or air_bits"
             )
 
-    def _require_rate(self, figure: str) -> None:
-        user = self._users[0]
-        if len(user.sent) < air.MIN_BURSTS:
-            beside = " beside those that train the decoder" * bool(user.training)
-            raise ValueError(f"{figure} needs {air.MIN_BURSTS} or more bursts{beside}; {_SPLIT}")
-        if not user.is_as_named:
-            raise ValueError(
-                f"{figure} holds for symbols drawn evenly from 'gaussian', and these are not; name "
-                "their constellation, pass its points, or use snr_db"
-            )
+    def _wrong(self, figure: str, in_bits: bool) -> tuple[Real, Real]:
+        """For each symbol, how many of the users' bits or symbols are wrong, and how many count."""
+        self._require_points(figure, in_bits)
+        wrong, counted = np.swapaxes([x.wrong_bits for x in self._users], 0, 1)
+        if in_bits:
+            bits = self._users[0].constellation.bits
+            return np.bitwise_count(wrong).sum(0), counted.sum(0) * bits
+        return np.count_nonzero(wrong, 0), counted.sum(0)
 
-    def _wrong_symbols(self, figure: str) -> np.ndarray:
-        self._require_points(figure)
-        return self._of_all(lambda x: x.labels != x.decided)
-
-    def _wrong_bits(self, figure: str) -> np.ndarray:
-        self._require_bits(figure)
-        return self._of_all(lambda x: np.bitwise_count(x.labels ^ x.decided))
-
-    def _error_rate(self, wrong: np.ndarray, chances: int) -> _Estimate:
-        """The share of errors, where each symbol has so many `chances`; a limit if there are none.
+    def _error_rate(self, wrong: Real, counted: Real) -> _Estimate:
+        """The share of errors; a limit if there are none.
 
         The limit is the rate p at which n chances all pass with the probability (1 - p)^n = 5 %.
         """
-        trials = wrong.size * chances
-        if not wrong.any():
-            return _Estimate(float(-np.expm1(np.log(1 - CONFIDENCE) / trials)), 1 / trials, "<")
-        return _Estimate(int(wrong.sum()) / trials, self._spread(wrong / chances))
+        if wrong.any():
+            return _Estimate(*self._ratio(wrong, counted))
+        chances = float(counted.sum())
+        return _Estimate(float(-np.expm1(np.log(1 - CONFIDENCE) / chances)), 1 / chances, "<")
 
     def _ser(self) -> _Estimate:
-        return self._error_rate(self._wrong_symbols("ser"), 1)
+        return self._error_rate(*self._wrong("ser", in_bits=False))
 
     def _ber(self) -> _Estimate:
-        return self._error_rate(self._wrong_bits("ber"), self._constellation.bits)
+        return self._error_rate(*self._wrong("ber", in_bits=True))
 
     def _q_db(self) -> _Estimate:
         """Q = √2 erfcinv(2 BER), in dB, with the BER's error carried over to first order."""
-        self._require_bits("q_db")
+        self._require_points("q_db", with_bits=True)
         ber, stderr, limit = self._estimate("ber")
         if ber >= 0.5:
             raise ValueError("q_db has no meaning at a BER of one half or more; use ber")
@@ -229,48 +225,50 @@ class Score:
         slope = 2 * DB_PER_E / (Q * float(np.exp(-(Q**2) / 2) / np.sqrt(2 * np.pi)))
         return _Estimate(float(decibels(Q**2)), stderr and slope * stderr, limit and ">")
 
-    def _error_share(
-        self, error: Real, energy: Real, convert: Callable[[float], tuple[Any, Any]]
-    ) -> _Estimate:
-        """`convert` of the mean `error` over the mean `energy`; it gives value and slope."""
-        ratio = float(error.mean() / energy.mean())
-        stderr = self._spread((error - ratio * energy) / energy.mean())
-        value, slope = convert(max(ratio, 1e-40))
-        return _Estimate(float(value), stderr and float(slope * stderr))
-
-    def _evm(self) -> _Estimate:
-        error = self._of_all(lambda x: abs2(x.all_received - x.all_sent))
-        return self._error_share(error, self._of_all(lambda x: abs2(x.all_sent)), _root)
-
-    def _fitted_error(self, figure: str) -> tuple[Real, Real]:
-        """Each symbol's error power behind the decoder and the fitted gain, and its energy."""
-        if not all(x.has_snr for x in self._users):
+    def _evm(self, figure: str = "evm") -> _Estimate:
+        each = [x.errors(decoded=figure != "evm") for x in self._users]
+        if not all(each):
             raise ValueError(
                 f"{figure} needs two or more symbols, and some signal received, in each "
                 "polarisation"
             )
-        return self._of_all(lambda x: x.error_power), self._of_all(lambda x: abs2(x.sent))
+        power, stderr = self._ratio(*np.sum(np.array(each), 0))
+        evm = max(power, 1e-40) ** 0.5
+        return _Estimate(evm, stderr and stderr / (2 * evm))
 
     def _evm_fitted(self) -> _Estimate:
-        return self._error_share(*self._fitted_error("evm_fitted"), _root)
+        return self._evm("evm_fitted")
 
     def _snr_db(self) -> _Estimate:
-        error, energy = self._fitted_error("snr_db")
-        return self._error_share(error, energy, lambda x: (-decibels(x), DB_PER_E / x))
+        evm, stderr, _ = self._evm("snr_db")
+        return _Estimate(float(-decibels(evm**2)), stderr and float(2 * DB_PER_E * stderr / evm))
+
+    def _rate(self, figure: str, each: Iterable[Real]) -> _Estimate:
+        """The users' mean rate, from the bits that `each` one's symbols add to it.
+
+        Where all symbols are certain they do not scatter, but a rare error may have gone unseen; so
+        the standard error is at least what one such symbol would cost.
+        """
+        user = self._users[0]
+        if user.parts.independent < air.MIN_BURSTS:
+            raise ValueError(f"{figure} needs {air.MIN_BURSTS} or more bursts; {_SPLIT}")
+        if not np.ptp(user.parts.unit):
+            raise ValueError(f"{figure} is 0 for one symbol that is repeated; send random ones")
+        if not user.is_as_named:
+            raise ValueError(
+                f"{figure} holds for symbols drawn evenly from 'gaussian', and these are not; name "
+                "their constellation, pass its points, or use snr_db"
+            )
+        bits = np.array([*each])
+        stderr = max(user.parts.stderr(bits.mean(0)) or 0, 2 / bits.size)
+        return _Estimate(float(np.maximum(bits.mean((1, 2, 3)), 0).mean()), stderr)
 
     def _gmi_bits(self) -> _Estimate:
-        self._require_bits("gmi_bits")
-        self._require_rate("gmi_bits")
-        return _Estimate(*air.mean(self._of_all(lambda x: x.gmi_bits)))
+        self._require_points("gmi_bits", with_bits=True)
+        return self._rate("gmi_bits", (x.gmi_bits for x in self._users))
 
     def _air_bits(self) -> _Estimate:
-        """The users' mean. They share their bursts, so the error comes from each burst's mean."""
-        self._require_rate("air_bits")
-        rates = [x.rate for x in self._users]
-        stderr = max(x["air_stderr_bits"] for x in rates) / len(rates)
-        if len(rates) > 1:
-            stderr = max(stderr, stderr_of_mean(np.mean([x["by_burst"] for x in rates], 0)))
-        return _Estimate(float(np.mean([x["air_bits"] for x in rates])), float(stderr))
+        return self._rate("air_bits", (x.air_bits[0] for x in self._users))
 
 
 def pooled(users: list[Reception]) -> Score:
@@ -281,30 +279,30 @@ def pooled(users: list[Reception]) -> Score:
     return together
 
 
-def _root(x: float) -> tuple[float, float]:
-    """The square root, and its slope."""
-    return x**0.5, x**-0.5 / 2
+def _layouts(symbols: Complex) -> list[Complex]:
+    """The ways to read a user's array as (trials, ..., [2,] symbols), the usual one first."""
+    if symbols.ndim == 2 and 2 in symbols.shape and max(symbols.shape) >= air.MIN_BURSTS:
+        return [symbols[None]] if len(symbols) == 2 else [symbols, symbols.T[None]]
+    return [symbols]
 
 
 def _reception(
-    sent: Complex, received: Complex, constellation: Constellation, decoder: Decoder | None = None
+    sent: Complex, received: Complex, constellation: Constellation, decoder: Decoder | None
 ) -> Reception:
-    """A user's own symbols, at a peak radius of 1, behind a decoder."""
+    """A user's own symbols (trials, ..., [2,] symbols), at a peak radius of 1, behind a decoder."""
     decoder = decoder or Decoder()
-    polarisations = _polarisations_of(sent)
-    training = decoder.training_count(len(sent), sent[0].size)
-    if training == len(sent):
-        raise ValueError(
-            "a decoder is fitted to some bursts and scored on the others, so it needs two or more; "
-            "cut a long row into several, as with reshape(16, -1)"
-        )
-    rows = len(sent), -1, sent.shape[-1]
-    x = sent.reshape(rows)
-    y = received.reshape(rows)
-    equalised = decoder.equaliser.apply(x, y, training, polarisations)
-    return Reception(
-        x, y, equalised, constellation, polarisations, decoder, training, is_users_draw=True
-    )
+    polarisations = 2 if sent.ndim > 2 and sent.shape[-2] == 2 else 1
+    trials = len(sent)
+    x, y = (z.reshape(-1, polarisations, sent.shape[-1]) for z in (sent, received))
+    if x.shape == (trials, polarisations, 1):  # bursts of one symbol in a row are like a capture
+        x = x.T
+        y = y.T
+        trials = 1
+    if not x.any((0, 2)).all():
+        raise ValueError("sent is all zeros in one polarisation; pass the symbols that were sent")
+    parts = partition.of_users_symbols(x, trials)
+    equalised = decoder.equalised(Rows.of(x, y, parts.unit))
+    return Reception(x, y, equalised, constellation, decoder, parts, is_users_draw=True)
 
 
 def score(
@@ -320,16 +318,17 @@ def score(
 
     sent, received: one user's symbols, both of shape (bursts, [2,] symbols) or, from a `Stream`,
         (windows, bursts, [2,] symbols). The first axis must be independent; the symbols within one
-        of its entries need not be. In 1-D arrays every symbol counts as a burst. `received` may be
-        in any units, such as a converter's counts.
+        of its entries need not be. One unbroken capture is (N,), (N, 1) or (1, N), and with two
+        polarisations (2, N) or (N, 2). The pattern may be looped. `received` may be in any units,
+        such as a converter's counts.
     constellation: one of `Transceiver`'s names. Its scale, and the numbers of rings and phases, are
         found from `sent`. Or a 1-D array of points, at any scale. If there are 2^m, the index of
         each is its label of m bits. Where `sent` fits at several scales, it is taken to hold the
         innermost points, as after shaping.
-    equaliser_reach, phase_tracking, receiver: the decoder, as in `Transceiver`. It works along the
-        last axis, and starts each row afresh. Up to a quarter of the first axis trains it, and is
-        not scored. For `ber`, `ser` and `q_db` the tracker follows its own decisions, and the
-        correlated receiver plays no part (docs/streams.md).
+    equaliser_reach, phase_tracking, receiver: the decoder, as in `Transceiver`. It works along each
+        burst or capture, which may start at any phase, and is fitted by cross-validation. For
+        `ber`, `ser` and `q_db` the tracker follows its own decisions after up to 32 known symbols,
+        which are not counted, and the correlated receiver plays no part (docs/streams.md).
 
     >>> rng = np.random.default_rng(0)
     >>> sent = rng.choice([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j], 10_000)
@@ -341,26 +340,19 @@ def score(
     reach = validation.whole_number(equaliser_reach, "equaliser_reach", 0, MAX_EQUALISER_REACH)
     validation.true_or_false(phase_tracking, "phase_tracking")
     validation.choice(receiver, "receiver", RECEIVERS)
-    decoder = Decoder.of(reach, phase_tracking, receiver)
+    decoder = Decoder(reach, phase_tracking, receiver)
 
-    x = np.atleast_1d(validation.finite(sent, "sent"))
-    y = np.atleast_1d(validation.finite(received, "received"))
+    x = validation.finite(sent, "sent")
+    y = validation.finite(received, "received")
+    if x.size == y.size and all(z.ndim < 3 and z.squeeze().ndim < 2 for z in (x, y)):
+        x = x.reshape(1, x.size)
+        y = y.reshape(1, y.size)
     if x.shape != y.shape or not x.size:
         raise ValueError(
             f"sent has shape {x.shape} and received {y.shape}, but both must be (bursts, symbols), "
-            "and not empty. Of all users' symbols x, pass the centre user's: x[:, link.centre]."
+            "and not empty. Transpose one if need be. Of all users' symbols x, pass the centre "
+            "user's: x[:, link.centre]."
         )
-    both = _polarisations_of(x) == 2
-    has_signal = x[..., 0, :].any() and x[..., 1, :].any() if both else x.any()
-    if not has_signal:
-        where = " in one polarisation" if x.any() else ""
-        raise ValueError(f"sent is all zeros{where}; pass the symbols that were sent")
-    if x.ndim == 1 and decoder != Decoder():
-        raise ValueError(
-            "a decoder works along rows, but in 1-D arrays every symbol stands alone; cut them "
-            "into rows, as with reshape(16, -1)"
-        )
-    if x.ndim == 1:
-        x = x[:, None]
-        y = y[:, None]
+    if not x.any():
+        raise ValueError("sent is all zeros; pass the symbols that were sent")
     return Score(x, y, recognition.rings_of(x) if kind.name == "rings" else kind, decoder)

@@ -1,83 +1,80 @@
-"""Following a phase that drifts along a row of symbols."""
+"""Following a phase that drifts along rows of symbols, with exponential forgetting.
+
+The phase of symbol k is that of `prior + Σ memory^(k - 1 - i) y_i x_i*`, over the symbols i before
+it in its row. The prior is the mean of y x*, times the number of symbols that it is worth.
+"""
 
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import solve_banded
 
 from nfdmlib.base.arrays import Complex, Real, abs2
-from nfdmlib.rates.recognition import Decisions
+from nfdmlib.base.compiler import compiled
 
-# The settings that are tried; both lists are arbitrary rungs.
-FORGETTING_FACTORS = (0.3, 0.55, 0.7, 0.8, 0.88, 0.93, 0.96, 0.98, 0.995)
+# The settings that are tried; both lists are arbitrary.
+MEMORIES = (0.3, 0.55, 0.7, 0.8, 0.88, 0.93, 0.96, 0.98, 0.995)
 PRIOR_SYMBOLS = (1e9, 100, 30, 10, 3, 1, 0.3, 0.03)  # the first tracks nothing
+PILOTS = 32  # the known symbols that start a decision-directed loop; a quarter of a shorter row
 
 
-class PhaseTracker(NamedTuple):
-    """A phase estimate with exponential forgetting. Each row starts afresh.
+def _best_sums(sent: Complex, received: Complex) -> tuple[Complex, complex]:
+    """The sums whose phases leave the least squared error, and their prior."""
+    turns = received * sent.conj()
+    earlier = np.pad(turns.reshape(-1, turns.shape[-1])[:, :-1], [(0, 0), (1, 0)])
+    best = -1.0, turns, 0j
+    for memory in MEMORIES:
+        recursion = np.outer([1, -memory], np.ones(turns.shape[-1]))
+        past = solve_banded((1, 0), recursion, earlier.T).T.reshape(turns.shape)
+        for prior in np.multiply(PRIOR_SYMBOLS, turns.mean()):
+            sums = past + prior
+            agreement = abs(np.vdot(sums / np.sqrt(abs2(sums) + 1e-300), turns))
+            if agreement > best[0]:
+                best = agreement, sums, prior
+    return best[1:]
 
-    The phase of symbol k is that of `prior + Σ memory^(k - 1 - i) y_i x_i*`, over the symbols i
-    before it.
 
-    prior: the mean of y x*, times the number of symbols that it is worth.
+def phases(sent: Complex, received: Complex) -> Real:
+    """The phases in radians, in the symbols' shape, each given the earlier x of its row."""
+    sums, _ = _best_sums(sent, received)
+    return np.angle(sums)
+
+
+def decision_directed(sent: Complex, received: Complex, points: Complex) -> tuple[Complex, int]:
+    """`received` turned back, with the nearest of `points` for x; and the number of pilots.
+
+    The pilots are each row's first symbols, which are known. With nothing to track there are none.
     """
-
-    memory: float
-    prior: complex
-
-    def phases(self, sent: Complex, received: Complex) -> Real:
-        """The phases in radians, shape (rows, symbols) as the arguments, given each earlier x."""
-        return np.angle(_past(received * sent.conj(), self.memory) + self.prior)
-
-    def unaided_phases(self, received: Complex, decide: Decisions) -> Real:
-        """The same, with the tracker's own decisions for x."""
-        (phases,) = _unaided_phases([self], received, decide)
-        return phases
+    pilots = min(PILOTS, sent.shape[-1] // 4)
+    turns = (received * sent.conj())[..., pilots:]
+    _, prior = _best_sums(sent, received)
+    x, y = (z.reshape(-1, sent.shape[-1]) for z in (sent, received))
+    tried = product(MEMORIES, (prior, 10 * prior))  # wrong decisions may call for a firmer prior
+    loops = (_loop(x[:, :pilots].copy(), y, points, *each).reshape(sent.shape) for each in tried)
+    best = max(loops, key=lambda turn: np.vdot(turn[..., pilots:], turns).real)
+    if np.vdot(best[..., pilots:], turns).real <= abs(turns.sum()):
+        return received, 0
+    return received * best.conj(), pilots
 
 
-def _past(z: Complex, memory: float) -> Complex:
-    """Σ memory^(k - 1 - i) z_i over the i before each k, along the rows of z."""
-    past = np.zeros_like(z)
-    for k in range(1, z.shape[1]):
-        past[:, k] = memory * past[:, k - 1] + z[:, k - 1]
-    return past
-
-
-def _unaided_phases(trackers: list[PhaseTracker], received: Complex, decide: Decisions) -> Real:
-    """The phases that each tracker finds by its own decisions, shape (trackers, rows, symbols)."""
-    memory = np.array([[x.memory] for x in trackers])
-    prior = np.array([[x.prior] for x in trackers])
-    phases = np.empty((len(trackers), *received.shape))
-    past = np.zeros(phases.shape[:2], complex)
-    for k, y in enumerate(received.T):
-        phases[..., k] = np.angle(past + prior)
-        decided = decide.points(y * np.exp(-1j * phases[..., k]))
-        past = memory * past + y * decided.conj()
-    return phases
-
-
-def _candidates(turns: Complex) -> list[PhaseTracker]:
-    """The trackers to try on symbols whose y x* are these `turns`."""
-    settings = product(PRIOR_SYMBOLS, FORGETTING_FACTORS)
-    return [PhaseTracker(memory, worth * turns.mean()) for worth, memory in settings]
-
-
-def fit(sent: Complex, received: Complex) -> PhaseTracker:
-    """The tracker that leaves the least squared error on these rows, given each earlier x."""
-    turns = received * sent.conj()
-    pasts = {memory: _past(turns, memory) for memory in FORGETTING_FACTORS}
-
-    def agreement(tracker: PhaseTracker) -> float:
-        turn = pasts[tracker.memory] + tracker.prior
-        return abs(np.vdot(turn / np.sqrt(abs2(turn) + 1e-300), turns))
-
-    return max(_candidates(turns), key=agreement)
-
-
-def fit_unaided(sent: Complex, received: Complex, decide: Decisions) -> PhaseTracker:
-    """The tracker that leaves the least squared error on these rows, by its own decisions."""
-    turns = received * sent.conj()
-    trackers = _candidates(turns)
-    phases = _unaided_phases(trackers, received, decide)
-    agreement = [np.vdot(np.exp(1j * x), turns).real for x in phases]
-    return trackers[np.argmax(agreement)]
+@compiled
+def _loop(
+    pilots: Complex, received: Complex, points: Complex, memory: float, prior: complex
+) -> Complex:
+    """exp(j phase) of a decision-directed loop; `received` has the shape (rows, symbols)."""
+    turns = np.ones_like(received)
+    for row in range(len(received)):
+        past = 0j
+        for k, y in enumerate(received[row]):
+            if past + prior != 0:
+                turns[row, k] = (past + prior) / abs(past + prior)
+            turned = y * turns[row, k].conjugate()
+            decided = 0j
+            nearest = np.inf
+            for point in pilots[row, k : k + 1] if k < pilots.shape[1] else points:
+                distance = (turned - point).real ** 2 + (turned - point).imag ** 2
+                if distance < nearest:
+                    decided = point
+                    nearest = distance
+            past = memory * past + y * decided.conjugate()
+    return turns

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import nfdmlib as nl
-from nfdmlib.link.planning import for_traffic
+from nfdmlib.link.planning import for_traffic, grid_coarsening
 from nfdmlib.link.traffic import Train
 from nfdmlib.montecarlo.trials import LinkRecipe
 
@@ -196,3 +196,26 @@ def test_a_point_that_cannot_be_sent_may_be_skipped():
     table = nl.stream_curve(SMALL, "nfdm", [-20, 10], **options)
     assert (table.rho > 0).tolist() == (table.fault == "").tolist() == [True, False]
     assert "too strong" in table.fault[1] or "turn it" in table.fault[1]
+
+
+def test_a_rate_that_our_own_grids_would_lower_is_refused(monkeypatch):
+    monkeypatch.setattr(grid_coarsening, "LIMIT_MARGIN_DB", 200)
+    scenario = nl.Scenario(users=1, bandwidth_ghz=4)
+    options = {"symbols": 1, "user": "all", "workers": 1}
+    with pytest.raises(ValueError, match="an error near the noise"):
+        nl.stream_curve(scenario, "wdm", -20, **options)
+    assert nl.stream_curve(scenario, "wdm", -20, skip_unsendable=True, **options).rho.item() == 0
+    with pytest.raises(ValueError, match="even on finer grids"):
+        nl.air_curve(scenario, "wdm", 0.1, trials=16, workers=1)
+    stream = nl.Stream(scenario, "wdm", -20)
+    with pytest.raises(ValueError, match="even on finer grids"):
+        stream.receive(stream.transmit(stream.draw()))
+
+
+def test_faint_noise_gets_finer_grids():
+    faint = nl.Scenario(users=3, bandwidth_ghz=12, amplifiers=nl.Amplifiers(n_sp=0.001))
+    faint = replace(faint, fibre=nl.Fibre(loss_db_km=0.01))
+    row = nl.air_curve(faint, "nfdm", 1.0, trials=16, workers=1, details=True).iloc[0]
+    assert row.numerical_error_db < row.noise_db - 10
+    with pytest.warns(nl.AccuracyWarning, match="not 10 dB under"):
+        nl.air_curve(faint, "nfdm", 1.0, trials=16, workers=1, numerics=nl.Numerics(steps=2))

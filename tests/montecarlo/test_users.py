@@ -62,7 +62,7 @@ def test_the_error_bar_of_the_mean_allows_for_a_shared_window(constellation):
         noise = rng.normal(size=(*x.shape, 2)) @ [1, 1j]
         y = x + 0.1 * np.exp(0.5 * rng.normal(size=(48, levels, 1, 1))) * noise
         rows = tuple(range(9)), *((i,) for i in range(9))
-        how = Scoring(constellation, 1.0, 1, Decoder(), 0, rows, range(9), False, False)
+        how = Scoring(constellation, 1.0, 1, Decoder(), rows, range(9), False, False)
         mean, *each = score_rows(x, y, how)["air_stderr_bits"]
         return mean / np.mean(each)
 
@@ -110,7 +110,7 @@ def test_a_scheme_that_delivers_nothing_has_no_rate():
 
     row = nl.air_curve(BURSTS, Deaf, 0.1, trials=16, workers=1, details=True).iloc[0]
     assert row.air_bits < 0.01
-    assert (row.evm, row.evm_fitted) == (1, np.inf)
+    assert (row.evm, row.evm_fitted) == (np.inf, np.inf)
 
 
 def test_the_equaliser_lifts_nfdms_outer_users_and_shares_their_trials(tmp_path, monkeypatch):
@@ -150,7 +150,7 @@ def test_one_row_has_one_receiver():
     assert tracked.gmi_bits > plain.gmi_bits + 0.1
     assert tracked.ber < plain.ber
     assert tracked.evm_fitted == pytest.approx(10 ** (-tracked.snr_db / 20))
-    assert tracked.evm > 3 * tracked.evm_fitted
+    assert tracked.evm == plain.evm > tracked.evm_fitted
 
 
 def test_a_point_that_cannot_be_sent_has_a_row_for_each_user():

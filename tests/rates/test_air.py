@@ -7,8 +7,9 @@ from scipy.special import logsumexp
 from scipy.stats import norm
 
 from nfdmlib.book.experiments import conditional
-from nfdmlib.rates import air, auxiliary, bessel, extent
-from nfdmlib.rates.constellations import ring_radii
+from nfdmlib.rates import air, auxiliary, bessel, columns, extent
+from nfdmlib.rates.constellations import Constellation, ring_radii
+from nfdmlib.rates.decoding import Decoder
 
 RADII = ring_radii(1.0, 32)
 PHASES = 128
@@ -17,6 +18,14 @@ POINTS = np.outer(RADII, np.exp(2j * np.pi * np.arange(PHASES) / PHASES))
 
 def gaussian(rng, variance, shape):
     return np.sqrt(variance / 2) * (rng.standard_normal(shape) + 1j * rng.standard_normal(shape))
+
+
+def estimate(sent, received):
+    how = columns.Scoring(
+        Constellation("rings", 32, PHASES), 1.0, 1, Decoder(), ((0,),), range(1), False, False
+    )
+    found = columns.score_rows(sent[:, None, None], received[:, None, None], how)
+    return {name: x.item() for name, x in found.items()}
 
 
 def awgn_information(variance):
@@ -35,7 +44,7 @@ def test_awgn_channel(snr_db):
     snr = 10 ** (snr_db / 10)
     variance = np.mean(RADII**2) / snr
     sent = rng.choice(POINTS.ravel(), (6000, 1))
-    rate = air.estimate(sent, sent + gaussian(rng, variance, sent.shape), RADII, PHASES)
+    rate = estimate(sent, sent + gaussian(rng, variance, sent.shape))
     assert rate["air_uniform_bits"] == pytest.approx(awgn_information(variance), abs=0.1)
     # Both are scored on held-out data, where the shaped input may lose by chance.
     assert rate["air_bits"] > rate["air_uniform_bits"] - rate["air_stderr_bits"]
@@ -45,17 +54,15 @@ def test_awgn_channel(snr_db):
 def test_noise_alone_carries_nothing():
     rng = np.random.default_rng(0)
     sent = rng.choice(POINTS.ravel(), (500, 1))
-    assert air.estimate(sent, gaussian(rng, 0.3, sent.shape), RADII, PHASES)["air_bits"] < 0.03
+    assert estimate(sent, gaussian(rng, 0.3, sent.shape))["air_bits"] < 0.03
 
 
-def test_error_bars_resample_whole_bursts():
+def test_error_bars_count_whole_bursts():
     """Eight copies of each symbol hold no more evidence than one."""
     rng = np.random.default_rng(0)
     sent = rng.choice(POINTS.ravel(), (400, 1))
     pair = np.array([sent, sent + gaussian(rng, 0.01, sent.shape)])
-    once, copied = (
-        air.estimate(*np.tile(pair, n), RADII, PHASES)["air_stderr_bits"] for n in (1, 8)
-    )
+    once, copied = (estimate(*np.tile(pair, n))["air_stderr_bits"] for n in (1, 8))
     assert copied == pytest.approx(once, rel=0.3)
     assert 0.7 < once / (np.log2(np.e) / np.sqrt(400)) < 1.5
 

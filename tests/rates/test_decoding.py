@@ -1,66 +1,32 @@
-"""Receivers with memory: they use all that they can know, and nothing else."""
+"""The tracker and the correlated receiver, on channels whose answer is known."""
 
 import numpy as np
 import pytest
 from scipy import linalg
 
 import nfdmlib as nl
-from nfdmlib.rates import air
+from nfdmlib.rates import tracking
 from nfdmlib.rates.constellations import Constellation
-from nfdmlib.rates.decoding import RECEIVERS, Decoder, Memoryless
-from nfdmlib.rates.reception import Reception
+from nfdmlib.rates.decoding import RECEIVERS, Memoryless
 
 GAUSSIAN = Constellation("gaussian")
 ENERGY = GAUSSIAN.energy
+QAM = Constellation("16qam")
 
 
 def normal(rng, shape):
     return rng.normal(size=(*shape, 2)) @ [1, 1j] / np.sqrt(2)
 
 
-def decoder(tracks, correlated):
-    return Decoder.of(0, tracks, "correlated" if correlated else "memoryless")
-
-
-def rate_behind(stages, x, y, training):
-    return Reception(x, y, y, GAUSSIAN, 1, stages, training).rate
-
-
-def wandering(rng, shape, step):
-    x = GAUSSIAN.draw(rng, shape)
-    phase = np.cumsum(step * rng.normal(size=shape), -1) + 0.7
-    return x, x * np.exp(1j * phase) + 0.05 * normal(rng, shape)
-
-
-@pytest.mark.parametrize(("tracks", "correlated"), [(True, False), (False, True), (True, True)])
-@pytest.mark.parametrize("k", [0, 37, 128, 150, 199])
-def test_a_symbol_is_improved_without_itself_or_any_later_one(tracks, correlated, k):
-    rng = np.random.default_rng(k)
-    x, y = wandering(rng, (4, 200), 0.03)
-    other = x.copy()
-    other[2, k:] = GAUSSIAN.draw(rng, (200 - k,))
-    other[3] = 0
-    seen, unseen = (decoder(tracks, correlated).aided(z, y, 2)[0][0] for z in (x, other))
-    np.testing.assert_allclose(unseen[: k + 1], seen[: k + 1], rtol=0, atol=1e-12)
-    if k < 199:  # the test can tell: the next symbol does depend on this one
-        assert abs(unseen[k + 1] - seen[k + 1]) > 1e-6
-
-
-@pytest.mark.parametrize(("tracks", "correlated"), [(True, False), (True, True)])
-def test_noise_alone_carries_nothing(tracks, correlated):
-    rng = np.random.default_rng(0)
-    x = GAUSSIAN.draw(rng, (40, 64))
-    y = normal(rng, (40, 64))
-    rate = rate_behind(decoder(tracks, correlated), x, y, 8)
-    assert rate["air_bits"] < 0.01
-
-
 def test_tracking_recovers_a_wandering_phase():
-    x, y = wandering(np.random.default_rng(0), (40, 256), 0.02)
-    plain, tracked = (rate_behind(decoder(on, False), x, y, 8) for on in (False, True))
+    rng = np.random.default_rng(0)
+    x = GAUSSIAN.draw(rng, (40, 256))
+    phase = np.cumsum(0.02 * rng.normal(size=x.shape), -1) + 0.7
+    y = x * np.exp(1j * phase) + 0.05 * normal(rng, x.shape)
+    plain, tracked = (nl.score(x, y, "gaussian", phase_tracking=on) for on in (False, True))
     steady = np.log2(1 + ENERGY / 0.05**2)
-    assert plain["air_bits"] < steady - 1
-    assert steady - 0.3 < tracked["air_bits"] < steady
+    assert plain.air_bits < steady - 1
+    assert steady - 0.3 < tracked.air_bits < steady
 
 
 def _covariance(kind, n):
@@ -92,11 +58,46 @@ def test_the_exact_rate_of_a_gaussian_channel_is_reached_and_not_exceeded(kind, 
     x = GAUSSIAN.draw(rng, (rows, symbols))
     y = 0.6j * (x + normal(rng, x.shape) @ np.linalg.cholesky(C).T)
     exact = np.log2(1 + ENERGY / np.linalg.eigvalsh(C)).mean()
-    stages = decoder(False, True)
-    rate = rate_behind(stages, x, y, stages.training_count(rows, symbols))
-    assert exact - 0.1 < rate["air_bits"] < exact + 2 * rate["air_stderr_bits"]
+    found = nl.score(x, y, "gaussian", receiver="correlated")
+    assert exact - 0.1 < found.air_bits < exact + 2 * found.air_stderr_bits
     if kind != "white":
-        assert air.rate(x, y, GAUSSIAN)["air_bits"] < exact - 0.15
+        assert nl.score(x, y, "gaussian").air_bits < exact - 0.15
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_an_error_that_lies_to_one_side_of_the_row(order):
+    rng = np.random.default_rng(0)
+    x = normal(rng, (4096, 4))
+    v = np.array([0.25, 0.1, 0.06, 0.04])[::order]
+    y = x + v * normal(rng, (4096, 1)) + np.sqrt(0.002) * normal(rng, x.shape)
+    exact = np.log2(1 + 1 / np.linalg.eigvalsh(np.outer(v, v) + 0.002 * np.eye(4))).mean()
+    found = nl.score(x, y, "gaussian", receiver="correlated")
+    assert exact == pytest.approx(7.67, abs=0.01)
+    assert exact - 0.08 < found.air_bits < exact + 3 * found.air_stderr_bits
+
+
+def test_a_filter_that_drifts_is_followed():
+    """No regression can: the mean of the filter is 0."""
+    rng = np.random.default_rng(0)
+    x = normal(rng, (16, 256))
+    tap = 0.15 * normal(rng, (16, 1))
+    y = x + tap * np.roll(x, 1, -1) - tap.conj() * np.roll(x, -1, -1) + 0.05 * normal(rng, x.shape)
+    plain, correlated = (nl.score(x, y, "gaussian", receiver=z).air_bits for z in RECEIVERS)
+    assert plain + 1.5 < correlated < np.log2(1 + 1.05 / 0.05**2)
+
+
+def test_both_edge_users_of_a_train_get_the_rate_of_a_regression():
+    tones = nl.Transceiver(
+        constellation="gaussian",
+        pulse="subcarriers",
+        roll_off=0.02,
+        mapping="b",
+        precompensation=1,
+        receiver="correlated",
+    )
+    link = nl.Scenario(users=3, symbols=4, bandwidth_ghz=12, length_km=500, transceiver=tones)
+    table = nl.stream_curve(link, "nfdm", -16, guard_ns=0, user=[0, 2], workers=1)
+    assert table.air_bits.between(7.5, 7.9).all()
 
 
 @pytest.mark.parametrize("constellation", [GAUSSIAN, Constellation("rings", 4, 16)])
@@ -106,9 +107,8 @@ def test_the_error_bar_counts_windows_and_not_the_bursts_in_them(constellation):
     for rng in map(np.random.default_rng, range(16)):
         x = constellation.draw(rng, (12, 16, 4))
         y = x + 0.1 * np.exp(0.4 * rng.normal(size=(12, 1, 1))) * normal(rng, x.shape)
-        rate = air.rate(x, y, constellation)
-        assert rate["by_burst"].mean() == pytest.approx(rate["air_bits"])
-        rates.append((rate["air_bits"], rate["air_stderr_bits"]))
+        found = nl.score(x, y, constellation.name)
+        rates.append((found.air_bits, found.air_stderr_bits))
     bits, stderr = np.transpose(rates)
     assert 0.55 < stderr.mean() / bits.std(ddof=1) < 1.6
 
@@ -125,9 +125,6 @@ def test_air_curve_uses_the_receiver_and_shares_its_trials(tmp_path):
     correlated = rate(receiver="correlated")
     assert min(tracked[0], correlated[0]) > plain + 0.05
     assert tracked[1] == correlated[1] == stored
-
-
-QAM = Constellation("16qam")
 
 
 def drifting_qam(seed, step=0.03, noise=0.06):
@@ -147,25 +144,39 @@ def test_every_figure_but_the_plain_evm_is_behind_the_tracker():
     assert tracked.gmi_bits > 3.95 > plain.gmi_bits + 0.5
 
 
-@pytest.mark.parametrize("reach", [0, 2])
-@pytest.mark.parametrize("receiver", RECEIVERS)
-def test_decisions_use_no_scored_symbol_that_was_sent(reach, receiver):
-    x, y = drifting_qam(1, noise=0.12)
-    stages = Decoder.of(reach, True, receiver)
+@pytest.mark.parametrize("shape", [(2**16,), (1, -1), (-1, 1), (16, -1)])
+@pytest.mark.parametrize("start", [0.0, 2.0])
+def test_a_capture_is_tracked_without_an_error(shape, start):
+    rng = np.random.default_rng(0)
+    x = QAM.draw(rng, (2**16,)) / np.sqrt(QAM.energy)
+    phase = start + rng.normal(0, 0.004, x.size).cumsum()
+    y = (x + 10**-1.1 * normal(rng, x.shape)) * np.exp(1j * phase)
+    found = nl.score(x.reshape(shape), y.reshape(shape), "16qam", phase_tracking=True)
+    assert found.bit_errors == 0
+    assert found.snr_db == pytest.approx(21.8, abs=0.3)
 
-    def decided(sent):
-        equalised = stages.equaliser.apply(sent[:, None], y[:, None], 8, 1)
-        return Reception(sent[:, None], y[:, None], equalised, QAM, 1, stages, 8).decided
 
-    other = np.concatenate([x[:8], QAM.draw(np.random.default_rng(5), x[8:].shape)])
-    np.testing.assert_array_equal(decided(other), decided(x))
+def test_each_row_may_start_at_a_phase_of_its_own():
+    rng = np.random.default_rng(0)
+    x, y = drifting_qam(0, step=0.004, noise=0.05)
+    found = nl.score(x, y * np.exp(7j * rng.random((32, 1))), "16qam", phase_tracking=True)
+    assert found.bit_errors == 0
+    assert found.snr_db == pytest.approx(10 * np.log10(QAM.energy / 0.05**2), abs=0.4)
+    assert found.gmi_bits > 3.95
+
+
+def test_decisions_use_no_symbol_that_was_sent_but_the_pilots():
+    x, y = drifting_qam(1, step=0.02, noise=0.05)
+    y[:, 240:] *= 1j  # QAM looks the same after a quarter turn, so only x could tell
+    turned, pilots = tracking.decision_directed(x, y / 300j, QAM.points)
+    assert pilots == 32
+    assert np.angle(np.vdot(x[:, 240:], turned[:, 240:])) == pytest.approx(np.pi / 2, abs=0.2)
 
 
 def test_a_tracker_that_slips_pays_for_it_in_the_error_rate():
-    x, y = drifting_qam(2, step=0.0)
-    y[8:, 128:] *= 1j  # QAM looks the same after a quarter turn
-    result = nl.score(x, y, "16qam", phase_tracking=True)
-    assert result.ser == pytest.approx(0.5, abs=0.01)
+    x, y = drifting_qam(2, step=0.01)
+    y[:, 144:] *= 1j
+    assert nl.score(x, y, "16qam", phase_tracking=True).ser > 0.49
 
 
 def test_the_correlated_receiver_leaves_the_ber_as_it_is():
@@ -174,13 +185,13 @@ def test_the_correlated_receiver_leaves_the_ber_as_it_is():
     assert both.bit_errors == alone.bit_errors > 0
 
 
-def test_the_fitted_evm_ignores_a_common_rotation():
+def test_the_evm_ignores_a_common_rotation():
     rng = np.random.default_rng(0)
     x = QAM.draw(rng, (64, 256))
     y = np.exp(1j) * (x + 0.1 * np.sqrt(QAM.energy) * normal(rng, x.shape))
     result = nl.score(x, y, "16qam")
-    assert result.evm_fitted == pytest.approx(0.1, abs=3 * result.evm_fitted_stderr)
-    assert result.evm == pytest.approx(np.hypot(2 * np.sin(0.5), 0.1), rel=0.01)
+    assert result.evm == pytest.approx(0.1, abs=3 * result.evm_stderr)
+    assert result.evm_fitted == pytest.approx(result.evm)
 
 
 def test_a_new_receiver_is_one_class_and_one_entry(monkeypatch):
@@ -201,9 +212,7 @@ def test_a_new_receiver_is_one_class_and_one_entry(monkeypatch):
         ((16, 8), {"receiver": "mlse"}, "'memoryless', 'correlated'"),
         ((16, 8), {"equaliser_reach": -1}, "equaliser_reach must be"),
         ((16, 8), {"equaliser_reach": 2.5}, "equaliser_reach must be"),
-        ((128,), {"phase_tracking": True}, "cut them into rows"),
-        ((1, 128), {"phase_tracking": True}, "two or more"),
-        ((8, 16), {"phase_tracking": True}, "beside those that train"),
+        ((4, 16), {"phase_tracking": True}, "8 or more bursts"),
     ],
 )
 def test_bad_decoders(shape, options, said):

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from scipy import linalg
 
 import nfdmlib as nl
-from nfdmlib.rates.decoding import Equaliser
 
 
 def normal(rng, shape):
@@ -31,7 +31,7 @@ def test_it_reaches_the_error_of_the_known_channels_best_equaliser(places, both)
     best_db = -10 * np.log10(np.mean(least / (1 - least)))
     assert nl.score(x, y, "gaussian").snr_db < best_db - 10
     found = nl.score(x, y, "gaussian", equaliser_reach=10)
-    assert best_db - 0.6 < found.snr_db < best_db + 3 * found.snr_stderr_db
+    assert best_db - 0.3 < found.snr_db < best_db + 3 * found.snr_stderr_db
 
 
 def white(rng, x):
@@ -47,27 +47,45 @@ def with_a_new_leak_in_each_trial(rng, x):
 
 
 @pytest.mark.parametrize("channel", [white, turned_in_each_trial, with_a_new_leak_in_each_trial])
-@pytest.mark.parametrize(("training", "rows", "places"), [(2, 1, 64), (4, 1, 8), (8, 2, 64)])
-def test_little_training_costs_less_than_the_error_bar(channel, training, rows, places):
-    """On the same scored trials, three times as many as train it, with far too many taps."""
-    for rng in map(np.random.default_rng, range(6)):
-        x = normal(rng, (4 * training, rows, places))
+@pytest.mark.parametrize("shape", [(8, 1, 64), (16, 1, 8), (32, 3, 64)])
+def test_little_data_costs_less_than_the_error_bar(channel, shape):
+    for rng in map(np.random.default_rng, range(4)):
+        x = normal(rng, shape)
         y = channel(rng, x)
-        equalised = Equaliser(16).apply(x, y, training, 1)
-        flat = 3 * training, -1
-        plain, behind = (
-            nl.score(x[training:].reshape(flat), z[training:].reshape(flat), "gaussian")
-            for z in (y, equalised)
-        )
+        plain, behind = (nl.score(x, y, "gaussian", equaliser_reach=n) for n in (0, 16))
         assert behind.snr_db > plain.snr_db - plain.snr_stderr_db
 
 
-def test_it_is_fitted_only_on_trials_that_are_not_scored():
+def wiener_db(taps, noise, reach):
+    """The SNR behind the unbiased Wiener filter of this reach (Proakis and Salehi, Sec. 9.4)."""
+    H = linalg.convolution_matrix(taps[::-1], 2 * reach + 1).T
+    h = H[:, reach + len(taps) // 2]
+    gain = (h.conj() @ np.linalg.solve(H @ H.conj().T + noise**2 * np.eye(len(H)), h)).real
+    return 10 * np.log10(gain / (1 - gain))
+
+
+def random_taps(seed):
+    return np.insert(0.3 * normal(np.random.default_rng(seed), (4,)), 2, 1)
+
+
+@pytest.mark.parametrize("shape", [(32, 1024), (8, 1024), (2**14,), (2**14, 1)])
+@pytest.mark.parametrize(
+    ("taps", "snr_db"),
+    [
+        (np.array([0.4, 1, 0.4]), 25),
+        (np.array([0.407, 0.815, 0.407]), 10),
+        *((random_taps(seed), 10 + 8 * seed) for seed in range(3)),
+    ],
+)
+def test_it_comes_within_0_3_db_of_the_wiener_filter(shape, taps, snr_db):
     rng = np.random.default_rng(0)
-    x = normal(rng, (40, 1, 16))
-    y = white(rng, x @ leaky(16).T)
-    other = np.concatenate([x[:10], 0 * x[10:]])
-    np.testing.assert_array_equal(*(Equaliser(3).apply(z, y, 10, 1) for z in (x, other)))
+    taps = taps / np.linalg.norm(taps)
+    noise = 10 ** (-snr_db / 20)
+    x = rng.choice([-3, -1, 1, 3], (*shape, 2)) @ [1, 1j] / np.sqrt(10)
+    along = int(np.argmax(shape))
+    y = sum(tap * np.roll(x, k - len(taps) // 2, along) for k, tap in enumerate(taps))
+    found = nl.score(x, y + noise * normal(rng, shape), "16qam", equaliser_reach=7)
+    assert found.snr_db == pytest.approx(wiener_db(taps, noise, 7), abs=0.3)
 
 
 def test_it_reaches_no_further_than_it_is_told():
@@ -80,4 +98,4 @@ def test_it_reaches_no_further_than_it_is_told():
 
 def test_silence_gives_no_nan():
     x = normal(np.random.default_rng(0), (32, 1, 40))
-    assert not Equaliser(4).apply(x, 0 * x, 8, 1).any()
+    assert nl.score(x, 0 * x, "gaussian", equaliser_reach=4).air_bits < 0.01

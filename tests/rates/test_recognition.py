@@ -7,7 +7,7 @@ from test_score import NODES, WEIGHTS, exact, noise, qam
 
 import nfdmlib as nl
 from nfdmlib.rates import air, recognition
-from nfdmlib.rates.constellations import Constellation, ring_radii
+from nfdmlib.rates.constellations import Constellation
 
 
 def maxwell_boltzmann(side, nu):
@@ -181,8 +181,10 @@ def test_the_input_is_chosen_without_the_scored_data():
     for seed in range(8):
         rng = np.random.default_rng(seed)
         x = Constellation("rings", 4, 16).draw(rng, (128, 1))
-        rate = air.estimate(x, x + noise(rng, 0.01, x.shape), ring_radii(1, 4), 16)
-        gains.append(rate["air_bits"] - rate["air_uniform_bits"])
+        x, y = (z[:, None] for z in (x, x + noise(rng, 0.01, x.shape)))
+        trial = np.arange(128).reshape(x.shape)
+        shaped, even = air.information(x, y, Constellation("rings", 4, 16), 0.0 * trial, trial)
+        gains.append(shaped.mean() - even.mean())
     assert min(gains) < 0
 
 

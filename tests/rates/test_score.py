@@ -100,12 +100,11 @@ def test_standard_errors_match_the_scatter_of_runs_whose_bursts_fade():
     np.testing.assert_allclose(values.std(1, ddof=1) / errors.mean(1), 1, atol=0.3)
 
 
-def test_a_gain_counts_in_evm_alone():
+def test_a_gain_counts_in_no_figure():
     x, y, _ = qam(4, 12, (200, 4))
     plain, turned = (nl.score(x, gain * y, "16qam") for gain in (1, 0.5j))
-    for name in ("ber", "snr_db", "gmi_bits"):
+    for name in ("ber", "evm", "snr_db", "gmi_bits"):
         assert getattr(turned, name) == pytest.approx(getattr(plain, name))
-    assert turned.evm > 1
 
 
 def test_no_errors_give_a_limit():
@@ -163,9 +162,9 @@ def test_what_has_no_meaning_says_so(sent, name, figure, message):
         (lambda: nl.score(X, X, [1, 1j, 1]), "coincide"),
         (lambda: nl.score(X, X, [[1, 1j], [-1, -1j]]), "1-D array"),
         (lambda: nl.score(X, X, [1, -1]), "does not hold the constellation's"),
-        (lambda: nl.score(*[np.stack([X, 0 * X], 1)] * 2, "16qam"), "in one polarisation"),
+        (lambda: nl.score(*[np.stack([X, 0 * X], 1)] * 2, "gaussian"), "in one polarisation"),
         (lambda: nl.score(0 * X, X, "16qam"), "all zeros"),
-        (lambda: nl.score(X[:1], X[:1] + 0.1, "16qam").evm_stderr, "two or more bursts"),
+        (lambda: nl.score([1], [1], [1, -1]).evm_stderr, "two or more symbols"),
     ],
 )
 def test_bad_arguments(call, message):

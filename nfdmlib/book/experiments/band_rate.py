@@ -7,15 +7,12 @@ import numpy as np
 import nfdmlib as nl
 
 WINDOWS_AT_ONCE = 8  # which the fibre carries together
-FEWEST_WINDOWS = 16  # enough to fit an equaliser, and to leave the 8 that a rate needs
 
 
 def windows_for(stream: nl.Stream, symbols: int) -> int:
     """How many windows to draw, so that about so many symbols of each user are scored."""
     in_one = stream.draw(1, seed=0)[0, 0].size
-    with_training = symbols * 4 / 3
-    batches = math.ceil(with_training / in_one / WINDOWS_AT_ONCE)
-    return max(batches * WINDOWS_AT_ONCE, FEWEST_WINDOWS)
+    return math.ceil(symbols / in_one / WINDOWS_AT_ONCE) * WINDOWS_AT_ONCE
 
 
 def band_rate(stream: nl.Stream, sent: np.ndarray, received: np.ndarray) -> dict[str, float]:

@@ -33,11 +33,19 @@ def run_blocks(experiment: Demonstration, blocks: int, **settings: Any) -> dict[
 
 
 def error_vectors(x: np.ndarray, y: np.ndarray) -> dict[str, float]:
-    """Both EVMs of the received symbols y, and their standard errors over the trains."""
+    """The EVM of the received symbols y, and its standard error over the trains."""
     sent, received = _trains(x, y)
     result = nl.score(sent, received, "gaussian")  # an EVM needs no constellation
     names = "evm", "evm_stderr", "evm_fitted", "evm_fitted_stderr"
     return {name: getattr(result, name) for name in names}
+
+
+def _raw_error_vectors(x: np.ndarray, y: np.ndarray) -> dict[str, float]:
+    """The same with no gain divided out, which is how NFDMLab measures it."""
+    sent, received = _trains(x, y)
+    errors = np.mean(abs(received - sent) ** 2, 1) / np.mean(abs(sent) ** 2)
+    evm = np.sqrt(errors.mean())
+    return {"evm": evm, "evm_stderr": errors.std(ddof=1) / np.sqrt(errors.size) / (2 * evm)}
 
 
 def sweep(
@@ -65,7 +73,7 @@ def beside_nfdmlab(experiments: dict[str, Demonstration], blocks: int, setup: An
         median = np.nanmedian(np.abs(run["y"] - run["x"])) / np.sqrt(np.mean(abs(run["x"]) ** 2))
         rows.append(
             {"experiment": theirs.experiment, "noise": theirs.noise, "blocks": blocks}
-            | error_vectors(run["x"], run["y"])
+            | _raw_error_vectors(run["x"], run["y"])
             | {"nfdmlab_evm": theirs.evm, "nfdmlab_evm_stderr": theirs.evm_stderr}
             | {"median": median, "nfdmlab_median": theirs.median}
         )

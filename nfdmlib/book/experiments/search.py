@@ -117,9 +117,9 @@ class Search:
             return {} if work_of(design.link) > VERY_DEAR else {x: LADDERS[x] for x in DECODER}
 
         def rates(tried: list[Design]) -> pd.Series:
-            # Decoders share their trials, so three users are enough to rank them.
+            # Decoders share their trials, so three users from the edge inwards can rank them.
             users = tried[0].link.users
-            return self.mean_rates(tried, np.unique(users * np.array([1, 3, 5]) // 6).tolist())
+            return self.mean_rates(tried, np.unique(users * np.arange(3) // 4).tolist())
 
         return climb(found, decoders, rates, self.rounds)
 

@@ -63,7 +63,7 @@ HEADINGS = {
     "entropy_bits": Heading("entropy (bit)"),
     "error": Heading("relative error", ERROR_DIGITS),
     "error_db": Heading("symbol error (dB)", "z.0f"),
-    "evm": Heading("EVM, no gain fitted"),
+    "evm": Heading("EVM"),
     "evm_fitted": Heading("EVM"),
     "filter": Heading("form of Eq. 9"),
     "gain_bits": Heading("gain (bit)", "+z.2f"),
@@ -114,8 +114,9 @@ HEADINGS = {
     "wdm_variant": Heading("WDM's best form"),
     "windows": Heading("windows scored"),
 }
-# Standard errors whose names follow neither rule of `_stderr_of`.
-OTHER_STDERRS = {"ours": "stderr", "air_uniform_bits": "air_stderr_bits"}
+# Standard errors whose names follow neither rule of `stderr_of`.
+OTHER_STDERRS = dict.fromkeys(["ours", "value", "density"], "stderr")
+OTHER_STDERRS["air_uniform_bits"] = "air_stderr_bits"
 # A rate above this share of its constellation's bits is held down by it. On the paper's link, twice
 # the rings add nothing at 89 % of 12 bits, and a third of a bit at 93 %.
 NEARLY_FULL = 0.93
@@ -171,7 +172,7 @@ def readable(name: str, table: pd.DataFrame, columns: Sequence[str]) -> pd.DataF
 
     A value whose standard error is in the table is joined to it, as in "8.52 ± 0.02".
     """
-    stderrs = {x: _stderr_of(x, table) for x in columns}
+    stderrs = {x: stderr_of(x, table) for x in columns}
     shown = [x for x in columns if x not in stderrs.values()]
     cells = {}
     for column in shown:
@@ -207,7 +208,7 @@ def _heading(table: str, column: str) -> Heading:
     return Heading(column)
 
 
-def _stderr_of(column: str, table: pd.DataFrame) -> str:
+def stderr_of(column: str, table: pd.DataFrame) -> str:
     """The column with this one's standard error, as `rho_stderr` or `air_stderr_bits`; or ""."""
     stem, _, unit = column.rpartition("_")
     names = f"{column}_stderr", f"{stem}_stderr_{unit}", OTHER_STDERRS.get(column, "")

@@ -8,6 +8,7 @@ from nfdmlib.link.blocks import Link
 from nfdmlib.link.propagation import propagate
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.montecarlo.curves import simulate
+from nfdmlib.rates.score import score
 from nfdmlib.transform.discrete.solitons import discrete_spectrum
 from nfdmlib.transform.forward.continuous_spectrum import nft
 from nfdmlib.transform.inverse.from_spectra import inft
@@ -50,6 +51,7 @@ def main() -> None:
         _fibre()
         rest.result()
     simulate(Scenario(), "nfdm", 0.1, trials=1, workers=1)
+    score(np.sign(T), np.sign(T), [-1, 1], phase_tracking=True).table()
 
 
 if __name__ == "__main__":

@@ -64,6 +64,16 @@ def members_of(kind):
     return vars(kind) | vars(kind.__base__) if kind is nl.Link else vars(kind)
 
 
+def ranges(kind):
+    """A sentence with the range of each numeric setting, if a class has any."""
+    limits = [
+        "`{}` {:g} to {:g}".format(x.name, *x.metadata["range"]) + ", or 0" * x.metadata["or_zero"]
+        for x in (dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ())
+        if "range" in x.metadata
+    ]
+    return [textwrap.fill(f"Ranges: {'; '.join(limits)}.", 100)] if limits else []
+
+
 def entry(name, thing, level=3):
     parts = [f"{'#' * level} `{name}`"]
     is_result = name.rpartition(".")[2] in NO_CALL
@@ -73,7 +83,7 @@ def entry(name, thing, level=3):
         parts.append(inspect.getdoc(thing).split("\n\n")[0])  # the rest is a guide to its files
         members = {key: getattr(thing, key) for key in thing.__all__}
     else:
-        parts.append(prose(thing))
+        parts += [prose(thing), *ranges(thing)]
         members = members_of(thing) if inspect.isclass(thing) else {}
     for key, member in members.items():
         own_words = callable(member) or inspect.isdatadescriptor(member) or hasattr(member, "func")

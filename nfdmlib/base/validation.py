@@ -20,6 +20,22 @@ _P = ParamSpec("_P")
 _Result = TypeVar("_Result")
 
 
+class Unchangeable:
+    """An object whose attributes follow from each other, and so cannot be assigned again."""
+
+    _SETTINGS: Collection[str] = ()  # further names that look as if they could be assigned
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        kind = type(self).__name__
+        exists = name in vars(self) or hasattr(type(self), name) or name in self._SETTINGS
+        if exists and not name.startswith("_"):
+            raise AttributeError(
+                f"{name} cannot be assigned, since the rest of a {kind} was derived from it; build "
+                f"another {kind}, with dataclasses.replace for a change to its scenario"
+            )
+        super().__setattr__(name, value)
+
+
 def explains_memory(remedy: str) -> Callable[[Callable[_P, _Result]], Callable[_P, _Result]]:
     """A decorator for a public function: if memory runs out in it, the error names the `remedy`."""
 

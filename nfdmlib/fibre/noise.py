@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy import fft
 
 from nfdmlib.base.arrays import Integers, Real
 from nfdmlib.base.compiler import compiled
@@ -13,28 +14,24 @@ from nfdmlib.maths.simd.trig import small_cos_sin
 
 
 class Noise:
-    """A source of such noise on some `harmonics` of the window, seeded from `rng`.
+    """A source of such noise, seeded from `rng`.
 
+    band: the share of the noise density that each harmonic of the window gets; see `band_shares`.
     lag: how long after the window's start its first sample lies, as a share of the window. With
         that, a seed gives the same noise however finely the window is sampled.
     """
 
-    def __init__(self, rng: np.random.Generator, harmonics: Integers, lag: float = 0.0) -> None:
+    def __init__(self, rng: np.random.Generator, band: Real, lag: float = 0.0) -> None:
         self.seed = rng.integers(2**63, size=4)
         self.restart()
-        self.harmonics = harmonics
-        self.rotations = _rotations(2 * np.pi * lag * harmonics) if lag else None
+        self.harmonics = np.flatnonzero(fft.fftshift(band)) - band.size // 2
+        self.edges = np.flatnonzero(band[self.harmonics] < 1)
+        self.edge_amplitudes = np.sqrt(band[self.harmonics[self.edges], None, None])
+        self.rotations = _rotations(2 * np.pi * lag * self.harmonics) if lag else None
 
     def restart(self) -> None:
         """From here on, add the same noise as from the start."""
         self.bits = np.random.SFC64(self.seed)  # NumPy's fastest generator
-
-    @staticmethod
-    def band(t: Grid, bandwidth: float, centre: float = 0.0) -> Integers:
-        """The harmonics within `bandwidth` about the frequency `centre`, of those that t has."""
-        count = round(bandwidth * t.length)
-        first = round(centre * t.length) - count // 2
-        return np.arange(max(first, -(t.size // 2)), min(first + count, t.size - t.size // 2))
 
     def add(self, field: Field, density: float) -> None:
         """Add this power per unit bandwidth to each polarisation, half of it in each of I and Q."""
@@ -45,9 +42,27 @@ class Noise:
                 # All are independent, so any order does.
                 parts = circular(self.bits, math.prod(shape) // 2, density / field.t.length)
                 parts = parts.reshape(shape)
+                parts[:, self.edges] *= self.edge_amplitudes
                 if self.rotations is not None:
                     parts = self.rotations @ parts
                 field.add(self.harmonics, parts, polarisation)
+
+
+def band_shares(t: Grid, bandwidth: float, centre: float = 0.0) -> Real:
+    """How much of each harmonic lies within `bandwidth` about `centre`; (N,), in the FFT's order.
+
+    A harmonic stands for the frequencies up to half a step from it. So the shares add up to
+    `bandwidth` x the window's length, and are centred on `centre`, wherever the edges fall.
+    """
+
+    def share(harmonic: Real | float) -> Real:
+        inside = (bandwidth * t.length + 1) / 2 - np.abs(harmonic - centre * t.length)
+        return np.clip(np.round(inside, 6), 0, 1)
+
+    shares = share(fft.fftfreq(t.size, 1 / t.size))
+    if t.size % 2 == 0:  # the Nyquist harmonic stands at both ends
+        shares[t.size // 2] = min(shares[t.size // 2] + share(t.size / 2), 1)
+    return shares
 
 
 def _rotations(angles: Real) -> Real:

@@ -103,11 +103,19 @@ class SplitStep:
                 at_boundary(field, stop)
         return field
 
-    def choose_steps(self, field: Field, boundaries: Real, tol: float) -> tuple[int, ...]:
+    def choose_steps(
+        self,
+        field: Field,
+        boundaries: Real,
+        tol: float,
+        watch: Callable[[Field], None] | None = None,
+    ) -> tuple[int, ...]:
         """The steps in each segment that keep the final field's relative error under `tol`.
 
         A segment's error is c / steps², so steps in proportion to c^(1/3) cost least. Step doubling
         measures each c, and then the error of the whole fibre.
+
+        watch: is shown the field at the end of every segment, in the first pass.
         """
         # Measure each segment's c, on the field as it arrives there.
         constants = []
@@ -125,6 +133,8 @@ class SplitStep:
                 count *= 2
             constants.append(error * count**2 + 1e-30)
             here = fine
+            if watch:
+                watch(here)
 
         # Share the steps out, and scale them all until the whole fibre meets the tolerance.
         weights = np.cbrt(constants)
@@ -138,10 +148,10 @@ class SplitStep:
             if error < tol:
                 return steps
             errors.append(error)
-            if len(errors) > 2 and errors[-3] < errors[-2] < error < 10 * tol:
+            if len(errors) > 2 and errors[-3] < errors[-2] < error < max(10 * tol, 0.05):
                 raise ValueError(
-                    f"rounding keeps the split steps' error above {tol:.1e}; raise "
-                    "Numerics.fibre_tol, or set Numerics.precision to 'double'"
+                    f"rounding keeps the split steps' error above {tol:.1e}; lower the power, or "
+                    "use double precision: Numerics.precision, or in propagate_fibre a smaller tol"
                 )
             scale *= min(1.1 * np.sqrt(error / tol), 4)
 

@@ -1,5 +1,6 @@
 """The link of lone bursts, as users hold it."""
 
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -12,13 +13,15 @@ from nfdmlib.fibre.fields import BATCH
 from nfdmlib.link import users
 from nfdmlib.link.discretisation import Discretisation, Numerics
 from nfdmlib.link.normalised_link import NormalisedLink
-from nfdmlib.link.physical_link import PhysicalLink
+from nfdmlib.link.physical_link import LAUNCH_ERROR, PhysicalLink
 from nfdmlib.link.planning import findings, for_bursts, grid_coarsening, power
 from nfdmlib.link.planning.radius_search import Search
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.schemes import SchemeLike
 from nfdmlib.maths import polarisation_axis
 from nfdmlib.rates import extent
+
+MOST_CUT = 0.1  # of a launched burst's norm, that the window may cut with only a warning; arbitrary
 
 
 class Link(PhysicalLink):
@@ -128,10 +131,16 @@ class Link(PhysicalLink):
 
         return self._findings.once("energy", measure)
 
-    def _launch_error(self, bursts: Complex, q: Complex, chosen: np.ndarray) -> float:
-        link, grids = self._planned
-        again = link.transmit(bursts[chosen], grids.with_finer_spectrum())
-        return polarisation_axis.row_error(again, q[..., chosen, :])
+    def _launch_error(self, bursts: Complex, grids: Discretisation, finer: Discretisation) -> float:
+        link, _ = self._planned
+        t = grids.t
+        wider = t._replace(start=t.start - t.length, size=2 * t.size)  # tails grow to earlier times
+        before, inside = np.split(link.waveform(bursts, replace(finer, t=wider)), 2, -1)
+        change = polarisation_axis.row_error(inside, link.waveform(bursts, grids))
+        cut = polarisation_axis.largest_norm_ratio(before, inside)
+        if change <= LAUNCH_ERROR and cut > MOST_CUT:
+            raise self._too_strong(f"{cut:.2g} of its waveform falls outside link.t")
+        return change
 
     def _overflow(self) -> field_checks.Overflow:
         return field_checks.Overflow()

@@ -6,6 +6,7 @@ import numpy as np
 import psutil
 
 from nfdmlib.base.arrays import Real
+from nfdmlib.base.errors import OutOfMemory
 from nfdmlib.fibre.fields import BATCH
 from nfdmlib.link.scenario import Settings, one_of, ranged
 from nfdmlib.maths.grids import Grid
@@ -111,7 +112,8 @@ class Discretisation:
 
     def with_finer_spectrum(self) -> "Discretisation":
         """These grids, with a lambda grid at least twice as fine."""
-        return replace(self, period=2 * max(self.period, self.t.length))
+        start, stop = self.extent if self.slots else (0, self.t.length)
+        return replace(self, period=2 * max(self.period, stop - start))
 
     def with_longer_tails(self) -> "Discretisation":
         """For a train: the same grids, but with twice the extent kept of each burst."""
@@ -135,7 +137,7 @@ def steps_at(density: float, boundaries: Real) -> tuple[int, ...]:
     return tuple(max(int(n), 1) for n in np.ceil(density * np.diff(boundaries)))
 
 
-class TooLarge(ValueError):
+class TooLarge(OutOfMemory):
     """A simulation needs more memory than this machine has; another machine might manage."""
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from nfdmlib.base.arrays import Complex, Real
 from nfdmlib.base.errors import TooStrong
 from nfdmlib.fibre.fields import Field, ScipyField, fastest_field
-from nfdmlib.fibre.noise import Noise, noise_shares
+from nfdmlib.fibre.noise import Noise, band_shares, noise_shares
 from nfdmlib.fibre.split_step import SplitStep
 from nfdmlib.link.discretisation import Numerics
 from nfdmlib.link.modulation import Modulator
@@ -94,9 +94,9 @@ class FibreChannel:
         """Rows of q, ready for the split steps, in the precision that was asked for."""
         return fastest_field(q, t, self.precision == "single")
 
-    def noise_band(self, t: Grid) -> np.ndarray:
-        """The harmonics of the window that the users fill, and the noise with them."""
-        return Noise.band(t, self.units.bandwidth, self.noise_centre)
+    def noise_band(self, t: Grid) -> Real:
+        """The share of each harmonic of the window that the users fill, and the noise with them."""
+        return band_shares(t, self.units.bandwidth, self.noise_centre)
 
     def backwards(self, field: Field, hop: int, steps: Sequence[int]) -> Complex:
         """Rows of q at the start of a hop, from the `field` at its end, without noise or PMD.

@@ -93,11 +93,14 @@ class Modulator:
         return Grid(-first * mu, mu, first + last + 1)
 
     def slot(self, period: float, user: int | None = None) -> Grid:
-        """The multiples of pi / period in a user's drop filter; by default the centre one's."""
+        """The multiples of pi / period in a user's drop filter; by default the centre one's.
+
+        Of two points on its edges it holds the one that NumPy's FFT of the physical field would.
+        """
         mu = np.pi / period
         carrier = self.carrier(user)
-        below = math.floor((carrier - self.half_slot) / mu + EDGE_ROUNDING)
-        last = math.floor((carrier + self.half_slot) / mu + EDGE_ROUNDING)
+        below = math.floor((carrier - self.half_slot) / mu + self.units.s * EDGE_ROUNDING)
+        last = math.floor((carrier + self.half_slot) / mu + self.units.s * EDGE_ROUNDING)
         return Grid((below + 1) * mu, mu, last - below)
 
     def carrier(self, user: int | None = None) -> float:
@@ -113,6 +116,13 @@ class Modulator:
     def reach(self, period: float, users: list[int]) -> Grid:
         """The multiples of pi / period that these users' matched filters need: their slots."""
         return self.slots(period, users)
+
+    def window_error(self, window: float) -> Real:
+        """For each user, by how much a periodic window alters what the cut to the band takes.
+
+        It is a share of the symbols' energy, and 0 for pulses that the cut leaves whole.
+        """
+        return np.zeros(self.carriers.size)
 
     def modulate(self, symbols: Complex, lam: Grid) -> Complex:
         """U at `lam`, shape ([2,] bursts, M), from symbols (bursts, users, [2,] symbols).
@@ -146,7 +156,7 @@ class Modulator:
 
     def _pulse_spectrum(self, offsets: Grid) -> Real:
         """The Fourier transform of the untapered pulse, at these offsets from its carrier."""
-        f = offsets.points * self.T0 / (2 * np.pi)
+        f = self.units.s * offsets.points * self.T0 / (2 * np.pi)  # to hold the edge of `slot`
         return np.sqrt(self.T0) * root_raised_cosine_spectrum(f, self.r)
 
     @property
@@ -226,9 +236,21 @@ class SubcarrierModulator(Modulator):
 
     def reach(self, period: float, users: list[int]) -> Grid:
         """The whole band and a little more, for any users: every tone's tails run through it."""
-        band = self.slots(period, [0, self.carriers.size - 1])
-        beyond = math.ceil(REACH_BEYOND_BAND * band.size)
-        return Grid(band.start - beyond * band.step, band.step, band.size + 2 * beyond)
+        mu = np.pi / period
+        beyond = REACH_BEYOND_BAND * (self.band[1] - self.band[0])
+        first = math.floor((self.band[0] - beyond) / mu + EDGE_ROUNDING)
+        last = math.ceil((self.band[1] + beyond) / mu - EDGE_ROUNDING)
+        return Grid(first * mu, mu, last - first + 1)
+
+    def window_error(self, window: float) -> Real:
+        """The window's harmonics sum a tone's tail by the trapezoid rule, whose error is this.
+
+        With the step h, for a tone that lies x from the cut, it is h² / (6 pi² x³); both in tones.
+        """
+        step = np.pi / window / self.tones.step
+        distance = np.arange(self.tones.size) + 0.5
+        error = step**2 / (6 * np.pi**2 * distance**3)
+        return (error + error[::-1]).reshape(self.carriers.size, -1).mean(1)
 
     def _spectrum(self, symbols: Complex, lam: Grid) -> Complex:
         u = fourier_sum(symbols.reshape(len(symbols), -1), self.tones, self.tau, +1)

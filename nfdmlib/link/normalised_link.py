@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from nfdmlib.base.arrays import Complex
+from nfdmlib.base.arrays import Complex, abs2
 from nfdmlib.fibre import field_checks
 from nfdmlib.link.discretisation import Discretisation, Numerics, require_samples
 from nfdmlib.link.fibre_channel import FibreChannel, Watcher
@@ -18,6 +18,7 @@ from nfdmlib.link.scenario import Scenario, constellation_of
 from nfdmlib.link.schemes import Scheme
 from nfdmlib.link.step_checks import StepCheck
 from nfdmlib.maths.grids import Grid
+from nfdmlib.rates import extent
 
 Users = int | list[int] | None  # as an index of the users' axis; None is the centre one
 # Makes new waveforms of lone bursts from old ones, some symbols for each, and their grids.
@@ -123,6 +124,12 @@ class NormalisedLink:
         """What the scheme makes of the symbols, at the times `grids.t`."""
         lam = self.modulator.grid(self.scheme.period(grids.t.length, grids.period))
         return self.scheme.synthesise(self.spectrum(symbols, lam), lam, grids.t)
+
+    def misses_energy(self, symbols: Complex, q: Complex, t: Grid) -> bool:
+        """Whether the energy of a `waveform` shows that an inverse NFT has broken down."""
+        energy = extent.energy(q, t.step)
+        meant = self.scheme.energy(abs2(symbols).reshape(len(symbols), -1).sum(-1), energy)
+        return not (abs(energy - meant) <= self.energy_tol * meant).all()
 
     def launch(self, q: Complex, grids: Discretisation) -> Complex:
         """A `waveform` as it enters the fibre: predistorted, and then filtered."""

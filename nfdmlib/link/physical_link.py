@@ -3,7 +3,7 @@
 import copy
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from types import EllipsisType
 from typing import Any
 
@@ -36,7 +36,9 @@ NOISE_STREAM = 1
 # mW for W, gives 1000.
 UNIT_SLIP = 200
 RESULT_COPIES = 2  # of a block's result, at least, that stand in memory at once
-LAUNCH_ERROR = 0.02  # the relative error of a waveform that earns a warning; arbitrary
+LAUNCH_ERROR = 0.02  # the relative error that a launched waveform may have; arbitrary
+LAUNCH_REFINEMENTS = 3  # each doubles the transmitter's grids; arbitrary
+ALIASED = 10 * field_checks.EDGE_LEVEL  # at the Nyquist frequency; the field is then off by 10 %
 
 
 def batches(q: Complex, size: int = BATCH) -> Iterator[tuple[EllipsisType, slice, slice]]:
@@ -44,7 +46,7 @@ def batches(q: Complex, size: int = BATCH) -> Iterator[tuple[EllipsisType, slice
     return (np.s_[..., i : i + size, :] for i in range(0, q.shape[-2], size))
 
 
-class PhysicalLink(ABC):
+class PhysicalLink(validation.Unchangeable, ABC):
     """The blocks of a `NormalisedLink`, for any number of rows, which are bursts or windows.
 
     A subclass sets the other public attributes, and finds the link and its grids when first asked.
@@ -58,6 +60,7 @@ class PhysicalLink(ABC):
     _BATCH: int  # the rows that are carried at once
     _LEVEL: str  # the argument that sets the power
     _DERIVED: tuple[str, ...]  # the attributes that can be found again
+    _SETTINGS = ("scheme", "numerics", *vars(Scenario()), *vars(Scenario().transceiver))
 
     def __init__(self, scenario: Scenario, scheme: SchemeLike, numerics: Numerics | None) -> None:
         numerics = Numerics() if numerics is None else numerics
@@ -86,8 +89,8 @@ class PhysicalLink(ABC):
         """The mean normalised energy of a launched row."""
 
     @abstractmethod
-    def _launch_error(self, bursts: Complex, q: Complex, chosen: np.ndarray) -> float:
-        """By how much the `chosen` of these bursts, which make up q, change on better grids."""
+    def _launch_error(self, bursts: Complex, grids: Discretisation, finer: Discretisation) -> float:
+        """By how much the waveforms of these bursts change from `grids` to `finer` ones."""
 
     @abstractmethod
     def _overflow(self) -> field_checks.Overflow:
@@ -95,7 +98,7 @@ class PhysicalLink(ABC):
 
     @abstractmethod
     def _check_users(self, chosen: list[int]) -> None:
-        """Warn if the grids are too coarse for any of these users."""
+        """Refuse, or warn of, grids that are too coarse for any of these users."""
 
     @property
     def t(self) -> Real:
@@ -114,19 +117,28 @@ class PhysicalLink(ABC):
     def transmit(self, x: ArrayLike, *, check: bool = True) -> Complex:
         """The launched field A, shape (..., N), from symbols x shaped as `draw`'s: Eqs. 43-47.
 
-        x may hold any complex numbers on about the scale of `peak_radius`.
+        x may hold any complex numbers on about the scale of `peak_radius`. The check refines the
+        inverse NFT for bursts that need it, and refuses those that no grid makes right.
         """
         rows, batch_shape = self._symbol_rows(x, check)
         link, grids = self._planned
         samples = grids.t.size * self.scenario.polarisations
         require_room(len(rows), RESULT_COPIES * 16 * samples, f"the number of {self._AXES[0]} in x")
 
-        parts = in_batches(rows, self._BATCH)
-        q = np.concatenate([link.transmit(part, grids) for part in parts], -2)
-        if not np.isfinite(q).all():
-            raise TooStrong(TOO_STRONG)
+        may_fail = check and not link.scheme.is_linear
+        if may_fail:
+            grids = self._launch_grids(link.by_burst(rows))
+        launched = []
+        for part in in_batches(rows, self._BATCH):
+            q = link.waveform(part, grids)
+            if not np.isfinite(q).all():
+                raise TooStrong(TOO_STRONG)
+            if may_fail and link.misses_energy(part, q, grids.t):
+                raise self._too_strong("its waveform misses the energy of Eq. 48")
+            launched.append(link.launch(q, grids))
+        q = np.concatenate(launched, -2)
         if check:
-            self._check_launch(rows, q)
+            self._check_grid(q, "the launched field")
         return polarisation_axis.from_rows(to_field(self.units, q), batch_shape)
 
     def channel(
@@ -148,7 +160,13 @@ class PhysicalLink(ABC):
         for i in batches(q, self._BATCH):
             sent = q[i]
             own = added[:, i[1]]
+            allowed = max(ALIASED, overflow.levels[1]) if overflow else 0
             end = link.channel(sent, own, grids, rng if noise else None, overflow=overflow)
+            if overflow and overflow.levels[1] > allowed and not self._seen([sent]).levels[1]:
+                raise TooStrong(
+                    "in the fibre, A spreads beyond this link's sampling rate, and would come out "
+                    f"wrong; {self._rebuild} its own power, or with Numerics(samples=2)"
+                )
             q[i] = link.without_common_phase(end, sent, own, grids)
         if overflow:
             self._report(overflow, "in the fibre, A")
@@ -231,32 +249,43 @@ class PhysicalLink(ABC):
 
     def _check_grid(self, q: Complex, subject: str) -> None:
         """Warn if rows of q outgrow the grid."""
-        overflow = self._overflow()
-        for i in batches(q, self._BATCH):
-            overflow.see(q[i])
-        self._report(overflow, subject)
+        self._report(self._seen(q[i] for i in batches(q, self._BATCH)), subject)
 
-    def _check_launch(self, symbols: Complex, q: Complex) -> None:
-        """Warn if these symbols need finer grids than the probes that planning saw."""
-        self._check_grid(q, "the launched field")
-        link, grids = self._planned
-        if link.scheme.is_linear:
-            return
+    def _seen(self, fields: Iterable[Complex]) -> field_checks.Overflow:
+        """How far some batches of rows outgrow the grid."""
+        overflow = self._overflow()
+        for q in fields:
+            overflow.see(q)
+        return overflow
+
+    def _launch_grids(self, bursts: Complex) -> Discretisation:
+        """The planned grids, or finer ones if these bursts are harder than planning's probes."""
+        link, planned = self._planned
 
         # The two bursts whose spectra peak highest stand for all.
-        bursts = link.by_burst(symbols)
         rough = link.modulator.grid(float(np.ptp(link.modulator.extent)))
-        strongest = np.argsort(norm2(link.spectrum(bursts, rough)).max(-1))[-2:]
-        lam = link.modulator.grid(grids.period)
-        hardness = link.scheme.hardness(lambda: link.spectrum(bursts[strongest], lam), lam)
-        passed = verified((self.scenario, link.scheme.name, link.numerics, grids))
+        strongest = bursts[np.argsort(norm2(link.spectrum(bursts, rough)).max(-1))[-2:]]
+        lam = link.modulator.grid(planned.period)
+        hardness = link.scheme.hardness(lambda: link.spectrum(strongest, lam), lam)
+        passed = verified((self.scenario, link.scheme.name, link.numerics, planned))
         if passed.covers(hardness):
-            return
+            return planned
 
-        change = self._launch_error(bursts, q, strongest)
-        passed.add(hardness, LAUNCH_ERROR / (change + 1e-300))
-        if change > LAUNCH_ERROR:
-            warn(
-                f"x is too strong for this link's grids: its waveform is off by {change:.2g}. "
-                f"Scale x down, or {self._rebuild} a larger {self._LEVEL}."
-            )
+        grids = planned
+        for _ in range(1 + LAUNCH_REFINEMENTS):
+            finer = grids.with_finer_spectrum().with_longer_tails()
+            change = self._launch_error(strongest, grids, finer)
+            if grids is planned:
+                passed.add(hardness, LAUNCH_ERROR / (change + 1e-300))
+            if change <= LAUNCH_ERROR:
+                # Other bursts may be a little harder than those two, so keep a margin.
+                return planned if grids is planned else finer
+            grids = finer
+        raise self._too_strong(f"its waveform is off by {change:.2g} even on finer ones")
+
+    def _too_strong(self, fault: str) -> TooStrong:
+        """The error for symbols whose waveform has this `fault`."""
+        return TooStrong(
+            f"x is too strong for this link's grids: {fault}. Scale x down, or {self._rebuild} a "
+            f"larger {self._LEVEL}."
+        )

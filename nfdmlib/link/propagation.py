@@ -1,5 +1,6 @@
 """Any signal of the user's through a fibre: in physical units, or in those of Eq. 1."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from numbers import Real as RealNumber
@@ -10,20 +11,21 @@ from scipy import fft
 
 from nfdmlib.base import validation
 from nfdmlib.base.arrays import Complex, Real
-from nfdmlib.base.errors import warn
+from nfdmlib.base.errors import TooStrong, warn
 from nfdmlib.base.validation import Seed, require_type, whole_number
 from nfdmlib.fibre import field_checks
 from nfdmlib.fibre.fields import Field, fastest_field
-from nfdmlib.fibre.noise import Noise, noise_shares
+from nfdmlib.fibre.noise import Noise, band_shares, noise_shares
 from nfdmlib.fibre.split_step import SplitStep
-from nfdmlib.link.discretisation import Numerics
+from nfdmlib.link.discretisation import Numerics, require_room
 from nfdmlib.link.fibre_channel import FibreChannel
 from nfdmlib.link.parts import predistortion_of
-from nfdmlib.link.physical_link import NOISE_STREAM, batches
+from nfdmlib.link.physical_link import NOISE_STREAM, RESULT_COPIES, batches
 from nfdmlib.link.scenario import Fibre, Scenario
 from nfdmlib.link.step_checks import StepCheck
 from nfdmlib.link.units import from_field, to_field
 from nfdmlib.maths import grids, polarisation_axis, richardson, sampling
+from nfdmlib.maths.fourier import Series
 from nfdmlib.maths.grids import Grid
 from nfdmlib.maths.polarisation_axis import norm2
 
@@ -31,6 +33,7 @@ from nfdmlib.maths.polarisation_axis import norm2
 # in √mW.
 MAX_PEAK_PHASE = 1000
 SINGLE_PRECISION_TOL = 1e-3  # the least tolerance that single precision keeps
+OVERSAMPLINGS = (1, 2, 4, 8)  # that are tried for a spectrum which the fibre widens
 
 
 @validation.explains_memory("send fewer rows at a time, or ask for fewer at_km")
@@ -63,7 +66,8 @@ def propagate_fibre(
     noise: False for none.
     tol: about the relative error of the steps. From 1e-3 up, and for N = 2^a 3^b with b <= 3, the
         fibre runs in single precision, which is twice as fast.
-    check: test the units, and warn of a field that outgrows the window, the sampling or the noise.
+    check: test the units; sample more finely on the way if the fibre widens the spectrum; and warn
+        of a field that outgrows the window, the sampling or the noise.
 
     >>> t = np.linspace(-2e-9, 2e-9, 1024)  # in seconds
     >>> A = np.sqrt(1e-3) * np.exp(-((t / 50e-12) ** 2))  # a pulse that peaks at 1 mW
@@ -78,6 +82,8 @@ def propagate_fibre(
     field, batch = grids.signals(A, "A", seconds, "t", scenario.polarisations)
     rng = validation.generator(seed, NOISE_STREAM)
     validation.tolerance(tol)
+    if at_km is not None:
+        require_room(np.size(at_km), RESULT_COPIES * field.nbytes, "the number of places in at_km")
     stops = _stops(at_km, scenario.length_km)
 
     # Go over to normalised units.
@@ -96,12 +102,17 @@ def propagate_fibre(
     boundaries = fibre.boundaries
     step_check = StepCheck(fibre.split_step, boundaries, tol, overflow)
     brightest = q[..., [norm2(q).max(-1).argmax()], :]
-    steps = fibre.split_step.choose_steps(fibre.field(brightest, time), boundaries, tol)
+    probe = fibre.field(brightest, time)
+    aliasing = tol if check else 1
+    factor, steps = _sampling_and_steps(fibre.split_step, probe, boundaries, tol, aliasing)
     along = np.empty((*q.shape[:-2], len(stops), *q.shape[-2:]), complex)
     for i in batches(q):
-        steps, _ = step_check.verify(fibre.field(q[i], time), steps)
+        rows, dense = _oversampled(q[i], time, factor)
+        steps, _ = step_check.verify(fibre.field(rows, dense), steps)
         watch = partial(_keep, along[i], np.array(stops), fibre)
-        q[i] = fibre.propagate(q[i], time, 0, steps, rng if noise else None, watch)
+        q[i] = fibre.propagate(rows, dense, 0, steps, rng if noise else None, watch)[..., ::factor]
+        if overflow and factor > 1:
+            overflow.see(q[i])
     if overflow:
         wider = "Pad A with zeros and extend t, or pass check=False if A is meant to be periodic"
         finer = "Use a finer step in t, and check that A is in √W"
@@ -111,6 +122,45 @@ def propagate_fibre(
         return polarisation_axis.from_rows(to_field(fibre.units, q), batch)
     rows = along.reshape(*q.shape[:-2], -1, time.size)
     return polarisation_axis.from_rows(rows, (*np.shape(at_km), *batch))
+
+
+def _oversampled(q: Complex, t: Grid, factor: int) -> tuple[Complex, Grid]:
+    """Rows of q and their times, `factor` times as dense. The first sample stays where it is."""
+    if factor == 1:
+        return q, t
+    dense = Grid(t.start, t.step / factor, t.size * factor)
+    return Series(q).resample(dense.size, shift=(1 - 1 / factor) / 2), dense
+
+
+class _Aliased(Exception):
+    """A field has reached the Nyquist frequency."""
+
+
+def _sampling_and_steps(
+    split_step: SplitStep, field: Field, boundaries: Real, tol: float, aliasing: float
+) -> tuple[int, tuple[int, ...]]:
+    """By how much to oversample a field, and its steps in each segment for the error `tol`.
+
+    The Kerr effect widens a spectrum, perhaps only on the way. What passes the Nyquist frequency
+    folds back, and spoils the result by more than its own size.
+
+    aliasing: the share of the norm that may come near that frequency; 1 for any.
+    """
+    q = field.samples()
+    allowed = max(aliasing, sampling.NEGLIGIBLE, 3 * sampling.nyquist_level(q))
+
+    def watch(here: Field) -> None:
+        if allowed < 1 and sampling.nyquist_level(here.samples()) > allowed:
+            raise _Aliased
+
+    for factor in OVERSAMPLINGS:
+        start = fastest_field(*_oversampled(q, field.t, factor), field.precision == "single")
+        with suppress(_Aliased):
+            return factor, split_step.choose_steps(start, boundaries, tol, watch)
+    raise TooStrong(
+        f"the fibre widens this spectrum beyond {factor} times its sampling rate; use a finer step "
+        "in t, and check the signal's units"
+    )
 
 
 def _stops(at_km: ArrayLike | None, length_km: float) -> list[float]:
@@ -144,7 +194,8 @@ def _keep(along: Complex, stops: Real, fibre: FibreChannel, field: Field, z: flo
     """Write the field at z, in √W, into `along`, ([2,] stops, rows, N), for each stop there."""
     here = stops == z
     if here.any():
-        A = to_field(fibre.units, field.samples() * fibre.split_step.amplitude(z))
+        q = field.samples()[..., :: field.t.size // along.shape[-1]]
+        A = to_field(fibre.units, q * fibre.split_step.amplitude(z))
         along[..., here, :, :] = A[..., None, :, :]
 
 
@@ -159,11 +210,11 @@ def _check_power(field: Complex, q: Complex) -> None:
         )
 
 
-def _check_noise_band(q: Complex, band: np.ndarray, scenario: Scenario) -> None:
+def _check_noise_band(q: Complex, band: Real, scenario: Scenario) -> None:
     """Warn if over 5 % of the energy of q lies outside the harmonics that get noise."""
     spectrum = norm2(fft.fft(q)).sum(0)
-    outside = 1 - spectrum[band % spectrum.size].sum() / spectrum.sum() if q.any() else 0
-    if outside > 0.05 or not band.size:
+    outside = 1 - spectrum[band > 0].sum() / spectrum.sum() if q.any() else 0
+    if outside > 0.05 or band.sum() < 0.5:
         warn(
             f"{outside:.0%} of A's energy lies outside the {scenario.bandwidth_ghz:g} GHz in which "
             "noise is added. Raise the scenario's bandwidth_ghz, and keep its users odd in number."
@@ -195,7 +246,8 @@ def propagate(
         until the relative error is under `tol` (with noise: under 1e-4, for the signal alone).
     noise_density: noise power per unit bandwidth and unit z, over `noise_bandwidth` (default: the
         sampling rate). Each sample gains the variance density x bandwidth x |z|.
-    check: issue an AccuracyWarning if the noise-free signal outgrows the window or the sampling.
+    check: unless `steps` is given, sample more finely on the way if the fibre widens the spectrum.
+        Warn if the noise-free result outgrows the window or the sampling.
 
     >>> t = np.linspace(-24, 24, 512)
     >>> soliton = 1 / np.cosh(t)
@@ -223,8 +275,11 @@ def propagate(
     if steps is None:
         boundaries = np.linspace(0, z, 33)
         step_tol = 1e-4 if noise_density else max(tol, 1e-3)  # extrapolation does the rest
-        counts = split_step.choose_steps(field, boundaries, step_tol)
+        aliasing = tol if check else 1
+        factor, counts = _sampling_and_steps(split_step, field, boundaries, step_tol, aliasing)
+        field = fastest_field(*_oversampled(signal, time, factor), single=False)
     else:
+        factor = 1
         count = whole_number(steps, "steps", 1)
         segments = count if noise_density else 1  # noise is added between segments
         boundaries = np.linspace(0, z, segments + 1)
@@ -232,11 +287,11 @@ def propagate(
 
     def solve(n: int) -> Complex:
         finer = [n * count for count in counts]
-        return split_step.propagate(field.copy(), boundaries, finer).samples()
+        return split_step.propagate(field.copy(), boundaries, finer).samples()[..., ::factor]
 
     # Noise cannot be extrapolated, so a noisy signal takes its steps once.
     if noise_density:
-        noise = Noise(np.random.default_rng(seed), Noise.band(time, bandwidth))
+        noise = Noise(np.random.default_rng(seed), band_shares(field.t, bandwidth))
         shares = iter(noise_density * noise_shares(boundaries))
 
         def add_noise(here: Field, z: float) -> None:
@@ -244,7 +299,7 @@ def propagate(
 
         noisy = field.copy()
         add_noise(noisy, 0.0)
-        result = split_step.propagate(noisy, boundaries, counts, add_noise).samples()
+        result = split_step.propagate(noisy, boundaries, counts, add_noise).samples()[..., ::factor]
     elif steps is None:
         ladder = (1, *richardson.BULIRSCH)
         result, error = richardson.extrapolate(solve, ladder, polarisation_axis.row_error, tol)

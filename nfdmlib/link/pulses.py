@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import fft
 
-from nfdmlib.base.arrays import Complex
+from nfdmlib.base.arrays import Complex, Real
 from nfdmlib.link.discretisation import Discretisation, Numerics
 from nfdmlib.link.fibre_channel import FibreChannel
 from nfdmlib.link.modulation import Modulator, SubcarrierModulator, indices
@@ -58,9 +58,17 @@ class CutToBand(BandFilter):
     ringing = 128  # it rings as 1 / t, and leaves 1 / (pi² x this) of the energy beyond: -31 dB
 
     def apply(self, q: Complex, t: Grid, fibre: FibreChannel) -> Complex:
-        passed = np.zeros(t.size)
-        passed[fibre.noise_band(t)] = 1
-        return fft.ifft(fft.fft(q) * passed)
+        return fft.ifft(fft.fft(q) * np.sqrt(self.response(fibre.noise_band(t))))
+
+    @staticmethod
+    def response(share: Real) -> Complex:
+        """H of both ends together, at harmonics that have this `share` inside the band.
+
+        An edge falls anywhere among the harmonics of a periodic window. This H has the means of
+        the ideal filter over a harmonic's frequencies: Re H = |H|² = 1 - |1 - H|² = share. Rounding
+        to 0 or 1 instead would move an outermost user's SNR by up to 1 dB.
+        """
+        return share + 1j * np.sqrt(share * (1 - share))
 
     def share_kept(self, measure: Callable[[], float]) -> float:
         return measure()

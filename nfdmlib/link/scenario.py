@@ -14,6 +14,8 @@ from nfdmlib.rates import constellations
 from nfdmlib.rates.constellations import Constellation
 
 CHECKED_LATER = {"later": True}  # marks a field that its class checks by itself
+# The most that 100 km of fibre or more may have. A shorter one may have as much in all.
+MOST_IN_FIBRE = {"dispersion_ps_nm_km": 300, "loss_db_km": 5, "beta3_ps3_km": 10}
 
 
 def ranged(default: Any, low: float, high: float, or_zero: bool = False) -> Any:
@@ -88,10 +90,10 @@ class Fibre(Settings):
     1.27
     """
 
-    gamma_per_w_km: float = ranged(1.27, 0.01, 100, or_zero=True)
-    loss_db_km: float = ranged(0.2, 0.001, 5, or_zero=True)
-    carrier_thz: float = ranged(193.55, 100, 500)
-    beta3_ps3_km: float = ranged(0.0, -10, 10)
+    gamma_per_w_km: float = ranged(1.27, 0.01, 1e7, or_zero=True)
+    loss_db_km: float = ranged(0.2, 0.001, 1e7, or_zero=True)
+    carrier_thz: float = ranged(193.55, 30, 800)
+    beta3_ps3_km: float = ranged(0.0, -1e4, 1e4)
     pmd_ps_sqrt_km: float = ranged(0.0, 0, 2)
     pmd_seed: int = ranged(0, 0, 999_999)
 
@@ -187,6 +189,9 @@ class Scenario(Settings):
     `symbols` is per user and burst. Negative dispersion is the defocusing regime. `add_drops`
     multiplexers, evenly spaced, replace the centre user's neighbours with fresh signals.
 
+    To catch slips of units, 100 km or more may have a dispersion of up to 300, a loss of 5 and a
+    beta3 of 10. A shorter fibre or a waveguide may have as much in all.
+
     With `polarisations=2` the fibre obeys the Manakov equation, with 8/9 of its gamma. Each user
     sends symbols in both. Rates and bounds are then per polarisation, and powers are the total.
 
@@ -199,8 +204,8 @@ class Scenario(Settings):
     users: int = ranged(15, 1, 1024)
     symbols: int = ranged(1, 1, 4096)
     bandwidth_ghz: float = ranged(60.0, 0.5, 10_000)
-    length_km: float = ranged(2000.0, 1, 40_000)
-    dispersion_ps_nm_km: float = ranged(-17.0, -300, 300)
+    length_km: float = ranged(2000.0, 1e-7, 40_000)
+    dispersion_ps_nm_km: float = ranged(-17.0, -1e5, 1e5)
     rings: int = ranged(32, 1, 256)
     add_drops: int = ranged(0, 0, 100)
     polarisations: int = ranged(1, 1, 2)
@@ -212,9 +217,16 @@ class Scenario(Settings):
         super().__post_init__()
         if 0 < abs(self.dispersion_ps_nm_km) < 0.01:
             raise ValueError(
-                "dispersion_ps_nm_km must be 0, or from 0.01 to 300 in size, of either sign, not "
+                "dispersion_ps_nm_km must be 0, or from 0.01 up in size, of either sign, not "
                 f"{self.dispersion_ps_nm_km!r}; check its unit"
             )
+        values = vars(self) | vars(self.fibre)
+        for name, most in MOST_IN_FIBRE.items():
+            if abs(values[name]) > most * max(1, 100 / self.length_km):
+                raise ValueError(
+                    f"{name}={values[name]:g} suits a short waveguide, but not {self.length_km:g} "
+                    f"km of fibre, which has at most {most:g}; check its unit"
+                )
         probabilities = self.transceiver.probabilities
         if probabilities is not None:
             constellations.require_one_each(len(probabilities), constellation_of(self).points.size)

@@ -6,7 +6,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from nfdmlib.base.arrays import Complex, padded
-from nfdmlib.base.errors import TooStrong, warn
+from nfdmlib.base.errors import TooStrong
 from nfdmlib.base.validation import Seed, number
 from nfdmlib.fibre import field_checks
 from nfdmlib.link import users
@@ -31,6 +31,17 @@ class Stream(PhysicalLink):
     What you do to a field between them should be periodic too, as a filter applied by FFT is. The
     grids keep every user's numerical error 23 dB under its noise, so noise-free symbols are only
     that accurate; `numerics` can ask for more. A process remembers the grids.
+
+    To write a receiver of your own, let B be the bandwidth, N the symbols of a burst, r the
+    roll-off, T = (1 + r) users / B, and f_k = (k - centre) B / users the carrier of user k. WDM
+    without precompensation launches a multiple of this sum, conjugated for a negative dispersion:
+
+        Σ x[k, b, l] p(t - b (N T + guard)) exp(2 pi j f_k (t - b (N T + guard))),
+
+    over users k, bursts b and symbols l. With "rrc", p(t) is the root-raised-cosine pulse about
+    (l - N // 2) T. Sinc pulses fill the harmonics -N/2 to N/2 - 1 about their carrier, as NumPy's
+    FFT of the field counts them. With "subcarriers", p(t) is a tone at (l - (N - 1) / 2) B / (users
+    N), under a window of the length N T about 0. NFDM's bursts lie at the same times and carriers.
 
     scheme: "nfdm", "wdm", or a `Scheme` of your own.
     power_dbm: of all users together, averaged over time, guards included. A `Link`'s is that of a
@@ -115,18 +126,16 @@ class Stream(PhysicalLink):
     def _usual_energy(self) -> float:
         return from_dbm(self.units, self.power_dbm) * self._link.window
 
-    def _launch_error(self, bursts: Complex, q: Complex, chosen: np.ndarray) -> float:
-        traffic, grids = self._planned
+    def _launch_error(self, bursts: Complex, grids: Discretisation, finer: Discretisation) -> float:
+        traffic, _ = self._planned
         link = traffic.single_burst()
-        strongest = bursts[chosen]
 
         # A stronger burst is longer too, and the train keeps only so much of each.
         own, before = traffic.burst_grids(grids)
-        longer, longer_before = traffic.burst_grids(grids.with_longer_tails())
+        longer, longer_before = traffic.burst_grids(finer)
         ahead = longer_before - before
-        kept = padded(link.waveform(strongest, own), ahead, longer.t.size - own.t.size - ahead)
-        again = link.waveform(strongest, longer.with_finer_spectrum())
-        return polarisation_axis.row_error(kept, again)
+        kept = padded(link.waveform(bursts, own), ahead, longer.t.size - own.t.size - ahead)
+        return polarisation_axis.row_error(link.waveform(bursts, longer), kept)
 
     def _overflow(self) -> field_checks.Overflow:
         return field_checks.Overflow((np.inf, self._plan.nyquist_level))  # a window has no ends
@@ -135,7 +144,4 @@ class Stream(PhysicalLink):
         found = self._plan.found
         places = users.places(chosen, users.arriving(self.scenario))
         if grid_coarsening.is_limited(found.error[places], found.noise[places]).any():
-            warn(
-                f"the numerical error is not {grid_coarsening.LIMIT_MARGIN_DB} dB under the noise. "
-                "Build the Stream with numerics=Numerics(window=2, samples=2, steps=2)."
-            )
+            grid_coarsening.report_limited("on this Stream", self._numerics)

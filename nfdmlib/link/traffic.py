@@ -31,10 +31,10 @@ from nfdmlib.maths.grids import Grid
 # the quarter on top is an arbitrary margin.
 WINDOW_MEMORIES = 1.25
 STREAM_SYMBOLS = 256  # the fewest in a window of WDM, so that a receiver's start costs little
-# The fewest symbols of a user in a window of bursts that is cut to the band. That cut falls between
-# two harmonics of the window, and a user has as many of those as symbols. With 2 or 4, its place
-# moved the outermost users' rates by several bits.
+# The fewest symbols of a user, and the fewest bursts, in a window that is cut to the band. The
+# harmonics must resolve the outermost tones; these leave what the cut takes right to about 3 %.
 CUT_TRAIN_SYMBOLS = 64
+CUT_TRAIN_BURSTS = 4
 # The sampling rate, over the band's Nyquist rate. From 1.5 up, no mixing product of three
 # frequencies in the band folds back onto the centre user.
 TRAFFIC_OVERSAMPLING = 1.55
@@ -155,6 +155,8 @@ class PulseStream(Traffic):
         self.slot = self.symbols * period
         longest_burst = replace(scenario, symbols=min(self.symbols, 4096))  # a Scenario's limit
         super().__init__(longest_burst, chosen, radius, numerics)
+        if not scenario.transceiver.roll_off:  # sinc pulses fill one edge of a slot; see `slot`
+            self.fibre.noise_centre -= self.units.s * 0.5 / self.window
 
     def _modulator(self) -> Modulator:
         return StreamModulator(self.scenario, self.symbols)
@@ -209,7 +211,7 @@ class Train(Traffic):
         # Enough slots to outlast the channel's memory, so that no burst meets itself.
         least = max(WINDOW_MEMORIES * memory(scenario) / self.slot, 2)
         if self.parts.band_filter.cuts:
-            least = max(least, CUT_TRAIN_SYMBOLS / scenario.symbols)
+            least = max(least, CUT_TRAIN_SYMBOLS / scenario.symbols, CUT_TRAIN_BURSTS)
         least *= max(numerics.window, 1)
         self.bursts = 2 ** math.ceil(math.log2(least))  # so that slots divide the samples
         self.symbols = self.bursts * scenario.symbols

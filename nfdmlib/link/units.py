@@ -15,7 +15,7 @@ from nfdmlib.link.scenario import Scenario
 from nfdmlib.maths import grids
 
 
-class Units:
+class Units(validation.Unchangeable):
     """The scales that turn a scenario's fibre into Eq. 1, `j q_z = q_tt - 2 s |q|² q + n`.
 
     With the time unit T, the unit of distance is `2 T² / |beta2|` and that of power
@@ -23,7 +23,7 @@ class Units:
     polarisations 8/9 of it. q is the field over the root of that power, and is conjugated when
     focusing.
 
-    time_ps: T. By default `sqrt(|beta2| L / 2)`, on which the link is z = 1.
+    time_ps: T, from 1e-3 to 1e6. By default `sqrt(|beta2| L / 2)`, on which the link is z = 1.
 
     Attributes:
     s: +1 defocusing, -1 focusing.

@@ -146,12 +146,10 @@ def _batch(
     x = symbols[0]
     added = symbols[1:]
 
-    # Make the waveforms. An inverse NFT that has broken down shows in their energy.
+    # Make the waveforms.
     q = link.waveform(x, grids)
-    energy = extent.energy(q, step)
-    meant = link.scheme.energy(abs2(x).reshape(size, -1).sum(-1), energy)
     too_strong = TooStrong(f"at peak_radius={link.radius:g}, {TOO_STRONG}")
-    if not np.isfinite(energy).all() or (abs(energy - meant) > link.energy_tol * meant).any():
+    if not np.isfinite(q).all() or link.misses_energy(x, q, grids.t):
         raise too_strong
 
     # Send and receive them.

@@ -10,7 +10,7 @@ import nfdmlib as nl
 from nfdmlib.base.arrays import relative_error
 from nfdmlib.book.experiments.accuracy import sech
 from nfdmlib.fibre.fields import BatchSimdField, ScipyField, SingleSimdField
-from nfdmlib.fibre.noise import Noise, circular
+from nfdmlib.fibre.noise import Noise, band_shares, circular
 from nfdmlib.fibre.split_step import SplitStep
 from nfdmlib.link.discretisation import Discretisation
 from nfdmlib.link.normalised_link import NormalisedLink
@@ -139,7 +139,7 @@ def test_a_seed_gives_every_kind_of_field_the_same_noise(rows):
         for x in (vector.SINGLE, vector.DOUBLE)
     ]
     for field in (ScipyField(q, GRID), *kinds):
-        Noise(np.random.default_rng(0), Noise.band(GRID, 3.0)).add(field, 1.0)
+        Noise(np.random.default_rng(0), band_shares(GRID, 3.0)).add(field, 1.0)
         found.append(field.samples())
     assert max(relative_error(x, found[0]) for x in found) < 1e-6
     assert abs(np.corrcoef(found[0]) - np.eye(rows)).max() < 0.25
@@ -189,3 +189,10 @@ def test_a_pulse_that_outgrows_its_window_is_reported():
 def test_bad_arguments(bad, message):
     with pytest.raises(ValueError, match=message):
         nl.propagate(**{"q": sech(T, 1), "t": T} | bad)
+
+
+@pytest.mark.parametrize("harmonics", [6, 7, 6.4, 15.7, 16])
+def test_the_noise_band_is_centred_and_as_wide_as_asked(harmonics):
+    shares = band_shares(Grid(0.0, 1 / 16, 16), harmonics)
+    assert shares.sum() == pytest.approx(harmonics)
+    np.testing.assert_array_equal(shares[1:], shares[:0:-1])

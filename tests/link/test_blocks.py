@@ -8,6 +8,7 @@ from scipy.constants import Planck, speed_of_light
 
 import nfdmlib as nl
 from nfdmlib.base.arrays import abs2, relative_error
+from nfdmlib.fibre.split_step import SplitStep
 
 SMALL = nl.Scenario(users=3, symbols=2, bandwidth_ghz=12, length_km=1000, rings=8)
 REGIMES = pytest.mark.parametrize("dispersion", [-17, 17])
@@ -231,7 +232,6 @@ PULSE = 0.03 * np.exp(-((T / 30e-12) ** 2))
         (lambda x: x.receive(np.roll(launched(x), x.t.size // 2, -1)), "B outgrows"),
         (lambda x: x.channel(nyquist(x)), "under-sampled.*samples=2"),
         (lambda x: x.channel(launched(x) / 1000**0.5), "must be in √W"),
-        (lambda x: x.transmit(4 * np.ones((3, 2)) / 2), "too strong|outgrows"),
         (lambda x: nl.propagate_fibre(PULSE, T, nl.Scenario(), 0), "outgrows.*Pad A"),
         (lambda x: nl.propagate_fibre(PULSE, T, replace(SMALL, length_km=9), 0), "outside the 12"),
     ],
@@ -311,3 +311,68 @@ def test_times_converted_twice():
 def test_more_bursts_than_the_memory_holds(bursts):
     with pytest.raises(ValueError, match="GiB; lower bursts"):
         nl.Link(nl.Scenario(), "wdm", 0.1).draw(bursts)
+
+
+def test_strong_symbols_are_launched_right_or_refused():
+    qam = nl.Transceiver(constellation="16qam")
+    scenario = nl.Scenario(users=3, symbols=4, bandwidth_ghz=18, length_km=1000, transceiver=qam)
+    link = nl.Link(scenario, "nfdm", power_dbm=-8)
+    x = link.draw(16, 0)
+    q, t = link.units.to_normalised(link.transmit(1.6 * x), link.t)
+    assert abs2(q).sum() * (t[1] - t[0]) == pytest.approx(abs2(1.6 * x).sum(), rel=1e-3)  # Eq. 48
+    for factor in (2.4, 3):
+        with pytest.raises(ValueError, match=r"too strong for this link's grids.*peak_radius"):
+            link.transmit(factor * x)
+    assert link.transmit(2.4 * x, check=False).shape == q.shape
+
+
+def test_a_link_is_silent_about_its_own_symbols():
+    """The first exercise of the laboratory tutorial."""
+    tones = nl.Transceiver(
+        constellation="64qam", roll_off=0.1, pulse="subcarriers", mapping="bounded_b"
+    )
+    scenario = nl.Scenario(
+        users=1,
+        symbols=16,
+        bandwidth_ghz=10,
+        length_km=960,
+        dispersion_ps_nm_km=17,
+        amplifiers=nl.Amplifiers(span_km=80),
+        transceiver=tones,
+    )
+    link = nl.Link(scenario, "nfdm", power_dbm=-4)
+    finer = nl.Link(scenario, "nfdm", link.peak_radius, numerics=nl.Numerics(window=2))
+    x = link.draw(128, 0)
+    found, reference = (z.receive(z.channel(z.transmit(x), noise=False)) for z in (link, finer))
+    assert relative_error(found, reference) < 0.02
+
+
+@pytest.mark.parametrize("scheme", ["nfdm", "wdm"])
+def test_on_off_keying_may_leave_a_burst_silent(scheme):
+    keyed = replace(SMALL, users=1, symbols=1, transceiver=nl.Transceiver(constellation=[0, 1]))
+    link = nl.Link(keyed, scheme, power_dbm=-20)
+    row = nl.air_curve(keyed, scheme, link.peak_radius, trials=256, workers=1).iloc[0]
+    assert row.power_dbm == pytest.approx(-20, abs=1)
+    assert 0.9 < row.air_bits <= 1
+
+
+@pytest.mark.parametrize("name", ["power_dbm", "peak_radius", "scenario", "numerics", "length_km"])
+def test_a_setting_cannot_be_assigned(link, name):
+    sinc = replace(SMALL, transceiver=nl.Transceiver(roll_off=0))
+    for blocks in (link, nl.Stream(sinc, "wdm", -20)):
+        with pytest.raises(AttributeError, match="build another"):
+            setattr(blocks, name, -8)
+    with pytest.raises(AttributeError, match="build another Units"):
+        link.units.power_mw = 1
+
+
+def test_a_power_that_no_steps_can_follow_is_refused_before_any_is_taken(monkeypatch):
+    monkeypatch.delattr(SplitStep, "segment")
+    with pytest.raises(ValueError, match=r"would turn these bursts by \d+ rad"):
+        _ = nl.Link(nl.Scenario(), "wdm", power_dbm=30).t
+
+
+def test_a_field_that_the_fibre_spreads_beyond_the_sampling_is_refused():
+    link = nl.Link(replace(SMALL, dispersion_ps_nm_km=17), "wdm", power_dbm=-8)
+    with pytest.raises(ValueError, match="spreads beyond this link's sampling rate"):
+        link.channel(7 * link.transmit(link.draw(2, 0)), noise=False)

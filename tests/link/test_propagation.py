@@ -130,3 +130,41 @@ def test_a_link_of_lone_bursts_needs_no_loss():
 def test_a_value_per_metre_is_still_taken_for_a_slip(options):
     with pytest.raises(ValueError, match="check its unit"):
         nl.Fibre(**options)
+
+
+@pytest.mark.parametrize(
+    ("km", "gamma", "loss", "dispersion"),
+    [(0.00076, 110, 50, 17), (1e-6, 1e6, 2e5, 2000), (1e-6, 1e6, 0, -17)],
+)
+def test_a_short_fibre_or_a_waveguide(km, gamma, loss, dispersion):
+    """It keeps a soliton or a plane wave, and turns it by the Kerr phase."""
+    fibre = nl.Fibre(gamma_per_w_km=gamma, loss_db_km=loss)
+    scenario = nl.Scenario(length_km=km, dispersion_ps_nm_km=dispersion, fibre=fibre)
+    units = nl.Units(scenario)
+    t = np.linspace(-24, 24, 512)
+    A, seconds = units.to_physical(1 / np.cosh(t) if dispersion > 0 else 1 + 0 * t, t)
+    B = nl.propagate_fibre(A, seconds, scenario, noise=False, check=dispersion > 0)
+    turn = gamma * km * abs(A).max() ** 2 / (2 if dispersion > 0 else 1)
+    assert relative_error(B, A * np.exp(1j * turn)) < 5e-3
+
+
+def test_a_waveguides_loss_is_a_slip_in_a_long_fibre():
+    with pytest.raises(ValueError, match="suits a short waveguide"):
+        nl.Scenario(fibre=nl.Fibre(loss_db_km=20))
+
+
+def test_more_places_than_the_memory_holds_are_refused_at_once():
+    with pytest.raises(MemoryError, match="places in at_km"):
+        nl.propagate_fibre(np.tile(PULSE, (64, 1)), T, LINK, at_km=np.broadcast_to(1.0, 10**7))
+
+
+def test_a_spectrum_that_widens_only_on_the_way_does_not_fold_back():
+    """A second-order soliton is narrow within its period, and then is itself again."""
+    t = np.linspace(-16, 16, 128, endpoint=False)
+    q = 2 / np.cosh(t)
+    assert relative_error(abs(nl.propagate(q, t, np.pi / 4, -1, tol=1e-4)), q) < 1e-3
+    scenario = nl.Scenario(dispersion_ps_nm_km=17)
+    units = nl.Units(scenario, nl.Units(scenario).time_ps / np.sqrt(np.pi / 4))
+    A, seconds = units.to_physical(q, t)
+    found = nl.propagate_fibre(A, seconds, scenario, noise=False, tol=1e-3)
+    assert relative_error(abs(found), abs(A)) < 0.01

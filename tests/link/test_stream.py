@@ -9,6 +9,7 @@ from scipy.constants import speed_of_light
 
 import nfdmlib as nl
 from nfdmlib.base.arrays import relative_error
+from nfdmlib.link import modulation
 from nfdmlib.link.planning import for_traffic
 
 SINC = nl.Transceiver(constellation="gaussian", roll_off=0)
@@ -155,9 +156,6 @@ def test_warnings():
         stream.channel(A * (-1) ** np.arange(A.size), noise=False)
     with pytest.warns(nl.AccuracyWarning, match="must be in √W"):
         stream.receive(A / 1000)
-    with pytest.warns(nl.AccuracyWarning) as caught:
-        stream.transmit(6 * x)
-    assert any("too strong for this link's grids" in str(x.message) for x in caught)
 
     coarse = nl.Stream(WDM, "wdm", -8, numerics=nl.Numerics(samples=0.5))
     with pytest.warns(nl.AccuracyWarning, match="numerical error is not 10 dB under"):
@@ -203,3 +201,64 @@ def test_warnings():
 def test_errors_name_their_remedy(call, said):
     with pytest.raises(ValueError, match=said):
         call(nl.Stream(WDM, "wdm", -20))
+
+
+@pytest.mark.filterwarnings("ignore:the launched field")
+def test_the_check_mends_the_waveform_of_strong_symbols():
+    """The shortest period cannot hold these bursts, and their energy shows it (Eq. 48)."""
+    stream = nl.Stream(replace(SMALL, transceiver=PULSES), "nfdm", -22, guard_ns=4)
+    x = 5 * stream.draw(seed=0)
+
+    def miss(check):
+        q, t = stream.units.to_normalised(stream.transmit(x, check=check), stream.t)
+        return abs(np.vdot(q, q).real * (t[1] - t[0]) / np.vdot(x, x).real - 1)
+
+    assert miss(check=True) < 0.02 < miss(check=False)
+
+
+def test_a_stream_is_silent_about_its_own_symbols():
+    keyed = nl.Transceiver(constellation=[0, 1], pulse="subcarriers", mapping="b")
+    scenario = nl.Scenario(users=3, symbols=8, bandwidth_ghz=12, length_km=800, transceiver=keyed)
+    stream = nl.Stream(scenario, "nfdm", -24)
+    x = stream.draw(32, 0)
+    y = stream.receive(stream.channel(stream.transmit(x), 0))
+    assert nl.score(x[:, 1], y, [0, 1]).snr_db > 18
+
+
+@pytest.mark.parametrize("dispersion", [-17, 17])
+@pytest.mark.parametrize("users", [3, 4])
+def test_a_receiver_written_from_the_docstring_gets_the_same_symbols(dispersion, users):
+    scenario = replace(WDM, users=users, dispersion_ps_nm_km=dispersion)
+    stream = nl.Stream(scenario, "wdm", -30)
+    x = stream.draw(seed=0)
+    A = stream.transmit(x)[0]
+    t = stream.t
+    count = x.shape[-1]
+    period = users / 12e9
+    sign = np.sign(dispersion)  # of the frequencies in A itself
+    for k in range(users):
+        f = np.fft.fftfreq(count, period)
+        spectrum = np.exp(-2j * np.pi * np.outer(f + sign * (k - stream.centre) / period, t)) @ A
+        y = np.exp(2j * np.pi * np.outer((np.arange(count) - count // 2) * period, f)) @ spectrum
+        assert nl.score(x[0, k, 0], y if sign > 0 else y.conj(), "gaussian").snr_db > 100
+
+
+@pytest.mark.parametrize("pulse", ["rrc", "subcarriers"])
+def test_the_docstrings_sum_is_what_is_launched(pulse):
+    transceiver = nl.Transceiver(constellation="gaussian", pulse=pulse, roll_off=0.25)
+    scenario = replace(SMALL, dispersion_ps_nm_km=17, transceiver=transceiver)
+    stream = nl.Stream(scenario, "wdm", -30)
+    x = np.zeros_like(stream.draw())
+    burst = x.shape[2] // 4
+    count = x.shape[3]
+    x[0, 2, burst, count // 2 - 1] = 0.01
+    period = 1.25 * 3 / 12e9
+    t = stream.t - burst * count * period
+    if pulse == "rrc":
+        shape = modulation.root_raised_cosine(t / period + 1, 0.25)
+    else:
+        window = modulation.root_raised_cosine_spectrum(t * 1.25 / (count * period), 0.25)
+        shape = window * np.exp(2j * np.pi * -0.5 * 1e9 * t)
+    expected = shape * np.exp(2j * np.pi * 4e9 * t)
+    A = stream.transmit(x, check=False)[0]
+    assert abs(np.vdot(expected, A).real) > 0.99 * np.linalg.norm(A) * np.linalg.norm(expected)

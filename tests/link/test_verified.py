@@ -158,7 +158,7 @@ def test_a_users_scheme_is_checked_every_time():
     link.transmit(x)
     Counted.calls.clear()
     link.transmit(x)
-    assert Counted.calls == [4, 2]
+    assert Counted.calls == [2, 2, 4]  # the strongest two on both grids, and then all
 
 
 def test_only_an_input_that_passed_vouches_and_only_within_its_room():

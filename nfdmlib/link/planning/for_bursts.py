@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from nfdmlib.base.arrays import Complex, Real, padded
+from nfdmlib.base.errors import TooStrong
 from nfdmlib.fibre.fields import BATCH
 from nfdmlib.link.discretisation import Discretisation, Steps, covering, require_samples
 from nfdmlib.link.normalised_link import NormalisedLink
@@ -20,6 +21,7 @@ from nfdmlib.maths.grids import Grid
 from nfdmlib.rates import extent
 
 PROBE_TAIL = 1e-3  # the relative amplitude of the probes that may fall outside the grids: -60 dB
+MAX_PHASE = 20  # rad of Kerr phase; on Table I the fibre is chaotic from a quarter of that
 PROBE_SEED = 2016  # arbitrary, but fixed, so that the grids do not depend on the user's seed
 
 
@@ -29,7 +31,10 @@ def probe_bursts(link: NormalisedLink, bursts: int | None = None) -> Complex:
     By default there are 16 bursts of one symbol or 8 of more, since those differ less.
     """
     usual = BATCH if link.scenario.symbols == 1 else 8
-    return link.draw(np.random.default_rng(PROBE_SEED), bursts or usual)
+    symbols = link.draw(np.random.default_rng(PROBE_SEED), bursts or usual)
+    # A constellation may hold 0, but a silent burst tells nothing of the grids.
+    is_silent = ~symbols.any(tuple(range(2, symbols.ndim)), keepdims=True)
+    return symbols + link.radius * is_silent
 
 
 def plan(link: NormalisedLink, symbols: Complex | None = None) -> Discretisation:
@@ -106,6 +111,7 @@ def plan_fibre(link: NormalisedLink, symbols: Complex, launch: Discretisation) -
 
     The sampling rate is raised until the received probes stay clear of the Nyquist frequency.
     """
+    _require_bearable(link, symbols[0], launch)
     window = link.numerics.window
     predistortion = link.parts.predistortion
     t = with_room_to_ring(link, launch).t
@@ -129,6 +135,24 @@ def plan_fibre(link: NormalisedLink, symbols: Complex, launch: Discretisation) -
             break
         rate *= 1.5
     return replace(grids, steps=steps)
+
+
+def _require_bearable(link: NormalisedLink, symbols: Complex, launch: Discretisation) -> None:
+    """Refuse bursts so strong that the search for their split steps would be long, and in vain.
+
+    A burst of the energy E that lasts T + S z gains the phase ∫ 2 E / (T + S z) dz.
+    """
+    if not link.scheme.is_linear:  # the NFT has its own limits, which are lower
+        return
+    q = link.waveform(symbols, launch)
+    duration = extent.duration(q, launch.t.step).mean()
+    spread = np.ptp(link.modulator.spread(1))
+    phase = 2 * extent.energy(q, launch.t.step).mean() / spread * np.log1p(spread / duration)
+    if phase > MAX_PHASE:
+        raise TooStrong(
+            f"the fibre would turn these bursts by {phase:.0f} rad, and the split steps cannot "
+            f"follow more than {MAX_PHASE}; lower peak_radius or power_dbm"
+        )
 
 
 def _choose_steps(

@@ -40,7 +40,8 @@ RADII_TO_TRY = np.exp(np.arange(-1, 5.1, 0.25))
 class RefinedGrids(NamedTuple):
     """What `refine_grids` found.
 
-    error, noise: for each user, those of the probes, as shares of their received energy.
+    error, noise: for each user, those of the probes, as shares of their received energy. The error
+        includes that of the window's length.
     """
 
     numerics: Numerics
@@ -282,4 +283,5 @@ def refine_grids(traffic: Traffic, users: list[int]) -> RefinedGrids:
     if numerics.samples < 1:
         error = each_users_mean(abs2(received(grids, tol) - fine))
     energy = each_users_mean(abs2(fine))
-    return RefinedGrids(replace(numerics, transform_tol=tol), grids, error / energy, noise / energy)
+    error = error / energy + traffic.modulator.window_error(traffic.window)[users]
+    return RefinedGrids(replace(numerics, transform_tol=tol), grids, error, noise / energy)

@@ -10,7 +10,7 @@ from itertools import takewhile
 import numpy as np
 
 from nfdmlib.base.arrays import Complex, Real, abs2
-from nfdmlib.base.errors import TooStrong
+from nfdmlib.base.errors import TooStrong, warn
 from nfdmlib.link.discretisation import Discretisation, Numerics
 from nfdmlib.link.normalised_link import NormalisedLink
 from nfdmlib.link.planning import for_bursts
@@ -88,6 +88,22 @@ def probe_errors(link: NormalisedLink, grids: Discretisation, users: list[int]) 
 def is_limited(error: Real, noise: Real | float) -> np.ndarray:
     """Where a numerical error is so near the noise that it lowers a rate."""
     return error > noise * 10 ** (-LIMIT_MARGIN_DB / 10)
+
+
+def report_limited(where: str, numerics: Numerics) -> None:
+    """Refuse a result that `is_limited` on grids of our choice; warn if the user chose them."""
+    fault = f"{where} the numerical error is not {LIMIT_MARGIN_DB} dB under the noise"
+    if is_default(numerics):
+        raise ValueError(
+            f"{fault}, even on finer grids, so a rate would be too low. Lower the power, or choose "
+            "the grids yourself, as with numerics=Numerics(window=4, samples=2, steps=4)."
+        )
+    warn(f"{fault}, so a rate is too low. Raise the window, samples and steps of its Numerics.")
+
+
+def is_default(numerics: Numerics) -> bool:
+    """Whether the choice of grids is left to the library."""
+    return numerics == Numerics(follow_noise=numerics.follow_noise)
 
 
 def _mean_extents(q: Complex, t: Grid) -> Real:

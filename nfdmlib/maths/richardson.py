@@ -14,7 +14,7 @@ from typing import TypeVar
 import numpy as np
 
 from nfdmlib.base.arrays import Complex, Real
-from nfdmlib.base.errors import warn
+from nfdmlib.base.errors import TooStrong, warn
 
 _Values = TypeVar("_Values", Real, Complex)
 
@@ -82,7 +82,15 @@ def tolerated(tol: float) -> float:
     return min(1000 * tol, max(tol, 1e-3))
 
 
+def is_far_off(error: float, tol: float) -> bool:
+    """Whether a result is too wrong to return: by over 1e-3, and 10 times `tol`, or by NaN."""
+    return not error <= max(1e-3, 10 * tol)
+
+
 def report(error: float, tol: float, remedy: str) -> None:
-    """Warn of an error far above `tol`."""
+    """Refuse a result that `is_far_off`, and warn of a smaller error that is not `tolerated`."""
+    fault = f"the error estimate stalls at {error:.1e}, above tol={tol:.0e}. {remedy}"
+    if is_far_off(error, tol):
+        raise TooStrong(f"{fault} With check=False the result is returned as it is.")
     if error > tolerated(tol):
-        warn(f"the error estimate stalls at {error:.1e}, above tol={tol:.0e}. {remedy}")
+        warn(fault)

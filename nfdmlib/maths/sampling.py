@@ -84,19 +84,22 @@ def edge_level(x: Complex) -> float:
     return float(_levels(rows, rows)[0].max())  # the ends need no spectrum
 
 
-def check(q: Complex, name: str = "q", spectrum: Complex | None = None) -> float:
-    """Warn if a row is cut by its window or under-sampled; return the larger of the two levels.
+def level(q: Complex) -> float:
+    """The larger of `edge_level` and `nyquist_level`: about the share that the samples miss."""
+    rows = _rows(q)
+    return float(_levels(rows, fft.fft(rows))[:2].max())
 
-    A floor of noise earns no warning, but counts in the level.
+
+def check(q: Complex, name: str = "q", spectrum: Complex | None = None) -> None:
+    """Warn if a row is cut by its window or under-sampled. A floor of noise earns no warning.
 
     spectrum: the FFT of q, if it is at hand and q has one polarisation.
     """
     rows = _rows(q)
     n = q.shape[-1]
     levels = _levels(rows, fft.fft(rows) if spectrum is None else spectrum)
-    largest = max(levels[:2].ravel().tolist())
-    if largest <= NEGLIGIBLE:
-        return largest
+    if max(levels[:2].ravel().tolist()) <= NEGLIGIBLE:
+        return
     # Something reaches the edge of the grid. Warn only of rows in which it is not noise.
     ends, outer, mean = levels
     in_time, in_band = _only_noise(rows, 10 * outer**2 * mean)
@@ -113,7 +116,6 @@ def check(q: Complex, name: str = "q", spectrum: Complex | None = None) -> float
             f"{name} is under-sampled: {aliased:.1e} of its norm lies next to the Nyquist "
             "frequency. Use more samples, with a finer step in t."
         )
-    return largest
 
 
 def check_periodic(q: Complex, spectrum: Complex) -> None:
@@ -124,13 +126,13 @@ def check_periodic(q: Complex, spectrum: Complex) -> None:
 
     spectrum: the FFT of q.
     """
-    level = nyquist_level(q, spectrum)
-    is_rough = level > NEGLIGIBLE
+    outer = nyquist_level(q, spectrum)
+    is_rough = outer > NEGLIGIBLE
     if is_rough and q.size >= FEWEST_SAMPLES:
         ends = _ends(fft.fftshift(spectrum, -1))
         is_rough = not (ends.random & ends.level).all()
     if is_rough:
-        fault = f"{level:.1e} of its norm lies next to the Nyquist frequency"
+        fault = f"{outer:.1e} of its norm lies next to the Nyquist frequency"
     elif _has_seam(q[0]):
         fault = "it is far less smooth from its last sample to its first than anywhere else"
     else:

@@ -141,8 +141,10 @@ def test_three_distant_solitons_split_one_eigenvalue(tol):
 
 def test_pulses_too_far_apart_to_tell_their_eigenvalues_apart():
     t = mesh(120, 2048)
-    with pytest.warns(nl.AccuracyWarning, match="apart, so their b may be off"):
-        nl.discrete_spectrum(sech(t - 19, 1.0) + sech(t + 19, 1.0), t)
+    q = sech(t - 19, 1.0) + sech(t + 19, 1.0)
+    with pytest.raises(ValueError, match="apart, so their b may be off"):
+        nl.discrete_spectrum(q, t)
+    np.testing.assert_allclose(nl.discrete_spectrum(q, t, check=False).eigenvalues, 0.5j, atol=1e-6)
     with pytest.raises(ValueError, match="too close to tell apart"):
         nl.discrete_spectrum(sech(t - 30, 1.0) + sech(t + 30, 1.0), t)
 
@@ -193,10 +195,11 @@ def condensate(count, delay=0.0):
     return nl.inft([], [], mesh(240, 4096) + delay, -1, discrete=(lam, b), return_error=True)
 
 
-@pytest.mark.parametrize("count", [40, 64])
-def test_too_many_solitons_lose_digits_and_say_so(count):
+def test_too_many_solitons_lose_digits_and_say_so():
+    with pytest.raises(ValueError, match="loses digits"):
+        condensate(64)
     with pytest.warns(nl.AccuracyWarning) as caught:
-        (q, error), (again, _) = condensate(count), condensate(count, 0.37)
+        (q, error), (again, _) = condensate(40), condensate(40, 0.37)
     assert ["loses digits" in str(x.message) for x in caught] == [True, True]
     assert error / 30 < relative_error(again, q) < 2 * error
 
@@ -257,7 +260,8 @@ def test_a_batch_of_one_soliton_is_its_closed_form_and_passes_the_checks():
     ("spectra", "eigenvalues", "b", "said"),
     [
         (2, [0.5j], [[1], [1], [1]], "one for all"),
-        (1, [[0.5j], [0.6j]], [[1], [1]], "share one row of eigenvalues"),
+        (1, [[0.5j], [0.6j]], [[1], [1], [1]], "one for all"),
+        (1, [[0.5j, 0.6j], [0.6j, 0.6j]], [1, 1], "distinct"),
         (1, [0.5j], [[1], [0]], "no b may be 0"),
         (1, [0.5j], np.ones((0, 1)), "values of b"),
     ],
@@ -265,3 +269,28 @@ def test_a_batch_of_one_soliton_is_its_closed_form_and_passes_the_checks():
 def test_batches_that_do_not_fit(spectra, eigenvalues, b, said):
     with pytest.raises(ValueError, match=said):
         nl.inft(np.zeros((spectra, 16)), mesh(4, 16), mesh(32, 64), -1, discrete=(eigenvalues, b))
+
+
+def test_a_batch_with_eigenvalues_of_its_own_comes_back():
+    q = np.array([[2.2], [2.1], [1.9]]) / np.cosh(T - np.array([[0], [1], [-2]]))
+    modes = nl.discrete_spectrum(q, T, guess=[0.6j, 1.6j])
+    qhat = nl.nft(q, T, LAM, -1, check=False).qhat
+    assert relative_error(nl.inft(qhat, LAM, T, -1, discrete=modes), q) < 1e-6
+
+
+@pytest.mark.parametrize("both", [(), (2,)])
+def test_eigenvalue_modulation_gives_each_row_as_it_would_be_alone(both):
+    rng = np.random.default_rng(0)
+    lam = rng.uniform(-1, 1, (2, 3, 4)) + 1j * rng.uniform(0.4, 1.2, (2, 3, 4))
+    b = np.exp(7j * rng.random((*lam.shape, *both)))
+    options = {"s": -1, "polarisations": 1 + len(both)}
+    q = nl.inft([], [], T, discrete=(lam, b), **options)
+    for row in np.ndindex(2, 3):
+        alone = nl.inft([], [], T, discrete=(lam[row], b[row]), **options)
+        np.testing.assert_allclose(q[row], alone, atol=1e-10)
+
+
+def test_hundreds_of_solitons_are_refused_before_the_slow_search(monkeypatch):
+    monkeypatch.delattr(search, "_find_with_care")
+    with pytest.raises(ValueError, match=r"over 2\d\d solitons"):
+        nl.discrete_spectrum(sech(T, 500), T)

@@ -1,5 +1,7 @@
 """The continuous spectrum in both directions: closed forms, orders and tolerances."""
 
+import warnings
+
 import numpy as np
 import pytest
 from signals import mesh, random_pulse, shifted_sech
@@ -157,7 +159,7 @@ def test_appendices_and_both_recovery_relations():
         (lambda: nl.nft(sech(T, 1.5), T, LAM, -1), "zero on or next to the real axis"),
         (lambda: nl.nft(sech(T, 2.2), T, LAM, -1), "2 soliton"),
         (lambda: nl.nft(sech(T, 2.0), T, LAM, method="al"), "Eq. 40"),
-        (lambda: nl.inft(sech(np.pi * LAM[::25], 0.9), LAM[::25], T), "spectrum is under-sampled"),
+        (lambda: nl.inft(sech(np.pi * LAM[::6], 0.7), LAM[::6], T), "spectrum is under-sampled"),
         (lambda: nl.inft(sech(np.pi * LAM, 0.5), LAM, T / 16), "cut by its window"),
     ],
 )
@@ -171,6 +173,8 @@ def test_warnings(call, message):
     ("call", "message"),
     [
         (lambda: nl.nft(T * np.nan, T), "NaN"),
+        (lambda: nl.inft(sech(np.pi * LAM[::25], 0.9), LAM[::25], T), "stalls.*finer or wider lam"),
+        (lambda: nl.nft(sech(T, 0.1), T, 3 * LAM, method="al4"), "where this scheme repeats"),
         (lambda: nl.inft(LAM * np.nan, LAM, T), "NaN"),
         (lambda: nl.nft(T[1:], T), "must match"),
         (lambda: nl.inft(T * 0, LAM, T), "must match"),
@@ -200,3 +204,34 @@ def test_a_strong_pulse_keeps_its_digits_on_a_fine_grid(method):
     q = 4 * np.exp(-((t / 8) ** 16))
     found, exact = (nl.nft(q, t, x, method=method).qhat for x in (lam, lam[::20] + 0j))
     assert abs(found[::20] - exact).max() < 1e-7
+
+
+@pytest.mark.parametrize(("height", "allowed"), [(3.5, 1e-6), (4, 1e-5), (4.4, 1e-4)])
+def test_a_strong_qhat_is_inverted_as_well_as_its_rounding_allows(height, allowed):
+    t = np.linspace(-32, 32, 1024)
+    spectrum = nl.nft(sech(t, height), t)
+    with warnings.catch_warnings(action="ignore"):  # near 1e-6 the processor decides on a warning
+        q = nl.inft(spectrum.qhat, spectrum.lam, t)
+    assert abs(q - sech(t, height)).max() < allowed * height
+
+
+def test_an_inverse_that_is_far_off_is_refused_unless_unchecked():
+    t = np.linspace(-32, 32, 1024)
+    spectrum = nl.nft(sech(t, 5.5), t)
+    with pytest.raises(ValueError, match=r"given='b'.*check=False"):
+        nl.inft(spectrum.qhat, spectrum.lam, t)
+    q, error = nl.inft(spectrum.qhat, spectrum.lam, t, check=False, return_error=True)
+    assert error > relative_error(q, sech(t, 5.5)) / 30 > 1e-4
+
+
+@pytest.mark.filterwarnings("ignore::nfdmlib.AccuracyWarning")
+def test_an_error_estimate_does_not_depend_on_check():
+    t = np.linspace(-4, 4, 256)
+    lam = mesh(8, 200)
+    for q, method, most in ((sech(t, 1), "adaptive", 1e-4), (0 * t + 0.3, "bo", 1e-8)):
+        checked, unchecked = (
+            nl.nft(q, t, lam, method=method, estimate_error=True, check=x) for x in (True, False)
+        )
+        assert checked.error == unchecked.error < most
+    errors = {nl.inft(checked.qhat, lam, t, return_error=True, check=x)[1] for x in (True, False)}
+    assert len(errors) == 1

@@ -46,11 +46,10 @@ def test_a_weak_row_beside_a_strong_one_and_a_silent_one():
 
 
 @pytest.mark.parametrize("method", ["adaptive", "al4"])
-def test_the_error_shows_where_rounding_or_the_window_hides_b(method):
+def test_the_error_shows_where_rounding_hides_b(method):
     lam = np.linspace(10, 10.5, 8)  # b is 1e-14 there
-    for t in (T, T / 3):
-        found = nl.nft(0.5 / np.cosh(t), t, lam, method=method, estimate_error=True)
-        assert found.error > relative(size_of_b(0.5, lam), abs(found.b)) > 1e-6
+    found = nl.nft(0.5 / np.cosh(T), T, lam, method=method, estimate_error=True)
+    assert found.error > relative(size_of_b(0.5, lam), abs(found.b)) > 1e-6
 
 
 @pytest.mark.filterwarnings("ignore:the signal holds")

@@ -15,8 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nfdmlib.base.arrays import Complex, Real, abs2
-from nfdmlib.base.errors import warn
-from nfdmlib.maths import contour_roots, polarisation_axis, richardson
+from nfdmlib.base.errors import TooStrong, warn
+from nfdmlib.maths import contour_roots, polarisation_axis, richardson, sampling
 from nfdmlib.maths.grids import Grid
 from nfdmlib.transform.discrete import eigenvalue_search, jost
 from nfdmlib.transform.discrete.jost import FINEST_TOL, JostSolver
@@ -28,6 +28,8 @@ CHUNK = 2**15  # samples of a batch that are worked on at a time; it sets only s
 # A chirp can leave |a| far under this along a stretch of the real axis. It is the tolerance of the
 # first look at that axis, which then tells nothing.
 SMALL_A = 1e-3
+# Of Σ Im(lambda) / max |q|, about half the count. The careful search takes minutes beyond that.
+MOST_SOLITONS = 50
 TOO_CLOSE = (
     "a(lambda) has a multiple zero near {:.4g}, which Definition 1 excludes, or zeros too close to "
     "tell apart in double precision. Transform equal pulses that lie far apart one at a time, or "
@@ -91,12 +93,14 @@ def find_all(q: Complex, t: Grid, tol: float, check: bool) -> tuple[Complex, flo
     found = None
     on_axis = False
     if guesses is None:
+        _require_few(signal, axis)
         found, on_axis = _find_with_care(signal, None, exact_a)
     elif guesses.size:
         near = eigenvalue_search.approach_zeros(signal, guesses[None], 20 + 2 * guesses.size)
         modes, error = _polished(signal, near, tol)
         found = modes, error
         if not _are_sound(signal, modes[0], error, tol).all():
+            _require_few(signal, axis)
             found, on_axis = _find_with_care(signal, modes[0], exact_a)
     modes, error = found or (no_modes, np.zeros((1, 0)))
 
@@ -110,6 +114,17 @@ def find_all(q: Complex, t: Grid, tol: float, check: bool) -> tuple[Complex, flo
         _check_energy(signal, axis, lam)
     order = np.lexsort((-lam.imag, lam.real.round(7), -lam.imag.round(7)))
     return modes[:, 0, order], float(error.max(initial=0))
+
+
+def _require_few(signal: JostSolver, axis: eigenvalue_search.RealAxis) -> None:
+    """Refuse a crowd of solitons, as the energy that the radiation leaves shows it (Eq. 10)."""
+    energy = polarisation_axis.norm2(signal.q).sum() * signal.t.step
+    least = (energy - axis.radiation) / (4 * signal.peak)
+    if least > MOST_SOLITONS:
+        raise TooStrong(
+            f"the signal holds over {least:.0f} solitons, too many to tell apart. Check that q and "
+            "t are in normalised units, or transform its pulses one at a time."
+        )
 
 
 def find_near(rows: Complex, t: Grid, guess: Complex, tol: float) -> tuple[Complex, float]:
@@ -230,7 +245,7 @@ def _locate(signal: JostSolver, levels: int) -> Iterator[tuple[Complex, bool]]:
 def _check_energy(
     signal: JostSolver, axis: eigenvalue_search.RealAxis, eigenvalues: Complex
 ) -> None:
-    """Warn unless the energy is 4 Σ Im(lambda) plus that of the continuous spectrum (Eq. 10)."""
+    """Test that the energy is 4 Σ Im(lambda) plus that of the continuous spectrum (Eq. 10)."""
     energy = polarisation_axis.norm2(signal.q).sum() * signal.t.step
     tol = FINEST_TOL if np.abs(axis.a).min() < SMALL_A else 1e-6
     finer = (eigenvalue_search.real_axis(signal, x, tol) for x in (16, 128, 1024))
@@ -238,7 +253,10 @@ def _check_energy(
         missing = abs(1 - (x.radiation + 4 * eigenvalues.imag.sum()) / energy)
         if missing < 1e-4:
             return
-    warn(
+    fault = (
         f"the spectrum misses the signal's energy by {missing:.1e} of it, so the eigenvalues may "
         "be incomplete. Use a wider window and a finer step in t."
     )
+    if richardson.is_far_off(missing, signal.tol) and missing > sampling.level(signal.q):
+        raise ValueError(fault)
+    warn(fault)

@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from nfdmlib.base import validation
 from nfdmlib.base.arrays import Complex
-from nfdmlib.base.errors import warn
 from nfdmlib.maths import grids, polarisation_axis, richardson, sampling
 from nfdmlib.transform.discrete import eigenvalue_search
 from nfdmlib.transform.discrete.modes import ILL_CONDITIONED, find_all, find_near
@@ -57,8 +56,8 @@ def discrete_spectrum(
         then be a batch (..., N), with one guess for all or one for each; the results, (..., K), are
         in its order. Where a signal has too few eigenvalues, they are NaN, with a warning.
     tol: the relative error allowed. A noisy signal seldom needs less than 1e-3.
-    check: warn of a signal that is cut or under-sampled, and of ill-conditioned eigenvalues that
-        miss `tol` by far; without a guess, also test the count on the energy balance.
+    check: warn of a signal that is cut or under-sampled, and refuse eigenvalues or b that are off
+        by over 1e-3 and 10 `tol`; without a guess, also test the count on the energy balance.
 
     >>> t = np.linspace(-24, 24, 512)
     >>> nl.discrete_spectrum(2.2 / np.cosh(t), t).eigenvalues.imag.round(6)
@@ -95,7 +94,7 @@ def discrete_spectrum(
 
 
 def report_error(lam: Complex, error: float, peak: float, tol: float) -> None:
-    """Warn if eigenvalues miss `tol` by far, or if their `error` spoils b. NaN marks a lost one.
+    """Report eigenvalues that miss `tol` by far, or whose `error` spoils b. NaN marks a lost one.
 
     peak: the largest |q|, which bounds their height, and to which `tol` is relative.
     """
@@ -104,10 +103,11 @@ def report_error(lam: Complex, error: float, peak: float, tol: float) -> None:
     gaps = eigenvalue_search.gaps(lam)
     gap = float(gaps[np.isfinite(gaps)].min(initial=np.inf))
     # Where two nearly meet, b is off by about the error over their gap.
-    if gap < 1e-3 * peak and error > 1e-3 * gap:
-        warn(
+    if gap < 1e-3 * peak and richardson.is_far_off(error / gap, tol):
+        raise ValueError(
             f"two eigenvalues are only {gap:.1e} apart, so their b may be off by {error / gap:.0e} "
-            "of it. Lower tol, or transform equal pulses that lie far apart one at a time."
+            "of it. Lower tol, or transform equal pulses that lie far apart one at a time. "
+            "With check=False they are returned as they are."
         )
     # Half, since the signal may peak higher between its samples.
     richardson.report(error / peak / 2, tol, ILL_CONDITIONED)

@@ -34,7 +34,9 @@ class Spectrum:
 
     With two polarisations, `b` and `qhat` have the shape (..., 2, M).
     `error` estimates their relative L2 error over `lam`, in the worst row; it is None unless
-    `estimate_error` was set. Where solitons leave b under 1e-5 of the linear spectrum, b's error is
+    `estimate_error` was set. It is that of the signal as given: smooth between its samples, and
+    zero outside its window. So it includes what lies next to the Nyquist frequency, but not what
+    the window has cut off. Where solitons leave b under 1e-5 of the linear spectrum, b's error is
     relative to that level.
 
     >>> t = np.linspace(-24, 24, 512)
@@ -79,7 +81,8 @@ def nft(
     method: "adaptive" raises the order until the relative error is under `tol`; "al4", "al6" and
         "al8" have fixed orders; "al" and "bo" are the paper's second-order schemes.
     estimate_error: fill in `Spectrum.error`.
-    check: issue an AccuracyWarning for a signal that is cut, under-sampled or holds solitons.
+    check: warn of a signal that is cut, under-sampled or holds solitons, and refuse a result that
+        is off by over 1e-3 and 10 `tol`.
 
     >>> t = np.linspace(-24, 24, 512)
     >>> lam = np.linspace(-4, 4, 81)
@@ -115,14 +118,16 @@ def nft(
         )
 
     # Warn of whatever makes the result less accurate than it looks.
-    error_of_samples = 0.0
     if check:
-        error_of_samples = sampling.check(rows, spectrum=spectrum)
+        sampling.check(rows, spectrum=spectrum)
         richardson.report(error, tol, "Check that the samples resolve the signal, or raise tol.")
         if method == "al":
             al.check_conditions(rows * time.step, s)
         if method in richardson.FIXED_ORDER and abs(points.real).max() * time.step > 1.5709:
-            warn("lam exceeds pi / (2 eps), where this scheme repeats. Use a finer step in t.")
+            raise ValueError(
+                "lam exceeds pi / (2 eps), where this scheme repeats. Use a finer step in t, or "
+                "the default method."
+            )
         if s < 0 and isinstance(where, Grid):
             _check_solitons(rows, time)
 
@@ -131,7 +136,7 @@ def nft(
         with np.errstate(over="ignore", invalid="ignore"):
             if method != "adaptive":
                 adaptive = _scatter_to_tol(rows, time, where, s, tol, spectrum)
-            error = _whole_error(rows, time, where, ab, adaptive, error_of_samples, tol)
+            error = _whole_error(rows, time, where, ab, adaptive, tol)
     a, b = polarisation_axis.split(ab)
     return Spectrum(
         points,
@@ -200,7 +205,6 @@ def _whole_error(
     lam: Grid | Complex,
     ab: Complex,
     reference: _Adaptive,
-    error_of_samples: float,
     tol: float,
 ) -> float:
     """`Spectrum.error` of ab: its distance from the `reference`, and the error of that."""
@@ -218,7 +222,7 @@ def _whole_error(
 
     # What the samples miss is a share of the whole signal, of which lam may see far less.
     unseen = WEAKER * weak_spectra.most_b(q, t, lam) / (found + linear)
-    return max(error, error_of_samples * float(unseen.max(initial=1)))
+    return max(error, sampling.nyquist_level(q) * float(unseen.max(initial=1)))
 
 
 def _phase_steps(q: Complex, t: Grid) -> Iterator[Real]:

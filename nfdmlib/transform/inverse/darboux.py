@@ -14,7 +14,6 @@ from numpy.typing import ArrayLike
 
 from nfdmlib.base import validation
 from nfdmlib.base.arrays import Complex, Integers, Real, abs2
-from nfdmlib.base.errors import warn
 from nfdmlib.maths import polarisation_axis, richardson
 from nfdmlib.maths.fourier import Series
 from nfdmlib.maths.grids import Grid
@@ -27,7 +26,7 @@ WELL_APART = 1e-3  # while each 2 Im(lam) |a'(lam)| exceeds this, rounding costs
 def solitons(
     discrete: DiscreteSpectrum | tuple[ArrayLike, ArrayLike] | None, s: int, polarisations: int
 ) -> tuple[Complex, Complex]:
-    """A user's eigenvalues and their b, checked: shapes (K,) and (polarisations, ..., K)."""
+    """A user's eigenvalues and their b, checked: shapes (..., K) and (polarisations, ..., K)."""
     if discrete is None:
         discrete = [], []
     elif isinstance(discrete, DiscreteSpectrum):
@@ -36,46 +35,46 @@ def solitons(
         raise ValueError("discrete must be a DiscreteSpectrum or a pair (eigenvalues, b)")
     eigenvalues = np.atleast_1d(validation.finite(discrete[0], "discrete"))
     b = np.atleast_1d(validation.finite(discrete[1], "discrete"))
-    wanted = (eigenvalues.size, 2) if polarisations == 2 else (eigenvalues.size,)
-    if b.ndim == 1 and b.size == np.prod(wanted) and eigenvalues.size < 2:
+    count = eigenvalues.shape[-1]
+    wanted = (count, 2) if polarisations == 2 else (count,)
+    if b.ndim == 1 and b.size == np.prod(wanted) and count < 2:
         b = b.reshape(wanted)  # a lone soliton's b needs no axis of its own
     batch = b.shape[: -len(wanted)]
-    if eigenvalues.ndim != 1 or b.shape[-len(wanted) :] != wanted or 0 in batch:
+    if b.shape[-len(wanted) :] != wanted or 0 in (*batch, *eigenvalues.shape[:-1]):
         raise ValueError(
             f"discrete has {eigenvalues.shape} eigenvalues but {b.shape} values of b; with "
-            f"polarisations={polarisations}, b has the shape {wanted}, after the axes of any "
-            "batch. All signals of a batch share one row of eigenvalues."
+            f"polarisations={polarisations}, b has the shape {wanted}, after the axes of any batch"
         )
-    b = np.moveaxis(b.reshape(*batch, eigenvalues.size, polarisations), -1, 0)
+    b = np.moveaxis(b.reshape(*batch, count, polarisations), -1, 0)
     if eigenvalues.size and s > 0:
         raise ValueError("solitons exist only when focusing; pass s=-1")
-    distinct = np.unique(eigenvalues).size == eigenvalues.size
+    distinct = np.diff(np.sort(eigenvalues)).all()
     if (eigenvalues.imag <= 0).any() or not b.any(0).all() or not distinct:
         raise ValueError("eigenvalues must be distinct and above the real axis, and no b may be 0")
     return eigenvalues, b
 
 
 def blaschke(eigenvalues: Complex, lam: Real) -> Complex:
-    """The factor by which solitons multiply a(lam). They leave b(lam) as it is."""
-    factor = np.ones(lam.size, complex)
-    for zero in eigenvalues:
+    """The factor by which each row of solitons multiplies a(lam). They leave b(lam) as it is."""
+    factor = np.ones((len(eigenvalues), lam.size), complex)
+    for zero in eigenvalues.T[..., None]:
         factor *= (lam - zero) / (lam - np.conj(zero))
     return factor
 
 
-def _jost(Q: Complex, n: int, w: complex, ends: Complex) -> tuple[Complex, Complex]:
+def _jost(Q: Complex, n: int, w: Complex, ends: Complex) -> tuple[Complex, Complex]:
     """The Jost solutions from the left and from the right, at every n-th cell edge.
 
     Q: eps q of one signal, shape (polarisations, n N).
-    w: exp(j lam eps).
+    w: exp(j lam eps), shape (rows, 1), or (1, 1) if all rows share it.
     ends: the polarisation in which the solution from the right ends, (polarisations, rows).
 
     Both come without their exponentials, in shapes that broadcast to (1 + polarisations, rows, N).
     """
-    delay = np.array([[w * w]])
-    # With one polarisation, every row's solution from the right is the same.
+    delay = (w * w).T
+    # With one polarisation, rows that share lam share the solution from the right.
     signal = Q if len(Q) == 1 else Q[:, None]
-    points = 1 if len(Q) == 1 else ends.shape[1]
+    points = 1 if len(Q) == 1 else ends.shape[1] // len(w)
     left = jost.from_left(signal, delay, n, slope=False)
     right = jost.from_right(signal, np.tile(delay, points), n, ends[:, None])
     left[1:] *= w  # these parts lay half a cell behind
@@ -87,15 +86,15 @@ def _dress(seed: Complex, Q: Complex, t: Grid, eigenvalues: Complex, b: Complex)
     """One signal with the solitons added, once for each row of b; (polarisations, rows, N).
 
     seed: that signal, (polarisations, N). Q: eps times the same, sampled n times in each step.
-    b: shape (polarisations, rows, K).
+    eigenvalues, b: of the shapes (rows or 1, K) and (polarisations, rows, K).
     """
     order = np.argsort(-eigenvalues.imag)  # the tallest first loses the fewest digits
-    eigenvalues = eigenvalues[order]
-    b = b[..., order]
+    eigenvalues = np.take_along_axis(eigenvalues, order, -1).T[..., None]
+    b = np.take_along_axis(b, order[None], -1)
     n = Q.shape[1] // t.size
     rows = b.shape[1]
     # For each soliton, the solution of the seed's scattering problem that its b picks.
-    solutions = np.empty((eigenvalues.size, 1 + len(Q), rows, t.size), complex)
+    solutions = np.empty((len(eigenvalues), 1 + len(Q), rows, t.size), complex)
     for k, lam in enumerate(eigenvalues):
         largest = b[np.abs(b[..., k]).argmax(0), np.arange(rows), k]
         left, right = _jost(Q, n, np.exp(1j * lam * t.step / n), b[..., k] / largest)
@@ -109,7 +108,7 @@ def _dress(seed: Complex, Q: Complex, t: Grid, eigenvalues: Complex, b: Complex)
         q += 4 * lam.imag * v[0] * v[1:].conj()
         # The Darboux matrix carries the other solutions over to the new signal.
         rest = solutions[k + 1 :]
-        others = eigenvalues[k + 1 :, None, None, None]
+        others = eigenvalues[k + 1 :, None]
         along = (v.conj() * rest).sum(1, keepdims=True) * v
         rest[:] = (others - np.conj(lam)) * rest - 2j * lam.imag * along
         rest /= np.sqrt(abs2(rest).sum(1, keepdims=True))
@@ -123,7 +122,7 @@ def add_solitons(
 
     seeds: the signals without solitons, ([2,] seeds, N).
     source: which of them each row starts from, (rows,).
-    b: each row's, shape (polarisations, rows, K).
+    eigenvalues, b: each row's, of the shapes (rows or 1, K) and (polarisations, rows, K).
     """
     if not b.size:
         return seeds[..., source, :], 0.0
@@ -134,7 +133,8 @@ def add_solitons(
         Q = (series.resample(n * t.size, shift=0.5) * (t.step / n)).reshape(len(b), count, -1)
         q = np.empty((len(b), source.size, t.size), complex)
         for i, seed in enumerate(seeds.reshape(len(b), count, -1).swapaxes(0, 1)):
-            q[:, source == i] = _dress(seed, Q[:, i], t, eigenvalues, b[:, source == i])
+            own = eigenvalues[source == i] if len(eigenvalues) > 1 else eigenvalues
+            q[:, source == i] = _dress(seed, Q[:, i], t, own, b[:, source == i])
         return q[0] if len(b) == 1 else q
 
     ladder = (1, *richardson.BULIRSCH[:7])
@@ -148,13 +148,16 @@ def rounding_error(t: Grid, eigenvalues: Complex, b: Complex) -> float:
     eigenvalues lose digits. A change in the last digit of the data hardly alters the true signal,
     but gives new rounding errors, whose size it thereby shows.
 
-    b: shape (polarisations, rows, K).
+    eigenvalues, b: of the shapes (rows or 1, K) and (polarisations, rows, K).
     """
-    column = eigenvalues[:, None]
-    ratios = np.abs((column - eigenvalues) / (column - eigenvalues.conj()))
-    if (ratios + np.eye(eigenvalues.size)).prod(1).min(initial=1) > WELL_APART:
+    count = eigenvalues.shape[1]
+    if count < 2:
         return 0.0
-    nudges = 1 + 4e-16 * np.random.default_rng(0).standard_normal((2, 3, eigenvalues.size))
+    column = eigenvalues[..., None]
+    ratios = np.abs((column - eigenvalues[:, None]) / (column - eigenvalues[:, None].conj()))
+    if (ratios + np.eye(count)).prod(-1).min() > WELL_APART:
+        return 0.0
+    nudges = 1 + 4e-16 * np.random.default_rng(0).standard_normal((2, 3, count))
     silence = np.zeros((len(b), t.size), complex)
     signals = [
         _dress(silence, silence, t, eigenvalues * x, b * y) for x, y in nudges.swapaxes(0, 1)
@@ -166,12 +169,10 @@ def rounding_error(t: Grid, eigenvalues: Complex, b: Complex) -> float:
 
 
 def report_rounding(error: float, count: int, tol: float) -> bool:
-    """Warn, and return True, if `rounding_error` is far above `tol`."""
-    lost = not error <= richardson.tolerated(tol)  # NaN counts as lost
-    if lost:
-        warn(
-            f"adding {count} solitons loses digits: rounding leaves the result off by about "
-            f"{error:.0e} of it. Double precision holds some 35 that overlap. Use fewer, or "
-            "eigenvalues further apart; a finer grid will not help."
-        )
-    return lost
+    """`richardson.report` a `rounding_error`; True if that has warned."""
+    remedy = (
+        f"Adding {count} solitons loses digits, since double precision holds some 35 that overlap. "
+        "Use fewer, or eigenvalues further apart; a finer grid will not help."
+    )
+    richardson.report(error, tol, remedy)
+    return error > richardson.tolerated(tol)

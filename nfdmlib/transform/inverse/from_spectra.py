@@ -5,7 +5,7 @@ off (a, b) layer by layer, and `darboux` adds any solitons.
 """
 
 import math
-from typing import Literal, overload
+from typing import Literal, NamedTuple, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +24,7 @@ from nfdmlib.transform.inverse.factorisation import ScatteringData
 
 Solitons = DiscreteSpectrum | tuple[ArrayLike, ArrayLike] | None
 ENERGY_TOL = 1e-4  # the share by which the adaptive method may miss Eq. 10 unwarned; arbitrary
+QHAT_ROUNDING = 1e-17  # times |a|³, what the rounding of qhat costs on its own grid; as on sech t
 
 
 @overload
@@ -63,11 +64,11 @@ def inft(
         solitons' b is (K, 2).
     method, tol: as for `nft`. "al" is the paper's Algorithm 1; "bo" its first-order Eq. 24.
     given: "b" if the first argument is b(lambda), which keeps its digits as |qhat| nears 1.
-    discrete: solitons to add when focusing: a DiscreteSpectrum, or (eigenvalues, b). For the
-        same K eigenvalues, b may be a batch (..., K), which is broadcast against that of qhat.
-    return_error: return (q, an estimate of its relative L2 error).
-    check: issue an AccuracyWarning when either grid cuts or under-samples the signal, or
-        when there are more solitons than double precision holds: about 35 that overlap.
+    discrete: solitons to add when focusing: a DiscreteSpectrum, or (eigenvalues, b). Either may
+        be a batch (..., K), which is broadcast against the other and against that of qhat.
+    return_error: return (q, an estimate of its relative L2 error, with what the grids cut off).
+    check: warn when either grid cuts or under-samples the signal. Refuse a result that is off by
+        over 1e-3 and 10 `tol`, as with too strong a qhat, or over some 45 solitons that overlap.
 
     >>> t = np.linspace(-24, 24, 512)
     >>> lam = np.linspace(-8, 8, 512)
@@ -88,14 +89,18 @@ def inft(
     validation.choice(method, "method", METHODS)
     validation.tolerance(tol)
     eigenvalues, norming = darboux.solitons(discrete, s, polarisations)
-    batch, source, norming = _paired(batch, norming, given)
+    batch, source, eigenvalues, norming = _paired(batch, eigenvalues, norming, given)
 
     # Step 1: the scattering data of the signal without its solitons.
     if given == "b":
         data = synthesis.refine_b(factorisation.from_b(rows, grid, s), time, s, tol)
     else:
-        seed = rows * darboux.blaschke(eigenvalues, grid.points) if eigenvalues.size else rows
-        data = factorisation.from_qhat(seed, grid, s)
+        if eigenvalues.size and rows.any():
+            if len(eigenvalues) > 1:  # then no two signals share that part
+                rows = rows[..., source, :]
+                source = np.arange(source.size)
+            rows = rows * darboux.blaschke(eigenvalues, grid.points)
+        data = factorisation.from_qhat(rows, grid, s)
 
     # Steps 2 and 3: peel that signal off, and add the solitons.
     def solve(scheme: str, radiation_tol: float = tol) -> tuple[Complex, float]:
@@ -109,51 +114,61 @@ def inft(
         return q, max(error, soliton_error)
 
     q, error = solve(method)
-    energy = data.energy(s)[source] + 4 * eigenvalues.imag.sum()
+    if not (check or return_error):
+        return polarisation_axis.from_rows(q, batch)
+
+    # Measure what the grids and rounding have done.
+    energy = data.energy(s)[source] + 4 * eigenvalues.imag.sum(-1)
     is_loose = method == "adaptive" and tol > ENERGY_TOL
     if check and is_loose and _energy_error(q, time, energy) > ENERGY_TOL:
         q, error = solve(method, ENERGY_TOL)  # so that no warning blames the grids for `tol`
+    faults = _Faults(sampling.level(q), _coarseness(q, time, data), _energy_error(q, time, energy))
+    rounding = darboux.rounding_error(time, eigenvalues, norming)
 
-    rounding = 0.0
-    if eigenvalues.size > 1 and (check or return_error):
-        rounding = darboux.rounding_error(time, eigenvalues, norming)
     # The other checks would take the noise of rounding for a fault of the grids.
-    lost_digits = check and darboux.report_rounding(rounding, eigenvalues.size, tol)
-    if check and not lost_digits:
-        richardson.report(
-            error, tol, "Use a finer or wider lam grid, a weaker spectrum, or raise tol."
-        )
-        error = max(error, _check(q, time, data, energy, method))
+    if check and not darboux.report_rounding(rounding, eigenvalues.shape[1], tol):
+        as_b = ", give b with given='b'" if given == "qhat" and s > 0 else ""
+        remedy = f"Use a finer or wider lam grid{as_b}, weaken the spectrum, or raise tol."
+        richardson.report(error, tol, remedy)
+        sampling.check(q, "the result")
+        faults.warn(ENERGY_TOL if method == "adaptive" else 0.05)
         if method == "al":
             al.check_conditions(q * time.step, s)
-    if return_error and method != "adaptive":  # the others have no estimate of their own
+    if not return_error:
+        return polarisation_axis.from_rows(q, batch)
+    if method == "adaptive":
+        error = max(error, faults.energy / 2)
+    else:  # the others have no estimate of their own
         reference, reference_error = solve("adaptive")
-        error = max(error, polarisation_axis.row_error(reference, q) + reference_error)
-    q = polarisation_axis.from_rows(q, batch)
-    return (q, max(error, rounding)) if return_error else q
+        error = polarisation_axis.row_error(reference, q) + reference_error
+    return polarisation_axis.from_rows(q, batch), max(error, rounding, faults.t, faults.lam)
 
 
 def _paired(
-    batch: tuple[int, ...], b: Complex, given: str
-) -> tuple[tuple[int, ...], Integers, Complex]:
-    """Broadcast the continuous spectrum's batch against that of b, (polarisations, ..., K).
+    batch: tuple[int, ...], eigenvalues: Complex, b: Complex, given: str
+) -> tuple[tuple[int, ...], Integers, Complex, Complex]:
+    """Broadcast the batches of a spectrum, of eigenvalues (..., K) and b (polarisations, ..., K).
 
-    Returns the result's batch shape and, for each of its rows, its continuous spectrum's number and
-    its b.
+    Returns the result's batch shape and, for each of its rows, its continuous spectrum's number,
+    its eigenvalues and its b. Eigenvalues that all share stay one row.
     """
     spectra = np.arange(math.prod(batch))
-    if b.ndim == 2 and not batch:  # the usual case, spared the broadcasting
-        return batch, spectra, b[:, None]
+    if b.ndim == 2 and eigenvalues.ndim == 1 and not batch:  # the usual case
+        return batch, spectra, eigenvalues[None], b[:, None]
     try:
-        both = np.broadcast_shapes(batch, b.shape[1:-1])
+        both = np.broadcast_shapes(batch, eigenvalues.shape[:-1], b.shape[1:-1])
     except ValueError:
         raise ValueError(
-            f"{given} is a batch of shape {batch} but the solitons' b one of {b.shape[1:-1]}; give "
-            "one of each for every signal, or one for all"
+            f"{given} is a batch of shape {batch}, the eigenvalues one of {eigenvalues.shape[:-1]} "
+            f"and their b one of {b.shape[1:-1]}; give one of each for every signal, or one for all"
         ) from None
     source = np.broadcast_to(spectra.reshape(batch), both).ravel()
-    each = [np.broadcast_to(x, (*both, b.shape[-1])).reshape(source.size, b.shape[-1]) for x in b]
-    return both, source, np.array(each)
+
+    def rows(x: Complex) -> Complex:
+        return np.broadcast_to(x, (*both, b.shape[-1])).reshape(source.size, b.shape[-1])
+
+    each = eigenvalues[None] if eigenvalues.ndim == 1 else rows(eigenvalues)
+    return both, source, each, np.array([rows(x) for x in b])
 
 
 def _radiation(
@@ -161,7 +176,14 @@ def _radiation(
 ) -> tuple[Complex, float]:
     """The signal without its solitons, by `method`, and an estimate of its relative error."""
     if method != "bo":
-        return synthesis.synthesise(data, t, s, method, tol)
+        q, error = synthesis.synthesise(data, t, s, method, tol)
+        rounding = QHAT_ROUNDING * np.exp(3 * data.log_a.max())
+        may_gain = method == "adaptive" and data.lacks_phase and s > 0 and rounding > tol
+        # Interpolation is right only where the grid resolves the spectrum.
+        if may_gain and synthesis.unresolved(data) < 10 * sampling.NEGLIGIBLE:
+            finer = synthesis.synthesise(synthesis.refine_qhat(data, t), t, s, method, tol)
+            return (q, error) if finer[1] > 10 * error else finer
+        return q, error
     if data.lacks_phase:
         return bo.invert(data.b * np.exp(-data.log_a), data.lam, t, s), 0.0
     ab = factorisation.factorise(data, 16 * data.lam.size)
@@ -175,31 +197,35 @@ def _energy_error(q: Complex, t: Grid, energy: np.ndarray) -> float:
     return float(np.max(np.abs(found - energy) / (energy + 1e-300)))
 
 
-def _check(q: Complex, t: Grid, data: ScatteringData, energy: np.ndarray, method: str) -> float:
-    """Warn of what the grids hide; return the size of the largest such effect."""
-    level = sampling.check(q, "the result")
-
-    # A coarse lam shows in log |a|, or as a signal that reaches the ends of its period in time.
+def _coarseness(q: Complex, t: Grid, data: ScatteringData) -> float:
+    """How far lam is too coarse. That shows in log |a|, or as a q that fills its period in time."""
     coarse = synthesis.unresolved(data)
     period = np.pi / data.lam.step
-    if period < 0.99 * t.length:
-        end = synthesis.period_end(data.lam, t)
-        seam = np.abs(np.abs(t.points - (end - period / 2)) - period / 2) < 2 * t.step
-        size = polarisation_axis.norm(q)
-        coarse = max(coarse, float((size[:, seam].max(-1) / (size.max(-1) + 1e-300)).max()))
-    if coarse > sampling.NEGLIGIBLE:
-        warn(
-            f"the spectrum is under-sampled (at the level {coarse:.1e}). Use a finer step in lam: "
-            "pi / step should be several times the duration of the signal."
-        )
+    if period >= 0.99 * t.length:
+        return coarse
+    end = synthesis.period_end(data.lam, t)
+    seam = np.abs(np.abs(t.points - (end - period / 2)) - period / 2) < 2 * t.step
+    size = polarisation_axis.norm(q)
+    return max(coarse, float((size[:, seam].max(-1) / (size.max(-1) + 1e-300)).max()))
 
-    # If both grids look sound, the energy may still show a fault.
-    lost = _energy_error(q, t, energy)
-    allowed = ENERGY_TOL if method == "adaptive" else 0.05
-    if lost > allowed and max(level, coarse) <= sampling.NEGLIGIBLE:
-        warn(
-            f"the result's energy differs from the spectrum's (Eq. 10) by {lost:.1e} of it. "
-            "Widen the window t or refine its step; for a strong spectrum use the default method."
-        )
-    # A fixed order is compared with the adaptive result, which is sharper than its energy.
-    return max(level, coarse, lost / 2 if method == "adaptive" else 0.0)
+
+class _Faults(NamedTuple):
+    """The shares of a result that `t` and `lam` cannot hold, and that its energy misses."""
+
+    t: float
+    lam: float
+    energy: float
+
+    def warn(self, energy_tol: float) -> None:
+        """Warn of a coarse lam or, if both grids look sound, of the energy."""
+        if self.lam > sampling.NEGLIGIBLE:
+            warn(
+                f"the spectrum is under-sampled (at the level {self.lam:.1e}). Use a finer step in "
+                "lam: pi / step should be several times the duration of the signal."
+            )
+        elif self.energy > energy_tol and self.t <= sampling.NEGLIGIBLE:
+            warn(
+                f"the result's energy differs from the spectrum's (Eq. 10) by {self.energy:.1e} of "
+                "it. Widen the window t or refine its step; for a strong spectrum use the default "
+                "method."
+            )

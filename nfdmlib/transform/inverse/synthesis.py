@@ -170,8 +170,13 @@ def synthesise(
     if polarisations == 2:
         error += MIRROR_ROUNDING * growth
 
-    # Sum the series at the caller's times, and shift the band back to where lam starts.
+    # All grids share what a coarse lam folds back, but the energy shows it (Eq. 10).
     length = count * cell
+    meant = data.energy(s)
+    missed = np.abs(polarisation_axis.norm2(series).sum(-1) / length - meant) / (meant + 1e-300)
+    error = max(error, float(missed.max()) / 2)
+
+    # Sum the series at the caller's times, and shift the band back to where lam starts.
     lowest_harmonic = harmonics[harmonics.size // 2] - series.shape[-1] // 2
     q = evaluate(series / length, lowest_harmonic, end - skip * cell - length, length, t)
     q *= ramp(t.size, -2 * data.lam.start * t.start, -2 * data.lam.start * t.step)
@@ -253,11 +258,31 @@ def refine_b(data: ScatteringData, t: Grid, s: int, tol: float) -> ScatteringDat
         # Interpolation rounds relative to max |b|, which would swamp a strong spectrum's skirts.
         if unresolved(data) < max(tol, 10 * PEELING_ROUNDING * np.abs(b).max()):
             break
-        size = factor * lam.size
-        step = lam.step / factor
-        series = fft.fft(b * ramp(lam.size, 0, 2 * centre * lam.step), norm="forward")
-        padded = np.zeros((*b.shape[:-1], size), complex)
-        padded[..., np.round(fft.fftfreq(lam.size) * lam.size).astype(int)] = series
-        finer = fft.ifft(padded, norm="forward") * ramp(size, 0, -2 * centre * step)
-        data = factorisation.from_b(finer, Grid(lam.start, step, size), s)
+        data = factorisation.from_b(*_interpolated(b, lam, factor, centre), s)
     return data
+
+
+def refine_qhat(data: ScatteringData, t: Grid) -> ScatteringData:
+    """The data of a defocusing qhat, on a grid twice as fine.
+
+    As |qhat| nears 1, its rounding leaves noise in log |a|. That noise is a faint tail in time,
+    which must not wrap round the period, or peeling multiplies it by |a|². There |a| is
+    interpolated by its logarithm, since 1 - |qhat|² would lose all its digits.
+    """
+    centre = period_end(data.lam, t) - np.pi / (2 * data.lam.step)
+    qhat, lam = _interpolated(data.b * np.exp(-data.log_a), data.lam, 2, centre)
+    of_peaks, _ = _interpolated(data.log_a + 0j, data.lam, 2, 0.0)
+    power = polarisation_axis.norm2(qhat) + 1e-300
+    bounded = np.minimum(power, 1 - 1e-15)
+    weight = bounded**4096  # it passes from 0 to 1 about |a| = 64; arbitrary
+    log_a = weight * np.abs(of_peaks) - (1 - weight) * np.log1p(-bounded) / 2
+    return ScatteringData(lam, log_a, qhat * np.sqrt(np.expm1(2 * log_a) / power), True)
+
+
+def _interpolated(x: Complex, lam: Grid, factor: int, centre: float) -> tuple[Complex, Grid]:
+    """Rows of a spectrum whose period lies about the time `centre`, on a grid so much finer."""
+    finer = Grid(lam.start, lam.step / factor, factor * lam.size)
+    series = fft.fft(x * ramp(lam.size, 0, 2 * centre * lam.step), norm="forward")
+    padded = np.zeros((*x.shape[:-1], finer.size), complex)
+    padded[..., np.round(fft.fftfreq(lam.size) * lam.size).astype(int)] = series
+    return fft.ifft(padded, norm="forward") * ramp(finer.size, 0, -2 * centre * finer.step), finer

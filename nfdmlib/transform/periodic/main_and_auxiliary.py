@@ -80,15 +80,16 @@ def periodic_spectrum(
 
     Let M(lam) be the matrix that carries the solution of Eq. 6 from t[0] over one period. The main
     spectrum is where trace(M) / 2 = ±1, and the fibre conserves it. The auxiliary spectrum is where
-    M[0, 1] = 0. The points of each are counted, and a warning tells of any that were not found.
+    M[0, 1] = 0. The points of each are counted. Auxiliary ones that cannot be found are left out,
+    with a warning.
 
     t: uniform times over one period less one step, as from np.linspace(0, T, N, endpoint=False).
     s: +1 defocusing, -1 focusing.
     lam_max: points with |Re lam| under this are found. Default: the signal's band, widened by
         max |q| and by half the spacing pi / T.
     tol: the error allowed, relative to max |q|, or to 1 / T if that is larger.
-    check: warn of a signal that is under-sampled or not periodic, and of points that miss `tol` by
-        far.
+    check: warn of a signal that is under-sampled or not periodic, and refuse a main spectrum that
+        is incomplete, or off by over 1e-3 and 10 `tol`.
 
     >>> t = np.linspace(0, 2 * np.pi, 32, endpoint=False)
     >>> spectrum = nl.periodic_spectrum(np.full(32, 0.4), t, lam_max=0.5)
@@ -118,8 +119,13 @@ def periodic_spectrum(
         sampling.check_periodic(rows, signal.series.spectrum)
 
     with np.errstate(all="ignore"):  # a point that strays is caught by its error
-        main = _reported(main_points(signal, lam_max), "main")
-        auxiliary = _reported(auxiliary_points(signal, lam_max), "auxiliary")
+        main = _reported(main_points(signal, lam_max), "main", refuses=check)
+        auxiliary = _reported(auxiliary_points(signal, lam_max), "auxiliary", refuses=False)
+    if check and richardson.is_far_off(auxiliary.error / signal.size, tol):
+        # The main spectrum is still right, so only these points are withheld.
+        auxiliary = _reported(
+            Points(auxiliary.lam[:0], 0.0, auxiliary.lam.size), "auxiliary", False
+        )
     if check:
         for name, found in (("main", main), ("auxiliary", auxiliary)):
             remedy = f"This is the error of the {name} points. {REMEDIES[name]}"
@@ -129,11 +135,14 @@ def periodic_spectrum(
     return PeriodicSpectrum(main.lam, auxiliary.lam, error, lam_max, signal)
 
 
-def _reported(found: Points | None, name: str) -> Points:
-    """The points, with a warning if any are missing."""
-    if found is None:
-        warn(f"the {name} points cannot be counted, so none is returned. {REMEDIES[name]}")
-        return Points(np.zeros(0, complex), 0.0, 0)
-    if found.lost:
-        warn(f"{found.lost} {name} point(s) were not found, and are left out. {REMEDIES[name]}")
-    return found
+def _reported(found: Points | None, name: str, refuses: bool) -> Points:
+    """The points. If any are missing, it warns or `refuses`."""
+    if found is not None and not found.lost:
+        return found
+    fault = f"the {name} points cannot be counted"
+    if found is not None:
+        fault = f"{found.lost} {name} point(s) were not found"
+    if refuses:
+        raise ValueError(f"{fault}. {REMEDIES[name]} With check=False the others are returned.")
+    warn(f"{fault}, and are left out. {REMEDIES[name]}")
+    return found or Points(np.zeros(0, complex), 0.0, 0)

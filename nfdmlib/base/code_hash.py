@@ -12,6 +12,7 @@ import sys
 import uuid
 from collections.abc import Iterator
 from contextlib import suppress
+from pathlib import PurePath
 from types import (
     CodeType,
     FunctionType,
@@ -48,6 +49,7 @@ class Fingerprint:
         with the members that are used. One whose file has been edited is reloaded, as in a new
         process.
     instances: the objects of the user's own classes in it.
+    texts: the strings and paths in it.
     uncopyable: the objects in it of which there can be no copy, such as locks and modules.
 
     Comments, docstrings, line numbers and file names do not count. An installed package counts by
@@ -60,6 +62,7 @@ class Fingerprint:
         self.library: set[str] = set()
         self.imported: dict[str, dict[str, Any]] = {}
         self.instances: list[Any] = []
+        self.texts: set[str] = set()
         self.uncopyable: list[Any] = []
         self._seen: dict[int, tuple[int, Any]] = {}  # holds each object, so that ids stay unique
         try:
@@ -71,6 +74,8 @@ class Fingerprint:
     def _walk(self, x: Any) -> Iterator[str]:
         """Words that describe x. Types are matched exactly, since a subclass may hold more."""
         kind = type(x)
+        if issubclass(kind, str | PurePath):
+            self.texts.add(str(x))
         if kind in _PLAIN:
             yield ascii(x)
         elif kind is int:

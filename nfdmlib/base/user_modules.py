@@ -44,9 +44,13 @@ def is_own(module: str | None) -> bool:
 @lru_cache(1024)
 def _is_own_file(file: str) -> bool:
     path = Path(file).resolve()
+    return path.suffix == ".py" and not is_installed(path)
+
+
+def is_installed(path: Path) -> bool:
+    """Whether a resolved path belongs to Python or to an installed package."""
     named_so = not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
-    installed = named_so or any(map(path.is_relative_to, _libraries()))
-    return path.suffix == ".py" and not installed
+    return named_so or any(map(path.is_relative_to, _libraries()))
 
 
 def version(module: str) -> str:

@@ -6,8 +6,8 @@ from contextlib import suppress
 from itertools import islice
 from time import monotonic
 
-from nfdmlib.montecarlo.reuse import Result, TaskKey
-from nfdmlib.montecarlo.store import Setup, Task, setup
+from nfdmlib.montecarlo.reuse import TaskKey
+from nfdmlib.montecarlo.store import Result, Setup, Task, setup
 
 GRACE_SECONDS = 15  # that running tasks get to finish once another has failed; arbitrary
 TICK_SECONDS = 0.5  # of each wait, since a longer one is deaf to Ctrl-C on Windows

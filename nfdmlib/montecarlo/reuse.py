@@ -1,8 +1,9 @@
 """Which stored results may be reused.
 
-The library's own are named by all that decides them. A user's code may also read files, variables
-and caches that no fingerprint sees. So its results are stored in *editions*: a call either starts
-one, or adds to one that it has tested. The test computes one of the edition's results again.
+The library's own are named by all that decides them. A user's code also depends on the files that
+it has read, and may use variables and caches that nothing sees. So its results are stored in
+*editions*: a call either starts one, or adds to one that it has tested. The test computes one of
+the edition's results again.
 """
 
 import random
@@ -13,11 +14,11 @@ from collections.abc import Callable, Hashable
 
 import numpy as np
 
-from nfdmlib.montecarlo.store import Arrays, Store, Task
+from nfdmlib.montecarlo import files_read
+from nfdmlib.montecarlo.store import Arrays, Result, Store, Task
 from nfdmlib.montecarlo.user_code import UserCode
 
 TaskKey = tuple[str | UserCode, ...]
-Result = tuple[Arrays, dict[str, str]]  # with the versions of the process that computed it
 # By how much two processors may differ: a share of each value, and a share of its array's largest.
 # The fibre's single precision leaves about 1e-6.
 ROUNDING_OF_VALUE = 1e-4
@@ -106,7 +107,7 @@ class Reuse:
             group, _ = self._places[key]
             edition = self._editions.setdefault(group, self._new_edition)
             mark = self._mark(key, edition)
-        self.store.save(task, *result, mark)
+        self.store.save(task, result, mark)
 
     def _mark(self, key: TaskKey, edition: str) -> str:
         return f"{edition}-{self._places[key][1]}"
@@ -148,6 +149,8 @@ class Reuse:
         refused: set[TaskKey] = set()
         for edition in sorted(holdings, reverse=True):
             wanted = [key for key in holdings[edition] if key not in found]
+            if self.recheck:
+                wanted = self._with_unchanged_files(wanted, tasks, edition)
             loaded = {key: self.store.load(tasks[key], self._mark(key, edition)) for key in wanted}
             stored = {key: x for key, x in loaded.items() if x is not None}
             # Test the edition, once in a call, by computing one of its results again.
@@ -156,7 +159,7 @@ class Reuse:
                 key = next((x for x in fresh if x in stored), None) or _most_telling(stored, tasks)
                 if key not in fresh:
                     fresh[key] = compute(key)
-                self._verdicts[group, edition] = agree(stored[key], fresh[key][0])
+                self._verdicts[group, edition] = agree(stored[key], fresh[key].arrays)
             if not self._verdicts.get((group, edition), True):
                 refused |= stored.keys()
             elif stored:
@@ -167,8 +170,20 @@ class Reuse:
         # A test's own result is as good as any other, and need not be computed twice.
         for key in fresh.keys() - found.keys():
             self.save(key, tasks[key], fresh[key])
-            found[key] = fresh[key][0]
+            found[key] = fresh[key].arrays
         return found
+
+    def _with_unchanged_files(
+        self, keys: list[TaskKey], tasks: dict[TaskKey, Task], edition: str
+    ) -> list[TaskKey]:
+        """Those of an edition's results whose files are as they were.
+
+        Once any file has changed, a result that read none goes too: it may have used a cached copy.
+        """
+        files = {key: self.store.files_read(tasks[key], self._mark(key, edition)) for key in keys}
+        now = {path: files_read.digest(path) for path in set().union(*files.values())}
+        unchanged = [key for key in keys if files[key].items() <= now.items()]
+        return keys if unchanged == keys else [key for key in unchanged if files[key]]
 
     def _adopt(self, group: Hashable, edition: str, tasks: dict[TaskKey, Task]) -> None:
         """Write to an edition that has passed, or copy it into the first, which needs one test."""

@@ -3,7 +3,8 @@
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor
-from contextlib import closing
+from contextlib import ExitStack, closing
+from dataclasses import replace
 from itertools import islice
 
 import loky
@@ -13,11 +14,11 @@ from loky.process_executor import ShutdownExecutorError
 from nfdmlib.base.errors import warn
 from nfdmlib.base.validation import true_or_false, worker_count
 from nfdmlib.files.writing import CannotWrite, versions
-from nfdmlib.montecarlo import cluster, pool
+from nfdmlib.montecarlo import cluster, files_read, pool
 from nfdmlib.montecarlo.in_flight import InFlight
 from nfdmlib.montecarlo.progress import Progress
-from nfdmlib.montecarlo.reuse import Result, Reuse, TaskKey, key_of, user_code_in
-from nfdmlib.montecarlo.store import Arrays, Setup, Store, Task, differences, setup
+from nfdmlib.montecarlo.reuse import Reuse, TaskKey, key_of, user_code_in
+from nfdmlib.montecarlo.store import Arrays, Result, Setup, Store, Task, differences, setup
 from nfdmlib.montecarlo.user_code import UserCode
 
 Keep = Callable[[TaskKey, Result], None]  # is given each result as it arrives
@@ -33,9 +34,10 @@ def _execute(task: Task, expected: Setup) -> Result:
             "here, restart Python."
         )
     pool.keep_memory()
-    with pool.running_a_task():
+    with pool.running_a_task(), ExitStack() as stack:
+        files = stack.enter_context(files_read.recorded()) if task.records_files else {}
         found = task.function(*task.args)
-    return {name: np.asarray(x) for name, x in found.items()}, versions()
+    return Result({name: np.asarray(x) for name, x in found.items()}, versions(), files)
 
 
 class Runner:
@@ -80,6 +82,8 @@ class Runner:
         Those not in the store are computed, and stored as they finish. Tasks that are alike, as
         when several decoders score the same trials, are computed once.
         """
+        if self._reuse:
+            tasks = [replace(x, records_files=True) if user_code_in(x) else x for x in tasks]
         keys = [key_of(task) for task in tasks]
         missing = {key: x for key, x in zip(keys, tasks, strict=True) if key not in self._finished}
         # A user's code may crash its process, so the last task of many stays on a worker too.
@@ -130,7 +134,7 @@ class Runner:
         with closing(Progress(label, total, shown=not pool.inside_a_task())) as progress:
 
             def keep(key: TaskKey, result: Result) -> None:
-                self._finished[key] = result[0]
+                self._finished[key] = result.arrays
                 if self._reuse:
                     self._reuse.save(key, tasks[key], result)
                 progress.advance(tasks[key].cost)
@@ -144,7 +148,7 @@ class Runner:
             self._reuse.outdated.clear()
             warn(
                 f"{names} no longer gives the results that were stored, so they were computed "
-                "again; the old ones are kept. It may read a file, a variable, the clock or "
+                "again; the old ones are kept. It may read a variable, the clock or "
                 "random numbers without a seed. To trust the store regardless, pass recheck=False."
             )
 

@@ -11,7 +11,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,14 @@ from nfdmlib.files.writing import FORMAT, provenance, versions, write_atomically
 
 Arrays = dict[str, Any]
 Setup = dict[str, str]
+
+
+class Result(NamedTuple):
+    """What a task gave, the versions of the process that ran it, and its `files_read.Digests`."""
+
+    arrays: Arrays
+    versions: dict[str, str]
+    files: dict[str, str]
 
 
 def setup(code: str) -> Setup:
@@ -44,12 +52,14 @@ class Task:
     """A function of the library, its arguments, and a guess of its relative cost.
 
     where: its place in a user's grid, for messages; such as "at n=3, repeat 0".
+    records_files: whether its result is to list the files that it reads.
     """
 
     function: Callable[..., Arrays]
     args: tuple[Any, ...]
     cost: float = 1.0
     where: str = ""
+    records_files: bool = False
 
     @property
     def code(self) -> str:
@@ -111,10 +121,19 @@ class Store:
         except Exception:  # a damaged directory can raise almost anything
             return None
 
-    def save(self, task: Task, arrays: Arrays, made_with: dict[str, str], mark: str = "") -> None:
-        """Keep a task's result. `made_with` holds the versions of the process that computed it."""
+    def files_read(self, task: Task, mark: str) -> dict[str, str]:
+        """The `files` of a stored result; none if it is absent or damaged."""
+        try:
+            with zipfile.ZipFile(self.path(task, mark)) as archive:
+                return dict(json.loads(_member(archive, "provenance").item())["files"])
+        except Exception:  # as in `load`
+            return {}
+
+    def save(self, task: Task, result: Result, mark: str = "") -> None:
+        """Keep a task's result."""
+        arrays = result.arrays
         record = provenance(task=task.description, code=task.code, arrays=list(arrays))
-        record["versions"] = made_with
+        record |= {"versions": result.versions, "files": result.files}
         buffer = io.BytesIO()
         np.savez(buffer, provenance=np.bytes_(json.dumps(record)), **arrays)
         write_atomically(self.path(task, mark), buffer.getvalue())

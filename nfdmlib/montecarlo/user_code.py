@@ -3,6 +3,7 @@
 import copy
 import functools
 import io
+import os
 import pickle
 import sys
 import uuid
@@ -78,6 +79,7 @@ class UserCode:
     itself, whatever its fingerprint.
 
     name: what tables and messages call it.
+    files: those that it names.
     fault: why it cannot be sent to workers; empty if it can.
     fingerprint: in the process that wrapped it, what it was found to hold.
     """
@@ -87,6 +89,7 @@ class UserCode:
         self.name = name
         self.fingerprint = fingerprint
         self.digest = fingerprint.digest
+        self.files = sorted(filter(os.path.isfile, fingerprint.texts))
         self.python = _PYTHON
         self.library = tuple(sorted(fingerprint.library))
         self.library_digest = sources.fingerprint(*self.library)

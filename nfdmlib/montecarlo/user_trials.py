@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from nfdmlib.base.errors import AccuracyWarning
-from nfdmlib.montecarlo import pool
+from nfdmlib.montecarlo import files_read, pool
 from nfdmlib.montecarlo.store import Arrays
 from nfdmlib.montecarlo.user_code import UserCode
 
@@ -50,6 +50,8 @@ def trial(
 ) -> Arrays:
     """One repeat at one `point` of the grid, with the `rng` that this repeat has at every point."""
     rng = np.random.default_rng([seed, repeat])
+    for path in (x for value in point for x in value.files):  # compiled code may open them unseen
+        files_read.note(path)
     # Copies, so that a function which works in place leaves the grid as it was.
     values = {name: x.copy() for name, x in zip(names, point, strict=True)}
     call = partial(function.open(), rng, **values)

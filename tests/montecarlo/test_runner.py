@@ -24,7 +24,7 @@ from threadpoolctl import ThreadpoolController, threadpool_info
 import nfdmlib as nl
 from nfdmlib.base import sources
 from nfdmlib.montecarlo import cluster, pool, progress, runner, store, user_code
-from nfdmlib.montecarlo.store import Store, Task
+from nfdmlib.montecarlo.store import Result, Store, Task
 
 LINK = {"users": 3, "bandwidth_ghz": 12, "rings": 8}
 ENDLESS = 10**6
@@ -133,7 +133,7 @@ def test_no_flipped_bit_changes_a_stored_chunk(tmp_path):
     chunks = Store(tmp_path)
     task = Task(nl.nft, ())
     arrays = {"x": np.arange(1800.0).reshape(900, 2)}  # more than zipfile reads ahead
-    chunks.save(task, arrays, {})
+    chunks.save(task, Result(arrays, {}, {}))
     whole = chunks.path(task).read_bytes()
     header = whole.rindex(b"\x93NUMPY")
     for place in [*range(header - 60, header + 80), *range(len(whole) - 140, len(whole))]:

@@ -65,11 +65,14 @@ def _loader(path: Path) -> Callable[[Path, Charge], Variables] | None:
     """The function that reads this kind of file, told from its first bytes; None if none does."""
     with path.open("rb") as file:
         head = file.read(520)
+        # HDF5 begins at 0 or, after a user block, at 512 times a power of two.
+        starts = [0, *(2**k for k in range(9, path.stat().st_size.bit_length()))]
+        is_hdf5 = any(file.seek(x) == x and file.read(8) == HDF5_MAGIC for x in starts)
     if head.startswith(b"\x93NUMPY"):
         return _npy
     if head.startswith(b"PK\x03\x04"):
         return _npz
-    if HDF5_MAGIC in (head[:8], head[512:]) or head[124:128] == b"\0\2IM":
+    if is_hdf5 or head[124:128] == b"\0\2IM":
         return _hdf5
     # A title may begin as a MAT file does, but text goes on without a zero byte.
     cut_short = re.match(rb"MATLAB \d\.\d MAT-file[^\n]*$", head[:128]) and b"\n" not in head

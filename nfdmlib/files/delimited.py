@@ -48,7 +48,6 @@ class _Rows:
         self.values = array("d")
         self.faults: dict[int, str] = {}
         self.marks: dict[str, int] = {}
-        self.bracketed = ""
 
     def add_plain(self, number: int, block: str) -> bool:
         """Add a block at once, several times faster, if it holds plain numbers and nothing else."""
@@ -91,7 +90,7 @@ class _Rows:
                 fault = "not finite"
             self.values.extend((value.real, value.imag))
             if cell[:1] == "(" and cell[-2:-1].isdigit():
-                self.bracketed = self.bracketed or f"line {number}: {cell[:40]!r}"
+                fault = "in brackets, which may stand for a minus sign"
             # Faults and decimal marks are only noted: the user may not want this column.
             if fault:
                 self.faults.setdefault(place, f"line {number}: {cell[:40]!r} is {fault}")
@@ -126,8 +125,6 @@ def _read_rows(content: str, found: Layout) -> _Rows:
                 rows.add(*(padding[0] if padding else (number, row)))  # a gap within is refused
     if padding:
         warn(f"from line {padding[0][0]} on there are times but no values; they are left out")
-    if rows.bracketed:
-        warn(f"{rows.bracketed} is read as positive; if it is negative, save it with a minus sign")
     return rows
 
 

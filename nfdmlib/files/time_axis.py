@@ -49,13 +49,12 @@ def require_same(t: Real, other: Real, names: str) -> None:
 
 
 def times_of(
-    table: Table, column: Column | None, parts: list[Column], rate: float | None, by_hand: bool
+    table: Table, column: Column | None, parts: list[Column], rate: float | None
 ) -> TimeAxis:
     """The times of the signal in `parts`.
 
     column: the table's column of times or of counts, if it has one.
     rate: the user's sample rate, if any.
-    by_hand: whether the user chose the columns.
     """
     clock = parts[0].clock
     if column is None:
@@ -68,13 +67,7 @@ def times_of(
             _refuse_envelope(count, parts)
             return _from_column(column, table, clock, rate)
         # A count is taken for the time, unless something says what it counts.
-        stated = clock if column.role != "time" else None
-        if rate is None and not table.counted and not (stated and by_hand):
-            if stated and stated.step != 1:
-                warn(
-                    f"the times are the counts in {column.name}. For the file's "
-                    f"{stated.source!r}, pass sample_rate={1 / stated.step:.10g}."
-                )
+        if rate is None and not table.counted and (clock is None or unit_in(column.name)):
             return TimeAxis(count.copy(), column.name, column.name)
 
     # The samples are only numbered, so the user's rate or the file's clock must give the step.

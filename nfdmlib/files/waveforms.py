@@ -220,9 +220,7 @@ def _read(
         choice = choose(table, keys, rate is not None, polarisations)
         if len(choice.parts) < polarisations:
             raise ValueError("two polarisations need four columns, or two complex ones")
-        t, label, source = time_axis.times_of(
-            table, choice.time, choice.parts, rate, by_hand=bool(keys)
-        )
+        t, label, source = time_axis.times_of(table, choice.time, choice.parts, rate)
         step = len(choice.parts) // polarisations  # 2 if I and Q have a column each
         q = np.array([x.values for x in choice.parts[::step]], complex)
     except ValueError as error:

@@ -1,12 +1,13 @@
 """New figures for users, and the book's style for their own."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import matplotlib as mpl
 from matplotlib import pyplot
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 
 from nfdmlib.plot import house_style, legends
@@ -20,7 +21,8 @@ def style() -> Iterator[None]:
 
     New figures are one column wide, with text of 8 points and colours that colour-blind readers
     can tell apart. PDF and EPS files get TrueType fonts, since journals refuse Type 3. A figure
-    that `nl.plot` itself creates is saved with those anywhere.
+    that `nl.plot` itself creates is saved with those anywhere, and so is a `PdfPages` file that
+    begins with one.
 
     >>> from matplotlib import pyplot
     >>> with nl.plot.style():
@@ -42,9 +44,27 @@ def style() -> Iterator[None]:
 class JournalFigure(Figure):
     """A figure that is saved with fonts that journals accept, whatever the settings are by then."""
 
-    def savefig(self, *args: Any, **options: Any) -> None:
-        with house_style.settings(house_style.JOURNAL_FONTS):
-            super().savefig(*args, **options)
+    def savefig(self, fname: Any, **options: Any) -> None:
+        fonts = house_style.JOURNAL_FONTS
+        if isinstance(fname, PdfPages):  # all its pages share their fonts, so the first one decides
+            if not fname.get_pagecount():
+                _keep_fonts_until_closed(fname)
+            fonts = fonts if "close" in vars(fname) else {}
+        with house_style.settings(fonts):
+            super().savefig(fname, **options)
+
+
+def _keep_fonts_until_closed(pages: PdfPages) -> None:
+    """Use the journals' fonts for the rest of a PDF file, which embeds them only as it closes."""
+    meanwhile = ExitStack()
+    if mpl.rcParams["pdf.fonttype"] != 42:
+        meanwhile.enter_context(house_style.settings({"pdf.fonttype": 42}))
+
+    def close() -> None:
+        with meanwhile, house_style.settings(house_style.JOURNAL_FONTS):
+            PdfPages.close(pages)
+
+    vars(pages)["close"] = close
 
 
 def axes(ax: Axes | None, width: float = 5.4) -> Axes:

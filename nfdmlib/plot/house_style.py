@@ -25,6 +25,7 @@ YELLOW = "#F0E442"
 GREY = "#666666"
 COLOURS = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, "black")
 MARKERS = "os^DvP*"
+DASHES = ("-", "--", ":", "-.")
 SCHEME_LOOKS: dict[str, dict[str, Any]] = {
     "nfdm": {"color": BLUE, "marker": "o", "label": "NFDM"},
     "wdm": {"color": RED, "marker": "s", "label": "WDM"},
@@ -88,16 +89,18 @@ def panels(
 
 
 def series(i: int, label: str) -> dict[str, Any]:
-    """The colour, marker and label of the i-th series in a plot."""
-    return {"color": COLOURS[i % len(COLOURS)], "marker": MARKERS[i % len(MARKERS)], "label": label}
+    """The look and label of the i-th series in a plot. No two of the first 196 look alike."""
+    lap, colour = divmod(i, len(COLOURS))
+    look = {"color": COLOURS[colour], "marker": MARKERS[(i + lap) % len(MARKERS)], "label": label}
+    return look | {"ls": DASHES[lap % len(DASHES)]} if lap else look
 
 
 def points(ax: Axes, table: pd.DataFrame, x: str, y: str, error: str, **style: Any) -> None:
     """A curve with bars of one standard error. Points limited by numerics are crossed out."""
     across = table.get("power_stderr_db") if x == "power_dbm" else None
     ax.errorbar(table[x], table[y], table[error], across, elinewidth=0.7, **style)
-    if "limited_by_numerics" in table and table.limited_by_numerics.any():
-        limited = table[table.limited_by_numerics]
+    if "limited_by_numerics" in table and table.limited_by_numerics.eq(True).any():
+        limited = table[table.limited_by_numerics.eq(True)]  # a joined table may hold NaN
         ax.plot(limited[x], limited[y], "kx", ms=7, mew=0.8, label="limited by numerics", zorder=5)
 
 

@@ -19,7 +19,7 @@ _MERITS = {  # the column of each one's standard error, and its axis
     "rho_least": ("rho_least_stderr", "lowest $\\rho$ (bit / s / Hz)"),
     "snr_db": ("snr_stderr_db", "SNR (dB)"),
     "evm_fitted": ("evm_fitted_stderr", "EVM"),
-    "evm": ("evm_stderr", "EVM, no gain fitted"),
+    "evm": ("evm_stderr", "EVM"),
     "ber": ("ber_stderr", "BER"),
     "q_db": ("q_stderr_db", "Q factor (dB)"),
 }

@@ -22,6 +22,7 @@ from nfdmlib.book.workflow import (
     findings,
     profiles,
     report,
+    report_html,
     results,
     tables,
 )
@@ -294,3 +295,11 @@ def test_the_report_opens_with_the_question_and_its_answer_and_groups_the_claims
     assert "link.transmit(x)" in page
     assert not re.findall(r"<m[a-z]+[^>]*>\\\w+", page)  # LaTeX that the converter does not know
     assert "which this is not" not in page
+
+
+def test_a_users_formulas_and_links():
+    assert "<code>x_1_2</code>" in report_html.text("Let $x_1_2$ be.", "mine")
+    aligned = report_html.text("$$\n\\begin{aligned} a &= b \\\\ c &= d \\end{aligned}\n$$", "mine")
+    assert aligned.count("<mtr") == 2
+    assert "&" not in aligned
+    assert 'href="http://example.org/a"' in report_html.text("[it](http://example.org/a)", "mine")

@@ -224,3 +224,12 @@ def test_a_signal_with_a_misleading_name(file, name):
     savemat(file, {"t": T, name: Q, "other": Q})
     check(nl.read_waveform(file, variable=name))
     check(nl.read_waveform(file, columns=name))
+
+
+@pytest.mark.hdf5
+@pytest.mark.parametrize("size", [512, 1024, 4096, 2**16])
+def test_hdf5_after_a_user_block(tmp_path, size):
+    with h5py.File(tmp_path / "x.h5", "w", userblock_size=size) as file:
+        file["t"] = T
+        file["q"] = Q
+    check(nl.read_waveform(tmp_path / "x.h5"))

@@ -156,11 +156,16 @@ def test_a_count_need_not_begin_at_zero(read):
         read(content.replace("\n20,", "\n#20,"))
 
 
-def test_a_count_that_was_always_read_as_the_time_still_is(read):
-    content = "Sample rate,80e9\nindex,I,Q\n" + rows("{k},{i},{q}")
-    with pytest.warns(nl.AccuracyWarning, match=r"sample_rate=8e\+10"):
-        check(read(content), np.arange(48.0))
+@pytest.mark.parametrize("title", ["Sample Rate (Hz),80e9", "XInc,1.25e-11", "# fs = 80e9"])
+@pytest.mark.parametrize("header", ["Sample,I,Q\n", "index,I,Q\n", "Time,I,Q\n", ""])
+def test_a_stated_clock_turns_counts_into_times(read, title, header):
+    content = f"{title}\n{header}" + rows("{k},{i},{q}")
+    check(read(content), T - T[0])
     check(read(content, sample_rate=RATE), T - T[0])
+
+
+def test_whole_times_in_a_stated_unit_are_no_counts(read):
+    check(read("Sample rate,1e9\nTime (ns),I,Q\n" + rows("{k},{i},{q}")), np.arange(48.0))
 
 
 def test_the_users_rate_overrules_the_settings_aloud(read):
@@ -173,7 +178,7 @@ def test_settings_beside_the_data_between_tabs(read):
 
 
 def test_an_accountants_brackets_do_not_pass_unseen(read):
-    with pytest.warns(nl.AccuracyWarning, match="minus sign"):
+    with pytest.raises(ValueError, match="minus sign"):
         read("0,0.5\n1,(0.5)\n")
 
 

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import pyplot
+from matplotlib.backends.backend_pdf import PdfPages
 
 import nfdmlib as nl
 
@@ -51,7 +52,8 @@ def test_a_column_that_is_not_there(x):
         nl.plot.rates(TABLE, x=x, y="ber")
 
 
-@pytest.mark.parametrize(("kind", "type_3"), [("pdf", b"/Type3"), ("eps", b"/FontType 3")])
+# Some Matplotlibs name Type 3 in a TrueType font's fallback too, but never its procedure.
+@pytest.mark.parametrize(("kind", "type_3"), [("pdf", b"/Type3"), ("eps", b"/BuildGlyph {")])
 def test_no_type_3_fonts(kind, type_3, tmp_path):
     file = tmp_path / f"figure.{kind}"
 
@@ -75,3 +77,28 @@ def test_the_style_holds_within_and_leaves_nothing_behind():
     with pytest.raises(KeyError), nl.plot.style():
         raise KeyError
     assert before.items() <= dict.items(mpl.rcParams)
+
+
+@pytest.mark.parametrize(("order", "font"), [(1, b"/CIDFontType2"), (-1, b"/Type3")])
+def test_the_first_of_several_pages_sets_the_fonts_of_all(tmp_path, order, font):
+    figures = [nl.plot.rates(TABLE, x="length_km", y="ber").figure, pyplot.subplots()[0]]
+    with PdfPages(tmp_path / "pages.pdf") as pages:
+        for figure in figures[::order]:
+            pages.savefig(figure)
+    content = (tmp_path / "pages.pdf").read_bytes()
+    assert [x for x in (b"/CIDFontType2", b"/Type3") if x in content] == [font]
+    assert mpl.rcParams["pdf.fonttype"] == 3
+
+
+def test_no_two_curves_look_alike():
+    table = pd.DataFrame({"user": range(40), "power_dbm": 0, "air_bits": 1})
+    both = pd.DataFrame({"user": ["nfdm", "wdm"], "power_dbm": 0, "air_bits": 2})
+    lines = [x[0] for x in nl.plot.rates(pd.concat([both, table]), by="user").containers]
+    assert len({(x.get_color(), x.get_marker()) for x in lines}) == 42
+
+
+def test_a_table_with_a_flag_may_be_joined_to_one_without():
+    flagged = TABLE.assign(limited_by_numerics=TABLE.length_km == 900, ber=2 * TABLE.ber)
+    ax = nl.plot.rates(pd.concat([flagged, TABLE]), x="length_km", y="ber")
+    crosses = [x for x in ax.lines if x.get_label() == "limited by numerics"]
+    assert [x.get_xdata().tolist() for x in crosses] == [[900], [900]]

@@ -34,7 +34,12 @@ class _Renderer(mistune.HTMLRenderer):
         self.part = part
 
     def inline_math(self, text: str, display: str = "inline") -> str:
-        root = convert_to_element(text, display=display)
+        # The converter knows only one of the environments that line equations up.
+        latex = re.sub(r"\{(aligned|gathered|gather\*?|eqnarray\*?)\}", "{align*}", text)
+        try:
+            root = convert_to_element(latex, display=display)
+        except Exception:  # its errors have no common class
+            return f"<code>{escape(text)}</code>"
         for element in root.iter():
             element.text = element.text and unescape(element.text)
             element.attrib = {k: unescape(x) for k, x in element.attrib.items() if k != "href"}
@@ -51,7 +56,7 @@ class _Renderer(mistune.HTMLRenderer):
 
     def link(self, text: str, url: str, title: str | None = None) -> str:
         """Any file of the project is taken for a part of the page; `page` sees if there is one."""
-        if url.startswith("https://"):
+        if url.lower().startswith(("https://", "http://", "mailto:")):
             return super().link(text, url, title)
         file, _, anchor = unquote(url).partition("#")
         part = PurePosixPath(file).name.removesuffix(".ipynb") or self.part

@@ -374,6 +374,6 @@ def test_a_power_that_no_steps_can_follow_is_refused_before_any_is_taken(monkeyp
 
 def test_a_field_that_the_fibre_spreads_beyond_the_sampling_is_refused():
     link = nl.Link(replace(SMALL, length_km=50), "wdm", power_dbm=0)
-    pulse = np.sqrt(0.15) * np.exp(-((link.t / 150e-12) ** 2))
+    pulse = np.sqrt(0.3) * np.exp(-((link.t / 80e-12) ** 2))
     with pytest.raises(ValueError, match="spreads beyond this link's sampling rate"):
         link.channel(pulse, noise=False)

@@ -56,7 +56,7 @@ test: $(READY) ## run ruff, mypy, the unit tests and nbval
 test-browser: $(READY) ## test JupyterLab and the report in Chromium (needs chromedriver)
 	$(BIN)/python -m pytest -q -m browser
 
-test-copies: $(READY) ## run the notebooks that users copied out of earlier releases
+test-copies: $(READY) ## run the notebooks that users copied out of the last release
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2 -m copies
 
 test-windows: $(READY) ## compare with Windows, under wine (needs micromamba)

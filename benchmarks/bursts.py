@@ -43,7 +43,7 @@ def _theirs(fnft: Fnft, q: Complex, t: Real, lam: Real, factor: int, *settings: 
 
 def _row(fnft: Fnft | None, work: str, q: Complex, t: Real, lam: Real) -> Row:
     error = partial(relative_error, reference=nl.nft(q, t, lam).qhat)
-    ladders = [
+    series = [
         [
             (
                 f"{x}{', Richardson' * extra}" + f", {n} N" * (n > 1),
@@ -55,7 +55,7 @@ def _row(fnft: Fnft | None, work: str, q: Complex, t: Real, lam: Real) -> Row:
         for extra in (False, True)
     ]
     ours = [(f"tol {x:g}", lambda x=x: nl.nft(q, t, lam, tol=x).qhat) for x in TOLERANCES]
-    theirs = fastest(ladders, error, ERROR) if fnft else None
+    theirs = fastest(series, error, ERROR) if fnft else None
     return compared(work, theirs, fastest([ours], error, ERROR))
 
 

@@ -56,7 +56,7 @@ def _inverse(
     own = Grid(-window / 2, window / size, size)
     xi = fnft.inverse_grid(own.points, size)
     lam = link.modulator.grid(window)
-    U = link.spectrum(symbols[None], lam)[0]
+    U = link.modem.spectrum(symbols[None], lam)[0]
     qhat = np.zeros(size, complex)
     first = round((lam.start - xi[0]) / lam.step)
     data = factorisation.from_u(U, lam, +1)
@@ -91,7 +91,7 @@ def _tune_fibre(
     allowed: float,
     grades: tuple[int, ...] = (1, 6, 8),
 ) -> Result:
-    ladders = [
+    series = [
         [
             (
                 f"{n} {'graded' if legs > 1 else 'equal'} steps",
@@ -102,7 +102,7 @@ def _tune_fibre(
         for legs in grades
         for single in (False, True)
     ]
-    return fastest(ladders, error, allowed)
+    return fastest(series, error, allowed)
 
 
 def _peer_trial(
@@ -121,14 +121,14 @@ def _peer_trial(
         return error(link.receive(x, plan))
 
     sizes = [2**k for k in range(10, 17)]
-    ladders = [
+    series = [
         [(f"N = {n}", partial(_each, _inverse, symbols, fnft, link, t, window, n)) for n in sizes]
         for window in (32, 48, 64, 96)
     ]
-    inverse = fastest(ladders, lambda x: at_receiver(channel(x)), share)
+    inverse = fastest(series, lambda x: at_receiver(channel(x)), share)
     fibres = [_tune_fibre(q, t, at_receiver, share, grades) for grades in ((1,), (6, 8))]
     received = channel(q)
-    ladders = [
+    series = [
         [
             (
                 f"N = {n}, {x}{', Richardson' * extra}",
@@ -139,7 +139,7 @@ def _peer_trial(
         for x in ("MODAL", "2SPLIT4B", "4SPLIT4B")
         for extra in (False, True)
     ]
-    forward = fastest(ladders, error, share)
+    forward = fastest(series, error, share)
     return [_chained([inverse, fibre, forward], symbols, error) for fibre in fibres]
 
 

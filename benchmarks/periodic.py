@@ -75,8 +75,8 @@ def rows() -> Iterator[Row]:
         for s, regime in ((-1, "focusing"), (+1, "defocusing")):
             call = partial(_ours, *signal(points, size), s)
             exact = call(1e-12)
-            ladder = [(f"tol {x:g}", partial(call, x)) for x in (1e-6, 1e-7, 1e-8)]
-            ours = fastest([ladder], partial(_miss, exact), ERROR)
+            refinements = [(f"tol {x:g}", partial(call, x)) for x in (1e-6, 1e-7, 1e-8)]
+            ours = fastest([refinements], partial(_miss, exact), ERROR)
             work = f"{exact[0].size} main and {exact[1].size} auxiliary points, {regime}"
             theirs = fnft and _theirs(fnft, points, s, exact)
             if theirs:

@@ -52,27 +52,27 @@ def forward() -> Iterator[Row]:
     ways = [(f"{x}{', Richardson' * extra}", x, extra) for x in MANAKOV_SCHEMES for extra in (0, 1)]
     error = partial(relative_error, reference=nft(*smooth(1024), lam, tol=1e-13).qhat)
     for allowed in (1e-5, 1e-9):
-        ladders = [
+        series = [
             [
                 (f"N = {n}, {name}", partial(_resampled, fnft, *smooth(n), lam, 1, *way))
                 for n in SIZES
             ]
             for name, *way in ways
         ]
-        theirs = fastest(ladders, error, allowed) if fnft else None
+        theirs = fastest(series, error, allowed) if fnft else None
         ours = fastest([_ours(*smooth(512), lam)], error, allowed)
         yield compared(f"Smooth, to {allowed:.0e}, M = 4096", theirs, ours)
     for size in (256, 1024):
         case = burst(size)
         error = partial(relative_error, reference=nft(*case).qhat)
-        ladders = [
+        series = [
             [
                 (name + f", {n} N" * (n > 1), partial(_resampled, fnft, *case, n, *way))
                 for n in (1, 2, 4)
             ]
             for name, *way in ways
         ]
-        theirs = fastest(ladders, error, bursts.ERROR) if fnft else None
+        theirs = fastest(series, error, bursts.ERROR) if fnft else None
         ours = fastest([_ours(*case)], error, bursts.ERROR)
         yield compared(f"Random burst, to 1e-3, N = M = {size}", theirs, ours)
 

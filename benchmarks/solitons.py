@@ -51,8 +51,8 @@ def _modes(*args: object, **options: object) -> Modes:
 def _row(
     work: str, theirs: list[list[Setting]], ours: Callable, error: Callable, allowed: float
 ) -> Row:
-    ladder = [(f"tol {x:.0e}", partial(ours, tol=x)) for x in TOLERANCES]
-    mine: Result = fastest([ladder], error, allowed)
+    refinements = [(f"tol {x:.0e}", partial(ours, tol=x)) for x in TOLERANCES]
+    mine: Result = fastest([refinements], error, allowed)
     return compared(work, fastest(theirs, error, allowed) if theirs else None, mine)
 
 
@@ -72,7 +72,7 @@ def rows() -> Iterator[Row]:
         partial(_error, exact=exact[0]),
         1e-2,
     )
-    ladders = [
+    series = [
         [
             (f"{x}, {n} steps", lambda x=x, n=n: [fnft.refine(row, t, SENT, x, n) for row in q])
             for n in range(1, 11)
@@ -81,7 +81,7 @@ def rows() -> Iterator[Row]:
     ]
     yield _row(
         f"{BATCH} noisy blocks, from the eigenvalues sent",
-        ladders,
+        series,
         lambda tol: list(zip(*_modes(q, t, guess=SENT, tol=tol), strict=True)),
         lambda found: max(map(_error, found, exact)),
         1e-2,

@@ -45,12 +45,12 @@ def retimed(*results: Result) -> list[Result]:
 
 
 def fastest(
-    ladders: Iterable[Iterable[Setting]], error: Callable[[Any], float], allowed: float
+    series: Iterable[Iterable[Setting]], error: Callable[[Any], float], allowed: float
 ) -> Result:
-    """Climb each ladder of settings to its first rung within `allowed`; keep the fastest."""
+    """Of each series of settings take the first that is within `allowed`, and keep the fastest."""
     found = []
-    for ladder in ladders:
-        for label, call in ladder:
+    for settings in series:
+        for label, call in settings:
             value = error(call())
             if value <= allowed:
                 found.append(Result(best_time(call), value, label, call))

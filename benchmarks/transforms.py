@@ -60,7 +60,7 @@ def _forward(fnft: Fnft | None) -> Iterator[Row]:
     lam = np.linspace(-8, 8, 4096)
     error = partial(relative_error, reference=qhat(lam))
     if fnft:
-        ladders = [
+        series = [
             [
                 (
                     f"N = {n}, {x}{', Richardson' * extra}",
@@ -71,7 +71,7 @@ def _forward(fnft: Fnft | None) -> Iterator[Row]:
             for x in ("2SPLIT4B", "4SPLIT4A", "4SPLIT4B")
             for extra in (False, True)
         ]
-        theirs = fastest(ladders, error, 1e-9)
+        theirs = fastest(series, error, 1e-9)
     ours = fastest([_our_forward(512, lam)], error, 1e-9)
     yield compared("Forward to 1e-9, M = 4096", theirs, ours)
 
@@ -91,10 +91,10 @@ def _inverse(fnft: Fnft | None) -> Iterator[Row]:
             ours = fastest([[("defaults", partial(nl.inft, qhat(lam), lam, t))]], error, 1)
             yield "Inverse error, N = M = 4096", str(theirs or "absent"), str(ours), ""
         else:
-            ladder = [
+            refinements = [
                 (f"tol {x:.0e}", partial(nl.inft, spectrum, lam, t, tol=x)) for x in TOLERANCES
             ]
-            ours = fastest([ladder], error, theirs.error if theirs else 1e-5)
+            ours = fastest([refinements], error, theirs.error if theirs else 1e-5)
             yield compared(f"Inverse, N = M = {size}, second-order error", theirs, ours)
 
 

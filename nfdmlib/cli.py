@@ -141,7 +141,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     with warnings.catch_warnings(), _termination_as_ctrl_c():
         warnings.showwarning = _show_warning
         try:
-            # Here, so that --help needs none of it, and Ctrl-C is heard while it loads.
+            # Here, so that --help needs none of it, and Ctrl-C works while it loads.
             from nfdmlib.book.workflow import commands
 
             commands.dispatch(args)

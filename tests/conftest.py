@@ -33,9 +33,9 @@ def computed(monkeypatch):
     names = []
     execute = runner._execute
 
-    def spy(task, code):
+    def spy(task, setup):
         names.append(task.function.__name__)
-        return execute(task, code)
+        return execute(task, setup)
 
     monkeypatch.setattr(runner, "_execute", spy)
     return names

@@ -16,7 +16,7 @@ from nbval.plugin import IPyNbCell
 FOLDER = Path(__file__).parent / "outputs"
 WATCH = f"import sys; sys.path.append({str(FOLDER.parent)!r}); __import__('plotted').watch()\n"
 # As under `nfdm`, so that the chapters do not mark each output as a reader's own.
-WATCH += "import os; os.environ['NFDM_PROGRESS_FILE'] = os.devnull\n"
+WATCH += "import os; os.environ['NFDM_RUN'] = '1'\n"
 # pytest already fills the cores, so workers would only add their start-up. The first tutorial keeps
 # them, to show that a scheme written in a cell reaches them.
 ONE_WORKER = "os.environ['LOKY_MAX_CPU_COUNT'] = '1'\n"

@@ -25,5 +25,13 @@ def write_notebook(folder, code=CODE, name=NAME):
     nbformat.write(notebook, folder / f"{name}.ipynb")
 
 
+def not_run(notebook, *_, **__):
+    """In place of `execute._execute`: the notebook counts as having run, without any output."""
+    document = nbformat.read(notebook.path, 4)
+    for cell in (x for x in document.cells if x.cell_type == "code"):
+        cell.outputs = []
+    return {"run.ipynb": nbformat.writes(document).encode()}
+
+
 def counts(folder="."):
     return pd.read_csv(Path(folder, "data/results/counts.csv")).n.item()

@@ -18,6 +18,7 @@ import numpy as np
 import psutil
 import pytest
 from matplotlib import pyplot
+from stand_ins import not_run
 
 import nfdmlib as nl
 from nfdmlib.book.workflow import claims, execute, results
@@ -73,7 +74,7 @@ def shell(line, servers):
 def test_snippets(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     # nbval runs the notebooks; here their options and parameters are checked.
-    monkeypatch.setattr(execute, "_execute", lambda *x: (x[3] / "run.ipynb").write_text("{}"))
+    monkeypatch.setattr(execute, "_execute", not_run)
     shutil.copytree(ROOT / "data" / "scenarios", "data/scenarios")
     text = page.read_text(encoding="utf-8").replace("8786", free_port()).replace("8787", "0")
     names = {}

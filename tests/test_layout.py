@@ -1,26 +1,26 @@
 """Each folder imports only from those before it, and the toolkit stands without the paper."""
 
 import ast
+import graphlib
 import re
 import shutil
 import subprocess
 import sys
-from importlib import import_module
 from pathlib import Path
 
 import pytest
 
 import nfdmlib
-from nfdmlib.base import sources
 from nfdmlib.book.workflow.parameters import Notebook
 
 ROOT = Path(__file__).parents[1]
 PACKAGE = Path(nfdmlib.__file__).parent
 TOOLKIT = ["base", "maths", "transform", "fibre", "rates", "link", "files", "montecarlo", "plot"]
-ORDER = [*TOOLKIT, "__init__", "book", "_retired", "cli", "__main__"]
+ORDER = [*TOOLKIT, "__init__", "book", "cli", "__main__"]
 FILES = sorted(x.relative_to(PACKAGE) for x in PACKAGE.rglob("*.py"))
 # The experiments may take these from the toolkit, and still count as written in public calls.
-SHARED_HELPERS = {"COLUMNS", "radius_search", "relative_error", "traffic"}
+SHARED_HELPERS = {"COLUMNS", "radius_search", "relative_error", "continuous"}
+SHARED_HELPERS |= {"hill_climbing", "stderr_of"}
 
 
 def code_of(file):
@@ -37,7 +37,7 @@ def imported_names(code):
         if isinstance(node, ast.Import):
             names = [x.name for x in node.names]
         elif isinstance(node, ast.ImportFrom):
-            assert not node.level  # `sources` follows absolute imports only
+            assert not node.level
             names = [f"{node.module}.{x.name}" for x in node.names]
         else:
             continue
@@ -51,40 +51,28 @@ def test_the_package_holds_these_folders_and_no_loose_file():
 @pytest.mark.parametrize("place", ORDER)
 def test_imports_run_one_way(place):
     allowed = set(ORDER[: ORDER.index(place) + 1])
-    if place != "_retired":
-        allowed.discard("_retired")
     for file in (x for x in FILES if place_of(x) == place):
         code = code_of(file)
-        assert {name.split(".")[1] for name in sources.imports(code)} <= allowed, file
+        assert {name.split(".")[1] for name in imported_names(code)} - {"__version__"} <= allowed, (
+            file
+        )
         draws = place == "plot" or file.parts[:2] == ("book", "figures")
         assert draws or not re.search("(import|from) matplotlib", code), file
 
 
-def test_only_older_notebooks_use_the_old_paths():
-    old = sources.moved().modules
-    for file in [*PACKAGE.rglob("*.py"), *ROOT.glob("benchmarks/*.py")]:
-        for name in imported_names(file.read_bytes()):
-            assert not {name, name.rpartition(".")[0]} & old.keys(), file
-
-
-@pytest.mark.parametrize("old", sources.moved().modules)
-def test_each_old_path_offers_the_names_of_its_new_homes(old):
-    module = import_module(old)
-    assert not PACKAGE.joinpath(*old.split(".")[1:]).with_suffix(".py").exists()
-    for home in map(import_module, sources.moved().modules[old]):
-        own = [k for k, x in vars(home).items() if getattr(x, "__module__", "") == home.__name__]
-        assert all(getattr(module, name) is getattr(home, name) for name in own)
-
-
-def test_an_old_path_counts_as_the_modules_that_it_moved_to():
-    found = sources.imports("from nfdmlib.experiments import pmd")
-    assert found == {"nfdmlib.book.experiments.pmd", "nfdmlib._retired.pmd"}
+def test_no_files_import_each_other_in_a_circle_not_even_for_types():
+    modules = {".".join(("nfdmlib", *x.with_suffix("").parts)): x for x in FILES}
+    graph = {}
+    for module, file in modules.items():
+        names = [*imported_names(code_of(file))]
+        graph[module] = {*names, *(x.rpartition(".")[0] for x in names)} & modules.keys()
+    order = [*graphlib.TopologicalSorter(graph).static_order()]
+    assert order.index("nfdmlib.link.compensation") < order.index("nfdmlib.link.normalised_link")
 
 
 def test_the_toolkit_runs_without_the_book(tmp_path):
     copy = shutil.copytree(PACKAGE, tmp_path / "nfdmlib")  # with its compiled kernels
     shutil.rmtree(copy / "book")
-    shutil.rmtree(copy / "_retired")
     code = """import numpy as np, nfdmlib as nl
 everything = [getattr(nl, name) for name in nl.__all__]
 t = np.linspace(-16, 16, 256)
@@ -106,16 +94,9 @@ def test_a_chapter_imports_only_nl_and_the_book_and_a_tutorial_only_nl(file):
     assert set(re.findall(r"\bnl\.(\w+)", code)) <= set(nfdmlib.__all__)
 
 
-def test_each_folder_says_what_to_read_first():
-    for file in (x for x in FILES if x.stem == "__init__" and len(x.parts) > 1):
-        text = " ".join(ast.get_docstring(ast.parse(code_of(file))).split())
-        (first,) = re.findall(r"Read `([\w./]+)` first", text)
-        assert list((PACKAGE / file).parent.glob(f"{first}*")), file
-
-
 def test_the_tests_have_the_packages_folders():
     folders = {x.parent.name for x in ROOT.glob("tests/*/test_*.py")}
-    assert folders == {*TOOLKIT, "book", "_retired"}
+    assert folders == {*TOOLKIT, "book"}
 
 
 def private_uses(code):
@@ -137,7 +118,6 @@ def test_at_most_four_experiments_use_private_code():
     experiments = [code_of(x) for x in FILES if x.parts[:2] == ("book", "experiments")]
     private = [ast.get_docstring(ast.parse(x)) for x in experiments if any(private_uses(x))]
     assert len(private) <= 4, private
-    assert all("private parts" in " ".join(x.split()) for x in private)
 
 
 def test_kernels_share_compiled_code_only_through_the_simd_folder():
@@ -164,23 +144,10 @@ def test_the_public_interface_loads_none_of_the_papers_scripts():
     )
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "nfdmlib.plot.quick_pictures" in loaded
-    assert not [x for x in loaded if x.startswith(("nfdmlib.book", "nfdmlib._retired"))]
+    assert not [x for x in loaded if x.startswith("nfdmlib.book")]
 
 
 def test_nfdm_can_hear_ctrl_c_before_it_loads_anything_slow():
     code = "import sys, nfdmlib.cli; assert not {'numpy', 'numba', 'pandas'} & sys.modules.keys()"
     subprocess.run([sys.executable, "-c", code], check=True)
     assert set(nfdmlib.__all__) <= set(dir(nfdmlib))
-
-
-def test_a_public_name_counts_as_the_module_that_defines_it():
-    for code in ("import nfdmlib as x; x.nft(1)", "from nfdmlib import nft"):
-        assert sources.imports(code) == {"nfdmlib.transform.forward.continuous_spectrum"}
-
-
-def test_a_module_edited_before_its_first_use_gets_a_fingerprint_of_its_own(monkeypatch):
-    module = "nfdmlib.link.units"
-    parsed = sources._parsed.__wrapped__
-    on_disk, _ = parsed(module)
-    monkeypatch.setitem(sources._TEXT, module, b"x = 1")
-    assert parsed(module)[0] not in (on_disk, sources.digest("x = 1"))

@@ -173,15 +173,13 @@ def test_the_makefile_has_nothing_that_the_make_of_macos_lacks():
     assert not re.search(newer, (ROOT / "Makefile").read_text(encoding="utf-8"), re.MULTILINE)
 
 
-def test_a_fingerprint_ignores_the_field_that_python_3_15_gives_imports(monkeypatch):
-    before = sources.digest("import a\nfrom b import c")
-    for kind in (ast.Import, ast.ImportFrom):
-        if "is_lazy" in kind._fields:
-            monkeypatch.setattr(kind, "_fields", tuple(x for x in kind._fields if x != "is_lazy"))
-        else:
-            monkeypatch.setattr(kind, "_fields", (*kind._fields, "is_lazy"))
-            monkeypatch.setattr(kind, "is_lazy", 0, raising=False)
-    assert sources.digest("import a\nfrom b import c") == before
+def test_a_fingerprint_ignores_line_endings(tmp_path, monkeypatch):
+    texts = []
+    monkeypatch.setattr(sources, "_ROOT", tmp_path)
+    for ending in (b"\n", b"\r\n"):
+        (tmp_path / "units.py").write_bytes(b"x = 1" + ending)
+        texts.append(sources._read())
+    assert texts == [{"units.py": "x = 1\n"}] * 2
 
 
 @pytest.mark.posix
@@ -190,22 +188,19 @@ def test_an_editors_lock_file_in_the_package(tmp_path):
     package = shutil.copytree(ROOT / "nfdmlib", tmp_path / "nfdmlib", ignore=ignored)
     (package / "link" / ".#blocks.py").symlink_to("user@host.1234")  # as Emacs leaves it
     code = f"import sys; sys.path.insert(0, {str(tmp_path)!r}); from nfdmlib.base import sources"
-    found = python(f"{code}; print(sources.__file__, sources.fingerprint('nfdmlib.link.units'))")
-    assert (
-        found.decode() == f"{package}/base/sources.py {sources.fingerprint('nfdmlib.link.units')}\n"
-    )
+    found = python(f"{code}; print(sources.__file__, sources.fingerprint('link'))")
+    assert found.decode() == f"{package}/base/sources.py {sources.fingerprint('link')}\n"
 
 
 def test_workers_limit_apples_threads():
     assert pool.executor(2).submit(os.getenv, "VECLIB_MAXIMUM_THREADS").result() == "1"
 
 
-KERNELS_SETTINGS = """import os, sys
-assert sys._xoptions["frozen_modules"] == "off"  # or an older kernel prints a debugger's warning
+KERNELS_SETTINGS = """import os
 trials = os.environ["VECLIB_MAXIMUM_THREADS"]"""
 
 
-def test_notebooks_limit_apples_threads_and_start_quietly(nfdm, tmp_path, monkeypatch):
+def test_notebooks_limit_apples_threads(nfdm, tmp_path, monkeypatch):
     monkeypatch.delenv("VECLIB_MAXIMUM_THREADS", raising=False)
     write_notebook(tmp_path, f"{KERNELS_SETTINGS}\n{CODE}")
     nfdm("figures")

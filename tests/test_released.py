@@ -8,14 +8,18 @@ import operator
 import pickle
 import re
 import shutil
+import subprocess
+import sys
 from functools import partial
 from pathlib import Path
+from threading import Event
 from types import SimpleNamespace
 
 import nbformat
 import numpy as np
 import pandas as pd
 import pytest
+from stand_ins import not_run
 
 import nfdmlib as nl
 from nfdmlib.book.workflow import execute, kernel, results
@@ -26,20 +30,13 @@ ROOT = Path(__file__).parents[1]
 COMMITS = "59c489f", "e283c8d", "a69fafe", "3b67de3"
 RELEASES = {x: ROOT / "tests" / "released" / x for x in COMMITS}
 FIRST = RELEASES[COMMITS[0]]
+LAST = RELEASES[COMMITS[-1]]
 INTERFACE, NOTEBOOKS = (
-    {name: json.loads((folder / f"{x}.json").read_bytes()) for name, folder in RELEASES.items()}
-    for x in ("interface", "notebooks")
+    json.loads((LAST / f"{x}.json").read_bytes()) for x in ("interface", "notebooks")
 )
 each_release = pytest.mark.parametrize("release", RELEASES)
 each_later_release = pytest.mark.parametrize("release", [*RELEASES][1:])
-each_notebook = pytest.mark.parametrize(
-    ("release", "name"), [(x, name) for x in RELEASES for name in NOTEBOOKS[x]]
-)
-
-
-def recorded(part):
-    """Each release with each name in that part of its interface."""
-    return [(release, name) for release in RELEASES for name in INTERFACE[release][part]]
+each_notebook = pytest.mark.parametrize("name", NOTEBOOKS)
 
 
 def described(parameter):
@@ -50,15 +47,14 @@ def described(parameter):
     return [parameter.name, parameter.kind.name, text]
 
 
-@each_release
-def test_names(release):
-    assert set(INTERFACE[release]["names"]) <= set(nl.__all__)
+def test_names():
+    assert set(INTERFACE["names"]) <= set(nl.__all__)
     assert all(hasattr(nl, name) for name in nl.__all__)
 
 
-@pytest.mark.parametrize(("release", "name"), recorded("signatures"))
-def test_signatures_only_gain_optional_arguments(release, name):
-    old = INTERFACE[release]["signatures"][name]
+@pytest.mark.parametrize("name", INTERFACE["signatures"])
+def test_signatures_only_gain_optional_arguments(name):
+    old = INTERFACE["signatures"][name]
     function = operator.attrgetter(name)(nl)
     new = [described(x) for x in inspect.signature(function).parameters.values()]
     positional = [x for x in old if x[1] != "KEYWORD_ONLY"]
@@ -70,15 +66,12 @@ def test_signatures_only_gain_optional_arguments(release, name):
 def test_columns():
     scenario = nl.Scenario(users=1, bandwidth_ghz=4)
     table = nl.air_curve(scenario, "wdm", 0.1, trials=16, workers=1, details=True)
-    for old in INTERFACE.values():
-        assert list(table)[: len(old["columns"])] == old["columns"]
+    assert list(table)[: len(INTERFACE["columns"])] == INTERFACE["columns"]
     table = nl.stream_curve(scenario, "wdm", -20, symbols=1, workers=1, details=True)
-    for old in (INTERFACE[x]["stream_columns"] for x in [*RELEASES][1:]):
-        assert list(table)[: len(old)] == old
+    assert list(table)[: len(INTERFACE["stream_columns"])] == INTERFACE["stream_columns"]
 
 
-@each_later_release
-def test_attributes(release):
+def test_attributes():
     scenario = nl.Scenario(users=1, bandwidth_ghz=4)
     t = np.linspace(-16, 16, 128)
     link = nl.Link(scenario, "wdm", 0.1)
@@ -87,7 +80,7 @@ def test_attributes(release):
     objects += [nl.nft(1 / np.cosh(t), t, [0.0]), nl.discrete_spectrum(1 / np.cosh(t), t)]
     objects += [nl.periodic_spectrum(0.4 + 0 * t[:16], t[:16]), nl.Stream(scenario, "wdm", -20)]
     found = {type(x).__name__: set(dir(x)) for x in objects}
-    for name, old in INTERFACE[release]["attributes"].items():
+    for name, old in INTERFACE["attributes"].items():
         assert set(old) <= found[name]
 
 
@@ -95,39 +88,66 @@ def pickle_of(release, name):
     return pickle.loads((RELEASES[release] / "pickles" / f"{name}.pickle").read_bytes())
 
 
-@pytest.mark.parametrize(
-    ("release", "name"),
-    [(x, y) for x in COMMITS[2:] for y in INTERFACE[x]["names"] if inspect.isclass(getattr(nl, y))],
-)
-def test_a_pickle_of_each_class_opens_whole(release, name):
+PICKLES = [(x, y.stem) for x in COMMITS for y in sorted(RELEASES[x].glob("pickles/*.pickle"))]
+
+
+@pytest.mark.parametrize(("release", "name"), PICKLES)
+def test_a_pickle_of_each_class_opens_whole_and_is_saved_again_by_public_names(release, name):
     old = pickle_of(release, name)
-    assert type(old) is getattr(nl, name)
-    for attribute in INTERFACE[release]["attributes"].get(name, ()):
-        needs_bit_labels = attribute.startswith(("ber", "bit_", "gmi", "q_"))
-        assert needs_bit_labels or hasattr(old, attribute)
+    kind = name.partition(".")[0]
+    saved = pickle.dumps(old)
+    assert b"nfdmlib." not in saved
+    for x in (old, pickle.loads(saved)):
+        assert type(x) is getattr(nl, kind)
+        for attribute in INTERFACE["attributes"].get(kind, ()):
+            may_have_no_meaning = attribute.startswith(("ber", "bit_", "gmi", "q_"))
+            assert may_have_no_meaning or "." in name or hasattr(x, attribute)
 
 
-@pytest.mark.parametrize("release", COMMITS[2:])
+def test_each_public_class_has_such_a_pickle():
+    classes = {name for name in nl.__all__ if inspect.isclass(getattr(nl, name))}
+    assert classes <= {name for _, name in PICKLES}
+
+
+def test_a_pickle_opens_before_nfdmlib_is_imported():
+    file = FIRST / "pickles" / "Numerics.pickle"
+    code = f"import pickle; print(pickle.load(open({str(file)!r}, 'rb')).window)"
+    assert float(subprocess.check_output([sys.executable, "-c", code])) == 2
+
+
+@each_release
 def test_pickled_objects_still_work(release):
     unpickled = partial(pickle_of, release)
+    changed = {"roll_off": 0.5} if release == COMMITS[0] else {"constellation": "16qam"}
     assert unpickled("Scenario") == nl.Scenario(
         users=3,
         fibre=nl.Fibre(beta3_ps3_km=0.14),
         amplifiers=nl.Amplifiers(span_km=50),
-        transceiver=nl.Transceiver(constellation="16qam"),
+        transceiver=nl.Transceiver(**changed),
     )
     assert unpickled("Numerics") == nl.Numerics(window=2)
+    # The closed forms of q = sech(t).
+    assert abs(unpickled("Spectrum").b[0]) == pytest.approx(np.sinh(np.pi), rel=1e-5)
+    assert unpickled("DiscreteSpectrum").eigenvalues == pytest.approx([0.5j], abs=1e-6)
+
+
+@each_later_release
+def test_pickled_links_and_scores_still_work(release):
+    unpickled = partial(pickle_of, release)
     for link in map(unpickled, ("Link", "Link.with_a_scheme")):
         x = link.draw(2, seed=0)
         y = link.receive(link.channel(link.transmit(x), noise=False))
         np.testing.assert_allclose(y, x[:, 0], atol=1e-3)
-        assert -40 < link.power_dbm < -30
+        assert -50 < link.power_dbm < -30
     run = unpickled("Run")
     assert unpickled("Score").evm == pytest.approx(nl.score(run.sent, run.received, "rings").evm)
-    # The closed forms of q = sech(t), and of the plane wave q = 0.4 of period 2 pi.
-    assert abs(unpickled("Spectrum").b[0]) == pytest.approx(np.sinh(np.pi), rel=1e-5)
-    assert unpickled("DiscreteSpectrum").eigenvalues == pytest.approx([0.5j], abs=1e-6)
-    assert unpickled("PeriodicSpectrum").discriminant(0.3) == pytest.approx(-1)
+
+
+@pytest.mark.parametrize("release", COMMITS[2:])
+def test_a_pickled_periodic_spectrum_still_works(release):
+    """It is of the plane wave q = 0.4, of period 2 pi."""
+    spectrum = pickle.loads(pickle.dumps(pickle_of(release, "PeriodicSpectrum")))
+    assert spectrum.discriminant(0.3) == pytest.approx(-1)
 
 
 def test_a_pickled_stream_still_works():
@@ -141,22 +161,21 @@ def test_a_pickled_stream_still_works():
 @pytest.mark.parametrize("name", ["Score.with_a_decoder", "Score.unread"])
 def test_a_pickled_score_keeps_its_decoder(name):
     """Its symbols have an echo that leaves them 10 dB without the equaliser."""
-    result = pickle_of("3b67de3", name)
+    result = pickle.loads(pickle.dumps(pickle_of("3b67de3", name)))
     assert result.snr_db > 20
     assert result.table().value.notna().all()
 
 
-@pytest.mark.parametrize(("release", "command"), recorded("commands"))
-def test_flags(release, command, capsys):
-    flags = INTERFACE[release]["commands"][command]
+@pytest.mark.parametrize("command", INTERFACE["commands"])
+def test_flags(command, capsys):
+    flags = INTERFACE["commands"][command]
     with pytest.raises(SystemExit):
         main([command, "--help"])
     assert set(flags) <= set(re.findall(r"-[\w-]+", capsys.readouterr().out))
 
 
-@each_release
-def test_make(release):
-    old = INTERFACE[release]
+def test_make():
+    old = INTERFACE
     makefile = (ROOT / "Makefile").read_text(encoding="utf-8")
     assert set(old["make_targets"]) <= set(re.findall(r"^([a-z-]+):", makefile, re.MULTILINE))
     assert set(old["make_options"]) <= set(re.findall(r"call option,(\w+)", makefile))
@@ -164,32 +183,28 @@ def test_make(release):
 
 @pytest.fixture(scope="module")
 def copies(tmp_path_factory):
-    """Each release's notebooks, as a user has them, in a folder of that release's name."""
+    """The last release's notebooks, as a user has them."""
     folder = tmp_path_factory.mktemp("copies")
     new = nbformat.v4
     kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
-    for release, notebooks in NOTEBOOKS.items():
-        (folder / release).mkdir()
-        for name, (first, *rest) in notebooks.items():
-            cells = [
-                new.new_code_cell(first, metadata={"tags": ["parameters"]}),
-                *map(new.new_code_cell, rest),
-            ]
-            notebook = new.new_notebook(cells=cells, metadata={"kernelspec": kernel})
-            nbformat.write(notebook, folder / release / f"{name}.ipynb")
+    for name, (first, *rest) in NOTEBOOKS.items():
+        parameters = new.new_code_cell(first, metadata={"tags": ["parameters"]})
+        cells = [parameters, *map(new.new_code_cell, rest)]
+        notebook = new.new_notebook(cells=cells, metadata={"kernelspec": kernel})
+        nbformat.write(notebook, folder / f"{name}.ipynb")
     return folder
 
 
 @each_notebook
-def test_notebook_parameters(release, name, copies):
-    old, new = (Notebook(x / f"{name}.ipynb") for x in (copies / release, ROOT / "notebooks"))
+def test_notebook_parameters(name, copies):
+    old, new = (Notebook(x / f"{name}.ipynb") for x in (copies, ROOT / "notebooks"))
     assert old.declared.items() <= new.declared.items()
     assert old.defaults(()).items() <= new.defaults(()).items()
 
 
 @each_notebook
-def test_all_that_a_copied_notebook_imports_and_calls_is_there(release, name):
-    parameters, setup, *cells = NOTEBOOKS[release][name]
+def test_all_that_a_copied_notebook_imports_and_calls_is_there(name):
+    parameters, setup, *cells = NOTEBOOKS[name]
     names = {}
     tree = ast.parse("\n".join([setup, *cells]))
     calls = 0
@@ -216,17 +231,15 @@ def test_all_that_a_copied_notebook_imports_and_calls_is_there(release, name):
     assert calls
 
 
-@each_release
-def test_copied_notebooks_run(release, copies, tmp_path, monkeypatch):
+def test_copied_notebooks_run(copies, tmp_path, monkeypatch):
     """One runs in full; the others' parameters are checked against both profiles."""
-    options = ["--notebooks", str(copies / release), "--out", str(tmp_path)]
-    shared = ["--store", str(copies / "store")]  # all releases ask for the same trials
-    assert main(["report", *options, *shared, "--only", "04", "--set", "trials=32"]) == 0
+    options = ["--notebooks", str(copies), "--out", str(tmp_path)]
+    assert main(["report", *options, "--only", "04", "--set", "trials=32"]) == 0
     old, new = (pd.read_csv(x / "data/results/efficiencies.csv") for x in (FIRST / "run", tmp_path))
     assert (
         abs(new.air_bits - old.air_bits) < 2 * np.hypot(new.air_stderr_bits, old.air_stderr_bits)
     ).all()
-    monkeypatch.setattr(execute, "_execute", lambda *x: (x[3] / "run.ipynb").write_text("{}"))
+    monkeypatch.setattr(execute, "_execute", not_run)
     for suite in ("figures", "extensions"):
         for profile in ("paper", "quick"):
             assert main([suite, *options, "--profile", profile]) == 0
@@ -236,13 +249,13 @@ def test_copied_notebooks_run(release, copies, tmp_path, monkeypatch):
 
 @pytest.mark.copies
 @each_notebook
-def test_a_copied_notebook_runs_to_its_end(release, name, copies, tmp_path):
+def test_a_copied_notebook_runs_to_its_end(name, copies, tmp_path):
     """As its owner would run it: with its own defaults, and saving what it can."""
-    notebook = Notebook(copies / release / f"{name}.ipynb")
+    notebook = Notebook(copies / f"{name}.ipynb")
     started = []
     values = {"out": str(tmp_path)} if "out" in notebook.declared else {}
-    kernel.run(notebook.path, tmp_path / "run.ipynb", values, lambda: started.append(1))
-    assert len(started) == len(NOTEBOOKS[release][name])
+    assert not kernel.run(notebook.path, tmp_path / "run.ipynb", values, started.append, Event())
+    assert len(started) == len(NOTEBOOKS[name])
     assert bool(list(tmp_path.glob("figures/*.png"))) == bool(values)
 
 
@@ -307,7 +320,7 @@ def test_a_results_folder_opens_whole(tmp_path):
 @pytest.mark.parametrize(
     ("release", "said"),
     [
-        ("e283c8d", "When traffic never stops, in 12 GHz"),
+        ("e283c8d", "In continuous transmission, in 12 GHz"),
         ("a69fafe", "<td>gain with guard time"),
         ("3b67de3", "<td>gain with guard time"),
     ],

@@ -2,6 +2,5 @@
 
 Read `arrays` first, then `errors` and `validation`, which checks users' arguments. `compiler` and
 `kernel_cache` compile with numba. `sources` fingerprints our code, and `code_hash` a user's, to
-tell when a stored result is stale. `old_paths` serves the imports of earlier releases, and
-`front_end` draws a bar in Jupyter.
+tell when a stored result is stale. `pickles` opens those of earlier releases.
 """

@@ -9,6 +9,9 @@ Real = NDArray[np.floating[Any]]
 Complex = NDArray[np.complexfloating[Any, Any]]
 Integers = NDArray[np.intp]
 DB_PER_E = 10 / np.log(10)  # turns a small relative error of a power into decibels
+# The fibre runs in single precision. This is four times the share by which results changed on a
+# processor without AVX2 and fused multiply-adds.
+ROUNDING_SHARE = 2.5e-4
 
 
 def all_finite(x: NDArray[Any]) -> bool:
@@ -31,6 +34,12 @@ def relative_error(x: NDArray[Any], reference: NDArray[Any]) -> float:
     miss = float(abs2(x - reference).sum())
     size = float(abs2(reference).sum())
     return float(np.sqrt(miss / max(size, 1e-300)))
+
+
+def equal_but_for_rounding(old: Any, new: Any, allowed: Any = 0.0) -> bool:
+    """Whether |new - old| <= ROUNDING_SHARE |old| + `allowed` everywhere. NaN equals NaN."""
+    with np.errstate(all="ignore"):
+        return bool(np.isclose(new, old, ROUNDING_SHARE, allowed, equal_nan=True).all())
 
 
 def stderr_of_mean(x: Real) -> float:

@@ -6,5 +6,4 @@ SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12, "fs": 1e-1
 WATTS = {"W": 1.0, "mW": 1e-3}
 # Apple's Accelerate, which NumPy uses there, ignores threadpoolctl and reads this once, on loading.
 ONE_THREAD_ON_MACOS = {"VECLIB_MAXIMUM_THREADS": "1"}
-PROGRESS_VARIABLE = "NFDM_PROGRESS_FILE"  # names a file to take progress, in place of stderr
 MAX_EQUALISER_REACH = 256  # in symbols; arbitrary, and far more than any link here has needed

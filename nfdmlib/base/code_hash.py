@@ -1,13 +1,12 @@
 """A fingerprint of a user's objects: their state, their code, and all that this code refers to.
 
-It says where to look for stored trials, or for a link's remembered grids. No hash of Python is
-complete, so what is found there is still tested: by `montecarlo.reuse`, and by `link.findings`.
+It is the key of stored trials, and of a link's cached grids. No hash of Python is complete, so
+`montecarlo.reuse` and `link.planning.cache` still test what they find under it.
 """
 
 import copyreg
 import functools
 import hashlib
-import importlib
 import sys
 import uuid
 from collections.abc import Iterator
@@ -44,10 +43,9 @@ class Fingerprint:
     digest: that hash. If any part is not understood, it equals no other.
     code: the bodies of the user's own functions that it uses.
     modules: the user's own modules that it uses.
-    library: the modules of nfdmlib that it uses.
+    library: the folders of nfdmlib that it uses.
     imported: by name, those of the user's modules that its functions import only as they run, each
-        with the members that are used. One whose file has been edited is reloaded, as in a new
-        process.
+        with the members that are used.
     instances: the objects of the user's own classes in it.
     texts: the strings and paths in it.
     uncopyable: the objects in it of which there can be no copy, such as locks and modules.
@@ -155,8 +153,6 @@ class Fingerprint:
         name = module.__name__
         if self._note(name):
             return _members(vars(module))
-        if name == "nfdmlib":  # its names load on first use, so its `vars` change as a program runs
-            return tuple(getattr(module, x) for x in module.__all__ if x != "plot")
         return name, self._version(name)
 
     def _function(self, function: FunctionType) -> tuple[Any, ...]:
@@ -206,10 +202,8 @@ class Fingerprint:
             for module in needed:
                 if module.__name__ == "__main__" or not self._note(module.__name__):
                     continue
-                if user_modules.is_outdated(module):
-                    importlib.reload(module)
-                found = {name: x for name, x in vars(module).items() if name in mentioned}
-                self.imported.setdefault(module.__name__, {}).update(found)
+                members_used = {name: x for name, x in vars(module).items() if name in mentioned}
+                self.imported.setdefault(module.__name__, {}).update(members_used)
             used += [self._follow(source, (name,)) for name in members] or needed
         return tuple(used)
 
@@ -223,19 +217,19 @@ class Fingerprint:
         return *name, *(y for y in _captured(x) if isinstance(y, FunctionType))
 
     def _version(self, module: str) -> str:
-        """What stands for an installed module's code. One of ours is added to `library`."""
+        """The version of an installed module. The folder of one of ours joins `library`."""
         if not module.startswith("nfdmlib."):
             return user_modules.version(module)
-        ours = sources.imports(f"import {module}")
-        self.library |= ours
-        return sources.fingerprint(*ours)
+        folder = "/".join(module.split(".")[1:-1]) or module.removeprefix("nfdmlib.")
+        self.library.add(folder)
+        return sources.fingerprint(folder)
 
     def _note(self, module: str | None) -> bool:
         """Whether a module is the user's own; if so, it is added to `modules`."""
-        own = is_own(module)
-        if own and module != "__main__" and module in sys.modules:
+        is_users = is_own(module)
+        if is_users and module != "__main__" and module in sys.modules:
             self.modules.add(sys.modules[module])
-        return own
+        return is_users
 
 
 def _unknown() -> str:
@@ -257,21 +251,23 @@ def _is_plain_array(x: Any) -> bool:
 
 def _attributes(x: Any, *skipped: str) -> tuple[tuple[str, Any], ...]:
     """The names and values in an object's `__dict__`, in the order of the names."""
-    found = vars(x) if isinstance(x, type) or type(x).__dictoffset__ else {}
-    names = sorted(found.keys() - _BOOKKEEPING - set(skipped), key=str)
+    attributes = vars(x) if isinstance(x, type) or type(x).__dictoffset__ else {}
+    names = sorted(attributes.keys() - _BOOKKEEPING - set(skipped), key=str)
     # A class describes each of its slots, whose names are in `__slots__` too.
-    return tuple((k, found[k]) for k in names if type(found[k]) is not MemberDescriptorType)
+    return tuple(
+        (k, attributes[k]) for k in names if type(attributes[k]) is not MemberDescriptorType
+    )
 
 
 def _slots(x: Any) -> tuple[tuple[str, Any], ...]:
     """The names and values in an object's `__slots__`."""
-    found = []
+    values = []
     for parent in (y for y in type(x).__mro__ if "__slots__" in vars(y)):
         for name, slot in vars(parent).items():
             if type(slot) is MemberDescriptorType:
                 with suppress(AttributeError):  # it has no value yet
-                    found.append((name, slot.__get__(x)))
-    return tuple(found)
+                    values.append((name, slot.__get__(x)))
+    return tuple(values)
 
 
 def _members(scope: dict[str, Any]) -> tuple[tuple[str, Any], ...]:

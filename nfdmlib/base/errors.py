@@ -15,6 +15,8 @@ class AccuracyWarning(UserWarning):
     q is cut by its window
     """
 
+    __module__ = "nfdmlib"
+
 
 class TooStrong(ValueError):
     """A signal is too strong: no waveform has its spectrum, or the numerics cannot follow it.

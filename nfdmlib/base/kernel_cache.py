@@ -40,8 +40,8 @@ class _CheckedFiles:
         entry = self.files.load(key)
         if entry is None or hashlib.sha256(entry[1]).digest() != entry[0]:
             return None
-        found, data = pickle.loads(entry[1])
-        return data if found == key else None
+        stored_key, data = pickle.loads(entry[1])
+        return data if stored_key == key else None
 
 
 class Cache(caching.FunctionCache):

@@ -2,7 +2,6 @@
 
 import dis
 import hashlib
-import importlib
 import importlib.util
 import site
 import sys
@@ -12,11 +11,6 @@ from contextlib import suppress
 from functools import cache, lru_cache
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
-
-from nfdmlib.base import sources
-
-# For each module, the `__spec__` with which we first met it, and a hash of its file at that time.
-_FIRST_SEEN: dict[str, tuple[object, str]] = {}
 
 
 @cache
@@ -30,13 +24,13 @@ def _libraries() -> tuple[Path, ...]:
 
 def is_own(module: str | None) -> bool:
     """Whether a module is a notebook, a script or a file beside them, and not an installed one."""
-    found = sys.modules.get(module or "")
-    if found is None or module == "__main__":
+    loaded = sys.modules.get(module or "")
+    if loaded is None or module == "__main__":
         return True
     # A folder without __init__.py is a package too, and has no file.
-    folders = (Path(x, "__init__.py") for x in getattr(found, "__path__", ()))
-    file = getattr(found, "__file__", None) or next(folders, None)
-    if found.__name__.partition(".")[0] == "nfdmlib" or not file:
+    folders = (Path(x, "__init__.py") for x in getattr(loaded, "__path__", ()))
+    file = getattr(loaded, "__file__", None) or next(folders, None)
+    if loaded.__name__.partition(".")[0] == "nfdmlib" or not file:
         return False
     return _is_own_file(str(file))
 
@@ -89,17 +83,17 @@ def _steps(code: CodeType) -> list[dis.Instruction]:
 @lru_cache(1024)
 def globals_read(code: CodeType) -> list[tuple[str, ...]]:
     """The globals that code reads, each with the attributes that follow it, as ("np", "pi")."""
-    found = set()
+    chains = set()
     for steps in map(_steps, nested(code)):
         chain: tuple[str, ...] = ()
         for step in steps:
             if chain and step.opname in ("LOAD_ATTR", "LOAD_METHOD"):
                 chain += (step.argval,)
                 continue
-            found.add(chain)
+            chains.add(chain)
             is_global = "GLOBAL" in step.opname or step.opname == "LOAD_NAME"
             chain = (step.argval,) if is_global else ()
-    return sorted(found - {()})
+    return sorted(chains - {()})
 
 
 def _statements(code: CodeType) -> Iterator[tuple[str, tuple[str, ...]]]:
@@ -121,14 +115,14 @@ def imported_by(function: FunctionType) -> list[tuple[ModuleType, tuple[str, ...
 
     Any that has not been imported yet is imported now.
     """
-    found = []
+    imports = []
     for name, members in _statements(function.__code__):
         # A name may be no module, or lie in a branch that never runs. A real fault shows later.
         with suppress(Exception):
             name = importlib.util.resolve_name(name, function.__globals__.get("__package__"))
             __import__(name, fromlist=members)
-            found.append((sys.modules[name], members))
-    return found
+            imports.append((sys.modules[name], members))
+    return imports
 
 
 def loaded_with(module: ModuleType, members: tuple[str, ...]) -> list[ModuleType]:
@@ -146,23 +140,3 @@ def extends_the_path(function: FunctionType) -> bool:
         return False
     packages = {name.partition(".")[0] for name, _ in _statements(code)}
     return any(x.isidentifier() and x not in sys.modules for x in packages)
-
-
-def _file_digest(module: ModuleType) -> str:
-    """A hash of the code in a module's file, as it is now; empty if that cannot be read."""
-    try:
-        return _digest_of_code(Path(str(module.__file__)).read_bytes())
-    except (AttributeError, OSError, SyntaxError, ValueError):
-        return ""
-
-
-_digest_of_code = lru_cache(64)(sources.digest)  # each value of a grid may ask for the same file
-
-
-def is_outdated(module: ModuleType) -> bool:
-    """Whether a module's file has changed since we first met it, without a reload."""
-    spec = getattr(module, "__spec__", None)
-    now = _file_digest(module)
-    if module.__name__ not in _FIRST_SEEN or _FIRST_SEEN[module.__name__][0] is not spec:
-        _FIRST_SEEN[module.__name__] = spec, now  # reloading makes a new spec
-    return _FIRST_SEEN[module.__name__][1] != now

@@ -114,14 +114,14 @@ class Overflow:
 
     Attributes:
     levels: the highest that did not pass, in time and in frequency; 0 if all did.
-    room: the factor by which every level could have been higher and passed, less what chance may
-        add to the level of another field of the same kind.
+    safety_factor: how many times higher every level could have been and passed, less what chance
+        may add to the level of another field of the same kind.
     """
 
     def __init__(self, allowed: tuple[float, float] = (EDGE_LEVEL, EDGE_LEVEL)) -> None:
         self.allowed = allowed
         self.levels = [0.0, 0.0]
-        self.room = np.inf
+        self.safety_factor = np.inf
 
     def limits(self, samples: int, floor: tuple[float, float]) -> Real:
         """The levels that pass at the ends of the window and of the band.
@@ -149,7 +149,7 @@ class Overflow:
             if level > limit:
                 self.levels[i] = max(self.levels[i], level)
             if level > 0:
-                self.room = min(self.room, float(limit / scatter) / level)
+                self.safety_factor = min(self.safety_factor, float(limit / scatter) / level)
 
     def report(self, subject: str, wider: str, finer: str) -> None:
         """Warn of what was seen. `wider` and `finer` are the remedies for window and band."""

@@ -209,8 +209,8 @@ def _hdf5(path: Path, charge: Charge) -> dict[str, Any]:
         path = (*above, node)
         # A group holds members, an array of references is a cell, and the rest hold numbers.
         if isinstance(node, h5py.Group):
-            own = [x for x in node if isinstance(node.get(x, getlink=True), h5py.HardLink)]
-            members = {x: read(node[x], path) for x in own if not x.startswith("#")}
+            linked = [x for x in node if isinstance(node.get(x, getlink=True), h5py.HardLink)]
+            members = {x: read(node[x], path) for x in linked if not x.startswith("#")}
             return _struct_array(members, node) if kind else settings | members
         if not isinstance(node, h5py.Dataset) or node.external or node.is_virtual or not node.size:
             return None
@@ -261,5 +261,5 @@ def _values(x: Any) -> Any:
 
 def _numbers(attributes: Any) -> dict[str, Any]:
     """Those attributes of an HDF5 node that are single real numbers."""
-    found = {name: np.asarray(attributes[name]) for name in attributes}
-    return {name: x for name, x in found.items() if x.size == 1 and x.dtype.kind in "fiu"}
+    arrays = {name: np.asarray(attributes[name]) for name in attributes}
+    return {name: x for name, x in arrays.items() if x.size == 1 and x.dtype.kind in "fiu"}

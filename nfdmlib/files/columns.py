@@ -9,6 +9,8 @@ import numpy as np
 
 from nfdmlib.files import rounded_times
 from nfdmlib.files.table import (
+    I_WORDS,
+    Q_WORDS,
     USE_COLUMNS,
     USE_TWO,
     Column,
@@ -16,7 +18,7 @@ from nfdmlib.files.table import (
     listing,
     matches,
     real,
-    split_at_capitals,
+    words_of,
 )
 
 Key = str | int
@@ -25,10 +27,10 @@ _LAYOUT = "save the columns time, real, imaginary, or time and one complex colum
 # In a name that is split into words: the first polarisation, the second, I and Q.
 _X = re.compile(r"\b([iq]|e|re|im)?([xh]|te)[iq]?\b")
 _Y = re.compile(r"\b([iq]|e|re|im)?(y|tm)[iq]?\b|\b[iq]v\b|\bv[iq]\b")
-_I = re.compile(r"\b([xyhv]|te|tm)?(i|re|real|in ?phase)([xyhv]|te|tm)?\b")
-_Q = re.compile(r"\b([xyhv]|te|tm)?(q|im|imag|imaginary|quadrature)([xyhv]|te|tm)?\b")
-_MARKS_OF_I = "in ?phase", "real", "re", "i"
-_MARKS_OF_Q = "quadrature", "imaginary", "imag", "im", "q"
+_I, _Q = (
+    re.compile(rf"\b([xyhv]|te|tm)?({'|'.join(words)})([xyhv]|te|tm)?\b")
+    for words in (I_WORDS, Q_WORDS)
+)
 _SOCKET = re.compile(r"\b(ch|chan|channel|c) ?\d+\b")  # such as CH3, which says nothing of its role
 
 
@@ -122,16 +124,16 @@ def _ambiguous(table: Table, subject: str = "it") -> str:
 def _place(table: Table, key: Key) -> int:
     """The index of the column that a user's name or number means."""
     names = [x.name for x in table.columns]
-    found = matches(key, names) if isinstance(key, str) else []
-    if not found and str(key).isdecimal() and int(key) < len(names):
-        found = [int(key)]
-    if len(found) != 1:
+    places = matches(key, names) if isinstance(key, str) else []
+    if not places and str(key).isdecimal() and int(key) < len(names):
+        places = [int(key)]
+    if len(places) != 1:
         items = [f"{i}" + (f" ({x!r})" if x else "") for i, x in enumerate(names)]
         raise ValueError(
-            f"{'more than one' if found else 'no'} column fits {key!r}; give a name or a number "
+            f"{'more than one' if places else 'no'} column fits {key!r}; give a name or a number "
             f"from {listing(items)}"
         )
-    return found[0]
+    return places[0]
 
 
 def _by_hand(table: Table, places: list[int], has_rate: bool, polarisations: int) -> Choice:
@@ -174,9 +176,9 @@ def _by_hand(table: Table, places: list[int], has_rate: bool, polarisations: int
 
 def _unaided(table: Table, polarisations: int) -> Choice:
     """The only way to read the table; a ValueError if there is none, or more than one."""
-    if table.doubt:
-        joint = ", or" if ";" in table.doubt else ";"
-        raise ValueError(f"{table.doubt}{joint} choose the signal with {table.choice}")
+    if table.ambiguity:
+        joint = ", or" if ";" in table.ambiguity else ";"
+        raise ValueError(f"{table.ambiguity}{joint} choose the signal with {table.choice}")
     _require_sound(table.columns)
 
     # Set aside columns that only count the samples, and part the time from the signal.
@@ -219,11 +221,6 @@ def _unaided(table: Table, polarisations: int) -> Choice:
     return Choice(time, parts)
 
 
-def _words(column: Column) -> str:
-    """A column's name in lower case, split into words at capitals and punctuation."""
-    return re.sub(r"[\W_]+", " ", split_at_capitals(column.name)).lower().strip()
-
-
 def in_order(channels: list[Column], polarisations: int) -> list[Column]:
     """The channels with X before Y and I before Q, as far as their names tell; else as they are."""
     if len(channels) == polarisations:  # each is a whole polarisation
@@ -237,7 +234,7 @@ def in_order(channels: list[Column], polarisations: int) -> list[Column]:
 
 def _polarisation(group: list[Column]) -> int:
     """-1 if all these names say X, H or TE; +1 if they say Y, V or TM; else 0."""
-    says = {bool(_Y.search(x)) - bool(_X.search(x)) for x in map(_words, group)}
+    says = {bool(_Y.search(x)) - bool(_X.search(x)) for x in (words_of(y.name) for y in group)}
     return says.pop() if len(says) == 1 else 0
 
 
@@ -245,28 +242,28 @@ def _part(column: Column) -> int:
     """-1 for I, +1 for Q, and 0 if the name does not say."""
     if column.role in ("real", "imaginary"):
         return 1 if column.role == "imaginary" else -1
-    return bool(_Q.search(_words(column))) - bool(_I.search(_words(column)))
+    return bool(_Q.search(words_of(column.name))) - bool(_I.search(words_of(column.name)))
 
 
 def _by_marks(channels: list[Column]) -> list[list[Column]]:
     """I and Q of each polarisation, from names that state both, such as XI or TE_re; else []."""
-    found = {(_polarisation([x]), _part(x)): x for x in channels}
-    if found.keys() != set(product((-1, 1), repeat=2)):
+    marked = {(_polarisation([x]), _part(x)): x for x in channels}
+    if marked.keys() != set(product((-1, 1), repeat=2)):
         return []
-    return [[found[polarisation, -1], found[polarisation, 1]] for polarisation in (-1, 1)]
+    return [[marked[polarisation, -1], marked[polarisation, 1]] for polarisation in (-1, 1)]
 
 
 def _by_stems(channels: list[Column]) -> list[list[Column]]:
     """Pairs of names that differ only in I and Q, such as slow_I and slow_Q; else []."""
 
     def stems(name: str, marks: tuple[str, ...]) -> set[str]:
-        found = (x for mark in marks for x in re.finditer(mark, name))
-        return {(name[: x.start()] + name[x.end() :]).replace(" ", "") for x in found}
+        hits = (x for mark in marks for x in re.finditer(mark, name))
+        return {(name[: x.start()] + name[x.end() :]).replace(" ", "") for x in hits}
 
-    whole = [_words(x) for x in channels]
+    whole = [words_of(x.name) for x in channels]
     for names in (whole, [_SOCKET.sub("", x) for x in whole]):
-        as_i = [stems(name, _MARKS_OF_I) for name in names]
-        as_q = [stems(name, _MARKS_OF_Q) for name in names]
+        as_i = [stems(name, I_WORDS) for name in names]
+        as_q = [stems(name, Q_WORDS) for name in names]
         places = range(len(channels))
         pairs = [(i, q) for i, q in product(places, places) if as_i[i] & as_q[q]]
         if sorted(k for pair in pairs for k in pair) == list(places):

@@ -42,9 +42,9 @@ def _blocks(content: str) -> Iterator[Line]:
 class _Rows:
     """The numbers so far; each column's first fault; the last line with each decimal mark."""
 
-    def __init__(self, found: Layout) -> None:
-        self.shape = found.shape
-        self.first = found.first[0]
+    def __init__(self, head: Layout) -> None:
+        self.shape = head.shape
+        self.first = head.first[0]
         self.values = array("d")
         self.faults: dict[int, str] = {}
         self.marks: dict[str, int] = {}
@@ -100,17 +100,17 @@ class _Rows:
                 self.marks[","] = number
 
 
-def _is_padding(line: str, found: Layout) -> bool:
+def _is_padding(line: str, head: Layout) -> bool:
     """Whether a line is a time with all channels blank, as Keysight writes past a record's end."""
-    delimiter = found.shape.delimiter
-    width = len(found.shape.places)
-    timed = found.names and re.search(r"(?i)\b(time|seconds?)\b", found.names[0])
+    delimiter = head.shape.delimiter
+    width = len(head.shape.places)
+    timed = head.names and re.search(r"(?i)\b(time|seconds?)\b", head.names[0])
     return bool(timed) and 1 <= width - 1 <= line.count(delimiter)
 
 
-def _read_rows(content: str, found: Layout) -> _Rows:
+def _read_rows(content: str, head: Layout) -> _Rows:
     """The numbers in all rows of samples."""
-    rows = _Rows(found)
+    rows = _Rows(head)
     padding: list[tuple[int, list[str]]] = []
     for start, block in _blocks(content):
         if start > rows.first and not padding and rows.add_plain(start, block):
@@ -118,8 +118,8 @@ def _read_rows(content: str, found: Layout) -> _Rows:
         for number, line in _lines(block, start):
             if number < rows.first or layout.is_comment(line):
                 continue
-            row = layout.split(line, found.shape.delimiter)
-            if len(row) == 1 and _is_padding(line, found):
+            row = layout.split(line, head.shape.delimiter)
+            if len(row) == 1 and _is_padding(line, head):
                 padding.append((number, row))
             else:
                 rows.add(*(padding[0] if padding else (number, row)))  # a gap within is refused
@@ -130,9 +130,9 @@ def _read_rows(content: str, found: Layout) -> _Rows:
 
 def read_table(content: str) -> Table:
     """The named columns of a text file."""
-    found = layout.find(list(islice(_lines(content), layout.HEAD_LINES)))
-    rows = _read_rows(content, found)
-    shape = found.shape
+    head = layout.find(list(islice(_lines(content), layout.HEAD_LINES)))
+    rows = _read_rows(content, head)
+    shape = head.shape
     if len(rows.marks) > 1:
         raise ValueError(
             f"line {rows.marks[',']} has a decimal comma but line {rows.marks['.']} has a decimal "
@@ -142,10 +142,10 @@ def read_table(content: str) -> Table:
     faults = [rows.faults.get(place) for place in shape.places]
     columns = [
         Column(
-            found.names[i] if found.names else "",
+            head.names[i] if head.names else "",
             x,
-            role_of(found.names[i]) if found.names else "other",
-            found.clock,
+            role_of(head.names[i]) if head.names else "other",
+            head.clock,
             f"{faults[i]}; correct it" if faults[i] else "",
         )
         for i, x in enumerate(values)
@@ -159,8 +159,8 @@ def read_table(content: str) -> Table:
         )
     return Table(
         columns,
-        found.doubt,
-        counted=found.counted,
-        exact=found.names in HEADERS,
-        short_row=found.short_row,
+        head.ambiguity,
+        counted=head.counted,
+        exact=head.names in HEADERS,
+        short_row=head.short_row,
     )

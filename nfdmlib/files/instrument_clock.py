@@ -54,10 +54,10 @@ def is_setting(name: str) -> bool:
 
 def stated_clock(settings: Mapping[str, float]) -> Clock | None:
     """The clock that these settings give, if any."""
-    found = {_key(name): (name, x) for name, x in settings.items() if math.isfinite(x)}
-    start = next((found[key][1] for key in _STARTS if key in found), 0.0)
+    by_key = {_key(name): (name, x) for name, x in settings.items() if math.isfinite(x)}
+    start = next((by_key[key][1] for key in _STARTS if key in by_key), 0.0)
     for key in (*_STEPS, *_RATES):
-        name, value = found.get(key, ("", 0.0))
+        name, value = by_key.get(key, ("", 0.0))
         if value > 0:
             step = 1 / value if key in _RATES else value
             return Clock(start, step, "" if key in _ANY_UNIT else "s", name)
@@ -70,7 +70,7 @@ def settings_in(lines: Sequence[str], delimiter: str) -> dict[str, float]:
     One whose unit is unknown, or of the wrong kind, is left out, so that it is never misread.
     """
     pattern = re.compile(_SETTING.replace("POINT", r"\." if delimiter == "," else "[.,]"))
-    found: dict[str, float] = {}
+    settings: dict[str, float] = {}
     lines = [unicodedata.normalize("NFKC", line) for line in lines]  # such as full-width letters
     usual = _unit_of_time(lines)
     for match in (x for line in lines for x in pattern.finditer(line)):
@@ -78,8 +78,8 @@ def settings_in(lines: Sequence[str], delimiter: str) -> dict[str, float]:
         unit = match["after"] or match["before"] or match["cell_before"] or _unit_after(match)
         scale = _scale(unit or ("Hz" if is_rate else usual), is_rate)
         if scale:
-            found.setdefault(match["name"], float(match["value"].replace(",", ".")) * scale)
-    return found
+            settings.setdefault(match["name"], float(match["value"].replace(",", ".")) * scale)
+    return settings
 
 
 def _unit_after(setting: re.Match[str]) -> str:

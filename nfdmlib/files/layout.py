@@ -58,7 +58,7 @@ class Layout(NamedTuple):
 
     first: the first sample's line.
     names, clock: as in `Column`.
-    counted, doubt, short_row: as in `Table`.
+    counted, ambiguity, short_row: as in `Table`.
     """
 
     shape: RowShape
@@ -66,13 +66,13 @@ class Layout(NamedTuple):
     names: list[str]
     clock: Clock | None
     counted: bool
-    doubt: str
+    ambiguity: str
     short_row: str
 
 
 def _shape(line: str, delimiters: Iterable[str] = DELIMITERS) -> RowShape:
     """The shape of one line, with the first of the `delimiters` that finds numbers in it."""
-    found = []
+    shapes = []
     for delimiter in delimiters:
         cells = split(line, delimiter)
         numeric = [*map(is_number, cells), False]
@@ -84,12 +84,12 @@ def _shape(line: str, delimiters: Iterable[str] = DELIMITERS) -> RowShape:
             beside = [i for i in places[:-1] if i and cells[i - 1] and not numeric[i - 1]]
             places = [i for i in places if i not in beside or numeric[i + 1]]
             labelled = bool(places) and any(cells[: places[0]])
-            found.append(RowShape(delimiter, tuple(places), labelled, len(places) == len(cells)))
+            shapes.append(RowShape(delimiter, tuple(places), labelled, len(places) == len(cells)))
     if is_number(line.strip(' "')):
         return RowShape(",", (0,), labelled=False, plain=True)
     # The first, not the richest: decimal commas would make a split at commas look better.
-    found = [x for x in found if x.places]
-    return found[0] if found else RowShape(",", (), labelled=False, plain=False)
+    shapes = [x for x in shapes if x.places]
+    return shapes[0] if shapes else RowShape(",", (), labelled=False, plain=False)
 
 
 def _usual_shape(head: list[Line]) -> RowShape:
@@ -160,12 +160,12 @@ def _looks_numeric(cell: str) -> bool:
     return bool(_MANGLED.fullmatch(cell) or _BRACKETED.search(cell))
 
 
-def _doubt(names: list[str], rows: list[list[str]], shape: RowShape) -> str:
+def _ambiguity(names: list[str], rows: list[list[str]], shape: RowShape) -> str:
     """Why a column without numbers may be a lost part of the signal, and not a remark."""
     beside = shape.places[0] > 1 or len(shape.places) > 3  # settings, and spaces between channels
     # If the only numbers look like times, the signal itself may stand in the other column.
-    lone = [row[shape.places[0]] for row in rows[:50] if len(row) > shape.places[0]]
-    only_times = len(shape.places) == 1 and len(lone) > 3 and _rises(lone)
+    first_cells = [row[shape.places[0]] for row in rows[:50] if len(row) > shape.places[0]]
+    only_times = len(shape.places) == 1 and len(first_cells) > 3 and _rises(first_cells)
     for i in sorted({*range(max(len(names), len(rows[-1])))} - {*shape.places}):
         name = names[i] if i < len(names) else ""
         held = [x for row in rows for x in row[i : i + 1] if x]
@@ -242,7 +242,7 @@ def find(head: list[Line]) -> Layout:
         [names[i] for i in shape.places] if names else [],
         clock or instrument_clock.stated_clock(instrument_clock.settings_in(settings, delimiter)),
         bool(clock) and ragged,
-        _doubt(names, rows, shape),
+        _ambiguity(names, rows, shape),
         f"line {titles[-1][0]} lacks a value; correct or remove it" if short else "",
     )
 

@@ -69,11 +69,13 @@ def scenario_from(settings: dict[str, Any]) -> Scenario:
 def settings_of(scenario: Scenario) -> dict[str, Any]:
     """A scenario's settings as a file holds them, so that `scenario_from` gives it back."""
     settings = asdict(scenario)
-    own = settings["transceiver"]
-    if not isinstance(own["constellation"], str):
-        own["constellation"] = [[point.real, point.imag] for point in own["constellation"]]
-    if own["probabilities"] is not None:
-        own["probabilities"] = list(own["probabilities"])
+    transceiver = settings["transceiver"]
+    if not isinstance(transceiver["constellation"], str):
+        transceiver["constellation"] = [
+            [point.real, point.imag] for point in transceiver["constellation"]
+        ]
+    if transceiver["probabilities"] is not None:
+        transceiver["probabilities"] = list(transceiver["probabilities"])
     return settings
 
 

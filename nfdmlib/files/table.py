@@ -9,9 +9,12 @@ from numpy.typing import NDArray
 
 from nfdmlib.base.arrays import Real
 
+# The words for I and for Q, longest first. The last counts by itself only at the start of a name.
+I_WORDS = "inphase", "real", "re", "i"
+Q_WORDS = "quadrature", "imaginary", "imag", "im", "q"
 _WORDS = {  # the first role that a name's words match is its role
-    "imaginary": {"im", "imag", "imaginary", "quadrature"},
-    "real": {"re", "real", "inphase"},
+    "imaginary": set(Q_WORDS[:-1]),
+    "real": set(I_WORDS[:-1]),
     "polar": {"phase", "angle", "arg", "mag", "magnitude", "abs", "power", "intensity", "dbm"},
     "time": {"time", "times", "seconds"},
 }
@@ -56,7 +59,7 @@ class Column(NamedTuple):
 class Table(NamedTuple):
     """All columns of a file, and what its layout says about them.
 
-    doubt: why the columns must be chosen by hand, if so.
+    ambiguity: why the columns must be chosen by hand, if so.
     choice: the option that chooses them.
     counted: the first column counts the steps of its clock.
     exact: `write_waveform` wrote it, so its times need no restoring.
@@ -64,22 +67,22 @@ class Table(NamedTuple):
     """
 
     columns: list[Column]
-    doubt: str = ""
+    ambiguity: str = ""
     choice: str = USE_COLUMNS
     counted: bool = False
     exact: bool = False
     short_row: str = ""
 
 
-def split_at_capitals(name: str) -> str:
-    """A name with a space before each capital that follows a small letter: "xReal" is "x Real"."""
-    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+def words_of(name: str) -> str:
+    """A name in lower case, split into words at capitals and punctuation: "xReal" is "x real"."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", name).lower().strip()
+    return spaced.replace("in phase", "inphase")
 
 
 def role_of(name: str) -> str:
     """What a column's name suggests: time, real, imaginary, index, polar, frequency or other."""
-    spaced = split_at_capitals(name).lower()
-    words = re.findall("[a-z]+", re.sub("in.?phase", "inphase", spaced)) or [""]
+    words = re.findall("[a-z]+", words_of(name)) or [""]
     roles = [role for role, known in _WORDS.items() if known.intersection(words)]
     roles += [role for role, known in _FIRST_WORDS.items() if words[0] in known]
     return roles[0] if roles else "other"

@@ -1,9 +1,16 @@
 """Reading a user's file within a size limit, and decoding it as text."""
 
-import codecs
+import math
 from pathlib import Path
 
+import charset_normalizer
+
 MAX_WAVEFORM_BYTES = 2**29  # 512 MiB, which a laptop can still unpack and transform; arbitrary
+# Left to choose among all encodings, charset_normalizer takes "µs" for Chinese. Under Latin-1 the
+# titles of any other code page are garbled, but its numbers are read.
+ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
+# Word processors and web pages swap in the last three for a space and a minus, or leave them.
+_PLAIN = {"\r\n": "\n", "\r": "\n", "\xa0": " ", "\u2212": "-", "\ufeff": ""}
 
 
 def require_file(path: Path, limit: int) -> None:
@@ -27,34 +34,11 @@ class NotText(ValueError):
 
 
 def decode(data: bytes) -> str:
-    """A file's bytes as text, with every kind of newline as \\n.
-
-    It may be UTF-8, UTF-16 or UTF-32, with a BOM or without, or else Windows-1252.
-    """
-    head = data[:512]
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif head.count(0) > len(head) / 4:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    else:
-        encoding = "utf-8-sig"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        if encoding != "utf-8-sig":
-            raise NotText("it is cut short, or is not text; save it again as UTF-8") from None
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
+    """A file's bytes, in one of ENCODINGS, as text with every kind of newline as \\n."""
+    match = charset_normalizer.from_bytes(data, cp_isolation=ENCODINGS, threshold=math.inf).best()
+    text = "\0" if match is None else str(match)
     if "\0" in text:
-        raise NotText("it is not text; save it again as UTF-8")
-    # Word processors and web pages swap in these for a space and a minus.
-    for odd, plain in (
-        ("\r\n", "\n"),
-        ("\r", "\n"),
-        ("\xa0", " "),
-        ("\u2212", "-"),
-        ("\ufeff", ""),
-    ):
+        raise NotText("it is cut short, or is not text; save it again as UTF-8")
+    for odd, plain in _PLAIN.items():
         text = text.replace(odd, plain)
     return text

@@ -64,7 +64,7 @@ def _arrays(struct: dict[str, Any], parent: str = "") -> dict[str, Array]:
     clock = instrument_clock.stated_clock(settings)
     # Keysight saves a struct for each channel: one vector of codes, and its scales.
     is_channel = "XInc" in settings and sum(x.size > 1 for x in numeric.values()) == 1
-    found: dict[str, Array] = {}
+    arrays: dict[str, Array] = {}
     for name, x in struct.items():
         path = f"{parent}.{name}" if parent else name
         inner = {}
@@ -73,7 +73,7 @@ def _arrays(struct: dict[str, Any], parent: str = "") -> dict[str, Array]:
             if is_channel and "YInc" in settings:
                 gain = np.float64(settings["YInc"]), settings.get("YOrg", 0.0)
                 array = array._replace(gain=gain)
-            found[name] = array
+            arrays[name] = array
         elif isinstance(x, dict):
             inner = _arrays(x, path)
         elif isinstance(x, np.ndarray) and x.dtype.names:
@@ -81,11 +81,11 @@ def _arrays(struct: dict[str, Any], parent: str = "") -> dict[str, Array]:
         elif isinstance(x, list) or (isinstance(x, np.ndarray) and x.dtype == object):
             items = x if isinstance(x, list) else x.ravel("F")
             cell = _arrays({f"{path}{{{i}}}": item for i, item in enumerate(items, 1)})
-            found |= {y.path: y._replace(listed=True) for y in cell.values()}
+            arrays |= {y.path: y._replace(listed=True) for y in cell.values()}
         # An inner array keeps its own short name, unless that is taken.
-        taken = found.keys() | struct.keys() if inner else set()
-        found |= {f"{name}.{key}" if key in taken else key: y for key, y in inner.items()}
-    return found
+        taken = arrays.keys() | struct.keys() if inner else set()
+        arrays |= {f"{name}.{key}" if key in taken else key: y for key, y in inner.items()}
+    return arrays
 
 
 def _contents(arrays: dict[str, Array]) -> str:
@@ -157,5 +157,5 @@ def table(variables: dict[str, Any], variable: str | None, every: bool) -> Table
     if not columns:
         raise ValueError(f"it holds {_contents(arrays)}; save two vectors named t and q")
     choice = f"{USE_VARIABLE} or {USE_COLUMNS}" if len(arrays) > 1 else USE_COLUMNS
-    doubt = f"it holds {_contents(arrays)}" if not _belong_together(arrays, columns) else ""
-    return Table(columns, doubt, choice, exact=MARK in variables)
+    ambiguity = f"it holds {_contents(arrays)}" if not _belong_together(arrays, columns) else ""
+    return Table(columns, ambiguity, choice, exact=MARK in variables)

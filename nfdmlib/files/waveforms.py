@@ -188,9 +188,9 @@ def _keys(columns: Key | Sequence[Key] | None, polarisations: int) -> list[Key] 
 
 def _table(path: Path, variable: str | None, every: bool) -> Table:
     """The named columns of a file of any kind."""
-    found = binary.read_variables(path, MAX_BYTES)
-    if found is not None:
-        return variables.table(found, variable, every)
+    contents = binary.read_variables(path, MAX_BYTES)
+    if contents is not None:
+        return variables.table(contents, variable, every)
     try:
         content = text.decode(path.read_bytes())
     except text.NotText:

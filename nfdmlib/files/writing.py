@@ -103,15 +103,15 @@ def _explained(path: Path, error: OSError) -> CannotWrite:
 @cache
 def versions() -> dict[str, str]:
     """The versions of Python and of the packages that compute results."""
-    found = {"python": platform.python_version()}
+    installed = {"python": platform.python_version()}
     for package in ("nfdmlib", "numpy", "scipy", "numba", "pandas", "matplotlib"):
         # What is running, if it is loaded: another may have been installed since.
         loaded = getattr(sys.modules.get(package), "__version__", None)
         try:
-            found[package] = loaded or metadata.version(package)
+            installed[package] = loaded or metadata.version(package)
         except metadata.PackageNotFoundError:  # run from a folder, without installing
-            found[package] = "not installed"
-    return found
+            installed[package] = "not installed"
+    return installed
 
 
 def provenance(**facts: Any) -> dict[str, Any]:

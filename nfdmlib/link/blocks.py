@@ -1,7 +1,9 @@
-"""The link of lone bursts, as users hold it."""
+"""The link of single bursts, as users hold it."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -14,8 +16,7 @@ from nfdmlib.link import users
 from nfdmlib.link.discretisation import Discretisation, Numerics
 from nfdmlib.link.normalised_link import NormalisedLink
 from nfdmlib.link.physical_link import LAUNCH_ERROR, PhysicalLink
-from nfdmlib.link.planning import findings, for_bursts, grid_coarsening, power
-from nfdmlib.link.planning.radius_search import Search
+from nfdmlib.link.planning import cache, for_bursts, grid_coarsening, power
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.schemes import SchemeLike
 from nfdmlib.maths import polarisation_axis
@@ -25,13 +26,13 @@ MOST_CUT = 0.1  # of a launched burst's norm, that the window may cut with only 
 
 
 class Link(PhysicalLink):
-    """A link of lone bursts, in four blocks: `draw`, `transmit`, `channel`, `receive`.
+    """A link of single bursts, in four blocks: `draw`, `transmit`, `channel`, `receive`.
 
     Fields are in √W at the times `t`, in seconds. Symbols are normalised: a burst's normalised
     energy is the sum of their squares (Eq. 48). Leading axes are a batch. Alter whatever passes
     between the blocks. Each tests its input's units, and whether the window, the sampling and the
-    steps suffice for it. The costly tests run only on input that is harder than any that has passed
-    them, so `check=False`, which skips all, saves about a fifth of the time.
+    steps suffice for it. The costly tests skip input that is no more demanding than some that has
+    passed, so `check=False`, which skips all, saves about a fifth of the time.
 
     A link measures its radius and its grids on probe bursts. A process remembers them, so building
     the same link again, as a function given to `sweep` does, costs about a millisecond. A `Scheme`
@@ -60,10 +61,11 @@ class Link(PhysicalLink):
     True
     """
 
+    __module__ = "nfdmlib"
     _AXES = "bursts", "users"
     _BATCH = BATCH
     _LEVEL = "peak_radius"
-    _DERIVED = "_link", "_planned", "_findings"
+    _DERIVED = "_link", "_planned", "_measurements"
 
     def __init__(
         self,
@@ -76,7 +78,10 @@ class Link(PhysicalLink):
     ) -> None:
         super().__init__(scenario, scheme, numerics)
         level = power.checked_level(peak_radius, power_dbm)
-        self.peak_radius = level if power_dbm is None else self._radius_at(level)
+        if power_dbm is not None:
+            search = partial(power.solve_radius, scenario, self._scheme, level)
+            level = cache.measured(scenario, self._scheme, level, search, float)
+        self.peak_radius = level
         self.units = self._link.units
         self.centre = self._link.modulator.centre
 
@@ -86,28 +91,27 @@ class Link(PhysicalLink):
             f"{self.scenario.length_km:g} km, peak_radius={self.peak_radius:g}>"
         )
 
-    def _radius_at(self, power_dbm: float) -> float:
-        """The peak radius that launches this power."""
-
-        def search() -> Search:
-            return Search(power.solve_radius(self.scenario, self._scheme, power_dbm))
-
-        return findings.at_power(self.scenario, self._scheme, power_dbm, search).radius
-
     @cached_property
     def _link(self) -> NormalisedLink:
         return NormalisedLink(self.scenario, self._scheme, self.peak_radius, self._numerics)
 
     @cached_property
-    def _findings(self) -> findings.Findings:
-        """What this process has measured of links that are built alike."""
-        return findings.of(self._link)
+    def _measurements(self) -> dict[str, Any]:
+        """What this process has measured of links that are built alike, by name."""
+        question = self.peak_radius, self._numerics
+        return cache.measured(self.scenario, self._scheme, question, dict, lambda _: question[0])
+
+    def _once(self, name: str, measure: Callable[[], Any]) -> Any:
+        """The result of `measure`, which is called only the first time that `name` is asked for."""
+        if name not in self._measurements:
+            self._measurements[name] = measure()
+        return self._measurements[name]
 
     @cached_property
     def _planned(self) -> tuple[NormalisedLink, Discretisation]:
         link = self._link
         link.require_memory(1)
-        numerics, grids = self._findings.once("grids", partial(grid_coarsening.choose_grids, link))
+        numerics, grids = self._once("grids", partial(grid_coarsening.choose_grids, link))
         if numerics != link.numerics:
             link = link.with_numerics(numerics)
         return link, grids
@@ -116,7 +120,7 @@ class Link(PhysicalLink):
     def power_dbm(self) -> float:
         """The launch power of drawn symbols, to about 0.2 dB: energy over 99 % duration."""
         measure = partial(power.launch, self.scenario, self._scheme, self.peak_radius)
-        power_dbm, _ = self._findings.once("launch", measure)
+        power_dbm, _ = self._once("launch", measure)
         return power_dbm
 
     def draw(self, bursts: int = 1, seed: Seed = None) -> Complex:
@@ -129,7 +133,7 @@ class Link(PhysicalLink):
             q = link.transmit(for_bursts.probe_bursts(link, 8)[0], grids)
             return float(extent.energy(q, grids.t.step).mean())
 
-        return self._findings.once("energy", measure)
+        return self._once("energy", measure)
 
     def _launch_error(self, bursts: Complex, grids: Discretisation, finer: Discretisation) -> float:
         link, _ = self._planned
@@ -151,7 +155,7 @@ class Link(PhysicalLink):
             return
         link, grids = self._planned
         measure = partial(grid_coarsening.probe_errors, link, grids, users.arriving(self.scenario))
-        errors = self._findings.once("errors", measure)
+        errors = self._once("errors", measure)
         if grid_coarsening.is_limited(errors[chosen], self.units.noise_density).any():
             warn(
                 "follow_noise chose grids for the centre user, and they are too coarse for another "

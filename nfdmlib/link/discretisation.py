@@ -42,6 +42,7 @@ class Numerics(Settings):
     2.0
     """
 
+    __module__ = "nfdmlib"
     window: float = ranged(1.0, 0.25, 16)
     samples: float = ranged(1.0, 0.25, 16)
     steps: int = ranged(1, 1, 64)
@@ -61,7 +62,7 @@ class Discretisation:
         describes a signal that repeats after this time.
     steps: the split steps in each segment of fibre. There is a tuple for each hop between
         add-drops, and a last one for back-propagation if the receiver undoes the whole link.
-    slots: for traffic, the number of equal time slots in the periodic window; 0 for a lone burst.
+    slots: the number of equal time slots in a stream's periodic window; 0 for a single burst.
     extent: for a train, when a burst that is launched about t = 0 begins and ends.
     """
 
@@ -74,7 +75,7 @@ class Discretisation:
     def resampled(self, rate: float) -> "Discretisation":
         """This window, sampled at `rate` or at the next size that the FFT does fast.
 
-        A window of traffic gets as many samples in every slot, each at the centre of its cell.
+        A stream's window gets as many samples in every slot, each at the centre of its cell.
         """
         t = self.t
         twos = max(4, self.slots.bit_length())
@@ -144,7 +145,7 @@ class TooLarge(OutOfMemory):
 def require_samples(samples: float, workers: int = 1, periodic: bool = False) -> None:
     """Refuse a window of so many samples if a batch on each worker would not fit the machine.
 
-    periodic: the window holds traffic, whose batches are about a quarter as large.
+    periodic: the window holds a stream, whose batches are about a quarter as large.
     """
     samples = samples / 4 if periodic else samples
     needed = samples * BATCH * BYTES_PER_SAMPLE * workers

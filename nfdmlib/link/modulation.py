@@ -176,8 +176,8 @@ class Modulator:
     def _matched(self, U: Complex, lam: Grid, users: list[int]) -> Iterator[Complex]:
         """For each user, the sum of U times each of its symbols' conjugate spectrum."""
         for user in users:
-            own, offsets = self._part_of(lam, user)
-            filtered = U[..., own] * self._pulse_spectrum(offsets)
+            inside, offsets = self._part_of(lam, user)
+            filtered = U[..., inside] * self._pulse_spectrum(offsets)
             yield fourier_sum(filtered, offsets, self._delays, +1)
 
 
@@ -193,9 +193,9 @@ class StreamModulator(Modulator):
     def _spectrum(self, symbols: Complex, lam: Grid) -> Complex:
         U = np.zeros((len(symbols), lam.size), complex)
         for user in range(self.carriers.size):
-            own, offsets = self._part_of(lam, user)
+            inside, offsets = self._part_of(lam, user)
             sums = fourier_sum(symbols[:, user], self._delays, offsets, -1)
-            U[:, own] = sums * self._pulse_spectrum(offsets)
+            U[:, inside] = sums * self._pulse_spectrum(offsets)
         return U
 
 

@@ -4,16 +4,17 @@ This is the one implementation of a link. `Link` and `Stream` wrap it in physica
 and the Monte Carlo runs it directly.
 """
 
-from collections.abc import Callable
-
 import numpy as np
+from scipy import fft
 
 from nfdmlib.base.arrays import Complex, abs2
 from nfdmlib.fibre import field_checks
 from nfdmlib.link.discretisation import Discretisation, Numerics, require_samples
 from nfdmlib.link.fibre_channel import FibreChannel, Watcher
+from nfdmlib.link.modem import Modem
 from nfdmlib.link.modulation import Modulator
-from nfdmlib.link.parts import parts_of
+from nfdmlib.link.parts import focus_of, parts_of
+from nfdmlib.link.pulses import band_filter
 from nfdmlib.link.scenario import Scenario, constellation_of
 from nfdmlib.link.schemes import Scheme
 from nfdmlib.link.step_checks import StepCheck
@@ -21,8 +22,6 @@ from nfdmlib.maths.grids import Grid
 from nfdmlib.rates import extent
 
 Users = int | list[int] | None  # as an index of the users' axis; None is the centre one
-# Makes new waveforms of lone bursts from old ones, some symbols for each, and their grids.
-BurstChange = Callable[[Complex, Complex, Discretisation], Complex]
 
 
 class NormalisedLink:
@@ -52,16 +51,17 @@ class NormalisedLink:
         self.numerics = numerics
         self.parts = parts_of(scenario, chosen, numerics)
         self.scheme = self.parts.scheme
-        self.fibre = FibreChannel(scenario, numerics, self.parts.predistortion.focus)
+        self.modulator = self._modulator()
+        self.fibre = FibreChannel(self.scenario, numerics, focus_of(scenario))
         self.units = self.fibre.units
         self.constellation = constellation_of(scenario)
-        self.modulator = self._modulator()
+        self.modem = Modem(self.modulator, self.scheme, self.fibre, self.parts.precompensation)
+        self.compensation = self.parts.compensation(self.modem, numerics, self.parts.distance)
         self.hop_tol = numerics.fibre_tol / np.sqrt(len(self.fibre.hops))  # errors add as powers
 
     def _modulator(self) -> Modulator:
         """The modulator of one burst."""
-        focus = self.parts.predistortion.focus
-        return self.parts.pulse.modulator(self.scenario, self.numerics, focus)
+        return self.parts.pulse.modulator(self.scenario, self.numerics, focus_of(self.scenario))
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -107,11 +107,6 @@ class NormalisedLink:
 
     # The transmitter.
 
-    def spectrum(self, symbols: Complex, lam: Grid) -> Complex:
-        """All users' U(lambda) as launched: modulated (Eq. 43), and then precompensated."""
-        U = self.modulator.modulate(symbols, lam)
-        return U * self.fibre.split_step.nft_filter(lam.points, -self.parts.predistortion.filtered)
-
     def group_delay(self, symbols: Complex, period: float) -> float:
         """By how much these bursts can outlast weak ones, on the lambda grid of that period."""
         return self.scheme.group_delay(symbols, self.modulator, period)
@@ -123,7 +118,7 @@ class NormalisedLink:
     def waveform(self, symbols: Complex, grids: Discretisation) -> Complex:
         """What the scheme makes of the symbols, at the times `grids.t`."""
         lam = self.modulator.grid(self.scheme.period(grids.t.length, grids.period))
-        return self.scheme.synthesise(self.spectrum(symbols, lam), lam, grids.t)
+        return self.scheme.synthesise(self.modem.spectrum(symbols, lam), lam, grids.t)
 
     def misses_energy(self, symbols: Complex, q: Complex, t: Grid) -> bool:
         """Whether the energy of a `waveform` shows that an inverse NFT has broken down."""
@@ -133,11 +128,15 @@ class NormalisedLink:
 
     def launch(self, q: Complex, grids: Discretisation) -> Complex:
         """A `waveform` as it enters the fibre: predistorted, and then filtered."""
-        return self.filtered(self.parts.predistortion.launch(q, grids, self.fibre), grids.t)
+        if self.parts.predistorts:
+            q = self.fibre.backwards(self.fibre.field(q, grids.t), 0, grids.steps[0])
+        return self.filtered(q, grids.t)
 
     def filtered(self, q: Complex, t: Grid) -> Complex:
-        """Rows of q after the band filter of this link's ends."""
-        return self.parts.band_filter.apply(q, t, self.fibre)
+        """Rows of q after the band filter of one of this link's ends, if they have one."""
+        if not self.parts.cuts_to_band:
+            return q
+        return fft.ifft(fft.fft(q) * np.sqrt(band_filter(self.fibre.noise_band(t))))
 
     # The channel.
 
@@ -170,13 +169,16 @@ class NormalisedLink:
 
     def add_drop(self, q: Complex, symbols: Complex, grids: Discretisation, hop: int) -> Complex:
         """Keep the centre user of q, and give the others `symbols`, where this hop starts."""
-        return self.parts.pulse.add_drop(self, q, symbols, grids, hop)
+        if not self.parts.pulse.has_tones:
+            return self.with_new_neighbours(q, symbols, grids)
+        centre = [self.modulator.centre]
+        mixed = symbols.copy()
+        mixed[:, centre] = self.detect(self.filtered(q, grids.t), grids, centre, False, hop - 1)
+        return self.transmit(mixed, grids)
 
-    def burst_by_burst(
-        self, change: BurstChange, q: Complex, symbols: Complex, grids: Discretisation
-    ) -> Complex:
-        """Rows of q, after a `change` to each of their bursts alone."""
-        return change(q, symbols, grids)
+    def with_new_neighbours(self, q: Complex, symbols: Complex, grids: Discretisation) -> Complex:
+        """Rows of q, with `symbols` in all slots of each burst's spectrum but the centre user's."""
+        return self.modem.with_new_neighbours(q, symbols, grids.t, grids.period)
 
     def without_common_phase(
         self, received: Complex, sent: Complex, added: Complex, grids: Discretisation
@@ -190,7 +192,7 @@ class NormalisedLink:
             return received
         centre = [self.modulator.centre]
         lam = self.modulator.reach(grids.t.length, centre)
-        U = self.equalised_spectrum(sent, grids.t, lam, 0)
+        U = self.modem.equalised_spectrum(sent, grids.t, lam, 0)
         before = self.modulator.demodulate(U, lam, centre)
         after = self.receive(self.channel(sent, added, grids), grids, centre)
         # Symbols go with the conjugate of q.
@@ -209,28 +211,18 @@ class NormalisedLink:
         user = self.modulator.centre if user is None else user
         users = user if isinstance(user, list) else [user]
         arrived = self.filtered(self.fibre.without_pmd(q, grids.t, -1), grids.t)
-        y = self.detect(arrived, grids, users, verify)
+        y = self.detect(arrived, grids, users, verify, -1)
         return y if isinstance(user, list) else y[:, 0]
 
     def detect(
-        self,
-        q: Complex,
-        grids: Discretisation,
-        users: list[int],
-        verify: bool = False,
-        hop: int = -1,
+        self, q: Complex, grids: Discretisation, users: list[int], verify: bool, hop: int
     ) -> Complex:
         """Equalise filtered waveforms without PMD, and apply these users' matched filters.
 
         hop: the one at whose end q is.
         """
-        spectra = self.parts.compensation.equalise(self, q, grids, users, verify, hop)
+        spectra = self.compensation.equalise(q, grids, users, verify, hop)
         return np.concatenate([self.modulator.demodulate(*x) for x in spectra], 1)
-
-    def equalised_spectrum(self, q: Complex, t: Grid, lam: Grid, z: float) -> Complex:
-        """U(lambda) of a field that has come the distance z, equalised by the filter of Eq. 49."""
-        H = self.fibre.split_step.nft_filter(lam.points, self.parts.predistortion.filtered - z)
-        return self.scheme.analyse(q, t, lam) * H
 
     def end_to_end(
         self,

@@ -6,16 +6,9 @@ To add a pulse, write its class and enter it in PULSES; docs/development.md show
 from collections.abc import Callable
 from typing import NamedTuple
 
-from nfdmlib.link.compensation import (
-    BackPropagation,
-    Compensation,
-    DispersionFilter,
-    HopBackPropagation,
-    Precompensation,
-    Predistortion,
-)
+from nfdmlib.link.compensation import BackPropagation, DispersionFilter, HopBackPropagation
 from nfdmlib.link.discretisation import Numerics
-from nfdmlib.link.pulses import BandFilter, CutToBand, Pulse, RootRaisedCosine, Subcarriers
+from nfdmlib.link.pulses import Pulse, RootRaisedCosine, Subcarriers
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.schemes import Scheme, UserScheme
 from nfdmlib.link.transceivers import Multiplexing, by_name
@@ -26,65 +19,53 @@ PULSES: dict[str, Callable[[], Pulse]] = {"rrc": RootRaisedCosine, "subcarriers"
 class Parts(NamedTuple):
     """What a link is made of.
 
-    predistortion, compensation: how the transmitter and the receiver undo the fibre.
-    band_filter: what both of them do to the signal's spectrum.
+    predistorts: whether the transmitter takes the whole band back through the fibre. It retraces
+        the fibre's own split steps, and so is exact but for the cut to the band that follows.
+    precompensation: the share of the link's dispersion that it undoes by a filter instead.
+    compensation, distance: how the receiver undoes the fibre, and what share of it.
     """
 
     scheme: Multiplexing
     pulse: Pulse
-    predistortion: Precompensation
-    compensation: Compensation
-    band_filter: BandFilter
+    predistorts: bool
+    precompensation: float
+    compensation: type[DispersionFilter]
+    distance: float
 
     @property
-    def traffic(self) -> str:
-        """The kind of traffic that these parts send, as a key of `traffic.TRAFFIC`."""
-        if not self.scheme.is_linear:
-            return "train"
-        return "linear train" if self.pulse.ends_in_time else "stream"
-
-    @property
-    def launches_linearly(self) -> bool:
-        """Whether the launched field is in proportion to the symbols."""
-        return self.scheme.is_linear and not self.predistortion.retraces
+    def cuts_to_band(self) -> bool:
+        """Whether both ends have an ideal filter for the users' band."""
+        return self.predistorts or self.pulse.has_tones
 
     @property
     def is_ofdm(self) -> bool:
         """Whether this is a linear scheme with tones."""
-        return self.scheme.is_linear and self.pulse.joins_users
-
-    @property
-    def is_exact(self) -> bool:
-        """Whether, with no noise, an ideal fibre returns the very symbols that were sent."""
-        return self.scheme.is_exact and not self.band_filter.cuts
+        return self.scheme.is_linear and self.pulse.has_tones
 
 
 def parts_of(scenario: Scenario, scheme: str | Scheme, numerics: Numerics) -> Parts:
     """The parts of a scenario's link, with "nfdm", "wdm" or a user's `Scheme`."""
     transceiver = scenario.transceiver
     pulse = PULSES[transceiver.pulse]()
-    predistortion = predistortion_of(scenario)
     if isinstance(scheme, str):
         multiplexing = by_name(scheme, scenario, numerics)
     else:
         multiplexing = UserScheme(scheme, scenario, numerics)
 
-    # A predistorted signal spreads beyond the band, and arrives with nothing left to undo.
+    # A predistorted signal arrives with nothing left to undo.
     if transceiver.backpropagation == "band":
-        return Parts(multiplexing, pulse, predistortion, DispersionFilter(0.0), CutToBand())
+        return Parts(multiplexing, pulse, True, 0.0, DispersionFilter, 0.0)
 
     # Any other has crossed the whole link or, if add-drops send it anew, the last hop.
-    relays = scenario.add_drops if pulse.is_relayed else 0
-    compensation: type[Compensation] = DispersionFilter
+    relays = scenario.add_drops if pulse.has_tones else 0
+    compensation: type[DispersionFilter] = DispersionFilter
     if transceiver.backpropagation == "user" and multiplexing.back_propagates:
         compensation = HopBackPropagation if relays else BackPropagation
     distance = 1 / (relays + 1)
-    return Parts(multiplexing, pulse, predistortion, compensation(distance), pulse.band_filter)
+    return Parts(multiplexing, pulse, False, transceiver.precompensation, compensation, distance)
 
 
-def predistortion_of(scenario: Scenario) -> Precompensation:
-    """How a scenario's transmitter undoes the fibre."""
+def focus_of(scenario: Scenario) -> float:
+    """How far from its transmitter a burst is shortest, as a share of the link's length."""
     transceiver = scenario.transceiver
-    if transceiver.backpropagation == "band":
-        return Predistortion()
-    return Precompensation(transceiver.precompensation)
+    return 1.0 if transceiver.backpropagation == "band" else transceiver.precompensation

@@ -17,13 +17,13 @@ from nfdmlib.base.validation import Seed, require_type, whole_number
 from nfdmlib.fibre import field_checks
 from nfdmlib.fibre.fields import BATCH, in_batches
 from nfdmlib.link import schemes, users
+from nfdmlib.link.checked_inputs import checked_inputs
 from nfdmlib.link.discretisation import Discretisation, Numerics, require_room
 from nfdmlib.link.normalised_link import NormalisedLink
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.schemes import SchemeLike
 from nfdmlib.link.transceivers import TOO_STRONG
 from nfdmlib.link.units import Units, from_field, to_field
-from nfdmlib.link.verified import verified
 from nfdmlib.maths import polarisation_axis
 from nfdmlib.maths.grids import signals
 from nfdmlib.maths.polarisation_axis import norm2
@@ -73,6 +73,12 @@ class PhysicalLink(validation.Unchangeable, ABC):
     def __getstate__(self) -> dict[str, Any]:
         """Leave out what is derived, so that using a link does not change its fingerprint."""
         return {name: x for name, x in vars(self).items() if name not in self._DERIVED}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_chain" in state:  # release e283c8d pickled what was derived
+            kept = "_scheme", "scenario", "peak_radius", "units", "centre"
+            state = {name: state[name] for name in kept} | {"_numerics": state["_chain"].numerics}
+        vars(self).update(state)
 
     @property
     @abstractmethod
@@ -159,15 +165,15 @@ class PhysicalLink(validation.Unchangeable, ABC):
         overflow = self._overflow() if check else None
         for i in batches(q, self._BATCH):
             sent = q[i]
-            own = added[:, i[1]]
+            neighbours = added[:, i[1]]
             allowed = max(ALIASED, overflow.levels[1]) if overflow else 0
-            end = link.channel(sent, own, grids, rng if noise else None, overflow=overflow)
+            end = link.channel(sent, neighbours, grids, rng if noise else None, overflow=overflow)
             if overflow and overflow.levels[1] > allowed and not self._seen([sent]).levels[1]:
                 raise TooStrong(
                     "in the fibre, A spreads beyond this link's sampling rate, and would come out "
                     f"wrong; {self._rebuild} its own power, or with Numerics(samples=2)"
                 )
-            q[i] = link.without_common_phase(end, sent, own, grids)
+            q[i] = link.without_common_phase(end, sent, neighbours, grids)
         if overflow:
             self._report(overflow, "in the fibre, A")
         return polarisation_axis.from_rows(to_field(self.units, q), batch_shape)
@@ -217,8 +223,8 @@ class PhysicalLink(validation.Unchangeable, ABC):
         _, grids = self._planned
         t = grids.t
         units = self.units
-        own = type(self).__name__.lower()
-        field, batch_shape = signals(values, name, t, f"{own}.t", self.scenario.polarisations)
+        kind = type(self).__name__.lower()
+        field, batch_shape = signals(values, name, t, f"{kind}.t", self.scenario.polarisations)
         q = from_field(units, field)
         if check and q.any():
             # Compare the energy with that of the link's own rows, and of its noise.
@@ -227,7 +233,7 @@ class PhysicalLink(validation.Unchangeable, ABC):
             noise = units.noise_density * units.bandwidth * t.length / usual
             cause = (
                 f"{name} has {ratio:.2g} times the energy of this link's {self._AXES[0]}. It must "
-                f"be in √W: divide √mW by √1000, and convert a normalised q with {own}.units."
+                f"be in √W: divide √mW by √1000, and convert a normalised q with {kind}.units."
                 f"to_physical. If the power is meant, {self._rebuild} it, or pass check=False."
             )
             if ratio > UNIT_SLIP + 10 * noise:
@@ -259,16 +265,16 @@ class PhysicalLink(validation.Unchangeable, ABC):
         return overflow
 
     def _launch_grids(self, bursts: Complex) -> Discretisation:
-        """The planned grids, or finer ones if these bursts are harder than planning's probes."""
+        """The planned grids, or finer ones if these bursts need more than planning's probes."""
         link, planned = self._planned
 
         # The two bursts whose spectra peak highest stand for all.
         rough = link.modulator.grid(float(np.ptp(link.modulator.extent)))
-        strongest = bursts[np.argsort(norm2(link.spectrum(bursts, rough)).max(-1))[-2:]]
+        strongest = bursts[np.argsort(norm2(link.modem.spectrum(bursts, rough)).max(-1))[-2:]]
         lam = link.modulator.grid(planned.period)
-        hardness = link.scheme.hardness(lambda: link.spectrum(strongest, lam), lam)
-        passed = verified((self.scenario, link.scheme.name, link.numerics, planned))
-        if passed.covers(hardness):
+        indicators = link.scheme.error_indicators(lambda: link.modem.spectrum(strongest, lam), lam)
+        passed = checked_inputs((self.scenario, link.scheme.name, link.numerics, planned))
+        if passed.covers(indicators):
             return planned
 
         grids = planned
@@ -276,9 +282,9 @@ class PhysicalLink(validation.Unchangeable, ABC):
             finer = grids.with_finer_spectrum().with_longer_tails()
             change = self._launch_error(strongest, grids, finer)
             if grids is planned:
-                passed.add(hardness, LAUNCH_ERROR / (change + 1e-300))
+                passed.add(indicators, LAUNCH_ERROR / (change + 1e-300))
             if change <= LAUNCH_ERROR:
-                # Other bursts may be a little harder than those two, so keep a margin.
+                # Other bursts may need a little more than those two, so keep a margin.
                 return planned if grids is planned else finer
             grids = finer
         raise self._too_strong(f"its waveform is off by {change:.2g} even on finer ones")

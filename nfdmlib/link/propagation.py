@@ -19,7 +19,7 @@ from nfdmlib.fibre.noise import Noise, band_shares, noise_shares
 from nfdmlib.fibre.split_step import SplitStep
 from nfdmlib.link.discretisation import Numerics, require_room
 from nfdmlib.link.fibre_channel import FibreChannel
-from nfdmlib.link.parts import predistortion_of
+from nfdmlib.link.parts import focus_of
 from nfdmlib.link.physical_link import NOISE_STREAM, RESULT_COPIES, batches
 from nfdmlib.link.scenario import Fibre, Scenario
 from nfdmlib.link.step_checks import StepCheck
@@ -184,7 +184,7 @@ def _channel(scenario: Scenario, numerics: Numerics, stops: list[float]) -> Fibr
         dispersion_ps_nm_km=dispersion or Scenario().dispersion_ps_nm_km,
         fibre=replace(scenario.fibre, gamma_per_w_km=gamma or Fibre().gamma_per_w_km),
     )
-    fibre = FibreChannel(scaled, numerics, predistortion_of(scenario).focus, stops)
+    fibre = FibreChannel(scaled, numerics, focus_of(scenario), stops)
     fibre.split_step = replace(fibre.split_step, dispersion=bool(dispersion), kerr=bool(gamma))
     fibre.end_at(max(stops, default=1.0))
     return fibre
@@ -301,8 +301,8 @@ def propagate(
         add_noise(noisy, 0.0)
         result = split_step.propagate(noisy, boundaries, counts, add_noise).samples()[..., ::factor]
     elif steps is None:
-        ladder = (1, *richardson.BULIRSCH)
-        result, error = richardson.extrapolate(solve, ladder, polarisation_axis.row_error, tol)
+        refinements = (1, *richardson.BULIRSCH)
+        result, error = richardson.extrapolate(solve, refinements, polarisation_axis.row_error, tol)
         if check:
             richardson.report(error, tol, "Use a finer step in t, or raise tol.")
     else:

@@ -32,11 +32,7 @@ def one_of(*options: Any) -> Any:
 
 
 def listed(default: str, module: str, table: str) -> Any:
-    """A field that takes a key of that module's `table` of classes.
-
-    The module is named and not imported. It may import this one, and stored trials depend on all
-    that this one imports.
-    """
+    """A field that takes a key of that module's `table` of classes, which stands on this one."""
     return dataclasses.field(default=default, metadata={"table": (module, table)})
 
 
@@ -90,6 +86,7 @@ class Fibre(Settings):
     1.27
     """
 
+    __module__ = "nfdmlib"
     gamma_per_w_km: float = ranged(1.27, 0.01, 1e7, or_zero=True)
     loss_db_km: float = ranged(0.2, 0.001, 1e7, or_zero=True)
     carrier_thz: float = ranged(193.55, 30, 800)
@@ -111,6 +108,7 @@ class Amplifiers(Settings):
     15 times the noise of distributed gain
     """
 
+    __module__ = "nfdmlib"
     n_sp: float = ranged(1.1, 0.001, 1000)
     span_km: float | None = ranged(None, 1, 500)
     noise_figure_db: float = ranged(5.0, 0, 30)
@@ -154,6 +152,7 @@ class Transceiver(Settings):
     16
     """
 
+    __module__ = "nfdmlib"
     phases: int = ranged(128, 1, 1024)
     roll_off: float = ranged(0.25, 0, 1)
     mapping: str = one_of("u", "b", "bounded_b")
@@ -184,7 +183,7 @@ class Transceiver(Settings):
 
 @dataclass(frozen=True, kw_only=True)
 class Scenario(Settings):
-    """A link and its traffic; the defaults are the paper's Table I.
+    """A link and its signals; the defaults are the paper's Table I.
 
     `symbols` is per user and burst. Negative dispersion is the defocusing regime. `add_drops`
     multiplexers, evenly spaced, replace the centre user's neighbours with fresh signals.
@@ -201,6 +200,7 @@ class Scenario(Settings):
     1000.0
     """
 
+    __module__ = "nfdmlib"
     users: int = ranged(15, 1, 1024)
     symbols: int = ranged(1, 1, 4096)
     bandwidth_ghz: float = ranged(60.0, 0.5, 10_000)

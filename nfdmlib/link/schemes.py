@@ -9,6 +9,7 @@ import numpy as np
 from nfdmlib.base import validation
 from nfdmlib.base.arrays import Complex, Real
 from nfdmlib.base.errors import TooStrong
+from nfdmlib.base.pickles import FormerClass
 from nfdmlib.link.discretisation import Numerics
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.transceivers import SCHEMES, Multiplexing, by_name
@@ -44,6 +45,7 @@ class Scheme:
     <Link: Clipped, 15 users over 2000 km, peak_radius=0.1>
     """
 
+    __module__ = "nfdmlib"
     base: str = "nfdm"
     back_propagates: bool | None = None
     name: str = ""
@@ -74,6 +76,7 @@ def _on_rows(transform: Callable[..., Complex], x: Complex, given: Grid, wanted:
 
 
 SchemeLike = str | Scheme | type[Scheme]
+Own = FormerClass  # which the pickles of release e283c8d name
 
 
 def checked(scheme: Any) -> str | Scheme:
@@ -127,14 +130,14 @@ class UserScheme(Multiplexing):
     def _call(self, method: str, rows: Complex, given: Grid, wanted: Grid) -> Complex:
         """Call one of the user's methods on a copy of the rows, and check what it returns."""
         function: Callable[..., Any] = getattr(self.scheme, method)
-        own = polarisation_axis.from_rows(rows, rows.shape[-2:-1]).copy()  # it may work in place
-        result = function(own, given.points, wanted.points)
+        copied = polarisation_axis.from_rows(rows, rows.shape[-2:-1]).copy()  # it may work in place
+        result = function(copied, given.points, wanted.points)
         subject = f"{self.name}.{method}"
-        shape = (*own.shape[:-1], wanted.size)
+        shape = (*copied.shape[:-1], wanted.size)
         if np.shape(result) != shape:
-            found = "None" if result is None else f"shape {np.shape(result)}"
+            returned = "None" if result is None else f"shape {np.shape(result)}"
             raise ValueError(
-                f"{subject} returned {found}; return shape {shape}: a row per burst, at the "
+                f"{subject} returned {returned}; return shape {shape}: a row per burst, at the "
                 "points of its last argument"
             )
         checked = validation.finite(result, f"the result of {subject}").copy()

@@ -1,7 +1,7 @@
 """Testing that a link's split steps and grid suit the very field that a user sends.
 
 The sure test is step doubling, which costs three more passes through the fibre. So it runs only on
-a field that is harder than any that has passed it.
+a field whose error indicators exceed those of all that have passed it; see `checked_inputs`.
 """
 
 from collections.abc import Callable, Sequence
@@ -15,7 +15,7 @@ from nfdmlib.fibre import field_checks
 from nfdmlib.fibre.field_checks import Overflow
 from nfdmlib.fibre.fields import Field
 from nfdmlib.fibre.split_step import SplitStep, step_error
-from nfdmlib.link.verified import verified
+from nfdmlib.link.checked_inputs import checked_inputs
 from nfdmlib.maths.grids import Grid
 from nfdmlib.maths.simd.trig import cis
 
@@ -48,33 +48,33 @@ class StepCheck:
         """
         with np.errstate(all="ignore"):  # steps that are far too long may give NaN
             end = run(field.copy(), steps)
-            hardness = self._hardness(field, end)
+            indicators = self._error_indicators(field, end)
         fibre = self.split_step, self.boundaries.tobytes(), noise
         grids = field.t, tuple(steps), field.rows, field.polarisations, field.precision
-        passed = verified((fibre, grids, self.tol, self.overflow and self.overflow.allowed))
-        if passed.covers(hardness):
+        passed = checked_inputs((fibre, grids, self.tol, self.overflow and self.overflow.allowed))
+        if passed.covers(indicators):
             return end
 
-        enough, room = self.verify(field, steps)
-        passed.add(hardness, room)
+        enough, safety_factor = self.verify(field, steps)
+        passed.add(indicators, safety_factor)
         return end if enough == tuple(steps) else run(field, enough)
 
     def verify(self, field: Field, steps: Sequence[int]) -> tuple[tuple[int, ...], float]:
         """`steps` if they carry `field` to about `tol`, and else new ones; `field` stays as it is.
 
-        Also returns the room: by what factor the steps' error, or the amplitude at the ends of the
-        grid, could grow and still pass. It is under 1 if either has failed.
+        Also returns the safety factor by which the steps' error, or the amplitude at the ends of
+        the grid, could grow and still pass. It is under 1 if either has failed.
         """
         coarse, seen = self._watched(field, steps)
         fine = self.split_step.propagate(field.copy(), self.boundaries, [2 * n for n in steps])
-        room = STEP_ERROR_SLACK * self.tol / (step_error(coarse, fine) + 1e-300)
-        if room <= 1:
+        safety_factor = STEP_ERROR_SLACK * self.tol / (step_error(coarse, fine) + 1e-300)
+        if safety_factor <= 1:
             steps = self.split_step.choose_steps(field, self.boundaries, self.tol)
             if self.overflow:  # again, since steps that are too long spill energy by themselves
                 _, seen = self._watched(field, steps)
         if self.overflow:
             self.overflow.levels = list(map(max, self.overflow.levels, seen.levels))
-        return tuple(steps), min(room, np.sqrt(seen.room))
+        return tuple(steps), min(safety_factor, np.sqrt(seen.safety_factor))
 
     def _watched(self, field: Field, steps: Sequence[int]) -> tuple[Field, Overflow]:
         """A copy of `field` at the end, and how far it outgrew its grid at the boundaries."""
@@ -90,11 +90,11 @@ class StepCheck:
         with np.errstate(all="ignore"):
             return self.split_step.propagate(field.copy(), self.boundaries, steps, watch), seen
 
-    def _hardness(self, start: Field, end: Field) -> Real:
+    def _error_indicators(self, start: Field, end: Field) -> Real:
         """Measures that grow with the steps' error, and with the field at the ends of its grid.
 
         They are the field's energy, its bandwidth and outline in frequency, and the Kerr phase that
-        the steps of each segment gave it. A window with ends adds those of `_hardness_in_time`.
+        the steps of each segment gave it. A window with ends adds those of `_indicators_in_time`.
         """
         q = start.samples()
         spectrum = fft.fft(q)
@@ -117,10 +117,12 @@ class StepCheck:
             allowed = self.overflow.limits(field_checks.end_samples(q), floor)
             measures.append(1 / np.sqrt(allowed))
             if np.isfinite(allowed[0]):
-                measures += self._hardness_in_time(start.t, omega, in_time, in_frequency, spectrum)
+                measures += self._indicators_in_time(
+                    start.t, omega, in_time, in_frequency, spectrum
+                )
         return np.concatenate(measures)
 
-    def _hardness_in_time(
+    def _indicators_in_time(
         self, t: Grid, omega: Real, in_time: Real, in_frequency: Real, spectrum: Complex
     ) -> list[Real]:
         """A burst's outlines at both ends, and how short it gets in each segment, by dispersion.

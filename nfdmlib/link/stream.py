@@ -1,4 +1,4 @@
-"""Traffic that never stops, as users hold it."""
+"""Continuous transmission, as users hold it."""
 
 from dataclasses import replace
 from functools import cached_property, partial
@@ -10,18 +10,18 @@ from nfdmlib.base.errors import TooStrong
 from nfdmlib.base.validation import Seed, number
 from nfdmlib.fibre import field_checks
 from nfdmlib.link import users
+from nfdmlib.link.continuous import WINDOWS_AT_ONCE, ContinuousLink, checked_guard, continuous_link
 from nfdmlib.link.discretisation import Discretisation, Numerics
 from nfdmlib.link.physical_link import PhysicalLink
-from nfdmlib.link.planning import findings, for_traffic, grid_coarsening, power
+from nfdmlib.link.planning import cache, for_streams, grid_coarsening, power
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.schemes import SchemeLike
-from nfdmlib.link.traffic import WINDOWS_AT_ONCE, Traffic, checked_guard, traffic_of
 from nfdmlib.link.units import from_dbm, require_noise
 from nfdmlib.maths import polarisation_axis
 
 
 class Stream(PhysicalLink):
-    """Traffic that never stops, in the four blocks of a `Link`. `stream_curve` runs this link.
+    """Continuous transmission, in the four blocks of a `Link`. `stream_curve` runs this link.
 
     Each row of a field is one period of an endless signal, called a *window*. It holds a train of
     bursts of `scenario.symbols`, which meet in the fibre. WDM's pulses are one long burst instead.
@@ -63,6 +63,7 @@ class Stream(PhysicalLink):
     ((2, 3, 1, 256), True)
     """
 
+    __module__ = "nfdmlib"
     _AXES = "windows", "users", "bursts"
     _BATCH = WINDOWS_AT_ONCE
     _LEVEL = "power_dbm"
@@ -97,51 +98,51 @@ class Stream(PhysicalLink):
         """Random symbols of the constellation, shape (windows, users, bursts, [2,] symbols)."""
         return self._draw(windows, seed)
 
-    def _at_radius(self, radius: float) -> Traffic:
-        """This traffic in normalised units."""
-        return traffic_of(self.scenario, self._scheme, radius, self._numerics, self.guard_ns)
+    def _at_radius(self, radius: float) -> ContinuousLink:
+        """This stream in normalised units."""
+        return continuous_link(self.scenario, self._scheme, radius, self._numerics, self.guard_ns)
 
     @cached_property
-    def _link(self) -> Traffic:
+    def _link(self) -> ContinuousLink:
         return self._at_radius(self.peak_radius)
 
     @cached_property
-    def _plan(self) -> for_traffic.StreamPlan:
+    def _plan(self) -> for_streams.StreamPlan:
         link = self._at_radius(1.0)
         link.require_memory(1)
-        search = partial(for_traffic.plan_stream, link, self.power_dbm)
+        search = partial(for_streams.plan_stream, link, self.power_dbm)
         question = self.power_dbm, self.guard_ns, self._numerics
         try:
-            return findings.at_power(self.scenario, self._scheme, question, search)
+            return cache.measured(self.scenario, self._scheme, question, search, lambda x: x.radius)
         except TooStrong as error:
             given = link.scheme.name, self.power_dbm, self.guard_ns
-            raise for_traffic.unsendable(*given, str(error)) from None
+            raise for_streams.unsendable(*given, str(error)) from None
 
     @cached_property
-    def _planned(self) -> tuple[Traffic, Discretisation]:
-        found = self._plan.found
-        numerics = replace(found.numerics, fibre_tol=self._plan.fibre_tol)
-        return self._link.with_numerics(numerics), found.grids
+    def _planned(self) -> tuple[ContinuousLink, Discretisation]:
+        refined = self._plan.refined
+        numerics = replace(refined.numerics, fibre_tol=self._plan.fibre_tol)
+        return self._link.with_numerics(numerics), refined.grids
 
     def _usual_energy(self) -> float:
         return from_dbm(self.units, self.power_dbm) * self._link.window
 
     def _launch_error(self, bursts: Complex, grids: Discretisation, finer: Discretisation) -> float:
-        traffic, _ = self._planned
-        link = traffic.single_burst()
+        stream, _ = self._planned
+        link = stream.single_burst()
 
         # A stronger burst is longer too, and the train keeps only so much of each.
-        own, before = traffic.burst_grids(grids)
-        longer, longer_before = traffic.burst_grids(finer)
+        planned, before = stream.burst_grids(grids)
+        longer, longer_before = stream.burst_grids(finer)
         ahead = longer_before - before
-        kept = padded(link.waveform(bursts, own), ahead, longer.t.size - own.t.size - ahead)
+        kept = padded(link.waveform(bursts, planned), ahead, longer.t.size - planned.t.size - ahead)
         return polarisation_axis.row_error(link.waveform(bursts, longer), kept)
 
     def _overflow(self) -> field_checks.Overflow:
         return field_checks.Overflow((np.inf, self._plan.nyquist_level))  # a window has no ends
 
     def _check_users(self, chosen: list[int]) -> None:
-        found = self._plan.found
+        refined = self._plan.refined
         places = users.places(chosen, users.arriving(self.scenario))
-        if grid_coarsening.is_limited(found.error[places], found.noise[places]).any():
+        if grid_coarsening.is_limited(refined.error[places], refined.noise[places]).any():
             grid_coarsening.report_limited("on this Stream", self._numerics)

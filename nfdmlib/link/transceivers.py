@@ -40,7 +40,7 @@ class Multiplexing(ABC):
     keeps_energy: whether a waveform's energy is that of its symbols (Eq. 48).
     keeps_modulus: whether the amplifiers' noise is sure to show in the received symbols' moduli.
     back_propagates: whether it equalises by back-propagation, and not by the filter of Eq. 49.
-    loose_tols: the tolerances of its transforms that may save time, loosest first; arbitrary rungs.
+    loose_tols: the tolerances of its transforms that may save time, loosest first; arbitrary.
     """
 
     name: str
@@ -78,10 +78,10 @@ class Multiplexing(ABC):
         """
         return np.inf
 
-    def hardness(self, spectra: Callable[[], Complex], lam: Grid) -> Real:
+    def error_indicators(self, spectra: Callable[[], Complex], lam: Grid) -> Real:
         """Measures that grow with the error that the grids leave in some waveforms.
 
-        They are for `verified`, and infinite if nothing is known.
+        They are for `checked_inputs`, and infinite if nothing is known.
 
         spectra: gives those waveforms' rows of U at `lam`.
         """
@@ -115,6 +115,7 @@ class Multiplexing(ABC):
 class Wdm(Multiplexing):
     """The Fourier transform, U = √2 s ∫ q* exp(-2j lam t) dt: NFDM's limit at low power."""
 
+    name = "wdm"
     is_linear = True
     keeps_energy = True
     keeps_modulus = True
@@ -150,6 +151,7 @@ class Nfdm(Multiplexing):
     "bounded_b": |b| is as for "u", and b itself has the phase of U.
     """
 
+    name = "nfdm"
     is_exact = True
     keeps_modulus = True
 
@@ -184,7 +186,7 @@ class Nfdm(Multiplexing):
         data = self.scattering_data(modulator.modulate(symbols, lam), lam)
         return float(factorisation.group_delay(data).max())
 
-    def hardness(self, spectra: Callable[[], Complex], lam: Grid) -> Real:
+    def error_indicators(self, spectra: Callable[[], Complex], lam: Grid) -> Real:
         """How far |a| departs from 1, its group delay, and the outline of the burst in time.
 
         The Fourier series of b gives that outline, since it occupies the same times as q. The
@@ -207,26 +209,9 @@ class Nfdm(Multiplexing):
         return energy > BREAKDOWN * self.scattering_data(U, lam).energy(self.s)
 
 
-class _Entered(Multiplexing):
-    """A class with no more than the two directions, which the first release let users enter."""
-
-    def __init__(self, own: Any) -> None:
-        self.own = own
-        self.back_propagates = own.back_propagates
-
-    def synthesise(self, U: Complex, lam: Grid, t: Grid) -> Complex:
-        return np.asarray(self.own.synthesise(U, lam, t))
-
-    def analyse(self, q: Complex, t: Grid, lam: Grid) -> Complex:
-        return np.asarray(self.own.analyse(q, t, lam))
-
-
-SCHEMES: dict[str, Callable[[int, str, float], Any]] = {"nfdm": Nfdm, "wdm": Wdm}
+SCHEMES: dict[str, type[Multiplexing]] = {"nfdm": Nfdm, "wdm": Wdm}
 
 
 def by_name(name: str, scenario: Scenario, numerics: Numerics) -> Multiplexing:
     """One of SCHEMES, for this scenario's regime and mapping."""
-    made = SCHEMES[name](Units(scenario).s, scenario.transceiver.mapping, numerics.transform_tol)
-    scheme = made if isinstance(made, Multiplexing) else _Entered(made)
-    scheme.name = name
-    return scheme
+    return SCHEMES[name](Units(scenario).s, scenario.transceiver.mapping, numerics.transform_tol)

@@ -39,6 +39,8 @@ class Units(validation.Unchangeable):
     147 ps and 0.79 mW
     """
 
+    __module__ = "nfdmlib"
+
     def __init__(self, scenario: Scenario, time_ps: float | None = None) -> None:
         require_type(scenario, "scenario", Scenario)
         if time_ps is not None:
@@ -122,7 +124,7 @@ def require_noise(scenario: Scenario) -> None:
     """Refuse a link without noise, where a rate or a grid is to be measured against that."""
     if not Units(scenario).noise_density:
         raise ValueError(
-            "with loss_db_km=0 the amplifiers add no noise, but rates and the grids of traffic are "
+            "with loss_db_km=0 the amplifiers add no noise, but rates and a stream's grids are "
             "measured against it. Keep the loss, and pass noise=False to `channel`; Link and "
             "propagate_fibre also take this fibre."
         )

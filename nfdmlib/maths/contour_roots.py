@@ -85,21 +85,21 @@ def find(f: Function, low: complex, high: complex, scale: float) -> list[complex
 
     A small part that cannot be halved gives its middle, once for each zero in it.
     """
-    found = []
+    zeros = []
     pending = [(low, high, *count_and_sum(f, low, high, scale))]
     while pending:
         low, high, count, total = pending.pop()
         zero = _newton(f, total, low, high, scale) if count == 1 else None
         if zero is not None:
-            found.append(zero)
+            zeros.append(zero)
         elif count > 0:
             try:
                 pending += _halves(f, low, high, count, scale)
             except ZeroOnContour:
                 if abs(high - low) > scale:
                     raise
-                found += [(low + high) / 2] * count
-    return found
+                zeros += [(low + high) / 2] * count
+    return zeros
 
 
 def _halves(

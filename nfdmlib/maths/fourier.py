@@ -213,8 +213,8 @@ class Series:
             return
         spectra = self.spectrum.reshape(*self.shape, self.size)
         for first in range(0, self.shape[-1], count):
-            own = np.ascontiguousarray(spectra[..., first : first + count, :])
+            rows_of_part = np.ascontiguousarray(spectra[..., first : first + count, :])
             part = copy.copy(self)
-            part.shape = own.shape[:-1]
-            part.spectrum = own.reshape(-1, self.size)
+            part.shape = rows_of_part.shape[:-1]
+            part.spectrum = rows_of_part.reshape(-1, self.size)
             yield part

@@ -4,8 +4,8 @@ Two results of one order, with steps in the ratio r, combine into one that is tw
 
     fine + (fine - coarse) / (r² - 1).
 
-Neville's scheme repeats this over a ladder of grids (Bulirsch and Stoer, Numer. Math. 8, 1966). The
-whole ladder costs about three times its finest grid.
+Neville's scheme repeats this over a sequence of grids (Bulirsch and Stoer, Numer. Math. 8, 1966).
+They all cost about three times as much as the finest.
 """
 
 from collections.abc import Callable, Sequence

@@ -8,23 +8,12 @@ from concurrent.futures import CancelledError, Executor
 from contextlib import contextmanager
 from typing import Any
 
-from nfdmlib.base import sources
-from nfdmlib.montecarlo.store import Setup, differences, setup
+from nfdmlib.montecarlo.store import differences, setup
 
 # How long to wait for a scheduler, and for a worker; arbitrary.
 CONNECT_SECONDS = 5
 WORKER_SECONDS = 15
 COUNT_SECONDS = 1  # between two counts of the workers; arbitrary
-# The modules that workers must have as we do, with all that those import.
-SIMULATOR = tuple(f"nfdmlib.montecarlo.{name}" for name in ("curves", "streams", "sweep"))
-
-
-def simulator() -> Setup:
-    """What decides this process's results: the versions of its packages and of our code.
-
-    Workers call this by its name, since code sent by value suits one version of Python only.
-    """
-    return setup(sources.fingerprint(*SIMULATOR))
 
 
 class _Lost(Exception):
@@ -76,9 +65,10 @@ def _as_raised(error: BaseException) -> str:
 
 def _require_same(client: Any) -> None:
     """Refuse a cluster on which any worker would compute otherwise than this process."""
-    ours = simulator()
+    ours = setup()
     faults = {}
-    for worker, theirs in sorted(client.run(simulator, on_error="return").items()):
+    # `setup` goes by its name, since code that is sent by value suits one version of Python only.
+    for worker, theirs in sorted(client.run(setup, on_error="return").items()):
         if isinstance(theirs, OSError) and worker not in client.nthreads():
             continue  # it has just left
         if isinstance(theirs, BaseException):
@@ -101,10 +91,10 @@ def _is_news(record: logging.LogRecord) -> bool:
 
 
 @contextmanager
-def connect(address: str, way_on: str = "") -> Iterator[Workers]:
+def connect(address: str, resume_hint: str = "") -> Iterator[Workers]:
     """The scheduler's workers, once they are seen to compute as we do.
 
-    way_on: what to tell the user if the cluster is lost during the run.
+    resume_hint: what to tell the user if the cluster is lost during the run.
     """
     try:
         from distributed import Client, KilledWorker
@@ -131,4 +121,4 @@ def connect(address: str, way_on: str = "") -> Iterator[Workers]:
             yield Workers(client, KilledWorker)
     except (_Lost, CancelledError, CommClosedError) as error:
         what = str(error) if isinstance(error, _Lost) else "was lost during the run; restart it."
-        raise ConnectionError(f"the scheduler at {address} {what} {way_on}".strip()) from None
+        raise ConnectionError(f"the scheduler at {address} {what} {resume_hint}".strip()) from None

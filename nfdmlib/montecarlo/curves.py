@@ -1,4 +1,4 @@
-"""Monte Carlo runs of lone bursts: `simulate` gives their symbols, and `air_curve` their rates."""
+"""Monte Carlo runs of single bursts: `simulate` gives symbols, and `air_curve` their rates."""
 
 import math
 import os
@@ -24,9 +24,9 @@ from nfdmlib.montecarlo import driver, trials, user_code
 from nfdmlib.montecarlo.link_experiment import (
     LinkExperiment,
     UserArgument,
-    audiences_of,
     check_numerics,
     recipe_of,
+    row_users_of,
     table_of,
     with_ofdm_marked,
 )
@@ -67,6 +67,7 @@ class Run:
     ((16, 1), 0.1)
     """
 
+    __module__ = "nfdmlib"
     sent: Complex
     received: Complex
     peak_radius: float
@@ -105,14 +106,14 @@ def simulate(
         scenario, wrap(scheme), level, power_dbm is not None, trials, seed, numerics, user
     )
     point.require_runnable(runner)
-    ((plan, found),) = driver.simulate([point], runner)
+    ((plan, bursts),) = driver.simulate([point], runner)
     radius = point.radius(plan)
-    errors = point.error_columns(found["error"], found["noise"], point.asked)
+    errors = point.error_columns(bursts["error"], bursts["noise"], point.asked)
     if errors["limited_by_numerics"]:
         grid_coarsening.report_limited(f"at peak_radius [{radius}]", point.recipe.numerics)
-    dbm = Units(scenario).dbm(Launch(found["energy"], found["duration"]).power)
-    place = users.places(users.checked(user, scenario), point.as_sent.heard)
-    symbols = found["sent"][:, place], found["received"][:, place]
+    dbm = Units(scenario).dbm(Launch(bursts["energy"], bursts["duration"]).power)
+    place = users.places(users.checked(user, scenario), point.as_sent.received_users)
+    symbols = bursts["sent"][:, place], bursts["received"][:, place]
     return Run(*symbols, radius, dbm, errors["numerical_error_db"])
 
 
@@ -132,7 +133,7 @@ def air_curve(
     recheck: bool = True,
     details: bool = False,
 ) -> pd.DataFrame:
-    """The achievable information rate of lone bursts (Fig. 5), one row per point.
+    """The achievable information rate of single bursts (Fig. 5), one row per point.
 
     scheme: "nfdm", "wdm", or a `Scheme` of your own.
     peak_radius: one or more values of b, the constellation's outermost point.
@@ -193,13 +194,13 @@ def _point(
     """A user's arguments, checked. `level` is a peak radius or, if `in_dbm`, a launch power."""
     recipe = replace(recipe_of(scenario, scheme, numerics), radius=1.0 if in_dbm else level)
     count = whole_number(trials, "trials", 1)
-    audiences = audiences_of(user, scenario)
-    return BurstPoint(recipe, seed, details, audiences, count, level if in_dbm else None)
+    row_users = row_users_of(user, scenario)
+    return BurstPoint(recipe, seed, details, row_users, count, level if in_dbm else None)
 
 
 @dataclass(frozen=True)
 class BurstPoint(LinkExperiment):
-    """`count` lone bursts: at the recipe's radius, or at the one that launches `power_dbm`."""
+    """`count` single bursts: at the recipe's radius, or at the one that launches `power_dbm`."""
 
     count: int
     power_dbm: float | None = None
@@ -210,7 +211,7 @@ class BurstPoint(LinkExperiment):
         return self.recipe.scenario.symbols * self.recipe.scenario.polarisations
 
     def require_runnable(self, runner: Runner) -> None:
-        symbols = self.symbols_each * len(self.as_sent.heard)
+        symbols = self.symbols_each * len(self.as_sent.received_users)
         require_room(self.count, 100 * symbols + 500)  # bytes of results, roughly
         super().require_runnable(runner)
 
@@ -234,19 +235,19 @@ class BurstPoint(LinkExperiment):
 
     def joined(self, plan: Arrays, batches: list[Arrays]) -> Arrays:
         """The first `count` trials, with each measured user's numerical `error` and `noise`."""
-        found = super().joined(plan, batches)
+        bursts = super().joined(plan, batches)
         link = self.layout
         # Compare the batches that have a control with it, which differs only in its noise.
         recipe = self.as_sent
-        places = users.places(recipe.measured, recipe.heard)
-        has_control = np.arange(len(found["sent"])) // BATCH % CONTROL_EVERY == 0
-        noisy = found["received"][has_control][:, places]
-        launched = found["energy"].mean() / math.prod(link.shape)
-        noise = radial_noise(link, noisy, found["clean"], launched)
-        energy = each_users_mean(abs2(found["sent"][:, places]))
+        places = users.places(recipe.measured, recipe.received_users)
+        has_control = np.arange(len(bursts["sent"])) // BATCH % CONTROL_EVERY == 0
+        noisy = bursts["received"][has_control][:, places]
+        launched = bursts["energy"].mean() / math.prod(link.shape)
+        noise = radial_noise(link, noisy, bursts["clean"], launched)
+        energy = each_users_mean(abs2(bursts["sent"][:, places]))
         names = "sent", "received", "energy", "duration", "bandwidth"
-        kept = {name: found[name][: self.count] for name in names} | {"along": found["along"]}
-        return kept | {"error": found["error"].mean(0) / energy, "noise": noise / energy}
+        kept = {name: bursts[name][: self.count] for name in names} | {"along": bursts["along"]}
+        return kept | {"error": bursts["error"].mean(0) / energy, "noise": noise / energy}
 
     def replacement(self, plan: Arrays, trials: Arrays) -> Self | None:
         """This point on finer grids, if its controls show that the probes misled."""
@@ -265,27 +266,27 @@ class BurstPoint(LinkExperiment):
         return self.scoring_tasks(plan, trials)
 
     def row(
-        self, plan: Arrays, found: Arrays, scores: Arrays, audience: tuple[int, ...]
+        self, plan: Arrays, bursts: Arrays, scores: Arrays, row_users: tuple[int, ...]
     ) -> dict[str, Any]:
         """docs/scenarios.md defines its columns."""
         link = self.layout
         radius = self.radius(plan)
         units = link.units
         constellation = link.constellation
-        launch = Launch(found["energy"], found["duration"])
+        launch = Launch(bursts["energy"], bursts["duration"])
         rate = scores["air_bits"]
         measured = launch.energy.mean() / math.prod(link.shape)
         symbol_energy = link.scheme.energy(radius**2 * constellation.energy, measured)
 
         # The controls show where along the fibre a burst is widest, and where it is longest.
-        durations, bandwidths = found["along"].transpose(1, 0, 2)  # each (bursts, boundaries)
-        bandwidth = found["bandwidth"].mean() * bandwidths.mean(0).max() / bandwidths[:, 0].mean()
+        durations, bandwidths = bursts["along"].transpose(1, 0, 2)  # each (bursts, boundaries)
+        bandwidth = bursts["bandwidth"].mean() * bandwidths.mean(0).max() / bandwidths[:, 0].mean()
         longest = durations.mean(0).argmax()
         spreads = longest and durations[:, longest].mean() > launch.duration.mean()
         dispersed = durations[:, longest] if spreads else launch.duration
 
-        places = users.places(audience, self.as_sent.heard)
-        errors = found["received"][:, places] - found["sent"][:, places]
+        places = users.places(row_users, self.as_sent.received_users)
+        errors = bursts["received"][:, places] - bursts["sent"][:, places]
         distortion = abs2(errors).reshape(self.count, -1).mean(-1)
         row = {
             "scheme": link.scheme.name,
@@ -305,12 +306,12 @@ class BurstPoint(LinkExperiment):
         # The efficiencies: of bursts as launched, and with a guard for their dispersion.
         for suffix, duration in (("", launch.duration), ("_guard", dispersed)):
             eta = link.scenario.users * link.scenario.symbols / (duration.mean() * bandwidth)
-            scatter = np.hypot(_relative_stderr(duration), _relative_stderr(found["bandwidth"]))
+            scatter = np.hypot(_relative_stderr(duration), _relative_stderr(bursts["bandwidth"]))
             row[f"eta{suffix}"] = eta
             row[f"eta{suffix}_stderr"] = eta * scatter
             row[f"rho{suffix}"] = eta * rate
             row[f"rho{suffix}_stderr"] = eta * np.hypot(scores["air_stderr_bits"], rate * scatter)
-        row |= self.error_columns(found["error"], found["noise"], audience)
+        row |= self.error_columns(bursts["error"], bursts["noise"], row_users)
         row |= {"seed": self.seed, "constellation": constellation.name}
         row |= {name: scores[name] for name in QUALITY_COLUMNS if name in scores}
         return row | {"constellation_bits": constellation.entropy_bits}

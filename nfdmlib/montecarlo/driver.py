@@ -1,4 +1,4 @@
-"""The one Monte Carlo driver, for lone bursts, for traffic and for users' own functions.
+"""The one Monte Carlo driver, for single bursts, for streams and for users' own functions.
 
 Each row of a table is an `Experiment`, and `run` takes all rows through three stages: plan,
 simulate in batches, and summarise. The tasks of one stage run side by side across the rows, so that
@@ -53,10 +53,10 @@ class Outcome(NamedTuple):
 
 def run(experiments: Sequence[Experiment], runner: Runner) -> list[Outcome]:
     """Plan, simulate and summarise each experiment."""
-    found = simulate(experiments, runner)
-    tasks = [x.summary_tasks(*own) for x, own in zip(experiments, found, strict=True)]
+    simulated = simulate(experiments, runner)
+    tasks = [x.summary_tasks(*pair) for x, pair in zip(experiments, simulated, strict=True)]
     summaries = map(_merged, runner.run_groups(tasks, "scoring"))
-    return [Outcome(*own, summary) for own, summary in zip(found, summaries, strict=True)]
+    return [Outcome(*pair, summary) for pair, summary in zip(simulated, summaries, strict=True)]
 
 
 def simulate(experiments: Sequence[Experiment], runner: Runner) -> list[tuple[Arrays, Arrays]]:
@@ -64,15 +64,17 @@ def simulate(experiments: Sequence[Experiment], runner: Runner) -> list[tuple[Ar
     planned = runner.run_groups([x.planning_tasks() for x in experiments], "choosing grids")
     pairs = list(zip(experiments, map(_merged, planned), strict=True))
     batches = runner.run_groups([x.trial_tasks(plan) for x, plan in pairs], "simulating")
-    found = [(plan, x.joined(plan, own)) for (x, plan), own in zip(pairs, batches, strict=True)]
+    simulated = [
+        (plan, x.joined(plan, part)) for (x, plan), part in zip(pairs, batches, strict=True)
+    ]
 
     # An experiment whose trials show that its plan fell short is run once more, in a better form.
-    replacements = [x.replacement(*own) for x, own in zip(experiments, found, strict=True)]
+    replacements = [x.replacement(*part) for x, part in zip(experiments, simulated, strict=True)]
     again = {i: x for i, x in enumerate(replacements) if x}
     if again:
         for i, better in zip(again, simulate([*again.values()], runner), strict=True):
-            found[i] = better
-    return found
+            simulated[i] = better
+    return simulated
 
 
 def _merged(results: list[Arrays]) -> Arrays:

@@ -91,7 +91,7 @@ def note(name: Any, is_written: bool = False) -> None:
             read[path] = digest(path)
 
 
-def _hear(event: str, args: tuple[Any, ...]) -> None:
+def _audit(event: str, args: tuple[Any, ...]) -> None:
     """The audit hook. It runs at every event for the rest of the process, so it returns early."""
     if not _open_records or event not in ("open", "os.listdir", "os.scandir"):
         return
@@ -114,7 +114,7 @@ def _is_plumbing() -> bool:
 @cache
 def _listen() -> None:
     """Install the hook, once. h5py opens its files in C, so it has to be made to tell."""
-    sys.addaudithook(_hear)
+    sys.addaudithook(_audit)
     try:
         import h5py
     except ImportError:

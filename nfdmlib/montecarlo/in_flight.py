@@ -55,7 +55,7 @@ class InFlight:
                 # Top the executor up, wait for a task to end, and keep what has finished.
                 count = threads()
                 for key, task in islice(waiting, max(ahead(count) - len(self._sent), 0)):
-                    future = self.executor.submit(self.execute, task, setup(task.code))
+                    future = self.executor.submit(self.execute, task, setup())
                     self._sent[future] = key
                 wait(self._sent, TICK_SECONDS, FIRST_COMPLETED)
                 self._keep_finished()

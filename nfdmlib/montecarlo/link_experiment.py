@@ -1,4 +1,4 @@
-"""What experiments on lone bursts and on traffic share: their checks, batches and scores."""
+"""What experiments on single bursts and on streams share: their checks, batches and scores."""
 
 import math
 from abc import abstractmethod
@@ -31,14 +31,14 @@ from nfdmlib.rates.decoding import Decoder
 UserArgument = int | Sequence[int] | str | None
 
 
-class Audience(NamedTuple):
+class RowUsers(NamedTuple):
     """The users of whom one row of a table is the mean, and what its column `user` says, if any."""
 
     users: tuple[int, ...]
     label: int | str | None = None
 
 
-def audiences_of(user: UserArgument, scenario: Scenario) -> tuple[Audience, ...]:
+def row_users_of(user: UserArgument, scenario: Scenario) -> tuple[RowUsers, ...]:
     """The rows that a `user` argument asks for at each point."""
     chosen = np.atleast_1d(users.checked(user, scenario)).tolist()
     if scenario.transceiver.remove_common_phase and set(chosen) != {users.centre_of(scenario)}:
@@ -47,8 +47,8 @@ def audiences_of(user: UserArgument, scenario: Scenario) -> tuple[Audience, ...]
             "or set phase_tracking instead"
         )
     if user is None or isinstance(user, str):
-        return (Audience(tuple(chosen), user),)
-    return tuple(Audience((x,), x) for x in chosen)
+        return (RowUsers(tuple(chosen), user),)
+    return tuple(RowUsers((x,), x) for x in chosen)
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class LinkExperiment(Experiment):
     recipe: LinkRecipe
     seed: int
     details: bool
-    audiences: tuple[Audience, ...]
+    row_users: tuple[RowUsers, ...]
 
     def require_runnable(self, runner: Runner) -> None:
         """Refuse at once a seed, a scheme or a link with which the run would fail later."""
@@ -71,8 +71,8 @@ class LinkExperiment(Experiment):
     def require_room_to_score(self, symbols: int, name: str, each: int = 1) -> None:
         """Refuse `symbols` x `each` symbols if their rate would not fit the machine."""
         # Five doubles per ring and a kilobyte for the fit, per symbol; a rough count.
-        # Each user that is heard keeps some ten copies of its symbols.
-        per_symbol = 40 * self.recipe.scenario.rings + 1000 + 160 * len(self.as_sent.heard)
+        # Each user that is received keeps some ten copies of its symbols.
+        per_symbol = 40 * self.recipe.scenario.rings + 1000 + 160 * len(self.as_sent.received_users)
         require_room(symbols, each * per_symbol, name)
 
     @cached_property
@@ -83,18 +83,20 @@ class LinkExperiment(Experiment):
     @cached_property
     def decoder(self) -> Decoder:
         """The scenario's decoder."""
-        own = self.recipe.scenario.transceiver
-        return Decoder(own.equaliser_reach, own.phase_tracking, own.receiver)
+        transceiver = self.recipe.scenario.transceiver
+        return Decoder(
+            transceiver.equaliser_reach, transceiver.phase_tracking, transceiver.receiver
+        )
 
     @property
     def asked(self) -> tuple[int, ...]:
         """The users of all rows."""
-        return tuple(user for x in self.audiences for user in x.users)
+        return tuple(user for x in self.row_users for user in x.users)
 
     @property
     def equalises_across_users(self) -> bool:
         """Whether a user's equaliser needs its neighbours' symbols."""
-        return self.decoder.equaliser_reach > 0 and self.layout.parts.pulse.joins_users
+        return self.decoder.equaliser_reach > 0 and self.layout.parts.pulse.has_tones
 
     @property
     def as_sent(self) -> LinkRecipe:
@@ -139,51 +141,51 @@ class LinkExperiment(Experiment):
         transforms = self.layout.scheme.cost(self.recipe.scenario.add_drops)
         return grids.t.size * (grids.total_steps + transforms)
 
-    def scoring_tasks(self, plan: Arrays, found: Arrays) -> list[Task]:
+    def scoring_tasks(self, plan: Arrays, batches: Arrays) -> list[Task]:
         """The rate and, with `details`, the signal's quality."""
         recipe = self.as_sent
-        known = users.places(recipe.measured, recipe.heard)
+        known = users.places(recipe.measured, recipe.received_users)
         how = Scoring(
             constellation=self.layout.constellation,
             radius=self.radius(plan),
             polarisations=recipe.scenario.polarisations,
             decoder=self.decoder,
-            rows=tuple(tuple(users.places(x.users, recipe.heard)) for x in self.audiences),
+            rows=tuple(tuple(users.places(x.users, recipe.received_users)) for x in self.row_users),
             known=range(known[0], known[-1] + 1),
             joins_users=self.equalises_across_users,
             details=self.details,
         )
-        sent = found["sent"]
+        sent = batches["sent"]
         shape = *sent.shape[:2], -1, sent.shape[-1]
-        given = sent.reshape(shape), found["received"].reshape(shape), how
+        given = sent.reshape(shape), batches["received"].reshape(shape), how
         return [Task(score_rows, given, sent[:, 0].size * len(self.asked))]
 
-    def rows(self, plan: Arrays, found: Arrays, scores: Arrays) -> list[dict[str, Any]]:
-        """This point's rows of the detailed table, one for each audience."""
+    def rows(self, plan: Arrays, batches: Arrays, scores: Arrays) -> list[dict[str, Any]]:
+        """This point's rows of the detailed table, one for each of `row_users`."""
         rows = []
-        for i, audience in enumerate(self.audiences):
-            own = {name: x[i].item() for name, x in scores.items()}
-            row = self.row(plan, found, own, audience.users)
-            row |= {name: own[name] for name in FITTED_COLUMNS if name in own}
-            if audience.label is not None:
-                row["user"] = audience.label
-            if audience.label == users.ALL:
-                row |= _worst_user(own, row["eta"]) if "eta" in row else {"rho_least": 0.0}
+        for i, row_users in enumerate(self.row_users):
+            of_row = {name: x[i].item() for name, x in scores.items()}
+            row = self.row(plan, batches, of_row, row_users.users)
+            row |= {name: of_row[name] for name in FITTED_COLUMNS if name in of_row}
+            if row_users.label is not None:
+                row["user"] = row_users.label
+            if row_users.label == users.ALL:
+                row |= _worst_user(of_row, row["eta"]) if "eta" in row else {"rho_least": 0.0}
             rows.append(row)
         return rows
 
     @abstractmethod
     def row(
-        self, plan: Arrays, found: Arrays, scores: Arrays, audience: tuple[int, ...]
+        self, plan: Arrays, batches: Arrays, scores: Arrays, row_users: tuple[int, ...]
     ) -> dict[str, Any]:
         """Most of the row of these users, whose `scores` are given."""
 
-    def error_columns(self, error: Real, noise: Real, audience: Sequence[int]) -> dict[str, Any]:
-        """The columns of the numerical error, for that user of the audience who is worst off.
+    def error_columns(self, error: Real, noise: Real, row_users: Sequence[int]) -> dict[str, Any]:
+        """The columns of the numerical error, for that one of the `row_users` who is worst off.
 
         error, noise: for each user that is measured, relative to the symbols' energy.
         """
-        places = users.places(audience, self.as_sent.measured)
+        places = users.places(row_users, self.as_sent.measured)
         worst = max(places, key=lambda i: decibels(error[i]) - decibels(noise[i]))
         return {
             "numerical_error_db": float(decibels(error[worst])),
@@ -203,18 +205,18 @@ def _worst_user(scores: Arrays, eta: float) -> dict[str, float]:
 def table_of(points: Sequence[LinkExperiment], runner: Runner) -> pd.DataFrame:
     """Run these points, and give all their detailed rows."""
     outcomes = zip(points, driver.run(points, runner), strict=True)
-    return pd.DataFrame([row for point, found in outcomes for row in point.rows(*found)])
+    return pd.DataFrame([row for point, outcome in outcomes for row in point.rows(*outcome)])
 
 
 def with_ofdm_marked(table: pd.DataFrame, points: Sequence[LinkExperiment]) -> pd.DataFrame:
     """A table with the column `is_ofdm`, if any of its points is WDM with subcarriers."""
-    marks = [x.layout.parts.is_ofdm for x in points for _ in x.audiences]
+    marks = [x.layout.parts.is_ofdm for x in points for _ in x.row_users]
     return table.assign(is_ofdm=marks) if any(marks) else table
 
 
 def check_numerics(table: pd.DataFrame, points: Sequence[LinkExperiment], name: str) -> None:
     """Report the rows whose numerical error is too near the noise, by their column `name`."""
-    numerics = pd.Series([x.recipe.numerics for x in points for _ in x.audiences])
+    numerics = pd.Series([x.recipe.numerics for x in points for _ in x.row_users])
     for chosen, rows in table[table.limited_by_numerics].groupby(numerics, sort=False):
         assert isinstance(chosen, Numerics)
         report_limited(f"at {name} {rows[name].unique().tolist()}", chosen)

@@ -1,34 +1,32 @@
 """Which stored results may be reused.
 
-The library's own are named by all that decides them. A user's code also depends on the files that
-it has read, and may use variables and caches that nothing sees. So its results are stored in
-*editions*: a call either starts one, or adds to one that it has tested. The test computes one of
-the edition's results again.
+The key of the library's own holds all that decides them. A user's code also depends on the files
+that it has read, and may use variables and caches that no fingerprint sees. So one of its stored
+results is computed again, for each run that stored any, before that run's others are reused.
 """
 
 import random
-import time
 import uuid
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable
+from contextlib import suppress
+from functools import cache
 
 import numpy as np
 
+from nfdmlib.base.arrays import equal_but_for_rounding
 from nfdmlib.montecarlo import files_read
 from nfdmlib.montecarlo.store import Arrays, Result, Store, Task
 from nfdmlib.montecarlo.user_code import UserCode
 
 TaskKey = tuple[str | UserCode, ...]
-# By how much two processors may differ: a share of each value, and a share of its array's largest.
-# The fibre's single precision leaves about 1e-6.
-ROUNDING_OF_VALUE = 1e-4
-ROUNDING_OF_PEAK = 1e-5
+ROUNDING_OF_PEAK = 1e-5  # the share of an array's largest value; single precision leaves 1e-6
 
 
 def user_code_in(task: Task) -> list[UserCode]:
     """The user's objects among a task's arguments, the scheme of a link included."""
-    found = (getattr(x, "scheme", x) for x in task.args)
-    return [x for x in found if isinstance(x, UserCode)]
+    objects = (getattr(x, "scheme", x) for x in task.args)
+    return [x for x in objects if isinstance(x, UserCode)]
 
 
 def key_of(task: Task) -> TaskKey:
@@ -46,23 +44,19 @@ def agree(old: Arrays, new: Arrays) -> bool:
 
 
 def _alike(x: np.ndarray, y: np.ndarray) -> bool:
-    if x.shape != y.shape or x.dtype.kind != y.dtype.kind:
-        return False
-    if x.dtype.kind not in "fc":
+    if x.shape != y.shape or x.dtype.kind != y.dtype.kind or x.dtype.kind not in "fc":
         return bool(np.array_equal(x, y))
-    peak = np.abs(x[np.isfinite(x)]).max(initial=0)
-    with np.errstate(all="ignore"):
-        return bool(np.allclose(y, x, ROUNDING_OF_VALUE, ROUNDING_OF_PEAK * peak, equal_nan=True))
+    return equal_but_for_rounding(x, y, ROUNDING_OF_PEAK * np.abs(x[np.isfinite(x)]).max(initial=0))
 
 
-def _most_telling(stored: dict[TaskKey, Arrays], tasks: dict[TaskKey, Task]) -> TaskKey:
+def _to_recheck(stored: dict[TaskKey, Result], tasks: dict[TaskKey, Task]) -> TaskKey:
     """The result to compute again: a trial, and one of those with the fewest arrays of zeros.
 
     A zero hides a change of scale. Among equals chance decides, so each run tests another row.
     """
 
     def filled(key: TaskKey) -> int:
-        arrays = (x for x in stored[key].values() if x.dtype.kind != "U")
+        arrays = (x for x in stored[key].arrays.values() if x.dtype.kind != "U")
         return sum(bool(np.any(np.isfinite(x) & (x != 0))) for x in arrays)
 
     trial = tasks[next(iter(stored))].function  # the controls of a link come after its trials
@@ -71,126 +65,78 @@ def _most_telling(stored: dict[TaskKey, Arrays], tasks: dict[TaskKey, Task]) -> 
     return max(candidates, key=filled)
 
 
+def _with_unchanged_files(stored: dict[TaskKey, Result]) -> dict[TaskKey, Result]:
+    """Those of one run's results whose files are as they were.
+
+    Once any file has changed, a result that read none goes too: it may have used a cached copy.
+    """
+    digest = cache(files_read.digest)
+    kept = {k: x for k, x in stored.items() if all(digest(y) == x.files[y] for y in x.files)}
+    return kept if len(kept) == len(stored) else {k: x for k, x in kept.items() if x.files}
+
+
 class Reuse:
     """The store, as one call of a public function sees it.
 
-    recheck: False trusts every edition, the newest first.
+    recheck: False trusts all that is stored.
 
-    `outdated` holds the names of the user's code whose stored results have failed their test.
+    `outdated` holds the names of the user's code whose stored results have failed their recheck.
     """
 
     def __init__(self, store: Store, recheck: bool) -> None:
         self.store = store
         self.recheck = recheck
         self.outdated: set[str] = set()
-        self._new_edition = f"{time.time_ns():016x}{uuid.uuid4().hex[:6]}"  # later ones sort later
-        # Tasks of one stage that run the same code form a group, and one test speaks for them all.
-        self._places: dict[TaskKey, tuple[Hashable, int]] = {}  # each task's group, and its rank
-        self._editions: dict[Hashable, str] = {}  # that each group writes to
-        self._verdicts: dict[tuple[Hashable, str], bool] = {}  # by group and edition
+        self._new_run = uuid.uuid4().hex
+        self._groups: dict[TaskKey, Hashable] = {}  # tasks of one stage that run the same code
+        self._passed: dict[Hashable, str] = {}  # the stored run that a group's results join
 
     def recall(
         self, tasks: dict[TaskKey, Task], stage: str, compute: Callable[[TaskKey], Result]
     ) -> dict[TaskKey, Arrays]:
-        """The results that the store may give of these tasks, and any that `compute` has given."""
-        own = {key: task for key, task in tasks.items() if user_code_in(task)}
-        loaded = {key: self.store.load(task) for key, task in tasks.items() if key not in own}
-        found = {key: x for key, x in loaded.items() if x is not None}
-        for group, holdings in self._sorted_into_groups(own, stage).items():
-            found |= self._recall_group(group, holdings, own, compute)
-        return found
+        """The results that the store may give of these tasks, and any that `compute` has given.
+
+        Tasks that the fingerprint cannot tell apart would share a file, and so are never stored.
+        """
+        descriptions = Counter(x.description for x in tasks.values())
+        reused: dict[TaskKey, Result] = {}
+        runs: dict[tuple[Hashable, str], dict[TaskKey, Result]] = defaultdict(dict)
+        for key, task in tasks.items():
+            if descriptions[task.description] > 1:
+                continue
+            code = frozenset(x for y in user_code_in(task) for x in y.fingerprint.code)
+            self._groups[key] = stage, code
+            result = self.store.load(task)
+            if result and self.recheck and user_code_in(task):
+                runs[self._groups[key], result.run][key] = result
+            elif result:
+                reused[key] = result
+
+        for (group, run), results in runs.items():
+            stored = _with_unchanged_files(results)
+            if stored and self._passed.get(group) != run:
+                key = _to_recheck(stored, tasks)
+                again = compute(key)
+                if agree(stored[key].arrays, again.arrays):
+                    self._join(group, run, stored, tasks)
+                else:
+                    self.outdated.add(user_code_in(tasks[key])[0].name)
+                    self.save(key, tasks[key], again)
+                    stored = {key: again}
+            reused |= stored
+        return {key: x.arrays for key, x in reused.items()}
+
+    def _join(
+        self, group: Hashable, run: str, stored: dict[TaskKey, Result], tasks: dict[TaskKey, Task]
+    ) -> None:
+        """Join a run that has passed to its group's first, so that the next call rechecks once."""
+        if self._passed.setdefault(group, run) != run:
+            with suppress(OSError):  # the store may be read-only
+                for key, result in stored.items():
+                    self.save(key, tasks[key], result)
 
     def save(self, key: TaskKey, task: Task, result: Result) -> None:
-        """Keep a result that has been computed."""
-        mark = ""
-        if key in self._places:
-            group, _ = self._places[key]
-            edition = self._editions.setdefault(group, self._new_edition)
-            mark = self._mark(key, edition)
-        self.store.save(task, result, mark)
-
-    def _mark(self, key: TaskKey, edition: str) -> str:
-        return f"{edition}-{self._places[key][1]}"
-
-    def _sorted_into_groups(
-        self, tasks: dict[TaskKey, Task], stage: str
-    ) -> dict[Hashable, dict[str, list[TaskKey]]]:
-        """For each group, the tasks that each edition holds.
-
-        Tasks that the fingerprint cannot tell apart are stored by their rank among themselves. They
-        may have changed places since, so each gets a group, and a test, of its own.
-        """
-        lookalikes = Counter(key[0] for key in tasks)
-        met: Counter[Hashable] = Counter()
-        groups: dict[Hashable, dict[str, list[TaskKey]]] = defaultdict(lambda: defaultdict(list))
-        stored_marks = self.store.marks([*tasks.values()])
-        for (key, task), marks in zip(tasks.items(), stored_marks, strict=True):
-            objects = user_code_in(task)
-            code = frozenset(x for y in objects for x in y.fingerprint.code)
-            group = stage, code, tuple(objects) if lookalikes[key[0]] > 1 else ()
-            self._places[key] = group, met[key[0]]
-            met[key[0]] += 1
-            for mark in marks:
-                edition = mark.partition("-")[0]
-                if mark == self._mark(key, edition):
-                    groups[group][edition].append(key)
-        return groups
-
-    def _recall_group(
-        self,
-        group: Hashable,
-        holdings: dict[str, list[TaskKey]],
-        tasks: dict[TaskKey, Task],
-        compute: Callable[[TaskKey], Result],
-    ) -> dict[TaskKey, Arrays]:
-        """One group's results, from those editions that pass the test, the newest first."""
-        found: dict[TaskKey, Arrays] = {}
-        fresh: dict[TaskKey, Result] = {}
-        refused: set[TaskKey] = set()
-        for edition in sorted(holdings, reverse=True):
-            wanted = [key for key in holdings[edition] if key not in found]
-            if self.recheck:
-                wanted = self._with_unchanged_files(wanted, tasks, edition)
-            loaded = {key: self.store.load(tasks[key], self._mark(key, edition)) for key in wanted}
-            stored = {key: x for key, x in loaded.items() if x is not None}
-            # Test the edition, once in a call, by computing one of its results again.
-            if stored and self.recheck and (group, edition) not in self._verdicts:
-                # A result that has tested one edition can test the next for nothing.
-                key = next((x for x in fresh if x in stored), None) or _most_telling(stored, tasks)
-                if key not in fresh:
-                    fresh[key] = compute(key)
-                self._verdicts[group, edition] = agree(stored[key], fresh[key].arrays)
-            if not self._verdicts.get((group, edition), True):
-                refused |= stored.keys()
-            elif stored:
-                found |= stored
-                self._adopt(group, edition, {key: tasks[key] for key in stored})
-
-        self.outdated |= {user_code_in(tasks[key])[0].name for key in refused - found.keys()}
-        # A test's own result is as good as any other, and need not be computed twice.
-        for key in fresh.keys() - found.keys():
-            self.save(key, tasks[key], fresh[key])
-            found[key] = fresh[key].arrays
-        return found
-
-    def _with_unchanged_files(
-        self, keys: list[TaskKey], tasks: dict[TaskKey, Task], edition: str
-    ) -> list[TaskKey]:
-        """Those of an edition's results whose files are as they were.
-
-        Once any file has changed, a result that read none goes too: it may have used a cached copy.
-        """
-        files = {key: self.store.files_read(tasks[key], self._mark(key, edition)) for key in keys}
-        now = {path: files_read.digest(path) for path in set().union(*files.values())}
-        unchanged = [key for key in keys if files[key].items() <= now.items()]
-        return keys if unchanged == keys else [key for key in unchanged if files[key]]
-
-    def _adopt(self, group: Hashable, edition: str, tasks: dict[TaskKey, Task]) -> None:
-        """Write to an edition that has passed, or copy it into the first, which needs one test."""
-        if not self.recheck:  # what is untested must not mix with what was tested
-            return
-        first = self._editions.setdefault(group, edition)
-        if first == edition:
-            return
-        for key, task in tasks.items():
-            self.store.duplicate(task, self._mark(key, edition), self._mark(key, first))
+        """Keep a result that is known to be up to date."""
+        if key in self._groups:
+            run = self._passed.get(self._groups[key], self._new_run)
+            self.store.save(task, result._replace(run=run))

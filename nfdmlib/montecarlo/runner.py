@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from dataclasses import replace
 from itertools import islice
 
@@ -11,12 +11,12 @@ import loky
 import numpy as np
 from loky.process_executor import ShutdownExecutorError
 
+from nfdmlib.base import progress
 from nfdmlib.base.errors import warn
 from nfdmlib.base.validation import true_or_false, worker_count
 from nfdmlib.files.writing import CannotWrite, versions
 from nfdmlib.montecarlo import cluster, files_read, pool
 from nfdmlib.montecarlo.in_flight import InFlight
-from nfdmlib.montecarlo.progress import Progress
 from nfdmlib.montecarlo.reuse import Reuse, TaskKey, key_of, user_code_in
 from nfdmlib.montecarlo.store import Arrays, Result, Setup, Store, Task, differences, setup
 from nfdmlib.montecarlo.user_code import UserCode
@@ -27,7 +27,7 @@ _WORKERS_LOST = BrokenExecutor, ShutdownExecutorError  # one died, or another th
 
 def _execute(task: Task, expected: Setup) -> Result:
     """Compute one task, in a worker or here, if this process's setup is the `expected` one."""
-    unlike = differences(setup(task.code), expected)  # a worker may have joined late
+    unlike = differences(setup(), expected)  # a worker may have joined late
     if unlike:
         raise RuntimeError(
             f"a worker has {unlike}. Install the same there; if you edited or upgraded anything "
@@ -36,8 +36,8 @@ def _execute(task: Task, expected: Setup) -> Result:
     pool.keep_memory()
     with pool.running_a_task(), ExitStack() as stack:
         files = stack.enter_context(files_read.recorded()) if task.records_files else {}
-        found = task.function(*task.args)
-    return Result({name: np.asarray(x) for name, x in found.items()}, versions(), files)
+        returned = task.function(*task.args)
+    return Result({name: np.asarray(x) for name, x in returned.items()}, versions(), files)
 
 
 class Runner:
@@ -77,7 +77,7 @@ class Runner:
         return self._finished.get(key_of(task))
 
     def run(self, tasks: Sequence[Task], label: str) -> list[Arrays]:
-        """The results of `tasks`, in order; `label` names them in the line of progress.
+        """The results of `tasks`, in order; `label` names them in the progress bar.
 
         Those not in the store are computed, and stored as they finish. Tasks that are alike, as
         when several decoders score the same trials, are computed once.
@@ -103,7 +103,7 @@ class Runner:
         results = iter(self.run([task for group in groups for task in group], label))
         return [list(islice(results, len(group))) for group in groups]
 
-    def way_on(self) -> str:
+    def resume_hint(self) -> str:
         """A sentence that tells the user how to go on after a failure."""
         if self._store_failed:
             return "The store cannot be written, so a rerun resumes only from what it held before."
@@ -117,9 +117,9 @@ class Runner:
         """Take what the store may give, and return the tasks that are left."""
 
         def compute(key: TaskKey) -> Result:
-            found: dict[TaskKey, Result] = {}
-            self._compute({key: tasks[key]}, found.__setitem__, apart)
-            return found[key]
+            results: dict[TaskKey, Result] = {}
+            self._compute({key: tasks[key]}, results.__setitem__, apart)
+            return results[key]
 
         self._finished |= reuse.recall(tasks, label, compute)
         left = {key: task for key, task in tasks.items() if key not in self._finished}
@@ -131,13 +131,13 @@ class Runner:
         # Short tasks last, so that no core idles at the end.
         queue = dict(sorted(tasks.items(), key=lambda item: -item[1].cost))
         total = sum(x.cost for x in queue.values())
-        with closing(Progress(label, total, shown=not pool.inside_a_task())) as progress:
+        with progress.bar(label, total, shown=bool(queue) and not pool.inside_a_task()) as bar:
 
             def keep(key: TaskKey, result: Result) -> None:
                 self._finished[key] = result.arrays
                 if self._reuse:
                     self._reuse.save(key, tasks[key], result)
-                progress.advance(tasks[key].cost)
+                bar.update(min(tasks[key].cost, total - bar.n))
 
             self._compute(queue, keep, apart)
 
@@ -148,8 +148,8 @@ class Runner:
             self._reuse.outdated.clear()
             warn(
                 f"{names} no longer gives the results that were stored, so they were computed "
-                "again; the old ones are kept. It may read a variable, the clock or "
-                "random numbers without a seed. To trust the store regardless, pass recheck=False."
+                "again. It may read a variable, the clock or random numbers without a seed. To "
+                "trust the store regardless, pass recheck=False."
             )
 
     def _compute(self, tasks: dict[TaskKey, Task], keep: Keep, apart: bool) -> None:
@@ -160,17 +160,17 @@ class Runner:
             self._on_local_workers(tasks, keep)
         else:
             for key, task in tasks.items():
-                keep(key, _execute(task, setup(task.code)))
+                keep(key, _execute(task, setup()))
 
     def _on_cluster(self, address: str, tasks: dict[TaskKey, Task], keep: Keep) -> None:
-        with cluster.connect(address, self.way_on()) as workers:
+        with cluster.connect(address, self.resume_hint()) as workers:
             flight = InFlight(workers.executor, _execute, tasks, keep)
             try:
                 flight.run(workers.threads, lambda threads: 4 * threads + 16)
             except workers.killed:
                 raise ConnectionError(
                     f"the scheduler at {address} lost several workers to one task"
-                    f"{_fatal(flight.failed)} {self.way_on()}"
+                    f"{_fatal(flight.failed)} {self.resume_hint()}"
                 ) from None
             finally:
                 flight.cancel()
@@ -188,13 +188,13 @@ class Runner:
             if alone:
                 raise RuntimeError(
                     "a worker process died, again on the retry, and again with one task alone"
-                    f"{_fatal(tasks[key])} {self.way_on()}"
+                    f"{_fatal(tasks[key])} {self.resume_hint()}"
                 )
             del tasks[key]
         if tasks:
             raise RuntimeError(
                 "a worker process died, and again on the retry, but not with any task alone. "
-                f"Memory may have run out: use fewer workers. {self.way_on()}"
+                f"Memory may have run out: use fewer workers. {self.resume_hint()}"
             )
 
     def _try_workers(self, tasks: dict[TaskKey, Task], keep: Keep) -> list[TaskKey]:

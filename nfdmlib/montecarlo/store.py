@@ -7,7 +7,6 @@ import os
 import uuid
 import zipfile
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -23,19 +22,23 @@ Setup = dict[str, str]
 
 
 class Result(NamedTuple):
-    """What a task gave, the versions of the process that ran it, and its `files_read.Digests`."""
+    """What a task gave, the versions of the process that ran it, and its `files_read.Digests`.
+
+    run: stored results with the same one are known to belong together; see `reuse`.
+    """
 
     arrays: Arrays
     versions: dict[str, str]
     files: dict[str, str]
+    run: str = ""
 
 
-def setup(code: str) -> Setup:
-    """All that decides a result in this process, given the fingerprint of the library's code."""
-    found = {name: versions()[name] for name in ("numpy", "scipy", "numba")}
+def setup() -> Setup:
+    """What decides this process's results: the versions of its packages and of our code."""
+    packages = {name: versions()[name] for name in ("numpy", "scipy", "numba")}
     if not compiler.ENABLED:
-        found["numba"] += " (disabled)"
-    return found | {"code": code}
+        packages["numba"] += " (disabled)"
+    return packages | {"code": sources.fingerprint(*sources.SIMULATOR)}
 
 
 def differences(theirs: Setup, ours: Setup) -> str:
@@ -61,11 +64,6 @@ class Task:
     where: str = ""
     records_files: bool = False
 
-    @property
-    def code(self) -> str:
-        """The fingerprint of the function's module, and of all that this imports."""
-        return sources.fingerprint(self.function.__module__)
-
     @cached_property
     def description(self) -> str:
         """The call as text, with each array replaced by a hash.
@@ -87,61 +85,33 @@ def _member(archive: zipfile.ZipFile, name: str) -> Any:
 
 
 class Store:
-    """A folder that any number of runs may share. Delete any part of it at any time.
-
-    A task may have several results, each under another `mark`, which ends the file's name.
-    """
+    """A folder that any number of runs may share. Delete any part of it at any time."""
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder)
 
-    def path(self, task: Task, mark: str = "") -> Path:
+    def path(self, task: Task) -> Path:
         """Where a task's result is kept."""
-        key = hashlib.sha256(f"{task.description}{setup(task.code)}".encode()).hexdigest()
-        name = f"{key[:32]}-{mark}" if mark else key[:32]
-        return self.folder / f"v{FORMAT}" / task.function.__name__ / f"{name}.npz"
+        key = hashlib.sha256(f"{task.description}{setup()}".encode()).hexdigest()
+        return self.folder / f"v{FORMAT}" / task.function.__name__ / f"{key[:32]}.npz"
 
-    def marks(self, tasks: list[Task]) -> list[list[str]]:
-        """For each task, the marks under which it has a result."""
-        paths = [self.path(task) for task in tasks]
-        found: dict[str, list[str]] = {path.stem: [] for path in paths}
-        for folder in {path.parent for path in paths}:
-            with suppress(OSError):  # `require_writable` explains a folder that cannot be used
-                for file in folder.glob("*-*.npz"):
-                    key, _, mark = file.stem.partition("-")
-                    found.get(key, []).append(mark)
-        return [found[path.stem] for path in paths]
-
-    def load(self, task: Task, mark: str = "") -> Arrays | None:
+    def load(self, task: Task) -> Result | None:
         """The stored result; None if it is absent or damaged."""
         try:
-            with zipfile.ZipFile(io.BytesIO(self.path(task, mark).read_bytes())) as archive:
-                names = json.loads(_member(archive, "provenance").item())["arrays"]
-                return {name: _member(archive, name) for name in names}
+            with zipfile.ZipFile(io.BytesIO(self.path(task).read_bytes())) as archive:
+                record = json.loads(_member(archive, "provenance").item())
+                arrays = {name: _member(archive, name) for name in record["arrays"]}
+                return Result(arrays, record["versions"], record["files"], record["run"])
         except Exception:  # a damaged directory can raise almost anything
             return None
 
-    def files_read(self, task: Task, mark: str) -> dict[str, str]:
-        """The `files` of a stored result; none if it is absent or damaged."""
-        try:
-            with zipfile.ZipFile(self.path(task, mark)) as archive:
-                return dict(json.loads(_member(archive, "provenance").item())["files"])
-        except Exception:  # as in `load`
-            return {}
-
-    def save(self, task: Task, result: Result, mark: str = "") -> None:
+    def save(self, task: Task, result: Result) -> None:
         """Keep a task's result."""
-        arrays = result.arrays
-        record = provenance(task=task.description, code=task.code, arrays=list(arrays))
-        record |= {"versions": result.versions, "files": result.files}
+        record = provenance(task=task.description, code=setup()["code"])
+        record |= result._asdict() | {"arrays": list(result.arrays)}
         buffer = io.BytesIO()
-        np.savez(buffer, provenance=np.bytes_(json.dumps(record)), **arrays)
-        write_atomically(self.path(task, mark), buffer.getvalue())
-
-    def duplicate(self, task: Task, mark: str, new_mark: str) -> None:
-        """Keep a stored result under another mark too, if the store may be written."""
-        with suppress(OSError):
-            write_atomically(self.path(task, new_mark), self.path(task, mark).read_bytes())
+        np.savez(buffer, provenance=np.bytes_(json.dumps(record)), **result.arrays)
+        write_atomically(self.path(task), buffer.getvalue())
 
     def require_writable(self, task: Task) -> None:
         """Refuse before a task is computed, and not after, if its result could not be kept."""

@@ -1,10 +1,12 @@
-"""Monte Carlo runs of traffic that never stops: `stream_curve`."""
+"""Monte Carlo runs of continuous transmission: `stream_curve`."""
 
 import math
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import groupby
+from operator import itemgetter
 from typing import Any, Self
 
 import numpy as np
@@ -12,21 +14,22 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from nfdmlib.base.validation import per_point, whole_number
-from nfdmlib.link import traffic
+from nfdmlib.link import continuous
+from nfdmlib.link.continuous import WINDOWS_AT_ONCE, ContinuousLink
 from nfdmlib.link.discretisation import Numerics
-from nfdmlib.link.planning import for_traffic, grid_coarsening, power
+from nfdmlib.link.planning import for_streams, grid_coarsening, power
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.schemes import SchemeLike
-from nfdmlib.link.traffic import WINDOWS_AT_ONCE, Traffic
 from nfdmlib.link.units import from_dbm
+from nfdmlib.maths.hill_climbing import climb
 from nfdmlib.montecarlo import trials, user_code
 from nfdmlib.montecarlo.link_experiment import (
-    Audience,
     LinkExperiment,
+    RowUsers,
     UserArgument,
-    audiences_of,
     check_numerics,
     recipe_of,
+    row_users_of,
     table_of,
     with_ofdm_marked,
 )
@@ -42,7 +45,7 @@ STREAM_COLUMNS = [
 ]
 USER_COLUMNS = ["user", "rho_least", "rho_least_stderr"]  # shown if `user` brings them
 RATE_COLUMNS = ["snr_db", "snr_stderr_db", "air_bits", "air_uniform_bits", "air_stderr_bits"]
-# A search draws from `seed + SEARCH_SEED`, since the luck that picks a guard would flatter it.
+# A search draws from `seed + SEARCH_SEED`, since the noise that picks a guard would flatter it.
 SEARCH_SEED = 2**32
 SEARCH_SYMBOLS = 1024  # at each guard that is tried, which gives its rate to about 0.05 bit
 
@@ -64,7 +67,7 @@ def stream_curve(
     details: bool = False,
     skip_unsendable: bool = False,
 ) -> pd.DataFrame:
-    """The rate of a `Stream`, whose traffic never stops; one row per power (docs/streams.md).
+    """The rate of a `Stream`, or continuous transmission; one row per power (docs/streams.md).
 
     `rho` is in bit/s/Hz, over the user's whole slot and with the guard included. With two
     polarisations it is per polarisation, and `symbols` counts those of both.
@@ -105,9 +108,9 @@ def stream_curve(
     ):
         recipe = recipe_of(x["scenario"], wrap(x["scheme"]), x["numerics"])
         is_open = x["guard_ns"] is None
-        recipe = replace(recipe, guard_ns=traffic.checked_guard(0 if is_open else x["guard_ns"]))
-        audiences = audiences_of(user, recipe.scenario)
-        point = StreamPoint(recipe, seed, details, audiences, symbols, x["power_dbm"])
+        recipe = replace(recipe, guard_ns=continuous.checked_guard(0 if is_open else x["guard_ns"]))
+        row_users = row_users_of(user, recipe.scenario)
+        point = StreamPoint(recipe, seed, details, row_users, symbols, x["power_dbm"])
         point.require_runnable(runner)
         if is_open and point.layout.guards_to_try():
             open_guards.append(len(points))
@@ -120,7 +123,7 @@ def stream_curve(
     table = table_of(points, runner)
     faulty = next(table[table.fault != ""].itertuples(), None)
     if faulty is not None and not skip_unsendable:
-        raise for_traffic.unsendable(faulty.scheme, faulty.power_dbm, faulty.guard_ns, faulty.fault)
+        raise for_streams.unsendable(faulty.scheme, faulty.power_dbm, faulty.guard_ns, faulty.fault)
     check_numerics(table, points, "power_dbm")
     shown = [*STREAM_COLUMNS, *(x for x in USER_COLUMNS if x in table)]
     columns = [x for x in table if x != "fault"] if details else shown
@@ -129,29 +132,24 @@ def stream_curve(
 
 
 def _best_guards(points: Sequence["StreamPoint"], runner: Runner) -> list[float]:
-    """Each point's guard in ns, by hill climbing: its `rho` beats those of the rungs beside it.
-
-    All points climb together, so that every worker has something to do.
-    """
-    links = [x.layout for x in points]
+    """Each point's guard in ns, by hill climbing from the best of its first guesses."""
     quick = [x.for_search() for x in points]
-    rho: list[dict[int, float]] = [{} for _ in points]  # of each rung that a point has tried
-    best = [0] * len(points)
-    wanted = [(i, rung) for i, x in enumerate(links) for rung in x.guards_to_try()]
-    while wanted:
-        # Try the wanted rungs, and then want the untried neighbours of each point's best.
-        tried = [quick[i].with_guard(links[i].guard_at(rung)) for i, rung in wanted]
-        for (i, rung), found in zip(wanted, table_of(tried, runner).rho, strict=True):
-            rho[i][rung] = found
-        best = [max(x, key=x.__getitem__) for x in rho]  # of equals, the one tried first
-        beside = [(i, rung + step) for i, rung in enumerate(best) for step in (-1, 1)]
-        wanted = [(i, rung) for i, rung in beside if rung not in rho[i]]
-    return [link.guard_at(rung) for link, rung in zip(links, best, strict=True)]
+
+    def rates(tried: list[tuple[int, int]]) -> list[float]:
+        """`rho` of the i-th point with its k-th guard, for each (i, k)."""
+        guarded = [quick[i].with_guard(points[i].layout.guard_at(k)) for i, k in tried]
+        return list(table_of(guarded, runner).rho) if tried else []
+
+    first = [(i, k) for i, x in enumerate(points) for k in x.layout.guards_to_try()]
+    rho = dict(zip(first, rates(first), strict=True))
+    starts = [max(guesses, key=rho.__getitem__) for _, guesses in groupby(first, itemgetter(0))]
+    best = climb(starts, lambda x: [(x[0], x[1] - 1), (x[0], x[1] + 1)], rates)
+    return [points[i].layout.guard_at(k) for i, k in best]
 
 
 @dataclass(frozen=True)
 class StreamPoint(LinkExperiment):
-    """Traffic at a mean power, in as many windows as it takes to score so many `symbols`."""
+    """A stream at a mean power, in as many windows as it takes to score so many `symbols`."""
 
     symbols: int
     power_dbm: float
@@ -167,7 +165,7 @@ class StreamPoint(LinkExperiment):
             seed=self.seed + SEARCH_SEED,
             symbols=min(self.symbols, SEARCH_SYMBOLS),
             details=False,
-            audiences=(Audience(self.asked),),
+            row_users=(RowUsers(self.asked),),
         )
 
     def require_runnable(self, runner: Runner) -> None:
@@ -181,9 +179,9 @@ class StreamPoint(LinkExperiment):
         return replace(recipe, scenario=self.layout.without_ignored(recipe.scenario))
 
     @cached_property
-    def layout(self) -> Traffic:
+    def layout(self) -> ContinuousLink:
         """The link, for the sizes of its window and slots; its radius is not yet the right one."""
-        return self.recipe.traffic()
+        return self.recipe.continuous()
 
     @cached_property
     def windows(self) -> int:
@@ -193,13 +191,13 @@ class StreamPoint(LinkExperiment):
 
     def planning_tasks(self) -> list[Task]:
         cost = self.layout.window * self.layout.units.bandwidth**3  # B samples times B² steps
-        return [Task(trials.plan_traffic, (self.as_sent, self.power_dbm), cost)]
+        return [Task(trials.plan_stream, (self.as_sent, self.power_dbm), cost)]
 
     def trial_tasks(self, plan: Arrays) -> list[Task]:
         if "fault" in plan:
             return []
         is_search, seed = divmod(int(self.seed), SEARCH_SEED)
-        # The 2 keeps these random numbers apart from those of lone bursts with the same seed.
+        # The 2 keeps these random numbers apart from those of single bursts with the same seed.
         return self.batch_tasks(plan, self.windows, (seed, is_search, 2), WINDOWS_AT_ONCE)
 
     def joined(self, plan: Arrays, batches: list[Arrays]) -> Arrays:
@@ -213,16 +211,16 @@ class StreamPoint(LinkExperiment):
         return [] if "fault" in trials else self.scoring_tasks(plan, trials)
 
     def row(
-        self, plan: Arrays, found: Arrays, scores: Arrays, audience: tuple[int, ...]
+        self, plan: Arrays, batches: Arrays, scores: Arrays, row_users: tuple[int, ...]
     ) -> dict[str, Any]:
         """docs/streams.md defines its columns."""
         name = self.layout.scheme.name
         scenario = self.recipe.scenario
         row = {"scheme": name, "power_dbm": self.power_dbm, "guard_ns": self.recipe.guard_ns}
         nothing = {"rho": 0.0, "limited_by_numerics": False, "seed": self.seed}
-        if "fault" in found:
-            return row | nothing | found
-        errors = self.error_columns(plan["error"], plan["noise"], audience)
+        if "fault" in batches:
+            return row | nothing | batches
+        errors = self.error_columns(plan["error"], plan["noise"], row_users)
         if errors["limited_by_numerics"] and grid_coarsening.is_default(self.recipe.numerics):
             return row | nothing | {"fault": "even finer grids leave an error near the noise"}
 
@@ -235,14 +233,14 @@ class StreamPoint(LinkExperiment):
             **{name: scores[name] for name in RATE_COLUMNS},
             "rho": eta * scores["air_bits"],
             "rho_stderr": eta * scores["air_stderr_bits"],
-            "symbols": found["sent"][:, 0].size,
+            "symbols": batches["sent"][:, 0].size,
             "eta": eta,
             "bound_bits": np.log2(1 + from_dbm(units, self.power_dbm) / noise),
             "peak_radius": self.radius(plan),
-            "launched_dbm": units.dbm(found["energy"].mean() / window),
+            "launched_dbm": units.dbm(batches["energy"].mean() / window),
             "windows": self.windows,
             "window_ns": window * units.time_ns,
-            "memory_ns": traffic.memory(scenario) * units.time_ns,
+            "memory_ns": continuous.memory(scenario) * units.time_ns,
             **errors,
             "seed": self.seed,
             **{name: scores[name] for name in QUALITY_COLUMNS if name in scores},

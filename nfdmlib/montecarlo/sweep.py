@@ -49,7 +49,7 @@ def sweep(
     repeats: calls at each point. Each name's values are joined along their first axis, and a single
         value counts as an array of one.
     seed: fixes every `rng`, wherever the trials run. Repeat k has the same one in every row, so
-        rows differ by their settings, and not by their luck.
+        rows differ by their settings, and not by chance.
     summary: is called with the joined arrays by name, and returns a dict of the row's columns. By
         default the columns hold those arrays.
     workers, scheduler, store, recheck: as in `air_curve`. More repeats, more points or another
@@ -93,14 +93,16 @@ def sweep(
     # If the run fails, its error carries what had finished.
     try:
         outcomes = driver.run(points, runner)
-        table = pd.DataFrame([x.row(found) for x, found in zip(points, outcomes, strict=True)])
+        table = pd.DataFrame([x.row(outcome) for x, outcome in zip(points, outcomes, strict=True)])
     except (Exception, KeyboardInterrupt) as error:
         rows = [row for x in points for row in x.finished_repeats(runner)]
         vars(error)["finished"] = pd.DataFrame(rows)
-        error.add_note(f"This error's `finished` holds {len(rows)} repeat(s). {runner.way_on()}")
+        error.add_note(
+            f"This error's `finished` holds {len(rows)} repeat(s). {runner.resume_hint()}"
+        )
         raise
-    for point, found in zip(points, outcomes, strict=True):
-        point.issue_warnings(found)
+    for point, outcome in zip(points, outcomes, strict=True):
+        point.issue_warnings(outcome)
     return table
 
 
@@ -219,9 +221,9 @@ class GridPoint(Experiment):
         arguments = self.summary, where, tuple(values), *values.values()
         return [Task(user_trials.summary, arguments, where=where)]
 
-    def row(self, found: Outcome) -> dict[str, Any]:
+    def row(self, outcome: Outcome) -> dict[str, Any]:
         """This point's row: the grid's values, and then the summary's or else the trials'."""
-        values = user_trials.values_in(found.summary if self.summary else found.trials)
+        values = user_trials.values_in(outcome.summary if self.summary else outcome.trials)
         both = sorted(values.keys() & self.columns.keys())
         if both:
             raise ValueError(
@@ -238,10 +240,10 @@ class GridPoint(Experiment):
                 values = user_trials.values_in(result)
                 yield self.columns | {"repeat": k} | {name: x[()] for name, x in values.items()}
 
-    def issue_warnings(self, found: Outcome) -> None:
-        """Issue what the workers heard at this point: once for each kind, whatever its numbers."""
+    def issue_warnings(self, outcome: Outcome) -> None:
+        """Issue the workers' warnings at this point: once for each kind, whatever its numbers."""
         kinds: dict[str, list[str]] = {}
-        for message in [*found.trials["warnings"], *found.summary.get("warnings", ())]:
+        for message in [*outcome.trials["warnings"], *outcome.summary.get("warnings", ())]:
             kinds.setdefault(re.sub(r"[-+.e]*\d", "", message), []).append(message)
         for first, *others in kinds.values():
             more = f" ({len(others)} more like it)" if others else ""

@@ -1,7 +1,6 @@
 """The tasks that workers run on a link: choosing its grids, batches of trials, and controls.
 
-A trial is one lone burst, or one periodic window of traffic. Stored trials are named by the code of
-this module and of all that it imports, so nothing that only shapes a table belongs here.
+A trial is a single burst, or one periodic window of a stream.
 """
 
 import json
@@ -16,12 +15,12 @@ from nfdmlib.base.arrays import abs2
 from nfdmlib.base.errors import TooStrong
 from nfdmlib.fibre.fields import BATCH, Field
 from nfdmlib.fibre.split_step import SplitStep
+from nfdmlib.link.continuous import ContinuousLink, continuous_link
 from nfdmlib.link.discretisation import Discretisation, Numerics
 from nfdmlib.link.normalised_link import NormalisedLink
-from nfdmlib.link.planning import for_traffic, power
+from nfdmlib.link.planning import for_streams, power
 from nfdmlib.link.planning.grid_coarsening import choose_grids, each_users_mean, on_finer_grids
 from nfdmlib.link.scenario import Scenario
-from nfdmlib.link.traffic import Traffic, traffic_of
 from nfdmlib.link.transceivers import TOO_STRONG
 from nfdmlib.link.users import arriving, centre_of
 from nfdmlib.maths.grids import Grid
@@ -35,7 +34,7 @@ class LinkRecipe:
     """All that decides a link, in a form that is small to send and names its stored trials.
 
     radius: the peak radius. Until planning has found it for a power, it is 1.
-    guard_ns: the guard time of traffic; None for lone bursts.
+    guard_ns: the guard time of a stream; None for single bursts.
     whole_band: whether all users are received, on grids that suit them all, or the centre one.
     """
 
@@ -47,29 +46,31 @@ class LinkRecipe:
     whole_band: bool = False
 
     @property
-    def heard(self) -> list[int]:
+    def received_users(self) -> list[int]:
         """The users that are received."""
         return list(range(self.scenario.users)) if self.whole_band else [centre_of(self.scenario)]
 
     @property
     def measured(self) -> list[int]:
         """Those of them that arrive, and so have a numerical error and a rate."""
-        return arriving(self.scenario) if self.whole_band else self.heard
+        return arriving(self.scenario) if self.whole_band else self.received_users
 
     def build(self) -> NormalisedLink:
-        """The link itself: for lone bursts, or else as `traffic` gives it."""
+        """The link itself: for single bursts, or else as `continuous` gives it."""
         if self.guard_ns is not None:
-            return self.traffic()
+            return self.continuous()
         return NormalisedLink(self.scenario, opened(self.scheme), self.radius, self.numerics)
 
-    def traffic(self) -> Traffic:
+    def continuous(self) -> ContinuousLink:
         """A stream of pulses, or a train of bursts."""
         scheme = opened(self.scheme)
-        return traffic_of(self.scenario, scheme, self.radius, self.numerics, self.guard_ns or 0)
+        return continuous_link(
+            self.scenario, scheme, self.radius, self.numerics, self.guard_ns or 0
+        )
 
 
 def _passable(task: Callable[..., Arrays]) -> Callable[..., Arrays]:
-    """Traffic that cannot be sent gives its `fault` and raises nothing, so a search can go on."""
+    """A stream that cannot be sent gives its `fault` and raises nothing, so a search goes on."""
 
     @wraps(task)
     def wrapper(recipe: LinkRecipe, *args: Any) -> Arrays:
@@ -84,7 +85,7 @@ def _passable(task: Callable[..., Arrays]) -> Callable[..., Arrays]:
 
 
 def plan_bursts(recipe: LinkRecipe, power_dbm: float | None) -> Arrays:
-    """The `plan` of lone bursts: at the recipe's radius, or at the one that gives `power_dbm`."""
+    """The `plan` of single bursts: at the recipe's radius, or at the one that gives `power_dbm`."""
     if power_dbm is not None:
         radius = power.solve_radius(recipe.scenario, opened(recipe.scheme), power_dbm)
         recipe = replace(recipe, radius=radius)
@@ -92,11 +93,11 @@ def plan_bursts(recipe: LinkRecipe, power_dbm: float | None) -> Arrays:
 
 
 @_passable
-def plan_traffic(recipe: LinkRecipe, power_dbm: float) -> Arrays:
-    """The `plan` of traffic at a mean power, and each user's numerical `error` and `noise`."""
-    radius, found = for_traffic.plan(recipe.traffic(), power_dbm, recipe.measured)
-    plan = _as_text(radius, found.numerics, found.grids)
-    return {"plan": plan, "error": found.error, "noise": found.noise}
+def plan_stream(recipe: LinkRecipe, power_dbm: float) -> Arrays:
+    """The `plan` of a stream at a mean power, and each user's numerical `error` and `noise`."""
+    radius, refined = for_streams.plan(recipe.continuous(), power_dbm, recipe.measured)
+    plan = _as_text(radius, refined.numerics, refined.grids)
+    return {"plan": plan, "error": refined.error, "noise": refined.noise}
 
 
 def _as_text(radius: float, numerics: Numerics, grids: Discretisation) -> str:
@@ -124,13 +125,13 @@ def simulate(
 ) -> Arrays:
     """Some batches of `size` trials, each from a random stream of its own.
 
-    Returns, with a row per trial, the symbols `sent` and `received` of each user heard, and the
-    launched `energy`; for lone bursts, their 99 % `duration` and `bandwidth` too.
+    Returns, with a row per trial, the symbols `sent` and `received` of each user received, and the
+    launched `energy`; for single bursts, their 99 % `duration` and `bandwidth` too.
     """
     link = recipe.build()
     generators = (np.random.default_rng([*seed, k]) for k in batches)
-    found = [_batch(link, grids, rng, size, recipe.heard) for rng in generators]
-    return {name: np.concatenate([x[name] for x in found]) for name in found[0]}
+    results = [_batch(link, grids, rng, size, recipe.received_users) for rng in generators]
+    return {name: np.concatenate([x[name] for x in results]) for name in results[0]}
 
 
 def _batch(
@@ -159,14 +160,14 @@ def _batch(
     y = link.receive(end, grids, users)
     if not np.isfinite(y).all():
         raise too_strong
-    found = {"sent": x[:, users], "received": y, "energy": extent.energy(q, step)}
+    result = {"sent": x[:, users], "received": y, "energy": extent.energy(q, step)}
     if grids.slots:
-        return found
-    return found | {"duration": extent.duration(q, step), "bandwidth": extent.bandwidth(q, step)}
+        return result
+    return result | {"duration": extent.duration(q, step), "bandwidth": extent.bandwidth(q, step)}
 
 
 def control(recipe: LinkRecipe, grids: Discretisation, seed: tuple[int, ...], batch: int) -> Arrays:
-    """A batch of lone bursts again without its noise, to measure the numerical error.
+    """A batch of single bursts again without its noise, to measure the numerical error.
 
     Returns the `clean` received symbols of each user measured, their mean squared `error`, shape
     (1, users), and the 99 % duration and bandwidth `along` the fibre, (bursts, 2, boundaries).
@@ -187,7 +188,7 @@ def control(recipe: LinkRecipe, grids: Discretisation, seed: tuple[int, ...], ba
 
     clean = link.end_to_end(symbols, grids, watch=watch, user=users)
     sent = symbols[0][:, users]
-    if not link.parts.is_exact:
+    if link.parts.cuts_to_band or not link.scheme.is_exact:
         misses = [clean - on_finer_grids(link, symbols, grids, users)]
     elif link.units.spans or link.units.third_order or link.fibre.pmd:  # try an ideal fibre too
         misses = [clean - on_finer_grids(link, symbols, grids, users)]

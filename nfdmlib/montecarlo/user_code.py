@@ -17,8 +17,7 @@ import numpy as np
 
 from nfdmlib.base import sources
 from nfdmlib.base.code_hash import CACHED, Fingerprint
-from nfdmlib.base.errors import warn
-from nfdmlib.base.user_modules import is_outdated, is_own
+from nfdmlib.base.user_modules import is_own
 from nfdmlib.link import schemes
 from nfdmlib.link.schemes import Scheme, SchemeLike
 
@@ -96,11 +95,6 @@ class UserCode:
         self._kept = content
         self._token = uuid.uuid4().hex
         _MADE_HERE[self._token] = self
-        for module in filter(is_outdated, fingerprint.modules):
-            warn(
-                f"{module.__name__} was edited after it was imported, so {self.name} still runs "
-                "its old code. Restart Python, or use importlib.reload."
-            )
 
         # By value, since workers may lack the user's files or have imported an older text.
         registered = cloudpickle.list_registry_pickle_by_value()

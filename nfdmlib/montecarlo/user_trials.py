@@ -21,7 +21,7 @@ from nfdmlib.montecarlo.store import Arrays
 from nfdmlib.montecarlo.user_code import UserCode
 
 _PREFIX = "value-"
-_heard = threading.local()  # `.messages` is a list while this thread runs a user's function
+_diverted = threading.local()  # `.messages` is a list while this thread runs a user's function
 
 
 @contextmanager
@@ -31,7 +31,7 @@ def _diverted_warnings() -> Iterator[None]:
         show = warnings.showwarning
 
         def divert(message: Warning | str, category: type[Warning], *where: Any) -> None:
-            messages = getattr(_heard, "messages", None)
+            messages = getattr(_diverted, "messages", None)
             if messages is not None and issubclass(category, AccuracyWarning):
                 messages.append(str(message))
             else:
@@ -66,15 +66,15 @@ def summary(function: UserCode, where: str, names: tuple[str, ...], *values: Any
 
 def values_in(result: Arrays) -> Arrays:
     """What the user's function returned, under its own names, from a task's result."""
-    own = (name for name in result if name.startswith(_PREFIX))
-    return {unquote(name.removeprefix(_PREFIX)): result[name] for name in own}
+    names = (name for name in result if name.startswith(_PREFIX))
+    return {unquote(name.removeprefix(_PREFIX)): result[name] for name in names}
 
 
 def _call(call: Callable[[], Any], name: str, where: str) -> Arrays:
     """A task's result from a call of the user's function `name`; `where` is for its messages."""
     messages: list[str] = []
-    outer = getattr(_heard, "messages", None)  # a sweep may run inside a sweep
-    _heard.messages = messages
+    outer = getattr(_diverted, "messages", None)  # a sweep may run inside a sweep
+    _diverted.messages = messages
     try:
         with _DIVERTED_WARNINGS:
             returned = call()
@@ -82,7 +82,7 @@ def _call(call: Callable[[], Any], name: str, where: str) -> Arrays:
         # Not the error itself: its class may not survive the way back from a worker.
         raise RuntimeError(f"{where}, {name} raised {type(error).__name__}: {error}") from error
     finally:
-        _heard.messages = outer
+        _diverted.messages = outer
     return _storable(returned, f"{where}, {name} returned") | {"warnings": np.array(messages, str)}
 
 
@@ -91,12 +91,11 @@ def _storable(returned: Any, subject: str) -> Arrays:
     if isinstance(returned, pd.Series):
         returned = returned.to_dict()
     if not isinstance(returned, Mapping) or not returned:
-        found = type(returned).__name__ if returned is not None else "nothing"
+        kind = type(returned).__name__ if returned is not None else "nothing"
         if isinstance(returned, Mapping):
-            found = f"an empty {found}"
+            kind = f"an empty {kind}"
         raise ValueError(
-            f"{subject} {found}; return a dict of "
-            'numbers, text or arrays, such as {"received": y}'
+            f'{subject} {kind}; return a dict of numbers, text or arrays, such as {{"received": y}}'
         )
     arrays = {}
     for name, value in returned.items():

@@ -18,9 +18,9 @@ def split(table: pd.DataFrame, by: str, x: str) -> Iterator[tuple[str, pd.DataFr
         table["scheme"] = table.scheme.mask(table.is_ofdm.eq(True) & table.scheme.eq("wdm"), "OFDM")
     for name, rows in _groups(table, by):
         schemes = [*_groups(rows, "scheme")] if "scheme" in rows else [("", rows)]
-        for scheme, own in schemes:
+        for scheme, part in schemes:
             full_name = f"{_capitals(scheme)}, {name}" if len(schemes) > 1 else name
-            for k, curve in own.groupby(_turns(own[x])):
+            for k, curve in part.groupby(_turns(part[x])):
                 numbered = f"{_capitals(full_name)} ({k + 1})" if k else full_name
                 yield numbered, curve.sort_values(x)
 

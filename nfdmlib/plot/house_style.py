@@ -12,6 +12,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Figure
 
+from nfdmlib.plot.columns import HEADINGS, stderr_of
+
 COLUMN = 3.5  # the width of a figure, in inches
 PAGE = 7.2  # and of one with panels side by side
 # Okabe and Ito's palette. Series differ in marker or dashes too.
@@ -30,8 +32,6 @@ SCHEME_LOOKS: dict[str, dict[str, Any]] = {
     "nfdm": {"color": BLUE, "marker": "o", "label": "NFDM"},
     "wdm": {"color": RED, "marker": "s", "label": "WDM"},
 }
-POWER = "launch power (dBm)"
-AIR = "AIR (bit / symbol)"
 TIME = "time $t$ (normalised)"
 LAMBDA = "$\\lambda$ (normalised)"
 # TrueType fonts. Matplotlib's default is Type 3, which journals refuse.
@@ -61,12 +61,12 @@ def settings(values: dict[Any, Any]) -> Iterator[None]:
 
     `rc_context` would also undo what pyplot sets on first use, and no later figure would show.
     """
-    own = {key: mpl.rcParams[key] for key in values}
+    before = {key: mpl.rcParams[key] for key in values}
     mpl.rcParams.update(values)
     try:
         yield
     finally:
-        mpl.rcParams.update(own)
+        mpl.rcParams.update(before)
 
 
 def styled(draw: Callable[_P, _Drawn]) -> Callable[_P, _Drawn]:
@@ -95,13 +95,19 @@ def series(i: int, label: str) -> dict[str, Any]:
     return look | {"ls": DASHES[lap % len(DASHES)]} if lap else look
 
 
-def points(ax: Axes, table: pd.DataFrame, x: str, y: str, error: str, **style: Any) -> None:
-    """A curve with bars of one standard error. Points limited by numerics are crossed out."""
-    across = table.get("power_stderr_db") if x == "power_dbm" else None
-    ax.errorbar(table[x], table[y], table[error], across, elinewidth=0.7, **style)
+def points(ax: Axes, table: pd.DataFrame, x: str, y: str, **style: Any) -> None:
+    """The column y against x, with bars of one standard error, and the headings of known columns.
+
+    Points that are limited by numerics are crossed out.
+    """
+    errors = [
+        "power_stderr_db" if name == "power_dbm" else stderr_of(name, table) for name in (y, x)
+    ]
+    ax.errorbar(table[x], table[y], *map(table.get, errors), elinewidth=0.7, **style)
     if "limited_by_numerics" in table and table.limited_by_numerics.eq(True).any():
         limited = table[table.limited_by_numerics.eq(True)]  # a joined table may hold NaN
         ax.plot(limited[x], limited[y], "kx", ms=7, mew=0.8, label="limited by numerics", zorder=5)
+    ax.set(**{k: HEADINGS[v].text for k, v in (("xlabel", x), ("ylabel", y)) if v in HEADINGS})
 
 
 def counts(ax: Axes, values: pd.Series) -> None:

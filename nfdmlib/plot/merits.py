@@ -9,28 +9,11 @@ from matplotlib.axes import Axes
 from nfdmlib.base import validation
 from nfdmlib.base.errors import warn
 from nfdmlib.plot import curves, figures, house_style, legends
+from nfdmlib.plot.columns import HEADINGS, stderr_of
 from nfdmlib.plot.house_style import styled
 
 _NO_ERRORS = "no errors: a 95 % limit"
-_MERITS = {  # the column of each one's standard error, and its axis
-    "air_bits": ("air_stderr_bits", house_style.AIR),
-    "gmi_bits": ("gmi_stderr_bits", "GMI (bit / symbol)"),
-    "rho": ("rho_stderr", "$\\rho$ (bit / s / Hz)"),
-    "rho_least": ("rho_least_stderr", "lowest $\\rho$ (bit / s / Hz)"),
-    "snr_db": ("snr_stderr_db", "SNR (dB)"),
-    "evm_fitted": ("evm_fitted_stderr", "EVM"),
-    "evm": ("evm_stderr", "EVM"),
-    "ber": ("ber_stderr", "BER"),
-    "q_db": ("q_stderr_db", "Q factor (dB)"),
-}
-_ACROSS = {  # the axis of some columns; any other shows its name
-    "power_dbm": house_style.POWER,
-    "length_km": "length (km)",
-    "bandwidth_ghz": "bandwidth (GHz)",
-    "guard_ns": "guard time (ns)",
-    "peak_radius": "peak radius (normalised)",
-    **{name: label for name, (_, label) in _MERITS.items()},
-}
+_MERITS = "air_bits", "gmi_bits", "rho", "rho_least", "snr_db", "evm_fitted", "evm", "ber", "q_db"
 
 
 @styled
@@ -62,9 +45,8 @@ def rates(
     'AIR (bit / symbol)'
     """
     validation.choice(y, "y", _MERITS)
-    error, label = _MERITS[y]
     _require_columns(table, by, x, y)
-    table = table.assign(**{error: table.get(error, 0.0)}, is_limit=_limits(table, y))
+    table = table.assign(is_limit=_limits(table, y))
     if not pd.api.types.is_numeric_dtype(table[x]):
         table[x] = curves.as_words(table[x])
     ax = figures.axes(ax)
@@ -77,8 +59,8 @@ def rates(
         look = house_style.SCHEME_LOOKS.get(name.lower(), next_look)
         # NaN breaks the line, which would otherwise run under the limits.
         shown = ~rows.is_limit & np.isfinite(rows[y])
-        measured = rows.assign(**{key: rows[key].where(shown) for key in (y, error)})
-        house_style.points(ax, measured, x, y, error, **look)
+        hidden = {key: rows[key].where(shown) for key in (y, stderr_of(y, rows)) if key}
+        house_style.points(ax, rows.assign(**hidden), x, y, **look)
         for across, limit in zip(rows[x][rows.is_limit], rows[y][rows.is_limit], strict=True):
             _limit(ax, across, limit, look, upwards=y == "q_db")
 
@@ -102,7 +84,7 @@ def rates(
         heights = [line.get_ydata() for line in ax.lines if line.get_marker() != "_"]
         values = np.concatenate([np.asarray(height, float) for height in heights])
         ax.set_ylim(np.nanmin(values, initial=0.1) / 10, 1)
-    return figures.finish(ax, xlabel=_ACROSS.get(x, legends.plain(x)), ylabel=label)
+    return figures.finish(ax, xlabel=HEADINGS[x].text if x in HEADINGS else legends.plain(x))
 
 
 def _require_columns(table: Any, by: Any, x: Any, y: str) -> None:

@@ -115,11 +115,11 @@ def spectrum(
 
 
 def _periodic(
-    found: PeriodicSpectrum, modes: DiscreteSpectrum | None, ax: Axes | None, label: str | None
+    period: PeriodicSpectrum, modes: DiscreteSpectrum | None, ax: Axes | None, label: str | None
 ) -> Axes:
     """`spectrum` of a periodic signal. Its legend stands outside, since points fill the plane."""
     ax = figures.axes(ax) if modes is None else spectrum(None, modes, ax=ax, label=label)
-    bands.draw(ax, found, label)
+    bands.draw(ax, period, label)
     ax.set(xlabel=f"Re {house_style.LAMBDA}", ylabel="Im $\\lambda$")
     legends.add(ax, loc="center left", bbox_to_anchor=(1, 0.5))
     return ax

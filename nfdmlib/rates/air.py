@@ -117,11 +117,11 @@ def _shaped_and_uniform(
     # Each sample's likelihood under its own symbol and under each ring, on a common scale.
     parts = map(data.take, blocks(np.ones(test.size, bool)))
     logs = np.concatenate([model.log_ring_density(x, radii, constellation.phases) for x in parts])
-    own = np.exp(model.log_density(data) - logs.max(1))
+    of_sent = np.exp(model.log_density(data) - logs.max(1))
     of_rings = np.exp(logs.T - logs.max(1))
 
     def bits_and_weights(p: Real) -> tuple[Real, Real]:
-        ratio = own / (p @ of_rings + 1e-300)
+        ratio = of_sent / (p @ of_rings + 1e-300)
         return np.log2((1 - OUTLIER_WEIGHT) * ratio + OUTLIER_WEIGHT), p[ring]
 
     def loss(shape: Real) -> float:

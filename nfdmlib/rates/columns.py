@@ -67,33 +67,35 @@ def score_rows(sent: Complex, received: Complex, how: Scoring) -> dict[str, Any]
 
 def _columns(users: list[Reception], details: bool) -> dict[str, Any]:
     """One row's columns: of one user, or of several together."""
-    found = pooled(users)
+    together = pooled(users)
     worst = min((pooled([x]) for x in users), key=lambda x: x.air_bits)
-    is_heard = all(x.errors(True) for x in users)  # a user's scheme may deliver nothing at all
+    is_received = all(x.errors(True) for x in users)  # a user's scheme may deliver nothing at all
     columns = {
-        "snr_db": found.snr_db if is_heard else -np.inf,
-        "snr_stderr_db": found.snr_stderr_db if is_heard else np.inf,
-        "air_bits": found.air_bits,
+        "snr_db": together.snr_db if is_received else -np.inf,
+        "snr_stderr_db": together.snr_stderr_db if is_received else np.inf,
+        "air_bits": together.air_bits,
         "air_uniform_bits": np.mean([max(x.air_bits[1].mean(), 0) for x in users]),
-        "air_stderr_bits": found.air_stderr_bits,
+        "air_stderr_bits": together.air_stderr_bits,
         "air_least_bits": worst.air_bits,
         "air_least_stderr_bits": worst.air_stderr_bits,
     }
     if not details:
         return columns
     evms = "evm", "evm_stderr", *FITTED_COLUMNS
-    columns |= {name: getattr(found, name) if is_heard else np.inf for name in evms}
+    columns |= {name: getattr(together, name) if is_received else np.inf for name in evms}
     if not users[0].constellation.bits:
         return columns
     # Guessing gives a BER of one half, which is Q = 0.
-    q_db, q_stderr_db = (found.q_db, found.q_stderr_db) if found.ber < 0.5 else (-np.inf, np.inf)
+    q_db, q_stderr_db = (
+        (together.q_db, together.q_stderr_db) if together.ber < 0.5 else (-np.inf, np.inf)
+    )
     return columns | {
-        "ber": found.ber,
-        "ber_stderr": found.ber_stderr,
+        "ber": together.ber,
+        "ber_stderr": together.ber_stderr,
         "q_db": q_db,
         "q_stderr_db": q_stderr_db,
-        "bit_errors": found.bit_errors,
-        "ber_is_limit": not found.bit_errors,
-        "gmi_bits": found.gmi_bits,
-        "gmi_stderr_bits": found.gmi_stderr_bits,
+        "bit_errors": together.bit_errors,
+        "ber_is_limit": not together.bit_errors,
+        "gmi_bits": together.gmi_bits,
+        "gmi_stderr_bits": together.gmi_stderr_bits,
     }

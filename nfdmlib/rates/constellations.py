@@ -136,10 +136,10 @@ def checked(constellation: Any) -> str | tuple[complex, ...]:
     is_array = np.iterable(constellation)
     points = validation.finite(constellation if is_array else 0, "constellation")
     if points.ndim != 1 or not 2 <= points.size <= MAX_POINTS:
-        found = f"of shape {points.shape}" if is_array else repr(constellation)
+        given = f"of shape {points.shape}" if is_array else repr(constellation)
         raise ValueError(
             f"constellation must be a name, or a 1-D array of 2 to {MAX_POINTS} complex points, "
-            f"not {found}"
+            f"not {given}"
         )
     scaled = as_pairs(points / (abs(points).max() or 1))
     distances, _ = KDTree(scaled).query(scaled, 2)

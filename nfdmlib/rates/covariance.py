@@ -114,13 +114,13 @@ def _predicted(model: Model, sent: Complex, received: Complex, block: Block) -> 
 
     The Cholesky factor of the covariance turns the errors into independent innovations.
     """
-    own = slice(block.start, block.stop)
+    inside = slice(block.start, block.stop)
     factor = np.linalg.cholesky(_covariance(*model, received, block))
-    innovations, _ = lapack.dtrtrs(factor.T, (received - sent)[own].view(float), trans=1)
+    innovations, _ = lapack.dtrtrs(factor.T, (received - sent)[inside].view(float), trans=1)
     symbol = np.arange(len(factor)) // 2
     earlier = np.where(symbol[:, None] > symbol, factor, 0)
     variances = ((factor - earlier) ** 2).reshape(len(factor) // 2, -1).sum(1)
-    return Estimate(received[own] - (earlier @ innovations).view(complex), variances)
+    return Estimate(received[inside] - (earlier @ innovations).view(complex), variances)
 
 
 def _fit(sent: Complex, received: Complex, phases: Real, blocks: list[Block]) -> Model:
@@ -159,7 +159,7 @@ def _fit(sent: Complex, received: Complex, phases: Real, blocks: list[Block]) ->
 def estimates(rows: Rows, phases: Real, rival: Estimate) -> Estimate:
     """The estimates of `rows.sent`, each half by a model that was fitted to the other.
 
-    The model is dear. So the `rival` is returned if that is better on either half, or if the
+    The model is costly. So the `rival` is returned if that is better on either half, or if the
     rows or the pattern are too short for the model.
     """
     given: list[Any] = [rows.sent, rows.received, phases, rows.unit, *np.broadcast_arrays(*rival)]
@@ -175,8 +175,8 @@ def estimates(rows: Rows, phases: Real, rival: Estimate) -> Estimate:
         for block in _blocks(x.shape, BLOCK_SYMBOLS):
             new = block.first + np.flatnonzero(test[block.row, block.first : block.stop])
             if new.size:
-                found = _predicted(model, x[block.row], block.steadied(y, phases), block)
-                for whole, part in zip(ours, found, strict=True):
+                predicted = _predicted(model, x[block.row], block.steadied(y, phases), block)
+                for whole, part in zip(ours, predicted, strict=True):
                     whole[block.row, new] = np.take(part, new - block.start)
         losses = [cross_entropy(x[test], Estimate(z[test], v[test])) for z, v in (ours, theirs)]
         if not losses[0] < losses[1]:

@@ -54,13 +54,13 @@ class Correlated(Receiver):
             return regression.cross_entropy(rows.sent, estimate)
 
         # A tracker may chase what a regression can predict, so try without its phases too.
-        found = [Estimate(rows.received * np.exp(-1j * phases))]
+        candidates = [Estimate(rows.received * np.exp(-1j * phases))]
         reaches = regression.safe_reaches(rows, FEEDBACK_REACH)
         turns = [0 * phases, phases] if np.ptp(phases) > 1e-4 else [phases]
         for turn, by_place in product(turns, (False, True) if rows.has_whole_folds else (False,)):
             symbols, variances = regression.least_squares(rows, reaches, turn, True, by_place)
-            found.append(Estimate(symbols * np.exp(-1j * turn), variances))
-        best = min(found, key=loss)
+            candidates.append(Estimate(symbols * np.exp(-1j * turn), variances))
+        best = min(candidates, key=loss)
 
         if reaches[0] == min(FEEDBACK_REACH, rows.sent.shape[-1] - 1):  # no symbol has a copy near
             best = covariance.estimates(rows, phases, best)
@@ -84,7 +84,7 @@ class Decoder:
     def equalised(self, rows: Rows) -> Complex:
         """The received symbols that belong to `rows.sent`, after the equaliser."""
         if not self.equaliser_reach:
-            return rows.own
+            return rows.aligned
         return equaliser.equalised(rows, self.equaliser_reach, self.phase_tracking)
 
     def phases(self, rows: Rows) -> Real:

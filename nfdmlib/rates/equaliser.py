@@ -47,14 +47,14 @@ def equalised(rows: Rows, reach: int, is_tracked: bool) -> Complex:
     alike, *other_ends = (partial(regressed, False, ends) for ends in regression.ENDS)
     by_place = [partial(_smoothed, rows, reaches[0]), partial(regressed, True, regression.ENDS[0])]
     methods = [alike, *by_place] if rows.has_whole_folds else [alike]
-    phases = drift(rows.own)
-    best = min([rows.own, *(method(phases) for method in methods)], key=loss)
+    phases = drift(rows.aligned)
+    best = min([rows.aligned, *(method(phases) for method in methods)], key=loss)
 
     # Strong leaks had blurred the drift, and make the ends of the rows matter.
-    if loss(best) < loss(rows.own) - STRONG_LEAK:
+    if loss(best) < loss(rows.aligned) - STRONG_LEAK:
         for method in (*other_ends, *methods):
             best = min(best, method(drift(best)), key=loss)
-    return best if loss(best) < loss(rows.own) - LEAST_GAIN else rows.own
+    return best if loss(best) < loss(rows.aligned) - LEAST_GAIN else rows.aligned
 
 
 def _smoothed(rows: Rows, reach: int, phases: Real) -> Complex:

@@ -56,9 +56,9 @@ def peak_radius(sent: Complex, constellation: Constellation) -> float:
     if constellation.name == "rings" or (one_ring and not are_many):
         tried = tried[::-1]
     if constellation.given:
-        own = np.abs(constellation.given).max()
-        if not (are_many and _skips_rings(moduli / own, radii)):
-            tried = np.append(own, tried)
+        largest = np.abs(constellation.given).max()
+        if not (are_many and _skips_rings(moduli / largest, radii)):
+            tried = np.append(largest, tried)
 
     def miss(symbols: Complex, radius: float) -> float:
         """How far from a point the worst symbol lies; infinite if it is not near any."""

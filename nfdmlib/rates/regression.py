@@ -43,12 +43,12 @@ class Rows(NamedTuple):
     def of(cls, sent: Complex, received: Complex, unit: Integers, first: int = 0) -> Self:
         """The rows of symbols at any scale, without the receiver's gain."""
         x = sent / np.sqrt(abs2(sent).mean())
-        own = cls(x, received, unit, first).own
-        levels = [[level(x[:, k], own[:, k])] for k in range(x.shape[1])]
+        aligned = cls(x, received, unit, first).aligned
+        levels = [[level(x[:, k], aligned[:, k])] for k in range(x.shape[1])]
         return cls(x, received * np.array(levels), unit, first)
 
     @property
-    def own(self) -> Complex:
+    def aligned(self) -> Complex:
         """The received symbols that belong to `sent`."""
         return self.received[..., self.first :][..., : self.sent.shape[-1]]
 

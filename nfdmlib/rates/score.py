@@ -1,6 +1,7 @@
 """Error rates, signal quality and information rates of received symbols, with their errors."""
 
 from collections.abc import Iterable
+from dataclasses import astuple
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -79,6 +80,7 @@ class Score:
     0 errors, so the BER is under 0.015
     """
 
+    __module__ = "nfdmlib"
     ber = _value("ber")
     ber_stderr = _stderr("ber")
     ser = _value("ser")
@@ -118,7 +120,11 @@ class Score:
         user = self._users[0]
         shape = user.parts.trials, -1, *user.sent.shape[1:]
         symbols = {"_sent": user.sent.reshape(shape), "_received": user.received.reshape(shape)}
-        return symbols | {"_constellation": user.constellation, "_decoder": user.decoder}
+        settings = {
+            "_constellation": astuple(user.constellation),
+            "_decoder": astuple(user.decoder),
+        }
+        return symbols | settings
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_users" in state:  # release 0.4.0 pickled its `Reception`
@@ -127,10 +133,12 @@ class Score:
             state = {f"_{x}": old[f"all_{x}"].reshape(shape) for x in ("sent", "received")}
             equaliser, tracker, receiver = vars(old["decoder"]).values()
             name = type(receiver).__name__.lower()
-            decoder = Decoder(equaliser.reach, isinstance(tracker, RunningTracker), name)
+            decoder = equaliser.reach, isinstance(tracker, RunningTracker), name
             state |= {"_constellation": old["constellation"], "_decoder": decoder}
-        given = state["_sent"], state["_received"], state["_constellation"]
-        self._users = [_reception(*given, state.get("_decoder"))]
+        kind = state["_constellation"]
+        kind = Constellation(*kind) if isinstance(kind, tuple) else kind
+        given = state["_sent"], state["_received"], kind
+        self._users = [_reception(*given, Decoder(*state.get("_decoder", ())))]
         self._known = {}
 
     @property

@@ -124,20 +124,18 @@ def test_a_numba_without_a_private_name_costs_only_time(cache, monkeypatch, owne
     assert not list(cache.rglob("*.nbc"))
 
 
-def test_a_first_call_says_once_that_it_compiles(tmp_path):
-    code = """import gc
+def test_a_first_call_says_in_a_terminal_that_it_compiles(tmp_path):
+    code = """import gc, sys
+sys.stderr.isatty = lambda: True
 from nfdmlib.maths.fourier import ramp
 from nfdmlib.maths.simd.trig import cis
 cis(ramp(4, 0, 1).real.copy())
 assert gc.isenabled()"""
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NFDM_PROGRESS_FILE": ""}
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     runs = (
         subprocess.run(
             [sys.executable, "-c", code], env=environment, capture_output=True, check=True
         )
         for _ in "12"
     )
-    assert [(x.stdout, x.stderr.decode().splitlines()) for x in runs] == [
-        (b"", [NOTICE]),
-        (b"", []),
-    ]
+    assert [(x.stdout, NOTICE in x.stderr.decode()) for x in runs] == [(b"", True), (b"", False)]

@@ -15,7 +15,6 @@ from nfdmlib.book.workflow import (
     profiles,
     publishing,
     results,
-    stored_outputs,
     summary,
     tables,
 )
@@ -58,9 +57,7 @@ def test_a_chapter_shows_the_committed_results(name):
     entry = profiles.NOTEBOOKS[name]
     cells = Notebook(ROOT / "notebooks" / f"{name}.ipynb").code_cells
     if entry.paper:
-        assert "".join(cells[0]["outputs"][0]["text"]) == stored_outputs.scale_note(
-            entry.suite, entry.paper
-        )
+        assert "".join(cells[0]["outputs"][0]["text"]) == publishing.scale_note(name)
     compared = 0
     for cell in cells:
         shown = "".join(y for x in cell["outputs"] for y in x.get("data", {}).get("text/html", ""))
@@ -93,5 +90,5 @@ def test_a_fresh_run_can_confirm_the_committed_results(name):
     record = json.loads((ROOT / "data" / "results" / f"{name}.json").read_bytes())
     today = publishing.record_of(notebook, "paper", entry.paper, Scenario())
     remedy = f"run `make {entry.suite}`, and commit what it changes"
-    assert publishing.same_settings(record, today), remedy
-    assert publishing._intact(ROOT, record["digests"]), remedy
+    assert all(record[x] == today[x] for x in publishing.SETTINGS), remedy
+    assert publishing.is_intact(ROOT, record["digests"]), remedy

@@ -9,16 +9,13 @@ import sys
 import threading
 import time
 from pathlib import Path
-from unittest.mock import AsyncMock
 
-import numpy as np
 import psutil
 import pytest
-from jupyter_client.provisioning import LocalProvisioner
-from stand_ins import CODE, NAME, counts, write_notebook
+from stand_ins import CODE, NAME, counts, not_run, write_notebook
 
 from nfdmlib.base import sources
-from nfdmlib.book.workflow import execute, findings, profiles, progress_line, results
+from nfdmlib.book.workflow import execute, findings, results
 from nfdmlib.book.workflow.parameters import Notebook
 from nfdmlib.cli import main
 
@@ -93,19 +90,19 @@ def test_a_notebook_that_ends_early_fails_in_one_line(nfdm, tmp_path, line, said
     assert not Path("build/stamps").exists()
 
 
-def test_a_folder_with_braces_and_no_false_alarm(nfdm, monkeypatch):
-    """The alarm is a race, so this looks for its cause: a signal to a kernel that has finished."""
-    signals = []
-    monkeypatch.setattr(LocalProvisioner, "send_signal", AsyncMock(side_effect=signals.append))
-    nfdm("figures", "--out", "run{a}")
-    assert counts("run{a}") == 4000
-    assert not signals
+def test_a_folder_with_braces_and_no_word_from_the_kernel(tmp_path, capfd):
+    folder = tmp_path / "run{a}"
+    folder.mkdir()
+    write_notebook(folder, f"{CODE}\nimport os; os.write(2, b'from the kernel')")
+    assert main(["figures", "--only", "04", "--out", str(folder), "--notebooks", str(folder)]) == 0
+    assert counts(folder) == 4000
+    assert "from the kernel" not in capfd.readouterr().err
 
 
 MEET = """import pathlib, time
-pathlib.Path('../../{}').touch()
+pathlib.Path({!r}).touch()
 for _ in range(600):
-    if pathlib.Path('../../{}').exists():
+    if pathlib.Path({!r}).exists():
         break
     time.sleep(0.1)
 else:
@@ -122,8 +119,9 @@ def test_two_notebooks_run_side_by_side_and_end_in_their_order(
     monkeypatch.setattr(execute.loky, "cpu_count", lambda: 2)
     ends = {"first": ("1 / 0", "time.sleep(600)"), "second": ("time.sleep(1)", "1 / 0")}
     first, second = ends.get(fails, ("time.sleep(1)", ""))
-    write_notebook(tmp_path, MEET.format("first", "second") + first, "00_background")
-    write_notebook(tmp_path, MEET.format("second", "first") + second)
+    marks = [str(tmp_path / name) for name in ("first", "second")]
+    write_notebook(tmp_path, MEET.format(*marks) + first, "00_background")
+    write_notebook(tmp_path, MEET.format(*marks[::-1]) + second)
     monkeypatch.setattr(results, "summarise", lambda _: None)
     assert main(TWO) == bool(fails)
     out, errors = capsys.readouterr()
@@ -131,15 +129,15 @@ def test_two_notebooks_run_side_by_side_and_end_in_their_order(
     assert re.findall(r"(\d\d)_\w+ done", out) == done
     assert ("ZeroDivisionError" in errors) == bool(fails)
     assert len(list(tmp_path.rglob("*.failed.ipynb"))) == bool(fails)
-    assert not list(tmp_path.glob("build/scratch-*"))
 
 
 def test_one_worker_runs_one_notebook_at_a_time(nfdm, tmp_path, monkeypatch):
     threads = set()
 
-    def note_the_thread(*args):
+    def note_the_thread(notebook, **_):
         threads.add(threading.current_thread())
-        (args[3] / "run.ipynb").write_text("{}")
+        time.sleep(0.1)  # long enough for a second thread to start
+        return not_run(notebook)
 
     monkeypatch.setattr(execute, "_execute", note_the_thread)
     write_notebook(tmp_path, name="00_background")
@@ -150,18 +148,20 @@ def test_one_worker_runs_one_notebook_at_a_time(nfdm, tmp_path, monkeypatch):
 @pytest.mark.posix
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM"])
 def test_ctrl_c(tmp_path, name):
-    write_notebook(tmp_path, "import time\nopen('../../busy', 'w').close()\ntime.sleep(600)")
+    busy = f"open({str(tmp_path / 'busy')!r}, 'w').close()"
+    write_notebook(tmp_path, f"import time\n{busy}\ntime.sleep(600)")
     command = [sys.executable, "-m", "nfdmlib", "figures", "--notebooks", ".", "--only", "04"]
     options = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL), "text": True}
+    options["env"] = os.environ | {"TMPDIR": str(tmp_path)}
     with psutil.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, **options) as process:
         while not (tmp_path / "busy").exists() and process.poll() is None:
             time.sleep(0.05)
         kernels = process.children()
         process.send_signal(signal.Signals[name])
-        lines = [x for x in process.communicate()[1].splitlines() if "left in all" not in x]
+        lines = process.communicate()[1].splitlines()
     assert (process.returncode, lines) == (130, ["nfdm: interrupted; the same command resumes"])
     assert not psutil.wait_procs(kernels, 10)[1]
-    assert not list(tmp_path.glob("build/scratch-*"))
+    assert not list(tmp_path.glob("nfdm-*"))
 
 
 @pytest.mark.posix
@@ -189,25 +189,3 @@ def test_makes_options_stay_text(tmp_path, option, value):
     ).splitlines()
     assert given.partition("=")[2] == value
     assert not (tmp_path / "x").exists()
-
-
-@pytest.mark.parametrize("suite", ["figures", "extensions"])
-@pytest.mark.parametrize(("slower", "workers"), [(0.3, 2), (3, 2), (10, 1), (1, 16)])
-def test_the_time_left_follows_the_machine(suite, slower, workers):
-    """Each cell takes its own multiple of the time expected, and reports no progress."""
-    expected = [
-        seconds
-        for name, entry in profiles.NOTEBOOKS.items()
-        if entry.suite == suite
-        for seconds in progress_line.cell_seconds(
-            Notebook(ROOT / "notebooks" / f"{name}.ipynb"), entry.seconds[0], workers
-        )
-    ]
-    taken = slower * np.array(expected) * np.random.default_rng(0).uniform(0.8, 1.25, len(expected))
-    now = 0.0
-    total = taken.sum()
-    pace = progress_line.Estimate(expected, lambda: now)
-    for end, seconds in zip(taken.cumsum(), taken, strict=True):
-        pace.next_cell()
-        for now in np.linspace(end - seconds, end, 9):
-            assert not 0.25 < now / total < 0.97 or 0.5 < pace.left() / (total - now) < 2

@@ -17,7 +17,6 @@ import pytest
 from nfdmlib.book.experiments import bundle
 from nfdmlib.book.experiments.verdicts import LEVEL
 from nfdmlib.book.workflow.parameters import Notebook
-from nfdmlib.book.workflow.profiles import NOTEBOOKS
 
 ROOT = Path(__file__).parents[2]
 PAPER = bundle.published_values()
@@ -213,8 +212,8 @@ def readme():
     yield rate
     yield times_the_cost()
     yield links_that_wdm_leads()
-    seconds = sum(x.seconds[0] for x in NOTEBOOKS.values() if x.suite == "extensions")
-    yield f"{seconds // 60}"
+    timings = (ROOT / "docs" / "performance.md").read_text(encoding="utf-8")
+    yield re.search(r"`make extensions` on both cores.*\| (\d+) min", timings)[1]
     yield span(speed_ratios("Random bursts", "N ="))
     yield span(speed_ratios("Random bursts", "64 bursts"))
     yield span(speed_ratios("Smooth signals", "Forward"))

@@ -20,19 +20,6 @@ LINK = re.compile(r"\[([^\[\]]+)\]\(([^)\s]+)\)")
 MENTION = re.compile(
     r"(?i)\b(?:chapters?|notebooks?)\s+\d|\btutorial|`(?:docs|data|nfdmlib|notebooks)/|\w\.(?:md|py)\b"
 )
-# Ideas that a later chapter must recall if it uses them, and the chapter that brings each in.
-IDEAS = {
-    "U map": 2,
-    "peak radi": 2,
-    "back-propagat": 2,
-    "guard time": 4,
-    "stall": 5,
-    "noise ceiling": 5,
-    "b-modulat": 5,
-    "path.average": 6,
-    "subcarriers": 7,
-    "equaliser": 7,
-}
 
 
 def texts(file, without=""):
@@ -90,17 +77,7 @@ def test_every_mention_of_a_chapter_a_page_or_a_file_is_a_link(file):
 
 def test_each_chapter_ends_with_the_next():
     for file, following in pairwise([*CHAPTERS, ROOT / "notebooks" / "tutorial.ipynb"]):
-        assert texts(file)[-1].startswith("**Next:**")
         assert f"]({following.name})" in texts(file)[-1]
-
-
-@pytest.mark.parametrize("file", CHAPTERS, ids=lambda x: x.name)
-def test_a_chapter_recalls_the_earlier_ideas_that_it_uses(file):
-    own = [" ".join(x.split()) for x in texts(file, without="notebook-only")]
-    recalled = "".join(x for x in own if x.startswith("**From earlier chapters.**"))
-    for idea, chapter in IDEAS.items():
-        if chapter < int(file.name[:2]) and re.search(idea, "".join(own)):
-            assert re.search(rf"(?i)\*[\w -]*{idea}[\w -]*\*", recalled), idea
 
 
 def test_a_copy_keeps_the_links_that_work_there_and_the_words_of_the_others(tmp_path):

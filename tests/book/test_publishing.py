@@ -16,7 +16,7 @@ def test_the_papers_own_run_leaves_its_outputs_in_the_notebook(nfdm, tmp_path, m
 
     nfdm("figures")
     assert not cells()[1]["outputs"]  # a user's copy is left alone
-    monkeypatch.setattr(execute, "_renews_the_checkout", lambda _: True)
+    monkeypatch.setattr(execute.Job, "renews_the_checkout", True)
     assert "up to date" in nfdm("figures")
     assert [x["source"] for x in cells()] == [PARAMETERS, CODE]
     assert "trials = 4000" in "".join(cells()[0]["outputs"][0]["text"])
@@ -40,7 +40,7 @@ def test_a_run_that_only_confirms_the_results_changes_no_file(nfdm, tmp_path, mo
         assert "done" in nfdm("figures")
         return {x: x.read_bytes() for x in Path().rglob("*.*") if x.parts[0] != "build"}
 
-    monkeypatch.setattr(execute, "_renews_the_checkout", lambda _: True)
+    monkeypatch.setattr(execute.Job, "renews_the_checkout", True)
     write_notebook(tmp_path, NOISY)
     first = after_a_fresh_run("8.6100")
     picture = Path("figures/rates.png")

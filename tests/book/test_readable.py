@@ -32,7 +32,7 @@ def test_a_table_has_words_units_and_the_digits_that_its_errors_support():
             "wdm_power_dbm": [-0.01, -7],
             "published": [10.5, np.nan],
             "error": [3e-15, 1.2e-5],
-            "at_edge": [True, False],
+            "converged": [True, False],
             "my_count": [123456, 60.0],
         }
     )
@@ -42,7 +42,7 @@ def test_a_table_has_words_units_and_the_digits_that_its_errors_support():
         "WDM: power (dBm)": ["0.0", "-7.0"],
         "published": ["10.5", ""],
         "relative error": ["< 1e-11", "1e-05"],
-        "best at an end of the powers tried": ["yes", "no"],
+        "converged": ["yes", "no"],
         "my_count": ["123456", "60"],
     }
 
@@ -94,9 +94,9 @@ def test_a_chapter_says_when_its_link_is_not_the_papers(capsys):
 def test_a_readers_own_figures_and_tables_say_so(monkeypatch, scaled_down, under_nfdm, notes):
     shown = []
     monkeypatch.setattr("nfdmlib.book.workflow.chapter.display", lambda x, **_: shown.append(x))
-    monkeypatch.setenv("NFDM_PROGRESS_FILE", "progress")
+    monkeypatch.setenv("NFDM_RUN", "progress")
     if not under_nfdm:
-        monkeypatch.delenv("NFDM_PROGRESS_FILE")
+        monkeypatch.delenv("NFDM_RUN")
     chapter = Chapter("", scaled_down=scaled_down)
     chapter.table("saved", pd.DataFrame({"n": [1]}))
     chapter.table("shown", pd.DataFrame({"n": [1]}), "n")

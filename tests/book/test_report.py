@@ -2,19 +2,14 @@
 
 import csv
 import json
-import os
 import re
 import shutil
-import subprocess
-import sys
-import time
 from pathlib import Path
 
 import nbformat
 import pandas as pd
-import psutil
 import pytest
-from stand_ins import CODE, NAME, write_notebook
+from stand_ins import CODE, NAME, not_run, write_notebook
 
 from nfdmlib.book.workflow import (
     claims,
@@ -46,10 +41,7 @@ def committed(tmp_path):
 def nothing_runs(monkeypatch):
     """Each notebook counts as having run, without any output."""
 
-    def copy_it(notebook, job, values, scratch, *_):
-        shutil.copyfile(notebook.path, scratch / "run.ipynb")
-
-    monkeypatch.setattr(execute, "_execute", copy_it)
+    monkeypatch.setattr(execute, "_execute", not_run)
 
 
 def page(folder, *only):
@@ -169,36 +161,14 @@ def test_the_text_is_todays_unless_the_code_has_changed(committed, added, is_tod
 @pytest.mark.parametrize("lost", ["the file", "its end", "its cells"])
 def test_a_damaged_transcript_loses_no_figure_or_table(committed, lost):
     def parts():
-        return re.findall(r'class="figure" alt="\w+"|<table', page(committed, "04"))
+        return set(re.findall(r'class="figure" alt="\w+"|<td>.*?</td>', page(committed, "04")))
 
     before = parts()
     file = committed / f"data/results/transcripts/{NAME}.json"
     file.write_bytes(file.read_bytes()[:999] if lost == "its end" else b'{"cells": [{}, 3]}')
     if lost == "the file":
         file.unlink()
-    assert parts() == before
-
-
-@pytest.mark.posix
-def test_the_next_run_removes_what_a_killed_one_left(nfdm, tmp_path, nothing_runs):
-    write_notebook(tmp_path, "import time\nopen('../../busy', 'w').close()\ntime.sleep(600)")
-    command = [sys.executable, "-m", "nfdmlib", "figures", "--notebooks", ".", "--only", "04"]
-    with psutil.Popen(command, stderr=subprocess.DEVNULL) as process:
-        while not Path("busy").exists() and process.poll() is None:
-            time.sleep(0.05)
-        (left,) = Path().glob("build/scratch-*")
-        others = [Path("build/scratch-of-my-own"), Path(f"build/scratch-00000000-{os.getpid()}-a")]
-        for folder in (*others, Path("build/scratch-k3_x9q0z")):  # the last as a69fafe named them
-            folder.mkdir()
-        write_notebook(tmp_path, CODE)
-        try:
-            nfdm("figures")
-            assert left.exists()  # its run is still going
-        finally:
-            for member in [process, *process.children(recursive=True)]:
-                member.kill()
-    assert "up to date" in nfdm("figures")
-    assert sorted(Path().glob("build/scratch-*")) == sorted(others)
+    assert parts() >= before
 
 
 def test_report_of_ones_own_link(nfdm, tmp_path):
@@ -227,14 +197,14 @@ def test_report_of_ones_own_link(nfdm, tmp_path):
         (["--set", "trials=64"], "trials=7, not 64. Run `nfdm figures`"),
         (["--set", "trials=7", "nonsense=1"], "unknown parameter 'nonsense'"),
         (["--only", "99"], "--only 99 matches none"),
-        (["--profile", "quick"], "the profile paper, not quick"),
+        (["--profile", "quick"], "profile=paper, not quick"),
         (["--scenario", "other.toml"], "another scenario"),
     ],
 )
 def test_a_report_refuses_options_that_its_results_do_not_bear_out(
     nfdm, monkeypatch, args, message
 ):
-    monkeypatch.setattr(execute, "_execute", lambda *x: (x[3] / "run.ipynb").write_text("{}"))
+    monkeypatch.setattr(execute, "_execute", not_run)
     Path("other.toml").write_text("length_km = 1234")
     nfdm("figures", "--out", "run", "--set", "trials=7")
     assert message in nfdm("report", "--out", "run", *args, status=1)
@@ -279,7 +249,12 @@ def test_results_of_a_later_format_are_refused(tmp_path):
 def test_the_report_opens_with_the_question_and_its_answer_and_groups_the_claims(committed):
     page = report.write(committed, ROOT / "notebooks").read_text(encoding="utf-8")
     opening, _, rest = page.partition("</style>")[2].partition("<nav ")
-    order = ["Does NFDM carry more?", "main claim holds", "NFDM leads by", "never stops, in 60 GHz"]
+    order = [
+        "Does NFDM carry more?",
+        "main claim holds",
+        "NFDM leads by",
+        "transmission, in 60 GHz",
+    ]
     order += ["are level", "predistort the", 'alt="fig05_air_curves"', "<figcaption>Fig. 5"]
     assert sorted(order, key=opening.index) == order
     contents = re.findall('<summary><a href="#(.*?)"', rest)

@@ -35,6 +35,16 @@ TEXTS = {
 }
 
 
+@pytest.mark.parametrize(
+    ("title", "encoding"), [("时间", "gbk"), ("時間、波形", "shift_jis"), ("Ťť", "cp1250")]
+)
+def test_a_title_in_another_code_page(tmp_path, title, encoding):
+    rows = "".join(f"{k},{k % 3},-1\n" for k in range(200))
+    (tmp_path / "x.csv").write_bytes(f"{title}\nt,re,im\n{rows}".encode(encoding))
+    t, q = nl.read_waveform(tmp_path / "x.csv")
+    assert np.array_equal(q, t % 3 - 1j)
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le"])
 @pytest.mark.parametrize("name", TEXTS)
 def test_text_as_people_save_it(tmp_path, name, encoding):

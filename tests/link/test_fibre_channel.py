@@ -89,7 +89,7 @@ def test_weak_bursts_have_the_rate_of_one_polarisation_at_twice_the_power(scheme
 
 
 @pytest.mark.parametrize(("scheme", "guard_ns"), [("wdm", None), ("nfdm", 8.0)])
-def test_weak_traffic_has_shannons_rate_in_each_polarisation(scheme, guard_ns):
+def test_a_weak_stream_has_shannons_rate_in_each_polarisation(scheme, guard_ns):
     scenario = sending(replace(SMALL, add_drops=1, fibre=PMD), mapping="b", phase_tracking=True)
     options = {"symbols": 2048, "guard_ns": guard_ns, "workers": 1, "details": True}
     row = nl.stream_curve(scenario, scheme, -27, **options).iloc[0]

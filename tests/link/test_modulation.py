@@ -9,7 +9,7 @@ import pytest
 import nfdmlib as nl
 from nfdmlib.link import modulation
 from nfdmlib.link.normalised_link import NormalisedLink
-from nfdmlib.link.planning import for_traffic
+from nfdmlib.link.planning import for_streams
 from nfdmlib.link.planning.for_bursts import plan_launch
 from nfdmlib.montecarlo.trials import LinkRecipe
 
@@ -104,16 +104,14 @@ def test_a_link_launches_the_stated_power_and_none_outside_the_band(scheme, scen
         ("nfdm", small(BOUNDED | {"backpropagation": "band"}, symbols=2, **FOCUSING), -9),
     ],
 )
-def test_traffic_makes_up_for_the_power_that_the_cut_takes(scheme, scenario, dbm):
-    traffic = LinkRecipe(scenario, scheme, nl.Numerics(), guard_ns=0).traffic()
-    units = traffic.units
-    radius, found = for_traffic.plan(traffic, dbm, [1])
-    traffic = traffic.with_radius(radius)
-    x = traffic.draw(np.random.default_rng(0), 2**15 // (3 * traffic.symbols))[0]
-    whole = traffic.waveform(x, found.grids)
-    q = np.concatenate(
-        [traffic.launch(y, found.grids) for y in np.array_split(whole, 64) if y.size]
-    )
+def test_a_stream_makes_up_for_the_power_that_the_cut_takes(scheme, scenario, dbm):
+    stream = LinkRecipe(scenario, scheme, nl.Numerics(), guard_ns=0).continuous()
+    units = stream.units
+    radius, found = for_streams.plan(stream, dbm, [1])
+    stream = stream.with_radius(radius)
+    x = stream.draw(np.random.default_rng(0), 2**15 // (3 * stream.symbols))[0]
+    whole = stream.waveform(x, found.grids)
+    q = np.concatenate([stream.launch(y, found.grids) for y in np.array_split(whole, 64) if y.size])
     assert units.dbm(np.mean(abs(q) ** 2)) == pytest.approx(dbm, abs=0.1)
     assert units.dbm(np.mean(abs(whole) ** 2)) > dbm + 0.15
     assert share_outside_band(q, found.grids.t.step * units.time_ps * 1e-12, scenario) < 1e-20
@@ -140,7 +138,7 @@ SINC = {
 
 
 @pytest.mark.parametrize("name", WEAK | SINC)
-def test_weak_traffic_has_shannons_rate(name):
+def test_a_weak_stream_has_shannons_rate(name):
     scheme, scenario = (WEAK | SINC)[name]
     snr = 4
     stretch = 1 + scenario.transceiver.roll_off

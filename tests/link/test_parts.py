@@ -34,7 +34,7 @@ def test_a_new_pulse_is_one_class_and_one_entry(monkeypatch):
     class Filtered(pulses.RootRaisedCosine):
         """The paper's pulses, cut short in time, and then cut to the band."""
 
-        band_filter = pulses.CutToBand()
+        has_tones = True
 
         def modulator(self, scenario, numerics, focus):
             return Modulator(scenario, span=1.5)

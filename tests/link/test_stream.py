@@ -1,4 +1,4 @@
-"""`Stream`: the blocks of traffic that never stops."""
+"""`Stream`: the blocks of continuous transmission."""
 
 import pickle
 from dataclasses import replace
@@ -10,7 +10,7 @@ from scipy.constants import speed_of_light
 import nfdmlib as nl
 from nfdmlib.base.arrays import relative_error
 from nfdmlib.link import modulation
-from nfdmlib.link.planning import for_traffic
+from nfdmlib.link.planning import for_streams
 
 SINC = nl.Transceiver(constellation="gaussian", roll_off=0)
 TONES = replace(SINC, pulse="subcarriers", roll_off=0.05, mapping="bounded_b", precompensation=1)
@@ -133,7 +133,7 @@ def test_with_add_drops_only_the_centre_user_arrives(scenario, scheme):
 
 def test_a_stream_is_planned_once_and_survives_a_pickle(monkeypatch):
     first = nl.Stream(WDM, "wdm", -21)
-    monkeypatch.setattr(for_traffic, "plan", None)
+    monkeypatch.setattr(for_streams, "plan", None)
     x = first.draw(seed=0)
     for again in (nl.Stream(WDM, "wdm", -21), pickle.loads(pickle.dumps(first))):
         np.testing.assert_array_equal(again.transmit(x), first.transmit(x))

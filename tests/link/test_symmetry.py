@@ -8,7 +8,7 @@ import nfdmlib as nl
 TONES = {"pulse": "subcarriers", "roll_off": 0.02}
 NFDM = {"mapping": "b", "precompensation": 1}
 # The scheme, the symbols of a burst, the guard in ns, and the transceiver.
-TRAFFIC = {
+STREAMS = {
     "sinc": ("wdm", 1, 0, {"roll_off": 0}),
     "sinc, predistorted": ("wdm", 1, 0, {"roll_off": 0, "backpropagation": "band"}),
     "rrc": ("wdm", 1, 0, {"roll_off": 0.1}),
@@ -26,9 +26,9 @@ def scenario_of(symbols, settings, users=3):
     return nl.Scenario(symbols=symbols, length_km=500, transceiver=transceiver, **band)
 
 
-@pytest.mark.parametrize("name", TRAFFIC)
+@pytest.mark.parametrize("name", STREAMS)
 def test_both_edge_users_get_the_snr_of_a_longer_window(name):
-    scheme, symbols, guard_ns, settings = TRAFFIC[name]
+    scheme, symbols, guard_ns, settings = STREAMS[name]
     table = nl.stream_curve(
         scenario_of(symbols, settings),
         scheme,
@@ -46,11 +46,11 @@ def test_both_edge_users_get_the_snr_of_a_longer_window(name):
 
 
 @pytest.mark.parametrize("users", [3, 4])
-@pytest.mark.parametrize("kind", ["bursts", "traffic"])
+@pytest.mark.parametrize("kind", ["bursts", "stream"])
 @pytest.mark.parametrize("name", ["ofdm", "ofdm, rectangular", "nfdm, subcarriers", "nfdm, rrc"])
 def test_mirrored_symbols_come_out_mirrored(name, kind, users):
     """Without noise, reversing time and frequency leaves the fibre's equation as it is."""
-    scheme, symbols, guard_ns, settings = TRAFFIC[name]
+    scheme, symbols, guard_ns, settings = STREAMS[name]
     scenario = scenario_of(symbols, settings, users)
     if kind == "bursts":
         link = nl.Link(scenario, scheme, power_dbm=-18)

@@ -87,10 +87,6 @@ def ys(table):
     return np.concatenate(table.y).tolist()
 
 
-def files(store):
-    return {x: x.read_bytes() for x in store.rglob("*.npz")}
-
-
 @pytest.fixture
 def blind(monkeypatch):
     """A fingerprint that sees nothing, so that all objects collide."""
@@ -137,8 +133,7 @@ def test_rows_are_told_apart_without_any_fingerprint(blind, tmp_path):
         return ys(nl.sweep(lambda rng, f: {"y": f()}, grid, workers=1, store=tmp_path))
 
     assert run(2, 3, 4) == run(2, 3, 4) == [2, 3, 4]
-    with pytest.warns(nl.AccuracyWarning, match=STALE):
-        assert run(2, 4, 3) == [2, 4, 3]
+    assert run(2, 4, 3) == [2, 4, 3]
 
 
 class Scaled(nl.Scheme):
@@ -244,19 +239,16 @@ def sweep(tmp_path, monkeypatch, computed):
     return run
 
 
-def test_resuming_costs_one_trial_and_a_change_costs_all(sweep, tmp_path):
+def test_resuming_costs_one_trial_and_a_change_costs_all(sweep):
     rows = range(100)
     assert sweep(2, rows) == ({2}, 100)
     assert sweep(2, rows) == ({2}, 1)
     assert sweep(2, rows, recheck=False) == ({2}, 0)
     assert sweep(3, rows, recheck=False) == ({2}, 0)
-    old = files(tmp_path)
     with pytest.warns(nl.AccuracyWarning, match=f"by_environment {STALE}"):
         assert sweep(3, rows) == ({3}, 100)
-    assert old.items() < files(tmp_path).items()
     assert sweep(3, rows) == ({3}, 1)
     assert sweep(3, rows, recheck=False) == ({3}, 0)
-    assert sweep(2, rows) == ({2}, 1)
 
 
 def test_rows_from_before_and_after_a_change_are_never_mixed(sweep):

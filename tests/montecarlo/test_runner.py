@@ -1,11 +1,9 @@
 """Runs whose processes die, differ, or cannot have children of their own."""
 
-import ast
 import json
 import multiprocessing
 import os
 import re
-import shutil
 import socket
 import subprocess
 import sys
@@ -22,8 +20,7 @@ import pytest
 from threadpoolctl import ThreadpoolController, threadpool_info
 
 import nfdmlib as nl
-from nfdmlib.base import sources
-from nfdmlib.montecarlo import cluster, pool, progress, runner, store, user_code
+from nfdmlib.montecarlo import cluster, pool, runner, store, user_code
 from nfdmlib.montecarlo.store import Result, Store, Task
 
 LINK = {"users": 3, "bandwidth_ghz": 12, "rings": 8}
@@ -141,31 +138,7 @@ def test_no_flipped_bit_changes_a_stored_chunk(tmp_path):
             flipped = bytes([whole[place] ^ 1 << bit])
             chunks.path(task).write_bytes(whole[:place] + flipped + whole[place + 1 :])
             found = chunks.load(task)
-            assert found is None or np.array_equal(found["x"], arrays["x"])
-
-
-def test_progress_lines_in_a_log(capsys, monkeypatch):
-    monkeypatch.setattr(progress, "LINE_SECONDS", 0)
-    study(workers=1)
-    out, err = capsys.readouterr()
-    assert re.search(r"(?m)^simulating \d+% \(\d+:\d\d to go\)$", err)
-    assert not out
-    assert "\r" not in err
-
-
-def test_the_fingerprint_is_the_same_in_every_python(monkeypatch):
-    """Each of 3.11, 3.12 and 3.13 that is on the PATH is asked too."""
-    sample = "def f(x, *, y=()):\n  '''Text.'''\n  return f'{x[\"a\"]:>{y}} µ' if x else lambda: 1"
-    assert sources.digest(sample) == sources.digest(sample.replace("Text", "Other") + " # note")
-    assert sources.digest(sample) != sources.digest(sample.replace(": 1", ": 1.0"))
-    monkeypatch.setattr(ast, "unparse", lambda _: "as another version prints it")
-    sources._parsed.cache_clear()
-    ours = sources.fingerprint.__wrapped__(*cluster.SIMULATOR)
-    module = f"__import__('runpy').run_path({sources.__file__!r})"
-    code = f"print({module}['fingerprint'](*{cluster.SIMULATOR}))"
-    for python in [sys.executable, *(shutil.which(f"python3.{x}") for x in (11, 12, 13))]:
-        if python and not subprocess.run([python, "-V"], capture_output=True).returncode:
-            assert subprocess.check_output([python, "-c", code], text=True).strip() == ours
+            assert found is None or np.array_equal(found.arrays["x"], arrays["x"])
 
 
 def test_a_scheme_is_not_run_as_another_pythons_bytecode(monkeypatch):
@@ -191,7 +164,7 @@ def test_workers_with_other_packages_are_refused(scheduler, package):
         with pytest.raises(RuntimeError, match=f"has {package} 1.0, not"):
             study(scheduler=scheduler.scheduler.address)
         task = Task(nl.nft, ())
-        late = scheduler.submit(runner._execute, task, store.setup(task.code))
+        late = scheduler.submit(runner._execute, task, store.setup())
         assert f"has {package} 1.0, not" in str(late.exception())
     finally:
         scheduler.run(claim, store.versions()[package])

@@ -125,10 +125,15 @@ def test_other_settings_or_code_never_reuse_trials(tmp_path, monkeypatch):
     assert len(chunks(tmp_path)) == 4
 
 
-def test_the_fingerprint_covers_the_simulator_and_no_plot():
-    modules = sources.closure(["nfdmlib.montecarlo.trials"])
-    assert {"nfdmlib.maths.simd.vector", "nfdmlib.transform.inverse.layer_peeling"} <= set(modules)
-    assert not [x for x in sources.closure(["nfdmlib.montecarlo.curves"]) if ".plot." in x]
+def test_the_fingerprint_covers_the_simulator_and_no_plot(monkeypatch):
+    def after_an_edit_to(module):
+        monkeypatch.setattr(sources, "_ON_IMPORT", sources._read() | {module: "x = 1"})
+        return sources.fingerprint.__wrapped__(*sources.SIMULATOR)
+
+    usual = sources.fingerprint(*sources.SIMULATOR)
+    assert after_an_edit_to("plot/merits.py") == usual
+    assert after_an_edit_to("maths/simd/vector.py") != usual
+    assert after_an_edit_to("transform/inverse/layer_peeling.py") != usual
 
 
 def test_chunks_carry_their_format_and_provenance(tmp_path):

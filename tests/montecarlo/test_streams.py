@@ -1,4 +1,4 @@
-"""Traffic that never stops: WDM's stream, and trains of bursts."""
+"""Continuous transmission: WDM's stream, and trains of bursts."""
 
 from dataclasses import replace
 
@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import nfdmlib as nl
-from nfdmlib.link.planning import for_traffic, grid_coarsening
-from nfdmlib.link.traffic import Train
+from nfdmlib.link.continuous import Train
+from nfdmlib.link.planning import for_streams, grid_coarsening
 from nfdmlib.montecarlo.trials import LinkRecipe
 
 GAUSSIAN = nl.Transceiver(constellation="gaussian")
@@ -89,21 +89,21 @@ def test_finer_grids_move_the_rate_by_less_than_its_error(scheme, dbm, guard_ns)
 def test_with_a_long_guard_a_train_has_the_rate_of_a_lone_burst(scenario, dbm):
     train = row(scenario, "nfdm", dbm, guard_ns=15)
     trials = 2048 // scenario.symbols
-    lone = nl.air_curve(scenario, "nfdm", train.peak_radius, trials=trials, workers=1).iloc[0]
-    error = np.hypot(train.air_stderr_bits, lone.air_stderr_bits)
-    assert train.air_bits == pytest.approx(lone.air_bits, abs=2.5 * error)
+    single = nl.air_curve(scenario, "nfdm", train.peak_radius, trials=trials, workers=1).iloc[0]
+    error = np.hypot(train.air_stderr_bits, single.air_stderr_bits)
+    assert train.air_bits == pytest.approx(single.air_bits, abs=2.5 * error)
     assert train.air_bits < train.bound_bits - 0.1  # the burst is not a linear one
     assert train.launched_dbm == pytest.approx(dbm, abs=0.2)
 
 
 def test_bursts_meet_their_neighbours_only_without_a_guard():
     def moved(guard_ns):
-        train = LinkRecipe(SMALL, "nfdm", nl.Numerics(), 0.3, guard_ns).traffic()
-        plan = for_traffic.refine_grids(train, [1]).grids
+        train = LinkRecipe(SMALL, "nfdm", nl.Numerics(), 0.3, guard_ns).continuous()
+        plan = for_streams.refine_grids(train, [1]).grids
         x = train.draw(np.random.default_rng(0), 1)
-        lone = x.copy()
-        lone[:, :, :, 1:] = 0
-        y, alone = (train.end_to_end(z, plan)[0, 0] for z in (x, lone))
+        single = x.copy()
+        single[:, :, :, 1:] = 0
+        y, alone = (train.end_to_end(z, plan)[0, 0] for z in (x, single))
         return np.linalg.norm(y - alone) / np.linalg.norm(alone)
 
     assert moved(0.0) > 0.1

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import nfdmlib as nl
-from nfdmlib.link.planning import findings, for_bursts, power
+from nfdmlib.link.planning import cache, for_bursts, power
 
 EXAMPLE = """
 import nfdmlib as nl
@@ -146,7 +146,7 @@ def test_a_link_that_is_built_again_does_not_plan_again(monkeypatch):
         def synthesise(self, U, lam, t):
             return self.gain * super().synthesise(U, lam, t)
 
-    findings._shared.cache_clear()
+    cache._entries.cache_clear()
     first = [nl.Link(SMALL, x, power_dbm=-20) for x in ("wdm", Scaled(1), Scaled(2))]
     assert first[1].peak_radius == pytest.approx(2 * first[2].peak_radius, rel=0.01)
     times = [link.t for link in first]

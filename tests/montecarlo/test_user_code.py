@@ -13,9 +13,7 @@ import pytest
 import nfdmlib as nl
 from nfdmlib.base.code_hash import Fingerprint
 from nfdmlib.book.workflow.parameters import Notebook
-from nfdmlib.link import transceivers
 from nfdmlib.montecarlo.user_code import UserCode
-from nfdmlib.transform.inverse import factorisation
 
 SMALL = nl.Scenario(users=3, symbols=2, bandwidth_ghz=12, length_km=1000, rings=8)
 TUTORIAL = Notebook(Path(__file__).parents[2] / "notebooks" / "tutorial.ipynb")
@@ -168,34 +166,6 @@ def test_a_script_finds_its_own_trials_again(tmp_path):
     assert chunks(tmp_path / "trials") == 2
 
 
-def test_a_plain_class_entered_by_name_as_the_first_release_allowed(monkeypatch):
-    class Plain:
-        back_propagates = True
-
-        def __init__(self, s, mapping, tol):
-            fourier = transceivers.Wdm(s, mapping, tol)
-            self.synthesise = fourier.synthesise
-            self.analyse = fourier.analyse
-
-    monkeypatch.setitem(transceivers.SCHEMES, "plain", Plain)
-    small = nl.Scenario(users=3, bandwidth_ghz=12)
-    table = nl.air_curve(small, ["plain", "wdm"], 0.1, trials=32, workers=1)
-    assert table.air_bits[0] == pytest.approx(table.air_bits[1], abs=2 * table.air_stderr_bits[1])
-
-
-def test_a_scheme_entered_by_name_as_the_first_release_taught(monkeypatch):
-    class CheapReceiver(transceivers.Nfdm):
-        def analyse(self, q, t, lam):
-            spectrum = nl.nft(q, t.points, lam.points, self.s, method="al", check=False)
-            return factorisation.to_u(spectrum.a, spectrum.b, self.s)
-
-    monkeypatch.setitem(transceivers.SCHEMES, "cheap", CheapReceiver)
-    table = nl.air_curve(
-        nl.Scenario(), "cheap", 0.2, trials=64, workers=1, numerics=nl.Numerics(samples=2)
-    )
-    assert table.air_bits[0] == pytest.approx(table.bound_bits[0], abs=0.8)
-
-
 @pytest.mark.parametrize(
     ("members", "message"),
     [
@@ -261,6 +231,7 @@ def test_a_helper_that_a_method_imports_is_edited(own_files, tmp_path, file, sta
     found = []
     for gain in (1, 2):
         own_files(file, f"def gain(): return {gain}")
+        importlib.reload(importlib.import_module(file.removesuffix(".py").replace("/", ".")))
         found.append(curve(scheme, workers=2, store=tmp_path))
         same(curve(scheme, store=tmp_path), found[-1])
         assert chunks(tmp_path) == gain
@@ -286,13 +257,12 @@ def test_a_helper_that_cannot_be_followed_is_never_taken_from_the_store():
     assert Fingerprint(scheme()).digest != Fingerprint(scheme()).digest
 
 
-def test_a_file_edited_but_not_reloaded_earns_a_warning(own_files):
+def test_the_fingerprint_is_of_the_code_that_runs_and_not_of_its_file(own_files):
     own_files("lab.py", "def gain(): return 1")
     scheme = importing("pass", "self.tools.gain()")()
     scheme.tools = importlib.import_module("lab")
     before = UserCode(scheme, "mine").digest
     own_files("lab.py", "def gain(): return 2")
-    with pytest.warns(nl.AccuracyWarning, match="lab was edited.*reload"):
-        UserCode(scheme, "mine")
+    assert UserCode(scheme, "mine").digest == before
     importlib.reload(scheme.tools)
     assert UserCode(scheme, "mine").digest != before

@@ -8,8 +8,8 @@ import pytest
 from scipy.constants import Planck
 
 import nfdmlib as nl
+from nfdmlib.link.continuous import Train
 from nfdmlib.link.planning import grid_coarsening
-from nfdmlib.link.traffic import Train
 from nfdmlib.rates.columns import Scoring, score_rows
 from nfdmlib.rates.constellations import Constellation
 from nfdmlib.rates.decoding import Decoder

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from nfdmlib.base.arrays import relative_error
-from nfdmlib.book.workflow.publishing import tables_agree
+from nfdmlib.book.workflow.table_agreement import tables_agree
 
 ALLOWED = {"double": 1e-9, "single": 1e-5}  # relative L2 differences
 

@@ -85,7 +85,7 @@ arm() {
     conda_python arm --platform linux-aarch64 libstdcxx sysroot_linux-aarch64=2.28
     foreign_pip --platform manylinux_2_28_aarch64 --platform manylinux_2_27_aarch64 \
         --platform manylinux2014_aarch64 --target site --constraint "$root/constraints.txt" \
-        numba scipy pandas matplotlib loky psutil threadpoolctl
+        numba scipy pandas matplotlib loky psutil threadpoolctl tqdm lazy-loader charset-normalizer
     foreign_pip --target site --no-deps dist/*.whl
     PYTHONPATH=site qemu-aarch64 -cpu neoverse-n1 -L arm/aarch64-conda-linux-gnu/sysroot \
         arm/bin/python$python_version probe.py README.md emulated.npz

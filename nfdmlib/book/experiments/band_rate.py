@@ -18,14 +18,14 @@ def windows_for(stream: nl.Stream, symbols: int) -> int:
 def band_rate(stream: nl.Stream, sent: np.ndarray, received: np.ndarray) -> dict[str, float]:
     """`rho`, the mean of all users in bit/s/Hz, and `rho_stderr`, with the stream's own decoder.
 
-    sent, received: Gaussian symbols of traffic without guards, shaped as those of `stream.draw`.
+    sent, received: Gaussian symbols of a stream without guards, shaped as by `stream.draw`.
 
     All users share one decoder. Their subcarriers form one row, so that the equaliser reaches
     across users, and the tracker runs on through them. On Table I that gives NFDM up to 0.15
     bit/s/Hz more than `nl.stream_curve` does, and WDM up to 0.05 less.
     """
-    own = stream.scenario.transceiver
-    if own.pulse == "subcarriers":
+    transceiver = stream.scenario.transceiver
+    if transceiver.pulse == "subcarriers":
         sent = in_one_row(sent)
         received = in_one_row(received)
     # An axis for the polarisations, so that no other is taken for it.
@@ -34,11 +34,11 @@ def band_rate(stream: nl.Stream, sent: np.ndarray, received: np.ndarray) -> dict
         sent.reshape(shape),
         received.reshape(shape),
         "gaussian",
-        equaliser_reach=own.equaliser_reach,
-        phase_tracking=own.phase_tracking,
-        receiver=own.receiver,
+        equaliser_reach=transceiver.equaliser_reach,
+        phase_tracking=transceiver.phase_tracking,
+        receiver=transceiver.receiver,
     )
-    time_share = 1 / (1 + own.roll_off)
+    time_share = 1 / (1 + transceiver.roll_off)
     return {"rho": time_share * result.air_bits, "rho_stderr": time_share * result.air_stderr_bits}
 
 

@@ -45,13 +45,13 @@ def lengthening(
 
     # Receive all users back to back.
     lam = modulator.grid(t.length)
-    found = link.equalised_spectrum(q, t, lam, 0)
-    back = modulator.demodulate(found, lam, [*range(scenario.users)])
-    peak = norm2(link.spectrum(x, lam)).max()
+    equalised = link.modem.equalised_spectrum(q, t, lam, 0)
+    back = modulator.demodulate(equalised, lam, [*range(scenario.users)])
+    peak = norm2(link.modem.spectrum(x, lam)).max()
 
     # Make a few bursts again from a disturbed U, and find the delay that theory predicts.
     lam = modulator.grid(grids.period)
-    U = link.spectrum(x, lam)
+    U = link.modem.spectrum(x, lam)
     few = U[..., :4, :]
     shaken = link.scheme.synthesise(few * (1 + SHAKE * rng.standard_normal(few.shape)), lam, t)
     delay = factorisation.group_delay(factorisation.from_u(U, lam, units.s))

@@ -128,7 +128,7 @@ def beside_paper(study: Study, table: pd.DataFrame) -> pd.DataFrame:
         ours[f"gain{suffix}"] = _gain(*(ours[f"rho{suffix}_{x}"] for x in COMPARED))
     paper = bundle.published_values()
     comparable = study.is_paper and abs(table.power_dbm.mean() - paper["power_dbm"]) < 0.5
-    found = [
+    quantities = [
         (name, *x, paper.get(name, np.nan) if comparable else np.nan) for name, x in ours.items()
     ]
-    return pd.DataFrame(found, columns=["quantity", "ours", "stderr", "published"])
+    return pd.DataFrame(quantities, columns=["quantity", "ours", "stderr", "published"])

@@ -1,4 +1,4 @@
-"""Notebooks 07, 09 and 10: one way to run traffic on a link, a first guess at it, and its rate."""
+"""Notebooks 07, 09 and 10: one way to run a stream on a link, a first guess, and its rate."""
 
 import textwrap
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ from nfdmlib.book.experiments.study import Study
 BURST_SYMBOLS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 128, 256, 512, 1024, 2048)
 ROLL_OFFS = (0.0, 0.005, 0.01, 0.02, 0.04, 0.08, 0.16)
 EQUALISER_REACH = 16
-# Where all users are scored, each sends this many times fewer symbols than a lone one would.
+# Where all users are scored, each sends this many times fewer symbols than one alone would.
 ALL_USERS_SAVING = 4
 
 
@@ -90,9 +90,9 @@ def _call(start: str, arguments: list[str]) -> str:
     return textwrap.fill(line, 88, subsequent_indent="    ", break_on_hyphens=False)
 
 
-def _nearest(value: float, rungs: Sequence[float]) -> Any:
-    """The positive rung whose ratio to a value is nearest to 1."""
-    return min(filter(None, rungs), key=lambda x: abs(np.log(x / value)))
+def _nearest(value: float, candidates: Sequence[float]) -> Any:
+    """The positive candidate whose ratio to a value is nearest to 1."""
+    return min(filter(None, candidates), key=lambda x: abs(np.log(x / value)))
 
 
 def first_designs(link: nl.Scenario, backpropagation: str = "user") -> list[Design]:
@@ -160,7 +160,7 @@ def measure(
 ) -> pd.DataFrame:
     """The designs' settings and detailed rows of `nl.stream_curve`, indexed by their places.
 
-    symbols: to score of a lone user; see ALL_USERS_SAVING.
+    symbols: to score of a single user; see ALL_USERS_SAVING.
     user: as for `stream_curve`. On a link with add-drops it is always the centre one.
     seed_shift: is added to the study's seed, for other trials.
 
@@ -172,13 +172,13 @@ def measure(
         places = [i for i, x in enumerate(designs) if bool(x.link.add_drops) == has_add_drops]
         if not places:
             continue
-        own = [designs[i] for i in places]
+        chosen = [designs[i] for i in places]
         asked = None if has_add_drops else user
         rates = nl.stream_curve(
-            [x.scenario for x in own],
-            [x.scheme for x in own],
-            [x.power_dbm for x in own],
-            guard_ns=[x.guard_ns for x in own],
+            [x.scenario for x in chosen],
+            [x.scheme for x in chosen],
+            [x.power_dbm for x in chosen],
+            guard_ns=[x.guard_ns for x in chosen],
             user=asked,
             symbols=symbols if asked is None else max(symbols // ALL_USERS_SAVING, 1),
             numerics=numerics,
@@ -186,6 +186,6 @@ def measure(
             skip_unsendable=True,
             **options,
         )
-        parts.append(rates.set_axis(np.repeat(places, len(rates) // len(own))))
+        parts.append(rates.set_axis(np.repeat(places, len(rates) // len(chosen))))
     settings = settings_of(designs).drop(columns=["power_dbm", "guard_ns"])
     return settings.join(pd.concat(parts))

@@ -1,4 +1,4 @@
-"""What the users of a band do to each other: in lone bursts; for notebook 02.
+"""What the users of a band do to each other: in single bursts; for notebook 02.
 
 This shows U(lambda) between the steps of the receiver, and so uses the library's private parts.
 """
@@ -91,13 +91,13 @@ def _recover(rng: np.random.Generator, peak_radius: float, scenario: Scenario) -
     lam = modulator.grid(t.length)
     q = link.transmit(x, grids)
     received = link.fibre.without_pmd(link.channel(q, symbols[1:], grids), t, -1)
-    U = link.equalised_spectrum(received, t, lam, 1)
+    U = link.modem.equalised_spectrum(received, t, lam, 1)
     back = modulator.demodulate(U, lam, [*range(scenario.users)])
     launch = Launch.of(q, t.step)
     return {
         "power_dbm": link.units.dbm(launch.power),
         "duration_ns": launch.duration.mean() * link.units.time_ns,
-        "peak_u2": norm2(link.spectrum(x, lam)).max() / 2,
+        "peak_u2": norm2(link.modem.spectrum(x, lam)).max() / 2,
         "error_db": decibels(abs2(back - x).sum() / abs2(x).sum()),
         "failure": "",
     }

@@ -16,6 +16,7 @@ from nfdmlib.book.experiments.study import (
     varied,
     with_papers_pulse,
 )
+from nfdmlib.plot.columns import stderr_of
 
 
 def optima(table: pd.DataFrame) -> pd.DataFrame:
@@ -30,19 +31,20 @@ def optima(table: pd.DataFrame) -> pd.DataFrame:
         "limited_by_numerics",
     ]
     parts = []
-    for merit, error in MERITS.items():
+    for merit in MERITS:
         rows = best(table, ["variant", "symbols"], merit)
-        parts.append(rows[kept].assign(merit=merit, value=rows[merit], stderr=rows[error]))
+        stderr = rows[stderr_of(merit, rows)]
+        parts.append(rows[kept].assign(merit=merit, value=rows[merit], stderr=stderr))
     return pd.concat(parts, ignore_index=True)
 
 
 def edges(table: pd.DataFrame) -> pd.DataFrame:
     """For each curve whose best rate is its last: what the last step in energy did."""
     rows = []
-    for (variant, symbols), own in table.groupby(["variant", "symbols"], sort=False):
-        if len(own) > 1 and own.air_bits.idxmax() == own.index[-1]:
-            before = own.iloc[-2]
-            last = own.iloc[-1]
+    for (variant, symbols), curve in table.groupby(["variant", "symbols"], sort=False):
+        if len(curve) > 1 and curve.air_bits.idxmax() == curve.index[-1]:
+            before = curve.iloc[-2]
+            last = curve.iloc[-1]
             linear_gain = 2 * np.log2(last.peak_radius / before.peak_radius)
             gain = last.air_bits - before.air_bits
             stderr = np.hypot(last.air_stderr_bits, before.air_stderr_bits)

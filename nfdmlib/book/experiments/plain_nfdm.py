@@ -99,8 +99,8 @@ class PlainNfdm(nl.Scheme):
         times = _times(sizes.slot, step)
         omega = _times(4 * sizes.slot, 2 * np.pi / (4 * sizes.slot * step))
         samples = _resampled(q, t, omega - 2 * _middle(self.scenario), times)
-        found = nl.nft(samples, times, lam, self.s, method="al", check=False)
-        return self.U_of(found.b)
+        spectrum = nl.nft(samples, times, lam, self.s, method="al", check=False)
+        return self.U_of(spectrum.b)
 
     def b_of(self, U: np.ndarray) -> np.ndarray:
         """b from U, by the scenario's mapping."""

@@ -39,7 +39,7 @@ def on_bursts(
     fibres: int,
     trials: int,
 ) -> pd.DataFrame:
-    """The rate of lone bursts for each (scheme, peak radius), at each level of PMD in ps/√km."""
+    """The rate of single bursts for each (scheme, peak radius), at each level of PMD in ps/√km."""
     wanted = [
         Curve({"case": f"{scheme} {radius}"} | labels, scenario, scheme, [radius], trials)
         for scheme, radius in points

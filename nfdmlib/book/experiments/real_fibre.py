@@ -81,19 +81,19 @@ def focusing_drop(
 
     # Send the first case again, counting each burst's solitons, and score those that have none.
     plain = table[table.case == "as it is"]
-    found = nl.sweep(
+    counted = nl.sweep(
         _with_solitons_counted,
         {"scenario": [scenario], "radius": plain.peak_radius},
         repeats=math.ceil(count / BURSTS_AT_ONCE),
         summary=partial(_without_solitons, scenario, count),
         **study.run_options,
     )
-    found = found.drop(columns=["scenario", "radius"]).set_index(plain.index)
+    counted = counted.drop(columns=["scenario", "radius"]).set_index(plain.index)
 
     # The shares join the first case's rows, and the rates become a case of their own.
-    shares = found[["soliton_share", "soliton_share_stderr"]]
+    shares = counted[["soliton_share", "soliton_share_stderr"]]
     same = "scheme peak_radius power_dbm numerical_error_db noise_db limited_by_numerics seed"
-    free = plain[same.split()].join(found.drop(columns=shares.columns))
+    free = plain[same.split()].join(counted.drop(columns=shares.columns))
     free = free.assign(case="bursts without solitons").dropna(subset="air_bits")
     return pd.concat([table.join(shares), free], ignore_index=True)
 

@@ -1,12 +1,12 @@
-"""Notebooks 07, 09 and 10: the search for the best design of traffic, by hill climbing.
+"""Notebooks 07, 09 and 10: the search for the best design of a stream, by hill climbing.
 
-Each setting that may be turned is a *knob*, and the values that it can take are its *ladder*. The
-search has trials of its own. The design that wins has usually had some luck with its noise, and
-measuring it on the same trials would count that luck as rate.
+The search has trials of its own. The design that wins has usually been favoured by its noise, and
+measuring it on the same trials would count that as rate.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from itertools import product
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,11 +16,12 @@ import nfdmlib as nl
 from nfdmlib.book.experiments import designs
 from nfdmlib.book.experiments.designs import Design, measure
 from nfdmlib.book.experiments.study import Study
+from nfdmlib.maths import hill_climbing
 
 SEARCH_SEED_SHIFT = 1000
 LEAST_GAIN = 0.01  # in bit/s/Hz, for which a step is taken; about one standard error
 SMALL_GAIN = 0.04  # a step that gains less has reached the flat top of a peak, and is the last
-LADDERS: dict[str, Sequence[Any]] = {
+LADDERS: dict[str, Sequence[Any]] = {  # the values that each parameter may take
     "power_dbm": range(-50, 31),
     "burst_symbols": designs.BURST_SYMBOLS,
     "roll_off": designs.ROLL_OFFS,
@@ -28,68 +29,52 @@ LADDERS: dict[str, Sequence[Any]] = {
     "equaliser_reach": (0, designs.EQUALISER_REACH, 2 * designs.EQUALISER_REACH),
     "receiver": ("memoryless", "correlated"),
 }
-KNOBS = {
+SEARCHED = {
     "NFDM": ("power_dbm", "burst_symbols", "roll_off"),
     "WDM": ("power_dbm",),
     "OFDM": ("power_dbm",),
 }
-# A longer burst bears less power and needs less roll-off, so these knobs also turn together.
+# A longer burst bears less power and needs less roll-off, so these also move together.
 RIDGE = {"burst_symbols": +1, "power_dbm": -1, "roll_off": -1}
 DECODER = ("equaliser_reach", "receiver")
-# In times the work of Table I. A dear link has only its power searched, and a very dear one keeps
-# its first guess, since a single point there takes a minute.
-DEAR = 5
-VERY_DEAR = 50
+# In times the work of Table I. A costly link has only its power searched, and a very costly one
+# keeps its first guess, since a single point there takes a minute.
+COSTLY = 5
+VERY_COSTLY = 50
 
 D = TypeVar("D", bound=Design)
-Ladders = Mapping[str, Sequence[Any]]
+Candidates = Mapping[str, Sequence[Any]]
 
 
-def turned(design: D, knob: str, ladder: Sequence[Any], steps: int = 1) -> list[D]:
-    """The designs that differ from this one by up to so many steps of a knob; it is among them."""
-    at = ladder.index(getattr(design, knob))
-    return [replace(design, **{knob: x}) for x in ladder[max(at - steps, 0) : at + steps + 1]]
-
-
-def _around(design: D, ladders: Ladders) -> list[D]:
-    """A design, and those one step from it: in each knob, and along the RIDGE if it has those."""
-    near = [design, *(x for knob in ladders.items() for x in turned(design, *knob))]
-    if RIDGE.keys() <= ladders.keys():
-        for sign in (-1, +1):
-            places = {x: ladders[x].index(getattr(design, x)) + sign * RIDGE[x] for x in RIDGE}
-            if all(0 <= at < len(ladders[x]) for x, at in places.items()):
-                near.append(replace(design, **{x: ladders[x][at] for x, at in places.items()}))
-    return near
+def _stepped(design: D, candidates: Candidates, steps: Mapping[str, int]) -> list[D]:
+    """The design with some parameters moved by so many candidates; none if any runs out."""
+    places = {x: candidates[x].index(getattr(design, x)) + step for x, step in steps.items()}
+    if not all(0 <= at < len(candidates[x]) for x, at in places.items()):
+        return []
+    return [replace(design, **{x: candidates[x][at] for x, at in places.items()})]
 
 
 def climb(
     starts: Sequence[D],
-    ladders_of: Callable[[D], Ladders],
+    candidates_of: Callable[[D], Candidates],
     merits_of: Callable[[list[D]], Iterable[float]],
     rounds: int,
 ) -> list[D]:
     """From each start, the design to which the best step leads, again and again while it gains.
 
-    merits_of: gives a number for each of many designs, so that every worker has something to do.
+    candidates_of: gives the parameters that may change, each with its values in order.
+    merits_of: gives a number for each of many designs.
     rounds: at most. The first is the starts themselves, and each later one takes one step.
     """
-    merits: dict[D, float] = {}
-    best = list(starts)
-    climbing = set(range(len(best)))
-    for _ in range(rounds - 1):
-        around = {i: _around(best[i], ladders_of(best[i])) for i in sorted(climbing)}
-        around = {i: near for i, near in around.items() if len(near) > 1}
-        untried = [*dict.fromkeys(x for near in around.values() for x in near if x not in merits)]
-        if untried:
-            merits |= zip(untried, merits_of(untried), strict=True)
-        for i, near in around.items():
-            highest = max(near, key=merits.__getitem__)
-            gain = merits[highest] - merits[best[i]]
-            if gain > LEAST_GAIN:
-                best[i] = highest
-            if gain < SMALL_GAIN:
-                climbing.remove(i)
-    return best
+
+    def neighbours(design: D) -> list[D]:
+        candidates = candidates_of(design)
+        moves = [{name: sign} for name in candidates for sign in (-1, +1)]
+        if RIDGE.keys() <= candidates.keys():
+            moves += [{name: sign * x for name, x in RIDGE.items()} for sign in (-1, +1)]
+        return [x for move in moves for x in _stepped(design, candidates, move)]
+
+    return hill_climbing.climb(starts, neighbours, merits_of, rounds - 1, LEAST_GAIN, SMALL_GAIN)
 
 
 def work_of(link: nl.Scenario) -> float:
@@ -110,29 +95,29 @@ class Search:
         self.rounds = rounds if symbols else 1
 
     def best(self, starts: Sequence[Design]) -> list[Design]:
-        """The best design found from each start: first its KNOBS, and then its decoder."""
-        found = self.turning(starts)
+        """The best design from each start: first by its SEARCHED parameters, then its decoder."""
+        tuned = self.turning(starts)
 
-        def decoders(design: Design) -> Ladders:
-            return {} if work_of(design.link) > VERY_DEAR else {x: LADDERS[x] for x in DECODER}
+        def decoders(design: Design) -> Candidates:
+            return {} if work_of(design.link) > VERY_COSTLY else {x: LADDERS[x] for x in DECODER}
 
         def rates(tried: list[Design]) -> pd.Series:
             # Decoders share their trials, so three users from the edge inwards can rank them.
             users = tried[0].link.users
             return self.mean_rates(tried, np.unique(users * np.arange(3) // 4).tolist())
 
-        return climb(found, decoders, rates, self.rounds)
+        return climb(tuned, decoders, rates, self.rounds)
 
     def turning(self, starts: Sequence[Design], *only: str) -> list[Design]:
-        """The best design found from each start by its KNOBS, or by `only` some of them."""
+        """The best design from each start by its SEARCHED parameters, or `only` some of them."""
 
-        def ladders(design: Design) -> Ladders:
+        def candidates(design: Design) -> Candidates:
             work = work_of(design.link)
-            knobs = [x for x in KNOBS[design.variant] if x in (only or LADDERS)]
-            knobs = [] if work > VERY_DEAR else ["power_dbm"] if work > DEAR else knobs
-            return {x: LADDERS[x] for x in knobs}
+            names = [x for x in SEARCHED[design.variant] if x in (only or LADDERS)]
+            names = [] if work > VERY_COSTLY else ["power_dbm"] if work > COSTLY else names
+            return {x: LADDERS[x] for x in names}
 
-        return climb(starts, ladders, lambda tried: self.mean_rates(tried, "all"), self.rounds)
+        return climb(starts, candidates, lambda tried: self.mean_rates(tried, "all"), self.rounds)
 
     def mean_rates(self, tried: list[Design], user: Sequence[int] | str) -> pd.Series:
         """Each design's mean rate for these users, on the search's own trials."""
@@ -141,10 +126,11 @@ class Search:
 
 
 def slices(study: Study, best: Sequence[Design], steps: int, symbols: int) -> pd.DataFrame:
-    """The rates with each knob turned by up to so many steps from each of the `best` designs."""
-    turns = []
+    """The rates with each parameter moved by up to so many steps from the `best` designs."""
+    tried = []
     for design in best:
-        knobs = KNOBS[design.variant] + ("precompensation",) * (design.variant == "WDM")
-        turns += [(x, y) for x in knobs for y in turned(design, x, LADDERS[x], steps)]
-    table = measure(study, [design for _, design in turns], symbols)
-    return table.assign(knob=[knob for knob, _ in turns]).query("rho > 0")
+        names = SEARCHED[design.variant] + ("precompensation",) * (design.variant == "WDM")
+        for name, step in product(names, range(-steps, steps + 1)):
+            tried += [(name, x) for x in _stepped(design, LADDERS, {name: step})]
+    table = measure(study, [design for _, design in tried], symbols)
+    return table.assign(knob=[name for name, _ in tried]).query("rho > 0")

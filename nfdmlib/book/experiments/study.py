@@ -12,18 +12,17 @@ import pandas as pd
 
 import nfdmlib as nl
 from nfdmlib.book.experiments import bundle
-from nfdmlib.link import traffic
+from nfdmlib.link import continuous
 from nfdmlib.link.planning import radius_search
 from nfdmlib.montecarlo.curves import COLUMNS
 
 BURSTS_AT_ONCE = 16  # as in `simulate`, so that repeat k of a sweep meets the noise of its batch k
 CURVE_COLUMNS = COLUMNS  # those of `nl.air_curve` without its details
 COMPARED = ("nfdm", "wdm")
-# The figures of merit that are optimised, and the columns of their standard errors.
-MERITS = {"air_bits": "air_stderr_bits", "rho": "rho_stderr", "rho_guard": "rho_guard_stderr"}
+MERITS = ("air_bits", "rho", "rho_guard")  # the figures of merit that are optimised
 # Two of the toolkit's own helpers, under the names that the notebooks use.
 five_digits = radius_search.rounded
-symbol_period = traffic.symbol_period
+symbol_period = continuous.symbol_period
 
 
 class Curve(NamedTuple):
@@ -45,9 +44,9 @@ def radius_scale(scenario: nl.Scenario) -> float:
     symbols that add up in phase keep |b| under 1 (Eq. 15).
     """
     paper = symbol_period(nl.Scenario())  # whose bursts have one symbol
-    own = symbol_period(scenario) * scenario.symbols
+    burst = symbol_period(scenario) * scenario.symbols
     bounded = scenario.transceiver.mapping == "b" and nl.Units(scenario).s < 0
-    return float(np.sqrt(paper / own)) * (0.4 / np.sqrt(scenario.symbols) if bounded else 1)
+    return float(np.sqrt(paper / burst)) * (0.4 / np.sqrt(scenario.symbols) if bounded else 1)
 
 
 @contextmanager
@@ -72,8 +71,8 @@ def varied(scenario: nl.Scenario, group: str, **changes: Any) -> nl.Scenario:
 
 def with_papers_pulse(scenario: nl.Scenario) -> nl.Scenario:
     """`scenario` with the paper's pulses and back-propagation, for figures that explain those."""
-    own = scenario.transceiver
-    roll_off = own.roll_off if own.pulse == "rrc" else nl.Transceiver().roll_off
+    transceiver = scenario.transceiver
+    roll_off = transceiver.roll_off if transceiver.pulse == "rrc" else nl.Transceiver().roll_off
     return varied(scenario, "transceiver", pulse="rrc", roll_off=roll_off, backpropagation="user")
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 import nfdmlib as nl
 from nfdmlib.book.experiments.designs import Design, measure
-from nfdmlib.book.experiments.search import VERY_DEAR, work_of
+from nfdmlib.book.experiments.search import VERY_COSTLY, work_of
 from nfdmlib.book.experiments.study import Study, varied
 
 # Two lower bounds that differ by less than this share are level. An equaliser, which is just one
@@ -38,8 +38,8 @@ def other_links(
         ("4 add-drops", replace(link, add_drops=4), others),
     ]
     links: dict[nl.Scenario, str] = {}
-    for name, family, own in families:
-        for ghz in sorted(own):
+    for name, family, widths in families:
+        for ghz in sorted(widths):
             links.setdefault(replace(family, bandwidth_ghz=ghz), name)
     return links
 
@@ -48,7 +48,7 @@ def checked(study: Study, designs: Sequence[Design], symbols: int) -> pd.DataFra
     """A row for each design on fresh trials, with the rate of its centre user, `centre_rho`.
 
     `doubled` is `rho` again, on yet other trials, with the window, the samples and the split steps
-    doubled. It is missing on a VERY_DEAR link, where it would take ten minutes.
+    doubled. It is missing on a VERY_COSTLY link, where it would take ten minutes.
     """
     table = measure(study, designs, symbols)
 
@@ -58,7 +58,7 @@ def checked(study: Study, designs: Sequence[Design], symbols: int) -> pd.DataFra
     table[["centre_rho", "centre_rho_stderr"]] = rows[["rho", "rho_stderr"]]
 
     table[["doubled", "doubled_stderr"]] = np.nan
-    places = [i for i, x in enumerate(designs) if work_of(x.link) <= VERY_DEAR]
+    places = [i for i, x in enumerate(designs) if work_of(x.link) <= VERY_COSTLY]
     if places:
         chosen = [designs[i] for i in places]
         again = measure(

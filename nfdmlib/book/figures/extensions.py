@@ -9,36 +9,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Figure
 
 from nfdmlib.book.experiments.study import MERITS
-from nfdmlib.book.figures.labels import words
-from nfdmlib.book.figures.rates import both_schemes
+from nfdmlib.book.figures.labels import curves, look_of, words
 from nfdmlib.plot import house_style
-from nfdmlib.plot.house_style import AIR, POWER, panels, points, styled
+from nfdmlib.plot.columns import HEADINGS
+from nfdmlib.plot.house_style import panels, points, styled
 
-_LABELS = {
-    "air_bits": AIR,
-    "rho": "$\\rho$ (bit / s / Hz)",
-    "rho_guard": "$\\rho$ with guard time (bit / s / Hz)",
-}
-_VARIANTS = {  # the colour, marker and dashes of each
-    "NFDM": (house_style.BLUE, "o", "-"),
-    "NFDM, b-modulation": (house_style.GREEN, "^", "-"),
-    "NFDM, split": (house_style.SKY, "v", "--"),
-    "NFDM, b-modulation, split": ("black", "*", "--"),
-    "WDM": (house_style.RED, "s", "-"),
-    "WDM, common phase removed": (house_style.ORANGE, "D", ":"),
-    "WDM, split": (house_style.PURPLE, "P", "--"),
-}
 _REMEDY_CURVES = {"NFDM": "NFDM, U map", "NFDM, b-modulation": "NFDM, b-modulation", "WDM": "WDM"}
 _REMEDY_PANELS = (  # the figure of merit, the title, and how the names of its variants end
     ("air_bits", "(a) Rate per symbol", ""),
     ("rho", "(b) Without a guard time", ""),
     ("rho_guard", "(c) Guard time, split compensation", ", split"),
 )
-
-
-def variant_look(name: str) -> dict[str, Any]:
-    """The colour, marker, dashes and label of a variant of a scheme."""
-    return dict(zip(("color", "marker", "ls"), _VARIANTS[name], strict=True)) | {"label": name}
 
 
 @styled
@@ -53,9 +34,9 @@ def against_length(
     if ceiling is not None:
         label = "noise ceiling $-\\log_2 (N_0 T)$"
         axes[0].plot(ceiling.symbols, ceiling.ceiling_bits, "k--", lw=0.8, label=label)
-    for ax, merit in zip(axes, _LABELS, strict=True):
+    for ax, merit in zip(axes, MERITS, strict=True):
         for name in variants:
-            _best_by_length(ax, optima, name, merit, variant_look(name))
+            _best_by_length(ax, optima, name, merit, look_of(name))
     house_style.legend(figure, 3)
     return figure
 
@@ -65,14 +46,14 @@ def _best_by_length(
 ) -> None:
     """One variant's curve, with a circle round each point that more power might have raised."""
     rows = optima[(optima.merit == merit) & (optima.variant == variant)]
-    points(ax, rows, "symbols", "value", "stderr", **look)
+    points(ax, rows, "symbols", "value", **look)
     edge = rows[rows.at_edge]
     if len(edge):
         circle: dict[str, Any] = {"mfc": "none", "ms": 8, "mew": 0.5}
         ax.plot(
             edge.symbols, edge.value, "ko", label="best at an end of the powers tried", **circle
         )
-    ax.set(xscale="log", xlabel="symbols per user $N_s$", ylabel=_LABELS[merit])
+    ax.set(xscale="log", xlabel="symbols per user $N_s$", ylabel=HEADINGS[merit].text)
     house_style.counts(ax, optima.symbols)
 
 
@@ -82,7 +63,7 @@ def remedies(optima: pd.DataFrame) -> Figure:
     figure, axes = panels(1, 3, 3)
     for ax, (merit, title, suffix) in zip(axes, _REMEDY_PANELS, strict=True):
         for name, label in _REMEDY_CURVES.items():
-            _best_by_length(ax, optima, name + suffix, merit, variant_look(name) | {"label": label})
+            _best_by_length(ax, optima, name + suffix, merit, look_of(name) | {"label": label})
         ax.set_title(title)
     house_style.legend(figure, 4)
     return figure
@@ -95,9 +76,8 @@ def remedies_against_power(table: pd.DataFrame, title: str) -> Figure:
     for ax, (merit, panel_title, suffix) in zip(axes, _REMEDY_PANELS, strict=True):
         for name, label in _REMEDY_CURVES.items():
             rows = table[table.variant == name + suffix]
-            look = variant_look(name)
-            points(ax, rows, "power_dbm", merit, MERITS[merit], **look | {"label": label})
-        ax.set(xlabel=POWER, ylabel=_LABELS[merit], title=panel_title)
+            points(ax, rows, "power_dbm", merit, **look_of(name) | {"label": label})
+        ax.set_title(panel_title)
     figure.suptitle(title, size=8)
     house_style.legend(figure, 4)
     return figure
@@ -107,10 +87,8 @@ def remedies_against_power(table: pd.DataFrame, title: str) -> Figure:
 def against_power(table: pd.DataFrame, title: str) -> Figure:
     """The three figures of merit of every variant in `table`."""
     figure, axes = panels(1, 3, 3.1)
-    for ax, (merit, label) in zip(axes, _LABELS.items(), strict=True):
-        for name, rows in table.groupby("variant", sort=False):
-            points(ax, rows, "power_dbm", merit, MERITS[merit], **variant_look(name))
-        ax.set(xlabel=POWER, ylabel=label)
+    for ax, merit in zip(axes, MERITS, strict=True):
+        curves(ax, table, "power_dbm", merit, by="variant")
     figure.suptitle(title, size=8)
     house_style.legend(figure, 4)
     return figure
@@ -122,12 +100,12 @@ def stall(table: pd.DataFrame) -> Figure:
     figure, (length, power) = panels(1, 2, 2.9)
     for i, (symbols, rows) in enumerate(table.groupby("symbols")):
         look = house_style.series(i, f"$N_s$ = {symbols}")
-        points(length, rows, "energy_pj", "duration_ns", "duration_stderr_ns", **look)
+        points(length, rows, "energy_pj", "duration_ns", **look)
         length.plot(rows.energy_pj, rows.delay_ns, "k:", lw=0.8, label="predicted delay")
-        points(power, rows, "energy_pj", "power_dbm", "power_stderr_db", **look)
+        points(power, rows, "energy_pj", "power_dbm", **look)
     length.set(xscale="log", yscale="log", xlabel="burst energy (pJ)", ylabel="99 % duration (ns)")
     length.set_ylim(bottom=0.4 * table.duration_ns.min())
-    power.set(xscale="log", xlabel="burst energy (pJ)", ylabel=POWER)
+    power.set(xscale="log", xlabel="burst energy (pJ)")
     house_style.legend(figure, 6)
     return figure
 
@@ -137,12 +115,12 @@ def fibres(table: pd.DataFrame) -> Figure:
     """AIR against power, in a panel for each fibre, over the first fibre's in grey."""
     (_, base), *cases = table.groupby("case", sort=False)
     figure, axes = panels(2, 3, 4.6, sharex=True, sharey=True)
-    columns = "power_dbm", "air_bits", "air_stderr_bits"
+    columns = "power_dbm", "air_bits"
     for ax, (name, rows) in zip(axes.flat, cases, strict=True):
         for _, x in base.groupby("scheme"):
             points(ax, x, *columns, color="0.7", lw=0.8, label="both on the reference fibre")
-        both_schemes(ax, rows, *columns)
-        ax.set(title=textwrap.fill(words(name), 30), xlabel=POWER, ylabel=AIR)
+        curves(ax, rows, *columns)
+        ax.set_title(textwrap.fill(words(name), 30))
         ax.label_outer()
     house_style.legend(figure, 4)
     return figure
@@ -156,20 +134,19 @@ def focusing_drop(table: pd.DataFrame) -> Figure:
         look = house_style.series(i, words(name))
         look |= {"ls": "--", "mfc": "none"} if i else {"ls": "-"}
         if name != "faint noise":
-            points(rate, rows, "peak_radius", "air_bits", "air_stderr_bits", **look)
-        points(noise, rows, "peak_radius", "distortion_n0", "distortion_stderr_n0", **look)
+            points(rate, rows, "peak_radius", "air_bits", **look)
+        points(noise, rows, "peak_radius", "distortion_n0", **look)
     shares = table.dropna(subset="soliton_share")
     look = house_style.series(0, words("as it is"))
-    points(solitons, shares, "peak_radius", "soliton_share", "soliton_share_stderr", **look)
+    points(solitons, shares, "peak_radius", "soliton_share", **look)
     free = table[table.case == "bursts without solitons"]
     for x in free[free.trials < table.trials.max() / 10].itertuples():
         place = x.peak_radius, x.air_bits + x.air_stderr_bits
         rate.annotate(f" only {x.trials:.0f}\n bursts", place, size=6, va="bottom")
-    rate.set(xlabel="peak radius", ylabel=AIR, title="(a) Rate")
-    noise.set(xlabel="peak radius", ylabel="$E|\\hat s - s|^2 / N_0$", yscale="log")
+    rate.set_title("(a) Rate")
+    noise.set(ylabel="$E|\\hat s - s|^2 / N_0$", yscale="log")
     noise.set_title("(b) Error, in units of the noise")
-    solitons.set(xlabel="peak radius", ylabel="share of bursts with a soliton")
-    solitons.set_title("(c) Solitons made by the noise")
+    solitons.set(ylabel="share of bursts with a soliton", title="(c) Solitons made by the noise")
     house_style.legend(figure, 5)
     return figure
 
@@ -178,9 +155,8 @@ def focusing_drop(table: pd.DataFrame) -> Figure:
 def networks(optima: pd.DataFrame) -> Figure:
     """Each scheme's best AIR against the number of add-drops."""
     figure, ax = panels()
-    both_schemes(ax, optima, "add_drops", "air_bits", "air_stderr_bits")
-    ax.set(ylabel=AIR, title="Each scheme at its best power")
-    ax.set_xlabel("add-drop multiplexers")
+    curves(ax, optima, "add_drops", "air_bits")
+    ax.set(xlabel="add-drop multiplexers", title="Each scheme at its best power")
     house_style.counts(ax, optima.add_drops)
     ax.legend()
     return figure

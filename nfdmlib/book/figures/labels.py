@@ -1,5 +1,23 @@
-"""The words that a reader sees in place of the short names in our tables' cells."""
+"""The words and the looks by which a reader knows the schemes, methods and cases in our tables."""
 
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from nfdmlib.plot import house_style
+
+_VARIANTS = {  # the colour, marker and dashes of each
+    "NFDM": (house_style.BLUE, "o", "-"),
+    "NFDM, b-modulation": (house_style.GREEN, "^", "-"),
+    "NFDM, split": (house_style.SKY, "v", "--"),
+    "NFDM, b-modulation, split": ("black", "*", "--"),
+    "two scalar NFDM links": (house_style.GREEN, "^", "-"),
+    "WDM": (house_style.RED, "s", "-"),
+    "WDM, common phase removed": (house_style.ORANGE, "D", ":"),
+    "WDM, split": (house_style.PURPLE, "P", "--"),
+    "OFDM": (house_style.ORANGE, "D", "--"),
+}
 _WORDS = {
     # Schemes and methods
     "nfdm": "NFDM",
@@ -41,3 +59,15 @@ _WORDS = {
 def words(name: str) -> str:
     """What to print for a scheme, a method or a case. Any other name stays as it is."""
     return _WORDS.get(name, name)
+
+
+def look_of(name: str) -> dict[str, Any]:
+    """The colour, marker, dashes and label of a scheme, or of a variant of one."""
+    colour, marker, dashes = _VARIANTS[words(name)]
+    return {"color": colour, "marker": marker, "ls": dashes, "label": words(name)}
+
+
+def curves(ax: Axes, table: pd.DataFrame, x: str, y: str, by: str = "scheme") -> None:
+    """Draw the column y against x, for each scheme or variant that the column `by` names."""
+    for name, rows in table.groupby(by, sort=False):
+        house_style.points(ax, rows, x, y, **look_of(name))

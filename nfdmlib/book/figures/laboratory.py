@@ -7,22 +7,22 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Figure
 
-from nfdmlib.base.arrays import abs2
+import nfdmlib as nl
 from nfdmlib.book.figures.labels import words
 from nfdmlib.plot import house_style
 from nfdmlib.plot.house_style import BLUE, RED, points, styled
 
 MOST_DOTS = 4096
-_SENT: dict[str, Any] = {"color": "k", "lw": 0.8, "ls": "--", "label": "sent"}
-_RECEIVED: dict[str, Any] = {"color": BLUE, "lw": 0.8, "label": "received"}
+_SENT: dict[str, Any] = {"color": RED, "lw": 0.8, "ls": "--"}
+_RECEIVED: dict[str, Any] = {"color": BLUE, "lw": 0.8}
 
 
 def _cloud(ax: Axes, sent: np.ndarray, received: np.ndarray) -> None:
-    """Received points as dots, and the distinct sent ones as crosses."""
-    sent = np.unique(sent)
+    """The first received points, but for lost ones, and those sent."""
     received = received.ravel()[:MOST_DOTS]
-    ax.plot(received.real, received.imag, ".", ms=1.5, mew=0, color=BLUE)
-    ax.plot(sent.real, sent.imag, "k+", ms=5, mew=0.7)
+    nl.plot.constellation(received[np.isfinite(received)], sent, ax=ax)
+    ax.legend().remove()
+    ax.set_aspect("auto", "box")
 
 
 def _frame(ax: Axes, sent: np.ndarray, received: np.ndarray) -> None:
@@ -51,9 +51,8 @@ def overview(
     wave, modes, cloud, evm, ber = figure.subplot_mosaic("aaabbb;ccddee").values()
 
     # Above: the first block, in time and in its nonlinear spectrum.
-    for field, look in ((run["B"], _RECEIVED), (run["A"], _SENT)):
-        wave.plot(1e9 * run["t"], 1e3 * abs2(field[0]), **look)
-    wave.set(xlabel="time (ns)", ylabel="power (mW)")
+    nl.plot.waveform(run["t"], run["B"][0], ax=wave, label="received")
+    nl.plot.waveform(run["t"], run["A"][0], ax=wave, label="sent")
     wave.locator_params("x", nbins=6)
     wave.margins(y=0.15)
     wave.set_ylim(bottom=0)
@@ -71,21 +70,10 @@ def overview(
     # Below: all symbols, and their errors against x.
     _cloud(cloud, run["x"], run["y"])
     _frame(cloud, run["x"], run["y"])
-    points(evm, table, x, "evm_fitted", "evm_fitted_stderr", color=BLUE, marker="o")
-    evm.set(xlabel=label, ylabel="EVM")
-    evm.set_ylim(bottom=0)
-    seen = table[table.bit_errors > 0]
-    unseen = table[table.bit_errors == 0]
-    # A line would cross the limits, and claim a rate where none was measured.
-    line = "none" if len(unseen) else "-"
-    points(ber, seen, x, "ber", "ber_stderr", color=BLUE, marker="o", ls=line)
-    if len(unseen):
-        ber.plot(
-            unseen[x], unseen.ber, "v", color=RED, mfc="none", label="no error seen: upper limit"
-        )
-        ber.legend()
-    ber.set(xlabel=label, ylabel="BER", yscale="log")
-    ber.set_ylim(table.ber.min() / 5, 5 * table.ber.max())
+    points(evm, table, x, "evm_fitted", color=BLUE, marker="o")
+    evm.set(xlabel=label, ylim=(0, None))
+    nl.plot.rates(table.assign(scheme="nfdm"), x=x, y="ber", ax=ber)
+    ber.set(xlabel=label, ylim=(table.ber.min() / 20, 5 * table.ber.max()))
     return figure
 
 
@@ -93,9 +81,10 @@ def overview(
 def budget(table: pd.DataFrame) -> Figure:
     """Each cause's part of the EVM, in a panel for each experiment."""
     figure, axes = house_style.panels(1, 3, 2, sharey=True, sharex=True)
-    evm = "evm_fitted" if "evm_fitted" in table else "evm"  # older notebooks fit no gain
     for ax, (name, rows) in zip(axes, table.groupby("experiment", sort=False), strict=True):
-        ax.errorbar(rows[evm], range(len(rows)), xerr=rows[f"{evm}_stderr"], fmt="o", color=BLUE)
+        ax.errorbar(
+            rows.evm_fitted, range(len(rows)), None, rows.evm_fitted_stderr, fmt="o", color=BLUE
+        )
         ax.set(title=name, xlabel="its part of the EVM", xscale="log")
         ax.set_yticks(range(len(rows)), rows.cause.map(words))
     axes[0].invert_yaxis()

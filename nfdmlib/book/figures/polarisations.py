@@ -1,19 +1,14 @@
 """Notebook 09: two polarisations."""
 
-from typing import Any
-
 import pandas as pd
 from matplotlib.figure import Figure as Figure
 
-from nfdmlib.book.figures.labels import words
+from nfdmlib.book.figures.labels import look_of, words
 from nfdmlib.plot import house_style
 from nfdmlib.plot.house_style import panels, points, styled
 
 _AIR = "AIR (bit / symbol / polarisation)"
 _PMD = "PMD (ps / $\\sqrt{\\mathrm{km}}$)"
-_LOOKS: dict[str, dict[str, Any]] = house_style.SCHEME_LOOKS | {
-    "side by side": {"color": house_style.GREEN, "marker": "^", "label": words("side by side")}
-}
 
 
 @styled
@@ -35,14 +30,14 @@ def air_curves(table: pd.DataFrame) -> Figure:
     """Fig. 5 per polarisation, and for the whole fibre."""
     figure, (each, whole) = panels(1, 2, 3.2)
     for (count, scheme), rows in table.groupby(["polarisations", "scheme"], sort=False):
-        look = _LOOKS[scheme].copy()
+        look = look_of(scheme)
         if count == 1:
             look |= {"ls": ":", "mfc": "w", "label": f"{look['label']}, one polarisation"}
         total = rows.assign(
             air_bits=count * rows.air_bits, air_stderr_bits=count * rows.air_stderr_bits
         )
         for ax, x in ((each, rows), (whole, total)):
-            points(ax, x, "power_dbm", "air_bits", "air_stderr_bits", **look)
+            points(ax, x, "power_dbm", "air_bits", **look)
     each.set(ylabel=_AIR, title="(a) In each polarisation")
     whole.set(ylabel="AIR (bit / symbol period)", title="(b) In all")
     for ax in (each, whole):
@@ -53,23 +48,17 @@ def air_curves(table: pd.DataFrame) -> Figure:
 
 @styled
 def pmd(bursts: pd.DataFrame, streams: pd.DataFrame) -> Figure:
-    """Means over fibres, for lone symbols and for traffic."""
+    """Means over fibres, for single bursts and for continuous transmission."""
     figure, axes = panels(1, 2, 2.9)
-    drawn = (bursts, "air_bits", "air_stderr_bits"), (streams, "rho", "rho_stderr")
-    for ax, (table, *columns) in zip(axes, drawn, strict=True):
+    drawn = (bursts, "air_bits"), (streams, "rho")
+    for ax, (table, column) in zip(axes, drawn, strict=True):
         for i, (name, rows) in enumerate(table.groupby("case", sort=False)):
-            look = (
-                house_style.SCHEME_LOOKS["wdm"]
-                if name.startswith("WDM")
-                else house_style.series(2 * i, name)
-            )
-            points(ax, rows, "pmd", *columns, **look | {"label": name})
+            look = look_of("wdm") if name.startswith("WDM") else house_style.series(2 * i, name)
+            points(ax, rows, "pmd", column, **look | {"label": name})
         low, high = ax.get_ylim()  # with room for the legend
         ax.set(xlabel=_PMD, ylim=(low - 0.45 * (high - low), high))
         ax.locator_params("x", nbins=5)
         ax.legend(loc="lower left")
     axes[0].set(ylabel=_AIR, title="(a) One symbol per user")
-    axes[1].set(
-        ylabel="$\\rho$, guard included (bit / s / Hz / pol.)", title="(b) Traffic that never stops"
-    )
+    axes[1].set(ylabel="ρ (bit / s / Hz / polarisation)", title="(b) Continuous transmission")
     return figure

@@ -29,11 +29,12 @@ def rate_against_cost(table: pd.DataFrame) -> Figure:
     figure, axes = panels(1, links.ngroups, 3.6, sharex=True, sharey=True, squeeze=False)
     for ax, (name, rows) in zip(axes[0], links, strict=True):
         for case, look in _LOOKS.items():
-            own = rows[rows.case == case]
-            points(ax, own, "multiplications", "rho", "rho_stderr", label=case, ms=4.5, **look)
+            curve = rows[rows.case == case]
+            points(ax, curve, "multiplications", "rho", label=case, ms=4.5, **look)
         for x in rows[rows.steps_on == "band"].itertuples():
             house_style.label(ax, x.multiplications, x.rho, f"{x.steps}")
         ax.set(xscale="log", xlabel="real multiplications for each symbol", title=name.capitalize())
-    axes[0, 0].set_ylabel("mean $\\rho$ of all users (bit / s / Hz)")
+        ax.set_ylabel("mean ρ of all users (bit / s / Hz)")
+        ax.label_outer()
     house_style.legend(figure, 3 if links.ngroups > 1 else 1)
     return figure

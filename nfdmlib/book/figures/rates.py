@@ -2,25 +2,20 @@
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Figure
 
+from nfdmlib.book.figures.labels import curves
 from nfdmlib.link.scenario import Scenario, constellation_of
 from nfdmlib.plot import house_style
-from nfdmlib.plot.house_style import AIR, POWER, SCHEME_LOOKS, panels, points, styled
-
-
-def both_schemes(ax: Axes, table: pd.DataFrame, x: str, y: str, error: str) -> None:
-    """Draw the column y against x, with error bars, for each scheme in the table."""
-    for scheme, rows in table.groupby("scheme", sort=False):
-        points(ax, rows, x, y, error, **SCHEME_LOOKS[scheme])
+from nfdmlib.plot.columns import HEADINGS
+from nfdmlib.plot.house_style import SCHEME_LOOKS, panels, points, styled
 
 
 @styled
 def air_curves(table: pd.DataFrame, published: pd.DataFrame | None) -> Figure:
     """Fig. 5: AIR against launch power, with the `published` curves if there are any."""
     figure, ax = panels(height=3.4)
-    both_schemes(ax, table, "power_dbm", "air_bits", "air_stderr_bits")
+    curves(ax, table, "power_dbm", "air_bits")
     finer = table[table.rings > table.rings.min()]
     if len(finer):
         ring = {"mfc": "none", "ms": 7.5, "mew": 0.6, "label": f"with {finer.rings.max()} rings"}
@@ -31,7 +26,6 @@ def air_curves(table: pd.DataFrame, published: pd.DataFrame | None) -> Figure:
     for curve, x in [] if published is None else published.groupby("curve"):
         look = looks[curve] | {"label": f"{looks[curve]['label']}, published"}
         ax.plot(x.power_dbm, x.air_bits, ":", mfc="w", lw=0.7, mew=0.7, zorder=1, **look)
-    ax.set(xlabel=POWER, ylabel=AIR)
     house_style.legend(figure, 2)
     return figure
 
@@ -40,14 +34,12 @@ def air_curves(table: pd.DataFrame, published: pd.DataFrame | None) -> Figure:
 def entropy(entropies: pd.DataFrame, densities: pd.DataFrame) -> Figure:
     """Fig. 8: the conditional entropy against power, and the density of |ŝ|."""
     figure, (left, right) = panels(1, 2)
-    both_schemes(left, entropies, "power_dbm", "entropy_bits", "entropy_stderr_bits")
+    curves(left, entropies, "power_dbm", "entropy_bits")
     left.axhline(entropies.noise_entropy_bits.iloc[0], color="k", ls="--", label="noise alone")
-    left.set(xlabel=POWER, ylabel="$h(\\hat s \\mid s)$ (bit)", title="(a) Conditional entropy")
+    left.set(ylabel="$h(\\hat s \\mid s)$ (bit)", title="(a) Conditional entropy")
     for i, (sent, x) in enumerate(densities.groupby("sent")):
         look = house_style.series(i + 2, f"$s$ = {sent:.3g}")
-        points(
-            right, x.assign(shifted=x.modulus - sent), "shifted", "density", "stderr", ms=2, **look
-        )
+        points(right, x.assign(shifted=x.modulus - sent), "shifted", "density", ms=2, **look)
     right.set(
         xlabel="$|\\hat s| - s$ (normalised)", ylabel="$p(|\\hat s| \\mid s)$", title="(b) NFDM"
     )
@@ -109,10 +101,10 @@ def clouds(cloud: pd.DataFrame, scenario: Scenario) -> Figure:
 def rotation(entropies: pd.DataFrame) -> Figure:
     """The mean rotation of the received symbols against power."""
     figure, ax = panels()
-    both_schemes(ax, entropies, "power_dbm", "rotation_rad", "rotation_stderr_rad")
+    curves(ax, entropies, "power_dbm", "rotation_rad")
     linear = entropies[entropies.scheme == "wdm"]
     ax.plot(linear.power_dbm, linear.gamma_l_p, "k--", label="$\\gamma L P$")
-    ax.set(xlabel=POWER, ylabel="mean rotation (rad)")
+    ax.set_ylabel("mean rotation (rad)")
     ax.legend()
     return figure
 
@@ -122,7 +114,8 @@ def efficiencies(beside: pd.DataFrame) -> Figure:
     """Bars of the rate and of both efficiencies, ours beside the paper's."""
     figure, axes = panels(1, 3, 2.5)
     rows = beside.set_index("quantity")
-    labels = {"air": AIR, "eta": "modulation efficiency $\\eta$", "rho": "$\\rho$ (bit / s / Hz)"}
+    labels = {"air": HEADINGS["air_bits"].text, "eta": "modulation efficiency η"}
+    labels["rho"] = HEADINGS["rho"].text
     for ax, (name, label) in zip(axes, labels.items(), strict=True):
         for shift, scheme, hatch in ((-0.2, "nfdm", ""), (0.2, "wdm", "///")):
             row = rows.loc[f"{name}_{scheme}"]

@@ -8,10 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Figure
 from numpy.typing import ArrayLike
 
+import nfdmlib as nl
 from nfdmlib.book.experiments.explorer import View
 from nfdmlib.book.experiments.interference import RECOVERED_DB, Example
 from nfdmlib.plot import house_style
-from nfdmlib.plot.house_style import LAMBDA, SCHEME_LOOKS, TIME, panels, styled
+from nfdmlib.plot.house_style import LAMBDA, SCHEME_LOOKS, panels, styled
 
 FREQUENCY = "frequency (GHz)"
 
@@ -158,32 +159,23 @@ def _edges(centres: np.ndarray) -> np.ndarray:
 
 
 @styled
-def own_signal(tables: dict[str, pd.DataFrame]) -> Figure:
-    """What `nfdm spectrum` draws: a signal, its continuous spectrum and any eigenvalues."""
-    signal = tables["signal"]
+def own_signal(
+    t: np.ndarray, power: np.ndarray, tables: dict[str, pd.DataFrame], units: nl.Units | None
+) -> Figure:
+    """What `nfdm spectrum` draws: a normalised signal, its spectrum and any eigenvalues."""
     spectrum = tables["spectrum"]
     modes = tables.get("eigenvalues")
     figure, axes = panels(1, 2 if modes is None else 3, 2.4)
-    physical = "time_ns" in signal
-
-    # The signal.
-    axes[0].plot(*signal.to_numpy().T, color=house_style.BLUE)
-    labels = ("time (ns)", "power (mW)") if physical else (TIME, "$|q|^2$")
-    axes[0].set(xlabel=labels[0], ylabel=labels[1], title="Signal")
+    A, times = units.to_physical(np.sqrt(power), t) if units else (np.sqrt(power), t)
+    nl.plot.waveform(times, A, ax=axes[0]).set_title("Signal")
 
     # The continuous spectrum, of one polarisation or of each of two.
-    for name, colour, ls in (
-        ("", house_style.BLUE, "-"),
-        ("x", house_style.BLUE, "-"),
-        ("y", house_style.ORANGE, "--"),
-    ):
-        parts = spectrum.filter(regex=f"^qhat_{name}_?(real|imag)")
-        if len(parts.columns):
-            modulus = np.linalg.norm(parts, axis=1)
-            axes[1].plot(spectrum.iloc[:, 0], modulus, color=colour, ls=ls, label=name)
-    if "qhat_x_real" in spectrum:
+    for name, dashes in (("x", "-"), ("y", "--")) if "qhat_x_real" in spectrum else [("", "-")]:
+        modulus = np.linalg.norm(spectrum.filter(regex=f"^qhat_{name}"), axis=1)
+        axes[1].plot(spectrum.iloc[:, 0], modulus, dashes, label=name)
+    if name:
         axes[1].legend(title="polarisation")
-    across = f"nonlinear {FREQUENCY}" if physical else LAMBDA
+    across = f"nonlinear {FREQUENCY}" if units else LAMBDA
     axes[1].set(xlabel=across, ylabel="$|\\hat q|$", title="Continuous spectrum")
 
     # The eigenvalues, on the same scale across.

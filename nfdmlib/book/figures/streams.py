@@ -1,4 +1,4 @@
-"""Notebook 07: traffic that never stops."""
+"""Notebook 07: continuous transmission."""
 
 from typing import Any
 
@@ -8,19 +8,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Figure
 
 from nfdmlib.book.experiments.verdicts import LEVEL
-from nfdmlib.book.figures.extensions import variant_look
+from nfdmlib.book.figures.labels import look_of
 from nfdmlib.plot import house_style
-from nfdmlib.plot.house_style import AIR, panels, points, styled
+from nfdmlib.plot.columns import HEADINGS
+from nfdmlib.plot.house_style import panels, points, styled
 
-RHO = "$\\rho$, guard included (bit / s / Hz)"
 MEAN_POWER = "mean power (dBm)"
 _USER = "user, from one edge of the band to the other"
-_OFDM: dict[str, Any] = {"color": house_style.ORANGE, "marker": "D", "ls": "--", "label": "OFDM"}
-_KNOBS = {
+_PARAMETERS = {
     "power_dbm": MEAN_POWER,
     "precompensation": "share precompensated",
     "burst_symbols": "symbols in a burst",
-    "guard_ns": "guard (ns)",
     "roll_off": "roll-off",
 }
 
@@ -30,7 +28,7 @@ def wdm(table: pd.DataFrame) -> Figure:
     """The AIR of WDM's stream against power, with a curve for each receiver."""
     figure, ax = panels()
     _receivers(ax, table, "power_dbm")
-    ax.set(xlabel=MEAN_POWER, ylabel=AIR, title="WDM as a stream")
+    ax.set(xlabel=MEAN_POWER, title="WDM as a stream")
     ax.legend()
     return figure
 
@@ -39,7 +37,7 @@ def _receivers(ax: Axes, table: pd.DataFrame, x: str) -> None:
     """A curve of the AIR for each receiver, and the linear channel's bound, against column x."""
     for i, (name, rows) in enumerate(table.groupby("receiver", sort=False)):
         look = house_style.series(i + 1, name) | {"ls": ("-", "--", ":")[i % 3]}
-        points(ax, rows, x, "air_bits", "air_stderr_bits", **look)
+        points(ax, rows, x, "air_bits", **look)
     ax.plot(rows[x], rows.bound_bits, "k--", lw=0.8, label="bound")
 
 
@@ -53,7 +51,7 @@ def benchmark(table: pd.DataFrame, published: pd.DataFrame) -> Figure:
         ax.axhline(
             x.air_bits, color=house_style.GREY, lw=0.9, ls=dashes, label=f"published, {x.receiver}"
         )
-    ax.set(xlabel="power per channel (dBm)", ylabel=AIR, title="The field's benchmark")
+    ax.set(xlabel="power per channel (dBm)", title="The field's benchmark")
     ax.set_ylim(near.air_bits.max() - 3, near.air_bits.max() + 0.6)
     house_style.legend(figure, 2)
     return figure
@@ -69,10 +67,10 @@ def beside_fig2b(table: pd.DataFrame, published: pd.DataFrame) -> Figure:
         theirs.snr_db, theirs.air_bits, "o-", label="Fig. 2(b), published; link unknown", **look
     )
     ours = house_style.SCHEME_LOOKS["wdm"] | {"label": "ours, on another link: the benchmark"}
-    points(ax, table, "linear_snr_db", "air_bits", "air_stderr_bits", **ours)
+    points(ax, table, "linear_snr_db", "air_bits", **ours)
     snr_db = np.linspace(5, 50, 46)
     ax.plot(snr_db, np.log2(1 + 10 ** (snr_db / 10)), "k--", lw=0.8, label="log$_2$(1 + SNR)")
-    ax.set(xlabel="SNR of the linear channel (dB)", ylabel=AIR)
+    ax.set_xlabel("SNR of the linear channel (dB)")
     house_style.legend(figure, 1)
     return figure
 
@@ -83,41 +81,32 @@ def ceiling(table: pd.DataFrame) -> Figure:
     figure, ax = panels(height=3.2)
     for i, (symbols, rows) in enumerate(table.groupby("symbols")):
         look = house_style.series(i, f"{symbols} symbols") | {"ls": ""}
-        points(ax, rows, "v", "snr_db", "snr_stderr_db", **look)
+        points(ax, rows, "v", "snr_db", **look)
         ax.plot(rows.v, rows.formula_db, "k-", lw=0.6, label="formula")
         ax.plot(rows.v, rows.ceiling_db, "k:", lw=0.8, label="ceiling $1 / (N_0 T)$")
-    ax.set(xscale="log", xlabel="$v = E|b|^2$", ylabel="SNR (dB)")
+    ax.set(xscale="log", xlabel="$v = E|b|^2$")
     house_style.legend(figure, 3)
     return figure
 
 
 @styled
 def slices(table: pd.DataFrame) -> Figure:
-    """A panel for each knob, with the others at their best."""
-    knobs = [x for x in _KNOBS if x in set(table.knob)]
-    figure, axes = panels(1, len(knobs), 2.6, sharey=True, squeeze=False)
+    """A panel for each parameter, with the others at their best."""
+    parameters = [x for x in _PARAMETERS if x in set(table.knob)]
+    figure, axes = panels(1, len(parameters), 2.6, sharey=True, squeeze=False)
     best = table[table.scheme == "wdm"].rho.max()
-    for ax, knob in zip(axes[0], knobs, strict=True):
-        turned = table[table.knob == knob]
-        for name, rows in turned.groupby("variant", sort=False):
-            look = _OFDM if name == "OFDM" else variant_look(name)
-            if name == "NFDM" and (rows.mapping == "u").all():
-                look |= {"label": "NFDM, U map"}
-            points(ax, rows, knob, "rho", "rho_stderr", **look)
+    for ax, parameter in zip(axes[0], parameters, strict=True):
+        varied = table[table.knob == parameter]
+        for name, rows in varied.groupby("variant", sort=False):
+            points(ax, rows, parameter, "rho", **look_of(name))
         ax.axhline(best, color=house_style.RED, lw=0.6, ls=":", label="WDM's best")
-        ax.set_xlabel(_KNOBS[knob])
-        if knob == "burst_symbols":
+        ax.set_xlabel(_PARAMETERS[parameter])
+        ax.label_outer()
+        if parameter == "burst_symbols":
             ax.set_xscale("log", base=2)
-            lengths = turned[knob]
+            lengths = varied[parameter]
             is_few = lengths.nunique() <= 5
             house_style.counts(ax, lengths[is_few | lengths.isin([1, 4, 16, 64, 256, 1024])])
-        if knob == "guard_ns":
-            least = table.guard_ns[table.guard_ns > 0].min()
-            ax.set_xscale("symlog", linthresh=least, linscale=0.4)
-            ax.set_xticks([0, 0.3, 1, 3, 10], ["0", "0.3", "1", "3", "10"])
-            ax.set_xlim(-least / 3, 1.5 * table.guard_ns.max())
-            ax.minorticks_off()
-    axes[0, 0].set_ylabel(RHO)
     house_style.legend(figure, 5)
     return figure
 
@@ -133,8 +122,8 @@ def every_user(table: pd.DataFrame) -> Figure:
         "unequalised": nfdm | {"label": "NFDM, no equaliser", "ls": "--", "mfc": "white"},
     }
     for name, look in looks.items():
-        points(ax, table, "user", f"{name}_rho", f"{name}_rho_stderr", **look)
-    ax.set(xlabel=_USER, ylabel=RHO)
+        points(ax, table, "user", f"{name}_rho", **look)
+    ax.set(xlabel=_USER, ylabel=HEADINGS["rho"].text)
     ax.xaxis.get_major_locator().set_params(integer=True)
     house_style.legend(figure, 3)
     return figure
@@ -147,7 +136,7 @@ def leak(table: pd.DataFrame) -> Figure:
     percent = table.assign(**{x: 100 * table[x] for x in ("leak", "leak_stderr", "formula")})
     for i, (case, rows) in enumerate(percent.groupby("case", sort=False)):
         look = house_style.series(i, case) | {"ls": "", "mfc": "none", "ms": 4.5}
-        points(ax, rows, "user", "leak", "leak_stderr", **look)
+        points(ax, rows, "user", "leak", **look)
     ax.plot(rows.user, rows.formula, "k-", lw=0.8, label="formula")
     ax.set(xlabel=_USER, ylabel="leak from the two next tones\n(% of their amplitude)")
     ax.set_ylim(bottom=0)
@@ -158,21 +147,17 @@ def leak(table: pd.DataFrame) -> Figure:
 
 @styled
 def ratios(table: pd.DataFrame) -> Figure:
-    """NFDM's best spectral efficiency over WDM's, on each link.
-
-    An older notebook's table is of the centre user, and has no column `users`.
-    """
+    """NFDM's best spectral efficiency over WDM's, on each link."""
     figure, ax = panels(height=3.8)
-    if "users" in table:
-        ax.axhspan(1 - LEVEL, 1 + LEVEL, color="0.93", lw=0, zorder=0, label="level")
-        ax.margins(y=0.15)
+    ax.axhspan(1 - LEVEL, 1 + LEVEL, color="0.93", lw=0, zorder=0, label="level")
+    ax.margins(y=0.15)
     for i, (name, rows) in enumerate(table.groupby("link", sort=False)):
         look = house_style.series(i - 1, name) | {"ls": "--", "lw": 0.8}
         if not i:
             look |= {"color": "k", "marker": "*", "ms": 6, "ls": "-", "lw": 1.2}
-        if "users" in rows and (rows.users == "centre").all():
+        if (rows.users == "centre").all():
             look |= {"label": f"{name}, centre user", "mfc": "white", "ls": ":"}
-        points(ax, rows, "bandwidth_ghz", "ratio", "ratio_stderr", **look)
+        points(ax, rows, "bandwidth_ghz", "ratio", **look)
     ax.axhline(1, color=house_style.GREY, lw=0.8)
     ax.set(xscale="log", xlabel="bandwidth of all users (GHz)")
     ax.set(ylabel="$\\rho$ of NFDM / $\\rho$ of WDM", title="The best rates that we found")

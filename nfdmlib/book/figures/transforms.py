@@ -6,6 +6,7 @@ from matplotlib.figure import Figure as Figure
 
 from nfdmlib.book.figures.labels import words
 from nfdmlib.plot import house_style
+from nfdmlib.plot.columns import HEADINGS
 from nfdmlib.plot.house_style import LAMBDA, TIME, panels, styled
 
 ERROR = "relative error"
@@ -21,7 +22,11 @@ def published_bounds(table: pd.DataFrame) -> Figure:
     looks = (("--", "k"), ("-.", house_style.BLUE), ("s-", house_style.RED))
     for (name, x), (line, colour) in zip(table.groupby("curve", sort=False), looks, strict=True):
         ax.plot(x.snr_db, x.air_bits, line, color=colour, label=name)
-    ax.set(xlabel="SNR (dB)", ylabel=house_style.AIR, title="Published data, not computed here")
+    ax.set(
+        xlabel="SNR (dB)",
+        ylabel=HEADINGS["air_bits"].text,
+        title="Published data, not computed here",
+    )
     ax.legend()
     return figure
 

@@ -2,6 +2,5 @@
 
 Read `chapter` first, which a notebook calls to show and save its results. `commands` is what `nfdm`
 does: `execute` runs notebooks, `publishing` puts their files in place, `claims` judges the paper
-by them, `claim_table` sets out the verdicts, and `report` joins it all into one page, in the HTML
-of `report_html`.
+by them, and `report` joins it all into one page.
 """

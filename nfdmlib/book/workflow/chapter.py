@@ -6,12 +6,12 @@ from pathlib import Path
 import pandas as pd
 from IPython.display import Image, Markdown, display
 
-from nfdmlib.base.choices import PROGRESS_VARIABLE
 from nfdmlib.book.workflow import tables
 from nfdmlib.book.workflow.transcript import METADATA_KEY
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.plot import house_style
 
+UNDER_NFDM = "NFDM_RUN"  # an environment variable. There the text gets marked, and not the outputs.
 OWN_RUN = "*This is from your own run. The text describes the full-scale one, which may differ.*"
 
 
@@ -27,8 +27,7 @@ class Chapter:
     def __init__(
         self, out: str, scenario: Scenario | None = None, *, scaled_down: bool = True
     ) -> None:
-        # Under `nfdm`, which sets this variable, it is the text that gets marked.
-        self.marks_outputs = scaled_down and PROGRESS_VARIABLE not in os.environ
+        self.marks_outputs = scaled_down and UNDER_NFDM not in os.environ
         self.out = Path(out) if out else None
         self.on_own_link = scenario not in (None, Scenario())
         if self.on_own_link:
@@ -44,7 +43,8 @@ class Chapter:
             shown = tables.readable(name, table, show.split()).set_axis([""] * len(table))
             whole = "display.max_rows", None, "display.max_columns", None, "display.width", 1000
             with pd.option_context(*whole, "display.max_colwidth", 120):
-                display(shown, metadata={METADATA_KEY: {"table": tables.as_text(shown)}})
+                text = shown.to_csv(index=False, lineterminator="\n")
+                display(shown, metadata={METADATA_KEY: {"table": text}})
             self._say_whose()
         # On the paper's link, the text says so where a table is only drawn.
         if (show or self.on_own_link) and tables.nears_ceiling(table):
@@ -54,10 +54,8 @@ class Chapter:
         """Save a figure, and show it."""
         if self.out:
             house_style.save(figure, self.out / "figures", name)
-        display(
-            Image(house_style.render(figure, "png", dpi=100)),
-            metadata={METADATA_KEY: {"figure": name}},
-        )
+        picture = Image(house_style.render(figure, "png", dpi=100))
+        display(picture, metadata={METADATA_KEY: {"figure": name}})
         self._say_whose()
 
     def _say_whose(self) -> None:

@@ -29,13 +29,11 @@ def tally(verdicts: pd.Series) -> str:
 
 def main_verdict(verdicts: pd.DataFrame) -> list[str]:
     """A sentence on whether Fig. 5 shows what the paper says; none if it has not been computed."""
-    if verdicts.empty:
-        return []
-    rows = verdicts[verdicts.is_main & (verdicts["where"] == "Fig. 5")]
+    rows = verdicts.query("is_main and where == 'Fig. 5'") if len(verdicts) else verdicts
     if rows.empty:
         return []
     if (rows.verdict == "holds").all():
-        return ["Yes: for the paper's lone bursts of one symbol per user, its main claim holds."]
+        return ["Yes: for the paper's single bursts of one symbol per user, its main claim holds."]
     return ["This run does not bear out all of the paper's main claim."]
 
 
@@ -43,28 +41,24 @@ def _folded(rows: pd.DataFrame) -> pd.DataFrame:
     """These claims with Fig. 5's points as one row per curve, from lowest power to highest."""
     points = rows.claim.str.extract(_POINT).dropna()
     table = rows.copy()
-    for curve, own in points.groupby(0):
-        if len(own) == 1:
+    for curve, powers in points.groupby(0):
+        if len(powers) == 1:
             continue
-        on_curve = rows.loc[own.index]
-        low, high = own[1].iloc[[0, -1]]
-        table.loc[own.index[0], ["claim", "published", "ours", "verdict"]] = [
-            f"{curve} at {len(own)} powers, {low} to {high} dBm (bit)",
+        on_curve = rows.loc[powers.index]
+        low, high = powers[1].iloc[[0, -1]]
+        table.loc[powers.index[0], ["claim", "published", "ours", "verdict"]] = [
+            f"{curve} at {len(powers)} powers, {low} to {high} dBm (bit)",
             *(" to ".join(on_curve[name].iloc[[0, -1]]) for name in ("published", "ours")),
             tally(on_curve.verdict),
         ]
-        table = table.drop(own.index[1:])
+        table = table.drop(powers.index[1:])
     return table
 
 
 def _groups(verdicts: pd.DataFrame) -> Iterator[tuple[str, str, pd.DataFrame]]:
     """Each group's title, the reason that its claims share if they do, and those claims."""
-    main = verdicts[verdicts.is_main]
-    yield (
-        "The main claims",
-        "",
-        main.sort_values("where", key=lambda x: x != "Fig. 5", kind="stable"),
-    )
+    ordered = verdicts.sort_values("where", key=lambda x: x != "Fig. 5", kind="stable")
+    yield "The main claims", "", ordered[ordered.is_main]
     rest = verdicts[~verdicts.is_main]
     for cause in claims.SHARED_CAUSES:
         told = f"{cause.reason} See {cause.see}."

@@ -277,9 +277,9 @@ def _dispersion(table: Tables) -> Iterator[Claim]:
 
 def verdicts(out: Path) -> pd.DataFrame:
     """A row for each claim whose tables are under `out`, which must hold the paper's scenario."""
-    found: list[Claim] = []
+    judged: list[Claim] = []
     groups = _theory, _transforms, _example, _figure_five, _clouds, _efficiencies
     for group in (*groups, _long_bursts, _dispersion):
         with suppress(FileNotFoundError):  # that notebook has not been run
-            found += group(lambda name: pd.read_csv(out / "data" / "results" / f"{name}.csv"))
-    return pd.DataFrame(found, columns=list(Claim._fields))
+            judged += group(lambda name: pd.read_csv(out / "data" / "results" / f"{name}.csv"))
+    return pd.DataFrame(judged, columns=list(Claim._fields))

@@ -1,171 +1,145 @@
-"""Running notebooks through papermill, and skipping those that are up to date.
+"""Running a suite of notebooks, but for those that are up to date.
 
-A notebook writes into a scratch folder, and its files move into place only once it has finished.
-
-Start-up and drawing keep only one core busy, so the paper's notebooks run in two queues, side by
-side. They are still published in their order.
+A notebook writes into a temporary folder, and its files are published only once it has finished.
 """
 
 import threading
-from collections.abc import Callable
-from contextlib import ExitStack
+import time
+from collections.abc import Callable, Collection, Iterable
+from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import loky
 
-from nfdmlib.base.choices import PROFILES
+from nfdmlib.base import progress
 from nfdmlib.book.experiments import bundle
-from nfdmlib.book.workflow import (
-    kernel,
-    parameters,
-    profiles,
-    progress_line,
-    publishing,
-    results,
-    scratch_folders,
-    stored_outputs,
-)
-from nfdmlib.book.workflow.parameters import PLACES, Notebook
-from nfdmlib.book.workflow.profiles import Job
-from nfdmlib.book.workflow.queues import Queues
+from nfdmlib.book.workflow import kernel, parameters, publishing
+from nfdmlib.book.workflow.parameters import Cell, Notebook
+from nfdmlib.book.workflow.profiles import NOTEBOOKS
 from nfdmlib.files.scenarios import read_scenario
 from nfdmlib.files.writing import write_atomically
 from nfdmlib.link.scenario import Scenario
-from nfdmlib.montecarlo import cluster, progress
+from nfdmlib.montecarlo import cluster
 
 
-def _select(job: Job) -> dict[str, tuple[Notebook, dict[str, Any]]]:
-    """The notebooks to run, each with the parameters that decide its results."""
-    names = [name for name, entry in profiles.NOTEBOOKS.items() if entry.suite == job.suite]
-    profiles.require_only_among(job.only, names)
-    names = [name for name in names if name.startswith(job.only or "")]
-    if not job.only:
-        for name in [x for x in names if profiles.NOTEBOOKS[x].optional]:
-            if not (job.notebooks / f"{name}.ipynb").exists():
-                print(f"{name} is not in {job.notebooks}; `nfdm init` copies it out")
-                names.remove(name)
+@dataclass(frozen=True)
+class Job:
+    """One command's settings. `overrides` holds parameters as typed."""
 
-    # On a user's scenario, only those notebooks run that simulate a link.
-    read = {name: Notebook(job.notebooks / f"{name}.ipynb") for name in names}
-    kinds = {k: x.declared for k, x in read.items() if "scenario" in x.declared or not job.scenario}
-    if not kinds:
-        raise ValueError("those notebooks simulate no link; leave out --scenario or --only")
-    for typed in job.overrides:
-        parameters.require_settable(typed, {x for kind in kinds.values() for x in kind})
+    suite: str
+    out: Path
+    profile: str
+    notebooks: Path
+    scenario: Path | None
+    scheduler: str | None
+    workers: int | None
+    store: Path | None
+    only: tuple[str, ...]
+    overrides: dict[str, str]
 
-    # Each takes its profile's values, as far as an older copy has them, and then the user's.
-    selected = {}
-    for name, kind in kinds.items():
-        values = dict(getattr(profiles.NOTEBOOKS[name], job.profile))
-        added = profiles.NOTEBOOKS[name].added
-        values = {key: x for key, x in values.items() if key in kind or key not in added}
-        for key in values:
-            parameters.require_known(key, set(kind))
-        given = {key: text for key, text in job.overrides.items() if key in kind}
-        values |= {key: parameters.parse(key, x, kind[key]) for key, x in given.items()}
-        selected[name] = read[name], values
-    return selected
+    def choose(self, names: Collection[str]) -> list[Notebook]:
+        """Those of these notebooks that the job asks for; on a user's link, those that have one."""
+        for start in self.only:
+            if not any(name.startswith(start) for name in names):
+                raise ValueError(f"--only {start} matches none of {', '.join(names)}")
+        names = [name for name in names if name.startswith(self.only or "")]
+        notebooks = [Notebook(self.notebooks / f"{name}.ipynb") for name in names]
+        notebooks = [x for x in notebooks if "scenario" in x.declared or not self.scenario]
+        if not notebooks:
+            raise ValueError("those notebooks simulate no link; leave out --scenario or --only")
+        parameters.require_settable(self.overrides, {x for y in notebooks for x in y.declared})
+        return notebooks
+
+    def values_for(self, notebook: Notebook) -> dict[str, Any]:
+        """The parameters that decide a notebook's results: its profile's, and then the user's."""
+        values = getattr(NOTEBOOKS[notebook.name], self.profile)
+        parameters.require_settable(values, set(notebook.declared))
+        return values | notebook.parsed(self.overrides)
+
+    @property
+    def renews_the_checkout(self) -> bool:
+        """Whether this is the paper's own run, in the folder whose notebooks describe it."""
+        is_here = self.out.resolve() == self.notebooks.resolve().parent == bundle.ROOT.resolve()
+        return is_here and self.profile == "paper" and not (self.scenario or self.overrides)
+
+
+def _seconds(cells: Iterable[Cell]) -> float:
+    """A guess at the time of some cells. A long one states its own, on two cores, as "seconds"."""
+    return sum(cell["metadata"].get("seconds", 1) for cell in cells)
 
 
 def _execute(
-    notebook: Notebook,
-    job: Job,
-    values: dict[str, Any],
-    scratch: Path,
-    on_cell: Callable[[], None],
-    stop: threading.Event,
-) -> None:
-    """Run one notebook into the folder `scratch`. If it fails, keep it for the user to look at."""
-    places = {
-        "out": str(scratch),
-        "store": str((job.store or job.out / "build" / "store").resolve()),
-        "scheduler": job.scheduler or "",
-        "workers": job.workers,
-        "scenario": str(job.scenario.resolve()) if job.scenario else "",
-    }
-    values = values | {x: places[x] for x in PLACES if x in notebook.declared}
-    try:
-        kernel.run(notebook.path, scratch / "run.ipynb", values, on_cell, stop)
-    except kernel.Stopped as error:
-        if stop.is_set() or not (scratch / "run.ipynb").exists():
-            raise
-        failed = job.out / "build" / "notebooks" / f"{notebook.path.stem}.failed.ipynb"
-        write_atomically(failed, (scratch / "run.ipynb").read_bytes())
-        raise RuntimeError(f"{error} (see {failed})") from None
+    notebook: Notebook, job: Job, on_cell: Callable[[Cell], object], stop: threading.Event
+) -> dict[str, bytes]:
+    """The files that a notebook writes, by their paths; itself as run is `publishing.EXECUTED`."""
+    with TemporaryDirectory(prefix="nfdm-", ignore_cleanup_errors=True) as folder:
+        places = {
+            "out": folder,
+            "store": str((job.store or job.out / "build" / "store").resolve()),
+            "scheduler": job.scheduler or "",
+            "workers": job.workers,
+            "scenario": str(job.scenario.resolve()) if job.scenario else "",
+        }
+        values = job.values_for(notebook) | {x: places[x] for x in places if x in notebook.declared}
+        executed = Path(folder, publishing.EXECUTED)
+        fault = kernel.run(notebook.path, executed, values, on_cell, stop)
+        if fault and executed.exists() and not stop.is_set():
+            failed = job.out / "build" / "notebooks" / f"{notebook.name}.failed.ipynb"
+            write_atomically(failed, executed.read_bytes())
+            fault += f" (see {failed})"
+        if fault:
+            raise RuntimeError(f"{notebook.name}, {fault}")
+        saved = sorted(x for part in ("figures", "data") for x in Path(folder, part).rglob("*.*"))
+        return {x.relative_to(folder).as_posix(): x.read_bytes() for x in (*saved, executed)}
 
 
 def run(job: Job) -> None:
-    """Bring the suite's figures and tables under `job.out` up to date."""
+    """Bring the suite's figures and tables under `job.out` up to date, up to the first failure."""
     scenario = read_scenario(job.scenario) if job.scenario else Scenario()
-    selected = _select(job)
-    scratch_folders.remove_abandoned(job.out / "build")
     stale = {}  # the record of each notebook that must run
-    for name, (notebook, values) in selected.items():
-        record = publishing.record_of(notebook, job.profile, values, scenario)
+    for notebook in job.choose([name for name, x in NOTEBOOKS.items() if x.suite == job.suite]):
+        record = publishing.record_of(notebook, job.profile, job.values_for(notebook), scenario)
         if publishing.up_to_date(job.out, record):
-            _keep_outputs(job, notebook, values, replaced=False)
-            print(f"{name} is up to date")
+            if job.renews_the_checkout:
+                publishing.store_outputs(job.out, notebook, replaced=False)
+            print(f"{notebook.name} is up to date")
         else:
-            stale[name] = record
+            stale[notebook] = record
     if not stale:
         return
 
     # Refuse now what would fail later: a file that is open, or a cluster that is unfit.
-    publishing.require_replaceable(job.out, stale)
-    workers = min(job.workers or loky.cpu_count(), loky.cpu_count())
+    publishing.require_replaceable(job.out, [x.name for x in stale])
+    workers = job.workers or loky.cpu_count()
     if job.scheduler:
-        with cluster.connect(job.scheduler) as found:
-            workers = found.threads()
+        with cluster.connect(job.scheduler) as connected:
+            workers = connected.threads()
         print(f"{workers} worker thread(s) at {job.scheduler}")
-    _renew(job, {name: selected[name] for name in stale}, stale, workers)
 
-
-def _renew(
-    job: Job,
-    selected: dict[str, tuple[Notebook, dict[str, Any]]],
-    records: dict[str, publishing.Record],
-    workers: int,
-) -> None:
-    """Run these notebooks and publish them, up to the first that fails."""
-    # The extensions fill every core by themselves, and two would need twice the memory.
-    count = 2 if job.suite == "figures" and workers > 1 else 1
-    with ExitStack() as stack:
-        # Give each notebook a scratch folder, and start them all.
-        folders = []
-        works = []
-        expected = []
-        for name, (notebook, values) in selected.items():
-            folder = scratch_folders.new(job.out / "build")
-            folders.append(Path(stack.enter_context(folder)).resolve())
-            works.append(partial(_execute, notebook, job, values, folders[-1]))
-            total = profiles.NOTEBOOKS[name].seconds[PROFILES.index(job.profile)]
-            expected.append(progress_line.cell_seconds(notebook, total, workers))
-        queues = stack.enter_context(Queues(works, expected, count))
-
-        # Publish each as it ends, in their order.
-        for i, (name, scratch) in enumerate(zip(selected, folders, strict=True)):
-            with progress_line.live(name, scratch / "progress", partial(queues.left, i)):
-                seconds = queues.seconds(i)
-            replaced = publishing.publish(scratch, job.out, records[name])
-            _keep_outputs(job, *selected[name], replaced)
-            same = "" if replaced else ", with the results that were there"
-            print(f"{name} done in {progress.clock(seconds)}{same}", flush=True)
-
-
-def _keep_outputs(job: Job, notebook: Notebook, values: dict[str, Any], replaced: bool) -> None:
-    """After the paper's own run, store its outputs in the notebook, if they are new."""
-    if not _renews_the_checkout(job):
-        return
-    if not replaced and stored_outputs.outputs_are_kept(notebook, job.suite, values):
-        return
-    executed = results.executed_notebook(job.out, notebook.path.stem)
-    if executed:
-        stored_outputs.keep_outputs(executed, notebook, job.suite, values)
-
-
-def _renews_the_checkout(job: Job) -> bool:
-    """Whether this is the paper's own run, in the folder whose notebooks describe it."""
-    folders = job.out.resolve(), job.notebooks.resolve().parent, bundle.ROOT.resolve()
-    return len(set(folders)) == 1 and job.profile == "paper" and not (job.scenario or job.overrides)
+    # Start-up and drawing keep one core busy, so the paper's notebooks run two at a time. The
+    # extensions fill every core by themselves, and two would need twice the memory.
+    threads = ThreadPoolExecutor(2 if job.suite == "figures" and workers > 1 else 1)
+    stop = threading.Event()
+    start = time.monotonic()
+    with progress.bar(job.suite, sum(_seconds(x.code_cells) for x in stale)) as bar:
+        execute = partial(_execute, job=job, on_cell=lambda x: bar.update(_seconds([x])), stop=stop)
+        runs = {notebook: threads.submit(execute, notebook) for notebook in stale}
+        try:
+            for notebook, future in runs.items():
+                bar.desc = notebook.name
+                while not wait([future], 0.5).done:  # an endless wait is deaf to Ctrl-C on Windows
+                    bar.update(0)
+                replaced = publishing.publish(future.result(), job.out, stale[notebook])
+                if job.renews_the_checkout:
+                    publishing.store_outputs(job.out, notebook, replaced)
+                same = "" if replaced else ", with the results that were there"
+                bar.clear()
+                clock = bar.format_interval(time.monotonic() - start)
+                print(f"{notebook.name} done at {clock}{same}", flush=True)
+        finally:
+            stop.set()
+            threads.shutdown(cancel_futures=True)

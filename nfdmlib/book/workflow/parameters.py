@@ -8,60 +8,57 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from IPython.core.inputtransformer2 import TransformerManager
-
 from nfdmlib.base.validation import nearest_name
 
 Cell = dict[str, Any]
 PLACES = ("out", "store", "scheduler", "workers", "scenario")  # parameters with their own options
 
 
-def python(source: str) -> str:
-    """A code cell as plain Python, without IPython's magics."""
-    return TransformerManager().transform_cell(source)
-
-
-def is_parameters(cell: Cell, tag: str = "parameters") -> bool:
-    """Whether a cell has this tag; by default, that of the parameters cell."""
+def has_tag(cell: Cell, tag: str) -> bool:
+    """Whether a cell's metadata has this tag."""
     return tag in cell["metadata"].get("tags", ())
 
 
-class Notebook:
-    """A notebook, read once.
+def authors_cells(cells: list[Cell]) -> list[Cell]:
+    """The cells without the one that papermill adds, each with its `source` as one string."""
+    kept = (cell for cell in cells if not has_tag(cell, "injected-parameters"))
+    return [cell | {"source": "".join(cell["source"])} for cell in kept]
 
-    cells: each with its `source` joined into one string. code_cells: those that its author wrote,
-    without the one that papermill adds. declared: each parameter's annotation, such as "int".
-    """
+
+class Notebook:
+    """A notebook, read once. `declared` holds each parameter's annotation, such as "int"."""
 
     def __init__(self, path: Path) -> None:
         try:
-            found = json.loads(path.read_text(encoding="utf-8"))["cells"]
-        except (ValueError, KeyError) as error:
-            raise ValueError(f"{path} is not a notebook ({error}); restore it") from None
-        own = [cell for cell in found if not is_parameters(cell, "injected-parameters")]
+            self.cells = authors_cells(json.loads(path.read_bytes())["cells"])
+            tagged = "\n".join(x["source"] for x in self.cells if has_tag(x, "parameters"))
+            self._statements = ast.parse(tagged).body
+        except FileNotFoundError:
+            raise ValueError(f"{path} does not exist; `nfdm init` copies it out") from None
+        except (ValueError, KeyError, SyntaxError) as error:
+            raise ValueError(f"{path} is damaged ({error}); correct or restore it") from None
         self.path = path
-        self.cells = [cell | {"source": "".join(cell["source"])} for cell in own]
+        self.name = path.stem
         self.code_cells = [cell for cell in self.cells if cell["cell_type"] == "code"]
-        tagged = "\n".join(cell["source"] for cell in self.cells if is_parameters(cell))
-        self._statements = ast.parse(tagged).body
         annotated = [x for x in self._statements if isinstance(x, ast.AnnAssign)]
         self.declared = {ast.unparse(x.target): ast.unparse(x.annotation) for x in annotated}
 
-    def defaults(self, skip: Collection[str]) -> dict[str, Any]:
-        """The values in the parameters cell, the last if a name is given several.
+    def parsed(self, typed: dict[str, str]) -> dict[str, Any]:
+        """The values of those parameters from a command line that this notebook has."""
+        return {k: _parse(k, x, self.declared[k]) for k, x in typed.items() if k in self.declared}
 
-        One that is annotated must be a literal. Any other that is not counts as its code.
-        """
+    def defaults(self, skip: Collection[str]) -> dict[str, Any]:
+        """The values in the parameters cell. One that is no literal counts as its code."""
         values = {}
         for statement in self._statements:
             match statement:
-                case ast.AnnAssign(ast.Name(name), value=ast.expr() as value) if name not in skip:
-                    values[name] = ast.literal_eval(value)
-                case ast.Assign([ast.Name(name)], value) if name not in skip:
-                    values[name] = ast.unparse(value)
+                case ast.AnnAssign(ast.Name(name)) | ast.Assign([ast.Name(name)]) if (
+                    statement.value
+                ):
+                    values[name] = ast.unparse(statement.value)
                     with suppress(ValueError, TypeError):  # a record is JSON
-                        values[name] = json.loads(json.dumps(ast.literal_eval(value)))
-        return values
+                        values[name] = json.loads(json.dumps(ast.literal_eval(statement.value)))
+        return {name: x for name, x in values.items() if name not in skip}
 
 
 def _fits(value: Any, annotation: str) -> bool:
@@ -76,23 +73,20 @@ def _fits(value: Any, annotation: str) -> bool:
     return annotation == ("None" if value is None else type(value).__name__)
 
 
-def require_known(name: str, known: set[str]) -> None:
-    """Refuse a parameter that is not among the `known` ones, naming the nearest."""
-    if name not in known:
-        raise ValueError(
-            f"unknown parameter {name!r}; did you mean {nearest_name(name, known)}? "
-            f"These notebooks take {', '.join(sorted(known))}."
-        )
+def require_settable(names: Collection[str], declared: set[str]) -> None:
+    """Refuse names that `--set` cannot give to notebooks with these parameters."""
+    known = sorted(declared - set(PLACES))
+    for name in names:
+        if name in PLACES:
+            raise ValueError(f"give {name} with --{name}, or as {name.upper()}= to make")
+        if name not in known:
+            raise ValueError(
+                f"unknown parameter {name!r}; did you mean {nearest_name(name, known)}? "
+                f"These notebooks take {', '.join(known)}."
+            )
 
 
-def require_settable(name: str, known: set[str]) -> None:
-    """Refuse what `--set` cannot give to notebooks that have the `known` parameters."""
-    if name in PLACES:
-        raise ValueError(f"give {name} with --{name}, or as {name.upper()}= to make")
-    require_known(name, known - set(PLACES))
-
-
-def parse(name: str, text: str, annotation: str) -> Any:
+def _parse(name: str, text: str, annotation: str) -> Any:
     """The value that `text`, from a command line, gives the parameter `name`."""
     if annotation == "str":
         return text

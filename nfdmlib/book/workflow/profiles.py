@@ -3,85 +3,46 @@
 A notebook's own defaults are the smallest scale, the one that the tests run.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from pathlib import Path
-from types import MappingProxyType
 from typing import Any, NamedTuple
-
-from nfdmlib.book.experiments import bundle
-
-
-@dataclass(frozen=True)
-class Job:
-    """One command's settings. `overrides` holds parameters as typed."""
-
-    suite: str
-    out: Path
-    profile: str = "paper"
-    notebooks: Path = bundle.ROOT / "notebooks"
-    scenario: Path | None = None
-    scheduler: str | None = None
-    workers: int | None = None
-    store: Path | None = None
-    only: tuple[str, ...] = ()
-    overrides: dict[str, str] = field(default_factory=dict)
-
-
-def require_only_among(only: Iterable[str], names: Sequence[str], which: str = "") -> None:
-    """Refuse an `--only` that starts none of these notebooks' names. `which` describes those."""
-    for start in only:
-        if not any(name.startswith(start) for name in names):
-            raise ValueError(f"--only {start} matches none of {which}{', '.join(names)}")
 
 
 class Entry(NamedTuple):
     """One notebook: its suite, and its parameters in the two profiles.
 
-    seconds: rough times on two cores, by profile, to begin the estimate of the time left.
     fixed: the other parameters, which every scale leaves at the shipped notebook's defaults.
-    optional: whether a user's older copy of the notebooks may lack it.
-    added: the parameters that such a copy may lack.
     """
 
     suite: str
-    seconds: tuple[float, float]
     paper: dict[str, Any]
     quick: dict[str, Any]
-    fixed: Mapping[str, Any] = MappingProxyType({"seed": 0})
-    optional: bool = False
-    added: tuple[str, ...] = ()
+    fixed: dict[str, Any] = {"seed": 0}  # noqa: RUF012 (it is never changed)
 
 
 _FIG5 = [0.07, 0.14, 0.25, 0.35, 0.5, 0.8, 1.2, 1.6]
 NOTEBOOKS = {
-    "00_background": Entry("figures", (10, 10), {}, {}, {"amplitude": 1.5, "distance": 1.0}),
+    "00_background": Entry("figures", {}, {}, {"amplitude": 1.5, "distance": 1.0}),
     "01_inverse_nft_accuracy": Entry(
         "figures",
-        (15, 10),
         {"sizes": [256, 512, 1024, 2048, 4096, 8192]},
         {},
         {"amplitudes": [0.5, 2.0], "length": 64.0, "size": 2048, "seed": 0},
     ),
     "02_interference_example": Entry(
         "figures",
-        (45, 20),
         {"radii": [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 1.0]},
         {},
         {"power_dbm": None, "symbols": 15, "seed": 0},
     ),
     "03_air_curves": Entry(
         "figures",
-        (205, 60),
         {"trials": 4000, "radii": _FIG5, "check_trials": 1000, "cloud_trials": 1000},
         {"trials": 320, "radii": _FIG5, "check_trials": 64, "cloud_trials": 128},
     ),
     "04_spectral_efficiency": Entry(
-        "figures", (60, 20), {"trials": 4000}, {"trials": 320}, {"power_dbm": None, "seed": 0}
+        "figures", {"trials": 4000}, {"trials": 320}, {"power_dbm": None, "seed": 0}
     ),
     "05_longer_bursts": Entry(
         "extensions",
-        (220, 80),
         {
             "samples": 1024,
             "symbols": [1, 2, 4, 8, 15, 32],
@@ -95,7 +56,6 @@ NOTEBOOKS = {
     ),
     "06_real_fibre": Entry(
         "extensions",
-        (310, 100),
         {
             "trials": 640,
             "powers": 6,
@@ -117,7 +77,6 @@ NOTEBOOKS = {
     ),
     "07_streams": Entry(
         "extensions",
-        (850, 240),
         {
             "scored_symbols": 16384,
             "search_symbols": 4096,
@@ -133,12 +92,9 @@ NOTEBOOKS = {
             "benchmark_symbols": 100_000,
         },
         {"scored_symbols": 2048, "search_symbols": 1024, "rounds": 3, "users": 0},
-        optional=True,
-        added=("rounds", "ceiling_symbols", "benchmark_dbm", "benchmark_symbols"),
     ),
     "08_published_experiments": Entry(
         "extensions",
-        (50, 20),
         {
             "blocks": 512,
             "spans": [4, 8, 12, 16, 20, 22, 24, 26],
@@ -146,11 +102,9 @@ NOTEBOOKS = {
             "sizes": [0.3, 0.5, 0.8, 1.2, 2.0, 3.0, 4.0],
         },
         {"blocks": 64},
-        optional=True,
     ),
     "09_two_polarisations": Entry(
         "extensions",
-        (230, 40),
         {
             "trials": 1024,
             "radii": sorted([*_FIG5, 0.42]),  # where WDM peaks
@@ -163,11 +117,9 @@ NOTEBOOKS = {
             "other_lengths": [0.25],
         },
         {"trials": 128, "radii": _FIG5[1::2], "fibres": 2, "scored_symbols": 2048, "users": 0},
-        optional=True,
     ),
     "10_processing_cost": Entry(
         "extensions",
-        (540, 60),
         {
             "scored_symbols": 16384,
             "search_symbols": 4096,
@@ -180,6 +132,5 @@ NOTEBOOKS = {
         },
         {"scored_symbols": 2048, "users": 0, "split_steps": [8, 32, 100]},
         {"rounds": 12, "seed": 0},
-        optional=True,
     ),
 }

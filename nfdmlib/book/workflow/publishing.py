@@ -1,159 +1,154 @@
-"""Moving a finished notebook's files into place, unless they are there already.
+"""Putting a finished notebook's files in place, unless their values are there already.
 
-A notebook's *record* lists all that its results depend on: parameters, scenario, code and versions.
-Two files keep it:
-
-    data/results/NN.json    the *record file*, which is committed with the results, and lists them
-    build/stamps/NN.json    the *receipt*, which says that this very folder has computed them
-
-A notebook with a valid receipt is not run again. The receipt is written last, so an interrupted run
-never looks complete; and it is not committed, so a fresh clone checks the results that are.
-Results that differ from the old ones only by another processor's rounding replace nothing.
+A notebook's record, data/results/NN.json, lists all that its results depend on, and their hashes.
+Its stamp, build/stamps/NN, says that this very folder has computed them. The stamp is written last,
+so an interrupted run never looks complete; and it is not committed, so a fresh clone computes all.
 """
 
 import hashlib
 import json
-from collections.abc import Collection
+import re
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import nbformat
+
 from nfdmlib.base import sources
 from nfdmlib.book.experiments import bundle
-from nfdmlib.book.workflow import findings, parameters, results, transcript
-from nfdmlib.book.workflow.parameters import Notebook
+from nfdmlib.book.workflow import findings, parameters, transcript
+from nfdmlib.book.workflow.parameters import Notebook, has_tag
+from nfdmlib.book.workflow.profiles import NOTEBOOKS
 from nfdmlib.book.workflow.table_agreement import tables_agree
-from nfdmlib.files.scenarios import scenario_from, settings_of
+from nfdmlib.files.scenarios import settings_of
 from nfdmlib.files.writing import FORMAT, require_closed, versions, write_atomically, write_together
 from nfdmlib.link.scenario import Scenario
 
 Record = dict[str, Any]
+EXECUTED = "run.ipynb"
 # The parts of a record that say what was asked for, and not which code computed it.
-_SETTINGS = ("format", "profile", "parameters", "scenario", "drawing")
+SETTINGS = ("format", "profile", "parameters", "scenario", "drawing")
 
 
-def _digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:16]
+def _digest(content: bytes | list[Any]) -> str:
+    data = content if isinstance(content, bytes) else json.dumps(content).encode()
+    return hashlib.sha256(data).hexdigest()[:16]
 
 
-def _published_texts(pattern: str) -> list[str]:
-    """The content of these files of data/published."""
-    files = sorted(bundle.ROOT.glob(f"data/published/{pattern}"))
-    return [x.read_text(encoding="utf-8") for x in files]
+def _texts(pattern: str) -> list[str]:
+    return [x.read_text(encoding="utf-8") for x in sorted(bundle.ROOT.glob(pattern))]
 
 
 def record_of(notebook: Notebook, profile: str, values: Record, scenario: Scenario) -> Record:
     """All that a notebook's results depend on. `drawing`: what turns its tables into figures."""
-    code = [parameters.python(cell["source"]) for cell in notebook.code_cells]
-    try:
-        cells = [sources.digest(x) for x in code]
-        modules = sources.closure(sources.imports("\n".join(code)))
-    except SyntaxError as error:
-        raise ValueError(f"{notebook.path} has a syntax error: {error}") from None
-    data = _published_texts("*.csv")  # the paper's numbers, which are drawn
-    peers = _published_texts("*/*.csv")  # others' numbers, which only enter tables
-    plots = sources.own_fingerprint(
-        x for x in modules if x.startswith(("nfdmlib.plot.", "nfdmlib.book.figures."))
-    )
+    code = [cell["source"] for cell in notebook.code_cells]
+    imported = " ".join(re.findall(r"nfdmlib\.book\.figures(.*)", "\n".join(code)))
+    figures = [f"book/figures/{x}.py" for x in ("labels", *re.findall(r"\w+", imported))]
+    drawing = [code, sources.fingerprint("plot", *figures), _texts("data/published/*.csv")]
     return {
         "format": FORMAT,
-        "notebook": notebook.path.stem,
+        "notebook": notebook.name,
         "profile": profile,
         "parameters": notebook.defaults(parameters.PLACES) | values,
         "scenario": settings_of(scenario) if "scenario" in notebook.declared else None,
-        "code": _digest("\n".join([*code, sources.fingerprint(*modules), *data, *peers]).encode()),
-        "drawing": _digest("\n".join([*cells, plots, *data]).encode()),
+        "code": _digest([sources.fingerprint(""), _texts("data/published/*/*.csv")]),
+        "drawing": _digest(drawing),
         "versions": versions(),
     }
 
 
-def _record_file(name: str) -> str:
-    """Where a notebook's record lies in a folder of results."""
-    return f"data/results/{name}.json"
+def _record_file(out: Path, name: str) -> Path:
+    return out / "data" / "results" / f"{name}.json"
 
 
-def _receipt(out: Path, name: str) -> Path:
-    """The file that marks a notebook as up to date."""
-    return out / "build" / "stamps" / f"{name}.json"
-
-
-def _intact(out: Path, digests: dict[str, str]) -> bool:
+def is_intact(out: Path, digests: dict[str, str]) -> bool:
     """Whether the files under `out` still have these digests."""
-    return all(_digest((out / x).read_bytes()) == digest for x, digest in digests.items())
-
-
-def is_as_published(out: Path, record: Record, file: str) -> bool:
-    """Whether the run with this record wrote a file under `out`, and it has not changed since."""
     try:
-        return _intact(out, {file: record["digests"][file]})
-    except (OSError, KeyError):
+        return all(_digest((out / x).read_bytes()) == digest for x, digest in digests.items())
+    except OSError:
         return False
+
+
+def _published(out: Path, name: str) -> Record:
+    """The record under `out` if all its files are as they were written; else an empty one."""
+    with suppress(OSError, ValueError, KeyError, TypeError):  # no run yet, or a damaged record
+        record = json.loads(_record_file(out, name).read_bytes())
+        if is_intact(out, record["digests"]):
+            return record
+    return {}
 
 
 def up_to_date(out: Path, record: Record) -> bool:
     """Whether `out` holds the untouched results of a run with this record."""
-    try:
-        receipt = json.loads(_receipt(out, record["notebook"]).read_bytes())
-        return _intact(out, receipt["files"]) and receipt["record"] == record
-    except (OSError, ValueError, KeyError):
-        return False
+    name = record["notebook"]
+    stamp = out / "build" / "stamps" / name
+    return stamp.exists() and stamp.read_text() == _digest([record, _published(out, name)])
 
 
-def same_settings(old: Record, new: Record) -> bool:
-    """Whether two records describe the same run, but for the code that computed its tables.
-
-    A setting that the old record's release did not have yet counts as at its default.
-    """
-    old = old | {"scenario": old["scenario"] and settings_of(scenario_from(old["scenario"]))}
-    return all(old[x] == new[x] for x in _SETTINGS)
-
-
-def _confirms(out: Path, record: Record, files: dict[str, bytes]) -> bool:
-    """Whether `out` holds these results already, but for rounding and timings."""
-    try:
-        old = json.loads((out / _record_file(record["notebook"])).read_bytes())
-        same = same_settings(old, record) and old["files"] == list(files)
-        tables = [x for x in files if not x.startswith("figures/")]
-        return (
-            same
-            and bool(tables)
-            and transcript.place(record["notebook"]) in old["digests"]
-            and _intact(out, old["digests"])
-            and all(tables_agree((out / x).read_bytes(), files[x]) for x in tables)
-        )
-    except (OSError, ValueError, KeyError, TypeError):
-        return False
-
-
-def require_replaceable(out: Path, names: Collection[str]) -> None:
+def require_replaceable(out: Path, names: list[str]) -> None:
     """Refuse if a file of these notebooks, or the verdicts drawn from them, is open elsewhere."""
     files = ["data/results/claims.csv"]
     for name in names:
-        with suppress(OSError, ValueError, KeyError, TypeError):  # no run yet, or a damaged record
-            files += json.loads((out / _record_file(name)).read_bytes())["files"]
+        with suppress(OSError, ValueError, KeyError, TypeError):  # as in `_published`
+            files += json.loads(_record_file(out, name).read_bytes())["files"]
     require_closed(out / x for x in files)
 
 
-def publish(scratch: Path, out: Path, record: Record) -> bool:
-    """Replace all of the notebook's files or, if they are confirmed, none. True if replaced."""
+def publish(files: dict[str, bytes], out: Path, record: Record) -> bool:
+    """Replace all of a notebook's files or, if their values match, none. True if replaced."""
     name = record["notebook"]
-    executed = scratch / "run.ipynb"
-    made = sorted(x for folder in ("figures", "data") for x in (scratch / folder).rglob("*.*"))
-    files = {x.relative_to(scratch).as_posix(): x.read_bytes() for x in made}
-    contents = files | {transcript.place(name): transcript.of(executed, files)}
-    _receipt(out, name).unlink(missing_ok=True)
+    executed = json.loads(files.pop(EXECUTED))
+    stamp = out / "build" / "stamps" / name
+    stamp.unlink(missing_ok=True)
 
-    # New results go in together with their record file.
-    replaced = not _confirms(out, record, files)
+    old = _published(out, name)
+    tables = [x for x in files if not x.startswith("figures/")]
+    is_same_run = all(old.get(x) == record[x] for x in SETTINGS) and old["files"] == list(files)
+    matches = is_same_run and all(tables_agree((out / x).read_bytes(), files[x]) for x in tables)
+    replaced = not (matches and tables)
     if replaced:
+        contents = files | {transcript.place(name): transcript.of(executed["cells"], files)}
         digests = {file: _digest(x) for file, x in contents.items()}
         text = json.dumps(record | {"files": list(files), "digests": digests}, indent=1) + "\n"
-        with_record = contents | {_record_file(name): text.encode()}
-        write_together({out / file: x for file, x in with_record.items()})
+        paths = {out / file: x for file, x in contents.items()}
+        write_together(paths | {_record_file(out, name): text.encode()})
 
-    # Keep the executed notebook, and then sign for the files that are now there, new or old.
-    marked = findings.marked(executed.read_bytes(), findings.notice(record))
-    write_atomically(results.executed(out, name), marked)
-    there = {file: _digest((out / file).read_bytes()) for file in (*contents, _record_file(name))}
-    write_atomically(_receipt(out, name), json.dumps({"record": record, "files": there}).encode())
+    executed["cells"] = findings.for_run(executed["cells"], record)
+    write_atomically(out / "build" / "notebooks" / f"{name}.ipynb", json.dumps(executed).encode())
+    write_atomically(stamp, _digest([record, _published(out, name)]).encode())
     return replaced
+
+
+def scale_note(name: str) -> str:
+    """What stands under a notebook's parameters, whose defaults are smaller than the full run's."""
+    listed = "".join(f"  {key} = {x}\n" for key, x in NOTEBOOKS[name].paper.items())
+    return listed and (
+        f"The outputs stored below come from `make {NOTEBOOKS[name].suite}`, which sets\n{listed}"
+        "Running this notebook as it stands gives quicker, rougher ones.\n"
+    )
+
+
+def store_outputs(out: Path, notebook: Notebook, replaced: bool) -> None:
+    """Copy the full-scale run's outputs into its notebook, for readers who do not run it.
+
+    They stay as they are if the results were not `replaced`, unless a reader has run it since.
+    """
+    note = scale_note(notebook.name)
+    document = nbformat.read(notebook.path, 4)  # anew: it may have been edited during the run
+    cells = [cell for cell in document.cells if cell.cell_type == "code"]
+    shown = ["", *(x.get("text") for cell in cells for x in cell.outputs)]
+    executed = out / "build" / "notebooks" / notebook.path.name
+    is_stored = note in shown and all(x.execution_count for x in cells)
+    if (is_stored and not replaced) or not executed.exists():
+        return
+    run = Notebook(executed).code_cells
+    if [cell.source for cell in cells] != [cell["source"] for cell in run]:
+        return
+    for count, (cell, done) in enumerate(zip(cells, run, strict=True), 1):
+        cell.execution_count = count
+        cell.outputs = nbformat.from_dict(done["outputs"])
+        for output in (x for x in cell.outputs if "execution_count" in x):
+            output.execution_count = count
+        if has_tag(cell, "parameters") and note:
+            cell.outputs = [nbformat.v4.new_output("stream", text=note)]
+    write_atomically(notebook.path, (nbformat.writes(document) + "\n").encode())

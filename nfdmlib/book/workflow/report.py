@@ -1,6 +1,9 @@
 """One HTML page that opens offline: the notebooks' text around a run's figures and tables."""
 
+import ast
 import base64
+import csv
+import io
 import json
 import re
 from html import escape
@@ -9,13 +12,10 @@ from typing import Any
 
 import pandas as pd
 
-from nfdmlib.base import sources
 from nfdmlib.book.workflow import (
     claim_table,
     claims,
     findings,
-    older_results,
-    parameters,
     publishing,
     report_html,
     results,
@@ -23,11 +23,12 @@ from nfdmlib.book.workflow import (
     tables,
     transcript,
 )
-from nfdmlib.book.workflow.parameters import Cell, Notebook
+from nfdmlib.book.workflow.parameters import Cell, Notebook, has_tag
 from nfdmlib.book.workflow.transcript import Shown
 from nfdmlib.files.writing import write_atomically
 
 _LEFT_OUT_TAG = "notebook-only"  # marks text on running a notebook, or on which one to open next
+MOST_ROWS = 100  # of a table that is listed without its notebook; a longer one samples a curve
 _FIG5 = "figures/fig05_air_curves.png"
 _QUESTION = """
 <p>The paper of Mansoor Yousefi and Xianhe Yangzhang, recomputed by nfdmlib.</p>
@@ -50,7 +51,8 @@ def _figure(file: Path, caption: str = "") -> str:
 def _shown(item: Shown, out: Path) -> str:
     """One thing that a cell showed."""
     if "table" in item:
-        return report_html.table(tables.from_text(item["table"]))
+        headings, *rows = csv.reader(io.StringIO(item["table"]))
+        return report_html.table(pd.DataFrame(rows, columns=headings))
     if "figure" in item:
         return _figure(out / "figures" / f"{item['figure']}.png")
     if "picture" in item:
@@ -70,21 +72,18 @@ def _code(cell: Cell) -> list[str]:
 
 def _is_in_view(cell: Cell) -> bool:
     """Whether a cell is code that the report may show. The parameters have a table of their own."""
-    return cell["cell_type"] == "code" and not parameters.is_parameters(cell)
+    return cell["cell_type"] == "code" and not has_tag(cell, "parameters")
 
 
 def _meaning(cells: list[Cell]) -> list[str]:
-    """A hash of the code of each cell in view, without its comments and layout."""
-    return [sources.digest(parameters.python(x["source"])) for x in cells if _is_in_view(x)]
+    """The code of each cell in view, without its comments and layout."""
+    return [ast.dump(ast.parse(x["source"])) for x in cells if _is_in_view(x)]
 
 
-def _cells(record: dict[str, Any], out: Path, notebooks: Path) -> list[Cell]:
+def _cells(ran: list[Cell], notebook: Path) -> list[Cell]:
     """A run's cells with what they showed. The text is today's, unless the code has changed."""
-    file = transcript.place(record["notebook"])
-    ran = transcript.read(out / file) if publishing.is_as_published(out, record, file) else []
-    ran = ran or older_results.cells(record, out, notebooks)
     try:
-        today = Notebook(notebooks / f"{record['notebook']}.ipynb").cells
+        today = Notebook(notebook).cells
         if _meaning(today) != _meaning(ran):
             return ran
     except (OSError, ValueError, SyntaxError):  # its reader is in the middle of an edit
@@ -94,40 +93,50 @@ def _cells(record: dict[str, Any], out: Path, notebooks: Path) -> list[Cell]:
     return today
 
 
+def _tables_alone(record: dict[str, Any], out: Path) -> list[str]:
+    """A chapter's tables, for results without a transcript, as all are from before 0.4.0."""
+    name = record["notebook"]
+    parts = [report_html.text(f"# Notebook `{name}`\n\nThis run has no text.", name)]
+    for file in (out / x for x in record["files"] if x.endswith(".csv")):
+        table = tables.read(file)
+        if len(table) <= MOST_ROWS:
+            parts.append(report_html.text(f"## `{file.name}`", name))
+            parts.append(report_html.table(tables.readable(file.stem, table, list(table))))
+    return parts
+
+
 def _chapter(record: dict[str, Any], out: Path, notebooks: Path) -> list[str]:
-    """A notebook's text around its results."""
+    """A notebook's text around its results. Figures that it did not show come last."""
+    name = record["notebook"]
+    file = transcript.place(name)
     unshown = [x for x in record["files"] if x.endswith(".png")]
+    if not publishing.is_intact(out, {file: record.get("digests", {}).get(file)}):
+        return _tables_alone(record, out) + [_figure(out / x) for x in unshown]
+    cells = _cells(json.loads((out / file).read_bytes())["cells"], notebooks / f"{name}.ipynb")
     parts = []
-    for cell in findings.for_run(_cells(record, out, notebooks), findings.notice(record)):
-        if _LEFT_OUT_TAG in cell["metadata"].get("tags", ()):
-            continue
+    for cell in (x for x in findings.for_run(cells, record) if not has_tag(x, _LEFT_OUT_TAG)):
         if cell["cell_type"] == "markdown":
-            parts.append(report_html.text(cell["source"], record["notebook"]))
+            parts.append(report_html.text(cell["source"], name))
         elif _is_in_view(cell):
-            parts += _code(cell)
-            for item in cell["shown"]:
-                if "figure" in item:
-                    file = f"figures/{item['figure']}.png"
-                    if file not in unshown:
-                        continue
-                    unshown.remove(file)
-                parts.append(_shown(item, out))
+            parts += _code(cell) + [_shown(item, out) for item in cell["shown"]]
+            shown = {f"figures/{item.get('figure')}.png" for item in cell["shown"]}
+            unshown = [x for x in unshown if x not in shown]
     return parts + [_figure(out / x) for x in unshown]
 
 
-def _settings(found: list[dict[str, Any]]) -> list[str]:
+def _settings(records: list[dict[str, Any]]) -> list[str]:
     """The part on how the run was made: its parameters, scenario and versions."""
     rows = [
         (x["notebook"], x["profile"], ", ".join(f"{k} = {v}" for k, v in x["parameters"].items()))
-        for x in found
+        for x in records
     ]
     table = pd.DataFrame(rows, columns=["notebook", "profile", "parameters"])
     parts = [report_html.text("# How this was run\n## Seeds and trials", "run")]
     parts.append(report_html.table(table))
     for key in ("scenario", "versions"):
-        distinct = {json.dumps(x[key]): x[key] for x in found if x[key]}.values()
+        distinct = {json.dumps(x[key]): x[key] for x in records if x[key]}.values()
         for values in distinct:
-            names = ", ".join(x["notebook"] for x in found if x[key] == values)
+            names = ", ".join(x["notebook"] for x in records if x[key] == values)
             title = f"{key.capitalize()} of {names}" if len(distinct) > 1 else key.capitalize()
             flat = pd.json_normalize(values).iloc[0].astype(object)
             table = pd.DataFrame({"name": flat.index, "value": [str(x) for x in flat]})
@@ -143,29 +152,29 @@ def _paragraph(sentences: list[str], lead: str = "") -> str:
     return f"<p><strong>{first}</strong> {' '.join(rest)}</p>"
 
 
-def _opening(out: Path, found: list[dict[str, Any]], verdicts: pd.DataFrame) -> list[str]:
+def _opening(out: Path, records: list[dict[str, Any]], verdicts: pd.DataFrame) -> list[str]:
     """The question, the answer with Fig. 5, and what the chapters beyond the paper add."""
     answer = [*claim_table.main_verdict(verdicts), *summary.answer(out)]
     beyond = summary.beyond(out)
     cautions = results.ceiling_warnings(out)
-    mixed = results.mixed_links(found)
+    mixed = results.mixed_links(records)
     if mixed:
         answer = [*mixed, "Until then this report gives no answer, and passes no verdicts."]
         beyond = []
-    elif not results.on_paper_link(found):
+    elif not results.on_paper_link(records):
         cautions.insert(
             0,
             "This run is on another link than the paper's, so it passes no verdicts. Its figures "
             "and tables are below; the text around them was written for the paper's link.",
         )
-    elif not all(map(findings.has_full_scale_parameters, found)):
+    elif not all(map(findings.is_full_scale, records)):
         cautions.append("The text below describes the full-scale run, which this is not.")
 
     parts = [_QUESTION, _paragraph(answer or ["This run does not have Fig. 5, which tests that."])]
     parts.append(_paragraph(beyond, "Beyond the paper."))
     parts.append(_paragraph(cautions, "Take care."))
-    caption = _CAPTION + _PUBLISHED * results.on_paper_link(found)
-    parts += [_figure(out / _FIG5, caption) for x in found if _FIG5 in x["files"]]
+    caption = _CAPTION + _PUBLISHED * results.on_paper_link(records)
+    parts += [_figure(out / _FIG5, caption) for x in records if _FIG5 in x["files"]]
     if len(verdicts):
         link = f'<a href="#claims">{len(verdicts)} statements and numbers</a>'
         parts.append(f"<p>Of the paper's {link} here, {claim_table.tally(verdicts.verdict)}.</p>")
@@ -178,14 +187,14 @@ def write(out: Path, notebooks: Path, only: tuple[str, ...] = ()) -> Path:
     only: how the names of the chapters wanted start. The opening sums up all that `out` has.
     """
     every = results.records(out)
-    found = results.selected(every, only)
+    records = [x for x in every if x["notebook"].startswith(only or "")]
     verdicts = claims.verdicts(out) if results.on_paper_link(every) else pd.DataFrame()
 
-    parts = {x["notebook"]: _chapter(x, out, notebooks) for x in found}
+    parts = {x["notebook"]: _chapter(x, out, notebooks) for x in records}
     if len(verdicts):
         listed = claim_table.markdown(verdicts, level=2)
         parts["claims"] = [report_html.text(f"# The paper's claims\n\n{listed}", "claims")]
-    parts["run"] = _settings(found)
+    parts["run"] = _settings(records)
 
     opening = "\n".join(_opening(out, every, verdicts))
     html = report_html.page(opening, {name: "\n".join(x) for name, x in parts.items()})

@@ -113,8 +113,8 @@ def _without_dead_links(body: str) -> str:
     ids = set(re.findall(r'<\w+ id="([^"]*)"', body))
 
     def mended(link: re.Match[str]) -> str:
-        found = [x for x in (link[1], link[1].partition("/")[0]) if x in ids]
-        return f'<a href="#{found[0]}">{link[2]}</a>' if found else link[2]
+        targets = [x for x in (link[1], link[1].partition("/")[0]) if x in ids]
+        return f'<a href="#{targets[0]}">{link[2]}</a>' if targets else link[2]
 
     return re.sub('(?s)<a href="#([^"]*)">(.*?)</a>', mended, body)
 

@@ -6,6 +6,7 @@ from html import escape
 import ipywidgets as widgets
 
 from nfdmlib.base import validation
+from nfdmlib.base.choices import REGIMES
 from nfdmlib.book.experiments import explorer
 from nfdmlib.book.figures import signals
 from nfdmlib.plot import house_style
@@ -31,31 +32,19 @@ def _sliders(
 ) -> dict[str, widgets.Widget]:
     """Sliders that start at these values, and reach at least as far."""
     look = {"continuous_update": False, "style": {"description_width": "7em"}}
+
+    def slider(value: float, low: int, high: int, step: int, label: str) -> widgets.Widget:
+        kind = widgets.IntSlider if label in ("users", "symbols") else widgets.FloatSlider
+        reach = {"min": min(low, value), "max": max(high, value), "step": step}
+        return kind(value, description=label, readout_format=".0f", **reach, **look)
+
     return {
-        "power_dbm": widgets.FloatSlider(
-            power_dbm,
-            min=min(-25, power_dbm),
-            max=max(3, power_dbm),
-            step=1,
-            description="power (dBm)",
-            readout_format=".0f",
-            **look,
-        ),
-        "users": widgets.IntSlider(users, min=1, max=max(15, users), description="users", **look),
-        "symbols": widgets.IntSlider(
-            symbols, min=1, max=max(8, symbols), description="symbols", **look
-        ),
-        "length_km": widgets.FloatSlider(
-            length_km,
-            min=min(200, length_km),
-            max=max(4000, length_km),
-            step=200,
-            description="distance (km)",
-            readout_format=".0f",
-            **look,
-        ),
+        "power_dbm": slider(power_dbm, -25, 3, 1, "power (dBm)"),
+        "users": slider(users, 1, 15, 1, "users"),
+        "symbols": slider(symbols, 1, 8, 1, "symbols"),
+        "length_km": slider(length_km, 200, 4000, 200, "distance (km)"),
         "regime": widgets.SelectionSlider(
-            options=["defocusing", "focusing"], value=regime, description="regime", **look
+            options=[*REGIMES], value=regime, description="regime", **look
         ),
     }
 

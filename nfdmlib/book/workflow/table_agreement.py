@@ -5,13 +5,10 @@ import io
 import numpy as np
 import pandas as pd
 
-from nfdmlib.base.arrays import DB_PER_E, Real
+from nfdmlib.base.arrays import DB_PER_E, Real, equal_but_for_rounding
 from nfdmlib.base.formatting import ROUNDING
-from nfdmlib.book.workflow.tables import stderr_of
+from nfdmlib.plot.columns import stderr_of
 
-# The fibre runs in single precision. This and the floors in `_rounding` are four times or more what
-# changed when `make figures` ran without AVX2 and fused multiply-adds.
-RELATIVE_TOLERANCE = 2.5e-4
 # A strong burst amplifies rounding, so that one trial may come out otherwise. A Monte Carlo figure
 # may therefore move by this share of its standard error, which changes no conclusion.
 SHARE_OF_STDERR = 0.25
@@ -23,14 +20,14 @@ COUNTS = ("bit_errors", "gap_percent")  # whole numbers that are measured, and n
 
 
 def _rounding(name: str, x: Real) -> Real:
-    """By how much rounding alone may move each value of a column."""
+    """By how much rounding may move a column's values: four times what was seen without AVX2."""
     if name.endswith("error_db"):  # so far down, the error is itself mostly rounding
         return np.where(x < -55, 2.0, 0.01)
     if name.endswith("error"):
         return np.where(x < MOSTLY_ROUNDING, 0.5, 0.01) * x + ROUNDING
     floor = 1e-4 if name.endswith(("_bits", "_rad", "_db", "_dbm")) else ROUNDING
     peak = np.abs(x[np.isfinite(x)]).max(initial=0) if x.size > CURVE_ROWS else 0
-    return RELATIVE_TOLERANCE * np.abs(x) + floor + 1e-4 * peak
+    return np.full(x.shape, floor + 1e-4 * peak)
 
 
 def _stderr(name: str, table: pd.DataFrame) -> Real:
@@ -72,7 +69,6 @@ def tables_agree(old: bytes, new: bytes) -> bool:
         x = left[name].to_numpy(float)
         y = right[name].to_numpy(float)
         allowed = np.fmax(_rounding(name, x), SHARE_OF_STDERR * _stderr(name, left))
-        allowed = np.nan_to_num(allowed, posinf=0)
-        if not np.isclose(x, y, rtol=0, atol=allowed, equal_nan=True).all():
+        if not equal_but_for_rounding(x, y, np.nan_to_num(allowed, posinf=0)):
             return False
     return True

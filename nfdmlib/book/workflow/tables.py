@@ -3,42 +3,26 @@
 The CSV files keep their short column names, which users' programs read.
 """
 
-import csv
-import io
 import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from nfdmlib.base.formatting import ROUNDING, with_error
 from nfdmlib.book.figures.labels import words
+from nfdmlib.plot import columns
+from nfdmlib.plot.columns import Heading, stderr_of
 
-PLAIN_DIGITS = ".4g"
 ERROR_DIGITS = ".0e"  # an error is known only to its first digit
-
-
-class Heading(NamedTuple):
-    """A column's title, and the format of the numbers under it that have no standard error."""
-
-    text: str
-    digits: str = PLAIN_DIGITS
-
-
 # A key is a column's name or, where tables differ in what they mean by it, "table.column".
-HEADINGS = {
+HEADINGS = columns.HEADINGS | {
     "add_drops": Heading("add-drops"),
-    "air_bits": Heading("AIR (bit/symbol)", ".2f"),
-    "air_uniform_bits": Heading("AIR, equally likely symbols (bit/symbol)", ".2f"),
     "allowed_bits": Heading("change allowed (bit)", ".2f"),
     "allowed_error": Heading("error allowed", ERROR_DIGITS),
-    "at_edge": Heading("best at an end of the powers tried"),
-    "bandwidth_ghz": Heading("bandwidth (GHz)", ".3g"),
-    "ber": Heading("BER", ".2g"),
     "bit_errors": Heading("bit errors"),
-    "bound_bits": Heading("bound (bit/symbol)", ".1f"),
     "burst_symbols": Heading("symbols per user in a burst"),
     "carriers.size": Heading("largest symbol"),
     "ceiling_bits": Heading("noise ceiling (bit/symbol)", ".1f"),
@@ -63,8 +47,6 @@ HEADINGS = {
     "entropy_bits": Heading("entropy (bit)"),
     "error": Heading("relative error", ERROR_DIGITS),
     "error_db": Heading("symbol error (dB)", "z.0f"),
-    "evm": Heading("EVM"),
-    "evm_fitted": Heading("EVM"),
     "filter": Heading("form of Eq. 9"),
     "gain_bits": Heading("gain (bit)", "+z.2f"),
     "gamma_l_p": Heading("γLP (rad)", ".3f"),
@@ -74,7 +56,6 @@ HEADINGS = {
     "late_error": Heading("error after the pulse", ERROR_DIGITS),
     "lead": Heading("NFDM's lead (bit/s/Hz)", "+z.2f"),
     "least_bits": Heading("least (bit)", "z.1f"),
-    "length_km": Heading("length (km)"),
     "linear_gain_bits": Heading("a linear channel's gain (bit)", ".2f"),
     "mean_offset_bits": Heading("mean excess (bit)", "z.1f"),
     "median": Heading("median error", ".2g"),
@@ -86,20 +67,15 @@ HEADINGS = {
     "nfdmlab_median": Heading("NFDMLab's median error", ".2g"),
     "numerical_error_db": Heading("numerical error (dB)", "z.0f"),
     "order": Heading("order", ".1f"),
-    "peak_radius": Heading("peak radius", ".3g"),
     "pmd": Heading("PMD (ps/√km)"),
     "power_dbm": Heading("power (dBm)", "z.1f"),
     "precompensation": Heading("share precompensated"),
     "reading": Heading("way to compute the bound"),
     "received_bandwidth_ghz": Heading("bandwidth received (GHz)", ".3g"),
     "received_duration_ns": Heading("duration received (ns)", ".1f"),
-    "rho": Heading("ρ (bit/s/Hz)", ".2f"),
-    "rho_guard": Heading("ρ with guard time (bit/s/Hz)", ".2f"),
-    "rho_least": Heading("worst user (bit/s/Hz)", ".2f"),
     "roll_off": Heading("roll-off"),
     "rotation_rad": Heading("rotation (rad)"),
     "s": Heading("regime s", "+"),
-    "snr_db": Heading("SNR (dB)", "z.1f"),
     "soliton_share": Heading("share of bursts with a soliton"),
     "smoothing": Heading("smoothing"),
     "steps": Heading("split steps"),
@@ -111,12 +87,8 @@ HEADINGS = {
     "variant": Heading("scheme"),
     "wdm_bits": Heading("WDM (bit/symbol)"),
     "wdm_tracked_bits": Heading("WDM, common phase removed (bit/symbol)"),
-    "wdm_variant": Heading("WDM's best form"),
     "windows": Heading("windows scored"),
 }
-# Standard errors whose names follow neither rule of `stderr_of`.
-OTHER_STDERRS = dict.fromkeys(["ours", "value", "density"], "stderr")
-OTHER_STDERRS["air_uniform_bits"] = "air_stderr_bits"
 # A rate above this share of its constellation's bits is held down by it. On the paper's link, twice
 # the rings add nothing at 89 % of 12 bits, and a third of a bit at 93 %.
 NEARLY_FULL = 0.93
@@ -156,30 +128,20 @@ def _with_each_text(table: pd.DataFrame, change: Callable[[str], str]) -> pd.Dat
     return table
 
 
-def as_text(shown: pd.DataFrame) -> str:
-    """A `readable` table as one text, from which `from_text` gives every cell back as it was."""
-    return str(shown.to_csv(index=False, lineterminator="\n"))
-
-
-def from_text(text: str) -> pd.DataFrame:
-    """The table that `as_text` was given."""
-    headings, *rows = csv.reader(io.StringIO(text))
-    return pd.DataFrame(rows, columns=headings)
-
-
-def readable(name: str, table: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
+def readable(name: str, table: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
     """Those columns of the table `name`, as text under their headings.
 
     A value whose standard error is in the table is joined to it, as in "8.52 ± 0.02".
     """
-    stderrs = {x: stderr_of(x, table) for x in columns}
-    shown = [x for x in columns if x not in stderrs.values()]
+    stderrs = {x: stderr_of(x, table) for x in names}
+    shown = [x for x in names if x not in stderrs.values()]
     cells = {}
     for column in shown:
         errors = table[stderrs[column]] if stderrs[column] else np.zeros(len(table))
         digits = _heading(name, column).digits
         cells[column] = [_text(x, y, digits) for x, y in zip(table[column], errors, strict=True)]
-    return pd.DataFrame(cells).set_axis([_heading(name, x).text for x in shown], axis=1)
+    headings = [_heading(name, x).text.replace(" / ", "/") for x in shown]
+    return pd.DataFrame(cells).set_axis(headings, axis=1)
 
 
 def nears_ceiling(table: pd.DataFrame) -> bool:
@@ -208,13 +170,6 @@ def _heading(table: str, column: str) -> Heading:
     return Heading(column)
 
 
-def stderr_of(column: str, table: pd.DataFrame) -> str:
-    """The column with this one's standard error, as `rho_stderr` or `air_stderr_bits`; or ""."""
-    stem, _, unit = column.rpartition("_")
-    names = f"{column}_stderr", f"{stem}_stderr_{unit}", OTHER_STDERRS.get(column, "")
-    return next((x for x in names if x in table), "")
-
-
 def _text(value: Any, stderr: float, digits: str) -> str:
     """One cell as text."""
     if pd.isna(value):
@@ -231,5 +186,5 @@ def _text(value: Any, stderr: float, digits: str) -> str:
     if digits == ERROR_DIGITS and value < ROUNDING:
         return f"< {ROUNDING:.0e}"
     # A CSV file does not tell 60.0 from 60, so both must look alike.
-    is_count = digits == PLAIN_DIGITS and float(value).is_integer()
+    is_count = digits == Heading("").digits and float(value).is_integer()
     return f"{value:z.0f}" if is_count else format(value, digits)

@@ -11,10 +11,9 @@ its outputs, a list of objects with one key each:
 
 import json
 from collections.abc import Collection
-from pathlib import Path
 from typing import Any
 
-from nfdmlib.book.workflow.parameters import Cell, Notebook
+from nfdmlib.book.workflow.parameters import Cell, authors_cells
 from nfdmlib.files.writing import FORMAT
 
 METADATA_KEY = "nfdmlib"  # in the metadata of an output, where `Chapter` says what that output is
@@ -26,40 +25,25 @@ def place(name: str) -> str:
     return f"data/results/transcripts/{name}.json"
 
 
-def of(executed: Path, files: Collection[str]) -> bytes:
-    """The transcript of an executed notebook, which has saved these `files`."""
-    try:
-        cells = Notebook(executed).cells
-    except ValueError:
-        cells = []
-    kept = []
-    for cell in cells:
+def of(executed: list[Cell], files: Collection[str]) -> bytes:
+    """The transcript of the cells of an executed notebook, which has saved these `files`."""
+    cells = []
+    for cell in authors_cells(executed):
         tags = {"tags": cell["metadata"].get("tags", [])}
-        kept.append({"cell_type": cell["cell_type"], "metadata": tags, "source": cell["source"]})
+        cells.append({"cell_type": cell["cell_type"], "metadata": tags, "source": cell["source"]})
         if cell["cell_type"] == "code":
-            kept[-1]["shown"] = shown_by(cell, files)
-    text = json.dumps({"format": FORMAT, "cells": kept}, indent=1, ensure_ascii=False)
+            cells[-1]["shown"] = [x for y in cell["outputs"] if (x := _shown(y, files))]
+    text = json.dumps({"format": FORMAT, "cells": cells}, indent=1, ensure_ascii=False)
     return f"{text}\n".encode()
 
 
-def shown_by(cell: Cell, files: Collection[str] = ()) -> list[Shown]:
-    """What the outputs of a code cell show. A figure among the saved `files` is only named."""
-    shown: list[Shown] = []
-    for output in cell["outputs"]:
-        data = output.get("data", {})
-        mark = output.get("metadata", {}).get(METADATA_KEY, {})
-        text = "".join(output.get("text", data.get("text/plain", "")))
-        if "table" in mark:
-            shown.append({"table": mark["table"]})
-        elif f"figures/{mark.get('figure')}.png" in files:
-            shown.append({"figure": mark["figure"]})
-        elif "image/png" in data:
-            shown.append({"picture": "".join(data["image/png"])})
-        elif text:
-            shown.append({"text": text})
-    return shown
-
-
-def read(file: Path) -> list[Cell]:
-    """The cells of a transcript."""
-    return list(json.loads(file.read_bytes())["cells"])
+def _shown(output: dict[str, Any], files: Collection[str]) -> Shown:
+    """What one output shows, if anything. A figure among the saved `files` is only named."""
+    data = output.get("data", {})
+    mark = output.get("metadata", {}).get(METADATA_KEY, {})
+    if "table" in mark or f"figures/{mark.get('figure')}.png" in files:
+        return mark
+    if "image/png" in data:
+        return {"picture": "".join(data["image/png"])}
+    text = "".join(output.get("text", data.get("text/plain", "")))
+    return {"text": text} if text else {}

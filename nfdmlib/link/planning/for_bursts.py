@@ -1,4 +1,4 @@
-"""Choosing the grids and steps for lone bursts, by sending a few probe bursts.
+"""Choosing the grids and steps for single bursts, by sending a few probe bursts.
 
 An NFDM burst lengthens and widens with its energy, by more than any formula here predicts. So the
 window, the sampling rate and the steps are all measured on random bursts of the link's own kind.
@@ -15,6 +15,7 @@ from nfdmlib.base.errors import TooStrong
 from nfdmlib.fibre.fields import BATCH
 from nfdmlib.link.discretisation import Discretisation, Steps, covering, require_samples
 from nfdmlib.link.normalised_link import NormalisedLink
+from nfdmlib.link.pulses import RINGING
 from nfdmlib.maths import polarisation_axis, sampling
 from nfdmlib.maths.fourier import Series, support
 from nfdmlib.maths.grids import Grid
@@ -45,8 +46,7 @@ def plan(link: NormalisedLink, symbols: Complex | None = None) -> Discretisation
 
 def _weak_extent(link: NormalisedLink) -> Real:
     """When a weak burst begins and ends, at launch."""
-    share = link.parts.predistortion.filtered
-    return np.array(link.modulator.extent) / 2 + link.modulator.spread(-share)
+    return np.array(link.modulator.extent) / 2 + link.modulator.spread(-link.parts.precompensation)
 
 
 def shortest_window(link: NormalisedLink) -> float:
@@ -101,9 +101,11 @@ def plan_launch(link: NormalisedLink, symbols: Complex, tail: float = PROBE_TAIL
 
 def with_room_to_ring(link: NormalisedLink, launch: Discretisation) -> Discretisation:
     """The `launch` grids, widened for the tails that the band filter adds."""
+    if not link.parts.cuts_to_band:
+        return launch
     t = launch.t
-    room = link.parts.band_filter.ringing * link.numerics.window / link.units.bandwidth
-    return replace(launch, t=covering(t.start - room, t.last + room, 1 / t.step) if room else t)
+    room = RINGING * link.numerics.window / link.units.bandwidth
+    return replace(launch, t=covering(t.start - room, t.last + room, 1 / t.step))
 
 
 def plan_fibre(link: NormalisedLink, symbols: Complex, launch: Discretisation) -> Discretisation:
@@ -113,13 +115,13 @@ def plan_fibre(link: NormalisedLink, symbols: Complex, launch: Discretisation) -
     """
     _require_bearable(link, symbols[0], launch)
     window = link.numerics.window
-    predistortion = link.parts.predistortion
     t = with_room_to_ring(link, launch).t
 
     # The window grows by as much as dispersion spreads the burst beyond its launch.
     spread = link.modulator.spread
-    at_launch = np.abs(spread(-predistortion.filtered))
-    growth = np.maximum(np.abs(spread(predistortion.furthest)) - at_launch, 0)
+    share = link.parts.precompensation
+    furthest = -1.0 if link.parts.predistorts else 1 - share
+    growth = np.maximum(np.abs(spread(furthest)) - np.abs(spread(-share)), 0)
     start = t.start - growth[0]
     stop = t.last + growth[1]
     if window != 1:  # the pulses' tails have been scaled already
@@ -163,7 +165,7 @@ def _choose_steps(
     fibre = link.fibre
     require_samples(t.size)
     q = link.waveform(symbols[0], grids)
-    if link.parts.predistortion.retraces:  # both take the same steps; choose on the way back
+    if link.parts.predistorts:  # both take the same steps; choose on the way back
         field = fibre.field(q, t)
         back = fibre.split_step.choose_steps(field, fibre.boundaries[::-1], link.hop_tol)
         return (back[::-1],), sampling.nyquist_level(fibre.backwards(field, 0, back[::-1]))
@@ -177,5 +179,5 @@ def _choose_steps(
         field = fibre.field(q, t)
         steps += (fibre.split_step.choose_steps(field, boundaries, link.hop_tol),)
         q = fibre.split_step.propagate(field, boundaries, steps[-1]).samples()
-    steps += link.parts.compensation.choose_steps(link, q, t)
+    steps += link.compensation.choose_steps(q, t)
     return steps, sampling.nyquist_level(q)

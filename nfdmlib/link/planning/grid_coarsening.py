@@ -27,7 +27,7 @@ EXTENT_ERROR = 2e-3  # in duration and bandwidth, relative; about the standard e
 # but no more than the cap. Both are only first guesses, which the probes then test.
 FIELD_PER_SYMBOL = 8
 MAX_FIELD_ERROR = 0.02
-# The savings to try. The values are arbitrary rungs.
+# The savings to try. The values are arbitrary.
 SAMPLING_RATES = (1.8, 1.55, 1.3, 1.15)  # times the band's Nyquist rate
 STEP_FACTORS = (0.75, 0.55)  # on the number of split steps
 
@@ -35,7 +35,7 @@ STEP_FACTORS = (0.75, 0.55)  # on the number of split steps
 def choose_grids(
     link: NormalisedLink, users: list[int] | None = None
 ) -> tuple[Numerics, Discretisation]:
-    """The tolerances and grids for lone bursts: those of `plan`, or coarser if asked for.
+    """The tolerances and grids for single bursts: those of `plan`, or coarser if asked for.
 
     The `window`, `samples` and `steps` of the link's numerics scale what is found.
 
@@ -57,10 +57,10 @@ def choose_grids(
     for tol in dict.fromkeys(max(x, strict.fibre_tol) for x in (loosest, loosest / 2, 0)):
         loose = link.with_numerics(replace(strict, fibre_tol=tol))
         grids = for_bursts.plan_fibre(loose, symbols, launch)
-        found = _cheapest(loose, grids, few, allowed, users or [link.modulator.centre])
-        if found:
+        cheapest = _cheapest(loose, grids, few, allowed, users or [link.modulator.centre])
+        if cheapest:
             break
-    numerics, grids = found or (strict, grids)
+    numerics, grids = cheapest or (strict, grids)
     return numerics, grids.scaled(strict)
 
 

@@ -53,7 +53,7 @@ def launch(scenario: Scenario, scheme: str | Scheme, radius: float) -> tuple[flo
     bursts = int(np.clip(2048 // (scenario.users * scenario.symbols), 8, 128))
     symbols = for_bursts.probe_bursts(link, bursts)[0]
     grids = for_bursts.plan_launch(link, symbols[:8], tail=0.01)
-    if link.parts.predistortion.retraces:  # the transmitter needs the fibre's grids and batches
+    if link.parts.predistorts:  # the transmitter needs the fibre's grids and batches
         grids = for_bursts.plan_fibre(link, symbols[None, :8], grids)
         parts = in_batches(symbols)
     else:
@@ -61,12 +61,12 @@ def launch(scenario: Scenario, scheme: str | Scheme, radius: float) -> tuple[flo
         parts = [symbols]
     q = np.concatenate([link.transmit(x, grids) for x in parts], -2)
     measured = extent.Launch.of(q, grids.t.step)
-    luck = abs2(symbols).mean() / (radius**2 * link.constellation.energy)  # of this very draw
-    return link.units.dbm(measured.power / luck), float(measured.duration.mean())
+    energy_ratio = abs2(symbols).mean() / (radius**2 * link.constellation.energy)  # of this draw
+    return link.units.dbm(measured.power / energy_ratio), float(measured.duration.mean())
 
 
 def solve_radius(scenario: Scenario, scheme: str | Scheme, power_dbm: float) -> float:
-    """The smallest peak radius at which lone bursts have the launch power `power_dbm`.
+    """The smallest peak radius at which single bursts have the launch power `power_dbm`.
 
     The search ends where bursts cannot be sent, or where the power stalls: where added energy
     raises the duration by more than it raises the power.
@@ -83,11 +83,11 @@ def solve_radius(scenario: Scenario, scheme: str | Scheme, power_dbm: float) -> 
             raise TooStrong("a larger peak_radius mostly lengthens the burst, for a last dB or so")
 
     link = NormalisedLink(scenario, scheme, 1.0, Numerics())
-    rungs = (PEAKS_TO_TRY / np.sqrt(link.modulator.T0 * scenario.symbols)).tolist()
-    weakest = excess(rungs[0])  # a scheme that fails at this rung is refused before any search
-    if link.parts.launches_linearly:  # then scaling suffices
-        return radius_search.rounded(rungs[0] * 10 ** (-weakest / 20))
-    radius, refusal = radius_search.find(excess, rungs, link.scheme.name, require_progress)
+    candidates = (PEAKS_TO_TRY / np.sqrt(link.modulator.T0 * scenario.symbols)).tolist()
+    weakest = excess(candidates[0])  # a scheme that fails here is refused before any search
+    if link.scheme.is_linear and not link.parts.predistorts:  # then scaling suffices
+        return radius_search.rounded(candidates[0] * 10 ** (-weakest / 20))
+    radius, refusal = radius_search.find(excess, candidates, link.scheme.name, require_progress)
     if refusal:
         highest = np.floor(10 * measured(radius)[0]) / 10
         raise TooStrong(

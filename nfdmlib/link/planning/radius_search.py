@@ -1,4 +1,4 @@
-"""The search for the peak radius that launches a given power, for bursts and traffic alike."""
+"""The search for the peak radius that launches a given power, for bursts and streams alike."""
 
 from collections.abc import Callable, Sequence
 from itertools import pairwise
@@ -34,25 +34,25 @@ def rounded(radius: float) -> float:
 
 def find(
     excess: Excess,
-    rungs: Sequence[float],
+    candidates: Sequence[float],
     name: str,
     require_progress: Callable[[float, float], None] = lambda low, high: None,
 ) -> Search:
     """The smallest radius whose `excess` is 0, by bracketing and Brent's method.
 
     excess: raises TooStrong where nothing can be sent. It is asked twice for some radii.
-    rungs: the radii to climb through. If the first is too strong, the search goes down instead.
+    candidates: the radii to try, rising. If the first is too strong, the search goes down instead.
     name: the scheme's, for messages.
-    require_progress: is given two rungs, and raises TooStrong if climbing on would be in vain.
+    require_progress: is given two candidates, and raises TooStrong if climbing on would be in vain.
     """
-    rungs = _from_a_weak_one(excess, rungs, name)
-    if abs(excess(rungs[0])) < CLOSE_ENOUGH_DB:
-        return Search(rounded(rungs[0]))
+    candidates = _from_a_weak_one(excess, candidates, name)
+    if abs(excess(candidates[0])) < CLOSE_ENOUGH_DB:
+        return Search(rounded(candidates[0]))
 
-    # Climb until a rung launches too much, and search between it and the last.
-    best = rungs[0]
-    for low, rung in pairwise(rungs):
-        high, refusal = _last_sendable(excess, low, rung)
+    # Climb until a candidate launches too much, and search between it and the last.
+    best = candidates[0]
+    for low, candidate in pairwise(candidates):
+        high, refusal = _last_sendable(excess, low, candidate)
         if excess(high) >= 0:
             return Search(rounded(optimize.brentq(excess, low, high, rtol=RADIUS_TOL)))
         best = max(best, high, key=excess)
@@ -65,10 +65,10 @@ def find(
     return Search(best, TooStrong("no larger peak_radius is tried"))
 
 
-def _from_a_weak_one(excess: Excess, rungs: Sequence[float], name: str) -> Sequence[float]:
-    """The `rungs`, or two lower ones, such that the first does not launch too much."""
+def _from_a_weak_one(excess: Excess, candidates: Sequence[float], name: str) -> Sequence[float]:
+    """The `candidates`, or two lower ones, such that the first does not launch too much."""
     while True:
-        radius = rungs[0]
+        radius = candidates[0]
         try:
             too_much = excess(radius)
         except TooStrong as error:
@@ -76,18 +76,18 @@ def _from_a_weak_one(excess: Excess, rungs: Sequence[float], name: str) -> Seque
             lower = radius / 3
         else:
             if too_much < CLOSE_ENOUGH_DB:
-                return rungs
+                return candidates
             fault = (
                 f"{name} launches more than that power at every peak_radius. For power_dbm to set "
                 "the power, the waveform must shrink with U."
             )
             lower = radius * 10 ** (-too_much / 20)  # right if the scheme is linear
-            if len(rungs) == 2:  # it is not, so take bolder steps
+            if len(candidates) == 2:  # it is not, so take bolder steps
                 lower /= 2
         # What fails at every power is the scheme's mistake, which no search may pass by.
         if radius <= SMALLEST_RADIUS:
             raise ValueError(fault)
-        rungs = max(lower, SMALLEST_RADIUS), radius
+        candidates = max(lower, SMALLEST_RADIUS), radius
 
 
 def _last_sendable(excess: Excess, low: float, high: float) -> tuple[float, ValueError | None]:

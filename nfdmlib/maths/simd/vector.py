@@ -82,12 +82,12 @@ def _define(formula: Callable[..., Parts], count: int, gives: type | None, funct
     """
 
     def result(*kinds: Any) -> Lanes | None:
-        found = [x for x in kinds if isinstance(x, Lanes)]
-        if not found or not all(isinstance(x, Lanes | types.Number) for x in kinds):
+        vectors = [x for x in kinds if isinstance(x, Lanes)]
+        if not vectors or not all(isinstance(x, Lanes | types.Number) for x in kinds):
             return None
         imaginary = any(isinstance(x, types.Complex) for x in kinds)
-        imaginary |= any(x.is_complex for x in found)
-        return Lanes(found[0].dtype, imaginary if gives is None else gives is complex)
+        imaginary |= any(x.is_complex for x in vectors)
+        return Lanes(vectors[0].dtype, imaginary if gives is None else gives is complex)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         kind = signature.return_type

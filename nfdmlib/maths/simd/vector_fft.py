@@ -48,10 +48,10 @@ def plan(size: int, dtype: Any = complex) -> tuple[Integers, Complex]:
     rows = []
     block = size
     first = 0
-    for (span, radix), own in zip(levels, turns, strict=True):
+    for (span, radix), level_turns in zip(levels, turns, strict=True):
         rows += [(start, start + block, span, radix, first) for start in range(0, size, block)]
         block = span // radix if span > CACHE_BLOCK else block
-        first += own.size
+        first += level_turns.size
     rows.sort(key=lambda row: row[0])
     return np.array(rows), np.exp(-2j * np.pi * np.concatenate(turns)).astype(dtype)
 

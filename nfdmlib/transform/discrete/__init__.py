@@ -4,6 +4,5 @@ Read `solitons` first, and then `modes`. `eigenvalue_search` is their quick way 
 a(lambda), and `jost` evaluates a and b at complex points.
 """
 
-from nfdmlib.transform.discrete.solitons import DiscreteSpectrum, discrete_spectrum
-
-__all__ = ["DiscreteSpectrum", "discrete_spectrum"]
+# Earlier pickles name this folder.
+from nfdmlib.transform.discrete.solitons import DiscreteSpectrum  # noqa: F401

@@ -76,10 +76,10 @@ def _turn_outside(signal: JostSolver, ends: Real) -> float:
 
 def first_guesses(signal: JostSolver, axis: RealAxis, margin: float) -> Complex | None:
     """As many points as a has zeros above the axis, roughly where they are. None if in doubt."""
-    found = _phase(signal, axis, margin)
-    if found is None:
+    unwrapped = _phase(signal, axis, margin)
+    if unwrapped is None:
         return None
-    lam, phase = found
+    lam, phase = unwrapped
     turns = (phase[-1] + _turn_outside(signal, lam[[0, -1]])) / (2 * np.pi)
     if not abs(turns - np.rint(turns)) < 0.1 or turns < -0.5:
         return None
@@ -121,7 +121,7 @@ def approach_zeros(signals: JostSolver, lam: Complex, rounds: int) -> Complex:
     axis, and from afar it is a far better step than Newton's.
     """
     scale = 1 / signals.t.length
-    own = np.eye(lam.shape[-1], dtype=bool)
+    diagonal = np.eye(lam.shape[-1], dtype=bool)
     floor = scale / 1000
     top = signals.peak + scale
     rng = np.random.default_rng(0)
@@ -141,7 +141,7 @@ def approach_zeros(signals: JostSolver, lam: Complex, rounds: int) -> Complex:
         # Divide the other solitons out, and go to the one soliton that fits what is left.
         a, slope = signals.a(lam, levels)
         others = 1 / (lam[..., None] - lam[:, None]) - 1 / (lam[..., None] - lam[:, None].conj())
-        mu = 2j * a / (slope - a * np.where(own, 0, others).sum(-1))
+        mu = 2j * a / (slope - a * np.where(diagonal, 0, others).sum(-1))
         m = mu.imag / (2 * height)
         eta = (mu.real + np.hypot(mu.real, 2 * height * np.hypot(1, m))) / (2 * (1 + m * m))
         before = lam
@@ -156,7 +156,7 @@ def approach_zeros(signals: JostSolver, lam: Complex, rounds: int) -> Complex:
 
 
 def gaps(lam: Complex) -> Real:
-    """The distance from each point to the nearest other in its row; infinite for a lone one."""
+    """The distance from each point to the nearest other in its row; infinite for a single one."""
     apart = np.abs(lam[..., :, None] - lam[..., None, :])
     apart[..., np.eye(lam.shape[-1], dtype=bool)] = np.inf
     return apart.min(-1, initial=np.inf)
@@ -169,13 +169,13 @@ def aberth(signal: JostSolver, lam: Complex, within: float) -> Complex:
     a cluster by a fixed factor in each round until it tells the zeros apart.
     """
     scale = 1 / signal.t.length
-    own = np.eye(lam.size, dtype=bool)
+    diagonal = np.eye(lam.size, dtype=bool)
     # Points that start as mirror images would stay so, and could never reach the mirror's axis.
     nudge = np.exp(2j * np.pi * np.random.default_rng(0).random(lam.size))
     lam = lam + 0.01 * scale * nudge * (gaps(lam) < 0.01 * scale)
     for _ in range(SEPARATING_ROUNDS):
         a, slope = signal.a(lam, within=within)
-        step = a / (slope - a * np.where(own, 0, 1 / (lam.T - lam)).sum(-1))
+        step = a / (slope - a * np.where(diagonal, 0, 1 / (lam.T - lam)).sum(-1))
         if not np.isfinite(step).all():
             break
         lam = lam - step

@@ -67,13 +67,13 @@ def _shift(new: Complex, old: Complex) -> float:
 class AtZeros(NamedTuple):
     """a and its slope, (rows, M), and b, (polarisations, rows, M), at points near zeros of a.
 
-    doubt: how far the errors of a may move each zero, (rows, M).
+    uncertainty: how far the errors of a may move each zero, (rows, M).
     """
 
     a: Complex
     slope: Complex
     b: Complex
-    doubt: Real
+    uncertainty: Real
 
 
 class JostSolver:
@@ -118,9 +118,11 @@ class JostSolver:
             a, *_, slope = from_left(Q, np.exp(2j * eps * lam), Q.shape[-1])[..., 1]
             return np.array([a, 2j * eps * slope])
 
-        ladder = richardson.BULIRSCH[:levels]
-        found, _ = richardson.extrapolate(solve, ladder, _shift if within else None, within)
-        return found
+        refinements = richardson.BULIRSCH[:levels]
+        extrapolated, _ = richardson.extrapolate(
+            solve, refinements, _shift if within else None, within
+        )
+        return extrapolated
 
     def at_zeros(self, lam: Complex, within: float) -> AtZeros:
         """a, a' and b at points near zeros of a, to an order at which a / a' is `within`.
@@ -160,10 +162,12 @@ class JostSolver:
             )
 
         # Extrapolate a, a' and the solutions from both ends together.
-        ladder = richardson.BULIRSCH[:LEVELS]
-        found, _ = richardson.extrapolate(solve, ladder, None if careful else _shift, within)
-        a, slope = found[:2, ..., 0]
-        vectors = found[2:].reshape(1 + polarisations, -1, *found.shape[1:])
+        refinements = richardson.BULIRSCH[:LEVELS]
+        extrapolated, _ = richardson.extrapolate(
+            solve, refinements, None if careful else _shift, within
+        )
+        a, slope = extrapolated[:2, ..., 0]
+        vectors = extrapolated[2:].reshape(1 + polarisations, -1, *extrapolated.shape[1:])
 
         # Let the solutions meet at the checkpoint where the eigenfunction peaks.
         overlap = _overlap(vectors[0], vectors[1:])
@@ -185,10 +189,10 @@ class JostSolver:
         # How far the errors of a may move each zero.
         change_per_area = ROUNDING_PER_AREA + PER_DROPPED * richardson.DROPPED_SHARE * self.tol
         change = change_per_area * self.area[:, None]
-        doubt = change * np.sqrt(peak) / np.abs(slope)
+        uncertainty = change * np.sqrt(peak) / np.abs(slope)
         if not careful:  # the coarse grid may have put the peak on a soliton of nearly this height
-            doubt[peak < 1e-4 * rough[0].max(-1)] = np.inf
-        return AtZeros(a, slope, b, doubt)
+            uncertainty[peak < 1e-4 * rough[0].max(-1)] = np.inf
+        return AtZeros(a, slope, b, uncertainty)
 
     def _checkpoints(self) -> int:
         """How many places to meet at, such that no solution grows by over e between two."""

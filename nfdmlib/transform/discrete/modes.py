@@ -50,12 +50,12 @@ def _polished(signals: JostSolver, lam: Complex, tol: float) -> tuple[Complex, R
             a, slope = signals.a(lam, within=enough)
             lam = lam - a / slope
     for _ in range(4):
-        a, slope, b, doubt = signals.at_zeros(lam, within)
+        a, slope, b, uncertainty = signals.at_zeros(lam, within)
         lam = lam - a / slope
         step = np.abs(a / slope)
         if not (step > 10 * within).any():
             break
-    return np.concatenate([lam[None], b, b / slope]), np.maximum(step + doubt, within)
+    return np.concatenate([lam[None], b, b / slope]), np.maximum(step + uncertainty, within)
 
 
 def _size(signals: JostSolver) -> float:
@@ -90,19 +90,19 @@ def find_all(q: Complex, t: Grid, tol: float, check: bool) -> tuple[Complex, flo
     guesses = eigenvalue_search.first_guesses(signal, axis, AXIS_MARGIN * scale)
 
     # Find them the quick way, and with care if that fails.
-    found = None
+    result = None
     on_axis = False
     if guesses is None:
         _require_few(signal, axis)
-        found, on_axis = _find_with_care(signal, None, exact_a)
+        result, on_axis = _find_with_care(signal, None, exact_a)
     elif guesses.size:
         near = eigenvalue_search.approach_zeros(signal, guesses[None], 20 + 2 * guesses.size)
         modes, error = _polished(signal, near, tol)
-        found = modes, error
+        result = modes, error
         if not _are_sound(signal, modes[0], error, tol).all():
             _require_few(signal, axis)
-            found, on_axis = _find_with_care(signal, modes[0], exact_a)
-    modes, error = found or (no_modes, np.zeros((1, 0)))
+            result, on_axis = _find_with_care(signal, modes[0], exact_a)
+    modes, error = result or (no_modes, np.zeros((1, 0)))
 
     lam = modes[0, 0]
     if check and on_axis:
@@ -133,7 +133,7 @@ def find_near(rows: Complex, t: Grid, guess: Complex, tol: float) -> tuple[Compl
     A row whose guesses do not lead to distinct zeros gets the full search.
     """
     wanted = guess.reshape(-1, guess.shape[-1])
-    found = np.empty((1 + 2 * polarisation_axis.count(rows), *wanted.shape), complex)
+    result = np.empty((1 + 2 * polarisation_axis.count(rows), *wanted.shape), complex)
     worst = 0.0
     count = max(1, CHUNK // t.size)
     for start in range(0, len(wanted), count):
@@ -141,7 +141,7 @@ def find_near(rows: Complex, t: Grid, guess: Complex, tol: float) -> tuple[Compl
         signals = JostSolver(rows[..., part, :], t, tol)
         near = eigenvalue_search.approach_zeros(signals, wanted[part], rounds=7)
         modes, errors = _polished(signals, near, tol)
-        found[:, part] = modes
+        result[:, part] = modes
         sound = _are_sound(signals, modes[0], errors, tol)
         worst = max(worst, float(errors[sound].max(initial=0)))
 
@@ -149,18 +149,18 @@ def find_near(rows: Complex, t: Grid, guess: Complex, tol: float) -> tuple[Compl
         nearest = np.abs(wanted[part, :, None] - modes[0][:, None]).argmin(-1)
         swapped = (nearest != np.arange(nearest.shape[1])).any(-1)
         for k in np.flatnonzero(~sound | swapped):
-            own = modes[:, k]
+            of_row = modes[:, k]
             if not sound[k]:
-                own, error = find_all(rows[..., [start + k], :], t, tol, check=False)
+                of_row, error = find_all(rows[..., [start + k], :], t, tol, check=False)
                 worst = max(worst, error)
-            found[:, start + k] = _matched(own, wanted[start + k])
-    short = np.flatnonzero(np.isnan(found[0]).any(-1))
+            result[:, start + k] = _matched(of_row, wanted[start + k])
+    short = np.flatnonzero(np.isnan(result[0]).any(-1))
     if short.size:
         warn(
             f"{short.size} signal(s), first number {short[0]}, have fewer eigenvalues than the "
             "guess; the missing ones are NaN. Check the signal's power and units."
         )
-    return found.reshape(-1, *guess.shape), float(worst)
+    return result.reshape(-1, *guess.shape), float(worst)
 
 
 def _matched(modes: Complex, guess: Complex) -> Complex:
@@ -212,13 +212,13 @@ def _find_with_care(
             modes = modes[..., ~beside]
             error = error[..., ~beside]
             on_axis = True
-        found = modes[0]
-        gaps = eigenvalue_search.gaps(found)
-        if (10 * error < np.minimum(gaps, found.imag)).all():
+        zeros = modes[0]
+        gaps = eigenvalue_search.gaps(zeros)
+        if (10 * error < np.minimum(gaps, zeros.imag)).all():
             return (modes, error), on_axis
         close = (gaps < 0.01 * scale) & (gaps <= 10 * error)
         if close.any():
-            fault = TOO_CLOSE.format(found[close][0].round(6) + 0)
+            fault = TOO_CLOSE.format(zeros[close][0].round(6) + 0)
     raise ValueError(fault)
 
 
@@ -232,12 +232,12 @@ def _locate(signal: JostSolver, levels: int) -> Iterator[tuple[Complex, bool]]:
     corner = complex(signal.high, 1.1 * signal.peak + scale)
     for floor in (-margin, -3 * margin, 3 * margin):
         try:
-            found = contour_roots.find(
+            zeros = contour_roots.find(
                 lambda z: signal.a(z[None], levels)[:, 0], complex(signal.low, floor), corner, scale
             )
         except contour_roots.ZeroOnContour:
             continue
-        lam = np.array(found, complex)
+        lam = np.array(zeros, complex)
         yield lam[lam.imag > margin], floor != -margin or bool((lam.imag <= margin).any())
         return
 

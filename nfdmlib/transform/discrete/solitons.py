@@ -31,6 +31,7 @@ class DiscreteSpectrum:
     Im lambda = 0.500 and b = -1.000
     """
 
+    __module__ = "nfdmlib"
     eigenvalues: Complex
     b: Complex
     amplitudes: Complex

@@ -6,6 +6,5 @@ tolerance also brings in `leading_error` and `single_precision`. The `manakov_` 
 kernels for two polarisations.
 """
 
-from nfdmlib.transform.forward.continuous_spectrum import Spectrum, nft
-
-__all__ = ["Spectrum", "nft"]
+# Earlier pickles name this folder.
+from nfdmlib.transform.forward.continuous_spectrum import Spectrum  # noqa: F401

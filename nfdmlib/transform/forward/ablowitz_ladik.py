@@ -135,8 +135,8 @@ def scatter(q: Complex, t: Grid, lam: Grid | Complex, s: int) -> Complex:
         ab[1:] *= np.exp(-2j * t.last * points)
         return ab
     narrow = polarisation_axis.count(Q) == 1 and is_narrow(lam, *Q.shape)
-    found = _interpolated(Q, t, lam, s) if narrow else None
-    return polynomials.scatter(Q, t, lam, s) if found is None else found
+    interpolated = _interpolated(Q, t, lam, s) if narrow else None
+    return polynomials.scatter(Q, t, lam, s) if interpolated is None else interpolated
 
 
 def is_narrow(lam: Grid, rows: int, size: int) -> bool:

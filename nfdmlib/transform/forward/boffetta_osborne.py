@@ -142,7 +142,7 @@ def invert(qhat: Complex, lam: Grid, t: Grid, s: int) -> Complex:
                 r = _vector_cell(-Q[..., k, None], -x, r, s)[1]
     else:
         weights = _lanes(np.full_like(x, weight))
-        for start, found in zip(r, Q, strict=True):
-            _backward(_lanes(start), _lanes(x), weights, abs2(x).max(initial=0), s, found)
+        for start, peeled in zip(r, Q, strict=True):
+            _backward(_lanes(start), _lanes(x), weights, abs2(x).max(initial=0), s, peeled)
     Q /= t.step
     return Q

@@ -45,6 +45,7 @@ class Spectrum:
     True
     """
 
+    __module__ = "nfdmlib"
     lam: Real | Complex
     a: Complex
     b: Complex
@@ -185,18 +186,18 @@ def _scatter_to_tol(
         return _Adaptive(ab, error, weaker)
 
     most = weak_spectra.most_b(q, t, lam)
-    found = weak_spectra.rms_of_b(ab)
+    rms = weak_spectra.rms_of_b(ab)
     floor = weak_spectra.FLOOR * weak_spectra.linear_b(q, t, lam)
     floor = weak_spectra.reachable_floor(floor, q, t, tol)
     assumed = np.inf
     while True:
         # A row of zeros has nothing to drop, and so counts as strong.
-        share = float(((found + floor + 1e-300) / (most + 1e-300)).min(initial=1))
+        share = float(((rms + floor + 1e-300) / (most + 1e-300)).min(initial=1))
         if not share < WEAKER * assumed:
             return _Adaptive(ab, error, assumed / share)
         assumed = share
         ab, error = scatter(q, t, lam, s, "adaptive", tol, spectrum, Weakness(share, floor))
-        found = weak_spectra.rms_of_b(ab)
+        rms = weak_spectra.rms_of_b(ab)
 
 
 def _whole_error(
@@ -208,7 +209,7 @@ def _whole_error(
     tol: float,
 ) -> float:
     """`Spectrum.error` of ab: its distance from the `reference`, and the error of that."""
-    found = weak_spectra.rms_of_b(reference.ab) + 1e-300
+    rms = weak_spectra.rms_of_b(reference.ab) + 1e-300
     linear = weak_spectra.linear_b(q, t, lam)
     floor = weak_spectra.FLOOR * linear
 
@@ -217,11 +218,11 @@ def _whole_error(
     error = reference.error + dropped * max(reference.weaker - 1, 0)
     # Rounding may have kept the method from aiming as low as the floor.
     aimed_at = weak_spectra.reachable_floor(floor, q, t, tol)
-    error *= float(((found + aimed_at) / (found + floor)).max())
+    error *= float(((rms + aimed_at) / (rms + floor)).max())
     error += distance(reference.ab, ab, floor)
 
     # What the samples miss is a share of the whole signal, of which lam may see far less.
-    unseen = WEAKER * weak_spectra.most_b(q, t, lam) / (found + linear)
+    unseen = WEAKER * weak_spectra.most_b(q, t, lam) / (rms + linear)
     return max(error, sampling.nyquist_level(q) * float(unseen.max(initial=1)))
 
 

@@ -132,14 +132,14 @@ def peel_leaf(AB: Real, stride: int, n: int, s: float) -> Real:
     for group in range(groups):
         for i in range(n):
             put(x, i, n, _get(AB, 3 * group * stride + i, stride))
-        room = power(load(x, 0))
+        margin = power(load(x, 0))
         for k in range(n):
             scale = load(x, 0) * (s / power(load(x, 0)))
             x1 = conj(load(x, n + k)) * scale
             x2 = conj(load(x, 2 * n + k)) * scale
-            room = if_positive(1 - s * (power(x1) + power(x2)), room)
-            x1 = if_positive(x1, room)
-            x2 = if_positive(x2, room)
+            margin = if_positive(1 - s * (power(x1) + power(x2)), margin)
+            x1 = if_positive(x1, margin)
+            x2 = if_positive(x2, margin)
             store(Q, (2 * group + 1) * n - 1 - k, x1)
             store(Q, (2 * group + 2) * n - 1 - k, x2)
             S = manakov_entries(0.0 - x1, 0.0 - x2, s)

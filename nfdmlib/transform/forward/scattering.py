@@ -122,9 +122,9 @@ def scatter(
     if isinstance(lam, Grid) and lam.size > 8 * TAPS and not weak:
         factor = min(int(np.pi / (2 * t.length * lam.step) + 1e-9), lam.size // TAPS)
         if factor > 1:
-            found = _scatter_sparsely(q, t, lam, s, method, tol, spectrum, factor)
-            if found:
-                return found
+            interpolated = _scatter_sparsely(q, t, lam, s, method, tol, spectrum, factor)
+            if interpolated:
+                return interpolated
 
     # The paper's scheme takes the samples as they are.
     if method == "al":
@@ -143,7 +143,7 @@ def scatter(
     order = 2
     if not isinstance(lam, Grid):
         solve = partial(_scatter_resampled, series, t, lam, s, unit)
-    elif short_bursts.pays(series, unit, lam, tol):
+    elif short_bursts.is_faster(series, unit, lam, tol):
         solve = partial(short_bursts.scatter, series, t, lam, s, unit)
     elif _is_worth_correcting(series, t, lam, unit, tol):
         single = not weak and single_precision.suffices(series.largest * t.step, tol)

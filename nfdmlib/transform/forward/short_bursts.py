@@ -26,7 +26,7 @@ PER_ROW = 20_000
 MOST_CELLS = 2048  # so that the product of their factors c stays within floating point
 
 
-def pays(series: Series, unit: int, lam: Grid, tol: float) -> bool:
+def is_faster(series: Series, unit: int, lam: Grid, tol: float) -> bool:
     """Whether `scatter` can take this signal, and is the quicker way on multiples of `unit` cells.
 
     One way serves all grids of a call, so that a first call compiles only that one. Their mean size

@@ -1,7 +1,7 @@
 """Ablowitz-Ladik by `polynomials` in single precision, for weak signals of one polarisation.
 
-Its SIMD vectors have twice the lanes. A batch puts a row into each. A lone row is cut into parts as
-usual, and the lanes that it gains let A and B share one chirp z-transform.
+Its SIMD vectors have twice the lanes. A batch puts a row into each. A single row is cut into parts
+as usual, and the lanes that it gains let A and B share one chirp z-transform.
 """
 
 import math

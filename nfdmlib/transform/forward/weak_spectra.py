@@ -64,14 +64,14 @@ def _weakness(ab: Complex, q: Complex, gain: float) -> float:
     worst = 0.0
     for row in range(ab.shape[1]):
         most = 0.0
-        found = 1e-300
+        energy = 1e-300
         for k in range(len(q)):
             for i in range(q.shape[2]):
                 most += gain * power(q[k, row, i])
             for m in range(ab.shape[2]):
-                found += power(ab[k + 1, row, m])
+                energy += power(ab[k + 1, row, m])
         most = most if most > (100 * FLOOR) ** 2 else (100 * FLOOR) ** 2
-        ratio = most * ab.shape[2] / found
+        ratio = most * ab.shape[2] / energy
         worst = ratio if ratio > worst else worst  # `max` would take longer to compile
     return math.sqrt(worst)
 

@@ -4,7 +4,3 @@ Read `from_spectra` first. It takes three steps: `factorisation` finds a and b, 
 the signal by `layer_peeling`, and `darboux` adds any solitons. Strong signals also need
 `bidirectional_peeling` and, with two polarisations, `matrix_factorisation`.
 """
-
-from nfdmlib.transform.inverse.from_spectra import inft
-
-__all__ = ["inft"]

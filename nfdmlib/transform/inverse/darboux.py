@@ -38,7 +38,7 @@ def solitons(
     count = eigenvalues.shape[-1]
     wanted = (count, 2) if polarisations == 2 else (count,)
     if b.ndim == 1 and b.size == np.prod(wanted) and count < 2:
-        b = b.reshape(wanted)  # a lone soliton's b needs no axis of its own
+        b = b.reshape(wanted)  # a single soliton's b needs no axis of its own
     batch = b.shape[: -len(wanted)]
     if b.shape[-len(wanted) :] != wanted or 0 in (*batch, *eigenvalues.shape[:-1]):
         raise ValueError(
@@ -133,12 +133,12 @@ def add_solitons(
         Q = (series.resample(n * t.size, shift=0.5) * (t.step / n)).reshape(len(b), count, -1)
         q = np.empty((len(b), source.size, t.size), complex)
         for i, seed in enumerate(seeds.reshape(len(b), count, -1).swapaxes(0, 1)):
-            own = eigenvalues[source == i] if len(eigenvalues) > 1 else eigenvalues
-            q[:, source == i] = _dress(seed, Q[:, i], t, own, b[:, source == i])
+            poles = eigenvalues[source == i] if len(eigenvalues) > 1 else eigenvalues
+            q[:, source == i] = _dress(seed, Q[:, i], t, poles, b[:, source == i])
         return q[0] if len(b) == 1 else q
 
-    ladder = (1, *richardson.BULIRSCH[:7])
-    return richardson.extrapolate(solve, ladder, polarisation_axis.row_error, tol)
+    refinements = (1, *richardson.BULIRSCH[:7])
+    return richardson.extrapolate(solve, refinements, polarisation_axis.row_error, tol)
 
 
 def rounding_error(t: Grid, eigenvalues: Complex, b: Complex) -> float:

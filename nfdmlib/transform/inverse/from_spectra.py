@@ -193,8 +193,8 @@ def _radiation(
 
 def _energy_error(q: Complex, t: Grid, energy: np.ndarray) -> float:
     """The largest share by which a row of q misses the `energy` of its spectrum."""
-    found = polarisation_axis.norm2(q).sum(-1) * t.step
-    return float(np.max(np.abs(found - energy) / (energy + 1e-300)))
+    measured = polarisation_axis.norm2(q).sum(-1) * t.step
+    return float(np.max(np.abs(measured - energy) / (energy + 1e-300)))
 
 
 def _coarseness(q: Complex, t: Grid, data: ScatteringData) -> float:

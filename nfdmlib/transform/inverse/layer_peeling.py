@@ -62,12 +62,12 @@ def _leaf(AB: Real, stride: int, n: int, s: float) -> Real:
         for i in range(n):
             store(x, i, load(AB, 2 * group * stride + i))
             store(x, n + i, load(AB, (2 * group + 1) * stride + i))
-        room = power(load(x, 0))
+        margin = power(load(x, 0))
         for k in range(n):
             a = load(x, 0)
             last = conj(load(x, n + k)) * a * (s / power(a))
-            room = if_positive(1 - s * power(last), room)
-            last = if_positive(last, room)
+            margin = if_positive(1 - s * power(last), margin)
+            last = if_positive(last, margin)
             store(Q, (group + 1) * n - 1 - k, last)
             upper = last * -1.0
             lower = conj(last) * -s
@@ -150,9 +150,9 @@ class _Peeler:
         s = float(self.s)
         blocks = self.blocks
         if n <= blocks.leaf:
-            found = self.leaf(AB, stride, n, s)
-            Q[:] = found.reshape(Q.shape)
-            return blocks.leaves(found, n, s) if wanted else AB
+            peeled = self.leaf(AB, stride, n, s)
+            Q[:] = peeled.reshape(Q.shape)
+            return blocks.leaves(peeled, n, s) if wanted else AB
         half = n // 2
         plan = vector_fft.plan(n, np.result_type(AB, np.complex64))
         late = self.lanes(AB, stride, Q[:, half:], wanted=True)
@@ -161,7 +161,7 @@ class _Peeler:
         return blocks.join(early, late, blocks.width * half, half, s, *plan) if wanted else AB
 
     def rows(self, AB: Complex, Q: Complex, wanted: bool) -> Complex:
-        """Peel plain rows. A lone long one is first halved as it is, so that no lanes lie idle."""
+        """Peel plain rows. A single long one is first halved as it is, so that no lanes idle."""
         parts, rows, n = AB.shape
         half = n // 2
         width = self.blocks.width
@@ -171,9 +171,9 @@ class _Peeler:
             return late.join(early) if wanted else AB
         # Put the rows into lanes, peel them there, and take them out again.
         packed = vector.pack(np.concatenate(AB, 1), self.like)
-        found = np.empty((len(packed) // (parts * n) * len(Q), n, *packed.shape[1:]), packed.dtype)
-        block = self.lanes(packed, n, found, wanted)
-        peeled = vector.unpack(found.reshape(-1, *packed.shape[1:]), len(Q) * n, rows)
+        lanes = np.empty((len(packed) // (parts * n) * len(Q), n, *packed.shape[1:]), packed.dtype)
+        block = self.lanes(packed, n, lanes, wanted)
+        peeled = vector.unpack(lanes.reshape(-1, *packed.shape[1:]), len(Q) * n, rows)
         Q[:] = peeled.reshape(rows, -1, n).swapaxes(0, 1)
         return np.stack(np.split(vector.unpack(block, width * n, rows), width, 1)) if wanted else AB
 

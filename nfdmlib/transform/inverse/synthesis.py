@@ -74,7 +74,7 @@ def _strongest_points(data: ScatteringData, size: int) -> Complex:
     return np.exp(2j * np.pi * peaks / size)
 
 
-def _ladder(
+def _refinements(
     data: ScatteringData, t: Grid, method: str, tol: float, growth: float
 ) -> tuple[ScatteringData, int, tuple[int, ...]]:
     """The part of the spectrum to use, and the cell counts as a unit and its multiples."""
@@ -111,7 +111,7 @@ def synthesise(
     growth = np.exp(strength) if s > 0 else 1.0  # max |a|, by which peeling amplifies errors
 
     # Choose the grids. The n-th has n `unit` cells over the period that stops at `end`.
-    data, unit, refinements = _ladder(data, t, method, tol, growth)
+    data, unit, refinements = _refinements(data, t, method, tol, growth)
     remedy = "use a coarser step in lam, or fewer rows at a time"
     grids.affordable(unit * refinements[:5][-1], remedy, data.b.shape[-2])
     cell = np.pi / (data.lam.step * unit)

@@ -4,6 +4,5 @@ Read `main_and_auxiliary` first. `monodromy` computes the matrix that defines bo
 `search` finds their points.
 """
 
-from nfdmlib.transform.periodic.main_and_auxiliary import PeriodicSpectrum, periodic_spectrum
-
-__all__ = ["PeriodicSpectrum", "periodic_spectrum"]
+# Earlier pickles name this folder.
+from nfdmlib.transform.periodic.main_and_auxiliary import PeriodicSpectrum  # noqa: F401

@@ -4,6 +4,8 @@ This file checks the arguments and reports what went wrong. `search` finds the p
 """
 
 from dataclasses import dataclass, field
+from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -42,11 +44,21 @@ class PeriodicSpectrum:
     True
     """
 
+    __module__ = "nfdmlib"
     main: Complex
     auxiliary: Complex
     error: float
     lam_max: float
     _signal: Period = field(repr=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        signal = self._signal
+        given = SimpleNamespace(q=signal.q, t=tuple(signal.t), s=signal.s, tol=signal.tol)
+        return vars(self) | {"_signal": given}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        given = state["_signal"]
+        vars(self).update(state, _signal=Period(given.q, grids.Grid(*given.t), given.s, given.tol))
 
     def discriminant(self, lam: ArrayLike) -> Complex:
         """The Floquet discriminant trace(M) / 2 at real or complex `lam`, of any shape.
@@ -127,22 +139,22 @@ def periodic_spectrum(
             Points(auxiliary.lam[:0], 0.0, auxiliary.lam.size), "auxiliary", False
         )
     if check:
-        for name, found in (("main", main), ("auxiliary", auxiliary)):
+        for name, points in (("main", main), ("auxiliary", auxiliary)):
             remedy = f"This is the error of the {name} points. {REMEDIES[name]}"
-            richardson.report(found.error / signal.size, tol, remedy)
+            richardson.report(points.error / signal.size, tol, remedy)
     of_samples = sampling.nyquist_level(rows, signal.series.spectrum) * signal.peak
     error = max(main.error, auxiliary.error, of_samples)
     return PeriodicSpectrum(main.lam, auxiliary.lam, error, lam_max, signal)
 
 
-def _reported(found: Points | None, name: str, refuses: bool) -> Points:
+def _reported(points: Points | None, name: str, refuses: bool) -> Points:
     """The points. If any are missing, it warns or `refuses`."""
-    if found is not None and not found.lost:
-        return found
+    if points is not None and not points.lost:
+        return points
     fault = f"the {name} points cannot be counted"
-    if found is not None:
-        fault = f"{found.lost} {name} point(s) were not found"
+    if points is not None:
+        fault = f"{points.lost} {name} point(s) were not found"
     if refuses:
         raise ValueError(f"{fault}. {REMEDIES[name]} With check=False the others are returned.")
     warn(f"{fault}, and are left out. {REMEDIES[name]}")
-    return found or Points(np.zeros(0, complex), 0.0, 0)
+    return points or Points(np.zeros(0, complex), 0.0, 0)

@@ -76,9 +76,9 @@ class Period:
         series = copy.copy(self.series)
         kept = self.series.harmonics
         power = abs2(series.spectrum[0])
-        doubt = np.delete(power, kept).sum() + RESOLVED**2 * power.sum()
+        variance = np.delete(power, kept).sum() + RESOLVED**2 * power.sum()
         phases = np.exp(2j * np.pi * np.random.default_rng(0).random(power.size))
-        series.spectrum = series.spectrum + np.sqrt(doubt / kept.size) * phases
+        series.spectrum = series.spectrum + np.sqrt(variance / kept.size) * phases
         return Monodromy(series, self.t, self.s, self.peak, reach, extra=1)
 
 

@@ -51,7 +51,7 @@ def test_a_climb_ends_on_the_peak_or_after_its_rounds():
 def test_a_climb_follows_a_ridge_that_no_single_knob_can():
     start = replace(NFDM, burst_symbols=3, power_dbm=-10, roll_off=0.04)
     peak = replace(NFDM, burst_symbols=2, power_dbm=-9, roll_off=0.08)
-    best, _ = climbed(start, lambda x: {start: 1, peak: 2}.get(x, 0), search.KNOBS["NFDM"])
+    best, _ = climbed(start, lambda x: {start: 1, peak: 2}.get(x, 0), search.SEARCHED["NFDM"])
     assert best == peak
 
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import nfdmlib as nl
+from nfdmlib.link.checked_inputs import CheckedInputs, checked_inputs
 from nfdmlib.link.step_checks import StepCheck
-from nfdmlib.link.verified import Verified, verified
 
 SMALL = nl.Scenario(users=3, symbols=2, bandwidth_ghz=12, length_km=1000, rings=8)
 LINKS = {
@@ -37,7 +37,7 @@ def outcome(call, *args):
 def outcomes_without_history(calls):
     found = []
     for call in calls:
-        verified.cache_clear()
+        checked_inputs.cache_clear()
         found.append(outcome(*call))
     return found
 
@@ -87,16 +87,16 @@ def test_a_link_with_a_history_answers_as_a_new_one_does(name):
 def test_ordinary_calls_seldom_run_a_costly_check(name, monkeypatch):
     link = LINKS[name]()
     runs = []
-    add = Verified.add
-    monkeypatch.setattr(Verified, "add", lambda *args: (runs.append(1), add(*args)))
-    verified.cache_clear()
+    add = CheckedInputs.add
+    monkeypatch.setattr(CheckedInputs, "add", lambda *args: (runs.append(1), add(*args)))
+    checked_inputs.cache_clear()
     for seed in range(30):
         round_trip(LINKS[name](), link.draw(8, seed), seed)  # built anew, as in a sweep
     assert 2 <= len(runs) <= 15
 
 
 def test_a_field_that_peaks_only_inside_the_fibre_is_checked(monkeypatch):
-    """At both ends it is as flat as traffic, in time and in frequency."""
+    """At both ends it is as flat as stream, in time and in frequency."""
     stream = nl.Stream(SMALL, "wdm", -12)
     A = stream.transmit(stream.draw(4, seed=0))
     stream.channel(A, noise=False)
@@ -162,7 +162,7 @@ def test_a_users_scheme_is_checked_every_time():
 
 
 def test_only_an_input_that_passed_vouches_and_only_within_its_room():
-    record = Verified()
+    record = CheckedInputs()
     record.add(np.array([9.0, 9.0]), room=1.1)
     record.add(np.array([np.inf, 9.0]), room=8)
     assert not record.covers(np.zeros(2))

@@ -1,14 +1,14 @@
-"""Traffic that never stops, on a periodic window: a stream of pulses, and a train of bursts.
+"""Continuous transmission, on a periodic window: a stream of pulses, and a train of bursts.
 
 Both are a `NormalisedLink` whose rows are windows. What leaves one end of a window comes back at
-the other, so every symbol has neighbours, as in endless traffic. The symbols gain an axis:
+the other, so every symbol has neighbours, as in an endless signal. The symbols gain an axis:
 (windows, users, bursts, [2,] symbols).
 """
 
 import copy
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, Self
 
@@ -20,8 +20,8 @@ from nfdmlib.fibre.fields import in_batches
 from nfdmlib.link.compensation import Equalised
 from nfdmlib.link.discretisation import Discretisation, Numerics, require_samples
 from nfdmlib.link.modulation import Modulator, StreamModulator
-from nfdmlib.link.normalised_link import BurstChange, NormalisedLink
-from nfdmlib.link.parts import parts_of
+from nfdmlib.link.normalised_link import NormalisedLink
+from nfdmlib.link.parts import focus_of, parts_of
 from nfdmlib.link.scenario import Scenario
 from nfdmlib.link.schemes import Scheme
 from nfdmlib.link.units import Units
@@ -37,12 +37,15 @@ CUT_TRAIN_SYMBOLS = 64
 CUT_TRAIN_BURSTS = 4
 # The sampling rate, over the band's Nyquist rate. From 1.5 up, no mixing product of three
 # frequencies in the band folds back onto the centre user.
-TRAFFIC_OVERSAMPLING = 1.55
+OVERSAMPLING = 1.55
+# The same with predistortion, whose signal must keep what spreads beyond the band until the cut.
+# With less, Table I's numerical error came within 18 dB of the noise.
+PREDISTORTED_OVERSAMPLING = 2.4
 # The samples of the bursts that are synthesised together. More would leave the processor's cache,
 # and a window may hold hundreds of long bursts. It is arbitrary.
 SAMPLES_AT_ONCE = 2**15
-# The first guards to try, in rungs from the one that keeps weak bursts apart. There are several
-# since the rate may have more than one peak; their spacing is arbitrary.
+# The first guards to try, in steps of `guard_at` from the one that keeps weak bursts apart. There
+# are several since the rate may have more than one peak; their spacing is arbitrary.
 FIRST_GUARDS = (-8, -4, -1, 2)
 WINDOWS_AT_ONCE = 8  # one SIMD vector, which carries them twice as fast as fewer would go
 
@@ -57,9 +60,12 @@ def memory(scenario: Scenario) -> float:
     return float(np.ptp(Modulator(scenario, 1).spread(1)))
 
 
-class Traffic(NormalisedLink, ABC):
+class ContinuousLink(NormalisedLink, ABC):
     """A link whose periodic window is cut into equal time slots, each with a burst.
 
+    guard: the time between one burst's symbol periods and the next's, normalised.
+
+    Attributes:
     bursts: the number of slots. slot: the length of one, normalised.
     symbols: how many each user sends in a window, in each polarisation.
     """
@@ -68,6 +74,22 @@ class Traffic(NormalisedLink, ABC):
     slot: float
     symbols: int
     energy_tol = 1.0  # bursts that overlap interfere, so only twice the energy shows a breakdown
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        chosen: str | Scheme,
+        radius: float,
+        numerics: Numerics,
+        guard: float,
+    ) -> None:
+        self.guard = guard
+        super().__init__(scenario, chosen, radius, numerics)
+        self._lay_out()
+
+    @abstractmethod
+    def _lay_out(self) -> None:
+        """Set `bursts`, `slot` and `symbols`."""
 
     @property
     def window(self) -> float:
@@ -88,33 +110,34 @@ class Traffic(NormalisedLink, ABC):
         return symbols.swapaxes(1, 2).reshape(-1, *self.shape)
 
     def without_ignored(self, scenario: Scenario) -> Scenario:
-        """The scenario, with each setting that this traffic ignores at its default."""
+        """The scenario, with each setting that this link ignores at its default."""
         return self.scheme.without_ignored(scenario)
 
     def guards_to_try(self) -> list[int]:
-        """The rungs of `guard_at` from which to search for the best guard, if it needs one."""
+        """The indices of `guard_at` from which to search for the best guard, if it needs one."""
         return []
 
-    def guard_at(self, rung: int) -> float:
-        """A guard in ns: half a symbol period at rung 2, rising by √2 a rung, and 0 under that."""
+    def guard_at(self, k: int) -> float:
+        """The k-th guard in ns: half a symbol period for k = 2, rising by √2, and 0 under that."""
         period = symbol_period(self.scenario) * self.units.time_ns
-        return float(f"{period * 2 ** (rung / 2) / 4:.4g}") if rung > 1 else 0.0
+        return float(f"{period * 2 ** (k / 2) / 4:.4g}") if k > 1 else 0.0
 
     def least_rate(self, users: list[int]) -> float:
         """The sampling rate that keeps folded mixing products off these users."""
         furthest = np.abs(self.modulator.carriers[users]).max() / np.pi  # from the centre user
-        for_users = TRAFFIC_OVERSAMPLING * self.nyquist_rate + furthest
-        return float(max(for_users, self.parts.predistortion.oversampling * self.nyquist_rate))
+        for_users = OVERSAMPLING * self.nyquist_rate + furthest
+        for_predistortion = self.parts.predistorts * PREDISTORTED_OVERSAMPLING * self.nyquist_rate
+        return float(max(for_users, for_predistortion))
 
     def require_memory(self, workers: int) -> None:
         rate = self.least_rate([self.modulator.centre]) * self.numerics.samples
         require_samples(rate * self.window * self.scenario.polarisations, workers, periodic=True)
 
-    @abstractmethod
-    def with_numerics(self, numerics: Numerics) -> "Traffic": ...
+    def with_numerics(self, numerics: Numerics) -> Self:
+        return type(self)(self.scenario, self.chosen, self.radius, numerics, self.guard)
 
     def with_radius(self, radius: float) -> Self:
-        """This traffic with another peak radius, on which none of its sizes depend."""
+        """This link with another peak radius, on which none of its sizes depend."""
         other = copy.copy(self)
         other.radius = radius
         return other
@@ -133,36 +156,26 @@ class Traffic(NormalisedLink, ABC):
         return Discretisation(burst_times, grids.period), before
 
 
-class PulseStream(Traffic):
+class PulseStream(ContinuousLink):
     """A linear scheme without guards: one burst that fills the window, its tails wrapped round."""
 
-    def __init__(
-        self,
-        scenario: Scenario,
-        chosen: str | Scheme,
-        radius: float,
-        numerics: Numerics,
-        guard: float,
-    ) -> None:
-        if guard:
+    def _modulator(self) -> Modulator:
+        scenario = self.scenario
+        least = max(WINDOW_MEMORIES * memory(scenario) / symbol_period(scenario), STREAM_SYMBOLS)
+        self.symbols = 16 * math.ceil(least * max(self.numerics.window, 1) / 16)
+        # The fibre's segments suit the length of a burst, as far as a Scenario can state it.
+        self.scenario = replace(scenario, symbols=min(self.symbols, 4096))
+        return StreamModulator(scenario, self.symbols)
+
+    def _lay_out(self) -> None:
+        if self.guard:
             raise ValueError(
                 "WDM's stream has no guard; leave out guard_ns, or use Link or air_curve for bursts"
             )
-        period = symbol_period(scenario)
-        least = max(WINDOW_MEMORIES * memory(scenario) / period, STREAM_SYMBOLS)
-        self.symbols = 16 * math.ceil(least * max(numerics.window, 1) / 16)
         self.bursts = 1
-        self.slot = self.symbols * period
-        longest_burst = replace(scenario, symbols=min(self.symbols, 4096))  # a Scenario's limit
-        super().__init__(longest_burst, chosen, radius, numerics)
-        if not scenario.transceiver.roll_off:  # sinc pulses fill one edge of a slot; see `slot`
+        self.slot = self.symbols * symbol_period(self.scenario)
+        if not self.modulator.r:  # sinc pulses fill one edge of a slot; see `Modulator.slot`
             self.fibre.noise_centre -= self.units.s * 0.5 / self.window
-
-    def _modulator(self) -> Modulator:
-        return StreamModulator(self.scenario, self.symbols)
-
-    def with_numerics(self, numerics: Numerics) -> "PulseStream":
-        return PulseStream(self.scenario, self.chosen, self.radius, numerics, 0)
 
     def without_ignored(self, scenario: Scenario) -> Scenario:
         return replace(super().without_ignored(scenario), symbols=1)
@@ -170,26 +183,19 @@ class PulseStream(Traffic):
     def waveform(self, symbols: Complex, grids: Discretisation) -> Complex:
         return super().waveform(self.by_burst(symbols), grids)
 
-    def burst_by_burst(
-        self, change: BurstChange, q: Complex, symbols: Complex, grids: Discretisation
-    ) -> Complex:
-        return change(q, self.by_burst(symbols), grids)
+    def with_new_neighbours(self, q: Complex, symbols: Complex, grids: Discretisation) -> Complex:
+        return super().with_new_neighbours(q, self.by_burst(symbols), grids)
 
     def detect(
-        self,
-        q: Complex,
-        grids: Discretisation,
-        users: list[int],
-        verify: bool = False,
-        hop: int = -1,
+        self, q: Complex, grids: Discretisation, users: list[int], verify: bool, hop: int
     ) -> Complex:
         return super().detect(q, grids, users, verify, hop)[:, :, None]
 
 
-class Train(Traffic):
+class Train(ContinuousLink):
     """Bursts `guard` apart, which add up at launch and run into each other in the fibre.
 
-    The transmitter, each add-drop and the receiver handle one burst at a time, as a lone burst's
+    The transmitter, each add-drop and the receiver handle one burst at a time, as a single burst's
     link does. So each cuts the window into its slots, or joins the bursts into a window again.
 
     Three arrays go by these names below. A *window* is a row of the whole periodic signal. A *slot*
@@ -197,71 +203,55 @@ class Train(Traffic):
     own, which are longer than the slot since its tails reach into its neighbours'.
     """
 
-    def __init__(
-        self,
-        scenario: Scenario,
-        chosen: str | Scheme,
-        radius: float,
-        numerics: Numerics,
-        guard: float,
-    ) -> None:
-        super().__init__(scenario, chosen, radius, numerics)
-        self.guard = guard
-        self.slot = scenario.symbols * symbol_period(scenario) + guard
+    def _lay_out(self) -> None:
+        scenario = self.scenario
+        self.slot = scenario.symbols * symbol_period(scenario) + self.guard
         # Enough slots to outlast the channel's memory, so that no burst meets itself.
         least = max(WINDOW_MEMORIES * memory(scenario) / self.slot, 2)
-        if self.parts.band_filter.cuts:
+        if self.parts.cuts_to_band:
             least = max(least, CUT_TRAIN_SYMBOLS / scenario.symbols, CUT_TRAIN_BURSTS)
-        least *= max(numerics.window, 1)
+        least *= max(self.numerics.window, 1)
         self.bursts = 2 ** math.ceil(math.log2(least))  # so that slots divide the samples
         self.symbols = self.bursts * scenario.symbols
 
-    def with_numerics(self, numerics: Numerics) -> "Train":
-        return type(self)(self.scenario, self.chosen, self.radius, numerics, self.guard)
-
     def guards_to_try(self) -> list[int]:
-        """Rungs about the guard that keeps weak bursts apart, as far as the next add-drop."""
+        """Those about the guard that keeps weak bursts apart, as far as the next add-drop."""
         scenario = self.scenario
         hop = 1 / (scenario.add_drops + 1)
-        share = self.parts.predistortion.focus
+        share = focus_of(scenario)
         spread = memory(scenario) * max(share, hop - share)
         apart = round(2 * np.log2(4 * (spread / symbol_period(scenario) + 2)))
-        none = [1] if self.parts.pulse.ends_in_time else []
+        none = [1] if self.parts.pulse.has_tones else []
         return [*dict.fromkeys(none + [max(apart + x, 1) for x in FIRST_GUARDS])]
 
     def waveform(self, symbols: Complex, grids: Discretisation) -> Complex:
         """Windows at the times `grids.t`: each burst is made alone, and then all are added up."""
         burst_grids, samples_before_slot = self.burst_grids(grids)
         count = self._bursts_at_once(burst_grids)
-        lone_waveform = super().waveform
+        burst_waveform = super().waveform
         windows = []
         for group in self._groups(len(symbols), burst_grids):
             parts = in_batches(self.by_burst(symbols[group]), count)
-            bursts = np.concatenate([lone_waveform(part, burst_grids) for part in parts], -2)
+            bursts = np.concatenate([burst_waveform(part, burst_grids) for part in parts], -2)
             windows.append(self._joined(bursts, samples_before_slot, grids.t))
         return np.concatenate(windows, -2)
 
-    def burst_by_burst(
-        self, change: BurstChange, q: Complex, symbols: Complex, grids: Discretisation
-    ) -> Complex:
-        """Treat each slot as a lone burst, and add the changed bursts up again."""
+    def with_new_neighbours(self, q: Complex, symbols: Complex, grids: Discretisation) -> Complex:
+        """Treat each slot as a single burst, and add the changed bursts up again."""
         burst_grids, samples_before_slot = self.burst_grids(grids)
         windows = []
         for group in self._groups(len(symbols), burst_grids):
             slots = self._cut(q[..., group, :])
             samples_after_slot = burst_grids.t.size - samples_before_slot - slots.shape[-1]
             arrived = padded(slots, samples_before_slot, samples_after_slot)
-            bursts = change(arrived, self.by_burst(symbols[group]), burst_grids)
+            bursts = super().with_new_neighbours(
+                arrived, self.by_burst(symbols[group]), burst_grids
+            )
             windows.append(self._joined(bursts, samples_before_slot, grids.t))
         return np.concatenate(windows, -2)
 
     def detect(
-        self,
-        q: Complex,
-        grids: Discretisation,
-        users: list[int],
-        verify: bool = False,
-        hop: int = -1,
+        self, q: Complex, grids: Discretisation, users: list[int], verify: bool, hop: int
     ) -> Complex:
         """These users' symbols in every slot, shape (windows, users, bursts, [2,] symbols)."""
         spectra = self._slots_spectra(q, grids, users, verify, hop)
@@ -273,8 +263,7 @@ class Train(Traffic):
     ) -> Iterator[Equalised]:
         """Cut the windows q into padded slots, and then equalise each."""
         slots, t = self._padded_slots(q, grids.t)
-        slot_grids = replace(grids, t=t)
-        return self.parts.compensation.equalise(self, slots, slot_grids, users, verify, hop)
+        return self.compensation.equalise(slots, replace(grids, t=t), users, verify, hop)
 
     def _padded_slots(self, q: Complex, t: Grid) -> tuple[Complex, Grid]:
         """The slots of some windows, and the first one's times.
@@ -324,30 +313,23 @@ class LinearTrain(Train):
         self, q: Complex, grids: Discretisation, users: list[int], verify: bool, hop: int
     ) -> Iterator[Equalised]:
         """Equalise the whole windows q, and then cut them into padded slots."""
-        spectra = self.parts.compensation.equalise(self, q, grids, users, verify, hop)
-        for U, whole, own_users in spectra:
+        for U, whole, some in self.compensation.equalise(q, grids, users, verify, hop):
             slots, t = self._padded_slots(self.scheme.synthesise(U, whole, grids.t), grids.t)
-            lam = self.modulator.reach(t.length, own_users)
-            yield Equalised(self.scheme.analyse(slots, t, lam), lam, own_users)
+            lam = self.modulator.reach(t.length, some)
+            yield Equalised(self.scheme.analyse(slots, t, lam), lam, some)
 
 
-TRAFFIC: dict[str, Callable[[Scenario, str | Scheme, float, Numerics, float], Traffic]] = {
-    "stream": PulseStream,
-    "train": Train,
-    "linear train": LinearTrain,
-}
-
-
-def traffic_of(
+def continuous_link(
     scenario: Scenario, chosen: str | Scheme, radius: float, numerics: Numerics, guard_ns: float
-) -> Traffic:
-    """The kind of traffic that a link's parts call for, with its bursts `guard_ns` apart."""
+) -> ContinuousLink:
+    """The stream or the train that a link's parts call for, with its bursts `guard_ns` apart."""
     if scenario.transceiver.remove_common_phase:
         raise ValueError(
-            "remove_common_phase is told the answer, and is for lone bursts; for traffic, set "
-            "phase_tracking instead"
+            "remove_common_phase is told the answer, and is for single bursts; for continuous "
+            "transmission, set phase_tracking instead"
         )
-    kind = TRAFFIC[parts_of(scenario, chosen, numerics).traffic]
+    parts = parts_of(scenario, chosen, numerics)
+    kind = LinearTrain if parts.is_ofdm else PulseStream if parts.scheme.is_linear else Train
     return kind(scenario, chosen, radius, numerics, guard_ns / Units(scenario).time_ns)
 
 

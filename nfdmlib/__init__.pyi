@@ -1,0 +1,32 @@
+from . import plot as plot
+from .base.errors import AccuracyWarning as AccuracyWarning
+from .files.export import write_waveform as write_waveform
+from .files.scenarios import read_scenario as read_scenario
+from .files.waveforms import read_waveform as read_waveform
+from .link.blocks import Link as Link
+from .link.discretisation import Numerics as Numerics
+from .link.propagation import propagate as propagate
+from .link.propagation import propagate_fibre as propagate_fibre
+from .link.scenario import Amplifiers as Amplifiers
+from .link.scenario import Fibre as Fibre
+from .link.scenario import Scenario as Scenario
+from .link.scenario import Transceiver as Transceiver
+from .link.schemes import Scheme as Scheme
+from .link.stream import Stream as Stream
+from .link.units import Units as Units
+from .montecarlo.curves import Run as Run
+from .montecarlo.curves import air_curve as air_curve
+from .montecarlo.curves import simulate as simulate
+from .montecarlo.streams import stream_curve as stream_curve
+from .montecarlo.sweep import sweep as sweep
+from .rates.score import Score as Score
+from .rates.score import score as score
+from .transform.discrete.solitons import DiscreteSpectrum as DiscreteSpectrum
+from .transform.discrete.solitons import discrete_spectrum as discrete_spectrum
+from .transform.forward.continuous_spectrum import Spectrum as Spectrum
+from .transform.forward.continuous_spectrum import nft as nft
+from .transform.inverse.from_spectra import inft as inft
+from .transform.periodic.main_and_auxiliary import PeriodicSpectrum as PeriodicSpectrum
+from .transform.periodic.main_and_auxiliary import periodic_spectrum as periodic_spectrum
+
+__version__: str

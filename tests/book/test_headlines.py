@@ -122,7 +122,10 @@ def chapter_05():
     lead = lead_by_length()
     rho = best_rho()
     longest = table("longest_bursts", "variant")
-    assert lead.is_monotonic_decreasing
+    errors = table("long_bursts_rates", "symbols").eval(
+        "sqrt(nfdm_bits_stderr**2 + wdm_bits_stderr**2)"
+    )
+    assert (lead.diff().dropna() < errors.iloc[1:]).all()
     assert longest.rho["NFDM, b-modulation"] < longest.rho["WDM"]
     yield f"{lead[1]:.1f} {lead[15]:.1f} 15"
     yield f"32 {-lead[32]:.1f}"

@@ -11,7 +11,6 @@ import nfdmlib as nl
 from nfdmlib.base.arrays import abs2, decibels
 from nfdmlib.link.normalised_link import NormalisedLink
 from nfdmlib.link.planning import for_bursts, power
-from nfdmlib.link.pulses import replace_neighbours
 from nfdmlib.link.units import Units
 from nfdmlib.montecarlo import curves
 
@@ -184,8 +183,9 @@ def test_an_add_drop_survives_a_strong_burst_in_heavy_noise():
     x[0, :, 1] = 2.0
     q = link.channel(link.transmit(x[0], plan), x[1:], plan, rng)
     launched = abs(link.transmit(x[0], plan)).max()
-    assert abs(replace_neighbours(link, q, x[1], plan, retries=0)).max() > 3 * launched
-    assert abs(replace_neighbours(link, q, x[1], plan)).max() < 1.5 * launched
+    at_once = link.modem.with_new_neighbours(q, x[1], plan.t, plan.period, retries=0)
+    assert abs(at_once).max() > 3 * launched
+    assert abs(link.with_new_neighbours(q, x[1], plan)).max() < 1.5 * launched
 
 
 FOCUSING_B = nl.Scenario(

@@ -24,14 +24,14 @@ SPANS = replace(SMALL, dispersion_ps_nm_km=17, amplifiers=nl.Amplifiers(span_km=
 NFDM, WDM = first_designs(SMALL)
 
 
-def climbed(start, merit, knobs, rounds=12):
+def climbed(start, merit, parameters, rounds=12):
     asked = []
 
     def merits(designs):
         asked.extend(designs)
         return map(merit, designs)
 
-    ladders = {x: search.LADDERS[x] for x in knobs}
+    ladders = {x: search.LADDERS[x] for x in parameters}
     (best,) = search.climb([start], lambda _: ladders, merits, rounds)
     assert len(asked) == len(set(asked))
     return best, len(asked)
@@ -48,7 +48,7 @@ def test_a_climb_ends_on_the_peak_or_after_its_rounds():
     assert climbed(start, lambda x: 1e-3 * x.power_dbm, ["power_dbm"]) == (start, 3)
 
 
-def test_a_climb_follows_a_ridge_that_no_single_knob_can():
+def test_a_climb_follows_a_ridge_that_no_single_parameter_can():
     start = replace(NFDM, burst_symbols=3, power_dbm=-10, roll_off=0.04)
     peak = replace(NFDM, burst_symbols=2, power_dbm=-9, roll_off=0.08)
     best, _ = climbed(start, lambda x: {start: 1, peak: 2}.get(x, 0), search.SEARCHED["NFDM"])

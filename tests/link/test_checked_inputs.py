@@ -77,7 +77,7 @@ def test_a_link_with_a_history_answers_as_a_new_one_does(name):
     new = outcomes_without_history(calls)
     assert sum(bool(said) for _, said in new) >= 4  # or little would be tested
 
-    # The awkward calls that pass join the history too, and vouch for more than good ones do.
+    # The awkward calls that pass join the history too, and cover more than good ones do.
     for seed in range(1000 if name == "focusing wdm" else 30):
         round_trip(link, link.draw(2, seed), seed)
     assert [outcome(*call) for call in calls] == new
@@ -123,7 +123,7 @@ def test_a_burst_that_is_short_only_between_two_steps_is_checked():
     assert outcomes_without_history(calls) == with_history
 
 
-def test_a_short_window_that_passed_by_chance_vouches_for_no_other():
+def test_a_short_window_that_passed_by_chance_covers_no_other():
     """Its level at the Nyquist frequency is a mean of four samples, and so scatters widely."""
     train = nl.Transceiver(pulse="subcarriers", roll_off=0.01, mapping="b", precompensation=1)
     scenario = nl.Scenario(users=5, symbols=4, bandwidth_ghz=20, transceiver=train)
@@ -161,13 +161,13 @@ def test_a_users_scheme_is_checked_every_time():
     assert Counted.calls == [2, 2, 4]  # the strongest two on both grids, and then all
 
 
-def test_only_an_input_that_passed_vouches_and_only_within_its_room():
+def test_only_an_input_that_passed_covers_others_within_its_safety_factor():
     record = CheckedInputs()
-    record.add(np.array([9.0, 9.0]), room=1.1)
-    record.add(np.array([np.inf, 9.0]), room=8)
+    record.add(np.array([9.0, 9.0]), safety_factor=1.1)
+    record.add(np.array([np.inf, 9.0]), safety_factor=8)
     assert not record.covers(np.zeros(2))
-    record.add(np.array([1.0, 4.0]), room=1e6)
-    record.add(np.array([4.0, 1.0]), room=1.25)
+    record.add(np.array([1.0, 4.0]), safety_factor=1e6)
+    record.add(np.array([4.0, 1.0]), safety_factor=1.25)
     assert record.covers(np.array([2.0, 8.0]))
     assert record.covers(np.array([4.0, 1.0]))
     for harder in ([2.1, 4.0], [4.1, 1.0], [np.nan, 0.0]):

@@ -96,7 +96,7 @@ def test_a_point_whose_probes_were_too_hopeful_runs_again_on_the_strict_grids(mo
     assert (curve().numerical_error_db > curve(nl.Numerics()).numerical_error_db + 5).all()
 
 
-def test_probes_that_just_miss_a_tolerance_do_not_vouch_for_it():
+def test_probes_that_just_miss_a_tolerance_do_not_pass_it():
     scenario = nl.Scenario(symbols=4, transceiver=nl.Transceiver(mapping="b"))
     link = NormalisedLink(scenario, "nfdm", 1.8251, nl.Numerics())
     numerics, plan = coarsened(link)

@@ -64,6 +64,7 @@ def test_a_b_modulated_burst_of_subcarriers_ends_with_its_slot(changes, radius):
         scenario = small(TONES | {"precompensation": 0} | options, **changes)
         link = NormalisedLink(scenario, "nfdm", radius, nl.Numerics(transform_tol=1e-5))
         link.modulator = modulation.SubcarrierModulator(scenario, 64)
+        link.modem = replace(link.modem, modulator=link.modulator)
         x = link.draw(np.random.default_rng(0), 4)[0]
         t = plan_launch(link, x).t
         grids = replace(plan_launch(link, x), t=t._replace(start=3 * t.start, size=3 * t.size))
@@ -150,7 +151,7 @@ def test_a_weak_stream_has_shannons_rate(name):
 
 
 @pytest.mark.parametrize("name", WEAK)
-def test_weak_lone_bursts_have_shannons_snr(name):
+def test_weak_single_bursts_have_shannons_snr(name):
     scheme, scenario = WEAK[name]
     snr = 4
     units = nl.Units(scenario)

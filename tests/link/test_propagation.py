@@ -118,7 +118,7 @@ def test_a_link_that_cannot_says_why(build, changes, said):
         build(nl.Scenario(**changes), "wdm", power_dbm=-10)
 
 
-def test_a_link_of_lone_bursts_needs_no_loss():
+def test_a_link_of_single_bursts_needs_no_loss():
     link = nl.Link(
         nl.Scenario(users=3, bandwidth_ghz=12, fibre=nl.Fibre(loss_db_km=0)), "nfdm", 0.3
     )

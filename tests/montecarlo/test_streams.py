@@ -86,7 +86,7 @@ def test_finer_grids_move_the_rate_by_less_than_its_error(scheme, dbm, guard_ns)
         (replace(sending(SMALL, constellation="rings"), symbols=2, add_drops=1), -21),
     ],
 )
-def test_with_a_long_guard_a_train_has_the_rate_of_a_lone_burst(scenario, dbm):
+def test_with_a_long_guard_a_train_has_the_rate_of_a_single_burst(scenario, dbm):
     train = row(scenario, "nfdm", dbm, guard_ns=15)
     trials = 2048 // scenario.symbols
     single = nl.air_curve(scenario, "nfdm", train.peak_radius, trials=trials, workers=1).iloc[0]

@@ -217,9 +217,9 @@ def test_warnings_come_back_from_workers_and_from_the_store(workers, tmp_path):
         return {"b": nl.nft(rng.uniform(0.2, 0.4) / np.cosh(t), t, [0.0], tol=1e-2).b}
 
     for _ in range(2):
-        with pytest.warns(nl.AccuracyWarning) as heard:
+        with pytest.warns(nl.AccuracyWarning) as caught:
             nl.sweep(trial, {"half_window": [2, 20]}, repeats=3, workers=workers, store=tmp_path)
-        (message,) = (str(x.message) for x in heard)
+        (message,) = (str(x.message) for x in caught)
         assert message.startswith("at half_window=2: q is cut by its window")
         assert message.endswith("(2 more like it)")
 

@@ -71,7 +71,7 @@ def test_the_error_bar_of_the_mean_allows_for_a_shared_window(constellation):
 
 
 @pytest.mark.parametrize("scheme", ["nfdm", "wdm"])
-def test_lone_bursts_of_any_user(scheme, tmp_path):
+def test_single_bursts_of_any_user(scheme, tmp_path):
     options = {"trials": 64, "workers": 1, "store": tmp_path}
     everyone = nl.simulate(BURSTS, scheme, 0.1, user="all", **options)
     assert everyone.sent.shape == everyone.received.shape == (64, 3, 2)

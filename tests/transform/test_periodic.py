@@ -169,9 +169,9 @@ def test_the_error_follows_the_tolerance():
 
 def test_points_that_are_not_found_earn_a_warning(monkeypatch):
     monkeypatch.setattr(aberth_roots, "MOST_ROUNDS", 2)
-    with pytest.warns(nl.AccuracyWarning) as heard:
+    with pytest.warns(nl.AccuracyWarning) as caught:
         found = nl.periodic_spectrum(random_signal(0, 64), times(64), -1, lam_max=3.2, check=False)
-    assert "main point(s) were not found" in str(heard[0].message)
+    assert "main point(s) were not found" in str(caught[0].message)
     assert np.isfinite(found.main).all()
 
 
@@ -254,10 +254,10 @@ def test_the_plot_has_the_bands_of_a_plane_wave(s):
 def test_a_period_that_is_a_sample_too_long_or_too_short_at_a_peak(size, extra, said):
     """The kink leaves almost nothing next to the Nyquist frequency, but it splits double points."""
     t = np.arange(size + extra) * 2 * ellipk(0.75) / (size - 1)
-    with pytest.warns(nl.AccuracyWarning) as heard:
+    with pytest.warns(nl.AccuracyWarning) as caught:
         nl.periodic_spectrum(ellipj(t, 0.75)[2], t, s=-1, lam_max=0.5)
-    assert "not periodic" in str(heard[0].message)
-    assert said in str(heard[0].message)
+    assert "not periodic" in str(caught[0].message)
+    assert said in str(caught[0].message)
 
 
 @pytest.mark.parametrize("shift", [0, 0.5])  # at a half, the last sample equals the first

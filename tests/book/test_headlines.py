@@ -162,17 +162,17 @@ def chapter_07():
 
 
 def chapter_08():
-    *close, far = sorted(table("beside_nfdmlab").gap_percent.abs())
+    gaps = table("beside_nfdmlab").gap_percent.abs()
     ranked = (
         table("error_budget").sort_values("evm_fitted", ascending=False).groupby("experiment").cause
     )
-    assert len(close) == 5
+    assert len(gaps) == 6
     assert {name: x.tolist()[:2] for name, x in ranked} == {
         "solitons": ["noise", "lumped amplifiers"],
         "b-modulation": ["noise", "filters"],
         "64 carriers": ["noise", "ends of the block"],
     }
-    yield f"{max(close)} {far}"
+    yield f"{gaps.max()}"
 
 
 def chapter_09():

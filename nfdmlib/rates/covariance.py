@@ -7,7 +7,7 @@ Part of e is added noise. The rest is the signal itself through a random filter,
 which turns the phase of its spectrum or scales its modulus. That is what a fibre does: cross-phase
 modulation is a short filter that drifts, and NFDM's noise a long one that lasts for a burst. The
 covariance is a sum of such terms, and only their weights are fitted. A block of n symbols costs
-O(n³). Over a regression it gains 0.2 bit on the WDM benchmark, and 0.6 for OFDM on Table I.
+O(n³). Over a regression it gains 0.3 bit on the WDM benchmark, and 0.4 for OFDM on Table I.
 
 The sizes and filters below are arbitrary. Others would only loosen or tighten the rate's bound.
 """

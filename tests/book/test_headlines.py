@@ -78,7 +78,7 @@ def costs_on_the_papers_link():
 
 def times_the_cost():
     nfdm, wdm, _ = costs_on_the_papers_link()
-    return f"{math.floor(nfdm.multiplications / wdm.multiplications / 100) * 100}"
+    return f"{math.floor(nfdm.multiplications / wdm.multiplications / 10) * 10}"
 
 
 def links_that_wdm_leads():
@@ -210,9 +210,8 @@ def speed_ratios(section, rows=""):
 
 def readme():
     best = [best_of("air_curves", x).air_bits for x in ("wdm", "nfdm")]
-    (rate,) = set(level_rates(papers_link("streams_ratios")))
     yield "{:.1f} {:.2f}".format(*best)
-    yield rate
+    yield " ".join(level_rates(papers_link("streams_ratios")))
     yield times_the_cost()
     yield links_that_wdm_leads()
     timings = (ROOT / "docs" / "performance.md").read_text(encoding="utf-8")

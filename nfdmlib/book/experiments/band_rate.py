@@ -21,8 +21,8 @@ def band_rate(stream: nl.Stream, sent: np.ndarray, received: np.ndarray) -> dict
     sent, received: Gaussian symbols of a stream without guards, shaped as by `stream.draw`.
 
     All users share one decoder. Their subcarriers form one row, so that the equaliser reaches
-    across users, and the tracker runs on through them. On Table I that gives NFDM up to 0.15
-    bit/s/Hz more than `nl.stream_curve` does, and WDM up to 0.05 less.
+    across users, and the tracker runs on through them. On Table I that gives NFDM's best
+    design about 0.03 bit/s/Hz more than `nl.stream_curve` does, and WDM's about 0.01 less.
     """
     transceiver = stream.scenario.transceiver
     if transceiver.pulse == "subcarriers":

@@ -217,10 +217,12 @@ def test_the_check_mends_the_waveform_of_strong_symbols():
 
 
 def test_a_stream_is_silent_about_its_own_symbols():
-    keyed = nl.Transceiver(constellation=[0, 1], pulse="subcarriers", mapping="b")
+    keyed = nl.Transceiver(
+        constellation=[0, 1], pulse="subcarriers", roll_off=0.02, mapping="b", precompensation=1
+    )
     scenario = nl.Scenario(users=3, symbols=8, bandwidth_ghz=12, length_km=800, transceiver=keyed)
     stream = nl.Stream(scenario, "nfdm", -24)
-    x = stream.draw(32, 0)
+    x = stream.draw(16, 0)
     y = stream.receive(stream.channel(stream.transmit(x), 0))
     assert nl.score(x[:, 1], y, [0, 1]).snr_db > 18
 

@@ -98,7 +98,8 @@ def test_no_two_curves_look_alike():
 
 
 def test_a_table_with_a_flag_may_be_joined_to_one_without():
-    flagged = TABLE.assign(limited_by_numerics=TABLE.length_km == 900, ber=2 * TABLE.ber)
-    ax = nl.plot.rates(pd.concat([flagged, TABLE]), x="length_km", y="ber")
+    flagged = TABLE.assign(limited_by_numerics=TABLE.length_km == 900)
+    longer = TABLE.assign(length_km=TABLE.length_km + 1000)
+    ax = nl.plot.rates(pd.concat([flagged, longer]), x="length_km", y="ber")
     crosses = [x for x in ax.lines if x.get_label() == "limited by numerics"]
     assert [x.get_xdata().tolist() for x in crosses] == [[900], [900]]

@@ -214,8 +214,6 @@ def readme():
     yield " ".join(level_rates(papers_link("streams_ratios")))
     yield times_the_cost()
     yield links_that_wdm_leads()
-    timings = (ROOT / "docs" / "performance.md").read_text(encoding="utf-8")
-    yield re.search(r"`make extensions` on both cores.*\| (\d+) min", timings)[1]
     yield span(speed_ratios("Random bursts", "N ="))
     yield span(speed_ratios("Random bursts", "64 bursts"))
     yield span(speed_ratios("Smooth signals", "Forward"))

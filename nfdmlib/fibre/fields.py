@@ -197,11 +197,11 @@ class SingleSimdField(ScipyField):
 
     def split_steps(self, half_dispersion: Complex, kerr: Real) -> None:
         like = self.like
-        last = half_dispersion / self.t.size
         order, turns, matrix, plan = _across_lanes(self.t.size, like.shape[2])
         m = order.shape[1]
-        filters = np.array([half_dispersion, half_dispersion * last, last])
-        filters = vector.pack(filters.take(order, -1).reshape(-1, m), like)
+        half = half_dispersion.take(order)
+        last = half * (1 / self.t.size)
+        filters = vector.pack(np.concatenate([half, half * last, last]), like)
         x = vector.pack(self.state.take(order, -1).reshape(-1, m), like)
         load = np.zeros_like(x[:1])
         kernels.split_steps_across_lanes(

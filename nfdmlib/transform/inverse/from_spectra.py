@@ -130,7 +130,8 @@ def inft(
         as_b = ", give b with given='b'" if given == "qhat" and s > 0 else ""
         remedy = f"Use a finer or wider lam grid{as_b}, weaken the spectrum, or raise tol."
         richardson.report(error, tol, remedy)
-        sampling.check(q, "the result")
+        if faults.t > sampling.NEGLIGIBLE:  # else it would only repeat that FFT
+            sampling.check(q, "the result")
         faults.warn(ENERGY_TOL if method == "adaptive" else 0.05)
         if method == "al":
             al.check_conditions(q * time.step, s)

@@ -10,6 +10,7 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS")
 from benchmarks import (  # noqa: E402
     bursts,
     checks,
+    dependence,
     experiments,
     link,
     opticommpy,
@@ -27,9 +28,11 @@ from benchmarks.fnft import Fnft  # noqa: E402
 from nfdmlib.files.writing import versions  # noqa: E402
 
 SECTIONS = {
-    "bursts": (bursts.rows, "Forward to 1e-3", "FNFT", "nfdmlib", "Ratio"),
+    "bursts": (bursts.rows, "Bursts", "Forward to 1e-3", "All", "Defocusing", "Focusing"),
+    "dependence": (dependence.rows, "Setting", "Less work's time over more's", "Where"),
     "transforms": (transforms.rows, "Work", "FNFT", "nfdmlib", "Ratio"),
     "solitons": (solitons.rows, "Work", "FNFT", "nfdmlib", "Ratio"),
+    "soliton_batch": (solitons.batch, "`inft`", "Shared eigenvalues", "Their own", "Ratio"),
     "periodic": (periodic.rows, "Both spectra to 1e-7", "FNFT", "nfdmlib", "Ratio"),
     "periodic_growth": (periodic.growth, "Growth, periodic", "From", "To", "Ratio"),
     "link": (link.rows, "Work", "Peers", "nfdmlib", "Ratio"),

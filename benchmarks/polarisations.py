@@ -1,7 +1,7 @@
 """Two polarisations: beside FNFT's forward transform, and beside our own for one."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 
 import numpy as np
@@ -33,10 +33,9 @@ def burst(size: int) -> tuple[Complex, Real, Real]:
     return np.array([x, y]) / np.sqrt(2), t, lam
 
 
-def _ours(q: Complex, t: Real, lam: Real) -> list[Setting]:
+def _ours(q: Complex, t: Real, lam: Real, tolerances: Iterable[float]) -> list[Setting]:
     return [
-        (f"N = {t.size}, tol {x:g}", lambda x=x: nft(q, t, lam, tol=x).qhat)
-        for x in (*bursts.TOLERANCES[:2], *TOLERANCES)
+        (f"N = {t.size}, tol {x:g}", lambda x=x: nft(q, t, lam, tol=x).qhat) for x in tolerances
     ]
 
 
@@ -60,7 +59,7 @@ def forward() -> Iterator[Row]:
             for name, *way in ways
         ]
         theirs = fastest(series, error, allowed) if fnft else None
-        ours = fastest([_ours(*smooth(512), lam)], error, allowed)
+        ours = fastest([_ours(*smooth(512), lam, TOLERANCES)], error, allowed)
         yield compared(f"Smooth, to {allowed:.0e}, M = 4096", theirs, ours)
     for size in (256, 1024):
         case = burst(size)
@@ -73,7 +72,7 @@ def forward() -> Iterator[Row]:
             for name, *way in ways
         ]
         theirs = fastest(series, error, bursts.ERROR) if fnft else None
-        ours = fastest([_ours(*case)], error, bursts.ERROR)
+        ours = fastest([_ours(*case, [bursts.ERROR])], error, bursts.ERROR)
         yield compared(f"Random burst, to 1e-3, N = M = {size}", theirs, ours)
 
 

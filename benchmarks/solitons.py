@@ -8,7 +8,7 @@ import numpy as np
 
 import nfdmlib as nl
 from benchmarks.fnft import Fnft
-from benchmarks.timing import Result, Row, Setting, compared, fastest, milliseconds, ratio
+from benchmarks.timing import Result, Row, Setting, compared, fastest, in_turns, milliseconds, ratio
 from nfdmlib.base.arrays import Complex, Real
 from nfdmlib.book.experiments.accuracy import mesh, sech, sech_eigenvalues
 
@@ -22,12 +22,17 @@ TOLERANCES = 10.0 ** -np.arange(2, 11)
 Modes = tuple[Complex, Complex]  # eigenvalues and b
 
 
+def _qpsk(count: int, rng: np.random.Generator) -> Complex:
+    """The b of so many blocks, shape (count, 7)."""
+    slopes = ((SENT[:, None] - SENT + np.eye(7)) / (SENT[:, None] - SENT.conj())).prod(1)
+    return np.exp(LOG_AMPLITUDES) * slopes * 1j ** rng.integers(4, size=(count, 7))
+
+
 def blocks(count: int) -> tuple[Complex, Real]:
     """Seven solitons that carry QPSK, under white noise that fills the band of 1024 samples."""
     rng = np.random.default_rng(0)
     t = mesh(WINDOW, 1024)
-    slopes = ((SENT[:, None] - SENT + np.eye(7)) / (SENT[:, None] - SENT.conj())).prod(1)
-    b = np.exp(LOG_AMPLITUDES) * slopes * 1j ** rng.integers(4, size=(count, 7))
+    b = _qpsk(count, rng)
     q = np.array([nl.inft([], [], t, s=-1, discrete=(SENT, x), check=False) for x in b])
     sigma = np.sqrt(np.mean(np.abs(q) ** 2) / 2) * 10 ** (-SNR_DB / 20)
     return q + sigma * (rng.normal(size=(*q.shape, 2)) @ [1, 1j]), t
@@ -59,6 +64,17 @@ def _row(
 def _searches(fnft: Fnft | None, q: Complex, t: Real) -> list[list[Setting]]:
     schemes = ("MODAL", "2SPLIT2A", "2SPLIT2B", "2SPLIT4B", "4SPLIT4B") if fnft else ()
     return [[(x, partial(fnft.modes, q, t, x))] for x in schemes]
+
+
+def batch() -> Iterator[Row]:
+    """The inverse of blocks that share their eigenvalues, and of blocks that each have others."""
+    rng = np.random.default_rng(0)
+    b = _qpsk(BATCH, rng)
+    moved = SENT + 0.02 * rng.normal(size=(*b.shape, 2)) @ [1, 1j]
+    call = partial(nl.inft, [], [], mesh(2 * WINDOW, 1024), s=-1)
+    shared, own = in_turns(*(partial(call, discrete=(x, b)) for x in (SENT, moved)))
+    work = f"{BATCH} blocks of 7 solitons, N = 1024"
+    yield work, milliseconds(shared), milliseconds(own), ratio(own / shared)
 
 
 def rows() -> Iterator[Row]:

@@ -33,10 +33,10 @@ def best_time(call: Callable[[], Any], budget: float = 0.5) -> float:
     return min(times)
 
 
-def in_turns(*calls: Callable[[], Any]) -> list[float]:
-    """Each call's best time over five rounds, so that a slow spell of the machine hits them all."""
-    rounds = [[best_time(call, 0.2) for call in calls] for _ in range(5)]
-    return [min(times) for times in zip(*rounds, strict=True)]
+def in_turns(*calls: Callable[[], Any], budget: float = 0.2, rounds: int = 5) -> list[float]:
+    """Each call's best time over some rounds, so that a slow spell of the machine hits them all."""
+    each_round = [[best_time(call, budget) for call in calls] for _ in range(rounds)]
+    return [min(times) for times in zip(*each_round, strict=True)]
 
 
 def retimed(*results: Result) -> list[Result]:
@@ -53,7 +53,7 @@ def fastest(
         for label, call in settings:
             value = error(call())
             if value <= allowed:
-                found.append(Result(best_time(call), value, label, call))
+                found.append(Result(best_time(call, 0.1), value, label, call))
                 break
     if not found:
         raise RuntimeError(f"no setting reaches the error {allowed:.1e}")

@@ -98,7 +98,22 @@ def _inverse(fnft: Fnft | None) -> Iterator[Row]:
             yield compared(f"Inverse, N = M = {size}, second-order error", theirs, ours)
 
 
+def _algorithm1(fnft: Fnft | None) -> Row:
+    """Both peel the same Ablowitz-Ladik layers, from twice as many lambdas as samples."""
+    q, t = signal(16384)
+    size = 2 * t.size
+    lam = fnft.inverse_grid(t, size) if fnft else np.pi / 128 * mesh(size, size)
+    error = partial(relative_error, reference=q)
+    ours = fastest([[("al", partial(nl.inft, qhat(lam), lam, t, method="al"))]], error, 1e-5)
+    theirs = None
+    if fnft:
+        call = partial(fnft.inverse, qhat(lam), lam, t, +1)
+        theirs = fastest([[(x, partial(call, x))] for x in ("MODAL", "2SPLIT2A")], error, 1e-5)
+    return compared('Algorithm 1, `method="al"`, N = 16384, M = 2 N', theirs, ours)
+
+
 def rows() -> Iterator[Row]:
     fnft = Fnft.installed()
     yield from _forward(fnft)
     yield from _inverse(fnft)
+    yield _algorithm1(fnft)

@@ -167,7 +167,7 @@ class Nfdm(Multiplexing):
 
     def synthesise(self, U: Complex, lam: Grid, t: Grid) -> Complex:
         data = self.scattering_data(U, lam)
-        q, _ = synthesis.synthesise(data, t, self.s, "adaptive", self.tol)
+        q, *_ = synthesis.synthesise(data, t, self.s, "adaptive", self.tol)
         return q
 
     def analyse(self, q: Complex, t: Grid, lam: Grid) -> Complex:

@@ -72,26 +72,35 @@ def fourier_sum(values: Complex, x: Grid, y: Grid, sign: int) -> Complex:
 
 
 TAPS = 40  # of a Kaiser-windowed sinc that interpolates twice-oversampled data to 1e-14
+# About so many interpolated values share one copy of their neighbours. It sets only the speed.
+VALUES_PER_BLOCK = 32
 
 
 @lru_cache(8)
-def _windowed_sinc(factor: int) -> tuple[Real, Real]:
-    """The lags and the weights of the interpolating filter, both of shape (TAPS, factor)."""
-    lag = np.arange(factor) / factor - np.arange(1 - TAPS // 2, 1 + TAPS // 2)[:, None]
+def _windowed_sinc(factor: int, block: int) -> Real:
+    """The filter for the values along `block` samples: (TAPS + block - 1, block x factor)."""
+    neighbours = np.arange(1 - TAPS // 2, block + TAPS // 2)
+    lag = np.arange(block * factor) / factor - neighbours[:, None]
+    inside = np.maximum(1 - (2 * lag / TAPS) ** 2, 0)
     beta = np.pi * TAPS / 4
-    return lag, np.sinc(lag) * i0(beta * np.sqrt(1 - (2 * lag / TAPS) ** 2)) / i0(beta)
+    return np.sinc(lag) * (inside > 0) * i0(beta * np.sqrt(inside)) / i0(beta)
 
 
-def upsample(x: Complex, factor: int, carrier: float, out: Complex) -> None:
-    """Interpolate the last axis by `factor`, from its sample TAPS / 2 - 1 to the same from its end.
+def upsample(x: Complex, factor: int, carrier: float, size: int) -> Complex:
+    """`size` values, `factor` times as dense as the last axis of x, from its sample TAPS / 2 - 1.
 
-    `x` must hold only frequencies within pi / 2 per sample of `carrier`. The result is
-    written into `out`, which must be contiguous.
+    x must hold only frequencies within pi / 2 per sample of `carrier`, and TAPS / 2 samples after
+    the last value.
     """
-    lag, weights = _windowed_sinc(factor)
-    kernel = weights * np.outer(np.exp(1j * carrier * lag[:, 0]), ramp(factor, 0, carrier / factor))
-    neighbours = np.ascontiguousarray(np.lib.stride_tricks.sliding_window_view(x, TAPS, -1))
-    np.matmul(neighbours, kernel, out=out.reshape(*x.shape[:-1], -1, factor))
+    block = max(VALUES_PER_BLOCK // factor, 1)
+    weights = _windowed_sinc(factor, block)
+    width, values = weights.shape
+    kernel = weights * ramp(values, 0, carrier / factor)
+    kernel *= ramp(width, carrier * (TAPS // 2 - 1), -carrier)[:, None]
+    filled = np.concatenate([x, np.zeros((*x.shape[:-1], block))], -1)
+    neighbours = np.lib.stride_tricks.sliding_window_view(filled, width, -1)[..., ::block, :]
+    fine = np.ascontiguousarray(neighbours).reshape(-1, width) @ kernel
+    return fine.reshape(*x.shape[:-1], -1)[..., :size]
 
 
 @compiled

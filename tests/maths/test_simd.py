@@ -5,7 +5,7 @@ import pytest
 
 from nfdmlib.base.arrays import relative_error
 from nfdmlib.maths import grids
-from nfdmlib.maths.fourier import Series, chirp_z
+from nfdmlib.maths.fourier import TAPS, Series, chirp_z
 from nfdmlib.maths.grids import Grid
 from nfdmlib.maths.simd import vector, vector_fft
 from nfdmlib.maths.simd.trig import cis
@@ -53,6 +53,8 @@ def test_cosines_and_sines_of_any_angle():
         (1, 2, 33, 1.0, 0.1),
         (2, 101, 5, 1.0, 0.1),  # iterated
         (5, 777, 300, 1.5, 0.02),  # the tree
+        (7, 777, 400, 1.5, 0.02),  # with a row in each lane
+        (3, 3001, 1600, 1.5, 0.02),  # too strong for that
         (1, 3001, 40, 1.0, 0.001),  # few points, but too far apart to interpolate
         (3, 3001, 90, 0.04, 0.01),  # interpolated
         (2, 3001, 90, 0.04, 0.2),  # too strong for that, and for one tree
@@ -100,11 +102,16 @@ def test_short_bursts_get_the_same_by_plain_sums(s, size, cells, points):
     assert relative_error(short_bursts.scatter(series, t, lam, s, cells, 1), exact) < 1e-12
 
 
-def test_a_fine_lambda_grid_is_interpolated_without_changing_the_scheme():
-    t = Grid(-8.0, 1 / 32, 512)
-    lam = Grid(-4.0, 1 / 256, 2000)
-    q = 2 * np.exp(1j * t.points - t.points**2)[None]
+@pytest.mark.parametrize("factor", [5, 7, 25, 51])
+def test_a_fine_lambda_grid_is_interpolated_without_changing_the_scheme(factor, monkeypatch):
+    t = Grid(-7.0, 1 / 32, 512)
+    lam = Grid(-4.0, np.pi / (32 * factor + 1), 2101)
+    q = [[2], [1j]] * np.exp(1j * t.points - t.points**2)
+    computed = []
+    scatter = al.scatter
+    monkeypatch.setattr(al, "scatter", lambda *x: computed.append(x[2].size) or scatter(*x))
     found = scattering.scatter(q, t, lam, +1, "al", 1e-9)[0]
+    assert computed == [lam.size // factor + TAPS]
     assert relative_error(found, plain(q * t.step, t, lam.points, +1)) < 1e-12
 
 

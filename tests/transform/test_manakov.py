@@ -193,7 +193,13 @@ def random(*shape):
 @pytest.mark.parametrize("s", [+1, -1])
 @pytest.mark.parametrize(
     ("rows", "size", "points", "level"),
-    [(1, 2, 33, 0.1), (2, 101, 5, 0.1), (5, 777, 300, 0.02), (2, 2001, 90, 0.1)],
+    [
+        (1, 2, 133, 0.1),
+        (2, 101, 5, 0.1),  # iterated
+        (5, 777, 300, 0.02),  # the tree
+        (7, 777, 400, 0.02),  # with a row in each lane
+        (2, 2001, 190, 0.1),  # too strong for one tree
+    ],
 )
 def test_every_way_to_a_and_b_gives_the_product_of_the_layers(s, rows, size, points, level):
     t = Grid(-3.0, 0.5, size)

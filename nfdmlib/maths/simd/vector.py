@@ -294,9 +294,10 @@ def unpack(x: Real, n: int, count: int) -> Complex:
     """The first `count` rows of length n that `pack` put into x, shape (count, n)."""
     rows = np.empty((count, n), np.complex128)
     width = x.shape[2]
-    for row in range(count):
-        first = np.uint64(row // width * n)
-        lane = np.uint64(row % width)
+    for first in range(0, count, width):
         for i in range(np.uint64(n)):
-            rows[row, i] = complex(x[first + i, 0, lane], x[first + i, 1, lane])
+            at = np.uint64(first // width * n) + i
+            # With the lanes outermost, this takes three times as long.
+            for lane in range(np.uint64(min(width, count - first))):
+                rows[np.uint64(first) + lane, i] = complex(x[at, 0, lane], x[at, 1, lane])
     return rows

@@ -28,8 +28,8 @@ from nfdmlib.maths.simd.layers import layer
 from nfdmlib.maths.simd.vector import DOUBLES, empty, load, store
 from nfdmlib.transform.forward import manakov_sweep, polynomials
 
-# Up to about this many lambdas, iterating for each beats the polynomials. It sets only the speed.
-FEW_POINTS = 32
+# By polarisations, up to how many lambdas iterating beats the polynomials. It sets only the speed.
+FEW_POINTS = {1: 32, 2: 128}
 # So many nodes interpolate exp(j c x) on [-1, 1] to 1e-15, for c up to MAX_TURN.
 CHEBYSHEV_NODES = 32
 MAX_TURN = 8.0
@@ -129,23 +129,26 @@ def values(Q: Complex, eps: float, lam: Complex, s: int) -> Complex:
 def scatter(q: Complex, t: Grid, lam: Grid | Complex, s: int) -> Complex:
     """(a, b) of rows of q, stacked, on a real grid or at complex points, by the fastest way."""
     Q = q * t.step
-    if not isinstance(lam, Grid) or lam.size <= FEW_POINTS:
+    if not isinstance(lam, Grid) or lam.size <= FEW_POINTS[polarisation_axis.count(Q)]:
         points = lam.points + 0j if isinstance(lam, Grid) else lam
         ab = values(Q, t.step, points, s)
         ab[1:] *= np.exp(-2j * t.last * points)
         return ab
-    narrow = polarisation_axis.count(Q) == 1 and is_narrow(lam, *Q.shape)
+    narrow = polarisation_axis.count(Q) == 1 and is_narrow(lam, t, *Q.shape)
     interpolated = _interpolated(Q, t, lam, s) if narrow else None
     return polynomials.scatter(Q, t, lam, s) if interpolated is None else interpolated
 
 
-def is_narrow(lam: Grid, rows: int, size: int) -> bool:
-    """Whether `lam` has so few points, for rows of this size, that `_interpolated` may pay."""
-    return lam.size**2 < 10 * size and rows * size > 4096
+def is_narrow(lam: Grid, t: Grid, rows: int, size: int) -> bool:
+    """Whether `_interpolated` pays for rows of `size` cells over the window t.
+
+    It does for few points, if they outnumber its blocks two to one.
+    """
+    return lam.size**2 < 10 * size and rows * size > 4096 and lam.step * t.length < MAX_TURN
 
 
 def _interpolated(Q: Complex, t: Grid, lam: Grid, s: int) -> Complex | None:
-    """(a, b) on a narrow band, by Chebyshev interpolation; None if that does not pay.
+    """(a, b) on a narrow band, by Chebyshev interpolation; None if a block is too strong.
 
     The signal is cut into blocks so short that their (A, B) vary slowly over the band. Each block
     is iterated at Chebyshev's nodes alone, and interpolated to all of `lam`.
@@ -153,8 +156,6 @@ def _interpolated(Q: Complex, t: Grid, lam: Grid, s: int) -> Complex | None:
     half = (lam.last - lam.start) / 2
     rows = len(Q)
     count = math.ceil(half * t.length / MAX_TURN)
-    if count > lam.size / 2:
-        return None
     # Iterate each block at the nodes. Zeros before the signal change neither A nor B.
     n = -(-t.size // count)
     padded = np.zeros((rows, count * n), complex)

@@ -26,6 +26,10 @@ from nfdmlib.transform.forward.scattering import Weakness, band, coarsest, dista
 METHODS = ("adaptive", *richardson.FIXED_ORDER, "bo")
 # If b is under this share of what it was taken to be, what was dropped may exceed a fifth of `tol`.
 WEAKER = 0.1
+# By Bernstein's inequality, |a| is at most sin(pi / 8) = 0.38 within pi / (8 T) of a real zero. So
+# if Re a is above this at twice that spacing, a neither meets nor circles zero. The rest allows for
+# the error of a coarse grid.
+CLEAR_OF_ZERO = 0.45
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,7 +134,7 @@ def nft(
                 "the default method."
             )
         if s < 0 and isinstance(where, Grid):
-            _check_solitons(rows, time)
+            _check_solitons(rows, time, spectrum)
 
     # Every method's error is measured against the adaptive one.
     if estimate_error:
@@ -226,27 +230,28 @@ def _whole_error(
     return max(error, sampling.nyquist_level(q) * float(unseen.max(initial=1)))
 
 
-def _phase_steps(q: Complex, t: Grid) -> Iterator[Real]:
-    """The steps of arg a along the real axis, when focusing, for some rows at a time.
-
-    A row's sum is 2 pi per soliton.
-    """
-    series = Series(q, 1e-6)
-    size = 8 * coarsest(series, t, float(polarisation_axis.norm(q).max()), *band(series, t))
+def _a_on_the_axis(series: Series, t: Grid, size: int, oversampling: int) -> Iterator[Complex]:
+    """a from `size` cells when focusing, at a step of pi / (T oversampling); in parts of rows."""
     for part in series.parts(size):
         A = polynomials.coefficients(part.resample(size) * (t.length / size), -1)[0]
-        a = fft.ifft(A, 8 * size, norm="forward")
-        yield np.angle(np.roll(a, -1, -1) * a.conj())
+        yield fft.ifft(A, oversampling * size, norm="forward")
 
 
-def _check_solitons(q: Complex, t: Grid) -> None:
-    """Warn of zeros of a on or above the real axis."""
-    area = polarisation_axis.norm(q).sum(-1) * t.step
-    q = q[..., area > 1.5, :]  # a has no zero at an area under pi / 2
-    if not q.size:
+def _check_solitons(q: Complex, t: Grid, spectrum: Complex | None) -> None:
+    """Warn of zeros of a on or above the real axis. `spectrum` is the FFT of q, if at hand."""
+    size = polarisation_axis.norm(q)
+    if size.sum(-1).max() * t.step < 1.5:  # a has no zero at an area under pi / 2
         return
-    extremes = [(np.abs(turns).max(), turns.sum(-1).max()) for turns in _phase_steps(q, t)]
-    largest_step, largest_sum = np.max(extremes, 0)
+    # A coarse grid clears most signals.
+    series = Series(q, 1e-6, spectrum)
+    unit = coarsest(series, t, float(size.max()), *band(series, t))
+    least = np.concatenate([a.real.min(-1) for a in _a_on_the_axis(series, t, 2 * unit, 4)])
+    if least.min() > CLEAR_OF_ZERO:
+        return
+    # For the others, the steps of arg a add up to 2 pi for each soliton.
+    fine = _a_on_the_axis(Series(q[..., least <= CLEAR_OF_ZERO, :], 1e-6), t, 8 * unit, 8)
+    steps = (np.angle(np.roll(a, -1, -1) * a.conj()) for a in fine)
+    largest_step, largest_sum = np.max([(np.abs(x).max(), x.sum(-1).max()) for x in steps], 0)
     if largest_step > 1:
         warn(
             "a(lambda) has a zero on or next to the real axis, where qhat = b / a is singular. "

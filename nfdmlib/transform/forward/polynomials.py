@@ -148,8 +148,7 @@ def evaluate(AB: Real, n: int, rows: int, s: float, angles: Grid, last: Complex)
     Each block is evaluated by the chirp z-transform. The results are multiplied lambda by lambda,
     along each lane and then across the lanes.
 
-    angles: arg w at each lambda.
-    last: the phases that turn B into b, (M,).
+    angles, last: what `circle` gives.
     """
     first, step, size = angles
     count = len(AB) // (2 * n * rows)
@@ -239,16 +238,57 @@ def tree(
 
 def coefficients(Q: Complex, s: int) -> Complex:
     """The coefficients A_m and B_m of Eq. 30, stacked, from rows of Q = eps q."""
-    AB, n = tree(Q, s, guarded=False, parts=1)
     rows, size = Q.shape[-2:]
     polarisations = polarisation_axis.count(Q)
-    blocks = vector.unpack(AB, kernels(polarisations).width * n, rows).reshape(rows, -1, n)
+    width, leaf, _, join, _ = kernels(polarisations)
+    # One long row is cut into a part for each lane, and those are joined last.
+    parts = DOUBLES if rows == 1 and size > DOUBLES * leaf else 1
+    AB, n = tree(Q, s, guarded=False, parts=parts)
+    blocks = vector.unpack(AB, width * n, rows * parts)
+    while len(blocks) > rows:
+        early, late = (vector.pack(blocks[i::2].copy(), vector.DOUBLE) for i in (0, 1))
+        AB = join(early, late, width * n, n, float(s), *vector_fft.plan(2 * n))
+        n = 2 * n
+        blocks = vector.unpack(AB, width * n, len(blocks) // 2)
+    blocks = blocks.reshape(rows, -1, n)
     return blocks.transpose(1, 0, 2)[: 1 + polarisations, :, :size]
 
 
-def scatter(Q: Complex, t: Grid, lam: Grid, s: int) -> Complex:
-    """(a, b) on the grid `lam`, stacked, from rows of Q = eps q at the times t."""
-    AB, n = tree(Q, s, guarded=s > 0, parts=DOUBLES)  # |A| is at most 1 when focusing
+def circle(t: Grid, lam: Grid) -> tuple[Grid, Complex]:
+    """arg w at each of `lam`, for cells at the times t; and the phases that turn B into b, (M,)."""
     angles = Grid(2 * t.step * lam.start, 2 * t.step * lam.step, lam.size)
-    last = ramp(lam.size, -2 * t.last * lam.start, -2 * t.last * lam.step)
-    return kernels(polarisation_axis.count(Q)).evaluate(AB, n, Q.shape[-2], float(s), angles, last)
+    return angles, ramp(lam.size, -2 * t.last * lam.start, -2 * t.last * lam.step)
+
+
+def scatter(Q: Complex, t: Grid, lam: Grid, s: int, like: Real = vector.DOUBLE) -> Complex:
+    """(a, b) on the grid `lam`, stacked, from rows of Q = eps q at the times t.
+
+    like: `vector.SINGLE` for single precision, which takes only weak signals.
+    """
+    rows, size = Q.shape[-2:]
+    single = like is vector.SINGLE
+    guarded = s > 0 and not single  # |A| is at most 1 when focusing
+    # A row in each lane takes two more levels of the tree, but a quarter of the evaluations.
+    if single or (rows >= DOUBLES - 1 and lam.size > size / 2):
+        AB, n = tree(Q, s, guarded, parts=1, like=like)
+        if n >= size:
+            return _evaluate_rows(AB, n, Q, *circle(t, lam))
+    AB, n = tree(Q, s, guarded, parts=DOUBLES)
+    return kernels(polarisation_axis.count(Q)).evaluate(AB, n, rows, float(s), *circle(t, lam))
+
+
+def _evaluate_rows(AB: Real, n: int, Q: Complex, angles: Grid, last: Complex) -> Complex:
+    """`evaluate` for blocks that each hold whole rows of Q, one in each lane."""
+    first, step, size = angles
+    rows = Q.shape[-2]
+    lanes = AB.shape[2]
+    polarisations = polarisation_axis.count(Q)
+    plan = vector_fft.chirp_plan(n, size, first, step, single=lanes > DOUBLES)
+    values = empty(plan.kernel.size, AB)
+    ab = np.empty((1 + polarisations, rows, size), complex)
+    for group, row in enumerate(range(0, rows, lanes)):
+        for part in range(len(ab)):
+            chirp_z(values, 0, AB, (kernels(polarisations).width * group + part) * n, *plan)
+            ab[part, row : row + lanes] = vector.unpack(values, size, min(lanes, rows - row))
+        ab[1:, row : row + lanes] *= last
+    return ab

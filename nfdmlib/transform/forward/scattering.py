@@ -23,7 +23,10 @@ from nfdmlib.transform.forward import leading_error, short_bursts, single_precis
 
 # Over all rows of a batch that needs a far finer grid than its own. So many take some ten minutes.
 MOST_CELLS_IN_ALL = 2**29
-_USUAL_FLOOR = np.array([weak_spectra.FLOOR])
+# Interpolating a and b costs nearly as much as computing them. So it pays only for this many points
+# or more, which lie at least so many times closer than they need. Both set only the speed.
+FEWEST_INTERPOLATED = 2048
+LEAST_FACTOR = 5
 
 
 class Weakness(NamedTuple):
@@ -119,9 +122,9 @@ def scatter(
         spectrum = spectrum if q is whole else None
 
     # a and b vary no faster than the window allows, so a finer lam is only interpolation.
-    if isinstance(lam, Grid) and lam.size > 8 * TAPS and not weak:
+    if isinstance(lam, Grid) and lam.size >= FEWEST_INTERPOLATED and not weak:
         factor = min(int(np.pi / (2 * t.length * lam.step) + 1e-9), lam.size // TAPS)
-        if factor > 1:
+        if factor >= LEAST_FACTOR:
             interpolated = _scatter_sparsely(q, t, lam, s, method, tol, spectrum, factor)
             if interpolated:
                 return interpolated
@@ -151,7 +154,7 @@ def scatter(
         order = 4
     else:
         solve = partial(_scatter_resampled, series, t, lam, s, unit)
-    floor = weak.floor if weak else _USUAL_FLOOR
+    floor = weak.floor if weak else np.array([weak_spectra.FLOOR * min(series.largest * t.step, 1)])
 
     def apart(ab: Complex, other: Complex) -> float:
         return distance(ab, other, floor)
@@ -173,8 +176,8 @@ def _is_worth_correcting(series: Series, t: Grid, lam: Grid, unit: int, tol: flo
     if len(series.shape) > 1 or tol < leading_error.TIGHTEST_TOL:
         return False
     first_size = richardson.BULIRSCH[0] * unit
-    if al.is_narrow(lam, len(series.spectrum), first_size):  # a grid costs less than correcting it
-        return False
+    if al.is_narrow(lam, t, len(series.spectrum), first_size):
+        return False  # a grid costs less than correcting it
     parts = series.spectrum.view(float)
     energy = np.vecdot(parts, parts).max() * t.step / t.size
     width = series.count * np.pi / t.length
@@ -231,7 +234,6 @@ def _scatter_sparsely(
     ab, error = scatter(q, t, sparse, s, method, tol, spectrum)
     if not np.abs(ab[0]).max() < max(1e14 * richardson.DROPPED_SHARE * tol, 10):
         return None
-    fine = np.empty((*ab.shape[:-1], (sparse.size - TAPS + 1) * factor), complex)
-    upsample(ab[:1], factor, t.length * mu, fine[:1])
-    upsample(ab[1:], factor, -(t.start + t.last) * mu, fine[1:])
-    return fine[..., : lam.size], error
+    a = upsample(ab[:1], factor, t.length * mu, lam.size)
+    b = upsample(ab[1:], factor, -(t.start + t.last) * mu, lam.size)
+    return np.concatenate([a, b]), error

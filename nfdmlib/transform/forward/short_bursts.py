@@ -18,11 +18,13 @@ from nfdmlib.maths.simd import vector
 from nfdmlib.maths.simd.layers import layer
 from nfdmlib.maths.simd.trig import cos_sin
 from nfdmlib.maths.simd.vector import DOUBLES, empty, load, plus_j, power, root, store
+from nfdmlib.transform.forward import leading_error
 
-# The other way costs about as much as this many products, once and for each row. They set only the
-# speed.
-PER_CALL = 150_000
-PER_ROW = 20_000
+# The other way costs about as much as this many products, once and for each row. A row costs less
+# where its `leading_error` saves a grid. They set only the speed.
+PER_CALL = 100_000
+PER_ROW = 15_000
+PER_CORRECTED_ROW = 2_000
 MOST_CELLS = 2048  # so that the product of their factors c stays within floating point
 
 
@@ -33,7 +35,8 @@ def is_faster(series: Series, unit: int, lam: Grid, tol: float) -> bool:
     grows with the digits that `tol` asks for.
     """
     cells = unit * (2 - math.log10(tol) / 2)
-    enough = PER_CALL / series.shape[0] + PER_ROW
+    per_row = PER_CORRECTED_ROW if tol >= leading_error.TIGHTEST_TOL else PER_ROW
+    enough = PER_CALL / series.shape[0] + per_row
     small = cells <= MOST_CELLS and cells * (lam.size + series.count / 2) < enough
     return small and len(series.shape) == 1
 

@@ -31,13 +31,9 @@ def suffices(peak: float, tol: float) -> bool:
 
 def scatter(Q: Complex, t: Grid, lam: Grid, s: int) -> Complex:
     """(a, b) on the grid `lam`, shape (2, rows, M), from rows of Q = eps q at the times t."""
-    angles = Grid(2 * t.step * lam.start, 2 * t.step * lam.step, lam.size)
-    last = ramp(lam.size, -2 * t.last * lam.start, -2 * t.last * lam.step)
-    return (_one_row if len(Q) == 1 else _batch)(Q, s, angles, last)
-
-
-def _one_row(Q: Complex, s: int, angles: Grid, last: Complex) -> Complex:
-    """`scatter` of one row. The last two arguments are those of `polynomials.evaluate`."""
+    if len(Q) > 1:
+        return polynomials.scatter(Q, t, lam, s, SINGLE)
+    angles, last = polynomials.circle(t, lam)
     first, step, size = angles
     AB, n = polynomials.tree(Q, s, guarded=False, parts=DOUBLES)
     side_by_side = np.concatenate([AB[:n], AB[n:]], 2, dtype=np.float32)
@@ -50,21 +46,4 @@ def _one_row(Q: Complex, s: int, angles: Grid, last: Complex) -> Complex:
     A = values[..., :DOUBLES]
     B = values[..., DOUBLES:]
     polynomials.across_lanes(A, B, delay, last, float(s), ab[0, 0], ab[1, 0])
-    return ab
-
-
-def _batch(Q: Complex, s: int, angles: Grid, last: Complex) -> Complex:
-    """The same for several rows."""
-    first, step, size = angles
-    AB, n = polynomials.tree(Q, s, guarded=False, parts=1, like=SINGLE)
-    plan = vector_fft.chirp_plan(n, size, first, step, single=True)
-    # Each group of rows holds A and then B. Evaluate all A before any B.
-    groups = len(AB) // (2 * n)
-    values = vector.empty(2 * groups * size + plan.kernel.size, SINGLE)
-    for i, (part, group) in enumerate(np.ndindex(2, groups)):
-        vector_fft.chirp_z(values, i * size, AB, (2 * group + part) * n, *plan)
-
-    in_lanes = vector.unpack(values, size, 2 * groups * SINGLE.shape[2]).reshape(2, -1, size)
-    ab = np.ascontiguousarray(in_lanes[:, : len(Q)])
-    ab[1] *= last
     return ab

@@ -52,28 +52,31 @@ def _gain(t: Grid, lam: Grid | Complex) -> float:
 
 
 def weakness(ab: Complex, q: Complex, t: Grid, lam: Grid | Complex) -> float:
-    """One number: `most_b` or 100 FLOOR, if that is more, over `rms_of_b`, in the worst row.
+    """One number: `most_b` over `rms_of_b`, in the worst row.
 
-    Every `nft` asks for it, and NumPy's calls would add half to the time of a short one.
+    `most_b` counts as at least 100 times the floor that `scattering` gives to the whole batch.
+    Every `nft` asks for this, and NumPy's calls would add half to the time of a short one.
     """
-    return _weakness(ab, q if q.ndim == 3 else q[None], _gain(t, lam))
+    return _weakness(ab, q if q.ndim == 3 else q[None], _gain(t, lam), t.step * t.length)
 
 
 @compiled
-def _weakness(ab: Complex, q: Complex, gain: float) -> float:
+def _weakness(ab: Complex, q: Complex, gain: float, gain_at_one_point: float) -> float:
     worst = 0.0
+    least = 0.0  # that `most_b` counts as, squared
+    faintest = np.inf
     for row in range(ab.shape[1]):
-        most = 0.0
-        energy = 1e-300
+        signal = 0.0
+        b = 1e-300
         for k in range(len(q)):
             for i in range(q.shape[2]):
-                most += gain * power(q[k, row, i])
+                signal += power(q[k, row, i])
             for m in range(ab.shape[2]):
-                energy += power(ab[k + 1, row, m])
-        most = most if most > (100 * FLOOR) ** 2 else (100 * FLOOR) ** 2
-        ratio = most * ab.shape[2] / energy
-        worst = ratio if ratio > worst else worst  # `max` would take longer to compile
-    return math.sqrt(worst)
+                b += power(ab[k + 1, row, m])
+        worst = max(worst, gain * signal / b)
+        least = max(least, (100 * FLOOR) ** 2 * min(gain_at_one_point * signal, 1.0))
+        faintest = min(faintest, b)
+    return math.sqrt(max(worst, least / faintest) * ab.shape[2])
 
 
 def linear_b(q: Complex, t: Grid, lam: Grid | Complex) -> Real:

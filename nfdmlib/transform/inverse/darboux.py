@@ -137,6 +137,8 @@ def add_solitons(
             q[:, source == i] = _dress(seed, Q[:, i], t, poles, b[:, source == i])
         return q[0] if len(b) == 1 else q
 
+    if not seeds.any():
+        return solve(1), 0.0
     refinements = (1, *richardson.BULIRSCH[:7])
     return richardson.extrapolate(solve, refinements, polarisation_axis.row_error, tol)
 

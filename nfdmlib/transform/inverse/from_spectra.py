@@ -103,26 +103,25 @@ def inft(
         data = factorisation.from_qhat(rows, grid, s)
 
     # Steps 2 and 3: peel that signal off, and add the solitons.
-    def solve(scheme: str, radiation_tol: float = tol) -> tuple[Complex, float]:
-        q, error = _radiation(data, time, s, scheme, radiation_tol)
+    def solve(scheme: str) -> synthesis.Signal:
+        q, error, energy = _radiation(data, time, s, scheme, tol)
         if not np.isfinite(q).all():
             raise TooStrong(
                 f"method={scheme!r} broke down on this spectrum; use the default method, a finer "
                 "lam grid, or a weaker spectrum"
             )
         q, soliton_error = darboux.add_solitons(q, source, time, eigenvalues, norming, tol)
-        return q, max(error, soliton_error)
+        return q, max(error, soliton_error), energy[source] + 4 * eigenvalues.imag.sum(-1)
 
-    q, error = solve(method)
+    q, error, energy = solve(method)
     if not (check or return_error):
         return polarisation_axis.from_rows(q, batch)
 
     # Measure what the grids and rounding have done.
-    energy = data.energy(s)[source] + 4 * eigenvalues.imag.sum(-1)
-    is_loose = method == "adaptive" and tol > ENERGY_TOL
-    if check and is_loose and _energy_error(q, time, energy) > ENERGY_TOL:
-        q, error = solve(method, ENERGY_TOL)  # so that no warning blames the grids for `tol`
-    faults = _Faults(sampling.level(q), _coarseness(q, time, data), _energy_error(q, time, energy))
+    level = sampling.level(q)
+    if level <= min(error, tol):  # it may be the method's own error, and no fault of t
+        level = 0.0
+    faults = _Faults(level, _coarseness(q, time, data), _energy_error(q, time, energy))
     rounding = darboux.rounding_error(time, eigenvalues, norming)
 
     # The other checks would take the noise of rounding for a fault of the grids.
@@ -140,7 +139,7 @@ def inft(
     if method == "adaptive":
         error = max(error, faults.energy / 2)
     else:  # the others have no estimate of their own
-        reference, reference_error = solve("adaptive")
+        reference, reference_error, _ = solve("adaptive")
         error = polarisation_axis.row_error(reference, q) + reference_error
     return polarisation_axis.from_rows(q, batch), max(error, rounding, faults.t, faults.lam)
 
@@ -172,24 +171,22 @@ def _paired(
     return both, source, each, np.array([rows(x) for x in b])
 
 
-def _radiation(
-    data: ScatteringData, t: Grid, s: int, method: str, tol: float
-) -> tuple[Complex, float]:
-    """The signal without its solitons, by `method`, and an estimate of its relative error."""
+def _radiation(data: ScatteringData, t: Grid, s: int, method: str, tol: float) -> synthesis.Signal:
+    """The signal without its solitons, by `method`."""
     if method != "bo":
-        q, error = synthesis.synthesise(data, t, s, method, tol)
+        signal = synthesis.synthesise(data, t, s, method, tol)
         rounding = QHAT_ROUNDING * np.exp(3 * data.log_a.max())
         may_gain = method == "adaptive" and data.lacks_phase and s > 0 and rounding > tol
         # Interpolation is right only where the grid resolves the spectrum.
         if may_gain and synthesis.unresolved(data) < 10 * sampling.NEGLIGIBLE:
             finer = synthesis.synthesise(synthesis.refine_qhat(data, t), t, s, method, tol)
-            return (q, error) if finer[1] > 10 * error else finer
-        return q, error
+            return signal if finer[1] > 10 * signal[1] else finer
+        return signal
     if data.lacks_phase:
-        return bo.invert(data.b * np.exp(-data.log_a), data.lam, t, s), 0.0
+        return bo.invert(data.b * np.exp(-data.log_a), data.lam, t, s), 0.0, data.energy(s)
     ab = factorisation.factorise(data, 16 * data.lam.size)
     a, b = polarisation_axis.split(ab[..., : data.lam.size])
-    return bo.invert(b / a, data.lam, t, s), 0.0
+    return bo.invert(b / a, data.lam, t, s), 0.0, data.energy(s)
 
 
 def _energy_error(q: Complex, t: Grid, energy: np.ndarray) -> float:

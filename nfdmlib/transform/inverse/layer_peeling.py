@@ -107,28 +107,6 @@ def _divide(
     return rest
 
 
-class _LongBlock:
-    """The late half of one long signal, (2, 1, n), held as spectra on plain arrays."""
-
-    def __init__(self, late: Complex, s: int) -> None:
-        self.n = late.shape[-1]
-        self.s = s
-        self.a, self.b = fft.fft(late, 2 * self.n)
-
-    def divide(self, AB: Complex) -> Complex:
-        """The first n coefficients that remain of AB's 2n, once this block is peeled off."""
-        a, b = fft.fft(AB)
-        A = fft.ifft(self.a.conj() * a - self.s * self.b.conj() * b)
-        B = fft.ifft(self.a * b - self.b * a)
-        return np.stack([A[:, : self.n], B[:, self.n :]])
-
-    def join(self, early: Complex) -> Complex:
-        """The block of 2n samples that `early` makes with this one after it."""
-        a, b = fft.fft(early, 2 * self.n)
-        b[:, 1::2] *= -1  # a delay by half
-        return fft.ifft([self.a * a + self.s * self.b.conj() * b, self.b * a + self.a.conj() * b])
-
-
 class _Peeler:
     """Peels by halves: the late half first, and then what remains once it is divided out.
 
@@ -142,7 +120,6 @@ class _Peeler:
         scalar = polarisations == 1
         self.leaf = _leaf if scalar else manakov_blocks.peel_leaf
         self.divide = _divide if scalar else partial(manakov_blocks.divide, columns)
-        self.long = _LongBlock if scalar else manakov_blocks.LongBlock
 
     def lanes(self, AB: Real, stride: int, Q: Real, wanted: bool) -> Real:
         """Peel rows that lie side by side in SIMD lanes; their blocks start `stride` apart."""
@@ -161,12 +138,13 @@ class _Peeler:
         return blocks.join(early, late, blocks.width * half, half, s, *plan) if wanted else AB
 
     def rows(self, AB: Complex, Q: Complex, wanted: bool) -> Complex:
-        """Peel plain rows. A single long one is first halved as it is, so that no lanes idle."""
+        """Peel plain rows. A long one of two polarisations is first halved outside the lanes."""
         parts, rows, n = AB.shape
         half = n // 2
         width = self.blocks.width
-        if rows == 1 and n > LONG_SIGNAL:
-            late = self.long(self.rows(AB[..., :half], Q[..., half:], wanted=True), self.s)
+        if parts == 3 and rows == 1 and n > LONG_SIGNAL:
+            peeled = self.rows(AB[..., :half], Q[..., half:], wanted=True)
+            late = manakov_blocks.LongBlock(peeled, self.s)
             early = self.rows(late.divide(AB), Q[..., :half], wanted)
             return late.join(early) if wanted else AB
         # Put the rows into lanes, peel them there, and take them out again.

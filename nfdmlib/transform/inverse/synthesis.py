@@ -14,7 +14,7 @@ from functools import cache
 import numpy as np
 from scipy import fft
 
-from nfdmlib.base.arrays import Complex, Integers
+from nfdmlib.base.arrays import Complex, Integers, Real
 from nfdmlib.base.errors import TooStrong
 from nfdmlib.maths import grids, polarisation_axis, richardson
 from nfdmlib.maths.fourier import chirp_z, ramp, support
@@ -25,6 +25,7 @@ from nfdmlib.transform.inverse import factorisation, layer_peeling, matrix_facto
 from nfdmlib.transform.inverse.bidirectional_peeling import BidirectionalPeeler
 from nfdmlib.transform.inverse.factorisation import ScatteringData
 
+Signal = tuple[Complex, float, Real]  # as `synthesise` gives it
 PEELING_ROUNDING = 1e-15  # a few roundings of a double; peeling multiplies it by |a|²
 WEAKEST_SINGLE = 1e-20  # the least log |a| for single precision, well clear of its underflow
 # The largest log |a|, by polarisations. Beyond it, rounding alone exceeds the signal.
@@ -96,10 +97,12 @@ def _refinements(
     return data, unit, richardson.FIXED_ORDER[method]
 
 
-def synthesise(
-    data: ScatteringData, t: Grid, s: int, method: str, tol: float
-) -> tuple[Complex, float]:
-    """Rows of the soliton-free signal on `t`, and the adaptive method's error estimate."""
+def synthesise(data: ScatteringData, t: Grid, s: int, method: str, tol: float) -> Signal:
+    """Rows of the soliton-free signal on `t`, the adaptive method's error, and each row's energy.
+
+    That energy is the spectrum's, with what the adaptive method has missed of it within `tol`.
+    """
+    adaptive = method == "adaptive"
     polarisations = polarisation_axis.count(data.b)
     strength = float(np.abs(data.log_a).max())
     most = MAX_LOG_A[polarisations]
@@ -122,7 +125,8 @@ def synthesise(
     lowest = refinements[0]
     first = coefficients(data, lowest * unit, end)
     _, first_B = polarisation_axis.split(first)
-    used, _ = support(first_B, max(min(tol / 4, MAX_CUT) / growth**2, 10 * PEELING_ROUNDING))
+    cut = tol / 4 if adaptive else tol  # the adaptive method needs the rest for its own error
+    used, _ = support(first_B, max(min(cut, MAX_CUT) / growth**2, 10 * PEELING_ROUNDING))
     count = min(unit, fft.next_fast_len((used.stop - used.start) // lowest + 4, real=True))
     skip = int(np.clip((used.start + used.stop) // (2 * lowest) - count // 2, 0, unit - count))
     # All grids lack the same tails, so their spread misses those.
@@ -140,13 +144,17 @@ def synthesise(
     fills_lanes = polarisations == 1 and len(data.b) > vector.DOUBLES
     has_room = vector.SINGLE_ROUNDING * growth**2 <= tol / 100
     single = fills_lanes and strength > WEAKEST_SINGLE and has_room
-    peeler = BidirectionalPeeler(s)
+    # One or two rows are quicker by halves, if no tail is cut or wraps round to leave a seam.
+    is_loose = adaptive and polarisations == 1 and tol >= leading_error.TIGHTEST_TOL
+    is_whole = count < unit and not is_loose
+    by_halves = from_one_end and is_whole and polarisations == 1 and len(data.b) <= 2
+    peeler = BidirectionalPeeler(s, np.full(len(data.b), 0.5) if by_halves else None)
 
     def peeled(n: int) -> Complex:
         AB = first if n == lowest else coefficients(data, n * unit, end)
         window = slice(n * skip, n * (skip + count))
         AB = np.concatenate([AB[:1, :, : n * count], AB[1:, :, window]])
-        if from_one_end:
+        if from_one_end and not by_halves:
             return layer_peeling.peel(AB, s, columns, single)
         if polarisations == 1:
             return peeler.peel(AB, _strongest_points(data, n * unit))
@@ -157,11 +165,9 @@ def synthesise(
     def solve(n: int) -> Complex:
         return _fourier_series(peeled(n), harmonics)
 
-    adaptive = method == "adaptive"
-    energy = float(data.energy(s).max())
+    meant = data.energy(s)
     width = data.lam.last - data.lam.start
-    is_loose = adaptive and polarisations == 1 and tol >= leading_error.TIGHTEST_TOL
-    if is_loose and leading_error.is_small(energy, width, cell / lowest):
+    if is_loose and leading_error.is_small(float(meant.max()), width, cell / lowest):
         series, error = _with_corrections(peeled, harmonics, s, data.lacks_phase, tol - lost)
     else:
         distance = polarisation_axis.row_error if adaptive else None
@@ -172,15 +178,17 @@ def synthesise(
 
     # All grids share what a coarse lam folds back, but the energy shows it (Eq. 10).
     length = count * cell
-    meant = data.energy(s)
-    missed = np.abs(polarisation_axis.norm2(series).sum(-1) / length - meant) / (meant + 1e-300)
+    energy = polarisation_axis.norm2(series).sum(-1) / length
+    missed = np.abs(energy - meant) / (meant + 1e-300)
     error = max(error, float(missed.max()) / 2)
 
     # Sum the series at the caller's times, and shift the band back to where lam starts.
     lowest_harmonic = harmonics[harmonics.size // 2] - series.shape[-1] // 2
     q = evaluate(series / length, lowest_harmonic, end - skip * cell - length, length, t)
     q *= ramp(t.size, -2 * data.lam.start * t.start, -2 * data.lam.start * t.step)
-    return q, error if adaptive else 0.0
+    if not adaptive:
+        return q, 0.0, meant
+    return q, error, np.clip(energy, meant * (1 - 2 * tol), meant * (1 + 2 * tol))
 
 
 def _with_corrections(

@@ -14,7 +14,7 @@ from scipy import fft
 
 from nfdmlib.base.arrays import Complex, Real
 from nfdmlib.base.compiler import compiled
-from nfdmlib.maths import grids, richardson
+from nfdmlib.maths import grids, polarisation_axis, richardson
 from nfdmlib.maths.fourier import TAPS, Series, support, upsample
 from nfdmlib.maths.grids import Grid, cells
 from nfdmlib.maths.simd.vector import power
@@ -24,9 +24,9 @@ from nfdmlib.transform.forward import leading_error, short_bursts, single_precis
 # Over all rows of a batch that needs a far finer grid than its own. So many take some ten minutes.
 MOST_CELLS_IN_ALL = 2**29
 # Interpolating a and b costs nearly as much as computing them. So it pays only for this many points
-# or more, which lie at least so many times closer than they need. Both set only the speed.
+# or more, which lie so many times closer than they need, by polarisations. Both set only the speed.
 FEWEST_INTERPOLATED = 2048
-LEAST_FACTOR = 5
+LEAST_FACTOR = {1: 5, 2: 2}
 
 
 class Weakness(NamedTuple):
@@ -124,7 +124,7 @@ def scatter(
     # a and b vary no faster than the window allows, so a finer lam is only interpolation.
     if isinstance(lam, Grid) and lam.size >= FEWEST_INTERPOLATED and not weak:
         factor = min(int(np.pi / (2 * t.length * lam.step) + 1e-9), lam.size // TAPS)
-        if factor >= LEAST_FACTOR:
+        if factor >= LEAST_FACTOR[polarisation_axis.count(q)]:
             interpolated = _scatter_sparsely(q, t, lam, s, method, tol, spectrum, factor)
             if interpolated:
                 return interpolated

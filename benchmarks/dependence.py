@@ -89,9 +89,11 @@ def rows() -> Iterator[Row]:
                 for (less, slow), (more, fast) in combinations(zip(values, times, strict=True), 2):
                     reversals.append((slow / fast, f"{less:g} over {more:g}, {case}"))
             ax.set(xlabel=LABELS[name], ylabel=f"{direction} transform (ms)")
+            ax.set_xticks(values[::2], [f"{x:g}" for x in values[::2]], minor=False)
+            ax.set_xticks([], minor=True)
             worst, where = max(reversals)
             yield f"{direction}, {name}", ratio(worst), where
-    figure.axes[0].legend()
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
     FIGURE.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(FIGURE)
     yield "All times are drawn in", "", str(FIGURE)

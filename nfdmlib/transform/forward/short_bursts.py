@@ -20,11 +20,10 @@ from nfdmlib.maths.simd.trig import cos_sin
 from nfdmlib.maths.simd.vector import DOUBLES, empty, load, plus_j, power, root, store
 from nfdmlib.transform.forward import leading_error
 
-# The other way costs about as much as this many products, once and for each row. A row costs less
-# where its `leading_error` saves a grid. They set only the speed.
-PER_CALL = 100_000
-PER_ROW = 15_000
-PER_CORRECTED_ROW = 2_000
+# The other way costs about as much as this many products, once and for each row; and less at the
+# tolerances where taking out its `leading_error` saves a grid. They set only the speed.
+PLAIN_COSTS = 150_000, 20_000
+CORRECTED_COSTS = 75_000, 2_000
 MOST_CELLS = 2048  # so that the product of their factors c stays within floating point
 
 
@@ -35,8 +34,8 @@ def is_faster(series: Series, unit: int, lam: Grid, tol: float) -> bool:
     grows with the digits that `tol` asks for.
     """
     cells = unit * (2 - math.log10(tol) / 2)
-    per_row = PER_CORRECTED_ROW if tol >= leading_error.TIGHTEST_TOL else PER_ROW
-    enough = PER_CALL / series.shape[0] + per_row
+    per_call, per_row = CORRECTED_COSTS if leading_error.TIGHTEST_TOL <= tol < 0.01 else PLAIN_COSTS
+    enough = per_call / series.shape[0] + per_row
     small = cells <= MOST_CELLS and cells * (lam.size + series.count / 2) < enough
     return small and len(series.shape) == 1
 

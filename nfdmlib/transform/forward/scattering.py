@@ -23,10 +23,9 @@ from nfdmlib.transform.forward import leading_error, short_bursts, single_precis
 
 # Over all rows of a batch that needs a far finer grid than its own. So many take some ten minutes.
 MOST_CELLS_IN_ALL = 2**29
-# Interpolating a and b costs nearly as much as computing them. So it pays only for this many points
-# or more, which lie so many times closer than they need, by polarisations. Both set only the speed.
-FEWEST_INTERPOLATED = 2048
-LEAST_FACTOR = {1: 5, 2: 2}
+# Interpolating a and b costs nearly as much as computing them. By polarisations, it pays from so
+# many points that lie so many times closer than they need. Both numbers set only the speed.
+INTERPOLATED_FROM = {1: (2048, 5), 2: (1024, 2)}
 
 
 class Weakness(NamedTuple):
@@ -122,9 +121,10 @@ def scatter(
         spectrum = spectrum if q is whole else None
 
     # a and b vary no faster than the window allows, so a finer lam is only interpolation.
-    if isinstance(lam, Grid) and lam.size >= FEWEST_INTERPOLATED and not weak:
+    fewest, least_factor = INTERPOLATED_FROM[polarisation_axis.count(q)]
+    if isinstance(lam, Grid) and lam.size >= fewest and not weak:
         factor = min(int(np.pi / (2 * t.length * lam.step) + 1e-9), lam.size // TAPS)
-        if factor >= LEAST_FACTOR[polarisation_axis.count(q)]:
+        if factor >= least_factor:
             interpolated = _scatter_sparsely(q, t, lam, s, method, tol, spectrum, factor)
             if interpolated:
                 return interpolated

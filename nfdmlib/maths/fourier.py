@@ -86,20 +86,22 @@ def _windowed_sinc(factor: int, block: int) -> Real:
     return np.sinc(lag) * (inside > 0) * i0(beta * np.sqrt(inside)) / i0(beta)
 
 
-def upsample(x: Complex, factor: int, carrier: float, size: int) -> Complex:
+def upsample(x: Complex, factor: int, carriers: list[float], size: int) -> Complex:
     """`size` values, `factor` times as dense as the last axis of x, from its sample TAPS / 2 - 1.
 
-    x must hold only frequencies within pi / 2 per sample of `carrier`, and TAPS / 2 samples after
-    the last value.
+    Each x[i] must hold only frequencies within pi / 2 per sample of carriers[i], and TAPS / 2
+    samples after the last value.
     """
     block = max(VALUES_PER_BLOCK // factor, 1)
     weights = _windowed_sinc(factor, block)
     width, values = weights.shape
-    kernel = weights * ramp(values, 0, carrier / factor)
-    kernel *= ramp(width, carrier * (TAPS // 2 - 1), -carrier)[:, None]
+    kernels = [
+        weights * np.outer(ramp(width, c * (TAPS // 2 - 1), -c), ramp(values, 0, c / factor))
+        for c in carriers
+    ]
     filled = np.concatenate([x, np.zeros((*x.shape[:-1], block))], -1)
     neighbours = np.lib.stride_tricks.sliding_window_view(filled, width, -1)[..., ::block, :]
-    fine = np.ascontiguousarray(neighbours).reshape(-1, width) @ kernel
+    fine = np.ascontiguousarray(neighbours).reshape(len(x), -1, width) @ kernels
     return fine.reshape(*x.shape[:-1], -1)[..., :size]
 
 

@@ -214,8 +214,9 @@ def readme():
     yield " ".join(level_rates(papers_link("streams_ratios")))
     yield times_the_cost()
     yield links_that_wdm_leads()
-    yield span(speed_ratios("Random bursts", "N ="))
-    yield span(speed_ratios("Random bursts", "64 bursts"))
+    page = (ROOT / "docs" / "performance.md").read_text(encoding="utf-8")
+    for row in ("One burst", "64 in a batch"):
+        yield re.search(rf"(?m)^\| {row}, N = 1024 to 4096 \| (.*?) \|", page)[1]
     yield span(speed_ratios("Smooth signals", "Forward"))
     yield f"{speed_ratios('Noisy solitons')[0]}"
     yield span(speed_ratios("Periodic signals"))

@@ -234,6 +234,5 @@ def _scatter_sparsely(
     ab, error = scatter(q, t, sparse, s, method, tol, spectrum)
     if not np.abs(ab[0]).max() < max(1e14 * richardson.DROPPED_SHARE * tol, 10):
         return None
-    a = upsample(ab[:1], factor, t.length * mu, lam.size)
-    b = upsample(ab[1:], factor, -(t.start + t.last) * mu, lam.size)
-    return np.concatenate([a, b]), error
+    carriers = [t.length * mu] + [-(t.start + t.last) * mu] * (len(ab) - 1)
+    return upsample(ab, factor, carriers, lam.size), error

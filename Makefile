@@ -72,7 +72,8 @@ notebooks: $(READY) ## refresh the small-scale outputs that nbval compares with
 	$(BIN)/python -m pytest -q --nbval --nbval-current-env --renew-outputs notebooks
 	PATH="$$PWD/$(BIN):$$PATH" jupyter nbconvert --to notebook --execute --inplace \
 		--ExecutePreprocessor.record_timing=False --ExecutePreprocessor.store_widget_state=False \
-		notebooks/tutorial.ipynb notebooks/tutorial_laboratory.ipynb notebooks/explore.ipynb
+		notebooks/tutorial.ipynb notebooks/tutorial_laboratory.ipynb notebooks/explore.ipynb \
+		notebooks/from_scratch.ipynb
 
 docs: $(READY) ## rewrite docs/reference.md from the docstrings
 	$(BIN)/python docs/reference.py

@@ -44,7 +44,11 @@ def test_verdicts_follow_the_results(tmp_path):
 def test_notebooks_store_their_outputs(file):
     notebook = Notebook(file)
     cells = notebook.code_cells
-    showing = [x for x in cells if re.search(r"chapter\.figure|nl\.plot|explore\(", x["source"])]
+    showing = [
+        x
+        for x in cells
+        if re.search(r"chapter\.figure|nl\.plot|explore\(|plt\.subplots", x["source"])
+    ]
     assert showing
     assert all(x["outputs"] for x in showing)
     assert all(x["execution_count"] for x in cells)

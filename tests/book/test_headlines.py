@@ -106,6 +106,10 @@ def chapter_03():
     nfdm = best_of("air_curves", "nfdm")
     assert table("air_curves").query("scheme == 'nfdm'").air_bits.is_monotonic_increasing
     yield f"{wdm.air_bits:.1f} {wdm.power_dbm:.0f} {nfdm.air_bits:.2f}"
+    misses = table("histogram_readings", "reading").rms_bits
+    ours = misses["lower bound, our durations"]
+    theirs = misses["histogram, the paper's durations"]
+    yield f"{ours:.2f} {theirs:.2f}"
 
 
 def chapter_04():
@@ -202,6 +206,17 @@ def chapter_10():
     yield span(100 * (1 / table("whole_band").ratio - 1))
 
 
+def chapter_11():
+    excess = table("histogram_by_trials").pivot(
+        index="trials", columns="power_dbm", values="excess_bits"
+    )
+    assert (excess.diff().dropna() < 0).all(axis=None)
+    yield f"{excess.index[0]}"
+    yield span(excess.iloc[0], 1)
+    yield f"{excess.index[-1]}"
+    yield span(excess.iloc[-1], 1)
+
+
 def speed_ratios(section, rows=""):
     page = (ROOT / "docs" / "performance.md").read_text(encoding="utf-8")
     text = page.split(f"## {section}\n")[1].split("\n## ")[0]
@@ -261,7 +276,7 @@ PASSAGES = passages()
 
 
 def test_every_chapter_with_results_has_a_summary():
-    assert list(PASSAGES) == ["readme", *(f"chapter_{i:02d}" for i in range(1, 11))]
+    assert list(PASSAGES) == ["readme", *(f"chapter_{i:02d}" for i in range(1, 12))]
 
 
 @pytest.mark.parametrize("name", PASSAGES)

@@ -10,6 +10,7 @@ import nfdmlib as nl
 from nfdmlib.base.arrays import relative_error
 from nfdmlib.book.experiments import identities
 from nfdmlib.book.experiments.accuracy import sech, sech_spectrum
+from nfdmlib.transform.forward import ablowitz_ladik
 
 REGIMES = pytest.mark.parametrize(("s", "amplitude"), [(+1, 0.8), (-1, 0.3)])
 T = mesh(64, 1024)
@@ -235,3 +236,11 @@ def test_an_error_estimate_does_not_depend_on_check():
         assert checked.error == unchecked.error < most
     errors = {nl.inft(checked.qhat, lam, t, return_error=True, check=x)[1] for x in (True, False)}
     assert len(errors) == 1
+
+
+@pytest.mark.parametrize(("level", "size"), [(0.11, 8), (0.09, 2600)])
+def test_each_of_als_conditions_is_checked(level, size):
+    """The first breaks Eq. 40 alone, and the second Eq. 38."""
+    ablowitz_ladik.check_conditions(np.full((1, size), 0.9 * level), +1)
+    with pytest.warns(nl.AccuracyWarning, match="under-sampled for Ablowitz-Ladik"):
+        ablowitz_ladik.check_conditions(np.full((1, size), level), +1)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 import nfdmlib as nl
+from nfdmlib.base.arrays import stderr_of_mean
 from nfdmlib.book.experiments import bundle
 from nfdmlib.book.experiments.study import COMPARED, Curve, Study
 
@@ -98,12 +99,41 @@ def bound_readings(study: Study, curves: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["reading", "mean_offset_bits", "least_bits", "most_bits"])
 
 
+def durations(t: np.ndarray, power: np.ndarray) -> pd.DataFrame:
+    """The mean duration of bursts by several definitions, from their power at times t in s."""
+    shares = power.cumsum(-1) / power.sum(-1, keepdims=True)
+    peaks = power.max(-1, keepdims=True)
+
+    def holding(share: float, before: float) -> np.ndarray:
+        return np.array([np.ptp(np.interp([before, before + share], x, t)) for x in shares])
+
+    def above(level: float) -> np.ndarray:
+        return np.array([np.ptp(t[x]) for x in power > level * peaks])
+
+    seconds = {
+        "99 % of the energy, with equal tails (ours)": holding(0.99, 0.005),
+        "the shortest with 99 %": np.min([holding(0.99, x) for x in np.arange(1, 20) / 2000], 0),
+        "99.9 % of the energy": holding(0.999, 0.0005),
+        "99.99 % of the energy": holding(0.9999, 0.00005),
+        "above 1 % of the peak power": above(1e-2),
+        "above 1 % of the peak amplitude": above(1e-4),
+    }
+    rows = [(name, 1e9 * x.mean(), 1e9 * stderr_of_mean(x)) for name, x in seconds.items()]
+    return pd.DataFrame(rows, columns=["definition", "duration_ns", "duration_stderr_ns"])
+
+
 def with_finer_rings(study: Study, table: pd.DataFrame) -> pd.DataFrame:
-    """The points of `efficiencies` with twice the rings, and in NFDM's row its `gain` in rho."""
-    scenario = with_twice_the_rings(study.scenario)
-    finer = study.sweep(
-        [Curve({}, scenario, x.scheme, [x.peak_radius], x.trials) for x in table.itertuples()]
-    )
+    """The points of `efficiencies` with twice the rings, and in NFDM's row its `gain` in rho.
+
+    A point that carries under half of its constellation's bits has no use for more, and stays.
+    """
+    doubled = with_twice_the_rings(study.scenario)
+    scenarios = [
+        doubled if x.air_bits > x.constellation_bits / 2 else study.scenario
+        for x in table.itertuples()
+    ]
+    pairs = zip(scenarios, table.itertuples(), strict=True)
+    finer = study.sweep([Curve({}, link, x.scheme, [x.peak_radius], x.trials) for link, x in pairs])
     gain, stderr = _gain(*finer[["rho", "rho_stderr"]].itertuples(index=False))
     return finer.assign(gain=[gain, np.nan], gain_stderr=[stderr, np.nan])
 

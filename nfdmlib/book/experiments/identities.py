@@ -58,7 +58,7 @@ def _recovery(s: int) -> list[Check]:
             abs(by_eq_19[abs(lam) < 3] / q[k].conj() - 1).max(),
             1e-4,
         ),
-        ("Eq. 20, with V ending as (0, 1)", miss(whole.qhat * after.a), 1e-4),
+        ("Eq. 20, V ends as (0, 1), corrected", miss(whole.qhat * after.a), 1e-4),
         ("Eq. 20, V ends as (1, 0), as printed", miss(whole.qhat * -after.b), 1e-4),
         ("Eq. 23, a signal cut at t (Eqs. 21, 22) gives half of q", miss(before.qhat, 0.5), 1e-2),
     ]
@@ -122,7 +122,7 @@ def _appendix_b(s: int) -> list[Check]:
     limit = 1j * s * amplitude**2 / np.array([far])
     return [
         ("App. B, arg a from |a| (Eq. 17)", relative_error(rebuilt, a), 1e-5),
-        ("App. B, a - 1 tends to j s E / (2 lambda)", relative_error(tail, limit), 1e-3),
+        ("App. B, a - 1 tends to j s E / (2 lambda), corrected", relative_error(tail, limit), 1e-3),
         (
             "App. B, a - 1 tends to -j E / (2 lambda), as printed",
             relative_error(tail, -s * limit),

@@ -31,6 +31,36 @@ def air_curves(table: pd.DataFrame, published: pd.DataFrame | None) -> Figure:
 
 
 @styled
+def histogram(table: pd.DataFrame, published: pd.DataFrame, floor: float) -> Figure:
+    """The histogram's rates and our lower bounds beside Fig. 5's points, a scheme in each panel."""
+    figure, axes = panels(1, 2, 3.0, sharey=True)
+    for ax, (scheme, x) in zip(axes, table.groupby("scheme"), strict=True):
+        look = SCHEME_LOOKS[scheme]
+        theirs = published[published.curve == scheme]
+        ax.plot(theirs.power_dbm, theirs.air_bits, "kD", mfc="w", label="published", zorder=3)
+        points(ax, x, "their_dbm", "histogram_bits", c=look["color"], fmt="o-", label="histogram")
+        points(ax, x, "their_dbm", "air_bits", c=house_style.GREY, fmt="^--", label="lower bound")
+        ax.axhline(floor, color="k", ls=":", label="histogram of independent symbols")
+        ax.set(xlabel="launch power, by the paper's durations (dBm)", title=look["label"])
+        ax.legend(loc="upper left")
+    axes[0].set_ylim(3, 14)
+    return figure
+
+
+@styled
+def histogram_by_trials(table: pd.DataFrame) -> Figure:
+    """The histogram's rate against its number of trials, with each power in a panel."""
+    figure, axes = panels(1, table.power_dbm.nunique(), sharey=True, squeeze=False)
+    for ax, (power, x) in zip(axes[0], table.groupby("power_dbm"), strict=True):
+        points(ax, x, "trials", "histogram_bits", c=house_style.RED, fmt="o-", label="histogram")
+        points(ax, x, "trials", "air_bits", c=house_style.GREY, fmt="^--", label="lower bound")
+        ax.set(xscale="log", xlabel="bursts", title=f"WDM at {power:z.1f} dBm")
+        house_style.counts(ax, x.trials)
+    house_style.legend(figure, 2)
+    return figure
+
+
+@styled
 def entropy(entropies: pd.DataFrame, densities: pd.DataFrame) -> Figure:
     """Fig. 8: the conditional entropy against power, and the density of |ŝ|."""
     figure, (left, right) = panels(1, 2)

@@ -28,30 +28,35 @@ class Cause(NamedTuple):
     see: str
 
 
-OFFSET = Cause(
-    "Cause: the paper's SNR is higher than its noise allows",
-    "At each power the published bound lies above the one that Table I's noise gives. The "
-    "published rates at low power follow it.",
-    "[chapter 3](../notebooks/03_air_curves.ipynb#Why-the-published-curves-lie-higher)",
+HISTOGRAM = Cause(
+    "Likely cause: a histogram of 4000 runs, and longer bursts",
+    "Such a histogram finds five bits even in pure noise. With it, and with the durations that the "
+    "paper's η implies, our own bursts give the published rates. Ours here are lower bounds.",
+    "[chapter 3](../notebooks/03_air_curves.ipynb#Fig.-5-as-the-paper-may-have-computed-it)",
 )
-SHORTER = Cause(
-    "Cause: our bursts measure shorter",
-    "A burst's duration is the interval that holds 99 % of its energy. The paper does not say "
-    "where that interval lies, and ours comes out shorter.",
-    "[chapter 4](../notebooks/04_spectral_efficiency.ipynb#Both-schemes-at-one-power)",
+ANNULUS = Cause(
+    "Likely cause: Sec. VII's text uses an annulus, and that histogram",
+    "Fig. 9's symbols lie on rings that begin at half of the largest. On those, the histogram "
+    "gives the text's rates, though at a higher power than it states.",
+    "[chapter 4](../notebooks/04_spectral_efficiency.ipynb#Behind-the-published-numbers)",
+)
+BOUND = Cause(
+    "Unexplained: Fig. 5's bound",
+    "It lies above the bound that Table I's noise gives, even with the paper's durations, and by "
+    "no constant factor.",
+    "[chapter 3](../notebooks/03_air_curves.ipynb#The-published-bound)",
+)
+DURATION = Cause(
+    "Unexplained: the paper's bursts measure longer",
+    "None of the six definitions of a duration that we tried gives its η.",
+    ANNULUS.see,
 )
 CENTRED = Cause(
     "Cause: we sample each cell at its centre",
     "That cancels the error of first order, so the schemes are better than the paper says.",
     "[chapter 1](../notebooks/01_inverse_nft_accuracy.ipynb#Orders-of-convergence)",
 )
-STEEP = Cause(
-    "Cause not found: WDM beyond its peak",
-    "WDM loses about 0.6 bit for each dB here, so a slightly different definition of power may be "
-    "the cause.",
-    "[chapter 3](../notebooks/03_air_curves.ipynb)",
-)
-SHARED_CAUSES = OFFSET, SHORTER, CENTRED, STEEP
+SHARED_CAUSES = HISTOGRAM, ANNULUS, CENTRED, BOUND, DURATION
 
 
 class Claim(NamedTuple):
@@ -101,7 +106,7 @@ def _theory(table: Tables) -> Iterator[Claim]:
 def _transforms(table: Tables) -> Iterator[Claim]:
     """The claims about the transforms, from notebook 01."""
     checks = table("identities")
-    places = checks.check.str.extract(r"(Eq\. \d+|App\. .)")[0]
+    places = checks.check.str.extract(r"(Eq\. \d+|App\. .|Sec\. V-C)")[0]
     for where, rows in checks.groupby(places, sort=False):
         claim = "; ".join(rows.check.str.removeprefix(f"{where}, ").unique())
         yield _statement(where, claim, "exact", f"error {rows.error.max():.0e}", rows.holds.all())
@@ -126,6 +131,28 @@ def _transforms(table: Tables) -> Iterator[Claim]:
         claim = f"Order of the {x.direction} {x.method.upper()} scheme"
         why = CENTRED.reason if x.order > 1.5 else "The order is fitted over a finite range of N."
         yield _number("Sec. V-C", claim, 1, x.order, 0, why)
+
+
+def _misprints_and_remarks(table: Tables) -> Iterator[Claim]:
+    """What notebook 01 finds of the statements that need a correction or a condition."""
+    reasons = {
+        "Eq. 20": "A slip; the next step of the derivation has (0, 1).",
+        "App. B": "A sign error; the printed form suits s = -1 only.",
+    }
+    for x in table("misprints").query("s == 1").itertuples():
+        where, _, claim = x.check.partition(", ")
+        yield _statement(where, claim, "exact", f"error {x.error:.1f}", x.holds, reasons[where])
+
+    x = table("enforced_unimodularity").iloc[0]
+    claim = "Enforcing Eq. 35 improves Algorithm 1 (2× or more, in a short window)"
+    ours = f"{x.plain_error:.0e} to {x.enforced_error:.0e}"
+    yield _statement("Sec. V-C", claim, "yes", ours, x.plain_error > 2 * x.enforced_error)
+
+    beyond = table("lemma").largest_phase_rad > np.pi
+    claim = "The lemma's condition, |arg a| < π, covers Fig. 5's bursts"
+    ours = f"{beyond.sum()} of {beyond.size} break it at the top power"
+    why = "The relation still holds for the unwrapped phase, so no result changes."
+    yield _statement("App. B", claim, "assumed", ours, not beyond.any(), why)
 
 
 def _example(table: Tables) -> Iterator[Claim]:
@@ -192,7 +219,7 @@ def _figure_five(table: Tables) -> Iterator[Claim]:
             value = float(PchipInterpolator(rows.power_dbm, values)(x.power_dbm))
             stderr = 0 if bound else np.interp(x.power_dbm, rows.power_dbm, rows.air_stderr_bits)
             claim = f"{'Bound' if bound else x.curve.upper()} at {x.power_dbm:g} dBm (bit)"
-            cause = OFFSET if bound or x.curve == "nfdm" or x.power_dbm < said else STEEP
+            cause = BOUND if bound else HISTOGRAM
             yield _number("Fig. 5", claim, x.air_bits, value, stderr, cause.reason)
 
 
@@ -231,21 +258,21 @@ def _efficiencies(table: Tables) -> Iterator[Claim]:
     paper = bundle.published_values()
     names = {"air": "R (bit)", "eta": "η", "rho": "ρ (bit/s/Hz)", "gain": "Gain in ρ"}
     reasons = {
-        "air_nfdm": "The paper's own Fig. 5 has 11.29 at a lower power.",
-        "air_wdm": STEEP.reason,
+        "air_nfdm": ANNULUS.reason,
+        "air_wdm": ANNULUS.reason,
         "gain": "It follows from the rates and from η.",
     }
     rows = table("efficiencies_beside_paper").dropna(subset="published")
     for x in rows.itertuples():
         name, _, scheme = x.quantity.partition("_")
         claim = f"{scheme.upper()} {names[name]} at {paper['power_dbm']} dBm".strip()
-        why = reasons.get(x.quantity, SHORTER.reason)
+        why = reasons.get(x.quantity, DURATION.reason)
         verdict = _number("Sec. VII", claim, x.published, x.ours, x.stderr, why)
         yield _main(verdict) if name == "gain" else verdict
     if len(rows):
         bound = table("efficiencies").set_index("scheme").bound_bits["wdm"]
         claim = f"Bound at {paper['power_dbm']} dBm, in the text (bit)"
-        yield _number("Sec. VII", claim, paper["bound_bits"], bound, 0, OFFSET.reason)
+        yield _number("Sec. VII", claim, paper["bound_bits"], bound, 0, ANNULUS.reason)
 
 
 def _long_bursts(table: Tables) -> Iterator[Claim]:
@@ -278,8 +305,8 @@ def _dispersion(table: Tables) -> Iterator[Claim]:
 def verdicts(out: Path) -> pd.DataFrame:
     """A row for each claim whose tables are under `out`, which must hold the paper's scenario."""
     judged: list[Claim] = []
-    groups = _theory, _transforms, _example, _figure_five, _clouds, _efficiencies
-    for group in (*groups, _long_bursts, _dispersion):
+    groups = _theory, _transforms, _misprints_and_remarks, _example, _figure_five, _clouds
+    for group in (*groups, _efficiencies, _long_bursts, _dispersion):
         with suppress(FileNotFoundError):  # that notebook has not been run
             judged += group(lambda name: pd.read_csv(out / "data" / "results" / f"{name}.csv"))
     return pd.DataFrame(judged, columns=list(Claim._fields))

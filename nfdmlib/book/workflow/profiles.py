@@ -133,4 +133,10 @@ NOTEBOOKS = {
         {"scored_symbols": 2048, "users": 0, "split_steps": [8, 32, 100]},
         {"rounds": 12, "seed": 0},
     ),
+    "11_histogram_trials": Entry(
+        "extensions",
+        {"counts": [4000, 8000, 16000, 32000, 64000]},
+        {},
+        {"radii": [0.07, 1.2], "seed": 0},
+    ),
 }

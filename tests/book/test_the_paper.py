@@ -22,7 +22,6 @@ def symbols(rng, count, radii=RADII):
 def test_the_histogram_finds_the_constellations_bits_in_a_perfect_channel():
     sent = symbols(np.random.default_rng(0), 20_000)
     bits, stderr = histogram.rate(sent, sent * np.exp(0.3j), RADII)
-    # The best rings at the energy of uniform ones are a little less than uniform.
     assert 11.99 < bits <= 12
     assert stderr < 0.001
 
@@ -31,7 +30,8 @@ def test_the_histogram_finds_the_constellations_bits_in_a_perfect_channel():
 def test_the_histograms_floor_is_that_of_its_trials_for_each_ring(count):
     rng = np.random.default_rng(count)
     bits, _ = histogram.rate(symbols(rng, count), symbols(rng, count), RADII)
-    assert bits == pytest.approx(np.log2(4096 * 32 / count), abs=0.35)
+    # The best rings are those that happen to have fewest trials, which lifts it a little.
+    assert 0 < bits - np.log2(4096 * 32 / count) < 0.5
 
 
 def test_the_best_rings_are_those_of_a_general_optimiser():

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from nfdmlib.book.workflow import claims
+from nfdmlib.book.workflow import causes, claims
 
 TERMS = (
     "The AIR, or R, is the achievable rate in bits per symbol. η is the share of the time and band "
@@ -60,7 +60,7 @@ def _groups(verdicts: pd.DataFrame) -> Iterator[tuple[str, str, pd.DataFrame]]:
     ordered = verdicts.sort_values("where", key=lambda x: x != "Fig. 5", kind="stable")
     yield "The main claims", "", ordered[ordered.is_main]
     rest = verdicts[~verdicts.is_main]
-    for cause in claims.SHARED_CAUSES:
+    for cause in causes.SHARED:
         told = f"{cause.reason} See {cause.see}."
         yield cause.title, told, rest[rest.reason == cause.reason].drop(columns="reason")
         rest = rest[rest.reason != cause.reason]

@@ -11,6 +11,7 @@ from scipy.interpolate import PchipInterpolator
 
 from nfdmlib.base.formatting import with_error
 from nfdmlib.book.experiments import bundle
+from nfdmlib.book.workflow import causes
 
 RULE = (
     "A number holds if ours is within 3 % or two standard errors of it, is close within 15 %, and "
@@ -18,45 +19,6 @@ RULE = (
     "± is one standard error."
 )
 Tables = Callable[[str], pd.DataFrame]
-
-
-class Cause(NamedTuple):
-    """A reason that several differences share, and a link in Markdown to where it is shown."""
-
-    title: str
-    reason: str
-    see: str
-
-
-HISTOGRAM = Cause(
-    "Likely cause: a histogram of 4000 runs, and longer bursts",
-    "Such a histogram finds five bits even in pure noise. With it, and with the durations that the "
-    "paper's η implies, our own bursts give the published rates. Ours here are lower bounds.",
-    "[chapter 3](../notebooks/03_air_curves.ipynb#Fig.-5-as-the-paper-may-have-computed-it)",
-)
-ANNULUS = Cause(
-    "Likely cause: Sec. VII's text uses an annulus, and that histogram",
-    "Fig. 9's symbols lie on rings that begin at half of the largest. On those, the histogram "
-    "gives the text's rates, though at a higher power than it states.",
-    "[chapter 4](../notebooks/04_spectral_efficiency.ipynb#Behind-the-published-numbers)",
-)
-BOUND = Cause(
-    "Unexplained: Fig. 5's bound",
-    "It lies above the bound that Table I's noise gives, even with the paper's durations, and by "
-    "no constant factor.",
-    "[chapter 3](../notebooks/03_air_curves.ipynb#The-published-bound)",
-)
-DURATION = Cause(
-    "Unexplained: the paper's bursts measure longer",
-    "None of the six definitions of a duration that we tried gives its η.",
-    ANNULUS.see,
-)
-CENTRED = Cause(
-    "Cause: we sample each cell at its centre",
-    "That cancels the error of first order, so the schemes are better than the paper says.",
-    "[chapter 1](../notebooks/01_inverse_nft_accuracy.ipynb#Orders-of-convergence)",
-)
-SHARED_CAUSES = HISTOGRAM, ANNULUS, CENTRED, BOUND, DURATION
 
 
 class Claim(NamedTuple):
@@ -129,7 +91,11 @@ def _transforms(table: Tables) -> Iterator[Claim]:
 
     for x in table("orders").query("method in ['bo', 'al']").itertuples():
         claim = f"Order of the {x.direction} {x.method.upper()} scheme"
-        why = CENTRED.reason if x.order > 1.5 else "The order is fitted over a finite range of N."
+        why = (
+            causes.CENTRED.reason
+            if x.order > 1.5
+            else "The order is fitted over a finite range of N."
+        )
         yield _number("Sec. V-C", claim, 1, x.order, 0, why)
 
 
@@ -219,7 +185,7 @@ def _figure_five(table: Tables) -> Iterator[Claim]:
             value = float(PchipInterpolator(rows.power_dbm, values)(x.power_dbm))
             stderr = 0 if bound else np.interp(x.power_dbm, rows.power_dbm, rows.air_stderr_bits)
             claim = f"{'Bound' if bound else x.curve.upper()} at {x.power_dbm:g} dBm (bit)"
-            cause = BOUND if bound else HISTOGRAM
+            cause = causes.BOUND if bound else causes.HISTOGRAM
             yield _number("Fig. 5", claim, x.air_bits, value, stderr, cause.reason)
 
 
@@ -258,21 +224,21 @@ def _efficiencies(table: Tables) -> Iterator[Claim]:
     paper = bundle.published_values()
     names = {"air": "R (bit)", "eta": "η", "rho": "ρ (bit/s/Hz)", "gain": "Gain in ρ"}
     reasons = {
-        "air_nfdm": ANNULUS.reason,
-        "air_wdm": ANNULUS.reason,
+        "air_nfdm": causes.ANNULUS.reason,
+        "air_wdm": causes.ANNULUS.reason,
         "gain": "It follows from the rates and from η.",
     }
     rows = table("efficiencies_beside_paper").dropna(subset="published")
     for x in rows.itertuples():
         name, _, scheme = x.quantity.partition("_")
         claim = f"{scheme.upper()} {names[name]} at {paper['power_dbm']} dBm".strip()
-        why = reasons.get(x.quantity, DURATION.reason)
+        why = reasons.get(x.quantity, causes.DURATION.reason)
         verdict = _number("Sec. VII", claim, x.published, x.ours, x.stderr, why)
         yield _main(verdict) if name == "gain" else verdict
     if len(rows):
         bound = table("efficiencies").set_index("scheme").bound_bits["wdm"]
         claim = f"Bound at {paper['power_dbm']} dBm, in the text (bit)"
-        yield _number("Sec. VII", claim, paper["bound_bits"], bound, 0, ANNULUS.reason)
+        yield _number("Sec. VII", claim, paper["bound_bits"], bound, 0, causes.ANNULUS.reason)
 
 
 def _long_bursts(table: Tables) -> Iterator[Claim]:

@@ -54,13 +54,17 @@ def _recovery(s: int) -> list[Check]:
     # V2 of the solution that ends as (0, 1) is the a of the later part; as (1, 0), its -b.
     return [
         (
-            "Eq. 19, q from the slope of b",
+            "Eq. 19, q from the slope of b in time",
             abs(by_eq_19[abs(lam) < 3] / q[k].conj() - 1).max(),
             1e-4,
         ),
-        ("Eq. 20, V ends as (0, 1), corrected", miss(whole.qhat * after.a), 1e-4),
-        ("Eq. 20, V ends as (1, 0), as printed", miss(whole.qhat * -after.b), 1e-4),
-        ("Eq. 23, a signal cut at t (Eqs. 21, 22) gives half of q", miss(before.qhat, 0.5), 1e-2),
+        ("Eq. 20, q as an integral over qhat and V, corrected", miss(whole.qhat * after.a), 1e-4),
+        (
+            "Eq. 20, q as an integral whose V ends as (1, 0), as printed",
+            miss(whole.qhat * -after.b),
+            1e-4,
+        ),
+        ("Eq. 23, the spectrum of a signal cut at t gives q(t) / 2", miss(before.qhat, 0.5), 1e-2),
     ]
 
 
@@ -103,8 +107,16 @@ def _appendix_a(s: int, seed: int) -> list[Check]:
         ("App. A, Q from Eq. 37", relative_error(lowest, Q), 1e-11),
         ("App. A, Q from Eq. 41", relative_error(highest, Q), 1e-9),
         ("Eq. 35 at every step of Algorithm 1", float(monitor.max()), 1e-11),
-        ("Eq. 36, the same in time", relative_error(by_eq_36, signal.unit_impulse(31, 15)), 1e-11),
-        ("Sec. V-C, peeling in lambda", relative_error(_peeled_in_lambda(A, B, s), Q), 1e-11),
+        (
+            "Eq. 36, unimodularity of the coefficients",
+            relative_error(by_eq_36, signal.unit_impulse(31, 15)),
+            1e-11,
+        ),
+        (
+            "Sec. V-C, Algorithm 1 also works in lambda",
+            relative_error(_peeled_in_lambda(A, B, s), Q),
+            1e-11,
+        ),
         ("Sec. V-C, the sensitivity of Q[k - 1] to Q[k]", _sensitivity(s), 1e-7),
     ]
 

@@ -43,7 +43,7 @@ def histogram(table: pd.DataFrame, published: pd.DataFrame, floor: float) -> Fig
         ax.axhline(floor, color="k", ls=":", label="histogram of independent symbols")
         ax.set(xlabel="launch power, by the paper's durations (dBm)", title=look["label"])
         ax.legend(loc="upper left")
-    axes[0].set_ylim(3, 14)
+    axes[0].set_ylim(top=14)  # room for the legend
     return figure
 
 

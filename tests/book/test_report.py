@@ -12,6 +12,7 @@ import pytest
 from stand_ins import CODE, NAME, not_run, write_notebook
 
 from nfdmlib.book.workflow import (
+    causes,
     claims,
     execute,
     findings,
@@ -266,7 +267,7 @@ def test_the_report_opens_with_the_question_and_its_answer_and_groups_the_claims
     points = [int(x[1]) if (x := re.search(r"at (\d+) powers", row)) else 1 for row in rows]
     assert sum(points) == len(claims.verdicts(committed)) > len(rows)
     assert "peaks near this power" in rows[0]
-    assert all(listed.count(x.reason) == 1 for x in claims.SHARED_CAUSES)
+    assert all(listed.count(x.reason) == 1 for x in causes.SHARED)
     assert "link.transmit(x)" in page
     assert not re.findall(r"<m[a-z]+[^>]*>\\\w+", page)  # LaTeX that the converter does not know
     assert "which this is not" not in page

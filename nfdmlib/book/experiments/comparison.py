@@ -5,9 +5,9 @@ from dataclasses import asdict, replace
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 import nfdmlib as nl
-from nfdmlib.base.arrays import stderr_of_mean
 from nfdmlib.book.experiments import bundle
 from nfdmlib.book.experiments.study import COMPARED, Curve, Study
 
@@ -118,7 +118,7 @@ def durations(t: np.ndarray, power: np.ndarray) -> pd.DataFrame:
         "above 1 % of the peak power": above(1e-2),
         "above 1 % of the peak amplitude": above(1e-4),
     }
-    rows = [(name, 1e9 * x.mean(), 1e9 * stderr_of_mean(x)) for name, x in seconds.items()]
+    rows = [(name, 1e9 * x.mean(), 1e9 * stats.sem(x)) for name, x in seconds.items()]
     return pd.DataFrame(rows, columns=["definition", "duration_ns", "duration_stderr_ns"])
 
 

@@ -45,7 +45,7 @@ def rate(sent: np.ndarray, received: np.ndarray, radii: np.ndarray) -> tuple[flo
     p = best_rings(counts, radii)
     bits = np.log2(given[ring, decided, steps] / (p @ given.mean(2))[decided])
     weights = p[ring] / counts.sum((1, 2))[ring]
-    return weights @ bits, np.linalg.norm(weights * (bits - weights @ bits))
+    return weights @ bits, float(np.linalg.norm(weights * (bits - weights @ bits)))
 
 
 def at_published_powers(table: pd.DataFrame, column: str, power: str) -> pd.Series:

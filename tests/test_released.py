@@ -231,7 +231,7 @@ def test_all_that_a_copied_notebook_imports_and_calls_is_there(name):
     assert calls
 
 
-def test_copied_notebooks_run(copies, tmp_path, monkeypatch):
+def test_copied_notebooks_run(copies, tmp_path, monkeypatch, capsys):
     """One runs in full; the others' parameters are checked against both profiles."""
     options = ["--notebooks", str(copies), "--out", str(tmp_path)]
     assert main(["report", *options, "--only", "04", "--set", "trials=32"]) == 0
@@ -243,6 +243,7 @@ def test_copied_notebooks_run(copies, tmp_path, monkeypatch):
     for suite in ("figures", "extensions"):
         for profile in ("paper", "quick"):
             assert main([suite, *options, "--profile", profile]) == 0
+    assert "11_histogram_trials.ipynb is not there, and is left out" in capsys.readouterr().out
     # Later chapters must not give a released parameter another type.
     assert main(["extensions", "--out", str(tmp_path), "--set", "symbols=[1,2]", "powers=2"]) == 0
 

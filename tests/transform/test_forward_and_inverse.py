@@ -148,7 +148,7 @@ def test_error_estimates_cover_the_error(method):
 
 def test_appendices_and_both_recovery_relations():
     table = identities.identities(seed=1)
-    assert len(table) == 16
+    assert len(table) == 28
     assert table.holds.all(), table
 
 

@@ -47,7 +47,11 @@ class Job:
             if not any(name.startswith(start) for name in names):
                 raise ValueError(f"--only {start} matches none of {', '.join(names)}")
         names = [name for name in names if name.startswith(self.only or "")]
-        notebooks = [Notebook(self.notebooks / f"{name}.ipynb") for name in names]
+        paths = [self.notebooks / f"{name}.ipynb" for name in names]
+        present = [x for x in paths if x.exists()] or paths  # a user's copy may predate a chapter
+        for path in (x for x in paths if x not in present):
+            print(f"{path} is not there, and is left out; `nfdm init` copies it out")
+        notebooks = [Notebook(x) for x in present]
         notebooks = [x for x in notebooks if "scenario" in x.declared or not self.scenario]
         if not notebooks:
             raise ValueError("those notebooks simulate no link; leave out --scenario or --only")

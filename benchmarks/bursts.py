@@ -38,6 +38,13 @@ def burst(
     return q, t, np.pi * share * np.linspace(-0.5, 0.5, size)
 
 
+def batch(rows: int, size: int, share: float, strength: float) -> tuple[Complex, Real, Real]:
+    """`burst` with so many rows of q, each from a seed of its own."""
+    bursts = [burst(size, share, seed, strength) for seed in range(rows)]
+    _, t, lam = bursts[0]
+    return np.array([q for q, _, _ in bursts]), t, lam
+
+
 class Member(NamedTuple):
     """The settings of one kind of burst; `span` is that of lambda, over the signal's band."""
 
@@ -46,11 +53,6 @@ class Member(NamedTuple):
     strength: float
     span: float
     s: int
-
-    def batch(self) -> tuple[Complex, Real, Real]:
-        """BATCH such bursts, their times, and lambda over their band."""
-        bursts = [burst(self.size, self.share, seed, self.strength) for seed in range(BATCH)]
-        return np.array([q for q, _, _ in bursts]), *bursts[0][1:]
 
 
 def family(shortest: int, longest: int) -> Iterator[Member]:
@@ -99,15 +101,15 @@ def _slowest_narrower(q: Complex, t: Real, band: Real, s: int) -> float:
 
 def _measured(fnft: Fnft | None, member: Member) -> dict[str, float]:
     """Each figure of one member, by the name of its row."""
-    q, t, band = member.batch()
+    q, t, band = batch(BATCH, member.size, member.share, member.strength)
     lam = member.span * band
     results = [_ours(q[0], t, lam, member.s), _ours(q, t, lam, member.s)]
     if fnft:
         results.append(_theirs(fnft, q[0], t, lam, member.s))
-    one, batch, *theirs = in_turns(*(x.call for x in results), budget=0.05)
+    one, many, *theirs = in_turns(*(x.call for x in results), budget=0.05)
     figures = {
         "One burst, µs a sample": 1e6 * one / t.size,
-        f"{BATCH} bursts, µs a sample": 1e6 * batch / q.size,
+        f"{BATCH} bursts, µs a sample": 1e6 * many / q.size,
         "One burst, a narrower `lam` over the band's time": _slowest_narrower(
             q[0], t, band, member.s
         ),
@@ -116,7 +118,7 @@ def _measured(fnft: Fnft | None, member: Member) -> dict[str, float]:
     if theirs:  # FNFT takes one burst at a time
         figures["FNFT, µs a sample"] = 1e6 * theirs[0] / t.size
         figures["One burst, FNFT's time over ours"] = theirs[0] / one
-        figures[f"{BATCH} bursts, FNFT's time over ours"] = BATCH * theirs[0] / batch
+        figures[f"{BATCH} bursts, FNFT's time over ours"] = BATCH * theirs[0] / many
     return figures
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import nfdmlib as nl
-from benchmarks.bursts import burst
+from benchmarks.bursts import batch
 from benchmarks.timing import Row, in_turns, ratio
 from nfdmlib.base.arrays import Complex, Real
 
@@ -28,10 +28,8 @@ LABELS = {
 
 
 def _bursts(polarisations: int, rows: int, size: int, strength: float) -> tuple[Complex, Real]:
-    each = strength / np.sqrt(polarisations)
-    bursts = [burst(size, SHARE, seed, each) for seed in range(rows * polarisations)]
-    q = np.array([x for x, _, _ in bursts])
-    return q if polarisations == 1 else q.reshape(rows, 2, size), bursts[0][1]
+    q, t, _ = batch(rows * polarisations, size, SHARE, strength / np.sqrt(polarisations))
+    return q if polarisations == 1 else q.reshape(rows, 2, size), t
 
 
 def _forward(polarisations, rows, N=2048, M=2048, span=1.0, strength=0.5, tol=1e-3) -> Callable:

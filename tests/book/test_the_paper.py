@@ -15,8 +15,8 @@ ROOT = Path(__file__).parents[2]
 RADII = np.arange(1, 33) / 32
 
 
-def symbols(rng, count, radii=RADII):
-    return rng.choice(radii, count) * np.exp(2j * np.pi * rng.integers(128, size=count) / 128)
+def symbols(rng, count):
+    return rng.choice(RADII, count) * np.exp(2j * np.pi * rng.integers(128, size=count) / 128)
 
 
 def test_the_histogram_finds_the_constellations_bits_in_a_perfect_channel():

@@ -5,7 +5,6 @@ from dataclasses import asdict, replace
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 import nfdmlib as nl
 from nfdmlib.book.experiments import bundle
@@ -118,7 +117,7 @@ def durations(t: np.ndarray, power: np.ndarray) -> pd.DataFrame:
         "above 1 % of the peak power": above(1e-2),
         "above 1 % of the peak amplitude": above(1e-4),
     }
-    rows = [(name, 1e9 * x.mean(), 1e9 * stats.sem(x)) for name, x in seconds.items()]
+    rows = [(name, 1e9 * x.mean(), 1e9 * pd.Series(x).sem()) for name, x in seconds.items()]
     return pd.DataFrame(rows, columns=["definition", "duration_ns", "duration_stderr_ns"])
 
 
@@ -128,12 +127,11 @@ def with_finer_rings(study: Study, table: pd.DataFrame) -> pd.DataFrame:
     A point that carries under half of its constellation's bits has no use for more, and stays.
     """
     doubled = with_twice_the_rings(study.scenario)
-    scenarios = [
-        doubled if x.air_bits > x.constellation_bits / 2 else study.scenario
-        for x in table.itertuples()
-    ]
-    pairs = zip(scenarios, table.itertuples(), strict=True)
-    finer = study.sweep([Curve({}, link, x.scheme, [x.peak_radius], x.trials) for link, x in pairs])
+    wanted = []
+    for x in table.itertuples():
+        scenario = doubled if x.air_bits > x.constellation_bits / 2 else study.scenario
+        wanted.append(Curve({}, scenario, x.scheme, [x.peak_radius], x.trials))
+    finer = study.sweep(wanted)
     gain, stderr = _gain(*finer[["rho", "rho_stderr"]].itertuples(index=False))
     return finer.assign(gain=[gain, np.nan], gain_stderr=[stderr, np.nan])
 

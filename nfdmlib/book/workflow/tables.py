@@ -77,7 +77,6 @@ HEADINGS = columns.HEADINGS | {
     "power_dbm": Heading("power (dBm)", "z.1f"),
     "precompensation": Heading("share precompensated"),
     "published_bits": Heading("published (bit/symbol)", ".2f"),
-    "published_bound_bits": Heading("published bound (bit/symbol)", ".1f"),
     "reading": Heading("way to compute the bound"),
     "received_bandwidth_ghz": Heading("bandwidth received (GHz)", ".3g"),
     "received_duration_ns": Heading("duration received (ns)", ".1f"),

@@ -170,7 +170,8 @@ def _interpolated(Q: Complex, t: Grid, lam: Grid, s: int) -> Complex | None:
     turn = ramp(lam.size, n * t.step * lam.start, n * t.step * lam.step)
     blocks = (AB.reshape(-1, CHEBYSHEV_NODES) @ (weights * turn)).reshape(2, rows, count, -1)
     ab = _product(blocks, turn * turn, s)
-    ab[1] *= ramp(lam.size, -2 * t.last * lam.start, -2 * t.last * lam.step)
+    _, last = polynomials.circle(t, lam)
+    ab[1] *= last
     return ab
 
 

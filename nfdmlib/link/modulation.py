@@ -26,7 +26,7 @@ from nfdmlib.maths.grids import Grid
 
 EDGE_ROUNDING = 1e-9  # a point this near the edge of a slot lies on it, but for rounding
 # The samples of a burst of subcarriers, over the fewest that hold its lambda grid. Arbitrary; the
-# tones' tails then alias by under -60 dB even if the window is a rectangle.
+# tones' tails then alias by under -60 dB even if the envelope is a rectangle.
 TONE_OVERSAMPLING = 4
 # The share of the band by which the matched filter follows subcarriers beyond each edge. A receiver
 # that cuts a burst out of a train spreads the outermost tones that far. On Table I, twice as much
@@ -200,14 +200,14 @@ class StreamModulator(Modulator):
 
 
 class SubcarrierModulator(Modulator):
-    """Tones under one window in time, which all users share:
+    """Tones under one envelope in time, which all users share:
 
         u(tau) = w(tau) Σ_k s_k exp(j lambda_k tau).
 
-    A user has N tones, 2 pi / period apart, where `period` = N / W0. The window w has the shape of
-    a root-raised-cosine *spectrum*, and ends after (1 + r) periods. The tones are orthogonal under
-    it, so users need no gap. In lambda each is a root-raised-cosine pulse, whose tails run through
-    the other users' slots. Beyond the band they are tapered to zero over `span` tones.
+    A user has N tones, 2 pi / period apart, where `period` = N / W0. The envelope w has the shape
+    of a root-raised-cosine *spectrum*, and ends after (1 + r) periods. The tones are orthogonal
+    under it, so users need no gap. In lambda each is a root-raised-cosine pulse, whose tails run
+    through the other users' slots. Beyond the band they are tapered to zero over `span` tones.
 
     focus: the share of the link's dispersion that the transmitter undoes.
     """
@@ -230,9 +230,9 @@ class SubcarrierModulator(Modulator):
 
     @cached_property
     def _weights(self) -> Real:
-        """The window w at `tau`, of unit energy, times the step of a sum over those samples."""
-        window = root_raised_cosine_spectrum(self.tau.points / self.period, self.r)
-        return window * (self.tau.step / np.sqrt(self.period))
+        """The envelope w at `tau`, of unit energy, times the step of a sum over those samples."""
+        envelope = root_raised_cosine_spectrum(self.tau.points / self.period, self.r)
+        return envelope * (self.tau.step / np.sqrt(self.period))
 
     def reach(self, period: float, users: list[int]) -> Grid:
         """The whole band and a little more, for any users: every tone's tails run through it."""

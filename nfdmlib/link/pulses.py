@@ -65,7 +65,7 @@ class RootRaisedCosine(Pulse):
 
 
 class Subcarriers(Pulse):
-    """Tones under one window."""
+    """Tones under one envelope."""
 
     has_tones = True
 

@@ -126,8 +126,8 @@ class Transceiver(Settings):
         given your own as they are, and named ones at a peak radius of 1.
     pulse: "rrc" is the paper's: root-raised-cosine pulses, one after another, which end in
         frequency. "subcarriers" end in time: each user sends `Scenario.symbols` tones at once,
-        under one window, and both ends cut the signal to the band. With "wdm" that is OFDM.
-    roll_off: of the pulse's spectrum, or of the subcarriers' window in time. With "rrc", 0 gives
+        under one envelope, and both ends cut the signal to the band. With "wdm" that is OFDM.
+    roll_off: of the pulse's spectrum, or of the subcarriers' envelope. With "rrc", 0 gives
         sinc pulses, which only WDM's stream can send.
     mapping: NFDM modulates "u" (Eq. 47), or "b", which is b(lambda) itself, or "bounded_b", which
         has the modulus of "u" and the phase of "b", and so keeps |b| < 1 when focusing. WDM

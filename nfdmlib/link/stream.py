@@ -41,7 +41,7 @@ class Stream(PhysicalLink):
     over users k, bursts b and symbols l. With "rrc", p(t) is the root-raised-cosine pulse about
     (l - N // 2) T. Sinc pulses fill the harmonics -N/2 to N/2 - 1 about their carrier, as NumPy's
     FFT of the field counts them. With "subcarriers", p(t) is a tone at (l - (N - 1) / 2) B / (users
-    N), under a window of the length N T about 0. NFDM's bursts lie at the same times and carriers.
+    N), under an envelope of the length N T about 0. NFDM's bursts have the same times and carriers.
 
     scheme: "nfdm", "wdm", or a `Scheme` of your own.
     power_dbm: of all users together, averaged over time, guards included. A `Link`'s is that of a

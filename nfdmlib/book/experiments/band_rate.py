@@ -1,10 +1,16 @@
-"""Notebooks 07 and 10: the spectral efficiency of all users, from a `Stream`'s own symbols."""
+"""Notebooks 07 and 10: the spectral efficiency of all users, from a `Stream`'s own symbols.
+
+This scores them with the very code of `nl.stream_curve`, and so uses the library's private parts.
+"""
 
 import math
 
 import numpy as np
 
 import nfdmlib as nl
+from nfdmlib.link.scenario import constellation_of
+from nfdmlib.rates.columns import Scoring, score_rows
+from nfdmlib.rates.decoding import Decoder
 
 WINDOWS_AT_ONCE = 8  # which the fibre carries together
 
@@ -18,28 +24,31 @@ def windows_for(stream: nl.Stream, symbols: int) -> int:
 def band_rate(stream: nl.Stream, sent: np.ndarray, received: np.ndarray) -> dict[str, float]:
     """`rho`, the mean of all users in bit/s/Hz, and `rho_stderr`, with the stream's own decoder.
 
-    sent, received: Gaussian symbols of a stream without guards, shaped as by `stream.draw`.
+    sent, received: symbols of a stream without guards, shaped as by `stream.draw`.
 
-    All users share one decoder. Their subcarriers form one row, so that the equaliser reaches
-    across users, and the tracker runs on through them. On Table I that gives NFDM's best
-    design about 0.03 bit/s/Hz more than `nl.stream_curve` does, and WDM's about 0.01 less.
+    Each user has a tracker and a receiver of its own. The equaliser of subcarriers reaches across
+    users.
     """
-    transceiver = stream.scenario.transceiver
-    if transceiver.pulse == "subcarriers":
-        sent = in_one_row(sent)
-        received = in_one_row(received)
-    # An axis for the polarisations, so that no other is taken for it.
-    shape = len(sent), -1, stream.scenario.polarisations, sent.shape[-1]
-    result = nl.score(
-        sent.reshape(shape),
-        received.reshape(shape),
-        "gaussian",
-        equaliser_reach=transceiver.equaliser_reach,
-        phase_tracking=transceiver.phase_tracking,
-        receiver=transceiver.receiver,
+    scenario = stream.scenario
+    transceiver = scenario.transceiver
+    users = range(scenario.users)
+    reach = transceiver.equaliser_reach
+    how = Scoring(
+        constellation=constellation_of(scenario),
+        radius=stream.peak_radius,
+        polarisations=scenario.polarisations,
+        decoder=Decoder(reach, transceiver.phase_tracking, transceiver.receiver),
+        rows=(tuple(users),),
+        known=users,
+        joins_users=reach > 0 and transceiver.pulse == "subcarriers",
+        details=False,
     )
-    time_share = 1 / (1 + transceiver.roll_off)
-    return {"rho": time_share * result.air_bits, "rho_stderr": time_share * result.air_stderr_bits}
+    shape = *sent.shape[:2], -1, sent.shape[-1]
+    scores = score_rows(sent.reshape(shape), received.reshape(shape), how)
+    (rho,), (stderr,) = (
+        scores[name] / (1 + transceiver.roll_off) for name in ("air_bits", "air_stderr_bits")
+    )
+    return {"rho": rho, "rho_stderr": stderr}
 
 
 def in_one_row(symbols: np.ndarray) -> np.ndarray:

@@ -124,13 +124,17 @@ def durations(t: np.ndarray, power: np.ndarray) -> pd.DataFrame:
 def with_finer_rings(study: Study, table: pd.DataFrame) -> pd.DataFrame:
     """The points of `efficiencies` with twice the rings, and in NFDM's row its `gain` in rho.
 
-    A point that carries under half of its constellation's bits has no use for more, and stays.
+    They have a quarter of the trials. A point that carries under half of its constellation's bits
+    has no use for more, and stays.
     """
     doubled = with_twice_the_rings(study.scenario)
     wanted = []
     for x in table.itertuples():
-        scenario = doubled if x.air_bits > x.constellation_bits / 2 else study.scenario
-        wanted.append(Curve({}, scenario, x.scheme, [x.peak_radius], x.trials))
+        needs_more = x.air_bits > x.constellation_bits / 2
+        scenario, trials = (
+            (doubled, max(x.trials // 4, 16)) if needs_more else (study.scenario, x.trials)
+        )
+        wanted.append(Curve({}, scenario, x.scheme, [x.peak_radius], trials))
     finer = study.sweep(wanted)
     gain, stderr = _gain(*finer[["rho", "rho_stderr"]].itertuples(index=False))
     return finer.assign(gain=[gain, np.nan], gain_stderr=[stderr, np.nan])

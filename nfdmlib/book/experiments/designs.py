@@ -12,7 +12,7 @@ import nfdmlib as nl
 from nfdmlib.book.experiments.study import Study
 
 BURST_SYMBOLS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 128, 256, 512, 1024, 2048)
-ROLL_OFFS = (0.0, 0.005, 0.01, 0.02, 0.04, 0.08, 0.16)
+ROLL_OFFS = (0.0, 0.005, 0.0075, 0.01, 0.015, 0.02, 0.03, 0.04, 0.06, 0.08, 0.12, 0.16)
 EQUALISER_REACH = 16
 # Where all users are scored, each sends this many times fewer symbols than one alone would.
 ALL_USERS_SAVING = 4
@@ -113,12 +113,18 @@ def first_designs(link: nl.Scenario, backpropagation: str = "user") -> list[Desi
         wdm_dbm = dbm + (7 if units.spans else 9)
         nfdm_dbm = dbm + (5 if units.spans else 6)
         tones /= 2.5
+    elif link.add_drops:  # on a short hop bursts overlap less, if they are short and so bright
+        nfdm_dbm += 1.5
+        tones /= 1.8
     if units.s < 0:  # |b| < 1 allows only weak bursts
         nfdm_dbm -= 2
         tones /= 3
 
     symbols = _nearest(tones, BURST_SYMBOLS)
-    roll_off = np.clip(1.8 / (symbols * link.users), 0.01, 0.08)  # it rises within about 2 / B
+    rise = (
+        2.7 if link.add_drops > 8 else 1.8
+    )  # in 1 / B; each node cuts off what a steep one spreads
+    roll_off = np.clip(rise / (symbols * link.users), 0.01, 0.08)
     wdm = Design(link, "WDM", round(wdm_dbm), backpropagation=backpropagation)
     nfdm = replace(
         wdm,

@@ -78,8 +78,12 @@ def climb(
 
 
 def work_of(link: nl.Scenario) -> float:
-    """The work of one window, over Table I's. Its samples and its split steps each grow as B²."""
-    return float((nl.Units(link).bandwidth / nl.Units(nl.Scenario()).bandwidth) ** 4)
+    """The work of one window, over Table I's. Its samples and its split steps each grow as B².
+
+    The transforms of some three add-drops take as long as the fibre does.
+    """
+    fibre = (nl.Units(link).bandwidth / nl.Units(nl.Scenario()).bandwidth) ** 4
+    return float(max(fibre, link.add_drops / 3))
 
 
 class Search:
@@ -95,7 +99,10 @@ class Search:
         self.rounds = rounds if symbols else 1
 
     def best(self, starts: Sequence[Design]) -> list[Design]:
-        """The best design from each start: first by its SEARCHED parameters, then its decoder."""
+        """The best design from each start: by its SEARCHED parameters, and then its decoder.
+
+        Another decoder may prefer another length of burst, so that is then turned once more.
+        """
         tuned = self.turning(starts)
 
         def decoders(design: Design) -> Candidates:
@@ -106,16 +113,19 @@ class Search:
             users = tried[0].link.users
             return self.mean_rates(tried, np.unique(users * np.arange(3) // 4).tolist())
 
-        return climb(tuned, decoders, rates, self.rounds)
+        decoded = climb(tuned, decoders, rates, self.rounds)
+        changed = [x for x in decoded if x not in tuned]
+        turned = dict(zip(changed, self.turning(changed, "burst_symbols"), strict=True))
+        return [turned.get(x, x) for x in decoded]
 
     def turning(self, starts: Sequence[Design], *only: str) -> list[Design]:
         """The best design from each start by its SEARCHED parameters, or `only` some of them."""
 
         def candidates(design: Design) -> Candidates:
             work = work_of(design.link)
-            names = [x for x in SEARCHED[design.variant] if x in (only or LADDERS)]
-            names = [] if work > VERY_COSTLY else ["power_dbm"] if work > COSTLY else names
-            return {x: LADDERS[x] for x in names}
+            names = SEARCHED[design.variant]
+            names = () if work > VERY_COSTLY else ("power_dbm",) if work > COSTLY else names
+            return {x: LADDERS[x] for x in names if x in (only or names)}
 
         return climb(starts, candidates, lambda tried: self.mean_rates(tried, "all"), self.rounds)
 

@@ -1,7 +1,8 @@
-"""Notebooks 07, 09 and 10: the best designs of NFDM and WDM side by side, and whether one leads."""
+"""Notebooks 07, 09 and 10: the best designs of NFDM and WDM side by side, and NFDM's lead."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,9 +12,6 @@ from nfdmlib.book.experiments.designs import Design, measure
 from nfdmlib.book.experiments.search import VERY_COSTLY, work_of
 from nfdmlib.book.experiments.study import Study, varied
 
-# Two lower bounds that differ by less than this share are level. An equaliser, which is just one
-# choice of many, moves NFDM's rate by nearly as much.
-LEVEL = 0.1
 DOUBLED = nl.Numerics(window=2, samples=2, steps=2, follow_noise=True)
 DOUBLED_SEED_SHIFT = 1
 
@@ -72,37 +70,50 @@ def checked(study: Study, designs: Sequence[Design], symbols: int) -> pd.DataFra
 def compare(
     study: Study, links: Mapping[nl.Scenario, str], designs: Sequence[Design], symbols: int
 ) -> pd.DataFrame:
-    """A row for each link, with its one design of NFDM beside its one of WDM, both `checked`.
+    """Each link's one design of NFDM and its one of WDM, `checked` and set `side_by_side`."""
+    return side_by_side(links, designs, checked(study, designs, symbols))
 
-    `lead` is NFDM's rate less WDM's, and `leader` the `leader` by that and by `doubled_lead`.
+
+def side_by_side(
+    links: Mapping[nl.Scenario, str], designs: Sequence[Design], rates: pd.DataFrame
+) -> pd.DataFrame:
+    """A row for each link, from one for each design with its `variant`, `rho` and `doubled`.
+
+    `lead` is NFDM's rate less WDM's, and `lead_percent` the same as a share of WDM's.
     """
-    table = checked(study, designs, symbols)
-    table.index = pd.Index([[*links].index(x.link) for x in designs])
-    nfdm = table[table.scheme == "nfdm"]
-    wdm = table[table.scheme == "wdm"]
+    table = rates.set_axis([[*links].index(x.link) for x in designs])
+    nfdm = table[table.variant == "NFDM"]
+    wdm = table[table.variant == "WDM"]
 
     rows = pd.DataFrame({"link": links.values(), "bandwidth_ghz": [x.bandwidth_ghz for x in links]})
+    rows["length_km"] = [x.length_km for x in links]
+    rows["add_drops"] = [x.add_drops for x in links]
     rows["users"] = ["centre" if x.add_drops else "all" for x in links]
     rows = rows.join([nfdm.add_prefix("nfdm_"), wdm.add_prefix("wdm_")], how="inner")
-    rows["ratio"] = nfdm.rho / wdm.rho
-    rows["ratio_stderr"] = np.hypot(nfdm.rho_stderr, rows.ratio * wdm.rho_stderr) / wdm.rho
     for lead, rate in (("lead", "rho"), ("doubled_lead", "doubled")):
         rows[lead] = nfdm[rate] - wdm[rate]
         rows[f"{lead}_stderr"] = np.hypot(nfdm[f"{rate}_stderr"], wdm[f"{rate}_stderr"])
+        rows[f"{lead}_percent"], rows[f"{lead}_stderr_percent"] = lead_percent(nfdm, wdm, rate)
+    rows["ratio"] = 1 + rows.lead_percent / 100
+    rows["ratio_stderr"] = rows.lead_stderr_percent / 100
     rows["leader"] = [leader(x) for _, x in rows.iterrows()]
-    return rows.assign(limited_by_numerics=nfdm.limited_by_numerics | wdm.limited_by_numerics)
+    if "limited_by_numerics" in table:
+        rows["limited_by_numerics"] = nfdm.limited_by_numerics | wdm.limited_by_numerics
+    return rows
+
+
+def lead_percent(nfdm: Any, wdm: Any, rate: str) -> tuple[Any, Any]:
+    """By how many percent NFDM's column `rate` exceeds WDM's, and the standard error of that."""
+    ratio = nfdm[rate] / wdm[rate]
+    stderr = np.hypot(nfdm[f"{rate}_stderr"], ratio * wdm[f"{rate}_stderr"]) / wdm[rate]
+    return 100 * (ratio - 1), 100 * stderr
 
 
 def leader(row: pd.Series) -> str:
-    """The scheme that leads by LEVEL and by three standard errors, on both grids.
-
-    Otherwise "level" if the gap is under LEVEL on either grid, and else "unsure".
-    """
+    """The scheme that is ahead by three standard errors on both grids, or else "neither"."""
     leads = np.array([row.lead, row.doubled_lead])
     stderrs = np.array([row.lead_stderr, row.doubled_lead_stderr])
-    if (np.abs(leads) < LEVEL * row.wdm_rho).any():
-        return "level"
     for name, sign in (("NFDM", +1), ("WDM", -1)):
         if (sign * leads > 3 * stderrs).all():
             return name
-    return "unsure"
+    return "neither"

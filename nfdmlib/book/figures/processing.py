@@ -1,10 +1,12 @@
-"""Notebook 10: what the processing costs."""
+"""Notebook 10: who wins on which hardware, and what the processing costs."""
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure as Figure
 
+from nfdmlib.book.figures.labels import look_of
 from nfdmlib.plot import house_style
 from nfdmlib.plot.house_style import BLUE, ORANGE, PURPLE, RED, SKY, panels, points, styled
 
@@ -17,6 +19,43 @@ _LOOKS: dict[str, dict[str, Any]] = {
     "NFDM, short bursts taken back": {"color": SKY, "marker": "v", "ls": ""},
     "NFDM, predistorted": {"color": PURPLE, "marker": "^", "ls": "--"},
 }
+_AIDS: dict[str, dict[str, Any]] = {  # by which end takes the whole band back through the fibre
+    "neither": {"label": ""},
+    "receiver": {"label": ", whole-band receiver", "color": ORANGE, "marker": "D"},
+    "transmitter": {"label": ", predistorted", "mfc": "none", "ms": 7, "ls": ""},
+}
+
+
+@styled
+def hardware(table: pd.DataFrame) -> Figure:
+    """Both schemes' best rates under both rules, with a panel for each case."""
+    figure, axes = panels(1, 3, 2.9, sharey=True)
+    for ax, (case, rows) in zip(axes, table.groupby("case", sort=False), strict=True):
+        for shift, (scheme, x) in zip((-0.2, 0.2), rows.groupby("scheme"), strict=True):
+            look = {name: look_of(scheme)[name] for name in ("color", "label")}
+            bars = ax.bar(np.arange(2) + shift, x.rate, 0.38, yerr=x.rate_stderr, **look)
+            ax.bar_label(bars, fmt="%.2f", padding=2)
+        ax.set_xticks([0, 1], ["the paper's rules", "equal hardware"])
+        ax.set(title=case.capitalize(), ylabel=f"rate ({rows.unit.iloc[0]})")
+        ax.tick_params(labelleft=True)
+        ax.grid(axis="x", visible=False)
+        ax.margins(y=0.1)
+    house_style.legend(figure, 2)
+    return figure
+
+
+@styled
+def bursts(table: pd.DataFrame) -> Figure:
+    """Fig. 5 with a curve for each scheme and aid. Predistorted points are not joined."""
+    figure, ax = panels(height=3.5)
+    for (scheme, aid), rows in table.groupby(["scheme", "aid"], sort=False):
+        look = look_of(scheme)
+        look["label"] += _AIDS[aid]["label"]
+        points(ax, rows, "power_dbm", "air_bits", **look | _AIDS[aid] | {"label": look["label"]})
+    plain = table.query("scheme == 'wdm' and aid == 'neither'")
+    ax.plot(plain.power_dbm, plain.bound_bits, "k--", label="bound")
+    house_style.legend(figure, 2)
+    return figure
 
 
 @styled

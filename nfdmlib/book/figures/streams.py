@@ -7,13 +7,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Figure
 
-from nfdmlib.book.experiments.verdicts import LEVEL
 from nfdmlib.book.figures.labels import look_of
 from nfdmlib.plot import house_style
 from nfdmlib.plot.columns import HEADINGS
 from nfdmlib.plot.house_style import panels, points, styled
 
 MEAN_POWER = "mean power (dBm)"
+_LEAD = "NFDM's lead over WDM (%)"
 _USER = "user, from one edge of the band to the other"
 _PARAMETERS = {
     "power_dbm": MEAN_POWER,
@@ -47,12 +47,13 @@ def benchmark(table: pd.DataFrame, published: pd.DataFrame) -> Figure:
     figure, ax = panels(height=3.2)
     near = table[table.channel_dbm > table.channel_dbm.max() - 14]
     _receivers(ax, near, "channel_dbm")
+    plain = near[near.receiver == "memoryless"]
+    ax.plot(plain.channel_dbm, plain.gaussian_bits, "k.-", lw=0.6, label="log$_2$(1 + SNR)")
     for x, dashes in zip(published.itertuples(), ("-.", ":"), strict=True):
         ax.axhline(
             x.air_bits, color=house_style.GREY, lw=0.9, ls=dashes, label=f"published, {x.receiver}"
         )
     ax.set(xlabel="power per channel (dBm)", title="The field's benchmark")
-    ax.set_ylim(near.air_bits.max() - 3, near.air_bits.max() + 0.6)
     house_style.legend(figure, 2)
     return figure
 
@@ -147,20 +148,47 @@ def leak(table: pd.DataFrame) -> Figure:
 
 @styled
 def ratios(table: pd.DataFrame) -> Figure:
-    """NFDM's best spectral efficiency over WDM's, on each link."""
-    figure, ax = panels(height=3.8)
-    ax.axhspan(1 - LEVEL, 1 + LEVEL, color="0.93", lw=0, zorder=0, label="level")
-    ax.margins(y=0.15)
+    """NFDM's lead over WDM against the bandwidth, with a curve for each kind of link."""
+    figure, ax = panels(height=3.6)
     for i, (name, rows) in enumerate(table.groupby("link", sort=False)):
-        look = house_style.series(i - 1, name) | {"ls": "--", "lw": 0.8}
-        if not i:
-            look |= {"color": "k", "marker": "*", "ms": 6, "ls": "-", "lw": 1.2}
-        if (rows.users == "centre").all():
-            look |= {"label": f"{name}, centre user", "mfc": "white", "ls": ":"}
-        points(ax, rows, "bandwidth_ghz", "ratio", **look)
-    ax.axhline(1, color=house_style.GREY, lw=0.8)
-    ax.set(xscale="log", xlabel="bandwidth of all users (GHz)")
-    ax.set(ylabel="$\\rho$ of NFDM / $\\rho$ of WDM", title="The best rates that we found")
+        points(ax, rows, "bandwidth_ghz", "lead_percent", **house_style.series(i, name))
+    ax.axhline(0, color=house_style.GREY, lw=0.8)
+    ax.set(xscale="log", xlabel="bandwidth of all users (GHz)", ylabel=_LEAD)
     house_style.counts(ax, table.bandwidth_ghz.round().astype(int))
     house_style.legend(figure, 2)
+    return figure
+
+
+@styled
+def networks(by_nodes: pd.DataFrame, by_distance: pd.DataFrame) -> Figure:
+    """NFDM's lead against the number of add-drops, and against the distance."""
+    figure, (nodes, distance) = panels(1, 2, 2.9, sharey=True)
+    for ax, table, x in ((nodes, by_nodes, "add_drops"), (distance, by_distance, "length_km")):
+        for i, (ghz, rows) in enumerate(table.groupby("bandwidth_ghz")):
+            look = house_style.series(i, f"{ghz:g} GHz")
+            points(ax, rows.sort_values(x), x, "lead_percent", **look)
+        ax.axhline(0, color=house_style.GREY, lw=0.8)
+    nodes.set_xscale("symlog", linthresh=1, linscale=0.3)
+    nodes.set(xlabel="add-drops", ylabel=_LEAD, title="(a) More add-drops in the same length")
+    distance.set(xscale="log", title="(b) Length and add-drops in proportion")
+    house_style.counts(nodes, by_nodes.add_drops)
+    house_style.counts(distance, by_distance.length_km.round().astype(int))
+    house_style.legend(figure, 2)
+    return figure
+
+
+@styled
+def hops(table: pd.DataFrame) -> Figure:
+    """NFDM's error without noise, of one hop and of all together, against the hop's length."""
+    figure, axes = panels(1, 2, 2.9, sharex=True)
+    titles = {"hop_db": "(a) One hop", "link_db": "(b) All hops of the link, added up"}
+    for ax, (column, title) in zip(axes, titles.items(), strict=True):
+        for i, (ghz, both) in enumerate(table.groupby("bandwidth_ghz")):
+            for is_cut, rows in both.groupby("is_cut"):
+                look = house_style.series(i, f"{ghz:g} GHz" + ", no cut to the band" * (not is_cut))
+                look |= {} if is_cut else {"ls": ":", "mfc": "white"}
+                points(ax, rows, "hop_km", column, **look)
+        ax.set(xscale="log", xlabel="length of a hop (km)", title=title)
+        ax.set_ylabel("centre user's error (dB)")
+    house_style.legend(figure, 4)
     return figure

@@ -33,14 +33,15 @@ class Chapter:
         if self.on_own_link:
             print("This is your own link. Numbers and conclusions in the text are for the paper's.")
 
-    def table(self, name: str, table: pd.DataFrame, show: str = "") -> None:
-        """Save `table`, and show the columns that `show` lists, separated by spaces."""
+    def table(self, name: str, table: pd.DataFrame, show: str | list[str] = "") -> None:
+        """Save `table`, and show the columns that `show` lists, or names separated by spaces."""
         if self.out:
             folder = self.out / "data" / "results"
             folder.mkdir(parents=True, exist_ok=True)
             tables.write(folder / f"{name}.csv", table)
         if show:
-            shown = tables.readable(name, table, show.split()).set_axis([""] * len(table))
+            names = show.split() if isinstance(show, str) else show
+            shown = tables.readable(name, table, names).set_axis([""] * len(table))
             whole = "display.max_rows", None, "display.max_columns", None, "display.width", 1000
             with pd.option_context(*whole, "display.max_colwidth", 120):
                 text = shown.to_csv(index=False, lineterminator="\n")

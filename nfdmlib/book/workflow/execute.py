@@ -61,8 +61,8 @@ class Job:
     def values_for(self, notebook: Notebook) -> dict[str, Any]:
         """The parameters that decide a notebook's results: its profile's, and then the user's."""
         values = getattr(NOTEBOOKS[notebook.name], self.profile)
-        parameters.require_settable(values, set(notebook.declared))
-        return values | notebook.parsed(self.overrides)
+        known = {name: x for name, x in values.items() if name in notebook.declared}
+        return known | notebook.parsed(self.overrides)  # a user's copy may predate a parameter
 
     @property
     def renews_the_checkout(self) -> bool:

@@ -156,11 +156,18 @@ def _opening(out: Path, records: list[dict[str, Any]], verdicts: pd.DataFrame) -
     """The question, the answer with Fig. 5, and what the chapters beyond the paper add."""
     answer = [*claim_table.main_verdict(verdicts), *summary.answer(out)]
     beyond = summary.beyond(out)
+    hardware = out / "data" / "results" / "hardware.csv"
+    table = ""
+    if hardware.exists():  # which has all three cases, and so needs no more
+        answer = summary.verdict(tables.read(hardware))
+        table = report_html.table(summary.verdict_table(tables.read(hardware)))
+        beyond = []
     cautions = results.ceiling_warnings(out)
     mixed = results.mixed_links(records)
     if mixed:
         answer = [*mixed, "Until then this report gives no answer, and passes no verdicts."]
         beyond = []
+        table = ""
     elif not results.on_paper_link(records):
         cautions.insert(
             0,
@@ -171,7 +178,7 @@ def _opening(out: Path, records: list[dict[str, Any]], verdicts: pd.DataFrame) -
         cautions.append("The text below describes the full-scale run, which this is not.")
 
     parts = [_QUESTION, _paragraph(answer or ["This run does not have Fig. 5, which tests that."])]
-    parts.append(_paragraph(beyond, "Beyond the paper."))
+    parts += [table, _paragraph(beyond, "Beyond the paper.")]
     parts.append(_paragraph(cautions, "Take care."))
     caption = _CAPTION + _PUBLISHED * results.on_paper_link(records)
     parts += [_figure(out / _FIG5, caption) for x in records if _FIG5 in x["files"]]

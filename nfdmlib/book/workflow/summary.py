@@ -6,8 +6,15 @@ import numpy as np
 import pandas as pd
 
 from nfdmlib.base.formatting import with_error
-from nfdmlib.book.experiments.verdicts import LEVEL
+from nfdmlib.book.experiments.verdicts import lead_percent
 from nfdmlib.link.scenario import Scenario
+
+_CASES = {  # those of hardware.csv, as the heading of a row and within a sentence
+    "single burst": ("Single bursts (bit/symbol)", "in single bursts"),
+    "continuous": ("Continuous transmission (bit/s/Hz)", "in continuous transmission"),
+    "network": ("Network of 4 add-drops (bit/s/Hz)", "in a network"),
+}
+_RULES = {"own slot": "The paper's rules", "whole band": "Equal hardware"}
 
 
 def _comparison(nfdm: tuple[float, float], wdm: tuple[float, float]) -> str:
@@ -19,36 +26,54 @@ def _comparison(nfdm: tuple[float, float], wdm: tuple[float, float]) -> str:
     return f"{'NFDM' if lead > 0 else 'WDM'} leads by {with_error(abs(lead), error)} bit per symbol"
 
 
-def _whose(x: pd.Series) -> str:
-    """Whose rates a link's row holds. Those of releases e283c8d and a69fafe have no `users`."""
-    return "over all users" if x.get("users") == "all" else "for the centre user"
-
-
-def _on_own_link(links: pd.DataFrame) -> tuple[str, str]:
-    """Whose rates a table has on its first link, near Table I's bandwidth; and the verdict."""
+def _on_own_link(links: pd.DataFrame) -> str:
+    """Both rates on a table's first link, near Table I's bandwidth."""
     rows = links[links.link == links.link.iloc[0]]
     x = rows.loc[(rows.bandwidth_ghz - Scenario().bandwidth_ghz).abs().idxmin()]
-    leader = "level" if abs(x.nfdm_rho - x.wdm_rho) < LEVEL * x.wdm_rho else x.get("leader")
-    verdicts = {"level": "the two are level", "NFDM": "NFDM leads", "WDM": "WDM leads"}
-    verdict = verdicts.get(leader, "no lead is certain")
+    # The tables of releases e283c8d and a69fafe have no `users`.
+    whose = "over all users" if x.get("users") == "all" else "for the centre user"
     nfdm, wdm = (with_error(x[f"{name}_rho"], x[f"{name}_rho_stderr"]) for name in ("nfdm", "wdm"))
-    return _whose(x), (
-        f"in {x.bandwidth_ghz:g} GHz and {_whose(x)}, {verdict}: "
-        f"the best rate found is {nfdm} bit/s/Hz for NFDM and {wdm} for WDM."
+    return (
+        f"in {x.bandwidth_ghz:g} GHz and {whose}, the best rate found is {nfdm} bit/s/Hz for NFDM "
+        f"and {wdm} for WDM."
     )
 
 
-def _streams(links: pd.DataFrame) -> list[str]:
-    """Sentences on continuous transmission: on the scenario's link, and on all that were tried."""
-    whose, verdict = _on_own_link(links)
-    alike = links[links.apply(_whose, axis=1) == whose]
-    percent = 100 * alike.nfdm_rho / alike.wdm_rho
-    others = (
-        f"On the {len(alike)} such links tried, NFDM carries {percent.min():.0f} to "
-        f"{percent.max():.0f} % of WDM's rate."
-    )
-    caution = f"Rates are lower bounds, so a gap of under {100 * LEVEL:.0f} % names no winner."
-    return [f"In continuous transmission, {verdict}", *[others] * (len(alike) > 1), caution]
+def _leads(hardware: pd.DataFrame) -> pd.DataFrame:
+    """Both rates and NFDM's lead in percent, for each hardware and case of hardware.csv."""
+    indexed = hardware.set_index(["hardware", "case"])
+    nfdm, wdm = (indexed[indexed.scheme == x] for x in ("nfdm", "wdm"))
+    lead, stderr = lead_percent(nfdm, wdm, "rate")
+    return pd.DataFrame({"nfdm": nfdm.rate, "wdm": wdm.rate, "lead": lead, "stderr": stderr})
+
+
+def verdict_table(hardware: pd.DataFrame) -> pd.DataFrame:
+    """hardware.csv as text: a row for each case, and a column for each rule."""
+    leads = _leads(hardware)
+    table = pd.DataFrame({"NFDM against WDM": [heading for heading, _ in _CASES.values()]})
+    for name, rule in _RULES.items():
+        table[rule] = [
+            f"{x.nfdm:.2f} against {x.wdm:.2f}: {x.lead:+z.1f} ± {x.stderr:.1f} %"
+            for x in leads.loc[name].loc[[*_CASES]].itertuples()
+        ]
+    return table
+
+
+def verdict(hardware: pd.DataFrame) -> list[str]:
+    """Three sentences on hardware.csv. A lead counts from three standard errors."""
+    said: dict[str, list[str]] = {name: [] for name in _RULES}
+    for (name, case), x in _leads(hardware).iterrows():
+        amount = f"{abs(x.lead):.0f} % {'more' if x.lead > 0 else 'less'}"
+        said[name].append(
+            f"{amount if abs(x.lead) > 3 * x.stderr else 'as much'} {_CASES[case][1]}"
+        )
+    own_slot, whole_band = ("{}, {}, and {}".format(*x) for x in said.values())
+    return [
+        "The paper claims that NFDM carries more than WDM, under rules that let NFDM process the "
+        "whole band, and each WDM user only its own slot.",
+        f"Under those rules NFDM carries {own_slot}.",
+        f"On equal hardware, where both may process the whole band, it carries {whole_band}.",
+    ]
 
 
 def answer(out: Path) -> list[str]:
@@ -82,11 +107,11 @@ def beyond(out: Path) -> list[str]:
     # Continuous transmission: under the paper's rules, and with the whole band predistorted.
     file = folder / "streams_ratios.csv"
     if file.exists():
-        sentences += _streams(pd.read_csv(file))
+        sentences.append(f"In continuous transmission, {_on_own_link(pd.read_csv(file))}")
 
     files = [folder / "whole_band.csv", folder / "streams_band.csv"]  # the second is a69fafe's
     file = next(filter(Path.exists, files), files[0])
     if file.exists():
-        _, verdict = _on_own_link(pd.read_csv(file))
-        sentences.append(f"If both transmitters may predistort the whole band, {verdict}")
+        rates = _on_own_link(pd.read_csv(file))
+        sentences.append(f"If both transmitters may predistort the whole band, {rates}")
     return sentences

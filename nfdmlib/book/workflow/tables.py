@@ -22,6 +22,7 @@ HEADINGS = columns.HEADINGS | {
     "add_drops": Heading("add-drops"),
     "allowed_bits": Heading("change allowed (bit)", ".2f"),
     "allowed_error": Heading("error allowed", ERROR_DIGITS),
+    "aid": Heading("whole band taken back by"),
     "bit_errors": Heading("bit errors"),
     "burst_symbols": Heading("symbols per user in a burst"),
     "carriers.size": Heading("largest symbol"),
@@ -29,6 +30,7 @@ HEADINGS = columns.HEADINGS | {
     "centre_rho": Heading("centre user (bit/s/Hz)", ".2f"),
     "change_bits": Heading("change (bit)", "+z.2f"),
     "channel_dbm": Heading("power per channel (dBm)", "z.1f"),
+    "case": Heading("case"),
     "check": Heading("what is checked"),
     "cloud_sizes.sent": Heading("symbol sent", ".3g"),
     "cloud_sizes.size": Heading("RMS radius of the cloud"),
@@ -39,6 +41,7 @@ HEADINGS = columns.HEADINGS | {
     "doubled": Heading("on doubled grids (bit/s/Hz)", ".2f"),
     "doubled_gain": Heading("gain on doubled grids (bit/s/Hz)", "+z.2f"),
     "doubled_lead": Heading("lead on doubled grids (bit/s/Hz)", "+z.2f"),
+    "doubled_lead_percent": Heading("on doubled grids (%)", "+z.1f"),
     "duration_ns": Heading("duration at launch (ns)", ".2f"),
     "early_error": Heading("error before the pulse", ERROR_DIGITS),
     "edge_db": Heading("edge over centre (dB)"),
@@ -55,11 +58,13 @@ HEADINGS = columns.HEADINGS | {
     "gamma_l_p": Heading("γLP (rad)", ".3f"),
     "gap_percent": Heading("ours less NFDMLab's (%)"),
     "gaussian_bits": Heading("log₂(1 + SNR) (bit)", ".1f"),
+    "hardware_bursts.doubled": Heading("on doubled grids (bit/symbol)", ".2f"),
     "histogram_bits": Heading("histogram (bit/symbol)", ".2f"),
     "histogram_readings.reading": Heading("way to compute the rates"),
     "km": Heading("distance (km)"),
     "late_error": Heading("error after the pulse", ERROR_DIGITS),
     "lead": Heading("NFDM's lead (bit/s/Hz)", "+z.2f"),
+    "lead_percent": Heading("NFDM's lead (%)", "+z.1f"),
     "least_bits": Heading("least (bit)", "z.1f"),
     "linear_gain_bits": Heading("a linear channel's gain (bit)", ".2f"),
     "mean_offset_bits": Heading("mean excess (bit)", "z.1f"),
@@ -91,6 +96,7 @@ HEADINGS = columns.HEADINGS | {
     "streams_steps.gain": Heading("gain of this step (bit/s/Hz)", "+z.2f"),
     "symbols": Heading("symbols per user"),
     "tones": Heading("NFDM's tones per user"),
+    "times": Heading("NFDM's cost over WDM's", ".0f"),
     "trials": Heading("bursts"),
     "variant": Heading("scheme"),
     "wdm_bits": Heading("WDM (bit/symbol)"),
@@ -191,7 +197,8 @@ def _text(value: Any, stderr: float, digits: str) -> str:
     if isinstance(value, float | np.floating):
         value = float(f"{value:.6g}")
     if 0 < stderr < np.inf:
-        return with_error(value, float(f"{stderr:.6g}"))
+        text = with_error(value, float(f"{stderr:.6g}"))
+        return f"+{text}" if digits.startswith("+") and text[0] != "-" else text
     if digits == ERROR_DIGITS and value < ROUNDING:
         return f"< {ROUNDING:.0e}"
     # A CSV file does not tell 60.0 from 60, so both must look alike.

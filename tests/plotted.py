@@ -1,5 +1,8 @@
 """What a figure plots, as a few numbers that fonts, sizes and colours do not affect."""
 
+import re
+from itertools import combinations
+
 import numpy as np
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.collections import LineCollection
@@ -8,6 +11,7 @@ from matplotlib.patches import Rectangle
 from nfdmlib.base.formatting import ROUNDING
 
 MIME = "application/vnd.nfdmlib.plotted+json"
+FAULT = "Fault in a figure:"
 KEPT = 16  # values of a series that are kept as they are; a longer one is projected on so many
 TOLERANCE = 0.01  # of a series' RMS, or in decades on a logarithmic axis
 BAR_TOLERANCE = 0.1  # error bars from 16 trials differ by 4 % between processors
@@ -62,6 +66,39 @@ def summary(figure):
     return found
 
 
+def _lost_points(ax, line):
+    """Whether a line has anything outside the frame: a marker, or 1 % of a plain curve's area."""
+    points = line.get_xydata()
+    points = points[np.isfinite(points).all(1)]
+    in_frame = ax.transAxes.inverted().transform(line.get_transform().transform(points))
+    is_outside = (abs(in_frame - 0.5) > 0.501).any(1)
+    if line.get_marker() not in ("", "None"):
+        return is_outside.any()
+    return abs(points[is_outside, 1]).sum() > 0.01 * abs(points[:, 1]).sum()
+
+
+def _overprints(axis):
+    """Whether two of an axis's tick labels touch."""
+    low, high = sorted(axis.get_view_interval())
+    ticks = [*axis.get_major_ticks(), *axis.get_minor_ticks()]
+    labels = [x.label1 for x in ticks if low <= x.get_loc() <= high and x.label1.get_visible()]
+    boxes = [x.get_window_extent() for x in labels if x.get_text()]
+    return any(one.overlaps(other) for one, other in combinations(boxes, 2))
+
+
+def faults(figure):
+    """What a reader would miss in a figure that has been drawn, unless its title says so."""
+    found = []
+    for i, ax in enumerate(figure.axes):
+        if ax.axison and ax.name != "3d":
+            is_said = re.search("outside the frame", ax.get_title())
+            if not is_said and any(_lost_points(ax, x) for x in ax.lines):
+                found.append(f"axes {i} has data outside its frame")
+            if _overprints(ax.xaxis) or _overprints(ax.yaxis):
+                found.append(f"axes {i} has tick labels that overprint")
+    return found
+
+
 def _short(x):
     return float(f"{x:.4g}")
 
@@ -80,13 +117,17 @@ def differences(found, expected):
 
 
 def watch():
-    """In a kernel: publish the summary of every figure that is rendered."""
+    """In a kernel: publish the summary of every figure that is rendered, and its faults."""
     from IPython.display import display
 
     render = FigureCanvasBase.print_figure
 
     def print_figure(canvas, *args, **kwargs):
         display({MIME: summary(canvas.figure)}, raw=True)
-        return render(canvas, *args, **kwargs)
+        rendered = render(canvas, *args, **kwargs)
+        canvas.figure.draw_without_rendering()  # at its own resolution again
+        for fault in faults(canvas.figure):
+            print(FAULT, fault)
+        return rendered
 
     FigureCanvasBase.print_figure = print_figure

@@ -47,10 +47,13 @@ def _reduced(outputs):
 
 def _compare_with_small_scale(item):
     def compare(outputs, _):
-        from plotted import differences
+        from plotted import FAULT, differences
 
         found = _reduced(outputs)
         file = FOLDER / f"{item.path.stem}.json"
+        item.comparison_traceback = [x for x in found["text"] if x.startswith(FAULT)]
+        if item.comparison_traceback:
+            return False
         if item.config.option.renew_outputs:
             _renewed[file][item.cell_num] = found
             return True

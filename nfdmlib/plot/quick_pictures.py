@@ -20,6 +20,8 @@ from nfdmlib.transform.periodic.main_and_auxiliary import PeriodicSpectrum
 MOST_CURVES = 4  # of a batch; more would hide each other
 MOST_MARKS = 256  # distinct sent symbols that can be marked without hiding those received
 _DASHES = ("-", "--", "-.", ":")
+# The place of a legend whose markers could be taken for points.
+_ABOVE = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 3, "borderaxespad": 0}
 
 
 def _curves(ax: Axes, x: np.ndarray, y: np.ndarray, label: str | None, polarisations: int) -> None:
@@ -111,7 +113,9 @@ def spectrum(
         lam = np.ravel(modes.eigenvalues)  # a batch is one cloud, with one entry in the legend
         ax.plot(lam.real, lam.imag, ls="", ms=6, mfc="none", **look)
         heights.append("Im $\\lambda$ of eigenvalues")
-    return figures.finish(ax, xlabel=f"Re {house_style.LAMBDA}", ylabel=", and ".join(heights))
+    ax.set(xlabel=f"Re {house_style.LAMBDA}", ylabel=", and ".join(heights))
+    legends.add(ax, **({} if modes is None else _ABOVE))
+    return ax
 
 
 def _periodic(
@@ -156,5 +160,5 @@ def constellation(
         ax.plot(x.real, x.imag, ls="", label=name, **(few if x.size <= MOST_MARKS else many))
     ax.set(xlabel="real part (normalised)", ylabel="imaginary part")
     ax.set_aspect("equal", "datalim")
-    legends.add(ax, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, borderaxespad=0)
+    legends.add(ax, **_ABOVE)
     return ax

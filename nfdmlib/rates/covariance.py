@@ -131,10 +131,13 @@ def _fit(sent: Complex, received: Complex, phases: Real, blocks: list[Block]) ->
     order = np.random.default_rng(0).permutation(len(blocks))
     chosen = [blocks[i] for i in order[: FIT_SYMBOLS // (blocks[0].stop - blocks[0].start)]]
     errors = [(x.steadied(received, phases) - sent[x.row])[x.start : x.stop] for x in chosen]
-    # The covariance that each term would give with a weight of 1.
+    # The covariance that each term would give with a weight of 1. It is symmetric, so half will do.
     alone = np.eye(ADDED + len(FILTERS))
     colour = _colour(np.array(errors))
-    each = ([_covariance(w, colour, sent[x.row], x).ravel() for w in alone] for x in chosen)
+    size = 2 * errors[0].size
+    half = np.flatnonzero(np.tri(size))
+    times = (2 - np.eye(size)).take(half)  # that an entry stands in the whole
+    each = ([_covariance(w, colour, sent[x.row], x).take(half) for w in alone] for x in chosen)
     terms = [*map(np.array, each)]
 
     # Scale each weight by how much of its term is seen, over how much the model expects.
@@ -143,12 +146,13 @@ def _fit(sent: Complex, received: Complex, phases: Real, blocks: list[Block]) ->
     for _ in range(FIT_ITERATIONS):
         seen, expected = np.zeros((2, len(alone)))
         for term, error in zip(terms, errors, strict=True):
-            factor = np.linalg.cholesky((weights @ term).reshape(2 * error.size, -1))
-            root, _ = lapack.dtrtri(factor.T)
-            inverse = root @ root.T
-            z = inverse @ error.view(float)
-            seen += term @ np.outer(z, z).ravel()
-            expected += term @ inverse.ravel()
+            covariance = np.zeros((size, size))
+            covariance.ravel()[half] = weights @ term
+            factor = np.linalg.cholesky(covariance).T
+            z, _ = lapack.dpotrs(factor, error.view(float))
+            inverse, _ = lapack.dpotri(factor, overwrite_c=True)
+            seen += term @ (times * np.outer(z, z).take(half))
+            expected += term @ (times * inverse.T.take(half))
         change = weights * (seen - expected) / (expected + 1e-3 / power)  # an unseen term stays
         weights = np.maximum(weights + change, 1e-9 * power)
         if change @ (seen - expected) < FIT_GAIN * 2 * np.size(errors):

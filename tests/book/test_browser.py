@@ -135,7 +135,7 @@ def test_moving_a_slider_changes_the_picture(lab, browser, tmp_path):
     assert len(set(seen)) == 6
 
 
-def test_the_explorer_tells_of_the_stall_a_stop_and_a_bad_setting(lab, browser):
+def test_the_explorer_tells_of_the_sliders_end_a_stop_and_a_bad_setting(lab, browser):
     lab.run(
         "from nfdmlib.book.workflow.sliders import explore\n"
         "explore(3, 5, 1, 2000, 'defocusing', 0)",
@@ -145,7 +145,7 @@ def test_the_explorer_tells_of_the_stall_a_stop_and_a_bad_setting(lab, browser):
         "explorer.Comparison = endless",
         "explore(-6, 5, 1, 2000, 'focussing', 0)",
     )
-    lab.until_shown(sliders.STALL)
+    lab.until_shown(sliders.AT_THE_END)
     lab.until_shown("regime must be one of")
     error = browser.find_element(
         "css selector", "[data-mime-type='application/vnd.jupyter.stderr']"

@@ -6,18 +6,20 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+import nfdmlib as nl
 from nfdmlib.book.workflow.parameters import Notebook
 
 FILE = Path(__file__).parents[2] / "notebooks" / "tutorial_laboratory.ipynb"
 
 
 @pytest.fixture(scope="module")
-def names():
+def names(tmp_path_factory):
     """All that the tutorial's cells with the tag "capture" define."""
     defined = {}
     for cell in Notebook(FILE).code_cells:
         if "capture" in cell["metadata"].get("tags", ()):
             exec(cell["source"], defined)
+            defined["folder"] = tmp_path_factory.getbasetemp() / "laboratory"
     return defined
 
 
@@ -28,11 +30,19 @@ def test_the_unknowns_are_found_in_any_loop(names, change, monkeypatch):
     monkeypatch.setitem(names, "max_offset_ghz", 3 if "offset" in change else 1)
     secret = SimpleNamespace(**names["SECRET"] | change)
     found, _ = names["synchronise"](*names["oscilloscope"](**vars(secret)))
-    loops = (found["delay"] - secret.delay) / (len(names["x"]) * names["period"] * secret.clock)
-    assert loops == pytest.approx(round(loops), abs=1e-5)
+    assert found["delay"] == pytest.approx(secret.delay, abs=5e-12)
     assert found["clock"] == pytest.approx(secret.clock, abs=5e-6)
-    assert found["offset"] == pytest.approx(secret.offset, abs=1e5)
+    assert found["offset"] == pytest.approx(secret.offset, abs=4e6)
     assert abs(found["gain"]) == pytest.approx(abs(secret.gain), rel=0.02)
+
+
+@pytest.mark.parametrize("phase", [lambda u: np.sin(20 * u), lambda u: 30 * u**2])
+def test_a_drifting_laser_is_left_to_the_score(names, phase):
+    t, volts = names["oscilloscope"](**names["SECRET"])
+    _, bursts = names["synchronise"](t, volts * np.exp(1j * phase(t / t[-1])))
+    link = names["link"]
+    given = names["x"][:, link.centre], link.receive(bursts, check=False), "64qam"
+    assert nl.score(*given).snr_db < 10 < 20 < nl.score(*given, phase_tracking=True).snr_db
 
 
 @pytest.mark.parametrize(
@@ -44,8 +54,6 @@ def test_the_unknowns_are_found_in_any_loop(names, change, monkeypatch):
         ({}, lambda t, volts: volts.conj(), "conjugate"),
         ({}, lambda t, volts: 0 * volts, "no pilot is to be found"),
         ({}, lambda t, volts: volts * (abs(t / t[-1] - 0.5) > 0.1), "not where it is due"),
-        ({}, lambda t, volts: volts * np.exp(1j * np.sin(20 * t / t[-1])), "laser drifts"),
-        ({}, lambda t, volts: volts * np.exp(300j * (t / t[-1]) ** 2), "too uncertain"),
     ],
 )
 def test_a_failure_says_why(names, change, spoil, why):

@@ -2,6 +2,7 @@
 
 import pytest
 
+import nfdmlib as nl
 from nfdmlib.book.experiments import explorer
 from nfdmlib.book.figures import signals
 from nfdmlib.book.workflow import sliders
@@ -54,11 +55,15 @@ def test_a_bad_setting_gets_one_line_that_names_it(bad):
     assert len(caught.value._render_traceback_()) == 1
 
 
-def test_the_powers_slider_ends_at_the_stall_and_its_last_step_does_something():
+def test_the_powers_slider_ends_short_of_the_stall_and_its_last_step_does_something():
     row, status, picture = sliders.explore(**USUAL | {"power_dbm": 3}).children
     power = row.children[0]
     assert power.value == power.max < 3
-    assert "stall" in status.value
+    assert status.value == sliders.AT_THE_END
+    scenario = explorer.scenario_for(1, 1, 2000, "defocusing")
+    nl.Link(scenario, "nfdm", power_dbm=power.max)
+    with pytest.raises(ValueError, match="highest power"):
+        nl.Link(scenario, "nfdm", power_dbm=power.max + 5)
     at_the_top = picture.value
     power.value -= 1
     assert picture.value != at_the_top

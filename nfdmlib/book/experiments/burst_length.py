@@ -1,7 +1,6 @@
-"""Notebook 05: why a strong NFDM burst is long.
+"""Notebooks 02 and 05: long NFDM bursts, up to the strongest that can be computed.
 
-This looks inside the inverse NFT, at the group delay of a(lambda) and at its response to rounding,
-and so uses the library's private parts.
+These get grids of their own, and we look inside their inverse NFT. That takes private parts.
 """
 
 from dataclasses import replace
@@ -9,18 +8,53 @@ from typing import Any
 
 import numpy as np
 
-from nfdmlib.base.arrays import abs2, decibels, stderr_of_mean
+from nfdmlib.base.arrays import Complex, abs2, decibels, stderr_of_mean
+from nfdmlib.base.errors import TooStrong
 from nfdmlib.book.experiments.study import radius_scale
-from nfdmlib.link.discretisation import Numerics
+from nfdmlib.link.discretisation import Numerics, TooLarge
 from nfdmlib.link.normalised_link import NormalisedLink
 from nfdmlib.link.planning import for_bursts
 from nfdmlib.link.scenario import Scenario
+from nfdmlib.maths.grids import Grid
 from nfdmlib.maths.polarisation_axis import norm2
 from nfdmlib.rates import extent
 from nfdmlib.rates.extent import Launch
 from nfdmlib.transform.inverse import factorisation
 
 SHAKE = 1e-14  # relative errors in U, a hundred times its rounding
+
+
+def _measured(
+    link: NormalisedLink, x: Complex, launch: Launch, q: Complex, t: Grid, z: float
+) -> dict[str, Any]:
+    """Bursts of the symbols x as launched, and the error of all users in q, which has come to z.
+
+    `peak_u2` is the largest |U|² / 2, which is log |a|², and says how many digits peeling loses.
+    """
+    lam = link.modulator.grid(t.length)
+    U = link.modem.equalised_spectrum(q, t, lam, z)
+    back = link.modulator.demodulate(U, lam, [*range(link.scenario.users)])
+    return {
+        "power_dbm": link.units.dbm(launch.power),
+        "duration_ns": launch.duration.mean() * link.units.time_ns,
+        "peak_u2": norm2(link.modem.spectrum(x, lam)).max() / 2,
+        "error_db": decibels(abs2(back - x).sum() / abs2(x).sum()),
+    }
+
+
+def recovery(rng: np.random.Generator, peak_radius: float, scenario: Scenario) -> dict[str, Any]:
+    """One burst through the fibre without noise; a `failure` if it is too strong."""
+    numerics = Numerics(fibre_tol=5e-4, transform_tol=1e-3)
+    link = NormalisedLink(scenario, "nfdm", peak_radius, numerics)
+    symbols = link.draw(rng, 1)
+    try:
+        grids = for_bursts.plan(link, symbols)
+    except (TooStrong, TooLarge) as error:
+        return {"failure": str(error)}
+    t = grids.t
+    q = link.transmit(symbols[0], grids)
+    received = link.fibre.without_pmd(link.channel(q, symbols[1:], grids), t, -1)
+    return _measured(link, symbols[0], Launch.of(q, t.step), received, t, 1) | {"failure": ""}
 
 
 def lengthening(
@@ -37,30 +71,20 @@ def lengthening(
     link = NormalisedLink(scenario, "nfdm", strength * radius_scale(scenario), Numerics())
     x = link.draw(rng, bursts)[0]
     units = link.units
-    modulator = link.modulator
     grids = for_bursts.plan_launch(link, x[:4], tail=5e-3)
     t = grids.t
     q = link.transmit(x, grids)
     launch = Launch.of(q, t.step)
 
-    # Receive all users back to back.
-    lam = modulator.grid(t.length)
-    equalised = link.modem.equalised_spectrum(q, t, lam, 0)
-    back = modulator.demodulate(equalised, lam, [*range(scenario.users)])
-    peak = norm2(link.modem.spectrum(x, lam)).max()
-
     # Make a few bursts again from a disturbed U, and find the delay that theory predicts.
-    lam = modulator.grid(grids.period)
+    lam = link.modulator.grid(grids.period)
     U = link.modem.spectrum(x, lam)
     few = U[..., :4, :]
     shaken = link.scheme.synthesise(few * (1 + SHAKE * rng.standard_normal(few.shape)), lam, t)
     delay = factorisation.group_delay(factorisation.from_u(U, lam, units.s))
     return {
         "peak_radius": link.radius,
-        "power_dbm": units.dbm(launch.power),
-        "duration_ns": launch.duration.mean() * units.time_ns,
-        "peak_u2": peak / 2,
-        "error_db": decibels(abs2(back - x).sum() / abs2(x).sum()),
+        **_measured(link, x, launch, q, t, 0),
         "energy_pj": launch.energy.mean() * units.power_mw * units.time_ns,
         "duration_stderr_ns": stderr_of_mean(launch.duration) * units.time_ns,
         "power_stderr_db": launch.power_stderr_db,

@@ -115,16 +115,17 @@ def first_designs(link: nl.Scenario, backpropagation: str = "user") -> list[Desi
         tones /= 2.5
     elif link.add_drops:  # on a short hop bursts overlap less, if they are short and so bright
         nfdm_dbm += 1.5
-        tones /= 1.8
+        tones /= 1.6
     if units.s < 0:  # |b| < 1 allows only weak bursts
         nfdm_dbm -= 2
         tones /= 3
 
     symbols = _nearest(tones, BURST_SYMBOLS)
-    rise = (
-        2.7 if link.add_drops > 8 else 1.8
-    )  # in 1 / B; each node cuts off what a steep one spreads
-    roll_off = np.clip(rise / (symbols * link.users), 0.01, 0.08)
+    roll_off = np.clip(1.8 / (symbols * link.users), 0.01, 0.08)  # it rises within about 2 / B
+    if backpropagation != "band" and units.s < 0:
+        roll_off = min(roll_off, 0.02)
+    elif backpropagation != "band" and link.add_drops > 8:  # each cuts what a steep rise spreads
+        roll_off = min(1.5 * roll_off, 0.06)
     wdm = Design(link, "WDM", round(wdm_dbm), backpropagation=backpropagation)
     nfdm = replace(
         wdm,

@@ -6,11 +6,11 @@ This watches the field between the split steps, and so uses the library's privat
 from typing import NamedTuple
 
 import numpy as np
+from scipy import fft
 
 from nfdmlib.base import validation
 from nfdmlib.base.arrays import Complex, Real, abs2, decibels
 from nfdmlib.base.choices import REGIMES
-from nfdmlib.book.experiments.interference import linear_spectrum
 from nfdmlib.book.experiments.study import radius_scale
 from nfdmlib.fibre.fields import Field
 from nfdmlib.link.discretisation import Discretisation, Numerics
@@ -21,7 +21,7 @@ from nfdmlib.rates.extent import Launch
 from nfdmlib.transform.forward import scattering
 
 COARSE = Numerics(fibre_tol=0.02, transform_tol=0.03)  # enough for pictures
-STRONGEST = 1.4  # NFDM's largest radius, on Table I: near the stall, and still quick
+STRONGEST = 1.4  # NFDM's largest radius, on Table I; longer bursts would be slow to draw
 GHZ_PER_USER = 4.0  # as in Table I
 
 
@@ -60,6 +60,8 @@ def _view(
     pair = np.array([q[0], end[0]])
     lam = link.modulator.grid(t.length / 2)
     (a, b), _ = scattering.scatter(pair, t, lam, units.s, "adaptive", 0.01)
+    conjugate = pair.conj() if units.s > 0 else pair  # the field's exp(+j 2 pi f t) lies below
+    fj_ghz = abs2(fft.fft(conjugate) * t.step) * units.power_mw * units.time_ns**2 * 1e3
     sent = symbols[0, :, link.modulator.centre]
     received = link.receive(end, grids)
     return View(
@@ -69,7 +71,8 @@ def _view(
         t.points * units.time_ns,
         link.fibre.boundaries * link.scenario.length_km,
         abs2(np.array(along)) * units.power_mw,
-        *linear_spectrum(link, pair, t),
+        fft.fftshift(fft.fftfreq(t.size, t.step)) / units.time_ns,
+        fft.fftshift(fj_ghz, -1),
         lam.points,
         np.abs(b / a),
         sent.ravel(),
@@ -100,7 +103,7 @@ def _launched_dbm(link: NormalisedLink, symbols: Complex, grids: Discretisation)
 class Comparison:
     """The same few bursts in both schemes, on one link.
 
-    highest_dbm: the most that NFDM launches here, which is near its stall.
+    highest_dbm: what NFDM launches at its largest radius.
     """
 
     def __init__(self, scenario: Scenario, seed: int) -> None:
@@ -113,7 +116,7 @@ class Comparison:
         self.highest_dbm = _launched_dbm(self.nfdm, self.limit * self.unit, self.launch)
 
     def views(self, power_dbm: float) -> list[View]:
-        """NFDM at `power_dbm`, or at the most it can launch, and WDM at that same power."""
+        """NFDM at `power_dbm`, or at most at `highest_dbm`, and WDM at that same power."""
         # Start from WDM's radius for that power. A burst's duration, and so its power, depends a
         # little on its window; so each scheme's is set once more, on its own grids.
         linear = _launched_dbm(self.wdm, self.unit, self.launch)

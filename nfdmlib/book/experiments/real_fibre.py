@@ -47,14 +47,12 @@ def large(
     width = users * gigabaud * (1 + study.scenario.transceiver.roll_off)
     plain = replace(study.scenario, users=users, symbols=symbols, bandwidth_ghz=width)
     by_b = varied(plain, "transceiver", mapping="b")
-    helped = varied(plain, "transceiver", remove_common_phase=True)
     strongest = 4.0 if study.units.s > 0 else 1.6
     radii_of_b = radius_scale(by_b) * np.geomspace(0.4, strongest, powers)
     cases = {
         "NFDM": (plain, "nfdm", radius_scale(plain) * np.geomspace(0.3, 1.6, powers)),
         "NFDM, b-modulation": (by_b, "nfdm", radii_of_b),
         "WDM": (plain, "wdm", np.geomspace(0.2, 0.8, powers)),
-        "WDM, common phase removed": (helped, "wdm", np.geomspace(0.2, 0.8, powers)),
     }
     return study.sweep(
         [Curve({"variant": name, "symbols": symbols}, *case, count) for name, case in cases.items()]

@@ -70,9 +70,11 @@ def remedies(optima: pd.DataFrame) -> Figure:
 
 
 @styled
-def remedies_against_power(table: pd.DataFrame, title: str) -> Figure:
-    """The curves of `remedies` at one length, against the launch power."""
+def remedies_against_power(table: pd.DataFrame, title: str, ceiling: float | None = None) -> Figure:
+    """The curves of `remedies` at one length, against the launch power; `ceiling` is in bits."""
     figure, axes = panels(1, 3, 3)
+    if ceiling is not None:
+        axes[0].axhline(ceiling, color="k", ls="--", lw=0.8, label="NFDM's noise ceiling")
     for ax, (merit, panel_title, suffix) in zip(axes, _REMEDY_PANELS, strict=True):
         for name, label in _REMEDY_CURVES.items():
             rows = table[table.variant == name + suffix]
@@ -101,12 +103,19 @@ def stall(table: pd.DataFrame) -> Figure:
     for i, (symbols, rows) in enumerate(table.groupby("symbols")):
         look = house_style.series(i, f"$N_s$ = {symbols}")
         points(length, rows, "energy_pj", "duration_ns", **look)
-        length.plot(rows.energy_pj, rows.delay_ns, "k:", lw=0.8, label="predicted delay")
+        length.plot(
+            rows.energy_pj,
+            rows.delay_ns,
+            ":",
+            c=look["color"],
+            label=f"{look['label']}, predicted delay",
+        )
         points(power, rows, "energy_pj", "power_dbm", **look)
-    length.set(xscale="log", yscale="log", xlabel="burst energy (pJ)", ylabel="99 % duration (ns)")
-    length.set_ylim(bottom=0.4 * table.duration_ns.min())
+    length.set(
+        xscale="log", yscale="log", xlabel="burst energy (pJ)", ylabel="duration and delay (ns)"
+    )
     power.set(xscale="log", xlabel="burst energy (pJ)")
-    house_style.legend(figure, 6)
+    house_style.legend(figure, 2)
     return figure
 
 

@@ -47,8 +47,8 @@ class Chapter:
                 text = shown.to_csv(index=False, lineterminator="\n")
                 display(shown, metadata={METADATA_KEY: {"table": text}})
             self._say_whose()
-        # On the paper's link, the text says so where a table is only drawn.
-        if (show or self.on_own_link) and tables.nears_ceiling(table):
+        # For the run that the text describes, the text says so.
+        if (self.on_own_link or (show and self.marks_outputs)) and tables.nears_ceiling(table):
             print(tables.ceiling_warning("this table" if show else f"the table {name}"))
 
     def figure(self, name: str, figure: house_style.Figure) -> None:

@@ -12,9 +12,9 @@ from nfdmlib.book.figures import signals
 from nfdmlib.plot import house_style
 from nfdmlib.plot.house_style import Figure
 
-STALL = (
-    "The power ends here, near NFDM's stall. Beyond it, more energy would only make NFDM's burst "
-    "longer, and no brighter."
+AT_THE_END = (
+    "The slider ends here, to keep the picture quick. NFDM's bursts have begun to lengthen, and "
+    "their power stalls within about 5 dB."
 )
 STOPPED = "Stopped. Any picture is still that of the earlier settings. Move a slider to go on."
 LEAST_RANGE_DB = 15  # of the power's slider
@@ -82,14 +82,14 @@ class _Display:
         scenario = explorer.scenario_for(**{name: x.value for name, x in self.others.items()})
         comparison = explorer.Comparison(scenario, self.seed)
 
-        # The slider ends where the power does, so that every step of it changes something.
+        # The slider ends where our power does, so that every step of it changes something.
         highest = math.ceil(comparison.highest_dbm)
         self.power.min = min(self.power.min, highest - LEAST_RANGE_DB)
         self.power.max = highest
 
         self.figure = signals.explorer(comparison.views(self.power.value), self.figure)
         self.picture.value = house_style.render(self.figure, "png", dpi=100)
-        return STALL if self.power.value == highest else ""
+        return AT_THE_END if self.power.value == highest else ""
 
 
 def explore(

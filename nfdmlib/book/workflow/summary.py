@@ -44,7 +44,10 @@ def _leads(hardware: pd.DataFrame) -> pd.DataFrame:
     indexed = hardware.set_index(["hardware", "case"])
     nfdm, wdm = (indexed[indexed.scheme == x] for x in ("nfdm", "wdm"))
     lead, stderr = lead_percent(nfdm, wdm, "rate")
-    return pd.DataFrame({"nfdm": nfdm.rate, "wdm": wdm.rate, "lead": lead, "stderr": stderr})
+    again, its_stderr = lead_percent(nfdm, wdm, "doubled")
+    is_sure = (abs(lead) > 3 * stderr) & (np.sign(lead) * again > 3 * its_stderr)
+    rates = pd.DataFrame({"nfdm": nfdm.rate, "wdm": wdm.rate})
+    return rates.assign(lead=lead, stderr=stderr, is_sure=is_sure)
 
 
 def verdict_table(hardware: pd.DataFrame) -> pd.DataFrame:
@@ -60,13 +63,11 @@ def verdict_table(hardware: pd.DataFrame) -> pd.DataFrame:
 
 
 def verdict(hardware: pd.DataFrame) -> list[str]:
-    """Three sentences on hardware.csv. A lead counts from three standard errors."""
+    """Three sentences on hardware.csv. A lead counts from three standard errors, on both grids."""
     said: dict[str, list[str]] = {name: [] for name in _RULES}
     for (name, case), x in _leads(hardware).iterrows():
         amount = f"{abs(x.lead):.0f} % {'more' if x.lead > 0 else 'less'}"
-        said[name].append(
-            f"{amount if abs(x.lead) > 3 * x.stderr else 'as much'} {_CASES[case][1]}"
-        )
+        said[name].append(f"{amount if x.is_sure else 'about as much'} {_CASES[case][1]}")
     own_slot, whole_band = ("{}, {}, and {}".format(*x) for x in said.values())
     return [
         "The paper claims that NFDM carries more than WDM, under rules that let NFDM process the "

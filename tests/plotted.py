@@ -78,17 +78,18 @@ def _lost_points(ax, line):
 
 
 def _overprints(axis):
-    """Whether two of an axis's tick labels touch."""
+    """Whether two of an axis's tick labels touch, or so nearly that they read as one."""
     low, high = sorted(axis.get_view_interval())
     ticks = [*axis.get_major_ticks(), *axis.get_minor_ticks()]
     labels = [x.label1 for x in ticks if low <= x.get_loc() <= high and x.label1.get_visible()]
-    boxes = [x.get_window_extent() for x in labels if x.get_text()]
+    boxes = [x.get_window_extent().padded(1, 0) for x in labels if x.get_text()]
     return any(one.overlaps(other) for one, other in combinations(boxes, 2))
 
 
 def faults(figure):
     """What a reader would miss in a figure that has been drawn, unless its title says so."""
-    found = []
+    boxes = [x.get_window_extent() for x in figure.legends]
+    found = ["its legend is clipped" for x in boxes if x.x0 < 0 or x.x1 > figure.bbox.x1]
     for i, ax in enumerate(figure.axes):
         if ax.axison and ax.name != "3d":
             is_said = re.search("outside the frame", ax.get_title())

@@ -9,6 +9,7 @@ from typing import Any, ParamSpec, TypeVar
 
 import matplotlib as mpl
 import pandas as pd
+from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Figure
 
@@ -114,6 +115,14 @@ def counts(ax: Axes, values: pd.Series) -> None:
     """Ticks at just these whole numbers."""
     ax.set_xticks(values.unique(), values.unique().astype(str))
     ax.minorticks_off()
+
+
+def log_x(ax: Axes) -> None:
+    """A logarithmic x axis. Over a short range, Matplotlib's own labels would overprint."""
+    ax.set_xscale("log")
+    ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 3)))
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_minor_formatter(ticker.NullFormatter())
 
 
 def label(ax: Axes, x: float, y: float, text: str) -> None:

@@ -21,7 +21,7 @@ MOST_CURVES = 4  # of a batch; more would hide each other
 MOST_MARKS = 256  # distinct sent symbols that can be marked without hiding those received
 _DASHES = ("-", "--", "-.", ":")
 # The place of a legend whose markers could be taken for points.
-_ABOVE = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 3, "borderaxespad": 0}
+_BESIDE = {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
 
 
 def _curves(ax: Axes, x: np.ndarray, y: np.ndarray, label: str | None, polarisations: int) -> None:
@@ -114,7 +114,7 @@ def spectrum(
         ax.plot(lam.real, lam.imag, ls="", ms=6, mfc="none", **look)
         heights.append("Im $\\lambda$ of eigenvalues")
     ax.set(xlabel=f"Re {house_style.LAMBDA}", ylabel=", and ".join(heights))
-    legends.add(ax, **({} if modes is None else _ABOVE))
+    legends.add(ax, **({} if modes is None else _BESIDE))
     return ax
 
 
@@ -125,7 +125,7 @@ def _periodic(
     ax = figures.axes(ax) if modes is None else spectrum(None, modes, ax=ax, label=label)
     bands.draw(ax, period, label)
     ax.set(xlabel=f"Re {house_style.LAMBDA}", ylabel="Im $\\lambda$")
-    legends.add(ax, loc="center left", bbox_to_anchor=(1, 0.5))
+    legends.add(ax, **_BESIDE)
     return ax
 
 
@@ -160,5 +160,5 @@ def constellation(
         ax.plot(x.real, x.imag, ls="", label=name, **(few if x.size <= MOST_MARKS else many))
     ax.set(xlabel="real part (normalised)", ylabel="imaginary part")
     ax.set_aspect("equal", "datalim")
-    legends.add(ax, **_ABOVE)
+    legends.add(ax, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, borderaxespad=0)
     return ax

@@ -1,8 +1,10 @@
 """What a reader is shown: headings, digits, warnings, links, and whose conclusions they are."""
 
+import ast
 import json
 import re
 import shutil
+import symtable
 from pathlib import Path
 
 import numpy as np
@@ -68,6 +70,31 @@ def test_a_notebook_links_the_helpers_that_it_calls(file):
     imports = re.findall(r"from nfdmlib\.book\.experiments(?:\.(\w+) import| import (.*))", code)
     helpers = {x for pair in imports for x in "".join(pair).split(", ")} - {"study", "bundle"}
     assert helpers <= {Path(x).stem for x in links}
+
+
+def read_and_written(source):
+    """The global names that a cell takes from earlier ones, and those that it sets."""
+    read, written = set(), set()
+    for statement in ast.parse(source).body:
+        tables = [symtable.symtable(ast.unparse(statement), "cell", "exec")]
+        sets = {x.get_name() for x in tables[0].get_symbols() if x.is_assigned()}
+        for table in tables:
+            tables += table.get_children()
+        symbols = [x for table in tables for x in table.get_symbols()]
+        uses = {x.get_name() for x in symbols if x.is_global() and x.is_referenced()}
+        read |= uses - written - (sets if isinstance(statement, ast.For | ast.If) else set())
+        written |= sets
+    return read, written
+
+
+@each_notebook
+def test_a_cell_that_is_run_again_finds_what_it_found_before(file):
+    assert read_and_written("y = [x + k for k in z]\nprint(y)") == ({"x", "z", "print"}, {"y"})
+    read, written = zip(
+        *(read_and_written(x["source"]) for x in Notebook(file).code_cells), strict=True
+    )
+    for i, names in enumerate(read):
+        assert not names & set().union(*written[:i]) & set().union(*written[i + 1 :]), f"cell {i}"
 
 
 def test_a_rate_that_its_constellation_holds_down_is_pointed_out(capsys):

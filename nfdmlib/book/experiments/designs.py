@@ -113,7 +113,7 @@ def first_designs(link: nl.Scenario, backpropagation: str = "user") -> list[Desi
         wdm_dbm = dbm + (7 if units.spans else 9)
         nfdm_dbm = dbm + (5 if units.spans else 6)
         tones /= 2.5
-    elif link.add_drops:  # on a short hop bursts overlap less, if they are short and so bright
+    elif link.add_drops and units.s > 0:  # on a short hop, short and bright bursts overlap less
         nfdm_dbm += 1.5
         tones /= 1.6
     if units.s < 0:  # |b| < 1 allows only weak bursts

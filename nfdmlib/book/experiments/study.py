@@ -69,6 +69,11 @@ def varied(scenario: nl.Scenario, group: str, **changes: Any) -> nl.Scenario:
     return replace(scenario, **{group: replace(getattr(scenario, group), **changes)})
 
 
+def with_one_polarisation(scenario: nl.Scenario) -> nl.Scenario:
+    """`scenario` with one polarisation, and so without polarisation-mode dispersion."""
+    return replace(varied(scenario, "fibre", pmd_ps_sqrt_km=0), polarisations=1)
+
+
 def with_papers_pulse(scenario: nl.Scenario) -> nl.Scenario:
     """`scenario` with the paper's pulses and back-propagation, for figures that explain those."""
     transceiver = scenario.transceiver

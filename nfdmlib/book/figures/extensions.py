@@ -111,10 +111,10 @@ def stall(table: pd.DataFrame) -> Figure:
             label=f"{look['label']}, predicted delay",
         )
         points(power, rows, "energy_pj", "power_dbm", **look)
-    length.set(
-        xscale="log", yscale="log", xlabel="burst energy (pJ)", ylabel="duration and delay (ns)"
-    )
-    power.set(xscale="log", xlabel="burst energy (pJ)")
+    length.set(yscale="log", ylabel="duration and delay (ns)")
+    for ax in (length, power):
+        house_style.log_x(ax)
+        ax.set_xlabel("burst energy (pJ)")
     house_style.legend(figure, 2)
     return figure
 

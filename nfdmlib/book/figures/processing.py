@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure as Figure
 
-from nfdmlib.book.figures.labels import look_of
+from nfdmlib.book.figures.labels import look_of, words
 from nfdmlib.plot import house_style
 from nfdmlib.plot.house_style import BLUE, ORANGE, PURPLE, RED, SKY, panels, points, styled
 
@@ -21,7 +21,13 @@ _LOOKS: dict[str, dict[str, Any]] = {
 }
 _AIDS: dict[str, dict[str, Any]] = {  # by which end takes the whole band back through the fibre
     "neither": {"label": ""},
-    "receiver": {"label": ", whole-band receiver", "color": ORANGE, "marker": "D"},
+    "receiver": {
+        "label": ", whole-band receiver",
+        "color": ORANGE,
+        "marker": "x",
+        "ls": ":",
+        "ms": 5,
+    },
     "transmitter": {"label": ", predistorted", "mfc": "none", "ms": 7, "ls": ""},
 }
 
@@ -49,11 +55,12 @@ def bursts(table: pd.DataFrame) -> Figure:
     """Fig. 5 with a curve for each scheme and aid. Predistorted points are not joined."""
     figure, ax = panels(height=3.5)
     for (scheme, aid), rows in table.groupby(["scheme", "aid"], sort=False):
-        look = look_of(scheme)
-        look["label"] += _AIDS[aid]["label"]
-        points(ax, rows, "power_dbm", "air_bits", **look | _AIDS[aid] | {"label": look["label"]})
+        look = look_of(scheme) | _AIDS[aid]
+        look["label"] = words(scheme) + look["label"]
+        points(ax, rows, "power_dbm", "air_bits", **look)
     plain = table.query("scheme == 'wdm' and aid == 'neither'")
     ax.plot(plain.power_dbm, plain.bound_bits, "k--", label="bound")
+    ax.locator_params("x", nbins=5)
     house_style.legend(figure, 2)
     return figure
 
@@ -65,14 +72,15 @@ def rate_against_cost(table: pd.DataFrame) -> Figure:
     Predistorted points are labelled with their split steps.
     """
     links = table.groupby("link", sort=False)
-    figure, axes = panels(1, links.ngroups, 3.6, sharex=True, sharey=True, squeeze=False)
+    figure, axes = panels(1, links.ngroups, 4.2, sharex=True, sharey=True, squeeze=False)
     for ax, (name, rows) in zip(axes[0], links, strict=True):
         for case, look in _LOOKS.items():
             curve = rows[rows.case == case]
             points(ax, curve, "multiplications", "rho", label=case, ms=4.5, **look)
         for x in rows[rows.steps_on == "band"].itertuples():
             house_style.label(ax, x.multiplications, x.rho, f"{x.steps}")
-        ax.set(xscale="log", xlabel="real multiplications for each symbol", title=name.capitalize())
+        house_style.log_x(ax)
+        ax.set(xlabel="real multiplications for each symbol", title=name.capitalize())
         ax.set_ylabel("mean ρ of all users (bit / s / Hz)")
         ax.label_outer()
     house_style.legend(figure, 3 if links.ngroups > 1 else 1)

@@ -74,6 +74,7 @@ def entropy(entropies: pd.DataFrame, densities: pd.DataFrame) -> Figure:
         xlabel="$|\\hat s| - s$ (normalised)", ylabel="$p(|\\hat s| \\mid s)$", title="(b) NFDM"
     )
     right.margins(y=0.15)
+    right.locator_params("x", nbins=5)
     right.set_ylim(bottom=0)
     left.legend()
     right.legend(ncols=3, loc="upper center")
@@ -116,7 +117,7 @@ def clouds(cloud: pd.DataFrame, scenario: Scenario) -> Figure:
     for ax, sent in zip(zooms.flat, np.unique(nfdm.sent), strict=True):
         ax.set(xlim=(sent - reach, sent + reach), ylim=(-reach, reach), aspect="equal")
         ticks = step * np.array([-1, 0, 1])
-        ax.set_xticks(sent + ticks, [f"{x:.3g}" for x in sent + ticks])
+        ax.set_xticks(sent + ticks[::2], [f"{x:.3g}" for x in sent + ticks[::2]])
         ax.set_yticks(ticks)
         ax.tick_params(labelsize=6)
     middle.supxlabel("real part (normalised)", size=8)

@@ -123,7 +123,7 @@ def explorer(views: Sequence[View], figure: Figure | None = None) -> Figure:
         name = SCHEME_LOOKS[view.scheme]["label"]
         mw = view.power_mw
         _pair(wave, view.time_ns, mw[0], mw[-1])
-        wave.set(xlabel="time (ns)", ylabel="power (mW)", xlim=_span(view.time_ns, mw[0]))
+        wave.set(xlabel="time (ns)", ylabel="power (mW)", xlim=_span(view.time_ns, mw[-1]))
         wave.set_title(f"{name} at {view.power_dbm:.1f} dBm", weight="bold")
         _pair(linear, view.frequency_ghz, *view.linear)
         linear.set(xlabel=FREQUENCY, ylabel="fJ / GHz", title="linear spectrum")

@@ -163,12 +163,12 @@ def ratios(table: pd.DataFrame) -> Figure:
 def networks(by_nodes: pd.DataFrame, by_distance: pd.DataFrame) -> Figure:
     """NFDM's lead against the number of add-drops, and against the distance."""
     figure, (nodes, distance) = panels(1, 2, 2.9, sharey=True)
+    nodes.set_xscale("log" if by_nodes.add_drops.all() else "linear")
     for ax, table, x in ((nodes, by_nodes, "add_drops"), (distance, by_distance, "length_km")):
         for i, (ghz, rows) in enumerate(table.groupby("bandwidth_ghz")):
-            look = house_style.series(i, f"{ghz:g} GHz")
+            look = house_style.series(i + 2, f"{ghz:g} GHz")
             points(ax, rows.sort_values(x), x, "lead_percent", **look)
         ax.axhline(0, color=house_style.GREY, lw=0.8)
-    nodes.set_xscale("symlog", linthresh=1, linscale=0.3)
     nodes.set(xlabel="add-drops", ylabel=_LEAD, title="(a) More add-drops in the same length")
     distance.set(xscale="log", title="(b) Length and add-drops in proportion")
     house_style.counts(nodes, by_nodes.add_drops)
@@ -185,10 +185,11 @@ def hops(table: pd.DataFrame) -> Figure:
     for ax, (column, title) in zip(axes, titles.items(), strict=True):
         for i, (ghz, both) in enumerate(table.groupby("bandwidth_ghz")):
             for is_cut, rows in both.groupby("is_cut"):
-                look = house_style.series(i, f"{ghz:g} GHz" + ", no cut to the band" * (not is_cut))
+                name = f"{ghz:g} GHz" if is_cut else f"{ghz:g} GHz, no cut to the band"
+                look = house_style.series(i + 2, name)
                 look |= {} if is_cut else {"ls": ":", "mfc": "white"}
                 points(ax, rows, "hop_km", column, **look)
-        ax.set(xscale="log", xlabel="length of a hop (km)", title=title)
-        ax.set_ylabel("centre user's error (dB)")
+        house_style.log_x(ax)
+        ax.set(xlabel="length of a hop (km)", ylabel="centre user's error (dB)", title=title)
     house_style.legend(figure, 4)
     return figure

@@ -58,9 +58,10 @@ def channel(signal: pd.DataFrame, spectra: pd.DataFrame) -> Figure:
     time.set(xlabel=TIME, ylabel="$|q|$", xlim=(-15, 15), title="(a) The pulse spreads")
     linear.set(xlabel=LAMBDA, ylabel="modulus", title="(b) Its Fourier spectrum changes")
     nonlinear.set(xlabel=LAMBDA, ylabel="$|\\hat q|$", title="(c) Its nonlinear spectrum does not")
-    phase.plot(spectra.lam, spectra.filter_phase, color=house_style.ORANGE, label="$\\arg H$")
-    phase.plot(spectra.lam, spectra.phase, "k.", ms=2, label="phase gained")
-    phase.set(xlabel=LAMBDA, ylabel="phase (rad)", title="(d) except in phase", xlim=(-2, 2))
+    middle = spectra[abs(spectra.lam) <= 2]  # beyond, the phase turns faster than dots can show
+    phase.plot(middle.lam, middle.filter_phase, color=house_style.ORANGE, label="$\\arg H$")
+    phase.plot(middle.lam, middle.phase, "k.", ms=2, label="phase gained")
+    phase.set(xlabel=LAMBDA, ylabel="phase (rad)", title="(d) except in phase")
     house_style.legend(figure, 4)
     return figure
 
@@ -103,6 +104,8 @@ def errors_against(table: pd.DataFrame, column: str) -> Figure:
             ax.loglog(x[column], x.error, **_METHODS[method])
         if column == "size":
             house_style.counts(ax, rows[column])
+        else:
+            house_style.log_x(ax)
         ax.set(xlabel=label, title=f"{direction.capitalize()} NFT")
     axes[0].set_ylabel(ERROR)
     house_style.legend(figure, 5)

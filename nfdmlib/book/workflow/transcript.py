@@ -29,8 +29,8 @@ def of(executed: list[Cell], files: Collection[str]) -> bytes:
     """The transcript of the cells of an executed notebook, which has saved these `files`."""
     cells = []
     for cell in authors_cells(executed):
-        tags = {"tags": cell["metadata"].get("tags", [])}
-        cells.append({"cell_type": cell["cell_type"], "metadata": tags, "source": cell["source"]})
+        kept = {key: x for key, x in cell["metadata"].items() if key in ("tags", "caption")}
+        cells.append({"cell_type": cell["cell_type"], "metadata": kept, "source": cell["source"]})
         if cell["cell_type"] == "code":
             cells[-1]["shown"] = [x for y in cell["outputs"] if (x := _shown(y, files))]
     text = json.dumps({"format": FORMAT, "cells": cells}, indent=1, ensure_ascii=False)

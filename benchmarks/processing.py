@@ -18,7 +18,7 @@ from nfdmlib.book.workflow.parameters import Notebook
 
 ROOT = Path(__file__).parents[1]
 WINDOWS = 8
-STEPS = (8, 32, 250)  # of the predistorted setups that are timed
+STEPS = (8, 32, 100)  # of the predistorted setups that are timed
 
 
 def _chapter() -> Any:
@@ -79,12 +79,6 @@ def rows() -> Iterator[Row]:
         else:
             call = partial(chapter.predistorted, stream.transmit(x), stream.t, setup)
         works.append((label, row.multiplications, x.size, call))
-        if row.steps == STEPS[-1]:  # it has no smoothing, and so the library's steps can do it
-            size = round(setup.oversampling * x[0].size)
-            q = np.ones((WINDOWS, size), complex)
-            t = np.arange(size) / (setup.oversampling * stream.units.bandwidth)
-            call = partial(nl.propagate, q, t, -1.0, steps=setup.steps, check=False)
-            works.append(("The same by `nl.propagate`", row.multiplications, x.size, call))
 
     times = in_turns(*(call for *_, call in works))
     for (label, count, symbols, _), seconds in zip(works, times, strict=True):

@@ -4,6 +4,7 @@ import dataclasses
 import inspect
 import re
 import textwrap
+from collections import Counter
 from pathlib import Path
 
 import nfdmlib as nl
@@ -92,6 +93,17 @@ def entry(name, thing, level=3):
     return parts
 
 
+def with_anchors(parts):
+    """Each heading after the anchor that GitHub gives it, since JupyterLab would give another."""
+    seen = Counter()
+    for part in parts:
+        if part.startswith("##"):
+            name = re.sub(r"[^\w -]", "", part.lstrip("# ").lower()).replace(" ", "-")
+            yield f'<a id="{name}-{seen[name]}"></a>' if seen[name] else f'<a id="{name}"></a>'
+            seen[name] += 1
+        yield part
+
+
 def page():
     parts = [HEAD.rstrip()]
     rows = [
@@ -102,7 +114,7 @@ def page():
     for title, names in SECTIONS.items():
         parts.append(f"## {title}")
         parts += [part for name in names.split() for part in entry(f"nl.{name}", getattr(nl, name))]
-    return "\n\n".join(parts) + "\n"
+    return "\n\n".join(with_anchors(parts)) + "\n"
 
 
 if __name__ == "__main__":

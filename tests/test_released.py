@@ -311,7 +311,7 @@ def test_a_results_folder_opens_whole(tmp_path):
     assert main(["report", "--out", str(out)]) == 0
     page = (out / "build" / "report.html").read_text(encoding="utf-8")
     for figure in (out / "figures").glob("*.png"):
-        assert f'alt="{figure.stem}"' in page
+        assert f'data-name="{figure.stem}"' in page
     assert "trials = 64" in page
     assert "full-scale run, which this is not" in page
     assert "passes no verdicts" not in page
@@ -331,7 +331,7 @@ def test_later_results_folders_open_whole(release, said, tmp_path):
     assert main(["report", "--out", str(out)]) == 0
     page = (out / "build" / "report.html").read_text(encoding="utf-8")
     for figure in (out / "figures").glob("*.png"):
-        assert f'alt="{figure.stem}"' in page
+        assert f'data-name="{figure.stem}"' in page
     assert said in page
     assert_same_verdicts_and_files(RELEASES[release] / "run", out)
 

@@ -1,6 +1,6 @@
 """The one place where a scenario's words become the link's parts. The rest never reads those words.
 
-To add a pulse, write its class and enter it in PULSES; docs/development.md shows how.
+To add a pulse, write its class and enter it in PULSES.
 """
 
 from collections.abc import Callable

@@ -5,7 +5,7 @@ I(x; y) = Σ I(x_k; y | x_1 ... x_(k-1)). So each y_k may be improved with all o
 before it, and the rate of `air` is still a lower bound. A code for each place k, spread over many
 rows, makes those symbols known without error. A count of errors before any code has no such help.
 
-To add a receiver, write its class and enter it in RECEIVERS; docs/development.md shows how.
+To add a receiver, write its class and enter it in RECEIVERS.
 """
 
 from abc import ABC, abstractmethod

@@ -207,6 +207,18 @@ def test_a_link_opens_its_file_in_jupyterlab(lab, browser, words, opened):
     lab.until(f"{PANEL}?.context?.path.endsWith('{opened}')")
 
 
+def test_a_link_to_the_manual_opens_at_its_section(lab, browser):
+    link = nbformat.v4.new_markdown_cell("[there](../docs/performance.md#processing-a-symbol)")
+    lab.run("1")
+    notebook = nbformat.read(lab.folder / "own.ipynb", 4)
+    notebook.cells = [link]
+    nbformat.write(notebook, lab.folder / "linking.ipynb")
+    lab.open("linking")
+    lab.waiting.until(lambda x: x.find_elements("link text", "there"))[0].click()
+    heading = "document.querySelector('[data-jupyter-id=Processing-a-symbol]')"
+    lab.until(f"Math.abs({heading}?.getBoundingClientRect().top - 150) < 100")
+
+
 @pytest.fixture
 def page(browser, tmp_path):
     """A function that opens the report, offline, on a screen of some width."""
@@ -229,11 +241,13 @@ def box(browser, element):
 
 def test_the_report_opens_offline(browser, page):
     page(1400)
-    widths = browser.execute_script("return [...document.images].map(x => x.naturalWidth)")
-    names = browser.execute_script(
-        "return [...document.querySelectorAll('.figure')].map(x => x.alt)"
+    widths = browser.execute_script(
+        "return [...document.querySelectorAll('figure img')].map(x => x.naturalWidth)"
     )
-    assert set(names) == {x.stem for x in (ROOT / "figures").glob("*.png")}
+    names = browser.execute_script(
+        "return [...document.querySelectorAll('figure img')].map(x => x.dataset.name)"
+    )
+    assert set(names) - {""} == {x.stem for x in (ROOT / "figures").glob("*.png")}
     assert min(widths) > 0
     assert browser.find_element("css selector", "mfrac").size["height"] > 20
     assert not browser.execute_script("return performance.getEntriesByType('resource')")
@@ -246,11 +260,13 @@ def test_the_report_fits_the_screen_with_its_verdicts_in_view(browser, page, wid
     verdicts = browser.find_elements("css selector", "#claims td:nth-child(2)")
     assert len(verdicts) > 30
     assert all(0 < box(browser, x)["right"] <= width for x in verdicts)
-    assert box(browser, browser.find_element("xpath", "//strong[starts-with(., 'Yes')]"))["y"] < 844
+    answer = browser.find_element("css selector", "header table")
+    assert answer.get_property("scrollWidth") <= answer.get_property("clientWidth")
+    assert box(browser, answer)["y"] < 2 * 844
 
 
 @pytest.mark.parametrize("width", [390, 1400])
-def test_the_contents_are_at_hand_and_a_figure_opens_at_full_size(browser, page, width):
+def test_the_contents_are_at_hand_and_a_figure_opens_and_closes(browser, page, width):
     page(width)
     browser.execute_script("scrollTo(0, 50000)")
     if width < 600:
@@ -262,10 +278,18 @@ def test_the_contents_are_at_hand_and_a_figure_opens_at_full_size(browser, page,
     assert abs(box(browser, browser.find_element("id", "07_streams"))["top"]) < 5
     assert browser.find_element("id", "contents").is_displayed() == (width > 600)
 
-    image = browser.find_element("css selector", "img[alt='fig09_clouds']")
+    image = browser.find_element("css selector", "img[data-name='fig09_clouds']")
     browser.execute_script("arguments[0].scrollIntoView({block: 'center'})", image)
     before = box(browser, image)
-    ActionChains(browser).click(image).perform()
-    assert box(browser, image)["width"] == image.get_property("naturalWidth") > before["width"]
-    ActionChains(browser).click().perform()
-    assert box(browser, image) == before
+    opened = browser.find_element("css selector", "dialog img")
+    button = browser.find_element("css selector", "dialog button")
+    escape = ActionChains(browser).send_keys(Keys.ESCAPE)
+    for close in (button.click, escape.perform, browser.back):
+        image.click()
+        assert opened.get_attribute("alt").startswith("Fig. 9: the constellation")
+        assert width - 20 < box(browser, opened)["right"] <= width
+        assert box(browser, opened)["bottom"] == 844
+        close()
+        WebDriverWait(browser, 5).until_not(lambda x: x.execute_script("return history.state"))
+        assert not opened.is_displayed()
+        assert box(browser, image) == before

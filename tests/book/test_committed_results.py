@@ -28,7 +28,11 @@ def test_verdicts_follow_the_results(tmp_path):
     folder = shutil.copytree(ROOT / "data" / "results", tmp_path / "data" / "results")
 
     def verdict():
-        return claims.verdicts(tmp_path).set_index("claim").verdict["NFDM's best AIR exceeds WDM's"]
+        return (
+            claims.verdicts(tmp_path)
+            .set_index("claim")
+            .verdict["NFDM's best AIR exceeds WDM's (bit/symbol)"]
+        )
 
     assert verdict() == "holds"
     assert claim_table.main_verdict(claims.verdicts(tmp_path))[0].startswith("Yes")

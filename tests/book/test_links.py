@@ -35,13 +35,11 @@ def links(file, without=""):
 
 
 def anchors(file):
-    """The names of a file's headings: JupyterLab's in a notebook, and GitHub's on a page."""
-    titles = re.findall(r"(?m)^#+ (.*)", "\n".join(texts(file)))
+    """The names by which a link finds a file's sections, both in JupyterLab and on GitHub."""
+    text = "\n".join(texts(file))
     if file.suffix == ".ipynb":
-        return [x.replace(" ", "-") for x in titles]
-    names = [re.sub(r"[^\w -]", "", x.lower()).replace(" ", "-") for x in titles]
-    earlier = [names[:i].count(x) for i, x in enumerate(names)]  # GitHub numbers those that repeat
-    return [f"{x}-{n}" if n else x for x, n in zip(names, earlier, strict=True)]
+        return [x.replace(" ", "-") for x in re.findall(r"(?m)^#+ (.*)", text)]
+    return re.findall(r'<a id="(.*)"></a>\n\n#', text)  # the two name a page's headings differently
 
 
 def dead_links(file):
@@ -57,7 +55,9 @@ def dead_links(file):
 
 def test_a_dead_link_is_noticed(tmp_path):
     page = tmp_path / "page.md"
-    page.write_text("# A b\n[1](#a-b) [2](#c) [3](page.md#a-b) [4](gone.md)")
+    page.write_text(
+        '<a id="a-b"></a>\n\n# A b\n# c\n[1](#a-b) [2](#c) [3](page.md#a-b) [4](gone.md)'
+    )
     assert dead_links(page) == ["#c", "gone.md"]
 
 
@@ -65,6 +65,7 @@ def test_a_dead_link_is_noticed(tmp_path):
 def test_every_link_leads_somewhere(file):
     assert not dead_links(file)
     for words, url in links(file):
+        assert not words.startswith("`")  # JupyterLab would not show it as a link
         numbered = re.fullmatch(r"(?i)(?:(?:chapter|notebook)\s+)?(\d+)", words)
         assert not numbered or Path(url).name.startswith(f"{int(numbered[1]):02d}_")
 
@@ -96,7 +97,7 @@ def test_a_copy_keeps_the_links_that_work_there_and_the_words_of_the_others(tmp_
 
 
 @pytest.mark.parametrize("only", [(), ("04",)])
-def test_the_report_leads_each_link_to_its_place_or_makes_it_text(only, tmp_path):
+def test_the_report_leads_each_link_to_its_place_or_names_its_file(only, tmp_path):
     for folder in ("figures", "data/results"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     page = report.write(tmp_path, ROOT / "notebooks", only).read_text(encoding="utf-8")

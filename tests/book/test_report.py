@@ -87,7 +87,13 @@ def test_the_report_has_what_was_shown_however_the_call_was_written(nfdm, tmp_pa
     write_notebook(tmp_path, SHOWN_IN_MANY_WAYS)
     nfdm("report")
     first = Path("build/report.html").read_text(encoding="utf-8")
-    order = ["<td>007</td>", "<td>1e3</td>", "<td>from helper</td>", 'alt="picture"', "claim holds"]
+    order = [
+        "<td>007</td>",
+        "<td>1e3</td>",
+        "<td>from helper</td>",
+        'data-name="picture"',
+        "claim holds",
+    ]
     assert sorted(order, key=first.index) == order
     assert "<th>never" not in first
     shutil.rmtree("build")  # as when only the results are passed on
@@ -162,7 +168,7 @@ def test_the_text_is_todays_unless_the_code_has_changed(committed, added, is_tod
 @pytest.mark.parametrize("lost", ["the file", "its end", "its cells"])
 def test_a_damaged_transcript_loses_no_figure_or_table(committed, lost):
     def parts():
-        return set(re.findall(r'class="figure" alt="\w+"|<td>.*?</td>', page(committed, "04")))
+        return set(re.findall(r'data-name="\w+"|<td>.*?</td>', page(committed, "04")))
 
     before = parts()
     file = committed / f"data/results/transcripts/{NAME}.json"
@@ -189,7 +195,7 @@ def test_report_of_ones_own_link(nfdm, tmp_path):
         assert "the claim holds" not in text
     for part in ("passes no verdicts", "1234", "<mi>λ</mi>", "&lt;b&gt;", "trials = 4000", "numpy"):
         assert part in page
-    assert "<script" not in page
+    assert page.count("<script") == 1
 
 
 @pytest.mark.parametrize(
@@ -228,7 +234,7 @@ def test_the_report_has_every_table_that_a_chapter_shows(tmp_path):
         )
         assert wanted
         assert [x for x in found if x in wanted] == wanted
-        assert page.count("<h1 id=") == 3  # the chapter, the claims and the settings
+        assert page.count("<h1 id=") == 4  # the chapter, the claims, the errata and the settings
 
 
 def test_the_report_has_the_tables_of_a_loop(nfdm, tmp_path):
@@ -251,23 +257,30 @@ def test_the_report_opens_with_the_question_and_its_answer_and_groups_the_claims
     page = report.write(committed, ROOT / "notebooks").read_text(encoding="utf-8")
     opening, _, rest = page.partition("</style>")[2].partition("<nav ")
     order = [
+        "arXiv:1603.04389",
         "Does NFDM carry more?",
-        "main claim holds",
-        "NFDM leads by",
-        "transmission, in 60 GHz",
+        "The paper claims that NFDM carries more than WDM",
+        "Under those rules NFDM carries",
+        "On equal hardware",
     ]
-    order += ["are level", "predistort the", 'alt="fig05_air_curves"', "<figcaption>Fig. 5"]
+    order += ["<th>Equal hardware", 'data-name="fig05_air_curves"', "<figcaption>Fig. 5"]
     assert sorted(order, key=opening.index) == order
     contents = re.findall('<summary><a href="#(.*?)"', rest)
-    assert contents == [*profiles.NOTEBOOKS, "claims", "run"]
+    assert contents == [*profiles.NOTEBOOKS, "claims", "errata", "run"]
 
     # Each claim stands once, alone or as one of a curve's points, and each shared cause once.
     listed = rest.partition('<section id="claims">')[2].partition("</section>")[0]
     rows = re.findall(r"<tr>\s*<td>(.*?)</td>", listed)
     points = [int(x[1]) if (x := re.search(r"at (\d+) powers", row)) else 1 for row in rows]
     assert sum(points) == len(claims.verdicts(committed)) > len(rows)
-    assert "peaks near this power" in rows[0]
+    assert "at which WDM's AIR peaks" in rows[0]
     assert all(listed.count(x.reason) == 1 for x in causes.SHARED)
+    assert listed.count(">chapter ") >= len(rows)
+    assert "<strong>differs</strong>" in listed
+    assert "Y = H X + N" in page
+    assert "(<code>nfdmlib/book/experiments/search.py</code>)" in page
+    assert not re.search("Warning:|How to read the code|This run saved|the code above draws", page)
+    assert page.count("<figcaption>") == page.count("<figure>") > 60
     assert "link.transmit(x)" in page
     assert not re.findall(r"<m[a-z]+[^>]*>\\\w+", page)  # LaTeX that the converter does not know
     assert "which this is not" not in page

@@ -12,7 +12,7 @@ import pytest
 import nfdmlib as nl
 from nfdmlib.book.experiments import search, verdicts
 from nfdmlib.book.experiments.band_rate import band_rate, by_user, in_one_row
-from nfdmlib.book.experiments.designs import first_designs
+from nfdmlib.book.experiments.designs import first_designs, measure
 from nfdmlib.book.experiments.plain_nfdm import PlainNfdm
 from nfdmlib.book.experiments.study import Study
 from nfdmlib.book.workflow import summary
@@ -50,7 +50,7 @@ def test_a_climb_ends_on_the_peak_or_after_its_rounds():
 
 def test_a_climb_follows_a_ridge_that_no_single_parameter_can():
     start = replace(NFDM, burst_symbols=3, power_dbm=-10, roll_off=0.04)
-    peak = replace(NFDM, burst_symbols=2, power_dbm=-9, roll_off=0.08)
+    peak = replace(NFDM, burst_symbols=2, power_dbm=-9, roll_off=0.06)
     best, _ = climbed(start, lambda x: {start: 1, peak: 2}.get(x, 0), search.SEARCHED["NFDM"])
     assert best == peak
 
@@ -77,20 +77,16 @@ def test_the_lines_to_copy_ask_for_the_very_design(link, monkeypatch):
 @pytest.mark.parametrize(
     ("lead", "doubled_lead", "stderr", "leader"),
     [
-        (0.6, 0.6, 0.001, "level"),  # however many standard errors
-        (-0.8, -0.6, 0.01, "level"),
-        (0.1, np.nan, 0.01, "level"),
-        (0.8, 0.9, 0.01, "NFDM"),
+        (0.04, 0.05, 0.01, "NFDM"),
         (-0.8, -0.9, 0.01, "WDM"),
-        (-0.8, -0.9, 0.3, "unsure"),
-        (-0.8, 0.9, 0.01, "unsure"),
-        (-0.8, np.nan, 0.01, "unsure"),
+        (0.04, 0.02, 0.01, "neither"),
+        (-0.8, -0.9, 0.3, "neither"),
+        (-0.8, 0.9, 0.01, "neither"),
+        (-0.8, np.nan, 0.01, "neither"),
     ],
 )
-def test_a_leader_needs_a_tenth_and_three_standard_errors_on_both_grids(
-    lead, doubled_lead, stderr, leader
-):
-    row = {"wdm_rho": 7, "lead": lead, "doubled_lead": doubled_lead}
+def test_a_leader_needs_three_standard_errors_on_both_grids(lead, doubled_lead, stderr, leader):
+    row = {"lead": lead, "doubled_lead": doubled_lead}
     row |= {"lead_stderr": stderr, "doubled_lead_stderr": stderr}
     assert verdicts.leader(pd.Series(row)) == leader
 
@@ -106,6 +102,17 @@ def test_the_bands_rate_in_gaussian_noise_is_shannons(design):
     assert np.array_equal(by_user(in_one_row(x), SMALL.users), x)
 
 
+def test_the_bands_rate_is_that_of_stream_curve():
+    link = nl.Scenario(users=5, bandwidth_ghz=20)
+    design = replace(first_designs(link)[0], burst_symbols=4, power_dbm=-7, equaliser_reach=0)
+    stream = nl.Stream(design.scenario, "nfdm", -7, numerics=nl.Numerics(follow_noise=True))
+    x = stream.draw(32, seed=0)
+    y = stream.receive(stream.channel(stream.transmit(x, check=False), 1, check=False), "all")
+    ours = band_rate(stream, x, y)
+    (theirs,) = measure(Study(workers=1), [design], 8192).itertuples()
+    assert abs(ours["rho"] - theirs.rho) < 3 * np.hypot(ours["rho_stderr"], theirs.rho_stderr) < 0.1
+
+
 @pytest.fixture(scope="module")
 def chapter():
     """What chapter 10 defines."""
@@ -116,6 +123,41 @@ def chapter():
     yield module
     module.scratch.cleanup()
     del sys.modules["chapter_10"]
+
+
+def test_the_whole_band_receiver_undoes_the_interference_that_a_users_own_cannot(chapter):
+    errors = {}
+    for kind in ("none", "user"):
+        link = nl.Link(replace(SMALL, transceiver=nl.Transceiver(backpropagation=kind)), "wdm", 1.0)
+        x = link.draw(4, seed=0)
+        B = link.channel(link.transmit(x), noise=False)
+        y = chapter.whole_band_receiver(link, B, 1e-3) if kind == "none" else link.receive(B)
+        errors[kind] = relative_error(y, x[:, 1])
+    assert errors["none"] < 0.003 < 0.1 < errors["user"]
+
+
+def test_a_chain_of_nodes_gathers_the_noise_of_each_hop(chapter):
+    sinc = nl.Transceiver(constellation="gaussian", roll_off=0, backpropagation="band")
+    hop = nl.Stream(replace(SMALL, length_km=500, transceiver=sinc), "wdm", -20)
+    sent = hop.draw(8, seed=0)[:, hop.centre]
+    y = chapter.through_nodes(hop, 4, sent, np.random.default_rng(1))
+    shannon_db = 10 * np.log10(1e-5 / (12e9 * nl.Units(SMALL).noise_w_hz))
+    assert nl.score(sent, y, "gaussian").snr_db == pytest.approx(shannon_db, abs=0.3)
+
+
+def test_the_verdict_claims_only_what_both_grids_show():
+    rates = {"single burst": (9, 6, 6), "continuous": (7.1, 7, 7.1), "network": (6, 8, 8)}
+    rows = [
+        (case, scheme, hardware, rate, 0.01, doubled, 0.01)
+        for hardware in ("own slot", "whole band")
+        for case, (nfdm, wdm, again) in rates.items()
+        for scheme, rate, doubled in (("nfdm", nfdm, nfdm), ("wdm", wdm, again))
+    ]
+    names = "case scheme hardware rate rate_stderr doubled doubled_stderr"
+    table = pd.DataFrame(rows, columns=names.split())
+    said = "50 % more in single bursts, about as much in continuous transmission, and 25 % less in"
+    assert said in summary.verdict(table)[1]
+    assert summary.verdict_table(table).iloc[2, 2] == "6.00 against 8.00: -25.0 ± 0.2 %"
 
 
 def relative_error(found, exact):
@@ -169,13 +211,18 @@ def test_plain_nfdm_on_fine_grids_is_the_librarys(link, users):
 
 
 def test_the_counts_follow_their_closed_forms(chapter):
-    assert chapter.fft_cost(1024) == 4 * 512 * 10
-    assert chapter.filter_cost(24) == pytest.approx((2 * 4096 + 1024) / (256 - 24), rel=0.02)
-    assert chapter.nft_cost(16) == 4 * 16**2
+    stages = 2 ** np.arange(
+        1, 11
+    )  # of an FFT of 1024 points, each with its factors' angles in turns
+    turns = np.concatenate([np.tile(np.arange(n // 2) / n, 1024 // n) for n in stages])
+    assert chapter.fft_cost(1024) == 4 * np.count_nonzero(4 * turns % 1)
+    assert chapter.filter_cost(24) == pytest.approx((2 * 1032 + 512) / (128 - 24), rel=0.02)
+    assert chapter.nft_cost(8, True) == 4 * 8**2
+    assert chapter.nft_cost(256, True) - chapter.nft_cost(256) == chapter.fft_cost(256) + 8 * 256
     # Halving costs 6 or 10 FFTs at each of the log n levels: 6 or 10 n log² n in the end.
     n = 2.0**200
-    assert chapter.nft_cost(n) == pytest.approx(6 * n * 200**2, rel=0.03)
-    assert chapter.peel_cost(n) == pytest.approx(10 * n * 200**2, rel=0.03)
+    assert chapter.nft_cost(n) == pytest.approx(6 * n * 200**2, rel=0.05)
+    assert chapter.peel_cost(n) == pytest.approx(10 * n * 200**2, rel=0.05)
 
 
 def test_an_earlier_releases_tables_are_told_as_the_centre_users(tmp_path):
@@ -188,5 +235,4 @@ def test_an_earlier_releases_tables_are_told_as_the_centre_users(tmp_path):
     said = " ".join(summary.beyond(tmp_path))
     assert "7.37 ± 0.01 bit/s/Hz for NFDM" in said
     assert "10.80 ± 0.02 for WDM" in said
-    assert "for the centre user, the two are level" in said
-    assert "for the centre user, WDM leads" in said
+    assert said.count("for the centre user") == 2

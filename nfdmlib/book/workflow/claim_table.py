@@ -10,10 +10,11 @@ from nfdmlib.book.workflow import causes, claims
 
 TERMS = (
     "The AIR, or R, is the achievable rate in bits per symbol. η is the share of the time and band "
-    "that the symbols use, and ρ = ηR is the spectral efficiency."
+    "that the symbols use, and ρ = ηR is the spectral efficiency. BO and AL are the paper's two "
+    "schemes for the NFT, Boffetta-Osborne and Ablowitz-Ladik. An error without a unit is relative."
 )
-_COLUMNS = ["claim", "verdict", "where", "published", "ours", "reason"]
-_POINT = r"^(Bound|NFDM|WDM) at (\S+) dBm \(bit\)$"
+_COLUMNS = ["claim", "verdict", "where", "published", "ours", "shown in", "reason"]
+_POINT = r"^(Shannon's bound|NFDM's AIR|WDM's AIR) at (\S+) dBm \(bit/symbol\)$"
 _PLURALS = {"holds": "hold", "close": "close", "differs": "differ"}
 
 
@@ -47,7 +48,7 @@ def _folded(rows: pd.DataFrame) -> pd.DataFrame:
         on_curve = rows.loc[powers.index]
         low, high = powers[1].iloc[[0, -1]]
         table.loc[powers.index[0], ["claim", "published", "ours", "verdict"]] = [
-            f"{curve} at {len(powers)} powers, {low} to {high} dBm (bit)",
+            f"{curve} at {len(powers)} powers, {low} to {high} dBm (bit/symbol)",
             *(" to ".join(on_curve[name].iloc[[0, -1]]) for name in ("published", "ours")),
             tally(on_curve.verdict),
         ]
@@ -70,8 +71,12 @@ def _groups(verdicts: pd.DataFrame) -> Iterator[tuple[str, str, pd.DataFrame]]:
 
 
 def _table(table: pd.DataFrame) -> str:
-    """A table of plain text, in Markdown."""
+    """Claims in Markdown, with each difference in bold and a link to each one's chapter."""
     cells = table.map(lambda x: re.sub(r"[\\|*_$`<\[]", r"\\\g<0>", x))
+    cells["verdict"] = cells.verdict.str.replace(r"((\d+ )?differs?)", r"**\1**", regex=True)
+    cells["shown in"] = [
+        f"[chapter {int(x[:2])}](../notebooks/{x}.ipynb)" for x in table["shown in"]
+    ]
     rows = [list(table), ["---"] * table.shape[1], *cells.to_numpy()]
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)
 
@@ -81,6 +86,7 @@ def markdown(verdicts: pd.DataFrame, level: int) -> str:
     parts = [f"{claims.RULE}\n{TERMS}"]
     for title, reason, rows in _groups(verdicts) if len(verdicts) else ():
         if len(rows):
-            table = _folded(rows)[[x for x in _COLUMNS if x in rows]]
+            table = _folded(rows).rename(columns={"notebook": "shown in"})
+            table = table[[x for x in _COLUMNS if x in table]]
             parts += [f"{'#' * level} {title}", reason, _table(table)]
     return "\n\n".join(filter(None, parts)) + "\n"

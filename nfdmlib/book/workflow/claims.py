@@ -18,6 +18,18 @@ RULE = (
     "otherwise differs. A statement holds or differs by the test that its row gives. "
     "± is one standard error."
 )
+_IDENTITIES = {
+    "Eq. 10": "A signal's energy follows from its nonlinear spectrum (Parseval's identity)",
+    "Eq. 15": "The scattering coefficients obey |a|² − s|b|² = 1 (unimodularity)",
+    "Eq. 19": "The signal follows from the slope of b in time",
+    "Eq. 20": "The signal is an integral over its spectrum, with our corrected boundary condition",
+    "Eq. 23": "The spectrum of a signal that is cut at t gives half its value there",
+    "Eq. 35": "AL's polynomials stay unimodular at every step of the inverse NFT",
+    "Eq. 36": "The coefficients of AL's polynomials are unimodular too",
+    "Sec. V-C": "AL also inverts on the polynomials' values, and is as sensitive as stated",
+    "App. A": "A cell can be read off either end of AL's polynomials",
+    "App. B": "The modulus of a fixes its phase, and its tail gives the energy, with our sign",
+}
 Tables = Callable[[str], pd.DataFrame]
 
 
@@ -59,10 +71,15 @@ def _theory(table: Tables) -> Iterator[Claim]:
     right = rows.loc["corrected"]
     printed = rows.loc["as printed"]
     ours = f"error {right.error:.0e} with exp(-4jλ²L)"
-    yield _main(_statement("Eq. 9", "The fibre is a filter in λ", "exact", ours, right.holds))
+    yield _main(
+        _statement(
+            "Eq. 9", "The fibre only filters the nonlinear spectrum", "exact", ours, right.holds
+        )
+    )
     ours = f"error {printed.error:.1f}"
     why = "A sign error; the printed form suits s = -1 only."
-    yield _statement("Eq. 9", "That filter, for s = +1", "exp(4jsλ²L)", ours, printed.holds, why)
+    claim = "The fibre's filter has the printed form on the paper's defocusing fibre"
+    yield _statement("Eq. 9", claim, "exp(4jsλ²L)", ours, printed.holds, why)
 
 
 def _transforms(table: Tables) -> Iterator[Claim]:
@@ -70,7 +87,7 @@ def _transforms(table: Tables) -> Iterator[Claim]:
     checks = table("identities")
     places = checks.check.str.extract(r"(Eq\. \d+|App\. .|Sec\. V-C)")[0]
     for where, rows in checks.groupby(places, sort=False):
-        claim = "; ".join(rows.check.str.removeprefix(f"{where}, ").unique())
+        claim = _IDENTITIES[str(where)]
         yield _statement(where, claim, "exact", f"error {rows.error.max():.0e}", rows.holds.all())
 
     # Fig. 3's round trips, from the weakest pulse to the strongest.
@@ -81,16 +98,18 @@ def _transforms(table: Tables) -> Iterator[Claim]:
     strong = bo.iloc[-1]
     ours = f"{weak.error:.0e} to {strong.error:.0e}"
     grows = strong.error > 2 * weak.error
-    yield _statement("Fig. 3", "BO's error grows with amplitude (2× or more)", "yes", ours, grows)
+    claim = "The error of BO's inverse NFT grows with the pulse's amplitude (2× or more)"
+    yield _statement("Fig. 3", claim, "yes", ours, grows)
     ours = f"{strong.late_error:.0e} to {strong.early_error:.0e}"
     grows = strong.early_error > 2 * strong.late_error
-    yield _statement("Fig. 3", "BO's error accumulates (2× or more)", "yes", ours, grows)
+    claim = "The error of BO's inverse NFT accumulates from cell to cell (2× or more)"
+    yield _statement("Fig. 3", claim, "yes", ours, grows)
     ours = f"{al.error.max():.0e} against {strong.error:.0e}"
     better = al.error.max() < strong.error
-    yield _statement("Sec. V-C", "AL inverts more accurately than BO", "yes", ours, better)
+    yield _statement("Sec. V-C", "AL's inverse NFT errs less than BO's", "yes", ours, better)
 
     for x in table("orders").query("method in ['bo', 'al']").itertuples():
-        claim = f"Order of the {x.direction} {x.method.upper()} scheme"
+        claim = f"Order of convergence of {x.method.upper()}'s {x.direction} NFT"
         why = (
             causes.CENTRED.reason
             if x.order > 1.5
@@ -101,21 +120,28 @@ def _transforms(table: Tables) -> Iterator[Claim]:
 
 def _misprints_and_remarks(table: Tables) -> Iterator[Claim]:
     """What notebook 01 finds of the statements that need a correction or a condition."""
-    reasons = {
-        "Eq. 20": "A slip; the next step of the derivation has (0, 1).",
-        "App. B": "A sign error; the printed form suits s = -1 only.",
+    misprints = {
+        "Eq. 20": (
+            "The signal is an integral over its spectrum, with the printed boundary condition",
+            "A slip; the next step of the derivation has (0, 1), not (1, 0).",
+        ),
+        "App. B": (
+            "The tail of a gives the energy, with the printed sign",
+            "A sign error; the printed form suits s = -1 only.",
+        ),
     }
     for x in table("misprints").query("s == 1").itertuples():
-        where, _, claim = x.check.partition(", ")
-        yield _statement(where, claim, "exact", f"error {x.error:.1f}", x.holds, reasons[where])
+        where = x.check.partition(", ")[0]
+        claim, why = misprints[where]
+        yield _statement(where, claim, "exact", f"error {x.error:.1f}", x.holds, why)
 
     x = table("enforced_unimodularity").iloc[0]
-    claim = "Enforcing Eq. 35 improves Algorithm 1 (2× or more, in a short window)"
+    claim = "Enforcing unimodularity cuts AL's error (2× or more, in a short window)"
     ours = f"{x.plain_error:.0e} to {x.enforced_error:.0e}"
     yield _statement("Sec. V-C", claim, "yes", ours, x.plain_error > 2 * x.enforced_error)
 
     beyond = table("lemma").largest_phase_rad > np.pi
-    claim = "The lemma's condition, |arg a| < π, covers Fig. 5's bursts"
+    claim = "Fig. 5's bursts keep |arg a| < π, as the lemma on the phase of a assumes"
     ours = f"{beyond.sum()} of {beyond.size} break it at the top power"
     why = "The relation still holds for the unwrapped phase, so no result changes."
     yield _statement("App. B", claim, "assumed", ours, not beyond.any(), why)
@@ -135,11 +161,11 @@ def _example(table: Tables) -> Iterator[Claim]:
         width = paper["example_bandwidth_ghz"]
         length = paper["example_duration_ns"]
         why = "60 GHz is the whole band; this burst's 99 % lies inside it."
-        yield _number("Fig. 7", f"{name} bandwidth (GHz)", width, x.bandwidth_ghz, 0, why)
+        yield _number("Fig. 7", f"{name} burst's bandwidth (GHz)", width, x.bandwidth_ghz, 0, why)
         why = (
             f"The caption's value suits the launch, where this burst lasts {x.duration_ns:.1f} ns."
         )
-        claim = f"{name} duration at 2000 km (ns)"
+        claim = f"{name} burst's duration at 2000 km (ns)"
         yield _number("Fig. 7", claim, length, x.received_duration_ns, 0, why)
 
     recovered = table("recovery").query("recovered")
@@ -147,7 +173,7 @@ def _example(table: Tables) -> Iterator[Claim]:
     if len(recovered):
         top = recovered.iloc[-1]
         ours = f"{top.error_db:.0f} dB at {top.power_dbm:.1f} dBm, the highest tried that passes"
-    claim = "15 × 15 symbols recovered without noise (to -45 dB)"
+    claim = "Without noise, NFDM recovers 15 symbols from each of 15 users (to -45 dB)"
     yield _statement("Sec. VII", claim, "yes", ours, len(recovered) > 0)
 
 
@@ -165,16 +191,18 @@ def _figure_five(table: Tables) -> Iterator[Claim]:
     top = nfdm.loc[nfdm.air_bits.idxmax()]
     said = paper["wdm_best_power_dbm"]
     ours = f"{peak.power_dbm:.1f}"
-    claim = "WDM's AIR peaks near this power (dBm, within 2 dB)"
+    claim = "The power at which WDM's AIR peaks (dBm, to within 2 dB)"
     yield _main(_statement("Fig. 5", claim, f"{said:g}", ours, abs(peak.power_dbm - said) <= 2))
     beyond = nfdm[nfdm.power_dbm > peak.power_dbm - 1]
     does_not_fall = beyond.air_bits.diff() > -2 * beyond.air_stderr_bits
     rises = len(beyond) > 1 and does_not_fall.iloc[1:].all()
     ours = ", ".join(f"{x:.2f}" for x in beyond.air_bits)
-    yield _main(_statement("Fig. 5", "NFDM's AIR keeps rising beyond it", "yes", ours, rises))
+    claim = "NFDM's AIR keeps rising beyond WDM's best power (bit/symbol)"
+    yield _main(_statement("Fig. 5", claim, "yes", ours, rises))
     ours = " against ".join(with_error(x.air_bits, x.air_stderr_bits) for x in (top, peak))
     wins = top.air_bits - peak.air_bits > 2 * np.hypot(top.air_stderr_bits, peak.air_stderr_bits)
-    yield _main(_statement("Fig. 5", "NFDM's best AIR exceeds WDM's", "yes", ours, wins))
+    claim = "NFDM's best AIR exceeds WDM's (bit/symbol)"
+    yield _main(_statement("Fig. 5", claim, "yes", ours, wins))
 
     # Each published point, against our curve interpolated to its power.
     for x in bundle.published("fig05").sort_values(["curve", "power_dbm"]).itertuples():
@@ -184,7 +212,8 @@ def _figure_five(table: Tables) -> Iterator[Claim]:
             values = rows.bound_bits if bound else rows.air_bits
             value = float(PchipInterpolator(rows.power_dbm, values)(x.power_dbm))
             stderr = 0 if bound else np.interp(x.power_dbm, rows.power_dbm, rows.air_stderr_bits)
-            claim = f"{'Bound' if bound else x.curve.upper()} at {x.power_dbm:g} dBm (bit)"
+            name = "Shannon's bound" if bound else f"{x.curve.upper()}'s AIR"
+            claim = f"{name} at {x.power_dbm:g} dBm (bit/symbol)"
             cause = causes.BOUND if bound else causes.HISTOGRAM
             yield _number("Fig. 5", claim, x.air_bits, value, stderr, cause.reason)
 
@@ -198,7 +227,7 @@ def _clouds(table: Tables) -> Iterator[Claim]:
         ends = x.sort_values("power_dbm").iloc[[0, -1]]
         rise[scheme] = ends.entropy_bits.diff().iloc[1], np.hypot(*ends.entropy_stderr_bits)
     ours = f"{with_error(*rise['nfdm'])} against {with_error(*rise['wdm'])} bit"
-    claim = "NFDM's entropy is nearly constant (rises under a quarter of WDM's)"
+    claim = "NFDM's conditional entropy hardly rises with the power (under a quarter of WDM's rise)"
     yield _statement("Fig. 8", claim, "yes", ours, rise["nfdm"][0] < rise["wdm"][0] / 4)
 
     nfdm = sizes[sizes.scheme == "nfdm"]
@@ -206,23 +235,28 @@ def _clouds(table: Tables) -> Iterator[Claim]:
     inner = nfdm.iloc[0]
     outer = nfdm.iloc[-1]
     ours = " to ".join(with_error(x["size"], x.size_stderr) for x in (inner, outer))
-    claim = "NFDM's clouds grow little with the symbol (under 1.5×)"
+    claim = "NFDM's noise clouds grow little with the symbol (normalised radius, under 1.5×)"
     why = "Phase noise grows with it."
     yield _statement("Fig. 9", claim, "yes", ours, outer["size"] < 1.5 * inner["size"], why)
     ours = f"{wdm['size'].mean() / nfdm['size'].mean():.0f} times"
     bigger = wdm["size"].min() > nfdm["size"].max()
-    yield _statement("Fig. 9", "WDM's clouds are bigger", "yes", ours, bigger)
+    yield _statement("Fig. 9", "WDM's noise clouds exceed NFDM's", "yes", ours, bigger)
     x = entropies.query("scheme == 'wdm'").sort_values("power_dbm").iloc[-1]
     share = x.rotation_rad / x.gamma_l_p
     stderr = x.rotation_stderr_rad / x.gamma_l_p
     why = "The burst disperses, so its power along the fibre is below P."
-    yield _number("Sec. VII", "WDM's rotation, in units of γLP", 1, share, stderr, why)
+    yield _number("Sec. VII", "WDM's mean phase shift (in γLP)", 1, share, stderr, why)
 
 
 def _efficiencies(table: Tables) -> Iterator[Claim]:
     """The efficiencies of Sec. VII, from notebook 04."""
     paper = bundle.published_values()
-    names = {"air": "R (bit)", "eta": "η", "rho": "ρ (bit/s/Hz)", "gain": "Gain in ρ"}
+    names = {
+        "air": "R (bit/symbol)",
+        "eta": "η",
+        "rho": "ρ (bit/s/Hz)",
+        "gain": "NFDM's ρ over WDM's",
+    }
     reasons = {
         "air_nfdm": causes.ANNULUS.reason,
         "air_wdm": causes.ANNULUS.reason,
@@ -237,7 +271,7 @@ def _efficiencies(table: Tables) -> Iterator[Claim]:
         yield _main(verdict) if name == "gain" else verdict
     if len(rows):
         bound = table("efficiencies").set_index("scheme").bound_bits["wdm"]
-        claim = f"Bound at {paper['power_dbm']} dBm, in the text (bit)"
+        claim = f"Shannon's bound at {paper['power_dbm']} dBm, in the text (bit/symbol)"
         yield _number("Sec. VII", claim, paper["bound_bits"], bound, 0, causes.ANNULUS.reason)
 
 
@@ -251,7 +285,9 @@ def _long_bursts(table: Tables) -> Iterator[Claim]:
     }
     for name, why in reasons.items():
         x = rows[rows.variant == name].sort_values("symbols").iloc[-1]
-        claim = f"{name} ρ of long bursts (ours: {x.symbols} symbols, best power)"
+        claim = (
+            f"{name} ρ of long bursts (bit/s/Hz; ours at {x.symbols} symbols and the best power)"
+        )
         said = paper[f"long_rho_{name.lower()}"]
         verdict = _number("Sec. VII", claim, said, x.value, x.stderr, why)
         yield _main(verdict) if name == "NFDM" else verdict
@@ -262,17 +298,27 @@ def _dispersion(table: Tables) -> Iterator[Claim]:
     rows = table("fibres_best").query("scheme == 'nfdm'").set_index("case")
     pair = rows.loc[["unchanged", "D = -4.6"]]
     ours = " and ".join(map(with_error, pair.air_bits, pair.air_stderr_bits))
-    claim = "D matters little to NFDM (best AIR at -17 and -4.6 within 3 %)"
+    claim = "Dispersion hardly alters NFDM's best AIR (bit/symbol at D = -17 and -4.6; to 3 %)"
     why = "At equal power the rates are close, but with less dispersion the power stalls sooner."
     same = abs(pair.air_bits.iloc[1] / pair.air_bits.iloc[0] - 1) <= 0.03
     yield _statement("Sec. VII", claim, "yes", ours, same, why)
 
 
 def verdicts(out: Path) -> pd.DataFrame:
-    """A row for each claim whose tables are under `out`, which must hold the paper's scenario."""
-    judged: list[Claim] = []
-    groups = _theory, _transforms, _misprints_and_remarks, _example, _figure_five, _clouds
-    for group in (*groups, _efficiencies, _long_bursts, _dispersion):
-        with suppress(FileNotFoundError):  # that notebook has not been run
-            judged += group(lambda name: pd.read_csv(out / "data" / "results" / f"{name}.csv"))
-    return pd.DataFrame(judged, columns=list(Claim._fields))
+    """A row for each claim whose tables are under `out`, which must be of the paper's scenario."""
+    chapters = {
+        "00_background": [_theory],
+        "01_inverse_nft_accuracy": [_transforms, _misprints_and_remarks],
+        "02_interference_example": [_example],
+        "03_air_curves": [_figure_five, _clouds],
+        "04_spectral_efficiency": [_efficiencies],
+        "05_longer_bursts": [_long_bursts],
+        "06_real_fibre": [_dispersion],
+    }
+    judged = []
+    for notebook, groups in chapters.items():
+        for group in groups:
+            with suppress(FileNotFoundError):  # that notebook has not been run
+                for claim in group(lambda name: pd.read_csv(out / f"data/results/{name}.csv")):
+                    judged.append((*claim, notebook))
+    return pd.DataFrame(judged, columns=[*Claim._fields, "notebook"])

@@ -12,6 +12,7 @@ from typing import Any
 
 import pandas as pd
 
+from nfdmlib.book.experiments import bundle
 from nfdmlib.book.workflow import (
     claim_table,
     claims,
@@ -31,7 +32,9 @@ _LEFT_OUT_TAG = "notebook-only"  # marks text on running a notebook, or on which
 MOST_ROWS = 100  # of a table that is listed without its notebook; a longer one samples a curve
 _FIG5 = "figures/fig05_air_curves.png"
 _QUESTION = """
-<p>The paper of Mansoor Yousefi and Xianhe Yangzhang, recomputed by nfdmlib.</p>
+<p>nfdmlib's test of M. Yousefi and X. Yangzhang, &ldquo;Linear and Nonlinear Frequency-Division
+Multiplexing&rdquo;, <em>IEEE Transactions on Information Theory</em>, vol. 66, no. 1,
+pp. 478-495, 2020, <a href="https://arxiv.org/abs/1603.04389">arXiv:1603.04389</a>.</p>
 <p>The users of an optical fibre each get a band of frequencies. That is called WDM. At high power
 the fibre mixes the bands, so beyond some point more power carries less data. The paper gives each
 user a band of <em>nonlinear</em> frequencies instead, which the fibre does not mix. That is NFDM.
@@ -45,22 +48,22 @@ _PUBLISHED = " The dotted curves are the paper's."
 
 
 def _figure(file: Path, caption: str = "") -> str:
-    return report_html.figure(file.stem, file.read_bytes(), caption=caption)
+    caption = caption or f"This run saved the figure as {file.name}."
+    return report_html.figure(file.read_bytes(), caption, file.stem)
 
 
-def _shown(item: Shown, out: Path) -> str:
+def _shown(item: Shown, out: Path, caption: str) -> str:
     """One thing that a cell showed."""
     if "table" in item:
         headings, *rows = csv.reader(io.StringIO(item["table"]))
         return report_html.table(pd.DataFrame(rows, columns=headings))
     if "figure" in item:
-        return _figure(out / "figures" / f"{item['figure']}.png")
+        return _figure(out / "figures" / f"{item['figure']}.png", caption)
     if "picture" in item:
         png = base64.b64decode(item["picture"])
-        return report_html.figure("the plot of the code above", png, "output")
-    is_sentence = item["text"].startswith("Warning:") and item["text"].count("\n") <= 1
-    tag = "p" if is_sentence else "pre"  # a long line of `pre` does not wrap
-    return f"<{tag}>{escape(item['text'])}</{tag}>"
+        return report_html.figure(png, caption or "The plot that the code above draws.")
+    # A warning is for whoever ran the notebook; on their own link, the opening repeats it.
+    return "" if item["text"].startswith("Warning:") else f"<pre>{escape(item['text'])}</pre>"
 
 
 def _code(cell: Cell) -> list[str]:
@@ -118,7 +121,8 @@ def _chapter(record: dict[str, Any], out: Path, notebooks: Path) -> list[str]:
         if cell["cell_type"] == "markdown":
             parts.append(report_html.text(cell["source"], name))
         elif _is_in_view(cell):
-            parts += _code(cell) + [_shown(item, out) for item in cell["shown"]]
+            caption = cell["metadata"].get("caption", "")
+            parts += _code(cell) + [_shown(item, out, caption) for item in cell["shown"]]
             shown = {f"figures/{item.get('figure')}.png" for item in cell["shown"]}
             unshown = [x for x in unshown if x not in shown]
     return parts + [_figure(out / x) for x in unshown]
@@ -142,6 +146,12 @@ def _settings(records: list[dict[str, Any]]) -> list[str]:
             table = pd.DataFrame({"name": flat.index, "value": [str(x) for x in flat]})
             parts += [report_html.text(f"## {title}", "run"), report_html.table(table)]
     return parts
+
+
+def _errata() -> str:
+    """Their table, as the manual has it."""
+    page = (bundle.ROOT / "docs" / "reproduction.md").read_text(encoding="utf-8")
+    return page.partition("## Errata\n\n")[2].partition("\n\n")[0]
 
 
 def _paragraph(sentences: list[str], lead: str = "") -> str:
@@ -185,7 +195,7 @@ def _opening(out: Path, records: list[dict[str, Any]], verdicts: pd.DataFrame) -
     if len(verdicts):
         link = f'<a href="#claims">{len(verdicts)} statements and numbers</a>'
         parts.append(f"<p>Of the paper's {link} here, {claim_table.tally(verdicts.verdict)}.</p>")
-    return [*parts, "<p>Click or tap any figure to see it at full size, and again to go back.</p>"]
+    return [*parts, "<p>Click a figure to enlarge it. Paths are those of nfdmlib's source.</p>"]
 
 
 def write(out: Path, notebooks: Path, only: tuple[str, ...] = ()) -> Path:
@@ -201,6 +211,7 @@ def write(out: Path, notebooks: Path, only: tuple[str, ...] = ()) -> Path:
     if len(verdicts):
         listed = claim_table.markdown(verdicts, level=2)
         parts["claims"] = [report_html.text(f"# The paper's claims\n\n{listed}", "claims")]
+    parts["errata"] = [report_html.text(f"# The paper's errata\n{_errata()}", "errata")]
     parts["run"] = _settings(records)
 
     opening = "\n".join(_opening(out, every, verdicts))

@@ -1,10 +1,11 @@
-"""The HTML of the report: text, formulas, figures, links and contents, with no script.
+"""The HTML of the report: text, formulas, figures, links and contents.
 
 Each part of the page has a name, which for a chapter is its notebook's. A heading's id is
 "name/Its-words". So a link that works between notebooks in JupyterLab can be led to it.
 """
 
 import base64
+import posixpath
 import re
 import struct
 from html import escape, unescape
@@ -61,7 +62,8 @@ class _Renderer(mistune.HTMLRenderer):
         file, _, anchor = unquote(url).partition("#")
         part = PurePosixPath(file).name.removesuffix(".ipynb") or self.part
         place = f"{part}/{anchor}" if anchor else part
-        return f'<a href="#{escape(place)}">{text}</a>'
+        path = posixpath.normpath(f"notebooks/{file or f'{part}.ipynb'}")
+        return f'<a href="#{escape(place)}" data-file="{escape(path)}">{text}</a>'
 
 
 def text(markdown: str, part: str) -> str:
@@ -75,19 +77,17 @@ def table(rows: pd.DataFrame) -> str:
     return rows.to_html(index=False, border=0, na_rep="")
 
 
-def figure(name: str, png: bytes, kind: str = "figure", caption: str = "") -> str:
-    """A picture that opens at full size on a click.
+def figure(png: bytes, caption: str, name: str = "") -> str:
+    """A picture that fills the window on a click.
 
-    kind: "figure" for one that was saved, which has more pixels than it needs; else "output".
+    name: that of a figure that was saved, which has more pixels than it needs.
     """
-    width, height = struct.unpack(">II", png[16:24].ljust(8, b"\0"))
-    shown = round(width * (0.6 if kind == "figure" else 1))
-    size = f"width: {shown}px; aspect-ratio: {width} / {height}"  # keeps its place while it is open
+    (width,) = struct.unpack(">I", png[16:20].ljust(4, b"\0"))
     source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
     return (
-        f'<figure><label style="{size}" title="Open or close at full size"><input type="checkbox">'
-        f'<span><img class="{kind}" alt="{escape(name)}" src="{source}"></span></label>'
-        f"{caption and f'<figcaption>{escape(caption)}</figcaption>'}</figure>"
+        f'<figure><button style="width: {width * (0.6 if name else 1):.0f}px">'
+        f'<img data-name="{escape(name)}" alt="{escape(caption)}" src="{source}"></button>'
+        f"<figcaption>{escape(caption)}</figcaption></figure>"
     )
 
 
@@ -109,19 +109,24 @@ def _contents(parts: dict[str, str]) -> str:
 
 
 def _without_dead_links(body: str) -> str:
-    """A link to a heading that is not there leads to its part. Without that too, it is text."""
+    """A link to a heading that is not there leads to its part. Without that, it names its file."""
     ids = set(re.findall(r'<\w+ id="([^"]*)"', body))
 
     def mended(link: re.Match[str]) -> str:
         targets = [x for x in (link[1], link[1].partition("/")[0]) if x in ids]
-        return f'<a href="#{targets[0]}">{link[2]}</a>' if targets else link[2]
+        _, file, words = link.groups()
+        return (
+            f'<a href="#{targets[0]}">{words}</a>' if targets else f"{words} (<code>{file}</code>)"
+        )
 
-    return re.sub('(?s)<a href="#([^"]*)">(.*?)</a>', mended, body)
+    return re.sub('(?s)<a href="#([^"]*)" data-file="([^"]*)">(.*?)</a>', mended, body)
 
 
 def page(opening: str, parts: dict[str, str]) -> str:
     """The whole page, from the HTML of its opening and of each part by name."""
-    style = Path(__file__).with_name("report.css").read_text(encoding="utf-8")
+    style, script = (
+        Path(__file__).with_name(x).read_text("utf-8") for x in ("report.css", "report.js")
+    )
     body = [f'<header id="answer"><h1>{TITLE}</h1>\n{opening}</header>', _contents(parts)]
     body += [f'<section id="{escape(name)}">\n{html}</section>' for name, html in parts.items()]
     return "\n".join(
@@ -130,6 +135,7 @@ def page(opening: str, parts: dict[str, str]) -> str:
             '<meta name="viewport" content="width=device-width, initial-scale=1">',
             f"<title>{TITLE}</title>\n<style>\n{style}</style>",
             _without_dead_links("\n".join(body)),
-            "</html>\n",
+            '<dialog><img alt=""><button class="button">Close</button></dialog>',
+            f"<script>\n{script}</script></html>\n",
         ]
     )

@@ -14,7 +14,6 @@ from nfdmlib.base.arrays import relative_error
 ERROR_FLOOR = 1e-10  # errors under this are rounding, and are left out of a fitted order
 FIXED_METHODS = ("bo", "al", "al4", "al6")
 BO_MAX_SIZE = 4096  # the largest N at which it is timed, since it costs O(N M)
-relative_miss = relative_error  # under the name that the notebooks use
 
 
 def mesh(length: float, size: int, centre: float = 0.0) -> np.ndarray:
@@ -53,7 +52,7 @@ def _error(direction: str, amplitude: float, size: int, method: str) -> dict[str
     """One row of a table: a case, and the error of its transform."""
     solve, exact = _problem(direction, amplitude, size, method)
     case = {"direction": direction, "method": method, "amplitude": amplitude, "size": size}
-    return case | {"error": relative_miss(solve(), exact)}
+    return case | {"error": relative_error(solve(), exact)}
 
 
 def by_amplitude(amplitudes: Sequence[float], size: int) -> pd.DataFrame:
@@ -87,7 +86,7 @@ def timings(amplitude: float, sizes: Sequence[int]) -> pd.DataFrame:
     for direction in ("forward", "inverse"):
         for method, size, tol in cases:
             solve, exact = _problem(direction, amplitude, size, method, tol)
-            error = relative_miss(solve(), exact)
+            error = relative_error(solve(), exact)
             seconds = min(timeit.repeat(solve, number=1, repeat=3))
             rows.append((direction, method, size, error, 1e3 * seconds))
     return pd.DataFrame(rows, columns=["direction", "method", "size", "error", "milliseconds"])

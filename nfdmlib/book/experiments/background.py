@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import nfdmlib as nl
-from nfdmlib.book.experiments.accuracy import relative_miss
+from nfdmlib.base.arrays import relative_error
 
 
 def surface(amplitude: float) -> pd.DataFrame:
@@ -29,6 +29,6 @@ def filter_errors(amplitude: float, z: float) -> pd.DataFrame:
             "as printed": np.exp(4j * s * lam**2 * z),
         }
         for name, H in filters.items():
-            error = relative_miss(H * before, after)
+            error = relative_error(H * before, after)
             rows.append({"s": s, "filter": name, "error": error, "holds": error < 1e-5})
     return pd.DataFrame(rows)

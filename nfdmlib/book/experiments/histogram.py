@@ -49,7 +49,7 @@ def rate(sent: np.ndarray, received: np.ndarray, radii: np.ndarray) -> tuple[flo
 
 
 def at_published_powers(table: pd.DataFrame, column: str, power: str) -> pd.Series:
-    """A column of Fig. 5's points at the 14 published ones, interpolated against `power`.
+    """A column of Fig. 5's points at the published ones, interpolated against `power`.
 
     It is missing where those lie over 1 dB beyond ours.
     """

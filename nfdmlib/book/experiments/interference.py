@@ -10,13 +10,8 @@ import pandas as pd
 
 import nfdmlib as nl
 from nfdmlib.book.experiments import burst_length
-from nfdmlib.book.experiments.study import (
-    Study,
-    first_values,
-    radius_scale,
-    symbol_period,
-    with_papers_pulse,
-)
+from nfdmlib.book.experiments.study import Study, first_values, radius_scale, with_papers_pulse
+from nfdmlib.link.continuous import symbol_period
 
 RECOVERED_DB = -45  # the error under which symbols count as recovered; arbitrary
 

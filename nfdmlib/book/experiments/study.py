@@ -12,17 +12,14 @@ import pandas as pd
 
 import nfdmlib as nl
 from nfdmlib.book.experiments import bundle
-from nfdmlib.link import continuous
-from nfdmlib.link.planning import radius_search
+from nfdmlib.link.continuous import symbol_period
+from nfdmlib.link.planning.radius_search import rounded
 from nfdmlib.montecarlo.curves import COLUMNS
 
 BURSTS_AT_ONCE = 16  # as in `simulate`, so that repeat k of a sweep meets the noise of its batch k
 CURVE_COLUMNS = COLUMNS  # those of `nl.air_curve` without its details
 COMPARED = ("nfdm", "wdm")
 MERITS = ("air_bits", "rho", "rho_guard")  # the figures of merit that are optimised
-# Two of the toolkit's own helpers, under the names that the notebooks use.
-five_digits = radius_search.rounded
-symbol_period = continuous.symbol_period
 
 
 class Curve(NamedTuple):
@@ -122,7 +119,7 @@ class Study:
 
     def sweep(self, wanted: Sequence[Curve]) -> pd.DataFrame:
         """A labelled, detailed row of `air_curve` for each point of each curve."""
-        points = [(x, five_digits(radius)) for x in wanted for radius in x.radii]
+        points = [(x, rounded(radius)) for x in wanted for radius in x.radii]
         with limits_in_the_table():
             table = nl.air_curve(
                 [x.scenario for x, _ in points],

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.interpolate import PchipInterpolator
 
 from nfdmlib.base.formatting import with_error
 from nfdmlib.book.experiments import bundle
+from nfdmlib.book.experiments.histogram import at_published_powers
 from nfdmlib.book.workflow import causes
 
 RULE = (
@@ -205,17 +205,15 @@ def _figure_five(table: Tables) -> Iterator[Claim]:
     yield _main(_statement("Fig. 5", claim, "yes", ours, wins))
 
     # Each published point, against our curve interpolated to its power.
-    for x in bundle.published("fig05").sort_values(["curve", "power_dbm"]).itertuples():
-        rows = nfdm if x.curve == "nfdm" else wdm
-        bound = x.curve == "bound"
-        if len(rows) > 1 and rows.power_dbm.min() - 1 <= x.power_dbm <= rows.power_dbm.max() + 1:
-            values = rows.bound_bits if bound else rows.air_bits
-            value = float(PchipInterpolator(rows.power_dbm, values)(x.power_dbm))
-            stderr = 0 if bound else np.interp(x.power_dbm, rows.power_dbm, rows.air_stderr_bits)
-            name = "Shannon's bound" if bound else f"{x.curve.upper()}'s AIR"
-            claim = f"{name} at {x.power_dbm:g} dBm (bit/symbol)"
-            cause = causes.BOUND if bound else causes.HISTOGRAM
-            yield _number("Fig. 5", claim, x.air_bits, value, stderr, cause.reason)
+    bound = wdm.assign(scheme="bound", air_bits=wdm.bound_bits, air_stderr_bits=0)
+    points = bundle.published("fig05")
+    for name, column in (("ours", "air_bits"), ("stderr", "air_stderr_bits")):
+        points[name] = at_published_powers(pd.concat([curves, bound]), column, "power_dbm")
+    for x in points.dropna().sort_values(["curve", "power_dbm"]).itertuples():
+        name = "Shannon's bound" if x.curve == "bound" else f"{x.curve.upper()}'s AIR"
+        claim = f"{name} at {x.power_dbm:g} dBm (bit/symbol)"
+        cause = causes.BOUND if x.curve == "bound" else causes.HISTOGRAM
+        yield _number("Fig. 5", claim, x.air_bits, x.ours, x.stderr, cause.reason)
 
 
 def _clouds(table: Tables) -> Iterator[Claim]:

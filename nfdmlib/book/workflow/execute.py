@@ -129,7 +129,8 @@ def run(job: Job) -> None:
     threads = ThreadPoolExecutor(2 if job.suite == "figures" and workers > 1 else 1)
     stop = threading.Event()
     start = time.monotonic()
-    with progress.bar(job.suite, sum(_seconds(x.code_cells) for x in stale)) as bar:
+    # Each cell counts as it starts and as it ends, or the time to go would soar during a long one.
+    with progress.bar(job.suite, 2 * sum(_seconds(x.code_cells) for x in stale)) as bar:
         execute = partial(_execute, job=job, on_cell=lambda x: bar.update(_seconds([x])), stop=stop)
         runs = {notebook: threads.submit(execute, notebook) for notebook in stale}
         try:

@@ -40,7 +40,7 @@ def run(
 ) -> str:
     """Run in the folder of `output`. Returns why the notebook stopped; empty if it ran to its end.
 
-    on_cell: is given each of the author's code cells, once it has run.
+    on_cell: is given each of the author's code cells twice: as it starts, and once it has run.
     stop: another thread may set it, to end the run within a second.
     """
     replies = []
@@ -56,11 +56,13 @@ def run(
             process = cast(Any, self.provisioner).pid
             threading.Thread(target=_kill_when, args=(stop, process), daemon=True).start()
 
+    def on_cell_execute(cell: Cell, **_: Any) -> None:
+        if not has_tag(cell, "injected-parameters"):
+            on_cell(cell)
+
     def on_cell_executed(cell: Cell, execute_reply: Any, **_: Any) -> None:
-        replies.append(execute_reply["content"])
-        if has_tag(cell, "injected-parameters"):
-            replies.pop()
-        else:
+        if not has_tag(cell, "injected-parameters"):
+            replies.append(execute_reply["content"])
             on_cell(cell)
 
     # papermill takes a parameter annotated with a union for an unknown one; we have checked them.
@@ -76,6 +78,7 @@ def run(
                 request_save_on_cell_execute=False,
                 kernel_name="python3",
                 kernel_manager_class=ThisPython,
+                on_cell_execute=on_cell_execute,
                 on_cell_executed=on_cell_executed,
             )
     except RuntimeError as error:

@@ -7,7 +7,6 @@ too, so a new one cannot slip in.
 """
 
 import json
-import math
 import re
 from pathlib import Path
 
@@ -15,7 +14,7 @@ import pandas as pd
 import pytest
 
 from nfdmlib.book.experiments import bundle
-from nfdmlib.book.experiments.verdicts import LEVEL
+from nfdmlib.book.workflow import summary
 from nfdmlib.book.workflow.parameters import Notebook
 
 ROOT = Path(__file__).parents[2]
@@ -60,31 +59,36 @@ def lead_by_length():
     return rates.nfdm_bits - rates.wdm_bits
 
 
-def level_rates(own):
-    """Both rates of a link on which neither scheme leads."""
-    assert own.leader == "level"
-    assert own.users == "all"
-    return f"{own.nfdm_rho:.1f}", f"{own.wdm_rho:.1f}"
+def hardware_leads(hardware):
+    """NFDM's lead in percent in each case, or None where three errors on both grids leave doubt."""
+    rows = table("hardware").query("hardware == @hardware").set_index("case")
+    nfdm, wdm = (rows[rows.scheme == x] for x in ("nfdm", "wdm"))
+    sigmas = [
+        (nfdm[x] - wdm[x]) / (nfdm[f"{x}_stderr"] ** 2 + wdm[f"{x}_stderr"] ** 2) ** 0.5
+        for x in ("rate", "doubled")
+    ]
+    is_sure = (sigmas[0].abs() > 3) & (sigmas[1].abs() > 3) & (sigmas[0] * sigmas[1] > 0)
+    percent = 100 * (nfdm.rate / wdm.rate - 1)
+    return [round(x) if sure else None for x, sure in zip(percent, is_sure, strict=True)]
 
 
-def costs_on_the_papers_link():
-    """The rows of NFDM at its best without predistortion, and of plain WDM; and all rows."""
-    rows = table("processing_cost").query('link == "the paper\'s link"')
-    nfdm = rows[rows.case == "NFDM, equalised"].nlargest(1, "rho").iloc[0]
-    wdm = rows[rows.case == "WDM, dispersion only"].iloc[0]
-    assert nfdm.rho == pytest.approx(wdm.rho, rel=LEVEL)
-    return nfdm, wdm, rows
+def the_verdict():
+    """NFDM's three leads under the paper's rules, and its two deficits on equal hardware."""
+    own_slot = hardware_leads("own slot")
+    bursts, *others = hardware_leads("whole band")
+    assert min(own_slot) > 0
+    assert bursts is None
+    assert max(others) < 0
+    return " ".join(map(str, own_slot)), " ".join(str(-x) for x in others)
 
 
 def times_the_cost():
-    nfdm, wdm, _ = costs_on_the_papers_link()
-    return f"{math.floor(nfdm.multiplications / wdm.multiplications / 10) * 10}"
-
-
-def links_that_wdm_leads():
-    band = table("whole_band")
-    assert (band.leader == "WDM").all()
-    return f"{len(band)}"
+    """At equal rate: of NFDM's best without predistortion, and the range with it."""
+    pairs = table("equal_rate")
+    is_predistorted = pairs.nfdm_case == "NFDM, predistorted"
+    best = pairs[~is_predistorted].nlargest(1, "nfdm_rho").iloc[0]
+    assert (pairs.wdm_rho > 0.99 * pairs.nfdm_rho).all()
+    return f"{best.times:.0f} {span(pairs.times[is_predistorted])}"
 
 
 def chapter_01():
@@ -155,14 +159,21 @@ def chapter_06():
 
 
 def chapter_07():
-    links = table("streams_ratios").query("users == 'all'")
+    links = table("streams_ratios")
+    own = papers_link("streams_ratios")
     is_standard = links.link.str.startswith("D = +17")
-    assert (links.leader[~is_standard] == "level").all()
+    by_nodes = table("streams_networks", ["bandwidth_ghz", "add_drops"]).loc[60]
+    best = pd.concat([table("streams_networks"), table("streams_distances")]).nlargest(
+        1, "lead_percent"
+    )
+    assert {own.leader, *by_nodes.leader, *best.leader} == {"NFDM"}
+    assert set(links.leader[is_standard]) == {"WDM"}
     yield f"{len(table('streams_every_user'))}"
-    yield " ".join(level_rates(papers_link("streams_ratios")))
-    yield span(100 * links.ratio[~is_standard])
-    yield span(100 * links.ratio[is_standard])
-    yield f"{100 * LEVEL:.0f}"
+    yield f"{own.nfdm_rho:.2f} {own.wdm_rho:.2f} {own.lead_percent:.1f}"
+    yield span(links.lead_percent[~is_standard])
+    yield span(links.lead_percent[is_standard])
+    yield f"4 {by_nodes.lead_percent[4]:.0f} 32 {by_nodes.lead_percent[32]:.0f}"
+    yield f"{best.lead_percent.item():.1f}"
 
 
 def chapter_08():
@@ -186,24 +197,17 @@ def chapter_09():
     loss = strongest.air_bits.iloc[0] - strongest.air_bits.iloc[-1]
     assert peaks["side by side"] < peaks["wdm"] + 0.1
     yield f"{peaks['nfdm']:.1f} {peaks['wdm']:.1f}"
-    (rate,) = set(level_rates(table("polarisations_streams").iloc[0]))
+    streams = table("polarisations_streams").iloc[0]
+    assert streams.leader == "neither"
+    (rate,) = {f"{streams.nfdm_rho:.1f}", f"{streams.wdm_rho:.1f}"}
     yield rate
     yield f"{loss:.1f} {pmd.pmd.max()}"
 
 
 def chapter_10():
-    for _, rows in table("processing_cost").groupby("link"):
-        wdm = rows[rows.variant == "WDM"]
-        for x in rows[rows.variant == "NFDM"].itertuples():
-            cheaper = wdm[wdm.multiplications < x.multiplications]
-            assert cheaper.rho.max() > x.rho
-            assert cheaper.doubled.max() > x.doubled
-    nfdm, _, rows = costs_on_the_papers_link()
-    for_half = rows[(rows.variant == "WDM") & (rows.multiplications < nfdm.multiplications / 2)]
+    assert (table("whole_band").leader == "WDM").all()
+    yield from the_verdict()
     yield times_the_cost()
-    yield f"{100 * (for_half.rho.max() / nfdm.rho - 1):.0f}"
-    yield links_that_wdm_leads()
-    yield span(100 * (1 / table("whole_band").ratio - 1))
 
 
 def chapter_11():
@@ -224,11 +228,12 @@ def speed_ratios(section, rows=""):
 
 
 def readme():
-    best = [best_of("air_curves", x).air_bits for x in ("wdm", "nfdm")]
-    yield "{:.1f} {:.2f}".format(*best)
-    yield " ".join(level_rates(papers_link("streams_ratios")))
+    text = (ROOT / "README.md").read_text(encoding="utf-8")
+    for row in summary.verdict_table(table("hardware")).to_numpy():
+        assert f"| {' | '.join(row)} |" in text
+        yield " ".join(row)
+    yield the_verdict()[0]
     yield times_the_cost()
-    yield links_that_wdm_leads()
     page = (ROOT / "docs" / "performance.md").read_text(encoding="utf-8")
     for row in ("One burst", "64 in a batch"):
         yield re.search(rf"(?m)^\| {row}, N = 1024 to 4096 \| (.*?) \|", page)[1]

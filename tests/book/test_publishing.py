@@ -64,6 +64,7 @@ def test_a_run_that_only_confirms_the_results_changes_no_file(nfdm, tmp_path, mo
         ("bit_errors", "400", "402", "420"),
         ("error_db", "-69.06", "-68.71", "-65"),
         ("error_db", "-20", "-20.0001", "-20.1"),
+        ("shaken_change", "4e-12", "7e-08", "1e-03"),
         ("trials", "40000", "40000", "40001"),
         ("verdict", "holds", "holds", "differs"),
         ("rho", "inf", "inf", "2.2"),

@@ -23,6 +23,8 @@ def _rounding(name: str, x: Real) -> Real:
     """By how much rounding may move a column's values: four times what was seen without AVX2."""
     if name.endswith("error_db"):  # so far down, the error is itself mostly rounding
         return np.where(x < -55, 2.0, 0.01)
+    if name == "shaken_change":  # it measures rounding, and nothing else
+        return np.full(x.shape, 10 * MOSTLY_ROUNDING)
     if name.endswith("error"):
         return np.where(x < MOSTLY_ROUNDING, 0.5, 0.01) * x + ROUNDING
     floor = 1e-4 if name.endswith(("_bits", "_rad", "_db", "_dbm")) else ROUNDING

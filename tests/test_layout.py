@@ -19,7 +19,7 @@ TOOLKIT = ["base", "maths", "transform", "fibre", "rates", "link", "files", "mon
 ORDER = [*TOOLKIT, "__init__", "book", "cli", "__main__"]
 FILES = sorted(x.relative_to(PACKAGE) for x in PACKAGE.rglob("*.py"))
 # The experiments may take these from the toolkit, and still count as written in public calls.
-SHARED_HELPERS = {"COLUMNS", "radius_search", "relative_error", "continuous"}
+SHARED_HELPERS = {"COLUMNS", "rounded", "relative_error", "symbol_period"}
 SHARED_HELPERS |= {"hill_climbing", "stderr_of"}
 
 

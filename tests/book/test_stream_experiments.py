@@ -106,10 +106,10 @@ def test_the_bands_rate_is_that_of_stream_curve():
     link = nl.Scenario(users=5, bandwidth_ghz=20)
     design = replace(first_designs(link)[0], burst_symbols=4, power_dbm=-7, equaliser_reach=0)
     stream = nl.Stream(design.scenario, "nfdm", -7, numerics=nl.Numerics(follow_noise=True))
-    x = stream.draw(32, seed=0)
+    x = stream.draw(96, seed=0)
     y = stream.receive(stream.channel(stream.transmit(x, check=False), 1, check=False), "all")
     ours = band_rate(stream, x, y)
-    (theirs,) = measure(Study(workers=1), [design], 8192).itertuples()
+    (theirs,) = measure(Study(workers=1), [design], 24576).itertuples()
     assert abs(ours["rho"] - theirs.rho) < 3 * np.hypot(ours["rho_stderr"], theirs.rho_stderr) < 0.1
 
 

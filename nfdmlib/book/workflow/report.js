@@ -4,10 +4,14 @@ for (const button of document.querySelectorAll("figure button")) {
   button.onclick = () => {
     const { src, alt } = button.querySelector("img");
     Object.assign(viewer.querySelector("img"), { src, alt });
-    viewer.showModal();
+    history.scrollRestoration = "manual"; // or Back would jump to the heading in the address
     history.pushState("figure", "");
+    viewer.showModal();
   };
 }
 viewer.onclick = () => viewer.close();
 viewer.onclose = () => history.state === "figure" && history.back();
-onpopstate = () => viewer.close();
+onpopstate = () => {
+  viewer.close();
+  setTimeout(() => (history.scrollRestoration = "auto"));
+};

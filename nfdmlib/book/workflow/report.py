@@ -169,7 +169,7 @@ def _opening(out: Path, records: list[dict[str, Any]], verdicts: pd.DataFrame) -
     hardware = out / "data" / "results" / "hardware.csv"
     table = ""
     if hardware.exists():  # which has all three cases, and so needs no more
-        answer = summary.verdict(tables.read(hardware))
+        answer = ["The verdict.", *summary.verdict(tables.read(hardware))]
         table = report_html.table(summary.verdict_table(tables.read(hardware)))
         beyond = []
     cautions = results.ceiling_warnings(out)

@@ -51,6 +51,9 @@ class _Renderer(mistune.HTMLRenderer):
     def block_math(self, text: str) -> str:
         return f'<div class="formula">{self.inline_math(text, "block")}</div>'
 
+    def codespan(self, text: str) -> str:
+        return super().codespan(text.replace(r"\|", "|"))  # as a table must write a bar
+
     def heading(self, text: str, level: int, **attrs: Any) -> str:
         place = f"{self.part}/{_anchor(text)}"
         return f'<h{level} id="{escape(place)}">{text}</h{level}>\n'

@@ -321,7 +321,7 @@ def test_a_results_folder_opens_whole(tmp_path):
 @pytest.mark.parametrize(
     ("release", "said"),
     [
-        ("e283c8d", "In continuous transmission, in 12 GHz"),
+        ("e283c8d", "<td>6.27 ± 0.04</td>"),
         ("a69fafe", "<td>gain with guard time"),
         ("3b67de3", "<td>gain with guard time"),
     ],

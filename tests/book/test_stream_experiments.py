@@ -223,16 +223,3 @@ def test_the_counts_follow_their_closed_forms(chapter):
     n = 2.0**200
     assert chapter.nft_cost(n) == pytest.approx(6 * n * 200**2, rel=0.05)
     assert chapter.peel_cost(n) == pytest.approx(10 * n * 200**2, rel=0.05)
-
-
-def test_an_earlier_releases_tables_are_told_as_the_centre_users(tmp_path):
-    folder = tmp_path / "data" / "results"
-    folder.mkdir(parents=True)
-    row = {"link": "2000 km", "bandwidth_ghz": 60, "nfdm_rho": 7.37, "wdm_rho": 7.25}
-    row |= {"nfdm_rho_stderr": 0.01, "wdm_rho_stderr": 0.02, "ratio": 1.017, "leader": "NFDM"}
-    pd.DataFrame([row]).to_csv(folder / "streams_ratios.csv")
-    pd.DataFrame([row | {"wdm_rho": 10.8, "leader": "WDM"}]).to_csv(folder / "streams_band.csv")
-    said = " ".join(summary.beyond(tmp_path))
-    assert "7.37 ± 0.01 bit/s/Hz for NFDM" in said
-    assert "10.80 ± 0.02 for WDM" in said
-    assert said.count("for the centre user") == 2

@@ -154,29 +154,26 @@ def _errata() -> str:
     return page.partition("## Errata\n\n")[2].partition("\n\n")[0]
 
 
-def _paragraph(sentences: list[str], lead: str = "") -> str:
-    """Sentences after a `lead` in bold, or with the first of them in bold; empty for none."""
+def _paragraph(sentences: list[str]) -> str:
+    """Sentences with the first of them in bold; empty for none."""
     if not sentences:
         return ""
-    first, *rest = map(escape, [lead, *sentences] if lead else sentences)
+    first, *rest = map(escape, sentences)
     return f"<p><strong>{first}</strong> {' '.join(rest)}</p>"
 
 
 def _opening(out: Path, records: list[dict[str, Any]], verdicts: pd.DataFrame) -> list[str]:
-    """The question, the answer with Fig. 5, and what the chapters beyond the paper add."""
+    """The question and Fig. 5, with chapter 10's verdict or, without that, Fig. 5's own."""
     answer = [*claim_table.main_verdict(verdicts), *summary.answer(out)]
-    beyond = summary.beyond(out)
     hardware = out / "data" / "results" / "hardware.csv"
     table = ""
-    if hardware.exists():  # which has all three cases, and so needs no more
+    if hardware.exists():
         answer = ["The verdict.", *summary.verdict(tables.read(hardware))]
         table = report_html.table(summary.verdict_table(tables.read(hardware)))
-        beyond = []
     cautions = results.ceiling_warnings(out)
     mixed = results.mixed_links(records)
     if mixed:
         answer = [*mixed, "Until then this report gives no answer, and passes no verdicts."]
-        beyond = []
         table = ""
     elif not results.on_paper_link(records):
         cautions.insert(
@@ -188,8 +185,7 @@ def _opening(out: Path, records: list[dict[str, Any]], verdicts: pd.DataFrame) -
         cautions.append("The text below describes the full-scale run, which this is not.")
 
     parts = [_QUESTION, _paragraph(answer or ["This run does not have Fig. 5, which tests that."])]
-    parts += [table, _paragraph(beyond, "Beyond the paper.")]
-    parts.append(_paragraph(cautions, "Take care."))
+    parts += [table, _paragraph(cautions and ["Take care.", *cautions])]
     caption = _CAPTION + _PUBLISHED * results.on_paper_link(records)
     parts += [_figure(out / _FIG5, caption) for x in records if _FIG5 in x["files"]]
     if len(verdicts):

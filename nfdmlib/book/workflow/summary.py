@@ -7,7 +7,6 @@ import pandas as pd
 
 from nfdmlib.base.formatting import with_error
 from nfdmlib.book.experiments.verdicts import lead_percent
-from nfdmlib.link.scenario import Scenario
 
 _CASES = {  # those of hardware.csv, as the heading of a row and within a sentence
     "single burst": ("Single bursts (bit/symbol)", "in single bursts"),
@@ -24,19 +23,6 @@ def _comparison(nfdm: tuple[float, float], wdm: tuple[float, float]) -> str:
     if abs(lead) <= 2 * error:
         return "neither scheme leads beyond the error"
     return f"{'NFDM' if lead > 0 else 'WDM'} leads by {with_error(abs(lead), error)} bit per symbol"
-
-
-def _on_own_link(links: pd.DataFrame) -> str:
-    """Both rates on a table's first link, near Table I's bandwidth."""
-    rows = links[links.link == links.link.iloc[0]]
-    x = rows.loc[(rows.bandwidth_ghz - Scenario().bandwidth_ghz).abs().idxmin()]
-    # The tables of releases e283c8d and a69fafe have no `users`.
-    whose = "over all users" if x.get("users") == "all" else "for the centre user"
-    nfdm, wdm = (with_error(x[f"{name}_rho"], x[f"{name}_rho_stderr"]) for name in ("nfdm", "wdm"))
-    return (
-        f"in {x.bandwidth_ghz:g} GHz and {whose}, the best rate found is {nfdm} bit/s/Hz for NFDM "
-        f"and {wdm} for WDM."
-    )
 
 
 def _leads(hardware: pd.DataFrame) -> pd.DataFrame:
@@ -92,27 +78,3 @@ def answer(out: Path) -> list[str]:
         f"On this link, {_comparison(rates['nfdm'], rates['wdm'])}.",
         f"Of the powers tried, NFDM's best gives {nfdm}, and WDM's {wdm}.",
     ]
-
-
-def beyond(out: Path) -> list[str]:
-    """Sentences on long bursts and on streams, from those tables under `out` that exist."""
-    folder = out / "data" / "results"
-    sentences = []
-
-    file = folder / "long_bursts_rates.csv"
-    if file.exists():
-        x = pd.read_csv(file).sort_values("symbols").iloc[-1]
-        verdict = _comparison((x.nfdm_bits, x.nfdm_bits_stderr), (x.wdm_bits, x.wdm_bits_stderr))
-        sentences.append(f"In bursts of {x.symbols:.0f} symbols per user, {verdict}.")
-
-    # Continuous transmission: under the paper's rules, and with the whole band predistorted.
-    file = folder / "streams_ratios.csv"
-    if file.exists():
-        sentences.append(f"In continuous transmission, {_on_own_link(pd.read_csv(file))}")
-
-    files = [folder / "whole_band.csv", folder / "streams_band.csv"]  # the second is a69fafe's
-    file = next(filter(Path.exists, files), files[0])
-    if file.exists():
-        rates = _on_own_link(pd.read_csv(file))
-        sentences.append(f"If both transmitters may predistort the whole band, {rates}")
-    return sentences

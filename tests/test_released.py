@@ -253,10 +253,10 @@ def test_copied_notebooks_run(copies, tmp_path, monkeypatch, capsys):
 def test_a_copied_notebook_runs_to_its_end(name, copies, tmp_path):
     """As its owner would run it: with its own defaults, and saving what it can."""
     notebook = Notebook(copies / f"{name}.ipynb")
-    started = []
+    told = []
     values = {"out": str(tmp_path)} if "out" in notebook.declared else {}
-    assert not kernel.run(notebook.path, tmp_path / "run.ipynb", values, started.append, Event())
-    assert len(started) == len(NOTEBOOKS[name])
+    assert not kernel.run(notebook.path, tmp_path / "run.ipynb", values, told.append, Event())
+    assert len(told) == 2 * len(NOTEBOOKS[name])  # of each cell's start and end
     assert bool(list(tmp_path.glob("figures/*.png"))) == bool(values)
 
 

@@ -166,6 +166,7 @@ def chapter_07():
     best = pd.concat([table("streams_networks"), table("streams_distances")]).nlargest(
         1, "lead_percent"
     )
+    assert (links.users == "all").all()
     assert {own.leader, *by_nodes.leader, *best.leader} == {"NFDM"}
     assert set(links.leader[is_standard]) == {"WDM"}
     yield f"{len(table('streams_every_user'))}"
@@ -199,12 +200,19 @@ def chapter_09():
     yield f"{peaks['nfdm']:.1f} {peaks['wdm']:.1f}"
     streams = table("polarisations_streams").iloc[0]
     assert streams.leader == "neither"
+    assert streams.users == "all"
     (rate,) = {f"{streams.nfdm_rho:.1f}", f"{streams.wdm_rho:.1f}"}
     yield rate
     yield f"{loss:.1f} {pmd.pmd.max()}"
 
 
 def chapter_10():
+    for _, rows in table("processing_cost").groupby("link"):
+        wdm = rows[rows.variant == "WDM"]
+        for x in rows[rows.variant == "NFDM"].itertuples():
+            cheaper = wdm[wdm.multiplications < x.multiplications]
+            assert cheaper.rho.max() > x.rho
+            assert cheaper.doubled.max() > x.doubled
     assert (table("whole_band").leader == "WDM").all()
     yield from the_verdict()
     yield times_the_cost()

@@ -206,9 +206,11 @@ def _figure_five(table: Tables) -> Iterator[Claim]:
 
     # Each published point, against our curve interpolated to its power.
     bound = wdm.assign(scheme="bound", air_bits=wdm.bound_bits, air_stderr_bits=0)
-    points = bundle.published("fig05")
-    for name, column in (("ours", "air_bits"), ("stderr", "air_stderr_bits")):
-        points[name] = at_published_powers(pd.concat([curves, bound]), column, "power_dbm")
+    with_bound = pd.concat([curves, bound])
+    points = bundle.published("fig05").assign(
+        ours=at_published_powers(with_bound, "air_bits", "power_dbm"),
+        stderr=at_published_powers(with_bound, "air_stderr_bits", "power_dbm"),
+    )
     for x in points.dropna().sort_values(["curve", "power_dbm"]).itertuples():
         name = "Shannon's bound" if x.curve == "bound" else f"{x.curve.upper()}'s AIR"
         claim = f"{name} at {x.power_dbm:g} dBm (bit/symbol)"

@@ -164,12 +164,14 @@ def _paragraph(sentences: list[str]) -> str:
 
 def _opening(out: Path, records: list[dict[str, Any]], verdicts: pd.DataFrame) -> list[str]:
     """The question and Fig. 5, with chapter 10's verdict or, without that, Fig. 5's own."""
-    answer = [*claim_table.main_verdict(verdicts), *summary.answer(out)]
-    hardware = out / "data" / "results" / "hardware.csv"
-    table = ""
-    if hardware.exists():
-        answer = ["The verdict.", *summary.verdict(tables.read(hardware))]
-        table = report_html.table(summary.verdict_table(tables.read(hardware)))
+    file = out / "data" / "results" / "hardware.csv"
+    if file.exists():
+        hardware = tables.read(file)
+        answer = ["The verdict.", *summary.verdict(hardware)]
+        table = report_html.table(summary.verdict_table(hardware))
+    else:
+        answer = [*claim_table.main_verdict(verdicts), *summary.answer(out)]
+        table = ""
     cautions = results.ceiling_warnings(out)
     mixed = results.mixed_links(records)
     if mixed:
